@@ -1,0 +1,42 @@
+// Installs and builds whatever is missing or stale, so that every npm script works on a fresh clone.
+// It is plain JavaScript because it runs before TypeScript is installed.
+import { spawnSync } from 'node:child_process';
+import { existsSync, readdirSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+
+const root = fileURLToPath(new URL('..', import.meta.url));
+
+/**
+ * @param {string} path a file or folder under the root
+ * @returns {number} when it or anything in it last changed, or 0 if it is missing
+ */
+function changedAt(path) {
+  const full = join(root, path);
+  if (!existsSync(full)) return 0;
+  const stats = statSync(full);
+  const inside = stats.isDirectory() ? readdirSync(full) : [];
+  return Math.max(stats.mtimeMs, ...inside.map((name) => changedAt(join(path, name))));
+}
+
+/**
+ * @param {string} command
+ * @returns {void}
+ */
+function run(command) {
+  // Standard output belongs to the program that runs next.
+  const { status } = spawnSync(command, { cwd: root, shell: true, stdio: ['ignore', 2, 2] });
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+const installed = changedAt('node_modules/typescript/package.json') > 0;
+const current = changedAt('node_modules/.package-lock.json') >= changedAt('package-lock.json');
+if (!installed || !(current || process.argv.includes('--no-install'))) {
+  run('npm ci --include=dev --ignore-scripts --no-audit --no-fund --dry-run=false');
+}
+
+const sources = Math.max(...['src', 'tsconfig.json', 'tsconfig.build.json'].map(changedAt));
+if (changedAt('dist/index.js') < sources) {
+  rmSync(join(root, 'dist'), { recursive: true, force: true });
+  run('node node_modules/typescript/bin/tsc -p tsconfig.build.json');
+}

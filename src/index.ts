@@ -1,0 +1,1 @@
+export { OssatureError, StageError, type ErrorCode } from './serialize/errors.js';

@@ -1,0 +1,60 @@
+/** The stable codes of Ossature's errors. docs/errors.md explains each. */
+export type ErrorCode =
+  | 'ABORT_ERR'
+  | 'BUFFER_OVERFLOW'
+  | 'CAPTURE_WRITE'
+  | 'DEPTH_LIMIT'
+  | 'INVALID_ARGUMENT'
+  | 'INVALID_TOPOLOGY'
+  | 'ITEM_LOST'
+  | 'MODULE_FAILED'
+  | 'NOT_CAPTURABLE'
+  | 'NOT_SERIALIZABLE'
+  | 'RUNTIME_CLOSED'
+  | 'SCHEMA_MISMATCH'
+  | 'STAGE_FAILED'
+  | 'STATE_LOST'
+  | 'THREAD_DIED'
+  | 'TIMEOUT';
+
+/**
+ * The base of every error that Ossature raises; `code` is stable, the message is not.
+ *
+ * @example
+ * try { await topology.start(); }
+ * catch (error) { if (error instanceof OssatureError) console.error(error.code); }
+ */
+export class OssatureError extends Error {
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
+    super(message, options);
+    this.name = code === 'ABORT_ERR' ? 'AbortError' : 'OssatureError';
+    this.code = code;
+  }
+}
+
+/**
+ * A failure in one stage, with what was thrown there as its `cause`.
+ *
+ * @example
+ * const parse = new Atomic((text: string) => JSON.parse(text), { name: 'parse' });
+ * await parse.run(['1', '{']).toArray(); // StageError: stage 'parse', index 1, cause SyntaxError
+ */
+export class StageError extends OssatureError {
+  /** The name of the stage. */
+  readonly stage: string;
+  /** The item's position in the stream, from 0; undefined if no one item is at fault. */
+  readonly index: number | undefined;
+
+  constructor(
+    code: ErrorCode,
+    message: string,
+    where: { stage: string; index?: number | undefined; cause?: unknown },
+  ) {
+    super(code, message, 'cause' in where ? { cause: where.cause } : undefined);
+    this.name = 'StageError';
+    this.stage = where.stage;
+    this.index = where.index;
+  }
+}
