@@ -1,0 +1,132 @@
+import { Script } from 'node:vm';
+import { OssatureError } from '../errors.js';
+
+/** Any class, also one with a private constructor. */
+export type AnyClass<T = object> = CallableFunction & { readonly prototype: T };
+
+/**
+ * How instances of a class cross between threads: as the data that `reduce` gives, from which
+ * `expand` makes the instance again.
+ *
+ * @example
+ * const asCents: Reduction<Money, number> = { reduce: (m) => m.cents, expand: (n) => new Money(n) };
+ */
+export interface Reduction<T, Data> {
+  readonly reduce: (instance: T) => Data;
+  readonly expand: (data: Data) => T;
+}
+
+/** One slot in a run's list of classes. Both sides of a boundary name a class by its position. */
+export interface RegisteredClass {
+  /** Absent only from a slot that is `unavailable`. */
+  readonly Class?: AnyClass | undefined;
+  readonly reduce?: ((instance: never) => unknown) | undefined;
+  readonly expand?: ((data: never) => unknown) | undefined;
+  /** Why the class could not be sent. Its instances are refused with this reason. */
+  readonly unavailable?: OssatureError | undefined;
+}
+
+// Replaced, never changed: a run keeps the list with which it began.
+let registered: readonly RegisteredClass[] = [];
+
+/** The classes registered on this thread so far. A class keeps its position for good. */
+export function registeredClasses(): readonly RegisteredClass[] {
+  return registered;
+}
+
+/**
+ * Lets instances of a class cross between threads with their methods, in runs that start later.
+ * Their own fields travel, and the constructor is not called; a class with private fields needs
+ * `reduce` and `expand` instead. Registering a class again replaces the earlier registration.
+ *
+ * @example
+ * registerClass(Point);
+ * registerClass(Money, { reduce: (money) => money.cents, expand: (cents) => new Money(cents) });
+ */
+export function registerClass<T extends object, Data>(
+  Class: (abstract new (...args: never[]) => T) | AnyClass<T>,
+  reduction?: Reduction<T, Data>,
+): void {
+  if (typeof Class !== 'function' || Object(Class.prototype) !== Class.prototype) {
+    const got = typeof Class === 'function' ? 'a function with no prototype' : typeof Class;
+    throw invalid(`registerClass takes a class, as in registerClass(Point), but got ${got}.`);
+  }
+  const name = Class.name || 'Class';
+  const usage = `registerClass(${name}, { reduce: (instance) => data, expand: (data) => instance })`;
+  if (Class.name in globalThis && CARRIED.test(Class.name) && isNative(Class)) {
+    throw invalid(`registerClass(${name}): ${name} crosses as it is. Remove the call.`);
+  }
+  if (reduction === undefined) {
+    const hidden = hiddenState(Class.prototype as object);
+    if (hidden !== undefined) {
+      throw invalid(
+        `registerClass(${name}): ${hidden}, which cannot be copied from outside. ` +
+          `Say how with reduce and expand: ${usage}.`,
+      );
+    }
+  } else if (typeof reduction?.reduce !== 'function' || typeof reduction.expand !== 'function') {
+    throw invalid(`registerClass(${name}): reduce and expand must both be functions: ${usage}.`);
+  }
+  const entry: RegisteredClass = reduction
+    ? { Class: Class as AnyClass, reduce: reduction.reduce, expand: reduction.expand }
+    : { Class: Class as AnyClass };
+  const position = registered.findIndex((earlier) => earlier.Class === Class);
+  registered = position < 0 ? [...registered, entry] : registered.with(position, entry);
+}
+
+/** The built-in classes whose contents travel along with the own fields of a subclass. */
+const CARRIED = /^(Object|Array|Map|Set|(Aggregate|Eval|Range|Reference|Syntax|Type|URI)?Error)$/;
+
+/** What TypeScript, esbuild and Babel make of private members for older targets. */
+const LOWERED_PRIVATE = /\b(__classPrivateField[GS]et|__privateAdd|_classPrivate\w+InitSpec)\b/;
+
+function invalid(message: string): OssatureError {
+  return new OssatureError('INVALID_ARGUMENT', message);
+}
+
+/** The source text of a class, whatever its own `toString` says. */
+export function sourceOf(Class: object): string {
+  return Function.prototype.toString.call(Class);
+}
+
+/** Whether a class is part of the engine. */
+export function isNative(Class: object): boolean {
+  return /^function [\w$]*\(\) \{\s*\[native code\]\s*\}$/.test(sourceOf(Class));
+}
+
+/** The class that `prototype` belongs to, if it names one. */
+export function classOf(prototype: object): AnyClass | undefined {
+  const Class: unknown = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
+  return typeof Class === 'function' ? Class : undefined;
+}
+
+/** Describes the state of an instance that its own fields leave out, if there is any. */
+function hiddenState(prototype: object | null): string | undefined {
+  for (; prototype !== null; prototype = Object.getPrototypeOf(prototype)) {
+    const Class = classOf(prototype);
+    if (Class === undefined) continue;
+    if (isNative(Class) ? !CARRIED.test(Class.name) : prototype === DOMException.prototype) {
+      return `${Class.name} has built-in state`;
+    }
+    if (hasPrivateMembers(sourceOf(Class))) return `${Class.name} has private #fields or #methods`;
+  }
+  return undefined;
+}
+
+// The engine's parser tells a private name from a `#` in a string, comment or pattern: `@` is as
+// good as `#` in those, and a syntax error in code. The text is compiled, never run.
+function hasPrivateMembers(source: string): boolean {
+  if (LOWERED_PRIVATE.test(source)) return true;
+  if (!source.includes('#')) return false;
+  const declarations = source.matchAll(/\bstatic\b\s*(?:async|get|set)?[\s*]*(#[\p{IDC}$]+)/gu);
+  const statics = new Set(Array.from(declarations, (match) => match[1]));
+  const probe = source
+    .replace(/#[\p{IDC}$]*/gu, (name) => (statics.has(name) ? ' $' : '@') + name.slice(1))
+    .replaceAll('import.meta', 'meta');
+  try {
+    new Script(`(${probe})`);
+    return false;
+  } catch {
+    return true;
+  }
+}
