@@ -29,14 +29,31 @@ function run(command) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
+/**
+ * Compiles a project afresh if any of its sources is newer than its output.
+ *
+ * @param {string} project a tsconfig file
+ * @param {string[]} sources
+ * @param {string} folder where the project writes
+ * @param {string} entry a file that it writes there
+ * @returns {void}
+ */
+function compile(project, sources, folder, entry) {
+  const newest = Math.max(...[...sources, project, 'tsconfig.json'].map(changedAt));
+  if (changedAt(join(folder, entry)) >= newest) return;
+  rmSync(join(root, folder), { recursive: true, force: true });
+  run(`node node_modules/typescript/bin/tsc -p ${project}`);
+}
+
+// As npm's `prepare` step, this runs inside an install or a pack, which need only the library.
+const preparing = process.argv.includes('--prepare');
+
 const installed = changedAt('node_modules/typescript/package.json') > 0;
 const current = changedAt('node_modules/.package-lock.json') >= changedAt('package-lock.json');
-if (!installed || !(current || process.argv.includes('--no-install'))) {
+if (!installed || !(current || preparing)) {
+  console.error('Installing dependencies…');
   run('npm ci --include=dev --ignore-scripts --no-audit --no-fund --dry-run=false');
 }
 
-const sources = Math.max(...['src', 'tsconfig.json', 'tsconfig.build.json'].map(changedAt));
-if (changedAt('dist/index.js') < sources) {
-  rmSync(join(root, 'dist'), { recursive: true, force: true });
-  run('node node_modules/typescript/bin/tsc -p tsconfig.build.json');
-}
+compile('tsconfig.build.json', ['src'], 'dist', 'index.js');
+if (!preparing) compile('tsconfig.programs.json', ['examples', 'bench'], 'build', 'bench/main.js');

@@ -1,0 +1,60 @@
+import type { Figure } from './suite.js';
+
+export interface Contender {
+  name: string;
+  /** Runs once, checks the result, and gives the cost. */
+  sample: () => Promise<number>;
+}
+
+/**
+ * A contender whose cost is the milliseconds that `run` takes, divided by `per`.
+ * `check` is not timed, and throws if the result is wrong.
+ */
+export function timed<T>(
+  name: string,
+  run: () => T | Promise<T>,
+  check: (result: T) => void | Promise<void>,
+  per = 1,
+): Contender {
+  return {
+    name,
+    sample: async () => {
+      const start = performance.now();
+      const result = await run();
+      const elapsed = performance.now() - start;
+      await check(result);
+      return elapsed / per;
+    },
+  };
+}
+
+export function median(values: readonly number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** Samples the contenders in turn, so that a slow spell of the machine falls on all of them. */
+export async function interleave(
+  contenders: readonly Contender[],
+  { rounds, unit, warmUps = 1 }: { rounds: number; unit: string; warmUps?: number },
+): Promise<Figure[]> {
+  const samples = contenders.map((): number[] => []);
+  for (let round = 0; round < warmUps + rounds; round++) {
+    // Every other round runs backwards, so that nobody always follows the same contender.
+    const order = [...contenders.keys()];
+    for (const index of round % 2 === 0 ? order : order.reverse()) {
+      const { name, sample } = contenders[index];
+      const cost = await sample().catch((cause: unknown) => {
+        throw new Error(`"${name}" failed or gave a wrong result.`, { cause });
+      });
+      if (round >= warmUps) samples[index].push(cost);
+    }
+  }
+  return contenders.map(({ name }, index) => ({
+    name,
+    unit,
+    median: median(samples[index]),
+    min: Math.min(...samples[index]),
+    max: Math.max(...samples[index]),
+  }));
+}
