@@ -1,38 +1,114 @@
-import type { Codec, Packet } from '../contract.js';
-import { OssatureError } from '../errors.js';
+import type { Codec, Encoded, Packet } from '../contract.js';
+import { BufferWriter, type Claim, type Held, SMALLEST_TRANSFER } from './buffers.js';
+import { decodeTape, numbersFrom } from './decoder.js';
+import { Encoder } from './encoder.js';
+import { Kinds } from './kinds.js';
+import { describe } from './refusal.js';
 import type { RegisteredClass } from './registry.js';
-import { weigh } from './weigh.js';
+import { Tape, type TapePacket } from './tape.js';
 
 export interface CodecOptions {
+  /** The same classes, in the same order, on both sides. */
   readonly classes: readonly RegisteredClass[];
-  readonly held?: ((buffer: ArrayBufferLike) => boolean) | undefined;
+  /** Whether the sender still holds a buffer, which must then be copied and never detached. */
+  readonly held?: Held;
 }
 
+/** A few primitives as they are, numbers in one array, or anything on a tape. */
+type Form = readonly unknown[] | Float64Array | TapePacket;
+
+/** Up to this many primitives, cloning an array is faster than making and moving a buffer. */
+const FEW = 16;
+const NONE_REFUSED: Encoded['refused'] = Object.freeze([]);
+
+// Undefined while it is in use: a getter or a `reduce` may encode in its turn.
+let spareTape: Tape | undefined;
+
 /** Makes the codec for one side of one run. */
-export const createCodec: (options: CodecOptions) => Codec = () => ({
-  encode(items) {
-    const refused: { position: number; error: OssatureError }[] = [];
-    let bytes = 0;
-    const copies = items.map((item, position) => {
-      bytes += weigh(item);
-      try {
-        return typeof item === 'number' ? item : structuredClone(item);
-      } catch (cause) {
-        const error = new OssatureError('NOT_SERIALIZABLE', 'item cannot be sent', { cause });
-        refused.push({ position, error });
-        return undefined;
-      }
-    });
-    return { packet: copies as unknown as Packet, transfer: [], bytes, consumes: false, refused };
-  },
-  decode: (packet) => [...(packet as unknown as unknown[])],
-  snapshot: (value) => structuredClone(value),
-  encodeThrown(thrown) {
-    try {
-      return structuredClone(thrown) as Packet;
-    } catch {
-      return String(thrown) as unknown as Packet;
+export function createCodec({ classes, held }: CodecOptions): Codec {
+  const kinds = new Kinds(classes);
+
+  function encode(items: readonly unknown[], claim: Claim, lenient: boolean): Encoded {
+    const direct = items.length <= FEW ? encodeFew(items) : encodeNumbers(items);
+    if (direct) return direct;
+
+    const tape = spareTape ?? new Tape();
+    spareTape = undefined;
+    const buffers = new BufferWriter(tape, claim, held);
+    const encoder = new Encoder(tape, buffers, kinds, lenient);
+    const refused: Encoded['refused'][number][] = [];
+    for (let position = 0; position < items.length; position++) {
+      const error = encoder.item(items[position]);
+      if (error) refused.push({ position, error });
     }
-  },
-  decodeThrown: (packet) => packet,
-});
+    const besideBlock = tape.outsideBytes + tape.text.length;
+    const form = tape.take();
+    spareTape = tape;
+
+    const [block] = form;
+    const { transfer, moved } = buffers;
+    if (block.byteLength >= SMALLEST_TRANSFER) transfer.push(block);
+    const bytes = block.byteLength + besideBlock;
+    return { packet: toPacket(form), transfer, bytes, consumes: moved.size > 0, refused };
+  }
+
+  function decode(packet: Packet): unknown[] {
+    const form = packet as unknown as Form;
+    if (ArrayBuffer.isView(form)) return numbersFrom(form, 0, form.length);
+    const isTape = typeof form[0] === 'object' && form[0] !== null;
+    return isTape ? decodeTape(form as TapePacket, kinds) : form.slice();
+  }
+
+  return {
+    encode: (items, ownership) => encode(items, ownership, false),
+    decode,
+    snapshot(value) {
+      // With 'keep' a packet shares nothing with the value, so it need not be posted.
+      const { packet, refused } = encode([value], 'keep', false);
+      if (refused.length > 0) throw refused[0].error;
+      return decode(packet)[0];
+    },
+    encodeThrown(thrown) {
+      const { packet, refused } = encode([thrown], 'keep', true);
+      return refused.length > 0 ? toPacket([describe(thrown)]) : packet;
+    },
+    decodeThrown(packet) {
+      try {
+        return decode(packet)[0];
+      } catch (error) {
+        return error;
+      }
+    },
+  };
+}
+
+function toPacket(form: Form): Packet {
+  return form as unknown as Packet;
+}
+
+function encodeFew(items: readonly unknown[]): Encoded | undefined {
+  const copy: unknown[] = [];
+  let bytes = 0;
+  for (let i = 0; i < items.length; i++) {
+    const item = items[i];
+    if (typeof item === 'string') bytes += item.length;
+    else if (typeof item !== 'number' && typeof item !== 'boolean' && item != null)
+      return undefined;
+    bytes += 8;
+    copy.push(item);
+  }
+  return { packet: toPacket(copy), transfer: [], bytes, consumes: false, refused: NONE_REFUSED };
+}
+
+function encodeNumbers(items: readonly unknown[]): Encoded | undefined {
+  if (typeof items[0] !== 'number') return undefined;
+  const numbers = new Float64Array(items.length);
+  for (let i = 0; i < items.length; i++) {
+    const item = items[i];
+    if (typeof item !== 'number') return undefined;
+    numbers[i] = item;
+  }
+  const { buffer, byteLength: bytes } = numbers;
+  const packet = toPacket(numbers);
+  return { packet, transfer: [buffer], bytes, consumes: false, refused: NONE_REFUSED };
+}

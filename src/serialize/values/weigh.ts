@@ -1,6 +1,88 @@
-/** A cheap estimate of an item's bytes. */
+import { isAnyArrayBuffer, isProxy } from 'node:util/types';
+
+/** How many containers are opened in one item. */
+const BUDGET = 32;
+const MAX_DEPTH = 6;
+/** How many properties stand for a larger object. */
+const FIELDS = 64;
+/** How many elements stand for a longer collection. */
+const SAMPLES = 8;
+const WORD = 8;
+const OBJECT = 32;
+
+const getterOf = Reflect.get(Object.prototype, '__lookupGetter__') as (key: string) => unknown;
+let budget = 0;
+
+/**
+ * A cheap estimate of an item's bytes, for flow control. It samples large items, skips properties
+ * that are getters, and never throws.
+ */
 export function weigh(value: unknown): number {
-  if (typeof value === 'string') return 16 + value.length;
-  if (typeof value !== 'object' || value === null) return 8;
-  return ArrayBuffer.isView(value) ? 64 + value.byteLength : 128;
+  if (typeof value === 'number') return WORD;
+  budget = BUDGET;
+  try {
+    return weighValue(value, MAX_DEPTH) || WORD;
+  } catch {
+    return OBJECT;
+  }
+}
+
+function weighValue(value: unknown, depth: number): number {
+  if (typeof value === 'string') return 2 * WORD + value.length;
+  if (typeof value === 'object' && value !== null) return OBJECT + weighObject(value, depth - 1);
+  return typeof value === 'bigint' ? weighBigInt(value) : WORD;
+}
+
+/** The bytes of a BigInt, at most four times too many. A shift past its end costs nothing. */
+function weighBigInt(value: bigint): number {
+  if (BigInt.asIntN(128, value) === value) return 2 * WORD;
+  let bytes = 1 << 27;
+  for (; bytes > 64; bytes /= 4) {
+    const above = value >> BigInt(bytes * 2);
+    if (above !== 0n && above !== -1n) break;
+  }
+  return bytes;
+}
+
+function weighObject(value: object, depth: number): number {
+  // A view counts for what it shows, as that is what travels.
+  if (ArrayBuffer.isView(value)) return value.byteLength;
+  if (depth < 0 || budget-- <= 0 || isProxy(value)) return 0;
+  if (Array.isArray(value)) {
+    const { length } = value;
+    const stride = Math.ceil(length / SAMPLES);
+    let [bytes, sampled] = [0, 0];
+    for (let i = 0; i < length; i += stride, sampled++) {
+      bytes += weighValue(value[i], depth);
+    }
+    return scaled(bytes, sampled, length);
+  }
+  if (Object.getPrototypeOf(value) !== Object.prototype) {
+    if (isAnyArrayBuffer(value)) return value.byteLength;
+    if (value instanceof Map || value instanceof Set) return weighCollection(value, depth);
+  }
+  const keys = Object.keys(value);
+  let [bytes, sampled] = [0, 0];
+  for (; sampled < keys.length && sampled < FIELDS; sampled++) {
+    const key = keys[sampled];
+    if (getterOf.call(value, key) !== undefined) continue;
+    bytes += weighValue((value as Record<string, unknown>)[key], depth);
+  }
+  return scaled(bytes, sampled, keys.length);
+}
+
+function weighCollection(collection: Map<unknown, unknown> | Set<unknown>, depth: number): number {
+  const isMap = collection instanceof Map;
+  const entries = (isMap ? Map : Set).prototype.entries.call(collection);
+  let [bytes, sampled] = [0, 0];
+  for (const [key, value] of entries) {
+    if (sampled === SAMPLES) break;
+    bytes += weighValue(key, depth) + (isMap ? weighValue(value, depth) : 0);
+    sampled++;
+  }
+  return scaled(bytes, sampled, collection.size);
+}
+
+function scaled(bytes: number, sampled: number, count: number): number {
+  return sampled === count ? bytes : Math.ceil((bytes / sampled) * count);
 }

@@ -1,0 +1,209 @@
+// The format of a general packet. README.md, one folder up, describes it.
+
+/** A word is `payload << PAYLOAD_SHIFT | SHARED? | op`. */
+export const OP_MASK = 15;
+/** Set in the first word of an object that a later `REFERENCE` names. */
+export const SHARED = 16;
+export const PAYLOAD_SHIFT = 5;
+
+export const Op = {
+  /** Payload: a position in `CONSTANTS`. */
+  CONSTANT: 0,
+  /** Payload: the integer itself. */
+  INTEGER: 1,
+  /** The next double. */
+  DOUBLE: 2,
+  /** Payload: how many characters of the text to take. */
+  TEXT: 3,
+  /** The next of the values that structured clone carries. */
+  CLONED: 4,
+  /** Next word: the position of an earlier object of the same item. */
+  REFERENCE: 5,
+  /** A part of a thrown value that cannot be sent. */
+  OMITTED: 6,
+  /** Next word: the length of an array of 32-bit integers, which follow as words. */
+  INTEGERS: 7,
+  /** Next word: the length of an array of numbers, which are the next doubles. */
+  DOUBLES: 8,
+  /** Payload: the type of a buffer or view. The next four doubles say where its bytes are. */
+  BYTES: 9,
+  /** Payload: the shape of a plain object. Its values follow. */
+  RECORD: 10,
+  /** Next word: the length of an array with no holes or extra properties. Its values follow. */
+  ARRAY: 11,
+  /** Payload: a `Base`. Next words: slot, size, shape, enumerable keys. Entries and fields follow. */
+  OBJECT: 12,
+  /** Payload: the slot of a class with `expand`. Its data follows. */
+  REDUCED: 13,
+} as const;
+
+export const CONSTANTS: readonly unknown[] = [undefined, null, false, true];
+
+/** What a batch of anything but a few primitives, or numbers alone, is posted as. */
+export type TapePacket = readonly [
+  /** Doubles, then packed bytes, then words. */
+  block: ArrayBuffer,
+  doubleCount: number,
+  byteCount: number,
+  text: string,
+  cloned: readonly unknown[],
+  shapes: readonly (readonly string[])[],
+  buffers: readonly ArrayBufferLike[],
+];
+
+// V8 copies a slice shorter than this. A longer one points into the batch's text, so that keeping
+// one string would keep them all.
+const SHORTEST_CLONED_STRING = 13;
+const MAX_TEXT = 1 << 24;
+/** How many earlier shapes with the same first key are compared before one is listed anew. */
+const SHAPE_SEARCH = 64;
+/** Scratch space of more bytes than this is not kept for the next batch. */
+const MAX_KEPT = 1 << 20;
+
+/** A packet being written. Its scratch arrays serve batch after batch. */
+export class Tape {
+  words = new Int32Array(256);
+  doubles = new Float64Array(64);
+  bytes = new Uint8Array(0);
+  wordCount = 0;
+  doubleCount = 0;
+  byteCount = 0;
+  text = '';
+  cloned: unknown[] = [];
+  buffers: ArrayBufferLike[] = [];
+  /** The size of what `cloned`, `buffers` and the shapes hold. */
+  outsideBytes = 0;
+  private shapes: (readonly string[])[] = [];
+  private shapesByFirstKey = new Map<string | undefined, number[]>();
+
+  word(word: number): void {
+    if (this.wordCount === this.words.length) this.reserveWords(1);
+    this.words[this.wordCount++] = word;
+  }
+
+  op(op: number, payload: number): void {
+    this.word((payload << PAYLOAD_SHIFT) | op);
+  }
+
+  double(value: number): void {
+    if (this.doubleCount === this.doubles.length) this.reserveDoubles(1);
+    this.doubles[this.doubleCount++] = value;
+  }
+
+  number(value: number): void {
+    if ((value << PAYLOAD_SHIFT) >> PAYLOAD_SHIFT === value && !Object.is(value, -0)) {
+      this.op(Op.INTEGER, value);
+    } else {
+      this.word(Op.DOUBLE);
+      this.double(value);
+    }
+  }
+
+  string(value: string): void {
+    if (value.length < SHORTEST_CLONED_STRING && this.text.length < MAX_TEXT) {
+      this.op(Op.TEXT, value.length);
+      this.text += value;
+    } else {
+      this.clone(value, value.length);
+    }
+  }
+
+  clone(value: unknown, size: number): void {
+    this.word(Op.CLONED);
+    this.cloned.push(value);
+    this.outsideBytes += 8 + size;
+  }
+
+  /** Writes `values` in one block if all are numbers. Otherwise writes nothing and says so. */
+  numbers(values: readonly unknown[]): boolean {
+    const { length } = values;
+    this.reserveDoubles(length);
+    const { doubles, doubleCount } = this;
+    let integers = true;
+    for (let i = 0; i < length; i++) {
+      const value = values[i];
+      if (typeof value !== 'number') return false;
+      doubles[doubleCount + i] = value;
+      integers &&= Object.is(value | 0, value);
+    }
+    this.word(integers ? Op.INTEGERS : Op.DOUBLES);
+    this.word(length);
+    if (integers) {
+      this.reserveWords(length);
+      const { words, wordCount } = this;
+      for (let i = 0; i < length; i++) words[wordCount + i] = doubles[doubleCount + i];
+      this.wordCount += length;
+    } else {
+      this.doubleCount += length;
+    }
+    return true;
+  }
+
+  /** The number by which this packet knows a list of keys. */
+  shape(keys: readonly string[]): number {
+    let candidates = this.shapesByFirstKey.get(keys[0]);
+    if (candidates === undefined) this.shapesByFirstKey.set(keys[0], (candidates = []));
+    const oldest = Math.max(0, candidates.length - SHAPE_SEARCH);
+    for (let c = candidates.length - 1; c >= oldest; c--) {
+      const known = this.shapes[candidates[c]];
+      if (known.length !== keys.length) continue;
+      let i = keys.length - 1;
+      while (i > 0 && known[i] === keys[i]) i--;
+      if (i <= 0) return candidates[c];
+    }
+    for (const key of keys) this.outsideBytes += 2 + key.length;
+    candidates.push(this.shapes.length);
+    return this.shapes.push(keys) - 1;
+  }
+
+  /** Sets aside zeroed bytes and gives their offset, which is aligned and never given twice. */
+  allocate(size: number): number {
+    const start = this.byteCount;
+    const end = start + (Math.ceil(size / 8) || 1) * 8;
+    if (end > this.bytes.length) this.bytes = grown(this.bytes, new Uint8Array(end * 2));
+    this.byteCount = end;
+    this.bytes.fill(0, start, end);
+    return start;
+  }
+
+  /** Gives what has been written, and starts afresh. */
+  take(): TapePacket {
+    const { doubleCount, byteCount, wordCount } = this;
+    const block = new ArrayBuffer(doubleCount * 8 + byteCount + wordCount * 4);
+    if (doubleCount > 0) {
+      new Float64Array(block, 0, doubleCount).set(this.doubles.subarray(0, doubleCount));
+    }
+    if (byteCount > 0)
+      new Uint8Array(block, doubleCount * 8).set(this.bytes.subarray(0, byteCount));
+    new Int32Array(block, doubleCount * 8 + byteCount).set(this.words.subarray(0, wordCount));
+    const { text, cloned, shapes, buffers } = this;
+
+    this.wordCount = this.doubleCount = this.byteCount = this.outsideBytes = 0;
+    this.text = '';
+    this.cloned = [];
+    this.buffers = [];
+    this.shapes = [];
+    if (shapes.length > 0) this.shapesByFirstKey = new Map();
+    if (this.words.byteLength > MAX_KEPT) this.words = new Int32Array(256);
+    if (this.doubles.byteLength > MAX_KEPT) this.doubles = new Float64Array(64);
+    if (this.bytes.byteLength > MAX_KEPT) this.bytes = new Uint8Array(0);
+    return [block, doubleCount, byteCount, text, cloned, shapes, buffers];
+  }
+
+  private reserveWords(count: number): void {
+    const needed = this.wordCount + count;
+    if (needed <= this.words.length) return;
+    this.words = grown(this.words, new Int32Array(needed + this.words.length));
+  }
+
+  private reserveDoubles(count: number): void {
+    const needed = this.doubleCount + count;
+    if (needed <= this.doubles.length) return;
+    this.doubles = grown(this.doubles, new Float64Array(needed + this.doubles.length));
+  }
+}
+
+function grown<T extends Int32Array | Float64Array | Uint8Array>(old: T, larger: T): T {
+  larger.set(old);
+  return larger;
+}
