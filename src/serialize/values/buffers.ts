@@ -198,6 +198,11 @@ export class BufferReader {
       const lane = (this.lanes[type] ??= new VIEWS[type](this.block, 0, count));
       return lane.slice(from / width, (from + length) / width);
     }
+    if (place >= 0 && size >= 0 && type === BUFFER) {
+      const copy = Buffer.allocUnsafeSlow(length);
+      copy.set(new Uint8Array(this.block, from, length));
+      return copy;
+    }
     let buffer = place < 0 ? this.buffers[~place] : this.unpacked.get(place);
     if (buffer === undefined) {
       buffer = this.block.slice(from, from + (size < 0 ? -1 - size : size));

@@ -1,6 +1,8 @@
+import { isArrayBuffer } from 'node:util/types';
 import type { Codec, Encoded, Packet } from '../contract.js';
 import { BufferWriter, type Claim, type Held, SMALLEST_TRANSFER } from './buffers.js';
 import { decodeTape, numbersFrom } from './decoder.js';
+import { encodeDirectly } from './direct.js';
 import { Encoder } from './encoder.js';
 import { Kinds } from './kinds.js';
 import { describe } from './refusal.js';
@@ -14,12 +16,8 @@ export interface CodecOptions {
   readonly held?: Held;
 }
 
-/** A few primitives as they are, numbers in one array, or anything on a tape. */
+/** A few plain values as they are, numbers in one array, or anything on a tape. */
 type Form = readonly unknown[] | Float64Array | TapePacket;
-
-/** Up to this many primitives, cloning an array is faster than making and moving a buffer. */
-const FEW = 16;
-const NONE_REFUSED: Encoded['refused'] = Object.freeze([]);
 
 // Undefined while it is in use: a getter or a `reduce` may encode in its turn.
 let spareTape: Tape | undefined;
@@ -29,7 +27,7 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
   const kinds = new Kinds(classes);
 
   function encode(items: readonly unknown[], claim: Claim, lenient: boolean): Encoded {
-    const direct = items.length <= FEW ? encodeFew(items) : encodeNumbers(items);
+    const direct = encodeDirectly(items);
     if (direct) return direct;
 
     const tape = spareTape ?? new Tape();
@@ -41,7 +39,7 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
       const error = encoder.item(items[position]);
       if (error) refused.push({ position, error });
     }
-    const besideBlock = tape.outsideBytes + tape.text.length;
+    const besideBlock = tape.outsideBytes + tape.textCount;
     const form = tape.take();
     spareTape = tape;
 
@@ -55,8 +53,7 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
   function decode(packet: Packet): unknown[] {
     const form = packet as unknown as Form;
     if (ArrayBuffer.isView(form)) return numbersFrom(form, 0, form.length);
-    const isTape = typeof form[0] === 'object' && form[0] !== null;
-    return isTape ? decodeTape(form as TapePacket, kinds) : form.slice();
+    return isArrayBuffer(form[0]) ? decodeTape(form as TapePacket, kinds) : form.slice();
   }
 
   return {
@@ -84,31 +81,4 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
 
 function toPacket(form: Form): Packet {
   return form as unknown as Packet;
-}
-
-function encodeFew(items: readonly unknown[]): Encoded | undefined {
-  const copy: unknown[] = [];
-  let bytes = 0;
-  for (let i = 0; i < items.length; i++) {
-    const item = items[i];
-    if (typeof item === 'string') bytes += item.length;
-    else if (typeof item !== 'number' && typeof item !== 'boolean' && item != null)
-      return undefined;
-    bytes += 8;
-    copy.push(item);
-  }
-  return { packet: toPacket(copy), transfer: [], bytes, consumes: false, refused: NONE_REFUSED };
-}
-
-function encodeNumbers(items: readonly unknown[]): Encoded | undefined {
-  if (typeof items[0] !== 'number') return undefined;
-  const numbers = new Float64Array(items.length);
-  for (let i = 0; i < items.length; i++) {
-    const item = items[i];
-    if (typeof item !== 'number') return undefined;
-    numbers[i] = item;
-  }
-  const { buffer, byteLength: bytes } = numbers;
-  const packet = toPacket(numbers);
-  return { packet, transfer: [buffer], bytes, consumes: false, refused: NONE_REFUSED };
 }

@@ -53,7 +53,7 @@ export class Encoder {
   /** Writes one item; or writes `undefined`, and gives the reason why the item cannot be sent. */
   item(item: unknown): OssatureError | undefined {
     const { tape } = this;
-    const { wordCount, doubleCount, text } = tape;
+    const { wordCount, doubleCount, textCount } = tape;
     const clonedCount = tape.cloned.length;
     this.listedCount = 0;
     this.hashed = this.reducing = undefined;
@@ -69,7 +69,7 @@ export class Encoder {
       const steps = this.frames.slice(0, this.depth).map(stepOf).filter(Boolean);
       this.depth = 0;
       this.buffers.discard();
-      Object.assign(tape, { wordCount, doubleCount, text });
+      Object.assign(tape, { wordCount, doubleCount, textCount });
       tape.cloned.length = clonedCount;
       tape.op(Op.CONSTANT, 0);
       return refuse(steps, thrown);

@@ -39,7 +39,7 @@ export const Op = {
 
 export const CONSTANTS: readonly unknown[] = [undefined, null, false, true];
 
-/** What a batch of anything but a few primitives, or numbers alone, is posted as. */
+/** What a batch is posted as, unless it is tiny or all numbers. */
 export type TapePacket = readonly [
   /** Doubles, then packed bytes, then words. */
   block: ArrayBuffer,
@@ -68,11 +68,12 @@ export class Tape {
   wordCount = 0;
   doubleCount = 0;
   byteCount = 0;
-  text = '';
+  textCount = 0;
   cloned: unknown[] = [];
   buffers: ArrayBufferLike[] = [];
   /** The size of what `cloned`, `buffers` and the shapes hold. */
   outsideBytes = 0;
+  private text = Buffer.alloc(256);
   private shapes: (readonly string[])[] = [];
   private shapesByFirstKey = new Map<string | undefined, number[]>();
 
@@ -100,12 +101,20 @@ export class Tape {
   }
 
   string(value: string): void {
-    if (value.length < SHORTEST_CLONED_STRING && this.text.length < MAX_TEXT) {
-      this.op(Op.TEXT, value.length);
-      this.text += value;
-    } else {
-      this.clone(value, value.length);
+    const { length } = value;
+    const { textCount } = this;
+    if (length >= SHORTEST_CLONED_STRING || textCount >= MAX_TEXT) return this.clone(value, length);
+    if (textCount + length > this.text.length) {
+      this.text = grown(this.text, Buffer.alloc(this.text.length * 2));
     }
+    const { text } = this;
+    for (let i = 0; i < length; i++) {
+      const code = value.charCodeAt(i);
+      if (code > 255) return this.clone(value, length * 2);
+      text[textCount + i] = code;
+    }
+    this.textCount += length;
+    this.op(Op.TEXT, length);
   }
 
   clone(value: unknown, size: number): void {
@@ -176,10 +185,10 @@ export class Tape {
     if (byteCount > 0)
       new Uint8Array(block, doubleCount * 8).set(this.bytes.subarray(0, byteCount));
     new Int32Array(block, doubleCount * 8 + byteCount).set(this.words.subarray(0, wordCount));
-    const { text, cloned, shapes, buffers } = this;
+    const text = this.text.toString('latin1', 0, this.textCount);
+    const { cloned, shapes, buffers } = this;
 
-    this.wordCount = this.doubleCount = this.byteCount = this.outsideBytes = 0;
-    this.text = '';
+    this.wordCount = this.doubleCount = this.byteCount = this.textCount = this.outsideBytes = 0;
     this.cloned = [];
     this.buffers = [];
     this.shapes = [];
@@ -187,6 +196,7 @@ export class Tape {
     if (this.words.byteLength > MAX_KEPT) this.words = new Int32Array(256);
     if (this.doubles.byteLength > MAX_KEPT) this.doubles = new Float64Array(64);
     if (this.bytes.byteLength > MAX_KEPT) this.bytes = new Uint8Array(0);
+    if (this.text.length > MAX_KEPT) this.text = Buffer.alloc(256);
     return [block, doubleCount, byteCount, text, cloned, shapes, buffers];
   }
 

@@ -1,4 +1,5 @@
 import { isAnyArrayBuffer, isProxy } from 'node:util/types';
+import { hasGetter } from './direct.js';
 
 /** How many containers are opened in one item. */
 const BUDGET = 32;
@@ -10,7 +11,6 @@ const SAMPLES = 8;
 const WORD = 8;
 const OBJECT = 32;
 
-const getterOf = Reflect.get(Object.prototype, '__lookupGetter__') as (key: string) => unknown;
 let budget = 0;
 
 /**
@@ -61,14 +61,13 @@ function weighObject(value: object, depth: number): number {
     if (isAnyArrayBuffer(value)) return value.byteLength;
     if (value instanceof Map || value instanceof Set) return weighCollection(value, depth);
   }
-  const keys = Object.keys(value);
-  let [bytes, sampled] = [0, 0];
-  for (; sampled < keys.length && sampled < FIELDS; sampled++) {
-    const key = keys[sampled];
-    if (getterOf.call(value, key) !== undefined) continue;
+  let bytes = 0;
+  let count = 0;
+  for (const key in value) {
+    if (count++ >= FIELDS || hasGetter(value, key)) continue;
     bytes += weighValue((value as Record<string, unknown>)[key], depth);
   }
-  return scaled(bytes, sampled, keys.length);
+  return scaled(bytes, Math.min(count, FIELDS), count);
 }
 
 function weighCollection(collection: Map<unknown, unknown> | Set<unknown>, depth: number): number {

@@ -1,0 +1,82 @@
+// The batches that need no tape: numbers alone, and a few small values of plain data.
+import { isProxy } from 'node:util/types';
+import type { Encoded, Packet } from '../contract.js';
+
+/** Up to this many items and values, cloning is faster than making a buffer and reading it. */
+const FEW_ITEMS = 16;
+const FEW_VALUES = 64;
+const NOT_PLAIN = Symbol('not plain');
+const NONE_REFUSED: Encoded['refused'] = Object.freeze([]);
+
+const getterOf = Reflect.get(Object.prototype, '__lookupGetter__') as (key: PropertyKey) => unknown;
+
+/** Whether reading the property runs code of the user's. */
+export function hasGetter(holder: object, key: PropertyKey): boolean {
+  return getterOf.call(holder, key) !== undefined;
+}
+
+/** Gives undefined if the batch needs a tape. Runs no getter, as the tape would run it again. */
+export function encodeDirectly(items: readonly unknown[]): Encoded | undefined {
+  return items.length <= FEW_ITEMS ? encodeFew(items) : encodeNumbers(items);
+}
+
+function encoded(form: object, transfer: ArrayBuffer[], bytes: number): Encoded {
+  return { packet: form as Packet, transfer, bytes, consumes: false, refused: NONE_REFUSED };
+}
+
+function encodeNumbers(items: readonly unknown[]): Encoded | undefined {
+  if (typeof items[0] !== 'number') return undefined;
+  const numbers = new Float64Array(items.length);
+  for (let i = 0; i < items.length; i++) {
+    const item = items[i];
+    if (typeof item !== 'number') return undefined;
+    numbers[i] = item;
+  }
+  return encoded(numbers, [numbers.buffer], numbers.byteLength);
+}
+
+interface Tally {
+  values: number;
+  characters: number;
+  readonly objects: object[];
+}
+
+function encodeFew(items: readonly unknown[]): Encoded | undefined {
+  const tally: Tally = { values: 0, characters: 0, objects: [] };
+  const copies: unknown[] = [];
+  for (let i = 0; i < items.length; i++) {
+    const copy = copyPlain(items[i], tally);
+    if (copy === NOT_PLAIN) return undefined;
+    copies.push(copy);
+  }
+  return encoded(copies, [], tally.values * 8 + tally.characters);
+}
+
+/** Copies a small tree of records, dense arrays and primitives, which clone carries exactly. */
+function copyPlain(value: unknown, tally: Tally): unknown {
+  if (++tally.values > FEW_VALUES) return NOT_PLAIN;
+  if (typeof value === 'number' || typeof value === 'boolean' || value == null) return value;
+  if (typeof value === 'string') {
+    tally.characters += value.length;
+    return value;
+  }
+  if (typeof value !== 'object' || isProxy(value) || tally.objects.includes(value))
+    return NOT_PLAIN;
+  tally.objects.push(value);
+
+  const isArray = Array.isArray(value);
+  if (Object.getPrototypeOf(value) !== (isArray ? Array : Object).prototype) return NOT_PLAIN;
+  if (isArray && value.length > FEW_VALUES) return NOT_PLAIN;
+  const keys = Object.keys(value);
+  if (isArray && keys.length !== value.length) return NOT_PLAIN;
+  const copy = (isArray ? [] : {}) as Record<PropertyKey, unknown>;
+  for (let i = 0; i < keys.length; i++) {
+    const key = isArray ? i : keys[i];
+    if (isArray ? keys[i] !== String(i) : key in Object.prototype) return NOT_PLAIN;
+    if (hasGetter(value, key)) return NOT_PLAIN;
+    const part = copyPlain((value as typeof copy)[key], tally);
+    if (part === NOT_PLAIN) return NOT_PLAIN;
+    copy[key] = part;
+  }
+  return copy;
+}
