@@ -152,17 +152,20 @@ function multiplyAt(
   addInto(work, out + half, n + m - half, work, middle, middleLength);
 }
 
-/** Sequential Karatsuba in one scratch array. The product has `a.length + b.length` limbs. */
+/** Sequential Karatsuba. The product has `a.length + b.length` limbs. */
 export function multiply(a: Int32Array, b: Int32Array): Int32Array {
   const length = a.length + b.length;
   let scratch = 0;
   for (let n = Math.max(a.length, b.length); n > MAX_ROWS; n = ((n + 1) >> 1) + 1) {
     scratch += 2 * n + 6;
   }
-  const work = new Int32Array(2 * length + scratch);
+  // For short factors a buffer costs more than the arithmetic, so one holds everything.
+  const columnBytes = 8 * (length + 3);
+  const buffer = new ArrayBuffer(columnBytes + 4 * (2 * length + scratch));
+  const columns = new Float64Array(buffer, 0, length + 3);
+  const work = new Int32Array(buffer, columnBytes);
   work.set(a, length);
   work.set(b, length + a.length);
-  const columns = new Float64Array(length + 3);
   multiplyAt(work, columns, 0, length, a.length, length + a.length, b.length, 2 * length);
-  return work.slice(0, length);
+  return work.subarray(0, length);
 }

@@ -11,9 +11,13 @@ function merge<T extends Keys>(left: T, right: T): T {
   let i = 0;
   let j = 0;
   while (i < left.length && j < right.length) {
-    // Arithmetic stands in for a branch that random keys would mispredict half the time.
-    const fromRight = Number(right[j] < left[i]);
-    merged[i + j] = Math.min(left[i], right[j]);
+    // Random keys mispredict a branch half the time. So both keys are written, the smaller one
+    // first, and the next step overwrites the larger.
+    const x = left[i];
+    const y = right[j];
+    const fromRight = Number(y < x);
+    merged[i + j + fromRight] = x;
+    merged[i + j + 1 - fromRight] = y;
     i += 1 - fromRight;
     j += fromRight;
   }
@@ -23,7 +27,7 @@ function merge<T extends Keys>(left: T, right: T): T {
 }
 
 /**
- * Mergesort of keys that are neither NaN nor -0. Halves are views, so dividing copies nothing,
+ * Mergesort of keys that are not NaN. Halves are views, so dividing copies nothing,
  * and no step writes to its argument.
  */
 export function mergesort<T extends Keys>(threshold: number): DivideAndConquer<T, T> {

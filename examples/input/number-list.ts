@@ -11,6 +11,17 @@ export interface NumberList {
   verbatim: Map<number, string[]>;
 }
 
+/** Undoes what a spreadsheet adds to a column: empty cells after it, quotes, a typeset minus. */
+function fromCell(text: string): string {
+  let end = text.length;
+  while (end > 0 && ',; \t'.includes(text[end - 1])) end--;
+  return text
+    .slice(0, end)
+    .replace(/^"(.*)"$/, '$1')
+    .trim()
+    .replaceAll('−', '-');
+}
+
 function diagnose(text: string): string {
   if (/^[+-]?[\d.]*\d,\d[\d.,]*(e[+-]?\d+)?$/i.test(text)) {
     return 'is ambiguous: a comma may mark decimals, thousands or a list. Write one number a line, like 1234.5.';
@@ -37,8 +48,12 @@ export async function readNumberList(file: string): Promise<NumberList> {
   const keys: number[] = [];
   const verbatim = new Map<number, string[]>();
   await readLines(file, (text, line) => {
-    const numeral = text.replaceAll('−', '-');
-    if (!NUMERAL.test(numeral)) throw lineError(file, line, text, diagnose(numeral));
+    let numeral = text;
+    if (!NUMERAL.test(numeral)) {
+      numeral = fromCell(text);
+      if (numeral === '') return;
+      if (!NUMERAL.test(numeral)) throw lineError(file, line, text, diagnose(numeral));
+    }
     if (keys.length === MAX_NUMBERS) {
       throw lineError(file, line, text, `is past the limit of ${MAX_NUMBERS} numbers.`);
     }

@@ -54,6 +54,10 @@ describe('a list of numbers', () => {
     expect(await sorted(numerals)).toEqual(['-2', '-0.5', '0', '0.0000001', '5', '7.5', '1000']);
   });
 
+  test('takes a column that a spreadsheet saved', async () => {
+    expect(await sorted(['"3"', '2,,', ',,', '"-1.5";'])).toEqual(['-1.5', '2', '3']);
+  });
+
   test('keeps and orders numbers that a double would round', async () => {
     const ascending = [
       ...['-1e1000', '-1e999', '-1e-999', '0', '1e-999', '0.09999999999999999999', '0.1'],
