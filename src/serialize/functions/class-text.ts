@@ -1,0 +1,65 @@
+// What a class does when it is defined has already happened, and V8 does not keep the variables
+// that it used. So those parts are cut from its text, and their results are captured instead.
+import type * as ES from 'estree';
+import { endOf, startOf, type Edit } from './syntax.js';
+
+export const BASE = '$b';
+export const PRIVATES = '$privates';
+
+export interface ComputedKey {
+  /** The variable that takes the place of the key's expression. */
+  readonly name: string;
+  readonly isStatic: boolean;
+  /** The text of the method, by which its key is found. */
+  readonly source: string;
+}
+
+export interface ClassText {
+  readonly edits: readonly Edit[];
+  readonly derived: boolean;
+  readonly keys: readonly ComputedKey[];
+  /** The text of each method and accessor, which evaluating the class makes again. */
+  readonly members: ReadonlySet<string>;
+  /** The names of the static private fields. */
+  readonly privates: readonly string[];
+  /** Where the computed keys of instance fields are, which are evaluated again. */
+  readonly fieldKeys: readonly ES.Node[];
+}
+
+export function rewriteClass(root: ES.ClassExpression, text: string): ClassText {
+  const edits: Edit[] = [];
+  const keys: ComputedKey[] = [];
+  const members = new Set<string>();
+  const privates: string[] = [];
+  const fieldKeys: ES.Node[] = [];
+  const replace = (node: ES.Node, replacement: string): void =>
+    void edits.push({ start: startOf(node), end: endOf(node), text: replacement });
+
+  if (root.superClass) replace(root.superClass, ` ${BASE}`);
+  for (const member of root.body.body) {
+    if (member.type === 'StaticBlock') {
+      replace(member, ';');
+    } else if (member.type === 'MethodDefinition') {
+      const whole = text.slice(startOf(member), endOf(member));
+      const source = member.static ? whole.replace(/^static\s*/, '') : whole;
+      members.add(source);
+      if (!member.computed) continue;
+      const name = `$k${keys.length}`;
+      keys.push({ name, isStatic: member.static, source });
+      replace(member.key, name);
+    } else if (!member.static) {
+      if (member.computed) fieldKeys.push(member.key);
+    } else if (member.key.type === 'PrivateIdentifier') {
+      privates.push(`#${member.key.name}`);
+      replace(member, `static #${member.key.name};`);
+    } else {
+      replace(member, ';');
+    }
+  }
+  if (privates.length > 0) {
+    const fields = `[${privates.map((name) => `this.${name}`).join()}]`;
+    const access = `;static{${PRIVATES}.read=()=>${fields};${PRIVATES}.write=(v)=>{${fields}=v}}`;
+    edits.push({ start: endOf(root) - 1, end: endOf(root) - 1, text: access });
+  }
+  return { edits, derived: Boolean(root.superClass), keys, members, privates, fieldKeys };
+}

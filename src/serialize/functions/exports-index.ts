@@ -1,0 +1,38 @@
+import { types } from 'node:util';
+
+type Path = readonly string[];
+
+/** Records the shortest path from `root` to each function and object up to `depth` steps away. */
+export function indexExports(
+  root: unknown,
+  depth: number,
+  record: (value: object, path: Path) => void,
+  /** Whether a getter may be run. Many load a module or print a warning. */
+  mayGet: (holder: object, key: string, path: Path) => boolean,
+): void {
+  const seen = new Set<unknown>([root]);
+  const pending: [unknown, Path][] = [[root, []]];
+  for (const [holder, path] of pending) {
+    if (Object(holder) !== holder) continue;
+    const object = holder as object;
+    record(object, path);
+    const isData = Array.isArray(object) || ArrayBuffer.isView(object) || types.isProxy(object);
+    if (path.length >= depth || isData) continue;
+    for (const key of Object.getOwnPropertyNames(object)) {
+      let value: unknown;
+      try {
+        const descriptor = Object.getOwnPropertyDescriptor(object, key);
+        value =
+          descriptor?.get && mayGet(object, key, path)
+            ? Reflect.get(object, key)
+            : descriptor?.value;
+      } catch {
+        // An export that is not initialised yet cannot be what a function has captured.
+        continue;
+      }
+      if (Object(value) !== value || seen.has(value)) continue;
+      seen.add(value);
+      pending.push([value, [...path, key]]);
+    }
+  }
+}

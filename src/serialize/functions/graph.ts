@@ -1,0 +1,164 @@
+// The inside of a Bundle: a flat table of nodes, so that structured clone never recurses into it.
+
+/** A primitive as itself, or anything else as the position of its node. */
+export type Slot = undefined | null | boolean | number | bigint | string | Reference;
+export type Reference = readonly [position: number];
+
+/** A module that the worker imports itself. */
+export interface ModuleAddress {
+  /** What the caller's side resolved, if it did. */
+  readonly url?: string | undefined;
+  /** The name of the package or built-in module, for a worker with another directory. */
+  readonly specifier?: string | undefined;
+  /** The file from which `specifier` is resolved when there is no `url`. */
+  readonly from?: string | undefined;
+  /** Whether paths start at `module.exports` and not at the namespace. */
+  readonly commonjs?: boolean | undefined;
+}
+
+export const WRITABLE = 1;
+export const ENUMERABLE = 2;
+export const CONFIGURABLE = 4;
+export const ORDINARY = WRITABLE | ENUMERABLE | CONFIGURABLE;
+/** The property's value is a list of its getter and its setter. */
+export const ACCESSOR = 8;
+
+/** Own properties, in order. A key is a string, or a reference to a symbol. */
+export interface Properties {
+  readonly keys: readonly Slot[];
+  readonly values: readonly Slot[];
+  /** Absent when every property is `ORDINARY`. */
+  readonly flags?: readonly number[];
+}
+
+/** A function's text and the place where it was written. */
+export interface Code {
+  /** An expression for the function, or for an object whose only property holds it. */
+  readonly text: string;
+  /** How many characters of `text` come before the function's own. */
+  readonly lead: number;
+  readonly method: boolean;
+  readonly strict: boolean;
+  readonly file: string;
+  readonly line: number;
+  readonly column: number;
+}
+
+export interface Variable {
+  readonly name: string;
+  readonly value: Slot;
+  /** Set if code that may never run assigns to it: to be audited, or harmless. */
+  readonly assigned?: 'audited' | 'harmless' | undefined;
+}
+
+export interface FunctionShape {
+  readonly kind: 'function';
+  readonly code: Code;
+  readonly name: string;
+  readonly variables: readonly Variable[];
+  /** What must exist before the text is evaluated: a base class, computed keys. */
+  readonly early: readonly Variable[];
+  /** The prototype that `super` stands for in a method. */
+  readonly home?: Slot;
+  /** The values of a class's static private fields. */
+  readonly privates: readonly Variable[];
+  /** The function's `prototype` object, if it has to be filled in. */
+  readonly instances?: Slot;
+}
+
+export type Shape =
+  | FunctionShape
+  | { readonly kind: 'object' | 'error' }
+  | { readonly kind: 'prototype'; readonly of: Slot }
+  | { readonly kind: 'array'; readonly items: readonly Slot[] }
+  | { readonly kind: 'numbers'; readonly items: Float64Array }
+  /** The items of a map are its keys and values in turn. */
+  | { readonly kind: 'map' | 'set' | 'weakMap' | 'weakSet'; readonly items: Slot[] }
+  | { readonly kind: 'buffer'; readonly bytes: ArrayBufferLike }
+  | {
+      readonly kind: 'view';
+      readonly type: string;
+      readonly buffer: Reference;
+      readonly offset: number;
+      readonly length: number;
+    }
+  | { readonly kind: 'cloned'; readonly value: object }
+  | { readonly kind: 'regexp'; readonly value: RegExp; readonly lastIndex: number }
+  | { readonly kind: 'constructed'; readonly path: string[]; readonly args: unknown[] }
+  | { readonly kind: 'symbol'; readonly text: string | undefined; readonly shared: boolean }
+  | { readonly kind: 'reduced'; readonly expand: Slot; readonly reduce: Slot; readonly data: Slot }
+  | { readonly kind: 'curried'; readonly fn: Slot; readonly args: readonly Slot[] }
+  | { readonly kind: 'promisified'; readonly fn: Slot }
+  | Recipe;
+
+/** A value that a worker has, or can make, without copying anything. */
+export type Recipe =
+  | { readonly kind: 'global'; readonly path: readonly string[] }
+  | {
+      readonly kind: 'import';
+      readonly module: ModuleAddress;
+      readonly path: readonly string[];
+      /** Whether anything but a function is an error. */
+      readonly callable?: boolean;
+    }
+  | { readonly kind: 'require' | 'importer' | 'importMeta'; readonly file: string }
+  | { readonly kind: 'namer' };
+
+export type Node = Shape & {
+  properties?: Properties;
+  /** Present when the prototype is not the one that the kind implies. */
+  prototype?: Slot;
+  closed?: boolean;
+  /** Whether a function could write to it, so that the audit looks at it. */
+  watched?: boolean;
+  /** The node through which it was first reached, or `~n` for the run's function `n`. */
+  parent: number;
+  /** The step from there: `name` for a variable, else `.key` or `[key]`. */
+  step: string;
+};
+
+export interface Graph {
+  readonly nodes: readonly Node[];
+  readonly stages: readonly string[];
+  readonly functions: readonly Slot[];
+  readonly classes: readonly (
+    | { readonly Class: Slot; readonly reduce: Slot; readonly expand: Slot }
+    | { readonly unavailable: string }
+  )[];
+  /** Whether code that is not in the graph runs, and may keep a buffer that passes through it. */
+  readonly open: boolean;
+}
+
+export function isReference(slot: Slot): slot is Reference {
+  return typeof slot === 'object' && slot !== null;
+}
+
+/** The step to a property, as it would be written. */
+export function stepTo(key: PropertyKey): string {
+  if (typeof key !== 'string' || /^\d+$/.test(key)) return `[${String(key)}]`;
+  return /^[\p{IDS}$_][\p{IDC}$]*$/u.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`;
+}
+
+/** How a stage reaches a value. */
+export interface Trail {
+  readonly stage: string;
+  /** The last variable on the way with the properties after it, such as `config.db`. */
+  readonly variable: string;
+  /** The whole way, such as `score -> lookup -> config.db`. */
+  readonly path: string;
+}
+
+/** Traces the way back from one step past the node `parent`. */
+export function trailOf(graph: Pick<Graph, 'nodes' | 'stages'>, parent: number, step = ''): Trail {
+  const steps = [step];
+  for (; parent >= 0; parent = graph.nodes[parent].parent) steps.push(graph.nodes[parent].step);
+  const stage = graph.stages[~parent];
+  const parts = [stage];
+  for (const next of steps.reverse()) {
+    if (/^($|[.[])/.test(next)) parts[parts.length - 1] += next;
+    else parts.push(next);
+  }
+  // The user wrote `seen`, whatever Vite and TypeScript make of an import or an export.
+  const written = parts.map((part) => part.replace(/^(__vi\w*_import_\d+__|exports)\./, ''));
+  return { stage, variable: written[written.length - 1], path: written.join(' -> ') };
+}

@@ -1,0 +1,30 @@
+// Stops a write to a captured Map or Set as it happens, which costs reads nothing.
+import type { Trail } from './graph.js';
+import { captureWrite } from './refusals.js';
+
+/** The methods that stand in for mutators. They are not part of the value. */
+export const guards = new WeakSet<object>();
+
+/** The write that each error thrown by a guard stands for. */
+export const stopped = new WeakMap<object, { trail: Trail; how: string }>();
+
+export function guard(
+  collection: object,
+  trail: () => Trail,
+  onWrite: (error: Error) => void,
+): void {
+  const builtIn: object = collection instanceof Map ? Map.prototype : Set.prototype;
+  for (const method of [collection instanceof Map ? 'set' : 'add', 'delete', 'clear']) {
+    // A subclass's own method may write nothing; if it does, the audit finds it.
+    if (Reflect.get(collection, method) !== Reflect.get(builtIn, method)) continue;
+    const refuse = (): never => {
+      const write = { trail: trail(), how: `${method}()` };
+      const error = captureWrite(write.trail, write.how);
+      stopped.set(error, write);
+      onWrite(error);
+      throw error;
+    };
+    guards.add(refuse);
+    Object.defineProperty(collection, method, { value: refuse, configurable: true });
+  }
+}

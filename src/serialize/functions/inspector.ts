@@ -1,0 +1,166 @@
+// The one place that talks to V8's inspector. A session on the same thread answers synchronously.
+import type { Debugger, Runtime, Session } from 'node:inspector';
+import { createRequire } from 'node:module';
+import { runInThisContext } from 'node:vm';
+
+export interface Location {
+  readonly scriptId: string;
+  readonly lineNumber: number;
+  readonly columnNumber: number;
+}
+
+export interface Inspection {
+  readonly location: Location | undefined;
+  /** The variables of each enclosing scope, innermost first, without the global object. */
+  readonly scopes: readonly Readonly<Record<string, unknown>>[];
+  /** A class's static private fields. */
+  readonly privates: ReadonlyMap<string, unknown>;
+}
+
+interface Connection {
+  readonly session: Session;
+  /** Values pass between this code and the inspector through one array that both can reach. */
+  readonly tray: unknown[];
+  readonly trayId: string;
+}
+
+const GROUP = 'ossature';
+const require = createRequire(import.meta.url);
+let connection: Connection | null | undefined;
+
+function post<Result>(session: Session, method: string, parameters: object = {}): Result {
+  let answer: { error: Error | null; result: unknown } | undefined;
+  session.post(method, parameters, (error, result) => void (answer = { error, result }));
+  if (answer === undefined || answer.error) throw answer?.error ?? new Error(`${method} is silent`);
+  return answer.result as Result;
+}
+
+function connect(): Connection | null {
+  if (connection !== undefined) return connection;
+  // Under a test runner's sandbox, `globalThis` is not the object that the inspector sees.
+  const host = runInThisContext('globalThis') as Record<string, unknown>;
+  const tray: unknown[] = [];
+  try {
+    const session: Session = new (require('node:inspector').Session)();
+    session.connect();
+    host.ossatureTray = tray;
+    const { result } = post<Runtime.EvaluateReturnType>(session, 'Runtime.evaluate', {
+      expression: 'ossatureTray',
+    });
+    connection = result.objectId ? { session, tray, trayId: result.objectId } : null;
+  } catch {
+    connection = null;
+  } finally {
+    delete host.ossatureTray;
+  }
+  return connection;
+}
+
+/** Looks inside a function. Gives `undefined` where there is no inspector. */
+export function inspect(fn: object): Inspection | undefined {
+  const connected = connect();
+  if (connected === null) return undefined;
+  const { session, tray, trayId } = connected;
+  const call = (functionDeclaration: string, args: object[]): Runtime.RemoteObject =>
+    post<Runtime.CallFunctionOnReturnType>(session, 'Runtime.callFunctionOn', {
+      objectId: trayId,
+      functionDeclaration,
+      arguments: args,
+      objectGroup: GROUP,
+    }).result;
+  try {
+    tray.push(fn);
+    const { objectId } = call('function () { return this.pop(); }', []);
+    const { internalProperties = [], privateProperties = [] } = post<{
+      internalProperties?: Runtime.InternalPropertyDescriptor[];
+      privateProperties?: Runtime.InternalPropertyDescriptor[];
+    }>(session, 'Runtime.getProperties', { objectId, ownProperties: true });
+    const internal = (name: string): Runtime.RemoteObject | undefined =>
+      internalProperties.find((property) => property.name === name)?.value;
+    const fields = privateProperties.filter((property) => property.value !== undefined);
+    call(
+      'function (...values) { this.push(...values); }',
+      [internal('[[Scopes]]'), ...fields.map((field) => field.value)].map((remote) => ({
+        objectId: remote?.objectId,
+        value: remote?.value,
+        unserializableValue: remote?.unserializableValue,
+      })),
+    );
+    const list = (tray[0] ?? []) as { description: string; object: Record<string, unknown> }[];
+    return {
+      location: internal('[[FunctionLocation]]')?.value as Location | undefined,
+      scopes: Array.from(list)
+        .filter((scope) => scope.description !== 'Global')
+        .map((scope) => scope.object),
+      privates: new Map(fields.map((field, position) => [field.name, tray[position + 1]])),
+    };
+  } finally {
+    tray.length = 0;
+    post(session, 'Runtime.releaseObjectGroup', { objectGroup: GROUP });
+  }
+}
+
+/** Whether a variable of `fn` that reads as `undefined` has in fact not been initialised yet. */
+export function isUninitialised(fn: object, name: string): boolean {
+  // Later engines make such a variable throw when it is read; this one needs a flag for that.
+  if (!process.versions.v8.startsWith('11.3.')) return false;
+  const { setFlagsFromString } = require('node:v8') as typeof import('node:v8');
+  setFlagsFromString('--experimental-value-unavailable');
+  try {
+    void inspect(fn)?.scopes.find((scope) => Object.hasOwn(scope, name))?.[name];
+    return false;
+  } catch {
+    return true;
+  } finally {
+    setFlagsFromString('--no-experimental-value-unavailable');
+  }
+}
+
+/** Whether V8 may be counting coverage on this thread. It cannot be asked. */
+export function mayCountCoverage(): boolean {
+  const { NODE_V8_COVERAGE, VITEST, JEST_WORKER_ID } = process.env;
+  return Boolean(NODE_V8_COVERAGE || VITEST || JEST_WORKER_ID);
+}
+
+/** Whether a debugger can attach to this process. */
+export function isDebuggable(): boolean {
+  return (
+    process.features.inspector &&
+    connect() !== null &&
+    require('node:inspector').url() !== undefined
+  );
+}
+
+export type ParsedScript = Debugger.ScriptParsedEventDataType;
+
+let keeper: Session | undefined;
+
+/** Runs `use` with every live script of this thread, and a way to read a script's text. */
+export function withScripts<Result>(
+  use: (scripts: readonly ParsedScript[], textOf: (scriptId: string) => string) => Result,
+): Result {
+  const { session } = connect() as Connection;
+  // When its last debugger leaves, V8 discards the block counters of coverage. So one stays, where
+  // coverage is likely; elsewhere it would only slow promises down.
+  if (keeper === undefined && mayCountCoverage()) {
+    keeper = new (require('node:inspector').Session)() as Session;
+    keeper.connect();
+    post(keeper, 'Debugger.enable', { maxScriptsCacheSize: 0 });
+    post(keeper, 'Debugger.setSkipAllPauses', { skip: true });
+  }
+  const scripts: ParsedScript[] = [];
+  const collect = ({ params }: { params: ParsedScript }): void => void scripts.push(params);
+  session.on('Debugger.scriptParsed', collect);
+  try {
+    post(session, 'Debugger.enable', { maxScriptsCacheSize: 0 });
+    return use(
+      scripts,
+      (scriptId) =>
+        post<Debugger.GetScriptSourceReturnType>(session, 'Debugger.getScriptSource', { scriptId })
+          .scriptSource,
+    );
+  } finally {
+    session.off('Debugger.scriptParsed', collect);
+    post(session, 'Debugger.disable');
+  }
+}

@@ -1,0 +1,42 @@
+// Running captured functions on the caller's thread, where a debugger or coverage may be watching.
+import type { Alignment } from './compile.js';
+import { isReference, type Code, type Node } from './graph.js';
+import { isDebuggable, mayCountCoverage } from './inspector.js';
+import { locate } from './origins.js';
+import type { Locally } from './revive.js';
+import { scriptText } from './scripts.js';
+
+/** Whether a function has no state to take a snapshot of, so that it can run as it is. */
+function isStateless(node: Node, nodes: readonly Node[]): boolean {
+  if (node.kind !== 'function' || node.watched || node.early.length > 0) return false;
+  if (node.instances !== undefined || node.home !== undefined || 'prototype' in node) return false;
+  return node.variables.every(
+    ({ value }) =>
+      isReference(value) && /^(namer|require|importer|importMeta)$/.test(nodes[value[0]].kind),
+  );
+}
+
+export function prepareLocally(nodes: readonly Node[], values: readonly unknown[]): Locally {
+  const originals = new Map<number, unknown>();
+  const functions = new Map<Code, object>();
+  nodes.forEach((node, position) => {
+    // What `fromModule` gives is only a stand-in for the export.
+    const isLoaded = node.kind === 'import' && !node.callable && node.path.length > 0;
+    if (isLoaded || node.kind === 'symbol' || isStateless(node, nodes))
+      originals.set(position, values[position]);
+    else if (node.kind === 'function') functions.set(node.code, values[position] as object);
+  });
+  const align: Alignment = (code) => {
+    const place = locate(functions.get(code) as object);
+    if (place === undefined) return undefined;
+    const { text, sourceMapUrl } = scriptText(place.scriptId);
+    let lineStart = 0;
+    for (let line = 0; line < place.line; line++) lineStart = text.indexOf('\n', lineStart) + 1;
+    const offset = text.indexOf(
+      Function.prototype.toString.call(functions.get(code)),
+      lineStart + place.column,
+    );
+    return { offset, trailer: sourceMapUrl ? `\n//# source${'Mapping'}URL=${sourceMapUrl}` : '' };
+  };
+  return { originals, align: mayCountCoverage() || isDebuggable() ? align : undefined };
+}

@@ -1,0 +1,114 @@
+// Recognising the exports of packages, which a worker imports and does not copy.
+import { readFileSync } from 'node:fs';
+import Module, { createRequire } from 'node:module';
+import { sep } from 'node:path';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { types } from 'node:util';
+import { indexExports } from './exports-index.js';
+import { entryFile } from './from-module.js';
+import type { ModuleAddress, Recipe } from './graph.js';
+import { pathOf } from './load.js';
+import { isModuleLike } from './narrowing.js';
+import { loadedScripts } from './scripts.js';
+
+export interface Package {
+  readonly name: string;
+  readonly folder: string;
+}
+
+const require = createRequire(import.meta.url);
+/** Ossature is a package wherever it lies: installed, linked or referring to itself. */
+const OSSATURE: Package = {
+  name: 'ossature',
+  folder: fileURLToPath(new URL('../../', import.meta.url)),
+};
+const INSTALLED = /^.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^.\\/][^\\/]*)[\\/]/;
+
+const known = new WeakMap<object, Recipe>();
+const indexed = new Set<string>();
+const packages = new Map<string, Package | undefined>();
+let entry: string | undefined;
+
+/** The package that a script belongs to. A program that is itself installed is not one. */
+export function packageOf(file: string): Package | undefined {
+  if (packages.has(file)) return packages.get(file);
+  const path = /^(file:|\/|[A-Za-z]:)/.test(file) ? pathOf(file) : '';
+  const [folder, name] = INSTALLED.exec(path) ?? [];
+  entry ??= entryFile() ?? '';
+  let found: Package | undefined;
+  if (path.startsWith(OSSATURE.folder)) found = OSSATURE;
+  else if (folder && name && INSTALLED.exec(entry)?.[0] !== folder)
+    found = { name: name.replace(sep, '/'), folder };
+  packages.set(file, found);
+  return found;
+}
+
+// A loader such as tsx would answer `require` with a second, converted copy of the module.
+function namespaceOf(path: string): unknown {
+  const host = new Module(path) as Module & {
+    _compile(text: string, name: string, format: string): void;
+  };
+  try {
+    host._compile(readFileSync(path, 'utf8'), path, 'module');
+    return host.exports;
+  } catch {
+    // It has a top-level await, or is still being evaluated: its functions are copied instead.
+    return undefined;
+  }
+}
+
+function indexFile(file: string, isModule: boolean, owner: Package): void {
+  const path = pathOf(file);
+  const cached = require.cache[path];
+  const key = `${isModule}:${path}`;
+  if (indexed.has(key) || !(isModule || cached?.loaded)) return;
+  indexed.add(key);
+  const module: ModuleAddress = {
+    url: pathToFileURL(path).href,
+    specifier: owner.name,
+    // Whatever a loader has made of Ossature here, a worker must use the copy that it runs on.
+    commonjs: !isModule && owner !== OSSATURE,
+  };
+  indexExports(
+    isModule ? namespaceOf(path) : cached?.exports,
+    2,
+    (value, exportPath) => {
+      if (!known.has(value)) known.set(value, { kind: 'import', module, path: exportPath });
+    },
+    isModuleLike,
+  );
+}
+
+/** How a worker imports `value`, if `owner` exports it; with no `owner`, if any package does. */
+export function findExport(value: object, owner?: Package): Recipe | undefined {
+  if (known.has(value)) return known.get(value);
+  // A package's entry is compiled before its other files, which may not work without it.
+  for (const { file, isModule } of loadedScripts()) {
+    const candidate = packageOf(file);
+    if (candidate === undefined || (owner !== undefined && candidate.folder !== owner.folder))
+      continue;
+    indexFile(file, isModule, candidate);
+    if (known.has(value)) return known.get(value);
+  }
+  return undefined;
+}
+
+/** How a worker imports a namespace object, given one that stands for the same module. */
+export function findNamespace(namespace: object, owner: Package): Recipe | undefined {
+  const keys = Object.keys(namespace).filter((key) => key !== '__esModule');
+  const exports: unknown = keys.includes('default') ? Reflect.get(namespace, 'default') : undefined;
+  for (const { file, isModule } of loadedScripts()) {
+    if (packageOf(file)?.folder !== owner.folder) continue;
+    const path = pathOf(file);
+    const candidate = isModule ? namespaceOf(path) : require.cache[path]?.exports;
+    if (Object(candidate) !== candidate) continue;
+    const same = (key: string): boolean => Object.is(candidate[key], Reflect.get(namespace, key));
+    const isSame = types.isModuleNamespaceObject(candidate)
+      ? keys.every(same)
+      : candidate === exports;
+    if (!isSame) continue;
+    const module = { url: pathToFileURL(path).href, specifier: owner.name };
+    return { kind: 'import', module, path: [] };
+  }
+  return undefined;
+}

@@ -1,0 +1,75 @@
+// A worker knows a function only as compiled. Its frames are traced back to the user's source here,
+// on the caller's side, and only when an error arrives.
+import { findSourceMap, SourceMap, type SourceMapping } from 'node:module';
+import { fileURLToPath, pathToFileURL } from 'node:url';
+import { UNPLACED } from './closure.js';
+import type { Node } from './graph.js';
+import { pathOf } from './load.js';
+import { locate } from './origins.js';
+import { scriptText, type Place } from './scripts.js';
+
+const FRAME = /^(\s+at (?:.*? \(|async )?)(.+):(\d+):(\d+)(\)?)$/gm;
+const maps = new WeakMap<object, SourceMap | undefined>();
+
+function sourceMapOf({ scriptId, file }: Place): SourceMap | undefined {
+  const script = scriptText(scriptId);
+  if (!maps.has(script)) {
+    const inline = /^data:[^,]*;base64,(.*)$/.exec(script.sourceMapUrl ?? '')?.[1];
+    maps.set(
+      script,
+      inline
+        ? new SourceMap(JSON.parse(Buffer.from(inline, 'base64').toString()))
+        : findSourceMap(file),
+    );
+  }
+  return maps.get(script);
+}
+
+function original(place: Place, line: number, column: number): string {
+  const entry = sourceMapOf(place)?.findEntry(line, column) as Partial<SourceMapping> | undefined;
+  if (entry?.originalLine === undefined) return `${place.file}:${line + 1}:${column + 1}`;
+  const source = new URL(entry.originalSource ?? '', pathToFileURL(pathOf(place.file)));
+  const file = source.protocol === 'file:' ? fileURLToPath(source) : source.href;
+  return `${file}:${entry.originalLine + 1}:${(entry.originalColumn ?? 0) + 1}`;
+}
+
+/** The original function of each file name under which copies are compiled. */
+export function functionsByFile(
+  nodes: readonly Node[],
+  originals: readonly unknown[],
+): Map<string, object> {
+  const functions = new Map<string, object>();
+  nodes.forEach((node, position) => {
+    if (node.kind === 'function' && !functions.has(node.code.file))
+      functions.set(node.code.file, originals[position] as object);
+  });
+  return functions;
+}
+
+/** Rewrites the frames of copied functions in the stack of `thrown` and of its causes. */
+export function restoreStack(thrown: unknown, functions: ReadonlyMap<string, object>): void {
+  const errors = new Set([thrown]);
+  for (const error of errors) {
+    if (!(error instanceof Error) || typeof error.stack !== 'string') continue;
+    errors.add(error.cause);
+    if (error instanceof AggregateError && Array.isArray(error.errors))
+      error.errors.forEach((inner) => errors.add(inner));
+    const stack = error.stack.replace(FRAME, (frame, before, file, lineText, columnText, after) => {
+      const fn = functions.get(file);
+      const place = fn && locate(fn);
+      if (!place?.file) return frame;
+      let [line, column] = [Number(lineText) - 1, Number(columnText) - 1];
+      if (file.startsWith(UNPLACED)) {
+        if (line === 0) column += place.column;
+        line += place.line;
+      }
+      try {
+        return before + original(place, line, column) + after;
+      } catch {
+        // A broken source map must not hide the error that is being reported.
+        return frame;
+      }
+    });
+    Reflect.set(error, 'stack', stack);
+  }
+}

@@ -1,0 +1,188 @@
+// Capturing one free variable of a function.
+import { types } from 'node:util';
+import type { FreeVariable } from './analysis.js';
+import { isProgramsGlobal } from './builtins.js';
+import { stepTo, trailOf, type Slot, type Variable } from './graph.js';
+import { isUninitialised, type Inspection } from './inspector.js';
+import {
+  groupByFirstStep,
+  isModuleLike,
+  isPlain,
+  onlyReadsElements,
+  usesByProperty,
+} from './narrowing.js';
+import { originOf } from './origins.js';
+import { recipes } from './recipes.js';
+import { captureWrite, type Obstacle } from './refusals.js';
+import type { Snapshot, Way } from './snapshot.js';
+import type { Use } from './uses.js';
+import { writeIn } from './writes.js';
+
+/** The function whose variables are being captured. */
+export interface Context {
+  readonly fn: object;
+  readonly position: number;
+  readonly file: string;
+  readonly inspection: Inspection | undefined;
+  /** Whether the function is taken to be called, so that its writes are refused at once. */
+  readonly called: boolean;
+}
+
+export const NEEDS_INSPECTOR: Obstacle = {
+  what: 'depends on the code around the function, and this host has no inspector to read that with',
+  remedy: 'Pass values in with curry, or load the function with fromModule.',
+};
+
+const UNINITIALISED: Obstacle = {
+  what: 'is not initialised yet',
+  remedy: 'Captures are read when the run starts, so declare it before that.',
+};
+
+/** Whether this is the `__name` with which esbuild, and so tsx, keeps the names of functions. */
+export function isNamer({ name, uses }: FreeVariable): boolean {
+  return (
+    name === '__name' && uses.every(({ path, action }) => path.length === 0 && action === 'read')
+  );
+}
+
+/** Gives `undefined` for a variable that the worker's global object provides, or nothing does. */
+export function captureVariable(
+  snapshot: Snapshot,
+  variable: FreeVariable,
+  context: Context,
+): Variable | undefined {
+  const { name, uses } = variable;
+  const { fn, position, file, inspection, called } = context;
+  const way: Way = { parent: position, step: name, called };
+  if (isNamer(variable)) return { name, value: snapshot.add(way, () => ({ kind: 'namer' })) };
+
+  const scope = inspection?.scopes.find((candidate) => Object.hasOwn(candidate, name));
+  const isAssigned = uses.some(({ path, action }) => action === 'assign' && path.length === 0);
+  if (scope === undefined && !isProgramsGlobal(name)) {
+    if (isAssigned && called) throw captureWrite(trailOf(snapshot, position, name), 'assignment');
+    if (inspection === undefined && !(name in globalThis)) snapshot.refuse(way, NEEDS_INSPECTOR);
+    if (variable.early && !(name in globalThis)) {
+      const remedy = 'Assign the field in the constructor instead.';
+      snapshot.refuse(way, { what: 'names a class field, and V8 has not kept its value', remedy });
+    }
+    return name === 'globalThis' || name === 'global'
+      ? captureGlobalObject(snapshot, variable, way)
+      : undefined;
+  }
+
+  const value = read(snapshot, scope ?? globalThis, name, way);
+  if (value === undefined && scope !== undefined && isUninitialised(fn, name))
+    snapshot.refuse(way, UNINITIALISED);
+  if (isRequire(value) && !recipes.has(value as object)) {
+    return { name, value: snapshot.add(way, () => ({ kind: 'require', file })) };
+  }
+  if (name === '__vite_ssr_dynamic_import__') {
+    return { name, value: snapshot.add(way, () => ({ kind: 'importer', file })) };
+  }
+  if (name === '__vite_ssr_import_meta__' && !uses.some(({ path }) => path[0] === 'env')) {
+    return { name, value: snapshot.add(way, () => ({ kind: 'importMeta', file })) };
+  }
+  if (types.isWeakMap(value) || types.isWeakSet(value)) {
+    if (variable.keyedByThis || value.has(fn))
+      return { name, value: snapshot.visitWeak(value, way) };
+  }
+  // Compilers emit functions that replace themselves with a faster version on their first call.
+  if (isAssigned && value === fn)
+    return { name, value: snapshot.visit(fn, way), assigned: 'harmless' };
+  if (called) refuseWrites(snapshot, value, uses, way);
+  return {
+    name,
+    value: narrow(snapshot, value, uses, way),
+    assigned: isAssigned ? 'audited' : undefined,
+  };
+}
+
+function read(snapshot: Snapshot, holder: object, key: string, way: Way): unknown {
+  try {
+    return Reflect.get(holder, key);
+  } catch (error) {
+    if ((error as Error)?.name !== 'ReferenceError') throw error;
+    return snapshot.refuse(way, UNINITIALISED);
+  }
+}
+
+function isRequire(value: unknown): boolean {
+  return (
+    typeof value === 'function' &&
+    ['resolve', 'cache', 'main'].every((key) => Object.hasOwn(value, key))
+  );
+}
+
+function refuseWrites(snapshot: Snapshot, value: unknown, uses: readonly Use[], way: Way): void {
+  for (const use of uses) {
+    const write = writeIn(
+      value,
+      use,
+      (holder) => mayBeImported(holder) && originOf(holder) !== undefined,
+    );
+    if (write) throw captureWrite(trailOf(snapshot, way.parent, way.step + write.steps), write.how);
+  }
+}
+
+function mayBeImported(value: object): boolean {
+  return (
+    typeof value === 'function' || value === process || value === process.env || isPlain(value)
+  );
+}
+
+/** Captures as much of `value` as the uses can reach. */
+function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], way: Way): Slot {
+  if (Object(value) !== value) return snapshot.visit(value, way);
+  const holder = value as object;
+  const byKey =
+    recipes.get(holder)?.kind === 'import' && typeof holder !== 'function'
+      ? groupByFirstStep(uses)
+      : usesByProperty(holder, uses);
+  // Taking one export from a namespace is as good as importing it, and needs no search.
+  const isImported =
+    byKey !== undefined &&
+    !recipes.has(holder) &&
+    !isModuleLike(holder) &&
+    originOf(holder) !== undefined;
+  if (byKey === undefined || isImported) {
+    return snapshot.visit(holder, { ...way, readOnly: onlyReadsElements(uses) });
+  }
+  return snapshot.add(way, (parent) => {
+    const keys = [...byKey.keys()].filter((key) => key in holder || types.isProxy(holder));
+    const values = keys.map((key) => {
+      const next = { parent, step: stepTo(key), called: way.called, home: holder };
+      return narrow(snapshot, read(snapshot, holder, key, next), byKey.get(key) as Use[], next);
+    });
+    const watched = uses.some(({ path, action }) => action === 'assign' && path.length === 1);
+    return { kind: 'object', properties: { keys, values }, watched };
+  });
+}
+
+/** What the program has put on `globalThis` is captured like a variable; the rest is the worker's. */
+function captureGlobalObject(
+  snapshot: Snapshot,
+  { name, uses }: FreeVariable,
+  way: Way,
+): Variable | undefined {
+  snapshot.usesGlobalObject = true;
+  const added = uses.find(({ path }) => path.length > 0 && isProgramsGlobal(path[0]))?.path[0];
+  if (added === undefined) return undefined;
+  const byKey = groupByFirstStep(uses);
+  if (byKey === undefined) {
+    const what = 'was put on the global object by the program, and a worker has its own';
+    const remedy = 'Read it into a constant first, and use that.';
+    return snapshot.refuse({ ...way, step: name + stepTo(added) }, { what, remedy });
+  }
+  const value = snapshot.add(way, (parent) => {
+    const values = [...byKey].map(([key, inner]) => {
+      const next = { parent, step: stepTo(key), called: way.called };
+      if (!isProgramsGlobal(key) && key in globalThis)
+        return snapshot.add(next, () => ({ kind: 'global', path: [key] }));
+      const own: unknown = Reflect.get(globalThis, key);
+      if (way.called) refuseWrites(snapshot, own, inner, next);
+      return narrow(snapshot, own, inner, next);
+    });
+    return { kind: 'object', properties: { keys: [...byKey.keys()], values }, watched: true };
+  });
+  return { name, value };
+}
