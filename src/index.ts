@@ -1,1 +1,18 @@
+export { Runtime, type RuntimeOptions } from './runtime/runtime.js';
+export type { RunStats, StageStats } from './runtime/stats.js';
 export { OssatureError, StageError, type ErrorCode } from './serialize/errors.js';
+export { curry } from './serialize/functions/curry.js';
+export { fromModule } from './serialize/functions/from-module.js';
+export { move } from './serialize/values/move.js';
+export { registerClass } from './serialize/values/registry.js';
+export { StreamDC, type StreamDCOptions } from './skeletons/stream-dc.js';
+export { Atomic, type AtomicOptions } from './topology/atomic.js';
+export type { Results } from './topology/edges/results.js';
+export type { Source } from './topology/edges/source.js';
+export { Farm, type FarmOptions } from './topology/farm.js';
+export { Filter } from './topology/filter.js';
+export { Final } from './topology/final.js';
+export { Initial } from './topology/initial.js';
+export { Pipe } from './topology/pipe.js';
+export { Process, type ProcessOptions } from './topology/process.js';
+export type { RunOptions } from './topology/run-options.js';

@@ -1,0 +1,36 @@
+/** A batch aims to take this long: messages then cost about 1%, and results still come promptly. */
+export const BATCH_MS = 4;
+export const MAX_BATCH_ITEMS = 4096;
+export const MAX_BATCH_BYTES = 1 << 20;
+/** Near the end of a stream batches shrink, so that workers finish together, but not below this. */
+const TAIL_MS = 0.25;
+/** An item that takes longer than this is not queued behind another: the wait would cost more. */
+const PREFETCH_MS = 10;
+const GROWTH = 4;
+
+/** Sizes batches from what earlier ones cost. It starts at one item, whose cost may be anything. */
+export class BatchSize {
+  /** How many items the next batch should have. */
+  items = 1;
+  private itemMs = Infinity;
+
+  /** Whether a busy worker should be sent its next batch ahead of time. */
+  get prefetch(): boolean {
+    return this.itemMs < PREFETCH_MS;
+  }
+
+  record(items: number, ms: number, bytes: number): void {
+    const itemMs = ms / items;
+    // A rise is believed at once, and a fall by degrees: too large a batch is the dearer mistake.
+    this.itemMs = this.itemMs === Infinity ? itemMs : Math.max(itemMs, (this.itemMs + itemMs) / 2);
+    const fit = Math.min(BATCH_MS / this.itemMs, (MAX_BATCH_BYTES * items) / bytes);
+    const grown = Math.max(this.items, items * GROWTH);
+    this.items = Math.max(1, Math.floor(Math.min(fit || 1, grown, MAX_BATCH_ITEMS)));
+  }
+
+  /** The size of the next batch when `remaining` items are left for `workers` to share. */
+  share(remaining: number, workers: number): number {
+    const fair = Math.max(remaining / (2 * workers), TAIL_MS / this.itemMs);
+    return Math.min(this.items, Math.ceil(fair));
+  }
+}

@@ -1,0 +1,155 @@
+import { MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from './batch-size.js';
+import { indexAt, joinChunks, sliceChunk, type Chunk } from './chunk.js';
+
+/** A stream's end by failure. The box lets `undefined` be thrown. */
+export interface Failure {
+  readonly error: unknown;
+}
+
+/** One end of a channel, woken when the other end has done something. */
+export interface Party {
+  wake(): void;
+}
+
+/**
+ * The queue between two operators on the caller's thread. The reader grants credit by setting
+ * `demand`; the writer makes nothing new while there is no `room`. A failure travels behind the
+ * items that came before it.
+ */
+export class Channel {
+  writer: Party | undefined;
+  reader: Party | undefined;
+  size = 0;
+  bytes = 0;
+  /** How many items are still to be written, where the writer knows. */
+  upcoming = Infinity;
+  /** The writer has finished; items may remain. */
+  ended = false;
+  failure: Failure | undefined;
+  /** The reader has finished, so the writer should stop. */
+  closed = false;
+  private credit = 1;
+  private chunks: Chunk[] = [];
+  private head = 0;
+  /** How many items of the head chunk have been read. */
+  private offset = 0;
+  /** The last chunk, while `put` may add to it. */
+  private open: Chunk | undefined;
+
+  /** How many items the reader wants to have waiting. */
+  get demand(): number {
+    return this.credit;
+  }
+
+  set demand(items: number) {
+    const rose = items > this.credit;
+    this.credit = items;
+    if (rose) this.writer?.wake();
+  }
+
+  /** How many more items the reader wants now. */
+  get room(): number {
+    return this.bytes >= MAX_BATCH_BYTES ? 0 : Math.max(0, this.credit - this.size);
+  }
+
+  get drained(): boolean {
+    return this.ended && this.size === 0;
+  }
+
+  write(chunk: Chunk): void {
+    if (this.closed || chunk.items.length === 0) return;
+    this.open = undefined;
+    this.chunks.push(chunk);
+    this.size += chunk.items.length;
+    this.bytes += chunk.bytes;
+    this.reader?.wake();
+  }
+
+  put(item: unknown, index: number, bytes: number): void {
+    if (this.closed) return;
+    let chunk = this.open;
+    if (!chunk || chunk.items.length >= MAX_BATCH_ITEMS) {
+      chunk = this.open = { items: [], first: index, indexes: undefined, bytes: 0 };
+      this.chunks.push(chunk);
+    } else if (!chunk.indexes && index !== chunk.first + chunk.items.length) {
+      const { first, items } = chunk;
+      chunk = this.open = { ...chunk, indexes: items.map((_, position) => first + position) };
+      this.chunks[this.chunks.length - 1] = chunk;
+    }
+    chunk.items.push(item);
+    chunk.indexes?.push(index);
+    chunk.bytes += bytes;
+    this.size++;
+    this.bytes += bytes;
+    this.reader?.wake();
+  }
+
+  end(failure?: Failure): void {
+    if (this.ended) return;
+    this.ended = true;
+    this.upcoming = 0;
+    this.failure = failure;
+    this.reader?.wake();
+  }
+
+  /** Takes from 1 to `max` items, and fewer where they are large. The channel must not be empty. */
+  read(max: number): Chunk {
+    const parts: Chunk[] = [];
+    let wanted = Math.min(max, this.size, MAX_BATCH_ITEMS);
+    for (let bytes = 0; wanted > 0 && bytes < MAX_BATCH_BYTES;) {
+      const chunk = this.chunks[this.head];
+      const fit = Math.ceil((MAX_BATCH_BYTES * chunk.items.length) / (chunk.bytes + 1));
+      const count = Math.min(wanted, fit, chunk.items.length - this.offset);
+      const part = sliceChunk(chunk, this.offset, this.offset + count);
+      this.advance(count, part.bytes);
+      parts.push(part);
+      wanted -= count;
+      bytes += part.bytes;
+    }
+    return joinChunks(parts);
+  }
+
+  /** The next item's index. The channel must not be empty. */
+  get nextIndex(): number {
+    return indexAt(this.chunks[this.head], this.offset);
+  }
+
+  /** The next item's size. The channel must not be empty. */
+  get nextBytes(): number {
+    const chunk = this.chunks[this.head];
+    return chunk.bytes / chunk.items.length;
+  }
+
+  /** Takes one item. The channel must not be empty. */
+  take(): unknown {
+    const item = this.chunks[this.head].items[this.offset];
+    this.advance(1, this.nextBytes);
+    return item;
+  }
+
+  close(): void {
+    this.closed = true;
+    this.chunks = [];
+    this.open = undefined;
+    this.size = this.bytes = this.head = this.offset = 0;
+    this.writer?.wake();
+  }
+
+  private advance(count: number, bytes: number): void {
+    const chunk = this.chunks[this.head];
+    if (chunk === this.open) this.open = undefined;
+    this.offset += count;
+    this.size -= count;
+    this.bytes = this.size === 0 ? 0 : this.bytes - bytes;
+    if (this.offset === chunk.items.length) {
+      this.offset = 0;
+      delete this.chunks[this.head++];
+      if (this.head * 2 >= this.chunks.length) {
+        this.chunks = this.chunks.slice(this.head);
+        this.head = 0;
+      }
+    }
+    // A reader that takes one item at a time wakes the writer once, when half the credit is free.
+    if (count > 1 || this.size * 2 <= this.credit) this.writer?.wake();
+  }
+}

@@ -1,0 +1,44 @@
+/** Items of a stream, with the index of each. Whoever holds a chunk owns its arrays. */
+export interface Chunk {
+  readonly items: unknown[];
+  /** The first item's index. The rest count up from it, unless `indexes` lists them. */
+  readonly first: number;
+  readonly indexes: number[] | undefined;
+  /** An estimate of the items' size. */
+  bytes: number;
+}
+
+export function indexAt(chunk: Pick<Chunk, 'first' | 'indexes'>, position: number): number {
+  return chunk.indexes ? chunk.indexes[position] : chunk.first + position;
+}
+
+export function sliceChunk(chunk: Chunk, from: number, to: number = chunk.items.length): Chunk {
+  if (from === 0 && to === chunk.items.length) return chunk;
+  return {
+    items: chunk.items.slice(from, to),
+    first: indexAt(chunk, from),
+    indexes: chunk.indexes?.slice(from, to),
+    bytes: (chunk.bytes * (to - from)) / chunk.items.length,
+  };
+}
+
+export function joinChunks(chunks: readonly Chunk[]): Chunk {
+  if (chunks.length === 1) return chunks[0];
+  const { first } = chunks[0];
+  let next = first;
+  let bytes = 0;
+  let contiguous = true;
+  for (const chunk of chunks) {
+    contiguous &&= !chunk.indexes && chunk.first === next;
+    next += chunk.items.length;
+    bytes += chunk.bytes;
+  }
+  return {
+    items: ([] as unknown[]).concat(...chunks.map((chunk) => chunk.items)),
+    first,
+    indexes: contiguous
+      ? undefined
+      : chunks.flatMap((chunk) => chunk.items.map((_, position) => indexAt(chunk, position))),
+    bytes,
+  };
+}

@@ -1,0 +1,79 @@
+// What stands behind a place: a piscina thread, or the caller's own event loop.
+import { createRequire } from 'node:module';
+import { MessageChannel, type MessagePort, type ResourceLimits } from 'node:worker_threads';
+import { Host, type Reviver } from './host.js';
+import type { Attachment } from './protocol.js';
+import type { Status } from './status.js';
+
+export interface Engine {
+  /** The caller's end of the port to the engine's `Host`. */
+  readonly port: MessagePort;
+  /** Whether the host shares the caller's thread, so that it can neither die nor be stopped. */
+  readonly inline: boolean;
+  keepAlive(on: boolean): void;
+  stop(): Promise<void>;
+}
+
+export type EngineStarter = (status: Status, onDeath: (cause: Error) => void) => Engine;
+
+/** Threads inherit the process's flags, but refuse to load a file under `--input-type`. */
+function threadFlags(): string[] | undefined {
+  const flags = process.execArgv;
+  if (!flags.some((flag) => flag.startsWith('--input-type'))) return undefined;
+  const loaders = /^(-r|--require|--import|--(experimental-)?loader|-C|--conditions)(=|$)/;
+  return flags.filter(
+    (flag, i) => loaders.test(flag) || (loaders.test(flags[i - 1]) && !flags[i - 1].includes('=')),
+  );
+}
+
+export function threadEngine(resourceLimits: ResourceLimits | undefined): EngineStarter {
+  return (status, onDeath) => {
+    const { Piscina } = createRequire(import.meta.url)('piscina') as typeof import('piscina');
+    // A pool to each thread, so that one can be stopped and replaced without the others.
+    const pool = new Piscina<Attachment, void>({
+      filename: new URL('./worker.js', import.meta.url).href,
+      minThreads: 1,
+      maxThreads: 1,
+      // Otherwise the thread sleeps in Atomics.wait between tasks, deaf to its ports and timers.
+      atomics: 'disabled',
+      recordTiming: false,
+      execArgv: threadFlags(),
+      resourceLimits,
+    });
+    const [worker] = pool.threads;
+    const { port1, port2 } = new MessageChannel();
+    // These listeners go first, so that the pool is destroyed before it can start a replacement.
+    worker.prependListener('error', onDeath);
+    worker.prependListener('exit', (code) =>
+      onDeath(new Error(`The thread exited with code ${code}.`)),
+    );
+    const exited = new Promise<void>((resolve) => worker.prependListener('exit', () => resolve()));
+    pool.on('error', onDeath);
+    pool.run({ port: port2, status: status.buffer }, { transferList: [port2] }).catch(onDeath);
+    return {
+      port: port1,
+      inline: false,
+      keepAlive: (on) => (on ? worker.ref() : worker.unref()),
+      stop: () => {
+        // Called from the thread's 'exit' event, `destroy` would wait for that event for ever.
+        void pool.destroy();
+        return exited;
+      },
+    };
+  };
+}
+
+export function inlineEngine(revive: Reviver): EngineStarter {
+  return (status) => {
+    // A real port, so that values are copied just as they are between threads.
+    const { port1, port2 } = new MessageChannel();
+    new Host(port2, status, revive);
+    port2.unref();
+    return {
+      port: port1,
+      inline: true,
+      keepAlive: (on) => (on ? port2.ref() : port2.unref()),
+      stop: async () => port2.close(),
+    };
+  };
+}

@@ -1,0 +1,106 @@
+// The one interface between skeletons and the place they run. README.md has its invariants.
+import type { Captured, Revived } from '../serialize/contract.js';
+
+/** Somewhere to run a topology: a fixed number of places, each with one event loop. */
+export interface Executor {
+  /** At least 1. */
+  readonly places: number;
+  /** Starts a run. `onFailure` is told of anything that dooms the run as a whole. */
+  begin(captured: Captured, onFailure: (error: unknown) => void): Session;
+}
+
+/** One run's share of an executor. Its functions are sent once to each place that it uses. */
+export interface Session {
+  /** How many times a place died while the run had an actor there. */
+  readonly deaths: number;
+  /** Picks up to `count` different places, the least used first. */
+  claim(count: number): number[];
+  open<In, Out>(spec: JobSpec, listener: JobListener<Out>): Job<In>;
+  /** Closes every job. With `audit`, first looks for writes to captures, and rejects on one. */
+  end(audit: boolean): Promise<void>;
+}
+
+/** A group of actors that run one program, one actor at each of `places`. */
+export interface JobSpec {
+  /** The module whose default export is the `Program`, as a path from the package's code root. */
+  readonly program: string;
+  readonly config: unknown;
+  /** A member's number is its position here. */
+  readonly places: readonly number[];
+  /** Members send to each other, and not only to the caller. */
+  readonly peers?: boolean;
+  /** Members hold state that cannot be rebuilt, so their places are stopped only as a last resort. */
+  readonly stateful?: boolean;
+  /** Members set deadlines on their marks, which the executor enforces. */
+  readonly deadlines?: boolean;
+}
+
+/** The caller's end of a job. Messages to and from one member keep their order. */
+export interface Job<In> {
+  /** Starts the member first, if it has not started or was lost. */
+  send(member: number, message: In, transfer?: readonly ArrayBuffer[]): void;
+  /** Says whether an answer is awaited. Only then does the job keep the process alive. */
+  setBusy(busy: boolean): void;
+  /**
+   * Stops the members; the listener hears nothing more. Unless they are known to be `atRest`, a
+   * member that goes on blocking its place is stopped by force.
+   */
+  close(atRest: boolean): void;
+}
+
+export interface JobListener<Out> {
+  receive(member: number, message: Out): void;
+  /** The member is gone, with all it held. Whatever it sent has been received. */
+  lost(member: number, loss: Loss): void;
+}
+
+/** Which call of a user's function an actor is in. The program gives the numbers their meaning. */
+export interface Mark {
+  readonly task: number;
+  readonly position: number;
+  readonly step: number;
+}
+
+export interface Loss {
+  readonly cause: Error;
+  /** The place was stopped because a call ran past its deadline. */
+  readonly overdue: boolean;
+  /** The call that was running: one of this job's, another job's, or none that was marked. */
+  readonly culprit: Mark | 'other' | 'unknown';
+}
+
+/** Records the running call where it can be read after the place has died. */
+export interface Marker {
+  /** The mark that was last entered. */
+  readonly mark: Mark;
+  enter(task: number, position: number, step: number): void;
+  /**
+   * Makes the asynchronous continuations of the entered call carry its mark, which slows promises.
+   * A call that blocks the place after `deadline` (on `performance.now()`'s clock) gets it stopped.
+   */
+  follow(deadline?: number): void;
+  leave(): void;
+}
+
+/** What an actor has to work with. */
+export interface Surroundings<Out, Peer = never> {
+  readonly revived: Revived;
+  readonly marker: Marker;
+  readonly member: number;
+  readonly members: number;
+  send(message: Out, transfer?: readonly ArrayBuffer[]): void;
+  sendPeer(member: number, message: Peer, transfer?: readonly ArrayBuffer[]): void;
+  /** Delivers waiting messages from peers now. Costs one memory read when there are none. */
+  pollPeers(): void;
+}
+
+export interface Actor<In, Peer = never> {
+  receive(message: In): void;
+  receivePeer?(member: number, message: Peer): void;
+  /** The peer is a fresh actor now, and anything sent to it before may be lost. */
+  peerReset?(member: number): void;
+  /** Resolves once none of the user's code is running for this actor. */
+  close(): Promise<void>;
+}
+
+export type Program = (config: never, surroundings: never) => Actor<never, never>;

@@ -1,0 +1,10 @@
+let worker = false;
+
+export function markAsWorker(): void {
+  worker = true;
+}
+
+/** Whether this is one of a runtime's threads, where a run that a stage starts adds no threads. */
+export function isWorker(): boolean {
+  return worker;
+}

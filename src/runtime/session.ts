@@ -1,0 +1,101 @@
+import type { Captured } from '../serialize/contract.js';
+import type { Job, JobListener, JobSpec, Session } from './executor.js';
+import { PoolJob } from './job.js';
+import type { Pool } from './pool.js';
+import type { FromThread } from './protocol.js';
+import type { Lease, Thread } from './thread.js';
+
+/** One run on a pool of threads. */
+export class PoolSession implements Session, Lease {
+  readonly id: number;
+  readonly pool: Pool;
+  readonly captured: Captured;
+  deaths = 0;
+  private readonly onFailure: (error: unknown) => void;
+  private readonly threads = new Set<Thread>();
+  private readonly jobs: Job<never>[] = [];
+  private readonly claimed: number[] = [];
+  private audit:
+    { waiting: Set<Thread>; resolve(): void; reject(error: unknown): void } | undefined;
+
+  constructor(pool: Pool, captured: Captured, onFailure: (error: unknown) => void) {
+    this.id = pool.nextId();
+    this.pool = pool;
+    this.captured = captured;
+    this.onFailure = onFailure;
+    pool.sessions.set(this.id, this);
+  }
+
+  claim(count: number): number[] {
+    const { claims } = this.pool;
+    const places = [...claims.keys()].sort((a, b) => claims[a] - claims[b]).slice(0, count);
+    for (const place of places) claims[place]++;
+    this.claimed.push(...places);
+    return places;
+  }
+
+  open<In, Out>(spec: JobSpec, listener: JobListener<Out>): Job<In> {
+    const job = new PoolJob<In, Out>(this, spec, listener);
+    this.jobs.push(job);
+    return job;
+  }
+
+  /** The live thread at `place`, with this run's functions on their way to it. */
+  thread(place: number): Thread {
+    const thread = this.pool.thread(place);
+    if (!this.threads.has(thread)) {
+      this.threads.add(thread);
+      thread.leases.set(this.id, this);
+      const bundle = thread.inline ? undefined : this.captured.bundle;
+      thread.post({ type: 'begin', session: this.id, bundle });
+    }
+    return thread;
+  }
+
+  async end(audit: boolean): Promise<void> {
+    for (const job of this.jobs) job.close(false);
+    for (const place of this.claimed.splice(0)) this.pool.claims[place]--;
+    try {
+      if (audit && this.captured.needsAudit && this.threads.size > 0) await this.askForAudits();
+    } finally {
+      for (const thread of this.threads) {
+        this.audited(thread);
+        thread.leases.delete(this.id);
+        thread.post({ type: 'end', session: this.id });
+      }
+      this.threads.clear();
+      this.pool.sessions.delete(this.id);
+    }
+  }
+
+  private askForAudits(): Promise<void> {
+    return new Promise((resolve, reject) => {
+      this.audit = { waiting: new Set(this.threads), resolve, reject };
+      for (const thread of this.threads) {
+        thread.hold(1);
+        thread.post({ type: 'audit', session: this.id });
+      }
+    });
+  }
+
+  fail(error: unknown): void {
+    if (this.audit) this.audit.reject(error);
+    else this.onFailure(error);
+  }
+
+  audited(thread: Thread): void {
+    if (!this.audit?.waiting.delete(thread)) return;
+    thread.hold(-1);
+    if (this.audit.waiting.size === 0) this.audit.resolve();
+  }
+
+  failed({ error }: FromThread & { type: 'failed' }): void {
+    this.fail(this.captured.codec.decodeThrown(error));
+  }
+
+  lost(thread: Thread): void {
+    this.deaths++;
+    this.threads.delete(thread);
+    this.audited(thread);
+  }
+}

@@ -1,0 +1,75 @@
+import type { Mark } from './executor.js';
+
+const JOB = 0;
+const TASK = 1;
+const POSITION = 2;
+const STEP = 3;
+const PINGS = 4;
+// Peers write the bell, so it has a cache line of its own.
+const BELL = 32;
+const DEADLINE_OFFSET = 24;
+
+/** A mark, the job it belongs to (0 for none) and its deadline on the epoch's clock (0 for none). */
+export interface Whereabouts extends Mark {
+  readonly job: number;
+  readonly deadline: number;
+}
+
+/** A thread's few words of shared memory, which others can read while it is busy or dead. */
+export class Status {
+  readonly buffer: SharedArrayBuffer;
+  private readonly words: Int32Array;
+  private readonly deadline: Float64Array;
+
+  constructor(buffer: SharedArrayBuffer = new SharedArrayBuffer(192)) {
+    this.buffer = buffer;
+    this.words = new Int32Array(buffer);
+    this.deadline = new Float64Array(buffer, DEADLINE_OFFSET, 1);
+  }
+
+  enter(job: number, task: number, position: number, step: number): void {
+    const words = this.words;
+    words[JOB] = job;
+    words[TASK] = task;
+    words[POSITION] = position;
+    words[STEP] = step;
+  }
+
+  setDeadline(deadline: number): void {
+    this.deadline[0] = deadline;
+  }
+
+  leave(): void {
+    this.words[JOB] = 0;
+    this.deadline[0] = 0;
+  }
+
+  read(): Whereabouts {
+    const words = this.words;
+    return {
+      job: words[JOB],
+      task: words[TASK],
+      position: words[POSITION],
+      step: words[STEP],
+      deadline: this.deadline[0],
+    };
+  }
+
+  /** How many pings the thread has answered. */
+  get pings(): number {
+    return Atomics.load(this.words, PINGS);
+  }
+
+  answerPing(): void {
+    Atomics.add(this.words, PINGS, 1);
+  }
+
+  /** Changes whenever a peer has posted a message to the thread. */
+  get bell(): number {
+    return this.words[BELL];
+  }
+
+  ring(): void {
+    Atomics.add(this.words, BELL, 1);
+  }
+}

@@ -1,0 +1,183 @@
+import type { Marker } from '../../runtime/executor.js';
+import type { Revived } from '../../serialize/contract.js';
+import { Fault } from '../../topology/batches/fault.js';
+import { isThenable } from '../../topology/thenable.js';
+import type { Lineage, Role, SolverConfig } from './protocol.js';
+
+/** The work that came to a solver in one piece: a problem of the stream, or a loan from a peer. */
+export interface Tree {
+  readonly task: number;
+  readonly position: number;
+  /** It has failed, or nobody wants its solutions any more. */
+  dead: boolean;
+  /** How many loans have been made from it, and from those. */
+  steals: number;
+  solved(solutions: unknown[]): void;
+  failed(fault: Fault): void;
+}
+
+/** The subproblems of one problem, and their solutions so far. */
+export interface Node {
+  readonly tree: Tree;
+  /** Undefined at the top of a tree, whose solutions are not combined here. */
+  readonly parent: Node | undefined;
+  readonly slot: number;
+  readonly depth: number;
+  readonly path: number;
+  readonly problems: readonly unknown[];
+  readonly solutions: unknown[];
+  missing: number;
+}
+
+/** Subproblems of one node that nobody has begun. */
+export interface Span {
+  readonly node: Node;
+  from: number;
+  to: number;
+  /** They and their descendants stay with this solver. */
+  kept: boolean;
+}
+
+type Call = (argument: unknown) => unknown;
+
+/** One solver's work pool and solution pool, and the calls that move work from one to the other. */
+export class Pools {
+  /** A stack: the solver works at the top, on the smallest, and lends from the bottom. */
+  readonly work: Span[] = [];
+  /** Trees that have not been begun, oldest first. */
+  readonly unopened: Span[] = [];
+  /** Nodes that have all their solutions. */
+  readonly ready: Node[] = [];
+  /** A call that gave a promise. Nothing else is begun until it settles. */
+  pending: Promise<void> | undefined;
+  private readonly calls: Record<Role, Call>;
+  private role: Role = 'isSimple';
+
+  constructor(
+    private readonly config: SolverConfig,
+    private readonly revived: Revived,
+    private readonly marker: Marker,
+    private readonly onSettled: () => void,
+  ) {
+    const call = (role: Role): Call => revived.functions[config.roles[role]] as Call;
+    this.calls = {
+      isSimple: call('isSimple'),
+      solve: call('solve'),
+      divide: call('divide'),
+      combine: call('combine'),
+    };
+  }
+
+  get isEmpty(): boolean {
+    return this.work.length === 0 && this.ready.length === 0 && this.unopened.length === 0;
+  }
+
+  plant(tree: Tree, problems: readonly unknown[], { depth, path }: Lineage): Span {
+    const node = makeNode(tree, undefined, 0, depth, path, problems);
+    return { node, from: 0, to: problems.length, kept: false };
+  }
+
+  /** Combines one node, or else takes one subproblem a level further. The pools must not be empty. */
+  step(): void {
+    let node = this.ready.pop();
+    try {
+      if (node) return this.combine(node);
+      if (this.work.length === 0) this.work.push(this.unopened.shift()!);
+      const span = this.work[this.work.length - 1];
+      const slot = span.from++;
+      node = span.node;
+      if (span.from === span.to || node.tree.dead) this.work.pop();
+      if (node.tree.dead) return;
+      const { isSimple } = this.calls;
+      this.enter(node, slot, 'isSimple');
+      const simple = isSimple(node.problems[slot]);
+      if (!isThenable(simple)) return this.treat(span, slot, simple);
+      this.await(simple, node, slot, (answer) => this.treat(span, slot, answer));
+    } catch (thrown) {
+      this.fail(node!.tree, thrown);
+    }
+  }
+
+  /** Puts a solution into the solution pool. */
+  deliver(node: Node, slot: number, solution: unknown): void {
+    node.solutions[slot] = solution;
+    if (--node.missing === 0) this.ready.push(node);
+  }
+
+  private treat(span: Span, slot: number, simple: unknown): void {
+    const { node } = span;
+    const { solve, divide } = this.calls;
+    this.role = simple ? 'solve' : 'divide';
+    const result = simple ? solve(node.problems[slot]) : divide(node.problems[slot]);
+    if (isThenable(result)) {
+      this.await(result, node, slot, (value) =>
+        simple ? this.deliver(node, slot, value) : this.branch(span, slot, value),
+      );
+    } else if (simple) this.deliver(node, slot, result);
+    else this.branch(span, slot, result);
+  }
+
+  private branch({ node: parent, kept }: Span, slot: number, problems: unknown): void {
+    const { maxDepth } = this.config;
+    if (!Array.isArray(problems)) {
+      const message = `\`divide\` must return an array of subproblems, but returned ${problems === null ? 'null' : typeof problems}.`;
+      throw Fault.of('INVALID_ARGUMENT', message);
+    }
+    if (parent.depth >= maxDepth) {
+      const message = `The problem was divided ${maxDepth} times over and is still not simple, which is the depth limit. Check that \`divide\` gives simpler problems and that \`isSimple\` accepts the smallest, or raise \`maxDepth\`.`;
+      throw Fault.of('DEPTH_LIMIT', message);
+    }
+    const path = Math.imul(parent.path + slot + 1, 0x9e3779b1);
+    const node = makeNode(parent.tree, parent, slot, parent.depth + 1, path, problems);
+    if (problems.length === 0) this.ready.push(node);
+    else this.work.push({ node, from: 0, to: problems.length, kept });
+  }
+
+  private combine({ tree, parent, slot, solutions }: Node): void {
+    if (tree.dead) return;
+    if (!parent) return tree.solved(solutions);
+    const { combine } = this.calls;
+    this.enter(parent, slot, 'combine');
+    const solution = combine(solutions);
+    if (!isThenable(solution)) return this.deliver(parent, slot, solution);
+    this.await(solution, parent, slot, (value) => this.deliver(parent, slot, value));
+  }
+
+  private enter({ tree, path }: Node, slot: number, role: Role): void {
+    this.role = role;
+    this.marker.enter(tree.task, tree.position, (path + slot) | 0);
+  }
+
+  private await(call: PromiseLike<unknown>, node: Node, slot: number, then: Call): void {
+    const pending: Promise<void> = Promise.resolve(call)
+      .then((value) => {
+        this.enter(node, slot, this.role);
+        if (!node.tree.dead) then(value);
+      })
+      .catch((thrown: unknown) => this.fail(node.tree, thrown))
+      .then(() => {
+        this.marker.leave();
+        // `then` may have made another call that gave a promise.
+        if (this.pending !== pending) return this.pending;
+        this.pending = undefined;
+        this.onSettled();
+      });
+    this.pending = pending;
+  }
+
+  private fail(tree: Tree, thrown: unknown): void {
+    if (!tree.dead) tree.failed(Fault.from(thrown, this.revived, this.config.roles[this.role]));
+  }
+}
+
+function makeNode(
+  tree: Tree,
+  parent: Node | undefined,
+  slot: number,
+  depth: number,
+  path: number,
+  problems: readonly unknown[],
+): Node {
+  const missing = problems.length;
+  return { tree, parent, slot, depth, path, problems, solutions: new Array(missing), missing };
+}

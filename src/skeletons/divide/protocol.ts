@@ -1,0 +1,38 @@
+// The messages between the solvers of a StreamDC.
+import type { Packet } from '../../serialize/contract.js';
+import type { ErrorCode } from '../../serialize/errors.js';
+import type { LanesConfig } from '../../topology/batches/protocol.js';
+import type { Appetite } from '../peers/lifelines.js';
+
+export type Role = 'isSimple' | 'solve' | 'divide' | 'combine';
+
+export interface SolverConfig extends LanesConfig {
+  /** Positions in `Revived.functions`. */
+  readonly roles: Readonly<Record<Role, number>>;
+  readonly maxDepth: number;
+  readonly stage: string;
+}
+
+/** Where sibling subproblems stand: which problem of the stream, and where in its tree. */
+export interface Lineage {
+  readonly task: number;
+  readonly position: number;
+  readonly depth: number;
+  /** A hash of the way down to the first of them. */
+  readonly path: number;
+}
+
+/** What a thief says of a loan. */
+export type Repayment =
+  | { readonly type: 'solved'; readonly packet: Packet; readonly steals: number }
+  | { readonly type: 'failed'; readonly code: ErrorCode; readonly thrown: Packet }
+  /** The solutions cannot be sent, so the lender must work them out itself. */
+  | { readonly type: 'declined' };
+
+export type BetweenSolvers =
+  | Appetite
+  | ({ readonly loan: number } & (
+      | { readonly type: 'loan'; readonly packet: Packet; readonly lineage: Lineage }
+      | { readonly type: 'cancel' }
+      | Repayment
+    ));

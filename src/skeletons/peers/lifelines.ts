@@ -1,0 +1,74 @@
+/** The messages by which peers ask for work. They are the same for every kind of solver. */
+export interface Appetite {
+  readonly type: 'hungry' | 'sated';
+}
+
+/**
+ * One peer's standing requests for work, made and received. Peer `i` asks the peers `i - 1`,
+ * `i - 2`, `i - 4`, … once, and the request stands until it is met or withdrawn. An idle group
+ * therefore sends nothing, and work reaches any of n peers in log2(n) hops.
+ */
+export class Lifelines {
+  private readonly victims: number[] = [];
+  private readonly thieves: number[] = [];
+  /** The thieves whose requests stand here. All start out idle, so all requests stand at first. */
+  private readonly hungry: Set<number>;
+  /** The victims where this peer's request stands. */
+  private readonly asked: Set<number>;
+
+  constructor(
+    member: number,
+    members: number,
+    private readonly send: (member: number, message: Appetite) => void,
+  ) {
+    for (let hop = 1; hop < members; hop *= 2) {
+      this.victims.push((member - hop + members) % members);
+      // The farthest thief is served first, so that the first gifts spread widest.
+      this.thieves.unshift((member + hop) % members);
+    }
+    this.hungry = new Set(this.thieves);
+    this.asked = new Set(this.victims);
+  }
+
+  /** The peer that has waited longest for work from this one. */
+  get thief(): number | undefined {
+    return this.hungry.size === 0 ? undefined : this.hungry.values().next().value;
+  }
+
+  /** This peer has given `thief` work. */
+  fed(thief: number): void {
+    this.hungry.delete(thief);
+  }
+
+  /** `victim` has given this peer work. */
+  fedBy(victim: number): void {
+    this.asked.delete(victim);
+  }
+
+  ask(): void {
+    for (const victim of this.victims) {
+      if (!this.asked.has(victim)) this.send(victim, { type: 'hungry' });
+      this.asked.add(victim);
+    }
+  }
+
+  withdraw(): void {
+    if (this.asked.size === 0) return;
+    for (const victim of this.asked) this.send(victim, { type: 'sated' });
+    this.asked.clear();
+  }
+
+  receive(member: number, { type }: Appetite): void {
+    if (type === 'hungry') this.hungry.add(member);
+    else this.hungry.delete(member);
+  }
+
+  /** `member` is a fresh peer: it is idle, and takes this one to be so too. */
+  reset(member: number, idle: boolean): void {
+    if (this.thieves.includes(member)) this.hungry.add(member);
+    if (!this.victims.includes(member)) return;
+    if (idle) this.asked.add(member);
+    else this.asked.delete(member);
+    this.send(member, { type: idle ? 'hungry' : 'sated' });
+  }
+}

@@ -1,0 +1,91 @@
+import { aFunction, aName, anInteger, check, checkOptions } from '../runtime/options.js';
+import type { UserFunction } from '../serialize/contract.js';
+import { Dispatcher } from '../topology/batches/dispatcher.js';
+import { MAX_LANES } from '../topology/batches/segment.js';
+import type { Setting, Step } from '../topology/plan.js';
+import { ONE_FOR_ONE, Process, type ProcessOptions } from '../topology/process.js';
+import type { SolverConfig } from './divide/protocol.js';
+
+/** The four functions of a divide-and-conquer algorithm, and the settings of a `StreamDC`. */
+export interface StreamDCOptions<P, S> extends ProcessOptions {
+  /** Whether `solve` can take the problem as it is. */
+  isSimple: (problem: P) => boolean | PromiseLike<boolean>;
+  solve: (problem: P) => S | PromiseLike<S>;
+  /** Gives any number of subproblems. */
+  divide: (problem: P) => readonly P[] | PromiseLike<readonly P[]>;
+  /** Gets the solutions in the order of the subproblems. */
+  combine: (parts: S[]) => S | PromiseLike<S>;
+  /** How many solvers share the work; as many as there are threads by default, and at most. */
+  solvers?: number;
+  /** How many problems are open at once; as many as there are solvers by default. */
+  masters?: number;
+  /** How many times a problem may be divided on the way to a simple one; 250,000 by default. */
+  maxDepth?: number;
+}
+
+const ROLES = ['isSimple', 'solve', 'divide', 'combine'] as const;
+
+/**
+ * Solves each problem of a stream by divide and conquer, on solvers that take work from each other.
+ * Solutions come in the order of the problems.
+ *
+ * @example
+ * const sum = new StreamDC<number[], number>({
+ *   isSimple: (xs) => xs.length <= 1,
+ *   solve: (xs) => xs[0] ?? 0,
+ *   divide: (xs) => [xs.slice(0, xs.length >> 1), xs.slice(xs.length >> 1)],
+ *   combine: ([a, b]) => a + b,
+ * });
+ * await sum.run([[1, 2, 3], [4, 5]]).toArray(); // [6, 9]
+ */
+export class StreamDC<P, S> extends Process<P, S> {
+  readonly #functions: readonly UserFunction[];
+  readonly #limits: Pick<StreamDCOptions<never, never>, 'solvers' | 'masters' | 'maxDepth'>;
+
+  constructor(options: StreamDCOptions<P, S>) {
+    checkOptions('StreamDC', options, {
+      name: aName,
+      isSimple: aFunction,
+      solve: aFunction,
+      divide: aFunction,
+      combine: aFunction,
+      solvers: anInteger(1),
+      masters: anInteger(1),
+      maxDepth: anInteger(1),
+    });
+    for (const role of ROLES) check(`StreamDC: \`${role}\``, options[role], aFunction);
+    super(options.name, ONE_FOR_ONE);
+    const { solvers, masters, maxDepth } = options;
+    this.#functions = ROLES.map((role) => options[role]);
+    this.#limits = { solvers, masters, maxDepth };
+  }
+
+  /** @internal */
+  plan(setting: Setting): Step[] {
+    const { planner, workers, ordered = true } = setting;
+    const { solvers = planner.places, masters, maxDepth = 250_000 } = this.#limits;
+    const stage = planner.addStage('StreamDC', setting, this.name);
+    const [isSimple, solve, divide, combine] = this.#functions.map((fn) =>
+      planner.addFunction(stage, fn),
+    );
+    const lanes = Math.min(workers * (masters ?? Math.min(solvers, planner.places)), MAX_LANES);
+    const step = { fn: solve, retries: 0, timeoutMs: undefined };
+    const config: SolverConfig = {
+      steps: [{ ...step, drops: false }],
+      relay: false,
+      shared: lanes > 1,
+      roles: { isSimple, solve, divide, combine },
+      maxDepth,
+      stage: stage.name,
+    };
+    const connect: Step['connect'] = (wiring, input, output) => {
+      // Solvers on one thread could only take turns, so each thread has one.
+      const places = wiring.session.claim(workers * solvers);
+      const job = { program: 'skeletons/divide/program.js', config, places, peers: true };
+      const stages = [{ ...step, stage, onError: 'fail' as const }];
+      stage.workers += lanes;
+      wiring.add(new Dispatcher(wiring, { job, stages, lanes, ordered }, input, output));
+    };
+    return [{ connect }];
+  }
+}

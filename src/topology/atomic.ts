@@ -1,0 +1,94 @@
+import type { ZodType } from 'zod';
+import * as is from '../runtime/options.js';
+import { Segment } from './batches/segment.js';
+import type { OnError } from './faults.js';
+import type { Setting, Step } from './plan.js';
+import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
+import { visitStep } from './visitor.js';
+
+/** Settings of an `Atomic`. */
+export interface AtomicOptions<I, O> extends ProcessOptions {
+  /** How many asynchronous calls each worker may have in flight; 1 by default. */
+  concurrency?: number;
+  /** Parses each input, on the caller's thread. The function gets what the schema gives. */
+  input?: ZodType<I>;
+  /** Parses each output, on the caller's thread. */
+  output?: ZodType<O>;
+  /** How long one call may take. It stops a synchronous loop too. */
+  timeoutMs?: number;
+  /** How many more times a call that throws or times out is made; 0 by default. */
+  retries?: number;
+  /** `'fail'` (the default) ends the run. `'skip'` drops the item, and so does a function. */
+  onError?: OnError<I>;
+}
+
+const aSchema = is.anObjectWith('safeParse', 'a zod schema');
+const rules = {
+  name: is.aName,
+  concurrency: is.anInteger(1),
+  input: aSchema,
+  output: aSchema,
+  timeoutMs: is.aPositiveNumber(2e9),
+  retries: is.anInteger(0),
+  onError: is.either(is.oneOf('fail', 'skip'), is.aFunction),
+};
+
+/**
+ * A stage that gives one output for each input, computed off the caller's thread.
+ *
+ * @example
+ * const weight = 3;
+ * await new Atomic((x: number) => x * weight).run([1, 2]).toArray(); // [3, 6]
+ */
+export class Atomic<I, O> extends Process<I, O> {
+  readonly #fn: (item: never) => unknown;
+  readonly #options: Omit<AtomicOptions<unknown, unknown>, 'onError'> & {
+    onError?: OnError<never>;
+  };
+
+  constructor(fn: (item: I) => O | PromiseLike<O>, options: AtomicOptions<I, NoInfer<O>> = {}) {
+    is.check('Atomic: the first argument', fn, is.aFunction);
+    is.checkOptions('Atomic', options, rules);
+    super(options.name, ONE_FOR_ONE);
+    this.#fn = fn;
+    this.#options = { ...options };
+  }
+
+  /** @internal */
+  plan(setting: Setting): Step[] {
+    const { concurrency = 1, retries = 0, onError = 'fail', timeoutMs } = this.#options;
+    const { planner, workers, ordered = true } = setting;
+    const stage = planner.addStage('Atomic', setting, this.name, this.#fn);
+    const fn = planner.addFunction(stage, this.#fn);
+    const parse = (schema: ZodType | undefined): Step[] =>
+      schema ? [visitStep({ stage, fn: parser(schema), role: 'schema', onError })] : [];
+    return [
+      ...parse(this.#options.input),
+      new Segment([{ stage, fn, retries, timeoutMs, onError }], {
+        workers,
+        concurrency,
+        ordered,
+      }),
+      ...parse(this.#options.output),
+    ];
+  }
+}
+
+function parser(schema: ZodType): (item: unknown) => unknown {
+  let synchronous = true;
+  return (item) => {
+    if (synchronous) {
+      let result;
+      try {
+        result = schema.safeParse(item);
+      } catch {
+        // zod tells of an asynchronous refinement only by throwing when it meets one.
+        synchronous = false;
+        return schema.parseAsync(item);
+      }
+      if (result.success) return result.data;
+      throw result.error;
+    }
+    return schema.parseAsync(item);
+  };
+}

@@ -1,0 +1,224 @@
+import { clearTimeout, setTimeout } from 'node:timers';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { BATCH_MS } from '../../runtime/batch-size.js';
+import type { Surroundings } from '../../runtime/executor.js';
+import { Pace } from '../../runtime/pace.js';
+import { isThenable } from '../thenable.js';
+import { Fault } from './fault.js';
+import { Outcomes, DROPPED } from './outcomes.js';
+import type { Assignment, FromLanes, LanesConfig } from './protocol.js';
+import { finishesWithin, settleBy } from './time-limit.js';
+
+/** A batch that takes this long reports what it has, and hands the rest back if it can. */
+const SLICE_MS = 4 * BATCH_MS;
+/** In a fused batch, one item in this many is timed step by step. */
+const SAMPLE = 64;
+
+/** What a batch needs from the actor that runs it. */
+export interface Workshop {
+  readonly config: LanesConfig;
+  readonly surroundings: Surroundings<FromLanes>;
+  readonly functions: readonly ((item: unknown) => unknown)[];
+  readonly closed: boolean;
+  /** Steals that have not been reported yet. */
+  steals: number;
+  /** Notes a call that is still going on. */
+  track(call: PromiseLike<unknown>): Promise<unknown>;
+  /** Hands back the batches that wait behind the lane's running one. */
+  handBackQueue(lane: number): void;
+}
+
+/** Takes one batch through a segment's steps, in the worker. */
+export class BatchRun {
+  private readonly pace = new Pace();
+  private readonly outcomes: Outcomes;
+  /** Each item, as far as it has come. */
+  private values: unknown[] = [];
+  private end = 0;
+  private position = 0;
+  private step = 0;
+  /** The steps that each item goes through before the next item starts. */
+  private firstStep = 0;
+  private lastStep = 0;
+  private sliceEnd = 0;
+  /** When the running call began, if it is timed; 0 if not. */
+  private callStart = 0;
+  private pending: PromiseLike<unknown> | undefined;
+  private attempt = { position: 0, step: 0, failures: 0 };
+  private failed = false;
+  private allowed: number;
+  private onAllowed: (() => void) | undefined;
+
+  constructor(
+    private readonly shop: Workshop,
+    readonly assignment: Assignment,
+  ) {
+    this.outcomes = new Outcomes(shop, assignment.id);
+    this.allowed = assignment.allowed;
+    this.attempt.failures = assignment.timeouts;
+  }
+
+  allow(steps: number): void {
+    this.allowed = steps;
+    this.onAllowed?.();
+  }
+
+  /** Gives up a batch that has not begun, if its items can be sent again. */
+  handBack(): boolean {
+    if (!this.assignment.keep) this.outcomes.report([], 0, 0);
+    return !this.assignment.keep;
+  }
+
+  /** Resolves to whether an item's fault ended the batch. */
+  async run(): Promise<boolean> {
+    const { shop, outcomes } = this;
+    const { relay, steps } = shop.config;
+    this.sliceEnd = outcomes.startClock() + SLICE_MS;
+    this.values = shop.surroundings.revived.codec.decode(this.assignment.packet);
+    this.end = this.values.length;
+    for (let first = 0; first < steps.length; first = this.lastStep + 1) {
+      while (relay && first >= this.allowed) {
+        await new Promise<void>((resolve) => (this.onAllowed = resolve));
+        this.sliceEnd = outcomes.startClock() + SLICE_MS;
+      }
+      this.firstStep = this.step = first;
+      this.lastStep = relay ? first : steps.length - 1;
+      this.position = 0;
+      while (this.position < this.end && !shop.closed) {
+        this.advance();
+        if (this.pending) await this.finishCall(this.pending);
+        if (this.position < this.end && performance.now() > this.sliceEnd) {
+          this.relieve(false);
+          if (this.position < this.end) await nextTurn();
+        }
+      }
+      if (shop.closed) return false;
+      if (relay) outcomes.stopClock(first);
+      if (this.lastStep < steps.length - 1 && !this.failed) {
+        shop.surroundings.send({ type: 'passed', id: this.assignment.id, passed: first + 1 });
+      }
+    }
+    outcomes.report(this.values, this.end, this.end);
+    return this.failed;
+  }
+
+  /** Runs calls until one throws or gives a promise, or the slice or the batch ends. */
+  private advance(): void {
+    const { timeoutMs } = this.shop.config.steps[this.step];
+    try {
+      if (timeoutMs === undefined) return this.stretch(undefined);
+      // No call starts after the slice's end, so one that is cut off has had its full time.
+      const limit = Math.max(0, this.sliceEnd - performance.now()) + timeoutMs + 1;
+      const finished = finishesWithin(limit, () => this.stretch(timeoutMs));
+      if (!finished && this.callStart > 0 && !this.pending) {
+        // Unless the thread itself was held up; then the call is made again.
+        if (performance.now() - this.callStart >= timeoutMs) throw Fault.timeout(timeoutMs);
+      }
+    } catch (thrown) {
+      this.recover(thrown);
+    } finally {
+      this.shop.surroundings.marker.leave();
+    }
+  }
+
+  private stretch(timeoutMs: number | undefined): void {
+    const { values, pace, firstStep, lastStep, sliceEnd, end } = this;
+    const { functions } = this.shop;
+    const { marker } = this.shop.surroundings;
+    const { id, suspect } = this.assignment;
+    const limited = timeoutMs !== undefined;
+    pace.restart();
+    while (this.position < end) {
+      const position = this.position;
+      const timed = limited || (lastStep > firstStep && position % SAMPLE === 0);
+      let value = values[position];
+      for (let step = this.step; step <= lastStep && value !== DROPPED; step++) {
+        const fn = functions[step];
+        marker.enter(id, position, step);
+        if (timed) this.callStart = performance.now();
+        if (limited) marker.follow(this.callStart + timeoutMs);
+        else if (suspect) marker.follow();
+        value = fn(value);
+        if (isThenable(value)) return void (this.pending = value);
+        if (timed) this.endTiming(step, timeoutMs);
+        values[position] = value;
+        this.step = step + 1;
+      }
+      this.step = firstStep;
+      this.position = position + 1;
+      if ((limited ? performance.now() : pace.tick()) > sliceEnd) return;
+    }
+  }
+
+  private endTiming(step: number, timeoutMs: number | undefined): void {
+    const ms = performance.now() - this.callStart;
+    this.callStart = 0;
+    this.outcomes.weights[step] += ms;
+    if (timeoutMs !== undefined && ms > timeoutMs) throw Fault.timeout(timeoutMs);
+  }
+
+  private async finishCall(pending: PromiseLike<unknown>): Promise<void> {
+    const { timeoutMs } = this.shop.config.steps[this.step];
+    let call = this.shop.track(pending);
+    if (timeoutMs !== undefined) call = settleBy(this.callStart + timeoutMs, timeoutMs, call);
+    // A slow call must not hold back the results before it, nor the items after it.
+    const wait = Math.max(1, this.sliceEnd - performance.now());
+    const timer = setTimeout(() => this.relieve(true), wait);
+    try {
+      const value = await call;
+      if (this.callStart > 0) this.endTiming(this.step, undefined);
+      this.values[this.position] = value;
+      if (++this.step > this.lastStep) this.nextItem();
+    } catch (thrown) {
+      this.recover(thrown);
+    }
+    clearTimeout(timer);
+    this.pending = undefined;
+  }
+
+  private nextItem(): void {
+    this.position++;
+    this.step = this.firstStep;
+  }
+
+  /** Leaves the call to be made again, or records its fault and moves on. */
+  private recover(thrown: unknown): void {
+    const { position, step } = this;
+    const { fn, retries, drops } = this.shop.config.steps[step];
+    const fault = Fault.from(thrown, this.shop.surroundings.revived, fn);
+    const write = fault.code === 'CAPTURE_WRITE';
+    this.callStart = 0;
+    if (this.attempt.position !== position || this.attempt.step !== step) {
+      this.attempt = { position, step, failures: 0 };
+    }
+    if (!write && this.attempt.failures++ < retries) return this.outcomes.retried(step);
+    this.outcomes.drop(this.values, position, step, fault);
+    if (write || !drops) {
+      this.end = position + 1;
+      this.failed = true;
+    }
+    this.nextItem();
+  }
+
+  /** The batch is taking longer than was planned: lets go of all that need not wait for it. */
+  private relieve(amidCall: boolean): void {
+    const { shop, assignment } = this;
+    if (shop.closed) return;
+    const end = this.end;
+    if (shop.config.shared) {
+      shop.handBackQueue(assignment.lane);
+      const begun = amidCall || this.step > this.firstStep || this.isRetrying();
+      if (!assignment.keep) this.end = Math.max(1, this.position + (begun ? 1 : 0));
+    }
+    const last = this.lastStep === shop.config.steps.length - 1;
+    const news = this.position > this.outcomes.reported || this.end < end;
+    if (last && news && this.position < this.end) {
+      this.outcomes.report(this.values, this.position, this.end);
+    }
+    this.sliceEnd = performance.now() + SLICE_MS;
+  }
+
+  private isRetrying(): boolean {
+    return this.attempt.position === this.position && this.attempt.failures > 0;
+  }
+}

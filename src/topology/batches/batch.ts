@@ -1,0 +1,66 @@
+import { sliceChunk, type Chunk } from '../../runtime/chunk.js';
+import type { ErrorCode } from '../../serialize/errors.js';
+
+export interface Lane {
+  readonly id: number;
+  readonly member: number;
+  /** The batches that it has been sent and has not finished, oldest first. */
+  readonly batches: Batch[];
+}
+
+export interface Casualty {
+  readonly position: number;
+  readonly step: number;
+  readonly code: ErrorCode;
+  readonly cause: unknown;
+}
+
+export interface Outcome {
+  /** One for each item that is not a casualty. */
+  readonly outputs: unknown[];
+  readonly bytes: number;
+  /** In order of position. */
+  readonly casualties: readonly Casualty[];
+}
+
+/**
+ * Consecutive items of a segment's input. A batch is waiting, on a lane, or has its outcome. It
+ * keeps its items until then, so that they can be sent again.
+ */
+export class Batch {
+  /** Changes each time that it is sent. */
+  id = 0;
+  lane: Lane | undefined;
+  outcome: Outcome | undefined;
+  /** How many items have been cut from its front since it was sent. */
+  offset = 0;
+  /** Sending it detached buffers, so it cannot be sent again. */
+  consumed = false;
+  /** In a relay: how many steps it is through, and how many it may enter. */
+  passed = 0;
+  allowed = 0;
+  /** How many of the threads that it was on died with no call to blame. */
+  losses = 0;
+  /** For a batch of one item: the threads it killed, counted by where in its work it was. */
+  kills: Map<number, number> | undefined;
+  /** For a batch of one item: the threads that were stopped for its timeouts. */
+  timeouts = 0;
+
+  constructor(public chunk: Chunk) {}
+
+  get size(): number {
+    return this.chunk.items.length;
+  }
+
+  /** A new waiting batch with some of this one's items. */
+  part(from: number, to: number): Batch {
+    const part = new Batch(sliceChunk(this.chunk, from, to));
+    part.losses = this.losses;
+    return part;
+  }
+
+  /** Gives its first item a fault, and the others no outcome at all. */
+  condemn(step: number, code: ErrorCode, cause: unknown): void {
+    this.outcome = { outputs: [], bytes: 0, casualties: [{ position: 0, step, code, cause }] };
+  }
+}

@@ -1,0 +1,53 @@
+// Turns lanes' reports into outcomes, and outcomes into output.
+import type { Channel, Failure } from '../../runtime/channel.js';
+import { indexAt } from '../../runtime/chunk.js';
+import type { Codec } from '../../serialize/contract.js';
+import { applyOnError, stageError } from '../faults.js';
+import type { Wiring } from '../plan.js';
+import type { Batch, Outcome } from './batch.js';
+import type { Report } from './protocol.js';
+import type { SegmentStage } from './segment.js';
+
+/** Decodes a report, and adds it to the stages' statistics. */
+export function record(report: Report, stages: readonly SegmentStage[], codec: Codec): Outcome {
+  const { faults = [], shares, retries, steals = 0 } = report;
+  stages.forEach(({ stage }, step) => {
+    stage.items += report.count - faults.filter((fault) => fault.step < step).length;
+    stage.busyMs += report.ms * (shares?.[step] ?? 1);
+    stage.retries += retries?.[step] ?? 0;
+    stage.steals += steals;
+  });
+  return {
+    outputs: codec.decode(report.packet),
+    bytes: report.bytes,
+    casualties: faults.map(({ thrown, ...fault }) => ({
+      ...fault,
+      cause: codec.decodeThrown(thrown),
+    })),
+  };
+}
+
+/** Writes a batch's outputs, as far as the first fault that ends the stream. */
+export function deliver(
+  { chunk, outcome }: Batch,
+  stages: readonly SegmentStage[],
+  wiring: Wiring,
+  output: Channel,
+): Failure | undefined {
+  const { outputs, bytes, casualties } = outcome!;
+  if (casualties.length === 0) return void output.write({ ...chunk, items: outputs, bytes });
+  let faults = 0;
+  for (let position = 0; position < chunk.items.length; position++) {
+    const index = indexAt(chunk, position);
+    if (casualties[faults]?.position !== position) {
+      output.put(outputs[position - faults], index, bytes / outputs.length);
+      continue;
+    }
+    const { step, code, cause } = casualties[faults++];
+    const { stage, onError } = stages[step];
+    const error = stageError(code, stage.name, index, cause);
+    const failure = applyOnError(wiring, stage, onError, error, chunk.items[position]);
+    if (failure) return failure;
+  }
+  return undefined;
+}

@@ -1,0 +1,236 @@
+import { BatchSize, MAX_BATCH_BYTES } from '../../runtime/batch-size.js';
+import type { Channel, Failure } from '../../runtime/channel.js';
+import { indexAt } from '../../runtime/chunk.js';
+import type { Job, JobListener, JobSpec, Loss } from '../../runtime/executor.js';
+import { Operator } from '../../runtime/scheduler.js';
+import { stageError } from '../faults.js';
+import type { Wiring } from '../plan.js';
+import type { Batch, Lane } from './batch.js';
+import { deliver, record } from './delivery.js';
+import { holdInquest } from './inquest.js';
+import type { FromLanes, LanesConfig, Report, ToLanes } from './protocol.js';
+import { Roster } from './roster.js';
+import type { SegmentStage } from './segment.js';
+import { Window } from './window.js';
+
+/** Batches for each lane that may be under way or waiting while the next step has no room. */
+const DEPTH = 2;
+/** Batches for each lane that may overtake a slow one, and the most that they may weigh. */
+const REORDER_DEPTH = 64;
+const REORDER_BYTES = 64 * MAX_BATCH_BYTES;
+
+export interface DispatchSpec {
+  /** Its program runs `Lanes`. */
+  readonly job: JobSpec & { readonly config: LanesConfig };
+  readonly stages: readonly SegmentStage[];
+  readonly lanes: number;
+  readonly ordered: boolean;
+}
+
+/** Cuts a stream into batches, gives them to lanes as those ask, and passes the results on. */
+export class Dispatcher extends Operator implements JobListener<FromLanes> {
+  private readonly job: Job<ToLanes>;
+  private readonly roster: Roster;
+  private readonly window = new Window();
+  private readonly size = new BatchSize();
+  private readonly running = new Map<number, Batch>();
+  /** In an unordered segment, the batches that have their outcome. */
+  private readonly finished: Batch[] = [];
+  /** The weight of the batches that have their outcome. */
+  private heldBytes = 0;
+  /** Some batch may be waiting to be sent again. */
+  private backlog = false;
+  /** An item has a fault that will end the stream, so nothing new is begun. */
+  private doomed = false;
+  private lastId = 0;
+
+  constructor(
+    private readonly wiring: Wiring,
+    private readonly spec: DispatchSpec,
+    private readonly input: Channel,
+    private readonly output: Channel,
+  ) {
+    super(wiring.scheduler, [input], [output]);
+    this.job = wiring.session.open<ToLanes, FromLanes>(spec.job, this);
+    this.roster = new Roster(spec.lanes, spec.job.places.length);
+  }
+
+  protected pump(): void {
+    const { input, window } = this;
+    const failure = this.emit();
+    if (failure || this.stopped) return this.finish(failure);
+    if (this.backlog) this.resend();
+    while (!this.backlog && this.sendNew());
+    if (this.spec.job.config.relay) this.openGates();
+    this.job.setBusy(this.running.size > 0);
+    if (input.drained && window.batches.length === 0) return this.finish(input.failure);
+    input.demand = this.size.items;
+  }
+
+  receive(_member: number, message: FromLanes): void {
+    if (message.type === 'waits') this.roster.openAll();
+    else if (message.type === 'passed') this.running.get(message.id)!.passed = message.passed;
+    else this.accept(this.running.get(message.id)!, message);
+    this.wake();
+  }
+
+  lost(member: number, loss: Loss): void {
+    const { stages } = this.spec;
+    for (const batch of [...this.running.values()]) {
+      if (batch.lane!.member !== member) continue;
+      this.recall(batch);
+      const cause = holdInquest(batch, loss, this.window, stages);
+      if (cause) {
+        const index = indexAt(batch.chunk, 0);
+        return this.wiring.fail(stageError(cause.code, stages[0].stage.name, index, cause));
+      }
+      if (batch.outcome) this.settle(batch);
+    }
+    this.wake();
+  }
+
+  protected override release(): void {
+    const { input, window } = this;
+    this.job.close(input.drained && window.batches.length === 0 && !this.doomed);
+  }
+
+  private emit(): Failure | undefined {
+    const { window, output, spec } = this;
+    while (output.room > 0 && !this.stopped) {
+      const batch = spec.ordered ? window.batches[0] : this.finished.shift();
+      if (!batch?.outcome) return undefined;
+      window.remove(batch);
+      this.heldBytes -= batch.chunk.bytes + batch.outcome.bytes;
+      const failure = deliver(batch, spec.stages, this.wiring, output);
+      if (failure) return failure;
+    }
+    return undefined;
+  }
+
+  /** A lane for the next batch. One that is busy gets it only if the batch is worth the wait. */
+  private findLane(full: boolean): Lane | undefined {
+    const { shared, relay } = this.spec.job.config;
+    const ahead = full && !relay && (this.size.prefetch || !shared);
+    return this.roster.idleLane ?? (ahead ? this.roster.laneWithRoom : undefined);
+  }
+
+  /** Sends waiting batches, oldest first. They are past flow control: others may wait for them. */
+  private resend(): void {
+    const { batches } = this.window;
+    for (let i = 0; i < batches.length; i++) {
+      const batch = batches[i];
+      if (batch.outcome && this.isFatal(batch)) break;
+      if (batch.outcome || batch.lane) continue;
+      const lane = this.findLane(true);
+      if (!lane) return;
+      this.window.cutBack(batch, this.size.items);
+      this.send(batch, lane);
+    }
+    this.backlog = false;
+  }
+
+  private sendNew(): boolean {
+    const { input, window } = this;
+    if (input.size === 0 || this.doomed) return false;
+    const lanes = this.roster.lanes.length;
+    const flowing = this.output.room > 0 && this.heldBytes < REORDER_BYTES;
+    if (window.batches.length >= lanes * (flowing ? REORDER_DEPTH : DEPTH)) return false;
+    const count = this.size.share(input.size + input.upcoming, lanes);
+    const lane = this.findLane(input.size >= count || input.room === 0 || input.ended);
+    if (lane) this.send(window.add(input.read(count)), lane);
+    return lane !== undefined;
+  }
+
+  private send(batch: Batch, lane: Lane): void {
+    const encoded = this.wiring.codec.encode(batch.chunk.items, 'copy');
+    const [refusal] = encoded.refused;
+    if (refusal) {
+      this.backlog = true;
+      this.window.cutBack(batch, Math.max(1, refusal.position));
+      if (refusal.position > 0) return this.send(batch, lane);
+      batch.condemn(0, refusal.error.code, refusal.error);
+      this.settle(batch);
+      return this.wake();
+    }
+    batch.id = this.lastId = (this.lastId % 0x7fffffff) + 1;
+    batch.offset = batch.passed = 0;
+    batch.allowed = this.spec.job.config.relay ? this.allowance(batch) : 0;
+    batch.consumed = encoded.consumes;
+    this.running.set(batch.id, batch);
+    this.roster.assign(lane, batch);
+    for (const { stage } of this.spec.stages) stage.batches++;
+    this.job.send(
+      lane.member,
+      {
+        type: 'batch',
+        id: batch.id,
+        lane: lane.id,
+        packet: encoded.packet,
+        allowed: batch.allowed,
+        keep: batch.consumed,
+        suspect: batch.losses > 0 || batch.kills !== undefined,
+        timeouts: batch.timeouts,
+      },
+      encoded.transfer,
+    );
+  }
+
+  /** In a relay, a batch may enter the steps that every batch before it is through. */
+  private allowance(batch: Batch): number {
+    let steps = this.spec.stages.length;
+    for (const earlier of this.window.batches) {
+      if (earlier === batch) break;
+      if (!earlier.outcome) steps = Math.min(steps, earlier.passed);
+      else if (this.isFatal(earlier)) return 0;
+    }
+    return steps;
+  }
+
+  private openGates(): void {
+    for (const batch of this.running.values()) {
+      const allowed = this.allowance(batch);
+      if (allowed <= batch.allowed) continue;
+      batch.allowed = allowed;
+      this.job.send(batch.lane!.member, { type: 'allow', id: batch.id, allowed });
+    }
+  }
+
+  private accept(batch: Batch, report: Report): void {
+    const { count, rest } = report;
+    if (count + rest === 0) return this.recall(batch);
+    if (count + rest < batch.size) {
+      this.window.cutBack(batch, count + rest);
+      this.backlog = true;
+    }
+    const outcome = record(report, this.spec.stages, this.wiring.codec);
+    if (count === 0) return;
+    const done = rest > 0 ? this.window.cutFront(batch, count) : batch;
+    if (rest === 0) this.takeOffLane(batch);
+    done.outcome = outcome;
+    this.size.record(count, report.ms, Math.max(done.chunk.bytes, report.bytes));
+    this.settle(done);
+  }
+
+  private takeOffLane(batch: Batch): void {
+    this.running.delete(batch.id);
+    this.roster.release(batch);
+  }
+
+  private recall(batch: Batch): void {
+    this.takeOffLane(batch);
+    batch.passed = 0;
+    this.backlog = true;
+  }
+
+  private settle(batch: Batch): void {
+    this.heldBytes += batch.chunk.bytes + batch.outcome!.bytes;
+    this.doomed ||= this.isFatal(batch);
+    if (!this.spec.ordered) this.finished.push(batch);
+  }
+
+  private isFatal(batch: Batch): boolean {
+    return batch.outcome!.casualties.some(
+      ({ step, code }) => this.spec.stages[step].onError === 'fail' || code === 'CAPTURE_WRITE',
+    );
+  }
+}

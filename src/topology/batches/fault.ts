@@ -1,0 +1,28 @@
+import type { Revived } from '../../serialize/contract.js';
+import { OssatureError, type ErrorCode } from '../../serialize/errors.js';
+
+/** Thrown inside a worker for a failure that has a code of its own, unlike a throw of the user's. */
+export class Fault {
+  constructor(
+    readonly code: ErrorCode,
+    readonly cause: unknown,
+  ) {}
+
+  /** The fault that a throw from the function at `fn` stands for. */
+  static from(thrown: unknown, revived: Revived, fn: number): Fault {
+    if (thrown instanceof Fault) return thrown;
+    const write = revived.asWrite(thrown, fn);
+    return write ? new Fault(write.code, write) : new Fault('STAGE_FAILED', thrown);
+  }
+
+  static of(code: ErrorCode, message: string): Fault {
+    return new Fault(code, new OssatureError(code, message));
+  }
+
+  static timeout(ms: number): Fault {
+    return Fault.of(
+      'TIMEOUT',
+      `The call timed out after ${ms} ms. Raise \`timeoutMs\` if it needs longer.`,
+    );
+  }
+}

@@ -1,0 +1,82 @@
+import { setImmediate } from 'node:timers';
+import type { Actor, Surroundings } from '../../runtime/executor.js';
+import { BatchRun, type Workshop } from './batch-run.js';
+import type { Assignment, FromLanes, LanesConfig, ToLanes } from './protocol.js';
+
+type Call = (item: unknown) => unknown;
+
+/** One thread's lanes of a segment. A lane runs its batches one after another. */
+export class Lanes implements Actor<ToLanes>, Workshop {
+  closed = false;
+  steals = 0;
+  /** The busy lanes' batches; the first of each is running. */
+  private readonly queues = new Map<number, BatchRun[]>();
+  private readonly batches = new Map<number, BatchRun>();
+  private readonly calls = new Set<Promise<unknown>>();
+  private waited = false;
+  private halted = false;
+
+  constructor(
+    readonly config: LanesConfig,
+    readonly surroundings: Surroundings<FromLanes>,
+    readonly functions: readonly Call[],
+  ) {}
+
+  receive(message: ToLanes): void {
+    if (message.type === 'allow') this.batches.get(message.id)?.allow(message.allowed);
+    else if (!this.halted) this.enqueue(message);
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    await Promise.allSettled(this.calls);
+  }
+
+  track(call: PromiseLike<unknown>): Promise<unknown> {
+    if (!this.waited) this.surroundings.send({ type: 'waits' });
+    this.waited = true;
+    const promise = Promise.resolve(call);
+    const forget = (): boolean => this.calls.delete(promise);
+    this.calls.add(promise);
+    promise.then(forget, forget);
+    return promise;
+  }
+
+  handBackQueue(lane: number): void {
+    const queue = this.queues.get(lane)!;
+    while (queue.length > 1 && queue[queue.length - 1].handBack()) {
+      this.batches.delete(queue.pop()!.assignment.id);
+    }
+  }
+
+  private enqueue(assignment: Assignment): void {
+    const batch = new BatchRun(this, assignment);
+    this.batches.set(assignment.id, batch);
+    const queue = this.queues.get(assignment.lane);
+    if (queue) return void queue.push(batch);
+    this.queues.set(assignment.lane, [batch]);
+    this.schedule(assignment.lane);
+  }
+
+  // A port delivers up to 1,000 messages in a row, so work done in its listener would starve the
+  // thread's timers and other ports.
+  private schedule(lane: number): void {
+    setImmediate(() => void this.runNext(lane));
+  }
+
+  private async runNext(lane: number): Promise<void> {
+    if (this.closed) return;
+    const queue = this.queues.get(lane)!;
+    const failed = await queue[0].run();
+    // A lone lane stops at a failure, as a plain loop does.
+    if (failed && !this.config.shared && !this.config.relay) return void (this.halted = true);
+    this.batches.delete(queue.shift()!.assignment.id);
+    if (queue.length > 0) this.schedule(lane);
+    else this.queues.delete(lane);
+  }
+}
+
+export default function program(config: LanesConfig, surroundings: Surroundings<FromLanes>): Lanes {
+  const functions = config.steps.map(({ fn }) => surroundings.revived.functions[fn] as Call);
+  return new Lanes(config, surroundings, functions);
+}

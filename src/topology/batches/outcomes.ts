@@ -1,0 +1,103 @@
+import type { Workshop } from './batch-run.js';
+import { Fault } from './fault.js';
+import type { ItemFault, Report } from './protocol.js';
+
+/** Stands in a batch for an item that has a fault. */
+export const DROPPED: unique symbol = Symbol('dropped');
+
+/** Gathers what becomes of a batch's items, and reports it to the dispatcher. */
+export class Outcomes {
+  /** How many items have been reported on. */
+  reported = 0;
+  /** Measured time by step, in proportion to which the batch's time is shared out. */
+  readonly weights: number[];
+  private faults: { position: number; step: number; fault: Fault }[] = [];
+  private retries: number[] | undefined;
+  private clockStart = 0;
+  private ms = 0;
+
+  constructor(
+    private readonly shop: Workshop,
+    private readonly id: number,
+  ) {
+    this.weights = shop.config.steps.map(() => 0);
+  }
+
+  startClock(): number {
+    return (this.clockStart = performance.now());
+  }
+
+  /** Counts the time since the clock started, towards `step` if it all went there. */
+  stopClock(step?: number): void {
+    const start = this.clockStart;
+    const ms = start === 0 ? 0 : this.startClock() - start;
+    this.ms += ms;
+    if (step !== undefined) this.weights[step] += ms;
+  }
+
+  retried(step: number): void {
+    (this.retries ??= this.weights.map(() => 0))[step]++;
+  }
+
+  drop(values: unknown[], position: number, step: number, fault: Fault): void {
+    values[position] = DROPPED;
+    this.faults.push({ position, step, fault });
+  }
+
+  /** Reports on the items before `upTo`, and promises reports on those before `end`. */
+  report(values: unknown[], upTo: number, end: number): void {
+    const { shop, reported, weights } = this;
+    const { codec } = shop.surroundings.revived;
+    // Items of one batch may share a buffer, so none is given away while some are unfinished.
+    const ownership = upTo === end ? 'give' : 'copy';
+    let encoded = codec.encode(this.outputs(values, upTo), ownership);
+    while (encoded.refused.length > 0) {
+      const positions = [...values.keys()].filter((i) => i >= reported && values[i] !== DROPPED);
+      for (const { position, error } of encoded.refused) {
+        this.drop(values, positions[position], weights.length - 1, new Fault(error.code, error));
+      }
+      encoded = codec.encode(this.outputs(values, upTo), ownership);
+    }
+    this.stopClock(shop.config.relay ? weights.length - 1 : undefined);
+    const report: { -readonly [K in keyof Report]: Report[K] } = {
+      type: 'report',
+      id: this.id,
+      count: upTo - reported,
+      rest: end - upTo,
+      packet: encoded.packet,
+      bytes: encoded.bytes,
+      ms: this.ms,
+    };
+    if (weights.length > 1) {
+      const total = weights.reduce((sum, weight) => sum + weight);
+      report.shares = weights.map((weight) => (total > 0 ? weight / total : 1 / weights.length));
+    }
+    if (this.faults.length > 0) report.faults = this.takeFaults(upTo);
+    if (this.retries) report.retries = this.retries;
+    if (shop.steals > 0) report.steals = shop.steals;
+    shop.surroundings.send(report, encoded.transfer);
+    this.reported = upTo;
+    this.retries = undefined;
+    this.ms = shop.steals = 0;
+  }
+
+  private outputs(values: unknown[], upTo: number): unknown[] {
+    const whole = this.reported === 0 && upTo === values.length;
+    const part = whole ? values : values.slice(this.reported, upTo);
+    return this.faults.length > 0 ? part.filter((value) => value !== DROPPED) : part;
+  }
+
+  private takeFaults(upTo: number): ItemFault[] {
+    const { codec } = this.shop.surroundings.revived;
+    const due = this.faults.filter(({ position }) => position < upTo);
+    this.faults = this.faults.filter(({ position }) => position >= upTo);
+    return due
+      .sort((a, b) => a.position - b.position)
+      .map(({ position, step, fault }) => ({
+        position: position - this.reported,
+        step,
+        code: fault.code,
+        thrown: codec.encodeThrown(fault.cause),
+      }));
+  }
+}

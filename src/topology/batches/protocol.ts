@@ -1,0 +1,72 @@
+// The messages between a dispatcher, on the caller's thread, and the lanes that run its batches.
+import type { Packet } from '../../serialize/contract.js';
+import type { ErrorCode } from '../../serialize/errors.js';
+
+export interface StepConfig {
+  /** The function's position in `Revived.functions`. */
+  readonly fn: number;
+  readonly retries: number;
+  readonly timeoutMs: number | undefined;
+  /** A fault drops the item; if not, it ends the batch. */
+  readonly drops: boolean;
+}
+
+export interface LanesConfig {
+  readonly steps: readonly StepConfig[];
+  /** A batch goes through the steps one at a time, each when the dispatcher allows. */
+  readonly relay: boolean;
+  /** Other lanes can take what this one has not begun. */
+  readonly shared: boolean;
+}
+
+export interface Assignment {
+  readonly type: 'batch';
+  readonly id: number;
+  readonly lane: number;
+  readonly packet: Packet;
+  /** In a relay, how many steps it may enter. */
+  readonly allowed: number;
+  /** Its items cannot be sent again, so none may be handed back. */
+  readonly keep: boolean;
+  /** It was on a thread that died, so its calls are followed across `await`. */
+  readonly suspect: boolean;
+  /** How many timeouts its one item has had on threads that had to be stopped. */
+  readonly timeouts: number;
+}
+
+export type ToLanes =
+  Assignment | { readonly type: 'allow'; readonly id: number; readonly allowed: number };
+
+export interface ItemFault {
+  /** Counted from the first item that the report covers. */
+  readonly position: number;
+  readonly step: number;
+  readonly code: ErrorCode;
+  readonly thrown: Packet;
+}
+
+/** The outcome of the next `count` items of a batch. */
+export interface Report {
+  readonly type: 'report';
+  readonly id: number;
+  readonly count: number;
+  /** How many more items the lane will report on. It hands back any beyond those. */
+  readonly rest: number;
+  /** One output for each item that has no fault. */
+  readonly packet: Packet;
+  readonly bytes: number;
+  readonly ms: number;
+  /** Each step's part of `ms`, if there are several steps. */
+  readonly shares?: readonly number[];
+  readonly faults?: readonly ItemFault[];
+  /** By step. */
+  readonly retries?: readonly number[];
+  readonly steals?: number;
+}
+
+export type FromLanes =
+  | Report
+  /** In a relay: the batch is through this many steps. */
+  | { readonly type: 'passed'; readonly id: number; readonly passed: number }
+  /** A call gave a promise, so more lanes than threads are of use. */
+  | { readonly type: 'waits' };

@@ -1,0 +1,56 @@
+import type { Batch, Lane } from './batch.js';
+
+/** Knows which of a segment's lanes can take a batch. */
+export class Roster {
+  readonly lanes: Lane[] = [];
+  /** A stack, so that a trickle of items keeps to one warm thread. */
+  private readonly idle: Lane[] = [];
+  /** Lanes with one batch, which can queue a second. */
+  private readonly single = new Set<Lane>();
+
+  /** It opens one lane for each member: more would not help functions that never wait. */
+  constructor(
+    private readonly limit: number,
+    private readonly members: number,
+  ) {
+    this.open(Math.min(limit, members));
+  }
+
+  openAll(): void {
+    this.open(this.limit);
+  }
+
+  get idleLane(): Lane | undefined {
+    return this.idle.at(-1);
+  }
+
+  get laneWithRoom(): Lane | undefined {
+    return this.single.values().next().value;
+  }
+
+  /** `lane` is `idleLane` or `laneWithRoom`. */
+  assign(lane: Lane, batch: Batch): void {
+    batch.lane = lane;
+    if (lane.batches.push(batch) > 1) return void this.single.delete(lane);
+    this.idle.pop();
+    this.single.add(lane);
+  }
+
+  release(batch: Batch): void {
+    const lane = batch.lane!;
+    batch.lane = undefined;
+    lane.batches.splice(lane.batches.indexOf(batch), 1);
+    if (lane.batches.length > 0) return void this.single.add(lane);
+    this.single.delete(lane);
+    this.idle.push(lane);
+  }
+
+  private open(count: number): void {
+    const fresh: Lane[] = [];
+    for (let id = this.lanes.length; id < count; id++) {
+      this.lanes.push({ id, member: id % this.members, batches: [] });
+      fresh.push(this.lanes[id]);
+    }
+    for (const lane of fresh.reverse()) this.idle.push(lane);
+  }
+}

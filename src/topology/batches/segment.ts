@@ -1,0 +1,77 @@
+import type { Channel } from '../../runtime/channel.js';
+import type { StageStats } from '../../runtime/stats.js';
+import type { OnError } from '../faults.js';
+import type { Step, Wiring } from '../plan.js';
+import { connect } from '../planner.js';
+import { Dispatcher } from './dispatcher.js';
+import type { LanesConfig } from './protocol.js';
+
+/** More lanes than this would only cost memory: they are an upper bound on calls in flight. */
+export const MAX_LANES = 65_536;
+
+export interface SegmentStage {
+  readonly stage: StageStats;
+  /** The function's position in `Revived.functions`. */
+  readonly fn: number;
+  readonly retries: number;
+  readonly timeoutMs: number | undefined;
+  readonly onError: OnError<never>;
+}
+
+interface Width {
+  readonly workers: number;
+  readonly concurrency: number;
+  readonly ordered: boolean;
+}
+
+/** Adjacent Atomics of one width, which an item passes through without leaving its thread. */
+export class Segment implements Step {
+  constructor(
+    private readonly stages: readonly SegmentStage[],
+    private readonly width: Width,
+  ) {}
+
+  fuse(next: Step): Step | undefined {
+    if (!(next instanceof Segment)) return undefined;
+    const [a, b] = [this.width, next.width];
+    const stages = [...this.stages, ...next.stages];
+    const fits =
+      a.workers === b.workers &&
+      a.concurrency === b.concurrency &&
+      // A timeout is enforced on a whole stretch of calls, so they must all be of one stage.
+      stages.every(({ timeoutMs }) => timeoutMs === undefined) &&
+      // An `onError` function is given its stage's input, which only the caller is sure to have.
+      typeof next.stages[0].onError !== 'function';
+    return fits ? new Segment(stages, { ...a, ordered: a.ordered || b.ordered }) : undefined;
+  }
+
+  connect(wiring: Wiring, input: Channel, output: Channel): void {
+    const { stages } = this;
+    const { workers, concurrency, ordered } = this.width;
+    const width = Math.min(workers * concurrency, MAX_LANES);
+    // Stages with one worker each still overlap: their batches follow one another, on any thread.
+    const relay = width === 1 && stages.length > 1 && wiring.place === undefined;
+    if (relay && wiring.usesModuleState) {
+      // A module's state lives in one thread, so there the stage stays and the items travel.
+      const steps = stages.map((stage) => new Segment([stage], this.width));
+      const last = steps.pop()!;
+      return last.connect(wiring, connect(steps, wiring, input), output);
+    }
+    const lanes = relay ? stages.length : width;
+    const places =
+      workers === 1 && wiring.place !== undefined
+        ? [wiring.place]
+        : wiring.session.claim(relay ? lanes : workers);
+    const config: LanesConfig = {
+      steps: stages.map(({ fn, retries, timeoutMs, onError }) => {
+        return { fn, retries, timeoutMs, drops: onError !== 'fail' };
+      }),
+      relay,
+      shared: width > 1,
+    };
+    for (const { stage } of stages) stage.workers += width;
+    const deadlines = stages.some(({ timeoutMs }) => timeoutMs !== undefined);
+    const job = { program: 'topology/batches/lanes.js', config, places, deadlines };
+    wiring.add(new Dispatcher(wiring, { job, stages, lanes, ordered }, input, output));
+  }
+}

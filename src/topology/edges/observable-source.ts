@@ -1,0 +1,67 @@
+import type { Observable, Subscription } from 'rxjs';
+import type { Channel } from '../../runtime/channel.js';
+import { Operator } from '../../runtime/scheduler.js';
+import type { StageStats } from '../../runtime/stats.js';
+import { StageError } from '../../serialize/errors.js';
+import { weigh } from '../../serialize/values/weigh.js';
+import { stageError } from '../faults.js';
+import type { Wiring } from '../plan.js';
+import { rx } from './rx.js';
+
+/** Buffers a source that cannot be made to wait. */
+export class ObservableSource extends Operator {
+  private subscription: Subscription | undefined;
+
+  constructor(
+    private readonly wiring: Wiring,
+    private readonly stage: StageStats,
+    private readonly source: Observable<unknown>,
+    private readonly output: Channel,
+  ) {
+    super(wiring.scheduler, [], [output]);
+  }
+
+  /** Subscribes as the run starts, so that nothing a Subject emits next is missed. */
+  override start(): void {
+    const { stage } = this;
+    // The inner subscriber exists before the source emits, so even a source that emits
+    // synchronously for ever can be stopped.
+    new (rx().Observable)((subscriber) => {
+      this.subscription = subscriber;
+      return this.source.subscribe(subscriber);
+    }).subscribe({
+      next: (item) => this.receive(item),
+      error: (thrown: unknown) =>
+        this.finish({ error: stageError('STAGE_FAILED', stage.name, stage.items, thrown) }),
+      complete: () => this.finish(),
+    });
+  }
+
+  protected pump(): void {}
+
+  private receive(item: unknown): void {
+    const { output, stage } = this;
+    const { maxBuffered = 1_000_000, overflow = 'error' } = this.wiring.options;
+    if (output.closed) return this.stop();
+    const index = stage.items++;
+    if (output.size >= maxBuffered) {
+      if (overflow === 'error') {
+        const message = `Stage "${stage.name}" is an Observable that emits faster than its items are used, and ${maxBuffered} are waiting. Raise \`maxBuffered\`, set \`overflow\`, or use an iterable, which can be slowed.`;
+        const where = { stage: stage.name, index };
+        return this.wiring.fail(new StageError('BUFFER_OVERFLOW', message, where));
+      }
+      stage.dropped++;
+      if (overflow === 'drop-newest') return;
+      output.take();
+    }
+    output.put(item, index, weigh(item));
+  }
+
+  protected override release(): void {
+    try {
+      this.subscription?.unsubscribe();
+    } catch (thrown) {
+      this.wiring.fail(stageError('STAGE_FAILED', this.stage.name, undefined, thrown));
+    }
+  }
+}

@@ -1,0 +1,135 @@
+import { MAX_BATCH_BYTES } from '../../runtime/batch-size.js';
+import type { Channel } from '../../runtime/channel.js';
+import { Pace } from '../../runtime/pace.js';
+import { Operator } from '../../runtime/scheduler.js';
+import type { StageStats } from '../../runtime/stats.js';
+import { weigh } from '../../serialize/values/weigh.js';
+import { stageError } from '../faults.js';
+import type { Wiring } from '../plan.js';
+import { isThenable } from '../thenable.js';
+
+interface Result {
+  done?: boolean;
+  value?: unknown;
+}
+
+export type Reader =
+  | { readonly kind: 'list'; readonly list: ArrayLike<unknown> }
+  | { readonly kind: 'function'; readonly next: () => unknown }
+  | { readonly kind: 'sync'; readonly next: () => Result; close(): unknown }
+  | { readonly kind: 'async'; readonly next: () => PromiseLike<Result>; close(): unknown };
+
+/** Reads a source that can be made to wait, as far as the next step has room. */
+export class PulledSource extends Operator {
+  private readonly pace = new Pace();
+  private reader: Reader | undefined;
+  private reading = false;
+  private exhausted = false;
+
+  constructor(
+    private readonly wiring: Wiring,
+    private readonly stage: StageStats,
+    private readonly open: () => Reader,
+    private readonly output: Channel,
+  ) {
+    super(wiring.scheduler, [], [output]);
+  }
+
+  protected pump(): void {
+    if (this.reading) return;
+    const start = this.pace.restart();
+    try {
+      const reader = (this.reader ??= this.open());
+      if (reader.kind === 'list') this.readList(reader.list);
+      else if (reader.kind === 'async') return void this.readAsync(reader.next);
+      else this.readSync(reader.next, reader.kind === 'function');
+    } catch (thrown) {
+      this.throw(thrown);
+    }
+    this.stage.busyMs += performance.now() - start;
+  }
+
+  private readList(list: ArrayLike<unknown>): void {
+    const { output, stage } = this;
+    const first = stage.items;
+    const items = new Array<unknown>(Math.max(0, Math.min(output.room, list.length - first)));
+    let bytes = 0;
+    let count = 0;
+    for (; count < items.length && bytes < MAX_BATCH_BYTES; count++) {
+      bytes += weigh((items[count] = list[first + count]));
+    }
+    items.length = count;
+    stage.items += count;
+    output.upcoming = list.length - stage.items;
+    output.write({ items, first, indexes: undefined, bytes });
+    if (stage.items >= list.length) this.end();
+  }
+
+  private readSync(next: () => unknown, bare: boolean): void {
+    const deadline = this.scheduler.deadline;
+    while (this.output.room > 0 && !this.stopped) {
+      const result = next();
+      if (bare && isThenable(result)) return void this.readAsync(boxed(result, next));
+      if (bare ? result === undefined : (result as Result).done) return this.end();
+      this.emit(bare ? result : (result as Result).value);
+      if (this.pace.tick() > deadline) return this.wake();
+    }
+  }
+
+  private async readAsync(next: () => PromiseLike<Result>): Promise<void> {
+    if (this.output.room === 0) return;
+    const start = performance.now();
+    this.reading = true;
+    try {
+      do {
+        const result = await next();
+        if (this.stopped) return;
+        if (result.done) return this.end();
+        this.emit(result.value);
+        // A source that never really waits would otherwise keep the event loop to itself.
+      } while (
+        this.output.room > 0 &&
+        !this.stopped &&
+        this.pace.tick() <= this.scheduler.deadline
+      );
+    } catch (thrown) {
+      this.throw(thrown);
+    } finally {
+      this.stage.busyMs += performance.now() - start;
+      this.reading = false;
+    }
+    this.wake();
+  }
+
+  private emit(item: unknown): void {
+    this.output.put(item, this.stage.items++, weigh(item));
+  }
+
+  private end(): void {
+    this.exhausted = true;
+    this.finish();
+  }
+
+  private throw(thrown: unknown): void {
+    this.exhausted = true;
+    this.finish({ error: stageError('STAGE_FAILED', this.stage.name, this.stage.items, thrown) });
+  }
+
+  protected override release(): void {
+    const { reader } = this;
+    if (this.exhausted || !reader || !('close' in reader)) return;
+    // The run may have been stopped from inside the source, which cannot return while it runs.
+    this.wiring.linger(Promise.resolve().then(() => reader.close()));
+  }
+}
+
+/** Reads a function that gives promises as an iterator, starting with the promise it just gave. */
+function boxed(first: PromiseLike<unknown>, next: () => unknown): () => Promise<Result> {
+  let pending: PromiseLike<unknown> | undefined = first;
+  return async () => {
+    const promised = pending ?? next();
+    pending = undefined;
+    const value = await promised;
+    return { done: value === undefined, value };
+  };
+}

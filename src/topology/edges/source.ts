@@ -1,0 +1,72 @@
+import { types } from 'node:util';
+import type { Observable } from 'rxjs';
+import type { Rule } from '../../runtime/options.js';
+import type { Setting, Step } from '../plan.js';
+import { ObservableSource } from './observable-source.js';
+import { PulledSource, type Reader } from './pulled-source.js';
+
+/**
+ * Where a stream's items come from. A function is called until it gives `undefined`; a generator
+ * function is called once for each run.
+ */
+export type Source<T> =
+  | Iterable<T>
+  | AsyncIterable<T>
+  | Observable<T>
+  | (() => Generator<T, unknown, undefined> | AsyncGenerator<T, unknown, undefined>)
+  | (() => T | undefined | PromiseLike<T | undefined>);
+
+function has(value: unknown, method: PropertyKey): boolean {
+  return typeof Object(value)[method] === 'function';
+}
+
+export const aSource: Rule = {
+  expected: 'an Iterable, an AsyncIterable, an Observable or a function',
+  accepts: (value) =>
+    typeof value === 'function' ||
+    [Symbol.iterator, Symbol.asyncIterator, 'subscribe'].some((method) => has(value, method)),
+};
+
+export function sourceStep(source: Source<unknown>, setting: Setting, name?: string): Step {
+  const stage = setting.planner.addStage('Initial', setting, name, source);
+  stage.workers = 1;
+  const pushes = has(source, 'subscribe') && !has(source, Symbol.asyncIterator);
+  return {
+    connect: (wiring, _input, output) =>
+      wiring.add(
+        pushes
+          ? new ObservableSource(wiring, stage, source as Observable<unknown>, output)
+          : new PulledSource(wiring, stage, () => openReader(source), output),
+      ),
+  };
+}
+
+function openReader(source: unknown): Reader {
+  if (types.isGeneratorFunction(source)) return openReader(source());
+  if (typeof source === 'function') return { kind: 'function', next: source as () => unknown };
+  if (isIndexable(source)) return { kind: 'list', list: source };
+  // An iterator cannot return while a read is pending, so streams are closed by their own means.
+  if (source instanceof ReadableStream) {
+    const reader = source.getReader();
+    const close = (): Promise<void> => reader.cancel().finally(() => reader.releaseLock());
+    return { kind: 'async', next: () => reader.read(), close };
+  }
+  if (has(source, Symbol.asyncIterator)) {
+    const iterator = (source as AsyncIterable<unknown>)[Symbol.asyncIterator]();
+    const close = (): unknown => {
+      if (has(source, 'pipe') && has(source, 'destroy')) (source as { destroy(): void }).destroy();
+      return iterator.return?.();
+    };
+    return { kind: 'async', next: () => iterator.next(), close };
+  }
+  const iterator = (source as Iterable<unknown>)[Symbol.iterator]();
+  return { kind: 'sync', next: () => iterator.next(), close: () => iterator.return?.() };
+}
+
+/** Whether reading by position gives what the iterator would. */
+function isIndexable(source: unknown): source is ArrayLike<unknown> {
+  const iterate = (source as Iterable<unknown>)[Symbol.iterator];
+  return Array.isArray(source)
+    ? iterate === Array.prototype[Symbol.iterator]
+    : types.isTypedArray(source) && iterate === Uint8Array.prototype[Symbol.iterator];
+}

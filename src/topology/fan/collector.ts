@@ -1,0 +1,68 @@
+import type { Channel } from '../../runtime/channel.js';
+import { Operator } from '../../runtime/scheduler.js';
+import type { Wiring } from '../plan.js';
+import type { FanSpec, Ledger } from './fan.js';
+
+/** How many results of a worker may wait for an older one from another. */
+const REORDER_ITEMS = 256;
+
+/** Merges the outputs of a fan's workers: in the input's order, or as they come. */
+export class Collector extends Operator {
+  private emitted = 0;
+  private turn = 0;
+  /** The route of the next item in order, once it has been taken from the ledger. */
+  private next: { worker: Channel; index: number } | undefined;
+
+  constructor(
+    wiring: Wiring,
+    private readonly spec: FanSpec,
+    private readonly ledger: Ledger,
+    private readonly workers: readonly Channel[],
+    private readonly output: Channel,
+  ) {
+    super(wiring.scheduler, [...workers, ledger.routes], [output]);
+  }
+
+  protected pump(): void {
+    const { output, spec } = this;
+    const demand = Math.max(output.demand, spec.ordered ? REORDER_ITEMS : 1);
+    for (const worker of this.workers) worker.demand = demand;
+    if (spec.ordered) this.mergeInOrder();
+    else this.mergeAsTheyCome();
+  }
+
+  private mergeInOrder(): void {
+    const { routes, dropped, upstream } = this.ledger;
+    while (this.next || routes.size > 0) {
+      this.next ??= { index: routes.nextIndex, worker: this.workers[routes.take() as number] };
+      const { worker, index } = this.next;
+      if (dropped.size === 0 || !dropped.delete(index)) {
+        if (worker.drained) return this.finish(worker.failure);
+        if (worker.size === 0 || this.output.room === 0) return;
+        const bytes = worker.nextBytes;
+        this.output.put(worker.take(), index, bytes);
+      }
+      this.next = undefined;
+    }
+    if (routes.ended && this.workers.every((worker) => worker.drained)) this.finish(upstream);
+  }
+
+  private mergeAsTheyCome(): void {
+    const { workers, output } = this;
+    for (let empty = 0; empty < workers.length && output.room > 0; empty++) {
+      const worker = workers[this.turn];
+      this.turn = (this.turn + 1) % workers.length;
+      if (worker.size === 0) continue;
+      const chunk = worker.read(worker.size);
+      const numbered = { ...chunk, first: this.emitted, indexes: undefined };
+      this.emitted += chunk.items.length;
+      output.write(this.spec.renumber ? numbered : chunk);
+      empty = -1;
+    }
+    // A worker's own failure ends the stream now; one from upstream waits for all their results.
+    const drained = workers.filter((worker) => worker.drained);
+    const failed = drained.filter((worker) => worker.failure);
+    const own = failed.find((worker) => worker.failure !== this.ledger.upstream);
+    if (own || drained.length === workers.length) this.finish((own ?? failed[0])?.failure);
+  }
+}

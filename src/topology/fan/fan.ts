@@ -1,0 +1,63 @@
+import { Channel, type Failure } from '../../runtime/channel.js';
+import { OssatureError } from '../../serialize/errors.js';
+import type { Step, Wiring } from '../plan.js';
+import { connect } from '../planner.js';
+import { Collector } from './collector.js';
+import { Distributor } from './distributor.js';
+
+/** Each copy of a step has operators and actors of its own, so their number is limited. */
+const MAX_COPIES = 10_000;
+
+export interface FanSpec {
+  readonly name: string;
+  /** One worker's plan. */
+  readonly steps: readonly Step[];
+  readonly workers: number;
+  readonly key: ((item: never) => unknown) | undefined;
+  /** Each worker gives one output for each input, in order, and the input's order is restored. */
+  readonly ordered: boolean;
+  /** The workers number their outputs themselves, so the merged stream is numbered afresh. */
+  readonly renumber: boolean;
+}
+
+/** What the two ends of a fan share. */
+export interface Ledger {
+  /** In an ordered fan, each item's index, with the number of the worker that has it as the item. */
+  readonly routes: Channel;
+  /** Indexes of items in `routes` that a stage has dropped. */
+  readonly dropped: Set<number>;
+  /** The failure that was passed to every worker, to come out behind its results. */
+  upstream: Failure | undefined;
+}
+
+/** A Farm whose workers can be told apart: each is connected on its own. */
+export class Fan implements Step {
+  private readonly copies: number;
+
+  constructor(private readonly spec: FanSpec) {
+    const inner = spec.steps.map((step) => (step instanceof Fan ? step.copies : 1));
+    this.copies = spec.workers * Math.max(...inner);
+    if (this.copies > MAX_COPIES) {
+      const message = `Farm "${spec.name}" has ${this.copies} workers with a key or a Filter, counting the Farms in and around it. The limit is ${MAX_COPIES}: lower \`workers\`.`;
+      throw new OssatureError('INVALID_TOPOLOGY', message);
+    }
+  }
+
+  connect(wiring: Wiring, input: Channel, output: Channel): void {
+    const { spec } = this;
+    const ledger: Ledger = { routes: new Channel(), dropped: new Set(), upstream: undefined };
+    const dropped = (index: number): void => {
+      if (spec.ordered) ledger.dropped.add(index);
+      output.writer?.wake();
+      wiring.dropped(index);
+    };
+    const places = wiring.session.claim(spec.workers);
+    const inputs = Array.from({ length: spec.workers }, () => new Channel());
+    wiring.add(new Distributor(wiring, spec, ledger, input, inputs));
+    const outputs = inputs.map((from, worker) => {
+      const place = places[worker % places.length];
+      return connect(spec.steps, { ...wiring, place, dropped }, from);
+    });
+    wiring.add(new Collector(wiring, spec, ledger, outputs, output));
+  }
+}

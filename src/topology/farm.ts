@@ -1,0 +1,72 @@
+import { aBoolean, aFunction, aName, anInteger, check, checkOptions } from '../runtime/options.js';
+import { OssatureError } from '../serialize/errors.js';
+import { Fan } from './fan/fan.js';
+import type { Setting, Step } from './plan.js';
+import { fuse } from './planner.js';
+import { aProcess, Process, type ProcessOptions } from './process.js';
+
+/** Settings of a `Farm`. */
+export interface FarmOptions<I> extends ProcessOptions {
+  /** How many logical workers share the runtime's threads; as many as there are threads by default. */
+  workers?: number;
+  /** `false` lets each result out as soon as it is ready. */
+  ordered?: boolean;
+  /** Sends items with equal keys to one worker, in order. It runs on the caller's thread. */
+  key?: (item: I) => string | number;
+}
+
+/**
+ * Copies of a worker that share a stream between them. Results keep the input's order, except that
+ * a worker with a Filter inside emits as it goes.
+ *
+ * @example
+ * await new Farm(new Atomic((x: number) => x * x)).run([1, 2, 3]).toArray(); // [1, 4, 9]
+ */
+export class Farm<I, O> extends Process<I, O> {
+  readonly #worker: Process<I, O>;
+  readonly #options: FarmOptions<never>;
+
+  constructor(worker: Process<I, O>, options: FarmOptions<I> = {}) {
+    check('Farm: the worker', worker, aProcess);
+    checkOptions('Farm', options, {
+      name: aName,
+      workers: anInteger(1),
+      ordered: aBoolean,
+      key: aFunction,
+    });
+    if (worker.traits.hasSource) {
+      const message =
+        'Farm: the worker begins with an Initial, so it takes no input. Put the Initial before the Farm, in a Pipe.';
+      throw new OssatureError('INVALID_TOPOLOGY', message);
+    }
+    super(options.name, { ...worker.traits, depth: worker.traits.depth + 1 });
+    this.#worker = worker;
+    this.#options = { ...options };
+  }
+
+  /** @internal */
+  plan(setting: Setting): Step[] {
+    const { key } = this.#options;
+    const { hasFilter, hasSink } = this.traits;
+    const workers = setting.workers * (this.#options.workers ?? setting.planner.places);
+    const ordered = setting.ordered ?? this.#options.ordered ?? true;
+    const name = this.name ?? setting.name;
+    // Workers with no state and no key cannot be told apart, so each of their stages is widened.
+    if (!key && !hasFilter) return this.#worker.plan({ ...setting, workers, ordered, name });
+
+    const matched = ordered && !hasFilter && !hasSink;
+    const firstStage = setting.planner.stages.length;
+    const inner = { workers: 1, ordered: matched ? true : undefined, name };
+    const steps = fuse(this.#worker.plan({ ...setting, ...inner }));
+    return [
+      new Fan({
+        name: name ?? setting.planner.stages[firstStage].name,
+        steps,
+        workers,
+        key,
+        ordered: matched,
+        renumber: hasFilter,
+      }),
+    ];
+  }
+}

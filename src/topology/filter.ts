@@ -1,0 +1,33 @@
+import { aFunction, aName, check, checkOptions } from '../runtime/options.js';
+import { Feeder } from './filter/feeder.js';
+import type { Setting, Step } from './plan.js';
+import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
+
+/**
+ * A stage that takes and yields any number of values, off the caller's thread. `fn` is called once
+ * for each worker, and keeps its state in local variables.
+ *
+ * @example
+ * const sums = new Filter(async function* (inputs: AsyncIterable<number>) {
+ *   let sum = 0;
+ *   for await (const x of inputs) yield (sum += x);
+ * });
+ * await sums.run([1, 2, 3]).toArray(); // [1, 3, 6]
+ */
+export class Filter<I, O> extends Process<I, O> {
+  readonly #fn: (inputs: never) => unknown;
+
+  constructor(fn: (inputs: AsyncIterable<I>) => AsyncIterable<O>, options: ProcessOptions = {}) {
+    check('Filter: the first argument', fn, aFunction);
+    checkOptions('Filter', options, { name: aName });
+    super(options.name, { ...ONE_FOR_ONE, hasFilter: true });
+    this.#fn = fn;
+  }
+
+  /** @internal */
+  plan(setting: Setting): Step[] {
+    const stage = setting.planner.addStage('Filter', setting, this.name, this.#fn);
+    const fn = setting.planner.addFunction(stage, this.#fn);
+    return [{ connect: (wiring, from, to) => wiring.add(new Feeder(wiring, stage, fn, from, to)) }];
+  }
+}

@@ -1,0 +1,115 @@
+import type { Channel, Failure } from '../../runtime/channel.js';
+import { indexAt, sliceChunk, type Chunk } from '../../runtime/chunk.js';
+import type { Job, JobListener, Loss } from '../../runtime/executor.js';
+import { Operator } from '../../runtime/scheduler.js';
+import type { StageStats } from '../../runtime/stats.js';
+import { OssatureError } from '../../serialize/errors.js';
+import { stageError } from '../faults.js';
+import type { Wiring } from '../plan.js';
+import { OUTPUT_CREDIT, type FromFilter, type ToFilter } from './protocol.js';
+
+/** Feeds one Filter's generator as it asks, and passes on what it yields. */
+export class Feeder extends Operator implements JobListener<FromFilter> {
+  private readonly job: Job<ToFilter>;
+  private readonly yielded: Chunk[] = [];
+  private emitted = 0;
+  private want = 1;
+  private sent = 0;
+  private starvedAfter = -1;
+  /** Set once the generator has been told that its input is over. */
+  private inputEnd: { failure: Failure | undefined } | undefined;
+  /** Set once the generator is over. */
+  private ending: { failure: Failure | undefined } | undefined;
+
+  constructor(
+    private readonly wiring: Wiring,
+    private readonly stage: StageStats,
+    fn: number,
+    private readonly input: Channel,
+    private readonly output: Channel,
+  ) {
+    super(wiring.scheduler, [input], [output]);
+    const places = wiring.place === undefined ? wiring.session.claim(1) : [wiring.place];
+    const spec = { program: 'topology/filter/generator.js', config: fn, places, stateful: true };
+    this.job = wiring.session.open<ToFilter, FromFilter>(spec, this);
+    stage.workers++;
+  }
+
+  override start(): void {
+    this.job.send(0, { type: 'start' });
+    super.start();
+  }
+
+  protected pump(): void {
+    const { input, output, yielded, job } = this;
+    while (yielded.length > 0 && output.room > 0) {
+      output.write(yielded.shift()!);
+      if (!this.ending) job.send(0, { type: 'credit' });
+    }
+    if (this.ending) {
+      job.close(true);
+      input.close();
+      if (yielded.length === 0) this.finish(this.ending.failure);
+      return;
+    }
+    if (!this.inputEnd && this.want > 0 && input.size > 0) this.feed(input.read(this.want));
+    if (!this.inputEnd && input.drained) this.endInput(input.failure);
+    const starved = this.starvedAfter === this.sent && !this.inputEnd;
+    job.setBusy(!starved && yielded.length < OUTPUT_CREDIT);
+  }
+
+  receive(_member: number, message: FromFilter): void {
+    const { stage } = this;
+    const { codec } = this.wiring;
+    stage.items += message.taken;
+    stage.busyMs += message.busyMs;
+    this.starvedAfter = message.starvedAfter;
+    if (message.outputs) {
+      const items = codec.decode(message.outputs);
+      this.yielded.push({ items, first: this.emitted, indexes: undefined, bytes: message.bytes });
+      this.emitted += items.length;
+    }
+    if (message.ending) {
+      const { fault, halted } = message.ending;
+      const cause = fault && codec.decodeThrown(fault.thrown);
+      const own = fault && { error: stageError(fault.code, stage.name, fault.index, cause) };
+      this.ending = { failure: halted ? this.inputEnd?.failure : own };
+    }
+    if (message.want > 0) this.input.demand = this.want = message.want;
+    this.wake();
+  }
+
+  lost(_member: number, { cause }: Loss): void {
+    const message = `Its thread died (${cause.message}), and the Filter's state with it. Run the stream again, or use an Atomic, whose items can be run again.`;
+    const error = new OssatureError('STATE_LOST', message, { cause });
+    this.ending ??= {
+      failure: { error: stageError(error.code, this.stage.name, undefined, error) },
+    };
+    this.wake();
+  }
+
+  protected override release(): void {
+    this.job.close(false);
+  }
+
+  private feed(chunk: Chunk): void {
+    const { packet, transfer, refused } = this.wiring.codec.encode(chunk.items, 'copy');
+    if (refused.length > 0) {
+      const [{ position, error }] = refused;
+      if (position > 0) this.feed(sliceChunk(chunk, 0, position));
+      const index = indexAt(chunk, position);
+      return this.endInput({ error: stageError(error.code, this.stage.name, index, error) });
+    }
+    const { first, indexes, bytes } = chunk;
+    this.job.send(0, { type: 'items', packet, first, indexes, bytes }, transfer);
+    this.stage.batches++;
+    this.sent++;
+    this.want = 0;
+  }
+
+  private endInput(failure: Failure | undefined): void {
+    if (this.inputEnd) return;
+    this.inputEnd = { failure };
+    this.job.send(0, { type: 'end', failed: failure !== undefined });
+  }
+}

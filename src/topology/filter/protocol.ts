@@ -1,0 +1,41 @@
+// The messages between a Filter's feeder, on the caller's thread, and its generator.
+import type { Packet } from '../../serialize/contract.js';
+import type { ErrorCode } from '../../serialize/errors.js';
+
+/** How many batches of output the generator may send before one is acknowledged. */
+export const OUTPUT_CREDIT = 4;
+
+export interface Items {
+  readonly type: 'items';
+  readonly packet: Packet;
+  readonly first: number;
+  readonly indexes: number[] | undefined;
+  readonly bytes: number;
+}
+
+export type ToFilter =
+  | Items
+  | { readonly type: 'start' }
+  /** A batch of output has been passed on. */
+  | { readonly type: 'credit' }
+  /** After a failure upstream the generator is stopped, so that it cannot take it for the end. */
+  | { readonly type: 'end'; readonly failed: boolean };
+
+export interface Ending {
+  /** It was stopped by the failure upstream. */
+  readonly halted: boolean;
+  readonly fault?: { code: ErrorCode; thrown: Packet; index: number | undefined };
+}
+
+export interface FromFilter {
+  readonly outputs: Packet | undefined;
+  readonly bytes: number;
+  /** It asks for one more batch of at most this many items; 0 if it does not. */
+  readonly want: number;
+  /** It has used up this many batches and can do nothing until the next; -1 if it has work. */
+  readonly starvedAfter: number;
+  /** Since the last message. */
+  readonly taken: number;
+  readonly busyMs: number;
+  readonly ending: Ending | undefined;
+}

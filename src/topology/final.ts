@@ -1,0 +1,29 @@
+import { aFunction, aName, check, checkOptions } from '../runtime/options.js';
+import type { Setting, Step } from './plan.js';
+import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
+import { visitStep } from './visitor.js';
+
+/**
+ * The end of a stream. It calls `fn` on the caller's thread, one item at a time, and awaits a
+ * promise that it returns, which slows the source.
+ *
+ * @example
+ * let sum = 0;
+ * await new Pipe(new Initial([1, 2, 3]), new Final((x) => { sum += x; })).start(); // sum is 6
+ */
+export class Final<T> extends Process<T, void> {
+  readonly #fn: (item: T) => unknown;
+
+  constructor(fn: (item: T) => unknown, options: ProcessOptions = {}) {
+    check('Final: the first argument', fn, aFunction);
+    checkOptions('Final', options, { name: aName });
+    super(options.name, { ...ONE_FOR_ONE, hasSink: true });
+    this.#fn = fn;
+  }
+
+  /** @internal */
+  plan(setting: Setting): Step[] {
+    const stage = setting.planner.addStage('Final', setting, this.name, this.#fn);
+    return [visitStep({ stage, fn: this.#fn, role: 'sink', onError: 'fail' })];
+  }
+}

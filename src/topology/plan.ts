@@ -1,0 +1,58 @@
+// What the planner makes of a topology, and what a running plan offers its steps.
+import type { Channel } from '../runtime/channel.js';
+import type { Session } from '../runtime/executor.js';
+import type { Operator, Scheduler } from '../runtime/scheduler.js';
+import type { StageStats } from '../runtime/stats.js';
+import type { Codec, StageFunction, UserFunction } from '../serialize/contract.js';
+import type { RunOptions } from './run-options.js';
+
+/** A piece of a plan. Inside a Farm it may be connected many times in one run. */
+export interface Step {
+  /** The one step that does the work of this step and then of `next`, if there is such a step. */
+  fuse?(next: Step): Step | undefined;
+  /** Sets up the operators that carry items from `input` to `output`. */
+  connect(wiring: Wiring, input: Channel, output: Channel): void;
+}
+
+/** What the skeletons around a process have decided for it. */
+export interface Setting {
+  readonly planner: StageRegistry;
+  /** How many logical workers each of its stages has. */
+  readonly workers: number;
+  /** Set by the outermost Farm, whose choice holds for the Farms inside it. */
+  readonly ordered: boolean | undefined;
+  /** The name of the Farm directly around it, which an unnamed stage takes. */
+  readonly name: string | undefined;
+  /** The name of the nearest Pipe around it, which goes before a name that is made up. */
+  readonly group: string | undefined;
+}
+
+export interface StageRegistry {
+  readonly places: number;
+  readonly stages: readonly StageStats[];
+  readonly functions: readonly StageFunction[];
+  addStage(kind: string, setting: Setting, name: string | undefined, fn?: unknown): StageStats;
+  /** Gives the position that the function will have in `Revived.functions`. */
+  addFunction(stage: StageStats, fn: UserFunction): number;
+}
+
+export interface Wiring {
+  readonly scheduler: Scheduler;
+  readonly session: Session;
+  readonly codec: Codec;
+  readonly options: RunOptions;
+  /** The run's functions reach code that may keep state in the thread it runs on. */
+  readonly usesModuleState: boolean;
+  /** The place for a step that has one worker, where a Farm has chosen it. */
+  readonly place: number | undefined;
+  /** Tells the Farms around a stage that no output will come for the item at `index`. */
+  dropped(index: number): void;
+  /** Starts the operator with the run, and stops it with the run. */
+  add(operator: Operator): void;
+  /** Fails the run at once, ahead of any results that are on their way. */
+  fail(error: unknown): void;
+  /** Keeps the run from settling until `work` has; its rejection fails the run. */
+  waitFor(work: PromiseLike<unknown>): void;
+  /** Gives `cleanup` a short while to finish before the run settles, however the run ends. */
+  linger(cleanup: Promise<unknown>): void;
+}

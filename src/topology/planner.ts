@@ -1,0 +1,54 @@
+import { Channel } from '../runtime/channel.js';
+import { emptyStats, type StageStats } from '../runtime/stats.js';
+import type { StageFunction, UserFunction } from '../serialize/contract.js';
+import type { Setting, StageRegistry, Step, Wiring } from './plan.js';
+
+/** Names a run's stages and collects their functions, as each process plans itself. */
+export class Planner implements StageRegistry {
+  readonly places: number;
+  readonly stages: StageStats[] = [];
+  readonly functions: StageFunction[] = [];
+
+  constructor(places: number) {
+    this.places = places;
+  }
+
+  /** The setting of a process that nothing is around. */
+  get outermost(): Setting {
+    const unset = { ordered: undefined, name: undefined, group: undefined };
+    return { planner: this, workers: 1, ...unset };
+  }
+
+  addStage(kind: string, setting: Setting, name: string | undefined, fn?: unknown): StageStats {
+    const inferred = typeof fn === 'function' && typeof fn.name === 'string' ? fn.name : '';
+    const position = this.stages.length + 1;
+    const madeUp = `${setting.group ? `${setting.group}/` : ''}${kind} ${position}`;
+    const stage = emptyStats(name ?? setting.name ?? (inferred || madeUp), kind);
+    this.stages.push(stage);
+    return stage;
+  }
+
+  addFunction(stage: StageStats, fn: UserFunction): number {
+    return this.functions.push({ stage: stage.name, fn }) - 1;
+  }
+}
+
+/** Joins every pair of neighbours that can be one step. */
+export function fuse(steps: readonly Step[]): Step[] {
+  const fused: Step[] = [];
+  for (const step of steps) {
+    const joined = fused.at(-1)?.fuse?.(step);
+    if (joined) fused[fused.length - 1] = joined;
+    else fused.push(step);
+  }
+  return fused;
+}
+
+/** Connects steps end to end, and gives the last one's output. */
+export function connect(steps: readonly Step[], wiring: Wiring, input: Channel): Channel {
+  return steps.reduce((from, step) => {
+    const to = new Channel();
+    step.connect(wiring, from, to);
+    return to;
+  }, input);
+}

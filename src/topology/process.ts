@@ -1,0 +1,125 @@
+import type { OperatorFunction } from 'rxjs';
+import { check, type Rule } from '../runtime/options.js';
+import type { RunStats } from '../runtime/stats.js';
+import { OssatureError } from '../serialize/errors.js';
+import { toOperator } from './edges/operator.js';
+import { ResultReader, type Results } from './edges/results.js';
+import { aSource, sourceStep, type Source } from './edges/source.js';
+import type { Setting, Step } from './plan.js';
+import { checkRunOptions, type RunOptions } from './run-options.js';
+import { Run } from './run.js';
+
+/** The option that every block and skeleton takes. */
+export interface ProcessOptions {
+  /** What errors and statistics call it. */
+  name?: string;
+}
+
+/** @internal */
+export interface Traits {
+  /** It begins with an Initial. */
+  readonly hasSource: boolean;
+  /** It ends with a Final. */
+  readonly hasSink: boolean;
+  /** There is a Filter in it, so it has state and its outputs do not match its inputs. */
+  readonly hasFilter: boolean;
+  readonly depth: number;
+}
+
+/** @internal */
+export const ONE_FOR_ONE: Traits = { hasSource: false, hasSink: false, hasFilter: false, depth: 0 };
+
+const MAX_NESTING = 1000;
+
+/**
+ * A block or skeleton that turns a stream of `I` into a stream of `O`. It is an immutable
+ * description, which can be run many times, also at once.
+ *
+ * @example
+ * const lengths: Process<string, number> = new Farm(new Atomic((line: string) => line.length));
+ * await lengths.run(['a', 'bcd']).toArray(); // [1, 3]
+ */
+export abstract class Process<in I, out O> {
+  readonly name: string | undefined;
+  /** @internal */
+  readonly traits: Traits;
+  /** Never set: it makes the compiler check that neighbours fit. */
+  declare protected readonly signature?: (input: I) => O;
+
+  /** @internal */
+  constructor(name: string | undefined, traits: Traits) {
+    if (traits.depth > MAX_NESTING) {
+      const message = `Skeletons are nested more than ${MAX_NESTING} deep. Put stages side by side in one Pipe.`;
+      throw new OssatureError('INVALID_TOPOLOGY', message);
+    }
+    this.name = name;
+    this.traits = traits;
+  }
+
+  /** @internal */
+  abstract plan(setting: Setting): Step[];
+
+  /**
+   * Runs a topology that begins with an Initial and ends with a Final.
+   *
+   * @example
+   * await new Pipe(new Initial([1, 2]), new Final(console.log)).start(); // prints 1, then 2
+   */
+  async start(this: Process<void, unknown>, options: RunOptions = {}): Promise<RunStats> {
+    checkRunOptions('start', options);
+    const { hasSource, hasSink } = this.traits;
+    if (!hasSource || !hasSink) {
+      const missing = hasSource ? 'does not end with a Final' : 'does not begin with an Initial';
+      const message = `start: the topology ${missing}. Add one, or call run() instead.`;
+      throw new OssatureError('INVALID_TOPOLOGY', message);
+    }
+    return new Run(options).begin((setting) => this.plan(setting));
+  }
+
+  /**
+   * Starts a run over `source`, and gives its results. Leaving a loop over them cancels the run.
+   * A topology that begins with an Initial takes no source.
+   *
+   * @example
+   * for await (const n of new Atomic((x: number) => x + 1).run([1, 2])) console.log(n); // 2, 3
+   */
+  run(source: Source<I>, options?: RunOptions): Results<O>;
+  run(this: Process<void, O>, source?: undefined, options?: RunOptions): Results<O>;
+  run(source?: Source<I>, options: RunOptions = {}): Results<O> {
+    checkRunOptions('run', options);
+    if (!this.traits.hasSource) check('run: the source', source, aSource);
+    else if (source !== undefined) throw hasOwnSource('run');
+    const run = new Run(options);
+    const results = new ResultReader<O>(run);
+    void run.begin((setting) => this.planFrom(source, setting), results.attach);
+    return results;
+  }
+
+  /**
+   * The topology as an RxJS operator. Each subscription is a run, and unsubscribing cancels it.
+   *
+   * @example
+   * of(1, 2).pipe(new Atomic((x: number) => x + 1).operator()).subscribe(console.log); // 2, 3
+   */
+  operator(options: RunOptions = {}): OperatorFunction<I, O> {
+    checkRunOptions('operator', options);
+    if (this.traits.hasSource) throw hasOwnSource('operator');
+    return toOperator({ ...options }, (source, setting) => this.planFrom(source, setting));
+  }
+
+  private planFrom(source: Source<unknown> | undefined, setting: Setting): Step[] {
+    const first = source === undefined ? [] : [sourceStep(source, setting, 'source')];
+    return [...first, ...this.plan(setting)];
+  }
+}
+
+function hasOwnSource(method: string): OssatureError {
+  const message = `${method}: the topology begins with an Initial, so it takes no other source. Leave one of them out.`;
+  return new OssatureError('INVALID_TOPOLOGY', message);
+}
+
+/** @internal */
+export const aProcess: Rule = {
+  expected: 'a block or skeleton, such as new Atomic(fn)',
+  accepts: (value) => value instanceof Process,
+};

@@ -1,0 +1,160 @@
+import { clearTimeout, setTimeout } from 'node:timers';
+import { Channel, type Failure } from '../runtime/channel.js';
+import type { Session } from '../runtime/executor.js';
+import { defaultRuntime } from '../runtime/runtime.js';
+import { Operator, Scheduler } from '../runtime/scheduler.js';
+import { findBottleneck, type RunStats, type StageStats } from '../runtime/stats.js';
+import { OssatureError } from '../serialize/errors.js';
+import { capture } from '../serialize/functions/capture.js';
+import { usesModuleState } from '../serialize/module-state.js';
+import type { Setting, Step, Wiring } from './plan.js';
+import { connect, fuse, Planner } from './planner.js';
+import type { RunOptions } from './run-options.js';
+
+/** How long a run waits for its source to close. One that is stuck in an `await` never will. */
+const LINGER_MS = 50;
+
+/** Ends the run when a stream that carries no items ends. */
+class Terminus extends Operator {
+  constructor(
+    private readonly run: Run,
+    private readonly input: Channel,
+  ) {
+    super(run.scheduler, [input], []);
+  }
+
+  protected pump(): void {
+    if (this.input.ended) this.run.complete(this.input.failure);
+  }
+}
+
+/** One execution of a topology, from planning to the settling of `stats`. */
+export class Run {
+  readonly scheduler = new Scheduler((error) => this.fail(error));
+  /** Settles once everything that the run held is released. */
+  readonly stats: Promise<RunStats>;
+  readonly options: RunOptions;
+  /** The run was cut short, so results that are still waiting must not be delivered. */
+  interrupted = false;
+  private readonly startedAt = performance.now();
+  private readonly operators: Operator[] = [];
+  private readonly pending = new Set<Promise<unknown>>();
+  private readonly cleanups: Promise<unknown>[] = [];
+  private stages: StageStats[] = [];
+  private session: Session | undefined;
+  private over = false;
+  private resolve!: (stats: RunStats) => void;
+  private reject!: (error: unknown) => void;
+
+  constructor(options: RunOptions) {
+    this.options = { ...options };
+    this.stats = new Promise((resolve, reject) => Object.assign(this, { resolve, reject }));
+    // Whoever reads the results gets the error; they need not also look at the statistics.
+    this.stats.catch(() => {});
+  }
+
+  /** Plans and starts the run. `consume` makes the operator that reads the last channel. */
+  begin(
+    plan: (setting: Setting) => Step[],
+    consume: (output: Channel) => Operator = (output) => new Terminus(this, output),
+  ): Promise<RunStats> {
+    const { signal, runtime = defaultRuntime() } = this.options;
+    try {
+      if (signal?.aborted) throw abortError(signal);
+      const planner = new Planner(runtime.executor.places);
+      const steps = fuse(plan(planner.outermost));
+      const captured = capture(planner.functions);
+      this.stages = planner.stages;
+      this.session = runtime.executor.begin(captured, (error) => this.fail(error));
+      signal?.addEventListener('abort', this.abort);
+      const wiring: Wiring = {
+        scheduler: this.scheduler,
+        session: this.session,
+        codec: captured.codec,
+        options: this.options,
+        usesModuleState: usesModuleState(captured),
+        place: undefined,
+        dropped: () => {},
+        add: (operator) => this.operators.push(operator),
+        fail: (error) => this.fail(error),
+        waitFor: (work) => this.waitFor(work),
+        linger: (cleanup) => this.cleanups.push(cleanup.catch(() => {})),
+      };
+      this.scheduler.together(() => wiring.add(consume(connect(steps, wiring, new Channel()))));
+      // The source goes last, so that the demand for its first items is known.
+      for (const operator of this.operators.toReversed()) if (!operator.stopped) operator.start();
+    } catch (error) {
+      this.fail(error);
+    }
+    return this.stats;
+  }
+
+  /** The last stream has ended, with every result before `failure` in it. */
+  complete(failure: Failure | undefined): void {
+    if (!this.over) void this.settle(failure);
+  }
+
+  fail(error: unknown): void {
+    this.interrupt({ error });
+  }
+
+  /** The consumer wants no more. `stats` resolves with what was done so far. */
+  cancel(): void {
+    this.interrupt(undefined);
+  }
+
+  private readonly abort = (): void => this.fail(abortError(this.options.signal!));
+
+  private interrupt(failure: Failure | undefined): void {
+    if (this.interrupted) return;
+    this.interrupted = true;
+    void this.settle(failure);
+  }
+
+  private waitFor(work: PromiseLike<unknown>): void {
+    const tracked: Promise<unknown> = Promise.resolve(work).then(
+      () => this.pending.delete(tracked),
+      (error: unknown) => this.fail(error),
+    );
+    this.pending.add(tracked);
+  }
+
+  /** An interruption may start a second settling while the first waits; the interruption wins. */
+  private async settle(failure: Failure | undefined): Promise<void> {
+    const orderly = !this.interrupted;
+    this.over = true;
+    this.scheduler.together(() => {
+      for (const operator of this.operators) operator.stop();
+    });
+    try {
+      await this.session?.end(orderly && !failure);
+    } catch (error) {
+      failure ??= { error };
+    }
+    if (orderly && this.pending.size > 0) await Promise.all(this.pending);
+    if (this.cleanups.length > 0) await withinLinger(Promise.all(this.cleanups));
+    if (orderly && this.interrupted) return;
+    this.options.signal?.removeEventListener('abort', this.abort);
+    if (failure) return this.reject(failure.error);
+    this.resolve({
+      durationMs: performance.now() - this.startedAt,
+      stages: this.stages,
+      bottleneck: findBottleneck(this.stages),
+      threadDeaths: this.session?.deaths ?? 0,
+    });
+  }
+}
+
+export function abortError(signal: AbortSignal): OssatureError {
+  return new OssatureError('ABORT_ERR', 'The run was aborted.', { cause: signal.reason });
+}
+
+function withinLinger(work: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, LINGER_MS);
+    void work.then(() => {
+      clearTimeout(timer);
+      resolve();
+    });
+  });
+}
