@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
+import { THREADS } from './suite.js';
 
 /** A module's export that builds a worker's input from `args` and returns the job to time. */
 export interface Share {
@@ -41,4 +42,10 @@ export class BareWorkers {
       }),
     );
   }
+}
+
+/** A warning if even the limit is far from linear, which makes a share of it easy to reach. */
+export function doubtAbout(limitSpeedUp: number): string | undefined {
+  if (limitSpeedUp >= 0.85 * THREADS) return undefined;
+  return `The limit is far below ${THREADS}: the cores were busy or shared, so run this again.`;
 }

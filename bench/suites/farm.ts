@@ -1,6 +1,6 @@
 // An ordered Farm against the limit, the plain loop and the pools, from fine grain to coarse.
 import { Atomic, Farm, Runtime } from 'ossature';
-import { BareWorkers } from '../harness/bare-workers.js';
+import { BareWorkers, doubtAbout } from '../harness/bare-workers.js';
 import { expectSame } from '../harness/expect-same.js';
 import { interleave, timed, type Contender } from '../harness/interleave.js';
 import { mapBatches, mapEach, openPiscina, openPools } from '../harness/pools.js';
@@ -51,18 +51,20 @@ async function measureFarm(
     name: string,
     run: () => unknown[] | Promise<unknown[]>,
     length = count,
-  ): Contender =>
-    timed(name, run, (results) => expectSame(results, expected.slice(0, length)), length / 1000);
+  ): Contender => {
+    const prefix = expected.slice(0, length);
+    return timed(name, run, (results) => expectSame(results, prefix), length / 1000);
+  };
+  const shares = Array.from({ length: THREADS }, (_, index) =>
+    expected.slice(index * shareSize, (index + 1) * shareSize),
+  );
+  const checkShares = async (): Promise<void> =>
+    (await bare.results<unknown[]>()).forEach((share, index) => expectSame(share, shares[index]));
 
   const figures = await interleave(
     [
       contender('plain loop', () => plainLoop(work, items)),
-      timed(
-        'limit',
-        () => bare.run(),
-        async () => expectSame((await bare.results<unknown[]>()).flat(), expected),
-        count / 1000,
-      ),
+      timed('limit', () => bare.run(), checkShares, count / 1000),
       contender('ossature', () => farm.run(items, { runtime }).toArray()),
       contender('piscina, batched', () => mapBatches(batchPool, items, batchSize)),
       ...pools.map((pool) =>
@@ -80,6 +82,7 @@ async function measureFarm(
   return {
     workload: `ordered Farm of ${count} ${descriptions[kind]}, ${grain} µs an item`,
     figures,
+    note: doubtAbout(plain.median / limit.median),
     rows: [
       { name: 'speed-up over the plain loop', measured: plain.median / ossature.median, unit: 'x' },
       { name: 'speed-up of the limit', measured: plain.median / limit.median, unit: 'x' },
