@@ -37,7 +37,7 @@ export interface Analysis {
   readonly borrows: string | undefined;
   readonly usesThis: boolean;
   readonly usesSuper: boolean;
-  /** Whether it reaches its own properties through its own name. */
+  /** Whether it reaches its own properties through its own name, or from a static method. */
   readonly usesOwnProperties: boolean;
   readonly classText: ClassText | undefined;
 }
@@ -126,10 +126,11 @@ function examine(source: string, syntax: Syntax): Analysis {
       (field) => startOf(field) <= startOf(identifier) && startOf(identifier) < endOf(field),
     );
   }
-  const ownName =
-    root.type === 'FunctionExpression' && root.id
-      ? scopes.getDeclaredVariables(root)[0]
-      : undefined;
+  const isNamed = root.type !== 'ArrowFunctionExpression' && root.id;
+  const ownName = isNamed ? scopes.getDeclaredVariables(root)[0] : undefined;
+  const hasStaticMethod =
+    root.type === 'ClassExpression' &&
+    root.body.body.some((member) => member.type === 'MethodDefinition' && member.static);
   return {
     id: nextId++,
     source,
@@ -143,9 +144,11 @@ function examine(source: string, syntax: Syntax): Analysis {
     borrows,
     usesThis,
     usesSuper,
-    usesOwnProperties: (ownName?.references ?? []).some(
-      ({ identifier }) => parents.get(identifier as ES.Node)?.type === 'MemberExpression',
-    ),
+    usesOwnProperties:
+      hasStaticMethod ||
+      (ownName?.references ?? []).some(
+        ({ identifier }) => parents.get(identifier as ES.Node)?.type === 'MemberExpression',
+      ),
     classText,
   };
 }

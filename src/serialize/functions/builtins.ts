@@ -1,8 +1,8 @@
 // Recognising what belongs to JavaScript and to Node, of which every worker has its own.
 import { isBuiltin } from 'node:module';
-import { types } from 'node:util';
 import { indexExports } from './exports-index.js';
 import type { Recipe } from './graph.js';
+import { isNamespace } from './narrowing.js';
 
 /** Node's own enumerable globals. Any other enumerable one was assigned by the program. */
 const ENUMERABLE_GLOBALS =
@@ -80,7 +80,7 @@ function lookUp(value: object): Recipe | undefined {
 
 /** How a worker gets its own `value`, if that is a global or an export of a `node:` module. */
 export function findBuiltin(value: object): Recipe | undefined {
-  if (types.isModuleNamespaceObject(value)) {
+  if (isNamespace(value)) {
     const exports: unknown = Object.hasOwn(value, 'default') && Reflect.get(value, 'default');
     const specifier = loadedModules().find((name) => process.getBuiltinModule(name) === exports);
     return specifier ? { kind: 'import', module: { specifier }, path: [] } : undefined;

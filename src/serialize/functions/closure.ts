@@ -6,6 +6,7 @@ import { applications } from './curry.js';
 import type { Slot, Variable } from './graph.js';
 import { inspect, type Inspection } from './inspector.js';
 import { authorOf, locate, originOf } from './origins.js';
+import { describeProperties } from './properties.js';
 import { recipes } from './recipes.js';
 import { MAKE_IT_THERE, type Obstacle } from './refusals.js';
 import type { Description, Snapshot, Way } from './snapshot.js';
@@ -43,6 +44,20 @@ function unpromisified(fn: object, inspection: Inspection | undefined): unknown 
       );
 }
 
+/** What was found for each function that uses globals only, which cannot change. */
+const unscoped = new WeakMap<object, Inspection>();
+
+function scopesOf(fn: object, { variables, classText }: Analysis): Inspection | undefined {
+  const inspection = unscoped.get(fn) ?? inspect(fn);
+  if (inspection === undefined || classText?.privates.length) return inspection;
+  const isScoped = variables.some(
+    (variable) =>
+      !isNamer(variable) && inspection.scopes.some((scope) => Object.hasOwn(scope, variable.name)),
+  );
+  if (!isScoped) unscoped.set(fn, { ...inspection, scopes: [] });
+  return inspection;
+}
+
 export function describeFunction(
   snapshot: Snapshot,
   fn: object,
@@ -63,17 +78,17 @@ export function describeFunction(
   const isSelfContained =
     analysis !== undefined &&
     analysis.imports.length === 0 &&
-    !analysis.classText &&
+    !analysis.classText?.privates.length &&
     analysis.variables.every(isNamer);
   // A stage that needs nothing from around it means the same wherever it was written.
-  const isBare = isSelfContained && way.parent < 0;
-  const inspection = analysis && !isSelfContained ? inspect(fn) : undefined;
+  const isBare = isSelfContained && way.parent < 0 && !analysis.classText;
+  const inspection = analysis && !isSelfContained ? scopesOf(fn, analysis) : undefined;
   const place = isBare ? undefined : locate(fn, inspection);
   const recipe = isBare ? undefined : originOf(fn);
   if (recipe !== undefined) return { ...recipe };
   if (analysis === undefined) return snapshot.refuse(way, textless(fn));
   if (!isBare && authorOf(fn) === 'node') {
-    const original = unpromisified(fn, inspection);
+    const original = unpromisified(fn, inspect(fn));
     if (original !== undefined) return { kind: 'promisified', fn: visit(original, '', way.called) };
     snapshot.refuse(way, {
       what: 'is a function that Node made at run time',
@@ -88,7 +103,9 @@ export function describeFunction(
   }
   if (analysis.imports.length > 0 && place === undefined) snapshot.refuse(way, NEEDS_INSPECTOR);
 
-  const { classText, text, lead, method, strict } = analysis;
+  const { classText, text, lead, method } = analysis;
+  // Only a sloppy function has a `caller` of its own. An arrow does not tell, and runs as strict.
+  const strict = analysis.strict && !Object.hasOwn(fn, 'caller');
   const file = place?.file || `${UNPLACED}${analysis.id}`;
   const early = classText ? definitionOf(snapshot, fn, classText, position) : [];
   const variables: Variable[] = [];
@@ -124,7 +141,7 @@ export function describeFunction(
     instances: hasInstanceMembers(fn, analysis)
       ? visit(Reflect.get(fn, 'prototype'), '.prototype')
       : undefined,
-    properties: keys.length > 0 ? snapshot.properties(fn, keys, position) : undefined,
+    properties: keys.length > 0 ? describeProperties(snapshot, fn, keys, position) : undefined,
     watched: keys.length > 0 || privates.length > 0 || analysis.usesOwnProperties,
     ...inheritedStatics(fn, analysis, visit),
   };
@@ -209,7 +226,7 @@ export function describePrototype(
   return {
     kind: 'prototype',
     of: snapshot.visit(Class, { parent: position, step: String(Reflect.get(Class, 'name')) }),
-    properties: snapshot.properties(prototype, keys, position),
+    properties: describeProperties(snapshot, prototype, keys, position),
     ...(isImplied ? {} : { prototype: snapshot.visit(parent, { parent: position, step: '' }) }),
   };
 }

@@ -1,6 +1,7 @@
 // Copying the built-in kinds of object, one level deep.
 import { inspect, types } from 'node:util';
 import type { Shape, Slot } from './graph.js';
+import { isNamespace } from './narrowing.js';
 import { MAKE_IT_THERE, type Obstacle } from './refusals.js';
 
 type Visit = (value: unknown, step: string) => Slot;
@@ -31,7 +32,10 @@ function isAllNumbers(array: readonly unknown[]): array is number[] {
 
 function arrayShape(array: readonly unknown[], visit: Visit): Shape {
   if (array.length > 0 && isAllNumbers(array))
-    return { kind: 'numbers', items: new Float64Array(array) };
+    return {
+      kind: 'numbers',
+      items: array.length > SHORT_ARRAY ? new Float64Array(array) : Array.from(array),
+    };
   const items: Slot[] = new Array(array.length);
   Array.prototype.forEach.call(array, (item: unknown, i) => {
     items[i] = typeof item === 'string' ? item : visit(item, `[${i}]`);
@@ -116,7 +120,7 @@ export function containerOf(value: object, visit: Visit): Container | undefined 
 
 /** Why no copy of `value` could work, if its kind alone says so. */
 export function obstacleIn(value: object): Obstacle | undefined {
-  if (types.isProxy(value))
+  if (types.isProxy(value) && !isNamespace(value))
     return { what: 'is a Proxy', remedy: 'Capture the plain data behind it.' };
   if (types.isPromise(value)) {
     return { what: 'is a Promise', remedy: 'Await it first, and capture its result.' };

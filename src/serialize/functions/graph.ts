@@ -68,10 +68,12 @@ export interface FunctionShape {
 
 export type Shape =
   | FunctionShape
-  | { readonly kind: 'object' | 'error' }
+  /** A stand-in has only the properties that one function names, and that function cannot leak it. */
+  | { readonly kind: 'object'; readonly standIn?: boolean }
+  | { readonly kind: 'error' }
   | { readonly kind: 'prototype'; readonly of: Slot }
   | { readonly kind: 'array'; readonly items: readonly Slot[] }
-  | { readonly kind: 'numbers'; readonly items: Float64Array }
+  | { readonly kind: 'numbers'; readonly items: Float64Array | readonly number[] }
   /** The items of a map are its keys and values in turn. */
   | { readonly kind: 'map' | 'set' | 'weakMap' | 'weakSet'; readonly items: Slot[] }
   | { readonly kind: 'buffer'; readonly bytes: ArrayBufferLike }

@@ -118,8 +118,8 @@ export function isUninitialised(fn: object, name: string): boolean {
 
 /** Whether V8 may be counting coverage on this thread. It cannot be asked. */
 export function mayCountCoverage(): boolean {
-  const { NODE_V8_COVERAGE, VITEST, JEST_WORKER_ID } = process.env;
-  return Boolean(NODE_V8_COVERAGE || VITEST || JEST_WORKER_ID);
+  const vitest = Reflect.get(globalThis, '__vitest_worker__');
+  return Boolean(process.env.NODE_V8_COVERAGE || vitest?.config?.coverage?.enabled);
 }
 
 /** Whether a debugger can attach to this process. */

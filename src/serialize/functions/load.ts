@@ -10,7 +10,8 @@ type Importer = (specifier: string, options?: ImportCallOptions) => Promise<unkn
 
 const TYPESCRIPT = /\.([cm]?ts|[jt]sx)$/;
 const importers = new Map<string, Importer>();
-let typeScriptReady = false;
+let requireHooked = false;
+let importHooked: Promise<void> | undefined;
 
 /** A script's name as a path. Code with no file, as in `node -e`, lives in the working directory. */
 export function pathOf(file: string | undefined): string {
@@ -34,20 +35,22 @@ export function importerAt(file: string | undefined): Importer {
 
 /** The importer for a function's own `import()`, whose specifier Vite may have rewritten. */
 export function dynamicImport(file: string): Importer {
-  return (specifier, options) => {
+  return async (specifier, options) => {
     let name = String(specifier);
     if (name.startsWith('/')) {
       const candidates = [name, name.replace(/^\/@fs/, ''), join(process.cwd(), name)];
       name = pathToFileURL(candidates.find(existsSync) ?? name).href;
     }
-    if (TYPESCRIPT.test(name) || TYPESCRIPT.test(file)) enableTypeScript(file);
+    const isOwnFile = /^(\.|file:)/.test(name) && !name.includes('/node_modules/');
+    if (isOwnFile && [name, file].some((path) => TYPESCRIPT.test(path)))
+      await enableTypeScriptImport(file);
     return importerAt(file)(name, options);
   };
 }
 
 /** `require` as it would behave in `file`. */
 export function requireAt(file: string): NodeJS.Require {
-  if (TYPESCRIPT.test(file)) enableTypeScript(file);
+  if (TYPESCRIPT.test(file)) enableTypeScriptRequire(file);
   return createRequire(pathOf(file));
 }
 
@@ -64,32 +67,43 @@ export function importMetaAt(file: string): object {
 }
 
 // On Node 20 a worker does not inherit the hooks of `--import tsx`, and vitest has none to inherit.
-function enableTypeScript(file: string): void {
-  if (typeScriptReady) return;
-  typeScriptReady = isMainThread && process.execArgv.some((flag) => /\btsx\b/.test(flag));
-  for (const base of [pathOf(file), pathOf(undefined), ...process.execArgv.filter(isTsxFile)]) {
-    if (typeScriptReady) return;
-    const require = createRequire(base);
+/** A file from which tsx resolves, unless this thread has its hooks already or there is no tsx. */
+function tsxBase(file: string): string | undefined {
+  const flags = process.execArgv.filter((flag) => /\btsx\b/.test(flag));
+  if (isMainThread && flags.length > 0) return undefined;
+  return [file, undefined, ...flags].map(pathOf).find((base) => {
     try {
-      require.resolve('tsx/esm/api');
+      return createRequire(base).resolve('tsx/esm/api');
     } catch {
-      continue;
+      return false;
     }
-    require('tsx/cjs/api').register();
-    require('tsx/esm/api').register();
-    typeScriptReady = true;
-  }
+  });
 }
 
-function isTsxFile(flag: string): boolean {
-  return /^(file:\/)?\/.*\/tsx\/dist\//.test(flag);
+function enableTypeScriptRequire(file: string): void {
+  const base = requireHooked ? undefined : tsxBase(file);
+  if (base === undefined) return;
+  requireHooked = true;
+  createRequire(base)('tsx/cjs/api').register();
+}
+
+async function enableTypeScriptImport(file: string): Promise<void> {
+  const base = importHooked ? undefined : tsxBase(file);
+  if (base !== undefined) {
+    // A .ts file outside a package of ES modules goes through `require`.
+    enableTypeScriptRequire(file);
+    importHooked = importerAt(base)('tsx/esm/api').then((tsx) => {
+      (tsx as { register(): unknown }).register();
+    });
+  }
+  await importHooked;
 }
 
 export async function load({ url, specifier, from, commonjs }: ModuleAddress): Promise<unknown> {
   if (specifier?.startsWith('node:'))
     return commonjs ? process.getBuiltinModule(specifier) : import(specifier);
   if (url === undefined) return importerAt(from)(specifier as string);
-  if (TYPESCRIPT.test(url)) enableTypeScript(url);
+  if (TYPESCRIPT.test(url)) await enableTypeScriptImport(url);
   return commonjs ? createRequire(url)(pathOf(url)) : import(url);
 }
 

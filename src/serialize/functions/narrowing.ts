@@ -8,13 +8,18 @@ import { ANY, type Use } from './uses.js';
 export function isModuleLike(value: object): boolean {
   if (types.isModuleNamespaceObject(value)) return true;
   const own = (key: PropertyKey): unknown => Object.getOwnPropertyDescriptor(value, key)?.value;
-  if (own('__esModule') === true || own(Symbol.toStringTag) === 'Module') return true;
+  if (Object.hasOwn(value, '__esModule') || own(Symbol.toStringTag) === 'Module') return true;
   // What esbuild's __toESM makes of a CommonJS module: `default`, and a getter for each export.
   const exports = own('default');
   if (Object(exports) !== exports) return false;
   return Object.entries(Object.getOwnPropertyDescriptors(value)).every(
     ([key, { get }]) => key === 'default' || (get !== undefined && key in (exports as object)),
   );
+}
+
+/** Whether the object is a module's namespace, or the Proxy that vitest puts in front of one. */
+export function isNamespace(value: object): boolean {
+  return types.isModuleNamespaceObject(value) || (types.isProxy(value) && isModuleLike(value));
 }
 
 /** Whether the object is a mere holder of properties, with no class of its own. */
@@ -34,9 +39,8 @@ export function usesByProperty(
   if (byKey === undefined || typeof value === 'function') return undefined;
   const isModule = isModuleLike(value);
   if (!isModule && (types.isProxy(value) || !isPlain(value))) return undefined;
-  const isNamespace = isModule && (Symbol.toStringTag in value || types.isProxy(value));
+  if (isModule && (Symbol.toStringTag in value || types.isProxy(value))) return byKey;
   for (const [key, inner] of byKey) {
-    if (isNamespace) continue;
     const descriptor = Object.getOwnPropertyDescriptor(value, key);
     if (!isModule && (descriptor === undefined ? key in value : !('value' in descriptor)))
       return undefined;

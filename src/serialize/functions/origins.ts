@@ -4,7 +4,7 @@ import { analyse } from './analysis.js';
 import { findBuiltin } from './builtins.js';
 import type { Recipe } from './graph.js';
 import { inspect, type Inspection } from './inspector.js';
-import { isPlain } from './narrowing.js';
+import { isNamespace, isPlain } from './narrowing.js';
 import { findExport, findNamespace, packageOf, type Package } from './packages.js';
 import { recipes } from './recipes.js';
 import { placeOf, type Place } from './scripts.js';
@@ -38,9 +38,7 @@ function search(value: object, fn: object): Recipe | undefined {
   if (author === 'program') return undefined;
   if (author === 'node') return findBuiltin(value);
   if (author !== 'unknown') {
-    return types.isModuleNamespaceObject(value)
-      ? findNamespace(value, author)
-      : findExport(value, author);
+    return isNamespace(value) ? findNamespace(value, author) : findExport(value, author);
   }
   // An addon's functions have no text, and neither has a function that a package has bound.
   const isForeign = !analyse(fn) && !findBuiltin(fn) && inspect(fn) !== undefined;
@@ -68,7 +66,7 @@ export function originOf(value: object): Recipe | undefined {
   if (recipes.has(value)) return recipes.get(value);
   if (origins.has(value)) return origins.get(value);
   if (value === globalThis || value === process || value === process.env) return findBuiltin(value);
-  if (types.isProxy(value) && typeof value !== 'function') return undefined;
+  if (types.isProxy(value) && typeof value !== 'function' && !isNamespace(value)) return undefined;
   const witnesses = typeof value === 'function' ? [value] : witnessesOf(value);
   let recipe: Recipe | undefined;
   for (const witness of witnesses) recipe ??= search(value, witness);

@@ -3,7 +3,6 @@ import { readFileSync } from 'node:fs';
 import Module, { createRequire } from 'node:module';
 import { sep } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { types } from 'node:util';
 import { indexExports } from './exports-index.js';
 import { entryFile } from './from-module.js';
 import type { ModuleAddress, Recipe } from './graph.js';
@@ -57,8 +56,7 @@ function namespaceOf(path: string): unknown {
   }
 }
 
-function indexFile(file: string, isModule: boolean, owner: Package): void {
-  const path = pathOf(file);
+function indexFile(path: string, isModule: boolean, owner: Package): void {
   const cached = require.cache[path];
   const key = `${isModule}:${path}`;
   if (indexed.has(key) || !(isModule || cached?.loaded)) return;
@@ -79,34 +77,39 @@ function indexFile(file: string, isModule: boolean, owner: Package): void {
   );
 }
 
+/**
+ * The loaded files of `owner`, or of every package. An entry comes before the files that it loads,
+ * which may not work without it.
+ */
+function* filesOf(owner?: Package): Generator<[path: string, isModule: boolean, owner: Package]> {
+  const modules = [...loadedScripts()].filter((script) => script.isModule).map(({ file }) => file);
+  // V8 forgets a CommonJS script that defines no function, as an entry often does.
+  for (const [position, file] of [...modules, ...Object.keys(require.cache)].entries()) {
+    const found = packageOf(file);
+    if (found === undefined || (owner !== undefined && found.folder !== owner.folder)) continue;
+    yield [pathOf(file), position < modules.length, found];
+  }
+}
+
 /** How a worker imports `value`, if `owner` exports it; with no `owner`, if any package does. */
 export function findExport(value: object, owner?: Package): Recipe | undefined {
   if (known.has(value)) return known.get(value);
-  // A package's entry is compiled before its other files, which may not work without it.
-  for (const { file, isModule } of loadedScripts()) {
-    const candidate = packageOf(file);
-    if (candidate === undefined || (owner !== undefined && candidate.folder !== owner.folder))
-      continue;
-    indexFile(file, isModule, candidate);
+  for (const file of filesOf(owner)) {
+    indexFile(...file);
     if (known.has(value)) return known.get(value);
   }
   return undefined;
 }
 
-/** How a worker imports a namespace object, given one that stands for the same module. */
+/** How a worker imports a namespace that has the same exports as `namespace`. */
 export function findNamespace(namespace: object, owner: Package): Recipe | undefined {
   const keys = Object.keys(namespace).filter((key) => key !== '__esModule');
-  const exports: unknown = keys.includes('default') ? Reflect.get(namespace, 'default') : undefined;
-  for (const { file, isModule } of loadedScripts()) {
-    if (packageOf(file)?.folder !== owner.folder) continue;
-    const path = pathOf(file);
-    const candidate = isModule ? namespaceOf(path) : require.cache[path]?.exports;
-    if (Object(candidate) !== candidate) continue;
-    const same = (key: string): boolean => Object.is(candidate[key], Reflect.get(namespace, key));
-    const isSame = types.isModuleNamespaceObject(candidate)
-      ? keys.every(same)
-      : candidate === exports;
-    if (!isSame) continue;
+  for (const [path, isModule] of filesOf(owner)) {
+    const exports = Object(isModule ? namespaceOf(path) : require.cache[path]?.exports);
+    const isSame = (key: string): boolean =>
+      Object.is(Reflect.get(namespace, key), exports[key]) ||
+      (key === 'default' && Reflect.get(namespace, key) === exports);
+    if (!keys.every(isSame)) continue;
     const module = { url: pathToFileURL(path).href, specifier: owner.name };
     return { kind: 'import', module, path: [] };
   }

@@ -276,15 +276,18 @@ export class Heap {
 }
 
 // Structured clone would bring an array of numbers with each one boxed.
-function unboxed(items: Float64Array): number[] {
-  const isSmall = items.every((item) => Object.is(item | 0, item));
-  return isSmall ? Array.from(new Int32Array(items)) : doubles(items);
-}
-
-function doubles(items: Float64Array): number[] {
-  const array = [0.5];
-  for (let i = 0; i < items.length; i++) array[i] = items[i];
-  return array;
+function unboxed(items: ArrayLike<number>): number[] {
+  let small = 0;
+  while (small < items.length && Object.is(items[small] | 0, items[small])) small++;
+  // Two loops, since V8 remembers for each literal the most general array that it has become.
+  if (small === items.length) {
+    const integers = [0];
+    for (let i = 0; i < items.length; i++) integers[i] = items[i] | 0;
+    return integers;
+  }
+  const doubles = [0.5];
+  for (let i = 0; i < items.length; i++) doubles[i] = items[i];
+  return doubles;
 }
 
 function close(value: object, node: Node): void {

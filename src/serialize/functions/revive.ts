@@ -10,6 +10,7 @@ import { guard, stopped } from './guards.js';
 import { describeFailure, exportOf, load } from './load.js';
 import { Heap } from './rebuild.js';
 import { captureWrite } from './refusals.js';
+import { findStateless, recall, retain } from './stateless.js';
 
 /** What a run on the caller's own thread can use that a worker cannot. */
 export interface Locally {
@@ -35,6 +36,9 @@ async function importAll(graph: Graph, given: Map<number, unknown>): Promise<voi
 export async function revive(bundle: Bundle, locally?: Locally): Promise<Revived> {
   const graph = bundle as unknown as Graph;
   const given = new Map(locally?.originals);
+  // Copies on the caller's thread are compiled for a debugger, and are not kept.
+  const stateless = locally ? undefined : findStateless(graph.nodes);
+  if (stateless) recall(stateless, given);
   await importAll(graph, given);
   const heap = new Heap(graph.nodes, given, locally?.align);
   heap.build((position, cause) => {
@@ -44,6 +48,8 @@ export async function revive(bundle: Bundle, locally?: Locally): Promise<Revived
       'Create it inside the function, or in a module that the worker loads with fromModule.';
     return new StageError('NOT_CAPTURABLE', message, { stage, cause });
   });
+
+  if (stateless) retain(stateless, heap.values);
 
   // A guard's error is kept, in case the user's code catches it and carries on.
   let firstStopped: Error | undefined;

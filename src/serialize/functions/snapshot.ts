@@ -1,22 +1,10 @@
 // Walks from a run's functions to everything that they read, and writes it down as nodes.
 import { types } from 'node:util';
 import type { RegisteredClass } from '../values/registry.js';
-import { describeFunction, describePrototype } from './closure.js';
-import { containerOf, extraKeysOf, obstacleIn, tagOf } from './containers.js';
-import {
-  ACCESSOR,
-  CONFIGURABLE,
-  ENUMERABLE,
-  ORDINARY,
-  WRITABLE,
-  stepTo,
-  trailOf,
-} from './graph.js';
-import type { Node, Properties, Reference, Shape, Slot } from './graph.js';
-import { guards } from './guards.js';
-import { isModuleLike, isPlain } from './narrowing.js';
-import { authorOf, originOf } from './origins.js';
-import { MAKE_IT_THERE, notCapturable, type Obstacle } from './refusals.js';
+import { describeFunction } from './closure.js';
+import { trailOf, type Node, type Reference, type Shape, type Slot } from './graph.js';
+import { describeObject } from './objects.js';
+import { notCapturable, type Obstacle } from './refusals.js';
 
 /** How a value is reached. */
 export interface Way {
@@ -45,7 +33,6 @@ export class Snapshot {
   readonly #ways: Way[] = [];
   /** The nodes up to here are described. The walk is breadth first, so paths are shortest. */
   #described = 0;
-  #lastKeys: readonly Slot[] = [];
   readonly #weak: number[] = [];
   readonly #writable = new Set<number>();
 
@@ -92,6 +79,7 @@ export class Snapshot {
   complete(): void {
     while (this.#described < this.nodes.length) {
       const from = this.#described;
+      const weakBefore = this.#weak.length;
       for (; this.#described < this.nodes.length; this.#described++) {
         const position = this.#described;
         const value = this.originals[position];
@@ -102,7 +90,9 @@ export class Snapshot {
         node.step = way.step;
         this.nodes[position] = node;
       }
-      for (const position of this.#weak) this.#addWeakEntries(position, position < from ? from : 0);
+      this.#weak.forEach((position, i) =>
+        this.#addWeakEntries(position, i < weakBefore ? from : 0),
+      );
     }
     for (const position of this.#writable) {
       const node = this.nodes[position];
@@ -111,6 +101,7 @@ export class Snapshot {
       const memory = this.nodes[node.buffer[0]];
       memory.watched = memory.kind === 'buffer' && !types.isSharedArrayBuffer(memory.bytes);
     }
+    this.#writable.clear();
   }
 
   /** Runs `visit` and completes it; if that throws, leaves no trace of either. */
@@ -124,54 +115,19 @@ export class Snapshot {
       return result;
     } catch (error) {
       for (const value of this.originals.splice(size)) this.#references.delete(value);
-      for (const position of this.#writable) if (position >= size) this.#writable.delete(position);
+      this.#writable.clear();
       entries.forEach((items, i) => (items.length = lengths[i]));
       this.nodes.length = this.#ways.length = this.#described = size;
       this.#weak.length = entries.length;
-      this.#lastKeys = [];
       throw error;
     }
-  }
-
-  /** Describes the properties `keys` of the value of the node at `position`, running no getter. */
-  properties(value: object, keys: readonly (string | symbol)[], position: number): Properties {
-    const values: Slot[] = [];
-    const flags: number[] = [];
-    const isModule = keys.length > 0 && !Array.isArray(value) && isModuleLike(value);
-    for (const key of keys) {
-      const own = Object.getOwnPropertyDescriptor(value, key) as PropertyDescriptor;
-      const isData = 'value' in own || isModule || (key === 'stack' && types.isNativeError(value));
-      const item: unknown = 'value' in own ? own.value : isData ? Reflect.get(value, key) : own;
-      const isPrimitive = Object(item) !== item && typeof item !== 'symbol';
-      if (isPrimitive) values.push(item as Slot);
-      else if (isData)
-        values.push(this.visit(item, { parent: position, step: stepTo(key), home: value }));
-      else {
-        const accessors = this.add({ parent: position, step: stepTo(key) }, (parent) => ({
-          kind: 'array',
-          items: [own.get, own.set].map((fn) => this.visit(fn, { parent, step: '', home: value })),
-        }));
-        values.push(accessors);
-      }
-      flags.push(
-        (isData ? (own.writable === false ? 0 : WRITABLE) : ACCESSOR) |
-          (own.enumerable ? ENUMERABLE : 0) |
-          (own.configurable ? CONFIGURABLE : 0),
-      );
-    }
-    // Rows of a table share one list of keys, which is then posted once.
-    const last = this.#lastKeys;
-    if (keys.length !== last.length || keys.some((key, i) => key !== last[i])) {
-      this.#lastKeys = keys.map((key) => this.visit(key, { parent: position, step: '' }));
-    }
-    const isOrdinary = flags.every((flag) => flag === ORDINARY);
-    return isOrdinary ? { keys: this.#lastKeys, values } : { keys: this.#lastKeys, values, flags };
   }
 
   #reserve(value: unknown, way: Way): Reference {
     this.originals.push(value);
     this.#ways.push(way);
-    return [this.nodes.push({ kind: 'object', parent: way.parent, step: way.step }) - 1];
+    // Until it is described, a node is only a step in the paths of errors.
+    return [this.nodes.push(way as Node) - 1];
   }
 
   #addWeakEntries(position: number, from: number): void {
@@ -189,97 +145,11 @@ export class Snapshot {
   }
 
   #describe(value: object | symbol, position: number, way: Way): Description {
-    if (typeof value === 'symbol') {
-      const name = WELL_KNOWN.exec(value.description ?? '')?.[1];
-      if (name && Reflect.get(Symbol, name) === value)
-        return { kind: 'global', path: ['Symbol', name] };
-      return {
-        kind: 'symbol',
-        text: value.description,
-        shared: Symbol.keyFor(value) !== undefined,
-      };
-    }
     if (typeof value === 'function') return describeFunction(this, value, position, way);
-    const visit = (item: unknown, step: string): Slot =>
-      this.visit(item, { parent: position, step });
-    const plain = !types.isProxy(value) && isPlain(value) && !Array.isArray(value);
-    const prototype: object | null = types.isProxy(value) ? null : Object.getPrototypeOf(value);
-    const registered = plain
-      ? undefined
-      : this.classes.find(({ Class }) => Class?.prototype === prototype);
-    if (registered?.reduce !== undefined) {
-      const { reduce, expand } = registered;
-      const data = visit(reduce(value as never), '');
-      return {
-        kind: 'reduced',
-        data,
-        reduce: visit(reduce, 'reduce'),
-        expand: visit(expand, 'expand'),
-        watched: true,
-      };
-    }
-    const Class = types.isProxy(value) ? undefined : classOf(value);
-    if (Class !== undefined) return originOf(value) ?? this.#prototype(value, Class, position);
-
-    const container = plain || types.isProxy(value) ? undefined : containerOf(value, visit);
-    const recipe = container ? undefined : originOf(value);
-    if (recipe !== undefined) return { ...recipe };
-    const obstacle = container ? undefined : obstacleIn(value);
-    if (obstacle !== undefined) this.refuse(way, obstacle);
-
-    const [shape, usual] = container ?? [{ kind: 'object' }, Object.prototype];
-    const node: Description = shape;
-    if (prototype === null) node.prototype = null;
-    else if (!plain && prototype !== usual) {
-      const needed = registered ? true : this.#checkInstance(value, prototype, usual, way);
-      if (needed) node.prototype = visit(prototype, '');
-    }
-    const keys = keysOf(value, node.kind);
-    if (keys.length > 0) node.properties = this.properties(value, keys, position);
-    if (!Object.isExtensible(value)) node.closed = true;
-    if (node.kind === 'array' && node.closed && Object.isFrozen(value)) return node;
-    if (node.kind === 'buffer') node.watched = way.step !== '' && !types.isSharedArrayBuffer(value);
-    else if (!/^(view|numbers|regexp)$/.test(node.kind)) node.watched = true;
-    return node;
+    if (typeof value === 'object') return describeObject(this, value, position, way);
+    const name = WELL_KNOWN.exec(value.description ?? '')?.[1];
+    if (name && Reflect.get(Symbol, name) === value)
+      return { kind: 'global', path: ['Symbol', name] };
+    return { kind: 'symbol', text: value.description, shared: Symbol.keyFor(value) !== undefined };
   }
-
-  #prototype(value: object, Class: object, position: number): Description {
-    const recipe = originOf(Class);
-    if (recipe?.kind === 'global' || recipe?.kind === 'import') {
-      return { ...recipe, path: [...recipe.path, 'prototype'] };
-    }
-    return describePrototype(this, value, Class, position);
-  }
-
-  /** Refuses an instance of an unregistered class. Says whether the copy needs its prototype. */
-  #checkInstance(value: object, prototype: object, usual: object, way: Way): boolean {
-    let Class: { name: string } | undefined;
-    for (let at: object | null = prototype; at && !Class; at = Object.getPrototypeOf(at))
-      Class = classOf(at);
-    // An object made by Object.create, or a built-in container of another realm.
-    if (Class === undefined || Class === Object) return true;
-    const author = authorOf(Class);
-    if (author === 'unknown' && Class.name === classOf(usual)?.name) return false;
-    if (types.isNativeError(value) && originOf(Class) !== undefined) return true;
-    const name = Class.name || tagOf(value);
-    const remedy =
-      author === 'node' || (author === 'unknown' && originOf(Class))
-        ? MAKE_IT_THERE
-        : `Call registerClass(${name}) before the run, or capture plain data. Or: ${MAKE_IT_THERE}`;
-    return this.refuse(way, { what: `is an instance of ${name}`, remedy });
-  }
-}
-
-/** The class whose `prototype` the object is. */
-function classOf(prototype: object): (object & { name: string }) | undefined {
-  const Class: unknown = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
-  return typeof Class === 'function' && Class.prototype === prototype ? Class : undefined;
-}
-
-function keysOf(value: object, kind: Shape['kind']): (string | symbol)[] {
-  if (Array.isArray(value)) return extraKeysOf(value);
-  if (!/^(object|error|map|set)$/.test(kind)) return [];
-  const keys = Reflect.ownKeys(value);
-  if (kind === 'object') return keys;
-  return keys.filter((key) => !guards.has(Object.getOwnPropertyDescriptor(value, key)?.value));
 }

@@ -148,13 +148,13 @@ function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], way: W
     return snapshot.visit(holder, { ...way, readOnly: onlyReadsElements(uses) });
   }
   return snapshot.add(way, (parent) => {
-    const keys = [...byKey.keys()].filter((key) => key in holder || types.isProxy(holder));
+    const keys = [...byKey.keys()];
     const values = keys.map((key) => {
       const next = { parent, step: stepTo(key), called: way.called, home: holder };
       return narrow(snapshot, read(snapshot, holder, key, next), byKey.get(key) as Use[], next);
     });
     const watched = uses.some(({ path, action }) => action === 'assign' && path.length === 1);
-    return { kind: 'object', properties: { keys, values }, watched };
+    return { kind: 'object', standIn: true, properties: { keys, values }, watched };
   });
 }
 
