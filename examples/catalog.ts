@@ -9,5 +9,6 @@ export const catalog = new Map([
 ]);
 
 export async function loadExample(name: string): Promise<Example> {
-  return (await import(`./${name}.js`)).default as Example;
+  const file = new URL(name + '.js', import.meta.url);
+  return (await import(file.href)).default as Example;
 }
