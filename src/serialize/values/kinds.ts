@@ -141,7 +141,7 @@ export class Kinds {
   private twinOf(prototype: object): number {
     const here = registeredClasses();
     const slots = this.classes.flatMap(({ Class }, slot) =>
-      Class && !here.some((entry) => entry.Class === Class) && sameText(Class.prototype, prototype)
+      Class && !here.some((entry) => entry.Class === Class) && sameCode(Class.prototype, prototype)
         ? [slot]
         : [],
     );
@@ -151,12 +151,24 @@ export class Kinds {
 
 const BARE: Kind = { as: 'object', base: Base.BARE, slot: NO_SLOT, inherited: [] };
 
-/** Whether two classes, and all their ancestors, have the same names and source text. */
-function sameText(a: object | null, b: object | null): boolean {
+/** Whether two classes, and all their ancestors, have the same names and code. */
+function sameCode(a: object | null, b: object | null): boolean {
   if (a === b) return true;
   const [A, B] = [a && classOf(a), b && classOf(b)];
-  if (!A || !B || A.name !== B.name || sourceOf(A) !== sourceOf(B)) return false;
-  return sameText(Object.getPrototypeOf(a), Object.getPrototypeOf(b));
+  if (!a || !b || !A || !B || A.name !== B.name || A.length !== B.length) return false;
+  // A copy's text has lost its `extends` clause and static initialisers, but not its methods.
+  const body = (Class: object): string => sourceOf(Class).replace(/^class\b[^{]*/, '');
+  const methods = methodsOf(a);
+  if (body(A) !== body(B) && (methods === '' || methods !== methodsOf(b))) return false;
+  return sameCode(Object.getPrototypeOf(a), Object.getPrototypeOf(b));
+}
+
+/** The source text of the methods and accessors that have a string for a name. */
+function methodsOf(prototype: object): string {
+  return Object.entries(Object.getOwnPropertyDescriptors(prototype))
+    .flatMap(([key, { value, get, set }]) => (key === 'constructor' ? [] : [value, get, set]))
+    .flatMap((member) => (typeof member === 'function' ? [sourceOf(member)] : []))
+    .join('\n');
 }
 
 /** The name of a built-in class, of this realm or another. */
