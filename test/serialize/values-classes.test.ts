@@ -44,10 +44,7 @@ registerClass(Box, {
     if (box.content === 'fragile') throw new Error('broken');
     return [box.content];
   },
-  expand([content]) {
-    if (content === 'stuck') throw new Error('jammed');
-    return new Box(content);
-  },
+  expand: ([content]) => new Box(content),
 });
 
 describe.each([0, 2])('registered classes on %i threads', (threads) => {
@@ -93,12 +90,6 @@ describe.each([0, 2])('registered classes on %i threads', (threads) => {
     const [{ circle, ticket }] = await map([2], make);
     expect([circle instanceof Circle, circle.area()]).toEqual([true, Math.PI * 4]);
     expect([ticket instanceof Ticket, ticket.number]).toEqual([true, 2]);
-  });
-
-  it('fails the run when expand throws, on either side', async () => {
-    const message = /Box cannot be received: its expand\(\) threw Error: jammed/;
-    await expect(map([new Box('stuck')], () => 0)).rejects.toThrow(message);
-    await expect(map([0], () => new Box('stuck'))).rejects.toThrow(message);
   });
 
   it('expands a chain of 50,000 reduced instances', async () => {

@@ -208,9 +208,18 @@ describe('refusals', () => {
         x = 1;
       };
     const [Copy, FromModule] = [define(), define()];
-    const codec = createCodec({ classes: [{ Class: Copy }] });
+    const codec = createCodec({ classes: [{ Class: Copy }], held: () => false });
     expect(codec.snapshot(new FromModule())).toBeInstanceOf(Copy);
     expect(() => codec.snapshot(new (class Point {})())).toThrow('not registered');
+    const callers = createCodec({ classes: [{ Class: Copy }] });
+    expect(() => callers.snapshot(new FromModule())).toThrow('not registered');
+  });
+
+  it('names the class whose expand throws', () => {
+    class Box {}
+    const expand = () => assert.fail('jammed');
+    const codec = createCodec({ classes: [{ Class: Box, reduce: () => 0, expand }] });
+    expect(() => codec.snapshot(new Box())).toThrow(/Box cannot be received.*jammed/);
   });
 });
 

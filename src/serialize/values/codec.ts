@@ -12,7 +12,7 @@ import { Tape, type TapePacket } from './tape.js';
 export interface CodecOptions {
   /** The same classes, in the same order, on both sides. */
   readonly classes: readonly RegisteredClass[];
-  /** Whether the sender still holds a buffer, which must then be copied and never detached. */
+  /** Given on the side that runs stages: whether it still holds a buffer, which is then copied. */
   readonly held?: Held;
 }
 
@@ -24,7 +24,7 @@ let spareTape: Tape | undefined;
 
 /** Makes the codec for one side of one run. */
 export function createCodec({ classes, held }: CodecOptions): Codec {
-  const kinds = new Kinds(classes);
+  const kinds = new Kinds(classes, held !== undefined);
 
   function encode(items: readonly unknown[], claim: Claim, lenient: boolean): Encoded {
     const direct = encodeDirectly(items);

@@ -89,10 +89,13 @@ const NOT_DATA: Record<string, string> = {
 /** The classes that one side of a run knows. */
 export class Kinds {
   private readonly classes: readonly RegisteredClass[];
+  private readonly hasTwins: boolean;
   private readonly known = new WeakMap<object, Kind>();
 
-  constructor(classes: readonly RegisteredClass[]) {
+  /** `hasTwins` is for the side that runs stages, where modules are loaded a second time. */
+  constructor(classes: readonly RegisteredClass[], hasTwins: boolean) {
     this.classes = classes;
+    this.hasTwins = hasTwins;
   }
 
   /** The class in a slot, built in or registered. */
@@ -135,17 +138,17 @@ export class Kinds {
     return { as: 'object', base: baseOf(prototype).base, slot, inherited: [] };
   }
 
-  // A worker can hold a class twice: the run's copy, and the one in a module that it loaded. Only
-  // a copy has twins, and a class that this thread registered is not a copy; so on the caller's
-  // thread, two classes from one factory stay apart.
+  // A worker can hold a class twice: the run's copy, and the one in a module that it loaded.
   private twinOf(prototype: object): number {
-    const here = registeredClasses();
-    const slots = this.classes.flatMap(({ Class }, slot) =>
-      Class && !here.some((entry) => entry.Class === Class) && sameCode(Class.prototype, prototype)
-        ? [slot]
-        : [],
-    );
-    return slots.length === 1 ? slots[0] : -1;
+    if (!this.hasTwins) return -1;
+    const isTwin = ({ Class }: RegisteredClass): boolean =>
+      Class !== undefined && sameCode(Class.prototype, prototype);
+    const first = this.classes.findIndex(isTwin);
+    if (first === this.classes.findLastIndex(isTwin)) return first;
+    // Several slots match. If a module here registers just one such class, the caller has loaded
+    // that module twice, as test runners do. Otherwise they come from a factory, and any is a guess.
+    const here = registeredClasses().filter(isTwin);
+    return here.length === 1 && here[0].Class?.prototype === prototype ? first : -1;
   }
 }
 
