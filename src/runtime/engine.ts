@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import { MessageChannel, type MessagePort, type ResourceLimits } from 'node:worker_threads';
 import { Host, type Reviver } from './host.js';
+import { describe } from './options.js';
 import type { Attachment } from './protocol.js';
 import type { Status } from './status.js';
 
@@ -43,7 +44,15 @@ export function threadEngine(resourceLimits: ResourceLimits | undefined): Engine
     const [worker] = pool.threads;
     const { port1, port2 } = new MessageChannel();
     // These listeners go first, so that the pool is destroyed before it can start a replacement.
-    worker.prependListener('error', onDeath);
+    worker.prependListener('error', (thrown: unknown) => {
+      const error = thrown instanceof Error ? thrown : new Error(`Uncaught ${describe(thrown)}`);
+      // The thread's items are run again, and if they then succeed nothing else would tell of this.
+      if (!('code' in error && String(error.code).startsWith('ERR_WORKER_'))) {
+        const message = `A thread died of an uncaught error: ${error.stack}`;
+        process.emitWarning(message, { type: 'OssatureWarning', code: 'THREAD_DIED' });
+      }
+      onDeath(error);
+    });
     worker.prependListener('exit', (code) =>
       onDeath(new Error(`The thread exited with code ${code}.`)),
     );

@@ -30,6 +30,8 @@ export interface Workshop {
 
 /** Takes one batch through a segment's steps, in the worker. */
 export class BatchRun {
+  /** It has been waiting on one call for longer than a batch should take. */
+  isStalled = false;
   private readonly pace = new Pace();
   private readonly outcomes: Outcomes;
   /** Each item, as far as it has come. */
@@ -173,6 +175,7 @@ export class BatchRun {
       this.recover(thrown);
     }
     clearTimeout(timer);
+    this.isStalled = false;
     this.pending = undefined;
   }
 
@@ -205,6 +208,7 @@ export class BatchRun {
     const { shop, assignment } = this;
     if (shop.closed) return;
     const end = this.end;
+    this.isStalled = amidCall;
     if (shop.config.shared) {
       shop.handBackQueue(assignment.lane);
       const begun = amidCall || this.step > this.firstStep || this.isRetrying();

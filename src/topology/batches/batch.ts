@@ -6,6 +6,8 @@ export interface Lane {
   readonly member: number;
   /** The batches that it has been sent and has not finished, oldest first. */
   readonly batches: Batch[];
+  /** It finished its last batch. Any other lane may be stuck on a slow item, so none queues there. */
+  prompt: boolean;
 }
 
 export interface Casualty {

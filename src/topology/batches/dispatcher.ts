@@ -205,19 +205,19 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     const outcome = record(report, this.spec.stages, this.wiring.codec);
     if (count === 0) return;
     const done = rest > 0 ? this.window.cutFront(batch, count) : batch;
-    if (rest === 0) this.takeOffLane(batch);
+    if (rest === 0) this.takeOffLane(batch, true);
     done.outcome = outcome;
     this.size.record(count, report.ms, Math.max(done.chunk.bytes, report.bytes));
     this.settle(done);
   }
 
-  private takeOffLane(batch: Batch): void {
+  private takeOffLane(batch: Batch, finished: boolean): void {
     this.running.delete(batch.id);
-    this.roster.release(batch);
+    this.roster.release(batch, finished);
   }
 
   private recall(batch: Batch): void {
-    this.takeOffLane(batch);
+    this.takeOffLane(batch, false);
     batch.passed = 0;
     this.backlog = true;
   }

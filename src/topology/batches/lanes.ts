@@ -51,8 +51,9 @@ export class Lanes implements Actor<ToLanes>, Workshop {
 
   private enqueue(assignment: Assignment): void {
     const batch = new BatchRun(this, assignment);
-    this.batches.set(assignment.id, batch);
     const queue = this.queues.get(assignment.lane);
+    if (queue?.[0].isStalled && this.config.shared && batch.handBack()) return;
+    this.batches.set(assignment.id, batch);
     if (queue) return void queue.push(batch);
     this.queues.set(assignment.lane, [batch]);
     this.schedule(assignment.lane);

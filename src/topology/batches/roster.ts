@@ -5,7 +5,7 @@ export class Roster {
   readonly lanes: Lane[] = [];
   /** A stack, so that a trickle of items keeps to one warm thread. */
   private readonly idle: Lane[] = [];
-  /** Lanes with one batch, which can queue a second. */
+  /** Prompt lanes with one batch, which can queue a second. */
   private readonly single = new Set<Lane>();
 
   /** It opens one lane for each member: more would not help functions that never wait. */
@@ -33,22 +33,24 @@ export class Roster {
     batch.lane = lane;
     if (lane.batches.push(batch) > 1) return void this.single.delete(lane);
     this.idle.pop();
-    this.single.add(lane);
+    if (lane.prompt) this.single.add(lane);
   }
 
-  release(batch: Batch): void {
+  /** `finished` is false if the batch was handed back or lost. */
+  release(batch: Batch, finished: boolean): void {
     const lane = batch.lane!;
     batch.lane = undefined;
     lane.batches.splice(lane.batches.indexOf(batch), 1);
-    if (lane.batches.length > 0) return void this.single.add(lane);
-    this.single.delete(lane);
-    this.idle.push(lane);
+    lane.prompt = finished;
+    if (finished && lane.batches.length > 0) this.single.add(lane);
+    else this.single.delete(lane);
+    if (lane.batches.length === 0) this.idle.push(lane);
   }
 
   private open(count: number): void {
     const fresh: Lane[] = [];
     for (let id = this.lanes.length; id < count; id++) {
-      this.lanes.push({ id, member: id % this.members, batches: [] });
+      this.lanes.push({ id, member: id % this.members, batches: [], prompt: false });
       fresh.push(this.lanes[id]);
     }
     for (const lane of fresh.reverse()) this.idle.push(lane);

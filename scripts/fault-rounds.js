@@ -1,0 +1,84 @@
+// Kills threads at random amid 100,000 items, and checks that no result is lost, doubled or moved.
+// Usage: node scripts/fault-rounds.js [ROUNDS] [FIRST_SEED]
+import { deepStrictEqual, ok } from 'node:assert';
+import { Atomic, Farm, Pipe, Runtime, StreamDC } from 'ossature';
+
+const ITEMS = 100_000;
+const [rounds = 200, firstSeed = 1] = process.argv.slice(2).map(Number);
+
+/**
+ * @param {number} seed
+ * @returns {(limit: number) => number} a source of integers below `limit`
+ */
+function randomFrom(seed) {
+  let state = Math.imul(seed, 0x9e3779b1);
+  return (limit) => (
+    (state = (Math.imul(state, 1664525) + 1013904223) >>> 0),
+    Math.floor((state / 2 ** 32) * limit)
+  );
+}
+
+/**
+ * @param {number} seed
+ * @returns {Promise<number>} how many threads died
+ */
+async function round(seed) {
+  const random = randomFrom(seed);
+  // How many more times each item kills the thread that meets it.
+  const fuses = new Int32Array(new SharedArrayBuffer(4 * ITEMS));
+  for (let i = 2 + random(5); i > 0; i--) fuses[random(ITEMS)] = 1 + random(2);
+  fuses[ITEMS / 2 + random(ITEMS / 2)] = 1;
+  const late = random(3) === 0;
+
+  /** @type {(x: number) => number} */
+  const risky = (x) => {
+    if (Atomics.load(fuses, x) > 0 && Atomics.sub(fuses, x, 1) > 0) {
+      // A late death strikes whatever the thread is doing by then.
+      if (late && x < ITEMS / 2) setTimeout(() => process.exit(1), x % 3);
+      else process.exit(1);
+    }
+    return x;
+  };
+  const first = new Atomic(risky);
+  const second = new Atomic((/** @type {number} */ x) => x * 2 + 1);
+  const halves = new StreamDC({
+    isSimple: (/** @type {number[]} */ xs) => xs.length <= 8,
+    solve: (xs) => xs.map((x) => risky(x) * 2 + 1),
+    divide: (xs) => [xs.slice(0, xs.length >> 1), xs.slice(xs.length >> 1)],
+    combine: (/** @type {number[][]} */ [a, b]) => a.concat(b),
+  });
+  const streams = [
+    new Farm(new Pipe(first, second)),
+    new Pipe(first, second),
+    new Pipe(
+      new Farm(new Atomic(async (/** @type {number} */ x) => risky(await x)), { workers: 5 }),
+      second,
+    ),
+    new Farm(new Pipe(first, second), { workers: 3, key: (x) => x % 11 }),
+    new Farm(new Pipe(first, second), { ordered: false }),
+  ];
+
+  const items = Array.from({ length: ITEMS }, (_, i) => i);
+  const runtime = new Runtime({ threads: 1 + random(4) });
+  const options = { runtime, signal: AbortSignal.timeout(60_000) };
+  const shape = seed % (streams.length + 1);
+  const problems = Array.from({ length: 10 }, (_, i) =>
+    items.slice((i * ITEMS) / 10, ((i + 1) * ITEMS) / 10),
+  );
+  const run = streams[shape]?.run(items, options) ?? halves.run(problems, options);
+  const results = (await run.toArray()).flat();
+  await runtime.close();
+  if (shape === streams.length - 1) results.sort((a, b) => a - b);
+  deepStrictEqual(
+    results,
+    items.map((x) => x * 2 + 1),
+    `seed ${seed}: the results differ`,
+  );
+  const { threadDeaths } = await run.stats;
+  ok(threadDeaths > 0, `seed ${seed}: no thread died`);
+  return threadDeaths;
+}
+
+let deaths = 0;
+for (let seed = firstSeed; seed < firstSeed + rounds; seed++) deaths += await round(seed);
+console.log(`${rounds} rounds of ${ITEMS} items, ${deaths} threads killed, every result once`);

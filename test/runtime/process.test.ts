@@ -1,0 +1,101 @@
+import { execFile } from 'node:child_process';
+import { promisify } from 'node:util';
+import { expect, it } from 'vitest';
+import { runProgram } from '../program.js';
+
+it('lets a finished program exit by itself', async () => {
+  const { status, stdout } = await runProgram(`
+    console.log(await new Farm(new Atomic((x) => x * 2)).run([1, 2]).toArray());
+    console.log(await new Atomic((x) => x, { timeoutMs: 1e6 }).run([3], { runtime: new Runtime({ threads: 0 }) }).toArray());`);
+  expect([status, stdout]).toEqual([0, '[ 2, 4 ]\n[ 3 ]\n']);
+});
+
+it('exits though runs are abandoned, idle or cancelled amid a loop', async () => {
+  const { status, stdout } = await runProgram(`
+    import { Subject } from 'rxjs';
+    const relay = new Filter(async function* (inputs) { yield* inputs; });
+    const pipe = new Pipe(new Farm(new Atomic((x) => x)), relay);
+    await pipe.run(() => 1)[Symbol.asyncIterator]().next();
+    new Subject().pipe(pipe.operator()).subscribe();
+    const stuck = new Atomic(() => { for (;;); });
+    const options = { signal: AbortSignal.timeout(200), runtime: new Runtime({ threads: 1 }) };
+    await stuck.run([1], options).toArray().catch((error) => console.log(error.code));`);
+  expect([status, stdout]).toEqual([0, 'ABORT_ERR\n']);
+});
+
+it('prints what a stage logs before the run ends, even if its thread dies', async () => {
+  const { stdout, stderr } = await runProgram(`
+    const tries = new Int32Array(new SharedArrayBuffer(4));
+    await new Atomic((x) => {
+      console.log('é', x);
+      if (x === 2 && Atomics.add(tries, 0, 1) === 0) process.exit(console.error('dying'));
+    }).run([1, 2]).toArray();
+    console.log('end');
+    process.exit(0);`);
+  expect([stdout, stderr]).toEqual(['é 1\né 2\né 2\nend\n', 'dying\n']);
+});
+
+it('warns of an uncaught error that no item is blamed for', async () => {
+  const { status, stdout, stderr } = await runProgram(`
+    const stage = new Atomic(async (x) => {
+      if (x === 0) setTimeout(() => { throw new Error('stray'); }, 50);
+      else await new Promise((resolve) => setTimeout(resolve, 300));
+      return x;
+    });
+    async function* items() { yield 0; await new Promise((resolve) => setTimeout(resolve, 500)); yield 1; }
+    console.log(await stage.run(items()).toArray());`);
+  expect([status, stdout]).toEqual([0, '[ 0, 1 ]\n']);
+  expect(stderr).toMatch(/OssatureWarning.*stray/s);
+});
+
+it('loads neither RxJS nor zod, on any thread, for a program that uses neither', async () => {
+  const { stdout } = await runProgram(`
+    import { createRequire } from 'node:module';
+    const here = process.cwd() + '/';
+    const loaded = () => Object.keys(createRequire(here).cache).filter((f) => /rxjs|zod|piscina/.test(f));
+    const packages = (files) => [...new Set(files.map((f) => /rxjs|zod|piscina/.exec(f)[0]))];
+    const [inWorker] = await new Atomic(loaded).run([0]).toArray();
+    console.log(packages(loaded()), packages(inWorker));`);
+  expect(stdout).toBe("[ 'piscina' ] [ 'piscina' ]\n");
+});
+
+it('leaks no memory, ports or listeners over 10,000 short runs', async () => {
+  const { status, stdout, stderr } = await runProgram(
+    `import { getEventListeners } from 'node:events';
+    import { runInNewContext } from 'node:vm';
+    import { createHook } from 'node:async_hooks';
+    const runtime = new Runtime({ threads: 2 });
+    const { signal } = new AbortController();
+    const relay = new Filter(async function* (inputs) { yield* inputs; });
+    async function runs(count) {
+      for (let i = 0; i < count; i++) {
+        const table = new Array(100).fill(i);
+        const stage = new Atomic((x) => { if (x === 2 && table[0] % 7 === 0) throw x; return x + table[x]; });
+        const dc = new StreamDC({ isSimple: (n) => n < 2, solve: (n) => n, divide: (n) => [n - 1, n - 2], combine: ([a, b]) => a + b });
+        const results = [new Farm(stage), new Pipe(stage, relay), dc][i % 3].run([1, 2, 3], { runtime, signal });
+        try { for await (const x of results) if (i % 5 === 0) break; } catch (error) { if (error.cause !== 2) throw error; }
+      }
+    }
+    const heap = () => (runInNewContext('gc(); gc()'), process.memoryUsage().heapUsed);
+    const heaps = async () => [heap(), ...(await new Farm(new Atomic(heap)).run([0, 0], { runtime }).toArray())];
+    await runs(2000);
+    const before = await heaps();
+    let ports = 0;
+    const hook = createHook({ init: (id, type) => { if (type === 'MESSAGEPORT' || type === 'WORKER') ports++; } }).enable();
+    await runs(10000);
+    hook.disable();
+    const growth = (await heaps()).map((bytes, i) => bytes - before[i]);
+    console.log(JSON.stringify({ growth, ports, listeners: getEventListeners(signal, 'abort').length }));`,
+    ['--expose-gc'],
+  );
+  expect([status, stderr]).toEqual([0, '']);
+  const { growth, ports, listeners } = JSON.parse(stdout);
+  expect({ ports, listeners }).toEqual({ ports: 0, listeners: 0 });
+  // One leaked table a run would come to 8 MB.
+  expect(Math.max(...growth)).toBeLessThan(1.5e6);
+});
+
+it('loses and doubles nothing when threads are killed at random', async () => {
+  const { stdout } = await promisify(execFile)(process.execPath, ['scripts/fault-rounds.js', '12']);
+  expect(stdout).toMatch(/^12 rounds of 100000 items, [1-9]\d+ threads killed, every result once/);
+});
