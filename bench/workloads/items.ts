@@ -16,12 +16,13 @@ interface Reading {
 
 /** The number of `churn` steps that take a microsecond on this machine. */
 export function calibrate(): number {
-  const steps = 2_000_000;
+  // Many short attempts, so that one runs fully compiled and without losing its core.
+  const steps = 100_000;
   let fastest = Infinity;
   let seed = 1;
-  for (let attempt = 0; attempt < 20; attempt++) {
+  for (let attempt = 0; attempt < 1000; attempt++) {
     const start = performance.now();
-    seed = churn(seed, steps) * 2 ** 30;
+    seed = (churn(seed, steps) * 2 ** 30) | 0;
     fastest = Math.min(fastest, performance.now() - start);
   }
   return steps / (fastest * 1000);
