@@ -35,11 +35,19 @@ function readSettings(flags: { rounds?: string; scale?: string }): Settings {
 
 function runCase(id: string, settings: Settings): Outcome | undefined {
   const file = fileURLToPath(new URL('case.js', import.meta.url));
-  const { status, stdout } = spawnSync(process.execPath, [file, id, JSON.stringify(settings)], {
-    stdio: ['ignore', 'pipe', 'inherit'],
-    encoding: 'utf8',
-  });
-  return status === 0 ? (JSON.parse(stdout) as Outcome) : undefined;
+  const { status, signal, stdout } = spawnSync(
+    process.execPath,
+    [file, id, JSON.stringify(settings)],
+    {
+      stdio: ['ignore', 'pipe', 'inherit'],
+      encoding: 'utf8',
+    },
+  );
+  if (status === 0) return JSON.parse(stdout) as Outcome;
+  // Node exits with 13, and says nothing, when a top-level await can never finish.
+  const ending = status === 13 ? 'a promise that never settled' : (signal ?? `status ${status}`);
+  console.error(`\n${id} ended with ${ending}.`);
+  return undefined;
 }
 
 async function main(): Promise<void> {

@@ -24,6 +24,12 @@ function workerFile(name: string): string {
   return fileURLToPath(new URL(`../workers/${name}.js`, import.meta.url));
 }
 
+/** poolifier unrefs its threads and then awaits their exit, so Node could quit in between. */
+async function keepAlive(closing: Promise<void>): Promise<void> {
+  const timer = setTimeout(() => {}, 10_000);
+  await closing.finally(() => clearTimeout(timer));
+}
+
 export function openPiscina(job: Job, file = 'task'): Piscina {
   setEnvironmentData('job', job);
   return new Piscina({ filename: workerFile(file), ...fixed });
@@ -42,7 +48,11 @@ export function openPools(job: Job): Pool[] {
   return [
     { name: 'piscina', run: (item) => piscina.run(item), close: () => piscina.destroy() },
     { name: 'tinypool', run: (item) => tinypool.run(item), close: () => tinypool.destroy() },
-    { name: 'poolifier', run: (item) => poolifier.execute(item), close: () => poolifier.destroy() },
+    {
+      name: 'poolifier',
+      run: (item) => poolifier.execute(item),
+      close: () => keepAlive(poolifier.destroy()),
+    },
     {
       name: 'workerpool',
       run: async (item) => pool.exec('work', [item]),
