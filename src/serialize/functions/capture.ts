@@ -1,10 +1,11 @@
-import type { Bundle, Captured, Codec, StageFunction } from '../contract.js';
+import type { Captured, Codec, StageFunction } from '../contract.js';
 import { OssatureError } from '../errors.js';
 import { createCodec } from '../values/codec.js';
 import { registeredClasses, type RegisteredClass } from '../values/registry.js';
 import { isAudited } from './audit.js';
 import type { Graph, Node } from './graph.js';
 import { prepareLocally } from './locally.js';
+import { pack } from './packing.js';
 import { revive } from './revive.js';
 import { Snapshot } from './snapshot.js';
 import { functionsByFile, restoreStack } from './stacks.js';
@@ -51,7 +52,7 @@ export function capture(stageFunctions: readonly StageFunction[]): Captured {
   );
   const { nodes, originals } = snapshot;
   const open = snapshot.usesGlobalObject || nodes.some(runsOtherCode);
-  const bundle = { nodes, stages, functions, classes, open } satisfies Graph as unknown as Bundle;
+  const bundle = pack({ nodes, stages, functions, classes, open });
 
   const values = createCodec({
     classes: registered.map((entry, index) => {

@@ -2,7 +2,7 @@
 import { inspect, types } from 'node:util';
 import type { Shape, Slot } from './graph.js';
 import { isNamespace } from './narrowing.js';
-import { MAKE_IT_THERE, type Obstacle } from './refusals.js';
+import type { Obstacle } from './refusals.js';
 
 type Visit = (value: unknown, step: string) => Slot;
 
@@ -127,7 +127,10 @@ export function obstacleIn(value: object): Obstacle | undefined {
   }
   if (types.isWeakMap(value) || types.isWeakSet(value)) {
     const what = `is a ${tagOf(value)}, whose entries cannot be listed`;
-    return { what, remedy: `Use a Map or a Set. Or: ${MAKE_IT_THERE}` };
+    return {
+      what,
+      remedy: 'Use a Map or a Set, or create it inside the function or behind fromModule.',
+    };
   }
   if (types.isGeneratorObject(value) || /Iterator$/.test(tagOf(value))) {
     return { what: 'is an iterator', remedy: 'Collect its values in an array, and capture that.' };

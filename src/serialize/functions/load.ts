@@ -133,7 +133,8 @@ export function exportOf(module: unknown, path: readonly string[], callable = fa
 
 /** Why a module could not be used, for the end of an error message. */
 export function describeFailure({ url, specifier }: ModuleAddress, cause: unknown): string {
-  const reason = (cause instanceof Error ? cause.message : String(cause)).replace(/\.$/, '');
+  const text = cause instanceof Error ? cause.message : String(cause);
+  const reason = text.replace(/( imported from \S+functions.load\.js|\.)$/, '');
   const needsLoader = (cause as { code?: unknown })?.code === 'ERR_UNKNOWN_FILE_EXTENSION';
   const remedy = needsLoader
     ? 'Install tsx in the project, or give the URL of the compiled file.'

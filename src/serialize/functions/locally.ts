@@ -21,7 +21,11 @@ export function prepareLocally(nodes: readonly Node[], values: readonly unknown[
   const functions = new Map<Code, object>();
   nodes.forEach((node, position) => {
     // What `fromModule` gives is only a stand-in for the export.
-    const isLoaded = node.kind === 'import' && !node.callable && node.path.length > 0;
+    const isLoaded =
+      node.kind === 'import' &&
+      !node.callable &&
+      node.path.length > 0 &&
+      values[position] !== undefined;
     if (isLoaded || node.kind === 'symbol' || isStateless(node, nodes))
       originals.set(position, values[position]);
     else if (node.kind === 'function') functions.set(node.code, values[position] as object);

@@ -90,8 +90,8 @@ function needsPrototype(snapshot: Snapshot, value: object, usual: object, way: W
   if (types.isNativeError(value) && originOf(Class) !== undefined) return true;
   const name = Class.name || tagOf(value);
   const isBuiltIn = author === 'node' || (author === 'unknown' && originOf(Class) !== undefined);
-  const register = `Call registerClass(${name}) before the run, or capture plain data. Or: `;
-  const remedy = (isBuiltIn ? '' : register) + MAKE_IT_THERE;
+  const register = `Call registerClass(${name}) before the run, or create it inside the function or behind fromModule.`;
+  const remedy = isBuiltIn ? MAKE_IT_THERE : register;
   return snapshot.refuse(way, { what: `is an instance of ${name}`, remedy });
 }
 

@@ -47,8 +47,14 @@ function search(value: object, fn: object): Recipe | undefined {
 
 /** An object has no location, so it is judged by its class, or failing that by its methods. */
 function witnessesOf(value: object): object[] {
-  const own = (holder: object, key: string): unknown =>
-    Object.getOwnPropertyDescriptor(holder, key)?.value;
+  const own = (holder: object, key: string): unknown => {
+    try {
+      return Object.getOwnPropertyDescriptor(holder, key)?.value;
+    } catch {
+      // An export that is not initialised yet.
+      return undefined;
+    }
+  };
   const witnesses: object[] = [];
   if (!isPlain(value)) {
     const Class = own(Object.getPrototypeOf(value), 'constructor');

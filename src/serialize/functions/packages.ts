@@ -24,6 +24,7 @@ const OSSATURE: Package = {
 const INSTALLED = /^.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^.\\/][^\\/]*)[\\/]/;
 
 const known = new WeakMap<object, Recipe>();
+const namespaces = new Map<string, unknown>();
 const indexed = new Set<string>();
 const packages = new Map<string, Package | undefined>();
 let entry: string | undefined;
@@ -56,6 +57,12 @@ function namespaceOf(path: string): unknown {
   }
 }
 
+function exportsOf(path: string, isModule: boolean): unknown {
+  if (!isModule) return require.cache[path]?.exports;
+  if (!namespaces.has(path)) namespaces.set(path, namespaceOf(path));
+  return namespaces.get(path);
+}
+
 function indexFile(path: string, isModule: boolean, owner: Package): void {
   const cached = require.cache[path];
   const key = `${isModule}:${path}`;
@@ -68,7 +75,7 @@ function indexFile(path: string, isModule: boolean, owner: Package): void {
     commonjs: !isModule && owner !== OSSATURE,
   };
   indexExports(
-    isModule ? namespaceOf(path) : cached?.exports,
+    exportsOf(path, isModule),
     2,
     (value, exportPath) => {
       if (!known.has(value)) known.set(value, { kind: 'import', module, path: exportPath });
@@ -101,11 +108,27 @@ export function findExport(value: object, owner?: Package): Recipe | undefined {
   return undefined;
 }
 
+/** How a worker imports the export `key` of the package in `specifier`, if that is `value`. */
+export function findNamedExport(
+  specifier: string,
+  key: string,
+  value: unknown,
+): Recipe | undefined {
+  for (const [path, isModule, { name }] of filesOf()) {
+    if (specifier !== name && !specifier.startsWith(`${name}/`)) continue;
+    const exports = Object(exportsOf(path, isModule));
+    if (!(key in exports) || !Object.is(exports[key], value)) continue;
+    const module = { url: pathToFileURL(path).href, specifier: name, commonjs: !isModule };
+    return { kind: 'import', module, path: [key] };
+  }
+  return undefined;
+}
+
 /** How a worker imports a namespace that has the same exports as `namespace`. */
 export function findNamespace(namespace: object, owner: Package): Recipe | undefined {
   const keys = Object.keys(namespace).filter((key) => key !== '__esModule');
   for (const [path, isModule] of filesOf(owner)) {
-    const exports = Object(isModule ? namespaceOf(path) : require.cache[path]?.exports);
+    const exports = Object(exportsOf(path, isModule));
     const isSame = (key: string): boolean =>
       Object.is(Reflect.get(namespace, key), exports[key]) ||
       (key === 'default' && Reflect.get(namespace, key) === exports);

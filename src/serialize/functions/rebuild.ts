@@ -43,14 +43,14 @@ export class Heap {
   readonly closures = new Map<number, Closure>();
   readonly #arguments = new Map<number, unknown[]>();
 
-  /** `imported` holds the values that exist already, among them that of each `import` node. */
+  /** `given` holds the values that exist already, among them that of each `import` node. */
   constructor(
     readonly nodes: readonly Node[],
-    imported: ReadonlyMap<number, unknown>,
+    readonly given: ReadonlyMap<number, unknown>,
     readonly align?: Alignment,
   ) {
     this.values = new Array(nodes.length);
-    for (const [position, value] of imported) this.values[position] = value;
+    for (const [position, value] of given) this.values[position] = value;
   }
 
   /** Makes every value. `blame` gives the error for a node whose making ran code that threw. */
@@ -209,14 +209,14 @@ export class Heap {
   }
 
   #fill(position: number): void {
+    // Even storing the same value again would stop V8 from treating a field as a constant.
+    if (this.given.has(position)) return;
     const node = this.nodes[position];
     const value = this.get([position]) as object;
     if ('prototype' in node && node.kind !== 'object')
       Object.setPrototypeOf(value, this.get(node.prototype) as object | null);
     if (node.kind === 'function') {
-      const closure = this.closures.get(position);
-      if (closure === undefined) return;
-      const { unbound, steps, privates } = closure;
+      const { unbound, steps, privates } = this.closures.get(position) as Closure;
       while (unbound.length > 0 && !this.#isPending(unbound[0].value))
         steps.next(this.get(unbound.shift()?.value));
       privates.write?.(node.privates.map((field) => this.get(field.value)));

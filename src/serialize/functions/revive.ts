@@ -8,6 +8,7 @@ import type { Alignment } from './compile.js';
 import { trailOf, type Graph } from './graph.js';
 import { guard, stopped } from './guards.js';
 import { describeFailure, exportOf, load } from './load.js';
+import { unpack } from './packing.js';
 import { Heap } from './rebuild.js';
 import { captureWrite } from './refusals.js';
 import { findStateless, recall, retain } from './stateless.js';
@@ -33,13 +34,19 @@ async function importAll(graph: Graph, given: Map<number, unknown>): Promise<voi
 }
 
 /** Makes a run's functions on this thread, each time with captures of their own. */
-export async function revive(bundle: Bundle, locally?: Locally): Promise<Revived> {
-  const graph = bundle as unknown as Graph;
+export function revive(bundle: Bundle, locally?: Locally): Promise<Revived> {
+  const revived = reviveGraph(unpack(bundle), locally);
+  // A thread starts this before it has work that waits for it, and a failure must not end the thread.
+  revived.catch(() => {});
+  return revived;
+}
+
+async function reviveGraph(graph: Graph, locally: Locally | undefined): Promise<Revived> {
   const given = new Map(locally?.originals);
-  // Copies on the caller's thread are compiled for a debugger, and are not kept.
-  const stateless = locally ? undefined : findStateless(graph.nodes);
-  if (stateless) recall(stateless, given);
   await importAll(graph, given);
+  // Copies on the caller's thread are compiled for a debugger, and are not kept.
+  const stateless = locally ? undefined : findStateless(graph.nodes, given);
+  if (stateless) recall(stateless, given);
   const heap = new Heap(graph.nodes, given, locally?.align);
   heap.build((position, cause) => {
     const { stage, path } = trailOf(graph, position);

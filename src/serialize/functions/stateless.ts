@@ -13,8 +13,10 @@ export interface StatelessGroup {
   readonly signature: string;
 }
 
-function isCandidate(node: Node): boolean {
-  if (node.kind === 'import') return node.path.length > 0;
+function isCandidate(node: Node, imported: unknown): boolean {
+  // An export that is data may be assigned again by its module.
+  if (node.kind === 'import')
+    return typeof imported === 'function' || node.module.specifier?.startsWith('node:') === true;
   if (node.kind === 'global' || node.kind === 'namer') return true;
   if (node.kind === 'object') return node.standIn === true && !node.watched;
   if (node.kind !== 'function' || node.watched || 'prototype' in node) return false;
@@ -27,9 +29,14 @@ function inputsOf(node: Node): readonly Slot[] {
   return [...node.early, ...node.variables].map(({ value }) => value);
 }
 
-export function findStateless(nodes: readonly Node[]): StatelessGroup {
+export function findStateless(
+  nodes: readonly Node[],
+  imports: ReadonlyMap<number, unknown>,
+): StatelessGroup {
   const members = new Set<number>();
-  nodes.forEach((node, position) => isCandidate(node) && members.add(position));
+  nodes.forEach(
+    (node, position) => isCandidate(node, imports.get(position)) && members.add(position),
+  );
   for (let size = -1; size !== members.size;) {
     size = members.size;
     for (const position of members) {

@@ -3,6 +3,7 @@ import { types } from 'node:util';
 import type { FreeVariable } from './analysis.js';
 import { isProgramsGlobal } from './builtins.js';
 import { stepTo, trailOf, type Slot, type Variable } from './graph.js';
+import { importOfProperty, importOfVariable } from './imported-data.js';
 import { isUninitialised, type Inspection } from './inspector.js';
 import {
   groupByFirstStep,
@@ -82,6 +83,10 @@ export function captureVariable(
   if (name === '__vite_ssr_import_meta__' && !uses.some(({ path }) => path[0] === 'env')) {
     return { name, value: snapshot.add(way, () => ({ kind: 'importMeta', file })) };
   }
+  const isTopLevel = scope === inspection?.scopes.findLast((outer) => Object.hasOwn(outer, name));
+  const isData = scope !== undefined && typeof value !== 'function' && !isAssigned;
+  const imported = isData && isTopLevel ? importOfVariable(file, name, value) : undefined;
+  if (imported !== undefined) return { name, value: snapshot.add(way, () => imported) };
   if (types.isWeakMap(value) || types.isWeakSet(value)) {
     if (variable.keyedByThis || value.has(fn))
       return { name, value: snapshot.visitWeak(value, way) };
@@ -138,7 +143,7 @@ function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], way: W
     recipes.get(holder)?.kind === 'import' && typeof holder !== 'function'
       ? groupByFirstStep(uses)
       : usesByProperty(holder, uses);
-  // Taking one export from a namespace is as good as importing it, and needs no search.
+  // A module is taken apart whoever wrote it, as each of its exports is recognised by itself.
   const isImported =
     byKey !== undefined &&
     !recipes.has(holder) &&
@@ -151,7 +156,11 @@ function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], way: W
     const keys = [...byKey.keys()];
     const values = keys.map((key) => {
       const next = { parent, step: stepTo(key), called: way.called, home: holder };
-      return narrow(snapshot, read(snapshot, holder, key, next), byKey.get(key) as Use[], next);
+      const inner = read(snapshot, holder, key, next);
+      const isData = typeof inner !== 'function' && !recipes.has(holder) && isModuleLike(holder);
+      const imported = isData ? importOfProperty(holder, key) : undefined;
+      if (imported !== undefined) return snapshot.add(next, () => imported);
+      return narrow(snapshot, inner, byKey.get(key) as Use[], next);
     });
     const watched = uses.some(({ path, action }) => action === 'assign' && path.length === 1);
     return { kind: 'object', standIn: true, properties: { keys, values }, watched };
