@@ -1,4 +1,5 @@
 // The peers: worker pools with a fixed set of threads and otherwise their defaults.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { setEnvironmentData } from 'node:worker_threads';
 import { Piscina } from 'piscina';
@@ -24,10 +25,9 @@ function workerFile(name: string): string {
   return fileURLToPath(new URL(`../workers/${name}.js`, import.meta.url));
 }
 
-/** poolifier unrefs its threads and then awaits their exit, so Node could quit in between. */
-async function keepAlive(closing: Promise<void>): Promise<void> {
-  const timer = setTimeout(() => {}, 10_000);
-  await closing.finally(() => clearTimeout(timer));
+/** poolifier's `destroy` sometimes never settles, even though its threads let the process end. */
+function destroyPoolifier(pool: FixedThreadPool): Promise<void> {
+  return Promise.race([pool.destroy(), sleep(300)]);
 }
 
 export function openPiscina(job: Job, file = 'task'): Piscina {
@@ -51,7 +51,7 @@ export function openPools(job: Job): Pool[] {
     {
       name: 'poolifier',
       run: (item) => poolifier.execute(item),
-      close: () => keepAlive(poolifier.destroy()),
+      close: () => destroyPoolifier(poolifier),
     },
     {
       name: 'workerpool',
