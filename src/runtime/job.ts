@@ -56,7 +56,13 @@ export class PoolJob<In, Out> implements Job<In> {
       stateful,
       deadlines,
       isBusy: () => this.busy,
-      receive: (body) => this.listener.receive(member, body as Out),
+      receive: (body) => {
+        try {
+          this.listener.receive(member, body as Out);
+        } catch (error) {
+          this.session.fail(error);
+        }
+      },
       lost: (loss) => this.lost(member, loss),
     });
     const session = this.session.id;

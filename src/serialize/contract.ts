@@ -29,8 +29,11 @@ export type Ownership = 'copy' | 'give';
 /** Carries values between the caller and the workers of one run. */
 export interface Codec {
   encode(items: readonly unknown[], ownership: Ownership): Encoded;
-  /** Gives a new array, which the receiver may change. */
-  decode(packet: Packet): unknown[];
+  /**
+   * Gives a new array, which the receiver may change. An item that cannot be rebuilt throws, unless
+   * there is a `refused` to note it in, by position; what then stands in its place is of no use.
+   */
+  decode(packet: Packet, refused?: Map<number, OssatureError>): unknown[];
   /** A copy that later writes to `value` do not reach. Throws what `encode` would refuse it with. */
   snapshot(value: unknown): unknown;
   /** Encodes anything that was thrown, leaving out the parts that cannot be sent. Never throws. */

@@ -1,5 +1,6 @@
 import { isArrayBuffer } from 'node:util/types';
 import type { Codec, Encoded, Packet } from '../contract.js';
+import type { OssatureError } from '../errors.js';
 import { BufferWriter, type Claim, type Held, SMALLEST_TRANSFER } from './buffers.js';
 import { decodeTape, numbersFrom } from './decoder.js';
 import { encodeDirectly } from './direct.js';
@@ -50,10 +51,10 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
     return { packet: toPacket(form), transfer, bytes, consumes: moved.size > 0, refused };
   }
 
-  function decode(packet: Packet): unknown[] {
+  function decode(packet: Packet, refused?: Map<number, OssatureError>): unknown[] {
     const form = packet as unknown as Form;
     if (ArrayBuffer.isView(form)) return numbersFrom(form, 0, form.length);
-    return isArrayBuffer(form[0]) ? decodeTape(form as TapePacket, kinds) : form.slice();
+    return isArrayBuffer(form[0]) ? decodeTape(form as TapePacket, kinds, refused) : form.slice();
   }
 
   return {

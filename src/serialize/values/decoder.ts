@@ -10,7 +10,7 @@ import { CONSTANTS, Op, OP_MASK, PAYLOAD_SHIFT, SHARED, type TapePacket } from '
 const NO_DOUBLES = new Float64Array(0);
 
 /** The items of a packet. */
-export function decodeTape(packet: TapePacket, kinds: Kinds): unknown[] {
+export function decodeTape(packet: TapePacket, kinds: Kinds, refused?: Map<number, OssatureError>): unknown[] {
   const [block, doubleCount, byteCount, text, cloned, shapes, buffers] = packet;
   const doubles = doubleCount > 0 ? new Float64Array(block, 0, doubleCount) : NO_DOUBLES;
   const words = new Int32Array(block, doubleCount * 8 + byteCount);
@@ -25,6 +25,7 @@ export function decodeTape(packet: TapePacket, kinds: Kinds): unknown[] {
   let top = 0;
   // The innermost open container: its position, and where its values start and end on the stack.
   let [open, start, end] = [-1, 0, -1];
+  // The same three for each level around it. An item lies just below the start of level 1.
   const outer: number[] = [];
 
   while (at < words.length) {
@@ -63,7 +64,12 @@ export function decodeTape(packet: TapePacket, kinds: Kinds): unknown[] {
     else if (op === Op.OMITTED) value = (words[open] & OP_MASK) === Op.OBJECT ? OMITTED : undefined;
     else {
       const [slot, size] = [words[at], words[at + 1] >>> 0];
-      const prototype = slot === NO_SLOT ? undefined : classAt(kinds, slot).Class?.prototype;
+      let prototype: object | undefined;
+      try {
+        if (slot !== NO_SLOT) prototype = classAt(kinds, slot).Class?.prototype;
+      } catch (error) {
+        refuseItem(refused, open < 0 ? top : (outer[4] ?? start) - 1, error);
+      }
       value =
         payload === Base.DOM
           ? new DOMException(cloned[clonedAt++] as string, cloned[clonedAt++] as string)
@@ -90,7 +96,11 @@ export function decodeTape(packet: TapePacket, kinds: Kinds): unknown[] {
       } else if (kind === Op.ARRAY) {
         values[start - 1] = values.slice(start, end);
       } else if ((head & OP_MASK) === Op.REDUCED) {
-        values[start - 1] = expand(classAt(kinds, shape), values[start]);
+        try {
+          values[start - 1] = expand(classAt(kinds, shape), values[start]);
+        } catch (error) {
+          refuseItem(refused, (outer[4] ?? start) - 1, error);
+        }
         if (head & SHARED) objects?.set(open, values[start - 1]);
       } else {
         fill(words, open, shapes, values, start, end);
@@ -103,6 +113,15 @@ export function decodeTape(packet: TapePacket, kinds: Kinds): unknown[] {
   }
   values.length = top;
   return values;
+}
+
+function refuseItem(
+  refused: Map<number, OssatureError> | undefined,
+  position: number,
+  error: unknown,
+): void {
+  if (!refused) throw error;
+  if (!refused.has(position)) refused.set(position, error as OssatureError);
 }
 
 /** Completes the shell of the container at `position`, which lies just below its values. */

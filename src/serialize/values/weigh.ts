@@ -11,6 +11,9 @@ const SAMPLES = 8;
 const WORD = 8;
 const OBJECT = 32;
 
+const SMALL = 4096;
+const WARY = 1000;
+
 let budget = 0;
 
 /**
@@ -25,6 +28,23 @@ export function weigh(value: unknown): number {
   } catch {
     return OBJECT;
   }
+}
+
+/**
+ * Gives a `weigh` for one stream. While its objects are small it opens only one in seven, since
+ * that costs as much as a cheap stage does.
+ */
+export function streamWeigher(): (item: unknown) => number {
+  let [last, skips, wariness] = [0, 0, 0];
+  return (item) => {
+    if (typeof item !== 'object' || ArrayBuffer.isView(item)) return weigh(item);
+    if (skips-- > 0) return last;
+    last = weigh(item);
+    // After a large object, many small ones must pass before it skips any again.
+    wariness = last > SMALL ? WARY : Math.max(0, wariness - 1);
+    skips = wariness > 0 ? 0 : 6;
+    return last;
+  };
 }
 
 function weighValue(value: unknown, depth: number): number {

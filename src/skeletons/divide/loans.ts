@@ -1,4 +1,5 @@
 import type { Surroundings } from '../../runtime/executor.js';
+import type { Packet } from '../../serialize/contract.js';
 import type { OssatureError } from '../../serialize/errors.js';
 import { Fault } from '../../topology/batches/fault.js';
 import type { Pools, Span, Tree } from './pools.js';
@@ -82,8 +83,10 @@ export class Loans {
       },
     };
     this.borrowed.set(lender, loans.set(loan, tree));
+    const problems = this.decode('subproblem', packet);
+    if (!problems) return repay({ type: 'declined' });
     // A peer is waiting for these, so they go ahead of the stream's own problems.
-    this.pools.unopened.unshift(this.pools.plant(tree, codec.decode(packet), lineage));
+    this.pools.unopened.unshift(this.pools.plant(tree, problems, lineage));
   }
 
   settle(repayment: Repayment & { loan: number }): void {
@@ -96,8 +99,10 @@ export class Loans {
     if (repayment.type === 'failed') {
       return node.tree.failed(new Fault(repayment.code, codec.decodeThrown(repayment.thrown)));
     }
+    const solutions = this.decode('solution', repayment.packet);
+    if (!solutions) return this.reclaim(loan);
     node.tree.steals += repayment.steals;
-    codec.decode(repayment.packet).forEach((value, i) => this.pools.deliver(node, from + i, value));
+    solutions.forEach((solution, i) => this.pools.deliver(node, from + i, solution));
   }
 
   /** The lender no longer wants this loan's solutions. */
@@ -134,6 +139,13 @@ export class Loans {
     const message =
       'A subproblem that was sent with move() did not come back from another solver. Leave out move() to have it solved again.';
     span.node.tree.failed(Fault.of('ITEM_LOST', message));
+  }
+
+  private decode(what: string, packet: Packet): unknown[] | undefined {
+    const refused = new Map<number, OssatureError>();
+    const values = this.surroundings.revived.codec.decode(packet, refused);
+    for (const error of refused.values()) this.warn(what, error);
+    return refused.size === 0 ? values : undefined;
   }
 
   private warn(what: string, error: OssatureError): void {

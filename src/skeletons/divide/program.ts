@@ -55,6 +55,7 @@ class Solver implements Actor<ToLanes, BetweenSolvers> {
       case 'loan':
         this.lifelines.fedBy(member);
         this.loans.borrow(member, message);
+        if (this.idle && this.pools.isEmpty) this.lifelines.ask();
         break;
       case 'cancel':
         this.loans.cancel(member, message.loan);

@@ -26,7 +26,7 @@ export interface Lineage {
 export type Repayment =
   | { readonly type: 'solved'; readonly packet: Packet; readonly steals: number }
   | { readonly type: 'failed'; readonly code: ErrorCode; readonly thrown: Packet }
-  /** The solutions cannot be sent, so the lender must work them out itself. */
+  /** The work cannot cross between threads, so the lender must do it itself. */
   | { readonly type: 'declined' };
 
 export type BetweenSolvers =

@@ -3,6 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { BATCH_MS } from '../../runtime/batch-size.js';
 import type { Surroundings } from '../../runtime/executor.js';
 import { Pace } from '../../runtime/pace.js';
+import type { OssatureError } from '../../serialize/errors.js';
 import { isThenable } from '../thenable.js';
 import { Fault } from './fault.js';
 import { Outcomes, DROPPED } from './outcomes.js';
@@ -76,8 +77,12 @@ export class BatchRun {
     const { shop, outcomes } = this;
     const { relay, steps } = shop.config;
     this.sliceEnd = outcomes.startClock() + SLICE_MS;
-    this.values = shop.surroundings.revived.codec.decode(this.assignment.packet);
+    const refused = new Map<number, OssatureError>();
+    this.values = shop.surroundings.revived.codec.decode(this.assignment.packet, refused);
     this.end = this.values.length;
+    for (const [position, error] of refused) {
+      if (position < this.end) this.condemn(position, 0, new Fault(error.code, error));
+    }
     for (let first = 0; first < steps.length; first = this.lastStep + 1) {
       while (relay && first >= this.allowed) {
         await new Promise<void>((resolve) => (this.onAllowed = resolve));
@@ -187,7 +192,7 @@ export class BatchRun {
   /** Leaves the call to be made again, or records its fault and moves on. */
   private recover(thrown: unknown): void {
     const { position, step } = this;
-    const { fn, retries, drops } = this.shop.config.steps[step];
+    const { fn, retries } = this.shop.config.steps[step];
     const fault = Fault.from(thrown, this.shop.surroundings.revived, fn);
     const write = fault.code === 'CAPTURE_WRITE';
     this.callStart = 0;
@@ -195,12 +200,15 @@ export class BatchRun {
       this.attempt = { position, step, failures: 0 };
     }
     if (!write && this.attempt.failures++ < retries) return this.outcomes.retried(step);
-    this.outcomes.drop(this.values, position, step, fault);
-    if (write || !drops) {
-      this.end = position + 1;
-      this.failed = true;
-    }
+    this.condemn(position, step, fault);
     this.nextItem();
+  }
+
+  private condemn(position: number, step: number, fault: Fault): void {
+    this.outcomes.drop(this.values, position, step, fault);
+    if (this.shop.config.steps[step].drops && fault.code !== 'CAPTURE_WRITE') return;
+    this.end = position + 1;
+    this.failed = true;
   }
 
   /** The batch is taking longer than was planned: lets go of all that need not wait for it. */

@@ -2,9 +2,10 @@
 import type { Channel, Failure } from '../../runtime/channel.js';
 import { indexAt } from '../../runtime/chunk.js';
 import type { Codec } from '../../serialize/contract.js';
+import type { OssatureError } from '../../serialize/errors.js';
 import { applyOnError, stageError } from '../faults.js';
 import type { Wiring } from '../plan.js';
-import type { Batch, Outcome } from './batch.js';
+import type { Batch, Casualty, Outcome } from './batch.js';
 import type { Report } from './protocol.js';
 import type { SegmentStage } from './segment.js';
 
@@ -17,14 +18,22 @@ export function record(report: Report, stages: readonly SegmentStage[], codec: C
     stage.retries += retries?.[step] ?? 0;
     stage.steals += steals;
   });
-  return {
-    outputs: codec.decode(report.packet),
-    bytes: report.bytes,
-    casualties: faults.map(({ thrown, ...fault }) => ({
-      ...fault,
-      cause: codec.decodeThrown(thrown),
-    })),
-  };
+  const refused = new Map<number, OssatureError>();
+  let outputs = codec.decode(report.packet, refused);
+  const casualties: Casualty[] = faults.map(({ thrown, ...fault }) => {
+    return { ...fault, cause: codec.decodeThrown(thrown) };
+  });
+  if (refused.size > 0) {
+    const faulty = new Set(faults.map(({ position }) => position));
+    const positions = [...Array(report.count).keys()].filter((position) => !faulty.has(position));
+    const step = stages.length - 1;
+    for (const [at, cause] of refused) {
+      casualties.push({ position: positions[at], step, code: cause.code, cause });
+    }
+    casualties.sort((a, b) => a.position - b.position);
+    outputs = outputs.filter((_, at) => !refused.has(at));
+  }
+  return { outputs, bytes: report.bytes, casualties };
 }
 
 /** Writes a batch's outputs, as far as the first fault that ends the stream. */

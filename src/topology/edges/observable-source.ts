@@ -3,13 +3,14 @@ import type { Channel } from '../../runtime/channel.js';
 import { Operator } from '../../runtime/scheduler.js';
 import type { StageStats } from '../../runtime/stats.js';
 import { StageError } from '../../serialize/errors.js';
-import { weigh } from '../../serialize/values/weigh.js';
+import { streamWeigher } from '../../serialize/values/weigh.js';
 import { stageError } from '../faults.js';
 import type { Wiring } from '../plan.js';
 import { rx } from './rx.js';
 
 /** Buffers a source that cannot be made to wait. */
 export class ObservableSource extends Operator {
+  private readonly weigh = streamWeigher();
   private subscription: Subscription | undefined;
 
   constructor(
@@ -54,7 +55,7 @@ export class ObservableSource extends Operator {
       if (overflow === 'drop-newest') return;
       output.take();
     }
-    output.put(item, index, weigh(item));
+    output.put(item, index, this.weigh(item));
   }
 
   protected override release(): void {

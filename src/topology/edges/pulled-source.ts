@@ -3,7 +3,7 @@ import type { Channel } from '../../runtime/channel.js';
 import { Pace } from '../../runtime/pace.js';
 import { Operator } from '../../runtime/scheduler.js';
 import type { StageStats } from '../../runtime/stats.js';
-import { weigh } from '../../serialize/values/weigh.js';
+import { streamWeigher } from '../../serialize/values/weigh.js';
 import { stageError } from '../faults.js';
 import type { Wiring } from '../plan.js';
 import { isThenable } from '../thenable.js';
@@ -21,6 +21,7 @@ export type Reader =
 
 /** Reads a source that can be made to wait, as far as the next step has room. */
 export class PulledSource extends Operator {
+  private readonly weigh = streamWeigher();
   private readonly pace = new Pace();
   private reader: Reader | undefined;
   private reading = false;
@@ -56,7 +57,7 @@ export class PulledSource extends Operator {
     let bytes = 0;
     let count = 0;
     for (; count < items.length && bytes < MAX_BATCH_BYTES; count++) {
-      bytes += weigh((items[count] = list[first + count]));
+      bytes += this.weigh((items[count] = list[first + count]));
     }
     items.length = count;
     stage.items += count;
@@ -102,7 +103,7 @@ export class PulledSource extends Operator {
   }
 
   private emit(item: unknown): void {
-    this.output.put(item, this.stage.items++, weigh(item));
+    this.output.put(item, this.stage.items++, this.weigh(item));
   }
 
   private end(): void {

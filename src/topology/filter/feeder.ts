@@ -61,11 +61,19 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
   receive(_member: number, message: FromFilter): void {
     const { stage } = this;
     const { codec } = this.wiring;
+    if (this.ending) return;
     stage.items += message.taken;
     stage.busyMs += message.busyMs;
     this.starvedAfter = message.starvedAfter;
     if (message.outputs) {
-      const items = codec.decode(message.outputs);
+      const refused = new Map<number, OssatureError>();
+      const items = codec.decode(message.outputs, refused);
+      for (const [position, error] of refused) {
+        items.length = position;
+        this.ending = { failure: { error: stageError(error.code, stage.name, undefined, error) } };
+        this.job.close(false);
+        break;
+      }
       this.yielded.push({ items, first: this.emitted, indexes: undefined, bytes: message.bytes });
       this.emitted += items.length;
     }
@@ -73,7 +81,7 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
       const { fault, halted } = message.ending;
       const cause = fault && codec.decodeThrown(fault.thrown);
       const own = fault && { error: stageError(fault.code, stage.name, fault.index, cause) };
-      this.ending = { failure: halted ? this.inputEnd?.failure : own };
+      this.ending ??= { failure: halted ? this.inputEnd?.failure : own };
     }
     if (message.want > 0) this.input.demand = this.want = message.want;
     this.wake();

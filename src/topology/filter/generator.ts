@@ -31,6 +31,8 @@ class Generator implements Actor<ToFilter> {
   private end: 'clean' | 'failed' | undefined;
   /** What was thrown into the generator to stop it. */
   private halt: Error | undefined;
+  /** The item after `items`, if it could not be rebuilt. It stops the generator too. */
+  private unreadable: { error: OssatureError; index: number } | undefined;
   private outputs: unknown[] = [];
   private outputBytes = 0;
   private credit = OUTPUT_CREDIT;
@@ -88,7 +90,11 @@ class Generator implements Actor<ToFilter> {
       const index = this.batch && indexAt(this.batch, this.position - 1);
       fault = { code, thrown: revived.codec.encodeThrown(cause), index };
     }
-    this.flush({ ending: { halted: this.halt !== undefined, fault } });
+    if (this.halt && this.unreadable) {
+      const { error, index } = this.unreadable;
+      fault = { code: error.code, thrown: revived.codec.encodeThrown(error), index };
+    }
+    this.flush({ ending: { halted: this.halt !== undefined && !this.unreadable, fault } });
     this.closed = true;
   }
 
@@ -121,7 +127,8 @@ class Generator implements Actor<ToFilter> {
       this.batchStart = 0;
     }
     while (this.position >= this.items.length && !this.closed) {
-      if (this.arrived.length > 0) this.begin(this.arrived.shift()!);
+      if (this.unreadable) break;
+      else if (this.arrived.length > 0) this.begin(this.arrived.shift()!);
       else if (this.end === 'clean') return DONE;
       else if (this.end === 'failed') break;
       else {
@@ -139,7 +146,13 @@ class Generator implements Actor<ToFilter> {
   private begin(batch: Items): void {
     this.batchStart = performance.now();
     this.batch = batch;
-    this.items = this.surroundings.revived.codec.decode(batch.packet);
+    const refused = new Map<number, OssatureError>();
+    this.items = this.surroundings.revived.codec.decode(batch.packet, refused);
+    for (const [position, error] of refused) {
+      this.items.length = position;
+      this.unreadable = { error, index: indexAt(batch, position) };
+      break;
+    }
     this.position = 0;
     this.batchesBegun++;
     if (this.size.prefetch && !this.end && !this.asked) this.flush({ want: this.ask() });
