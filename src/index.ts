@@ -1,8 +1,8 @@
 export { Runtime, type RuntimeOptions } from './runtime/runtime.js';
 export type { RunStats, StageStats } from './runtime/stats.js';
 export { OssatureError, StageError, type ErrorCode } from './serialize/errors.js';
-export { curry } from './serialize/functions/curry.js';
-export { fromModule } from './serialize/functions/from-module.js';
+export { curry, type Curried } from './serialize/functions/curry.js';
+export { fromModule, type ModuleFunctions } from './serialize/functions/from-module.js';
 export { move } from './serialize/values/move.js';
 export { registerClass } from './serialize/values/registry.js';
 export { StreamDC, type StreamDCOptions } from './skeletons/stream-dc.js';

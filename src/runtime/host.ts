@@ -17,6 +17,16 @@ interface Resident {
   readonly early: ((actor: AnyActor) => void)[];
 }
 
+interface Visit {
+  readonly revived: Promise<Revived>;
+  ready?: Revived;
+  auditAt: number;
+}
+
+const AUDIT_GAP_MS = 1000;
+/** The most of a thread's time that audits may take. */
+const AUDIT_SHARE = 0.005;
+
 const programs = new Map<string, Promise<Program>>();
 
 function loadProgram(path: string): Promise<Program> {
@@ -35,7 +45,7 @@ export class Host {
   private readonly status: Status;
   private readonly revive: Reviver;
   private readonly tracer: Tracer | undefined;
-  private readonly sessions = new Map<number, Promise<Revived>>();
+  private readonly sessions = new Map<number, Visit>();
   private readonly residents = new Map<number, Resident>();
   private readonly peers = new Map<number, { port: MessagePort; status: Status }>();
   private bell = 0;
@@ -55,12 +65,13 @@ export class Host {
   private receive(message: ToThread): void {
     switch (message.type) {
       case 'mail':
+        this.auditIfDue(message.job);
         return this.deliver(message.job, (actor) => actor.receive(message.body));
       case 'begin':
-        return void this.sessions.set(
-          message.session,
-          this.revive(message.session, message.bundle),
-        );
+        return void this.sessions.set(message.session, {
+          revived: this.revive(message.session, message.bundle),
+          auditAt: performance.now() + AUDIT_GAP_MS,
+        });
       case 'open':
         return this.guard(message.session, this.open(message));
       case 'close':
@@ -77,10 +88,11 @@ export class Host {
   }
 
   private guard(session: number, work: Promise<void>): void {
-    work.catch((error: unknown) => {
-      const packet = createCodec({ classes: [] }).encodeThrown(error);
-      this.post({ type: 'failed', session, error: packet });
-    });
+    work.catch((error: unknown) => this.fail(session, error));
+  }
+
+  private fail(session: number, error: unknown): void {
+    this.post({ type: 'failed', session, error: createCodec({ classes: [] }).encodeThrown(error) });
   }
 
   private deliver(job: number, event: (actor: AnyActor) => void): void {
@@ -94,10 +106,9 @@ export class Host {
     const marker = new JobMarker(job, this.status, this.tracer);
     const resident: Resident = { opening, marker, early: [] };
     this.residents.set(job, resident);
-    const [revived, program] = await Promise.all([
-      this.sessions.get(opening.session)!,
-      loadProgram(opening.program),
-    ]);
+    const session = this.sessions.get(opening.session)!;
+    const [revived, program] = await Promise.all([session.revived, loadProgram(opening.program)]);
+    session.ready = revived;
     if (!this.residents.has(job)) return;
     const surroundings: Surroundings<unknown, unknown> = {
       revived,
@@ -130,9 +141,21 @@ export class Host {
   }
 
   private async audit(session: number): Promise<void> {
-    const write = (await this.sessions.get(session))?.findWrite();
+    const write = (await this.sessions.get(session)?.revived)?.findWrite();
     if (write) throw write;
     this.post({ type: 'audited', session });
+  }
+
+  /** A stream may never end, so writes to captures are also looked for along the way. */
+  private auditIfDue(job: number): void {
+    const resident = this.residents.get(job);
+    const session = resident && this.sessions.get(resident.opening.session);
+    const start = performance.now();
+    if (!session?.ready || start < session.auditAt) return;
+    const write = session.ready.findWrite();
+    const end = performance.now();
+    session.auditAt = end + Math.max(AUDIT_GAP_MS, (end - start) / AUDIT_SHARE);
+    if (write) this.fail(resident!.opening.session, write);
   }
 
   private wire(place: number, port: MessagePort, status: Status): void {

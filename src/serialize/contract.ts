@@ -56,6 +56,8 @@ export interface Captured {
   readonly codec: Codec;
   /** Whether `Revived.findWrite` has anything to look at. */
   readonly needsAudit: boolean;
+  /** Whether the functions reach code that a worker imports itself, which may keep state. */
+  readonly usesModuleState: boolean;
   /** Revives the functions for a run on the caller's own thread. */
   reviveHere(): Promise<Revived>;
 }
@@ -67,6 +69,6 @@ export interface Revived {
   readonly codec: Codec;
   /** The `CAPTURE_WRITE` error that `thrown` stands for, if a write to a capture raised it. */
   asWrite(thrown: unknown, functionIndex: number): StageError | undefined;
-  /** Looks for a write that could not be stopped when it happened. Called as a run ends. */
+  /** Looks for a write that could not be stopped when it happened. It can be called at any time. */
   findWrite(): StageError | undefined;
 }

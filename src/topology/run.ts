@@ -6,7 +6,6 @@ import { Operator, Scheduler } from '../runtime/scheduler.js';
 import { findBottleneck, type RunStats, type StageStats } from '../runtime/stats.js';
 import { OssatureError } from '../serialize/errors.js';
 import { capture } from '../serialize/functions/capture.js';
-import { usesModuleState } from '../serialize/module-state.js';
 import type { Setting, Step, Wiring } from './plan.js';
 import { connect, fuse, Planner } from './planner.js';
 import type { RunOptions } from './run-options.js';
@@ -72,7 +71,7 @@ export class Run {
         session: this.session,
         codec: captured.codec,
         options: this.options,
-        usesModuleState: usesModuleState(captured),
+        usesModuleState: captured.usesModuleState,
         place: undefined,
         dropped: () => {},
         add: (operator) => this.operators.push(operator),

@@ -1,4 +1,14 @@
-import { Atomic, Farm, Filter, Final, Initial, OssatureError, Pipe, StageError } from 'ossature';
+import {
+  Atomic,
+  Farm,
+  Filter,
+  Final,
+  Initial,
+  OssatureError,
+  Pipe,
+  registerClass,
+  StageError,
+} from 'ossature';
 import { describe, expect, it } from 'vitest';
 import { counters, onThreads, range, sleep, spin, untilFailure } from '../runtimes.js';
 
@@ -244,5 +254,50 @@ onThreads([0, 2], (runtime) => {
       const stage = new Atomic((x) => (x >= 3000 && spin(20), x), { timeoutMs: 400 });
       expect(await stage.run(range(3030), { runtime }).toArray()).toEqual(range(3030));
     });
+  });
+});
+
+class Fragile {
+  constructor(public n) {}
+}
+registerClass(Fragile, { reduce: ({ n }) => n, expand: (n) => new Fragile(failAt(300)(n)) });
+
+onThreads([0, 2], (runtime) => {
+  const boxed = (n) => ({ inside: [new Fragile(n)] });
+  const directions = {
+    input: [(box) => box.inside[0].n, range(900).map(boxed), range(900)],
+    output: [boxed, range(900), range(900).map(boxed)],
+  };
+
+  it.each(Object.entries(directions))(
+    'blames the one %s that cannot be rebuilt',
+    async (_, [fn, items, expected]) => {
+      const { seen, error } = await untilFailure(new Farm(new Atomic(fn)).run(items, { runtime }));
+      expect(error).toMatchObject({ code: 'NOT_SERIALIZABLE', index: 300 });
+      expect(seen).toEqual(expected.slice(0, 300));
+
+      const skipping = new Farm(new Atomic(fn, { onError: 'skip' }));
+      expect(await skipping.run(items, { runtime }).toArray()).toEqual(expected.toSpliced(300, 1));
+
+      const filter = new Filter(async function* (inputs) {
+        for await (const item of inputs) yield fn(item);
+      });
+      expect(await untilFailure(filter.run(items, { runtime }))).toMatchObject({
+        seen: expected.slice(0, 300),
+        error: { code: 'NOT_SERIALIZABLE' },
+      });
+    },
+  );
+
+  it('finds a hidden write to a capture in a stream that never ends', async () => {
+    const tally = { count: 0 };
+    const bump = (holder) => holder.count++;
+    const topology = new Pipe(
+      new Initial(() => 1),
+      new Atomic(() => bump(tally)),
+      new Final(() => {}),
+    );
+    await expect(topology.start({ runtime })).rejects.toMatchObject({ code: 'CAPTURE_WRITE' });
+    expect(tally.count).toBe(0);
   });
 });

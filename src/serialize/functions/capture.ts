@@ -64,10 +64,7 @@ export function capture(stageFunctions: readonly StageFunction[]): Captured {
   });
   let isLocal = false;
   const codec: Codec = {
-    encode: (items, ownership) => values.encode(items, ownership),
-    decode: (packet) => values.decode(packet),
-    snapshot: (value) => values.snapshot(value),
-    encodeThrown: (thrown) => values.encodeThrown(thrown),
+    ...values,
     decodeThrown(packet) {
       const thrown = values.decodeThrown(packet);
       // On this thread the loader's own source maps have already been applied.
@@ -79,6 +76,7 @@ export function capture(stageFunctions: readonly StageFunction[]): Captured {
     bundle,
     codec,
     needsAudit: nodes.some(isAudited),
+    usesModuleState: open,
     reviveHere() {
       isLocal = true;
       return revive(bundle, prepareLocally(nodes, originals));

@@ -10,7 +10,11 @@ import { CONSTANTS, Op, OP_MASK, PAYLOAD_SHIFT, SHARED, type TapePacket } from '
 const NO_DOUBLES = new Float64Array(0);
 
 /** The items of a packet. */
-export function decodeTape(packet: TapePacket, kinds: Kinds, refused?: Map<number, OssatureError>): unknown[] {
+export function decodeTape(
+  packet: TapePacket,
+  kinds: Kinds,
+  refused?: Map<number, OssatureError>,
+): unknown[] {
   const [block, doubleCount, byteCount, text, cloned, shapes, buffers] = packet;
   const doubles = doubleCount > 0 ? new Float64Array(block, 0, doubleCount) : NO_DOUBLES;
   const words = new Int32Array(block, doubleCount * 8 + byteCount);
