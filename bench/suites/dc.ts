@@ -30,33 +30,27 @@ async function measure<P, S>(benchmark: Benchmark<P, S>): Promise<Outcome> {
   const [name, size] = benchmark.bareJob;
   const module = new URL('../workloads/problems.js', import.meta.url);
   // Neither job splits in two without a message, so each worker does all of it, for half the time.
-  const bare = new BareWorkers(Array(THREADS).fill({ module, name, args: [size, threshold] }));
+  const bares = [threshold, threshold / 16].map(
+    (at) => new BareWorkers(Array(THREADS).fill({ module, name, args: [size, at] })),
+  );
 
-  const pair = (at: number): Contender[] => {
+  const trio = (at: number, bare: BareWorkers): Contender[] => {
     const steps = benchmark.steps(at);
     const solver = new StreamDC(steps);
+    const checkBare = async (): Promise<void> => (await bare.results<S[]>()).forEach(check);
     return [
+      timed(`limit, threshold ${at}`, () => bare.run(), checkBare, THREADS),
       timed(`plain, threshold ${at}`, () => problems.map((p) => recurse(steps, p)), check),
       timed(`ossature, threshold ${at}`, () => solver.run(problems, { runtime }).toArray(), check),
     ];
   };
   const figures = await interleave(
-    [
-      timed(
-        `limit, threshold ${threshold}`,
-        () => bare.run(),
-        async () => (await bare.results<S[]>()).forEach(check),
-        THREADS,
-      ),
-      ...pair(threshold),
-      ...pair(threshold / 16),
-      builtIn,
-    ],
+    [...trio(threshold, bares[0]), ...trio(threshold / 16, bares[1]), builtIn],
     { rounds: benchmark.rounds, unit: 'ms' },
   );
-  await Promise.all([runtime.close(), bare.close()]);
+  await Promise.all([runtime.close(), ...bares.map((bare) => bare.close())]);
 
-  const [limit, plain, ossature, finePlain, fineOssature, native] = figures.map((f) => f.median);
+  const [limit, plain, ossature, fineLimit, finePlain, fineOssature, native] = figures.map((f) => f.median);
   const speedUp = plain / ossature;
   const fineSpeedUp = finePlain / fineOssature;
   return {
@@ -71,6 +65,7 @@ async function measure<P, S>(benchmark: Benchmark<P, S>): Promise<Outcome> {
       },
       { name: 'speed-up of the limit', measured: plain / limit, unit: 'x' },
       { name: 'speed-up with a threshold 16 times smaller', measured: fineSpeedUp, unit: 'x' },
+      { name: 'speed-up of the limit at that threshold', measured: finePlain / fineLimit, unit: 'x' },
       {
         name: 'drop in speed-up at that threshold',
         measured: 100 * (1 - fineSpeedUp / speedUp),

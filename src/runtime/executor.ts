@@ -5,6 +5,8 @@ import type { Captured, Revived } from '../serialize/contract.js';
 export interface Executor {
   /** At least 1. */
   readonly places: number;
+  /** Begins to start a place, so that it boots while the caller captures the run's functions. */
+  warm(): void;
   /** Starts a run. `onFailure` is told of anything that dooms the run as a whole. */
   begin(captured: Captured, onFailure: (error: unknown) => void): Session;
 }

@@ -42,6 +42,10 @@ export class Pool implements Executor {
     return thread?.usable ? thread : (this.threads[place] = new Thread(place, this.start));
   }
 
+  warm(): void {
+    if (!this.closing) this.thread(0);
+  }
+
   begin(captured: Captured, onFailure: (error: unknown) => void): Session {
     if (this.closing) {
       throw new OssatureError('RUNTIME_CLOSED', 'The runtime is closed. Make a new Runtime.');

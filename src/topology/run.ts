@@ -62,6 +62,7 @@ export class Run {
       if (signal?.aborted) throw abortError(signal);
       const planner = new Planner(runtime.executor.places);
       const steps = fuse(plan(planner.outermost));
+      if (planner.functions.length > 0) runtime.executor.warm();
       const captured = capture(planner.functions);
       this.stages = planner.stages;
       this.session = runtime.executor.begin(captured, (error) => this.fail(error));

@@ -86,10 +86,10 @@ of(1).pipe(length.operator());
 new Farm(length, { key: () => true });
 // @ts-expect-error the schema does not fit the function
 new Atomic((text: string) => text, { input: z.number() });
-// @ts-expect-error combine gives what solve gives
 new StreamDC<number, string>({
   isSimple: () => true,
   solve: String,
   divide: () => [],
+  // @ts-expect-error combine gives what solve gives
   combine: () => 1,
 });

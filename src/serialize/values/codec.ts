@@ -18,7 +18,7 @@ export interface CodecOptions {
 }
 
 /** A few plain values as they are, numbers in one array, or anything on a tape. */
-type Form = readonly unknown[] | Float64Array | TapePacket;
+type Form = readonly unknown[] | Int32Array | Float64Array | TapePacket;
 
 // Undefined while it is in use: a getter or a `reduce` may encode in its turn.
 let spareTape: Tape | undefined;
@@ -53,6 +53,7 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
 
   function decode(packet: Packet, refused?: Map<number, OssatureError>): unknown[] {
     const form = packet as unknown as Form;
+    if (form instanceof Int32Array) return batchOfIntegers(form);
     if (ArrayBuffer.isView(form)) return numbersFrom(form, 0, form.length);
     return isArrayBuffer(form[0]) ? decodeTape(form as TapePacket, kinds, refused) : form.slice();
   }
@@ -78,6 +79,14 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
       }
     },
   };
+}
+
+function batchOfIntegers(integers: Int32Array): unknown[] {
+  const items = new Array<unknown>(integers.length);
+  // In an array that has held an object, a double stored later does not convert the others.
+  items[0] = null;
+  for (let i = 0; i < integers.length; i++) items[i] = integers[i];
+  return items;
 }
 
 function toPacket(form: Form): Packet {

@@ -17,11 +17,27 @@ export function hasGetter(holder: object, key: PropertyKey): boolean {
 
 /** Gives undefined if the batch needs a tape. Runs no getter, as the tape would run it again. */
 export function encodeDirectly(items: readonly unknown[]): Encoded | undefined {
-  return items.length <= FEW_ITEMS ? encodeFew(items) : encodeNumbers(items);
+  return items.length <= FEW_ITEMS ? encodeFew(items) : (encodeIntegers(items) ?? encodeNumbers(items));
 }
 
 function encoded(form: object, transfer: ArrayBuffer[], bytes: number): Encoded {
   return { packet: form as Packet, transfer, bytes, consumes: false, refused: NONE_REFUSED };
+}
+
+// V8 computes with integers more slowly once they are held as doubles: `%` takes five times as long.
+function encodeIntegers(items: readonly unknown[]): Encoded | undefined {
+  if (!isInt32(items[0])) return undefined;
+  const integers = new Int32Array(items.length);
+  for (let i = 0; i < items.length; i++) {
+    const item = items[i];
+    if (!isInt32(item)) return undefined;
+    integers[i] = item;
+  }
+  return encoded(integers, [integers.buffer], integers.byteLength);
+}
+
+function isInt32(item: unknown): item is number {
+  return typeof item === 'number' && Object.is(item | 0, item);
 }
 
 function encodeNumbers(items: readonly unknown[]): Encoded | undefined {
