@@ -50,7 +50,9 @@ async function measure<P, S>(benchmark: Benchmark<P, S>): Promise<Outcome> {
   );
   await Promise.all([runtime.close(), ...bares.map((bare) => bare.close())]);
 
-  const [limit, plain, ossature, fineLimit, finePlain, fineOssature, native] = figures.map((f) => f.median);
+  const [limit, plain, ossature, fineLimit, finePlain, fineOssature, native] = figures.map(
+    (f) => f.median,
+  );
   const speedUp = plain / ossature;
   const fineSpeedUp = finePlain / fineOssature;
   return {
@@ -65,7 +67,11 @@ async function measure<P, S>(benchmark: Benchmark<P, S>): Promise<Outcome> {
       },
       { name: 'speed-up of the limit', measured: plain / limit, unit: 'x' },
       { name: 'speed-up with a threshold 16 times smaller', measured: fineSpeedUp, unit: 'x' },
-      { name: 'speed-up of the limit at that threshold', measured: finePlain / fineLimit, unit: 'x' },
+      {
+        name: 'speed-up of the limit at that threshold',
+        measured: finePlain / fineLimit,
+        unit: 'x',
+      },
       {
         name: 'drop in speed-up at that threshold',
         measured: 100 * (1 - fineSpeedUp / speedUp),

@@ -1,12 +1,14 @@
-/** A batch aims to take this long: messages then cost about 1%, and results still come promptly. */
-export const BATCH_MS = 4;
-export const MAX_BATCH_ITEMS = 4096;
+/** A batch aims to take this long: messages then cost under 1%, and results still come promptly. */
+export const BATCH_MS = 10;
+/** How long an actor whose work has no natural breaks keeps its thread from other messages. */
+export const TURN_MS = 4;
+export const MAX_BATCH_ITEMS = 8192;
 export const MAX_BATCH_BYTES = 1 << 20;
 /** Near the end of a stream batches shrink, so that workers finish together, but not below this. */
-const TAIL_MS = 0.25;
+const TAIL_MS = 0.5;
 /** An item that takes longer than this is not queued behind another: the wait would cost more. */
 const PREFETCH_MS = 10;
-const GROWTH = 4;
+const GROWTH = 8;
 
 /** Sizes batches from what earlier ones cost. It starts at one item, whose cost may be anything. */
 export class BatchSize {

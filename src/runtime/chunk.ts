@@ -22,6 +22,15 @@ export function sliceChunk(chunk: Chunk, from: number, to: number = chunk.items.
   };
 }
 
+/** Like `flat()`, which visits each item. Arguments go on the stack, so only so many at once. */
+export function concatenate<T>(parts: readonly T[][]): T[] {
+  const most = 8192;
+  if (parts.length <= most) return ([] as T[]).concat(...parts);
+  const groups: T[][] = [];
+  for (let i = 0; i < parts.length; i += most) groups.push(concatenate(parts.slice(i, i + most)));
+  return concatenate(groups);
+}
+
 export function joinChunks(chunks: readonly Chunk[]): Chunk {
   if (chunks.length === 1) return chunks[0];
   const { first } = chunks[0];
@@ -34,7 +43,7 @@ export function joinChunks(chunks: readonly Chunk[]): Chunk {
     bytes += chunk.bytes;
   }
   return {
-    items: ([] as unknown[]).concat(...chunks.map((chunk) => chunk.items)),
+    items: concatenate(chunks.map((chunk) => chunk.items)),
     first,
     indexes: contiguous
       ? undefined

@@ -17,7 +17,7 @@ export interface StreamDCOptions<P, S> extends ProcessOptions {
   combine: (parts: S[]) => S | PromiseLike<S>;
   /** How many solvers share the work; as many as there are threads by default, and at most. */
   solvers?: number;
-  /** How many problems are open at once; as many as there are solvers by default. */
+  /** How many problems are open at once; two for each solver by default. */
   masters?: number;
   /** How many times a problem may be divided on the way to a simple one; 250,000 by default. */
   maxDepth?: number;
@@ -68,7 +68,9 @@ export class StreamDC<P, S> extends Process<P, S> {
     const [isSimple, solve, divide, combine] = this.#functions.map((fn) =>
       planner.addFunction(stage, fn),
     );
-    const lanes = Math.min(workers * (masters ?? Math.min(solvers, planner.places)), MAX_LANES);
+    // With a second problem at hand, a solver that waits for a loan need not steal.
+    const open = masters ?? 2 * Math.min(solvers, planner.places);
+    const lanes = Math.min(workers * open, MAX_LANES);
     const step = { fn: solve, retries: 0, timeoutMs: undefined };
     const config: SolverConfig = {
       steps: [{ ...step, drops: false }],

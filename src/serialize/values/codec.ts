@@ -55,7 +55,9 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
     const form = packet as unknown as Form;
     if (form instanceof Int32Array) return batchOfIntegers(form);
     if (ArrayBuffer.isView(form)) return numbersFrom(form, 0, form.length);
-    return isArrayBuffer(form[0]) ? decodeTape(form as TapePacket, kinds, refused) : form.slice();
+    if (isArrayBuffer(form[0])) return decodeTape(form as TapePacket, kinds, refused);
+    // Clone boxes doubles, and joining one boxed batch to the others would box them all.
+    return form.every(isFraction) ? numbersFrom(form as number[], 0, form.length) : form.slice();
   }
 
   return {
@@ -79,6 +81,10 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
       }
     },
   };
+}
+
+function isFraction(item: unknown): boolean {
+  return typeof item === 'number' && (item | 0) !== item;
 }
 
 function batchOfIntegers(integers: Int32Array): unknown[] {

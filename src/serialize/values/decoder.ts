@@ -159,7 +159,7 @@ function integersFrom(words: Int32Array, start: number, length: number): number[
 }
 
 /** A stretch of doubles as an array. */
-export function numbersFrom(doubles: Float64Array, start: number, length: number): number[] {
+export function numbersFrom(doubles: ArrayLike<number>, start: number, length: number): number[] {
   const array = new Array<number>(length);
   for (let i = 0; i < length; i++) array[i] = doubles[start + i];
   return array;

@@ -17,14 +17,16 @@ export function hasGetter(holder: object, key: PropertyKey): boolean {
 
 /** Gives undefined if the batch needs a tape. Runs no getter, as the tape would run it again. */
 export function encodeDirectly(items: readonly unknown[]): Encoded | undefined {
-  return items.length <= FEW_ITEMS ? encodeFew(items) : (encodeIntegers(items) ?? encodeNumbers(items));
+  return items.length <= FEW_ITEMS
+    ? encodeFew(items)
+    : (encodeIntegers(items) ?? encodeNumbers(items));
 }
 
 function encoded(form: object, transfer: ArrayBuffer[], bytes: number): Encoded {
   return { packet: form as Packet, transfer, bytes, consumes: false, refused: NONE_REFUSED };
 }
 
-// V8 computes with integers more slowly once they are held as doubles: `%` takes five times as long.
+// V8 computes with integers more slowly once they are held as doubles, `%` above all.
 function encodeIntegers(items: readonly unknown[]): Encoded | undefined {
   if (!isInt32(items[0])) return undefined;
   const integers = new Int32Array(items.length);

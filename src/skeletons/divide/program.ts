@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers';
-import { BATCH_MS } from '../../runtime/batch-size.js';
+import { TURN_MS } from '../../runtime/batch-size.js';
 import type { Actor, Surroundings } from '../../runtime/executor.js';
 import { Pace } from '../../runtime/pace.js';
 import type { Fault } from '../../topology/batches/fault.js';
@@ -128,7 +128,7 @@ class Solver implements Actor<ToLanes, BetweenSolvers> {
     const { pools, pace, surroundings } = this;
     if (this.lanes.closed) return;
     let now = pace.restart();
-    const turnEnd = now + BATCH_MS;
+    const turnEnd = now + TURN_MS;
     const { problemsDone } = this;
     if (this.idle) this.busySince = now;
     this.idle = false;
@@ -161,7 +161,7 @@ class Solver implements Actor<ToLanes, BetweenSolvers> {
     const now = performance.now();
     // What it kept was over in a moment, so it would have done better to keep everything.
     if (now - this.lentAt < SMALL_MS) this.patienceMs = PATIENCE_MS;
-    else if (now - this.busySince > BATCH_MS) this.patienceMs = 0;
+    else if (now - this.busySince > TURN_MS) this.patienceMs = 0;
     this.idle = true;
     this.lifelines.ask();
   }

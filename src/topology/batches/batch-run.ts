@@ -11,7 +11,7 @@ import type { Assignment, FromLanes, LanesConfig } from './protocol.js';
 import { finishesWithin, settleBy } from './time-limit.js';
 
 /** A batch that takes this long reports what it has, and hands the rest back if it can. */
-const SLICE_MS = 4 * BATCH_MS;
+const SLICE_MS = 2.5 * BATCH_MS;
 /** In a fused batch, one item in this many is timed step by step. */
 const SAMPLE = 64;
 

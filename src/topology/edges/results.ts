@@ -1,5 +1,6 @@
 import { MAX_BATCH_ITEMS } from '../../runtime/batch-size.js';
 import type { Channel } from '../../runtime/channel.js';
+import { concatenate } from '../../runtime/chunk.js';
 import { Pace } from '../../runtime/pace.js';
 import { Operator } from '../../runtime/scheduler.js';
 import type { RunStats } from '../../runtime/stats.js';
@@ -67,20 +68,16 @@ export class ResultReader<O> implements Results<O> {
 
   async toArray(): Promise<O[]> {
     this.#claim();
-    const all: O[] = [];
+    const parts: O[][] = [];
     const channel = this.#channel;
     if (channel) channel.demand = MAX_BATCH_ITEMS;
     // Chunks are taken as they are written, so that the workers never wait for this function.
     this.#onChange = () => {
-      while (channel && channel.size > 0) {
-        const { items } = channel.read(channel.size);
-        let length = all.length;
-        for (let i = 0; i < items.length; i++) all[length++] = items[i] as O;
-      }
+      while (channel && channel.size > 0) parts.push(channel.read(channel.size).items as O[]);
     };
     this.#run.scheduler.together(this.#onChange);
     await this.stats;
-    return all;
+    return concatenate(parts);
   }
 
   [Symbol.asyncIterator](): AsyncIterableIterator<O> {

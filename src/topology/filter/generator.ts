@@ -184,7 +184,7 @@ class Generator implements Actor<ToFilter> {
     if (encoded) {
       this.credit--;
       this.outputs = [];
-      this.flushAt = now + limits.BATCH_MS;
+      this.flushAt = now + limits.TURN_MS;
     }
     this.busySince &&= now;
     this.outputBytes = this.taken = 0;
@@ -196,7 +196,7 @@ class Generator implements Actor<ToFilter> {
     const now = this.pace.restart();
     marker.enter(0, 0, 0);
     if (this.turn) return now;
-    this.turnEnd = now + limits.BATCH_MS;
+    this.turnEnd = now + limits.TURN_MS;
     this.turn = new Promise((resolve) =>
       setImmediate(() => {
         this.turn = undefined;
