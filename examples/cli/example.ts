@@ -1,4 +1,4 @@
-// What an example is. Each has one as its default export, and a line in catalog.ts.
+// What an example is. Each has one as its default export, and a line in catalog/.
 import type { Runtime } from 'ossature';
 
 /** A flag that takes a value. */
