@@ -5,6 +5,8 @@ export { curry, type Curried } from './serialize/functions/curry.js';
 export { fromModule, type ModuleFunctions } from './serialize/functions/from-module.js';
 export { move } from './serialize/values/move.js';
 export { registerClass } from './serialize/values/registry.js';
+export * from './skeletons/data/index.js';
+export * from './skeletons/data/sparse/index.js';
 export { StreamDC, type StreamDCOptions } from './skeletons/stream-dc.js';
 export { Atomic, type AtomicOptions } from './topology/atomic.js';
 export type { Results } from './topology/edges/results.js';
