@@ -25,6 +25,8 @@ export interface DispatchSpec {
   readonly stages: readonly SegmentStage[];
   readonly lanes: number;
   readonly ordered: boolean;
+  /** Called as each notice arrives. A throw fails the run. */
+  onNotice?(body: unknown): void;
 }
 
 /** Cuts a stream into batches, gives them to lanes as those ask, and passes the results on. */
@@ -68,6 +70,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   }
 
   receive(_member: number, message: FromLanes): void {
+    if (message.type === 'notice') return this.spec.onNotice?.(message.body);
     if (message.type === 'waits') this.roster.openAll();
     else if (message.type === 'passed') this.running.get(message.id)!.passed = message.passed;
     else this.accept(this.running.get(message.id)!, message);

@@ -68,5 +68,7 @@ export type FromLanes =
   | Report
   /** In a relay: the batch is through this many steps. */
   | { readonly type: 'passed'; readonly id: number; readonly passed: number }
+  /** Something of the program's own, for `DispatchSpec.onNotice`. */
+  | { readonly type: 'notice'; readonly body: unknown }
   /** A call gave a promise, so more lanes than threads are of use. */
   | { readonly type: 'waits' };
