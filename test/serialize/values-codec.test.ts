@@ -215,6 +215,11 @@ describe('refusals', () => {
     expect(() => callers.snapshot(new FromModule())).toThrow('not registered');
   });
 
+  it('gives advice that can be followed for a class with no name', () => {
+    const codec = createCodec({ classes: [] });
+    expect(() => codec.snapshot(new (class {})())).toThrow('Call registerClass on it before');
+  });
+
   it('names the class whose expand throws', () => {
     class Box {}
     const expand = () => assert.fail('jammed');

@@ -245,9 +245,10 @@ export function notRegistered(prototype: object): Refusal {
   if (classOf(prototype) === undefined && name === 'Object') {
     return new Refusal('it inherits from another object, not from a class. Send a plain object.');
   }
+  const call = name === UNNAMED ? 'registerClass on it' : `registerClass(${name})`;
   return new Refusal(
     `it is an instance of ${name}, which is not registered. ` +
-      `Call registerClass(${name}) before the run starts, or send plain data.`,
+      `Call ${call} before the run starts, or send plain data.`,
   );
 }
 
@@ -256,11 +257,13 @@ function isNodes(prototype: object): boolean {
   return 'emit' in prototype || 'locked' in prototype || 'hasRef' in prototype;
 }
 
+const UNNAMED = 'an unnamed class';
+
 /** The name of the nearest class, for messages. */
 export function nameOf(start: object): string {
   for (let prototype = start; prototype !== null; prototype = Object.getPrototypeOf(prototype)) {
     const Class = classOf(prototype);
-    if (Class) return (typeof Class.name === 'string' && Class.name) || 'an unnamed class';
+    if (Class) return (typeof Class.name === 'string' && Class.name) || UNNAMED;
   }
   return 'Object';
 }
