@@ -7,6 +7,11 @@ export { move } from './serialize/values/move.js';
 export { registerClass } from './serialize/values/registry.js';
 export * from './skeletons/data/index.js';
 export * from './skeletons/data/sparse/index.js';
+export {
+  MasterWorker,
+  type JobContext,
+  type MasterWorkerOptions,
+} from './skeletons/master-worker.js';
 export { StreamDC, type StreamDCOptions } from './skeletons/stream-dc.js';
 export { Atomic, type AtomicOptions } from './topology/atomic.js';
 export type { Results } from './topology/edges/results.js';
@@ -15,6 +20,10 @@ export { Farm, type FarmOptions } from './topology/farm.js';
 export { Filter } from './topology/filter.js';
 export { Final } from './topology/final.js';
 export { Initial } from './topology/initial.js';
+export { Par } from './topology/par.js';
 export { Pipe } from './topology/pipe.js';
 export { Process, type ProcessOptions } from './topology/process.js';
+export { Ring, type RingNode } from './topology/ring.js';
 export type { RunOptions } from './topology/run-options.js';
+export { TreeDown } from './topology/tree-down.js';
+export { TreeUp } from './topology/tree-up.js';

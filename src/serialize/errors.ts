@@ -20,6 +20,7 @@ export type ErrorCode =
   | 'NOT_SERIALIZABLE'
   | 'PARTITION_LOST'
   | 'QUEUE_FULL'
+  | 'RING_BROKEN'
   | 'RUNTIME_CLOSED'
   | 'SCHEMA_MISMATCH'
   | 'SHAPE_MISMATCH'

@@ -49,7 +49,11 @@ export class Atomic<I, O> extends Process<I, O> {
   constructor(fn: (item: I) => O | PromiseLike<O>, options: AtomicOptions<I, NoInfer<O>> = {}) {
     is.check('Atomic: the first argument', fn, is.aFunction);
     is.checkOptions('Atomic', options, rules);
-    super(options.name, ONE_FOR_ONE);
+    const drops = (options.onError ?? 'fail') !== 'fail';
+    super(options.name, {
+      ...ONE_FOR_ONE,
+      irregular: drops ? 'an Atomic with `onError`' : undefined,
+    });
     this.#fn = fn;
     this.#options = { ...options };
   }

@@ -3,7 +3,7 @@ import { OssatureError } from '../serialize/errors.js';
 import { Fan } from './fan/fan.js';
 import type { Setting, Step } from './plan.js';
 import { fuse } from './planner.js';
-import { aProcess, Process, type ProcessOptions } from './process.js';
+import { aProcess, Process, traitsAround, type ProcessOptions } from './process.js';
 
 /** Settings of a `Farm`. */
 export interface FarmOptions<I> extends ProcessOptions {
@@ -17,7 +17,7 @@ export interface FarmOptions<I> extends ProcessOptions {
 
 /**
  * Copies of a worker that share a stream between them. Results keep the input's order, except that
- * a worker with a Filter inside emits as it goes.
+ * a worker with a Filter, a MasterWorker or a TreeDown inside emits as it goes.
  *
  * @example
  * await new Farm(new Atomic((x: number) => x * x)).run([1, 2, 3]).toArray(); // [1, 4, 9]
@@ -39,7 +39,7 @@ export class Farm<I, O> extends Process<I, O> {
         'Farm: the worker begins with an Initial, so it takes no input. Put the Initial before the Farm, in a Pipe.';
       throw new OssatureError('INVALID_TOPOLOGY', message);
     }
-    super(options.name, { ...worker.traits, depth: worker.traits.depth + 1 });
+    super(options.name, traitsAround([worker]));
     this.#worker = worker;
     this.#options = { ...options };
   }
@@ -47,14 +47,14 @@ export class Farm<I, O> extends Process<I, O> {
   /** @internal */
   plan(setting: Setting): Step[] {
     const { key } = this.#options;
-    const { hasFilter, hasSink } = this.traits;
+    const { hasFilter, hasSink, renumbers } = this.traits;
     const workers = setting.workers * (this.#options.workers ?? setting.planner.places);
     const ordered = setting.ordered ?? this.#options.ordered ?? true;
     const name = this.name ?? setting.name;
     // Workers with no state and no key cannot be told apart, so each of their stages is widened.
     if (!key && !hasFilter) return this.#worker.plan({ ...setting, workers, ordered, name });
 
-    const matched = ordered && !hasFilter && !hasSink;
+    const matched = ordered && !renumbers && !hasSink;
     const firstStage = setting.planner.stages.length;
     const inner = { workers: 1, ordered: matched ? true : undefined, name };
     const steps = fuse(this.#worker.plan({ ...setting, ...inner }));
@@ -65,7 +65,7 @@ export class Farm<I, O> extends Process<I, O> {
         workers,
         key,
         ordered: matched,
-        renumber: hasFilter,
+        renumber: renumbers,
       }),
     ];
   }

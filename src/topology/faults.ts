@@ -13,6 +13,7 @@ export function stageError(
   stage: string,
   index: number | undefined,
   cause: unknown,
+  detail?: string,
 ): StageError {
   // Such a cause already names its stage.
   if (cause instanceof StageError && code !== 'STAGE_FAILED') {
@@ -21,7 +22,12 @@ export function stageError(
   const message: unknown = Object(cause).message;
   const reason = typeof message === 'string' ? message : `it threw ${describe(cause)}`;
   const item = index === undefined ? '' : ` on item ${index}`;
-  return new StageError(code, `Stage "${stage}" failed${item}: ${reason}`, { stage, index, cause });
+  const where = detail === undefined ? item : `${item} (${detail})`;
+  return new StageError(code, `Stage "${stage}" failed${where}: ${reason}`, {
+    stage,
+    index,
+    cause,
+  });
 }
 
 /** Drops the item if `onError` allows; if not, gives the failure that ends the stream. */

@@ -20,7 +20,12 @@ export class Filter<I, O> extends Process<I, O> {
   constructor(fn: (inputs: AsyncIterable<I>) => AsyncIterable<O>, options: ProcessOptions = {}) {
     check('Filter: the first argument', fn, aFunction);
     checkOptions('Filter', options, { name: aName });
-    super(options.name, { ...ONE_FOR_ONE, hasFilter: true });
+    super(options.name, {
+      ...ONE_FOR_ONE,
+      hasFilter: true,
+      renumbers: true,
+      irregular: 'a Filter',
+    });
     this.#fn = fn;
   }
 

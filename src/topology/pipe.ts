@@ -1,16 +1,11 @@
-import { aName, check, checkOptions } from '../runtime/options.js';
+import { check } from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
 import type { PipeConstructor } from './pipe-types.js';
 import type { Setting, Step } from './plan.js';
-import { aProcess, Process, type ProcessOptions } from './process.js';
+import { within } from './planner.js';
+import { aProcess, popOptions, Process, traitsAround } from './process.js';
 
 type Stage = Process<never, unknown>;
-
-function isOptions(value: unknown): value is ProcessOptions {
-  return (
-    Object(value) === value && Object.getPrototypeOf(Object.getPrototypeOf(value) ?? {}) === null
-  );
-}
 
 function checkStages(stages: readonly Stage[]): void {
   const refuse = (message: string): never => {
@@ -42,25 +37,15 @@ export const Pipe = class Pipe extends Process<never, unknown> {
   readonly #stages: readonly Stage[];
 
   constructor(...args: unknown[]) {
-    const options = isOptions(args.at(-1)) ? (args.pop() as ProcessOptions) : {};
+    const { name } = popOptions('Pipe', args);
     const stages = args as Stage[];
-    checkOptions('Pipe', options, { name: aName });
     checkStages(stages);
-    super(options.name, {
-      hasSource: stages[0].traits.hasSource,
-      hasSink: stages[stages.length - 1].traits.hasSink,
-      hasFilter: stages.some((stage) => stage.traits.hasFilter),
-      depth: 1 + stages.reduce((depth, stage) => Math.max(depth, stage.traits.depth), 0),
-    });
+    super(name, traitsAround(stages));
     this.#stages = stages;
   }
 
   plan(setting: Setting): Step[] {
-    const inner = {
-      ...setting,
-      name: undefined,
-      group: this.name ?? setting.name ?? setting.group,
-    };
+    const inner = within(setting, this.name);
     return this.#stages.flatMap((stage) => stage.plan(inner));
   }
 } as unknown as PipeConstructor;

@@ -8,6 +8,8 @@ import type { RunOptions } from './run-options.js';
 
 /** A piece of a plan. Inside a Farm it may be connected many times in one run. */
 export interface Step {
+  /** The most times that any step inside it is connected; 1 if not given. */
+  readonly copies?: number;
   /** The one step that does the work of this step and then of `next`, if there is such a step. */
   fuse?(next: Step): Step | undefined;
   /** Sets up the operators that carry items from `input` to `output`. */
@@ -23,7 +25,7 @@ export interface Setting {
   readonly ordered: boolean | undefined;
   /** The name of the Farm directly around it, which an unnamed stage takes. */
   readonly name: string | undefined;
-  /** The name of the nearest Pipe around it, which goes before a name that is made up. */
+  /** The name of the nearest Pipe, Par or tree around it, which goes before a name that is made up. */
   readonly group: string | undefined;
 }
 

@@ -33,6 +33,11 @@ export class Planner implements StageRegistry {
   }
 }
 
+/** The setting of the parts of a skeleton that has several. */
+export function within(setting: Setting, name: string | undefined): Setting {
+  return { ...setting, name: undefined, group: name ?? setting.name ?? setting.group };
+}
+
 /** Joins every pair of neighbours that can be one step. */
 export function fuse(steps: readonly Step[]): Step[] {
   const fused: Step[] = [];

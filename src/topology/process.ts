@@ -1,5 +1,5 @@
 import type { OperatorFunction } from 'rxjs';
-import { check, type Rule } from '../runtime/options.js';
+import { aName, check, checkOptions, type Rule } from '../runtime/options.js';
 import type { RunStats } from '../runtime/stats.js';
 import { OssatureError } from '../serialize/errors.js';
 import { toOperator } from './edges/operator.js';
@@ -21,13 +21,56 @@ export interface Traits {
   readonly hasSource: boolean;
   /** It ends with a Final. */
   readonly hasSink: boolean;
-  /** There is a Filter in it, so it has state and its outputs do not match its inputs. */
+  /** There is a Filter in it, so it has state. */
   readonly hasFilter: boolean;
+  /** Its outputs cannot be matched to its inputs, so they are numbered afresh. */
+  readonly renumbers: boolean;
+  /** What in it keeps it from giving exactly one output for each input, if anything does. */
+  readonly irregular: string | undefined;
   readonly depth: number;
 }
 
 /** @internal */
-export const ONE_FOR_ONE: Traits = { hasSource: false, hasSink: false, hasFilter: false, depth: 0 };
+export const ONE_FOR_ONE: Traits = {
+  hasSource: false,
+  hasSink: false,
+  hasFilter: false,
+  renumbers: false,
+  irregular: undefined,
+  depth: 0,
+};
+
+/**
+ * The traits of a skeleton that holds `parts`, and whose ends are those of the first and the last.
+ *
+ * @internal
+ */
+export function traitsAround(parts: readonly Process<never, unknown>[]): Traits {
+  const traits = parts.map((part) => part.traits);
+  return {
+    hasSource: traits[0].hasSource,
+    hasSink: traits[traits.length - 1].hasSink,
+    hasFilter: traits.some(({ hasFilter }) => hasFilter),
+    renumbers: traits.some(({ renumbers }) => renumbers),
+    irregular: traits.find(({ irregular }) => irregular)?.irregular,
+    depth: 1 + traits.reduce((deepest, { depth }) => Math.max(deepest, depth), 0),
+  };
+}
+
+/**
+ * Takes the options off the end of a list of processes, if they are there.
+ *
+ * @internal
+ */
+export function popOptions(owner: string, args: unknown[]): ProcessOptions {
+  const last = args.at(-1);
+  const isPlain =
+    Object(last) === last &&
+    !Object.getPrototypeOf(Object.getPrototypeOf(last) ?? Object.prototype);
+  const options = isPlain ? (args.pop() as ProcessOptions) : {};
+  checkOptions(owner, options, { name: aName });
+  return options;
+}
 
 const MAX_NESTING = 1000;
 

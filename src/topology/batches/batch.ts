@@ -15,6 +15,7 @@ export interface Casualty {
   readonly step: number;
   readonly code: ErrorCode;
   readonly cause: unknown;
+  readonly detail?: string | undefined;
 }
 
 export interface Outcome {

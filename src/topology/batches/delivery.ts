@@ -52,9 +52,9 @@ export function deliver(
       output.put(outputs[position - faults], index, bytes / outputs.length);
       continue;
     }
-    const { step, code, cause } = casualties[faults++];
+    const { step, code, cause, detail } = casualties[faults++];
     const { stage, onError } = stages[step];
-    const error = stageError(code, stage.name, index, cause);
+    const error = stageError(code, stage.name, index, cause, detail);
     const failure = applyOnError(wiring, stage, onError, error, chunk.items[position]);
     if (failure) return failure;
   }

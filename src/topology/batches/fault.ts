@@ -6,6 +6,8 @@ export class Fault {
   constructor(
     readonly code: ErrorCode,
     readonly cause: unknown,
+    /** Says more of where in the stage it happened. */
+    readonly detail?: string,
   ) {}
 
   /** The fault that a throw from the function at `fn` stands for. */
@@ -15,8 +17,8 @@ export class Fault {
     return write ? new Fault(write.code, write) : new Fault('STAGE_FAILED', thrown);
   }
 
-  static of(code: ErrorCode, message: string): Fault {
-    return new Fault(code, new OssatureError(code, message));
+  static of(code: ErrorCode, message: string, detail?: string): Fault {
+    return new Fault(code, new OssatureError(code, message), detail);
   }
 
   static timeout(ms: number): Fault {

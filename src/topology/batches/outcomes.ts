@@ -97,6 +97,7 @@ export class Outcomes {
         position: position - this.reported,
         step,
         code: fault.code,
+        detail: fault.detail,
         thrown: codec.encodeThrown(fault.cause),
       }));
   }

@@ -43,6 +43,7 @@ export interface ItemFault {
   readonly step: number;
   readonly code: ErrorCode;
   readonly thrown: Packet;
+  readonly detail: string | undefined;
 }
 
 /** The outcome of the next `count` items of a batch. */

@@ -3,7 +3,7 @@ import type { StageStats } from '../../runtime/stats.js';
 import type { OnError } from '../faults.js';
 import type { Step, Wiring } from '../plan.js';
 import { connect } from '../planner.js';
-import { Dispatcher } from './dispatcher.js';
+import { Dispatcher, type DispatchSpec } from './dispatcher.js';
 import type { LanesConfig } from './protocol.js';
 
 /** More lanes than this would only cost memory: they are an upper bound on calls in flight. */
@@ -74,4 +74,33 @@ export class Segment implements Step {
     const job = { program: 'topology/batches/lanes.js', config, places, deadlines };
     wiring.add(new Dispatcher(wiring, { job, stages, lanes, ordered }, input, output));
   }
+}
+
+/** A stage whose program gives `Lanes` a function of its own, in place of the user's. */
+export interface ProgramStage extends Pick<DispatchSpec, 'lanes' | 'ordered' | 'onNotice'> {
+  readonly program: string;
+  readonly stage: StageStats;
+  /** The user's function that errors are put down to. */
+  readonly fn: number;
+  /** The most places that it can use. */
+  readonly members: number;
+  readonly peers: boolean;
+  /** What the program needs besides the `LanesConfig`. */
+  readonly config?: object;
+}
+
+export function dispatchTo(spec: ProgramStage): Step {
+  const { program, stage, fn, members, peers, ordered, onNotice } = spec;
+  const lanes = Math.min(spec.lanes, MAX_LANES);
+  const step = { fn, retries: 0, timeoutMs: undefined };
+  const steps = [{ ...step, drops: false }];
+  const config = { ...spec.config, steps, relay: false, shared: lanes > 1 };
+  const stages = [{ ...step, stage, onError: 'fail' as const }];
+  return {
+    connect(wiring, input, output) {
+      const job = { program, config, places: wiring.session.claim(members), peers };
+      stage.workers += lanes;
+      wiring.add(new Dispatcher(wiring, { job, stages, lanes, ordered, onNotice }, input, output));
+    },
+  };
 }

@@ -1,7 +1,8 @@
 import type { Channel } from '../../runtime/channel.js';
 import { Operator } from '../../runtime/scheduler.js';
 import type { Wiring } from '../plan.js';
-import type { FanSpec, Ledger } from './fan.js';
+import type { FanSpec } from './fan.js';
+import type { Ledger } from './ledger.js';
 
 /** How many results of a worker may wait for an older one from another. */
 const REORDER_ITEMS = 256;
@@ -15,7 +16,7 @@ export class Collector extends Operator {
 
   constructor(
     wiring: Wiring,
-    private readonly spec: FanSpec,
+    private readonly spec: Pick<FanSpec, 'ordered' | 'renumber'>,
     private readonly ledger: Ledger,
     private readonly workers: readonly Channel[],
     private readonly output: Channel,

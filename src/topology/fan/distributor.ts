@@ -5,7 +5,8 @@ import { Pace } from '../../runtime/pace.js';
 import { Operator } from '../../runtime/scheduler.js';
 import { stageError } from '../faults.js';
 import type { Wiring } from '../plan.js';
-import type { FanSpec, Ledger } from './fan.js';
+import type { FanSpec } from './fan.js';
+import type { Ledger } from './ledger.js';
 
 /** The first keys go to the workers in turn, which spreads a few keys better than a hash does. */
 const REMEMBERED_KEYS = 4096;

@@ -1,9 +1,10 @@
-import { Channel, type Failure } from '../../runtime/channel.js';
+import { Channel } from '../../runtime/channel.js';
 import { OssatureError } from '../../serialize/errors.js';
 import type { Step, Wiring } from '../plan.js';
 import { connect } from '../planner.js';
 import { Collector } from './collector.js';
 import { Distributor } from './distributor.js';
+import { Ledger } from './ledger.js';
 
 /** Each copy of a step has operators and actors of its own, so their number is limited. */
 const MAX_COPIES = 10_000;
@@ -20,22 +21,12 @@ export interface FanSpec {
   readonly renumber: boolean;
 }
 
-/** What the two ends of a fan share. */
-export interface Ledger {
-  /** In an ordered fan, each item's index, with the number of the worker that has it as the item. */
-  readonly routes: Channel;
-  /** Indexes of items in `routes` that a stage has dropped. */
-  readonly dropped: Set<number>;
-  /** The failure that was passed to every worker, to come out behind its results. */
-  upstream: Failure | undefined;
-}
-
 /** A Farm whose workers can be told apart: each is connected on its own. */
 export class Fan implements Step {
-  private readonly copies: number;
+  readonly copies: number;
 
   constructor(private readonly spec: FanSpec) {
-    const inner = spec.steps.map((step) => (step instanceof Fan ? step.copies : 1));
+    const inner = spec.steps.map((step) => step.copies ?? 1);
     this.copies = spec.workers * Math.max(...inner);
     if (this.copies > MAX_COPIES) {
       const message = `Farm "${spec.name}" has ${this.copies} workers with a key or a Filter, counting the Farms in and around it. The limit is ${MAX_COPIES}: lower \`workers\`.`;
@@ -45,7 +36,7 @@ export class Fan implements Step {
 
   connect(wiring: Wiring, input: Channel, output: Channel): void {
     const { spec } = this;
-    const ledger: Ledger = { routes: new Channel(), dropped: new Set(), upstream: undefined };
+    const ledger = new Ledger();
     const dropped = (index: number): void => {
       if (spec.ordered) ledger.dropped.add(index);
       output.writer?.wake();

@@ -1,8 +1,7 @@
-import { setImmediate } from 'node:timers';
 import * as limits from '../../runtime/batch-size.js';
 import { indexAt } from '../../runtime/chunk.js';
 import type { Actor, Surroundings } from '../../runtime/executor.js';
-import { Pace } from '../../runtime/pace.js';
+import { Turn } from '../../runtime/turn.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { weigh } from '../../serialize/values/weigh.js';
 import { Fault } from '../batches/fault.js';
@@ -19,7 +18,6 @@ const DONE = { done: true, value: undefined } as const;
 /** Runs one Filter's generator in a worker: batches in, batches out, each under credit. */
 class Generator implements Actor<ToFilter> {
   private readonly size = new limits.BatchSize();
-  private readonly pace = new Pace();
   private readonly arrived: Items[] = [];
   private batch: Items | undefined;
   private items: unknown[] = [];
@@ -40,9 +38,7 @@ class Generator implements Actor<ToFilter> {
   /** When the time that has not been reported began; 0 while waiting for the caller. */
   private busySince = 0;
   private flushAt = 0;
-  /** Resolves once the event loop has had its turn; set while the generator has been running. */
-  private turn: Promise<void> | undefined;
-  private turnEnd = 0;
+  private readonly turn: Turn;
   private readonly sleepers: (() => void)[] = [];
   private running: Promise<void> | undefined;
   private closed = false;
@@ -50,7 +46,11 @@ class Generator implements Actor<ToFilter> {
   constructor(
     private readonly fn: number,
     private readonly surroundings: Surroundings<FromFilter>,
-  ) {}
+  ) {
+    this.turn = new Turn(surroundings.marker, () => {
+      if (this.outputs.length > 0) this.flush();
+    });
+  }
 
   receive(message: ToFilter): void {
     if (message.type === 'start') return void (this.running = this.run());
@@ -78,11 +78,11 @@ class Generator implements Actor<ToFilter> {
     };
     let fault: Ending['fault'];
     try {
-      this.busySince = this.resume();
+      this.busySince = this.turn.resume();
       for await (const output of iterable(fn(inputs))) {
         if (this.halt || this.closed) break;
         this.keep(output);
-        if (this.credit <= 0 || this.isTurnOver()) await this.pause();
+        if (this.credit <= 0 || this.turn.isOver()) await this.pause();
         if (this.closed) break;
       }
     } catch (thrown) {
@@ -106,22 +106,21 @@ class Generator implements Actor<ToFilter> {
       throw thrown instanceof OssatureError ? new Fault(thrown.code, thrown) : thrown;
     }
     this.outputBytes += weigh(this.outputs[this.outputs.length - 1]);
-    if (!this.turn) this.resume();
     const full =
       this.outputs.length >= limits.MAX_BATCH_ITEMS || this.outputBytes >= limits.MAX_BATCH_BYTES;
     // An output after a quiet spell goes at once, since the generator may now block for long.
-    if (full || this.pace.tick() > this.flushAt) this.flush();
+    if (full || this.turn.tick() > this.flushAt) this.flush();
   }
 
   private next(): Promise<IteratorResult<unknown>> {
-    if (this.position >= this.items.length || this.closed || this.isTurnOver())
+    if (this.position >= this.items.length || this.closed || this.turn.isOver())
       return this.refill();
     this.taken++;
     return Promise.resolve({ done: false, value: this.items[this.position++] });
   }
 
   private async refill(): Promise<IteratorResult<unknown>> {
-    if (this.isTurnOver()) await this.pause();
+    if (this.turn.isOver()) await this.pause();
     if (this.position >= this.items.length && this.batchStart > 0) {
       this.size.record(this.position, performance.now() - this.batchStart, this.batch!.bytes);
       this.batchStart = 0;
@@ -190,31 +189,8 @@ class Generator implements Actor<ToFilter> {
     this.outputBytes = this.taken = 0;
   }
 
-  /** Notes that the generator is running, and gives the time. */
-  private resume(): number {
-    const { marker } = this.surroundings;
-    const now = this.pace.restart();
-    marker.enter(0, 0, 0);
-    if (this.turn) return now;
-    this.turnEnd = now + limits.TURN_MS;
-    this.turn = new Promise((resolve) =>
-      setImmediate(() => {
-        this.turn = undefined;
-        marker.leave();
-        if (this.outputs.length > 0) this.flush();
-        resolve();
-      }),
-    );
-    return now;
-  }
-
-  private isTurnOver(): boolean {
-    if (!this.turn) this.resume();
-    return this.pace.tick() > this.turnEnd;
-  }
-
   private async pause(): Promise<void> {
-    await this.turn;
+    await this.turn.next;
     await this.sleepWhile(() => this.credit <= 0);
   }
 
@@ -222,7 +198,7 @@ class Generator implements Actor<ToFilter> {
     const busyMs = this.busySince && performance.now() - this.busySince;
     this.busySince = 0;
     while (blocked() && !this.closed) await new Promise<void>((wake) => this.sleepers.push(wake));
-    this.busySince = this.resume() - busyMs;
+    this.busySince = this.turn.resume() - busyMs;
   }
 
   private rouse(): void {

@@ -1,0 +1,75 @@
+import { Channel } from '../runtime/channel.js';
+import { aFunction, aName, anInteger, check, checkOptions } from '../runtime/options.js';
+import type { UserFunction } from '../serialize/contract.js';
+import { StageError } from '../serialize/errors.js';
+import { dispatchTo } from '../topology/batches/segment.js';
+import type { Setting, Step } from '../topology/plan.js';
+import { ONE_FOR_ONE, Process, type ProcessOptions } from '../topology/process.js';
+import { Master } from './master-worker/master.js';
+
+/** What a job can do. Both functions copy their argument, and neither ever blocks. */
+export interface JobContext<J, R> {
+  /** Gives a result. */
+  emit: (result: R) => void;
+  /** Adds a job. */
+  spawn: (job: J) => void;
+}
+
+/** Settings of a `MasterWorker`. */
+export interface MasterWorkerOptions extends ProcessOptions {
+  /** How many jobs may be in progress at once; as many as there are threads by default. */
+  workers?: number;
+}
+
+/**
+ * Works through jobs that give results and new jobs, until none is waiting or running. The stream's
+ * items are the first jobs, and results come in no fixed order.
+ *
+ * @example
+ * const leaves = new MasterWorker<string, string>((path, { emit, spawn }) => {
+ *   if (path.length === 2) emit(path);
+ *   else for (const digit of '01') spawn(path + digit);
+ * });
+ * await leaves.run(['']).toArray(); // '00', '01', '10' and '11', in any order
+ */
+export class MasterWorker<J, R = unknown> extends Process<J, R> {
+  readonly #fn: UserFunction;
+  readonly #workers: number | undefined;
+
+  constructor(
+    fn: (job: J, context: JobContext<J, R>) => unknown,
+    options: MasterWorkerOptions = {},
+  ) {
+    check('MasterWorker: the first argument', fn, aFunction);
+    checkOptions('MasterWorker', options, { name: aName, workers: anInteger(1) });
+    super(options.name, { ...ONE_FOR_ONE, renumbers: true, irregular: 'a MasterWorker' });
+    this.#fn = fn;
+    this.#workers = options.workers;
+  }
+
+  /** @internal */
+  plan(setting: Setting): Step[] {
+    const { planner } = setting;
+    const stage = planner.addStage('MasterWorker', setting, this.name, this.#fn);
+    const lanes = setting.workers * (this.#workers ?? planner.places);
+    const workers = dispatchTo({
+      program: 'skeletons/master-worker/program.js',
+      stage,
+      fn: planner.addFunction(stage, this.#fn),
+      lanes,
+      ordered: false,
+      members: lanes,
+      peers: false,
+      onNotice: (late) => {
+        const message = `Stage "${stage.name}" called \`${late}\` after its job had ended. Await all of a job's work before returning from it.`;
+        throw new StageError('INVALID_ARGUMENT', message, { stage: stage.name });
+      },
+    });
+    const connect: Step['connect'] = (wiring, input, output) => {
+      const [jobs, outcomes] = [new Channel(), new Channel()];
+      wiring.add(new Master(wiring, stage, { input, jobs, outcomes, output }));
+      workers.connect(wiring, jobs, outcomes);
+    };
+    return [{ connect }];
+  }
+}

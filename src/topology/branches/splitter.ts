@@ -1,0 +1,64 @@
+import { MAX_BATCH_BYTES } from '../../runtime/batch-size.js';
+import type { Channel, Failure } from '../../runtime/channel.js';
+import { indexAt, sliceChunk, type Chunk } from '../../runtime/chunk.js';
+import { describe } from '../../runtime/options.js';
+import { Operator } from '../../runtime/scheduler.js';
+import { OssatureError } from '../../serialize/errors.js';
+import type { Ledger } from '../fan/ledger.js';
+import { stageError } from '../faults.js';
+import type { Wiring } from '../plan.js';
+import type { Branching } from './branches.js';
+
+/**
+ * Gives every item, or a part of it, to every branch at once. So whatever a join waits for is
+ * already in its branch, and a full branch cannot cause a deadlock.
+ */
+export class Splitter extends Operator {
+  constructor(
+    wiring: Wiring,
+    private readonly how: Branching,
+    private readonly ledger: Ledger,
+    private readonly input: Channel,
+    private readonly branches: readonly Channel[],
+  ) {
+    super(wiring.scheduler, [input], branches);
+  }
+
+  protected pump(): void {
+    const { input, branches } = this;
+    // A branch with small batches holds as many items as the one with the largest wants.
+    let [wanted, longest, heaviest] = [1, 0, 0];
+    for (const { demand, size, bytes } of branches) {
+      wanted = Math.max(wanted, demand);
+      longest = Math.max(longest, size);
+      heaviest = Math.max(heaviest, bytes);
+    }
+    let failure: Failure | undefined;
+    if (input.size > 0 && longest < wanted && heaviest < MAX_BATCH_BYTES) {
+      failure = this.split(input.read(wanted - longest));
+      this.wake();
+    }
+    if (failure || input.drained) {
+      return this.finish((this.ledger.upstream = failure ?? input.failure));
+    }
+    for (const branch of branches) branch.upcoming = input.size + input.upcoming;
+    input.demand = wanted;
+  }
+
+  private split(chunk: Chunk): Failure | undefined {
+    const { branches } = this;
+    if (this.how.enter === 'copy') {
+      for (const branch of branches) branch.write({ ...chunk, items: chunk.items.slice() });
+      return undefined;
+    }
+    const bad = chunk.items.findIndex((x) => !Array.isArray(x) || x.length !== branches.length);
+    const good = bad < 0 ? chunk : sliceChunk(chunk, 0, bad);
+    branches.forEach((branch, i) => {
+      branch.write({ ...good, items: good.items.map((tuple) => (tuple as unknown[])[i]) });
+    });
+    if (bad < 0) return undefined;
+    const message = `It needs an array of ${branches.length} parts, one for each child, but got ${describe(chunk.items[bad])}.`;
+    const cause = new OssatureError('SHAPE_MISMATCH', message);
+    return { error: stageError(cause.code, this.how.name, indexAt(chunk, bad), cause) };
+  }
+}

@@ -1,0 +1,47 @@
+import { aFunction, aName, check, checkOptions } from '../runtime/options.js';
+import type { UserFunction } from '../serialize/contract.js';
+import { dispatchTo } from './batches/segment.js';
+import type { Setting, Step } from './plan.js';
+import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
+
+/** A node's view of its ring. */
+export interface RingNode {
+  /** From 0. The left neighbour is `index - 1` and the right one `index + 1`, around the ring. */
+  readonly index: number;
+  readonly size: number;
+  /** Sends one value to each neighbour, and gives what each neighbour sent to this node. */
+  exchange<L = undefined, R = undefined>(values: {
+    left?: L;
+    right?: R;
+  }): Promise<{ left: R; right: L }>;
+}
+
+/**
+ * Runs one node for each part of an item, in a ring whose neighbours can exchange values. The
+ * output is the array of the nodes' results.
+ *
+ * @example
+ * const shift = new Ring(async (part: string, node) => (await node.exchange({ right: part })).left);
+ * await shift.run([['a', 'b', 'c']]).toArray(); // [['c', 'a', 'b']]
+ */
+export class Ring<I, O> extends Process<readonly I[], O[]> {
+  readonly #fn: UserFunction;
+
+  constructor(fn: (part: I, node: RingNode) => O | PromiseLike<O>, options: ProcessOptions = {}) {
+    check('Ring: the first argument', fn, aFunction);
+    checkOptions('Ring', options, { name: aName });
+    super(options.name, ONE_FOR_ONE);
+    this.#fn = fn;
+  }
+
+  /** @internal */
+  plan(setting: Setting): Step[] {
+    const { planner, workers: lanes, ordered = true } = setting;
+    const stage = planner.addStage('Ring', setting, this.name, this.#fn);
+    const fn = planner.addFunction(stage, this.#fn);
+    const program = 'topology/ring/program.js';
+    return [
+      dispatchTo({ program, stage, fn, lanes, ordered, members: planner.places, peers: true }),
+    ];
+  }
+}
