@@ -1,39 +1,69 @@
 import fc from 'fast-check';
-import { Atomic, Farm, Filter, Pipe, StreamDC } from 'ossature';
-import { expect, it } from 'vitest';
+import {
+  Atomic,
+  Farm,
+  Filter,
+  MasterWorker,
+  Par,
+  Pipe,
+  Ring,
+  StreamDC,
+  TreeDown,
+  TreeUp,
+} from 'ossature';
+import { expect, it, onTestFinished, vi } from 'vitest';
+import { Channel } from '../../dist/runtime/channel.js';
 import { onThreads, range } from '../runtimes.js';
 
 const mix = (x, k) => (x * 31 + k) % 10_007;
 const small = fc.integer({ min: 1, max: 5 });
 
+const REGULAR = ['map', 'async', 'split', 'ring'];
+const some = (tree) => fc.array(tree, { minLength: 1, maxLength: 3 });
+
+function skeletons(tree, regular, ordered) {
+  return [
+    fc.record({ kind: fc.constant('pipe'), stages: some(tree) }),
+    fc.record({
+      kind: fc.constant('farm'),
+      worker: tree,
+      workers: fc.option(fc.integer({ min: 1, max: 3 }), { nil: undefined }),
+      keyed: fc.boolean(),
+      ordered,
+    }),
+    fc.record({ kind: fc.constantFrom('par', 'up'), stages: some(regular) }),
+  ];
+}
+
+const fold = (parts) => parts.reduce((a, b) => mix(a, b), 0);
+const fork = (n) => (x) => range(n).map((i) => mix(x, i));
+
 // `free` trees may lose order, so they hold nothing that depends on it.
 function trees(free) {
   return fc.letrec((tie) => ({
     leaf: fc.record({
-      kind: fc.constantFrom('map', 'async', 'skip', 'flaky', 'split', free ? 'spread' : 'scan'),
+      kind: fc.constantFrom(...REGULAR, 'skip', 'flaky', ...(free ? ['spread', 'jobs'] : ['scan'])),
       k: small,
     }),
+    regular: fc.oneof(
+      { maxDepth: 2 },
+      fc.record({ kind: fc.constantFrom(...REGULAR), k: small }),
+      // Where tuples are formed order is kept, whatever a Farm says.
+      ...skeletons(tie('regular'), tie('regular'), fc.boolean()),
+    ),
     tree: fc.oneof(
-      { maxDepth: 4, depthSize: 'large' },
+      { maxDepth: 3, depthSize: 'large' },
       tie('leaf'),
-      fc.record({
-        kind: fc.constant('pipe'),
-        stages: fc.array(tie('tree'), { minLength: 1, maxLength: 3 }),
-      }),
-      fc.record({
-        kind: fc.constant('farm'),
-        worker: tie('tree'),
-        workers: fc.option(fc.integer({ min: 1, max: 3 }), { nil: undefined }),
-        keyed: fc.boolean(),
-        ordered: free ? fc.boolean() : fc.constant(true),
-      }),
+      ...skeletons(tie('tree'), tie('regular'), free ? fc.boolean() : fc.constant(true)),
+      ...(free ? [fc.record({ kind: fc.constant('down'), stages: some(tie('tree')) })] : []),
     ),
   })).tree;
 }
 
 function hasState(tree) {
-  if (tree.kind === 'pipe') return tree.stages.some(hasState);
-  return tree.kind === 'farm' ? hasState(tree.worker) : tree.kind === 'scan';
+  return (
+    tree.kind === 'scan' || [...(tree.stages ?? []), tree.worker].some((x) => x && hasState(x))
+  );
 }
 
 function build(tree) {
@@ -70,6 +100,26 @@ function build(tree) {
         for await (const x of inputs) if (x % 5 > 0) yield (state = mix(state, x));
         yield state;
       });
+    case 'ring':
+      return new Pipe(
+        new Atomic(fork(k)),
+        new Ring(async (x, node) => mix(x, (await node.exchange({ right: x })).left)),
+        new Atomic(fold),
+      );
+    case 'jobs':
+      return new MasterWorker(
+        (x, { emit, spawn }) => (x < 6000 ? emit(x) : [2, 3].forEach((n) => spawn(x >> n))),
+        { workers: k },
+      );
+    case 'par':
+      return new Pipe(new Par(...tree.stages.map(build)), new Atomic(fold));
+    case 'up':
+      return new Pipe(
+        new Atomic(fork(tree.stages.length)),
+        new TreeUp(tree.stages.map(build), new Atomic(fold)),
+      );
+    case 'down':
+      return new TreeDown(new Atomic(fork(tree.stages.length)), tree.stages.map(build));
     case 'pipe':
       return new Pipe(...tree.stages.map(build));
     case 'farm':
@@ -98,6 +148,18 @@ function evaluate(tree, items) {
       return items.flatMap((x) => range(x % 3).map((i) => mix(x, i)));
     case 'scan':
       return [...items.filter((x) => x % 5 > 0).map((x) => (state = mix(state, x))), state];
+    case 'ring':
+      return items.map(fork(k)).map((xs) => fold(xs.map((x, i) => mix(x, xs.at(i - 1)))));
+    case 'jobs':
+      return items.flatMap((x) => (x < 6000 ? [x] : [x >> 2, x >> 3]));
+    case 'par':
+    case 'up':
+    case 'down': {
+      const part = (i) => (tree.kind === 'par' ? items : items.map((x) => mix(x, i)));
+      const outputs = tree.stages.map((stage, i) => evaluate(stage, part(i)));
+      if (tree.kind === 'down') return outputs.flat();
+      return items.map((_, at) => fold(outputs.map((output) => output[at])));
+    }
     case 'pipe':
       return tree.stages.reduce((from, stage) => evaluate(stage, from), items);
     case 'farm':
@@ -105,7 +167,7 @@ function evaluate(tree, items) {
   }
 }
 
-const streams = fc.oneof(fc.nat(8), fc.nat(1500)).map((n) => range(n).map((i) => mix(i * i, n)));
+const streams = fc.oneof(fc.nat(8), fc.nat(600)).map((n) => range(n).map((i) => mix(i * i, n)));
 const settings = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 40) };
 const sorted = (items) => items.toSorted((a, b) => a - b);
 
@@ -117,6 +179,24 @@ onThreads([0, 1, 2, 5], (runtime) => {
       }),
       settings,
     ));
+
+  it('cannot deadlock when every buffer holds one item', () => {
+    // Each channel starts with credit for one item, and here it never gets more.
+    const frozen = vi.spyOn(Channel.prototype, 'demand', 'set').mockImplementation(() => {});
+    onTestFinished(() => frozen.mockRestore());
+    return fc.assert(
+      fc.asyncProperty(
+        trees(true),
+        fc.array(fc.nat(10_006), { maxLength: 40 }),
+        async (tree, items) => {
+          const results = await build(tree).run(items, { runtime, maxBuffered: 1 }).toArray();
+          expect(sorted(results)).toEqual(sorted(evaluate(tree, items)));
+          expect(frozen).toHaveBeenCalled();
+        },
+      ),
+      settings,
+    );
+  });
 
   it('gives the same items where order is free', () =>
     fc.assert(

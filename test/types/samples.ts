@@ -1,5 +1,19 @@
 // Compiled, never run. Each @ts-expect-error fails the test if its line does compile.
-import { Atomic, Farm, Filter, Final, Initial, Pipe, StreamDC, type Process } from 'ossature';
+import {
+  Atomic,
+  Farm,
+  Filter,
+  Final,
+  Initial,
+  MasterWorker,
+  Par,
+  Pipe,
+  Ring,
+  StreamDC,
+  TreeDown,
+  TreeUp,
+  type Process,
+} from 'ossature';
 import { of, type Observable } from 'rxjs';
 import { z } from 'zod';
 
@@ -93,3 +107,60 @@ new StreamDC<number, string>({
   // @ts-expect-error combine gives what solve gives
   combine: () => 1,
 });
+
+const words = new Initial(['a']);
+const sink = new Final((n: number) => n);
+await new Pipe(
+  words,
+  new Par(new Atomic((word) => word.length), new Atomic((word) => word.toUpperCase())),
+  new TreeUp(
+    [new Atomic((n) => n > 0), new Atomic((word) => [word])],
+    new Atomic(([flag, list]) => (flag ? list : [])),
+  ),
+  new Ring(async (word, node) => (await node.exchange({ left: word.length, right: word })).right),
+  new TreeDown(new Atomic((sizes) => [sizes[0], String(sizes)] as const), [
+    new Atomic((n) => n * 2),
+    new Atomic((text) => text.length),
+  ]),
+  new MasterWorker<number, bigint>((n, { emit, spawn }) => (n > 1 ? spawn(n - 1) : emit(1n))),
+  new Final((big) => typeOf(big).is<bigint>()),
+).start();
+typeOf(new Par(length, new Atomic((s: string) => s), { name: 'both' })).is<
+  Process<string, [number, string]>
+>();
+typeOf(new Par(sink, sink)).is<Process<number, void>>();
+typeOf(new Par(half, half, half, half, half, half, half)).is<
+  Process<number, [number, number, number, number, number, number, number]>
+>();
+typeOf(new Par(...[half, half].map((stage) => stage))).is<Process<number, number[]>>();
+typeOf(new TreeDown(new Atomic((n: number) => [n, `${n}`]), [half, length])).is<
+  Process<number, number>
+>();
+typeOf(new TreeDown(new Par(length, length), [sink, new Atomic(String)])).is<
+  Process<string, string>
+>();
+await new Par(new Pipe(words, length, sink), new Pipe(words, length, sink)).start();
+
+// @ts-expect-error the branches take different items
+new Par(length, half).run([1]);
+// @ts-expect-error the second child takes a number
+new TreeDown(new Atomic((s: string) => [s, s] as const), [length, half]);
+// @ts-expect-error the root takes other parts
+new TreeUp([length, half], new Atomic(([a, b]: [string, number]) => a + b));
+// @ts-expect-error a Ring takes arrays
+new Pipe(length, new Ring((n: number) => n));
+// @ts-expect-error a job is a number
+new MasterWorker<number, string>((_, { spawn }) => spawn('1'));
+
+const up = new TreeUp([length, half], new Atomic(([a, b]) => a + b));
+typeOf(await up.run([['a', 1]]).toArray()).is<number[]>();
+new Pipe(new Atomic((n: number) => [`${n}`, n] as const), up);
+new TreeUp(
+  [half, half].map((stage) => stage),
+  new Atomic((parts) => typeOf(parts).is<number[]>()),
+);
+new TreeDown(new Atomic((n: number) => [n, n].map((x) => x)), [half, half]);
+// @ts-expect-error the parts are the wrong way round
+up.run([[1, 'a']]);
+// @ts-expect-error there is a part with no child
+new TreeDown(new Atomic((n: number) => [n, n] as const), [half]);

@@ -1,12 +1,12 @@
 import type { Process, ProcessOptions } from '../process.js';
 
-// Branches are spelt out, since only then can the compiler infer the parameters of their lambdas.
-// The last signature of each interface takes any number whose types are already known.
-
 type Any = Process<never, unknown>;
-type InputOf<P> = P extends Process<infer I, unknown> ? I : never;
 type OutputOf<P> = P extends Process<never, infer O> ? O : never;
-type Inputs<Ps> = { -readonly [K in keyof Ps]: InputOf<Ps[K]> };
+/** One child for each part of a tuple. */
+type Taking<Parts> = { readonly [K in keyof Parts]: Process<Parts[K], unknown> };
+/** Says the same of the first six, in the one form from which lambdas get their parameter types. */
+// prettier-ignore
+type Slots<P extends readonly unknown[]> = readonly [Process<P[0], unknown>?, Process<P[1], unknown>?, Process<P[2], unknown>?, Process<P[3], unknown>?, Process<P[4], unknown>?, Process<P[5], unknown>?, ...Any[]];
 type Outputs<Ps> = { -readonly [K in keyof Ps]: OutputOf<Ps[K]> };
 /** What every branch takes. */
 type Shared<Ps extends Any[]> = Ps[number] extends Process<infer I, unknown> ? I : never;
@@ -23,6 +23,8 @@ type Kept<O> = O extends void ? (void extends O ? never : O) : O;
 /** A Process has a `name` too, and one that does not fit must not pass for the options. */
 export type TrailingOptions = ProcessOptions & { run?: never };
 
+// Branches are spelt out, since only then can the compiler infer the parameters of their lambdas.
+// The last signature takes any number whose types are already known.
 // prettier-ignore
 export interface ParConstructor {
   new <I, O1>(a: Process<I, O1>): Process<I, Tuple<[O1]>>;
@@ -41,27 +43,20 @@ export interface ParConstructor {
   readonly prototype: Any;
 }
 
-// prettier-ignore
 export interface TreeDownConstructor {
-  new <I, I1, O1>(root: Process<I, readonly [I1]>, children: readonly [Process<I1, O1>], options?: ProcessOptions): Process<I, Merged<O1>>;
-  new <I, I1, I2, O1, O2>(root: Process<I, readonly [I1, I2]>, children: readonly [Process<I1, O1>, Process<I2, O2>], options?: ProcessOptions): Process<I, Merged<O1 | O2>>;
-  new <I, I1, I2, I3, O1, O2, O3>(root: Process<I, readonly [I1, I2, I3]>, children: readonly [Process<I1, O1>, Process<I2, O2>, Process<I3, O3>], options?: ProcessOptions): Process<I, Merged<O1 | O2 | O3>>;
-  new <I, I1, I2, I3, I4, O1, O2, O3, O4>(root: Process<I, readonly [I1, I2, I3, I4]>, children: readonly [Process<I1, O1>, Process<I2, O2>, Process<I3, O3>, Process<I4, O4>], options?: ProcessOptions): Process<I, Merged<O1 | O2 | O3 | O4>>;
-  new <I, I1, I2, I3, I4, I5, O1, O2, O3, O4, O5>(root: Process<I, readonly [I1, I2, I3, I4, I5]>, children: readonly [Process<I1, O1>, Process<I2, O2>, Process<I3, O3>, Process<I4, O4>, Process<I5, O5>], options?: ProcessOptions): Process<I, Merged<O1 | O2 | O3 | O4 | O5>>;
-  new <I, I1, I2, I3, I4, I5, I6, O1, O2, O3, O4, O5, O6>(root: Process<I, readonly [I1, I2, I3, I4, I5, I6]>, children: readonly [Process<I1, O1>, Process<I2, O2>, Process<I3, O3>, Process<I4, O4>, Process<I5, O5>, Process<I6, O6>], options?: ProcessOptions): Process<I, Merged<O1 | O2 | O3 | O4 | O5 | O6>>;
-  new <I, P, O>(root: Process<I, readonly P[]>, children: readonly Process<P, O>[], options?: ProcessOptions): Process<I, Merged<O>>;
-  new <I, const Ps extends readonly Any[]>(root: Process<I, Readonly<Inputs<Ps>>>, children: Ps, options?: ProcessOptions): Process<I, Merged<OutputOf<Ps[number]>>>;
+  new <I, Parts extends readonly unknown[] | [], const Children extends readonly Any[]>(
+    root: Process<I, Parts>,
+    children: Children & Slots<Parts> & NoInfer<Taking<Parts>>,
+    options?: ProcessOptions,
+  ): Process<I, Merged<OutputOf<Children[number]>>>;
   readonly prototype: Any;
 }
 
-// prettier-ignore
 export interface TreeUpConstructor {
-  new <I1, O1, O>(children: readonly [Process<I1, O1>], root: Process<[O1], O>, options?: ProcessOptions): Process<readonly [I1], O>;
-  new <I1, I2, O1, O2, O>(children: readonly [Process<I1, O1>, Process<I2, O2>], root: Process<[O1, O2], O>, options?: ProcessOptions): Process<readonly [I1, I2], O>;
-  new <I1, I2, I3, O1, O2, O3, O>(children: readonly [Process<I1, O1>, Process<I2, O2>, Process<I3, O3>], root: Process<[O1, O2, O3], O>, options?: ProcessOptions): Process<readonly [I1, I2, I3], O>;
-  new <I1, I2, I3, I4, O1, O2, O3, O4, O>(children: readonly [Process<I1, O1>, Process<I2, O2>, Process<I3, O3>, Process<I4, O4>], root: Process<[O1, O2, O3, O4], O>, options?: ProcessOptions): Process<readonly [I1, I2, I3, I4], O>;
-  new <I1, I2, I3, I4, I5, O1, O2, O3, O4, O5, O>(children: readonly [Process<I1, O1>, Process<I2, O2>, Process<I3, O3>, Process<I4, O4>, Process<I5, O5>], root: Process<[O1, O2, O3, O4, O5], O>, options?: ProcessOptions): Process<readonly [I1, I2, I3, I4, I5], O>;
-  new <I1, I2, I3, I4, I5, I6, O1, O2, O3, O4, O5, O6, O>(children: readonly [Process<I1, O1>, Process<I2, O2>, Process<I3, O3>, Process<I4, O4>, Process<I5, O5>, Process<I6, O6>], root: Process<[O1, O2, O3, O4, O5, O6], O>, options?: ProcessOptions): Process<readonly [I1, I2, I3, I4, I5, I6], O>;
-  new <const Ps extends readonly Any[], O>(children: Ps, root: Process<Outputs<Ps>, O>, options?: ProcessOptions): Process<Readonly<Inputs<Ps>>, O>;
+  new <Parts extends readonly unknown[], const Children extends readonly Any[], O>(
+    children: Children & Slots<Parts> & Taking<Parts>,
+    root: Process<NoInfer<Outputs<Children>>, O>,
+    options?: ProcessOptions,
+  ): Process<Parts, O>;
   readonly prototype: Any;
 }
