@@ -5,6 +5,11 @@ export { curry, type Curried } from './serialize/functions/curry.js';
 export { fromModule, type ModuleFunctions } from './serialize/functions/from-module.js';
 export { move } from './serialize/values/move.js';
 export { registerClass } from './serialize/values/registry.js';
+export {
+  BranchAndBound,
+  type BranchAndBoundOptions,
+  type BranchAndBoundResult,
+} from './skeletons/branch-and-bound.js';
 export * from './skeletons/data/index.js';
 export * from './skeletons/data/sparse/index.js';
 export {

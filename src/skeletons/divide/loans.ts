@@ -1,7 +1,6 @@
 import type { Surroundings } from '../../runtime/executor.js';
-import type { Packet } from '../../serialize/contract.js';
-import type { OssatureError } from '../../serialize/errors.js';
 import { Fault } from '../../topology/batches/fault.js';
+import { Freight } from '../peers/freight.js';
 import type { Pools, Span, Tree } from './pools.js';
 import type { BetweenSolvers, Repayment } from './protocol.js';
 
@@ -19,13 +18,15 @@ export class Loans {
   /** By lender, then by the lender's number for the loan. */
   private readonly borrowed = new Map<number, Map<number, Tree>>();
   private lastId = 0;
-  private warned = false;
+  private readonly freight: Freight;
 
   constructor(
-    private readonly stage: string,
+    stage: string,
     private readonly pools: Pools,
     private readonly surroundings: Surroundings<unknown, BetweenSolvers>,
-  ) {}
+  ) {
+    this.freight = new Freight(stage, surroundings.revived.codec);
+  }
 
   /** Lends the largest subproblems that can be spared, and says whether there were any. */
   lend(thief: number): boolean {
@@ -40,10 +41,9 @@ export class Loans {
 
     const { node, to } = span;
     const from = to - count;
-    const encoded = this.surroundings.revived.codec.encode(node.problems.slice(from, to), 'copy');
-    if (encoded.refused.length > 0) {
+    const encoded = this.freight.pack('subproblem', node.problems.slice(from, to), 'copy');
+    if (!encoded) {
       span.kept = true;
-      this.warn('subproblem', encoded.refused[0].error);
       return false;
     }
     span.to = from;
@@ -70,12 +70,9 @@ export class Loans {
       dead: false,
       steals: 1,
       solved: (solutions) => {
-        const { packet, transfer, refused } = codec.encode(solutions, 'give');
-        if (refused.length === 0) {
-          return repay({ type: 'solved', packet, steals: tree.steals }, transfer);
-        }
-        this.warn('solution', refused[0].error);
-        repay({ type: 'declined' });
+        const encoded = this.freight.pack('solution', solutions, 'give');
+        if (!encoded) return repay({ type: 'declined' });
+        repay({ type: 'solved', packet: encoded.packet, steals: tree.steals }, encoded.transfer);
       },
       failed: ({ code, cause }) => {
         this.abandon(tree);
@@ -83,7 +80,7 @@ export class Loans {
       },
     };
     this.borrowed.set(lender, loans.set(loan, tree));
-    const problems = this.decode('subproblem', packet);
+    const problems = this.freight.unpack('subproblem', packet);
     if (!problems) return repay({ type: 'declined' });
     // A peer is waiting for these, so they go ahead of the stream's own problems.
     this.pools.unopened.unshift(this.pools.plant(tree, problems, lineage));
@@ -99,7 +96,7 @@ export class Loans {
     if (repayment.type === 'failed') {
       return node.tree.failed(new Fault(repayment.code, codec.decodeThrown(repayment.thrown)));
     }
-    const solutions = this.decode('solution', repayment.packet);
+    const solutions = this.freight.unpack('solution', repayment.packet);
     if (!solutions) return this.reclaim(loan);
     node.tree.steals += repayment.steals;
     solutions.forEach((solution, i) => this.pools.deliver(node, from + i, solution));
@@ -139,19 +136,5 @@ export class Loans {
     const message =
       'A subproblem that was sent with move() did not come back from another solver. Leave out move() to have it solved again.';
     span.node.tree.failed(Fault.of('ITEM_LOST', message));
-  }
-
-  private decode(what: string, packet: Packet): unknown[] | undefined {
-    const refused = new Map<number, OssatureError>();
-    const values = this.surroundings.revived.codec.decode(packet, refused);
-    for (const error of refused.values()) this.warn(what, error);
-    return refused.size === 0 ? values : undefined;
-  }
-
-  private warn(what: string, error: OssatureError): void {
-    if (this.warned) return;
-    this.warned = true;
-    const message = `Stage "${this.stage}" cannot share its work between solvers, since a ${what} cannot be sent: ${error.message}`;
-    process.emitWarning(message, { type: 'OssatureWarning', code: error.code });
   }
 }

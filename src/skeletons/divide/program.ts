@@ -5,15 +5,10 @@ import { Pace } from '../../runtime/pace.js';
 import type { Fault } from '../../topology/batches/fault.js';
 import { Lanes } from '../../topology/batches/lanes.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
-import { Lifelines } from '../peers/lifelines.js';
+import { Lifelines, PATIENCE_MS, SMALL_MS } from '../peers/lifelines.js';
 import { Loans } from './loans.js';
 import { Pools, type Tree } from './pools.js';
 import type { BetweenSolvers, SolverConfig } from './protocol.js';
-
-/** Work that takes less than this is not worth a message. */
-const SMALL_MS = 0.25;
-/** After meeting such work, a solver works this long on its own before it lends again. */
-const PATIENCE_MS = 1;
 
 /** One solver of a StreamDC. The stream's problems reach it as the items of ordinary batches. */
 class Solver implements Actor<ToLanes, BetweenSolvers> {

@@ -1,3 +1,8 @@
+/** Work that takes less than this is not worth a message. */
+export const SMALL_MS = 0.25;
+/** After meeting such work, a solver works this long on its own before it shares again. */
+export const PATIENCE_MS = 1;
+
 /** The messages by which peers ask for work. They are the same for every kind of solver. */
 export interface Appetite {
   readonly type: 'hungry' | 'sated';
@@ -9,8 +14,9 @@ export interface Appetite {
  * therefore sends nothing, and work reaches any of n peers in log2(n) hops.
  */
 export class Lifelines {
-  private readonly victims: number[] = [];
-  private readonly thieves: number[] = [];
+  /** The peers that this one asks, and those that ask it. */
+  readonly victims: number[] = [];
+  readonly thieves: number[] = [];
   /** The thieves whose requests stand here. All start out idle, so all requests stand at first. */
   private readonly hungry: Set<number>;
   /** The victims where this peer's request stands. */

@@ -1,0 +1,60 @@
+import { TURN_MS } from '../../runtime/batch-size.js';
+import type { Lifelines } from '../peers/lifelines.js';
+import type { Search } from './search.js';
+
+/** The most nodes in one gift. */
+const GIFT_NODES = 64;
+/** After gifts that took t, a solver makes none for this many times t: to idle peers, and to busy ones. */
+const FEEDING_PAUSE = 4;
+const MIXING_PAUSE = 50;
+/** The gap between a solver's reports of quality doubles, up to this, while they bring it nothing. */
+const MAX_REPORT_GAP_MS = 4 * TURN_MS;
+
+/** Decides when one solver gives nodes away: to peers that have none, and to those that have worse. */
+export class Exchange {
+  /** No peer is fed before this time. */
+  feedAt = 0;
+  private mixAt = 0;
+  private reportAt = 0;
+  private reportGapMs = 0;
+  private reports = 0;
+
+  constructor(private readonly lifelines: Lifelines) {}
+
+  /** Meets standing requests, as far as the pool allows. */
+  feed(search: Search): void {
+    const { lifelines } = this;
+    const { pool, pending } = search.explorer;
+    lifelines.withdraw();
+    if (lifelines.thief === undefined || search.solitary || pool.size < (pending ? 1 : 2)) return;
+    const start = performance.now();
+    for (let thief; (thief = lifelines.thief) !== undefined;) {
+      if (!search.give(thief, GIFT_NODES, Infinity, true)) break;
+      lifelines.fed(thief);
+    }
+    const end = performance.now();
+    this.feedAt = end + Math.min(TURN_MS, FEEDING_PAUSE * (end - start));
+  }
+
+  /** Tells one peer, a different one each time, how good this solver's nodes are. */
+  report(search: Search, now: number): void {
+    const { topKey: key, room } = search.explorer.pool;
+    if (!search.shared || now < this.reportAt || room <= 0) return;
+    const { victims } = this.lifelines;
+    search.send(victims[this.reports++ % victims.length], { type: 'quality', key, room });
+    this.reportAt = now + this.reportGapMs;
+    this.reportGapMs = Math.min(MAX_REPORT_GAP_MS, 2 * this.reportGapMs + 1);
+  }
+
+  /** Answers a report with half of the nodes that are better than all of the peer's. */
+  mix(search: Search, peer: number, key: number, room: number): void {
+    const start = performance.now();
+    if (start < this.mixAt || !search.give(peer, Math.min(room, GIFT_NODES), key, false)) return;
+    this.mixAt = start + MIXING_PAUSE * (performance.now() - start);
+  }
+
+  /** A peer has given this solver nodes. */
+  received(): void {
+    this.reportAt = this.reportGapMs = 0;
+  }
+}

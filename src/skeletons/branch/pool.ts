@@ -1,0 +1,132 @@
+import { getHeapStatistics } from 'node:v8';
+import { Heap, type Order } from './heap.js';
+
+const DEFAULT_MAX_POOL = 1_000_000;
+/** With no `maxPool`, a pool stops growing once its thread uses this share of its heap limit, */
+const HEAP_SHARE = 0.25;
+/** though not before it has this many nodes. */
+const MIN_POOL = 256;
+/** How many of a node's children are kept in order on the stack. */
+const SORTED_SIBLINGS = 32;
+
+export interface Parcel {
+  readonly nodes: unknown[];
+  readonly keys: number[];
+}
+
+/**
+ * One solver's open nodes: a heap, and a stack for the descendants of a node that was taken while
+ * the heap was full. The stack is emptied first, so it holds the siblings along one path at most.
+ */
+export class Pool {
+  /** The key of the node that was taken last. */
+  takenKey = Infinity;
+  private readonly heap: Heap;
+  private readonly stack: Parcel = { nodes: [], keys: [] };
+  private limit: number;
+  /** Where on the stack the children of the node that was taken last go; -1 for the heap. */
+  private base = -1;
+
+  constructor(
+    private readonly order: Order | undefined,
+    private readonly maxPool: number | undefined,
+  ) {
+    this.heap = new Heap(order);
+    this.limit = maxPool ?? DEFAULT_MAX_POOL;
+  }
+
+  get size(): number {
+    return this.heap.nodes.length + this.stack.nodes.length;
+  }
+
+  get room(): number {
+    return this.limit - this.heap.nodes.length;
+  }
+
+  /** The key of the heap's first node. */
+  get topKey(): number {
+    return this.heap.nodes.length > 0 ? this.heap.keys[0] : Infinity;
+  }
+
+  /** The pool must not be empty. */
+  take(): unknown {
+    const { heap, stack } = this;
+    if (stack.nodes.length > 0) {
+      this.takenKey = stack.keys.pop()!;
+      this.base = stack.keys.length;
+      return stack.nodes.pop();
+    }
+    this.takenKey = heap.keys[0];
+    this.base = heap.nodes.length >= this.limit ? 0 : -1;
+    return heap.pop();
+  }
+
+  /** Adds a child of the node that was taken last. */
+  addChild(node: unknown, key: number): void {
+    if (this.base < 0) this.heap.push(node, key);
+    else this.pushSibling(node, key);
+  }
+
+  add({ nodes, keys }: Parcel): void {
+    nodes.forEach((node, at) => this.heap.push(node, keys[at]));
+  }
+
+  /**
+   * Takes out every second one of the best nodes with keys under `below`, so that both solvers have
+   * good ones. It leaves the solver some work unless that is `occupied` with a node.
+   */
+  spare(most: number, below: number, occupied: boolean): Parcel {
+    const { heap, stack } = this;
+    const given: Parcel = { nodes: [], keys: [] };
+    const kept: Parcel = { nodes: [], keys: [] };
+    let giving = occupied || stack.nodes.length > 0;
+    for (; given.nodes.length < most && this.topKey < below; giving = !giving) {
+      const parcel = giving ? given : kept;
+      parcel.keys.push(heap.keys[0]);
+      parcel.nodes.push(heap.pop());
+    }
+    this.add({ nodes: kept.nodes.reverse(), keys: kept.keys.reverse() });
+    if (given.nodes.length > 0 || stack.nodes.length < (occupied ? 1 : 2)) return given;
+    // The bottom of the stack is nearest to the root, so it has the most work under it.
+    if (stack.keys[0] >= below) return given;
+    return { nodes: stack.nodes.splice(0, 1), keys: stack.keys.splice(0, 1) };
+  }
+
+  /** Drops the nodes whose keys are not below `cutoff`, and gives the least of those keys. */
+  prune(cutoff: number): number {
+    const { stack } = this;
+    const floor = stack.keys.reduce(
+      (least, key) => (key < cutoff ? least : Math.min(least, key)),
+      this.heap.prune(cutoff),
+    );
+    const nodes = stack.nodes.splice(0);
+    stack.keys.splice(0).forEach((key, at) => {
+      if (key >= cutoff) return;
+      stack.nodes.push(nodes[at]);
+      stack.keys.push(key);
+    });
+    return floor;
+  }
+
+  /** Nodes may have any size, so the default limit follows the memory that is in use. */
+  fitMemory(): void {
+    const size = this.heap.nodes.length;
+    if (this.maxPool !== undefined || size < MIN_POOL) return;
+    const { used_heap_size, external_memory, heap_size_limit } = getHeapStatistics();
+    const tight = used_heap_size + external_memory > HEAP_SHARE * heap_size_limit;
+    this.limit = tight ? Math.min(size, this.limit) : DEFAULT_MAX_POOL;
+  }
+
+  private pushSibling(node: unknown, key: number): void {
+    const { order } = this;
+    const { nodes, keys } = this.stack;
+    let at = nodes.length;
+    for (const end = Math.max(this.base, at - SORTED_SIBLINGS); at > end; at--) {
+      if (!(order ? order(nodes[at - 1], node) : keys[at - 1] < key)) break;
+      nodes[at] = nodes[at - 1];
+      keys[at] = keys[at - 1];
+    }
+    nodes[at] = node;
+    keys[at] = key;
+  }
+}

@@ -1,0 +1,84 @@
+// The messages of a BranchAndBound. Inside it every search minimizes a key: the value times `sign`.
+import type { Packet } from '../../serialize/contract.js';
+import type { ErrorCode } from '../../serialize/errors.js';
+import type { LanesConfig } from '../../topology/batches/protocol.js';
+import type { Appetite } from '../peers/lifelines.js';
+
+export type Role = 'branch' | 'bound' | 'isSolution' | 'betterThan' | 'heuristic';
+
+export interface SearchConfig extends LanesConfig {
+  readonly stage: string;
+  /** Positions in `Revived.functions`. */
+  readonly roles: Readonly<Record<Role, number | undefined>>;
+  /** Member `m` is in team `m % teams`, whose first member is its master. */
+  readonly teams: number;
+  readonly sign: 1 | -1;
+  readonly gap: number;
+  readonly timeLimitMs: number | undefined;
+  readonly maxPool: number | undefined;
+  /** The caller wants every incumbent, and not only a recent one to restart from. */
+  readonly watched: boolean;
+}
+
+export interface Incumbent {
+  readonly solution: unknown;
+  readonly key: number;
+}
+
+/** A problem as an item of a batch, with what the caller has kept from masters that died. */
+export interface Ticket {
+  readonly id: number;
+  readonly problem: unknown;
+  /** The `heuristic`, where that is not a function. */
+  readonly start: unknown;
+  incumbent: Incumbent | undefined;
+  spentMs: number;
+}
+
+/** From a master to the caller: it has opened the ticket's problem, or has a better solution. */
+export interface Notice {
+  readonly ticket: number;
+  readonly found?: { readonly packet: Packet; readonly key: number };
+}
+
+/** Names one attempt at one problem. Batch numbers rise, and so does each master's `serial`. */
+export interface SearchId {
+  readonly task: number;
+  readonly position: number;
+  readonly serial: number;
+}
+
+/** What became of the nodes that a solver was given, and of their descendants. */
+export interface Tally {
+  readonly explored: number;
+  /** The least key of a node that was dropped without being branched. */
+  readonly floor: number;
+  readonly steals: number;
+}
+
+export interface Gift {
+  readonly type: 'gift';
+  readonly packet: Packet;
+  readonly keys: readonly number[];
+  /** The incumbent's key, and the key from which the heuristic's value rules nodes out. */
+  readonly best: number;
+  readonly ceiling: number;
+  /** It meets a standing request. */
+  readonly asked: boolean;
+}
+
+export type SearchMessage =
+  | Gift
+  /** Answers one gift; with a tally if that gift set the solver to work. */
+  | { readonly type: 'receipt'; readonly tally?: Tally }
+  /** The key of a new incumbent, for everybody. */
+  | { readonly type: 'best'; readonly key: number }
+  /** The incumbent itself, on its way to the master. */
+  | { readonly type: 'solution'; readonly packet: Packet; readonly key: number }
+  /** The key of the sender's best node, and how many more nodes it has room for. */
+  | { readonly type: 'quality'; readonly key: number; readonly room: number }
+  | { readonly type: 'halt' }
+  /** The search proves nothing: a function failed, or else nodes were lost. */
+  | { readonly type: 'void'; readonly fault?: { code: ErrorCode; thrown: Packet } };
+
+export type BetweenSolvers = Appetite | (SearchMessage & { readonly search: SearchId });

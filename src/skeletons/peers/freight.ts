@@ -1,0 +1,34 @@
+import type { Codec, Encoded, Ownership, Packet } from '../../serialize/contract.js';
+import type { OssatureError } from '../../serialize/errors.js';
+
+/** Packs the user's values for other peers. Work that cannot cross is done where it is, with a warning. */
+export class Freight {
+  private warned = false;
+
+  constructor(
+    private readonly stage: string,
+    private readonly codec: Codec,
+  ) {}
+
+  /** `what` names one of the values, for the warning. */
+  pack(what: string, values: readonly unknown[], ownership: Ownership): Encoded | undefined {
+    const encoded = this.codec.encode(values, ownership);
+    if (encoded.refused.length === 0) return encoded;
+    this.warn(what, encoded.refused[0].error);
+    return undefined;
+  }
+
+  unpack(what: string, packet: Packet): unknown[] | undefined {
+    const refused = new Map<number, OssatureError>();
+    const values = this.codec.decode(packet, refused);
+    for (const error of refused.values()) this.warn(what, error);
+    return refused.size === 0 ? values : undefined;
+  }
+
+  private warn(what: string, error: OssatureError): void {
+    if (this.warned) return;
+    this.warned = true;
+    const message = `Stage "${this.stage}" cannot share its work between solvers, since a ${what} cannot be sent: ${error.message}`;
+    process.emitWarning(message, { type: 'OssatureWarning', code: error.code });
+  }
+}
