@@ -55,6 +55,7 @@ export class PoolJob<In, Out> implements Job<In> {
     thread.tenants.set(this.id, {
       stateful,
       deadlines,
+      afterPing: thread.pingsSent,
       isBusy: () => this.busy,
       receive: (body) => {
         try {

@@ -8,6 +8,8 @@ import { Status } from './status.js';
 export interface Tenant {
   readonly stateful: boolean;
   readonly deadlines: boolean;
+  /** The thread's `pingsSent` when it was opened. */
+  readonly afterPing: number;
   isBusy(): boolean;
   receive(body: unknown): void;
   lost(loss: Loss): void;
@@ -30,6 +32,7 @@ export class Thread {
   readonly leases = new Map<number, Lease>();
   /** Jobs that were closed amid work and have not stopped yet, and when they were closed. */
   readonly abandoned = new Map<number, number>();
+  pingsSent = 0;
   dead = false;
   private readonly engine: Engine;
   private readonly wired = new WeakSet<Thread>();
@@ -53,6 +56,14 @@ export class Thread {
 
   post(message: ToThread, transfer?: readonly Transferable[]): void {
     this.engine.port.postMessage(message, transfer);
+  }
+
+  /** Pings the thread unless it owes an answer, and says whether it did. */
+  ping(): boolean {
+    if (this.status.pings !== this.pingsSent) return false;
+    this.pingsSent = (this.pingsSent + 1) | 0;
+    this.post({ type: 'ping' });
+    return true;
   }
 
   /** Counts the reasons to keep the process alive for this thread. */

@@ -13,30 +13,27 @@ const WATCH_MS = 60_000;
 
 /** Stops threads that are blocked by a call that is overdue, or whose run is over. */
 export class Watchdog {
-  private readonly watched = new Map<Thread, { pings: number; silentMs: number }>();
+  /** For how long each thread has owed an answer. */
+  private readonly watched = new Map<Thread, number>();
   private timer: NodeJS.Timeout | undefined;
 
   /** Watches the thread for as long as it has deadlines or abandoned jobs. */
   watch(thread: Thread): void {
-    if (thread.inline || this.watched.has(thread)) return;
-    this.watched.set(thread, { pings: thread.status.pings, silentMs: 0 });
+    if (thread.inline) return;
+    if (thread.ping() || !this.watched.has(thread)) this.watched.set(thread, 0);
     this.timer ??= setInterval(() => this.tick(), TICK_MS).unref();
   }
 
   private tick(): void {
-    for (const [thread, watch] of this.watched) {
-      if (thread.dead) {
+    for (const [thread, silentMs] of this.watched) {
+      if (thread.dead || !needsWatching(thread)) {
         this.watched.delete(thread);
-      } else if (thread.status.pings !== watch.pings) {
-        // Counting ticks, not time, keeps a pause of the whole process from looking like a hang.
-        watch.silentMs += TICK_MS;
-        judge(thread, watch.silentMs);
-      } else if (needsWatching(thread)) {
-        watch.silentMs = 0;
-        watch.pings = (watch.pings + 1) | 0;
-        thread.post({ type: 'ping' });
+      } else if (thread.ping()) {
+        this.watched.set(thread, 0);
       } else {
-        this.watched.delete(thread);
+        // Counting ticks, not time, keeps a pause of the whole process from looking like a hang.
+        this.watched.set(thread, silentMs + TICK_MS);
+        judge(thread, silentMs + TICK_MS);
       }
     }
     if (this.watched.size === 0) {
@@ -60,7 +57,8 @@ function judge(thread: Thread, silentMs: number): void {
     return thread.die(new Error('A call blocked the thread past its timeout.'), true);
   }
   if (thread.abandoned.size === 0 || thread.tenants.has(job)) return;
-  const others = [...thread.tenants.values()];
+  // An actor that was opened after the unanswered ping has not begun, so it has nothing to lose.
+  const others = [...thread.tenants.values()].filter((t) => t.afterPing !== thread.pingsSent);
   const risky = others.some((tenant) => tenant.stateful || (job === 0 && tenant.isBusy()));
   if (silentMs >= (risky ? LONG_GRACE_MS : GRACE_MS)) {
     thread.die(new Error('A call of a run that had ended kept blocking the thread.'), false);

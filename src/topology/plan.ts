@@ -1,5 +1,5 @@
 // What the planner makes of a topology, and what a running plan offers its steps.
-import type { Channel } from '../runtime/channel.js';
+import type { Channel, Party } from '../runtime/channel.js';
 import type { Session } from '../runtime/executor.js';
 import type { Operator, Scheduler } from '../runtime/scheduler.js';
 import type { StageStats } from '../runtime/stats.js';
@@ -55,6 +55,8 @@ export interface Wiring {
   fail(error: unknown): void;
   /** Keeps the run from settling until `work` has; its rejection fails the run. */
   waitFor(work: PromiseLike<unknown>): void;
+  /** Whether so much such work is pending that `party` should wait. It is woken when it need not. */
+  isCongested(party: Party): boolean;
   /** Gives `cleanup` a short while to finish before the run settles, however the run ends. */
   linger(cleanup: Promise<unknown>): void;
 }

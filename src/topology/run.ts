@@ -1,17 +1,19 @@
 import { clearTimeout, setTimeout } from 'node:timers';
-import { Channel, type Failure } from '../runtime/channel.js';
+import { Channel, type Failure, type Party } from '../runtime/channel.js';
 import type { Session } from '../runtime/executor.js';
 import { defaultRuntime } from '../runtime/runtime.js';
 import { Operator, Scheduler } from '../runtime/scheduler.js';
 import { findBottleneck, type RunStats, type StageStats } from '../runtime/stats.js';
-import { OssatureError } from '../serialize/errors.js';
 import { capture } from '../serialize/functions/capture.js';
+import { abortError, onAbort } from './abort.js';
 import type { Setting, Step, Wiring } from './plan.js';
 import { connect, fuse, Planner } from './planner.js';
 import type { RunOptions } from './run-options.js';
 
 /** How long a run waits for its source to close. One that is stuck in an `await` never will. */
 const LINGER_MS = 50;
+/** With this many promises of `onError` functions pending, the stream waits for them. */
+const MAX_PENDING = 64;
 
 /** Ends the run when a stream that carries no items ends. */
 class Terminus extends Operator {
@@ -38,9 +40,11 @@ export class Run {
   private readonly startedAt = performance.now();
   private readonly operators: Operator[] = [];
   private readonly pending = new Set<Promise<unknown>>();
+  private readonly congested = new Set<Party>();
   private readonly cleanups: Promise<unknown>[] = [];
   private stages: StageStats[] = [];
   private session: Session | undefined;
+  private unlisten: (() => void) | undefined;
   private over = false;
   private resolve!: (stats: RunStats) => void;
   private reject!: (error: unknown) => void;
@@ -66,7 +70,7 @@ export class Run {
       const captured = capture(planner.functions);
       this.stages = planner.stages;
       this.session = runtime.executor.begin(captured, (error) => this.fail(error));
-      signal?.addEventListener('abort', this.abort);
+      if (signal) this.unlisten = onAbort(signal, () => this.fail(abortError(signal)));
       const wiring: Wiring = {
         scheduler: this.scheduler,
         session: this.session,
@@ -78,6 +82,7 @@ export class Run {
         add: (operator) => this.operators.push(operator),
         fail: (error) => this.fail(error),
         waitFor: (work) => this.waitFor(work),
+        isCongested: (party) => this.pending.size >= MAX_PENDING && !!this.congested.add(party),
         linger: (cleanup) => this.cleanups.push(cleanup.catch(() => {})),
       };
       this.scheduler.together(() => wiring.add(consume(connect(steps, wiring, new Channel()))));
@@ -103,8 +108,6 @@ export class Run {
     this.interrupt(undefined);
   }
 
-  private readonly abort = (): void => this.fail(abortError(this.options.signal!));
-
   private interrupt(failure: Failure | undefined): void {
     if (this.interrupted) return;
     this.interrupted = true;
@@ -113,7 +116,13 @@ export class Run {
 
   private waitFor(work: PromiseLike<unknown>): void {
     const tracked: Promise<unknown> = Promise.resolve(work).then(
-      () => this.pending.delete(tracked),
+      () => {
+        this.pending.delete(tracked);
+        if (this.pending.size >= MAX_PENDING) return;
+        const parties = [...this.congested];
+        this.congested.clear();
+        for (const party of parties) party.wake();
+      },
       (error: unknown) => this.fail(error),
     );
     this.pending.add(tracked);
@@ -134,7 +143,7 @@ export class Run {
     if (orderly && this.pending.size > 0) await Promise.all(this.pending);
     if (this.cleanups.length > 0) await withinLinger(Promise.all(this.cleanups));
     if (orderly && this.interrupted) return;
-    this.options.signal?.removeEventListener('abort', this.abort);
+    this.unlisten?.();
     if (failure) return this.reject(failure.error);
     this.resolve({
       durationMs: performance.now() - this.startedAt,
@@ -143,10 +152,6 @@ export class Run {
       threadDeaths: this.session?.deaths ?? 0,
     });
   }
-}
-
-export function abortError(signal: AbortSignal): OssatureError {
-  return new OssatureError('ABORT_ERR', 'The run was aborted.', { cause: signal.reason });
 }
 
 function withinLinger(work: Promise<unknown>): Promise<void> {

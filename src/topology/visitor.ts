@@ -43,6 +43,7 @@ class Visitor extends Operator {
     const start = pace.restart();
     let count = 0;
     while (input.size > 0 && (sink || output.room > 0) && !this.stopped) {
+      if (!sink && this.wiring.isCongested(this)) break;
       const { nextIndex: index, nextBytes: bytes } = input;
       const item = input.take();
       count++;

@@ -145,6 +145,20 @@ describe('amid an endless loop', () => {
     },
   );
 
+  it('runs a Filter that is started right after the abort', async () => {
+    const [cells, controller] = [counters(2), new AbortController()];
+    const both = new Farm(new Atomic(() => (Atomics.add(cells, 1, 1), loop(cells))));
+    const done = both.run([0, 1], { runtime, signal: controller.signal }).toArray();
+    await until(() => cells[1] === 2);
+    controller.abort();
+    await expect(done).rejects.toMatchObject({ code: 'ABORT_ERR' });
+    const relay = new Filter(async function* (inputs) {
+      yield* inputs;
+    });
+    expect(await relay.run(range(100), { runtime }).toArray()).toEqual(range(100));
+    await expectStopped(cells);
+  });
+
   it('stops a loop that begins only after its run was cancelled', async () => {
     const cells = counters(2);
     const stage = new Atomic(async () => {

@@ -69,7 +69,7 @@ onThreads([0, 2], (runtime) => {
 
   it('calls no lone stage on the items after a failure', async () => {
     const calls = counters();
-    const count = new Atomic((x) => void Atomics.add(calls, 0, 1) ?? x);
+    const count = new Atomic((x) => (Atomics.add(calls, 0, 1), x));
     await failure(new Pipe(new Atomic(failAt(5000)), count), range(20_000));
     await sleep(30);
     expect(calls[0]).toBe(5000);

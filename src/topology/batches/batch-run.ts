@@ -1,17 +1,19 @@
 import { clearTimeout, setTimeout } from 'node:timers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { BATCH_MS } from '../../runtime/batch-size.js';
+import { BATCH_MS, MAX_BATCH_BYTES } from '../../runtime/batch-size.js';
 import type { Surroundings } from '../../runtime/executor.js';
 import { Pace } from '../../runtime/pace.js';
 import type { OssatureError } from '../../serialize/errors.js';
+import { streamWeigher } from '../../serialize/values/weigh.js';
 import { isThenable } from '../thenable.js';
 import { Fault } from './fault.js';
 import { Outcomes, DROPPED } from './outcomes.js';
-import type { Assignment, FromLanes, LanesConfig } from './protocol.js';
-import { finishesWithin, settleBy } from './time-limit.js';
+import type { Assignment, FromLanes, LanesConfig, ToLanes } from './protocol.js';
+import { finishesWithin, noteStretch, settleWithin } from './time-limit.js';
 
-/** A batch that takes this long reports what it has, and hands the rest back if it can. */
+/** A batch that takes this long, or makes this much, reports what it has, and hands the rest back if it can. */
 const SLICE_MS = 2.5 * BATCH_MS;
+const SLICE_BYTES = 4 * MAX_BATCH_BYTES;
 /** In a fused batch, one item in this many is timed step by step. */
 const SAMPLE = 64;
 
@@ -50,7 +52,12 @@ export class BatchRun {
   private attempt = { position: 0, step: 0, failures: 0 };
   private failed = false;
   private allowed: number;
-  private onAllowed: (() => void) | undefined;
+  private recalled = false;
+  private paused = false;
+  private onDirection: (() => void) | undefined;
+  private readonly weigh = streamWeigher();
+  /** An estimate of the outputs made in this slice. */
+  private sliceBytes = 0;
 
   constructor(
     private readonly shop: Workshop,
@@ -61,9 +68,11 @@ export class BatchRun {
     this.attempt.failures = assignment.timeouts;
   }
 
-  allow(steps: number): void {
-    this.allowed = steps;
-    this.onAllowed?.();
+  direct(message: Exclude<ToLanes, Assignment>): void {
+    if (message.type === 'allow') this.allowed = message.allowed;
+    else if (message.type === 'recall') this.recalled = true;
+    else this.paused = false;
+    this.onDirection?.();
   }
 
   /** Gives up a batch that has not begun, if its items can be sent again. */
@@ -84,19 +93,19 @@ export class BatchRun {
       if (position < this.end) this.condemn(position, 0, new Fault(error.code, error));
     }
     for (let first = 0; first < steps.length; first = this.lastStep + 1) {
-      while (relay && first >= this.allowed) {
-        await new Promise<void>((resolve) => (this.onAllowed = resolve));
-        this.sliceEnd = outcomes.startClock() + SLICE_MS;
-      }
+      while (relay && first >= this.allowed && !this.recalled) await this.direction();
+      if (this.recalled) return !this.handBack();
       this.firstStep = this.step = first;
       this.lastStep = relay ? first : steps.length - 1;
       this.position = 0;
       while (this.position < this.end && !shop.closed) {
         this.advance();
         if (this.pending) await this.finishCall(this.pending);
-        if (this.position < this.end && performance.now() > this.sliceEnd) {
+        const overrun = this.sliceBytes > SLICE_BYTES || performance.now() > this.sliceEnd;
+        if (this.position < this.end && overrun) {
           this.relieve(false);
           if (this.position < this.end) await nextTurn();
+          while (this.paused) await this.direction();
         }
       }
       if (shop.closed) return false;
@@ -109,13 +118,19 @@ export class BatchRun {
     return this.failed;
   }
 
+  private async direction(): Promise<void> {
+    await new Promise<void>((resolve) => (this.onDirection = resolve));
+    this.sliceEnd = this.outcomes.startClock() + SLICE_MS;
+  }
+
   /** Runs calls until one throws or gives a promise, or the slice or the batch ends. */
   private advance(): void {
     const { timeoutMs } = this.shop.config.steps[this.step];
+    const start = this.pace.restart();
     try {
       if (timeoutMs === undefined) return this.stretch(undefined);
       // No call starts after the slice's end, so one that is cut off has had its full time.
-      const limit = Math.max(0, this.sliceEnd - performance.now()) + timeoutMs + 1;
+      const limit = Math.max(0, this.sliceEnd - start) + timeoutMs + 1;
       const finished = finishesWithin(limit, () => this.stretch(timeoutMs));
       if (!finished && this.callStart > 0 && !this.pending) {
         // Unless the thread itself was held up; then the call is made again.
@@ -125,6 +140,7 @@ export class BatchRun {
       this.recover(thrown);
     } finally {
       this.shop.surroundings.marker.leave();
+      noteStretch(performance.now() - start);
     }
   }
 
@@ -134,7 +150,6 @@ export class BatchRun {
     const { marker } = this.shop.surroundings;
     const { id, suspect } = this.assignment;
     const limited = timeoutMs !== undefined;
-    pace.restart();
     while (this.position < end) {
       const position = this.position;
       const timed = limited || (lastStep > firstStep && position % SAMPLE === 0);
@@ -151,9 +166,24 @@ export class BatchRun {
         values[position] = value;
         this.step = step + 1;
       }
+      if (typeof value === 'object' && value !== null) this.keep(position);
       this.step = firstStep;
       this.position = position + 1;
+      if (this.sliceBytes > SLICE_BYTES) return;
       if ((limited ? performance.now() : pace.tick()) > sliceEnd) return;
+    }
+  }
+
+  /** Notes an output that is an object. */
+  private keep(position: number): void {
+    const { values, shop } = this;
+    if (values.length === 1) return;
+    this.sliceBytes += this.weigh(values[position]);
+    try {
+      if (shop.config.copies)
+        values[position] = shop.surroundings.revived.codec.snapshot(values[position]);
+    } catch {
+      // It is refused, as the fault of its item, when the batch is reported.
     }
   }
 
@@ -167,7 +197,7 @@ export class BatchRun {
   private async finishCall(pending: PromiseLike<unknown>): Promise<void> {
     const { timeoutMs } = this.shop.config.steps[this.step];
     let call = this.shop.track(pending);
-    if (timeoutMs !== undefined) call = settleBy(this.callStart + timeoutMs, timeoutMs, call);
+    if (timeoutMs !== undefined) call = settleWithin(this.callStart, timeoutMs, call);
     // A slow call must not hold back the results before it, nor the items after it.
     const wait = Math.max(1, this.sliceEnd - performance.now());
     const timer = setTimeout(() => this.relieve(true), wait);
@@ -175,7 +205,10 @@ export class BatchRun {
       const value = await call;
       if (this.callStart > 0) this.endTiming(this.step, undefined);
       this.values[this.position] = value;
-      if (++this.step > this.lastStep) this.nextItem();
+      if (++this.step > this.lastStep) {
+        if (typeof value === 'object' && value !== null) this.keep(this.position);
+        this.nextItem();
+      }
     } catch (thrown) {
       this.recover(thrown);
     }
@@ -217,16 +250,19 @@ export class BatchRun {
     if (shop.closed) return;
     const end = this.end;
     this.isStalled = amidCall;
-    if (shop.config.shared) {
-      shop.handBackQueue(assignment.lane);
+    const { shared, relay, steps } = shop.config;
+    if (shared) shop.handBackQueue(assignment.lane);
+    // In a relay's first step the rest has not begun either, so it can follow as a batch of its own.
+    if ((shared || (relay && this.firstStep === 0)) && !assignment.keep) {
       const begun = amidCall || this.step > this.firstStep || this.isRetrying();
-      if (!assignment.keep) this.end = Math.max(1, this.position + (begun ? 1 : 0));
+      this.end = Math.max(1, this.position + (begun ? 1 : 0));
     }
-    const last = this.lastStep === shop.config.steps.length - 1;
-    const news = this.position > this.outcomes.reported || this.end < end;
-    if (last && news && this.position < this.end) {
-      this.outcomes.report(this.values, this.position, this.end);
+    const done = this.lastStep === steps.length - 1 ? this.position : 0;
+    if ((done > this.outcomes.reported || this.end < end) && done < this.end) {
+      this.paused = !amidCall && done > 0 && this.sliceBytes > MAX_BATCH_BYTES;
+      this.outcomes.report(this.values, done, this.end, this.paused);
     }
+    this.sliceBytes = 0;
     this.sliceEnd = performance.now() + SLICE_MS;
   }
 

@@ -14,7 +14,7 @@ export function record(report: Report, stages: readonly SegmentStage[], codec: C
   const { faults = [], shares, retries, steals = 0 } = report;
   stages.forEach(({ stage }, step) => {
     stage.items += report.count - faults.filter((fault) => fault.step < step).length;
-    stage.busyMs += report.ms * (shares?.[step] ?? 1);
+    if (report.count > 0) stage.busyMs += report.ms * (shares?.[step] ?? 1);
     stage.retries += retries?.[step] ?? 0;
     stage.steals += steals;
   });

@@ -36,6 +36,8 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   private readonly window = new Window();
   private readonly size = new BatchSize();
   private readonly running = new Map<number, Batch>();
+  /** Running batches whose lanes wait to be told to resume. */
+  private readonly paused = new Set<Batch>();
   /** In an unordered segment, the batches that have their outcome. */
   private readonly finished: Batch[] = [];
   /** The weight of the batches that have their outcome. */
@@ -58,13 +60,18 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   }
 
   protected pump(): void {
-    const { input, window } = this;
+    const { input, output, window } = this;
     const failure = this.emit();
     if (failure || this.stopped) return this.finish(failure);
     if (this.backlog) this.resend();
     while (!this.backlog && this.sendNew());
     if (this.spec.job.config.relay) this.openGates();
-    this.job.setBusy(this.running.size > 0);
+    for (const batch of this.paused) {
+      if (!this.mayAddOutput(batch)) continue;
+      this.paused.delete(batch);
+      this.job.send(batch.lane!.member, { type: 'resume', id: batch.id });
+    }
+    this.job.setBusy(this.running.size > 0 && (this.paused.size === 0 || output.room > 0));
     if (input.drained && window.batches.length === 0) return this.finish(input.failure);
     input.demand = this.size.items;
   }
@@ -99,7 +106,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
 
   private emit(): Failure | undefined {
     const { window, output, spec } = this;
-    while (output.room > 0 && !this.stopped) {
+    while (output.room > 0 && !this.stopped && !this.wiring.isCongested(this)) {
       const batch = spec.ordered ? window.batches[0] : this.finished.shift();
       if (!batch?.outcome) return undefined;
       window.remove(batch);
@@ -117,14 +124,21 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     return this.roster.idleLane ?? (ahead ? this.roster.laneWithRoom : undefined);
   }
 
-  /** Sends waiting batches, oldest first. They are past flow control: others may wait for them. */
+  /** The oldest batch may always go on, since the outputs that are held may be waiting for it. */
+  private mayAddOutput(batch: Batch): boolean {
+    return (
+      this.heldBytes < REORDER_BYTES || (this.spec.ordered && batch === this.window.batches[0])
+    );
+  }
+
+  /** Sends waiting batches, oldest first. */
   private resend(): void {
     const { batches } = this.window;
     for (let i = 0; i < batches.length; i++) {
       const batch = batches[i];
       if (batch.outcome && this.isFatal(batch)) break;
       if (batch.outcome || batch.lane) continue;
-      const lane = this.findLane(true);
+      const lane = this.mayAddOutput(batch) && this.findLane(true);
       if (!lane) return;
       this.window.cutBack(batch, this.size.items);
       this.send(batch, lane);
@@ -198,15 +212,26 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     }
   }
 
+  /** Frees the lanes of the batches that have not begun, for those that now come before them. */
+  private recallGated(): void {
+    for (const batch of this.running.values()) {
+      if (batch.allowed > 0 || batch.consumed) continue;
+      batch.allowed = Infinity;
+      this.job.send(batch.lane!.member, { type: 'recall', id: batch.id });
+    }
+  }
+
   private accept(batch: Batch, report: Report): void {
     const { count, rest } = report;
     if (count + rest === 0) return this.recall(batch);
     if (count + rest < batch.size) {
       this.window.cutBack(batch, count + rest);
       this.backlog = true;
+      if (this.spec.job.config.relay) this.recallGated();
     }
+    if (report.pauses) this.paused.add(batch);
     const outcome = record(report, this.spec.stages, this.wiring.codec);
-    if (count === 0) return;
+    if (count === 0) return this.size.record(rest, report.ms, batch.chunk.bytes);
     const done = rest > 0 ? this.window.cutFront(batch, count) : batch;
     if (rest === 0) this.takeOffLane(batch, true);
     done.outcome = outcome;
@@ -216,6 +241,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
 
   private takeOffLane(batch: Batch, finished: boolean): void {
     this.running.delete(batch.id);
+    this.paused.delete(batch);
     this.roster.release(batch, finished);
   }
 

@@ -23,7 +23,7 @@ export class Lanes implements Actor<ToLanes>, Workshop {
   ) {}
 
   receive(message: ToLanes): void {
-    if (message.type === 'allow') this.batches.get(message.id)?.allow(message.allowed);
+    if (message.type !== 'batch') this.batches.get(message.id)?.direct(message);
     else if (!this.halted) this.enqueue(message);
   }
 

@@ -45,7 +45,7 @@ export class Outcomes {
   }
 
   /** Reports on the items before `upTo`, and promises reports on those before `end`. */
-  report(values: unknown[], upTo: number, end: number): void {
+  report(values: unknown[], upTo: number, end: number, pauses = false): void {
     const { shop, reported, weights } = this;
     const { codec } = shop.surroundings.revived;
     // Items of one batch may share a buffer, so none is given away while some are unfinished.
@@ -58,7 +58,7 @@ export class Outcomes {
       }
       encoded = codec.encode(this.outputs(values, upTo), ownership);
     }
-    this.stopClock(shop.config.relay ? weights.length - 1 : undefined);
+    this.stopClock(shop.config.relay ? (upTo > 0 ? weights.length - 1 : 0) : undefined);
     const report: { -readonly [K in keyof Report]: Report[K] } = {
       type: 'report',
       id: this.id,
@@ -73,12 +73,15 @@ export class Outcomes {
       report.shares = weights.map((weight) => (total > 0 ? weight / total : 1 / weights.length));
     }
     if (this.faults.length > 0) report.faults = this.takeFaults(upTo);
+    if (pauses) report.pauses = true;
     if (this.retries) report.retries = this.retries;
     if (shop.steals > 0) report.steals = shop.steals;
     shop.surroundings.send(report, encoded.transfer);
     this.reported = upTo;
     this.retries = undefined;
-    this.ms = shop.steals = 0;
+    shop.steals = 0;
+    // A report on no item is not counted, so its time goes with the next.
+    if (upTo > reported) this.ms = 0;
   }
 
   private outputs(values: unknown[], upTo: number): unknown[] {

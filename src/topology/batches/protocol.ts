@@ -17,6 +17,8 @@ export interface LanesConfig {
   readonly relay: boolean;
   /** Other lanes can take what this one has not begun. */
   readonly shared: boolean;
+  /** The functions may keep what they return and change it later, so it is copied at once. */
+  readonly copies?: boolean;
 }
 
 export interface Assignment {
@@ -35,7 +37,12 @@ export interface Assignment {
 }
 
 export type ToLanes =
-  Assignment | { readonly type: 'allow'; readonly id: number; readonly allowed: number };
+  | Assignment
+  | { readonly type: 'allow'; readonly id: number; readonly allowed: number }
+  /** In a relay: hand back this batch, which has not been allowed to begin. */
+  | { readonly type: 'recall'; readonly id: number }
+  /** Go on after a report that `pauses`. */
+  | { readonly type: 'resume'; readonly id: number };
 
 export interface ItemFault {
   /** Counted from the first item that the report covers. */
@@ -63,6 +70,8 @@ export interface Report {
   /** By step. */
   readonly retries?: readonly number[];
   readonly steals?: number;
+  /** The outputs are large, and the lane makes no more until it is told to resume. */
+  readonly pauses?: boolean;
 }
 
 export type FromLanes =

@@ -16,6 +16,8 @@ export interface SegmentStage {
   readonly retries: number;
   readonly timeoutMs: number | undefined;
   readonly onError: OnError<never>;
+  /** The function is declared `async`. */
+  readonly waits?: boolean;
 }
 
 interface Width {
@@ -37,7 +39,10 @@ export class Segment implements Step {
     const stages = [...this.stages, ...next.stages];
     const fits =
       a.workers === b.workers &&
-      a.concurrency === b.concurrency &&
+      // A fused lane makes one call at a time, so stages that wait would no longer wait together.
+      a.concurrency === 1 &&
+      b.concurrency === 1 &&
+      (a.workers === 1 || stages.filter(({ waits }) => waits).length < 2) &&
       // A timeout is enforced on a whole stretch of calls, so they must all be of one stage.
       stages.every(({ timeoutMs }) => timeoutMs === undefined) &&
       // An `onError` function is given its stage's input, which only the caller is sure to have.
@@ -68,6 +73,7 @@ export class Segment implements Step {
       }),
       relay,
       shared: width > 1,
+      copies: wiring.usesModuleState,
     };
     for (const { stage } of stages) stage.workers += width;
     const deadlines = stages.some(({ timeoutMs }) => timeoutMs !== undefined);

@@ -32,15 +32,35 @@ export function finishesWithin(ms: number, work: () => void): boolean {
   return true;
 }
 
-/** Settles as `call` does, unless `deadline` passes first; `limit` is for the message. */
-export function settleBy(
-  deadline: number,
+/** A stretch of calls that is longer than this keeps the thread's other calls from their I/O. */
+const LONG_STRETCH_MS = 50;
+/** However long others hold the thread, a call times out after this many times its limit. */
+const MAX_EXTENSION = 10;
+let heldMs = 0;
+
+export function noteStretch(ms: number): void {
+  if (ms > LONG_STRETCH_MS) heldMs += ms;
+}
+
+/**
+ * Settles as `call` does, unless `limit` has passed since `start` first. Time for which other calls
+ * held the thread does not count.
+ */
+export function settleWithin(
+  start: number,
   limit: number,
   call: Promise<unknown>,
 ): Promise<unknown> {
   return new Promise((resolve, reject) => {
-    const expire = (): void => reject(Fault.timeout(limit));
-    const timer = setTimeout(expire, Math.ceil(deadline - performance.now()));
+    const heldBefore = heldMs;
+    let timer: NodeJS.Timeout;
+    const left = (): number =>
+      start + Math.min(limit + heldMs - heldBefore, limit * MAX_EXTENSION) - performance.now();
+    const wait = (): void => {
+      const ms = Math.min(Math.max(1, Math.ceil(left())), limit);
+      timer = setTimeout(() => (left() > 0 ? wait() : reject(Fault.timeout(limit))), ms);
+    };
+    wait();
     void call.then(resolve, reject).finally(() => clearTimeout(timer));
   });
 }

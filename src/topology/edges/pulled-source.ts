@@ -26,6 +26,8 @@ export class PulledSource extends Operator {
   private reader: Reader | undefined;
   private reading = false;
   private exhausted = false;
+  private previous: unknown;
+  private refills = false;
 
   constructor(
     private readonly wiring: Wiring,
@@ -103,6 +105,16 @@ export class PulledSource extends Operator {
   }
 
   private emit(item: unknown): void {
+    if (typeof item === 'object' && item !== null) {
+      // A source that refills one buffer or object would change the items that wait for a batch.
+      this.refills ||= sharesMemory(item, this.previous);
+      this.previous = item;
+      try {
+        if (this.refills) item = this.wiring.codec.snapshot(item);
+      } catch {
+        // The stage that needs to send it says what is wrong with it.
+      }
+    }
     this.output.put(item, this.stage.items++, this.weigh(item));
   }
 
@@ -122,6 +134,12 @@ export class PulledSource extends Operator {
     // The run may have been stopped from inside the source, which cannot return while it runs.
     this.wiring.linger(Promise.resolve().then(() => reader.close()));
   }
+}
+
+function sharesMemory(a: unknown, b: unknown): boolean {
+  if (a === b) return true;
+  if (!ArrayBuffer.isView(a) || !ArrayBuffer.isView(b) || a.buffer !== b.buffer) return false;
+  return a.byteOffset < b.byteOffset + b.byteLength && b.byteOffset < a.byteOffset + a.byteLength;
 }
 
 /** Reads a function that gives promises as an iterator, starting with the promise it just gave. */

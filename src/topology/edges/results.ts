@@ -5,7 +5,8 @@ import { Pace } from '../../runtime/pace.js';
 import { Operator } from '../../runtime/scheduler.js';
 import type { RunStats } from '../../runtime/stats.js';
 import { OssatureError } from '../../serialize/errors.js';
-import { abortError, type Run } from '../run.js';
+import { abortError } from '../abort.js';
+import type { Run } from '../run.js';
 
 /**
  * The outputs of a run, which can be read once. The run goes only a little ahead of its reader.

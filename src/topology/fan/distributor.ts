@@ -11,7 +11,7 @@ import type { Ledger } from './ledger.js';
 /** The first keys go to the workers in turn, which spreads a few keys better than a hash does. */
 const REMEMBERED_KEYS = 4096;
 const LONGEST_REMEMBERED_KEY = 256;
-/** How many items may wait for busy workers, so that the keys behind them reach idle ones. */
+/** How many items for each worker may wait, so that the keys behind them reach idle ones. */
 const LOOK_AHEAD = 1024;
 const LOOK_AHEAD_BYTES = 16 * MAX_BATCH_BYTES;
 /** How far an ordered fan may run ahead of its oldest item. */
@@ -73,7 +73,7 @@ export class Distributor extends Operator {
   private routeByKey(keyOf: (item: never) => unknown): Failure | undefined {
     const { input, workers, spec } = this;
     const { routes } = this.ledger;
-    let room = LOOK_AHEAD;
+    let room = LOOK_AHEAD * Math.min(workers.length, 16);
     let roomInBytes = LOOK_AHEAD_BYTES;
     for (const worker of workers) {
       room += worker.demand - worker.size;

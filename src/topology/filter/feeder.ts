@@ -8,11 +8,16 @@ import { stageError } from '../faults.js';
 import type { Wiring } from '../plan.js';
 import { OUTPUT_CREDIT, type FromFilter, type ToFilter } from './protocol.js';
 
+const MAX_RESTARTS = 5;
+
 /** Feeds one Filter's generator as it asks, and passes on what it yields. */
 export class Feeder extends Operator implements JobListener<FromFilter> {
   private readonly job: Job<ToFilter>;
   private readonly yielded: Chunk[] = [];
   private emitted = 0;
+  /** All that was sent, until the generator is heard from: so long, it can start again elsewhere. */
+  private unanswered: ToFilter[] | undefined = [];
+  private restarts = 0;
   private want = 1;
   private sent = 0;
   private starvedAfter = -1;
@@ -36,7 +41,7 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
   }
 
   override start(): void {
-    this.job.send(0, { type: 'start' });
+    this.send({ type: 'start' });
     super.start();
   }
 
@@ -61,6 +66,7 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
   receive(_member: number, message: FromFilter): void {
     const { stage } = this;
     const { codec } = this.wiring;
+    this.unanswered = undefined;
     if (this.ending) return;
     stage.items += message.taken;
     stage.busyMs += message.busyMs;
@@ -87,7 +93,11 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
     this.wake();
   }
 
-  lost(_member: number, { cause }: Loss): void {
+  lost(_member: number, { cause, culprit }: Loss): void {
+    if (this.unanswered && typeof culprit === 'string' && this.restarts++ < MAX_RESTARTS) {
+      for (const message of this.unanswered) this.job.send(0, message);
+      return;
+    }
     const message = `Its thread died (${cause.message}), and the Filter's state with it. Run the stream again, or use an Atomic, whose items can be run again.`;
     const error = new OssatureError('STATE_LOST', message, { cause });
     this.ending ??= {
@@ -100,8 +110,13 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
     this.job.close(false);
   }
 
+  private send(message: ToFilter, transfer?: ArrayBuffer[]): void {
+    this.unanswered?.push(message);
+    this.job.send(0, message, this.unanswered ? [] : transfer);
+  }
+
   private feed(chunk: Chunk): void {
-    const { packet, transfer, refused } = this.wiring.codec.encode(chunk.items, 'copy');
+    const { packet, transfer, refused, consumes } = this.wiring.codec.encode(chunk.items, 'copy');
     if (refused.length > 0) {
       const [{ position, error }] = refused;
       if (position > 0) this.feed(sliceChunk(chunk, 0, position));
@@ -109,7 +124,8 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
       return this.endInput({ error: stageError(error.code, this.stage.name, index, error) });
     }
     const { first, indexes, bytes } = chunk;
-    this.job.send(0, { type: 'items', packet, first, indexes, bytes }, transfer);
+    if (consumes) this.unanswered = undefined;
+    this.send({ type: 'items', packet, first, indexes, bytes }, transfer);
     this.stage.batches++;
     this.sent++;
     this.want = 0;
@@ -118,6 +134,6 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
   private endInput(failure: Failure | undefined): void {
     if (this.inputEnd) return;
     this.inputEnd = { failure };
-    this.job.send(0, { type: 'end', failed: failure !== undefined });
+    this.send({ type: 'end', failed: failure !== undefined });
   }
 }

@@ -1,0 +1,111 @@
+// Streams whose items change in cost or size midway, or whose memory is reused.
+import { Atomic, Farm, Final, fromModule, Initial, Pipe } from 'ossature';
+import { describe, expect, it } from 'vitest';
+import {
+  counters,
+  enter,
+  leave,
+  onThreads,
+  range,
+  sleep,
+  spin,
+  until,
+  useRuntime,
+} from '../runtimes.js';
+
+const { fill } = fromModule(new URL('../fixtures/counter.js', import.meta.url));
+const pass = new Atomic((x) => x);
+
+onThreads([0, 2], (runtime) => {
+  const run = (process, source) => process.run(source, { runtime }).toArray();
+
+  it("gives what a module's scratch buffer held when it was returned", async () => {
+    const results = await run(new Farm(new Atomic(fill)), range(2000));
+    expect(results.map(([x]) => x)).toEqual(range(2000));
+  });
+
+  it('gives what a source held each time that it refilled one buffer', async () => {
+    function* reads() {
+      const buffer = Buffer.alloc(8);
+      for (const x of range(2000)) yield buffer.subarray(0, buffer.writeInt32LE(x));
+    }
+    expect(await run(new Farm(new Atomic((bytes) => bytes.readInt32LE())), reads)).toEqual(
+      range(2000),
+    );
+  });
+
+  it.each([
+    ['a lone Atomic', (stage) => stage],
+    ['a Farm', (stage) => new Farm(stage)],
+    ['a keyed Farm', (stage) => new Farm(stage, { key: (x) => x % 2 })],
+    ['the start of a Pipe', (stage) => new Pipe(stage, pass)],
+    ['the end of a Pipe', (stage) => new Pipe(pass, stage)],
+  ])('bounds memory when the outputs of %s turn large', async (_, build) => {
+    const made = counters();
+    const stage = new Atomic((x) =>
+      x < 30_000 ? x : (Atomics.add(made, 0, 1), Buffer.alloc(1 << 18)),
+    );
+    let taken = 0;
+    for await (const item of build(stage).run(range(60_000), { runtime })) {
+      if (typeof item === 'number') continue;
+      if (taken++ === 0) {
+        for (let before; before !== made[0] && made[0] < 2000; await sleep(80)) before = made[0];
+        expect(made[0]).toBeLessThan(2000);
+      }
+      if (taken === 1000) break;
+    }
+    expect(taken).toBe(1000);
+  });
+
+  it('keeps a Pipe flowing, once for each item and in order, when its items turn slow', async () => {
+    const next = counters(2);
+    const stage = (n) =>
+      new Atomic((x) => (x >= 30_000 && spin(1), Atomics.add(next, n, 1) === x ? x : -1));
+    const results = [];
+    for await (const x of new Pipe(stage(0), stage(1)).run(range(30_400), { runtime })) {
+      if (results.push(x) === 30_001) expect(next[0]).toBeLessThan(30_400);
+    }
+    expect(results).toEqual(range(30_400));
+  });
+
+  it('gives each of two stages its own concurrency', async () => {
+    const cells = counters(2);
+    const stage = new Atomic(async (x) => (enter(cells), await sleep(15), leave(cells), x), {
+      concurrency: 4,
+    });
+    expect(await run(new Pipe(stage, stage), range(60))).toEqual(range(60));
+    expect(cells[1]).toBeGreaterThan(4);
+  });
+
+  it('slows the stream while the promises of onError pile up', async () => {
+    let calls = 0;
+    const onError = () => (calls++, new Promise(() => {}));
+    const controller = new AbortController();
+    const failing = new Atomic(() => Promise.reject(0), { onError });
+    const done = new Pipe(new Initial(() => 1), failing, new Final(() => {})).start({
+      runtime,
+      signal: controller.signal,
+    });
+    await until(() => calls > 0);
+    for (let before; before !== calls && calls < 10_000; await sleep(100)) before = calls;
+    controller.abort();
+    await expect(done).rejects.toMatchObject({ code: 'ABORT_ERR' });
+    expect(calls).toBeLessThan(10_000);
+  });
+});
+
+describe('on a shared thread', () => {
+  const runtime = useRuntime({ threads: 1 });
+
+  it("does not count another stage's long calls against a timeout", async () => {
+    const waiting = new Atomic(
+      async (x) => {
+        for (let i = 0; i < 4; i++) await sleep(1);
+        return x;
+      },
+      { timeoutMs: 400 },
+    );
+    const pipe = new Pipe(waiting, new Atomic((x) => (spin(250), x)));
+    expect(await pipe.run(range(4), { runtime }).toArray()).toEqual(range(4));
+  });
+});
