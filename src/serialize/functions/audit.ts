@@ -27,7 +27,8 @@ export class Audit {
       const value = heap.values[position] as object;
       if (node.kind === 'function' && node.watched)
         this.#initial.set(position, Reflect.ownKeys(value));
-      if (node.kind === 'reduced') this.#initial.set(position, this.#reduce(node.reduce, value));
+      if (node.kind === 'reduced' && node.watched)
+        this.#initial.set(position, this.#reduce(node.reduce, value));
       if (node.kind === 'constructed') this.#initial.set(position, String(value));
     });
   }

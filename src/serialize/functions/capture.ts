@@ -6,6 +6,7 @@ import { isAudited } from './audit.js';
 import type { Graph, Node } from './graph.js';
 import { prepareLocally } from './locally.js';
 import { pack } from './packing.js';
+import { portableSlots } from './portable.js';
 import { revive } from './revive.js';
 import { Snapshot } from './snapshot.js';
 import { functionsByFile, restoreStack } from './stacks.js';
@@ -33,14 +34,17 @@ function runsOtherCode(node: Node): boolean {
   return node.kind === 'require' || node.kind === 'importer';
 }
 
-/** Takes a private copy of a run's functions and of all that they read. */
-export function capture(stageFunctions: readonly StageFunction[]): Captured {
+/** Writes functions down. With `residents`, portable instances are listed there and not copied. */
+export function takeSnapshot(
+  stageFunctions: readonly StageFunction[],
+  residents?: object[],
+): { graph: Graph; originals: readonly unknown[] } {
   const registered = registeredClasses();
   const stages = [
     ...stageFunctions.map(({ stage }) => stage),
     ...registered.map(({ Class }) => Class?.name ?? ''),
   ];
-  const snapshot = new Snapshot(stages, registered);
+  const snapshot = new Snapshot(stages, registered, residents);
   // One at a time, so that what two stages share is named after the first.
   const functions = stageFunctions.map(({ fn }, index) => {
     const slot = snapshot.visit(fn, { parent: ~index, step: '', called: true });
@@ -52,34 +56,46 @@ export function capture(stageFunctions: readonly StageFunction[]): Captured {
   );
   const { nodes, originals } = snapshot;
   const open = snapshot.usesGlobalObject || nodes.some(runsOtherCode);
-  const bundle = pack({ nodes, stages, functions, classes, open });
+  return { graph: { nodes, stages, functions, classes, open }, originals };
+}
 
-  const values = createCodec({
-    classes: registered.map((entry, index) => {
-      const sent = classes[index];
-      return 'unavailable' in sent
-        ? { ...entry, unavailable: new OssatureError('NOT_SERIALIZABLE', sent.unavailable) }
-        : entry;
-    }),
+/** The caller's codec for a graph that has just been taken. */
+export function callerCodec(
+  { nodes, classes }: Graph,
+  originals: readonly unknown[],
+  isLocal: () => boolean,
+): Codec {
+  const registered = classes.map((sent, index) => {
+    const entry = registeredClasses()[index];
+    return 'unavailable' in sent
+      ? { ...entry, unavailable: new OssatureError('NOT_SERIALIZABLE', sent.unavailable) }
+      : entry;
   });
-  let isLocal = false;
-  const codec: Codec = {
+  const values = createCodec({ classes: [...registered, ...portableSlots] });
+  return {
     ...values,
     decodeThrown(packet) {
       const thrown = values.decodeThrown(packet);
       // On this thread the loader's own source maps have already been applied.
-      if (!isLocal) restoreStack(thrown, functionsByFile(nodes, originals));
+      if (!isLocal()) restoreStack(thrown, functionsByFile(nodes, originals));
       return thrown;
     },
   };
+}
+
+/** Takes a private copy of a run's functions and of all that they read. */
+export function capture(stageFunctions: readonly StageFunction[]): Captured {
+  const { graph, originals } = takeSnapshot(stageFunctions);
+  const bundle = pack(graph);
+  let isLocal = false;
   return {
     bundle,
-    codec,
-    needsAudit: nodes.some(isAudited),
-    usesModuleState: open,
+    codec: callerCodec(graph, originals, () => isLocal),
+    needsAudit: graph.nodes.some(isAudited),
+    usesModuleState: graph.open,
     reviveHere() {
       isLocal = true;
-      return revive(bundle, prepareLocally(nodes, originals));
+      return revive(bundle, prepareLocally(graph.nodes, originals, true));
     },
   };
 }

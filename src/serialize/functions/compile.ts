@@ -1,6 +1,6 @@
 // Turns a function's text back into a function whose captures are ordinary constants.
 import { Script } from 'node:vm';
-import type { Code, Variable } from './graph.js';
+import type { Code, Node, Variable } from './graph.js';
 
 /**
  * Makes one function. It is a generator so that the function can exist before its constants do,
@@ -18,26 +18,69 @@ const CACHE_ENTRIES = 1000;
 /**
  * Functions from one factory share optimised code, so they start warm; but V8 folds captured
  * constants into that code only while the factory has made one function, and a loop over a captured
- * table is several times faster for it. So runs in quick succession share a factory, and after this
- * many milliseconds, which would have paid for warming up again, a run gets a new one.
+ * table is several times faster for it. So a run gets factories of its own, unless runs of the same
+ * code come so fast that warming up would be most of their time: one is earned in this many
+ * milliseconds, and `SPARE_RUNS` can be saved up.
  */
-const SHARING_MS = 25;
+const EARNING_MS = 25;
+const SPARE_RUNS = 8;
+const FAMILIES_KEPT = 256;
 
-interface Compiled {
-  readonly script: Script;
-  factory?: Factory;
-  usedAt: number;
+/** The factories of one run, or those that the runs of one family share. */
+export class Factories {
+  readonly #made = new WeakMap<Script, Factory>();
+
+  constructor(readonly isShared: boolean) {}
+
+  of(script: Script): Factory {
+    if (!this.#made.has(script)) this.#made.set(script, script.runInThisContext());
+    return this.#made.get(script) as Factory;
+  }
 }
 
-const factories = new Map<string, Compiled>();
+/** The factory of each revived function. V8 inlines at a call that sees those of only one. */
+export const makers = new WeakMap<object, Factory>();
+
+const families = new Map<string, { shared: Factories; credit: number; usedAt: number }>();
+const scripts = new Map<string, Script>();
 let cachedCharacters = 0;
 
-export function factoryFor(
+/** Names the code of a graph. Only graphs of one family share, so a wrapper sees one callee. */
+export function familyOf(nodes: readonly Node[]): string {
+  const texts = new Set<string>();
+  for (const node of nodes) {
+    if (node.kind === 'function') texts.add(node.code.text);
+    else if (node.kind === 'global' || node.kind === 'import') texts.add(node.path.join('.'));
+  }
+  return [...texts].join('\0');
+}
+
+/** `lasting` says whether the run is long enough to pay for warming up, where that is known. */
+export function factoriesFor(nodes: readonly Node[], lasting?: boolean): Factories {
+  if (lasting) return new Factories(false);
+  const key = familyOf(nodes);
+  const now = performance.now();
+  const family = families.get(key) ?? {
+    shared: new Factories(true),
+    credit: SPARE_RUNS,
+    usedAt: now,
+  };
+  families.delete(key);
+  families.set(key, family);
+  if (families.size > FAMILIES_KEPT) families.delete(families.keys().next().value as string);
+  family.credit = Math.min(SPARE_RUNS, family.credit + (now - family.usedAt) / EARNING_MS);
+  family.usedAt = now;
+  if (lasting === false || family.credit < 1) return family.shared;
+  family.credit--;
+  return new Factories(false);
+}
+
+export function scriptFor(
   code: Code,
   early: readonly string[],
   variables: readonly Variable[],
   align?: Alignment,
-): Factory {
+): Script {
   const assigned = variables
     .filter((variable) => variable.assigned === 'audited')
     .map(({ name }) => name);
@@ -47,22 +90,19 @@ export function factoryFor(
   );
   const body = `${code.text},()=>[${assigned.join()}]];${declarations.join('')}})`;
   const key = `${code.file}:${code.line}:${code.column}:${align ? 'aligned' : ''}${head}${body}`;
-  let compiled = factories.get(key);
-  if (compiled === undefined) {
-    compiled = { script: compile(code, head, body, align?.(code)), usedAt: -Infinity };
+  let script = scripts.get(key);
+  if (script === undefined) {
+    script = compile(code, head, body, align?.(code));
     cachedCharacters += key.length;
   }
-  const now = performance.now();
-  if (now - compiled.usedAt > SHARING_MS) compiled.factory = compiled.script.runInThisContext();
-  compiled.usedAt = now;
-  factories.delete(key);
-  factories.set(key, compiled);
-  for (const oldest of factories.keys()) {
-    if (factories.size <= CACHE_ENTRIES && cachedCharacters <= CACHE_CHARACTERS) break;
-    factories.delete(oldest);
+  scripts.delete(key);
+  scripts.set(key, script);
+  for (const oldest of scripts.keys()) {
+    if (scripts.size <= CACHE_ENTRIES && cachedCharacters <= CACHE_CHARACTERS) break;
+    scripts.delete(oldest);
     cachedCharacters -= oldest.length;
   }
-  return compiled.factory as Factory;
+  return script;
 }
 
 function compile(code: Code, head: string, body: string, aligned: ReturnType<Alignment>): Script {

@@ -91,6 +91,8 @@ export type Shape =
   | { readonly kind: 'reduced'; readonly expand: Slot; readonly reduce: Slot; readonly data: Slot }
   | { readonly kind: 'curried'; readonly fn: Slot; readonly args: readonly Slot[] }
   | { readonly kind: 'promisified'; readonly fn: Slot }
+  /** A portable instance that stays where it is. What stands for it is given to `revive`. */
+  | { readonly kind: 'resident'; readonly index: number }
   | Recipe;
 
 /** A value that a worker has, or can make, without copying anything. */
@@ -104,7 +106,7 @@ export type Recipe =
       readonly callable?: boolean;
     }
   | { readonly kind: 'require' | 'importer' | 'importMeta'; readonly file: string }
-  | { readonly kind: 'namer' };
+  | { readonly kind: 'namer' | 'unpacker' };
 
 export type Node = Shape & {
   properties?: Properties;

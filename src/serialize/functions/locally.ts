@@ -16,7 +16,13 @@ function isStateless(node: Node, nodes: readonly Node[]): boolean {
   );
 }
 
-export function prepareLocally(nodes: readonly Node[], values: readonly unknown[]): Locally {
+/** With `asTheyAre`, or while a debugger or coverage watches, stateless functions are not copied. */
+export function prepareLocally(
+  nodes: readonly Node[],
+  values: readonly unknown[],
+  asTheyAre: boolean,
+): Locally {
+  const isWatched = mayCountCoverage() || isDebuggable();
   const originals = new Map<number, unknown>();
   const functions = new Map<Code, object>();
   nodes.forEach((node, position) => {
@@ -26,7 +32,11 @@ export function prepareLocally(nodes: readonly Node[], values: readonly unknown[
       !node.callable &&
       node.path.length > 0 &&
       values[position] !== undefined;
-    if (isLoaded || node.kind === 'symbol' || isStateless(node, nodes))
+    if (
+      isLoaded ||
+      node.kind === 'symbol' ||
+      ((asTheyAre || isWatched) && isStateless(node, nodes))
+    )
       originals.set(position, values[position]);
     else if (node.kind === 'function') functions.set(node.code, values[position] as object);
   });
@@ -42,5 +52,5 @@ export function prepareLocally(nodes: readonly Node[], values: readonly unknown[
     );
     return { offset, trailer: sourceMapUrl ? `\n//# source${'Mapping'}URL=${sourceMapUrl}` : '' };
   };
-  return { originals, align: mayCountCoverage() || isDebuggable() ? align : undefined };
+  return { originals, align: isWatched ? align : undefined };
 }

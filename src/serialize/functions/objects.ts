@@ -6,6 +6,7 @@ import type { Shape, Slot } from './graph.js';
 import { guards } from './guards.js';
 import { isPlain } from './narrowing.js';
 import { authorOf, originOf } from './origins.js';
+import { isPortable, toParcel } from './portable.js';
 import { describeProperties, describeRecord } from './properties.js';
 import { MAKE_IT_THERE } from './refusals.js';
 import type { Description, Snapshot, Way } from './snapshot.js';
@@ -25,6 +26,11 @@ export function describeObject(
 
   const visit = (item: unknown, step: string): Slot =>
     snapshot.visit(item, { parent: position, step });
+  if (!isProxy && isPortable(value)) {
+    if (snapshot.residents) return { kind: 'resident', index: snapshot.residents.push(value) - 1 };
+    const expand = snapshot.add({ parent: position, step: '' }, () => ({ kind: 'unpacker' }));
+    return { kind: 'reduced', data: visit(toParcel(value), ''), reduce: undefined, expand };
+  }
   const Class = isProxy ? undefined : classOf(value);
   if (Class !== undefined) {
     const recipe = originOf(Class);

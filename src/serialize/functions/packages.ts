@@ -1,6 +1,5 @@
 // Recognising the exports of packages, which a worker imports and does not copy.
-import { readFileSync } from 'node:fs';
-import Module, { createRequire } from 'node:module';
+import { createRequire } from 'node:module';
 import { sep } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { indexExports } from './exports-index.js';
@@ -8,6 +7,7 @@ import { entryFile } from './from-module.js';
 import type { ModuleAddress, Recipe } from './graph.js';
 import { pathOf } from './load.js';
 import { isModuleLike } from './narrowing.js';
+import { evaluateModule } from './portable.js';
 import { loadedScripts } from './scripts.js';
 
 export interface Package {
@@ -43,14 +43,9 @@ export function packageOf(file: string): Package | undefined {
   return found;
 }
 
-// A loader such as tsx would answer `require` with a second, converted copy of the module.
 function namespaceOf(path: string): unknown {
-  const host = new Module(path) as Module & {
-    _compile(text: string, name: string, format: string): void;
-  };
   try {
-    host._compile(readFileSync(path, 'utf8'), path, 'module');
-    return host.exports;
+    return evaluateModule(path);
   } catch {
     // It has a top-level await, or is still being evaluated: its functions are copied instead.
     return undefined;

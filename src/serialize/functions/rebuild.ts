@@ -1,11 +1,12 @@
 // Makes the values of a graph. The graph is only read: it is what the audit compares them with.
 import { promisify } from 'node:util';
 import type { UserFunction } from '../contract.js';
-import { factoryFor, type Alignment } from './compile.js';
+import { makers, scriptFor, type Alignment, type Factories } from './compile.js';
 import { partial } from './curry.js';
 import { ACCESSOR, CONFIGURABLE, ENUMERABLE, ORDINARY, WRITABLE, isReference } from './graph.js';
 import type { FunctionShape, Node, Slot, Variable } from './graph.js';
 import { dynamicImport, importMetaAt, requireAt } from './load.js';
+import { fromParcel } from './portable.js';
 import { madeFrom } from './recipes.js';
 
 /** The insides of a revived function. */
@@ -47,6 +48,7 @@ export class Heap {
   constructor(
     readonly nodes: readonly Node[],
     readonly given: ReadonlyMap<number, unknown>,
+    readonly factories: Factories,
     readonly align?: Alignment,
   ) {
     this.values = new Array(nodes.length);
@@ -177,6 +179,9 @@ export class Heap {
         return madeFrom({ kind: node.kind, file: node.file }, importMetaAt(node.file));
       case 'namer':
         return namer;
+      case 'unpacker':
+        return (parcel: never) => fromParcel(parcel, true);
+      case 'resident':
       case 'import':
       case 'reduced':
         return undefined;
@@ -189,7 +194,7 @@ export class Heap {
     const unbound = node.variables.toSorted((a, b) => waits(a) - waits(b));
     const names = [...node.early.map(({ name }) => name), '$privates'];
     const privates: Closure['privates'] = {};
-    const factory = factoryFor(node.code, names, unbound, this.align);
+    const factory = this.factories.of(scriptFor(node.code, names, unbound, this.align));
     const steps = factory(...node.early.map(({ value }) => this.get(value)), privates);
     const [made, readAssigned] = steps.next().value as [object, () => unknown[]];
     steps.next();
@@ -204,6 +209,7 @@ export class Heap {
       if (node.home !== undefined)
         Object.setPrototypeOf(made, this.get(node.home) as object | null);
     }
+    makers.set(fn, factory);
     const name: unknown = Object.getOwnPropertyDescriptor(fn, 'name')?.value;
     return typeof name === 'string' && name !== node.name ? namer(fn, node.name) : fn;
   }

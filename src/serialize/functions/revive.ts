@@ -4,11 +4,12 @@ import { OssatureError, StageError } from '../errors.js';
 import { createCodec } from '../values/codec.js';
 import type { RegisteredClass } from '../values/registry.js';
 import { Audit } from './audit.js';
-import type { Alignment } from './compile.js';
-import { trailOf, type Graph } from './graph.js';
+import { factoriesFor, type Alignment } from './compile.js';
+import { trailOf, type Graph, type ModuleAddress } from './graph.js';
 import { guard, stopped } from './guards.js';
-import { describeFailure, exportOf, load } from './load.js';
+import { describeFailure, exportOf, load, loadNow } from './load.js';
 import { unpack } from './packing.js';
+import { portableSlots } from './portable.js';
 import { Heap } from './rebuild.js';
 import { captureWrite } from './refusals.js';
 import { findStateless, recall, retain } from './stateless.js';
@@ -20,15 +21,37 @@ export interface Locally {
   readonly align: Alignment | undefined;
 }
 
-async function importAll(graph: Graph, given: Map<number, unknown>): Promise<void> {
+function moduleFailed(
+  graph: Graph,
+  position: number,
+  module: ModuleAddress,
+  cause: unknown,
+): Error {
+  const { stage } = trailOf(graph, position);
+  const message = `Stage "${stage}" cannot use ${describeFailure(module, cause)}`;
+  return new StageError('MODULE_FAILED', message, { stage, cause });
+}
+
+/** Adds to `given` the value of each import that it lacks. */
+export async function importAll(graph: Graph, given: Map<number, unknown>): Promise<void> {
   for (const [position, node] of graph.nodes.entries()) {
     if (node.kind !== 'import' || given.has(position)) continue;
     try {
       given.set(position, exportOf(await load(node.module), node.path, node.callable));
     } catch (cause) {
-      const { stage } = trailOf(graph, position);
-      const message = `Stage "${stage}" cannot use ${describeFailure(node.module, cause)}`;
-      throw new StageError('MODULE_FAILED', message, { stage, cause });
+      throw moduleFailed(graph, position, node.module, cause);
+    }
+  }
+}
+
+/** The same, for a caller that cannot wait. */
+export function requireAll(graph: Graph, given: Map<number, unknown>): void {
+  for (const [position, node] of graph.nodes.entries()) {
+    if (node.kind !== 'import' || given.has(position)) continue;
+    try {
+      given.set(position, exportOf(loadNow(node.module), node.path, node.callable));
+    } catch (cause) {
+      throw moduleFailed(graph, position, node.module, cause);
     }
   }
 }
@@ -47,7 +70,15 @@ async function reviveGraph(graph: Graph, locally: Locally | undefined): Promise<
   // Copies on the caller's thread are compiled for a debugger, and are not kept.
   const stateless = locally ? undefined : findStateless(graph.nodes, given);
   if (stateless) recall(stateless, given);
-  const heap = new Heap(graph.nodes, given, locally?.align);
+  const heap = new Heap(graph.nodes, given, factoriesFor(graph.nodes), locally?.align);
+  const revived = assemble(graph, heap);
+  // Functions that share their code would stay unspecialised for as long as they were kept.
+  if (stateless && !heap.factories.isShared) retain(stateless, heap.values);
+  return revived;
+}
+
+/** Builds a heap that has been given its imports and residents. */
+export function assemble(graph: Graph, heap: Heap): Revived {
   heap.build((position, cause) => {
     const { stage, path } = trailOf(graph, position);
     const message =
@@ -55,8 +86,6 @@ async function reviveGraph(graph: Graph, locally: Locally | undefined): Promise<
       'Create it inside the function, or in a module that the worker loads with fromModule.';
     return new StageError('NOT_CAPTURABLE', message, { stage, cause });
   });
-
-  if (stateless) retain(stateless, heap.values);
 
   // A guard's error is kept, in case the user's code catches it and carries on.
   let firstStopped: Error | undefined;
@@ -83,7 +112,10 @@ async function reviveGraph(graph: Graph, locally: Locally | undefined): Promise<
   );
   return {
     functions: graph.functions.map((slot) => heap.get(slot) as UserFunction),
-    codec: createCodec({ classes, held: (buffer) => graph.open || buffers.has(buffer) }),
+    codec: createCodec({
+      classes: [...classes, ...portableSlots],
+      held: (buffer) => graph.open || buffers.has(buffer),
+    }),
     asWrite(thrown, functionIndex) {
       const write = stopped.get(thrown as object);
       if (write === undefined) return undefined;

@@ -39,6 +39,8 @@ export class Snapshot {
   constructor(
     readonly stages: readonly string[],
     readonly classes: readonly RegisteredClass[],
+    /** Where portable instances are listed, if they are not to be copied. */
+    readonly residents?: object[],
   ) {}
 
   /** The slot for a value, whose node `complete` fills in. */

@@ -17,7 +17,7 @@ function isCandidate(node: Node, imported: unknown): boolean {
   // An export that is data may be assigned again by its module.
   if (node.kind === 'import')
     return typeof imported === 'function' || node.module.specifier?.startsWith('node:') === true;
-  if (node.kind === 'global' || node.kind === 'namer') return true;
+  if (node.kind === 'global' || node.kind === 'namer' || node.kind === 'resident') return true;
   if (node.kind === 'object') return node.standIn === true && !node.watched;
   if (node.kind !== 'function' || node.watched || 'prototype' in node) return false;
   const isWhole = node.instances === undefined && node.home === undefined;
@@ -31,7 +31,7 @@ function inputsOf(node: Node): readonly Slot[] {
 
 export function findStateless(
   nodes: readonly Node[],
-  imports: ReadonlyMap<number, unknown>,
+  imports: Pick<ReadonlyMap<number, unknown>, 'get'>,
 ): StatelessGroup {
   const members = new Set<number>();
   nodes.forEach(

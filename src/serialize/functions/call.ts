@@ -1,0 +1,55 @@
+// Capturing one function at a data-parallel call, which may be one of thousands in a second.
+import type { Bundle, Codec, UserFunction } from '../contract.js';
+import { registeredClasses } from '../values/registry.js';
+import { isAudited } from './audit.js';
+import { callerCodec, takeSnapshot } from './capture.js';
+import { familyOf } from './compile.js';
+import { prepareLocally } from './locally.js';
+import { pack } from './packing.js';
+import type { Locally } from './revive.js';
+import { findStateless } from './stateless.js';
+
+export interface CapturedCall {
+  readonly bundle: Bundle;
+  readonly codec: Codec;
+  /** The same for all captures of the same code, whatever their values. */
+  readonly family: string;
+  /** Equal for captures that cannot be told apart. Absent if there is state that could be written. */
+  readonly signature: string | undefined;
+  /** The portable instances that the function reaches. They are not copied: `revive` is given them. */
+  readonly residents: readonly object[];
+  readonly needsAudit: boolean;
+  /** What reviving needs on the caller's own thread. */
+  locally(): Locally;
+}
+
+/** The captures of functions that read nothing from outside, which therefore never go stale. */
+const closed = new WeakMap<object, { stage: string; classes: unknown; call: CapturedCall }>();
+
+export function captureCall(stage: string, fn: UserFunction): CapturedCall {
+  const classes = registeredClasses();
+  const known = closed.get(fn);
+  if (known?.stage === stage && known.classes === classes) return known.call;
+
+  const residents: object[] = [];
+  const { graph, originals } = takeSnapshot([{ stage, fn }], residents);
+  const { nodes } = graph;
+  const stateless = findStateless(nodes, { get: (position) => originals[position] });
+  const isStateless = stateless.positions.length === nodes.length;
+  const call: CapturedCall = {
+    bundle: pack(graph),
+    codec: callerCodec(graph, originals, () => false),
+    family: familyOf(nodes),
+    signature: isStateless
+      ? JSON.stringify([graph.stages, graph.classes]) + stateless.signature
+      : undefined,
+    residents,
+    needsAudit: nodes.some(isAudited),
+    locally: () => prepareLocally(nodes, originals, false),
+  };
+  const readsNothing = nodes.every(
+    (node) => node.kind !== 'function' || node.variables.every(({ name }) => name === '__name'),
+  );
+  if (isStateless && readsNothing) closed.set(fn, { stage, classes, call });
+  return call;
+}

@@ -1,0 +1,55 @@
+// The types that elements can have.
+export const NUMERIC = {
+  float64: Float64Array,
+  float32: Float32Array,
+  int32: Int32Array,
+  uint32: Uint32Array,
+  int16: Int16Array,
+  uint16: Uint16Array,
+  int8: Int8Array,
+  uint8: Uint8Array,
+  uint8clamped: Uint8ClampedArray,
+  bigint64: BigInt64Array,
+  biguint64: BigUint64Array,
+} as const;
+
+/** What a structure holds: the elements of a typed array, or any values that cross threads. */
+export type ElementType = keyof typeof NUMERIC | 'object';
+
+export const ELEMENT_TYPES = [...Object.keys(NUMERIC), 'object'] as readonly ElementType[];
+
+/** A typed array, or for objects an ordinary one. */
+export interface Values {
+  readonly length: number;
+  [index: number]: unknown;
+  slice(from?: number, to?: number): Values;
+  fill(value: never, from?: number, to?: number): unknown;
+}
+
+/** An array in ordinary memory. */
+export function createValues(type: ElementType, length: number): Values {
+  return type === 'object' ? new Array<unknown>(length) : new NUMERIC[type](length);
+}
+
+/** What `typeof` gives for an element of a numeric type. */
+export function primitiveOf(type: ElementType): 'number' | 'bigint' {
+  return type.startsWith('big') ? 'bigint' : 'number';
+}
+
+/** Copies a run of elements between arrays of any kinds. */
+export function copyRun(
+  from: ArrayLike<unknown>,
+  at: number,
+  to: Values,
+  toAt: number,
+  count: number,
+): void {
+  if (count > 8 && ArrayBuffer.isView(from) && ArrayBuffer.isView(to)) {
+    (to as unknown as Float64Array).set(
+      (from as unknown as Float64Array).subarray(at, at + count),
+      toAt,
+    );
+  } else {
+    for (let i = 0; i < count; i++) to[toAt + i] = from[at + i];
+  }
+}

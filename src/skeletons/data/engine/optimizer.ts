@@ -1,0 +1,85 @@
+// Groups pending operations into passes. What fuses with what, each operation says for itself.
+import type { Contents } from './contents.js';
+import type { Effect, Operation } from './operation.js';
+
+export interface Entry {
+  readonly operation: Operation;
+  readonly answer?: { resolve(result: unknown): void; reject(error: unknown): void };
+}
+
+export interface Pass {
+  operation: Operation;
+  readonly entries: Entry[];
+  /** Why it is not part of the pass before it. */
+  readonly apart?: string | undefined;
+}
+
+/** How many unrelated passes an operation may overtake to join one. */
+const LOOK_BACK = 8;
+
+const overlap = (a: readonly Contents[], b: readonly Contents[]): boolean =>
+  a.some((contents) => b.includes(contents));
+
+const touched = ({ reads, writes }: Effect): Contents[] => [...reads, ...writes];
+
+function dependsOn(later: Effect, earlier: Effect): boolean {
+  return (
+    overlap(earlier.writes, later.reads) ||
+    overlap(earlier.writes, later.writes) ||
+    overlap(earlier.reads, later.writes)
+  );
+}
+
+function mayFuse({ reads, writes }: Effect): boolean {
+  return reads.every(({ fuse }) => fuse) && writes.every(({ fuse }) => fuse);
+}
+
+export function optimize(entries: readonly Entry[]): Pass[] {
+  const passes: Pass[] = [];
+  for (const entry of entries) {
+    const { operation } = entry;
+    let fused: Operation | undefined;
+    let apart: string | undefined;
+    const last = mayFuse(operation) ? Math.max(0, passes.length - LOOK_BACK) : passes.length;
+    for (let at = passes.length - 1; at >= last; at--) {
+      const pass = passes[at];
+      // A pass has one result, so one that is waited for takes in nothing more.
+      const isOpen = !pass.entries.at(-1)?.answer && mayFuse(pass.operation);
+      fused = isOpen ? pass.operation.fuse?.(operation) : undefined;
+      if (fused) {
+        pass.operation = fused;
+        pass.entries.push(entry);
+        break;
+      }
+      if (dependsOn(operation, pass.operation)) {
+        apart = pass.operation.obstacle?.(operation);
+        break;
+      }
+    }
+    if (!fused) passes.push({ operation, entries: [entry], apart });
+  }
+  return passes;
+}
+
+/** The passes that lead to `subject` or use it, one to a line. */
+export function describePlan(passes: readonly Pass[], subject: Contents): string {
+  const needed = new Set([subject]);
+  const shown: Pass[] = [];
+  for (const pass of passes.toReversed()) {
+    const { operation } = pass;
+    const matters =
+      operation.reads.includes(subject) || operation.writes.some((w) => needed.has(w));
+    if (!matters || operation.name === 'done') continue;
+    shown.push(pass);
+    for (const contents of touched(operation)) needed.add(contents);
+  }
+  const lines = shown.reverse().map(({ operation, entries, apart }, at) => {
+    const calls = entries.map(({ operation: call }) => {
+      const on = call.writes[0] ?? call.reads[0];
+      return on === subject ? call.name : `${call.name} of ${on.name}`;
+    });
+    const note = entries.length > 1 ? ` [fused: ${operation.name}]` : '';
+    return `${at + 1}. ${calls.join(' + ')}${note}${apart ? ` [apart: ${apart}]` : ''}`;
+  });
+  return [subject.describe(), ...(lines.length > 0 ? lines : ['Nothing is pending.'])].join('\n');
+}

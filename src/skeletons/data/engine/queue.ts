@@ -1,0 +1,115 @@
+// The pending operations of one runtime, in program order.
+import type { Runtime } from '../../../runtime/runtime.js';
+import { OssatureError } from '../../../serialize/errors.js';
+import { SharedStore } from '../shared/shared-store.js';
+import type { Contents } from './contents.js';
+import { Flush } from './flush.js';
+import type { Operation } from './operation.js';
+import { describePlan, optimize, type Entry } from './optimizer.js';
+import type { Store } from './store.js';
+
+const queues = new WeakMap<Runtime, Queue>();
+
+/** A runtime whose places share no memory brings a store of its own, from `createStore`. */
+export function queueOf(runtime: Runtime & { createStore?(): Store }): Queue {
+  let queue = queues.get(runtime);
+  if (!queue) {
+    const store = runtime.createStore?.() ?? new SharedStore(runtime.executor, runtime.threads > 0);
+    queues.set(runtime, (queue = new Queue(store)));
+  }
+  return queue;
+}
+
+export class Queue {
+  readonly store: Store;
+  #pending: Entry[] = [];
+  #scheduled = false;
+  #running = false;
+
+  constructor(store: Store) {
+    this.store = store;
+  }
+
+  /** Adds an operation, which runs when a value is next asked for. */
+  defer(operation: Operation): void {
+    this.#add({ operation });
+  }
+
+  /** Adds an operation, and runs all that is pending. */
+  ask<Result>(operation: Operation<Result>): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      this.#add({ operation, answer: { resolve, reject } });
+      this.#schedule();
+    });
+  }
+
+  /** The same on the calling thread, for a caller that cannot wait. */
+  askNow<Result>(operation: Operation<Result>): Result {
+    const busy = operation.reads.find(({ uses }) => uses > 0);
+    if (busy && this.#running) {
+      const message = `${operation.name}: operations on ${busy.name} are still running. Await its done() first.`;
+      throw new OssatureError('INVALID_ARGUMENT', message);
+    }
+    let outcome: { result: Result } | { error: unknown } | undefined;
+    const resolve = (result: unknown): void => void (outcome = { result: result as Result });
+    this.#add({ operation, answer: { resolve, reject: (error) => (outcome = { error }) } });
+    const wasRunning = this.#running;
+    this.#running = true;
+    try {
+      // With nothing pending on what it reads, the operation need not wait its turn.
+      new Flush(this.store, optimize(this.#pending.splice(busy ? 0 : -1)), true).runNow();
+    } finally {
+      this.#running = wasRunning;
+    }
+    if ('error' in outcome!) throw outcome.error;
+    return outcome!.result;
+  }
+
+  /** Frees a structure's blocks after its last use. Unless it is `passing`, that is run now. */
+  dispose(contents: Contents, passing = false): void {
+    const run = (): void => {
+      const blocks = contents.takeBlocks();
+      // A thread that was given up for dead may still write to the blocks of a failed structure.
+      if (!contents.failure) for (const block of blocks) this.store.release(block);
+    };
+    if (contents.uses === 0) return run();
+    this.defer({ name: 'dispose', reads: [], writes: [contents], run });
+    if (!passing) this.#schedule();
+  }
+
+  explain(subject: Contents): string {
+    subject.require('explain');
+    return describePlan(optimize(this.#pending), subject);
+  }
+
+  #add(entry: Entry): void {
+    const { name, reads, writes } = entry.operation;
+    const touched = [...reads, ...writes];
+    for (const contents of touched) {
+      contents.require(name);
+      if (contents.queue === this) continue;
+      const message =
+        `${name}: ${contents.name} belongs to another runtime. ` +
+        'Create the structures with the same `runtime`, or gather one and make it again with from().';
+      throw new OssatureError('INVALID_ARGUMENT', message);
+    }
+    for (const contents of writes) contents.requireWritable(name);
+    for (const contents of touched) contents.uses++;
+    this.#pending.push(entry);
+  }
+
+  // A microtask later, so that values that are asked for together are planned together.
+  #schedule(): void {
+    if (this.#scheduled) return;
+    this.#scheduled = true;
+    void Promise.resolve().then(async () => {
+      this.#running = true;
+      try {
+        do await new Flush(this.store, optimize(this.#pending.splice(0)), false).run();
+        while (this.#pending.some((entry) => entry.answer || entry.operation.name === 'dispose'));
+      } finally {
+        this.#running = this.#scheduled = false;
+      }
+    });
+  }
+}

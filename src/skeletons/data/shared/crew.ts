@@ -1,0 +1,148 @@
+// The caller's end of the threads: one job that lasts, and runs one list of tasks at a time.
+import type { Executor, Job, Loss } from '../../../runtime/executor.js';
+import { OssatureError } from '../../../serialize/errors.js';
+import { capture } from '../../../serialize/functions/capture.js';
+import { Board } from './board.js';
+import type { FromMember, Report, Shipment, ToMember } from './shipment.js';
+
+export interface Tally {
+  readonly board: Board;
+  /** All are of the board's last task. */
+  readonly reports: readonly Report[];
+  /** Why that task could not be finished. */
+  readonly error?: unknown;
+}
+
+interface Round {
+  readonly id: number;
+  readonly shipments: readonly Shipment[];
+  readonly board: Board;
+  readonly reports: Report[];
+  isRepeatable(task: number): boolean;
+  resolve(tally: Tally): void;
+  deaths: number;
+  /** After a death: its cause, and the members that have yet to stop. */
+  inquest?: { cause: Error; waiting: Set<number> } | undefined;
+}
+
+const MOST_DEATHS = 3;
+
+export class Crew {
+  readonly #executor: Executor;
+  #job: Job<ToMember> | undefined;
+  readonly #alive = new Set<number>();
+  #round: Round | undefined;
+  #rounds = 0;
+
+  constructor(executor: Executor) {
+    this.#executor = executor;
+  }
+
+  get started(): boolean {
+    return this.#job !== undefined;
+  }
+
+  run(shipments: readonly Shipment[], isRepeatable: (task: number) => boolean): Promise<Tally> {
+    this.#job ??= this.#open();
+    return new Promise((resolve) => {
+      const board = new Board(shipments, this.#executor.places);
+      const id = ++this.#rounds;
+      this.#round = { id, shipments, board, reports: [], isRepeatable, resolve, deaths: 0 };
+      this.#job!.setBusy(true);
+      this.#send(this.#round);
+    });
+  }
+
+  /** Has the threads let go of memory that the caller has dropped. */
+  sweep(): void {
+    for (const member of this.#alive) this.#job?.send(member, { type: 'sweep' });
+  }
+
+  #open(): Job<ToMember> {
+    const session = this.#executor.begin(capture([]), (error) => {
+      this.#end(error);
+      this.#job = undefined;
+      this.#alive.clear();
+      void session.end(false);
+    });
+    const places = Array.from({ length: this.#executor.places }, (_, place) => place);
+    return session.open<ToMember, FromMember>(
+      { program: 'skeletons/data/shared/program.js', config: undefined, places },
+      {
+        receive: (member, message) => this.#receive(member, message),
+        lost: (member, loss) => this.#lost(member, loss),
+      },
+    );
+  }
+
+  #send({ id, shipments, board }: Round): void {
+    const widest = shipments.reduce((most, { pieces }) => Math.max(most, pieces.length), 1);
+    for (let member = 0; member < Math.min(widest, this.#executor.places); member++) {
+      this.#alive.add(member);
+      this.#job!.send(member, { type: 'run', id, shipments, board: board.cells });
+    }
+  }
+
+  #receive(member: number, message: FromMember): void {
+    const round = this.#round;
+    if (message.type === 'stopped') return this.#stopped(member);
+    if (message.id !== round?.id) return;
+    if (message.type === 'report') round.reports.push(message.report);
+    const { board, reports, inquest } = round;
+    if (!inquest && board.isDone(board.last) && reports.length >= board.reports) this.#end();
+  }
+
+  #lost(member: number, { cause }: Loss): void {
+    this.#alive.delete(member);
+    const round = this.#round;
+    if (!round) return;
+    if (!round.inquest) {
+      round.inquest = { cause, waiting: new Set(this.#alive) };
+      for (const other of this.#alive) this.#job!.send(other, { type: 'stop' });
+    }
+    this.#stopped(member);
+  }
+
+  /** Once all have stopped, the board shows whether a dead thread took a piece with it. */
+  #stopped(member: number): void {
+    const round = this.#round;
+    round?.inquest?.waiting.delete(member);
+    if (round?.inquest?.waiting.size !== 0) return;
+    const { board, inquest } = round;
+    round.inquest = undefined;
+    board.reports = round.reports.length;
+    const task = this.#current(round);
+    if (board.isDone(task)) return this.#end();
+    if (board.isTorn(task) && !round.isRepeatable(task)) {
+      const message =
+        `a thread died while it was changing a partition in place (${inquest.cause.message}), ` +
+        'so the elements cannot be trusted. Make the structure again.';
+      return this.#end(new OssatureError('PARTITION_LOST', message, { cause: inquest.cause }));
+    }
+    if (++round.deaths >= MOST_DEATHS) {
+      const message =
+        `its thread died ${MOST_DEATHS} times (${inquest.cause.message}). ` +
+        'Look for a call of process.exit, or for memory that runs out.';
+      return this.#end(new OssatureError('THREAD_DIED', message, { cause: inquest.cause }));
+    }
+    if (board.isTorn(task)) board.reset(task);
+    if (round.reports.some(({ faults }) => faults.length > 0)) board.last = task;
+    this.#send(round);
+  }
+
+  #current({ board }: Round): number {
+    let task = 0;
+    while (task < board.last && board.isDone(task)) task++;
+    return task;
+  }
+
+  #end(error?: unknown): void {
+    const round = this.#round;
+    if (!round) return;
+    this.#round = undefined;
+    this.#job?.setBusy(false);
+    const { board, reports } = round;
+    if (error) board.last = this.#current(round);
+    round.resolve({ board, reports, error });
+  }
+}

@@ -1,0 +1,86 @@
+// The user's functions on this thread, with the views that stand for the structures they read.
+import type { Revived } from '../../../serialize/contract.js';
+import { factoriesFor } from '../../../serialize/functions/compile.js';
+import { unpack } from '../../../serialize/functions/packing.js';
+import { ownModule } from '../../../serialize/functions/portable.js';
+import { Heap } from '../../../serialize/functions/rebuild.js';
+import {
+  assemble,
+  importAll,
+  requireAll,
+  type Locally,
+} from '../../../serialize/functions/revive.js';
+import type { Viewer } from '../engine/kernel.js';
+import type { Code, ShippedCall, ShippedSight } from './shipment.js';
+
+export interface Revival {
+  readonly revived: Revived;
+  /** For the residents of the capture. */
+  readonly viewers: readonly Viewer<unknown>[];
+}
+
+const REVIVALS_KEPT = 256;
+const named = new Map<string, unknown>();
+
+/** What `path#export` names. */
+export function exportAt<Value>(address: string): Value {
+  if (!named.has(address)) {
+    const [path, name] = address.split('#');
+    named.set(address, ownModule<Record<string, unknown>>(path)[name]);
+  }
+  return named.get(address) as Value;
+}
+
+export function viewerFor({ viewer, variant }: ShippedSight): Viewer<unknown> {
+  return exportAt<(variant: string) => Viewer<unknown>>(viewer)(variant);
+}
+
+/** Revives the calls of one store, and keeps those that hold no state, with their machine code. */
+export class Reviver {
+  /** What the caller's own thread can use as it is. Empty on any other. */
+  readonly local = new WeakMap<Code, () => Locally>();
+  readonly #kept = new Map<string, Revival>();
+  readonly #imports = new WeakMap<Code, Map<number, unknown> | { error: unknown }>();
+
+  /** Imports what the function needs. Gives no promise if that is nothing. */
+  load(code: Code): Promise<void> | undefined {
+    if (this.#imports.has(code)) return undefined;
+    const graph = unpack(code.bundle);
+    if (!graph.nodes.some(({ kind }) => kind === 'import')) return undefined;
+    const given = new Map(this.local.get(code)?.().originals);
+    return importAll(graph, given).then(
+      () => void this.#imports.set(code, given),
+      (error: unknown) => void this.#imports.set(code, { error }),
+    );
+  }
+
+  /** `rank` tells apart the calls of one task, whose views show different things at once. */
+  revive({ code, sights }: ShippedCall, rank: number, lasting: boolean): Revival {
+    let key = `${code.id} ${sights.length > 0 ? rank : ''}`;
+    for (const { viewer, variant } of sights) key += viewer + variant;
+    const kept = this.#kept.get(`${key}!`) ?? (lasting ? undefined : this.#kept.get(key));
+    if (kept) return kept;
+
+    const graph = unpack(code.bundle);
+    const locally = this.local.get(code)?.();
+    const imports = this.#imports.get(code) ?? locally?.originals;
+    if (imports && 'error' in imports) {
+      this.#imports.delete(code);
+      throw imports.error;
+    }
+    const given = new Map(imports);
+    requireAll(graph, given);
+    const viewers: Viewer<unknown>[] = [];
+    graph.nodes.forEach((node, position) => {
+      if (node.kind !== 'resident') return;
+      viewers[node.index] = viewerFor(sights[node.index]);
+      given.set(position, viewers[node.index].view);
+    });
+    const heap = new Heap(graph.nodes, given, factoriesFor(graph.nodes, lasting), locally?.align);
+    const revival = { revived: assemble(graph, heap), viewers };
+    if (code.id !== 0) this.#kept.set(lasting ? `${key}!` : key, revival);
+    if (this.#kept.size > REVIVALS_KEPT)
+      this.#kept.delete(this.#kept.keys().next().value as string);
+    return revival;
+  }
+}

@@ -1,0 +1,141 @@
+// One thread's work on one task.
+import type { Codec, Packet, Revived } from '../../../serialize/contract.js';
+import { applications } from '../../../serialize/functions/curry.js';
+import { createCodec } from '../../../serialize/values/codec.js';
+import { copyRun, type Values } from '../engine/elements.js';
+import type { Callee, Kernel, Viewer } from '../engine/kernel.js';
+import { exportAt, viewerFor, type Reviver } from './revival.js';
+import type { Cargo, ObjectCargo, Report, Shipment, ShippedSight } from './shipment.js';
+
+export const plainCodec: Codec = createCodec({ classes: [] });
+
+/** Encodes values, or throws the reason why the first that cannot cross cannot. */
+export function encodeAll(codec: Codec, values: Values): Packet {
+  const { packet, refused } = codec.encode(values as unknown[], 'copy');
+  if (refused.length > 0) throw refused[0].error;
+  return packet;
+}
+
+export class Shift {
+  readonly #shipment: Shipment;
+  readonly #revived: Revived[] = [];
+  readonly #views: { viewer: Viewer<unknown>; sight: ShippedSight; call: number }[] = [];
+  readonly #objects = new Map<ObjectCargo, Values[]>();
+  readonly #run: ReturnType<Kernel<unknown, unknown>> | undefined;
+  #report: Report | undefined;
+  #part = -1;
+  #data: Values[] = [];
+
+  constructor(shipment: Shipment, reviver: Reviver) {
+    this.#shipment = shipment;
+    try {
+      const callees = shipment.calls.map((_, rank) => this.#callee(rank, reviver));
+      this.#run = exportAt<Kernel<unknown, unknown>>(shipment.kernel)(shipment.params, {
+        callees,
+        skipped: shipment.skipped,
+        fail: (thrown, step, index) => this.#fail(thrown, step, index),
+      });
+    } catch (thrown) {
+      this.#fail(thrown);
+    }
+  }
+
+  /** Does one piece. It never throws: faults go in the report. */
+  do(at: number): void {
+    if (!this.#run) return;
+    const { pieces, cargo, answers } = this.#shipment;
+    const piece = pieces[at];
+    try {
+      if (piece.part !== this.#part) this.#turnTo(piece.part);
+      if (this.#objects.size > 0) this.#unload(at);
+      const result = this.#run(piece, this.#data);
+      if (answers) {
+        const codec = typeof result === 'object' ? this.#revived.at(-1)?.codec : undefined;
+        this.#noted().results.push([at, codec ? [encodeAll(codec, [result])] : result]);
+      }
+      for (let operand = 0; this.#objects.size > 0 && operand < cargo.length; operand++) {
+        const { access } = cargo[operand] as Partial<ObjectCargo>;
+        if (access !== 'write' && access !== 'update') continue;
+        const packet = encodeAll(this.#codec(0), this.#data[operand].slice(piece.from, piece.to));
+        this.#noted().objects.push([at, operand, packet]);
+      }
+    } catch (thrown) {
+      this.#fail(thrown);
+    }
+  }
+
+  /** Ends a stretch of pieces, and gives what there is to tell of it. */
+  pause(): Report | undefined {
+    this.#revived.forEach((revived, rank) => {
+      const { code, step } = this.#shipment.calls[rank];
+      const write = code.needsAudit ? revived.findWrite() : undefined;
+      if (write) this.#fail(write, step);
+    });
+    // Views outlive the task, and must not keep its memory alive.
+    for (const { viewer, sight } of this.#views) viewer.show(sight.config, 0, undefined, false);
+    this.#part = -1;
+    const report = this.#report;
+    this.#report = undefined;
+    return report;
+  }
+
+  #callee(rank: number, reviver: Reviver): Callee {
+    const call = this.#shipment.calls[rank];
+    const { revived, viewers } = reviver.revive(call, rank, this.#shipment.lasting);
+    this.#revived.push(revived);
+    const views = call.sights.map((sight, index) => {
+      const viewer = viewers[index] ?? viewerFor(sight);
+      this.#views.push({ viewer, sight, call: rank });
+      return viewer.view;
+    });
+    const [fn] = revived.functions;
+    const args = call.args.map((arg) => (Array.isArray(arg) ? views[arg[0]] : arg));
+    return applications.get(fn) ?? { fn, args };
+  }
+
+  #turnTo(part: number): void {
+    this.#data = this.#shipment.cargo.map((cargo) => this.#block(cargo, part, 0));
+    for (const { viewer, sight, call } of this.#views) {
+      // What a function may write to is the task's first operand, and not a second copy of it.
+      const data = sight.writable
+        ? this.#data
+        : sight.cargo?.map((cargo) => this.#block(cargo, part, call));
+      viewer.show(sight.config, part, data, sight.writable);
+    }
+    this.#part = part;
+  }
+
+  #block(cargo: Cargo, part: number, call: number): Values {
+    if (!('packets' in cargo)) return cargo[cargo.length === 1 ? 0 : part].values;
+    const at = cargo.lengths.length === 1 ? 0 : part;
+    const blocks = this.#objects.get(cargo) ?? [];
+    this.#objects.set(cargo, blocks);
+    return (blocks[at] ??=
+      cargo.access === 'consult'
+        ? this.#codec(call).decode(cargo.packets[at])
+        : new Array<unknown>(cargo.lengths[at]).fill(undefined));
+  }
+
+  #unload(at: number): void {
+    const { from, to } = this.#shipment.pieces[at];
+    this.#shipment.cargo.forEach((cargo, operand) => {
+      if (!('packets' in cargo) || (cargo.access !== 'read' && cargo.access !== 'update')) return;
+      copyRun(this.#codec(0).decode(cargo.packets[at]), 0, this.#data[operand], from, to - from);
+    });
+  }
+
+  #codec(call: number): Codec {
+    return this.#revived[call]?.codec ?? plainCodec;
+  }
+
+  #fail(thrown: unknown, step?: number, index?: number): void {
+    const rank = this.#shipment.calls.findIndex((call) => call.step === (step ?? 0));
+    const call = rank < this.#revived.length ? rank : -1;
+    const error = this.#revived[call]?.asWrite(thrown, 0) ?? thrown;
+    this.#noted().faults.push({ step, index, call, thrown: this.#codec(call).encodeThrown(error) });
+  }
+
+  #noted(): Report {
+    return (this.#report ??= { results: [], objects: [], faults: [] });
+  }
+}

@@ -1,0 +1,76 @@
+// A task as plain data, which is what a thread is sent. The caller's own thread runs the same.
+import type { Bundle, Packet } from '../../../serialize/contract.js';
+import type { Values } from '../engine/elements.js';
+import type { Block, Operand, Piece } from '../engine/store.js';
+
+export interface SharedBlock extends Block {
+  /** Numbers are in shared memory. Objects stay with the caller, and no user's code sees them. */
+  readonly values: Values;
+}
+
+/** Blocks by partition; or objects, encoded piece by piece or block by block. */
+export type Cargo = readonly SharedBlock[] | ObjectCargo;
+
+export interface ObjectCargo {
+  readonly access: Operand['access'];
+  readonly lengths: readonly number[];
+  readonly packets: readonly Packet[];
+}
+
+export interface Code {
+  /** Equal for captures that can use the same revived function; 0 if none can. */
+  readonly id: number;
+  readonly bundle: Bundle;
+  readonly needsAudit: boolean;
+}
+
+export interface ShippedSight {
+  readonly viewer: string;
+  readonly variant: string;
+  readonly config: unknown;
+  readonly writable: boolean;
+  /** Absent if no partition of the structure lies with those of the task. */
+  readonly cargo: readonly Cargo[] | undefined;
+}
+
+export interface ShippedCall {
+  readonly code: Code;
+  readonly step: number;
+  readonly sights: readonly ShippedSight[];
+  readonly args: readonly unknown[];
+}
+
+export interface Shipment {
+  readonly kernel: string;
+  readonly params: unknown;
+  readonly pieces: readonly Piece[];
+  readonly cargo: readonly Cargo[];
+  readonly calls: readonly ShippedCall[];
+  readonly skipped: readonly number[];
+  readonly answers: boolean;
+  /** Whether it runs long enough to pay for machine code of its own. */
+  readonly lasting: boolean;
+}
+
+/** What one thread has to tell of the pieces that it did. */
+export interface Report {
+  /** A result that is an object travels as `[packet]`, in a task that has calls. */
+  readonly results: [piece: number, result: unknown][];
+  readonly objects: [piece: number, operand: number, packet: Packet][];
+  /** `call` is the one whose codec encoded `thrown`, or -1 for none. */
+  readonly faults: { step?: number; index?: number; call: number; thrown: Packet }[];
+}
+
+export type ToMember =
+  | {
+      readonly type: 'run';
+      readonly id: number;
+      readonly shipments: readonly Shipment[];
+      readonly board: Int32Array;
+    }
+  | { readonly type: 'stop' | 'sweep' };
+
+export type FromMember =
+  | { readonly type: 'report'; readonly id: number; readonly report: Report }
+  | { readonly type: 'finished'; readonly id: number }
+  | { readonly type: 'stopped' };
