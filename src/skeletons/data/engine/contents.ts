@@ -40,6 +40,8 @@ export abstract class Contents {
   readOnly = false;
   /** How many operations on it are pending or running. */
   uses = 0;
+  /** How many operations that change it have been called. */
+  version = 0;
 
   /** `kind` begins the default name. */
   constructor(kind: string, { runtime = defaultRuntime(), fuse = true, name }: StructureOptions) {

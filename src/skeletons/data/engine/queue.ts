@@ -95,6 +95,7 @@ export class Queue {
     }
     for (const contents of writes) contents.requireWritable(name);
     for (const contents of touched) contents.uses++;
+    for (const contents of writes) contents.version++;
     this.#pending.push(entry);
   }
 

@@ -106,7 +106,8 @@ export class Shift {
   }
 
   #block(cargo: Cargo, part: number, call: number): Values {
-    if (!('packets' in cargo)) return cargo[cargo.length === 1 ? 0 : part].values;
+    // A failed structure may have no blocks. Only steps that are skipped would read them.
+    if (!('packets' in cargo)) return cargo[cargo.length === 1 ? 0 : part]?.values ?? [];
     const at = cargo.lengths.length === 1 ? 0 : part;
     const blocks = this.#objects.get(cargo) ?? [];
     this.#objects.set(cargo, blocks);

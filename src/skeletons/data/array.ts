@@ -1,0 +1,168 @@
+import { definePortable } from '../../serialize/functions/portable.js';
+import { dense, DenseStructure } from './dense-structure.js';
+import type { ElementType } from './engine/elements.js';
+import type {
+  ArrayOptions,
+  ArrayPartition,
+  DefaultType,
+  Element,
+  Elements,
+  ItemOf,
+  ResultOptions,
+  StencilOptions,
+  TypeOfList,
+} from './types.js';
+
+/**
+ * An array that is cut into partitions, on which skeletons work in parallel.
+ *
+ * @example
+ * const a = DistributedArray.create(4, (i) => i);
+ * await a.mapInPlace((x) => x * x).fold((x, y) => x + y); // 14
+ */
+export class DistributedArray<
+  T = number,
+  K extends ElementType = DefaultType<T>,
+> extends DenseStructure<T, K, [i: number]> {
+  /** An array of `size` elements: `init(i)` for each index, or the value `init`, or zeros. */
+  static create<R extends Element<K>, K extends ElementType = 'float64'>(
+    size: number,
+    init?: R | ((i: number) => R),
+    options: ArrayOptions<K> = {},
+  ): DistributedArray<Element<K, R>, K> {
+    return new DistributedArray(dense().create([size], init, options) as never);
+  }
+
+  /** An array with a copy of `values`. A typed array keeps its type, unless another is given. */
+  static from<
+    List extends Iterable<unknown> | ArrayLike<unknown>,
+    K extends ElementType = TypeOfList<List>,
+  >(values: List, options: ArrayOptions<K> = {}): DistributedArray<Element<K, ItemOf<List>>, K> {
+    return new DistributedArray(dense().from(1, values, options) as never);
+  }
+
+  /** @internal */
+  static unpack(data: never, captured: boolean): object {
+    return new DistributedArray(dense().unpack(data, captured) as never);
+  }
+
+  /** A new array of what `fn` makes of each element. */
+  map<R extends Element<L>, L extends ElementType = K>(
+    fn: (value: T) => R,
+    options?: ResultOptions<L>,
+  ): DistributedArray<Element<L, R>, L> {
+    return this.derive('map', [], fn, options);
+  }
+
+  /** Like `map`; `fn` gets the element's global index first. */
+  mapIndex<R extends Element<L>, L extends ElementType = K>(
+    fn: (i: number, value: T) => R,
+    options?: ResultOptions<L>,
+  ): DistributedArray<Element<L, R>, L> {
+    return this.derive('mapIndex', [], fn, options);
+  }
+
+  /** Like `map`; `fn` gets the element's index within its partition first. */
+  mapLocalIndex<R extends Element<L>, L extends ElementType = K>(
+    fn: (i: number, value: T) => R,
+    options?: ResultOptions<L>,
+  ): DistributedArray<Element<L, R>, L> {
+    return this.derive('mapLocalIndex', [], fn, options);
+  }
+
+  /** A new array of what `fn` makes of each element and of the one at its index in `other`. */
+  zipWith<U, M extends ElementType, R extends Element<L>, L extends ElementType = K>(
+    other: DistributedArray<U, M>,
+    fn: (value: T, other: U) => R,
+    options?: ResultOptions<L>,
+  ): DistributedArray<Element<L, R>, L> {
+    return this.derive('zipWith', [other], fn, options);
+  }
+
+  /** Like `zipWith`; `fn` gets the global index first. */
+  zipWithIndex<U, M extends ElementType, R extends Element<L>, L extends ElementType = K>(
+    other: DistributedArray<U, M>,
+    fn: (i: number, value: T, other: U) => R,
+    options?: ResultOptions<L>,
+  ): DistributedArray<Element<L, R>, L> {
+    return this.derive('zipWithIndex', [other], fn, options);
+  }
+
+  /** A new array of what `fn` makes of each element's neighbours, which `at` gives by offset. */
+  mapStencil<R extends Element<L>, L extends ElementType = K>(
+    fn: (at: (offset: number) => T, i: number) => R,
+    options?: StencilOptions<T> & ResultOptions<L>,
+  ): DistributedArray<Element<L, R>, L> {
+    return this.handle(dense().mapStencil(this.contents, 'mapStencil', fn, options));
+  }
+
+  /** Calls `fn` on each partition, which it changes. If it returns another array, that is copied in. */
+  mapPartitionInPlace(fn: (values: Elements<T, K>, partition: ArrayPartition) => unknown): this {
+    dense().mapPartitionInPlace(this.contents, fn);
+    return this;
+  }
+
+  /** Moves the element at each index `i` to `fn(i)`, which must be a bijection. */
+  permute(fn: (i: number) => number): this {
+    dense().permute(this.contents, fn);
+    return this;
+  }
+
+  /** Moves each partition `p`, with its size, to `fn(p)`, which must be a bijection. */
+  permutePartition(fn: (partition: number) => number): this {
+    dense().planPermutePartition(this.contents, 'permutePartition', [fn])();
+    return this;
+  }
+
+  /** `mapIndexInPlace(map)` and then `permutePartition(fn)`. */
+  mapIndexInPlacePermutePartition(
+    map: (i: number, value: T) => T,
+    fn: (partition: number) => number,
+  ): this {
+    const move = dense().planPermutePartition(this.contents, 'permutePartition', [fn]);
+    this.mapIndexInPlace(map);
+    move();
+    return this;
+  }
+
+  /** A copy of all the elements on the caller's thread; or `gatherInto(target)`, run at once. */
+  gather(): Promise<Elements<T, K>>;
+  gather(target: DistributedArray<T, K>): Promise<DistributedArray<T, K>>;
+  gather(target?: DistributedArray<T, K>): Promise<unknown> {
+    return dense().gather(this.contents, target);
+  }
+
+  /** A new array with the same elements, cut in the same way unless `options` say otherwise. */
+  copy(
+    options: Pick<ArrayOptions, 'partitions' | 'distribution' | 'name'> = {},
+  ): DistributedArray<T, K> {
+    return this.handle(dense().copy(this.contents, options));
+  }
+
+  /** A new array of `size` elements. Each partition is copied, and cut short or filled up with `dummy`. */
+  copyWithGap(size: number, dummy: T): DistributedArray<T, K> {
+    return this.handle(dense().copyWithGap(this.contents, size, dummy));
+  }
+
+  /** The number of elements. */
+  getSize(): number {
+    return this.contents.layout.cols;
+  }
+
+  /** The number of partitions. */
+  getPartitionCount(): number {
+    return this.contents.layout.tiles.length;
+  }
+
+  /** Local view: the global index of the partition's first element. */
+  getFirst(): number {
+    return this.local('getFirst');
+  }
+
+  /** Local view: the number of elements in the partition. */
+  getLocalSize(): number {
+    return this.local('getLocalSize');
+  }
+}
+
+definePortable(DistributedArray, 'skeletons/data/array.js');

@@ -1,0 +1,192 @@
+// Making arrays and matrices.
+import {
+  aName,
+  anInteger,
+  check,
+  checkOptions,
+  oneOf,
+  type Rule,
+} from '../../../runtime/options.js';
+import { defaultRuntime } from '../../../runtime/runtime.js';
+import { OssatureError } from '../../../serialize/errors.js';
+import { callOf } from '../engine/call.js';
+import { structureRules } from '../engine/contents.js';
+import { copyRun, NUMERIC, primitiveOf, type ElementType } from '../engine/elements.js';
+import { queueOf } from '../engine/queue.js';
+import type { StructureOptions } from '../structure.js';
+import { aType, checkValue, copyObjects } from './checks.js';
+import { areaOf, checkSize, evenLayout, MOST_PARTITIONS, type Layout } from './layout.js';
+import { Loop } from './loop.js';
+import { allocate, Tiled } from './tiled.js';
+import { blockOf, filling, redistribute } from './transfers.js';
+
+interface Cut {
+  distribution?: 'block' | 'copy';
+  partitions?: number;
+  grid?: readonly [number, number];
+}
+
+export type Options = StructureOptions & Cut & { type?: ElementType };
+
+const aCount = anInteger(1, MOST_PARTITIONS);
+const aGrid: Rule = {
+  expected: `[rows, columns] of partitions, with at most ${MOST_PARTITIONS} in all`,
+  accepts: (v) =>
+    Array.isArray(v) && v.length === 2 && v.every(aCount.accepts) && v[0] * v[1] <= MOST_PARTITIONS,
+};
+const aList: Rule = {
+  expected: 'an array, a typed array or another iterable',
+  accepts: (v) => typeof v === 'object' && v !== null && (Symbol.iterator in v || 'length' in v),
+};
+
+function cutRules(rank: 1 | 2): Record<string, Rule> {
+  return {
+    distribution: oneOf('block', 'copy'),
+    partitions: aCount,
+    ...(rank === 2 && { grid: aGrid }),
+  };
+}
+
+function layoutFor(
+  skeleton: string,
+  shape: Pick<Layout, 'rank' | 'rows' | 'cols'>,
+  cut: Cut,
+  places: number,
+): Layout {
+  const { rank, rows, cols } = shape;
+  const { distribution, partitions, grid } = cut;
+  checkSize(skeleton, rows, cols);
+  if (grid && partitions !== undefined && grid[0] * grid[1] !== partitions) {
+    const message = `${skeleton}: a \`grid\` of ${grid.join(' x ')} does not make ${partitions} \`partitions\`. Give only one of them.`;
+    throw new OssatureError('INVALID_ARGUMENT', message);
+  }
+  const whole = distribution === 'copy';
+  const count = partitions ?? places;
+  const [gridRows, gridCols] = whole ? [1, 1] : (grid ?? (rank === 1 ? [1, count] : [count, 1]));
+  return evenLayout({ rank, rows, cols, gridRows, gridCols, whole });
+}
+
+const ownerOf = (rank: 1 | 2): string => (rank === 1 ? 'DistributedArray' : 'DistributedMatrix');
+
+function checkSettings(skeleton: string, rank: 1 | 2, options: Options): void {
+  checkOptions<object>(skeleton, options, { type: aType, ...cutRules(rank), ...structureRules });
+}
+
+function blank(
+  skeleton: string,
+  shape: Pick<Layout, 'rank' | 'rows' | 'cols'>,
+  type: ElementType,
+  options: Options,
+): Tiled {
+  const { places } = queueOf(options.runtime ?? defaultRuntime()).store;
+  return new Tiled(layoutFor(skeleton, shape, options, places), type, options);
+}
+
+export function create(size: readonly number[], init: unknown, options: Options): Tiled {
+  const rank = size.length as 1 | 2;
+  const skeleton = `${ownerOf(rank)}.create`;
+  const names = rank === 1 ? ['size'] : ['number of rows', 'number of columns'];
+  size.forEach((length, axis) => check(`${skeleton}: the ${names[axis]}`, length, anInteger(0)));
+  checkSettings(skeleton, rank, options);
+  const { type = 'float64' } = options;
+  const made = blank(skeleton, { rank, rows: size.at(-2) ?? 1, cols: size.at(-1)! }, type, options);
+  const { layout, queue } = made;
+  if (typeof init === 'function') {
+    const call = callOf(made, 'create', init);
+    queue.defer(Loop.of(layout, call.name, [{ call, inputs: [], output: made, index: 'global' }]));
+    return made;
+  }
+  const zero = type === 'object' ? undefined : primitiveOf(type) === 'bigint' ? 0n : 0;
+  const value = checkValue(
+    `${skeleton}: the initial value`,
+    type,
+    init === undefined ? zero : init,
+  );
+  queue.defer({
+    name: 'create',
+    reads: [],
+    writes: [made],
+    run(work) {
+      made.blocks = allocate(work.store, layout, type);
+      const source = blockOf(work.store, type, [value]);
+      work.post({
+        kind: 'exchange',
+        transfers: made.blocks.map((block) => filling(source, block)),
+      });
+    },
+  });
+  return made;
+}
+
+function listOf(what: string, values: unknown): ArrayLike<unknown> {
+  check(what, values, aList);
+  return Array.isArray(values) || ArrayBuffer.isView(values)
+    ? (values as unknown[])
+    : Array.from(values as unknown[]);
+}
+
+function typeOf(rows: readonly ArrayLike<unknown>[]): ElementType {
+  const types = Object.keys(NUMERIC) as (keyof typeof NUMERIC)[];
+  const typed =
+    rows.length > 0 && types.find((type) => rows.every((row) => row instanceof NUMERIC[type]));
+  const isNumbers = (row: ArrayLike<unknown>): boolean =>
+    Array.prototype.findIndex.call(row, (value) => typeof value !== 'number') < 0;
+  return typed || (rows.every(isNumbers) ? 'float64' : 'object');
+}
+
+/** Gives a structure that has no blocks yet a copy of `rows`. */
+export function load(made: Tiled, rows: readonly ArrayLike<unknown>[]): Tiled {
+  made.blocks = made.layout.tiles.map((tile, part) =>
+    made.queue.store.adopt(made.type, areaOf(tile), part, (values) => {
+      for (let i = 0; i < tile.rows; i++)
+        copyRun(rows[tile.row + i], tile.col, values, i * tile.cols, tile.cols);
+    }),
+  );
+  return made;
+}
+
+export function from(rank: 1 | 2, values: unknown, options: Options): Tiled {
+  const skeleton = `${ownerOf(rank)}.from`;
+  checkSettings(skeleton, rank, options);
+  const list = listOf(`${skeleton}: the ${rank === 1 ? 'values' : 'rows'}`, values);
+  const rows =
+    rank === 1 ? [list] : Array.from(list, (row, i) => listOf(`${skeleton}: row ${i}`, row));
+  const cols = rows[0]?.length ?? 0;
+  const ragged = rows.findIndex(({ length }) => length !== cols);
+  if (ragged >= 0) {
+    const message = `${skeleton}: row ${ragged} has ${rows[ragged].length} elements and row 0 has ${cols}. Give rows of one length.`;
+    throw new OssatureError('SHAPE_MISMATCH', message);
+  }
+  const type = options.type ?? typeOf(rows);
+  const made = blank(skeleton, { rank, rows: rows.length, cols }, type, options);
+  if (type === 'object')
+    return load(
+      made,
+      rows.map((row) => copyObjects(Array.from(row))),
+    );
+  const primitive = primitiveOf(type);
+  rows.forEach((row, i) => {
+    for (let j = 0; j < (ArrayBuffer.isView(row) ? Math.min(cols, 1) : cols); j++) {
+      if (typeof row[j] !== primitive)
+        checkValue(`${skeleton}: element ${rank === 1 ? j : `${i}, ${j}`}`, type, row[j]);
+    }
+  });
+  return load(made, rows);
+}
+
+export function copy(self: Tiled, options: Cut & { name?: string }): Tiled {
+  const { layout, type, queue } = self;
+  checkOptions<object>('copy', options, { ...cutRules(layout.rank), name: aName });
+  const { distribution, partitions, grid, name } = options;
+  const isKept =
+    !partitions &&
+    !grid &&
+    (distribution ?? (layout.whole && 'copy')) !== (layout.whole ? 'block' : 'copy');
+  const made = self.sibling(
+    isKept ? layout : layoutFor('copy', layout, options, queue.store.places),
+    type,
+    name,
+  );
+  redistribute('copy', self, made);
+  return made;
+}

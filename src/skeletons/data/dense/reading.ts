@@ -1,0 +1,125 @@
+// Bringing elements to the caller, and to other threads.
+import { inspect } from 'node:util';
+import { check } from '../../../runtime/options.js';
+import { OssatureError } from '../../../serialize/errors.js';
+import { copyRun, createValues, type ElementType, type Values } from '../engine/elements.js';
+import { valuesOf, type Operation } from '../engine/operation.js';
+import * as views from '../kernels/views.js';
+import { checkElement, copyObjects } from './checks.js';
+import { load } from './creation.js';
+import { locate, type Layout } from './layout.js';
+import { Tiled } from './tiled.js';
+import { gatherInto, run } from './transfers.js';
+
+export interface Packed {
+  readonly layout: Layout;
+  readonly type: ElementType;
+  readonly fuse: boolean;
+  readonly name: string;
+  readonly rows: readonly Values[];
+}
+
+/** Gives a copy of the elements, row by row. Each row has memory of its own. */
+function gathering(self: Tiled, name: string): Operation<Values[]> {
+  const { layout, type } = self;
+  return {
+    name,
+    reads: [self],
+    writes: [],
+    *run() {
+      const blocks = yield* valuesOf(self.blocks);
+      const rows = Array.from({ length: layout.rows }, () => createValues(type, layout.cols));
+      layout.tiles.forEach((tile, part) => {
+        const values = type === 'object' ? copyObjects(blocks[part] as unknown[]) : blocks[part];
+        for (let i = 0; i < tile.rows; i++)
+          copyRun(values, i * tile.cols, rows[tile.row + i], tile.col, tile.cols);
+      });
+      return rows;
+    },
+  };
+}
+
+export async function gather(self: Tiled, into: unknown): Promise<unknown> {
+  const { rank } = self.layout;
+  if (into === undefined) {
+    const rows = await self.queue.ask(gathering(self, 'gather'));
+    return rank === 1 ? rows[0] : rows;
+  }
+  const expected = 'a distributed structure to gather into, or left out';
+  check('gather: the argument', into, {
+    expected,
+    accepts: (value) => Object(value).contents instanceof Tiled,
+  });
+  gatherInto(self, into);
+  await (into as { contents: Tiled }).contents.done();
+  return into;
+}
+
+export async function at(self: Tiled, index: readonly number[]): Promise<unknown> {
+  const { layout, type } = self;
+  const [part, offset] = locate(layout, ...checkElement('at', layout, index));
+  return self.queue.ask({
+    name: 'at',
+    reads: [self],
+    writes: [],
+    *run(work) {
+      const element = work.store.allocate(type, 1, part);
+      work.post({ kind: 'exchange', transfers: [run(self.blocks[part], offset, element, 0, 1)] });
+      const [{ 0: value }] = yield* valuesOf([element]);
+      work.store.release(element);
+      return type === 'object' ? copyObjects([value])[0] : value;
+    },
+  });
+}
+
+export async function show(self: Tiled): Promise<string> {
+  const rows = await self.queue.ask(gathering(self, 'show'));
+  const spell = (value: unknown): string =>
+    self.type === 'object' ? inspect(value, { breakLength: Infinity }) : String(value);
+  const text = rows.map((row) => `(${Array.from(row, spell).join(' ')})`).join('\n');
+  console.log(text);
+  return text;
+}
+
+const shown = new WeakMap<Tiled, { version: number; view: object }>();
+
+/** The local view outside the function of a skeleton, where only a `copy` structure has one. */
+export function viewOf(self: Tiled, accessor: string): object {
+  const known = shown.get(self);
+  if (known?.version === self.version && !self.disposed) return known.view;
+  const { layout, type, version } = self;
+  self.require(accessor);
+  if (!layout.whole) {
+    const message =
+      `${accessor}: no partition of ${self.name} is local outside the function of a skeleton. ` +
+      "Use `await at()` or `await gather()`, or create it with { distribution: 'copy' }.";
+    throw new OssatureError('NOT_LOCAL', message);
+  }
+  const [values] = self.queue.askNow({
+    name: accessor,
+    reads: [self],
+    writes: [],
+    run: () => valuesOf(self.blocks),
+  });
+  const viewer = (layout.rank === 1 ? views.array : views.matrix)(type);
+  viewer.show(layout, 0, [type === 'object' ? copyObjects(values as unknown[]) : values], false);
+  shown.set(self, { version, view: viewer.view });
+  return viewer.view;
+}
+
+export function pack(self: Tiled): Packed {
+  const { layout, type, fuse, name } = self;
+  return {
+    layout,
+    type,
+    fuse,
+    name,
+    rows: self.queue.askNow(gathering(self, 'sending a structure')),
+  };
+}
+
+export function unpack({ layout, type, fuse, name, rows }: Packed, captured: boolean): Tiled {
+  const made = load(new Tiled(layout, type, { fuse, name }), rows);
+  made.readOnly = captured;
+  return made;
+}

@@ -1,0 +1,60 @@
+// The contents of an array or a matrix: one block for each tile.
+import { Contents, type Sight } from '../engine/contents.js';
+import type { ElementType } from '../engine/elements.js';
+import type { Block, Store } from '../engine/store.js';
+import type { StructureOptions } from '../structure.js';
+import { areaOf, shapeOf, type Layout } from './layout.js';
+
+export class Tiled extends Contents {
+  readonly type: ElementType;
+  /** As of the last call. An operation keeps the layout that it was called with. */
+  layout: Layout;
+  /** As of the last operation that has run; empty before the first. */
+  blocks: readonly Block[] = [];
+
+  constructor(layout: Layout, type: ElementType, options: StructureOptions) {
+    super(layout.rank === 1 ? 'array' : 'matrix', options);
+    this.layout = layout;
+    this.type = type;
+  }
+
+  /** A structure with no elements yet, on the same runtime. */
+  sibling(layout: Layout = this.layout, type: ElementType = this.type, name?: string): Tiled {
+    return new Tiled(layout, type, { runtime: this.runtime, fuse: this.fuse, name });
+  }
+
+  describe(): string {
+    const { rank, gridRows, gridCols, whole } = this.layout;
+    const grid = rank === 1 ? gridCols : `${gridRows} x ${gridCols}`;
+    const cut = whole ? 'copied to every worker' : `in ${grid} partition${grid === 1 ? '' : 's'}`;
+    return `${this.name}: ${shapeOf(this.layout)} ${this.type}, ${cut}`;
+  }
+
+  sight(writable: boolean): Sight {
+    const { layout } = this;
+    return {
+      viewer: `skeletons/data/kernels/views.js#${layout.rank === 1 ? 'array' : 'matrix'}`,
+      variant: this.type,
+      config: layout,
+      whole: layout.whole,
+      writable,
+      blocks: () => [this.blocks],
+    };
+  }
+
+  takeBlocks(): readonly Block[] {
+    const { blocks } = this;
+    this.blocks = [];
+    return blocks;
+  }
+
+  /** Takes new blocks, and gives back those that it had. */
+  replace(store: Store, blocks: readonly Block[]): void {
+    for (const block of this.blocks) store.release(block);
+    this.blocks = blocks;
+  }
+}
+
+export function allocate(store: Store, { tiles }: Layout, type: ElementType): Block[] {
+  return tiles.map((tile, part) => store.allocate(type, areaOf(tile), part));
+}
