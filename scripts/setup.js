@@ -56,4 +56,7 @@ if (!installed || !(current || preparing)) {
 }
 
 compile('tsconfig.build.json', ['src'], 'dist', 'index.js');
+const bundler = 'scripts/bundle-gpu-js.js';
+const bundledFrom = Math.max(changedAt(bundler), changedAt('package-lock.json'));
+if (changedAt('dist/gpu/compile/gpu.js.cjs') < bundledFrom) run(`node ${bundler}`);
 if (!preparing) compile('tsconfig.programs.json', ['examples', 'bench'], 'build', 'bench/main.js');
