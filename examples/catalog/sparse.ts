@@ -1,0 +1,3 @@
+export default {
+  pagerank: 'ranks the nodes of a graph in a .mtx file with a DistributedSparseMatrix',
+} satisfies Record<string, string>;

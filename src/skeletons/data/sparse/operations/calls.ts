@@ -1,0 +1,82 @@
+// The skeletons that take a function: their checks, and the capture at the call.
+import { aBoolean, aName, check, checkOptions } from '../../../../runtime/options.js';
+import { OssatureError } from '../../../../serialize/errors.js';
+import { callOf } from '../../engine/call.js';
+import { SparseContents } from '../contents.js';
+import type { SparseMatrixOptions } from '../options.js';
+import { aType } from './create.js';
+import { fold } from './fold.js';
+import { MapChain } from './map.js';
+import { zipOf } from './zip.js';
+
+type ResultOptions = Pick<SparseMatrixOptions, 'type' | 'name'>;
+
+function partnerOf(name: string, source: SparseContents, other: unknown): SparseContents {
+  check(`${name}: the other matrix`, other, {
+    expected: 'a DistributedSparseMatrix',
+    accepts: (v) => Object(v).contents instanceof SparseContents,
+  });
+  const { contents } = other as { contents: SparseContents };
+  if (contents.grid.rows === source.grid.rows && contents.grid.cols === source.grid.cols) {
+    return contents;
+  }
+  const [a, b] = [source, contents].map((m) => `${m.name} is ${m.grid.rows} × ${m.grid.cols}`);
+  throw new OssatureError('SHAPE_MISMATCH', `${name}: ${a}, but ${b}. They must have one shape.`);
+}
+
+/** Any variant of map and zip. Its name says which. */
+export function elementwise(
+  name: string,
+  source: SparseContents,
+  fn: unknown,
+  options: ResultOptions = {},
+  other?: unknown,
+): SparseContents {
+  const partner = name.startsWith('zip') ? [partnerOf(name, source, other)] : [];
+  checkOptions(name, options, { type: aType, name: aName });
+  const call = callOf(source, name, fn);
+  const target = name.endsWith('InPlace') ? source : source.sibling(options);
+  const reads = [source, ...partner, ...call.reads];
+  const indexed = name.includes('Index');
+  const step = { name: call.name, reads, writes: [target], source, target, call, indexed };
+  source.queue.defer(partner.length > 0 ? zipOf(step, partner[0]) : new MapChain([step]));
+  return target;
+}
+
+export async function foldValues(
+  matrix: SparseContents,
+  fn: unknown,
+  identity: unknown,
+  options: { commutative?: boolean },
+): Promise<unknown> {
+  checkOptions('fold', options, { commutative: aBoolean });
+  const call = callOf(matrix, 'fold', fn);
+  const { commutative = false } = options;
+  const start: [] | [unknown] = identity === undefined ? [] : [identity];
+  return fold(matrix, { call, combine: call, start, indexed: false, commutative });
+}
+
+export async function foldIndex(
+  matrix: SparseContents,
+  fn: unknown,
+  initial: unknown,
+  combine: unknown,
+): Promise<unknown> {
+  return fold(matrix, {
+    call: callOf(matrix, 'foldIndex', fn),
+    combine: combine === undefined ? undefined : callOf(matrix, 'foldIndex', combine),
+    start: [copyOf(initial)],
+    indexed: true,
+    commutative: false,
+  });
+}
+
+function copyOf(initial: unknown): unknown {
+  try {
+    return structuredClone(initial);
+  } catch (cause) {
+    const message =
+      'foldIndex: the initial value must be plain data, such as a number or an array.';
+    throw new OssatureError('NOT_SERIALIZABLE', message, { cause });
+  }
+}

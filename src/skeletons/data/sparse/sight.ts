@@ -1,0 +1,68 @@
+// What is sent with a function that has captured a sparse matrix. view.ts shows it there.
+import { OssatureError } from '../../../serialize/errors.js';
+import type { Sight } from '../engine/contents.js';
+import type { Waiting } from '../engine/operation.js';
+import type { Block } from '../engine/store.js';
+import { crs } from './compression/crs.js';
+import type { Layout, Partition, SparseContents } from './contents.js';
+import type { ViewConfig } from './view.js';
+
+const MOST_OWNERS = 2 ** 24;
+const ownerTables = new WeakMap<Layout, readonly Block[]>();
+
+/** A view calls no function of the user's, so a distribution of theirs goes as a table. */
+function ownerTable({ layout, grid, name, queue }: SparseContents): readonly Block[] {
+  const count = grid.down * grid.across;
+  if (count > MOST_OWNERS) {
+    const message =
+      `A function cannot read ${name}, which has its own distribution and over ${MOST_OWNERS} ` +
+      'submatrices. Choose a larger `block`, or a built-in distribution.';
+    throw new OssatureError('SIZE_LIMIT', message);
+  }
+  let table = ownerTables.get(layout);
+  if (!table) {
+    const owners = Uint16Array.from({ length: count }, (_, id) => layout.ownerOf(id));
+    table = Array.from({ length: grid.partitions }, (_, part) =>
+      queue.store.adopt('uint16', count, part, (into) => (into as Uint16Array).set(owners)),
+    );
+    ownerTables.set(layout, table);
+  }
+  return table;
+}
+
+/** For the same reason, a compression of theirs goes as CRS. */
+function recompressed(contents: SparseContents): () => readonly Partition[] {
+  const partitions: Partition[] = [];
+  contents.queue.defer({
+    name: 'decompress',
+    reads: [contents],
+    // So that the operation which needs it cannot overtake it.
+    writes: [contents],
+    *run(): Waiting<void> {
+      for (const part of contents.partitions.keys()) {
+        partitions.push(contents.compress(yield* contents.entriesIn(part), part, crs));
+      }
+    },
+  });
+  return () => partitions;
+}
+
+export function sightOf(contents: SparseContents): Sight {
+  const { grid, name, layout } = contents;
+  const { compression } = layout.format;
+  const distribution = typeof layout.distribution === 'string' ? layout.distribution : undefined;
+  const owners = distribution ? [] : [ownerTable(contents)];
+  const shown = compression === 'custom' ? recompressed(contents) : () => contents.partitions;
+  return {
+    viewer: 'skeletons/data/sparse/view.js#viewer',
+    variant: '',
+    config: { grid, name, compression, distribution } satisfies ViewConfig,
+    whole: grid.partitions === 1,
+    writable: false,
+    blocks: () => [
+      shown().map(({ pattern }) => pattern.index),
+      shown().map(({ values }) => values),
+      ...owners,
+    ],
+  };
+}
