@@ -26,6 +26,9 @@ interface Connection {
 
 const GROUP = 'ossature';
 const require = createRequire(import.meta.url);
+/** Releasing handles costs a quarter of an inspection, so those made in a row are released together. */
+const MOST_UNRELEASED = 32;
+let unreleased = 0;
 let connection: Connection | null | undefined;
 
 function post<Result>(session: Session, method: string, parameters: object = {}): Result {
@@ -96,8 +99,14 @@ export function inspect(fn: object): Inspection | undefined {
     };
   } finally {
     tray.length = 0;
-    post(session, 'Runtime.releaseObjectGroup', { objectGroup: GROUP });
+    if (++unreleased === 1) void Promise.resolve(session).then(release);
+    else if (unreleased >= MOST_UNRELEASED) release(session);
   }
+}
+
+function release(session: Session): void {
+  if (unreleased > 0) post(session, 'Runtime.releaseObjectGroup', { objectGroup: GROUP });
+  unreleased = 0;
 }
 
 /** Whether a variable of `fn` that reads as `undefined` has in fact not been initialised yet. */

@@ -161,6 +161,10 @@ export class Loop implements Operation {
   }
 }
 
+/** Equal loops share their parameters, which a message then carries only once. */
+const loops = new WeakMap<Layout, Map<string, LoopParams>>();
+const LOOPS_KEPT = 64;
+
 export function loopTask(
   params: Omit<LoopParams, 'key'>,
   operands: readonly Operand[],
@@ -171,10 +175,13 @@ export function loopTask(
   for (const { type } of slots) key += type;
   for (const { step, from, to, index, radius } of statements)
     key += `;${step} ${from} ${to} ${index} ${radius}`;
+  const known = loops.get(layout) ?? new Map<string, LoopParams>();
+  if (known.size >= LOOPS_KEPT) known.clear();
+  if (!known.has(key)) loops.set(layout, known.set(key, { ...params, key }));
   return {
     kind: 'compute',
     kernel: 'skeletons/data/kernels/loop.js#loop',
-    params: { layout, slots, statements, ending, key } satisfies LoopParams,
+    params: known.get(key),
     pieces: stripsOf(layout),
     operands,
     calls,

@@ -33,6 +33,9 @@ export interface LoopParams {
 /** A fold starts with the `first` element, and keeps a `number` unboxed for as long as it has one. */
 export type Phase = 'first' | 'number' | 'any';
 
+/** Functions this short are called twice in each turn of the loop, and V8 inlines both calls. */
+const SHORT_TEXT = 240;
+
 /** What storing a number in each type makes of it. The others go through an array of one element. */
 const ROUNDING: Partial<Record<ElementType, (value: string) => string>> = {
   float64: (value) => value,
@@ -52,7 +55,7 @@ function converting(type: ElementType): string {
   const round = ROUNDING[type];
   return round
     ? `if (typeof t !== '${primitiveOf(type)}') t = state.convert(t, '${type}'); t = ${round('t')};`
-    : '';
+    : 'if (t instanceof Promise) state.convert(t);';
 }
 
 /** Declares the functions and their curried arguments, and gives the text of a call of each. */
@@ -145,6 +148,14 @@ export function loopSource(
   });
   if (slots.some(({ type }) => type === 'uint8clamped'))
     before.push('const clamped = new Uint8ClampedArray(1);');
+  const element = `{
+    let t;
+    ${body.join('\n')}
+    ${[...stored].map((slot) => `d${slot}[o] = v${slot};`).join('')}
+    ${last}
+    ${tracksRows ? 'if (++j === width) { j = 0; i++; }' : ''}
+  }`;
+  const isShort = callees.reduce((sum, { fn }) => sum + String(fn).length, 0) <= SHORT_TEXT;
   return `function loop(callees, data, state, o, end, top, left, width) {
     ${before.join('\n')}
     o |= 0; end |= 0; top |= 0; left |= 0;
@@ -152,13 +163,7 @@ export function loopSource(
     let step = 0, acc = ${phase === 'number' ? '+' : ''}state.acc;
     ${tracksRows ? 'let i = (o / width) | 0, j = (o % width) | 0;' : ''}
     try {
-      for (; o < end; o++) {
-        let t;
-        ${body.join('\n')}
-        ${[...stored].map((slot) => `d${slot}[o] = v${slot};`).join('')}
-        ${last}
-        ${tracksRows ? 'if (++j === width) { j = 0; i++; }' : ''}
-      }
+      for (; o < end; o++) { ${element} ${isShort ? `if (++o >= end) break; ${element}` : ''} }
     } catch (thrown) {
       state.failure = { thrown, step };
     }

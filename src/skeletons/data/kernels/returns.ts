@@ -15,9 +15,9 @@ export function refuseAsync(result: unknown): void {
 
 /** A typed array would store most such values as NaN or 0, in silence. */
 export function convert(result: unknown, type: ElementType): unknown {
+  refuseAsync(result);
   const primitive = primitiveOf(type);
   if (typeof result === 'boolean') return primitive === 'number' ? Number(result) : BigInt(result);
-  refuseAsync(result);
   const message =
     `the function returned ${spell(result)}, and the type '${type}' holds only ${primitive}s. ` +
     `Return a ${primitive}, or give { type: 'object' }.`;

@@ -2,7 +2,7 @@
 import type { Shipment } from './shipment.js';
 
 const [LAST, REPORTS, HEADER] = [0, 1, 2];
-const [DONE, MICROSECONDS, CLAIMS] = [0, 1, 2];
+const [DONE, MICROSECONDS, AWAITED, CLAIMS] = [0, 1, 2, 3];
 
 type WaitAsync = (cells: Int32Array, at: number, value: number) => { value: unknown };
 
@@ -60,7 +60,7 @@ export class Board {
     Atomics.add(this.cells, row + MICROSECONDS, Math.min(ms * 1000, 2 ** 24));
     const done = Atomics.add(this.cells, row + DONE, pieces) + pieces;
     if (done < this.#shipments[task].pieces.length) return false;
-    Atomics.notify(this.cells, row + DONE);
+    if (Atomics.load(this.cells, row + AWAITED) === 1) this.wake(task);
     return true;
   }
 
@@ -71,6 +71,7 @@ export class Board {
   /** Settles when the task may be done, or after `wake`. */
   change(task: number): unknown {
     const cell = this.#row(task) + DONE;
+    Atomics.store(this.cells, this.#row(task) + AWAITED, 1);
     const done = Atomics.load(this.cells, cell);
     if (done >= this.#shipments[task].pieces.length) return undefined;
     return (Atomics as unknown as { waitAsync: WaitAsync }).waitAsync(this.cells, cell, done).value;

@@ -6,7 +6,8 @@ import { OssatureError } from '../../../serialize/errors.js';
 /** V8 starts a collection when it has been told of this much new memory outside its heap. */
 const PRESSURE_BYTES = 65 * 2 ** 20;
 /** Memory that has been written is several times faster to use again than new pages are. */
-const SMALLEST_KEPT = 2 ** 14;
+const SMALLEST_KEPT = 2 ** 8;
+const SMALLEST_WATCHED = 2 ** 14;
 const MOST_KEPT_BYTES = 2 ** 29;
 const KEPT_MS = 500;
 const WORTH_FREEING_BYTES = 2 ** 24;
@@ -41,7 +42,7 @@ export class Memory {
     }
     try {
       const buffer = new SharedArrayBuffer(bytes);
-      if (bytes >= SMALLEST_KEPT) this.#collected.register(buffer, bytes);
+      if (bytes >= SMALLEST_WATCHED) this.#collected.register(buffer, bytes);
       return buffer;
     } catch (cause) {
       const message = `There is no memory for a partition of ${bytes} bytes. Dispose of structures that are no longer needed, or use a smaller type.`;
