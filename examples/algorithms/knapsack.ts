@@ -37,8 +37,8 @@ export function knapsackSearch(instance: Knapsack): KnapsackSearch {
   const order = [...instance.profits.keys()]
     .filter((item) => instance.profits[item] > 0 && instance.weights[item] <= capacity)
     .sort((a, b) => Number(cross(b, a) - cross(a, b)));
-  const profits = Float64Array.from(order, (item) => instance.profits[item]);
-  const weights = Float64Array.from(order, (item) => instance.weights[item]);
+  const profits = order.map((item) => instance.profits[item]);
+  const weights = order.map((item) => instance.weights[item]);
   const count = order.length;
 
   const packing = (from: number, room: number, profit: number, refusals: Refusals): Packing => {

@@ -2,11 +2,17 @@ import { TURN_MS } from '../../runtime/batch-size.js';
 import type { Lifelines } from '../peers/lifelines.js';
 import type { Search } from './search.js';
 
-/** The most nodes in one gift. */
+/** The most nodes in a gift that is not urgent. */
 const GIFT_NODES = 64;
 /** After gifts that took t, a solver makes none for this many times t: to idle peers, and to busy ones. */
 const FEEDING_PAUSE = 4;
 const MIXING_PAUSE = 50;
+/** Mixing is urgent once the nodes that beat all of a peer's are this share of those branched here. */
+const URGENT_BACKLOG = 0.1;
+const URGENT_PAUSE = 1;
+/** An urgent gift is sized to take this long to make. */
+const URGENT_GIFT_MS = TURN_MS / 2;
+const MAX_URGENT_NODES = 8192;
 /** The gap between a solver's reports of quality doubles, up to this, while they bring it nothing. */
 const MAX_REPORT_GAP_MS = 4 * TURN_MS;
 
@@ -14,7 +20,9 @@ const MAX_REPORT_GAP_MS = 4 * TURN_MS;
 export class Exchange {
   /** No peer is fed before this time. */
   feedAt = 0;
-  private mixAt = 0;
+  private mixedAt = 0;
+  private mixMs = 0;
+  private urgentNodes = GIFT_NODES;
   private reportAt = 0;
   private reportGapMs = 0;
   private reports = 0;
@@ -29,7 +37,7 @@ export class Exchange {
     if (lifelines.thief === undefined || search.solitary || pool.size < (pending ? 1 : 2)) return;
     const start = performance.now();
     for (let thief; (thief = lifelines.thief) !== undefined;) {
-      if (!search.give(thief, GIFT_NODES, Infinity, true)) break;
+      if (search.give(thief, GIFT_NODES, Infinity, true) === 0) break;
       lifelines.fed(thief);
     }
     const end = performance.now();
@@ -48,9 +56,19 @@ export class Exchange {
 
   /** Answers a report with half of the nodes that are better than all of the peer's. */
   mix(search: Search, peer: number, key: number, room: number): void {
+    const { pool, steps, cutoff } = search.explorer;
     const start = performance.now();
-    if (start < this.mixAt || !search.give(peer, Math.min(room, GIFT_NODES), key, false)) return;
-    this.mixAt = start + MIXING_PAUSE * (performance.now() - start);
+    // A peer that is far ahead branches nodes that may never be needed. Subtrees grow fast, so the
+    // sooner that is mended, the fewer nodes have to move.
+    const urgent = pool.countBelow(Math.min(key, cutoff)) > URGENT_BACKLOG * steps;
+    if (start < this.mixedAt + this.mixMs * (urgent ? URGENT_PAUSE : MIXING_PAUSE)) return;
+    const most = urgent ? this.urgentNodes : Math.min(GIFT_NODES, this.urgentNodes);
+    const count = search.give(peer, Math.min(room, most), key, false);
+    if (count === 0) return;
+    this.mixedAt = performance.now();
+    this.mixMs = this.mixedAt - start;
+    const fit = Math.ceil((count * URGENT_GIFT_MS) / this.mixMs);
+    this.urgentNodes = Math.min(fit, 4 * this.urgentNodes, MAX_URGENT_NODES);
   }
 
   /** A peer has given this solver nodes. */

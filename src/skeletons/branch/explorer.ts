@@ -26,12 +26,14 @@ export class Explorer {
   /** The least key of a node that was dropped. */
   floor = Infinity;
   explored = 0;
+  /** How many nodes this solver has taken from its pool. */
+  steps = 0;
   /** A node whose calls gave a promise. Nothing else is begun until it settles. */
   pending: Promise<void> | undefined;
   /** What `bound` is told. */
   private incumbentValue: number;
   private prunedTo = Infinity;
-  private stepsSincePruning = 0;
+  private prunedAtStep = 0;
 
   constructor(
     private readonly id: SearchId,
@@ -70,7 +72,7 @@ export class Explorer {
 
   /** Frees memory between turns. */
   tidy(): void {
-    const due = this.stepsSincePruning * NODES_PER_STEP >= this.pool.size;
+    const due = (this.steps - this.prunedAtStep) * NODES_PER_STEP >= this.pool.size;
     if (due && this.cutoff < this.prunedTo) this.prune();
     this.pool.fitMemory();
   }
@@ -83,7 +85,7 @@ export class Explorer {
     let role: Role = 'branch';
     try {
       const node = pool.take();
-      this.stepsSincePruning++;
+      this.steps++;
       if (pool.takenKey >= this.cutoff) return this.dropTaken();
       // The key tells one deadly node from several accidents.
       rules.marker.enter(id.task, id.position, (pool.takenKey * 1024) | 0);
@@ -159,6 +161,6 @@ export class Explorer {
   private prune(): void {
     this.floor = Math.min(this.floor, this.pool.prune(this.cutoff));
     this.prunedTo = this.cutoff;
-    this.stepsSincePruning = 0;
+    this.prunedAtStep = this.steps;
   }
 }

@@ -5,79 +5,95 @@ export type Order = (a: unknown, b: unknown) => unknown;
  * equals, so a search on a plateau heads for the leaves.
  */
 export class Heap {
-  readonly nodes: unknown[] = [];
-  /** Apart from the nodes, so that sifting by key reads no object. */
+  size = 0;
   keys = new Float64Array(8);
+  /**
+   * Where in `nodes` each entry's node is; past `size`, the places that are free. Sifting moves only
+   * numbers, which spares the garbage collector's write barrier.
+   */
+  private slots = new Int32Array(8);
+  private readonly nodes: unknown[] = [];
 
   constructor(private readonly order: Order | undefined) {}
 
   push(node: unknown, key: number): void {
     const { nodes, order } = this;
-    let at = nodes.length;
+    let at = this.size;
     if (at === this.keys.length) this.grow();
-    const { keys } = this;
-    nodes.push(node);
+    const { keys, slots } = this;
+    const slot = at === nodes.length ? at : slots[at];
+    nodes[slot] = node;
+    this.size++;
     while (at > 0) {
       const parent = (at - 1) >> 1;
-      if (order === undefined ? keys[parent] < key : order(nodes[parent], node)) break;
+      if (order === undefined ? keys[parent] < key : order(nodes[slots[parent]], node)) break;
       keys[at] = keys[parent];
-      nodes[at] = nodes[parent];
+      slots[at] = slots[parent];
       at = parent;
     }
     keys[at] = key;
-    nodes[at] = node;
+    slots[at] = slot;
   }
 
   /** Takes the node whose key is `keys[0]`. The heap must not be empty. */
   pop(): unknown {
-    const { nodes } = this;
-    const top = nodes[0];
-    const last = nodes.pop();
-    if (nodes.length > 0) this.sink(0, last, nodes.length);
+    const { nodes, slots } = this;
+    const slot = slots[0];
+    const top = nodes[slot];
+    const last = --this.size;
+    this.sink(0, last);
+    slots[last] = slot;
+    nodes[slot] = undefined;
     return top;
   }
 
   /** Drops the nodes whose keys are not below `cutoff`, and gives the least of those keys. */
   prune(cutoff: number): number {
-    const { nodes, keys } = this;
+    const { nodes, keys, slots, size } = this;
     let floor = Infinity;
-    let size = 0;
-    for (let at = 0; at < nodes.length; at++) {
+    let kept = 0;
+    for (let at = 0; at < size; at++) {
+      const slot = slots[at];
       if (keys[at] < cutoff) {
-        keys[size] = keys[at];
-        nodes[size++] = nodes[at];
-      } else if (keys[at] < floor) floor = keys[at];
+        keys[kept] = keys[at];
+        slots[at] = slots[kept];
+        slots[kept++] = slot;
+      } else {
+        if (keys[at] < floor) floor = keys[at];
+        nodes[slot] = undefined;
+      }
     }
-    if (size === nodes.length) return floor;
-    nodes.length = size;
-    for (let at = (size >> 1) - 1; at >= 0; at--) this.sink(at, nodes[at], at);
+    this.size = kept;
+    if (kept < size) for (let at = (kept >> 1) - 1; at >= 0; at--) this.sink(at, at);
     return floor;
   }
 
-  /** Settles `node`, whose key is at `keyAt`, at or below `at`. A key as an argument would be boxed. */
-  private sink(at: number, node: unknown, keyAt: number): void {
-    const { nodes, keys, order } = this;
-    const size = nodes.length;
-    const key = keys[keyAt];
+  /** Settles the entry that is at `from` in the hole at `at`, or below it. */
+  private sink(at: number, from: number): void {
+    const { nodes, keys, slots, order, size } = this;
+    const key = keys[from];
+    const slot = slots[from];
     for (let child = 2 * at + 1; child < size; child = 2 * at + 1) {
       if (order === undefined) {
         if (child + 1 < size && keys[child + 1] < keys[child]) child++;
         if (key < keys[child]) break;
       } else {
-        if (child + 1 < size && order(nodes[child + 1], nodes[child])) child++;
-        if (order(node, nodes[child])) break;
+        if (child + 1 < size && order(nodes[slots[child + 1]], nodes[slots[child]])) child++;
+        if (order(nodes[slot], nodes[slots[child]])) break;
       }
       keys[at] = keys[child];
-      nodes[at] = nodes[child];
+      slots[at] = slots[child];
       at = child;
     }
     keys[at] = key;
-    nodes[at] = node;
+    slots[at] = slot;
   }
 
   private grow(): void {
-    const keys = new Float64Array(2 * this.keys.length);
-    keys.set(this.keys);
-    this.keys = keys;
+    const { keys, slots } = this;
+    this.keys = new Float64Array(2 * keys.length);
+    this.keys.set(keys);
+    this.slots = new Int32Array(2 * slots.length);
+    this.slots.set(slots);
   }
 }

@@ -8,6 +8,7 @@ const HEAP_SHARE = 0.25;
 const MIN_POOL = 256;
 /** How many of a node's children are kept in order on the stack. */
 const SORTED_SIBLINGS = 32;
+const SAMPLE = 128;
 
 export interface Parcel {
   readonly nodes: unknown[];
@@ -36,16 +37,25 @@ export class Pool {
   }
 
   get size(): number {
-    return this.heap.nodes.length + this.stack.nodes.length;
+    return this.heap.size + this.stack.nodes.length;
   }
 
   get room(): number {
-    return this.limit - this.heap.nodes.length;
+    return this.limit - this.heap.size;
   }
 
   /** The key of the heap's first node. */
   get topKey(): number {
-    return this.heap.nodes.length > 0 ? this.heap.keys[0] : Infinity;
+    return this.heap.size > 0 ? this.heap.keys[0] : Infinity;
+  }
+
+  /** About how many nodes of the heap have keys under `key`, from a sample. */
+  countBelow(key: number): number {
+    const { size, keys } = this.heap;
+    const stride = Math.ceil(size / SAMPLE);
+    let count = 0;
+    for (let at = stride >> 1; at < size; at += stride) if (keys[at] < key) count += stride;
+    return count;
   }
 
   /** The pool must not be empty. */
@@ -57,7 +67,7 @@ export class Pool {
       return stack.nodes.pop();
     }
     this.takenKey = heap.keys[0];
-    this.base = heap.nodes.length >= this.limit ? 0 : -1;
+    this.base = heap.size >= this.limit ? 0 : -1;
     return heap.pop();
   }
 
@@ -110,7 +120,7 @@ export class Pool {
 
   /** Nodes may have any size, so the default limit follows the memory that is in use. */
   fitMemory(): void {
-    const size = this.heap.nodes.length;
+    const { size } = this.heap;
     if (this.maxPool !== undefined || size < MIN_POOL) return;
     const { used_heap_size, external_memory, heap_size_limit } = getHeapStatistics();
     const tight = used_heap_size + external_memory > HEAP_SHARE * heap_size_limit;

@@ -94,24 +94,24 @@ export class Search implements Findings {
     this.station.send(peer, { ...message, search: this.id }, transfer);
   }
 
-  /** Gives `peer` up to `most` good nodes with keys under `below`, and says whether it had any. */
-  give(peer: number, most: number, below: number, asked: boolean): boolean {
+  /** Gives `peer` up to `most` good nodes with keys under `below`, and says how many. */
+  give(peer: number, most: number, below: number, asked: boolean): number {
     const { pool, best, ceiling, cutoff, pending } = this.explorer;
-    if (this.solitary) return false;
+    if (this.solitary) return 0;
     const parcel = pool.spare(most, Math.min(below, cutoff), pending !== undefined);
-    if (parcel.nodes.length === 0) return false;
+    if (parcel.nodes.length === 0) return 0;
     const encoded = this.station.freight.pack('subproblem', parcel.nodes, 'copy');
     if (!encoded) {
       this.solitary = true;
       pool.add(parcel);
-      return false;
+      return 0;
     }
     const { packet, transfer } = encoded;
     this.shared = true;
     this.steals++;
     this.owed.set(peer, (this.owed.get(peer) ?? 0) + 1);
     this.send(peer, { type: 'gift', packet, keys: parcel.keys, best, ceiling, asked }, transfer);
-    return true;
+    return parcel.nodes.length;
   }
 
   /** Reports to the sponsor, if nothing that came from it is left, here or with others. */
