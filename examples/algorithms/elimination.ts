@@ -37,8 +37,8 @@ export function solvePlainly(system: readonly Float64Array[]): Float64Array {
 }
 
 // These two get all that they need through `curry`, so each is captured once, and not once a pivot.
-function copyPivot(a: DistributedMatrix, k: number, _i: number, j: number, _old: number): number {
-  return a.isLocal(k, k) ? a.get(k, j) / a.get(k, k) : 0;
+function copyPivot(a: DistributedMatrix, k: number, _i: number, j: number, old: number): number {
+  return a.isLocal(k, k) ? a.get(k, j) / a.get(k, k) : old;
 }
 
 function pivotOp(
