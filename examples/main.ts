@@ -25,6 +25,7 @@ async function runExample(name: string, args: string[]): Promise<void> {
     .run({ files, flags, runtime, log: console.error })
     .finally(() => runtime.close());
   const { timing } = result;
+  if (result.failed) process.exitCode = 1;
   if (timing) console.error(formatTiming(timing));
   await printLines(json ? [JSON.stringify({ ...result.json, threads, timing })] : result.lines);
 }

@@ -5,7 +5,7 @@ import { loadExample } from './catalog.js';
 import { formatTiming } from './cli/speed-up.js';
 import { printLines, runCommand } from './cli/terminal.js';
 
-const tour = ['farm', 'mergesort', 'karatsuba'];
+const tour = ['farm', 'mergesort', 'karatsuba', 'filters'];
 
 await runCommand('start', async () => {
   const threads = availableParallelism();

@@ -29,6 +29,18 @@ export function wholeNumber(
   throw new UsageError(`--${name} takes a whole number from ${min} to ${max}, not "${text}".`);
 }
 
+/** The value of a flag that takes one of `choices`, or the first of them if it is not given. */
+export function oneOf<T extends string>(
+  flags: CommandLine['flags'],
+  name: string,
+  choices: readonly T[],
+): T {
+  const text = flags[name] ?? choices[0];
+  const choice = choices.find((candidate) => candidate === text.toLowerCase());
+  if (choice !== undefined) return choice;
+  throw new UsageError(`--${name} takes one of ${choices.join(', ')}, not "${text}".`);
+}
+
 export function parseCommandLine(example: Example, args: string[]): CommandLine {
   const valued = Object.keys(flagsOf(example));
   // Strict parsing is off because its messages run to several lines; the loop below is as strict.

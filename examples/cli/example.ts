@@ -29,6 +29,8 @@ export interface Result {
   /** What is printed otherwise. */
   lines: Iterable<string>;
   timing?: Timing;
+  /** Part of the work failed, and has been reported. The exit status is 1. */
+  failed?: boolean;
 }
 
 export interface Example {

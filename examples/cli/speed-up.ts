@@ -12,15 +12,15 @@ export function formatTiming({ plainMs, parallelMs, speedUp }: Timing): string {
  * `check` sees every result, untimed, and throws if it is wrong.
  */
 export async function measureSpeedUp<T>(
-  plain: () => T,
+  plain: () => T | Promise<T>,
   parallel: () => Promise<T>,
-  check: (result: T) => void,
+  check: (result: T) => void | Promise<void>,
 ): Promise<{ result: T; timing: Timing }> {
   const time = async (run: () => T | Promise<T>): Promise<{ result: T; ms: number }> => {
     const start = performance.now();
     const result = await run();
     const ms = performance.now() - start;
-    check(result);
+    await check(result);
     return { result, ms };
   };
   await time(plain);

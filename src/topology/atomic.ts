@@ -2,13 +2,14 @@ import type { ZodType } from 'zod';
 import * as is from '../runtime/options.js';
 import { Segment } from './batches/segment.js';
 import type { OnError } from './faults.js';
+import type { Hosted } from './hosted.js';
 import type { Setting, Step } from './plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
 import { visitStep } from './visitor.js';
 
 /** Settings of an `Atomic`. */
 export interface AtomicOptions<I, O> extends ProcessOptions {
-  /** How many asynchronous calls each worker may have in flight; 1 by default. */
+  /** How many asynchronous calls each worker may have in flight; 1 by default, or a GPU stream's `overlap`. */
   concurrency?: number;
   /** Parses each input, on the caller's thread. The function gets what the schema gives. */
   input?: ZodType<I>;
@@ -23,6 +24,7 @@ export interface AtomicOptions<I, O> extends ProcessOptions {
 }
 
 const aSchema = is.anObjectWith('safeParse', 'a zod schema');
+const aBody = is.either(is.aFunction, is.anObjectWith('hostIn', 'a GPU skeleton'));
 const rules = {
   name: is.aName,
   concurrency: is.anInteger(1),
@@ -34,20 +36,24 @@ const rules = {
 };
 
 /**
- * A stage that gives one output for each input, computed off the caller's thread.
+ * A stage that gives one output for each input, computed off the caller's thread: by a function,
+ * or by a skeleton from `ossature/gpu`, which gets each item as a request.
  *
  * @example
  * const weight = 3;
  * await new Atomic((x: number) => x * weight).run([1, 2]).toArray(); // [3, 6]
  */
 export class Atomic<I, O> extends Process<I, O> {
-  readonly #fn: (item: never) => unknown;
+  readonly #fn: ((item: never) => unknown) | Hosted<never, unknown>;
   readonly #options: Omit<AtomicOptions<unknown, unknown>, 'onError'> & {
     onError?: OnError<never>;
   };
 
-  constructor(fn: (item: I) => O | PromiseLike<O>, options: AtomicOptions<I, NoInfer<O>> = {}) {
-    is.check('Atomic: the first argument', fn, is.aFunction);
+  constructor(
+    fn: ((item: I) => O | PromiseLike<O>) | Hosted<I, O>,
+    options: AtomicOptions<I, NoInfer<O>> = {},
+  ) {
+    is.check('Atomic: the first argument', fn, aBody);
     is.checkOptions('Atomic', options, rules);
     const drops = (options.onError ?? 'fail') !== 'fail';
     super(options.name, {
@@ -60,21 +66,24 @@ export class Atomic<I, O> extends Process<I, O> {
 
   /** @internal */
   plan(setting: Setting): Step[] {
-    const { concurrency = 1, retries = 0, onError = 'fail', timeoutMs } = this.#options;
+    const { concurrency, retries = 0, onError = 'fail', timeoutMs } = this.#options;
     const { planner, workers, ordered = true } = setting;
-    const stage = planner.addStage('Atomic', setting, this.name, this.#fn);
-    const fn = planner.addFunction(stage, this.#fn);
+    const body = this.#fn;
+    const isHosted = typeof body !== 'function';
+    const name = this.name ?? (isHosted ? body.name : undefined);
+    const stage = planner.addStage('Atomic', setting, name, body);
+    const policy = { stage, retries, timeoutMs, onError };
     const parse = (schema: ZodType | undefined): Step[] =>
       schema ? [visitStep({ stage, fn: parser(schema), role: 'schema', onError })] : [];
-    return [
-      ...parse(this.#options.input),
-      new Segment([{ stage, fn, retries, timeoutMs, onError }], {
-        workers,
-        concurrency,
-        ordered,
-      }),
-      ...parse(this.#options.output),
-    ];
+    // A device is no wider for having a Farm around it, so a hosted skeleton ignores `workers`.
+    const work = isHosted
+      ? body.hostIn({ ...policy, concurrency })
+      : new Segment([{ ...policy, fn: planner.addFunction(stage, body) }], {
+          workers,
+          concurrency: concurrency ?? 1,
+          ordered,
+        });
+    return [...parse(this.#options.input), work, ...parse(this.#options.output)];
   }
 }
 

@@ -1,0 +1,56 @@
+#!/usr/bin/env node
+// The `ossature` command. A subcommand is loaded only when it is run, as some need optional packages.
+import { readFileSync } from 'node:fs';
+import { parseArgs } from 'node:util';
+import { UsageError, type Command } from './command.js';
+
+const summaries: Record<string, string> = {
+  devices: 'list the back ends of ossature/gpu, and how to get more',
+};
+
+const usage = [
+  'Usage: ossature COMMAND [options]',
+  '',
+  ...Object.entries(summaries).map(([name, summary]) => `  ${name.padEnd(11)}${summary}`),
+  '',
+  '`ossature COMMAND --help` says more, and `ossature --version` prints the version.',
+].join('\n');
+
+function parse(
+  command: Command,
+  args: string[],
+): { values: Record<string, unknown>; positionals: string[] } {
+  const options = { ...command.options, help: { type: 'boolean', short: 'h' } } as const;
+  try {
+    return parseArgs({ args, options, allowPositionals: true });
+  } catch (error) {
+    throw new UsageError(`${(error as Error).message.split(/\.\s/)[0]}. --help lists the options.`);
+  }
+}
+
+async function main([name, ...args]: string[]): Promise<void> {
+  if ([undefined, 'help', '--help', '-h'].includes(name)) return console.log(usage);
+  if (name === '--version' || name === '-v') {
+    const manifest = readFileSync(new URL('../../package.json', import.meta.url), 'utf8');
+    return console.log(JSON.parse(manifest).version);
+  }
+  if (!Object.hasOwn(summaries, name)) {
+    const names = Object.keys(summaries).join(', ');
+    throw new UsageError(`There is no command "${name}". The commands are: ${names}.`);
+  }
+  const command: Command = (await import(`./commands/${name}.js`)).default;
+  const { values, positionals } = parse(command, args);
+  if (values.help) return console.log(`Usage: ossature ${name} ${command.help}`);
+  if (positionals.length !== command.operands) {
+    const counts = `${command.operands} arguments, but got ${positionals.length}`;
+    throw new UsageError(`${name} takes ${counts}. --help says more.`);
+  }
+  await command.run(values, positionals);
+}
+
+try {
+  await main(process.argv.slice(2));
+} catch (error) {
+  console.error(`ossature: ${error instanceof Error ? error.message : String(error)}`);
+  process.exitCode = error instanceof UsageError ? 2 : 1;
+}

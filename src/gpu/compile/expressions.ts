@@ -1,0 +1,189 @@
+// Lowering the expressions of one call of a function.
+import type * as ES from 'estree';
+import type { Frame } from './frame.js';
+import { member, toNumber, wrap } from './members.js';
+import { Num } from './numbers.js';
+import { binary, callMath, mathName } from './operators.js';
+import { Captured, Closure, Fields, Refusal, Scope, type Value } from './values.js';
+import { MAX_CELLS, Variable } from './variables.js';
+
+/** The largest constant step of a variable that is taken to be a counter, and so to stay small. */
+const COUNTER_STEP = 16;
+
+export function evaluate(frame: Frame, node: ES.Node, scope: Scope): Value {
+  return frame.at(node, scope, () => evaluateHere(frame, node, scope));
+}
+
+export function evaluateNumber(frame: Frame, node: ES.Node, scope: Scope): Num {
+  return frame.at(node, scope, () => toNumber(evaluateHere(frame, node, scope)));
+}
+
+function evaluateHere(frame: Frame, node: ES.Node, scope: Scope): Value {
+  const { context } = frame;
+  const { numbers } = context;
+  const number = (inner: ES.Node): Num => evaluateNumber(frame, inner, scope);
+  switch (node.type) {
+    case 'Literal':
+      return wrap(context, node.value, String(node.raw));
+    case 'Identifier': {
+      const owner = scope.owner(node.name);
+      if (!owner)
+        return wrap(context, context.captures.variable(scope.source, node.name), node.name);
+      const found = owner.names.get(node.name);
+      return found instanceof Variable ? found.get() : found;
+    }
+    case 'ThisExpression':
+      return context.self;
+    case 'ArrayExpression':
+      return node.elements.map((element) => evaluate(frame, element ?? node, scope));
+    case 'ObjectExpression':
+      return record(frame, node, scope);
+    case 'FunctionExpression':
+    case 'ArrowFunctionExpression':
+      return new Closure(node, scope);
+    case 'SequenceExpression':
+      return node.expressions.map((inner) => evaluate(frame, inner, scope)).at(-1);
+    case 'MemberExpression':
+      return member(
+        context,
+        evaluate(frame, node.object, scope),
+        keyOf(frame, node.property, node.computed, scope),
+      );
+    case 'UnaryExpression':
+      return unary(frame, node.operator, number(node.argument));
+    case 'BinaryExpression':
+      return binary(numbers, node.operator, number(node.left), number(node.right));
+    case 'LogicalExpression': {
+      if (node.operator === '??') break;
+      const left = number(node.left);
+      const [ifTrue, ifFalse] = node.operator === '&&' ? [node.right, left] : [left, node.right];
+      return choose(frame, node, scope, left, [ifTrue, ifFalse]);
+    }
+    case 'ConditionalExpression':
+      return choose(frame, node, scope, number(node.test), [node.consequent, node.alternate]);
+    case 'UpdateExpression': {
+      const before = number(node.argument);
+      const after = step(frame, node, scope, node.operator[0], before, numbers.constant(1));
+      frame.assign(node.argument, after, scope);
+      return node.prefix ? after : before;
+    }
+    case 'AssignmentExpression': {
+      const operator = node.operator.slice(0, -1);
+      const value = operator
+        ? step(frame, node, scope, operator, number(node.left), number(node.right))
+        : evaluate(frame, node.right, scope);
+      frame.assign(node.left, value, scope);
+      return value;
+    }
+    case 'CallExpression':
+      return call(frame, node, scope);
+  }
+  throw unsupported(node);
+}
+
+export function unsupported(node: ES.Node): Refusal {
+  const words = node.type.replace(/\B[A-Z]/g, ' $&').toLowerCase();
+  const remedy =
+    'It has numbers, arrays, if, switch, counted and while loops, and helper functions';
+  return new Refusal(`a kernel cannot have this ${words}. ${remedy}`);
+}
+
+export function keyOf(frame: Frame, key: ES.Node, computed: boolean, scope: Scope): string | Num {
+  if (key.type === 'Literal' && typeof key.value === 'string') return key.value;
+  return key.type === 'Identifier' && !computed ? key.name : evaluateNumber(frame, key, scope);
+}
+
+function record(frame: Frame, node: ES.ObjectExpression, scope: Scope): Fields {
+  const fields = new Map<unknown, Value>();
+  for (const property of node.properties) {
+    if (property.type !== 'Property') throw unsupported(property);
+    const key = keyOf(frame, property.key, property.computed, scope);
+    fields.set(key, evaluate(frame, property.value, scope));
+  }
+  return new Fields((key) => fields.get(key));
+}
+
+function unary({ context: { numbers } }: Frame, operator: string, a: Num): Num {
+  const { constant } = a;
+  if (operator === '+') return a;
+  if (operator === '~') return binary(numbers, '^', a, numbers.constant(-1));
+  if (operator === '-')
+    return constant === undefined ? numbers.negate(a) : numbers.constant(-constant);
+  if (operator !== '!') throw new Refusal(`a kernel cannot use \`${operator}\``);
+  return constant === undefined
+    ? numbers.boolean(`!${numbers.truthOf(a)}`)
+    : numbers.constant(!constant);
+}
+
+/** `a += b` and its kin. A counter keeps its bound, which repeated addition would otherwise lose. */
+function step(frame: Frame, node: ES.Node, scope: Scope, operator: string, a: Num, b: Num): Num {
+  const { numbers } = frame.context;
+  const result = binary(numbers, operator, a, b);
+  const parent = scope.source.parentOf(node);
+  const isUpdate = parent?.type === 'ForStatement' && parent.update === node;
+  const counts = /^[+-]$/.test(operator) && b.max <= (isUpdate ? MAX_CELLS : COUNTER_STEP);
+  return counts && a.fits ? numbers.ofInt(result.i, Math.max(a.max, 2)) : result;
+}
+
+/** One of two values. Both are computed where that does no harm, which keeps vectors busy. */
+function choose(
+  frame: Frame,
+  node: ES.Node,
+  scope: Scope,
+  test: Num,
+  arms: (ES.Node | Num)[],
+): Value {
+  const { context } = frame;
+  const { numbers } = context;
+  const take = (arm: ES.Node | Num): Value =>
+    arm instanceof Num ? arm : evaluate(frame, arm, scope);
+  if (test.constant !== undefined) return take(arms[test.constant ? 0 : 1]);
+  const truth = numbers.truthOf(test);
+  const isPlain = (arm: ES.Node | Num): boolean =>
+    arm instanceof Num || !scope.source.contains(arm, needsBranch);
+  return context.guarded(() => {
+    if (arms.every(isPlain)) {
+      const [a, b] = arms.map(take);
+      const pick = (x: Value, y: Value): Value => {
+        if (x === y) return x;
+        if (!Array.isArray(x) || !Array.isArray(y) || x.length !== y.length) {
+          return numbers.select(truth, toNumber(x), toNumber(y));
+        }
+        return x.map((part, at) => pick(part, y[at]));
+      };
+      return pick(a, b);
+    }
+    const result = frame.variable(node, 'choice');
+    numbers.code.open(`if (${truth})`);
+    result.set(take(arms[0]));
+    numbers.code.otherwise();
+    result.set(take(arms[1]));
+    numbers.code.close();
+    return result.get();
+  });
+}
+
+function needsBranch(node: ES.Node): boolean {
+  if (node.type !== 'CallExpression') return /^(Assignment|Update)Expression$/.test(node.type);
+  const { callee } = node;
+  return !(callee.type === 'MemberExpression' && (callee.object as ES.Identifier).name === 'Math');
+}
+
+function call(frame: Frame, node: ES.SimpleCallExpression, scope: Scope): Value {
+  const { context } = frame;
+  const evaluateAll = (nodes: ES.Node[]): Value[] =>
+    nodes.map((arg) => evaluate(frame, arg, scope));
+  // esbuild, and so tsx, wraps each inner function in a call that gives it its name.
+  if ((node.callee as ES.Identifier).name === '__name') return evaluateAll([node.arguments[0]])[0];
+  let callee = evaluate(frame, node.callee, scope);
+  const args = evaluateAll(node.arguments);
+  if (callee instanceof Captured && typeof callee.value === 'function') {
+    const name = mathName(callee.value);
+    if (name) return callMath(context.numbers, name, args.map(toNumber));
+    if (callee.value === Number && args.length === 1) return toNumber(args[0]);
+    const source = context.captures.source(callee.value, `\`${callee.name}\``);
+    callee = new Closure(source.root, new Scope(source));
+  }
+  if (!(callee instanceof Closure)) throw new Refusal('this is not a function');
+  return frame.call(callee, args, node);
+}

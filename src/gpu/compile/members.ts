@@ -1,0 +1,87 @@
+// Properties and elements of the values in a kernel.
+import { describe } from '../../runtime/options.js';
+import type { Context } from './frame.js';
+import { Num } from './numbers.js';
+import { binary } from './operators.js';
+import { Captured, Fields, Refusal, View, type Value } from './values.js';
+
+/** Brings a value of the surrounding program into the kernel. */
+export function wrap(context: Context, value: unknown, name: string): Value {
+  if (typeof value === 'number' || typeof value === 'boolean')
+    return context.numbers.constant(value);
+  if (Object(value) !== value) {
+    const what =
+      value === undefined ? 'is undefined when the kernel is made' : `is ${describe(value)}`;
+    throw new Refusal(`\`${name}\` ${what}, and a kernel has only numbers and booleans`);
+  }
+  return new Captured(value, name);
+}
+
+export function toNumber(value: Value): Num {
+  if (value instanceof Num) return value;
+  if (value instanceof View) {
+    const { cells, indexes } = value;
+    if (cells.rank === undefined) return cells.load(indexes);
+    throw wrongRank(cells.name, cells.rank, indexes.length);
+  }
+  const what = value instanceof Captured ? `\`${value.name}\`` : 'this';
+  throw new Refusal(
+    `${what} is ${value === undefined ? 'undefined' : 'not a number'}, where a number is needed`,
+  );
+}
+
+function wrongRank(name: string, rank: number, used: number): Refusal {
+  const plural = (n: number, one: string, many: string): string => `${n} ${n === 1 ? one : many}`;
+  const reason = `${name} has ${plural(rank, 'dimension', 'dimensions')}, but is read with ${plural(used, 'index', 'indexes')}`;
+  return new Refusal(
+    `${reason}. Pass { data, shape } to give a flat array its shape`,
+    'SHAPE_MISMATCH',
+  );
+}
+
+export function member(context: Context, holder: Value, key: string | Num): Value {
+  if (holder instanceof View) return ofView(holder, key);
+  if (holder instanceof Captured) return ofCaptured(context, holder, key);
+  if (holder instanceof Fields && typeof key === 'string') return holder.get(key);
+  if (Array.isArray(holder)) return ofTuple(context, holder, key);
+  if (holder instanceof Num && key instanceof Num) {
+    const reason = 'this indexes a number, so an array has fewer dimensions than the kernel reads';
+    throw new Refusal(
+      `${reason}. Pass { data, shape } to give a flat array its shape`,
+      'SHAPE_MISMATCH',
+    );
+  }
+  throw new Refusal(
+    `a kernel cannot read ${typeof key === 'string' ? `\`${key}\`` : 'an element'} of this`,
+  );
+}
+
+function ofView({ cells, indexes }: View, key: string | Num): Value {
+  if (key === 'length') return cells.extent((cells.rank ?? 3) - 1 - indexes.length);
+  if (typeof key === 'string') {
+    throw new Refusal(`an array in a kernel has elements and \`length\`, but no \`${key}\``);
+  }
+  const all = [...indexes, key];
+  return all.length === cells.rank ? cells.load(all) : new View(cells, all);
+}
+
+function ofCaptured(context: Context, { value, name }: Captured, key: string | Num): Value {
+  const isArray = Array.isArray(value) || ArrayBuffer.isView(value);
+  const known = typeof key === 'string' ? key : key.constant?.toString();
+  if (known !== undefined && (!isArray || known === 'length' || known in value)) {
+    const path = typeof key === 'string' ? `${name}.${key}` : `${name}[${known}]`;
+    return wrap(context, context.captures.property(value as object, known), path);
+  }
+  if (!isArray) throw new Refusal(`\`${name}\` is not an array`);
+  return ofView(new View(context.table(context.captures.table(value, name), name)), key);
+}
+
+function ofTuple({ numbers }: Context, parts: readonly Value[], key: string | Num): Value {
+  if (key === 'length') return numbers.constant(parts.length);
+  if (typeof key === 'string') throw new Refusal(`a kernel cannot use \`${key}\` of an array`);
+  if (key.constant !== undefined || parts.length === 0) return parts[key.constant ?? 0];
+  return parts.map(toNumber).reduce((earlier, part, at) => {
+    const reaches = binary(numbers, '>=', key, numbers.constant(at));
+    return numbers.select(reaches.truth!, part, earlier);
+  });
+}

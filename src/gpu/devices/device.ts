@@ -1,0 +1,80 @@
+// The one interface between skeletons and a back end. ../README.md has its invariants.
+import { OssatureError } from '../../serialize/errors.js';
+import type { Lowered } from '../compile/lower.js';
+import type { Shader } from '../shader.js';
+import type { Elements, Shape } from '../tensor.js';
+
+/** Where kernels run: WebGPU, WebAssembly with SIMD on threads, or plain JavaScript. */
+export type Backend = 'webgpu' | 'wasm' | 'cpu';
+
+/** @internal */
+export interface DeviceBuffer {
+  readonly size: number;
+  destroy(): void;
+}
+
+/** @internal The start of a buffer. */
+export interface Region {
+  readonly buffer: DeviceBuffer;
+  readonly bytes: number;
+}
+
+/** @internal */
+export interface Dispatch {
+  /** A device compiles it when it first meets it. Only WebGPU is ever given a shader. */
+  readonly code: Lowered | Shader;
+  /** What it reads, and then what it writes. */
+  readonly regions: readonly Region[];
+  readonly words: Int32Array;
+  /** Has at least one cell. */
+  readonly grid: Shape;
+}
+
+/** @internal Commands that take effect in order. Each promise is awaited before the next command. */
+export interface Queue {
+  /** Takes effect at once, so no unfinished command may use the buffer. */
+  write(buffer: DeviceBuffer, data: Elements): void;
+  clear(region: Region): void;
+  /** May resolve before the kernel has run. */
+  dispatch(dispatch: Dispatch): Promise<void>;
+  /** Waits for all that has been dispatched, and lends the regions' bytes to `use`. */
+  read<T>(regions: readonly Region[], use: (contents: Uint8Array[]) => T): Promise<T>;
+  /** Forgets commands that have not begun. */
+  discard(): void;
+  close(): void;
+}
+
+/** @internal */
+export interface Device {
+  readonly backend: Backend;
+  readonly description: string;
+  readonly maxBufferBytes: number;
+  /** Whether neighbouring kernels should be compiled as one. */
+  readonly fuses: boolean;
+  /** Set once the device is lost. */
+  readonly loss: OssatureError | undefined;
+  /** `bytes` is a multiple of 4. */
+  allocate(bytes: number): DeviceBuffer;
+  queue(): Queue;
+  close(): Promise<void>;
+}
+
+/** @internal */
+export type OnLoss = (error: OssatureError) => void;
+
+/** @internal */
+export function lossError(backend: Backend, reason: string, cause?: unknown): OssatureError {
+  const message = `The ${backend} device was lost: ${reason.replace(/\.?\s*$/, '')}. Make a new Stream, and write the unfinished requests again.`;
+  return new OssatureError('DEVICE_LOST', message, { cause });
+}
+
+/** @internal */
+export function outOfMemory(backend: Backend, cause: unknown): OssatureError {
+  const message = `The ${backend} device is out of memory. Lower \`overlap\`, or send the data in parts, as MapReduce does.`;
+  return new OssatureError('SIZE_LIMIT', message, { cause });
+}
+
+/** @internal */
+export function bytesIn(data: Elements): Uint8Array {
+  return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
+}

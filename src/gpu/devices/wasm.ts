@@ -1,0 +1,171 @@
+// The wasm back end: SIMD code on one thread a core, over shared memory. The caller's thread does
+// the copying, so transfers overlap with computing as they do on a GPU.
+import { availableParallelism } from 'node:os';
+import { Worker } from 'node:worker_threads';
+import type { OssatureError } from '../../serialize/errors.js';
+import type { Lowered } from '../compile/lower.js';
+import { cellsOf } from '../tensor.js';
+import { bytesIn, lossError } from './device.js';
+import type { Device, DeviceBuffer, Dispatch, OnLoss, Queue } from './device.js';
+import { Wasm, type WasmModule } from './wasm-api.js';
+import { instantiate, work, type Run, type Task, type ToWorker } from './wasm-cells.js';
+import { Heap, MAX_PAGES, type Block } from './wasm-heap.js';
+
+/** A kernel with no loop and fewer operations than this, over all cells, costs less than a message. */
+const INLINE_OPERATIONS = 2 ** 19;
+/** Enough chunks that threads finish together, even if one is held up. */
+const CHUNKS_PER_THREAD = 32;
+/** A module whose one function gives a vector. */
+const SIMD_PROBE = '0061736d010000000105016000017b030201000a080106004100fd110b';
+
+interface Program {
+  readonly id: number;
+  readonly module: WasmModule;
+  readonly run: Run;
+  /** How many operations a cell takes; Infinity if there is a loop. */
+  readonly cost: number;
+  isLoaded: boolean;
+}
+
+export function hasWasm(): boolean {
+  return Wasm?.validate(Buffer.from(SIMD_PROBE, 'hex')) ?? false;
+}
+
+export function describeWasm(): string {
+  const threads = availableParallelism();
+  return `WebAssembly SIMD on ${threads} thread${threads === 1 ? '' : 's'}`;
+}
+
+export async function openWasm(onLoss: OnLoss): Promise<Device> {
+  const { toWasm } = await import('../compile/to-wasm.js');
+  return new WasmDevice((lowered) => new Wasm.Module(toWasm(lowered, MAX_PAGES)), onLoss);
+}
+
+class WasmDevice implements Device {
+  readonly backend = 'wasm';
+  readonly description = describeWasm();
+  readonly maxBufferBytes = 2 ** 30;
+  readonly fuses = true;
+  loss: OssatureError | undefined;
+  private readonly heap = new Heap();
+  private readonly programs = new WeakMap<Lowered, Program>();
+  private readonly forgotten = new FinalizationRegistry<number>((unload) => this.tell({ unload }));
+  private readonly pending = new Map<number, { resolve(): void; reject(error: unknown): void }>();
+  private workers: Worker[] = [];
+  private ids = 0;
+
+  constructor(
+    private readonly compile: (lowered: Lowered) => WasmModule,
+    private readonly onLoss: OnLoss,
+  ) {}
+
+  allocate(bytes: number): DeviceBuffer {
+    return this.heap.allocate(bytes);
+  }
+
+  queue(): Queue {
+    const { heap } = this;
+    return {
+      write: (buffer, data) => heap.bytes(buffer).set(bytesIn(data)),
+      clear: ({ buffer, bytes }) => void heap.bytes(buffer, bytes).fill(0),
+      dispatch: (dispatch) => this.dispatch(dispatch),
+      read: async (regions, use) =>
+        use(regions.map(({ buffer, bytes }) => heap.bytes(buffer, bytes))),
+      discard: () => {},
+      close: () => {},
+    };
+  }
+
+  async close(): Promise<void> {
+    await Promise.all(this.workers.splice(0).map((worker) => worker.terminate()));
+  }
+
+  private async dispatch({ code, regions, words, grid }: Dispatch): Promise<void> {
+    if (this.loss) throw this.loss;
+    const program = this.programOf(code as Lowered);
+    const block = this.heap.allocate(4 * (regions.length + words.length));
+    const contents = new Int32Array(this.heap.memory.buffer, block.address, block.size / 4);
+    contents.set([...regions.map(({ buffer }) => (buffer as Block).address), ...words]);
+    const cells = cellsOf(grid);
+    const isSmall = cells * program.cost < INLINE_OPERATIONS;
+    const task: Task = {
+      id: this.ids++,
+      program: program.id,
+      block: block.address,
+      width: grid[0],
+      height: grid[1] ?? 1,
+      cells,
+      chunk: isSmall ? cells : 4 * Math.ceil(cells / (4 * CHUNKS_PER_THREAD * this.start())),
+      progress: new Int32Array(isSmall ? new ArrayBuffer(8) : new SharedArrayBuffer(8)),
+    };
+    try {
+      if (isSmall) work(program.run, task);
+      else await this.share(program, task);
+    } finally {
+      block.destroy();
+    }
+  }
+
+  private programOf(lowered: Lowered): Program {
+    let program = this.programs.get(lowered);
+    if (!program) {
+      const module = this.compile(lowered);
+      const cost = lowered.text.includes('for (') ? Infinity : lowered.text.split('\n').length;
+      program = {
+        id: this.ids++,
+        module,
+        run: instantiate(module, this.heap.memory),
+        cost,
+        isLoaded: false,
+      };
+      this.programs.set(lowered, program);
+      this.forgotten.register(lowered, program.id);
+    }
+    return program;
+  }
+
+  private share(program: Program, task: Task): Promise<void> {
+    if (!program.isLoaded) this.tell({ load: program.id, module: program.module });
+    program.isLoaded = true;
+    if (this.pending.size === 0) for (const worker of this.workers) worker.ref();
+    this.tell(task);
+    return new Promise((resolve, reject) => this.pending.set(task.id, { resolve, reject }));
+  }
+
+  private tell(message: ToWorker): void {
+    for (const worker of this.workers) worker.postMessage(message);
+  }
+
+  /** Starts the threads, if they have not been, and gives their number. */
+  private start(): number {
+    if (this.workers.length > 0) return this.workers.length;
+    const file = new URL('./wasm-worker.js', import.meta.url);
+    this.workers = Array.from({ length: availableParallelism() }, () => {
+      // The caller's loaders and flags, such as --input-type, are not for this file.
+      const worker = new Worker(file, { workerData: this.heap.memory, execArgv: [] });
+      worker.on('message', (id: number) => this.finish(id));
+      worker.on('error', (error: Error) => this.lose(error.message, error));
+      worker.on(
+        'exit',
+        () => this.workers.includes(worker) && this.lose('one of its threads ended'),
+      );
+      return worker;
+    });
+    return this.workers.length;
+  }
+
+  private finish(id: number): void {
+    this.pending.get(id)?.resolve();
+    this.pending.delete(id);
+    if (this.pending.size === 0) for (const worker of this.workers) worker.unref();
+  }
+
+  private lose(reason: string, cause?: unknown): void {
+    if (this.loss) return;
+    this.loss = lossError('wasm', reason, cause);
+    void this.close();
+    this.onLoss(this.loss);
+    for (const { reject } of this.pending.values()) reject(this.loss);
+    this.pending.clear();
+  }
+}

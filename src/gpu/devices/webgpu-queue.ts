@@ -1,0 +1,190 @@
+// One slot's commands on a WebGPU device. They are gathered, and submitted together when a result
+// is wanted, so that a request is one submission.
+import { OssatureError } from '../../serialize/errors.js';
+import type { Shader } from '../shader.js';
+import { cellsOf, formatShape, type Elements, type Shape } from '../tensor.js';
+import { bytesIn } from './device.js';
+import type { DeviceBuffer, Dispatch, Queue, Region } from './device.js';
+import type { WebGpuDevice } from './webgpu.js';
+
+/** The standard's flags, whose names are globals that Dawn does not set. */
+export const USAGE = { MAP_READ: 1, COPY_SRC: 4, COPY_DST: 8, UNIFORM: 64, STORAGE: 128 };
+
+/** The uniforms of one submission. Each dispatch takes at least one aligned part, which bounds a submission. */
+const WORDS_BYTES = 65536;
+const WORDS_ALIGNMENT = 256;
+
+export interface Program {
+  readonly shader: Shader;
+  readonly pipeline: GPUComputePipeline;
+  readonly layout: GPUBindGroupLayout;
+  /** It is a function's shader, which numbers its cells in one row and is told the grid. */
+  readonly isGenerated: boolean;
+}
+
+const roundUp = (bytes: number, unit: number): number => Math.ceil(bytes / unit) * unit;
+
+export class WebGpuQueue implements Queue {
+  private commands: ((encoder: GPUCommandEncoder) => void)[] = [];
+  private readonly touched = new Set<DeviceBuffer>();
+  /** What the device has to say of each upload and submission since the last wait. */
+  private verdicts: Promise<GPUError | null>[] = [];
+  private readonly words = new Int32Array(WORDS_BYTES / 4);
+  private wordBytes = 0;
+  private wordsBuffer: GPUBuffer | undefined;
+  private staging: GPUBuffer | undefined;
+
+  constructor(private readonly device: WebGpuDevice) {}
+
+  write(buffer: DeviceBuffer, data: Elements): void {
+    const { queue } = this.device.gpu;
+    // Dawn does not take shared memory, and a transfer is of whole words.
+    const bytes = data.buffer instanceof SharedArrayBuffer ? bytesIn(data).slice() : bytesIn(data);
+    const whole = bytes.length & ~3;
+    this.touched.add(buffer);
+    this.checked(() => {
+      if (whole > 0)
+        queue.writeBuffer(buffer as GPUBuffer, 0, bytes.buffer, bytes.byteOffset, whole);
+      if (whole === bytes.length) return;
+      const last = new Uint8Array(4);
+      last.set(bytes.subarray(whole));
+      queue.writeBuffer(buffer as GPUBuffer, whole, last);
+    });
+  }
+
+  clear({ buffer, bytes }: Region): void {
+    this.commands.push((encoder) => encoder.clearBuffer(buffer as GPUBuffer, 0, roundUp(bytes, 4)));
+  }
+
+  async dispatch({ code, regions, words, grid }: Dispatch): Promise<void> {
+    const { device } = this;
+    const program = await device.programOf(code);
+    const { shader, pipeline, layout, isGenerated } = program;
+    const groups = this.groupsFor(program, grid);
+    const all = isGenerated ? [grid[0], grid[1] ?? 1, grid[2] ?? 1, ...words] : words;
+    const size = roundUp(4 * all.length || 1, WORDS_ALIGNMENT);
+    if (this.wordBytes + size > WORDS_BYTES) {
+      this.submit();
+      await this.settle(device.gpu.queue.onSubmittedWorkDone());
+    }
+    const entries: GPUBindGroupEntry[] = [...shader.reads, ...shader.writes].map(
+      ({ binding }, at) => {
+        const { buffer, bytes } = regions[at];
+        this.touched.add(buffer);
+        return { binding, resource: { buffer: buffer as GPUBuffer, size: roundUp(bytes || 1, 4) } };
+      },
+    );
+    if (shader.uniform) {
+      const buffer = (this.wordsBuffer ??= device.allocate(
+        WORDS_BYTES,
+        USAGE.UNIFORM | USAGE.COPY_DST,
+      ));
+      entries.push({
+        binding: shader.uniform.binding,
+        resource: { buffer, offset: this.wordBytes, size },
+      });
+      this.words.set(all, this.wordBytes / 4);
+    }
+    this.wordBytes += size;
+    this.commands.push((encoder) => {
+      const pass = encoder.beginComputePass();
+      pass.setPipeline(pipeline);
+      pass.setBindGroup(0, device.gpu.createBindGroup({ layout, entries, label: shader.name }));
+      pass.dispatchWorkgroups(groups[0], groups[1], groups[2]);
+      pass.end();
+    });
+  }
+
+  async read<T>(regions: readonly Region[], use: (contents: Uint8Array[]) => T): Promise<T> {
+    const offsets = [0];
+    for (const { bytes } of regions) offsets.push(offsets.at(-1)! + roundUp(bytes, 8));
+    const total = offsets.at(-1)! || 8;
+    if (!this.staging || this.staging.size < total) {
+      this.staging?.destroy();
+      this.staging = this.device.allocate(total, USAGE.MAP_READ | USAGE.COPY_DST);
+    }
+    const { staging } = this;
+    this.touched.add(staging);
+    this.commands.push((encoder) =>
+      regions.forEach(({ buffer, bytes }, at) => {
+        encoder.copyBufferToBuffer(buffer as GPUBuffer, 0, staging, offsets[at], roundUp(bytes, 4));
+      }),
+    );
+    this.submit();
+    try {
+      await this.settle(staging.mapAsync(USAGE.MAP_READ, 0, total));
+      const mapped = staging.getMappedRange(0, total);
+      const result = use(
+        regions.map(({ bytes }, at) => new Uint8Array(mapped, offsets[at], bytes)),
+      );
+      staging.unmap();
+      return result;
+    } catch (error) {
+      // It may be mapped, or may never have got its memory.
+      staging.destroy();
+      this.staging = undefined;
+      throw error;
+    }
+  }
+
+  discard(): void {
+    this.commands = [];
+    this.verdicts = [];
+    this.wordBytes = 0;
+    this.touched.clear();
+  }
+
+  close(): void {
+    this.wordsBuffer?.destroy();
+    this.staging?.destroy();
+  }
+
+  private groupsFor({ shader, isGenerated }: Program, grid: Shape): number[] {
+    const most = this.device.gpu.limits.maxComputeWorkgroupsPerDimension;
+    if (isGenerated) {
+      const all = Math.ceil(cellsOf(grid) / shader.workgroup[0]);
+      const rows = Math.ceil(all / most);
+      return [Math.ceil(all / rows), rows, 1];
+    }
+    const groups = [0, 1, 2].map((axis) =>
+      Math.ceil((grid[axis] ?? 1) / (shader.workgroup[axis] ?? 1)),
+    );
+    if (groups.every((count) => count <= most)) return groups;
+    const message = `Kernel "${shader.name}" needs ${formatShape(groups)} workgroups, and this device allows ${most} along an axis. Give the data a second dimension, or raise @workgroup_size.`;
+    throw new OssatureError('SIZE_LIMIT', message);
+  }
+
+  private submit(): void {
+    const { gpu } = this.device;
+    this.checked(() => {
+      if (this.wordsBuffer)
+        gpu.queue.writeBuffer(this.wordsBuffer, 0, this.words.buffer, 0, this.wordBytes);
+      const encoder = gpu.createCommandEncoder();
+      for (const command of this.commands.splice(0)) command(encoder);
+      gpu.queue.submit([encoder.finish()]);
+    });
+    this.wordBytes = 0;
+  }
+
+  /** WebGPU drops work that it refuses, in silence, and the old contents would pass for a result. */
+  private checked(work: () => void): void {
+    const { gpu } = this.device;
+    gpu.pushErrorScope('validation');
+    try {
+      work();
+    } finally {
+      this.verdicts.push(gpu.popErrorScope().catch(() => null));
+    }
+  }
+
+  /** Waits for `done`, and throws if the device has refused anything or has been lost. */
+  private async settle(done: Promise<unknown>): Promise<void> {
+    const { device } = this;
+    const [outcome] = await Promise.allSettled([done]);
+    const refusal = (await Promise.all(this.verdicts.splice(0))).find(Boolean);
+    if (refusal) throw await device.explain(refusal.message.split('\n')[0], this.touched);
+    // A valid wait fails only when the device is lost, which is told a moment later.
+    if (outcome.status === 'rejected') await device.gpu.lost;
+    if (device.loss) throw device.loss;
+  }
+}

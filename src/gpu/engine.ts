@@ -1,0 +1,253 @@
+// What is behind a Stream and a MapReduce: a queue of requests, and the slots that take them in turn.
+import { OssatureError } from '../serialize/errors.js';
+import type { Guest } from '../topology/hosted.js';
+import type { Backend, Device } from './devices/device.js';
+import { leaseDevice, type Lease } from './devices/select.js';
+import { Promised, type Future } from './future.js';
+import { readRequest, type Request, type Uniforms } from './request.js';
+import type { Skeleton } from './skeleton.js';
+import { Slot, type Resident, type Traffic } from './slot.js';
+import type { Tensor } from './tensor.js';
+
+const OVERLAP = 3;
+const MAX_QUEUED = 4096;
+/** Waiting requests hold copies of their inputs, so their size is bounded as well as their number. */
+const MAX_QUEUED_BYTES = 2 ** 31;
+
+export interface EngineOptions {
+  readonly name?: string;
+  readonly backend?: Backend | 'auto';
+  readonly overlap?: number;
+  readonly maxQueued?: number;
+}
+
+export interface Job {
+  readonly request: Request;
+  readonly signal: AbortSignal | undefined;
+  /** Turns the body's outputs, on the device, into those that are read back. */
+  readonly then?: (slot: Slot, outputs: Resident[]) => Promise<Resident[]>;
+  /** Gives the result, in place of the request's own `present`. */
+  readonly finish?: (outputs: Tensor[]) => unknown;
+  readonly onStart?: () => void;
+}
+
+interface Ticket extends Job {
+  readonly promised: Promised<unknown>;
+}
+
+export const sizeOf = ({ inputs }: Request): number =>
+  inputs.reduce((sum, { data }) => sum + data.byteLength, 0);
+
+export function abortError(signal: AbortSignal): OssatureError {
+  return new OssatureError('ABORT_ERR', 'The request was aborted.', { cause: signal.reason });
+}
+
+export class Engine {
+  readonly overlap: number;
+  readonly traffic: Traffic = {
+    uploads: 0,
+    uploadedBytes: 0,
+    downloads: 0,
+    downloadedBytes: 0,
+    dispatches: 0,
+    allocations: 0,
+    allocatedBytes: 0,
+  };
+  device: Device | undefined;
+  /** Why no request can succeed any more. */
+  failure: { readonly error: unknown } | undefined;
+  private readonly opening: Promise<void>;
+  private readonly waiting = new Set<Ticket>();
+  private readonly running = new Set<Ticket>();
+  private readonly idle: Slot[] = [];
+  private readonly tables = new Map<Tensor, Resident>();
+  /** Work that has been accepted and will submit more, which closing waits for. */
+  private readonly accepted = new Set<Promise<unknown>>();
+  private watchers: (() => void)[] = [];
+  private queuedBytes = 0;
+  private lease: Lease | undefined;
+  private closing: Promise<void> | undefined;
+
+  constructor(
+    private readonly body: Skeleton,
+    private readonly options: EngineOptions,
+    shader: string | undefined = body.traits.shader,
+  ) {
+    const { backend = 'auto', overlap = OVERLAP } = options;
+    if (shader !== undefined && backend !== 'auto' && backend !== 'webgpu') {
+      const message = `Kernel "${shader}" is written in WGSL, which the ${backend} back end cannot run. Use the webgpu back end, or write the kernel as a function.`;
+      throw new OssatureError('KERNEL_INVALID', message);
+    }
+    this.overlap = overlap;
+    this.opening = leaseDevice(shader === undefined ? backend : 'webgpu', this.fail).then(
+      (lease) => {
+        const { device } = (this.lease = lease);
+        this.device = device;
+        for (let made = 0; made < overlap; made++)
+          this.idle.push(new Slot(device, this.traffic, this.tables));
+        this.advance();
+      },
+      this.fail,
+    );
+  }
+
+  /** Resolves once the device is open and a request would start at once. */
+  async ready(): Promise<void> {
+    await this.opening;
+    while (!this.failure && this.idle.length === 0 && !this.closing) await this.change();
+    this.checkOpen();
+  }
+
+  /** Whether a request that is submitted now is uploaded before `submit` returns. */
+  get isFree(): boolean {
+    return this.idle.length > 0;
+  }
+
+  checkOpen(): void {
+    if (this.closing) {
+      const title = this.options.name === undefined ? 'The stream' : `"${this.options.name}"`;
+      throw new OssatureError(
+        'STREAM_CLOSED',
+        `${title} has been closed. Make a new one, or close it later.`,
+      );
+    }
+    if (this.failure) throw this.failure.error;
+  }
+
+  /** Throws unless one more request may wait, when `count` of `bytes` in all already do. */
+  checkRoom(count: number = this.waiting.size, bytes: number = this.queuedBytes): void {
+    const { maxQueued = MAX_QUEUED } = this.options;
+    // Requests that wait only for the device to open will have slots of their own.
+    if (count < maxQueued + (this.device ? 0 : this.overlap) && bytes < MAX_QUEUED_BYTES) return;
+    const message = `write: ${count} requests, of ${bytes} bytes, are already waiting; the limits are ${maxQueued} (\`maxQueued\`) and ${MAX_QUEUED_BYTES} bytes. Await \`ready\` before each write, or let an Atomic feed the stream.`;
+    throw new OssatureError('QUEUE_FULL', message);
+  }
+
+  /** The caller may change its arrays as soon as this returns. */
+  write(
+    input: unknown,
+    uniforms: Uniforms | undefined,
+    signal: AbortSignal | undefined,
+  ): Future<unknown> {
+    this.checkOpen();
+    if (!this.isFree) this.checkRoom();
+    return this.submit({ request: readRequest(this.body, input, uniforms, !this.isFree), signal });
+  }
+
+  /** The caller bounds how many jobs it has waiting, and leaves their arrays alone meanwhile. */
+  submit(job: Job): Future<unknown> {
+    const { signal } = job;
+    const promised = new Promised();
+    const ticket = { ...job, promised };
+    const abort = (): void => {
+      promised.reject(abortError(signal!));
+      if (this.waiting.delete(ticket)) this.queuedBytes -= sizeOf(job.request);
+      this.advance();
+    };
+    if (this.failure) promised.reject(this.failure.error);
+    else if (signal?.aborted) abort();
+    else {
+      if (signal) {
+        const forget = (): void => signal.removeEventListener('abort', abort);
+        signal.addEventListener('abort', abort);
+        promised.future.then(forget, forget);
+      }
+      this.waiting.add(ticket);
+      this.queuedBytes += sizeOf(job.request);
+      this.advance();
+    }
+    return promised.future;
+  }
+
+  /** Keeps the engine open until `work` has settled. */
+  accept(work: Promise<unknown>): void {
+    const forget = (): boolean => this.accepted.delete(settled);
+    const settled: Promise<unknown> = work.then(forget, forget);
+    this.accepted.add(settled);
+  }
+
+  /** The engine as an Atomic sees it. */
+  guest(): Guest {
+    return {
+      capacity: this.overlap,
+      call: (item, signal) => {
+        this.checkOpen();
+        return this.submit({ request: readRequest(this.body, item, undefined, false), signal });
+      },
+      dooms: (error) =>
+        error === this.failure?.error ||
+        (error instanceof OssatureError &&
+          ['STREAM_CLOSED', 'KERNEL_INVALID'].includes(error.code)),
+    };
+  }
+
+  /** Lets accepted requests finish, and then frees everything. */
+  close(): Promise<void> {
+    return (this.closing ??= (async () => {
+      await this.opening;
+      await Promise.all(this.accepted);
+      while (this.waiting.size + this.running.size > 0) await this.change();
+      for (const slot of this.idle.splice(0)) slot.close();
+      for (const { buffer } of this.tables.values()) {
+        this.traffic.allocatedBytes -= buffer.size;
+        buffer.destroy();
+      }
+      this.tables.clear();
+      this.advance();
+      await this.lease?.release();
+    })());
+  }
+
+  private change(): Promise<void> {
+    return new Promise((resolve) => this.watchers.push(resolve));
+  }
+
+  private readonly fail = (error: unknown): void => {
+    this.failure ??= { error };
+    for (const { promised } of [...this.running, ...this.waiting]) promised.reject(error);
+    this.waiting.clear();
+    this.queuedBytes = 0;
+    this.advance();
+  };
+
+  private advance(): void {
+    for (const ticket of this.waiting) {
+      // The slot that was used last, so that a caller who waits for each result needs only one set.
+      const slot = this.idle.pop();
+      if (!slot) break;
+      this.waiting.delete(ticket);
+      this.queuedBytes -= sizeOf(ticket.request);
+      this.running.add(ticket);
+      void this.serve(ticket, slot);
+    }
+    const { watchers } = this;
+    this.watchers = [];
+    for (const wake of watchers) wake();
+  }
+
+  private async serve(ticket: Ticket, slot: Slot): Promise<void> {
+    const { request, signal, promised, then, finish = request.present } = ticket;
+    let start = performance.now();
+    const endSpan = (name: string): void => {
+      const end = performance.now();
+      promised.future.spans[name] = { start, end };
+      start = end;
+    };
+    const work = async (): Promise<unknown> => {
+      const inputs = slot.upload(request.inputs);
+      endSpan('upload');
+      const outputs = await this.body.run(slot, inputs);
+      return finish(await slot.download(then ? await then(slot, outputs) : outputs, endSpan));
+    };
+    promised.start();
+    ticket.onStart?.();
+    slot.begin({ ...request, signal });
+    const [outcome] = await Promise.allSettled([work()]);
+    slot.end();
+    this.running.delete(ticket);
+    this.idle.push(slot);
+    if (outcome.status === 'fulfilled') promised.resolve(outcome.value);
+    else promised.reject(this.failure?.error ?? outcome.reason);
+    this.advance();
+  }
+}

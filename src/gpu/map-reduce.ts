@@ -1,0 +1,233 @@
+import * as is from '../runtime/options.js';
+import { OssatureError } from '../serialize/errors.js';
+import type { Guest } from '../topology/hosted.js';
+import { Engine, sizeOf } from './engine.js';
+import { Promised, type Future } from './future.js';
+import { readRequest, type Input, type Request } from './request.js';
+import { Root, streamRules, type StreamOptions, type WriteOptions } from './root.js';
+import { checkNestable, type Skeleton } from './skeleton.js';
+import type { Resident, Slot } from './slot.js';
+import { ARRAYS, cellsOf, formatShape, type Tensor } from './tensor.js';
+
+const THRESHOLD = 1024;
+
+/** Settings of a `MapReduce` that only maps. */
+export interface MapOptions extends StreamOptions {
+  /** How many elements a partition has; for an array of rows or planes, how many of those. */
+  partitionSize: number;
+}
+
+/** Settings of a `MapReduce`. */
+export interface MapReduceOptions extends MapOptions {
+  /** Folds the elements of the results, in order, on the host. */
+  reduce?: (a: number, b: number) => number;
+  /** The result for an empty input, and the first value of every fold. */
+  initial?: number;
+  /**
+   * Shrinks a partition's result on the device, again and again, before `reduce` gets it. It takes a
+   * flat array, and its `output` gives a shorter one.
+   */
+  reduceKernel?: Skeleton;
+  /** `reduceKernel` is applied until this many elements are left; 1,024 by default. */
+  threshold?: number;
+}
+
+const rules = {
+  ...streamRules,
+  partitionSize: is.anInteger(1),
+  reduce: is.aFunction,
+  initial: { expected: 'a number', accepts: (value: unknown) => typeof value === 'number' },
+  reduceKernel: { expected: 'a Kernel', accepts: () => true },
+  threshold: is.anInteger(1),
+};
+
+/** The result is a number if the options have a `reduce`, and otherwise an array. */
+export interface MapReduceConstructor {
+  new <I extends Input = Input>(
+    body: Skeleton,
+    options: MapReduceOptions & Required<Pick<MapReduceOptions, 'reduce'>>,
+  ): MapReduce<I, number>;
+  new <I extends Input = Input, O = Float32Array>(
+    body: Skeleton,
+    options: MapOptions,
+  ): MapReduce<I, O>;
+}
+
+export type MapReduce<I extends Input = Input, O = number> = Root<I, O>;
+
+/**
+ * Runs a body on each partition of an array, with the partitions overlapped as a Stream's requests
+ * are. It joins the results in order or, with `reduce`, folds them.
+ *
+ * @example
+ * const total = new MapReduce(double, { partitionSize: 2, reduce: (a, b) => a + b });
+ * await total.write([1, 2, 3, 4, 5]); // 30
+ */
+export const MapReduce = class MapReduce extends Root<unknown, unknown> {
+  readonly #body: Skeleton;
+  readonly #options: MapReduceOptions;
+  /** Requests none of whose partitions has started, and the bytes of all that are unfinished. */
+  readonly #queued = { count: 0, bytes: 0 };
+
+  constructor(body: Skeleton, options: MapReduceOptions) {
+    checkNestable('MapReduce: the body', body);
+    is.checkOptions('MapReduce', options, rules);
+    is.check('MapReduce: `partitionSize`', options.partitionSize, rules.partitionSize);
+    const { reduce, reduceKernel, initial } = options;
+    const refuse = (reason: string): never => {
+      throw new OssatureError('INVALID_ARGUMENT', `MapReduce: ${reason}.`);
+    };
+    if (body.traits.inputs === 0)
+      refuse(`${body.title} takes no array, so there is nothing to divide`);
+    if (!reduce && (reduceKernel ?? initial) !== undefined) {
+      refuse('`reduceKernel` and `initial` need `reduce`, which finishes the fold on the host');
+    }
+    if (reduce && body.traits.outputs > 1)
+      refuse(`${body.title} gives several arrays, but \`reduce\` folds one`);
+    if (reduceKernel !== undefined) {
+      checkNestable('MapReduce: `reduceKernel`', reduceKernel);
+      const { inputs, outputs } = reduceKernel.traits;
+      if (inputs !== 1 || outputs !== 1) refuse('`reduceKernel` must take one array and give one');
+    }
+    super(
+      new Engine(body, { ...options }, body.traits.shader ?? reduceKernel?.traits.shader),
+      options,
+    );
+    this.#body = body;
+    this.#options = { ...options };
+  }
+
+  protected request(input: unknown, { uniforms, signal }: WriteOptions): Future<unknown> {
+    this.engine.checkOpen();
+    if (!this.engine.isFree) this.engine.checkRoom(this.#queued.count, this.#queued.bytes);
+    return this.#begin(readRequest(this.#body, input, uniforms, true), signal);
+  }
+
+  protected guest(): Guest {
+    const call: Guest['call'] = (item, signal) => {
+      this.engine.checkOpen();
+      return this.#begin(readRequest(this.#body, item, undefined, false), signal);
+    };
+    return { ...this.engine.guest(), call };
+  }
+
+  #begin(request: Request, signal: AbortSignal | undefined): Future<unknown> {
+    const promised = new Promised();
+    const bytes = sizeOf(request);
+    const leaveQueue = (): void => {
+      if (promised.future.state === 'queued') this.#queued.count--;
+      promised.start();
+    };
+    this.#queued.count++;
+    this.#queued.bytes += bytes;
+    const work = this.#run(request, signal, leaveQueue, promised.future.spans).finally(() => {
+      leaveQueue();
+      this.#queued.bytes -= bytes;
+    });
+    this.engine.accept(
+      work.then(
+        (value) => promised.resolve(value),
+        (error) => promised.reject(error),
+      ),
+    );
+    return promised.future;
+  }
+
+  async #run(
+    request: Request,
+    signal: AbortSignal | undefined,
+    onStart: () => void,
+    spans: Promised<unknown>['future']['spans'],
+  ): Promise<unknown> {
+    const { reduce, initial, partitionSize } = this.#options;
+    const parts: Tensor[][] = [];
+    const window: Future<unknown>[] = [];
+    let total = initial;
+    const collect = async (): Promise<void> => {
+      const future = window.shift()!;
+      const outputs = (await future) as Tensor[];
+      for (const [name, { start, end }] of Object.entries(future.spans)) {
+        spans[name] = {
+          start: spans[name]?.start ?? start,
+          end: Math.max(end, spans[name]?.end ?? end),
+        };
+      }
+      if (reduce) total = fold(outputs[0].data, reduce, total);
+      else parts.push(outputs);
+    };
+    for (const inputs of partitions(request.inputs, partitionSize)) {
+      // One more than there are slots, so that a slot never waits for the fold.
+      if (window.length > this.engine.overlap) await collect();
+      const job = { request: { ...request, inputs }, signal, onStart, then: this.#shrink };
+      window.push(this.engine.submit({ ...job, finish: (outputs) => outputs }));
+    }
+    while (window.length > 0) await collect();
+    if (!reduce)
+      return request.present(parts[0].map((_, at) => join(parts.map((outputs) => outputs[at]))));
+    if (total !== undefined) return total;
+    throw new OssatureError(
+      'INVALID_ARGUMENT',
+      'MapReduce: there is nothing to reduce. Pass `initial` to allow an empty input.',
+    );
+  }
+
+  readonly #shrink = async (slot: Slot, outputs: Resident[]): Promise<Resident[]> => {
+    const { reduceKernel, threshold = THRESHOLD } = this.#options;
+    let arrays = outputs;
+    for (let cells; reduceKernel && (cells = cellsOf(arrays[0].shape)) > threshold;) {
+      arrays = await reduceKernel.run(slot, [{ ...arrays[0], shape: [cells] }]);
+      if (cellsOf(arrays[0].shape) < cells) continue;
+      const message = `MapReduce: \`reduceKernel\` gave ${cellsOf(arrays[0].shape)} elements for ${cells}, and must give fewer. Set its \`output\`, as in ([n]) => [Math.ceil(n / 2)].`;
+      throw new OssatureError('SHAPE_MISMATCH', message);
+    }
+    return arrays;
+  };
+} as unknown as MapReduceConstructor;
+
+function fold(
+  data: Tensor['data'],
+  reduce: (a: number, b: number) => number,
+  start: number | undefined,
+): number | undefined {
+  let total = start ?? data[0];
+  for (let at = start === undefined ? 1 : 0; at < data.length; at++)
+    total = reduce(total, data[at]);
+  return total;
+}
+
+/** Cuts each input along its last axis. Lone numbers go whole to every partition. */
+function* partitions(inputs: readonly Tensor[], size: number): Generator<Tensor[]> {
+  const lengths = inputs.flatMap(({ shape }) => shape.slice(-1));
+  const [length = 1] = lengths;
+  if (lengths.some((other) => other !== length)) {
+    const shapes = inputs.map(({ shape }) => formatShape(shape)).join(' and ');
+    const message = `MapReduce: inputs of shapes ${shapes} cannot be cut at the same places. Make an array that every partition needs whole a constant of the kernel.`;
+    throw new OssatureError('SHAPE_MISMATCH', message);
+  }
+  for (let from = 0; from === 0 || from < length; from += size) {
+    const count = Math.min(size, length - from);
+    yield inputs.map((input) => {
+      if (input.shape.length === 0) return input;
+      const inner = input.shape.slice(0, -1);
+      const data = input.data.subarray(from * cellsOf(inner), (from + count) * cellsOf(inner));
+      return { type: input.type, shape: [...inner, count], data };
+    });
+  }
+}
+
+function join(parts: readonly Tensor[]): Tensor {
+  const [{ type, shape }] = parts;
+  const inner = shape.slice(0, -1);
+  const data = new ARRAYS[type](parts.reduce((cells, part) => cells + part.data.length, 0));
+  let [filled, length] = [0, 0];
+  for (const part of parts) {
+    if (formatShape(part.shape.slice(0, -1)) !== formatShape(inner)) {
+      const message = `MapReduce: results of shapes ${formatShape(shape)} and ${formatShape(part.shape)} cannot be joined. Only the last extent may differ between partitions.`;
+      throw new OssatureError('SHAPE_MISMATCH', message);
+    }
+    data.set(part.data, filled);
+    filled += part.data.length;
+    length += part.shape.at(-1) ?? 1;
+  }
+  return { type, shape: [...inner, length], data };
+}

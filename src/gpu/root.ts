@@ -1,0 +1,124 @@
+import * as is from '../runtime/options.js';
+import { hostedStep, type Guest, type Hosted, type HostedStage } from '../topology/hosted.js';
+import type { Step } from '../topology/plan.js';
+import type { Backend } from './devices/device.js';
+import type { Engine } from './engine.js';
+import { Promised, type Future } from './future.js';
+import { someUniforms, type Uniforms } from './request.js';
+
+/** Settings of a `Stream`, which a `MapReduce` has too. */
+export interface StreamOptions {
+  /** What errors and statistics call it. */
+  name?: string;
+  /** `'auto'`, the default, takes a hardware adapter, or else `'wasm'`. No other ever falls back. */
+  backend?: Backend | 'auto';
+  /** How many requests may be on the device at once, each with its own set of buffers; 3 by default. */
+  overlap?: number;
+  /** How many more may wait; 4,096 by default. A write past that is rejected. */
+  maxQueued?: number;
+}
+
+/** Settings of one request. */
+export interface WriteOptions {
+  uniforms?: Uniforms;
+  /** Aborting it rejects the future, and stops a Loop after the iteration that it is in. */
+  signal?: AbortSignal;
+}
+
+/** What a Stream has done so far. */
+export interface StreamStats {
+  /** Transfers to the device: one for each request, whatever its number of arrays. */
+  uploads: number;
+  uploadedBytes: number;
+  /** Transfers back: one for each request, and one for each test of a while loop. */
+  downloads: number;
+  downloadedBytes: number;
+  /** Launches of a kernel. Kernels that are fused count as one. */
+  dispatches: number;
+  /** How many buffers have been made. */
+  allocations: number;
+  /** The size of the buffers that it holds now. */
+  allocatedBytes: number;
+}
+
+/** @internal */
+export const streamRules = {
+  name: is.aName,
+  backend: is.oneOf('auto', 'webgpu', 'wasm', 'cpu'),
+  overlap: is.anInteger(1, 64),
+  maxQueued: is.anInteger(0),
+};
+
+const writeRules = {
+  uniforms: someUniforms,
+  signal: is.anObjectWith('throwIfAborted', 'an AbortSignal'),
+};
+
+/** What Stream and MapReduce are: the root of a tree, which moves data to and from a device. */
+export abstract class Root<I, O> implements Hosted<I, O> {
+  readonly name: string | undefined;
+  readonly hosted: Hosted<I, O>['hosted'] = {};
+  /** @internal */
+  protected readonly engine: Engine;
+  readonly #asked: Backend | 'auto';
+
+  /** @internal */
+  constructor(engine: Engine, options: StreamOptions) {
+    this.engine = engine;
+    this.name = options.name;
+    this.#asked = options.backend ?? 'auto';
+  }
+
+  /** The back end that runs it. It is `'auto'` only until the device is open: see `ready`. */
+  get backend(): Backend | 'auto' {
+    return this.engine.device?.backend ?? this.#asked;
+  }
+
+  /** The device in words, saying so if it is a software adapter; undefined until it is open. */
+  get adapter(): string | undefined {
+    return this.engine.device?.description;
+  }
+
+  /** Resolves when the device is open and a set of buffers is free. Await it to write at the device's pace. */
+  get ready(): Promise<void> {
+    const ready = this.engine.ready();
+    ready.catch(() => {});
+    return ready;
+  }
+
+  get stats(): StreamStats {
+    return { ...this.engine.traffic };
+  }
+
+  /** Asks for one run of the body. It never throws, and the arrays may be changed once it returns. */
+  write(input: I, options: WriteOptions = {}): Future<O> {
+    try {
+      is.checkOptions('write', options, writeRules);
+      return this.request(input, options) as Future<O>;
+    } catch (error) {
+      const refused = new Promised<O>();
+      refused.reject(error);
+      return refused.future;
+    }
+  }
+
+  /** Waits for the requests that have been written, and frees the buffers and the device. */
+  close(): Promise<void> {
+    return this.engine.close();
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** @internal */
+  hostIn(stage: HostedStage): Step {
+    return hostedStep(stage, () => this.guest());
+  }
+
+  /** @internal */
+  protected abstract request(input: unknown, options: WriteOptions): Future<unknown>;
+
+  /** @internal */
+  protected abstract guest(): Guest;
+}

@@ -1,0 +1,210 @@
+// One set of buffers on a device, and the queue that works on them. It is all that a skeleton sees.
+import { setImmediate } from 'node:timers/promises';
+import { OssatureError } from '../serialize/errors.js';
+import type { Lowered } from './compile/lower.js';
+import { MAX_CELLS } from './compile/variables.js';
+import type { Device, DeviceBuffer, Queue, Region } from './devices/device.js';
+import type { Uniforms } from './request.js';
+import type { Shader } from './shader.js';
+import {
+  ARRAYS,
+  bytesOf,
+  cellsOf,
+  formatShape,
+  type Layout,
+  type Shape,
+  type Tensor,
+} from './tensor.js';
+
+/** How long a loop may keep the event loop from its timers. */
+const TURN_MS = 8;
+
+/** An array on the device. Its buffer goes back to the slot when the last hold on it is dropped. */
+export interface Resident extends Layout {
+  readonly buffer: DeviceBuffer;
+}
+
+/** Counts that the slots of one Stream add to. */
+export interface Traffic {
+  uploads: number;
+  uploadedBytes: number;
+  downloads: number;
+  downloadedBytes: number;
+  dispatches: number;
+  allocations: number;
+  allocatedBytes: number;
+}
+
+/** What a slot is told of the request that it is working on. */
+export interface Errand {
+  readonly uniforms: Uniforms;
+  readonly signal?: AbortSignal;
+  present(outputs: readonly Tensor[]): unknown;
+}
+
+const regionOf = (array: Resident): Region => ({ buffer: array.buffer, bytes: bytesOf(array) });
+
+export class Slot {
+  private readonly queue: Queue;
+  /** Each buffer, with the number of holds on it. */
+  private readonly holds = new Map<DeviceBuffer, number>();
+  private readonly used = new Set<DeviceBuffer>();
+  private errand: Errand | undefined;
+  private hasGrown = false;
+  private turnEnd = 0;
+
+  constructor(
+    private readonly device: Device,
+    private readonly traffic: Traffic,
+    /** Captured arrays, which the slots of a Stream share. */
+    private readonly tables: Map<Tensor, Resident>,
+  ) {
+    this.queue = device.queue();
+  }
+
+  get fuses(): boolean {
+    return this.device.fuses;
+  }
+
+  get uniforms(): Uniforms {
+    return this.errand!.uniforms;
+  }
+
+  begin(errand: Errand): void {
+    this.errand = errand;
+    this.turnEnd = performance.now() + TURN_MS;
+  }
+
+  /** Drops every hold. Buffers that have been outgrown are freed, so a set stays one request's size. */
+  end(): void {
+    this.queue.discard();
+    for (const buffer of this.holds.keys()) {
+      if (this.hasGrown && !this.used.has(buffer)) this.free(buffer);
+      else this.holds.set(buffer, 0);
+    }
+    this.used.clear();
+    this.hasGrown = false;
+    this.errand = undefined;
+  }
+
+  close(): void {
+    for (const buffer of this.holds.keys()) this.free(buffer);
+    this.queue.close();
+  }
+
+  /** An array whose contents are arbitrary, with one hold on it. `what` names it in errors. */
+  take({ type, shape }: Layout, what: string): Resident {
+    const bytes = this.checkSize({ type, shape }, what);
+    let buffer: DeviceBuffer | undefined;
+    for (const [idle, holds] of this.holds) {
+      if (holds === 0 && idle.size >= bytes && !(buffer && buffer.size <= idle.size)) buffer = idle;
+    }
+    if (!buffer) {
+      // Some room to spare lets requests of slowly growing size share a buffer.
+      const step = 2 ** Math.max(8, Math.floor(Math.log2(bytes)) - 3);
+      buffer = this.allocate(Math.min(Math.ceil(bytes / step) * step, this.device.maxBufferBytes));
+      this.hasGrown = true;
+    }
+    this.holds.set(buffer, 1);
+    this.used.add(buffer);
+    return { type, shape, buffer };
+  }
+
+  hold(array: Resident): Resident {
+    this.holds.set(array.buffer, this.holds.get(array.buffer)! + 1);
+    return array;
+  }
+
+  drop(arrays: readonly Resident[]): void {
+    for (const { buffer } of arrays) this.holds.set(buffer, this.holds.get(buffer)! - 1);
+  }
+
+  /** Has finished with the tensors when it returns. */
+  upload(tensors: readonly Tensor[]): Resident[] {
+    const arrays = tensors.map((tensor, at) => this.take(tensor, `Input ${at + 1}`));
+    arrays.forEach(({ buffer }, at) => {
+      this.queue.write(buffer, tensors[at].data);
+      this.traffic.uploadedBytes += tensors[at].data.byteLength;
+    });
+    this.traffic.uploads++;
+    return arrays;
+  }
+
+  /** A captured array, which is uploaded when it is first needed. */
+  table(tensor: Tensor): Resident {
+    if (!this.tables.has(tensor)) {
+      const buffer = this.allocate(this.checkSize(tensor, 'A constant array'));
+      this.queue.write(buffer, tensor.data);
+      this.tables.set(tensor, { type: tensor.type, shape: tensor.shape, buffer });
+    }
+    return this.tables.get(tensor)!;
+  }
+
+  clear(arrays: readonly Resident[]): void {
+    for (const array of arrays) this.queue.clear(regionOf(array));
+  }
+
+  /** Runs `code` for each cell of `grid`, after all that has been dispatched here before. */
+  async dispatch(
+    code: Lowered | Shader,
+    arrays: readonly Resident[],
+    words: Int32Array,
+    grid: Shape,
+  ): Promise<void> {
+    this.traffic.dispatches++;
+    await this.queue.dispatch({ code, regions: arrays.map(regionOf), words, grid });
+  }
+
+  /** `onEnd` is told when the device has finished computing, and when the copying has finished. */
+  download(arrays: readonly Resident[], onEnd?: (phase: string) => void): Promise<Tensor[]> {
+    return this.queue.read(arrays.map(regionOf), (contents) => {
+      onEnd?.('compute');
+      const tensors = arrays.map(({ type, shape }, at) => {
+        // Memory of its own, like a typed array's, but not zeroed first.
+        const copy = Buffer.allocUnsafeSlow(contents[at].length);
+        copy.set(contents[at]);
+        this.traffic.downloadedBytes += copy.length;
+        return { type, shape: [...shape], data: new ARRAYS[type](copy.buffer) };
+      });
+      this.traffic.downloads++;
+      onEnd?.('download');
+      return tensors;
+    });
+  }
+
+  present(outputs: readonly Tensor[]): unknown {
+    return this.errand!.present(outputs);
+  }
+
+  /** Between a loop's iterations: gives way to the event loop now and then, and throws if cancelled. */
+  async pause(): Promise<void> {
+    if (performance.now() > this.turnEnd) {
+      await setImmediate();
+      this.turnEnd = performance.now() + TURN_MS;
+    }
+    this.errand!.signal?.throwIfAborted();
+    if (this.device.loss) throw this.device.loss;
+  }
+
+  /** Gives the size in whole words, since that is how a device reads. */
+  private checkSize(layout: Layout, what: string): number {
+    const { backend, maxBufferBytes } = this.device;
+    const bytes = Math.max(16, Math.ceil(bytesOf(layout) / 4) * 4);
+    if (bytes <= maxBufferBytes && cellsOf(layout.shape) <= MAX_CELLS) return bytes;
+    const message = `${what}, of shape ${formatShape(layout.shape)}, needs ${bytes} bytes, but the limit for one buffer on this ${backend} device is ${maxBufferBytes} bytes and ${MAX_CELLS} elements. Send the data in parts, as MapReduce does.`;
+    throw new OssatureError('SIZE_LIMIT', message);
+  }
+
+  private allocate(bytes: number): DeviceBuffer {
+    const buffer = this.device.allocate(bytes);
+    this.traffic.allocations++;
+    this.traffic.allocatedBytes += buffer.size;
+    return buffer;
+  }
+
+  private free(buffer: DeviceBuffer): void {
+    this.holds.delete(buffer);
+    this.traffic.allocatedBytes -= buffer.size;
+    buffer.destroy();
+  }
+}

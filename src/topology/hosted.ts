@@ -1,0 +1,143 @@
+// An Atomic whose work is done by a skeleton with a device of its own, such as a GPU Stream. The
+// caller's thread only feeds it. Atomic imports nothing but types from here: the skeleton brings the
+// step, so a program that hosts nothing does not load it.
+import { clearTimeout, setTimeout } from 'node:timers';
+import type { Channel } from '../runtime/channel.js';
+import { Operator } from '../runtime/scheduler.js';
+import type { StageStats } from '../runtime/stats.js';
+import { OssatureError, type StageError } from '../serialize/errors.js';
+import { weigh } from '../serialize/values/weigh.js';
+import { applyOnError, stageError, type OnError } from './faults.js';
+import type { Step, Wiring } from './plan.js';
+
+/** Something that an `Atomic` takes in place of a function: a skeleton from `ossature/gpu`. */
+export interface Hosted<in I, out O> {
+  readonly name: string | undefined;
+  /** Always empty: it makes the compiler check that neighbours fit. */
+  readonly hosted: { readonly signature?: (input: I) => O };
+  /** @internal */
+  hostIn(stage: HostedStage): Step;
+}
+
+/** @internal */
+export interface HostedStage {
+  readonly stage: StageStats;
+  readonly retries: number;
+  readonly timeoutMs: number | undefined;
+  readonly onError: OnError<never>;
+  /** How many items to have in flight, if not the guest's own number. */
+  readonly concurrency: number | undefined;
+}
+
+/** @internal A hosted skeleton's part in one run. */
+export interface Guest {
+  /** How many items it works on at once. */
+  readonly capacity: number;
+  /** Gives one output for one item, which it leaves as it is. It stops early if `signal` aborts. */
+  call(item: unknown, signal: AbortSignal): PromiseLike<unknown>;
+  /** Whether an error means that every item will fail, so that retrying or dropping this one is no use. */
+  dooms(error: unknown): boolean;
+  release?(): Promise<void>;
+}
+
+/** @internal */
+export function hostedStep(spec: HostedStage, open: () => Guest): Step {
+  return { connect: (wiring, from, to) => wiring.add(new Host(wiring, spec, open(), from, to)) };
+}
+
+interface Call {
+  readonly item: unknown;
+  readonly index: number;
+  /** Ends the try that is in flight. */
+  stop?: AbortController;
+  outcome?: { value: unknown } | { error: StageError; isFatal: boolean };
+}
+
+class Host extends Operator {
+  /** In input order: calls in flight, and those whose outcome waits for its turn or for credit. */
+  private readonly calls: Call[] = [];
+  private readonly width: number;
+  private inFlight = 0;
+
+  constructor(
+    private readonly wiring: Wiring,
+    private readonly spec: HostedStage,
+    private readonly guest: Guest,
+    private readonly input: Channel,
+    private readonly output: Channel,
+  ) {
+    super(wiring.scheduler, [input], [output]);
+    this.width = spec.concurrency ?? guest.capacity;
+    spec.stage.workers = Math.max(spec.stage.workers, this.width);
+  }
+
+  protected pump(): void {
+    const { calls, input, output, width } = this;
+    const { stage, onError } = this.spec;
+    while (calls[0]?.outcome) {
+      const { outcome, item, index } = calls[0];
+      if ('value' in outcome) {
+        if (output.room === 0) break;
+        output.put(outcome.value, index, weigh(outcome.value));
+      } else {
+        const failure = applyOnError(
+          this.wiring,
+          stage,
+          outcome.isFatal ? 'fail' : onError,
+          outcome.error,
+          item,
+        );
+        if (failure) return this.finish(failure);
+      }
+      calls.shift();
+    }
+    // As many again may wait behind a slow item, so that it does not leave the guest idle.
+    while (input.size > 0 && this.inFlight < width && calls.length < 2 * width) {
+      const call = { index: input.nextIndex, item: input.take() };
+      calls.push(call);
+      stage.items++;
+      void this.make(call);
+    }
+    if (input.drained && calls.length === 0) return this.finish(input.failure);
+    input.demand = width;
+    output.upcoming = calls.length + input.size + input.upcoming;
+  }
+
+  protected override release(): void {
+    for (const call of this.calls.splice(0)) call.stop?.abort();
+    const released = this.guest.release?.();
+    if (released) this.wiring.linger(released);
+  }
+
+  private async make(call: Call): Promise<void> {
+    const { stage, retries, timeoutMs } = this.spec;
+    const start = performance.now();
+    this.inFlight++;
+    for (let tries = 0; !call.outcome && !this.stopped; tries++) {
+      const stop = (call.stop = new AbortController());
+      const timer = timeoutMs === undefined ? undefined : setTimeout(() => stop.abort(), timeoutMs);
+      if (tries > 0) stage.retries++;
+      stage.batches++;
+      try {
+        call.outcome = { value: await this.guest.call(call.item, stop.signal) };
+      } catch (thrown) {
+        const isFatal = this.guest.dooms(thrown);
+        if (tries < retries && !isFatal) continue;
+        const isLate = stop.signal.aborted;
+        const cause = isLate
+          ? new OssatureError('TIMEOUT', `it ran past its limit of ${timeoutMs} ms.`)
+          : thrown;
+        call.outcome = {
+          error: stageError(isLate ? 'TIMEOUT' : 'STAGE_FAILED', stage.name, call.index, cause),
+          isFatal,
+        };
+      } finally {
+        clearTimeout(timer);
+      }
+    }
+    call.stop = undefined;
+    stage.busyMs += performance.now() - start;
+    this.inFlight--;
+    this.wake();
+  }
+}
