@@ -1,8 +1,7 @@
 // One inlined call of a function: its parameters, its variables and its result.
 import type * as ES from 'estree';
 import { startOf } from '../../serialize/functions/syntax.js';
-import type { Tensor } from '../tensor.js';
-import type { Captures } from './captures.js';
+import type { Captures, Table } from './captures.js';
 import { evaluate, keyOf, unsupported } from './expressions.js';
 import { member } from './members.js';
 import type { Numbers } from './numbers.js';
@@ -27,7 +26,7 @@ export interface Context {
   /** The kernel's `this`. */
   readonly self: Fields;
   /** A captured array, on the device. */
-  table(tensor: Tensor, name: string): Cells;
+  table(table: Table, name: string): Cells;
   /** Lowers code that not every cell runs, or, in a `loop`, that a cell may run many times. */
   guarded<T>(lower: () => T, loop?: boolean): T;
 }

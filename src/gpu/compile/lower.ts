@@ -151,7 +151,11 @@ class Lowering {
       table: (tensor, name) => {
         const extent = (axis: number): Num => numbers.constant(tensor.shape[axis]);
         const cells = this.stored(tensor, tensor.type, tensor.shape.length, extent);
-        return { ...cells, name: `\`${name}\``, load: (at) => cells.load(this.clamp(cells, at)) };
+        const load = (indexes: readonly Num[]): Num => {
+          const value = cells.load(this.clamp(cells, indexes));
+          return Number.isNaN(tensor.max) ? value : numbers.ofInt(value.i, tensor.max);
+        };
+        return { ...cells, name: `\`${name}\``, load };
       },
       guarded: (lowerInner, loop = false) => {
         const before = { ...depth };

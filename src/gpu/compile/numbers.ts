@@ -146,6 +146,7 @@ export class Numbers {
       n.quotient ? this.wholeQuotient(n.quotient, 'trunc') : n,
     );
     if (operator === '|' && b.constant === 0 && a.fits && !a.truth) return a;
+    if (operator === '|' && b.constant === 0) return this.ofInt(a.i, INT_RANGE);
     if (operator === '|' || operator === '^') return this.int(`${a.i} ${operator} ${b.i}`);
     if (operator === '&') {
       const masks = [a, b].map(({ constant = -1 }) => constant | 0).filter((mask) => mask >= 0);
