@@ -19,6 +19,16 @@ const required = program.replace(
   "const $1 = require('ossature');",
 );
 
+const gpuProgram = `import { Kernel, Stream } from 'ossature/gpu';
+const by = 2;
+const scale = new Kernel(function (a) {
+  const times = (v: number): number => v * by;
+  return times(a[this.thread.x]);
+});
+console.log(...(await new Stream(scale).write([1, 2])));
+await new Stream(scale, { backend: 'webgpu' }).ready.catch((error) => console.log(error.message));
+`;
+
 async function succeed(cwd: string, ...command: string[]): Promise<string> {
   // The environment also reaches the install that npm runs inside a git dependency.
   const env = {
@@ -61,6 +71,7 @@ describe.each(Object.keys(sources))("installed from %s, the README's quick start
       'primes.cjs': required,
       'module/package.json': '{ "type": "module" }',
       'module/primes.ts': program,
+      'module/scale.ts': gpuProgram,
       'commonjs/package.json': '{ "type": "commonjs" }',
       'commonjs/primes.ts': program,
     };
@@ -80,13 +91,21 @@ describe.each(Object.keys(sources))("installed from %s, the README's quick start
     expect(await succeed(join(project, type), process.execPath, tsx, 'primes.ts')).toBe(output);
   });
 
+  test('runs kernels with no other package, and says how to get WebGPU', async () => {
+    const tsx = join(root, 'node_modules/tsx/dist/cli.mjs');
+    const printed = await succeed(join(project, 'module'), process.execPath, tsx, 'scale.ts');
+    expect(printed).toMatch(/^2 4\n.*not installed.*npm install webgpu\n$/);
+    const devices = await succeed(project, 'npx', '--no', 'ossature', 'devices');
+    expect(devices).toMatch(/npm install webgpu.*auto picks wasm/s);
+  });
+
   test('passes strict type checks, with the declarations that it ships', async () => {
     const tsc = join(root, 'node_modules/typescript/bin/tsc');
     const types = ['--typeRoots', join(root, 'node_modules/@types'), '--types', 'node'];
     const flags = ['--strict', '--noEmit', '--module', 'nodenext', '--target', 'es2022', ...types];
     // Checking inside the declarations is slow, and both sources ship the same ones.
     flags.push(source === 'pack' ? '--skipDefaultLibCheck' : '--skipLibCheck');
-    const files = ['module/primes.ts', 'commonjs/primes.ts'];
+    const files = ['module/primes.ts', 'module/scale.ts', 'commonjs/primes.ts'];
     expect(await succeed(project, process.execPath, tsc, ...flags, ...files)).toBe('');
   });
 });

@@ -12,7 +12,8 @@ export interface Table extends Tensor {
 /** A table of whole numbers is stored as integers, and its bound keeps sums with it cheap. */
 function narrowed(tensor: Tensor): Table {
   let max = 0;
-  for (const value of tensor.data) max = Number.isInteger(value) ? Math.max(max, Math.abs(value)) : NaN;
+  for (const value of tensor.data)
+    max = Number.isInteger(value) ? Math.max(max, Math.abs(value)) : NaN;
   if (!(max < 2 ** 31)) return { ...tensor, max: NaN };
   return { shape: tensor.shape, type: 'int32', data: new Int32Array(tensor.data), max };
 }
