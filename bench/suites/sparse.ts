@@ -4,7 +4,14 @@ import { BareWorkers, doubtAbout } from '../harness/bare-workers.js';
 import { expectSame } from '../harness/expect-same.js';
 import { interleave, timed, type Contender } from '../harness/interleave.js';
 import { THREADS, type Outcome, type Settings, type Suite } from '../harness/suite.js';
-import { multiplyCsr, randomCsr, ROWS, vectorOf, type Csr } from '../workloads/sparse.js';
+import {
+  multiplyCsr,
+  multiplyUnrolled,
+  randomCsr,
+  ROWS,
+  vectorOf,
+  type Csr,
+} from '../workloads/sparse.js';
 
 /** Products in a row, as an iterative solver asks for them. One alone is too short to time. */
 const TIMES = 40;
@@ -57,12 +64,15 @@ async function measureMultiply(spread: number, { rounds = 15, scale }: Settings)
       repeated('ossature', () => matrix.multiply(x), expected),
       repeated('CSR loop, into one array', () => multiplyCsr(csr, x, y), expected),
       repeated('ossature, into one array', () => matrix.multiply(x, y), expected),
+      repeated('unrolled loop, into one array', () => multiplyUnrolled(csr, x, y), expected),
     ],
     { rounds, unit: 'ms', warmUps: 3 },
   );
   await Promise.all([runtime.close(), bare.close()]);
 
-  const [limit, plain, ossature, plainInto, ossatureInto] = figures.map(({ median }) => median);
+  const [limit, plain, ossature, plainInto, ossatureInto, unrolled] = figures.map(
+    ({ median }) => median,
+  );
   const where = spread < size ? `in a band of ${spread} columns` : 'in any columns';
   const target = { relation: '>=', value: 1.5 } as const;
   return {
@@ -71,6 +81,7 @@ async function measureMultiply(spread: number, { rounds = 15, scale }: Settings)
     rows: [
       { name: 'speed-up over the CSR loop', measured: plain / ossature, unit: 'x', target },
       { name: 'speed-up into one array', measured: plainInto / ossatureInto, unit: 'x', target },
+      { name: 'speed-up over the unrolled loop', measured: unrolled / ossatureInto, unit: 'x' },
       { name: 'speed-up of the limit', measured: plainInto / limit, unit: 'x' },
     ],
     note: doubtAbout(plainInto / limit),

@@ -49,6 +49,25 @@ export function multiplyCsr(
   return y;
 }
 
+/** The same with four elements to a turn, as Ossature's own loop has. */
+export function multiplyUnrolled(
+  { starts, cols, values }: Csr,
+  x: Float64Array,
+  y: Float64Array,
+): Float64Array {
+  for (let row = 0, k = 0; row < y.length; row++) {
+    const end = starts[row + 1];
+    let sum = 0;
+    for (; k < end - 3; k += 4) {
+      sum = sum + values[k] * x[cols[k]] + values[k + 1] * x[cols[k + 1]];
+      sum = sum + values[k + 2] * x[cols[k + 2]] + values[k + 3] * x[cols[k + 3]];
+    }
+    for (; k < end; k++) sum += values[k] * x[cols[k]];
+    y[row] = sum;
+  }
+  return y;
+}
+
 /** A bare worker's job: one half of the rows, `times` over. */
 export function halfProduct(
   size: number,

@@ -8,6 +8,7 @@ import {
   Final,
   Initial,
   Pipe,
+  registerClass,
 } from 'ossature';
 import { describe, expect, it, vi } from 'vitest';
 import { onThreads, range, useRuntime } from '../../runtimes.js';
@@ -108,6 +109,21 @@ describe('making a matrix', () => {
     const a = small().copy({ compression: 'bsr', block: [2, 9], partitions: 3 });
     expect([a.getR(), a.getC(), a.getPartitionCount()]).toEqual([2, 3, 3]);
     expect(await rowsOf(a)).toEqual(PLAIN);
+  });
+
+  it('takes a compression that is an instance of a class', async () => {
+    class Offsets {
+      first = 7;
+      compress(rows, cols, { width }) {
+        return rows.map((row, k) => this.first + row * width + cols[k]);
+      }
+      expand(index, visit, { width }) {
+        for (const at of index)
+          visit(Math.floor((at - this.first) / width), (at - this.first) % width);
+      }
+    }
+    registerClass(Offsets);
+    expect(await rowsOf(small({ compression: new Offsets(), block: 2 }))).toEqual(PLAIN);
   });
 
   it('may have no rows or no columns', async () => {

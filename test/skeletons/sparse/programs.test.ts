@@ -152,5 +152,5 @@ it('gives what plain loops give, for any program, compression and distribution',
       ]);
     },
   );
-  await fc.assert(property, { seed: 6, numRuns: Number(process.env.SPARSE_RUNS ?? 150) });
+  await fc.assert(property, { seed: 6, numRuns: 150 });
 });

@@ -16,7 +16,7 @@ import {
 } from './compression/scheme.js';
 import { EntryList, withoutZeros, type SparseEntries } from './entries.js';
 import { gridOf, ownersOf, submatrixAt, type Distribution, type Grid } from './grid.js';
-import type { SparseElementType, SparseMatrixOptions } from './options.js';
+import type { SparseCompression, SparseElementType, SparseMatrixOptions } from './options.js';
 import { patternOf, type Pattern } from './pattern.js';
 import { sightOf } from './sight.js';
 
@@ -50,6 +50,12 @@ export interface Job {
 export const kernelAt = (address: string): string =>
   `skeletons/data/sparse/${address.replace('#', '.js#')}`;
 
+/** A method that needs its object is captured with it. */
+function expandOf(compression: SparseCompression): SparseCompression['expand'] {
+  if (!/\bthis\b/.test(String(compression.expand))) return compression.expand;
+  return (index, visit, size) => compression.expand(index, visit, size);
+}
+
 export class SparseContents extends Contents {
   readonly options: SparseMatrixOptions;
   readonly type: SparseElementType;
@@ -80,7 +86,7 @@ export class SparseContents extends Contents {
       scheme: isOwn ? custom(grid, compression) : builtInScheme(format),
       distribution,
       ownerOf: ownersOf(grid, distribution),
-      calls: isOwn ? [callOf(this, 'compression', compression.expand)] : [],
+      calls: isOwn ? [callOf(this, 'compression', expandOf(compression))] : [],
     };
   }
 

@@ -121,6 +121,28 @@ export function sortEntries(entries: SparseEntries): SparseEntries {
   return entries;
 }
 
+function mergeTwo(a: SparseEntries, b: SparseEntries): SparseEntries {
+  const merged = allocateEntries(a.values.length + b.values.length);
+  for (let k = 0, p = 0, q = 0; k < merged.values.length; k++) {
+    const isFirst =
+      q === b.values.length ||
+      (p < a.values.length && (a.rows[p] - b.rows[q] || a.cols[p] - b.cols[q]) < 0);
+    const from = isFirst ? a : b;
+    const at = isFirst ? p++ : q++;
+    merged.rows[k] = from.rows[at];
+    merged.cols[k] = from.cols[at];
+    merged.values[k] = from.values[at];
+  }
+  return merged;
+}
+
+/** One sorted list from several, which share no position. */
+export function mergeEntries(lists: readonly SparseEntries[]): SparseEntries {
+  if (lists.length <= 1) return concatEntries(lists);
+  const half = lists.length >> 1;
+  return mergeTwo(mergeEntries(lists.slice(0, half)), mergeEntries(lists.slice(half)));
+}
+
 /** Sorts a list that it may overwrite, and leaves one entry for each position. */
 export function settleEntries(entries: SparseEntries, repeats: 'sum' | 'last'): SparseEntries {
   const sorted = sortEntries(entries);

@@ -48,6 +48,13 @@ export function multiplyRows(
   for (let strip = from; strip < to; strip++) {
     const end = starts[strip + 1];
     let sum = 0;
+    // V8 does not unroll loops. The terms are added in the same order, so the rounding is the same.
+    for (; slot < end - 3; slot += 4) {
+      sum += values[slot] * x[cols[slot]];
+      sum += values[slot + 1] * x[cols[slot + 1]];
+      sum += values[slot + 2] * x[cols[slot + 2]];
+      sum += values[slot + 3] * x[cols[slot + 3]];
+    }
     for (; slot < end; slot++) sum += values[slot] * x[cols[slot]];
     // A slot that holds 0 is no element, so it must not make NaN of an infinity in `x`.
     if (sum !== sum) {

@@ -53,7 +53,9 @@ export function parseBanner(text: string, refuse: Refuse): Banner {
     .split(/\s+/)
     .slice(1);
   if (words.length !== 4) {
-    refuse(`the banner needs four words after %%MatrixMarket, as in ${EXAMPLE}`);
+    refuse(
+      `the banner needs four words after %%MatrixMarket, as in ${EXAMPLE}, but has ${quote(words.join(' '))}`,
+    );
   }
   if (words[2] === 'complex') {
     refuse(

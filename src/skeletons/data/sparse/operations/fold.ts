@@ -7,9 +7,9 @@ import { resultsOf, type Waiting } from '../../engine/operation.js';
 import type { Compute } from '../../engine/store.js';
 import { refuseAsync } from '../../kernels/returns.js';
 import { schemeIn, type Format } from '../compression/format.js';
-import { entriesOf, stripRange, stripsOf, type Slots } from '../compression/scheme.js';
+import { entriesOf, EVERYWHERE, stripRange, stripsOf, type Slots } from '../compression/scheme.js';
 import type { SparseContents } from '../contents.js';
-import { orderBy, type SparseEntries } from '../entries.js';
+import { lowerBound, mergeEntries, type SparseEntries } from '../entries.js';
 import { select } from './read.js';
 
 export interface Folding {
@@ -24,10 +24,9 @@ export interface Folding {
 
 type Params = Format & Pick<Folding, 'start' | 'indexed' | 'commutative'>;
 
-/** The result of each run, and the position at which it begins. */
+/** The result of each run, and the row at which it begins. */
 interface Runs {
-  readonly rows: Int32Array;
-  readonly cols: Int32Array;
+  readonly tops: number[];
   readonly results: unknown[];
 }
 
@@ -40,6 +39,8 @@ type Loop = (
   start: unknown,
   results: unknown[],
 ) => void;
+
+const KERNELS = 'skeletons/data/sparse/operations/fold.js';
 
 function loopText(indexed: boolean): string {
   return `(fn, { rows, cols, values }, from, to, start, results) => {
@@ -77,45 +78,58 @@ function folder(
   };
 }
 
+/** Folds a stretch: all of it if the order is free, and else each row of submatrices apart. */
 export const runsKernel: Kernel<Params, Runs> = (params, context) => {
   const scheme = schemeIn(params, context);
   const { indexed, commutative, grid } = params;
   return ({ from, to }, [index, slots]) => {
     const strips = stripsOf(index as Int32Array);
     const range = stripRange(strips, from, to);
-    const [firstRows, firstCols, results]: [number[], number[], unknown[]] = [[], [], []];
-    const note = (row: number, col: number): void => {
-      if (firstRows.length === results.length) return;
-      firstRows.push(row);
-      firstCols.push(col);
-    };
-    const bandEnd = (row: number): number =>
-      commutative || grid.partitions === 1 ? Infinity : row - (row % grid.height) + grid.height;
-
-    if (!indexed && (commutative || (scheme.sorted && grid.wholeRows))) {
-      const fold = folder(params, context, { values: slots as Slots }, results);
-      const { tops, starts } = strips;
-      for (let [first] = range, end = first; first < range[1]; first = end) {
-        for (const limit = bandEnd(tops[first]); end < range[1] && tops[end] < limit;) end++;
-        fold(starts[first], starts[end]);
-        note(tops[first], 0);
-      }
-    } else {
-      const entries = entriesOf(scheme, strips, slots as Slots, range);
-      const fold = folder(params, context, entries, results);
-      const { rows, cols } = entries;
-      const isWhole = commutative || grid.wholeRows;
-      for (let first = 0, end = 0; first < rows.length; first = end) {
-        const bottom = isWhole ? bandEnd(rows[first]) : rows[first] + 1;
-        const right = isWhole ? Infinity : cols[first] - (cols[first] % grid.width) + grid.width;
-        while (end < rows.length && rows[end] < bottom && cols[end] < right) end++;
-        fold(first, end);
-        note(rows[first], cols[first]);
-      }
+    const isDirect = !indexed && (commutative || scheme.sorted);
+    const entries = isDirect ? undefined : entriesOf(scheme, strips, slots as Slots, range);
+    const rows = entries?.rows ?? strips.tops.subarray(...range);
+    const slotOf = (at: number): number => (entries ? at : strips.starts[range[0] + at]);
+    const runs: Runs = { tops: [], results: [] };
+    const fold = folder(params, context, entries ?? { values: slots as Slots }, runs.results);
+    for (let first = 0, end: number; first < rows.length; first = end) {
+      const bottom = rows[first] - (rows[first] % grid.height) + grid.height;
+      const isAll = commutative || grid.partitions === 1;
+      end = isAll ? rows.length : lowerBound(rows, bottom, first, rows.length);
+      fold(slotOf(first), slotOf(end));
+      if (runs.tops.length < runs.results.length) runs.tops.push(rows[first]);
     }
-    return { rows: Int32Array.from(firstRows), cols: Int32Array.from(firstCols), results };
+    return runs;
   };
 };
+
+/** Folds some rows, whose elements it merges from the index and values of every partition. */
+export const mergingKernel: Kernel<Params & { cuts: number[] }, Runs> = (params, context) => {
+  const scheme = schemeIn(params, context);
+  return ({ from, to }, data) => {
+    const window = { ...EVERYWHERE, top: params.cuts[from], bottom: params.cuts[to] };
+    const lists = Array.from({ length: data.length / 2 }, (_, part) => {
+      const strips = stripsOf(data[2 * part] as Int32Array);
+      return entriesOf(scheme, strips, data[2 * part + 1] as Slots, undefined, window);
+    });
+    const [entries, results] = [mergeEntries(lists), []];
+    folder(params, context, entries, results)(0, entries.values.length);
+    return { tops: results.map(() => window.top), results };
+  };
+};
+
+function mergingTask({ partitions }: SparseContents, task: Compute): Compute {
+  const fullest = partitions.reduce((a, b) => (b.pattern.slots > a.pattern.slots ? b : a));
+  const cuts = [0, ...fullest.pattern.stretches.slice(1).map(({ top }) => top), EVERYWHERE.bottom];
+  return {
+    ...task,
+    kernel: `${KERNELS}#mergingKernel`,
+    params: { ...(task.params as Params), cuts },
+    pieces: cuts.slice(1).map((_, at) => ({ part: at % partitions.length, from: at, to: at + 1 })),
+    operands: partitions
+      .flatMap(({ pattern, values }) => [pattern.index, values])
+      .map((block) => ({ blocks: [block], access: 'consult' })),
+  };
+}
 
 export const sequenceKernel: Kernel<Params & { entries: SparseEntries }, unknown[]> =
   (params, context) =>
@@ -136,7 +150,7 @@ export const combineKernel: Kernel<{ results: unknown[] }, unknown[]> =
 function alone(kernel: string, params: object, call: Call, length: number): Compute {
   return {
     kind: 'compute',
-    kernel: `skeletons/data/sparse/operations/fold.js#${kernel}`,
+    kernel: `${KERNELS}#${kernel}`,
     params,
     pieces: [{ part: 0, from: 0, to: length }],
     operands: [],
@@ -155,15 +169,13 @@ function* resultsOfFold(matrix: SparseContents, folding: Folding): Waiting<unkno
     return [...start, ...(yield* resultsOf<unknown[]>(task))[0]].slice(-1);
   }
   const task = matrix.task({ kernel: 'operations/fold#runsKernel', params, calls: [call] });
-  const runs = yield* resultsOf<Runs>(task);
-  const [rows, cols] = (['rows', 'cols'] as const).map((axis) => {
-    const all = new Int32Array(runs.reduce((sum, own) => sum + own[axis].length, 0));
-    runs.reduce((at, own) => (all.set(own[axis], at), at + own[axis].length), 0);
-    return all;
-  });
-  const unsorted = ([] as unknown[]).concat(...runs.map((own) => own.results));
-  const results: unknown[] = indexed && unsorted.length > 0 ? [] : [...start];
-  for (const at of orderBy(rows, cols)) results.push(unsorted[at]);
+  const isShared = !commutative && !matrix.grid.wholeRows;
+  const found = yield* resultsOf<Runs>(isShared ? mergingTask(matrix, task) : task);
+  const runs = found.flatMap(({ tops, results }) =>
+    tops.map((top, at) => ({ top, result: results[at] })),
+  );
+  const results: unknown[] = indexed && runs.length > 0 ? [] : [...start];
+  for (const { result } of runs.sort((a, b) => a.top - b.top)) results.push(result);
   if (results.length <= 1) return results;
   const last = alone('combineKernel', { results }, combine, results.length);
   return (yield* resultsOf<unknown[]>(last))[0];

@@ -15,7 +15,7 @@ import {
   type Window,
 } from '../compression/scheme.js';
 import type { SparseContents } from '../contents.js';
-import { concatEntries, sortEntries, type SparseEntries } from '../entries.js';
+import { concatEntries, mergeEntries, type SparseEntries } from '../entries.js';
 import { checkIndex, checkPosition, submatrixAt } from '../grid.js';
 import type { SparseElementType } from '../options.js';
 
@@ -49,14 +49,13 @@ export const countKernel: Kernel<Format, number> = () => (piece, data) => {
   return count;
 };
 
-/** Puts the entries that pieces have found in row-major order. */
-export function mergeEntries(lists: readonly SparseEntries[]): SparseEntries {
-  return sortEntries(concatEntries(lists));
-}
-
 export function* select(matrix: SparseContents, window = EVERYWHERE): Waiting<SparseEntries> {
   const job = { kernel: 'operations/read#selectKernel', params: { window }, rows: window };
-  return mergeEntries(yield* resultsOf<SparseEntries>(matrix.task(job)));
+  const task = matrix.task(job);
+  const found = yield* resultsOf<SparseEntries>(task);
+  const byPartition = matrix.partitions.map((): SparseEntries[] => []);
+  task.pieces.forEach(({ part }, at) => byPartition[part].push(found[at]));
+  return mergeEntries(byPartition.filter(({ length }) => length > 0).map(concatEntries));
 }
 
 export function lineOf(name: string, { grid }: SparseContents, axis: Axis, index: number): Window {

@@ -7,9 +7,9 @@ import { resultsOf } from '../../engine/operation.js';
 import type { Format } from '../compression/format.js';
 import { EVERYWHERE } from '../compression/scheme.js';
 import type { SparseContents } from '../contents.js';
-import { concatEntries, type SparseEntries } from '../entries.js';
+import { concatEntries, sortEntries, type SparseEntries } from '../entries.js';
 import type { Grid } from '../grid.js';
-import { lineOf, mergeEntries, select, selectKernel, type Axis } from './read.js';
+import { lineOf, select, selectKernel, type Axis } from './read.js';
 import { write } from './write.js';
 
 const aWholeNumber: Rule = { expected: 'a whole number', accepts: Number.isInteger };
@@ -62,7 +62,7 @@ export function rotateAll(name: string, matrix: SparseContents, axis: Axis, step
     *run() {
       const job = call ? { params: { axis }, calls: [call] } : { params: { axis, steps } };
       const task = matrix.task({ kernel: 'operations/rotate#turnKernel', ...job });
-      matrix.load(mergeEntries(yield* resultsOf<SparseEntries>(task)));
+      matrix.load(sortEntries(concatEntries(yield* resultsOf<SparseEntries>(task))));
     },
   });
 }
