@@ -16,6 +16,7 @@ import { interleave, timed, type Contender } from '../harness/interleave.js';
 import { THREADS, type Outcome, type Settings, type Suite } from '../harness/suite.js';
 import { measureFusion, measureGrowth, measureSmall } from '../workloads/dense-costs.js';
 import * as loops from '../workloads/dense.js';
+import sparse from './sparse.js';
 
 interface Race<Result> {
   workload: string;
@@ -188,6 +189,7 @@ export default {
   cannon,
   'shortest-paths': paths,
   frobenius,
+  'sparse-multiply': sparse['sparse-multiply'],
   gauss,
   small: measureSmall,
   fusion: measureFusion,

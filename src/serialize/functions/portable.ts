@@ -1,7 +1,8 @@
 // Ossature's own classes that cross a boundary, although neither side need have loaded them yet.
 import { readFileSync } from 'node:fs';
-import Module from 'node:module';
+import Module, { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
+import { isMainThread } from 'node:worker_threads';
 import type { RegisteredClass } from '../values/registry.js';
 
 export interface Portable {
@@ -18,8 +19,13 @@ export interface PortableClass {
 
 type Parcel = readonly [module: string, name: string, data: unknown];
 
-const SLOTS = 4;
-const defined: { Class: PortableClass; module: string }[] = [];
+const SLOTS = 6;
+const OWN_PATH = fileURLToPath(import.meta.url);
+// Under tsx a thread runs on a converted copy of Ossature, and its stages import the original.
+const defined = ((globalThis as Record<symbol, unknown>)[Symbol.for(OWN_PATH)] ??= []) as {
+  Class: PortableClass;
+  module: string;
+}[];
 const modules = new Map<string, unknown>();
 
 /** The exports of an ES module. A loader such as tsx would answer `require` with a second copy. */
@@ -33,8 +39,13 @@ export function evaluateModule(path: string): unknown {
 
 /** Loads a module of Ossature at once, by its path from the package's code root. */
 export function ownModule<Exports>(path: string): Exports {
-  if (!modules.has(path))
-    modules.set(path, evaluateModule(fileURLToPath(new URL(`../../${path}`, import.meta.url))));
+  if (!modules.has(path)) {
+    const file = fileURLToPath(new URL(`../../${path}`, import.meta.url));
+    const require = createRequire(OWN_PATH);
+    // A CommonJS program under tsx has only the converted copy, and must stay with it.
+    const isConverted = isMainThread && require.cache[OWN_PATH]?.exports.ownModule === ownModule;
+    modules.set(path, isConverted ? require(file) : evaluateModule(file));
+  }
   return modules.get(path) as Exports;
 }
 

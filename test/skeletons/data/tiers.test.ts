@@ -1,6 +1,10 @@
 // Data parallelism inside task parallelism, and beside it.
+import { copyFileSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { Atomic, DistributedArray, DistributedMatrix, Farm, Pipe } from 'ossature';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
+import { root, runCommand } from '../../examples/command.js';
 import { runProgram } from '../../program.js';
 import { blockUntil, counters, onThreads, range, useRuntime } from '../../runtimes.js';
 import { failureOf, listOf, rowsOf } from './model.js';
@@ -67,6 +71,38 @@ it('finishes while a stage blocks one of the threads', async () => {
   Atomics.store(cells, 0, 1);
   expect(await stream).toEqual([true]);
 });
+
+it('reads a copy at once amid other work, unless that work changes it', async () => {
+  const [gate, started] = [counters(), counters()];
+  const table = DistributedArray.from([1, 2], { runtime, distribution: 'copy' });
+  const other = table.copy();
+  await table.fold((x, y) => x + y);
+  expect(table.set(0, 5).get(0)).toBe(5);
+  const wait = () => (Atomics.store(started, 0, 1), Number(blockUntil(gate, 0, 1)) + table.get(1));
+  const slow = DistributedArray.create(40_000, wait, { runtime }).reduce('min');
+  await expect.poll(() => Atomics.load(started, 0), { timeout: 30_000 }).toBe(1);
+  expect(table.get(1)).toBe(2);
+  expect(() => other.set(0, 3).get(0)).toThrow(/still running. Await its done/);
+  Atomics.store(gate, 0, 1);
+  expect([await slow, (await other.done()).get(0)]).toEqual([3, 3]);
+});
+
+it.each(['module', 'commonjs'])(
+  'works under tsx, which loads modules twice, as %s',
+  async (type) => {
+    const cwd = mkdtempSync(join(tmpdir(), 'ossature-'));
+    onTestFinished(() => rmSync(cwd, { recursive: true }));
+    mkdirSync(join(cwd, 'node_modules'));
+    symlinkSync(root, join(cwd, 'node_modules/ossature'), 'junction');
+    writeFileSync(join(cwd, 'package.json'), JSON.stringify({ type }));
+    copyFileSync(new URL('under-tsx.ts', import.meta.url), join(cwd, 'main.ts'));
+    const exit = await runCommand(
+      [process.execPath, join(root, 'node_modules/tsx/dist/cli.mjs'), 'main.ts'],
+      { cwd },
+    );
+    expect(exit).toEqual({ status: 0, stdout: '0,3,6 true\n', stderr: '' });
+  },
+);
 
 it('frees the memory of structures that are dropped, and lets the process end', async () => {
   const { status, stdout, stderr } = await runProgram(`

@@ -40,8 +40,9 @@ export abstract class Contents {
   readOnly = false;
   /** How many operations on it are pending or running. */
   uses = 0;
-  /** How many operations that change it have been called. */
+  /** How many operations that change it have been called, and how many of them have run. */
   version = 0;
+  settled = 0;
 
   /** `kind` begins the default name. */
   constructor(kind: string, { runtime = defaultRuntime(), fuse = true, name }: StructureOptions) {

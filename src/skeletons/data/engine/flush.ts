@@ -35,6 +35,7 @@ function pinned(call: Call): Call {
 
 export class Flush implements Work {
   readonly store: Store;
+  isOver = false;
   /** The next is last, and is dropped when it has run. */
   readonly #passes: Pass[];
   readonly #now: boolean;
@@ -81,6 +82,8 @@ export class Flush implements Work {
       if (this.#posted.length >= MOST_POSTED || this.#written >= MOST_WRITTEN) yield* this.#drain();
     }
     yield* this.#drain();
+    this.#steps = [];
+    this.isOver = true;
   }
 
   *#pass({ operation, entries }: Pass): Course<void> {
@@ -155,7 +158,10 @@ export class Flush implements Work {
     }
     for (const { operation } of this.#unsettled.splice(0)) {
       for (const contents of operation.reads) contents.uses--;
-      for (const contents of operation.writes) contents.uses--;
+      for (const contents of operation.writes) {
+        contents.uses--;
+        contents.settled++;
+      }
     }
     return { error, results: outcome?.results };
   }

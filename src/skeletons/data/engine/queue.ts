@@ -24,7 +24,7 @@ export class Queue {
   readonly store: Store;
   #pending: Entry[] = [];
   #scheduled = false;
-  #running = false;
+  #flush: Flush | undefined;
 
   constructor(store: Store) {
     this.store = store;
@@ -43,24 +43,22 @@ export class Queue {
     });
   }
 
-  /** The same on the calling thread, for a caller that cannot wait. */
+  /** The same on the calling thread, for an operation that only reads and a caller that cannot wait. */
   askNow<Result>(operation: Operation<Result>): Result {
-    const busy = operation.reads.find(({ uses }) => uses > 0);
-    if (busy && this.#running) {
-      const message = `${operation.name}: operations on ${busy.name} are still running. Await its done() first.`;
+    const running = this.#flush?.isOver === false ? this.#flush : undefined;
+    const stale = operation.reads.find(({ version, settled }) => settled < version);
+    if (stale && running) {
+      const message = `${operation.name}: operations on ${stale.name} are still running. Await its done() first.`;
       throw new OssatureError('INVALID_ARGUMENT', message);
     }
     let outcome: { result: Result } | { error: unknown } | undefined;
     const resolve = (result: unknown): void => void (outcome = { result: result as Result });
     this.#add({ operation, answer: { resolve, reject: (error) => (outcome = { error }) } });
-    const wasRunning = this.#running;
-    this.#running = true;
-    try {
-      // With nothing pending on what it reads, the operation need not wait its turn.
-      new Flush(this.store, optimize(this.#pending.splice(busy ? 0 : -1)), true).runNow();
-    } finally {
-      this.#running = wasRunning;
-    }
+    // If nothing pending changes what it reads, the operation need not wait its turn.
+    const passes = optimize(this.#pending.splice(stale ? 0 : -1));
+    const flush = new Flush(running ? outOfTurn(this.store) : this.store, passes, true);
+    this.#flush = running ?? flush;
+    flush.runNow();
     if ('error' in outcome!) throw outcome.error;
     return outcome!.result;
   }
@@ -104,13 +102,30 @@ export class Queue {
     if (this.#scheduled) return;
     this.#scheduled = true;
     void Promise.resolve().then(async () => {
-      this.#running = true;
       try {
-        do await new Flush(this.store, optimize(this.#pending.splice(0)), false).run();
+        do
+          await (this.#flush = new Flush(
+            this.store,
+            optimize(this.#pending.splice(0)),
+            false,
+          )).run();
         while (this.#pending.some((entry) => entry.answer || entry.operation.name === 'dispose'));
       } finally {
-        this.#running = this.#scheduled = false;
+        this.#scheduled = false;
       }
     });
   }
+}
+
+/** The store for an operation that runs amid others, whose tasks may still need released blocks. */
+function outOfTurn(store: Store): Store {
+  return {
+    places: store.places,
+    allocate: (type, length, part) => store.adopt(type, length, part, () => {}),
+    adopt: store.adopt.bind(store),
+    relocate: store.relocate.bind(store),
+    release: store.release.bind(store),
+    read: store.read.bind(store),
+    run: store.run.bind(store),
+  };
 }

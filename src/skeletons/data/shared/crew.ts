@@ -26,6 +26,8 @@ interface Round {
 }
 
 const MOST_DEATHS = 3;
+/** What a death counts for if the thread held no piece: it is another run's, or one at start-up. */
+const BYSTANDING_DEATH = 1 / 8;
 
 export class Crew {
   readonly #executor: Executor;
@@ -119,9 +121,10 @@ export class Crew {
         'so the elements cannot be trusted. Make the structure again.';
       return this.#end(new OssatureError('PARTITION_LOST', message, { cause: inquest.cause }));
     }
-    if (++round.deaths >= MOST_DEATHS) {
+    round.deaths += board.isTorn(task) ? 1 : BYSTANDING_DEATH;
+    if (round.deaths >= MOST_DEATHS) {
       const message =
-        `its thread died ${MOST_DEATHS} times (${inquest.cause.message}). ` +
+        `threads kept dying (${inquest.cause.message}). ` +
         'Look for a call of process.exit, or for memory that runs out.';
       return this.#end(new OssatureError('THREAD_DIED', message, { cause: inquest.cause }));
     }

@@ -125,11 +125,12 @@ export class SharedStore implements Store {
     const limit = mayShip ? 4 * this.#threshold() : Infinity;
     const start = performance.now();
     let [done, slow, before] = [0, 0, start];
-    // Three in a row, since one slow piece is more likely a compilation or a collection.
+    // Three in a row or a very slow one, since less is more likely a compilation or a collection.
     while (done < total && slow < 3) {
       shift.do(done++);
       const after = performance.now();
       slow = (after - before) * (total - done) > limit ? slow + 1 : 0;
+      if (mayShip && after - before > LASTING_MS) slow = 3;
       before = after;
     }
     const report = shift.pause();
