@@ -20,14 +20,14 @@ import { expectSame } from '../harness/expect-same.js';
 import { interleave, timed } from '../harness/interleave.js';
 import { THREADS, type Outcome, type Settings } from '../harness/suite.js';
 
-const [IMAGES, WIDTH, HEIGHT] = [24, 1024, 768];
+const [IMAGES, WIDTH, HEIGHT] = [48, 1024, 768];
 /** sharp's Gaussian has other weights and edges, so its pixels are only near ours. */
 const MEAN_DIFFERENCE = 1.5;
 
 /** With `bySharp`, the peer is sharp doing that; without, it is our own work, image by image. */
 export async function overFolder(
   filters: readonly FilterName[],
-  { scale, rounds = 5 }: Settings,
+  { scale, rounds = 3 }: Settings,
   bySharp?: (image: Sharp) => Sharp,
 ): Promise<Outcome> {
   const folder = mkdtempSync(join(tmpdir(), 'ossature-bench-'));

@@ -30,7 +30,7 @@ export abstract class Skeleton implements Hosted<Input, Float32Array> {
   readonly name: string | undefined;
   readonly hosted: Hosted<Input, Float32Array>['hosted'] = {};
   /** Never set: it makes the compiler refuse a Stream where a skeleton is nested. */
-  declare protected readonly nests?: true;
+  declare protected readonly nests: true;
   /** @internal */
   readonly traits: Traits;
   /** @internal What errors call it. */

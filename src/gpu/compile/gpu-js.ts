@@ -7,6 +7,7 @@ const require = createRequire(import.meta.url);
 
 /** Appends WebAssembly instructions to a function. Each method is named for one. */
 export type Emitter = Record<string, (...immediates: (number | string)[]) => Emitter> & {
+  bytes: number[];
   addLocal(type: string): number;
 };
 

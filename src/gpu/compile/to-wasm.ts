@@ -7,17 +7,52 @@ import type { Lowered } from './lower.js';
 /** What `run` takes: where the launch's block is, and a span of one row. Each is kept in a global. */
 const ARGUMENTS = ['block', 'from', 'to', 'y', 'z', 'row'];
 
+/** How many vectors go through code with no branch together. More would not fit the registers. */
+const SIDE_BY_SIDE = 2;
+
+/** v128.load32_splat and v128.load32_lane, which gpu.js's emitter lacks, with alignment and offset. */
+const LOAD_SPLAT = [0xfd, 0x09, 2, 0];
+const LOAD_LANE = [0xfd, 0x56, 2, 0];
+/** i8x16.shuffle, picking whole lanes. */
+const shuffle = (...lanes: number[]): number[] => [
+  0xfd,
+  0x0d,
+  ...lanes.flatMap((lane) => [0, 1, 2, 3].map((byte) => 4 * lane + byte)),
+];
+
+const numberOf = (buffer: string): number => Number(/\d+/.exec(buffer));
+
+/** The four places in a buffer that a vector of indexes names. Each function leaves its answer on the stack. */
+interface Lanes {
+  address(lane: number): Emitter;
+  areSideBySide(direction: 1 | -1): Emitter;
+}
+
 const NATIVE = /^(imul|fround|abs|floor|ceil|trunc|sqrt|min|max)$/;
 const SCALARS: Record<string, string> = { i: 'i32', f: 'f32', b: 'i32' };
 const VECTORS: Record<string, string> = { i: 'vi32', f: 'vf32', b: 'vbool' };
 
 /** A launch's block has the address of each buffer, and then the words. */
 class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
+  /** The last literal, and where its instruction ends. */
+  private literal: { value: number; end: number } | undefined;
+  private readonly constants = new Map<string, number>();
+
   constructor(
-    body: string,
     private readonly lowered: Lowered,
+    private readonly addConstant: (type: string, lanes: number[]) => number,
   ) {
-    super(...generatorArguments(body));
+    super(...generatorArguments(spanLoop(lowered.text)));
+  }
+
+  /** V8 would build a constant vector afresh, in three steps, wherever it is used. A load is one. */
+  override vCoerce(from: string, to: string): string {
+    const { em, literal } = this;
+    if (literal?.end !== em.bytes.length || to !== `v${from}` || to === 'vbool') {
+      return super.vCoerce(from, to);
+    }
+    em.drop().globalGet(this.constant(from, Array(4).fill(literal.value)));
+    return to;
   }
 
   override getType(node: ES.Node): string {
@@ -32,6 +67,7 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
   exprLiteral(node: ES.SimpleLiteral): string {
     const type = typeOf(node);
     this.em[type === 'Number' ? 'f32Const' : 'i32Const'](Number(node.value));
+    this.literal = { value: Number(node.value), end: this.em.bytes.length };
     return type === 'Number' ? 'f32' : type === 'Boolean' ? 'bool' : 'i32';
   }
 
@@ -56,7 +92,8 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
       em.globalGet(0)[`${type}Load`](4 * (lowered.reads.length + lowered.writes.length + at));
     } else {
       this.expression(property);
-      this.addBase(name, em.i32Const(2).i32Shl())[`${type}Load`]();
+      em.i32Const(2).i32Shl();
+      this.baseOf(name).i32Add()[`${type}Load`]();
     }
     return type;
   }
@@ -64,13 +101,27 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
   vexprMember({ object, property }: ES.MemberExpression): string {
     const { em } = this;
     // The only property by name is `this.thread.x`, which here is the number of the lane.
-    if (object.type !== 'Identifier') return em.v128ConstI32x4(0, 1, 2, 3) && 'vi32';
-    const address = this.testSideBySide(object.name, property);
-    em.if_('v128');
-    address(0).v128Load(0, 2).else_();
-    address(0).i32Load().i32x4Splat();
-    for (const lane of [1, 2, 3]) address(lane).i32Load().i32x4ReplaceLane(lane);
-    em.end();
+    if (object.type !== 'Identifier') {
+      em.globalGet(this.constant('i32', [0, 1, 2, 3]));
+      return 'vi32';
+    }
+    const lanes = this.lanesOf(object.name, property);
+    // A table is mostly looked up at random, and an input read along a row, one way or the other.
+    const isInput = typeof this.lowered.reads[numberOf(object.name)].from === 'number';
+    if (isInput) {
+      lanes.areSideBySide(1).if_('v128');
+      lanes.address(0).v128Load(0, 2).else_();
+      lanes.areSideBySide(-1).if_('v128');
+      const backwards = em.addLocal('v128');
+      lanes.address(3).v128Load(0, 2).localTee(backwards).localGet(backwards);
+      em.bytes.push(...shuffle(3, 2, 1, 0));
+      em.else_();
+    }
+    // Each lane's instruction takes its address from under the vector so far.
+    for (const lane of [3, 2, 1, 0]) lanes.address(lane);
+    em.bytes.push(...LOAD_SPLAT);
+    for (const lane of [1, 2, 3]) em.bytes.push(...LOAD_LANE, lane);
+    if (isInput) em.end().end();
     return VECTORS[object.name[0]];
   }
 
@@ -82,8 +133,8 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
     const value = em.addLocal('v128');
     this.vector(node.right, name[0]);
     em.localSet(value);
-    const address = this.testSideBySide(name, node.left.property);
-    em.if_();
+    const { address, areSideBySide } = this.lanesOf(name, node.left.property);
+    areSideBySide(1).if_();
     address(0).localGet(value).v128Store(0, 2).else_();
     for (const lane of [0, 1, 2, 3])
       address(lane).localGet(value).i32x4ExtractLane(lane).i32Store();
@@ -123,40 +174,72 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
     else this.vCoerce(this.vexpr(node), VECTORS[type]);
   }
 
-  private addBase(buffer: string, em: Emitter): Emitter {
+  private baseOf(buffer: string): Emitter {
     const first = buffer.includes('Out') ? this.lowered.reads.length : 0;
-    return em
-      .globalGet(0)
-      .i32Load(4 * (first + Number(/\d+/.exec(buffer))))
-      .i32Add();
+    return this.em.globalGet(0).i32Load(4 * (first + numberOf(buffer)));
   }
 
-  /** Leaves whether four indexes are consecutive, and gives a way to leave the address of each. */
-  private testSideBySide(buffer: string, index: ES.Node): (lane: number) => Emitter {
+  private lanesOf(buffer: string, index: ES.Node): Lanes {
     const { em } = this;
-    const indexes = em.addLocal('v128');
+    const [offsets, base] = [em.addLocal('v128'), em.addLocal('i32')];
+    this.baseOf(buffer).localSet(base);
     this.vector(index, 'i');
-    em.localTee(indexes).localGet(indexes).i32x4ExtractLane(0).i32x4Splat();
-    em.v128ConstI32x4(0, 1, 2, 3).i32x4Add().v128Xor().v128AnyTrue().i32Eqz();
-    return (lane) =>
-      this.addBase(buffer, em.localGet(indexes).i32x4ExtractLane(lane).i32Const(2).i32Shl());
+    em.i32Const(2).i32x4Shl().localSet(offsets);
+    return {
+      address: (lane) => {
+        return em.localGet(offsets).i32x4ExtractLane(lane).localGet(base).i32Add();
+      },
+      areSideBySide: (direction) => {
+        em.localGet(offsets).localGet(offsets).localGet(offsets);
+        em.bytes.push(...shuffle(0, 0, 0, 0));
+        em.i32x4Sub();
+        em.globalGet(
+          this.constant(
+            'i32',
+            [0, 4, 8, 12].map((bytes) => bytes * direction),
+          ),
+        );
+        return em.v128Xor().v128AnyTrue().i32Eqz();
+      },
+    };
   }
+
+  /** The global that holds a constant vector. */
+  private constant(type: string, lanes: number[]): number {
+    const key = type + lanes.join();
+    if (!this.constants.has(key)) this.constants.set(key, this.addConstant(type, lanes));
+    return this.constants.get(key)!;
+  }
+}
+
+/**
+ * The loop over a span of one row. Code with no branch is one long chain of steps that wait for each
+ * other, so several vectors go through it side by side, line for line.
+ */
+function spanLoop(text: string): string {
+  const [from, to, y, z, row] = ARGUMENTS.slice(1).map((_, at) => `span[${at + 1}]`);
+  const vectors = text.includes('{') ? 1 : SIDE_BY_SIDE;
+  // Lanes past the end of the span repeat its last cell.
+  const lines = [`const iX = minInt(iFirst + this.thread.x, ${to} - 1);`, ...text.split('\n')];
+  const copy = (line: string, vector: number): string =>
+    line
+      .replace(/cell\[(\d)\]/g, (_, axis: string) => ['iX', y, z, `${row} + iX`][Number(axis)])
+      .replace(/\b([ifb]\d+|iX)\b/g, `$1v${vector}`)
+      .replace('iFirst', `iFirst + ${4 * vector}`);
+  const body = lines.flatMap((line) => Array.from({ length: vectors }, (_, at) => copy(line, at)));
+  return `
+    let iFirst = ${from};
+    for (;;) {
+      if (iFirst >= ${to}) { break; }
+      ${body.join('\n')}
+      iFirst = iFirst + ${4 * vectors};
+    }`
+    .replaceAll(' | 0;', ';')
+    .replace(/\b(minInt|maxInt|saturate)\(/g, 'Math.$1(');
 }
 
 /** The module imports `env.memory`, and `env.math_sin` and its kin. It exports `run`. */
 export function toWasm(lowered: Lowered, maxPages: number): Uint8Array<ArrayBuffer> {
-  const span = (name: string): string => `span[${ARGUMENTS.indexOf(name)}]`;
-  const cell = ['iX', span('y'), span('z'), `${span('row')} + iX`];
-  // Lanes past the end of the span repeat its last cell.
-  const body = `
-    let iQuad = ${span('from')};
-    for (;;) {
-      if (iQuad >= ${span('to')}) { break; }
-      const iX = minInt(iQuad + this.thread.x, ${span('to')} - 1);
-      ${lowered.text.replace(/cell\[(\d)\]/g, (_, axis: string) => cell[Number(axis)])}
-      iQuad = iQuad + 4;
-    }`.replace(/\b(minInt|maxInt|saturate)\(/g, 'Math.$1(');
-
   const module = new gpuJs.WasmModuleBuilder();
   module.addMemoryImport(1, maxPages, true);
   for (const name of new Set(lowered.text.match(/(?<=Math\.)\w+/g))) {
@@ -165,8 +248,13 @@ export function toWasm(lowered: Lowered, maxPages: number): Uint8Array<ArrayBuff
   }
   const run = module.addFunction('run', { params: ARGUMENTS.map(() => 'i32') });
   ARGUMENTS.forEach((_, at) => run.localGet(at).globalSet(module.addGlobal('i32', true, 0)));
+  const constant = (type: string, lanes: number[]): number => {
+    const global = module.addGlobal('v128', true, 0);
+    run[`v128Const${type.toUpperCase()}x4`](...lanes).globalSet(global);
+    return global;
+  };
+  new ModuleGenerator(lowered, constant).emitVectorFunction({ module, globals: {} });
   run.call('kernel_simd');
   module.exportFunction('run');
-  new ModuleGenerator(body, lowered).emitVectorFunction({ module, globals: {} });
   return module.toBytes();
 }
