@@ -5,6 +5,8 @@ import type { Captured, Revived } from '../serialize/contract.js';
 export interface Executor {
   /** At least 1. */
   readonly places: number;
+  /** Places may join while a run is going. */
+  readonly elastic: boolean;
   /** Begins to start a place, so that it boots while the caller captures the run's functions. */
   warm(): void;
   /** Starts a run. `onFailure` is told of anything that dooms the run as a whole. */
@@ -35,6 +37,8 @@ export interface JobSpec {
   readonly stateful?: boolean;
   /** Members set deadlines on their marks, which the executor enforces. */
   readonly deadlines?: boolean;
+  /** The program runs batches on this many lanes, and any place may take any lane's next batch. */
+  readonly freeLanes?: number;
 }
 
 /** The caller's end of a job. Messages to and from one member keep their order. */
@@ -54,6 +58,8 @@ export interface JobListener<Out> {
   receive(member: number, message: Out): void;
   /** The member is gone, with all it held. Whatever it sent has been received. */
   lost(member: number, loss: Loss): void;
+  /** For a job with `freeLanes`: the executor now has this many places. */
+  resized?(places: number): void;
 }
 
 /** Which call of a user's function an actor is in. The program gives the numbers their meaning. */
@@ -69,6 +75,8 @@ export interface Loss {
   readonly overdue: boolean;
   /** The call that was running: one of this job's, another job's, or none that was marked. */
   readonly culprit: Mark | 'other' | 'unknown';
+  /** For a job with `freeLanes`, the batches that were lost, whichever members they were sent to. */
+  readonly tasks?: readonly number[];
 }
 
 /** Records the running call where it can be read after the place has died. */

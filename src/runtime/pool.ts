@@ -10,6 +10,7 @@ import { Watchdog } from './watchdog.js';
 /** The executor on this process's threads. A thread starts when it is first given work. */
 export class Pool implements Executor {
   readonly places: number;
+  readonly elastic = false;
   readonly watchdog = new Watchdog();
   readonly sessions = new Map<number, PoolSession>();
   /** How many claims live sessions have on each place. */

@@ -27,8 +27,7 @@ const megabytes = aPositiveNumber(2 ** 24);
  * await new Farm(new Atomic((x: number) => x * x)).run([1, 2, 3], { runtime }).toArray(); // [1, 4, 9]
  */
 export class Runtime {
-  /** How many threads the runtime may start. */
-  readonly threads: number;
+  readonly #threads: number;
   readonly #pool: Pool;
 
   constructor(options: RuntimeOptions = {}) {
@@ -43,8 +42,13 @@ export class Runtime {
       codeRangeSizeMb: megabytes,
       stackSizeMb: megabytes,
     });
-    this.threads = threads;
+    this.#threads = threads;
     this.#pool = new Pool(threads, { ...resourceLimits });
+  }
+
+  /** How many threads the runtime can use. */
+  get threads(): number {
+    return this.#threads;
   }
 
   /** @internal */

@@ -3,6 +3,7 @@ export type ErrorCode =
   | 'ABORT_ERR'
   | 'BUFFER_OVERFLOW'
   | 'CAPTURE_WRITE'
+  | 'CLUSTER_UNAVAILABLE'
   | 'DEPTH_LIMIT'
   | 'DEVICE_LOST'
   | 'DEVICE_UNAVAILABLE'
@@ -18,6 +19,7 @@ export type ErrorCode =
   | 'NOT_CAPTURABLE'
   | 'NOT_LOCAL'
   | 'NOT_SERIALIZABLE'
+  | 'NO_WORKERS'
   | 'PARTITION_LOST'
   | 'QUEUE_FULL'
   | 'RING_BROKEN'
@@ -29,7 +31,8 @@ export type ErrorCode =
   | 'STATE_LOST'
   | 'STREAM_CLOSED'
   | 'THREAD_DIED'
-  | 'TIMEOUT';
+  | 'TIMEOUT'
+  | 'VERSION_MISMATCH';
 
 /**
  * The base of every error that Ossature raises; `code` is stable, the message is not.

@@ -58,6 +58,7 @@ export class MasterWorker<J, R = unknown> extends Process<J, R> {
       fn: planner.addFunction(stage, this.#fn),
       lanes,
       ordered: false,
+      elastic: setting.elastic || (planner.elastic && !this.#workers),
       members: lanes,
       peers: false,
       onNotice: (late) => {

@@ -51,12 +51,14 @@ export class Farm<I, O> extends Process<I, O> {
     const workers = setting.workers * (this.#options.workers ?? setting.planner.places);
     const ordered = setting.ordered ?? this.#options.ordered ?? true;
     const name = this.name ?? setting.name;
+    const elastic = setting.elastic || (setting.planner.elastic && !this.#options.workers);
     // Workers with no state and no key cannot be told apart, so each of their stages is widened.
-    if (!key && !hasFilter) return this.#worker.plan({ ...setting, workers, ordered, name });
+    if (!key && !hasFilter)
+      return this.#worker.plan({ ...setting, workers, elastic, ordered, name });
 
     const matched = ordered && !renumbers && !hasSink;
     const firstStage = setting.planner.stages.length;
-    const inner = { workers: 1, ordered: matched ? true : undefined, name };
+    const inner = { workers: 1, elastic: false, ordered: matched ? true : undefined, name };
     const steps = fuse(this.#worker.plan({ ...setting, ...inner }));
     return [
       new Fan({

@@ -21,6 +21,8 @@ export interface Setting {
   readonly planner: StageRegistry;
   /** How many logical workers each of its stages has. */
   readonly workers: number;
+  /** `workers` stands for "as many as there are places", of which there may come to be more. */
+  readonly elastic: boolean;
   /** Set by the outermost Farm, whose choice holds for the Farms inside it. */
   readonly ordered: boolean | undefined;
   /** The name of the Farm directly around it, which an unnamed stage takes. */
@@ -31,6 +33,7 @@ export interface Setting {
 
 export interface StageRegistry {
   readonly places: number;
+  readonly elastic: boolean;
   readonly stages: readonly StageStats[];
   readonly functions: readonly StageFunction[];
   addStage(kind: string, setting: Setting, name: string | undefined, fn?: unknown): StageStats;
@@ -41,6 +44,8 @@ export interface StageRegistry {
 export interface Wiring {
   readonly scheduler: Scheduler;
   readonly session: Session;
+  /** How many places there were when the run was planned. */
+  readonly places: number;
   readonly codec: Codec;
   readonly options: RunOptions;
   /** The run's functions reach code that may keep state in the thread it runs on. */

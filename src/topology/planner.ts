@@ -1,4 +1,5 @@
 import { Channel } from '../runtime/channel.js';
+import type { Executor } from '../runtime/executor.js';
 import { emptyStats, type StageStats } from '../runtime/stats.js';
 import type { StageFunction, UserFunction } from '../serialize/contract.js';
 import type { Setting, StageRegistry, Step, Wiring } from './plan.js';
@@ -6,17 +7,19 @@ import type { Setting, StageRegistry, Step, Wiring } from './plan.js';
 /** Names a run's stages and collects their functions, as each process plans itself. */
 export class Planner implements StageRegistry {
   readonly places: number;
+  readonly elastic: boolean;
   readonly stages: StageStats[] = [];
   readonly functions: StageFunction[] = [];
 
-  constructor(places: number) {
+  constructor({ places, elastic }: Executor) {
+    this.elastic = elastic;
     this.places = places;
   }
 
   /** The setting of a process that nothing is around. */
   get outermost(): Setting {
     const unset = { ordered: undefined, name: undefined, group: undefined };
-    return { planner: this, workers: 1, ...unset };
+    return { planner: this, workers: 1, elastic: false, ...unset };
   }
 
   addStage(kind: string, setting: Setting, name: string | undefined, fn?: unknown): StageStats {

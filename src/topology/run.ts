@@ -64,7 +64,7 @@ export class Run {
     const { signal, runtime = defaultRuntime() } = this.options;
     try {
       if (signal?.aborted) throw abortError(signal);
-      const planner = new Planner(runtime.executor.places);
+      const planner = new Planner(runtime.executor);
       const steps = fuse(plan(planner.outermost));
       if (planner.functions.length > 0) runtime.executor.warm();
       const captured = capture(planner.functions);
@@ -74,6 +74,7 @@ export class Run {
       const wiring: Wiring = {
         scheduler: this.scheduler,
         session: this.session,
+        places: planner.places,
         codec: captured.codec,
         options: this.options,
         usesModuleState: captured.usesModuleState,

@@ -25,6 +25,8 @@ export interface DispatchSpec {
   readonly stages: readonly SegmentStage[];
   readonly lanes: number;
   readonly ordered: boolean;
+  /** `lanes` grows in step with the executor's places. */
+  readonly elastic?: boolean;
   /** Called as each notice arrives. A throw fails the run. */
   onNotice?(body: unknown): void;
 }
@@ -87,7 +89,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   lost(member: number, loss: Loss): void {
     const { stages } = this.spec;
     for (const batch of [...this.running.values()]) {
-      if (batch.lane!.member !== member) continue;
+      if (loss.tasks ? !loss.tasks.includes(batch.id) : batch.lane!.member !== member) continue;
       this.recall(batch);
       const cause = holdInquest(batch, loss, this.window, stages);
       if (cause) {
@@ -96,6 +98,12 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
       }
       if (batch.outcome) this.settle(batch);
     }
+    this.wake();
+  }
+
+  resized(places: number): void {
+    const { lanes, elastic } = this.spec;
+    this.roster.widen(elastic ? Math.ceil((lanes * places) / this.wiring.places) : lanes, places);
     this.wake();
   }
 

@@ -8,15 +8,24 @@ export class Roster {
   /** Prompt lanes with one batch, which can queue a second. */
   private readonly single = new Set<Lane>();
 
+  private allOpen = false;
+
   /** It opens one lane for each member: more would not help functions that never wait. */
   constructor(
-    private readonly limit: number,
+    private limit: number,
     private readonly members: number,
   ) {
     this.open(Math.min(limit, members));
   }
 
+  /** There are more places now, on which up to `limit` lanes may be used. */
+  widen(limit: number, places: number): void {
+    this.limit = Math.max(this.limit, limit);
+    this.open(this.allOpen ? this.limit : Math.min(this.limit, places));
+  }
+
   openAll(): void {
+    this.allOpen = true;
     this.open(this.limit);
   }
 

@@ -24,6 +24,7 @@ interface Width {
   readonly workers: number;
   readonly concurrency: number;
   readonly ordered: boolean;
+  readonly elastic?: boolean;
 }
 
 /** Adjacent Atomics of one width, which an item passes through without leaving its thread. */
@@ -39,10 +40,11 @@ export class Segment implements Step {
     const stages = [...this.stages, ...next.stages];
     const fits =
       a.workers === b.workers &&
+      a.elastic === b.elastic &&
       // A fused lane makes one call at a time, so stages that wait would no longer wait together.
       a.concurrency === 1 &&
       b.concurrency === 1 &&
-      (a.workers === 1 || stages.filter(({ waits }) => waits).length < 2) &&
+      ((a.workers === 1 && !a.elastic) || stages.filter(({ waits }) => waits).length < 2) &&
       // A timeout is enforced on a whole stretch of calls, so they must all be of one stage.
       stages.every(({ timeoutMs }) => timeoutMs === undefined) &&
       // An `onError` function is given its stage's input, which only the caller is sure to have.
@@ -52,10 +54,11 @@ export class Segment implements Step {
 
   connect(wiring: Wiring, input: Channel, output: Channel): void {
     const { stages } = this;
-    const { workers, concurrency, ordered } = this.width;
+    const { workers, concurrency, ordered, elastic = false } = this.width;
     const width = Math.min(workers * concurrency, MAX_LANES);
+    const shared = width > 1 || elastic;
     // Stages with one worker each still overlap: their batches follow one another, on any thread.
-    const relay = width === 1 && stages.length > 1 && wiring.place === undefined;
+    const relay = !shared && stages.length > 1 && wiring.place === undefined;
     if (relay && wiring.usesModuleState) {
       // A module's state lives in one thread, so there the stage stays and the items travel.
       const steps = stages.map((stage) => new Segment([stage], this.width));
@@ -72,18 +75,22 @@ export class Segment implements Step {
         return { fn, retries, timeoutMs, drops: onError !== 'fail' };
       }),
       relay,
-      shared: width > 1,
+      shared,
       copies: wiring.usesModuleState,
     };
     for (const { stage } of stages) stage.workers += width;
     const deadlines = stages.some(({ timeoutMs }) => timeoutMs !== undefined);
-    const job = { program: 'topology/batches/lanes.js', config, places, deadlines };
-    wiring.add(new Dispatcher(wiring, { job, stages, lanes, ordered }, input, output));
+    const freeLanes = workers > 1 || elastic ? lanes : undefined;
+    const job = { program: 'topology/batches/lanes.js', config, places, deadlines, freeLanes };
+    wiring.add(new Dispatcher(wiring, { job, stages, lanes, ordered, elastic }, input, output));
   }
 }
 
 /** A stage whose program gives `Lanes` a function of its own, in place of the user's. */
-export interface ProgramStage extends Pick<DispatchSpec, 'lanes' | 'ordered' | 'onNotice'> {
+export interface ProgramStage extends Pick<
+  DispatchSpec,
+  'lanes' | 'ordered' | 'elastic' | 'onNotice'
+> {
   readonly program: string;
   readonly stage: StageStats;
   /** The user's function that errors are put down to. */
@@ -96,17 +103,20 @@ export interface ProgramStage extends Pick<DispatchSpec, 'lanes' | 'ordered' | '
 }
 
 export function dispatchTo(spec: ProgramStage): Step {
-  const { program, stage, fn, members, peers, ordered, onNotice } = spec;
+  const { program, stage, fn, members, peers, ordered, elastic = false, onNotice } = spec;
   const lanes = Math.min(spec.lanes, MAX_LANES);
   const step = { fn, retries: 0, timeoutMs: undefined };
   const steps = [{ ...step, drops: false }];
-  const config = { ...spec.config, steps, relay: false, shared: lanes > 1 };
+  const config = { ...spec.config, steps, relay: false, shared: lanes > 1 || elastic };
   const stages = [{ ...step, stage, onError: 'fail' as const }];
+  const freeLanes = config.shared && !peers ? lanes : undefined;
   return {
     connect(wiring, input, output) {
-      const job = { program, config, places: wiring.session.claim(members), peers };
+      const job = { program, config, places: wiring.session.claim(members), peers, freeLanes };
       stage.workers += lanes;
-      wiring.add(new Dispatcher(wiring, { job, stages, lanes, ordered, onNotice }, input, output));
+      wiring.add(
+        new Dispatcher(wiring, { job, stages, lanes, ordered, elastic, onNotice }, input, output),
+      );
     },
   };
 }

@@ -1,0 +1,116 @@
+import { randomBytes } from 'node:crypto';
+import type { JetStreamClient, JetStreamManager } from '@nats-io/jetstream';
+import type { NatsConnection, Subscription } from '@nats-io/transport-node';
+import { OssatureError } from '../serialize/errors.js';
+import { connect, loadNats, nameServers, type Nats } from './nats.js';
+import type { ClusterOptions } from './options.js';
+import type { Hello } from './protocol.js';
+import { Seal } from './seal.js';
+
+/** Room in a message for the frame and the tag around its body. */
+const OVERHEAD_BYTES = 512;
+
+/** One party's connection to NATS. All that it publishes is sealed, and all that it hears is checked. */
+export class Broker {
+  /** Random, so that nothing that was sent to an earlier process is valid for this one. */
+  readonly id = randomBytes(8).toString('hex');
+  readonly js: JetStreamClient;
+  connected = true;
+  onReconnect: (() => void) | undefined;
+
+  private constructor(
+    readonly nats: Nats,
+    readonly connection: NatsConnection,
+    readonly jsm: JetStreamManager,
+    readonly seal: Seal,
+  ) {
+    this.js = nats.jetstream.jetstream(connection);
+    void this.followStatus();
+  }
+
+  static async open(options: ClusterOptions & { secret: string }): Promise<Broker> {
+    const nats = await loadNats();
+    const connection = await connect(nats, options);
+    try {
+      const jsm = await nats.jetstream.jetstreamManager(connection);
+      return new Broker(nats, connection, jsm, new Seal(options.secret));
+    } catch (cause) {
+      await connection.close();
+      const message = `The NATS server at ${nameServers(options)} offers no JetStream (${(cause as Error).message}). Start it as \`nats-server -js\`.`;
+      throw new OssatureError('CLUSTER_UNAVAILABLE', message, { cause });
+    }
+  }
+
+  /** The most that one message may carry. */
+  get maxBody(): number {
+    return (this.connection.info?.max_payload ?? 1 << 20) - OVERHEAD_BYTES;
+  }
+
+  subject(name: string): string {
+    return `ossature.${this.seal.space}.${name}`;
+  }
+
+  /** Delivery is at most once. */
+  publish(name: string, body: Uint8Array): void {
+    const subject = this.subject(name);
+    if (this.connected) this.connection.publish(subject, this.seal.close(subject, body));
+  }
+
+  subscribe(name: string, receive: (body: Uint8Array) => void): Subscription {
+    return this.connection.subscribe(this.subject(name), {
+      callback: (error, message) => {
+        const body = error ? undefined : this.seal.open(message.subject, message.data);
+        if (body) receive(body);
+      },
+    });
+  }
+
+  /** Listens to the workers, and asks them to announce themselves now. */
+  callWorkers(receive: (hello: Hello) => void): void {
+    this.subscribe('hello', (body) => receive(JSON.parse(new TextDecoder().decode(body)) as Hello));
+    this.publish('who', new Uint8Array(0));
+  }
+
+  /** Tells the server that the run is going, for as long as the subscription or the process lasts. */
+  holdRun(run: string): Subscription {
+    return this.connection.subscribe(this.subject(`run.${run}`), {
+      callback: (error, message) => void (error ?? message.respond()),
+    });
+  }
+
+  /** Only the server's word that nobody holds the run counts: a silent caller may just be busy. */
+  async isRunOver(run: string): Promise<boolean> {
+    try {
+      await this.connection.request(this.subject(`run.${run}`), undefined, { timeout: 1000 });
+      return false;
+    } catch (error) {
+      return error instanceof this.nats.core.RequestError && error.isNoResponders();
+    }
+  }
+
+  async close(): Promise<void> {
+    // Closing drops what has not been written yet.
+    if (this.connected) await within(1000, this.connection.flush());
+    this.connected = false;
+    await this.connection.close();
+  }
+
+  private async followStatus(): Promise<void> {
+    for await (const { type } of this.connection.status()) {
+      if (type === 'disconnect' || type === 'close') this.connected = false;
+      if (type !== 'reconnect') continue;
+      this.connected = true;
+      this.onReconnect?.();
+    }
+    this.connected = false;
+  }
+}
+
+/** Waits for `work` to settle, but no longer than `ms`. */
+export function within(ms: number, work: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(resolve, ms);
+    const done = (): void => resolve(clearTimeout(timer));
+    work.then(done, done);
+  });
+}

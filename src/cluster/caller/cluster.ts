@@ -1,0 +1,135 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Executor, Session } from '../../runtime/executor.js';
+import type { Captured } from '../../serialize/contract.js';
+import { OssatureError } from '../../serialize/errors.js';
+import { Broker } from '../broker.js';
+import type { Frame } from '../link.js';
+import { nameServers } from '../nats.js';
+import type { ClusterOptions } from '../options.js';
+import { TICK_MS } from '../protocol.js';
+import { fromBytes } from '../seal.js';
+import { Tickets } from '../tickets.js';
+import { Hosts } from './hosts.js';
+import { ClusterSession, type Contact } from './session.js';
+
+/** How long the workers have to answer a caller that has just connected. */
+const ROLL_CALL_MS = 200;
+
+/**
+ * The executor on a cluster's workers. The NATS client keeps a process alive, so the connection is
+ * dropped a tick or two after the last run, and made again for the next.
+ */
+export class Cluster implements Executor {
+  readonly elastic = true;
+  /** The workers' threads, as last known. */
+  threads = 0;
+  private readonly sessions = new Set<ClusterSession>();
+  private contact: Contact | undefined;
+  private connecting: Promise<void> | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private idleTicks = 0;
+  private troubledTicks = 0;
+  private closed = false;
+
+  constructor(private readonly options: ClusterOptions & { secret: string }) {}
+
+  get places(): number {
+    return Math.max(1, this.threads);
+  }
+
+  connect(): Promise<void> {
+    return (this.connecting ??= this.makeContact().catch((error: unknown) => {
+      this.connecting = undefined;
+      throw error;
+    }));
+  }
+
+  warm(): void {}
+
+  begin(captured: Captured, onFailure: (error: unknown) => void): Session {
+    if (this.closed) {
+      throw new OssatureError(
+        'RUNTIME_CLOSED',
+        'The runtime is closed. Connect to the cluster again.',
+      );
+    }
+    const onEnd = (): boolean => this.sessions.delete(session);
+    const session = new ClusterSession(captured, this.places, onFailure, onEnd);
+    this.sessions.add(session);
+    this.idleTicks = 0;
+    if (this.contact) session.attach(this.contact);
+    else this.connect().catch((error: unknown) => session.fail(error));
+    return session;
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    const message = 'The runtime was closed during the run. Await the run before closing.';
+    const sessions = [...this.sessions];
+    for (const session of sessions) session.fail(new OssatureError('RUNTIME_CLOSED', message));
+    await Promise.allSettled([this.connecting, ...sessions.map((session) => session.end(false))]);
+    await this.disconnect();
+  }
+
+  private async makeContact(): Promise<void> {
+    const broker = await Broker.open(this.options);
+    const contact = { broker, hosts: new Hosts(), tickets: new Tickets(broker) };
+    let allPresent = (): void => {};
+    const present = new Promise<void>((resolve) => (allPresent = resolve));
+    broker.subscribe(`to.${broker.id}`, (body) => {
+      const frame = fromBytes<Frame>(body);
+      for (const session of this.sessions) if (session.id === frame.run) session.receive(frame);
+    });
+    broker.callWorkers((hello) => {
+      if (contact.hosts.hear(hello) && this.contact === contact) this.recount();
+      if (this.threads > 0 && contact.hosts.threads >= this.threads) allPresent();
+    });
+    broker.onReconnect = (): void => {
+      for (const session of this.sessions) session.offerAgain();
+    };
+    try {
+      await Promise.all([contact.tickets.open(), Promise.race([present, sleep(ROLL_CALL_MS)])]);
+    } catch (error) {
+      await broker.close();
+      throw error;
+    }
+    this.contact = contact;
+    this.threads = contact.hosts.threads;
+    this.idleTicks = this.troubledTicks = 0;
+    this.timer = setInterval(() => this.tick(contact), TICK_MS);
+    for (const session of this.sessions) session.attach(contact);
+  }
+
+  private async disconnect(): Promise<void> {
+    const { contact } = this;
+    clearInterval(this.timer);
+    this.contact = this.connecting = undefined;
+    await contact?.broker.close();
+  }
+
+  private recount(): void {
+    this.threads = this.contact!.hosts.threads;
+    for (const session of this.sessions) session.survey();
+  }
+
+  private tick({ broker, hosts }: Contact): void {
+    if (this.sessions.size === 0) {
+      if (++this.idleTicks >= 2) void this.disconnect();
+      return;
+    }
+    if (hosts.tick(broker.connected)) this.recount();
+    for (const session of this.sessions) session.tick();
+
+    const { waitMs = 10_000 } = this.options;
+    const servers = nameServers(this.options);
+    this.troubledTicks = broker.connected ? 0 : this.troubledTicks + 1;
+    for (const session of this.sessions) {
+      if (this.troubledTicks * TICK_MS > waitMs) {
+        const message = `The NATS server at ${servers} has been gone for ${waitMs} ms. Start it again, or raise \`waitMs\` to outlast longer outages.`;
+        session.fail(new OssatureError('CLUSTER_UNAVAILABLE', message));
+      } else if (session.strandedTicks * TICK_MS > waitMs) {
+        session.fail(hosts.absence(servers, waitMs));
+      }
+    }
+  }
+}

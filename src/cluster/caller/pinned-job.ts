@@ -1,0 +1,103 @@
+import type { JobListener, JobSpec, Loss } from '../../runtime/executor.js';
+import type { Post } from '../protocol.js';
+import { takeMessage, type JobScope, type RemoteJob } from './remote-job.js';
+import type { Seat } from './seats.js';
+
+/** A job whose members each stay on one worker's thread: a lone worker, a Filter, or peers. */
+export class PinnedJob implements RemoteJob {
+  /** The members that are running. */
+  private readonly members = new Map<number, Seat>();
+  private readonly posts = new Map<number, Post>();
+  private readonly backlog: { member: number; body: Uint8Array }[] = [];
+  private busy = false;
+  private closed = false;
+
+  constructor(
+    private readonly id: number,
+    private readonly scope: JobScope,
+    private readonly spec: JobSpec,
+    private readonly listener: JobListener<unknown>,
+  ) {}
+
+  send(member: number, message: unknown, transfer?: readonly ArrayBuffer[]): void {
+    if (this.closed) return;
+    this.backlog.push({ member, body: takeMessage(message, transfer) });
+    this.survey();
+  }
+
+  setBusy(busy: boolean): void {
+    this.busy = busy;
+  }
+
+  close(atRest: boolean): void {
+    if (this.closed) return;
+    this.closed = true;
+    for (const { link } of new Set(this.members.values())) {
+      link.send({ type: 'close', job: this.id, atRest });
+    }
+    this.members.clear();
+    this.backlog.length = 0;
+  }
+
+  survey(): void {
+    if (!this.isWaiting()) return;
+    const wanted = this.spec.peers
+      ? this.spec.places.keys()
+      : this.backlog.map(({ member }) => member);
+    if (!this.start([...new Set(wanted)].filter((member) => !this.members.has(member)))) return;
+    for (const { member, body } of this.backlog.splice(0)) {
+      this.members.get(member)!.link.send({ type: 'mail', job: this.id, member, body });
+    }
+  }
+
+  isWaiting(): boolean {
+    // The survivors of a group learn of a loss from the replacement's post.
+    const short =
+      this.spec.peers === true && this.busy && this.members.size < this.spec.places.length;
+    return !this.closed && (this.backlog.length > 0 || short);
+  }
+
+  tickets(): number[] {
+    return [];
+  }
+
+  grant(): boolean {
+    return false;
+  }
+
+  receive(seat: Seat, member: number, body: unknown): void {
+    if (this.members.get(member) === seat) this.listener.receive(member, body);
+  }
+
+  lost(seat: Seat, member: number | undefined, loss: Loss): boolean {
+    const gone = [...this.members.keys()].filter(
+      (m) => this.members.get(m) === seat && (member ?? m) === m,
+    );
+    for (const m of gone) {
+      // Until its turn a member still counts as running, so what is sent to it is lost with it.
+      this.members.delete(m);
+      const kept = this.backlog.filter((entry) => entry.member !== m);
+      this.backlog.splice(0, Infinity, ...kept);
+      if (!this.closed) this.listener.lost(m, loss);
+    }
+    this.survey();
+    return gone.length > 0;
+  }
+
+  /** Says whether there were workers to start them on. */
+  private start(fresh: readonly number[]): boolean {
+    const { spec, posts } = this;
+    for (const member of fresh) {
+      const slot = this.scope.seats?.slot(spec.places[member]);
+      if (!slot) return false;
+      const epoch = (posts.get(member)?.epoch ?? 0) + 1;
+      this.members.set(member, slot.seat);
+      posts.set(member, { seat: slot.seat.id, thread: slot.thread, epoch });
+    }
+    if (fresh.length === 0) return true;
+    for (const { link } of new Set(this.members.values())) {
+      link.send({ type: 'posts', job: this.id, spec, posts });
+    }
+    return true;
+  }
+}

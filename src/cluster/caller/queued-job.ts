@@ -1,0 +1,151 @@
+import type { JobListener, JobSpec, Loss } from '../../runtime/executor.js';
+import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
+import { takeMessage, type JobScope, type RemoteJob } from './remote-job.js';
+import type { Seat, Slot } from './seats.js';
+
+/**
+ * A claim wins a lane for this many batches in a row, which hides the round trips. Then the lane
+ * goes back to the queue, where other runs have their turn.
+ */
+const LEASE_BATCHES = 16;
+
+interface Parcel {
+  readonly id: number;
+  readonly body: Uint8Array;
+}
+
+interface Lane {
+  /** Batches that no worker has yet, oldest first. */
+  readonly waiting: Parcel[];
+  readonly running: Set<number>;
+  slot: Slot | undefined;
+  leased: number;
+  ticket: number | undefined;
+}
+
+/** A job whose lanes go through the work queue, to whichever thread is free. */
+export class QueuedJob implements RemoteJob {
+  private readonly lanes = new Map<number, Lane>();
+  private readonly byTicket = new Map<number, Lane>();
+  private readonly byBatch = new Map<number, Lane>();
+  private readonly seats = new Set<Seat>();
+  private threads = 0;
+  private closed = false;
+
+  constructor(
+    private readonly id: number,
+    private readonly scope: JobScope,
+    private readonly spec: JobSpec,
+    private readonly listener: JobListener<unknown>,
+  ) {}
+
+  send(_member: number, message: ToLanes, transfer?: readonly ArrayBuffer[]): void {
+    if (this.closed) return;
+    const body = takeMessage(message, transfer);
+    if (message.type !== 'batch') return this.post(this.byBatch.get(message.id)!.slot!, body);
+    let lane = this.lanes.get(message.lane);
+    if (!lane) {
+      lane = { waiting: [], running: new Set(), slot: undefined, leased: 0, ticket: undefined };
+      this.lanes.set(message.lane, lane);
+    }
+    lane.waiting.push({ id: message.id, body });
+    this.advance(lane);
+  }
+
+  setBusy(): void {}
+
+  close(atRest: boolean): void {
+    if (this.closed) return;
+    this.closed = true;
+    for (const { link } of this.seats) link.send({ type: 'close', job: this.id, atRest });
+    for (const map of [this.lanes, this.byTicket, this.byBatch]) map.clear();
+  }
+
+  survey(): void {
+    const { threads } = this.scope;
+    if (threads === this.threads || this.closed) return;
+    const grew = threads > this.threads;
+    this.threads = threads;
+    if (!grew) return;
+    // A new worker has no seat, and a new connection no tickets, until one is offered.
+    for (const ticket of this.byTicket.keys()) this.scope.offer(ticket);
+    this.listener.resized?.(threads);
+  }
+
+  isWaiting(): boolean {
+    return this.byTicket.size > 0;
+  }
+
+  tickets(): number[] {
+    return [...this.byTicket.keys()];
+  }
+
+  grant(seat: Seat, { ticket, thread }: { ticket: number; thread: number }): boolean {
+    const lane = this.byTicket.get(ticket);
+    if (!lane) return false;
+    this.byTicket.delete(ticket);
+    Object.assign(lane, { slot: { seat, thread }, leased: 0, ticket: undefined });
+    this.lease(lane, ticket);
+    this.advance(lane);
+    return true;
+  }
+
+  receive(seat: Seat, thread: number, message: FromLanes): void {
+    if (this.closed) return;
+    if (message.type === 'report') {
+      const lane = this.byBatch.get(message.id);
+      // A batch that crossed with the news of its thread's death has been given up.
+      if (lane?.slot?.seat !== seat || lane.slot.thread !== thread) return;
+      if (message.rest === 0) this.finish(lane, message.id);
+    }
+    this.listener.receive(0, message);
+  }
+
+  lost(seat: Seat, thread: number | undefined, loss: Loss): boolean {
+    if (thread === undefined) this.seats.delete(seat);
+    const tasks: number[] = [];
+    for (const lane of this.lanes.values()) {
+      const { slot, running } = lane;
+      if (slot?.seat !== seat || (thread ?? slot.thread) !== slot.thread) continue;
+      tasks.push(...running);
+      for (const id of running) this.finish(lane, id);
+    }
+    if (tasks.length > 0) this.listener.lost(0, { ...loss, tasks });
+    return tasks.length > 0;
+  }
+
+  private finish(lane: Lane, id: number): void {
+    this.byBatch.delete(id);
+    lane.running.delete(id);
+    if (lane.running.size > 0) return;
+    lane.slot = undefined;
+    this.advance(lane);
+  }
+
+  private advance(lane: Lane): void {
+    if (lane.waiting.length === 0 || lane.ticket !== undefined) return;
+    if (!lane.slot) {
+      lane.ticket = this.scope.nextNumber();
+      this.byTicket.set(lane.ticket, lane);
+      this.scope.offer(lane.ticket);
+    } else if (lane.leased < LEASE_BATCHES && !lane.slot.seat.host.hello.draining) {
+      this.lease(lane);
+    }
+  }
+
+  private lease(lane: Lane, ticket?: number): void {
+    const { id, body } = lane.waiting.shift()!;
+    lane.leased++;
+    lane.running.add(id);
+    this.byBatch.set(id, lane);
+    this.post(lane.slot!, body, ticket);
+  }
+
+  private post({ seat, thread }: Slot, body: Uint8Array, ticket?: number): void {
+    const spec = this.seats.has(seat) ? undefined : this.spec;
+    const lanes = Math.max(this.spec.freeLanes!, this.lanes.size);
+    const share = Math.ceil(lanes / Math.max(1, this.scope.threads));
+    this.seats.add(seat);
+    seat.link.send({ type: 'work', job: this.id, thread, body, spec, ticket, share });
+  }
+}

@@ -1,0 +1,203 @@
+import { randomBytes } from 'node:crypto';
+import { hostname } from 'node:os';
+import { fileURLToPath } from 'node:url';
+import type { Job, JobListener, JobSpec, Session } from '../../runtime/executor.js';
+import type { Captured } from '../../serialize/contract.js';
+import { unpack } from '../../serialize/functions/packing.js';
+import { within, type Broker } from '../broker.js';
+import type { Frame } from '../link.js';
+import type { FromWorker, ToWorker } from '../protocol.js';
+import { deleteBucket } from '../store.js';
+import type { Tickets } from '../tickets.js';
+import { bundleBytes } from './bundle.js';
+import { SILENT_TICKS, type Hosts } from './hosts.js';
+import { PinnedJob } from './pinned-job.js';
+import { QueuedJob } from './queued-job.js';
+import type { JobScope, RemoteJob } from './remote-job.js';
+import { Seats, type Seat } from './seats.js';
+
+/** How long the end of a run waits for the server to forget it. Workers sweep up what is left. */
+const CLEANUP_MS = 100;
+/** Tickets are offered again this often, in case the server has lost them. */
+const OFFER_TICKS = 10;
+
+export interface Contact {
+  readonly broker: Broker;
+  readonly hosts: Hosts;
+  readonly tickets: Tickets;
+}
+
+/** One run on a cluster. Its jobs hold their messages until there is a connection and a worker. */
+export class ClusterSession implements Session, JobScope {
+  readonly id = randomBytes(8).toString('hex');
+  deaths = 0;
+  /** For how many ticks the run has needed a worker and had none. */
+  strandedTicks = 0;
+  seats: Seats | undefined;
+  private contact: Contact | undefined;
+  private release: (() => void) | undefined;
+  private readonly begin: ToWorker;
+  private readonly jobs = new Map<number, RemoteJob>();
+  private audit: { resolve(): void; reject(error: unknown): void } | undefined;
+  private ending: Promise<void> | undefined;
+  private lastNumber = 0;
+  private nextPlace = 0;
+  private ticks = 0;
+
+  constructor(
+    private readonly captured: Captured,
+    private readonly places: number,
+    private readonly onFailure: (error: unknown) => void,
+    private readonly onEnd: () => void,
+  ) {
+    const stages = [...new Set(unpack(captured.bundle).stages)];
+    const status = {
+      id: this.id,
+      caller: `${hostname()}:${process.pid}`,
+      stages,
+      startedAt: Date.now(),
+    };
+    const origin = {
+      cwd: process.cwd(),
+      ossature: fileURLToPath(new URL('../..', import.meta.url)),
+    };
+    this.begin = { type: 'begin', bundle: bundleBytes(captured.bundle), origin, status };
+  }
+
+  get threads(): number {
+    return this.contact?.hosts.threads ?? 0;
+  }
+
+  attach(contact: Contact): void {
+    if (this.ending) return;
+    const held = contact.broker.holdRun(this.id);
+    this.release = (): void => held.unsubscribe();
+    this.contact = contact;
+    this.seats = new Seats(this.id, contact.broker, contact.hosts, {
+      begin: this.begin,
+      receive: (seat, message) => this.handle(seat, message),
+      fail: (error) => this.fail(error),
+    });
+    this.survey();
+  }
+
+  claim(count: number): number[] {
+    const length = Math.min(count, this.places);
+    return Array.from({ length }, () => this.nextPlace++ % this.places);
+  }
+
+  open<In, Out>(spec: JobSpec, listener: JobListener<Out>): Job<In> {
+    const id = this.nextNumber();
+    const job = new (spec.freeLanes ? QueuedJob : PinnedJob)(id, this, spec, listener);
+    this.jobs.set(id, job);
+    return job as Job<In>;
+  }
+
+  nextNumber(): number {
+    return ++this.lastNumber;
+  }
+
+  offer(ticket: number): void {
+    const { contact, seats } = this;
+    if (!contact?.broker.connected) return;
+    // Any worker may pull the ticket, and it can claim the batch only from a seat.
+    for (const host of contact.hosts.usable) seats!.on(host);
+    contact.tickets.offer(this.id, ticket).catch(() => (this.ticks = OFFER_TICKS - 1));
+  }
+
+  offerAgain(): void {
+    const tickets = [...this.jobs.values()].flatMap((job) => job.tickets());
+    const offerAll = (): void => void (this.ending ?? tickets.forEach((n) => this.offer(n)));
+    if (tickets.length > 0) this.contact?.tickets.open().then(offerAll, () => {});
+  }
+
+  receive(frame: Frame): void {
+    this.seats?.all.get(frame.from)?.link.receive(frame);
+  }
+
+  /** Takes in that workers have come or gone. */
+  survey(): void {
+    if (!this.contact) return;
+    for (const seat of this.seats!.all.values()) {
+      if (!this.contact.hosts.has(seat.host) || seat.link.silence > SILENT_TICKS) this.bury(seat);
+    }
+    if (!this.ending) for (const job of this.jobs.values()) job.survey();
+  }
+
+  tick(): void {
+    if (!this.contact) return;
+    for (const seat of this.seats!.all.values()) seat.link.tick();
+    this.survey();
+    if (++this.ticks % OFFER_TICKS === 0) this.offerAgain();
+    const needs = this.threads === 0 && [...this.jobs.values()].some((job) => job.isWaiting());
+    this.strandedTicks = needs && this.contact.broker.connected ? this.strandedTicks + 1 : 0;
+  }
+
+  fail(error: unknown): void {
+    if (this.audit) this.audit.reject(error);
+    else this.onFailure(error);
+  }
+
+  end(audit: boolean): Promise<void> {
+    // A run that is interrupted during its audit does not wait for it.
+    if (this.ending) this.audit?.resolve();
+    return (this.ending ??= Promise.resolve().then(() =>
+      this.finish(audit && this.captured.needsAudit),
+    ));
+  }
+
+  private async finish(audit: boolean): Promise<void> {
+    const seats = this.seats?.all ?? new Map<string, Seat>();
+    for (const job of this.jobs.values()) job.close(false);
+    for (const { link } of seats.values()) link.send({ type: 'end', audit });
+    try {
+      if (audit && seats.size > 0) {
+        await new Promise<void>((resolve, reject) => (this.audit = { resolve, reject }));
+      }
+    } finally {
+      for (const seat of seats.values()) this.seats!.remove(seat);
+      if (this.contact?.broker.connected) {
+        const { broker, tickets } = this.contact;
+        await within(
+          CLEANUP_MS,
+          Promise.all([tickets.withdraw(this.id), deleteBucket(broker, this.id)]),
+        );
+      }
+      this.release?.();
+      this.onEnd();
+    }
+  }
+
+  private handle(seat: Seat, message: FromWorker): void {
+    if (message.type === 'ended') return this.leave(seat);
+    if (message.type === 'failed')
+      return this.fail(this.captured.codec.decodeThrown(message.error));
+    if (message.type === 'claim') {
+      const granted = [...this.jobs.values()].some((job) => job.grant(seat, message));
+      if (!granted) seat.link.send({ type: 'taken', ticket: message.ticket });
+    } else if (message.type === 'mail') {
+      this.jobs.get(message.job)?.receive(seat, message.member, message.body);
+    } else {
+      this.deaths++;
+      this.jobs.get(message.job)?.lost(seat, message.member, message.loss);
+    }
+  }
+
+  private leave(seat: Seat): void {
+    this.seats!.remove(seat);
+    if (this.seats!.all.size === 0) this.audit?.resolve();
+  }
+
+  private bury(seat: Seat): void {
+    const { host, pid, draining } = seat.host.hello;
+    const cause = new Error(
+      `The worker on ${host}, process ${pid}, ${draining ? 'left' : 'stopped answering'}.`,
+    );
+    // If it is alive after all, it should stop.
+    seat.link.send({ type: 'end', audit: false });
+    this.leave(seat);
+    const loss = { cause, overdue: false, culprit: 'unknown' } as const;
+    const hurt = [...this.jobs.values()].filter((job) => job.lost(seat, undefined, loss));
+    if (hurt.length > 0) this.deaths++;
+  }
+}

@@ -1,0 +1,46 @@
+// The entry point 'ossature/cluster'.
+import type { Executor } from '../runtime/executor.js';
+import { check, checkOptions } from '../runtime/options.js';
+import { Runtime } from '../runtime/runtime.js';
+import { Cluster } from './caller/cluster.js';
+import { clusterRules, resolveSecret, type ClusterOptions } from './options.js';
+
+export type { ClusterOptions };
+
+class ClusterRuntime extends Runtime {
+  readonly #cluster: Cluster;
+
+  constructor(cluster: Cluster) {
+    super({ threads: 0 });
+    this.#cluster = cluster;
+  }
+
+  override get threads(): number {
+    return this.#cluster.threads;
+  }
+
+  /** @internal */
+  override get executor(): Executor {
+    return this.#cluster;
+  }
+
+  override close(): Promise<void> {
+    return this.#cluster.close();
+  }
+}
+
+/**
+ * Gives a runtime whose threads are those of the `ossature worker` processes that share its NATS
+ * server and its secret. It never keeps a process alive that has no run going.
+ *
+ * @example
+ * const runtime = await connectCluster({ servers: 'nats://127.0.0.1:4222', secret });
+ * await new Farm(new Atomic((x: number) => x * x)).run([1, 2], { runtime }).toArray(); // [1, 4]
+ */
+export async function connectCluster(options: ClusterOptions): Promise<Runtime> {
+  checkOptions('connectCluster', options, clusterRules);
+  check('connectCluster: `servers`', options.servers, clusterRules.servers);
+  const cluster = new Cluster({ ...options, secret: resolveSecret(options.secret) });
+  await cluster.connect();
+  return new ClusterRuntime(cluster);
+}

@@ -1,0 +1,114 @@
+// What the callers and workers of a cluster say to each other. README.md has the invariants.
+import { createRequire } from 'node:module';
+import type { JobSpec, Loss } from '../runtime/executor.js';
+import type { Packet } from '../serialize/contract.js';
+
+/** Callers and workers run each other's programs by name, so their versions must be equal. */
+export const VERSION = (createRequire(import.meta.url)('../../package.json') as { version: string })
+  .version;
+
+/** How often links and workers are heard from. */
+export const TICK_MS = 500;
+
+/** A run on a worker. */
+export interface RunStatus {
+  id: string;
+  /** The caller's host name and process id. */
+  caller: string;
+  stages: string[];
+  /** When it began, in milliseconds since 1970 by the caller's clock. */
+  startedAt: number;
+}
+
+/** A worker, as it announces itself. */
+export interface WorkerStatus {
+  id: string;
+  host: string;
+  pid: number;
+  threads: number;
+  version: string;
+  /** It is finishing its work and takes no more. */
+  draining: boolean;
+  runs: RunStatus[];
+}
+
+/** Sent as JSON, which every version can read. */
+export interface Hello extends WorkerStatus {
+  /** Counts the worker's ticks. A caller repeats it to show that what it sends is fresh. */
+  beat: number;
+  leaving: boolean;
+}
+
+/**
+ * A seat is one worker's part in one run, and is named `<worker>.<n>`. A worker that was given up
+ * for dead and comes back gets a new seat.
+ */
+export function partyOf(seat: string): string {
+  return seat.split('.')[0];
+}
+
+/** Where a member of a job is. Its epoch rises each time that it is replaced. */
+export interface Post {
+  readonly seat: string;
+  readonly thread: number;
+  readonly epoch: number;
+}
+
+/** The folders that a caller's module paths are relative to. */
+export interface Origin {
+  readonly cwd: string;
+  readonly ossature: string;
+}
+
+export type ToWorker =
+  | {
+      readonly type: 'begin';
+      readonly bundle: Uint8Array;
+      readonly origin: Origin;
+      readonly status: RunStatus;
+    }
+  | { readonly type: 'end'; readonly audit: boolean }
+  | { readonly type: 'close'; readonly job: number; readonly atRest: boolean }
+  /** Starts the members that it puts on this seat, and tells their peers of replacements. */
+  | {
+      readonly type: 'posts';
+      readonly job: number;
+      readonly spec: JobSpec;
+      readonly posts: ReadonlyMap<number, Post>;
+    }
+  | {
+      readonly type: 'mail';
+      readonly job: number;
+      readonly member: number;
+      readonly body: Uint8Array;
+    }
+  /** For a job with free lanes. It has the spec the first time, and answers a claim if it has `ticket`. */
+  | {
+      readonly type: 'work';
+      readonly job: number;
+      readonly thread: number;
+      readonly body: Uint8Array;
+      readonly spec?: JobSpec | undefined;
+      readonly ticket?: number | undefined;
+      /** How many of the job's lanes a thread should hold if they wait. */
+      readonly share: number;
+    }
+  | { readonly type: 'taken'; readonly ticket: number };
+
+export type FromWorker =
+  | { readonly type: 'ended' }
+  | { readonly type: 'failed'; readonly error: Packet }
+  | { readonly type: 'claim'; readonly ticket: number; readonly thread: number }
+  /** For a job with free lanes, `member` is the worker's thread. */
+  | { readonly type: 'mail'; readonly job: number; readonly member: number; readonly body: unknown }
+  | { readonly type: 'lost'; readonly job: number; readonly member: number; readonly loss: Loss };
+
+/** A message between two members, stamped with the epochs that its sender knew of. */
+export interface PeerMail {
+  readonly job: number;
+  readonly from: number;
+  readonly fromEpoch: number;
+  readonly to: number;
+  readonly toEpoch: number;
+  readonly body: unknown;
+}

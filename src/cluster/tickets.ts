@@ -1,0 +1,69 @@
+// The JetStream work queue. A ticket in it stands for a batch that any worker may claim.
+import type { Consumer, JsMsg } from '@nats-io/jetstream';
+import { OssatureError } from '../serialize/errors.js';
+import type { Broker } from './broker.js';
+import { VERSION } from './protocol.js';
+
+/** A ticket goes to another worker if the one that pulled it has not got the batch by then. */
+const ACK_WAIT_MS = 3000;
+const CONSUMER = 'workers';
+const EDITION = VERSION.replace(/\W/g, '_');
+
+export interface Ticket {
+  readonly run: string;
+  readonly number: number;
+  readonly message: JsMsg;
+}
+
+export class Tickets {
+  private readonly stream: string;
+  private readonly prefix: string;
+
+  constructor(private readonly broker: Broker) {
+    this.stream = `ossature_${broker.seal.space}_${EDITION}`;
+    this.prefix = broker.subject(`work.${EDITION}`);
+  }
+
+  /** Makes the queue if it is missing. It is kept in memory, since callers can fill it again. */
+  async open(): Promise<Consumer> {
+    const { jsm, js, nats } = this.broker;
+    try {
+      await jsm.streams.add({
+        name: this.stream,
+        subjects: [`${this.prefix}.>`],
+        retention: nats.jetstream.RetentionPolicy.Workqueue,
+        storage: nats.jetstream.StorageType.Memory,
+        max_msgs_per_subject: 1,
+      });
+      await jsm.consumers
+        .add(this.stream, {
+          durable_name: CONSUMER,
+          ack_policy: nats.jetstream.AckPolicy.Explicit,
+          ack_wait: nats.core.nanos(ACK_WAIT_MS),
+        })
+        .catch(() => jsm.consumers.info(this.stream, CONSUMER));
+      return await js.consumers.get(this.stream, CONSUMER);
+    } catch (cause) {
+      const message = `JetStream refused the work queue (${(cause as Error).message}). Let this NATS account create streams in memory and in files.`;
+      throw new OssatureError('CLUSTER_UNAVAILABLE', message, { cause });
+    }
+  }
+
+  /** Offering a ticket again replaces it. */
+  async offer(run: string, number: number): Promise<void> {
+    const subject = `${this.prefix}.${run}.${number}`;
+    await this.broker.js.publish(subject, this.broker.seal.close(subject, new Uint8Array(0)));
+  }
+
+  /** Gives undefined, and discards the message, if it is not authentic. */
+  read(message: JsMsg): Ticket | undefined {
+    if (!this.broker.seal.open(message.subject, message.data)) return void message.ack();
+    const [run, number] = message.subject.split('.').slice(-2);
+    return { run, number: Number(number), message };
+  }
+
+  async withdraw(run: string): Promise<void> {
+    const filter = `${this.prefix}.${run}.*`;
+    await this.broker.jsm.streams.purge(this.stream, { filter }).catch(() => {});
+  }
+}

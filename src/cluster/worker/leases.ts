@@ -1,0 +1,65 @@
+import type { Job, JobSpec, Session } from '../../runtime/executor.js';
+import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
+import type { FromWorker } from '../protocol.js';
+
+/** The lanes of one queued job that this worker has won, and how much of its threads they take. */
+export class Leases {
+  private readonly job: Job<ToLanes>;
+  private readonly batches = new Map<number, { thread: number; lane: number }>();
+  private waits = false;
+  private share = 1;
+
+  constructor(
+    id: number,
+    session: Session,
+    spec: JobSpec,
+    threads: number,
+    toCaller: (message: FromWorker) => void,
+    onRoom: () => void,
+  ) {
+    const places = Array.from({ length: threads }, (_, thread) => thread);
+    const settle = (message: FromWorker): void => {
+      toCaller(message);
+      this.job.setBusy(this.batches.size > 0);
+      onRoom();
+    };
+    this.job = session.open<ToLanes, FromLanes>(
+      { ...spec, places },
+      {
+        receive: (member, body) => {
+          if (body.type === 'waits') this.waits = true;
+          if (body.type === 'report' && body.rest === 0) this.batches.delete(body.id);
+          settle({ type: 'mail', job: id, member, body });
+        },
+        lost: (member, loss) => {
+          for (const [batch, { thread }] of this.batches)
+            if (thread === member) this.batches.delete(batch);
+          settle({ type: 'lost', job: id, member, loss });
+        },
+      },
+    );
+  }
+
+  get size(): number {
+    return this.batches.size;
+  }
+
+  send(thread: number, message: ToLanes, share: number): void {
+    this.share = share;
+    if (message.type === 'batch') this.batches.set(message.id, { thread, lane: message.lane });
+    this.job.setBusy(true);
+    this.job.send(thread, message);
+  }
+
+  /** A lane that computes takes a whole thread, and one that waits takes its share of one. */
+  addLoad(load: number[]): void {
+    const lanes = new Map<number, number>();
+    for (const { lane, thread } of this.batches.values()) lanes.set(lane, thread);
+    for (const thread of lanes.values()) load[thread] += this.waits ? 1 / this.share : 1;
+  }
+
+  close(atRest: boolean): void {
+    this.batches.clear();
+    this.job.close(atRest);
+  }
+}

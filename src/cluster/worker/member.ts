@@ -1,0 +1,59 @@
+// Runs a job's program in a worker's thread, with peers that may be on other hosts.
+import type { Actor, Program, Surroundings } from '../../runtime/executor.js';
+
+export interface MemberConfig {
+  readonly program: string;
+  readonly config: unknown;
+  readonly member: number;
+  readonly members: number;
+  /** Of each member, as this one starts. */
+  readonly epochs: Map<number, number>;
+}
+
+export type ToMember =
+  | { readonly type: 'caller'; readonly body: unknown }
+  | { readonly type: 'peer'; readonly from: number; readonly body: unknown }
+  | { readonly type: 'reset'; readonly peer: number; readonly epoch: number };
+
+export type FromMember =
+  | { readonly type: 'caller'; readonly body: unknown }
+  | {
+      readonly type: 'peer';
+      readonly to: number;
+      readonly toEpoch: number;
+      readonly body: unknown;
+    };
+
+export default function program(
+  { program: path, config, member, members, epochs }: MemberConfig,
+  outer: Surroundings<FromMember>,
+): Actor<ToMember> {
+  const surroundings: Surroundings<unknown, unknown> = {
+    ...outer,
+    member,
+    members,
+    send: (body, transfer) => outer.send({ type: 'caller', body }, transfer),
+    sendPeer: (to, body, transfer) =>
+      outer.send({ type: 'peer', to, toEpoch: epochs.get(to)!, body }, transfer),
+    // Peers' messages come through the event loop, which every actor yields to.
+    pollPeers: () => {},
+  };
+  const early: ToMember[] = [];
+  let actor: Actor<unknown, unknown> | undefined;
+
+  function receive(message: ToMember): void {
+    if (!actor) return void early.push(message);
+    if (message.type === 'caller') return actor.receive(message.body);
+    if (message.type === 'peer') return actor.receivePeer?.(message.from, message.body);
+    epochs.set(message.peer, message.epoch);
+    actor.peerReset?.(message.peer);
+  }
+
+  const started = import(new URL(`../../${path}`, import.meta.url).href).then(
+    ({ default: inner }: { default: Program }) => {
+      actor = inner(config as never, surroundings as never) as Actor<unknown, unknown>;
+      early.splice(0).forEach(receive);
+    },
+  );
+  return { receive, close: () => started.then(() => actor!.close()) };
+}

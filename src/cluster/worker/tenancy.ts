@@ -1,0 +1,162 @@
+import { hostname } from 'node:os';
+import type { Executor, Session } from '../../runtime/executor.js';
+import type { Bundle, Captured } from '../../serialize/contract.js';
+import { OssatureError } from '../../serialize/errors.js';
+import { createCodec } from '../../serialize/values/codec.js';
+import type { ToLanes } from '../../topology/batches/protocol.js';
+import type { Broker } from '../broker.js';
+import { Link, type Frame } from '../link.js';
+import type { FromWorker, PeerMail, RunStatus, ToWorker } from '../protocol.js';
+import { fromBytes } from '../seal.js';
+import type { Ticket } from '../tickets.js';
+import { Leases } from './leases.js';
+import { Members, type Outlets } from './members.js';
+import { relocate } from './relocate.js';
+
+const codec = createCodec({ classes: [] });
+
+export interface Premises {
+  readonly broker: Broker;
+  readonly pool: Executor;
+  /** A thread may have become free. */
+  onRoom(): void;
+  onEnd(tenancy: Tenancy): void;
+}
+
+/** The worker's side of a seat: one run, on this worker's threads. */
+export class Tenancy implements Outlets {
+  readonly run: string;
+  readonly seat: string;
+  readonly caller: Link<FromWorker, ToWorker>;
+  status: RunStatus | undefined;
+  private session: Session | undefined;
+  private readonly peers = new Map<string, Link<PeerMail, PeerMail>>();
+  private readonly members = new Map<number, Members>();
+  private readonly leases = new Map<number, Leases>();
+  /** Tickets that have been claimed, each with the thread that is kept for it. */
+  private readonly claims = new Map<number, { ticket: Ticket; thread: number }>();
+  private ending = false;
+
+  constructor(
+    private readonly premises: Premises,
+    { run, from, to }: Frame,
+  ) {
+    this.run = run;
+    this.seat = to;
+    const address = { run, from: to, to: from };
+    this.caller = new Link(premises.broker, address, (message) => this.handle(message), this.fail);
+  }
+
+  /** Whether the worker could leave without the run losing anything. */
+  get isAtRest(): boolean {
+    const jobs = [...this.members.values(), ...this.leases.values()];
+    return this.claims.size === 0 && jobs.every(({ size }) => size === 0) && this.caller.isFlushed;
+  }
+
+  get takesWork(): boolean {
+    return this.session !== undefined && !this.ending;
+  }
+
+  receive(frame: Frame): void {
+    (frame.beat === undefined ? this.linkTo(frame.from) : this.caller).receive(frame);
+  }
+
+  tick(): void {
+    for (const link of [this.caller, ...this.peers.values()]) link.tick();
+    for (const { ticket } of this.claims.values()) ticket.message.working();
+  }
+
+  claim(ticket: Ticket, thread: number): void {
+    if (this.claims.has(ticket.number)) return ticket.message.ack();
+    this.claims.set(ticket.number, { ticket, thread });
+    this.toCaller({ type: 'claim', ticket: ticket.number, thread });
+  }
+
+  addLoad(load: number[]): void {
+    for (const { thread } of this.claims.values()) load[thread]++;
+    for (const leases of this.leases.values()) leases.addLoad(load);
+  }
+
+  toCaller(message: FromWorker): void {
+    this.caller.send(message);
+  }
+
+  toSeat(seat: string, mail: PeerMail): void {
+    if (seat === this.seat) this.membersOf(mail.job).fromPeer(mail);
+    else this.linkTo(seat).send(mail);
+  }
+
+  async end(audit: boolean): Promise<void> {
+    if (this.ending) return;
+    this.ending = true;
+    for (const job of [...this.members.values(), ...this.leases.values()]) job.close(false);
+    for (const { ticket } of this.claims.values()) ticket.message.nak();
+    this.claims.clear();
+    await this.session?.end(audit).catch(this.fail);
+    if (audit) this.toCaller({ type: 'ended' });
+    for (const link of [this.caller, ...this.peers.values()]) link.close();
+    this.premises.onEnd(this);
+  }
+
+  private readonly fail = (error: unknown): void => {
+    if (error instanceof OssatureError && error.code === 'MODULE_FAILED') {
+      error.message += ` It was looked for by the worker on ${hostname()}, from ${process.cwd()}.`;
+    }
+    this.toCaller({ type: 'failed', error: codec.encodeThrown(error) });
+  };
+
+  private handle(message: ToWorker): void {
+    if (this.ending) return;
+    switch (message.type) {
+      case 'begin': {
+        const bundle = relocate(fromBytes<Bundle>(message.bundle), message.origin);
+        // The functions only pass through here, on their way to the threads.
+        const captured = { bundle, codec, needsAudit: true } as Captured;
+        this.session = this.premises.pool.begin(captured, this.fail);
+        this.status = message.status;
+        return;
+      }
+      case 'end':
+        return void this.end(message.audit);
+      case 'close':
+        (this.leases.get(message.job) ?? this.membersOf(message.job)).close(message.atRest);
+        return this.premises.onRoom();
+      case 'posts':
+        return this.membersOf(message.job).update(this.session!, message.spec, message.posts);
+      case 'mail':
+        return this.membersOf(message.job).fromCaller(message.member, fromBytes(message.body));
+      case 'work':
+        this.leasesOf(message).send(
+          message.thread,
+          fromBytes<ToLanes>(message.body),
+          message.share,
+        );
+    }
+    if (message.ticket === undefined) return;
+    this.claims.get(message.ticket)?.ticket.message.ack();
+    this.claims.delete(message.ticket);
+    this.premises.onRoom();
+  }
+
+  private leasesOf({ job, spec }: ToWorker & { type: 'work' }): Leases {
+    const { pool, onRoom } = this.premises;
+    const toCaller = (message: FromWorker): void => this.toCaller(message);
+    if (spec)
+      this.leases.set(job, new Leases(job, this.session!, spec, pool.places, toCaller, onRoom));
+    return this.leases.get(job)!;
+  }
+
+  private membersOf(job: number): Members {
+    if (!this.members.has(job)) this.members.set(job, new Members(job, this));
+    return this.members.get(job)!;
+  }
+
+  private linkTo(seat: string): Link<PeerMail, PeerMail> {
+    if (!this.peers.has(seat)) {
+      const address = { run: this.run, from: this.seat, to: seat };
+      const deliver = (mail: PeerMail): void => this.membersOf(mail.job).fromPeer(mail);
+      this.peers.set(seat, new Link(this.premises.broker, address, deliver, this.fail));
+    }
+    return this.peers.get(seat)!;
+  }
+}

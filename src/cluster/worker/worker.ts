@@ -1,0 +1,154 @@
+import { hostname } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Runtime, type RuntimeOptions } from '../../runtime/runtime.js';
+import { Broker } from '../broker.js';
+import type { Frame } from '../link.js';
+import type { ClusterOptions } from '../options.js';
+import { TICK_MS, VERSION, type Hello } from '../protocol.js';
+import { fromBytes } from '../seal.js';
+import { deleteBucket, runsWithBuckets } from '../store.js';
+import { Puller } from './puller.js';
+import { Tenancy } from './tenancy.js';
+
+/** A seat must be asked for within this many ticks, and is remembered as long once it has ended. */
+const FRESH_TICKS = 240;
+/** After this many silent ticks the server is asked, each tick, whether the caller is still there. */
+const QUIET_TICKS = 3;
+/** How many times in a row it must say no: a caller may be slower to reconnect than this worker. */
+const DENIALS = 4;
+const SWEEP_TICKS = 4;
+const MAX_LISTED = 100;
+
+/** A process that lends its threads to a cluster. */
+export class ClusterWorker {
+  /** Resolves when the connection has ended for good, with the reason if that was not asked for. */
+  readonly closed: Promise<Error | void>;
+  private readonly tenancies = new Map<string, Tenancy>();
+  /** The beat at which each seat ended. With `FRESH_TICKS`, this keeps a seat from being replayed. */
+  private readonly ended = new Map<string, number>();
+  private readonly denials = new WeakMap<Tenancy, number>();
+  private orphans: string[] = [];
+  private readonly puller: Puller;
+  private readonly timer: NodeJS.Timeout;
+  private beat = 1;
+  private draining = false;
+
+  private constructor(
+    private readonly broker: Broker,
+    private readonly runtime: Runtime,
+  ) {
+    this.closed = broker.connection.closed();
+    this.puller = new Puller(broker, runtime.threads, this.tenancies);
+    this.timer = setInterval(() => this.tick(), TICK_MS);
+    broker.subscribe(`to.${broker.id}`, (body) => this.receive(fromBytes<Frame>(body)));
+    broker.subscribe('who', () => this.announce());
+    broker.onReconnect = (): void => this.puller.restart();
+  }
+
+  static async start(
+    options: ClusterOptions & { secret: string },
+    threads: RuntimeOptions,
+  ): Promise<ClusterWorker> {
+    const runtime = new Runtime(threads);
+    const worker = new ClusterWorker(await Broker.open(options), runtime);
+    try {
+      await worker.puller.start();
+      runtime.executor.warm();
+      worker.announce();
+      await worker.broker.connection.flush();
+      return worker;
+    } catch (error) {
+      await worker.stop();
+      throw error;
+    }
+  }
+
+  get threads(): number {
+    return this.runtime.threads;
+  }
+
+  /** Takes no more work, and leaves once it has finished what it holds, or after `limitMs`. */
+  async drain(limitMs: number): Promise<void> {
+    this.draining = true;
+    this.puller.stop();
+    this.announce();
+    const end = performance.now() + limitMs;
+    const atRest = (): boolean => [...this.tenancies.values()].every((t) => t.isAtRest);
+    // Work that a caller sent before it heard of the draining may still arrive.
+    do await sleep(100);
+    while (!atRest() && performance.now() < end);
+    await this.stop();
+  }
+
+  async stop(): Promise<void> {
+    this.draining = true;
+    clearInterval(this.timer);
+    this.puller.stop();
+    await Promise.all([...this.tenancies.values()].map((tenancy) => tenancy.end(false)));
+    this.announce(true);
+    await Promise.all([this.broker.close(), this.runtime.close()]);
+  }
+
+  private receive(frame: Frame): void {
+    const key = `${frame.run}/${frame.to}`;
+    const fresh = frame.beat !== undefined && frame.beat > this.beat - FRESH_TICKS;
+    if (!this.tenancies.has(key) && fresh && !this.ended.has(key)) {
+      const onEnd = (): void => {
+        this.tenancies.delete(key);
+        this.ended.set(key, this.beat);
+        this.puller.poke();
+      };
+      const { broker, runtime, puller } = this;
+      const premises = { broker, pool: runtime.executor, onRoom: puller.poke, onEnd };
+      this.tenancies.set(key, new Tenancy(premises, frame));
+    }
+    this.tenancies.get(key)?.receive(frame);
+  }
+
+  private announce(leaving = false): void {
+    const runs = [...this.tenancies.values()].flatMap(({ status }) => status ?? []);
+    const hello: Hello = {
+      id: this.broker.id,
+      host: hostname(),
+      pid: process.pid,
+      threads: this.threads,
+      version: VERSION,
+      draining: this.draining,
+      runs: runs.slice(0, MAX_LISTED),
+      beat: this.beat,
+      leaving,
+    };
+    this.broker.publish('hello', Buffer.from(JSON.stringify(hello)));
+  }
+
+  private tick(): void {
+    this.beat++;
+    this.announce();
+    for (const [key, beat] of this.ended) {
+      if (beat > this.beat - FRESH_TICKS) break;
+      this.ended.delete(key);
+    }
+    for (const tenancy of this.tenancies.values()) {
+      tenancy.tick();
+      if (tenancy.caller.silence < QUIET_TICKS) this.denials.delete(tenancy);
+      else void this.checkCaller(tenancy);
+    }
+    if (this.beat % SWEEP_TICKS === 0 && this.broker.connected) this.sweep().catch(() => {});
+  }
+
+  private async checkCaller(tenancy: Tenancy): Promise<void> {
+    const over = await this.broker.isRunOver(tenancy.run);
+    const denials = over ? (this.denials.get(tenancy) ?? 0) + 1 : 0;
+    this.denials.set(tenancy, denials);
+    if (denials >= DENIALS) await tenancy.end(false);
+  }
+
+  /** Deletes the buckets of runs that were over at this sweep and at the last. */
+  private async sweep(): Promise<void> {
+    const { broker, orphans } = this;
+    const runs = await runsWithBuckets(broker);
+    const over = await Promise.all(runs.map((run) => broker.isRunOver(run)));
+    this.orphans = runs.filter((_, i) => over[i]);
+    for (const run of this.orphans) if (orphans.includes(run)) await deleteBucket(broker, run);
+  }
+}
