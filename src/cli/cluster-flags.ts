@@ -1,0 +1,45 @@
+// The flags that `ossature worker` and `ossature status` share.
+import { readSecretFile, resolveSecret, type ClusterOptions } from '../cluster/options.js';
+import { OssatureError } from '../serialize/errors.js';
+
+export const clusterFlags = {
+  servers: { type: 'string' },
+  'secret-file': { type: 'string' },
+  creds: { type: 'string' },
+  'tls-ca': { type: 'string' },
+  'tls-cert': { type: 'string' },
+  'tls-key': { type: 'string' },
+  help: { type: 'boolean', short: 'h' },
+} as const;
+
+export const clusterHelp = `  --servers URLS      NATS servers, with commas between (default: nats://127.0.0.1:4222)
+  --secret-file FILE  the cluster's secret, if not in OSSATURE_SECRET or OSSATURE_SECRET_FILE
+  --creds FILE        a NATS credentials file
+  --tls-ca FILE, --tls-cert FILE, --tls-key FILE
+                      PEM files; any of them, or a tls:// server, requires TLS
+
+NATS_USER and NATS_PASSWORD, or NATS_TOKEN, are read from the environment.`;
+
+type Values = Partial<Record<Exclude<keyof typeof clusterFlags, 'help'>, string>>;
+
+export function clusterOptionsFrom(values: Values): ClusterOptions & { secret: string } {
+  const { env } = process;
+  const file = values['secret-file'];
+  const tls = { caFile: values['tls-ca'], certFile: values['tls-cert'], keyFile: values['tls-key'] };
+  return {
+    servers: (values.servers ?? 'nats://127.0.0.1:4222').split(',').map((url) => url.trim()),
+    secret: resolveSecret(file === undefined ? undefined : readSecretFile(file)),
+    user: env.NATS_USER,
+    pass: env.NATS_PASSWORD,
+    token: env.NATS_TOKEN,
+    creds: values.creds,
+    tls: Object.values(tls).some(Boolean) ? tls : undefined,
+  };
+}
+
+export function wholeNumber(flag: string, text: string | undefined, min: number, max: number): number | undefined {
+  if (text === undefined) return undefined;
+  if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+  const message = `--${flag} must be a whole number from ${min} to ${max}, but is "${text}".`;
+  throw new OssatureError('INVALID_ARGUMENT', message);
+}

@@ -1,0 +1,49 @@
+import { parseArgs } from 'node:util';
+import { nameServers } from '../cluster/nats.js';
+import { ClusterWorker } from '../cluster/worker/worker.js';
+import { OssatureError } from '../serialize/errors.js';
+import { clusterFlags, clusterHelp, clusterOptionsFrom, wholeNumber } from './cluster-flags.js';
+
+const help = `Usage: ossature worker [options]
+
+Lends this host's threads to a cluster. It runs whatever code the holders of the secret send it.
+Packages and fromModule files are looked for from the working directory.
+SIGTERM or SIGINT makes it finish its work and leave; a second one ends it at once.
+
+  --threads N         how many threads (default: one a core)
+  --memory MB         each thread's heap limit
+  --drain SECONDS     how long it may go on finishing its work (default: 30)
+${clusterHelp}`;
+
+export default async function worker(args: string[]): Promise<void> {
+  const text = { type: 'string' } as const;
+  const { values } = parseArgs({ args, options: { ...clusterFlags, threads: text, memory: text, drain: text } });
+  if (values.help) return console.log(help);
+  const threads = wholeNumber('threads', values.threads, 1, 1024);
+  const maxOldGenerationSizeMb = wholeNumber('memory', values.memory, 16, 2 ** 24);
+  const drainSeconds = wholeNumber('drain', values.drain, 0, 1e6) ?? 30;
+  const options = clusterOptionsFrom(values);
+  // Stages inherit the environment, and one that prints it must not put these in a log.
+  for (const name of ['OSSATURE_SECRET', 'NATS_PASSWORD', 'NATS_TOKEN']) delete process.env[name];
+
+  const signals = ['SIGTERM', 'SIGINT'] as const;
+  const signalled = new Promise<'signal'>((resolve) => {
+    const leave = (): void => {
+      for (const signal of signals) process.off(signal, leave);
+      resolve('signal');
+    };
+    for (const signal of signals) process.on(signal, leave);
+  });
+  const running = await ClusterWorker.start(options, { threads, resourceLimits: { maxOldGenerationSizeMb } });
+  const servers = nameServers(options);
+  console.error(`ossature worker: ready, with ${running.threads} threads on ${servers}`);
+
+  const reason = await Promise.race([signalled, running.closed]);
+  if (reason === 'signal') {
+    console.error('ossature worker: draining');
+    return running.drain(drainSeconds * 1000);
+  }
+  await running.stop();
+  const message = `The NATS server at ${servers} ended the connection (${reason?.message}). Check the credentials.`;
+  throw new OssatureError('CLUSTER_UNAVAILABLE', message);
+}
