@@ -16,8 +16,14 @@ export function onThreads(counts, suite) {
 export const range = (n) => Array.from({ length: n }, (_, i) => i);
 export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
-/** Integers that every thread can see and change. */
-export const counters = (n = 1) => new Int32Array(new SharedArrayBuffer(4 * n));
+/** While a test runs on a cluster, `skip` skips it. */
+export const current = { skip: undefined };
+
+/** Integers that every thread can see and change. Hosts cannot, so on a cluster the test is skipped. */
+export function counters(n = 1) {
+  current.skip?.('it watches its stages through shared memory');
+  return new Int32Array(new SharedArrayBuffer(4 * n));
+}
 
 export function spin(ms) {
   const end = performance.now() + ms;

@@ -1,6 +1,6 @@
 // The flags that `ossature worker` and `ossature status` share.
 import { readSecretFile, resolveSecret, type ClusterOptions } from '../cluster/options.js';
-import { OssatureError } from '../serialize/errors.js';
+import { UsageError } from './command.js';
 
 export const clusterFlags = {
   servers: { type: 'string' },
@@ -9,7 +9,6 @@ export const clusterFlags = {
   'tls-ca': { type: 'string' },
   'tls-cert': { type: 'string' },
   'tls-key': { type: 'string' },
-  help: { type: 'boolean', short: 'h' },
 } as const;
 
 export const clusterHelp = `  --servers URLS      NATS servers, with commas between (default: nats://127.0.0.1:4222)
@@ -20,12 +19,16 @@ export const clusterHelp = `  --servers URLS      NATS servers, with commas betw
 
 NATS_USER and NATS_PASSWORD, or NATS_TOKEN, are read from the environment.`;
 
-type Values = Partial<Record<Exclude<keyof typeof clusterFlags, 'help'>, string>>;
+type Values = Partial<Record<keyof typeof clusterFlags, string>>;
 
 export function clusterOptionsFrom(values: Values): ClusterOptions & { secret: string } {
   const { env } = process;
   const file = values['secret-file'];
-  const tls = { caFile: values['tls-ca'], certFile: values['tls-cert'], keyFile: values['tls-key'] };
+  const tls = {
+    caFile: values['tls-ca'],
+    certFile: values['tls-cert'],
+    keyFile: values['tls-key'],
+  };
   return {
     servers: (values.servers ?? 'nats://127.0.0.1:4222').split(',').map((url) => url.trim()),
     secret: resolveSecret(file === undefined ? undefined : readSecretFile(file)),
@@ -37,9 +40,15 @@ export function clusterOptionsFrom(values: Values): ClusterOptions & { secret: s
   };
 }
 
-export function wholeNumber(flag: string, text: string | undefined, min: number, max: number): number | undefined {
+export function wholeNumber(
+  flag: string,
+  values: Record<string, unknown>,
+  min: number,
+  max: number,
+): number | undefined {
+  const text = values[flag] as string | undefined;
   if (text === undefined) return undefined;
   if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
   const message = `--${flag} must be a whole number from ${min} to ${max}, but is "${text}".`;
-  throw new OssatureError('INVALID_ARGUMENT', message);
+  throw new UsageError(message);
 }

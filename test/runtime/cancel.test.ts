@@ -3,7 +3,8 @@ import { PassThrough } from 'node:stream';
 import { Atomic, Farm, Filter, Final, Initial, Pipe, Runtime, StreamDC } from 'ossature';
 import * as rx from 'rxjs';
 import { describe, expect, it } from 'vitest';
-import { counters, onThreads, range, sleep, spin, until, useRuntime } from '../runtimes.js';
+import { everywhere } from '../cluster/everywhere.js';
+import { counters, range, sleep, spin, until, useRuntime } from '../runtimes.js';
 
 const negate = new Farm(new Atomic((x) => -x));
 
@@ -19,7 +20,7 @@ function endless() {
   return source;
 }
 
-onThreads([0, 2], (runtime) => {
+everywhere([0, 2], (runtime) => {
   it('closes the source when the loop is left, and resolves stats', async () => {
     const source = endless();
     const results = negate.run(source.items, { runtime });

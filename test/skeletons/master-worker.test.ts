@@ -1,11 +1,11 @@
 import { threadId } from 'node:worker_threads';
 import { MasterWorker } from 'ossature';
 import { describe, expect, it } from 'vitest';
+import { everywhere } from '../cluster/everywhere.js';
 import {
   counters,
   enter,
   leave,
-  onThreads,
   range,
   sleep,
   spin,
@@ -23,7 +23,7 @@ const halving = (visit = () => {}, options = { name: 'halve' }) =>
     spawn([(from + to) >> 1, to]);
   }, options);
 
-onThreads([0, 1, 2, 5], (runtime) => {
+everywhere([0, 1, 2, 5], (runtime) => {
   const run = (process, source) => process.run(source, { runtime }).toArray();
 
   it('ends when no job is waiting or running, with every result', async () => {

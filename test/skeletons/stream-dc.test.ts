@@ -3,12 +3,12 @@ import fc from 'fast-check';
 import { Atomic, Farm, Pipe, StreamDC } from 'ossature';
 import { describe, expect, it } from 'vitest';
 import { runProgram } from '../program.js';
+import { everywhere } from '../cluster/everywhere.js';
 import {
   blockUntil,
   counters,
   enter,
   leave,
-  onThreads,
   range,
   sleep,
   spin,
@@ -23,7 +23,7 @@ const fibonacci = {
   combine: ([a, b]) => a + b,
 };
 
-onThreads([0, 1, 2, 5], (runtime) => {
+everywhere([0, 1, 2, 5], (runtime) => {
   const run = (options, problems) => new StreamDC(options).run(problems, { runtime }).toArray();
 
   it('gives solutions in input order, whatever their size', async () => {

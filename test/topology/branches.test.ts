@@ -11,7 +11,8 @@ import {
   TreeUp,
 } from 'ossature';
 import { expect, it } from 'vitest';
-import { counters, onThreads, range, sleep, until, untilFailure } from '../runtimes.js';
+import { everywhere } from '../cluster/everywhere.js';
+import { counters, range, sleep, until, untilFailure } from '../runtimes.js';
 
 const add = (n) => new Atomic((x) => x + n);
 const fork = new Atomic((x) => [x, -x - 1]);
@@ -27,7 +28,7 @@ const failAt = (bad) =>
     { name: 'picky' },
   );
 
-onThreads([0, 1, 2], (runtime) => {
+everywhere([0, 1, 2], (runtime) => {
   const run = (process, source) => process.run(source, { runtime }).toArray();
 
   it('pairs the outputs of branches of very different speeds', async () => {

@@ -3,14 +3,15 @@ import { Atomic, Farm, Filter, Final, Initial, Pipe } from 'ossature';
 import * as rx from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
-import { onThreads, range, sleep, until, untilFailure, useRuntime } from '../runtimes.js';
+import { everywhere } from '../cluster/everywhere.js';
+import { counters, range, sleep, until, untilFailure, useRuntime } from '../runtimes.js';
 
 const double = new Farm(new Atomic((x) => x * 2));
 const relay = new Filter(async function* (inputs) {
   yield* inputs;
 });
 
-onThreads([0, 2], (runtime) => {
+everywhere([0, 2], (runtime) => {
   const popper = (wrap) => {
     const left = [3, 2, 1];
     return () => wrap(left.pop());
@@ -123,7 +124,7 @@ onThreads([0, 2], (runtime) => {
   });
 
   it('stops a Filter that yields without end while nobody reads', async () => {
-    const yielded = new Int32Array(new SharedArrayBuffer(4));
+    const yielded = counters();
     const endless = new Filter(async function* () {
       for (;;) yield Atomics.add(yielded, 0, 1);
     });

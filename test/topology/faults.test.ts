@@ -10,7 +10,8 @@ import {
   StageError,
 } from 'ossature';
 import { describe, expect, it } from 'vitest';
-import { counters, onThreads, range, sleep, spin, untilFailure } from '../runtimes.js';
+import { everywhere } from '../cluster/everywhere.js';
+import { counters, range, sleep, spin, untilFailure } from '../runtimes.js';
 
 const pass = () => new Atomic((x) => x);
 const relay = () =>
@@ -26,7 +27,7 @@ function failAt(bad) {
   };
 }
 
-onThreads([0, 2], (runtime) => {
+everywhere([0, 2], (runtime) => {
   const failure = (process, source) => untilFailure(process.run(source, { runtime }));
 
   it.each([
@@ -262,7 +263,7 @@ class Fragile {
 }
 registerClass(Fragile, { reduce: ({ n }) => n, expand: (n) => new Fragile(failAt(300)(n)) });
 
-onThreads([0, 2], (runtime) => {
+everywhere([0, 2], (runtime) => {
   const boxed = (n) => ({ inside: [new Fragile(n)] });
   const directions = {
     input: [(box) => box.inside[0].n, range(900).map(boxed), range(900)],

@@ -13,7 +13,8 @@ import {
 } from 'ossature';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { Channel } from '../../dist/runtime/channel.js';
-import { onThreads, range } from '../runtimes.js';
+import { everywhere } from '../cluster/everywhere.js';
+import { range } from '../runtimes.js';
 
 const mix = (x, k) => (x * 31 + k) % 10_007;
 const small = fc.integer({ min: 1, max: 5 });
@@ -171,7 +172,7 @@ const streams = fc.oneof(fc.nat(8), fc.nat(600)).map((n) => range(n).map((i) => 
 const settings = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 40) };
 const sorted = (items) => items.toSorted((a, b) => a - b);
 
-onThreads([0, 1, 2, 5], (runtime) => {
+everywhere([0, 1, 2, 5], (runtime) => {
   it('gives what a sequential evaluator gives, in order', () =>
     fc.assert(
       fc.asyncProperty(trees(false), streams, async (tree, items) => {

@@ -1,10 +1,10 @@
 import { threadId } from 'node:worker_threads';
 import { Farm, Ring } from 'ossature';
 import { describe, expect, it } from 'vitest';
+import { everywhere } from '../cluster/everywhere.js';
 import {
   blockUntil,
   counters,
-  onThreads,
   range,
   sleep,
   until,
@@ -33,7 +33,7 @@ function mixed(parts) {
   return range(n).reduce(round, parts);
 }
 
-onThreads([0, 1, 2, 5], (runtime) => {
+everywhere([0, 1, 2, 5], (runtime) => {
   const run = (process, source) => process.run(source, { runtime }).toArray();
 
   it.each([0, 1, 2, 3, 50])('runs a ring of %i nodes', async (size) => {

@@ -1,19 +1,10 @@
 import { threadId } from 'node:worker_threads';
 import { Atomic, Farm, Filter, Final, fromModule, Initial, Pipe, Runtime } from 'ossature';
 import { describe, expect, it } from 'vitest';
-import {
-  blockUntil,
-  counters,
-  enter,
-  leave,
-  onThreads,
-  range,
-  sleep,
-  spin,
-  useRuntime,
-} from '../runtimes.js';
+import { everywhere } from '../cluster/everywhere.js';
+import { blockUntil, counters, enter, leave, range, sleep, spin, useRuntime } from '../runtimes.js';
 
-onThreads([0, 1, 2], (runtime) => {
+everywhere([0, 1, 2], (runtime) => {
   const run = (process, source) => process.run(source, { runtime }).toArray();
 
   it('takes items from an Initial through a Farm to a Final', async () => {

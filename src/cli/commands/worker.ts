@@ -1,10 +1,10 @@
-import { parseArgs } from 'node:util';
-import { nameServers } from '../cluster/nats.js';
-import { ClusterWorker } from '../cluster/worker/worker.js';
-import { OssatureError } from '../serialize/errors.js';
-import { clusterFlags, clusterHelp, clusterOptionsFrom, wholeNumber } from './cluster-flags.js';
+import { nameServers } from '../../cluster/nats.js';
+import { ClusterWorker } from '../../cluster/worker/worker.js';
+import { OssatureError } from '../../serialize/errors.js';
+import { clusterFlags, clusterHelp, clusterOptionsFrom, wholeNumber } from '../cluster-flags.js';
+import type { Command } from '../command.js';
 
-const help = `Usage: ossature worker [options]
+const help = `[options]
 
 Lends this host's threads to a cluster. It runs whatever code the holders of the secret send it.
 Packages and fromModule files are looked for from the working directory.
@@ -15,13 +15,10 @@ SIGTERM or SIGINT makes it finish its work and leave; a second one ends it at on
   --drain SECONDS     how long it may go on finishing its work (default: 30)
 ${clusterHelp}`;
 
-export default async function worker(args: string[]): Promise<void> {
-  const text = { type: 'string' } as const;
-  const { values } = parseArgs({ args, options: { ...clusterFlags, threads: text, memory: text, drain: text } });
-  if (values.help) return console.log(help);
-  const threads = wholeNumber('threads', values.threads, 1, 1024);
-  const maxOldGenerationSizeMb = wholeNumber('memory', values.memory, 16, 2 ** 24);
-  const drainSeconds = wholeNumber('drain', values.drain, 0, 1e6) ?? 30;
+async function run(values: Record<string, unknown>): Promise<void> {
+  const threads = wholeNumber('threads', values, 1, 1024);
+  const maxOldGenerationSizeMb = wholeNumber('memory', values, 16, 2 ** 24);
+  const drainSeconds = wholeNumber('drain', values, 0, 1e6) ?? 30;
   const options = clusterOptionsFrom(values);
   // Stages inherit the environment, and one that prints it must not put these in a log.
   for (const name of ['OSSATURE_SECRET', 'NATS_PASSWORD', 'NATS_TOKEN']) delete process.env[name];
@@ -34,7 +31,10 @@ export default async function worker(args: string[]): Promise<void> {
     };
     for (const signal of signals) process.on(signal, leave);
   });
-  const running = await ClusterWorker.start(options, { threads, resourceLimits: { maxOldGenerationSizeMb } });
+  const running = await ClusterWorker.start(options, {
+    threads,
+    resourceLimits: { maxOldGenerationSizeMb },
+  });
   const servers = nameServers(options);
   console.error(`ossature worker: ready, with ${running.threads} threads on ${servers}`);
 
@@ -47,3 +47,11 @@ export default async function worker(args: string[]): Promise<void> {
   const message = `The NATS server at ${servers} ended the connection (${reason?.message}). Check the credentials.`;
   throw new OssatureError('CLUSTER_UNAVAILABLE', message);
 }
+
+const text = { type: 'string' } as const;
+export default {
+  help,
+  options: { ...clusterFlags, threads: text, memory: text, drain: text },
+  operands: 0,
+  run,
+} satisfies Command;

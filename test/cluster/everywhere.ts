@@ -1,0 +1,21 @@
+import { afterAll, afterEach, beforeEach, describe } from 'vitest';
+import { current, onThreads } from '../runtimes.js';
+import { describeCluster, natsServer, TestCluster } from './harness.js';
+
+/** Runs a suite once for each thread count, and once on a cluster of two workers. */
+export function everywhere(counts, suite) {
+  onThreads(counts, suite);
+  describeCluster('on a cluster', () => {
+    describe.runIf(natsServer)('of two workers', async () => {
+      if (!natsServer) return;
+      const cluster = new TestCluster();
+      const runtime = await cluster.start();
+      // The suite needs its runtime as it is collected, so a filter may skip it with no `afterAll`.
+      process.once('exit', () => cluster.kill());
+      afterAll(() => cluster.stop());
+      beforeEach(({ skip }) => void (current.skip = skip));
+      afterEach(() => void (current.skip = undefined));
+      suite(runtime);
+    });
+  });
+}
