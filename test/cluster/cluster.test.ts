@@ -14,7 +14,7 @@ import { jetstreamManager } from '@nats-io/jetstream';
 import { connect } from '@nats-io/transport-node';
 import { Atomic, Farm, Filter, fromModule, Pipe, StreamDC } from 'ossature';
 import { connectCluster } from 'ossature/cluster';
-import { describe, expect, it as test } from 'vitest';
+import { describe, expect, it as test, vi } from 'vitest';
 import { runCommand } from '../examples/command.js';
 import { range, sleep, spin, until } from '../runtimes.js';
 import { cli, describeCluster, root, SECRET, TestCluster } from './harness.js';
@@ -26,6 +26,8 @@ const it = (name, body) =>
     onTestFinished(() => cluster.stop());
     await body(cluster);
   });
+
+const eventually = (check) => vi.waitFor(check, { timeout: 30_000, interval: 300 });
 
 /** A file to which stages add a line for each call, wherever they run. */
 function journal(cluster) {
@@ -286,7 +288,7 @@ describeCluster('callers', () => {
       .run([item], { runtime })
       .toArray();
     expect([Buffer.isBuffer(back), back.equals(item), n]).toEqual([true, true, 2]);
-    await expect.poll(() => contents(connection), { timeout: 20_000 }).toEqual(before);
+    await eventually(async () => expect(await contents(connection)).toEqual(before));
     expect(JSON.parse(await status(cluster, '--json')).runs).toEqual([]);
   });
 
@@ -318,12 +320,10 @@ describeCluster('callers', () => {
     );
     expect(await status(cluster)).toMatch(new RegExp(`WORKER[^]* ready[^]*:${doomed.pid} .* nap`));
     doomed.kill('SIGKILL');
-    await expect
-      .poll(() => contents(connection), { timeout: 30_000, interval: 300 })
-      .toEqual(before);
-    await expect
-      .poll(async () => JSON.parse(await status(cluster, '--json')).runs, { timeout: 20_000 })
-      .toEqual([]);
+    await eventually(async () => expect(await contents(connection)).toEqual(before));
+    await eventually(async () =>
+      expect(JSON.parse(await status(cluster, '--json')).runs).toEqual([]),
+    );
   });
 
   it("have their modules looked for from the worker's directory", async (cluster) => {
@@ -357,6 +357,22 @@ describeCluster('callers', () => {
     await expect(done).rejects.toThrow(/`peek -> cells` is shared memory/);
     await expect(new Atomic((x) => x).run([cells], { runtime }).toArray()).rejects.toMatchObject({
       code: 'NOT_SERIALIZABLE',
+    });
+  });
+});
+
+describeCluster('the example', () => {
+  test('starts a cluster, sorts and searches on it, and exits', async () => {
+    const exit = await runCommand([
+      process.execPath,
+      'build/examples/main.js',
+      'cluster',
+      '--json',
+    ]);
+    expect(exit.status, exit.stderr).toBe(0);
+    expect(JSON.parse(exit.stdout)).toMatchObject({
+      mergesort: { arrays: 5 },
+      tsp: { optimal: true },
     });
   });
 });
@@ -450,11 +466,9 @@ describeCluster('the trust boundary', () => {
         '--secret-file',
         file,
       ];
-      await expect
-        .poll(async () => JSON.parse((await runCommand(command)).stdout).workers, {
-          timeout: 20_000,
-        })
-        .toHaveLength(1);
+      await eventually(async () =>
+        expect(JSON.parse((await runCommand(command)).stdout).workers).toHaveLength(1),
+      );
     }
   });
 });
