@@ -15,6 +15,8 @@ export interface Executor {
 
 /** One run's share of an executor. Its functions are sent once to each place that it uses. */
 export interface Session {
+  /** How long a batch should take for its messages to be cheap, if longer than on threads. */
+  readonly batchMs?: number;
   /** How many times a place died while the run had an actor there. */
   readonly deaths: number;
   /** Picks up to `count` different places, the least used first. */

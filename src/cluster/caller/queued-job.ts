@@ -7,7 +7,7 @@ import type { Seat, Slot } from './seats.js';
  * A claim wins a lane for this many batches in a row, which hides the round trips. Then the lane
  * goes back to the queue, where other runs have their turn.
  */
-const LEASE_BATCHES = 16;
+const LEASE_BATCHES = 8;
 
 interface Parcel {
   readonly id: number;

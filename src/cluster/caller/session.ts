@@ -30,6 +30,8 @@ export interface Contact {
 /** One run on a cluster. Its jobs hold their messages until there is a connection and a worker. */
 export class ClusterSession implements Session, JobScope {
   readonly id = randomBytes(8).toString('hex');
+  /** A batch's messages cost the caller, the server and the worker over 1 ms between them. */
+  readonly batchMs = 50;
   deaths = 0;
   /** For how many ticks the run has needed a worker and had none. */
   strandedTicks = 0;

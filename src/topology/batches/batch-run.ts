@@ -1,6 +1,6 @@
 import { clearTimeout, setTimeout } from 'node:timers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { BATCH_MS, MAX_BATCH_BYTES } from '../../runtime/batch-size.js';
+import { MAX_BATCH_BYTES } from '../../runtime/batch-size.js';
 import type { Surroundings } from '../../runtime/executor.js';
 import { Pace } from '../../runtime/pace.js';
 import type { OssatureError } from '../../serialize/errors.js';
@@ -11,8 +11,7 @@ import { Outcomes, DROPPED } from './outcomes.js';
 import type { Assignment, FromLanes, LanesConfig, ToLanes } from './protocol.js';
 import { finishesWithin, noteStretch, settleWithin } from './time-limit.js';
 
-/** A batch that takes this long, or makes this much, reports what it has, and hands the rest back if it can. */
-const SLICE_MS = 2.5 * BATCH_MS;
+/** A slice also ends when its outputs weigh this much. */
 const SLICE_BYTES = 4 * MAX_BATCH_BYTES;
 /** In a fused batch, one item in this many is timed step by step. */
 const SAMPLE = 64;
@@ -85,7 +84,7 @@ export class BatchRun {
   async run(): Promise<boolean> {
     const { shop, outcomes } = this;
     const { relay, steps } = shop.config;
-    this.sliceEnd = outcomes.startClock() + SLICE_MS;
+    this.sliceEnd = outcomes.startClock() + this.assignment.sliceMs;
     const refused = new Map<number, OssatureError>();
     this.values = shop.surroundings.revived.codec.decode(this.assignment.packet, refused);
     this.end = this.values.length;
@@ -120,7 +119,7 @@ export class BatchRun {
 
   private async direction(): Promise<void> {
     await new Promise<void>((resolve) => (this.onDirection = resolve));
-    this.sliceEnd = this.outcomes.startClock() + SLICE_MS;
+    this.sliceEnd = this.outcomes.startClock() + this.assignment.sliceMs;
   }
 
   /** Runs calls until one throws or gives a promise, or the slice or the batch ends. */
@@ -263,7 +262,7 @@ export class BatchRun {
       this.outcomes.report(this.values, done, this.end, this.paused);
     }
     this.sliceBytes = 0;
-    this.sliceEnd = performance.now() + SLICE_MS;
+    this.sliceEnd = performance.now() + this.assignment.sliceMs;
   }
 
   private isRetrying(): boolean {

@@ -19,6 +19,9 @@ const DEPTH = 2;
 const REORDER_DEPTH = 64;
 const REORDER_BYTES = 64 * MAX_BATCH_BYTES;
 
+/** How many times its planned time a batch may take before it reports what it has. */
+const OVERRUN = 2.5;
+
 export interface DispatchSpec {
   /** Its program runs `Lanes`. */
   readonly job: JobSpec & { readonly config: LanesConfig };
@@ -36,7 +39,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   private readonly job: Job<ToLanes>;
   private readonly roster: Roster;
   private readonly window = new Window();
-  private readonly size = new BatchSize();
+  private readonly size: BatchSize;
   private readonly running = new Map<number, Batch>();
   /** Running batches whose lanes wait to be told to resume. */
   private readonly paused = new Set<Batch>();
@@ -57,6 +60,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     private readonly output: Channel,
   ) {
     super(wiring.scheduler, [input], [output]);
+    this.size = new BatchSize(wiring.session.batchMs);
     this.job = wiring.session.open<ToLanes, FromLanes>(spec.job, this);
     this.roster = new Roster(spec.lanes, spec.job.places.length);
   }
@@ -195,6 +199,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
         keep: batch.consumed,
         suspect: batch.losses > 0 || batch.kills !== undefined,
         timeouts: batch.timeouts,
+        sliceMs: this.size.targetMs * OVERRUN,
       },
       encoded.transfer,
     );

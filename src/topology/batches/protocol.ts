@@ -34,6 +34,8 @@ export interface Assignment {
   readonly suspect: boolean;
   /** How many timeouts its one item has had on threads that had to be stopped. */
   readonly timeouts: number;
+  /** After this long it reports what it has, and hands the rest back if it can. */
+  readonly sliceMs: number;
 }
 
 export type ToLanes =
