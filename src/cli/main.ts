@@ -6,6 +6,8 @@ import { UsageError, type Command } from './command.js';
 
 const summaries: Record<string, string> = {
   devices: 'list the back ends of ossature/gpu, and how to get more',
+  worker: "lend this host's threads to a cluster",
+  status: "list a cluster's workers and runs",
 };
 
 const usage = [

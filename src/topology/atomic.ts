@@ -1,3 +1,4 @@
+import { isAsyncFunction } from 'node:util/types';
 import type { ZodType } from 'zod';
 import * as is from '../runtime/options.js';
 import { Segment } from './batches/segment.js';
@@ -78,11 +79,15 @@ export class Atomic<I, O> extends Process<I, O> {
     // A device is no wider for having a Farm around it, so a hosted skeleton ignores `workers`.
     const work = isHosted
       ? body.hostIn({ ...policy, concurrency })
-      : new Segment([{ ...policy, fn: planner.addFunction(stage, body) }], {
-          workers,
-          concurrency: concurrency ?? 1,
-          ordered,
-        });
+      : new Segment(
+          [{ ...policy, fn: planner.addFunction(stage, body), waits: isAsyncFunction(body) }],
+          {
+            workers,
+            concurrency: concurrency ?? 1,
+            ordered,
+            elastic: setting.elastic,
+          },
+        );
     return [...parse(this.#options.input), work, ...parse(this.#options.output)];
   }
 }

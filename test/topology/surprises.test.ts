@@ -77,6 +77,15 @@ onThreads([0, 2], (runtime) => {
     expect(cells[1]).toBeGreaterThan(4);
   });
 
+  it('lets the async stages of a Farm wait at the same time', async () => {
+    const cells = counters(2);
+    const stage = new Atomic(async (x) => (enter(cells), await sleep(15), leave(cells), x));
+    expect(await run(new Farm(new Pipe(stage, stage), { workers: 4 }), range(60))).toEqual(
+      range(60),
+    );
+    expect(cells[1]).toBeGreaterThan(4);
+  });
+
   it('slows the stream while the promises of onError pile up', async () => {
     let calls = 0;
     const onError = () => (calls++, new Promise(() => {}));
