@@ -29,6 +29,6 @@ export { Par } from './topology/par.js';
 export { Pipe } from './topology/pipe.js';
 export { Process, type ProcessOptions } from './topology/process.js';
 export { Ring, type RingNode } from './topology/ring.js';
-export type { RunOptions } from './topology/run-options.js';
+export type { Progress, RunOptions } from './topology/run-options.js';
 export { TreeDown } from './topology/tree-down.js';
 export { TreeUp } from './topology/tree-up.js';

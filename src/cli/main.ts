@@ -6,6 +6,7 @@ import { UsageError, type Command } from './command.js';
 
 const summaries: Record<string, string> = {
   devices: 'list the back ends of ossature/gpu, and how to get more',
+  report: 'turn the trace of a run into a page',
   worker: "lend this host's threads to a cluster",
   status: "list a cluster's workers and runs",
 };

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { aPositiveNumber, type Rule } from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
+import { decodeText } from '../serialize/text.js';
 
 /** How to reach a cluster. */
 export interface ClusterOptions {
@@ -48,11 +49,8 @@ export function readSecretFile(path: string): string {
     const message = `The secret file ${path} cannot be read (${(cause as NodeJS.ErrnoException).code}).`;
     throw new OssatureError('INVALID_FILE', message, { cause });
   }
-  const mark = bytes.toString('hex', 0, 2);
-  const wide = mark === 'fffe' || bytes[1] === 0 ? 'utf-16le' : 'utf-16be';
-  const encoding = mark === 'fffe' || mark === 'feff' || bytes.includes(0) ? wide : 'utf-8';
   try {
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes).trim();
+    return decodeText(bytes).trim();
   } catch (cause) {
     const message = `The secret file ${path} is not UTF-8 or UTF-16 text. Write the secret in hex or base64.`;
     throw new OssatureError('INVALID_FILE', message, { cause });

@@ -1,6 +1,6 @@
 // What the callers and workers of a cluster say to each other. README.md has the invariants.
 import { createRequire } from 'node:module';
-import type { JobSpec, Loss } from '../runtime/executor.js';
+import type { JobSpec, Loss, Spans } from '../runtime/executor.js';
 import type { Packet } from '../serialize/contract.js';
 
 /** Callers and workers run each other's programs by name, so their versions must be equal. */
@@ -66,6 +66,7 @@ export type ToWorker =
       readonly bundle: Uint8Array;
       readonly origin: Origin;
       readonly status: RunStatus;
+      readonly traced: boolean;
     }
   | { readonly type: 'end'; readonly audit: boolean }
   | { readonly type: 'close'; readonly job: number; readonly atRest: boolean }
@@ -97,6 +98,7 @@ export type ToWorker =
 
 export type FromWorker =
   | { readonly type: 'ended' }
+  | { readonly type: 'spans'; readonly spans: Spans; readonly thread: number }
   | { readonly type: 'failed'; readonly error: Packet }
   | { readonly type: 'claim'; readonly ticket: number; readonly thread: number }
   /** For a job with free lanes, `member` is the worker's thread. */

@@ -10,8 +10,17 @@ export interface Executor {
   /** Begins to start a place, so that it boots while the caller captures the run's functions. */
   warm(): void;
   /** Starts a run. `onFailure` is told of anything that dooms the run as a whole. */
-  begin(captured: Captured, onFailure: (error: unknown) => void): Session;
+  begin(captured: Captured, onFailure: (error: unknown) => void, onSpans?: SpanSink): Session;
 }
+
+/** When a job's calls held a thread: starts and ends in turn, in milliseconds since 1970. */
+export interface Spans {
+  readonly label: string;
+  readonly times: readonly number[];
+}
+
+/** Given to a session that is traced. `host` is undefined for this process. */
+export type SpanSink = (spans: Spans, thread: number, host?: string) => void;
 
 /** One run's share of an executor. Its functions are sent once to each place that it uses. */
 export interface Session {
@@ -31,6 +40,8 @@ export interface JobSpec {
   /** The module whose default export is the `Program`, as a path from the package's code root. */
   readonly program: string;
   readonly config: unknown;
+  /** What a trace calls its work. */
+  readonly label?: string;
   /** A member's number is its position here. */
   readonly places: readonly number[];
   /** Members send to each other, and not only to the caller. */

@@ -1,9 +1,10 @@
 import { receiveMessageOnPort, type MessagePort } from 'node:worker_threads';
 import type { Bundle, Revived } from '../serialize/contract.js';
 import { createCodec } from '../serialize/values/codec.js';
-import type { Actor, Program, Surroundings } from './executor.js';
+import type { Actor, Program, Spans, Surroundings } from './executor.js';
 import { JobMarker, type Tracer } from './marker.js';
 import type { FromThread, Mail, Opening, ToThread } from './protocol.js';
+import { SpanLog } from './span-log.js';
 import { Status } from './status.js';
 
 type AnyActor = Actor<unknown, unknown>;
@@ -102,8 +103,11 @@ export class Host {
   }
 
   private async open(opening: Opening): Promise<void> {
-    const { job, places } = opening;
-    const marker = new JobMarker(job, this.status, this.tracer);
+    const { job, places, traced } = opening;
+    const report = (spans: Spans): void =>
+      this.post({ type: 'spans', session: opening.session, spans });
+    const log = traced === undefined ? undefined : new SpanLog(traced, report);
+    const marker = new JobMarker(job, this.status, this.tracer, log);
     const resident: Resident = { opening, marker, early: [] };
     this.residents.set(job, resident);
     const session = this.sessions.get(opening.session)!;
@@ -135,6 +139,8 @@ export class Host {
   private async close(job: number, confirm: boolean): Promise<void> {
     const resident = this.residents.get(job);
     this.residents.delete(job);
+    resident?.marker.log?.leave();
+    resident?.marker.log?.flush();
     await resident?.actor?.close();
     resident?.marker.release();
     if (confirm) this.post({ type: 'closed', job });

@@ -67,7 +67,8 @@ export class PoolJob<In, Out> implements Job<In> {
       lost: (loss) => this.lost(member, loss),
     });
     const session = this.session.id;
-    thread.post({ type: 'open', session, job: this.id, program, config, places, member });
+    const traced = this.session.onSpans && (this.spec.label ?? program);
+    thread.post({ type: 'open', session, job: this.id, program, config, places, member, traced });
     if (this.busy) thread.hold(1);
     if (deadlines) this.session.pool.watchdog.watch(thread);
     return thread;

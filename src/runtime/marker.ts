@@ -1,5 +1,6 @@
 import { createHook, executionAsyncResource, type AsyncHook } from 'node:async_hooks';
 import type { Mark, Marker } from './executor.js';
+import type { SpanLog } from './span-log.js';
 import type { Status, Whereabouts } from './status.js';
 
 /** Carries marks along asynchronous continuations. It runs only while some job asks for it. */
@@ -61,7 +62,12 @@ export class JobMarker implements Marker {
   private readonly status: Status;
   private readonly tracer: Tracer | undefined;
 
-  constructor(job: number, status: Status, tracer: Tracer | undefined) {
+  constructor(
+    job: number,
+    status: Status,
+    tracer: Tracer | undefined,
+    readonly log?: SpanLog,
+  ) {
     this.job = job;
     this.status = status;
     this.tracer = tracer;
@@ -73,6 +79,7 @@ export class JobMarker implements Marker {
 
   enter(task: number, position: number, step: number): void {
     this.status.enter(this.job, task, position, step);
+    this.log?.enter();
   }
 
   follow(deadline?: number): void {
@@ -81,6 +88,7 @@ export class JobMarker implements Marker {
   }
 
   leave(): void {
+    this.log?.leave();
     if (this.tracer) this.tracer.stop();
     else this.status.leave();
   }

@@ -2,7 +2,7 @@ import type { ResourceLimits } from 'node:worker_threads';
 import type { Captured } from '../serialize/contract.js';
 import { OssatureError } from '../serialize/errors.js';
 import { inlineEngine, threadEngine, type EngineStarter } from './engine.js';
-import type { Executor, Session } from './executor.js';
+import type { Executor, Session, SpanSink } from './executor.js';
 import { PoolSession } from './session.js';
 import { Thread } from './thread.js';
 import { Watchdog } from './watchdog.js';
@@ -47,11 +47,11 @@ export class Pool implements Executor {
     if (!this.closing) this.thread(0);
   }
 
-  begin(captured: Captured, onFailure: (error: unknown) => void): Session {
+  begin(captured: Captured, onFailure: (error: unknown) => void, onSpans?: SpanSink): Session {
     if (this.closing) {
       throw new OssatureError('RUNTIME_CLOSED', 'The runtime is closed. Make a new Runtime.');
     }
-    return new PoolSession(this, captured, onFailure);
+    return new PoolSession(this, captured, onFailure, onSpans);
   }
 
   async close(): Promise<void> {

@@ -1,6 +1,7 @@
 // The messages between the caller and a thread, and between threads.
 import type { MessagePort } from 'node:worker_threads';
 import type { Bundle, Packet } from '../serialize/contract.js';
+import type { Spans } from './executor.js';
 
 /** A message of a job's own. */
 export interface Mail {
@@ -17,6 +18,8 @@ export interface Opening {
   readonly config: unknown;
   readonly places: readonly number[];
   readonly member: number;
+  /** The label of its spans, if the session is traced. */
+  readonly traced: string | undefined;
 }
 
 export type ToThread =
@@ -36,6 +39,7 @@ export type ToThread =
 export type FromThread =
   | Mail
   | { readonly type: 'closed'; readonly job: number }
+  | { readonly type: 'spans'; readonly session: number; readonly spans: Spans }
   | { readonly type: 'audited'; readonly session: number }
   | { readonly type: 'failed'; readonly session: number; readonly error: Packet }
   | { readonly type: 'print'; readonly stream: 'stdout' | 'stderr'; readonly data: Uint8Array };

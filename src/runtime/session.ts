@@ -1,5 +1,5 @@
 import type { Captured } from '../serialize/contract.js';
-import type { Job, JobListener, JobSpec, Session } from './executor.js';
+import type { Job, JobListener, JobSpec, Session, SpanSink } from './executor.js';
 import { PoolJob } from './job.js';
 import type { Pool } from './pool.js';
 import type { FromThread } from './protocol.js';
@@ -18,7 +18,12 @@ export class PoolSession implements Session, Lease {
   private audit:
     { waiting: Set<Thread>; resolve(): void; reject(error: unknown): void } | undefined;
 
-  constructor(pool: Pool, captured: Captured, onFailure: (error: unknown) => void) {
+  constructor(
+    pool: Pool,
+    captured: Captured,
+    onFailure: (error: unknown) => void,
+    readonly onSpans: SpanSink | undefined,
+  ) {
     this.id = pool.nextId();
     this.pool = pool;
     this.captured = captured;
@@ -56,7 +61,9 @@ export class PoolSession implements Session, Lease {
     for (const job of this.jobs) job.close(false);
     for (const place of this.claimed.splice(0)) this.pool.claims[place]--;
     try {
-      if (audit && this.captured.needsAudit && this.threads.size > 0) await this.askForAudits();
+      // A thread's last spans come before its answer to an audit.
+      const needed = this.captured.needsAudit || this.onSpans !== undefined;
+      if (audit && needed && this.threads.size > 0) await this.askForAudits();
     } finally {
       for (const thread of this.threads) {
         this.audited(thread);

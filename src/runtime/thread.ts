@@ -1,6 +1,6 @@
 import { MessageChannel, receiveMessageOnPort, type Transferable } from 'node:worker_threads';
 import type { Engine, EngineStarter } from './engine.js';
-import type { Loss } from './executor.js';
+import type { Loss, SpanSink } from './executor.js';
 import type { FromThread, ToThread } from './protocol.js';
 import { Status } from './status.js';
 
@@ -17,6 +17,7 @@ export interface Tenant {
 
 /** The caller's side of a session that has begun on a thread. */
 export interface Lease {
+  readonly onSpans: SpanSink | undefined;
   audited(thread: Thread): void;
   failed(message: FromThread & { type: 'failed' }): void;
   lost(thread: Thread): void;
@@ -115,6 +116,8 @@ export class Thread {
         return this.tenants.get(message.job)?.receive(message.body);
       case 'closed':
         return void this.abandoned.delete(message.job);
+      case 'spans':
+        return this.leases.get(message.session)?.onSpans?.(message.spans, this.place);
       case 'audited':
         return this.leases.get(message.session)?.audited(this);
       case 'failed':

@@ -2,7 +2,7 @@ import { aBoolean, aFunction, aName, anInteger, check, checkOptions } from '../r
 import { OssatureError } from '../serialize/errors.js';
 import { Fan } from './fan/fan.js';
 import type { Setting, Step } from './plan.js';
-import { fuse } from './planner.js';
+import { fuse, labelOf } from './planner.js';
 import { aProcess, Process, traitsAround, type ProcessOptions } from './process.js';
 
 /** Settings of a `Farm`. */
@@ -46,6 +46,13 @@ export class Farm<I, O> extends Process<I, O> {
 
   /** @internal */
   plan(setting: Setting): Step[] {
+    const { workers = setting.planner.places, key, ordered = true } = this.#options;
+    const traits = [`× ${workers}`, key && 'by key', !ordered && 'unordered'].filter(Boolean);
+    const label = `${labelOf('Farm', this.name)} ${traits.join(', ')}`;
+    return setting.planner.group(label, 'series', () => this.#planWorkers(setting));
+  }
+
+  #planWorkers(setting: Setting): Step[] {
     const { key } = this.#options;
     const { hasFilter, hasSink, renumbers } = this.traits;
     const workers = setting.workers * (this.#options.workers ?? setting.planner.places);

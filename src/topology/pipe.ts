@@ -2,7 +2,7 @@ import { check } from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
 import type { PipeConstructor } from './pipe-types.js';
 import type { Setting, Step } from './plan.js';
-import { within } from './planner.js';
+import { labelOf, within } from './planner.js';
 import { aProcess, popOptions, Process, traitsAround } from './process.js';
 
 type Stage = Process<never, unknown>;
@@ -46,6 +46,9 @@ export const Pipe = class Pipe extends Process<never, unknown> {
 
   plan(setting: Setting): Step[] {
     const inner = within(setting, this.name);
-    return this.#stages.flatMap((stage) => stage.plan(inner));
+    const label = this.name && labelOf('Pipe', this.name);
+    return setting.planner.group(label, 'series', () =>
+      this.#stages.flatMap((stage) => stage.plan(inner)),
+    );
   }
 } as unknown as PipeConstructor;

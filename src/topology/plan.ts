@@ -5,6 +5,7 @@ import type { Operator, Scheduler } from '../runtime/scheduler.js';
 import type { StageStats } from '../runtime/stats.js';
 import type { Codec, StageFunction, UserFunction } from '../serialize/contract.js';
 import type { RunOptions } from './run-options.js';
+import type { Trace } from './watch.js';
 
 /** A piece of a plan. Inside a Farm it may be connected many times in one run. */
 export interface Step {
@@ -12,6 +13,8 @@ export interface Step {
   readonly copies?: number;
   /** The one step that does the work of this step and then of `next`, if there is such a step. */
   fuse?(next: Step): Step | undefined;
+  /** Notes for `explain` where its stages run. Called once it is fused. */
+  annotate?(): void;
   /** Sets up the operators that carry items from `input` to `output`. */
   connect(wiring: Wiring, input: Channel, output: Channel): void;
 }
@@ -31,11 +34,23 @@ export interface Setting {
   readonly group: string | undefined;
 }
 
+/** A topology's shape, as its planning finds it: a stage, or parts in a row or side by side. */
+export type Outline = { readonly stage: StageStats } | Group;
+
+export interface Group {
+  /** Undefined if it needs no box of its own. */
+  readonly label: string | undefined;
+  readonly flow: 'series' | 'parallel';
+  readonly parts: Outline[];
+}
+
 export interface StageRegistry {
   readonly places: number;
   readonly elastic: boolean;
   readonly stages: readonly StageStats[];
   readonly functions: readonly StageFunction[];
+  /** Makes the stages that `plan` adds a group in the outline. */
+  group<T>(label: string | undefined, flow: Group['flow'], plan: () => T): T;
   addStage(kind: string, setting: Setting, name: string | undefined, fn?: unknown): StageStats;
   /** Gives the position that the function will have in `Revived.functions`. */
   addFunction(stage: StageStats, fn: UserFunction): number;
@@ -48,6 +63,7 @@ export interface Wiring {
   readonly places: number;
   readonly codec: Codec;
   readonly options: RunOptions;
+  readonly trace: Trace | undefined;
   /** The run's functions reach code that may keep state in the thread it runs on. */
   readonly usesModuleState: boolean;
   /** The place for a step that has one worker, where a Farm has chosen it. */

@@ -2,7 +2,7 @@ import { Channel } from '../runtime/channel.js';
 import type { Executor } from '../runtime/executor.js';
 import { emptyStats, type StageStats } from '../runtime/stats.js';
 import type { StageFunction, UserFunction } from '../serialize/contract.js';
-import type { Setting, StageRegistry, Step, Wiring } from './plan.js';
+import type { Group, Setting, StageRegistry, Step, Wiring } from './plan.js';
 
 /** Names a run's stages and collects their functions, as each process plans itself. */
 export class Planner implements StageRegistry {
@@ -10,6 +10,8 @@ export class Planner implements StageRegistry {
   readonly elastic: boolean;
   readonly stages: StageStats[] = [];
   readonly functions: StageFunction[] = [];
+  /** The group that is being planned, and afterwards the whole. */
+  outline: Group = { label: undefined, flow: 'series', parts: [] };
 
   constructor({ places, elastic }: Executor) {
     this.elastic = elastic;
@@ -22,18 +24,32 @@ export class Planner implements StageRegistry {
     return { planner: this, workers: 1, elastic: false, ...unset };
   }
 
+  group<T>(label: string | undefined, flow: Group['flow'], plan: () => T): T {
+    const outer = this.outline;
+    outer.parts.push((this.outline = { label, flow, parts: [] }));
+    const planned = plan();
+    this.outline = outer;
+    return planned;
+  }
+
   addStage(kind: string, setting: Setting, name: string | undefined, fn?: unknown): StageStats {
     const inferred = typeof fn === 'function' && typeof fn.name === 'string' ? fn.name : '';
     const position = this.stages.length + 1;
     const madeUp = `${setting.group ? `${setting.group}/` : ''}${kind} ${position}`;
     const stage = emptyStats(name ?? setting.name ?? (inferred || madeUp), kind);
     this.stages.push(stage);
+    this.outline.parts.push({ stage });
     return stage;
   }
 
   addFunction(stage: StageStats, fn: UserFunction): number {
     return this.functions.push({ stage: stage.name, fn }) - 1;
   }
+}
+
+/** What a diagram calls a skeleton. */
+export function labelOf(kind: string, name: string | undefined): string {
+  return name === undefined ? kind : `${kind} ${name}`;
 }
 
 /** The setting of the parts of a skeleton that has several. */
@@ -49,6 +65,7 @@ export function fuse(steps: readonly Step[]): Step[] {
     if (joined) fused[fused.length - 1] = joined;
     else fused.push(step);
   }
+  for (const step of fused) step.annotate?.();
   return fused;
 }
 

@@ -1,13 +1,17 @@
 import type { OperatorFunction } from 'rxjs';
 import { aName, check, checkOptions, type Rule } from '../runtime/options.js';
+import { defaultRuntime } from '../runtime/runtime.js';
 import type { RunStats } from '../runtime/stats.js';
 import { OssatureError } from '../serialize/errors.js';
+import { capture } from '../serialize/functions/capture.js';
 import { toOperator } from './edges/operator.js';
 import { ResultReader, type Results } from './edges/results.js';
 import { aSource, sourceStep, type Source } from './edges/source.js';
 import type { Setting, Step } from './plan.js';
+import { fuse, Planner } from './planner.js';
 import { checkRunOptions, type RunOptions } from './run-options.js';
 import { Run } from './run.js';
+import { reports } from './watch.js';
 
 /** The option that every block and skeleton takes. */
 export interface ProcessOptions {
@@ -148,6 +152,35 @@ export abstract class Process<in I, out O> {
     checkRunOptions('operator', options);
     if (this.traits.hasSource) throw hasOwnSource('operator');
     return toOperator({ ...options }, (source, setting) => this.planFrom(source, setting));
+  }
+
+  /**
+   * The topology as a Mermaid flowchart.
+   *
+   * @example
+   * new Farm(new Atomic(score), { workers: 4 }).diagram(); // 'flowchart LR\n  subgraph g1 ["Farm × 4"] …'
+   */
+  diagram(options: Pick<RunOptions, 'runtime'> = {}): string {
+    return reports().diagram(this.planAlone('diagram', options).outline);
+  }
+
+  /**
+   * The plan, as text: where each stage would run, and which are fused.
+   *
+   * @example
+   * console.log(new Farm(new Pipe(parse, score)).explain());
+   * // Atomic "parse": on 2 workers, fused with "score" …
+   */
+  explain(options: Pick<RunOptions, 'runtime'> = {}): string {
+    const { outline, places, functions } = this.planAlone('explain', options);
+    return reports().explain(outline, places, capture(functions).usesModuleState);
+  }
+
+  private planAlone(method: string, options: RunOptions): Planner {
+    checkRunOptions(method, options);
+    const planner = new Planner((options.runtime ?? defaultRuntime()).executor);
+    fuse(this.plan(planner.outermost));
+    return planner;
   }
 
   private planFrom(source: Source<unknown> | undefined, setting: Setting): Step[] {

@@ -1,5 +1,33 @@
-import { anInteger, anObjectWith, checkOptions, oneOf } from '../runtime/options.js';
+import {
+  aBoolean,
+  aFunction,
+  aName,
+  anInteger,
+  anObjectWith,
+  checkOptions,
+  either,
+  oneOf,
+} from '../runtime/options.js';
 import { Runtime } from '../runtime/runtime.js';
+
+/**
+ * How far a run has come.
+ *
+ * @example
+ * await topology.start({ progress: ({ done, total }) => console.log(`${done} of ${total}`) });
+ */
+export interface Progress {
+  /** How many of the source's items have been dealt with. */
+  done: number;
+  /** How many it has, if it is an array, a typed array, a Set or a Map. */
+  total: number | undefined;
+  elapsedMs: number;
+  /** Items a second, lately; at the end, over the whole run. */
+  rate: number;
+  remainingMs: number | undefined;
+  /** This is the last call, whether the run succeeded or not. */
+  ended: boolean;
+}
 
 /** Settings of one run. */
 export interface RunOptions {
@@ -11,6 +39,10 @@ export interface RunOptions {
   maxBuffered?: number;
   /** What happens to an Observable's items past `maxBuffered`; `'error'` by default. */
   overflow?: 'error' | 'drop-oldest' | 'drop-newest';
+  /** `true` shows progress on standard error. A function is told of it ten times a second, and at the end. */
+  progress?: boolean | ((progress: Progress) => void);
+  /** The path of a file to record the run in, for Perfetto or `ossature report`. */
+  trace?: string;
 }
 
 const count = anInteger(1);
@@ -21,5 +53,7 @@ export function checkRunOptions(method: string, options: RunOptions): void {
     runtime: { expected: 'a Runtime', accepts: (value) => value instanceof Runtime },
     maxBuffered: { ...count, accepts: (value) => value === Infinity || count.accepts(value) },
     overflow: oneOf('error', 'drop-oldest', 'drop-newest'),
+    progress: either(aBoolean, aFunction),
+    trace: { ...aName, expected: 'the path of a file' },
   });
 }

@@ -1,14 +1,16 @@
 import { clearTimeout, setTimeout } from 'node:timers';
+import { findBottleneck } from '../runtime/bottleneck.js';
 import { Channel, type Failure, type Party } from '../runtime/channel.js';
 import type { Session } from '../runtime/executor.js';
 import { defaultRuntime } from '../runtime/runtime.js';
 import { Operator, Scheduler } from '../runtime/scheduler.js';
-import { findBottleneck, type RunStats, type StageStats } from '../runtime/stats.js';
+import type { RunStats, StageStats } from '../runtime/stats.js';
 import { capture } from '../serialize/functions/capture.js';
 import { abortError, onAbort } from './abort.js';
 import type { Setting, Step, Wiring } from './plan.js';
 import { connect, fuse, Planner } from './planner.js';
 import type { RunOptions } from './run-options.js';
+import { reports, type Watch } from './watch.js';
 
 /** How long a run waits for its source to close. One that is stuck in an `await` never will. */
 const LINGER_MS = 50;
@@ -37,12 +39,17 @@ export class Run {
   readonly options: RunOptions;
   /** The run was cut short, so results that are still waiting must not be delivered. */
   interrupted = false;
+  /** Time that the caller's own code has spent on results, and when its present stretch began. */
+  readerMs = 0;
+  readingSince = 0;
   private readonly startedAt = performance.now();
   private readonly operators: Operator[] = [];
   private readonly pending = new Set<Promise<unknown>>();
   private readonly congested = new Set<Party>();
   private readonly cleanups: Promise<unknown>[] = [];
   private stages: StageStats[] = [];
+  private places = 1;
+  private watch: Watch | undefined;
   private session: Session | undefined;
   private unlisten: (() => void) | undefined;
   private over = false;
@@ -68,20 +75,26 @@ export class Run {
       const steps = fuse(plan(planner.outermost));
       if (planner.functions.length > 0) runtime.executor.warm();
       const captured = capture(planner.functions);
-      this.stages = planner.stages;
-      this.session = runtime.executor.begin(captured, (error) => this.fail(error));
+      const fail = (error: unknown): void => this.fail(error);
+      const { stages, outline, places } = planner;
+      Object.assign(this, { stages, places });
+      if (this.options.progress || this.options.trace) {
+        this.watch = reports().watch({ outline, stages, fail }, this.options);
+      }
+      this.session = runtime.executor.begin(captured, fail, this.watch?.trace?.sink);
       if (signal) this.unlisten = onAbort(signal, () => this.fail(abortError(signal)));
       const wiring: Wiring = {
         scheduler: this.scheduler,
         session: this.session,
-        places: planner.places,
+        places,
+        trace: this.watch?.trace,
         codec: captured.codec,
         options: this.options,
         usesModuleState: captured.usesModuleState,
         place: undefined,
         dropped: () => {},
         add: (operator) => this.operators.push(operator),
-        fail: (error) => this.fail(error),
+        fail,
         waitFor: (work) => this.waitFor(work),
         isCongested: (party) => this.pending.size >= MAX_PENDING && !!this.congested.add(party),
         linger: (cleanup) => this.cleanups.push(cleanup.catch(() => {})),
@@ -102,6 +115,11 @@ export class Run {
 
   fail(error: unknown): void {
     this.interrupt({ error });
+  }
+
+  stopReading(): void {
+    if (this.readingSince > 0) this.readerMs += performance.now() - this.readingSince;
+    this.readingSince = 0;
   }
 
   /** The consumer wants no more. `stats` resolves with what was done so far. */
@@ -145,13 +163,23 @@ export class Run {
     if (this.cleanups.length > 0) await withinLinger(Promise.all(this.cleanups));
     if (orderly && this.interrupted) return;
     this.unlisten?.();
-    if (failure) return this.reject(failure.error);
-    this.resolve({
-      durationMs: performance.now() - this.startedAt,
-      stages: this.stages,
-      bottleneck: findBottleneck(this.stages),
-      threadDeaths: this.session?.deaths ?? 0,
-    });
+    if (failure && !this.watch) return this.reject(failure.error);
+    const stats = this.summarise();
+    try {
+      this.watch?.end(stats, failure);
+    } catch (error) {
+      failure ??= { error };
+    }
+    if (failure) this.reject(failure.error);
+    else this.resolve(stats);
+  }
+
+  private summarise(): RunStats {
+    this.stopReading();
+    const { stages, readerMs, places } = this;
+    const durationMs = performance.now() - this.startedAt;
+    const verdict = findBottleneck(stages, { durationMs, readerMs, places });
+    return { durationMs, stages, ...verdict, threadDeaths: this.session?.deaths ?? 0 };
   }
 }
 

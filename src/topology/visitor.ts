@@ -6,6 +6,7 @@ import type { StageStats } from '../runtime/stats.js';
 import { applyOnError, stageError, type OnError } from './faults.js';
 import type { Step, Wiring } from './plan.js';
 import { isThenable } from './thenable.js';
+import { countBusy } from './watch.js';
 
 export interface Visit {
   readonly stage: StageStats;
@@ -63,7 +64,7 @@ class Visitor extends Operator {
       }
     }
     if (sink) stage.items += count;
-    if (count > 0) stage.busyMs += performance.now() - start;
+    if (count > 0) countBusy(this.wiring, stage, start);
     if (input.drained && !this.waiting) return this.finish(input.failure);
     input.demand = sink ? Math.min(stage.items + 1, MAX_BATCH_ITEMS) : output.demand;
     if (!sink) output.upcoming = input.size + input.upcoming;
@@ -72,7 +73,7 @@ class Visitor extends Operator {
   private await(result: PromiseLike<unknown>, item: unknown, index: number, bytes: number): void {
     const start = performance.now();
     const resume = (): void => {
-      this.visit.stage.busyMs += performance.now() - start;
+      countBusy(this.wiring, this.visit.stage, start);
       this.waiting = false;
       this.wake();
     };

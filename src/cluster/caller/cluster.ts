@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Executor, Session } from '../../runtime/executor.js';
+import type { Executor, Session, SpanSink } from '../../runtime/executor.js';
 import type { Captured } from '../../serialize/contract.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { Broker } from '../broker.js';
@@ -46,7 +46,7 @@ export class Cluster implements Executor {
 
   warm(): void {}
 
-  begin(captured: Captured, onFailure: (error: unknown) => void): Session {
+  begin(captured: Captured, onFailure: (error: unknown) => void, onSpans?: SpanSink): Session {
     if (this.closed) {
       throw new OssatureError(
         'RUNTIME_CLOSED',
@@ -54,7 +54,7 @@ export class Cluster implements Executor {
       );
     }
     const onEnd = (): boolean => this.sessions.delete(session);
-    const session = new ClusterSession(captured, this.places, onFailure, onEnd);
+    const session = new ClusterSession(captured, this.places, onFailure, onEnd, onSpans);
     this.sessions.add(session);
     this.idleTicks = 0;
     if (this.contact) session.attach(this.contact);

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { fileURLToPath } from 'node:url';
-import type { Job, JobListener, JobSpec, Session } from '../../runtime/executor.js';
+import type { Job, JobListener, JobSpec, Session, SpanSink } from '../../runtime/executor.js';
 import type { Captured } from '../../serialize/contract.js';
 import { unpack } from '../../serialize/functions/packing.js';
 import { within, type Broker } from '../broker.js';
@@ -51,6 +51,7 @@ export class ClusterSession implements Session, JobScope {
     private readonly places: number,
     private readonly onFailure: (error: unknown) => void,
     private readonly onEnd: () => void,
+    private readonly onSpans: SpanSink | undefined,
   ) {
     const stages = [...new Set(unpack(captured.bundle).stages)];
     const status = {
@@ -63,7 +64,13 @@ export class ClusterSession implements Session, JobScope {
       cwd: process.cwd(),
       ossature: fileURLToPath(new URL('../..', import.meta.url)),
     };
-    this.begin = { type: 'begin', bundle: bundleBytes(captured.bundle), origin, status };
+    this.begin = {
+      type: 'begin',
+      bundle: bundleBytes(captured.bundle),
+      origin,
+      status,
+      traced: onSpans !== undefined,
+    };
   }
 
   get threads(): number {
@@ -144,7 +151,7 @@ export class ClusterSession implements Session, JobScope {
     // A run that is interrupted during its audit does not wait for it.
     if (this.ending) this.audit?.resolve();
     return (this.ending ??= Promise.resolve().then(() =>
-      this.finish(audit && this.captured.needsAudit),
+      this.finish(audit && (this.captured.needsAudit || this.onSpans !== undefined)),
     ));
   }
 
@@ -174,7 +181,10 @@ export class ClusterSession implements Session, JobScope {
     if (message.type === 'ended') return this.leave(seat);
     if (message.type === 'failed')
       return this.fail(this.captured.codec.decodeThrown(message.error));
-    if (message.type === 'claim') {
+    if (message.type === 'spans') {
+      const { host, pid } = seat.host.hello;
+      this.onSpans?.(message.spans, message.thread, `${host}:${pid}`);
+    } else if (message.type === 'claim') {
       const granted = [...this.jobs.values()].some((job) => job.grant(seat, message));
       if (!granted) seat.link.send({ type: 'taken', ticket: message.ticket });
     } else if (message.type === 'mail') {

@@ -1,5 +1,5 @@
 import { hostname } from 'node:os';
-import type { Executor, Session } from '../../runtime/executor.js';
+import type { Executor, Session, SpanSink } from '../../runtime/executor.js';
 import type { Bundle, Captured } from '../../serialize/contract.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { createCodec } from '../../serialize/values/codec.js';
@@ -112,7 +112,13 @@ export class Tenancy implements Outlets {
         const bundle = relocate(fromBytes<Bundle>(message.bundle), message.origin);
         // The functions only pass through here, on their way to the threads.
         const captured = { bundle, codec, needsAudit: true } as Captured;
-        this.session = this.premises.pool.begin(captured, this.fail);
+        const onSpans: SpanSink = (spans, thread) =>
+          this.toCaller({ type: 'spans', spans, thread });
+        this.session = this.premises.pool.begin(
+          captured,
+          this.fail,
+          message.traced ? onSpans : undefined,
+        );
         this.status = message.status;
         return;
       }

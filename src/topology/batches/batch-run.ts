@@ -22,8 +22,9 @@ export interface Workshop {
   readonly surroundings: Surroundings<FromLanes>;
   readonly functions: readonly ((item: unknown) => unknown)[];
   readonly closed: boolean;
-  /** Steals that have not been reported yet. */
+  /** What a solver has counted and has not been reported yet. */
   steals: number;
+  pruned: number;
   /** Notes a call that is still going on. */
   track(call: PromiseLike<unknown>): Promise<unknown>;
   /** Hands back the batches that wait behind the lane's running one. */
@@ -84,10 +85,12 @@ export class BatchRun {
   async run(): Promise<boolean> {
     const { shop, outcomes } = this;
     const { relay, steps } = shop.config;
-    this.sliceEnd = outcomes.startClock() + this.assignment.sliceMs;
+    const start = outcomes.startClock();
+    this.sliceEnd = start + this.assignment.sliceMs;
     const refused = new Map<number, OssatureError>();
     this.values = shop.surroundings.revived.codec.decode(this.assignment.packet, refused);
     this.end = this.values.length;
+    outcomes.unpackMs = performance.now() - start;
     for (const [position, error] of refused) {
       if (position < this.end) this.condemn(position, 0, new Fault(error.code, error));
     }

@@ -1,6 +1,7 @@
 // Turns lanes' reports into outcomes, and outcomes into output.
 import type { Channel, Failure } from '../../runtime/channel.js';
 import { indexAt } from '../../runtime/chunk.js';
+import { countCopy } from '../../runtime/stats.js';
 import type { Codec } from '../../serialize/contract.js';
 import type { OssatureError } from '../../serialize/errors.js';
 import { applyOnError, stageError } from '../faults.js';
@@ -11,15 +12,22 @@ import type { SegmentStage } from './segment.js';
 
 /** Decodes a report, and adds it to the stages' statistics. */
 export function record(report: Report, stages: readonly SegmentStage[], codec: Codec): Outcome {
-  const { faults = [], shares, retries, steals = 0 } = report;
+  const { faults = [], shares, retries, steals = 0, pruned = 0, unpackMs, packMs } = report;
+  const last = stages[stages.length - 1].stage;
+  const workMs = report.count > 0 ? Math.max(0, report.ms - unpackMs - packMs) : 0;
+  if (report.count > 0) stages[0].stage.copyMs += unpackMs;
+  last.copyMs += packMs;
   stages.forEach(({ stage }, step) => {
     stage.items += report.count - faults.filter((fault) => fault.step < step).length;
-    if (report.count > 0) stage.busyMs += report.ms * (shares?.[step] ?? 1);
+    stage.busyMs += workMs * (shares?.[step] ?? 1);
     stage.retries += retries?.[step] ?? 0;
     stage.steals += steals;
+    stage.pruned += pruned;
   });
   const refused = new Map<number, OssatureError>();
+  const start = performance.now();
   let outputs = codec.decode(report.packet, refused);
+  countCopy(last, start, report.bytes);
   const casualties: Casualty[] = faults.map(({ thrown, ...fault }) => {
     return { ...fault, cause: codec.decodeThrown(thrown) };
   });

@@ -3,6 +3,7 @@ import type { Channel, Failure } from '../../runtime/channel.js';
 import { indexAt } from '../../runtime/chunk.js';
 import type { Job, JobListener, JobSpec, Loss } from '../../runtime/executor.js';
 import { Operator } from '../../runtime/scheduler.js';
+import { countBatch, countCopy, notesOf } from '../../runtime/stats.js';
 import { stageError } from '../faults.js';
 import type { Wiring } from '../plan.js';
 import type { Batch, Lane } from './batch.js';
@@ -22,6 +23,8 @@ const REORDER_BYTES = 64 * MAX_BATCH_BYTES;
 /** How many times its planned time a batch may take before it reports what it has. */
 const OVERRUN = 2.5;
 
+const TRACED_LANES = 8;
+
 export interface DispatchSpec {
   /** Its program runs `Lanes`. */
   readonly job: JobSpec & { readonly config: LanesConfig };
@@ -37,6 +40,7 @@ export interface DispatchSpec {
 /** Cuts a stream into batches, gives them to lanes as those ask, and passes the results on. */
 export class Dispatcher extends Operator implements JobListener<FromLanes> {
   private readonly job: Job<ToLanes>;
+  private readonly label: string;
   private readonly roster: Roster;
   private readonly window = new Window();
   private readonly size: BatchSize;
@@ -60,8 +64,9 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     private readonly output: Channel,
   ) {
     super(wiring.scheduler, [input], [output]);
+    this.label = spec.stages.map(({ stage }) => stage.name).join(' + ');
     this.size = new BatchSize(wiring.session.batchMs);
-    this.job = wiring.session.open<ToLanes, FromLanes>(spec.job, this);
+    this.job = wiring.session.open<ToLanes, FromLanes>({ ...spec.job, label: this.label }, this);
     this.roster = new Roster(spec.lanes, spec.job.places.length);
   }
 
@@ -84,7 +89,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
 
   receive(_member: number, message: FromLanes): void {
     if (message.type === 'notice') return this.spec.onNotice?.(message.body);
-    if (message.type === 'waits') this.roster.openAll();
+    if (message.type === 'waits') this.noteWaiting();
     else if (message.type === 'passed') this.running.get(message.id)!.passed = message.passed;
     else this.accept(this.running.get(message.id)!, message);
     this.wake();
@@ -113,7 +118,14 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
 
   protected override release(): void {
     const { input, window } = this;
+    const workers = this.spec.job.config.relay ? 1 : this.roster.lanes.length;
+    for (const { stage } of this.spec.stages) stage.workers += workers;
     this.job.close(input.drained && window.batches.length === 0 && !this.doomed);
+  }
+
+  private noteWaiting(): void {
+    this.roster.openAll();
+    for (const { stage } of this.spec.stages) notesOf(stage).waits = true;
   }
 
   private emit(): Failure | undefined {
@@ -171,6 +183,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   }
 
   private send(batch: Batch, lane: Lane): void {
+    const start = performance.now();
     const encoded = this.wiring.codec.encode(batch.chunk.items, 'copy');
     const [refusal] = encoded.refused;
     if (refusal) {
@@ -187,7 +200,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     batch.consumed = encoded.consumes;
     this.running.set(batch.id, batch);
     this.roster.assign(lane, batch);
-    for (const { stage } of this.spec.stages) stage.batches++;
+    for (const { stage } of this.spec.stages) countBatch(stage, batch.size);
     this.job.send(
       lane.member,
       {
@@ -203,6 +216,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
       },
       encoded.transfer,
     );
+    countCopy(this.spec.stages[0].stage, start, encoded.bytes);
   }
 
   /** In a relay, a batch may enter the steps that every batch before it is through. */
@@ -244,12 +258,21 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     }
     if (report.pauses) this.paused.add(batch);
     const outcome = record(report, this.spec.stages, this.wiring.codec);
+    this.traceFlight(batch.lane!, report.ms);
     if (count === 0) return this.size.record(rest, report.ms, batch.chunk.bytes);
     const done = rest > 0 ? this.window.cutFront(batch, count) : batch;
     if (rest === 0) this.takeOffLane(batch, true);
     done.outcome = outcome;
     this.size.record(count, report.ms, Math.max(done.chunk.bytes, report.bytes));
     this.settle(done);
+  }
+
+  /** Threads' own spans leave out the time for which calls wait, so such stages get these too. */
+  private traceFlight(lane: Lane, ms: number): void {
+    const { trace } = this.wiring;
+    if (!trace || lane.id >= TRACED_LANES || !notesOf(this.spec.stages[0].stage).waits) return;
+    const end = performance.now();
+    trace.span('batches in flight', `${this.label} #${lane.id}`, this.label, end - ms, end);
   }
 
   private takeOffLane(batch: Batch, finished: boolean): void {

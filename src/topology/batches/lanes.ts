@@ -9,6 +9,7 @@ type Call = (item: unknown) => unknown;
 export class Lanes implements Actor<ToLanes>, Workshop {
   closed = false;
   steals = 0;
+  pruned = 0;
   /** The busy lanes' batches; the first of each is running. */
   private readonly queues = new Map<number, BatchRun[]>();
   private readonly batches = new Map<number, BatchRun>();

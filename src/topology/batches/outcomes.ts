@@ -9,6 +9,7 @@ export const DROPPED: unique symbol = Symbol('dropped');
 export class Outcomes {
   /** How many items have been reported on. */
   reported = 0;
+  unpackMs = 0;
   /** Measured time by step, in proportion to which the batch's time is shared out. */
   readonly weights: number[];
   private faults: { position: number; step: number; fault: Fault }[] = [];
@@ -50,6 +51,7 @@ export class Outcomes {
     const { codec } = shop.surroundings.revived;
     // Items of one batch may share a buffer, so none is given away while some are unfinished.
     const ownership = upTo === end ? 'give' : 'copy';
+    const packStart = performance.now();
     let encoded = codec.encode(this.outputs(values, upTo), ownership);
     while (encoded.refused.length > 0) {
       const positions = [...values.keys()].filter((i) => i >= reported && values[i] !== DROPPED);
@@ -67,6 +69,8 @@ export class Outcomes {
       packet: encoded.packet,
       bytes: encoded.bytes,
       ms: this.ms,
+      unpackMs: this.unpackMs,
+      packMs: Math.max(0, this.clockStart - packStart),
     };
     if (weights.length > 1) {
       const total = weights.reduce((sum, weight) => sum + weight);
@@ -76,12 +80,13 @@ export class Outcomes {
     if (pauses) report.pauses = true;
     if (this.retries) report.retries = this.retries;
     if (shop.steals > 0) report.steals = shop.steals;
+    if (shop.pruned > 0) report.pruned = shop.pruned;
     shop.surroundings.send(report, encoded.transfer);
     this.reported = upTo;
     this.retries = undefined;
-    shop.steals = 0;
+    shop.steals = shop.pruned = 0;
     // A report on no item is not counted, so its time goes with the next.
-    if (upTo > reported) this.ms = 0;
+    if (upTo > reported) this.ms = this.unpackMs = 0;
   }
 
   private outputs(values: unknown[], upTo: number): unknown[] {

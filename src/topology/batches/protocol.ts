@@ -66,12 +66,16 @@ export interface Report {
   readonly packet: Packet;
   readonly bytes: number;
   readonly ms: number;
-  /** Each step's part of `ms`, if there are several steps. */
+  /** The parts of `ms` that went to unpacking and to packing. */
+  readonly unpackMs: number;
+  readonly packMs: number;
+  /** Each step's part of the rest of `ms`, if there are several steps. */
   readonly shares?: readonly number[];
   readonly faults?: readonly ItemFault[];
   /** By step. */
   readonly retries?: readonly number[];
   readonly steals?: number;
+  readonly pruned?: number;
   /** The outputs are large, and the lane makes no more until it is told to resume. */
   readonly pauses?: boolean;
 }

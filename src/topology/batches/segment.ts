@@ -1,5 +1,5 @@
 import type { Channel } from '../../runtime/channel.js';
-import type { StageStats } from '../../runtime/stats.js';
+import { notesOf, type StageStats } from '../../runtime/stats.js';
 import type { OnError } from '../faults.js';
 import type { Step, Wiring } from '../plan.js';
 import { connect } from '../planner.js';
@@ -52,6 +52,18 @@ export class Segment implements Step {
     return fits ? new Segment(stages, { ...a, ordered: a.ordered || b.ordered }) : undefined;
   }
 
+  annotate(): void {
+    const { workers, concurrency, elastic } = this.width;
+    const lone = workers === 1 && !elastic;
+    const calls = concurrency > 1 ? `, each with ${concurrency} calls in flight` : '';
+    for (const { stage } of this.stages) {
+      const others = this.stages.filter((other) => other.stage !== stage);
+      const fused = `, fused with ${others.map((other) => `"${other.stage.name}"`).join(' and ')}`;
+      notesOf(stage).placement = (usesModuleState) =>
+        `on ${lone ? 'one worker' : `${workers} workers`}${calls}${others.length > 0 && !(lone && usesModuleState) ? fused : ''}`;
+    }
+  }
+
   connect(wiring: Wiring, input: Channel, output: Channel): void {
     const { stages } = this;
     const { workers, concurrency, ordered, elastic = false } = this.width;
@@ -78,7 +90,6 @@ export class Segment implements Step {
       shared,
       copies: wiring.usesModuleState,
     };
-    for (const { stage } of stages) stage.workers += width;
     const deadlines = stages.some(({ timeoutMs }) => timeoutMs !== undefined);
     const freeLanes = workers > 1 || elastic ? lanes : undefined;
     const job = { program: 'topology/batches/lanes.js', config, places, deadlines, freeLanes };
@@ -113,7 +124,6 @@ export function dispatchTo(spec: ProgramStage): Step {
   return {
     connect(wiring, input, output) {
       const job = { program, config, places: wiring.session.claim(members), peers, freeLanes };
-      stage.workers += lanes;
       wiring.add(
         new Dispatcher(wiring, { job, stages, lanes, ordered, elastic, onNotice }, input, output),
       );

@@ -51,7 +51,10 @@ export function requireOneForOne(what: string, { traits }: Branch): void {
 /** Runs branches side by side. */
 export function planBranches(branches: readonly Branch[], how: Branching, setting: Setting): Step {
   const inner = how.leave === 'tuples' ? { ...setting, ordered: true } : setting;
-  const plans = branches.map((branch) => fuse(branch.plan(inner)));
+  const { planner } = setting;
+  const planOne = (branch: Branch): Step[] =>
+    planner.group(undefined, 'series', () => fuse(branch.plan(inner)));
+  const plans = planner.group(how.name, 'parallel', () => branches.map(planOne));
   return {
     copies: plans.flat().reduce((most, step) => Math.max(most, step.copies ?? 1), 1),
     connect(wiring, input, output) {

@@ -11,6 +11,7 @@ import { rx } from './rx.js';
 /** Buffers a source that cannot be made to wait. */
 export class ObservableSource extends Operator {
   private readonly weigh = streamWeigher();
+  private lastItemAt = performance.now();
   private subscription: Subscription | undefined;
 
   constructor(
@@ -45,6 +46,10 @@ export class ObservableSource extends Operator {
     const { maxBuffered = 1_000_000, overflow = 'error' } = this.wiring.options;
     if (output.closed) return this.stop();
     const index = stage.items++;
+    // With nothing waiting, the run has spent the time since the last item waiting for this one.
+    const now = performance.now();
+    if (output.size === 0) stage.busyMs += now - this.lastItemAt;
+    this.lastItemAt = now;
     if (output.size >= maxBuffered) {
       if (overflow === 'error') {
         const message = `Stage "${stage.name}" is an Observable that emits faster than its items are used, and ${maxBuffered} are waiting. Raise \`maxBuffered\`, set \`overflow\`, or use an iterable, which can be slowed.`;

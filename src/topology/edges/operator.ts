@@ -24,12 +24,11 @@ class Emitter<O> extends Operator {
   protected pump(): void {
     const { input } = this;
     const deadline = this.scheduler.deadline;
-    this.pace.restart();
-    while (input.size > 0) {
-      this.subscriber.next(input.take() as O);
-      if (this.pace.tick() > deadline) return this.wake();
-    }
-    if (input.ended) this.run.complete(input.failure);
+    const start = this.pace.restart();
+    while (input.size > 0 && this.pace.tick() <= deadline) this.subscriber.next(input.take() as O);
+    this.run.readerMs += performance.now() - start;
+    if (input.size > 0) this.wake();
+    else if (input.ended) this.run.complete(input.failure);
   }
 }
 

@@ -7,6 +7,7 @@ import { streamWeigher } from '../../serialize/values/weigh.js';
 import { stageError } from '../faults.js';
 import type { Wiring } from '../plan.js';
 import { isThenable } from '../thenable.js';
+import { countBusy } from '../watch.js';
 
 interface Result {
   done?: boolean;
@@ -24,7 +25,8 @@ export class PulledSource extends Operator {
   private readonly weigh = streamWeigher();
   private readonly pace = new Pace();
   private reader: Reader | undefined;
-  private reading = false;
+  /** When the read that is pending began; 0 if there is none. */
+  private reading = 0;
   private exhausted = false;
   private previous: unknown;
   private refills = false;
@@ -49,7 +51,7 @@ export class PulledSource extends Operator {
     } catch (thrown) {
       this.throw(thrown);
     }
-    this.stage.busyMs += performance.now() - start;
+    countBusy(this.wiring, this.stage, start);
   }
 
   private readList(list: ArrayLike<unknown>): void {
@@ -81,8 +83,7 @@ export class PulledSource extends Operator {
 
   private async readAsync(next: () => PromiseLike<Result>): Promise<void> {
     if (this.output.room === 0) return;
-    const start = performance.now();
-    this.reading = true;
+    this.reading = performance.now();
     try {
       do {
         const result = await next();
@@ -98,10 +99,14 @@ export class PulledSource extends Operator {
     } catch (thrown) {
       this.throw(thrown);
     } finally {
-      this.stage.busyMs += performance.now() - start;
-      this.reading = false;
+      this.endRead();
     }
     this.wake();
+  }
+
+  private endRead(): void {
+    if (this.reading) countBusy(this.wiring, this.stage, this.reading);
+    this.reading = 0;
   }
 
   private emit(item: unknown): void {
@@ -130,6 +135,7 @@ export class PulledSource extends Operator {
 
   protected override release(): void {
     const { reader } = this;
+    this.endRead();
     if (this.exhausted || !reader || !('close' in reader)) return;
     // The run may have been stopped from inside the source, which cannot return while it runs.
     this.wiring.linger(Promise.resolve().then(() => reader.close()));

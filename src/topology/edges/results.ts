@@ -96,6 +96,7 @@ export class ResultReader<O> implements Results<O> {
     };
     const wait = async (before: Promise<unknown> | undefined): Promise<IteratorResult<O>> => {
       if (before) await before;
+      run.stopReading();
       if (this.#pace.restart() > run.scheduler.deadline) {
         await new Promise<void>((resolve) => run.scheduler.later(resolve));
       }
@@ -103,7 +104,10 @@ export class ResultReader<O> implements Results<O> {
         await new Promise<void>((resolve) => (this.#onChange = resolve));
       }
       if (done) return end;
-      if (this.#hasResult()) return take(this.#channel!);
+      if (this.#hasResult()) {
+        run.readingSince = performance.now();
+        return take(this.#channel!);
+      }
       done = true;
       await this.stats;
       const { signal } = run.options;

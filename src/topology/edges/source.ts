@@ -1,6 +1,7 @@
 import { types } from 'node:util';
 import type { Observable } from 'rxjs';
 import type { Rule } from '../../runtime/options.js';
+import { notesOf } from '../../runtime/stats.js';
 import type { Setting, Step } from '../plan.js';
 import { ObservableSource } from './observable-source.js';
 import { PulledSource, type Reader } from './pulled-source.js';
@@ -30,6 +31,12 @@ export const aSource: Rule = {
 export function sourceStep(source: Source<unknown>, setting: Setting, name?: string): Step {
   const stage = setting.planner.addStage('Initial', setting, name, source);
   stage.workers = 1;
+  const isCollection = source instanceof Set || source instanceof Map;
+  notesOf(stage).total = isCollection
+    ? source.size
+    : isIndexable(source)
+      ? source.length
+      : undefined;
   const pushes = has(source, 'subscribe') && !has(source, Symbol.asyncIterator);
   return {
     connect: (wiring, _input, output) =>

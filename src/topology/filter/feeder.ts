@@ -2,7 +2,7 @@ import type { Channel, Failure } from '../../runtime/channel.js';
 import { indexAt, sliceChunk, type Chunk } from '../../runtime/chunk.js';
 import type { Job, JobListener, Loss } from '../../runtime/executor.js';
 import { Operator } from '../../runtime/scheduler.js';
-import type { StageStats } from '../../runtime/stats.js';
+import { countBatch, countCopy, type StageStats } from '../../runtime/stats.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { stageError } from '../faults.js';
 import type { Wiring } from '../plan.js';
@@ -35,7 +35,13 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
   ) {
     super(wiring.scheduler, [input], [output]);
     const places = wiring.place === undefined ? wiring.session.claim(1) : [wiring.place];
-    const spec = { program: 'topology/filter/generator.js', config: fn, places, stateful: true };
+    const spec = {
+      program: 'topology/filter/generator.js',
+      config: fn,
+      label: stage.name,
+      places,
+      stateful: true,
+    };
     this.job = wiring.session.open<ToFilter, FromFilter>(spec, this);
     stage.workers++;
   }
@@ -73,7 +79,9 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
     this.starvedAfter = message.starvedAfter;
     if (message.outputs) {
       const refused = new Map<number, OssatureError>();
+      const start = performance.now();
       const items = codec.decode(message.outputs, refused);
+      countCopy(stage, start, message.bytes);
       for (const [position, error] of refused) {
         items.length = position;
         this.ending = { failure: { error: stageError(error.code, stage.name, undefined, error) } };
@@ -116,6 +124,7 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
   }
 
   private feed(chunk: Chunk): void {
+    const start = performance.now();
     const { packet, transfer, refused, consumes } = this.wiring.codec.encode(chunk.items, 'copy');
     if (refused.length > 0) {
       const [{ position, error }] = refused;
@@ -126,7 +135,8 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
     const { first, indexes, bytes } = chunk;
     if (consumes) this.unanswered = undefined;
     this.send({ type: 'items', packet, first, indexes, bytes }, transfer);
-    this.stage.batches++;
+    countBatch(this.stage, chunk.items.length);
+    countCopy(this.stage, start, bytes);
     this.sent++;
     this.want = 0;
   }

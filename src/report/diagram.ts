@@ -1,0 +1,47 @@
+import type { Outline } from '../topology/plan.js';
+
+/** Inside quotes Mermaid still reads HTML, Markdown and its own entities, so all but plain text is spelt as a number. */
+function quoted(text: string): string {
+  const plain = text.replace(/[^\p{L}\p{N} ×,./-]/gu, (mark) => `#${mark.codePointAt(0)};`);
+  return `"${plain}"`;
+}
+
+interface Ends {
+  readonly entries: readonly string[];
+  readonly exits: readonly string[];
+}
+
+export function diagram(outline: Outline): string {
+  const lines = ['flowchart LR'];
+  const edges: string[] = [];
+  let ids = 0;
+
+  function draw(part: Outline, indent: string): Ends {
+    if ('stage' in part) {
+      const { name, kind } = part.stage;
+      const id = `s${++ids}`;
+      const label = quoted(name.includes(kind) ? name : `${kind} ${name}`);
+      lines.push(
+        `${indent}${id}${kind === 'Initial' || kind === 'Final' ? `([${label}])` : `[${label}]`}`,
+      );
+      return { entries: [id], exits: kind === 'Final' ? [] : [id] };
+    }
+    const { label, flow, parts } = part;
+    if (label) lines.push(`${indent}subgraph g${++ids} [${quoted(label)}]`);
+    const ends = parts.map((inner) => draw(inner, label ? `${indent}  ` : indent));
+    if (label) lines.push(`${indent}end`);
+    if (flow === 'parallel') {
+      return {
+        entries: ends.flatMap((end) => end.entries),
+        exits: ends.flatMap((end) => end.exits),
+      };
+    }
+    return ends.reduce((before, after) => {
+      edges.push(`  ${before.exits.join(' & ')} --> ${after.entries.join(' & ')}`);
+      return { entries: before.entries, exits: after.exits };
+    });
+  }
+
+  draw(outline, '  ');
+  return [...lines, ...edges].join('\n');
+}

@@ -1,0 +1,127 @@
+import { accessSync, constants, existsSync, statSync, writeFileSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import type { Failure } from '../runtime/channel.js';
+import type { SpanSink } from '../runtime/executor.js';
+import { describe } from '../runtime/options.js';
+import type { RunStats } from '../runtime/stats.js';
+import { OssatureError } from '../serialize/errors.js';
+import type { Outline } from '../topology/plan.js';
+import type { Trace, Watched } from '../topology/watch.js';
+import { TRACE_VERSION, type Shape, type TraceFile } from './trace-format.js';
+import { Track } from './track.js';
+
+/** Past this, short spans are joined, so that a trace covers its whole run in a few megabytes. */
+const MAX_SPANS = 50_000;
+const FINEST_MS = 0.05;
+const MAX_LABEL = 100;
+
+function unwritable(path: string, reason: string, cause?: unknown): OssatureError {
+  const message = `The trace cannot be written to ${path} (${reason}). Give the path of a file in a folder that exists.`;
+  return new OssatureError('INVALID_FILE', message, { cause });
+}
+
+/** Gathers a run's spans, and writes them as a trace when it ends. */
+export class Recorder implements Trace {
+  private readonly path: string;
+  private readonly start = performance.now();
+  /** By process, then by track. */
+  private readonly groups = new Map<string, Map<string, Track>>([['caller', new Map()]]);
+  /** Spans from threads come late and job by job, so each label has its own track until the end. */
+  private readonly pieces = new Map<string, { group: string; track: string; spans: Track }>();
+  private count = 0;
+  private resolution = FINEST_MS;
+
+  constructor(
+    path: string,
+    private readonly run: Watched,
+  ) {
+    this.path = resolve(path);
+    // A long run must not find out at its end.
+    try {
+      accessSync(existsSync(this.path) ? this.path : dirname(this.path), constants.W_OK);
+    } catch (cause) {
+      throw unwritable(path, (cause as NodeJS.ErrnoException).code!, cause);
+    }
+    if (statSync(this.path, { throwIfNoEntry: false })?.isDirectory())
+      throw unwritable(path, 'it is a folder');
+  }
+
+  readonly sink: SpanSink = ({ label, times }, thread, host) => {
+    const [group, origin] = [host ? `host ${host}` : 'threads', performance.timeOrigin];
+    for (let i = 0; i < times.length; i += 2) {
+      this.span(group, `thread ${thread}`, label, times[i] - origin, times[i + 1] - origin);
+    }
+  };
+
+  span(group: string, track: string, label: string, start: number, end: number): void {
+    const key = `${group}\n${track}\n${label}`;
+    let piece = this.pieces.get(key);
+    if (!piece) this.pieces.set(key, (piece = { group, track, spans: new Track() }));
+    const span = { label, start: start - this.start, end: end - this.start, busy: end - start };
+    if (span.end > 0 && piece.spans.add(span, this.resolution)) this.count++;
+    // Each piece keeps at least one span, however coarse.
+    while (this.count > MAX_SPANS + this.pieces.size) {
+      const resolution = (this.resolution *= 2);
+      this.count = [...this.pieces.values()].reduce(
+        (n, { spans }) => n + spans.coarsen(resolution),
+        0,
+      );
+    }
+  }
+
+  write(stats: RunStats, failure: Failure | undefined): void {
+    const shapeOf = (part: Outline): Shape =>
+      'stage' in part
+        ? this.run.stages.indexOf(part.stage)
+        : { ...part, parts: part.parts.map(shapeOf) };
+    const error =
+      failure && (failure.error instanceof Error ? failure.error.message : describe(failure.error));
+    const file: TraceFile = {
+      traceEvents: this.events(),
+      displayTimeUnit: 'ms',
+      ossature: { version: TRACE_VERSION, shape: shapeOf(this.run.outline), stats, error },
+    };
+    try {
+      writeFileSync(this.path, JSON.stringify(file));
+    } catch (cause) {
+      throw unwritable(this.path, (cause as NodeJS.ErrnoException).code!, cause);
+    }
+  }
+
+  private events(): TraceFile['traceEvents'] {
+    const { groups } = this;
+    const byName = (a: string, b: string): number => a.localeCompare(b, 'en', { numeric: true });
+    for (const [key, { group, track, spans }] of [...this.pieces].sort(([a], [b]) =>
+      byName(a, b),
+    )) {
+      const tracks = groups.get(group) ?? groups.set(group, new Map()).get(group)!;
+      const merged = tracks.get(track) ?? tracks.set(track, new Track()).get(track)!;
+      merged.spans = merged.spans.concat(spans.spans).sort((a, b) => a.start - b.start);
+      this.pieces.delete(key);
+    }
+    const events: TraceFile['traceEvents'][number][] = [];
+    let [pid, tid] = [0, 0];
+    for (const [group, tracks] of groups) {
+      events.push({ ph: 'M', name: 'process_name', pid: ++pid, tid: 0, args: { name: group } });
+      for (const [name, track] of tracks) {
+        events.push({ ph: 'M', name: 'thread_name', pid, tid: ++tid, args: { name } });
+        track.coarsen(0);
+        for (const { label, start, end, busy } of track.spans) {
+          const [ts, share] = [Math.round(start * 1000), busy / (end - start)];
+          const event = {
+            ph: 'X',
+            name: label.slice(0, MAX_LABEL),
+            pid,
+            tid,
+            ts,
+            dur: Math.round(end * 1000) - ts,
+          } as const;
+          events.push(
+            share < 0.99 ? { ...event, args: { busy: Math.round(share * 100) / 100 } } : event,
+          );
+        }
+      }
+    }
+    return events;
+  }
+}
