@@ -12,6 +12,7 @@ import { fileURLToPath } from 'node:url';
 export const packagesBySuite = {
   webgpu: ['libegl1', 'libgles2', 'libegl-mesa0', 'libgl1-mesa-dri'],
   cluster: ['nats-server', 'openssl'],
+  browser: ['chromium'],
 };
 
 /**

@@ -25,7 +25,7 @@ export interface StageStats {
   dropped: number;
   /** How many times one of its solvers took work from another. */
   steals: number;
-  /** How many subproblems its bounds ruled out. */
+  /** How many subproblems it bounded and did not have to branch. */
   pruned: number;
 }
 

@@ -157,7 +157,6 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
       };
       const job = { program: 'skeletons/branch/program.js', config, places, peers: true };
       const stages = [{ ...step, stage, onError: 'fail' as const }];
-      stage.workers += teams;
       const spec = { job, stages, lanes: teams, ordered };
       const start = computed ? undefined : heuristic;
       connectTickets(wiring, { ...spec, start, onIncumbent }, input, output);

@@ -1,10 +1,9 @@
 import { aFunction, aName, anInteger, check, checkOptions } from '../runtime/options.js';
 import type { UserFunction } from '../serialize/contract.js';
-import { Dispatcher } from '../topology/batches/dispatcher.js';
-import { MAX_LANES } from '../topology/batches/segment.js';
+import { dispatchTo } from '../topology/batches/segment.js';
 import type { Setting, Step } from '../topology/plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from '../topology/process.js';
-import type { SolverConfig } from './divide/protocol.js';
+import type { SolverSettings } from './divide/protocol.js';
 
 /** The four functions of a divide-and-conquer algorithm, and the settings of a `StreamDC`. */
 export interface StreamDCOptions<P, S> extends ProcessOptions {
@@ -70,24 +69,23 @@ export class StreamDC<P, S> extends Process<P, S> {
     );
     // With a second problem at hand, a solver that waits for a loan need not steal.
     const open = masters ?? 2 * Math.min(solvers, planner.places);
-    const lanes = Math.min(workers * open, MAX_LANES);
-    const step = { fn: solve, retries: 0, timeoutMs: undefined };
-    const config: SolverConfig = {
-      steps: [{ ...step, drops: false }],
-      relay: false,
-      shared: lanes > 1,
+    const config: SolverSettings = {
       roles: { isSimple, solve, divide, combine },
       maxDepth,
       stage: stage.name,
     };
-    const connect: Step['connect'] = (wiring, input, output) => {
-      // Solvers on one thread could only take turns, so each thread has one.
-      const places = wiring.session.claim(workers * solvers);
-      const job = { program: 'skeletons/divide/program.js', config, places, peers: true };
-      const stages = [{ ...step, stage, onError: 'fail' as const }];
-      stage.workers += lanes;
-      wiring.add(new Dispatcher(wiring, { job, stages, lanes, ordered }, input, output));
-    };
-    return [{ connect }];
+    return [
+      dispatchTo({
+        program: 'skeletons/divide/program.js',
+        stage,
+        fn: solve,
+        lanes: workers * open,
+        ordered,
+        // Solvers on one thread could only take turns, so each thread has one.
+        members: workers * solvers,
+        peers: true,
+        config,
+      }),
+    ];
   }
 }

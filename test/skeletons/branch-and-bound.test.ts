@@ -3,7 +3,8 @@ import fc from 'fast-check';
 import { Atomic, BranchAndBound, Farm, Pipe } from 'ossature';
 import { describe, expect, it } from 'vitest';
 import { runProgram } from '../program.js';
-import { blockUntil, counters, onThreads, range, sleep, spin, useRuntime } from '../runtimes.js';
+import { everywhere } from '../cluster/everywhere.js';
+import { blockUntil, counters, range, sleep, spin, useRuntime } from '../runtimes.js';
 import {
   allSums,
   assignment,
@@ -33,7 +34,7 @@ const settings = fc.record(
   { requiredKeys: ['goal'] },
 );
 
-onThreads([0, 1, 2, 5], (runtime) => {
+everywhere([0, 1, 2, 5], (runtime) => {
   const run = (options, problems) =>
     new BranchAndBound(options).run(problems, { runtime }).toArray();
 

@@ -1,6 +1,6 @@
 import { threadId } from 'node:worker_threads';
 import fc from 'fast-check';
-import { Atomic, Farm, Pipe, StreamDC } from 'ossature';
+import { Atomic, Farm, Pipe, Runtime, StreamDC } from 'ossature';
 import { describe, expect, it } from 'vitest';
 import { runProgram } from '../program.js';
 import { everywhere } from '../cluster/everywhere.js';
@@ -136,6 +136,19 @@ everywhere([0, 1, 2, 5], (runtime) => {
       /`divide` must return an array/,
     );
   });
+});
+
+it('lets go of each problem once it is divided', async () => {
+  const runtime = new Runtime({ threads: 1, resourceLimits: { maxOldGenerationSizeMb: 48 } });
+  const count = new StreamDC({
+    isSimple: (list) => list.length === 1,
+    solve: () => 1,
+    divide: (list) => [list.slice(1), [0]],
+    combine: ([a, b]) => a + b,
+  });
+  // Kept, the ancestors would come to 100 MB or more.
+  expect(await count.run([range(8000)], { runtime }).toArray()).toEqual([8000]);
+  await runtime.close();
 });
 
 describe('work stealing', () => {

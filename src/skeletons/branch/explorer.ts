@@ -26,6 +26,8 @@ export class Explorer {
   /** The least key of a node that was dropped. */
   floor = Infinity;
   explored = 0;
+  /** Nodes bounded here, less those branched here. Over all solvers, it counts those ruled out. */
+  pruned = 0;
   /** How many nodes this solver has taken from its pool. */
   steps = 0;
   /** A node whose calls gave a promise. Nothing else is begun until it settles. */
@@ -89,6 +91,7 @@ export class Explorer {
       if (pool.takenKey >= this.cutoff) return this.dropTaken();
       // The key tells one deadly node from several accidents.
       rules.marker.enter(id.task, id.position, (pool.takenKey * 1024) | 0);
+      this.pruned--;
       const children = branch(node);
       if (!Array.isArray(children)) return this.defer(role, children);
       for (let at = 0; at < children.length; at++) {
@@ -128,8 +131,9 @@ export class Explorer {
 
   private file(node: unknown, key: number, solved: unknown): void {
     this.explored++;
-    if (solved) this.findings.found(node, key);
-    else if (key < this.cutoff) this.pool.addChild(node, key);
+    if (solved) return this.findings.found(node, key);
+    this.pruned++;
+    if (key < this.cutoff) this.pool.addChild(node, key);
     else if (key < this.floor) this.floor = key;
   }
 

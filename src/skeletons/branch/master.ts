@@ -25,6 +25,7 @@ export interface MasterStation extends Station {
 /** Sees one problem through, in as many attempts as it takes, and keeps its best solution. */
 export class Master {
   steals = 0;
+  pruned = 0;
   /** The calls that come before a search. */
   opening: Promise<unknown> | undefined;
   private incumbent: Incumbent | undefined;
@@ -119,8 +120,9 @@ export class Master {
     return new Promise((resolve, reject) => {
       if (this.closed) return;
       let rootKey = -Infinity;
-      const finished = ({ explored, floor, steals }: Tally): void => {
+      const finished = ({ explored, floor, pruned, steals }: Tally): void => {
         this.explored += explored;
+        this.pruned += pruned;
         this.steals += steals;
         resolve(Math.max(rootKey, floor));
       };

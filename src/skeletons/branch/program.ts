@@ -138,6 +138,7 @@ class Solver implements Actor<ToLanes, BetweenSolvers>, MasterStation {
       return [ticket.id, await master.solve()];
     } finally {
       this.master = undefined;
+      this.lanes.pruned += master.pruned;
       this.lanes.steals += master.steals;
       this.lastProblemMs = performance.now() - start;
     }

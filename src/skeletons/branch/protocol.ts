@@ -53,6 +53,7 @@ export interface Tally {
   readonly explored: number;
   /** The least key of a node that was dropped without being branched. */
   readonly floor: number;
+  readonly pruned: number;
   readonly steals: number;
 }
 

@@ -118,10 +118,10 @@ export class Search implements Findings {
   finishIfDone(): void {
     const { sponsor, explorer, steals } = this;
     if (!sponsor || this.owed.size > 0 || explorer.pending || explorer.pool.size > 0) return;
-    const { explored, floor } = explorer;
+    const { explored, floor, pruned } = explorer;
     this.sponsor = undefined;
-    this.steals = explorer.explored = 0;
-    sponsor.finished({ explored, floor, steals });
+    this.steals = explorer.explored = explorer.pruned = 0;
+    sponsor.finished({ explored, floor, pruned, steals });
   }
 
   /** Stops branching, here and wherever nodes have gone. The receipts still come. */
@@ -184,6 +184,7 @@ export class Search implements Findings {
     const { explorer } = this;
     explorer.explored += tally.explored;
     explorer.floor = Math.min(explorer.floor, tally.floor);
+    explorer.pruned += tally.pruned;
     this.steals += tally.steals;
   }
 

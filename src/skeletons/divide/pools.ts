@@ -24,7 +24,8 @@ export interface Node {
   readonly slot: number;
   readonly depth: number;
   readonly path: number;
-  readonly problems: readonly unknown[];
+  /** Each is let go once it is begun, so that a deep tree does not keep all its ancestors. */
+  readonly problems: unknown[];
   readonly solutions: unknown[];
   missing: number;
 }
@@ -108,7 +109,9 @@ export class Pools {
     const { node } = span;
     const { solve, divide } = this.calls;
     this.role = simple ? 'solve' : 'divide';
-    const result = simple ? solve(node.problems[slot]) : divide(node.problems[slot]);
+    const problem = node.problems[slot];
+    node.problems[slot] = undefined;
+    const result = simple ? solve(problem) : divide(problem);
     if (isThenable(result)) {
       this.await(result, node, slot, (value) =>
         simple ? this.deliver(node, slot, value) : this.branch(span, slot, value),
@@ -179,5 +182,14 @@ function makeNode(
   problems: readonly unknown[],
 ): Node {
   const missing = problems.length;
-  return { tree, parent, slot, depth, path, problems, solutions: new Array(missing), missing };
+  return {
+    tree,
+    parent,
+    slot,
+    depth,
+    path,
+    problems: problems.slice(),
+    solutions: new Array(missing),
+    missing,
+  };
 }

@@ -6,7 +6,9 @@ import type { Appetite } from '../peers/lifelines.js';
 
 export type Role = 'isSimple' | 'solve' | 'divide' | 'combine';
 
-export interface SolverConfig extends LanesConfig {
+export type SolverConfig = SolverSettings & LanesConfig;
+
+export interface SolverSettings {
   /** Positions in `Revived.functions`. */
   readonly roles: Readonly<Record<Role, number>>;
   readonly maxDepth: number;

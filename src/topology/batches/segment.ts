@@ -7,7 +7,7 @@ import { Dispatcher, type DispatchSpec } from './dispatcher.js';
 import type { LanesConfig } from './protocol.js';
 
 /** More lanes than this would only cost memory: they are an upper bound on calls in flight. */
-export const MAX_LANES = 65_536;
+const MAX_LANES = 65_536;
 
 export interface SegmentStage {
   readonly stage: StageStats;
