@@ -5,6 +5,13 @@ import { Kernel } from './kernel.js';
 import { around, checkNestable, Skeleton } from './skeleton.js';
 import type { Resident, Slot } from './slot.js';
 
+interface PipelineOptions {
+  /** What errors call it. */
+  name?: string;
+  /** Keeps a Stream, which has a name too, from passing for the options. */
+  hosted?: never;
+}
+
 /**
  * Stages that run one after another. Each one's outputs are the next one's inputs, and never leave
  * the device.
@@ -17,7 +24,7 @@ export class Pipeline extends Skeleton {
   /** The stages, with each run of function kernels together, to be fused. */
   readonly #groups: (Skeleton | FunctionKernel[])[] = [];
 
-  constructor(...stages: Skeleton[] | [...Skeleton[], { name?: string }]) {
+  constructor(...stages: Skeleton[] | [...Skeleton[], PipelineOptions]) {
     const last: unknown = stages.at(-1);
     const hasOptions = Object.getPrototypeOf(last ?? 0) === Object.prototype;
     const options = (hasOptions ? last : {}) as { name?: string };
