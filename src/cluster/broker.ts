@@ -53,7 +53,8 @@ export class Broker {
   /** Delivery is at most once. */
   publish(name: string, body: Uint8Array): void {
     const subject = this.subject(name);
-    if (this.connected) this.connection.publish(subject, this.seal.close(subject, body));
+    if (this.connected && !this.connection.isClosed())
+      this.connection.publish(subject, this.seal.close(subject, body));
   }
 
   subscribe(name: string, receive: (body: Uint8Array) => void): Subscription {

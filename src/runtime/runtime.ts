@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os';
+import { once } from '../serialize/once.js';
 import type { Executor } from './executor.js';
 import { isWorker } from './nesting.js';
 import { anInteger, aPositiveNumber, checkOptions } from './options.js';
@@ -66,9 +67,9 @@ export class Runtime {
   }
 }
 
-let shared: Runtime | undefined;
+const shared = once<{ runtime?: Runtime }>('default runtime', {});
 
 /** @internal */
 export function defaultRuntime(): Runtime {
-  return (shared ??= new Runtime(isWorker() ? { threads: 0 } : {}));
+  return (shared.runtime ??= new Runtime(isWorker() ? { threads: 0 } : {}));
 }

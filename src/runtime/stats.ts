@@ -1,3 +1,5 @@
+import { once } from '../serialize/once.js';
+
 /** What one stage did in a run. The copies of a stage in a Farm are counted together. */
 export interface StageStats {
   name: string;
@@ -64,7 +66,7 @@ export interface StageNotes {
   placement?: (usesModuleState: boolean) => string;
 }
 
-const notes = new WeakMap<StageStats, StageNotes>();
+const notes = once('stage notes', new WeakMap<StageStats, StageNotes>());
 
 /** @internal */
 export function notesOf(stage: StageStats): StageNotes {

@@ -53,7 +53,11 @@ export class ClusterSession implements Session, JobScope {
     private readonly onEnd: () => void,
     private readonly onSpans: SpanSink | undefined,
   ) {
-    const stages = [...new Set(unpack(captured.bundle).stages)];
+    const { stages: names, functions } = unpack(captured.bundle);
+    // Workers repeat these in a message of limited size.
+    const stages = [...new Set(names.slice(0, functions.length))]
+      .slice(0, 12)
+      .map((name) => name.slice(0, 60));
     const status = {
       id: this.id,
       caller: `${hostname()}:${process.pid}`,

@@ -20,12 +20,7 @@ export interface PortableClass {
 type Parcel = readonly [module: string, name: string, data: unknown];
 
 const SLOTS = 6;
-const OWN_PATH = fileURLToPath(import.meta.url);
-// Under tsx a thread runs on a converted copy of Ossature, and its stages import the original.
-const defined = ((globalThis as Record<symbol, unknown>)[Symbol.for(OWN_PATH)] ??= []) as {
-  Class: PortableClass;
-  module: string;
-}[];
+const defined = once<{ Class: PortableClass; module: string }[]>('portable', []);
 const modules = new Map<string, unknown>();
 
 /** The exports of an ES module. A loader such as tsx would answer `require` with a second copy. */

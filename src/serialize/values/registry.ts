@@ -1,5 +1,6 @@
 import { Script } from 'node:vm';
 import { OssatureError } from '../errors.js';
+import { once } from '../once.js';
 
 /** Any class, also one with a private constructor. */
 export type AnyClass<T = object> = CallableFunction & { readonly prototype: T };
@@ -27,11 +28,11 @@ export interface RegisteredClass {
 }
 
 // Replaced, never changed: a run keeps the list with which it began.
-let registered: readonly RegisteredClass[] = [];
+const registry = once<{ classes: readonly RegisteredClass[] }>('registry', { classes: [] });
 
 /** The classes registered on this thread so far. A class keeps its position for good. */
 export function registeredClasses(): readonly RegisteredClass[] {
-  return registered;
+  return registry.classes;
 }
 
 /**
@@ -70,8 +71,9 @@ export function registerClass<T extends object, Data>(
   const entry: RegisteredClass = reduction
     ? { Class: Class as AnyClass, reduce: reduction.reduce, expand: reduction.expand }
     : { Class: Class as AnyClass };
+  const registered = registry.classes;
   const position = registered.findIndex((earlier) => earlier.Class === Class);
-  registered = position < 0 ? [...registered, entry] : registered.with(position, entry);
+  registry.classes = position < 0 ? [...registered, entry] : registered.with(position, entry);
 }
 
 /** The built-in classes whose contents travel along with the own fields of a subclass. */
