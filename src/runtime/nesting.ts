@@ -1,10 +1,12 @@
-let worker = false;
+import { once } from '../serialize/once.js';
+
+const thread = once('thread', { isWorker: false });
 
 export function markAsWorker(): void {
-  worker = true;
+  thread.isWorker = true;
 }
 
 /** Whether this is one of a runtime's threads, where a run that a stage starts adds no threads. */
 export function isWorker(): boolean {
-  return worker;
+  return thread.isWorker;
 }

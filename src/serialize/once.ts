@@ -1,5 +1,5 @@
-// A loader that transforms Ossature, as vitest does with a linked package, makes a second copy of the
-// modules that Node itself loads on demand. State that both copies must share lives here.
+// A loader that transforms Ossature, as tsx does and as vitest does with a linked package, makes a
+// second copy of the modules that Node itself loads. State that both copies must share lives here.
 const KEY = Symbol.for(import.meta.url);
 
 if (!Object.hasOwn(globalThis, KEY)) Object.defineProperty(globalThis, KEY, { value: new Map() });

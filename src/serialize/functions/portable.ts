@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import Module, { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { isMainThread } from 'node:worker_threads';
+import { once } from '../once.js';
 import type { RegisteredClass } from '../values/registry.js';
 
 export interface Portable {
@@ -20,6 +21,7 @@ export interface PortableClass {
 type Parcel = readonly [module: string, name: string, data: unknown];
 
 const SLOTS = 6;
+const OWN_PATH = fileURLToPath(import.meta.url);
 const defined = once<{ Class: PortableClass; module: string }[]>('portable', []);
 const modules = new Map<string, unknown>();
 
