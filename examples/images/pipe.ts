@@ -41,9 +41,11 @@ export async function filterAll(
     }),
     new Atomic(stream),
     new Filter(join),
+    // Encoding is most of the work, so each worker has its next picture in hand.
     new Farm(
       new Atomic(encode, {
         name: 'encode',
+        concurrency: 2,
         onError: (error, { job }) => fail(job, 'written', error),
       }),
       { ordered: false },

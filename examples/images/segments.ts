@@ -1,5 +1,6 @@
 // Cutting a picture into bands of rows that fit any device, and joining them again. A band brings
 // the rows around it that its filters read, and those are cut off afterwards, so there is no seam.
+import { move } from 'ossature';
 import type { Frame } from 'ossature/gpu';
 import type { Picture } from './codec.js';
 
@@ -30,7 +31,7 @@ export function* split(
     const [top, bottom] = [Math.max(0, from - halo), Math.min(height, to + halo)];
     const data = rows >= height ? pixels : pixels.slice(top * width, bottom * width);
     const uniforms = needsTop ? { top } : undefined;
-    yield { data, shape: [width, bottom - top], uniforms, picture, top, from, to };
+    yield { data: move(data), shape: [width, bottom - top], uniforms, picture, top, from, to };
   }
 }
 
@@ -40,11 +41,11 @@ export async function* join(segments: AsyncIterable<Segment>): AsyncGenerator<Pi
   for await (const { data, picture, top, from, to } of segments) {
     const { width, height } = picture;
     if (to - from === height) {
-      yield { ...picture, pixels: data };
+      yield { ...picture, pixels: move(data) };
       continue;
     }
     if (from === 0) pixels = new Uint32Array(width * height);
     pixels.set(data.subarray((from - top) * width, (to - top) * width), from * width);
-    if (to === height) yield { ...picture, pixels };
+    if (to === height) yield { ...picture, pixels: move(pixels) };
   }
 }

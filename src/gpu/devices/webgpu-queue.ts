@@ -22,10 +22,14 @@ export interface Program {
   readonly isGenerated: boolean;
 }
 
+/** Dispatches that follow each other share a pass. */
+type Command =
+  ((encoder: GPUCommandEncoder) => void) | { inPass(pass: GPUComputePassEncoder): void };
+
 const roundUp = (bytes: number, unit: number): number => Math.ceil(bytes / unit) * unit;
 
 export class WebGpuQueue implements Queue {
-  private commands: ((encoder: GPUCommandEncoder) => void)[] = [];
+  private commands: Command[] = [];
   private readonly touched = new Set<DeviceBuffer>();
   /** What the device has to say of each upload and submission since the last wait. */
   private verdicts: Promise<GPUError | null>[] = [];
@@ -86,12 +90,12 @@ export class WebGpuQueue implements Queue {
       this.words.set(all, this.wordBytes / 4);
     }
     this.wordBytes += size;
-    this.commands.push((encoder) => {
-      const pass = encoder.beginComputePass();
-      pass.setPipeline(pipeline);
-      pass.setBindGroup(0, device.gpu.createBindGroup({ layout, entries, label: shader.name }));
-      pass.dispatchWorkgroups(groups[0], groups[1], groups[2]);
-      pass.end();
+    this.commands.push({
+      inPass: (pass) => {
+        pass.setPipeline(pipeline);
+        pass.setBindGroup(0, device.gpu.createBindGroup({ layout, entries, label: shader.name }));
+        pass.dispatchWorkgroups(groups[0], groups[1], groups[2]);
+      },
     });
   }
 
@@ -160,7 +164,16 @@ export class WebGpuQueue implements Queue {
       if (this.wordsBuffer)
         gpu.queue.writeBuffer(this.wordsBuffer, 0, this.words.buffer, 0, this.wordBytes);
       const encoder = gpu.createCommandEncoder();
-      for (const command of this.commands.splice(0)) command(encoder);
+      let pass: GPUComputePassEncoder | undefined;
+      for (const command of this.commands.splice(0)) {
+        if ('inPass' in command) command.inPass((pass ??= encoder.beginComputePass()));
+        else {
+          pass?.end();
+          pass = undefined;
+          command(encoder);
+        }
+      }
+      pass?.end();
       gpu.queue.submit([encoder.finish()]);
     });
     this.wordBytes = 0;
