@@ -5,6 +5,7 @@ import type {
   ArrayOptions,
   ArrayPartition,
   DefaultType,
+  DeviceName,
   Element,
   Elements,
   ItemOf,
@@ -24,20 +25,33 @@ export class DistributedArray<
   T = number,
   K extends ElementType = DefaultType<T>,
 > extends DenseStructure<T, K, [i: number]> {
+  /** An array of float32 on a device: `init(i)` for each index, or the value `init`, or zeros. */
+  static create(
+    size: number,
+    init: number | ((i: number) => number) | undefined,
+    options: ArrayOptions<'float32'> & { device: DeviceName },
+  ): DistributedArray<number, 'float32'>;
   /** An array of `size` elements: `init(i)` for each index, or the value `init`, or zeros. */
   static create<R extends Element<K>, K extends ElementType = 'float64'>(
     size: number,
     init?: R | ((i: number) => R),
-    options: ArrayOptions<K> = {},
-  ): DistributedArray<Element<K, R>, K> {
+    options?: ArrayOptions<K>,
+  ): DistributedArray<Element<K, R>, K>;
+  static create(size: number, init?: unknown, options: ArrayOptions = {}): unknown {
     return new DistributedArray(dense().create([size], init, options) as never);
   }
 
+  /** An array of float32 on a device, with a copy of `values`. */
+  static from(
+    values: Iterable<number> | ArrayLike<number>,
+    options: ArrayOptions<'float32'> & { device: DeviceName },
+  ): DistributedArray<number, 'float32'>;
   /** An array with a copy of `values`. A typed array keeps its type, unless another is given. */
   static from<
     List extends Iterable<unknown> | ArrayLike<unknown>,
     K extends ElementType = TypeOfList<List>,
-  >(values: List, options: ArrayOptions<K> = {}): DistributedArray<Element<K, ItemOf<List>>, K> {
+  >(values: List, options?: ArrayOptions<K>): DistributedArray<Element<K, ItemOf<List>>, K>;
+  static from(values: unknown, options: ArrayOptions = {}): unknown {
     return new DistributedArray(dense().from(1, values, options) as never);
   }
 
@@ -119,6 +133,7 @@ export class DistributedArray<
     map: (i: number, value: T) => T,
     fn: (partition: number) => number,
   ): this {
+    this.contents.require('mapIndexInPlacePermutePartition');
     const move = dense().planPermutePartition(this.contents, 'permutePartition', [fn]);
     this.mapIndexInPlace(map);
     move();

@@ -117,6 +117,7 @@ export abstract class DenseStructure<
 
   /** `mapIndexInPlace(map)` and then `scan(fn)`. */
   mapIndexInPlaceScan(map: (...args: [...I, T]) => T, fn: (left: T, right: T) => T): this {
+    this.contents.require('mapIndexInPlaceScan');
     return this.mapIndexInPlace(map).scan(fn);
   }
 

@@ -4,6 +4,7 @@ export { DistributedMatrix } from './matrix.js';
 export type {
   ArrayOptions,
   ArrayPartition,
+  DeviceName,
   MatrixOptions,
   MatrixPartition,
   Reduction,

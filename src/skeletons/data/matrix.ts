@@ -6,6 +6,7 @@ import type {
   MatrixPartition,
   Reduction,
   DefaultType,
+  DeviceName,
   Element,
   Elements,
   ItemOf,
@@ -28,24 +29,35 @@ export class DistributedMatrix<
   T = number,
   K extends ElementType = DefaultType<T>,
 > extends DenseStructure<T, K, [i: number, j: number]> {
+  /** A matrix of float32 on a device: `init(i, j)`, or the value `init`, or zeros. */
+  static create(
+    rows: number,
+    cols: number,
+    init: number | ((i: number, j: number) => number) | undefined,
+    options: MatrixOptions<'float32'> & { device: DeviceName },
+  ): DistributedMatrix<number, 'float32'>;
   /** A matrix whose elements are `init(i, j)`, or the value `init`, or zeros. */
   static create<R extends Element<K>, K extends ElementType = 'float64'>(
     rows: number,
     cols: number,
     init?: R | ((i: number, j: number) => R),
-    options: MatrixOptions<K> = {},
-  ): DistributedMatrix<Element<K, R>, K> {
+    options?: MatrixOptions<K>,
+  ): DistributedMatrix<Element<K, R>, K>;
+  static create(rows: number, cols: number, init?: unknown, options: MatrixOptions = {}): unknown {
     return new DistributedMatrix(dense().create([rows, cols], init, options) as never);
   }
 
+  /** A matrix of float32 on a device, with a copy of `rows`. */
+  static from(
+    rows: Iterable<Iterable<number> | ArrayLike<number>>,
+    options: MatrixOptions<'float32'> & { device: DeviceName },
+  ): DistributedMatrix<number, 'float32'>;
   /** A matrix with a copy of `rows`. Typed arrays keep their type, unless another is given. */
   static from<
     Row extends Iterable<unknown> | ArrayLike<unknown>,
     K extends ElementType = TypeOfList<Row>,
-  >(
-    rows: Iterable<Row>,
-    options: MatrixOptions<K> = {},
-  ): DistributedMatrix<Element<K, ItemOf<Row>>, K> {
+  >(rows: Iterable<Row>, options?: MatrixOptions<K>): DistributedMatrix<Element<K, ItemOf<Row>>, K>;
+  static from(rows: unknown, options: MatrixOptions = {}): unknown {
     return new DistributedMatrix(dense().from(2, rows, options) as never);
   }
 

@@ -25,7 +25,7 @@ export abstract class Structure {
 
   /** The plan for the pending operations that this structure takes part in, one pass to a line. */
   explain(): string {
-    return this.contents.queue.explain(this.contents);
+    return this.contents.explain();
   }
 
   /** Frees the partitions, once the operations that were called earlier have run. */

@@ -48,18 +48,28 @@ export interface ResultOptions<K extends ElementType = ElementType> {
 }
 
 /**
+ * The devices that can hold an array or a matrix.
+ *
+ * @example
+ * await DistributedArray.create(1000, (i) => i, { device: 'wasm' }).reduce('max'); // 999
+ */
+export type DeviceName = 'webgpu' | 'wasm';
+
+/**
  * Settings of a `DistributedArray`.
  *
  * @example
  * DistributedArray.create(1000, (i) => i, { type: 'int32', partitions: 4 });
  */
 export interface ArrayOptions<K extends ElementType = ElementType> extends StructureOptions {
-  /** The type of its elements; `'float64'` by default. */
+  /** The type of its elements; `'float64'` by default, and always `'float32'` on a device. */
   type?: K;
   /** How many blocks it is cut into; one for each thread by default. */
   partitions?: number;
   /** `'block'` by default. With `'copy'` it is one partition, which is local to every worker. */
   distribution?: 'block' | 'copy';
+  /** Keeps the elements on this device, and runs maps, zips, stencils and folds there. */
+  device?: DeviceName;
 }
 
 /**

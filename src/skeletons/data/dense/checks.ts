@@ -45,6 +45,13 @@ export function checkPartner(skeleton: string, self: Tiled, other: unknown): Til
     const message = `${skeleton}: the other structure must be a ${expected}, but is ${describe(other)}. Make one with ${expected}.from().`;
     throw new OssatureError('INVALID_ARGUMENT', message);
   }
+  if (partner.device !== self.device) {
+    const [here, there] = [self, partner].map(
+      ({ name, device }) => `${name} is on ${device ? `the ${device} device` : 'no device'}`,
+    );
+    const message = `${skeleton}: ${here} and ${there}. Create both with the same \`device\`, or gather one and make it again with from().`;
+    throw new OssatureError('INVALID_ARGUMENT', message);
+  }
   if (partner.layout.rows === rows && partner.layout.cols === cols) return partner;
   const message =
     `${skeleton}: ${self.name} has ${shapeOf(self.layout)} elements and ${partner.name} has ` +

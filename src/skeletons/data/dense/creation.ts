@@ -14,7 +14,9 @@ import { structureRules } from '../engine/contents.js';
 import { copyRun, NUMERIC, primitiveOf, type ElementType } from '../engine/elements.js';
 import { queueOf } from '../engine/queue.js';
 import type { StructureOptions } from '../structure.js';
+import type { DeviceName } from '../types.js';
 import { aType, checkValue, copyObjects } from './checks.js';
+import { aDevice, blankOn, checkDeviceType, isOnDevice } from './device.js';
 import { areaOf, checkSize, evenLayout, MOST_PARTITIONS, type Layout } from './layout.js';
 import { Loop } from './loop.js';
 import { allocate, Tiled } from './tiled.js';
@@ -26,7 +28,7 @@ interface Cut {
   grid?: readonly [number, number];
 }
 
-export type Options = StructureOptions & Cut & { type?: ElementType };
+export type Options = StructureOptions & Cut & { type?: ElementType; device?: DeviceName };
 
 const aCount = anInteger(1, MOST_PARTITIONS);
 const aGrid: Rule = {
@@ -69,7 +71,13 @@ function layoutFor(
 const ownerOf = (rank: 1 | 2): string => (rank === 1 ? 'DistributedArray' : 'DistributedMatrix');
 
 function checkSettings(skeleton: string, rank: 1 | 2, options: Options): void {
-  checkOptions<object>(skeleton, options, { type: aType, ...cutRules(rank), ...structureRules });
+  checkOptions<object>(skeleton, options, {
+    type: aType,
+    ...cutRules(rank),
+    device: aDevice,
+    ...structureRules,
+  });
+  if (options.device) checkDeviceType(skeleton, options.type);
 }
 
 function blank(
@@ -78,6 +86,7 @@ function blank(
   type: ElementType,
   options: Options,
 ): Tiled {
+  if (options.device) return blankOn(options.device, layoutFor(skeleton, shape, {}, 1), options);
   const { places } = queueOf(options.runtime ?? defaultRuntime()).store;
   return new Tiled(layoutFor(skeleton, shape, options, places), type, options);
 }
@@ -88,9 +97,17 @@ export function create(size: readonly number[], init: unknown, options: Options)
   const names = rank === 1 ? ['size'] : ['number of rows', 'number of columns'];
   size.forEach((length, axis) => check(`${skeleton}: the ${names[axis]}`, length, anInteger(0)));
   checkSettings(skeleton, rank, options);
-  const { type = 'float64' } = options;
+  const { type = options.device ? 'float32' : 'float64' } = options;
   const made = blank(skeleton, { rank, rows: size.at(-2) ?? 1, cols: size.at(-1)! }, type, options);
   const { layout, queue } = made;
+  if (isOnDevice(made)) {
+    if (typeof init === 'function') made.compute(skeleton, init, [], true);
+    else
+      made.fill(
+        checkValue(`${skeleton}: the initial value`, type, init === undefined ? 0 : init) as number,
+      );
+    return made;
+  }
   if (typeof init === 'function') {
     const call = callOf(made, 'create', init);
     queue.defer(Loop.of(layout, call.name, [{ call, inputs: [], output: made, index: 'global' }]));
@@ -157,7 +174,7 @@ export function from(rank: 1 | 2, values: unknown, options: Options): Tiled {
     const message = `${skeleton}: row ${ragged} has ${rows[ragged].length} elements and row 0 has ${cols}. Give rows of one length.`;
     throw new OssatureError('SHAPE_MISMATCH', message);
   }
-  const type = options.type ?? typeOf(rows);
+  const type = options.type ?? (options.device ? 'float32' : typeOf(rows));
   const made = blank(skeleton, { rank, rows: rows.length, cols }, type, options);
   if (type === 'object')
     return load(
@@ -171,7 +188,9 @@ export function from(rank: 1 | 2, values: unknown, options: Options): Tiled {
         checkValue(`${skeleton}: element ${rank === 1 ? j : `${i}, ${j}`}`, type, row[j]);
     }
   });
-  return load(made, rows);
+  if (!isOnDevice(made)) return load(made, rows);
+  made.load(rows);
+  return made;
 }
 
 export function copy(self: Tiled, options: Cut & { name?: string }): Tiled {
@@ -183,10 +202,11 @@ export function copy(self: Tiled, options: Cut & { name?: string }): Tiled {
     !grid &&
     (distribution ?? (layout.whole && 'copy')) !== (layout.whole ? 'block' : 'copy');
   const made = self.sibling(
-    isKept ? layout : layoutFor('copy', layout, options, queue.store.places),
+    isKept || self.device ? layout : layoutFor('copy', layout, options, queue.store.places),
     type,
     name,
   );
-  redistribute('copy', self, made);
+  if (isOnDevice(made)) made.compute('copy', (x: number) => x, [self], false);
+  else redistribute('copy', self, made);
   return made;
 }

@@ -7,6 +7,7 @@ import { resultsOf, type Effect, type Waiting, type Work } from '../engine/opera
 import type { Compute } from '../engine/store.js';
 import type { Combining } from '../kernels/combine.js';
 import { copyObjects } from './checks.js';
+import { isOnDevice } from './device.js';
 import { areaOf, indexAt, runLength, stripsOf, type Layout } from './layout.js';
 import { Loop, loopTask, type Application, type Folding } from './loop.js';
 import { allocate, type Tiled } from './tiled.js';
@@ -93,15 +94,16 @@ export async function fold(self: Tiled, request: FoldRequest): Promise<unknown> 
     else if (isEmpty && identity.length === 0 && !isBig) identity = [neutral];
     fn = REDUCTIONS[fn as 'plus'];
   }
+  if (isEmpty && identity.length === 0) {
+    const message = `${skeleton}: ${self.name} has no elements, so there is no result. Give an identity as the last argument.`;
+    throw new OssatureError('INVALID_ARGUMENT', message);
+  }
+  if (isOnDevice(self) && !along) return self.fold({ skeleton, fn, identity, first });
   const applications: Application[] = first
     ? [{ call: callOf(self, skeleton, first.fn), inputs: [self], index: first.index }]
     : [];
   const call = callOf(self, skeleton, fn);
   self.require(skeleton);
-  if (isEmpty && identity.length === 0) {
-    const message = `${skeleton}: ${self.name} has no elements, so there is no result. Give an identity as the last argument.`;
-    throw new OssatureError('INVALID_ARGUMENT', message);
-  }
   const folding: Folding = {
     call,
     input: self,

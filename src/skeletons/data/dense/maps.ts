@@ -5,6 +5,7 @@ import { callOf } from '../engine/call.js';
 import { primitiveOf, type ElementType } from '../engine/elements.js';
 import type { Piece, Transfer } from '../engine/store.js';
 import { checkPartner, checkValue, resultRules } from './checks.js';
+import { checkDeviceType, isOnDevice, type OnDevice } from './device.js';
 import { areaOf, isSameCut, type Layout } from './layout.js';
 import { Loop } from './loop.js';
 import type { Tiled } from './tiled.js';
@@ -26,6 +27,7 @@ interface StencilOptions extends ResultOptions {
 const MOST_RADIUS = { 1: 65_536, 2: 128 };
 
 function outputOf(self: Tiled, skeleton: string, { type, name }: ResultOptions): Tiled {
+  if (self.device) checkDeviceType(skeleton, type);
   return skeleton.endsWith('InPlace') ? self : self.sibling(self.layout, type, name);
 }
 
@@ -40,6 +42,11 @@ export function map(
   const { layout, queue } = self;
   checkOptions(skeleton, options, resultRules);
   const partners = others.map((other) => checkPartner(skeleton, self, other));
+  if (isOnDevice(self)) {
+    const output = outputOf(self, skeleton, options) as OnDevice;
+    output.compute(skeleton, fn, [self, ...partners], skeleton.includes('Index'));
+    return output;
+  }
   const call = callOf(self, skeleton, fn);
   const aligned = partners.map((partner) => {
     if (isSameCut(layout, partner.layout)) return partner;
@@ -172,6 +179,11 @@ export function mapStencil(
     type,
     options.fill === undefined ? zero : options.fill,
   );
+  if (isOnDevice(self)) {
+    const output = outputOf(self, skeleton, options) as OnDevice;
+    output.stencil(skeleton, fn, self, { border, fill: fill as number });
+    return output;
+  }
   const call = callOf(self, skeleton, fn);
   self.require(skeleton);
   const padded = exchangeHalos(self, radius, border, fill);

@@ -7,6 +7,7 @@ import { valuesOf, type Operation } from '../engine/operation.js';
 import * as views from '../kernels/views.js';
 import { checkElement, copyObjects } from './checks.js';
 import { load } from './creation.js';
+import { isOnDevice } from './device.js';
 import { locate, type Layout } from './layout.js';
 import { Tiled } from './tiled.js';
 import { gatherInto, run } from './transfers.js';
@@ -39,10 +40,14 @@ function gathering(self: Tiled, name: string): Operation<Values[]> {
   };
 }
 
+function rowsOf(self: Tiled, skeleton: string): Promise<Values[]> {
+  return isOnDevice(self) ? self.rows(skeleton) : self.queue.ask(gathering(self, skeleton));
+}
+
 export async function gather(self: Tiled, into: unknown): Promise<unknown> {
   const { rank } = self.layout;
   if (into === undefined) {
-    const rows = await self.queue.ask(gathering(self, 'gather'));
+    const rows = await rowsOf(self, 'gather');
     return rank === 1 ? rows[0] : rows;
   }
   const expected = 'a distributed structure to gather into, or left out';
@@ -57,7 +62,9 @@ export async function gather(self: Tiled, into: unknown): Promise<unknown> {
 
 export async function at(self: Tiled, index: readonly number[]): Promise<unknown> {
   const { layout, type } = self;
-  const [part, offset] = locate(layout, ...checkElement('at', layout, index));
+  const place = checkElement('at', layout, index);
+  if (isOnDevice(self)) return self.element(...place);
+  const [part, offset] = locate(layout, ...place);
   return self.queue.ask({
     name: 'at',
     reads: [self],
@@ -73,7 +80,7 @@ export async function at(self: Tiled, index: readonly number[]): Promise<unknown
 }
 
 export async function show(self: Tiled): Promise<string> {
-  const rows = await self.queue.ask(gathering(self, 'show'));
+  const rows = await rowsOf(self, 'show');
   const spell = (value: unknown): string =>
     self.type === 'object' ? inspect(value, { breakLength: Infinity }) : String(value);
   const text = rows.map((row) => `(${Array.from(row, spell).join(' ')})`).join('\n');

@@ -3,10 +3,13 @@ import { Contents, type Sight } from '../engine/contents.js';
 import type { ElementType } from '../engine/elements.js';
 import type { Block, Store } from '../engine/store.js';
 import type { StructureOptions } from '../structure.js';
+import type { DeviceName } from '../types.js';
 import { areaOf, shapeOf, type Layout } from './layout.js';
 
 export class Tiled extends Contents {
   readonly type: ElementType;
+  /** Set where a device has the elements, and there are no blocks. See `OnDevice`. */
+  readonly device: DeviceName | undefined;
   /** As of the last call. An operation keeps the layout that it was called with. */
   layout: Layout;
   /** As of the last operation that has run; empty before the first. */

@@ -62,6 +62,10 @@ export abstract class Contents {
     return this.queue.ask({ name: 'done', reads: [this], writes: [], run: () => {} });
   }
 
+  explain(): string {
+    return this.queue.explain(this);
+  }
+
   /** Throws if the structure has been disposed of. */
   require(skeleton: string): void {
     if (!this.disposed) return;

@@ -1,0 +1,201 @@
+// The contents of an array or a matrix that is on a device.
+import { check } from '../../runtime/options.js';
+import { OssatureError } from '../../serialize/errors.js';
+import type { DeviceFold, OnDevice } from '../../skeletons/data/dense/device.js';
+import { areaOf, shapeOf, type Layout } from '../../skeletons/data/dense/layout.js';
+import { Tiled } from '../../skeletons/data/dense/tiled.js';
+import type { ElementType } from '../../skeletons/data/engine/elements.js';
+import type { StructureOptions } from '../../skeletons/data/structure.js';
+import type { DeviceName, StencilOptions } from '../../skeletons/data/types.js';
+import { laneOf, type Lane } from './lane.js';
+import { filling, folding, mapping, picking, RUN, stencilling, type Program } from './programs.js';
+import type { Stored, Workspace } from './workspace.js';
+
+/** Apart from the contents, so that it can be freed when they have been collected. */
+interface Holder {
+  readonly lane: Lane;
+  stored?: Stored | undefined;
+}
+
+const collected = new FinalizationRegistry<Holder>((holder) => holder.lane.free(holder));
+
+const aNumber = {
+  expected: 'a number on a device',
+  accepts: (v: unknown) => typeof v === 'number',
+};
+
+export class DeviceContents extends Tiled implements OnDevice {
+  override readonly device: DeviceName;
+  /** As of the last call that has run. */
+  private readonly holder: Holder;
+
+  constructor(device: DeviceName, layout: Layout, options: StructureOptions) {
+    super(layout, 'float32', options);
+    this.device = device;
+    this.holder = { lane: laneOf(device) };
+    collected.register(this, this.holder, this);
+  }
+
+  override sibling(layout: Layout = this.layout, _type?: ElementType, name?: string): Tiled {
+    return new DeviceContents(this.device, layout, { runtime: this.runtime, name });
+  }
+
+  override describe(): string {
+    return `${this.name}: ${shapeOf(this.layout)} float32, on the ${this.device} device`;
+  }
+
+  override explain(): string {
+    super.require('explain');
+    const { uploads, downloads, kernels, bytes } = this.holder.lane.counts;
+    return `${this.describe()}\nthe device so far: uploads ${uploads}, downloads ${downloads}, kernels ${kernels}, bytes held ${bytes}`;
+  }
+
+  /** Every operation of the threads asks this of each structure that it touches, before any effect. */
+  override require(skeleton: string): void {
+    super.require(skeleton);
+    const message =
+      `${skeleton}: ${this.name} is on the ${this.device} device, which runs only maps, zips, stencils and whole folds, ` +
+      'and from where it can be neither captured nor sent. Bring it back with `await gather()`, and make a structure without `device` with from().';
+    throw new OssatureError('INVALID_ARGUMENT', message);
+  }
+
+  override async done(): Promise<void> {
+    await this.ask('done', async (stored) => {
+      await stored.workspace.settle();
+      this.current();
+    });
+  }
+
+  override dispose(): void {
+    if (this.disposed) return;
+    this.disposed = true;
+    collected.unregister(this);
+    this.holder.lane.free(this.holder);
+  }
+
+  load(rows: readonly ArrayLike<unknown>[]): void {
+    const data = new Float32Array(areaOf(this.layout));
+    rows.forEach((row, i) => data.set(row as ArrayLike<number>, i * this.layout.cols));
+    this.write('from', [], (workspace) => workspace.upload(data));
+  }
+
+  fill(value: number): void {
+    this.assign('create', filling(value), []);
+  }
+
+  compute(skeleton: string, fn: unknown, inputs: readonly Tiled[], indexed: boolean): void {
+    const rank = indexed ? this.layout.rank : undefined;
+    this.assign(skeleton, mapping(skeleton, fn, inputs.length, rank), inputs);
+  }
+
+  stencil(skeleton: string, fn: unknown, input: Tiled, edge: StencilOptions): void {
+    this.assign(skeleton, stencilling(skeleton, fn, this.layout.rank, edge), [input]);
+  }
+
+  fold({ skeleton, fn, identity: given, first }: DeviceFold): Promise<number> {
+    if (given.length > 0) check(`${skeleton}: the identity`, given[0], aNumber);
+    const identity = given[0] as number | undefined;
+    const { rank, cols } = this.layout;
+    const map = first && { fn: first.fn, rank: first.index && rank, cols };
+    const opening = folding(skeleton, fn, { identity, map });
+    const later = map || given.length > 0 ? folding(skeleton, fn) : opening;
+    return this.ask(skeleton, async (source) => {
+      if (source.cells === 0) return identity!;
+      const { workspace } = source;
+      let partials = source;
+      try {
+        do {
+          const { cells } = partials;
+          const program = partials === source ? opening : later;
+          const next = await workspace.run(program, [partials], [cells], [Math.ceil(cells / RUN)]);
+          if (partials !== source) workspace.release(partials);
+          partials = next;
+        } while (partials.cells > 1);
+        return await workspace.download(partials, (values) => values[0]);
+      } finally {
+        if (partials !== source) workspace.release(partials);
+      }
+    });
+  }
+
+  element(row: number, col: number): Promise<number> {
+    const program = picking(row * this.layout.cols + col);
+    return this.ask('at', async (source) => {
+      const { workspace, cells } = source;
+      const picked = await workspace.run(program, [source], [cells], [1]);
+      return workspace
+        .download(picked, (values) => values[0])
+        .finally(() => workspace.release(picked));
+    });
+  }
+
+  rows(skeleton: string): Promise<Float32Array[]> {
+    const { rows, cols } = this.layout;
+    return this.ask(skeleton, (source) =>
+      source.workspace.download(source, (values) =>
+        Array.from({ length: rows }, (_, i) => values.slice(i * cols, (i + 1) * cols)),
+      ),
+    );
+  }
+
+  private assign(skeleton: string, program: Program, inputs: readonly Tiled[]): void {
+    const { rows, cols } = this.layout;
+    this.write(skeleton, inputs as DeviceContents[], (workspace, arrays) =>
+      workspace.run(program, arrays, [cols, rows]),
+    );
+  }
+
+  /** A kernel never writes what it reads, so a call in place also takes a new array. */
+  private write(
+    skeleton: string,
+    inputs: readonly DeviceContents[],
+    make: (workspace: Workspace, arrays: Stored[]) => Stored | Promise<Stored>,
+  ): void {
+    for (const input of inputs) input.requireLive(skeleton);
+    const { holder } = this;
+    void holder.lane.add(async () => {
+      const old = holder.stored;
+      try {
+        const arrays = inputs.map((input) => input.current());
+        holder.stored = await make(arrays[0]?.workspace ?? (await holder.lane.workspace()), arrays);
+        old?.workspace.release(old);
+      } catch (error) {
+        this.failure ??= this.reworded(error);
+      }
+    });
+  }
+
+  private ask<T>(skeleton: string, read: (stored: Stored) => Promise<T>): Promise<T> {
+    this.requireLive(skeleton);
+    return this.holder.lane.add(async () => {
+      try {
+        return await read(this.current());
+      } catch (error) {
+        throw this.reworded(error);
+      }
+    });
+  }
+
+  private requireLive(skeleton: string): void {
+    super.require(skeleton);
+  }
+
+  /** The elements, for work that is running. Throws if they cannot be trusted. */
+  private current(): Stored {
+    const { stored } = this.holder;
+    const failure = this.failure ?? stored!.failure ?? stored!.workspace.device.loss;
+    if (failure) throw failure;
+    return stored!;
+  }
+
+  /** A device's own advice is for a Stream. */
+  private reworded(error: unknown): Error {
+    if (!(error instanceof OssatureError)) return error as Error;
+    const message = error.message
+      .replace(/Make a new Stream.*/, 'Its structures are gone. Make them again.')
+      .replace(/Lower `overlap`.*/, 'Call dispose() on the structures that are no longer needed.');
+    return message === error.message
+      ? error
+      : new OssatureError(error.code, message, { cause: error });
+  }
+}

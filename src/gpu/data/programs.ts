@@ -1,0 +1,171 @@
+// The kernels of the data-parallel skeletons: each is a few lines around a call of the user's function.
+import { aFunction, check } from '../../runtime/options.js';
+import { OssatureError } from '../../serialize/errors.js';
+import { applications } from '../../serialize/functions/curry.js';
+import type { StencilOptions } from '../../skeletons/data/types.js';
+import { Captures } from '../compile/captures.js';
+import { lower, type InputKind, type Lowered } from '../compile/lower.js';
+
+/** How many neighbouring elements one cell of a fold combines. */
+export const RUN = 32;
+const TEXTS_KEPT = 256;
+
+/** A kernel with all that it captured. Its inputs are `a` and `b`. */
+export interface Program {
+  readonly lowered: Lowered;
+  readonly uniforms: Readonly<Record<string, number>>;
+}
+
+const functions = new Map<string, object>();
+
+/** Collects what a kernel's text refers to. */
+class Draft {
+  private readonly constants: Record<string, unknown> = {};
+  private readonly uniforms: Record<string, number> = {};
+  private readonly titles = new Map<string, string>();
+  private names = 0;
+
+  constructor(private readonly skeleton: string) {}
+
+  /** A number that is passed at the launch, so that another value needs no other code. */
+  number(value: number): string {
+    const name = `u${this.names++}`;
+    this.uniforms[name] = value;
+    return `this.uniforms.${name}`;
+  }
+
+  /** Gives a way to write calls of `fn`. What `curry` has applied it to goes first. */
+  callee(fn: unknown): (...args: string[]) => string {
+    check(`${this.skeleton}: the function`, fn, aFunction);
+    let target = fn as () => unknown;
+    const given: string[] = [];
+    for (let applied; (applied = applications.get(target)); target = applied.fn as typeof target) {
+      const pass = (arg: unknown): string =>
+        typeof arg === 'number' ? this.number(arg) : this.constant(arg, 'a curried argument');
+      given.unshift(...applied.args.map(pass));
+    }
+    const name = this.constant(target, 'the function');
+    return (...args) => `${name}(${[...given, ...args].join(', ')})`;
+  }
+
+  /** Reads the captures now. Throws, with the reason, if a device cannot run the code. */
+  finish(body: string, rank: 1 | 2): Program {
+    const { skeleton: name, constants, uniforms } = this;
+    if (functions.size >= TEXTS_KEPT) functions.clear();
+    if (!functions.has(body)) functions.set(body, new Function('a', 'b', body));
+    const fn = functions.get(body)!;
+    const captures = new Captures(new Map());
+    captures.source(fn, 'the call of the function');
+    const kernel = { name, fn, captures, constants, type: 'float32' } as const;
+    const input: InputKind = { type: 'float32', rank };
+    try {
+      return { lowered: lower([{ kernel, rank }], [input, input]), uniforms };
+    } catch (error) {
+      throw error instanceof OssatureError ? this.refusal(error) : error;
+    }
+  }
+
+  private constant(value: unknown, title: string): string {
+    const name = `c${this.names++}`;
+    this.constants[name] = value;
+    this.titles.set(name, title);
+    return `this.constants.${name}`;
+  }
+
+  /** The compiler's reason, without the lines and names that the user did not write. */
+  private refusal({ message }: OssatureError): OssatureError {
+    const reason = message
+      .replace(/^Kernel ".*?" does not (compile|fit its input)/, '')
+      .replace(/^ at line \d+ of the call of the function, `[^`]*`/, '')
+      .replace(/`this\.constants\.(c\d+)`/g, (_, name: string) => this.titles.get(name)!)
+      .replace(/^: this is (undefined|not a number)/, ': its result is $1');
+    const text = `${this.skeleton}: a device cannot run this function${reason} Change the function, or work without \`device\`.`;
+    return new OssatureError('KERNEL_INVALID', text);
+  }
+}
+
+const indexesOf = (rank: 1 | 2, row: string, col: string): string[] =>
+  rank === 1 ? [col] : [row, col];
+
+const CELL = 'const { x, y } = this.thread;';
+
+export function filling(value: number): Program {
+  const draft = new Draft('create');
+  return draft.finish(`return ${draft.number(value)};`, 2);
+}
+
+/** Copies one element to an array of its own. */
+export function picking(index: number): Program {
+  const draft = new Draft('at');
+  return draft.finish(`return a[${draft.number(index)} | 0];`, 1);
+}
+
+/** `rank` is how many indexes `fn` takes first, if any. */
+export function mapping(skeleton: string, fn: unknown, inputs: number, rank?: 1 | 2): Program {
+  const draft = new Draft(skeleton);
+  const indexes = rank ? indexesOf(rank, 'y', 'x') : [];
+  const call = draft.callee(fn)(...indexes, ...['a[y][x]', 'b[y][x]'].slice(0, inputs));
+  // In a list of one, a result that is itself a list is refused, and not taken for several outputs.
+  return draft.finish(`${CELL} return [${call}];`, 2);
+}
+
+/** Where index `k` leads along an axis of length `n`. Every read of a kernel is clamped anyway. */
+const BORDERS = {
+  clamp: 'return k;',
+  constant: 'return k;',
+  wrap: 'const r = k % n; return r < 0 ? r + n : r;',
+  mirror:
+    'const period = Math.max(2 * n - 2, 1); const r = Math.abs(k % period); return Math.min(r, period - r);',
+};
+
+export function stencilling(
+  skeleton: string,
+  fn: unknown,
+  rank: 1 | 2,
+  { border = 'clamp', fill = 0 }: StencilOptions,
+): Program {
+  const draft = new Draft(skeleton);
+  const found = `a[${rank === 1 ? 'y' : 'place(i, rows)'}][place(j, cols)]`;
+  const isInside = 'i >= 0 && i < rows && j >= 0 && j < cols';
+  const body = `${CELL}
+    const { x: cols, y: rows } = this.output;
+    const place = (k, n) => { ${BORDERS[border]} };
+    const at = (${indexesOf(rank, 'down', 'right').join(', ')}) => {
+      const i = ${rank === 1 ? 'y' : '(y + (down | 0)) | 0'};
+      const j = (x + (right | 0)) | 0;
+      const found = ${found};
+      return ${border === 'constant' ? `${isInside} ? found : ${draft.number(fill)}` : 'found'};
+    };
+    return [${draft.callee(fn)('at', ...indexesOf(rank, 'y', 'x'))}];`;
+  return draft.finish(body, 2);
+}
+
+/** What only the first pass of a fold does. */
+export interface Opening {
+  readonly identity?: number | undefined;
+  readonly map?: { readonly fn: unknown; readonly rank: 1 | 2 | undefined; readonly cols: number };
+}
+
+/** Each cell folds a run of neighbours from left to right, so no two operands change places. */
+export function folding(skeleton: string, fn: unknown, { identity, map }: Opening = {}): Program {
+  const draft = new Draft(skeleton);
+  const combine = draft.callee(fn);
+  let element = 'a[k]';
+  if (map) {
+    const cols = `(${draft.number(map.cols)} | 0)`;
+    const indexes = map.rank === 2 ? [`Math.floor(k / ${cols})`, `k % ${cols}`] : ['k'];
+    element = draft.callee(map.fn)(...(map.rank ? indexes : []), element);
+  }
+  const start =
+    identity === undefined
+      ? ''
+      : `if (first === 0) total = Math.fround(${combine(draft.number(identity), 'total')});`;
+  const body = `const element = (k) => Math.fround(${element});
+    const first = (this.thread.x * ${RUN}) & ${2 ** 28 - 1};
+    const end = Math.min(first + ${RUN}, a.length);
+    let total = element(first);
+    ${start}
+    for (let k = first + 1; k < end; k++) total = Math.fround(${combine('total', 'element(k)')});
+    return total;`;
+  return draft.finish(body, 1);
+}

@@ -1,0 +1,166 @@
+// The arrays of one open device, and the commands that work on them. README.md has the invariants.
+import { OssatureError } from '../../serialize/errors.js';
+import type { Launch, Lowered } from '../compile/lower.js';
+import { MAX_CELLS } from '../compile/variables.js';
+import type { Device, DeviceBuffer, Queue } from '../devices/device.js';
+import { cellsOf, type Elements, type Shape } from '../tensor.js';
+import type { Program } from './programs.js';
+
+/** Fewer than make WebGPU's queue submit by itself, so that only `settle` hears of a refusal. */
+const MOST_UNSETTLED = 64;
+const MOST_SPARE = 8;
+const CODE_KEPT = 256;
+
+export interface Stored {
+  readonly workspace: Workspace;
+  readonly buffer: DeviceBuffer;
+  readonly cells: number;
+  /** Set if the device turns out to have refused the commands that wrote it. */
+  failure?: unknown;
+}
+
+export interface Counts {
+  uploads: number;
+  downloads: number;
+  kernels: number;
+  bytes: number;
+}
+
+export class Workspace {
+  /** How many arrays have been made and not released. */
+  live = 0;
+  private readonly queue: Queue;
+  /** Released buffers, which waiting commands may still use. */
+  private readonly spare: DeviceBuffer[] = [];
+  private readonly unsettled: Stored[] = [];
+  /** A device knows compiled code by identity, so equal code is given to it as one object. */
+  private readonly code = new Map<string, Lowered>();
+
+  constructor(
+    readonly device: Device,
+    private readonly counts: Counts,
+  ) {
+    this.queue = device.queue();
+  }
+
+  /** Always to a new buffer, since a write does not wait for the commands before it. */
+  upload(data: Elements): Stored {
+    const stored = this.take(data.length, false);
+    this.queue.write(stored.buffer, data);
+    this.counts.uploads++;
+    return stored;
+  }
+
+  /** Gives a new array of shape `grid`. Each of `inputs` is read as having `shape`. */
+  async run(
+    { lowered, uniforms }: Program,
+    inputs: readonly Stored[],
+    shape: Shape,
+    grid: Shape = shape,
+  ): Promise<Stored> {
+    if (this.unsettled.length >= MOST_UNSETTLED || this.spare.length > MOST_SPARE)
+      await this.settle();
+    for (const { failure } of inputs) if (failure) throw failure;
+    const launch: Launch = {
+      inputs: [shape, shape],
+      outputs: [grid],
+      uniform: (_, name) => uniforms[name],
+    };
+    const words = new Int32Array(lowered.words.length);
+    const floats = new Float32Array(words.buffer);
+    lowered.words.forEach(
+      ({ type, value }, at) => ((type === 'f' ? floats : words)[at] = value(launch)),
+    );
+    const output = this.take(cellsOf(grid), true);
+    if (output.cells === 0) return output;
+    const tables: Stored[] = [];
+    try {
+      const read = lowered.reads.map(({ from }) =>
+        typeof from === 'number' ? inputs[from] : tables[tables.push(this.upload(from.data)) - 1],
+      );
+      const regions = [...read, output].map(({ buffer, cells }) => ({ buffer, bytes: 4 * cells }));
+      await this.queue.dispatch({ code: this.known(lowered), regions, words, grid });
+      this.counts.kernels++;
+      return output;
+    } catch (error) {
+      this.release(output);
+      throw error;
+    } finally {
+      for (const table of tables) this.release(table);
+    }
+  }
+
+  /** Lends the elements to `use`, which must copy what it keeps. */
+  async download<T>(stored: Stored, use: (values: Float32Array) => T): Promise<T> {
+    const { buffer, cells } = stored;
+    const result = await this.wait(
+      this.queue.read([{ buffer, bytes: 4 * cells }], ([bytes]) =>
+        use(new Float32Array(bytes.buffer, bytes.byteOffset, cells)),
+      ),
+    );
+    this.counts.downloads++;
+    return result;
+  }
+
+  /** Waits for all commands, and frees what has been released. A failure stays with its arrays. */
+  async settle(): Promise<void> {
+    await this.wait(this.queue.read([], () => {})).catch(() => {});
+  }
+
+  release({ buffer }: Stored): void {
+    this.live--;
+    this.spare.push(buffer);
+  }
+
+  close(): void {
+    this.freeSpare();
+    this.queue.close();
+  }
+
+  private async wait<T>(reading: Promise<T>): Promise<T> {
+    try {
+      return await reading;
+    } catch (error) {
+      for (const stored of this.unsettled) stored.failure = error;
+      throw error;
+    } finally {
+      this.unsettled.length = 0;
+      this.queue.discard();
+      this.freeSpare();
+    }
+  }
+
+  private freeSpare(): void {
+    for (const buffer of this.spare.splice(0)) {
+      this.counts.bytes -= buffer.size;
+      buffer.destroy();
+    }
+  }
+
+  private take(cells: number, mayReuse: boolean): Stored {
+    const { backend, maxBufferBytes } = this.device;
+    const most = Math.min(MAX_CELLS, Math.floor(maxBufferBytes / 4));
+    if (cells > most) {
+      const message = `A structure on this ${backend} device holds at most ${most} elements, and this one needs ${cells}. Split the data over several, or work without \`device\`.`;
+      throw new OssatureError('SIZE_LIMIT', message);
+    }
+    const bytes = Math.max(16, 4 * cells);
+    const at = mayReuse ? this.spare.findIndex(({ size }) => size === bytes) : -1;
+    const buffer = at < 0 ? this.device.allocate(bytes) : this.spare.splice(at, 1)[0];
+    if (at < 0) this.counts.bytes += buffer.size;
+    const stored = { workspace: this, buffer, cells };
+    this.live++;
+    this.unsettled.push(stored);
+    return stored;
+  }
+
+  private known(lowered: Lowered): Lowered {
+    const { text, words, reads } = lowered;
+    const key = [words, reads].map((list) => list.map(({ type }) => type).join('')).join() + text;
+    const code = this.code.get(key) ?? lowered;
+    this.code.delete(key);
+    this.code.set(key, code);
+    if (this.code.size > CODE_KEPT) this.code.delete(this.code.keys().next().value!);
+    return code;
+  }
+}

@@ -1,0 +1,47 @@
+// Where arrays and matrices hand over to a device. The other side is src/gpu/data, loaded by path.
+import { describe, oneOf, type Rule } from '../../../runtime/options.js';
+import { OssatureError } from '../../../serialize/errors.js';
+import { ownModule } from '../../../serialize/functions/portable.js';
+import type { StructureOptions } from '../structure.js';
+import type { DeviceName, StencilOptions } from '../types.js';
+import type { Layout } from './layout.js';
+import type { Tiled } from './tiled.js';
+
+export interface DeviceFold {
+  readonly skeleton: string;
+  readonly fn: unknown;
+  /** Empty if there is none, and then the structure has elements. */
+  readonly identity: readonly unknown[];
+  readonly first?: { readonly fn: unknown; readonly index?: 'global' } | undefined;
+}
+
+/** Contents whose elements are on a device. All arguments but the functions have been checked. */
+export interface OnDevice extends Tiled {
+  readonly device: DeviceName;
+  load(rows: readonly ArrayLike<unknown>[]): void;
+  fill(value: number): void;
+  /** Sets each element to what `fn` makes of its indexes, if `indexed`, and of those of `inputs`. */
+  compute(skeleton: string, fn: unknown, inputs: readonly Tiled[], indexed: boolean): void;
+  /** Sets each element to what `fn` makes of its neighbours in `input`. */
+  stencil(skeleton: string, fn: unknown, input: Tiled, edge: StencilOptions): void;
+  fold(request: DeviceFold): Promise<number>;
+  element(row: number, col: number): Promise<number>;
+  rows(skeleton: string): Promise<Float32Array[]>;
+}
+
+export const aDevice: Rule = oneOf('webgpu', 'wasm');
+
+export const isOnDevice = (contents: Tiled): contents is OnDevice => contents.device !== undefined;
+
+export function checkDeviceType(skeleton: string, type: string = 'float32'): void {
+  if (type === 'float32') return;
+  const message = `${skeleton}: a device holds only 'float32', and \`type\` is ${describe(type)}. Leave out \`type\`, or work without \`device\`.`;
+  throw new OssatureError('INVALID_ARGUMENT', message);
+}
+
+export function blankOn(device: DeviceName, layout: Layout, options: StructureOptions): OnDevice {
+  const { DeviceContents } = ownModule<{
+    DeviceContents: new (device: DeviceName, layout: Layout, options: StructureOptions) => OnDevice;
+  }>('gpu/data/contents.js');
+  return new DeviceContents(device, layout, options);
+}
