@@ -50,3 +50,10 @@ void m.at(1);
 void a.reduce('sum');
 // @ts-expect-error: an array has no grid
 DistributedArray.create(4, 0, { grid: [2, 2] });
+
+export const onDevice: [Float32Array, Float32Array[]] = [
+  await DistributedArray.create(4, (i) => i, { device: 'wasm' }).gather(),
+  await DistributedMatrix.from([[1, 2]], { device: 'webgpu' }).gather(),
+];
+// @ts-expect-error: there is no such device
+DistributedArray.create(4, 0, { device: 'cuda' });
