@@ -5,8 +5,9 @@ import type { Backend, Device } from './devices/device.js';
 import { leaseDevice, type Lease } from './devices/select.js';
 import { Promised, type Future } from './future.js';
 import { readRequest, type Request, type Uniforms } from './request.js';
+import type { StreamStats } from './root.js';
 import type { Skeleton } from './skeleton.js';
-import { Slot, type Resident, type Traffic } from './slot.js';
+import { Slot, type Resident } from './slot.js';
 import type { Tensor } from './tensor.js';
 
 const OVERLAP = 3;
@@ -44,7 +45,7 @@ export function abortError(signal: AbortSignal): OssatureError {
 
 export class Engine {
   readonly overlap: number;
-  readonly traffic: Traffic = {
+  readonly traffic: StreamStats = {
     uploads: 0,
     uploadedBytes: 0,
     downloads: 0,

@@ -5,6 +5,7 @@ import type { Lowered } from './compile/lower.js';
 import { MAX_CELLS } from './compile/variables.js';
 import type { Device, DeviceBuffer, Queue, Region } from './devices/device.js';
 import type { Uniforms } from './request.js';
+import type { StreamStats } from './root.js';
 import type { Shader } from './shader.js';
 import {
   ARRAYS,
@@ -22,17 +23,6 @@ const TURN_MS = 8;
 /** An array on the device. Its buffer goes back to the slot when the last hold on it is dropped. */
 export interface Resident extends Layout {
   readonly buffer: DeviceBuffer;
-}
-
-/** Counts that the slots of one Stream add to. */
-export interface Traffic {
-  uploads: number;
-  uploadedBytes: number;
-  downloads: number;
-  downloadedBytes: number;
-  dispatches: number;
-  allocations: number;
-  allocatedBytes: number;
 }
 
 /** What a slot is told of the request that it is working on. */
@@ -55,7 +45,8 @@ export class Slot {
 
   constructor(
     private readonly device: Device,
-    private readonly traffic: Traffic,
+    /** The slots of one Stream add to the same counts. */
+    private readonly traffic: StreamStats,
     /** Captured arrays, which the slots of a Stream share. */
     private readonly tables: Map<Tensor, Resident>,
   ) {
