@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 // The entry point 'ossature/cluster'.
 import type { Executor } from '../runtime/executor.js';
 import { check, checkOptions } from '../runtime/options.js';

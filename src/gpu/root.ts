@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 import * as is from '../runtime/options.js';
 import { hostedStep, type Guest, type Hosted, type HostedStage } from '../topology/hosted.js';
 import type { Step } from '../topology/plan.js';

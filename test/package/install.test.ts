@@ -102,9 +102,10 @@ describe.each(Object.keys(sources))("installed from %s, the README's quick start
   test('passes strict type checks, with the declarations that it ships', async () => {
     const tsc = join(root, 'node_modules/typescript/bin/tsc');
     const types = ['--typeRoots', join(root, 'node_modules/@types'), '--types', 'node'];
-    const flags = ['--strict', '--noEmit', '--module', 'nodenext', '--target', 'es2022', ...types];
+    const flags = ['--strict', '--noEmit', '--module', 'nodenext', '--target', 'es2022'];
     // Checking inside the declarations is slow, and both sources ship the same ones.
-    flags.push(source === 'pack' ? '--skipDefaultLibCheck' : '--skipLibCheck');
+    // They are checked with none of the optional peers, and without Node's types.
+    flags.push(...(source === 'pack' ? ['--skipDefaultLibCheck'] : ['--skipLibCheck', ...types]));
     const files = ['module/primes.ts', 'module/scale.ts', 'commonjs/primes.ts'];
     expect(await succeed(project, process.execPath, tsc, ...flags, ...files)).toBe('');
   });

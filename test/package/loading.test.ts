@@ -1,20 +1,39 @@
-import { readFileSync } from 'node:fs';
-import { dirname, join, relative } from 'node:path';
 import { expect, test } from 'vitest';
-import { root } from '../examples/command.js';
+import { runCommand } from '../examples/command.js';
 
-/** The built files that importing `entry` loads at once. */
-function eagerlyLoaded(entry: string): string[] {
-  const files = new Set([join(root, entry)]);
-  for (const file of files) {
-    const imports = readFileSync(file, 'utf8').matchAll(/^(?:import|export)\b[^;(]*'(\.[^']+)';/gm);
-    for (const [, path] of imports) files.add(join(dirname(file), path));
-  }
-  return [...files].map((file) => relative(root, file));
+const GPU = /^(dist\/(gpu\/|topology\/hosted)|node_modules\/(gpu\.js|webgpu)\/)/;
+const NATS = /^(dist\/cluster\/|node_modules\/@nats-io\/)/;
+
+/** The files that V8 has parsed on a process's main thread once `program` has run. */
+async function loadedBy(program: string): Promise<string[]> {
+  const listing = `
+    const session = new (await import('node:inspector')).Session();
+    session.connect();
+    session.on('Debugger.scriptParsed', ({ params }) => console.log(params.url));
+    session.post('Debugger.enable');
+    session.disconnect();`;
+  const args = ['--input-type=module', '-e', program + listing];
+  const { status, stdout, stderr } = await runCommand([process.execPath, ...args]);
+  expect(status, stderr).toBe(0);
+  return stdout
+    .split('\n')
+    .map((url) => url.replace(/^.*\/(?=node_modules\/)|^.*\/(?=dist\/)/, ''));
 }
 
-test("importing 'ossature' loads no GPU code", () => {
-  const isForGpu = (file: string): boolean => /gpu|hosted/.test(file);
-  expect(eagerlyLoaded('dist/index.js').filter(isForGpu)).toEqual([]);
-  expect(eagerlyLoaded('dist/gpu/index.js')).toContain(join('dist/topology/hosted.js'));
+test("importing 'ossature' and running a Farm loads no GPU or NATS code", async () => {
+  const files = await loadedBy(`
+    import { Atomic, Farm } from 'ossature';
+    await new Farm(new Atomic((x) => x + 1)).run([1, 2]).toArray();`);
+  expect(files).toContain('dist/topology/farm.js');
+  expect(files.filter((file) => GPU.test(file) || NATS.test(file))).toEqual([]);
+});
+
+test('the other entry points load that code, and are seen to', async () => {
+  const files = await loadedBy(`
+    import 'ossature/gpu';
+    import 'ossature/cluster';
+    import '@nats-io/transport-node';`);
+  expect(files.filter((file) => GPU.test(file))).toContain('dist/topology/hosted.js');
+  expect(files.filter((file) => NATS.test(file))).toContain('dist/cluster/index.js');
+  expect(files.some((file) => file.startsWith('node_modules/@nats-io/'))).toBe(true);
 });

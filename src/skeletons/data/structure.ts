@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 // What every distributed structure has. All else loads with the first one that is made.
 import type { Runtime } from '../../runtime/runtime.js';
 import type { Contents } from './engine/contents.js';
