@@ -2,9 +2,11 @@
 import { aFunction, check } from '../../runtime/options.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { applications } from '../../serialize/functions/curry.js';
+import { Structure } from '../../skeletons/data/structure.js';
 import type { StencilOptions } from '../../skeletons/data/types.js';
 import { Captures } from '../compile/captures.js';
 import { lower, type InputKind, type Lowered } from '../compile/lower.js';
+import { Refusal } from '../compile/values.js';
 
 /** How many neighbouring elements one cell of a fold combines. */
 export const RUN = 32;
@@ -17,6 +19,16 @@ export interface Program {
 }
 
 const functions = new Map<string, object>();
+
+/** Without this, the reason would be about the source of a structure's method. */
+class CapturesWithoutStructures extends Captures {
+  override property(holder: object, key: string): unknown {
+    if (!(holder instanceof Structure)) return super.property(holder, key);
+    throw new Refusal(
+      'it captures a distributed structure. Use zipWith, or capture what gather() gives',
+    );
+  }
+}
 
 /** Collects what a kernel's text refers to. */
 class Draft {
@@ -54,7 +66,7 @@ class Draft {
     if (functions.size >= TEXTS_KEPT) functions.clear();
     if (!functions.has(body)) functions.set(body, new Function('a', 'b', body));
     const fn = functions.get(body)!;
-    const captures = new Captures(new Map());
+    const captures = new CapturesWithoutStructures(new Map());
     captures.source(fn, 'the call of the function');
     const kernel = { name, fn, captures, constants, type: 'float32' } as const;
     const input: InputKind = { type: 'float32', rank };
@@ -65,7 +77,8 @@ class Draft {
     }
   }
 
-  private constant(value: unknown, title: string): string {
+  /** A value that the compiler reads. `title` is what a refusal calls it. */
+  constant(value: unknown, title: string): string {
     const name = `c${this.names++}`;
     this.constants[name] = value;
     this.titles.set(name, title);
@@ -127,10 +140,11 @@ export function stencilling(
   const draft = new Draft(skeleton);
   const found = `a[${rank === 1 ? 'y' : 'place(i, rows)'}][place(j, cols)]`;
   const isInside = 'i >= 0 && i < rows && j >= 0 && j < cols';
+  const missing = draft.constant(undefined, 'an offset of `at`');
   const body = `${CELL}
     const { x: cols, y: rows } = this.output;
     const place = (k, n) => { ${BORDERS[border]} };
-    const at = (${indexesOf(rank, 'down', 'right').join(', ')}) => {
+    const at = (${indexesOf(rank, 'down', `right = ${missing}`).join(', ')}) => {
       const i = ${rank === 1 ? 'y' : '(y + (down | 0)) | 0'};
       const j = (x + (right | 0)) | 0;
       const found = ${found};

@@ -239,7 +239,7 @@ describe('what a device refuses', () => {
     [(x) => [x, x], /its result is not a number/],
     [() => {}, /its result is undefined/],
     [parseFloat, /the function is built in/],
-    [(x) => x + structure.get(0), /structure/],
+    [(x) => x + structure.get(0), /captures a distributed structure/],
   ])('refuses %s at the call, with the reason and no effect', async (fn, reason) => {
     const a = make();
     const { code, message } = await failureOf(() => a.mapInPlace(fn));
@@ -247,6 +247,11 @@ describe('what a device refuses', () => {
     expect(message).toMatch(/^mapInPlace: a device cannot run this function/);
     expect(message).toMatch(reason);
     expect(await valuesOf(a)).toEqual([1, 2, 3]);
+  });
+
+  it('refuses a stencil on a matrix that gives one offset', () => {
+    const m = DistributedMatrix.create(2, 2, 0, on);
+    expect(() => m.mapStencil((at) => at(1))).toThrow('an offset of `at` is undefined');
   });
 
   it('refuses other types and unknown devices', () => {
