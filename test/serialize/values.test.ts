@@ -75,6 +75,11 @@ describe.each([0, 2])('values on %i threads', (threads) => {
     expect(got.key instanceof KeyObject && got.key.equals(key)).toBe(true);
   });
 
+  it('carries a slice of a Blob', async () => {
+    const [got] = await echo([new Blob(['abc']).slice(1)]);
+    expect(await got.text()).toBe('bc');
+  });
+
   it('keeps the class, fields, cause and stack of errors', async () => {
     class HttpError extends RangeError {
       status = 503;

@@ -222,7 +222,8 @@ export function asError(prototype: object): ObjectKind | undefined {
 }
 
 function unregistered(prototype: object): Kind {
-  const name = nameOf(prototype);
+  // In Node 22 a slice of a Blob has a class of its own, and is cloned as a Blob.
+  const name = nameOf(prototype).replace(/^TransferableBlob$/, 'Blob');
   if (CLONEABLE.test(name)) return { as: 'cloned', name };
   return { as: 'refused', refusal: notRegistered(prototype) };
 }
