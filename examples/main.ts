@@ -20,14 +20,18 @@ async function runExample(name: string, args: string[]): Promise<void> {
   const { help, json, threads, files, flags } = parseCommandLine(example, args);
   if (help) return printLines(formatHelp(name, example));
 
-  const runtime = new Runtime({ threads });
+  const servers = flags.servers?.split(',');
+  const runtime = servers
+    ? await (await import('ossature/cluster')).connectCluster({ servers })
+    : new Runtime({ threads });
   const result = await example
     .run({ files, flags, runtime, log: console.error })
     .finally(() => runtime.close());
   const { timing } = result;
   if (result.failed) process.exitCode = 1;
   if (timing) console.error(formatTiming(timing));
-  await printLines(json ? [JSON.stringify({ ...result.json, threads, timing })] : result.lines);
+  const summary = { ...result.json, threads: runtime.threads, timing };
+  await printLines(json ? [JSON.stringify(summary)] : result.lines);
 }
 
 const [name, ...args] = process.argv.slice(2);

@@ -16,7 +16,7 @@ import { interleave, timed, type Contender } from '../harness/interleave.js';
 import { THREADS, type Outcome, type Settings, type Suite } from '../harness/suite.js';
 import { measureFusion, measureGrowth, measureSmall } from '../workloads/dense-costs.js';
 import * as loops from '../workloads/dense.js';
-import sparse from './sparse.js';
+import sparse from '../workloads/sparse-cases.js';
 
 interface Race<Result> {
   workload: string;
@@ -189,7 +189,7 @@ export default {
   cannon,
   'shortest-paths': paths,
   frobenius,
-  'sparse-multiply': sparse['sparse-multiply'],
+  ...sparse,
   gauss,
   small: measureSmall,
   fusion: measureFusion,

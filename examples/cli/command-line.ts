@@ -14,7 +14,8 @@ export interface CommandLine {
 
 function flagsOf(example: Example): Record<string, Flag> {
   const help = 'worker threads; 0 runs on the main thread (default: one a core)';
-  return { ...example.flags, threads: { value: 'N', help } };
+  const servers = { value: 'URLS', help: 'run on a cluster, with the secret in OSSATURE_SECRET' };
+  return { ...example.flags, threads: { value: 'N', help }, servers };
 }
 
 /** The value of a flag that takes a whole number, or `fallback` if it is not given. */
@@ -69,6 +70,11 @@ export function parseCommandLine(example: Example, args: string[]): CommandLine 
   if (!help && !example.arities.includes(files.length)) {
     const wanted = example.operands === '' ? 'no arguments' : example.operands;
     throw new UsageError(`Expected ${wanted}, but got ${files.length}: ${files.join(' ')}`);
+  }
+  if (flags.servers !== undefined && flags.threads !== undefined) {
+    throw new UsageError(
+      "--threads does not go with --servers: a cluster has its workers' threads.",
+    );
   }
   const threads = wholeNumber(flags, 'threads', {
     min: 0,

@@ -22,6 +22,7 @@ function suspectsIn(stage: StageStats): Suspect[] {
 
 function remedyFor(stage: StageStats, places: number): string {
   const { kind, workers } = stage;
+  if (notesOf(stage).isHosted) return 'Join its kernels in one Pipeline, or use a faster back end.';
   if (kind === 'Atomic' && notesOf(stage).waits) {
     return 'If it waits for I/O, raise its `concurrency`; if it computes, give it more workers or threads.';
   }

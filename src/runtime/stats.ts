@@ -58,6 +58,8 @@ export interface RunStats {
 export interface StageNotes {
   /** Some call of it has given a promise. */
   waits: boolean;
+  /** Its work is done by a device. */
+  isHosted?: boolean;
   /** The part of `copyMs` on the caller's thread, which no number of workers shares. */
   callerCopyMs: number;
   /** For a source: how many items it has, if that is known. */

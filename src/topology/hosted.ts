@@ -4,7 +4,7 @@
 import { clearTimeout, setTimeout } from 'node:timers';
 import type { Channel } from '../runtime/channel.js';
 import { Operator } from '../runtime/scheduler.js';
-import type { StageStats } from '../runtime/stats.js';
+import { countBatch, notesOf, type StageStats } from '../runtime/stats.js';
 import { OssatureError, type StageError } from '../serialize/errors.js';
 import { weigh } from '../serialize/values/weigh.js';
 import { applyOnError, stageError, type OnError } from './faults.js';
@@ -29,12 +29,18 @@ export interface HostedStage {
   readonly concurrency: number | undefined;
 }
 
+/** @internal */
+export interface Phases {
+  /** When each phase of a call began and ended, once it has settled. */
+  readonly spans?: Readonly<Record<string, { start: number; end: number } | undefined>>;
+}
+
 /** @internal A hosted skeleton's part in one run. */
 export interface Guest {
   /** How many items it works on at once. */
   readonly capacity: number;
   /** Gives one output for one item, which it leaves as it is. It stops early if `signal` aborts. */
-  call(item: unknown, signal: AbortSignal): PromiseLike<unknown>;
+  call(item: unknown, signal: AbortSignal): PromiseLike<unknown> & Phases;
   /** Whether an error means that every item will fail, so that retrying or dropping this one is no use. */
   dooms(error: unknown): boolean;
   release?(): Promise<void>;
@@ -57,6 +63,7 @@ class Host extends Operator {
   /** In input order: calls in flight, and those whose outcome waits for its turn or for credit. */
   private readonly calls: Call[] = [];
   private readonly width: number;
+  private readonly slotsFreeAt: number[] = [];
   private inFlight = 0;
 
   constructor(
@@ -67,6 +74,7 @@ class Host extends Operator {
     private readonly output: Channel,
   ) {
     super(wiring.scheduler, [input], [output]);
+    notesOf(spec.stage).isHosted = true;
     this.width = spec.concurrency ?? guest.capacity;
     spec.stage.workers = Math.max(spec.stage.workers, this.width);
   }
@@ -109,6 +117,19 @@ class Host extends Operator {
     if (released) this.wiring.linger(released);
   }
 
+  /** Puts a call's phases on the first slot's track that was free when it began. */
+  private trace({ spans = {} }: Phases): void {
+    const { trace } = this.wiring;
+    const phases = trace ? Object.entries(spans).filter(([, span]) => span) : [];
+    if (phases.length === 0) return;
+    const began = Math.min(...phases.map(([, span]) => span!.start));
+    const free = this.slotsFreeAt.findIndex((time) => time <= began);
+    const slot = free < 0 ? this.slotsFreeAt.length : free;
+    this.slotsFreeAt[slot] = Math.max(...phases.map(([, span]) => span!.end));
+    const track = `${this.spec.stage.name} slot ${slot}`;
+    for (const [phase, span] of phases) trace!.span('GPU', track, phase, span!.start, span!.end);
+  }
+
   private async make(call: Call): Promise<void> {
     const { stage, retries, timeoutMs } = this.spec;
     const start = performance.now();
@@ -117,9 +138,11 @@ class Host extends Operator {
       const stop = (call.stop = new AbortController());
       const timer = timeoutMs === undefined ? undefined : setTimeout(() => stop.abort(), timeoutMs);
       if (tries > 0) stage.retries++;
-      stage.batches++;
+      countBatch(stage, 1);
       try {
-        call.outcome = { value: await this.guest.call(call.item, stop.signal) };
+        const answer = this.guest.call(call.item, stop.signal);
+        call.outcome = { value: await answer };
+        this.trace(answer);
       } catch (thrown) {
         const isFatal = this.guest.dooms(thrown);
         if (tries < retries && !isFatal) continue;

@@ -361,7 +361,24 @@ describeCluster('callers', () => {
   });
 });
 
-describeCluster('the example', () => {
+describeCluster('the examples', () => {
+  it('take --servers', async (cluster) => {
+    await cluster.start(1);
+    const command = [
+      'build/examples/main.js',
+      'mergesort',
+      '-',
+      '--servers',
+      cluster.servers,
+      '--json',
+    ];
+    const exit = await runCommand([process.execPath, ...command], {
+      env: { OSSATURE_SECRET: SECRET },
+      input: '3\n1\n2\n',
+    });
+    expect(JSON.parse(exit.stdout), exit.stderr).toMatchObject({ sorted: [1, 2, 3], threads: 1 });
+  });
+
   test('starts a cluster, sorts and searches on it, and exits', async () => {
     const exit = await runCommand([
       process.execPath,

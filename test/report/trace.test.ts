@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { Atomic, Farm, Final, Initial, Pipe, StreamDC } from 'ossature';
+import { Kernel, Stream } from 'ossature/gpu';
 import { afterAll, describe, expect, it } from 'vitest';
 import { Recorder } from '../../dist/report/recorder.js';
 import { everywhere } from '../cluster/everywhere.js';
@@ -81,6 +82,20 @@ describe('a trace', () => {
     expect(total(tracks().get('batches in flight/nap #0'))).toBeGreaterThan(30);
     await report();
     expect(readFileSync(page, 'utf8')).toContain('failed on item 2');
+  });
+
+  it("shows the phases of a GPU stream's requests, slot by slot", async () => {
+    const double = new Kernel(function (a) {
+      return a[this.thread.x] * 2;
+    });
+    const stream = new Stream(double, { overlap: 2, backend: 'wasm' });
+    const frames = range(6).map(() => new Float32Array(1 << 20));
+    await new Atomic(stream, { name: 'double' }).run(frames, { runtime, trace }).toArray();
+    await stream.close();
+    const slots = [...tracks()].filter(([name]) => name.startsWith('GPU/'));
+    expect(slots.map(([name]) => name)).toEqual(['GPU/double slot 0', 'GPU/double slot 1']);
+    const phases = slots.flatMap(([, spans]) => spans.map(({ name }) => name));
+    expect(new Set(phases)).toEqual(new Set(['upload', 'compute', 'download']));
   });
 
   it('is refused before the run if it could not be written', async () => {

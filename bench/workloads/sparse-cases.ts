@@ -4,14 +4,7 @@ import { BareWorkers, doubtAbout } from '../harness/bare-workers.js';
 import { expectSame } from '../harness/expect-same.js';
 import { interleave, timed, type Contender } from '../harness/interleave.js';
 import { THREADS, type Outcome, type Settings, type Suite } from '../harness/suite.js';
-import {
-  multiplyCsr,
-  multiplyUnrolled,
-  randomCsr,
-  ROWS,
-  vectorOf,
-  type Csr,
-} from '../workloads/sparse.js';
+import { multiplyCsr, multiplyUnrolled, randomCsr, ROWS, vectorOf, type Csr } from './sparse.js';
 
 /** Products in a row, as an iterative solver asks for them. One alone is too short to time. */
 const TIMES = 40;
@@ -48,7 +41,7 @@ async function measureMultiply(spread: number, { rounds = 15, scale }: Settings)
   const matrix = distribute(csr, runtime);
   const [x, y] = [vectorOf(size), new Float64Array(size)];
   const expected = multiplyCsr(csr, x, new Float64Array(size));
-  const module = new URL('../workloads/sparse.js', import.meta.url);
+  const module = new URL('./sparse.js', import.meta.url);
   const bare = new BareWorkers(
     [0, 1].map((half) => ({ module, name: 'halfProduct', args: [size, spread, half, TIMES] })),
   );
