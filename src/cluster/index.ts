@@ -3,13 +3,17 @@
 import type { Executor } from '../runtime/executor.js';
 import { check, checkOptions } from '../runtime/options.js';
 import { Runtime } from '../runtime/runtime.js';
+import { ownModule } from '../serialize/functions/portable.js';
 import { Cluster } from './caller/cluster.js';
+import type { ClusterStore } from './data/caller/cluster-store.js';
 import { clusterRules, resolveSecret, type ClusterOptions } from './options.js';
 
 export type { ClusterOptions };
 
 class ClusterRuntime extends Runtime {
   readonly #cluster: Cluster;
+  #store: ClusterStore | undefined;
+  #closed = false;
 
   constructor(cluster: Cluster) {
     super({ threads: 0 });
@@ -25,8 +29,18 @@ class ClusterRuntime extends Runtime {
     return this.#cluster;
   }
 
-  override close(): Promise<void> {
-    return this.#cluster.close();
+  /** @internal */
+  createStore(): ClusterStore {
+    type Exports = typeof import('./data/caller/cluster-store.js');
+    const { ClusterStore } = ownModule<Exports>('cluster/data/caller/cluster-store.js');
+    this.#store = new ClusterStore(this.#cluster.options, this.#cluster);
+    if (this.#closed) void this.#store.close();
+    return this.#store;
+  }
+
+  override async close(): Promise<void> {
+    this.#closed = true;
+    await Promise.all([this.#store?.close(), this.#cluster.close()]);
   }
 }
 

@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import type { JobSpec, Loss, Spans } from '../runtime/executor.js';
 import type { Packet } from '../serialize/contract.js';
+import type { DepotMail } from './data/protocol.js';
 
 /** Callers and workers run each other's programs by name, so their versions must be equal. */
 export const VERSION = (createRequire(import.meta.url)('../../package.json') as { version: string })
@@ -29,6 +30,8 @@ export interface WorkerStatus {
   version: string;
   /** It is finishing its work and takes no more. */
   draining: boolean;
+  /** The size of the partitions that it holds, with 64 bytes for each object. */
+  partitionBytes: number;
   runs: RunStatus[];
 }
 
@@ -94,7 +97,11 @@ export type ToWorker =
       /** How many of the job's lanes a thread should hold if they wait. */
       readonly share: number;
     }
-  | { readonly type: 'taken'; readonly ticket: number };
+  | { readonly type: 'taken'; readonly ticket: number }
+  | { readonly type: 'depot'; readonly mail: DepotMail };
+
+/** The job that a depot's answers are mail for. Other jobs count from 1. */
+export const DEPOT_JOB = 0;
 
 export type FromWorker =
   | { readonly type: 'ended' }

@@ -14,9 +14,10 @@ export async function clusterStatus(
 ): Promise<ClusterStatus> {
   const broker = await Broker.open(options);
   const workers = new Map<string, WorkerStatus>();
-  broker.callWorkers(({ id, host, pid, threads, version, draining, runs, leaving }) => {
-    if (leaving) workers.delete(id);
-    else workers.set(id, { id, host, pid, threads, version, draining, runs });
+  broker.callWorkers((hello) => {
+    const { id, host, pid, threads, version, draining, partitionBytes, runs } = hello;
+    if (hello.leaving) workers.delete(id);
+    else workers.set(id, { id, host, pid, threads, version, draining, partitionBytes, runs });
   });
   await sleep(TICK_MS);
   await broker.close();

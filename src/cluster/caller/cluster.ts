@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Executor, Session, SpanSink } from '../../runtime/executor.js';
+import type { Executor, SpanSink } from '../../runtime/executor.js';
 import type { Captured } from '../../serialize/contract.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { Broker } from '../broker.js';
@@ -31,7 +31,7 @@ export class Cluster implements Executor {
   private troubledTicks = 0;
   private closed = false;
 
-  constructor(private readonly options: ClusterOptions & { secret: string }) {}
+  constructor(readonly options: ClusterOptions & { secret: string }) {}
 
   get places(): number {
     return Math.max(1, this.threads);
@@ -46,7 +46,11 @@ export class Cluster implements Executor {
 
   warm(): void {}
 
-  begin(captured: Captured, onFailure: (error: unknown) => void, onSpans?: SpanSink): Session {
+  begin(
+    captured: Captured,
+    onFailure: (error: unknown) => void,
+    onSpans?: SpanSink,
+  ): ClusterSession {
     if (this.closed) {
       throw new OssatureError(
         'RUNTIME_CLOSED',

@@ -51,6 +51,11 @@ export class Seats {
     return seat;
   }
 
+  /** The run's seats on all the workers that take work. */
+  everywhere(): Seat[] {
+    return this.hosts.usable.map((host) => this.on(host));
+  }
+
   /** A place keeps its thread while that is usable. Undefined if there is no worker. */
   slot(place: number): Slot | undefined {
     const known = this.slots.get(place);

@@ -6,7 +6,7 @@ import type { Captured } from '../../serialize/contract.js';
 import { unpack } from '../../serialize/functions/packing.js';
 import { within, type Broker } from '../broker.js';
 import type { Frame } from '../link.js';
-import type { FromWorker, ToWorker } from '../protocol.js';
+import { DEPOT_JOB, type FromWorker, type ToWorker } from '../protocol.js';
 import { deleteBucket } from '../store.js';
 import type { Tickets } from '../tickets.js';
 import { bundleBytes } from './bundle.js';
@@ -104,6 +104,11 @@ export class ClusterSession implements Session, JobScope {
     const job = new (spec.freeLanes ? QueuedJob : PinnedJob)(id, this, spec, listener);
     this.jobs.set(id, job);
     return job as Job<In>;
+  }
+
+  /** Makes this the run of a caller's distributed structures. */
+  host(depots: RemoteJob): void {
+    this.jobs.set(DEPOT_JOB, depots);
   }
 
   nextNumber(): number {

@@ -5,8 +5,17 @@ import { OssatureError } from '../../serialize/errors.js';
 import { createCodec } from '../../serialize/values/codec.js';
 import type { ToLanes } from '../../topology/batches/protocol.js';
 import type { Broker } from '../broker.js';
+import type { DepotMail } from '../data/protocol.js';
+import { Depot } from '../data/worker/depot.js';
 import { Link, type Frame } from '../link.js';
-import type { FromWorker, PeerMail, RunStatus, ToWorker } from '../protocol.js';
+import {
+  DEPOT_JOB,
+  type FromWorker,
+  type Origin,
+  type PeerMail,
+  type RunStatus,
+  type ToWorker,
+} from '../protocol.js';
 import { fromBytes } from '../seal.js';
 import type { Ticket } from '../tickets.js';
 import { Leases } from './leases.js';
@@ -14,6 +23,8 @@ import { Members, type Outlets } from './members.js';
 import { relocate } from './relocate.js';
 
 const codec = createCodec({ classes: [] });
+
+type PeerLink = Link<PeerMail | DepotMail, PeerMail | DepotMail>;
 
 export interface Premises {
   readonly broker: Broker;
@@ -30,7 +41,9 @@ export class Tenancy implements Outlets {
   readonly caller: Link<FromWorker, ToWorker>;
   status: RunStatus | undefined;
   private session: Session | undefined;
-  private readonly peers = new Map<string, Link<PeerMail, PeerMail>>();
+  private origin: Origin | undefined;
+  private depot: Depot | undefined;
+  private readonly peers = new Map<string, PeerLink>();
   private readonly members = new Map<number, Members>();
   private readonly leases = new Map<number, Leases>();
   /** Tickets that have been claimed, each with the thread that is kept for it. */
@@ -50,7 +63,12 @@ export class Tenancy implements Outlets {
   /** Whether the worker could leave without the run losing anything. */
   get isAtRest(): boolean {
     const jobs = [...this.members.values(), ...this.leases.values()];
+    if (this.depot?.isAtRest === false) return false;
     return this.claims.size === 0 && jobs.every(({ size }) => size === 0) && this.caller.isFlushed;
+  }
+
+  get partitionBytes(): number {
+    return this.depot?.bytes ?? 0;
   }
 
   get takesWork(): boolean {
@@ -92,6 +110,7 @@ export class Tenancy implements Outlets {
     for (const job of [...this.members.values(), ...this.leases.values()]) job.close(false);
     for (const { ticket } of this.claims.values()) ticket.message.nak();
     this.claims.clear();
+    await this.depot?.close();
     await this.session?.end(audit).catch(this.fail);
     if (audit) this.toCaller({ type: 'ended' });
     for (const link of [this.caller, ...this.peers.values()]) link.close();
@@ -120,8 +139,11 @@ export class Tenancy implements Outlets {
           message.traced ? onSpans : undefined,
         );
         this.status = message.status;
+        this.origin = message.origin;
         return;
       }
+      case 'depot':
+        return (this.depot ??= this.openDepot()).receive(undefined, message.mail);
       case 'end':
         return void this.end(message.audit);
       case 'close':
@@ -157,10 +179,22 @@ export class Tenancy implements Outlets {
     return this.members.get(job)!;
   }
 
-  private linkTo(seat: string): Link<PeerMail, PeerMail> {
+  private openDepot(): Depot {
+    return new Depot(this.premises.pool, this.origin!, {
+      seat: this.seat,
+      send: (seat, body) => {
+        if (seat !== undefined) this.linkTo(seat).send(body);
+        else this.toCaller({ type: 'mail', job: DEPOT_JOB, member: 0, body });
+      },
+      forget: (seat) => this.linkTo(seat).close(),
+    });
+  }
+
+  private linkTo(seat: string): PeerLink {
     if (!this.peers.has(seat)) {
       const address = { run: this.run, from: this.seat, to: seat };
-      const deliver = (mail: PeerMail): void => this.membersOf(mail.job).fromPeer(mail);
+      const deliver = (mail: PeerMail | DepotMail): void =>
+        'job' in mail ? this.membersOf(mail.job).fromPeer(mail) : this.depot?.receive(seat, mail);
       this.peers.set(seat, new Link(this.premises.broker, address, deliver, this.fail));
     }
     return this.peers.get(seat)!;

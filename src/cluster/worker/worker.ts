@@ -114,6 +114,7 @@ export class ClusterWorker {
       threads: this.threads,
       version: VERSION,
       draining: this.draining,
+      partitionBytes: [...this.tenancies.values()].reduce((sum, t) => sum + t.partitionBytes, 0),
       runs: runs.slice(0, MAX_LISTED),
       beat: this.beat,
       leaving,

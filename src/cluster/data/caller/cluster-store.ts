@@ -1,0 +1,202 @@
+// The store of a cluster, on the caller's thread. It holds no elements: a block here is a number.
+import type { Codec, Packet } from '../../../serialize/contract.js';
+import { OssatureError } from '../../../serialize/errors.js';
+import { capture } from '../../../serialize/functions/capture.js';
+import { registeredClasses } from '../../../serialize/values/registry.js';
+import type { Call } from '../../../skeletons/data/engine/call.js';
+import {
+  createValues,
+  type ElementType,
+  type Values,
+} from '../../../skeletons/data/engine/elements.js';
+import type { Block, Fault, Order, Outcome, Store } from '../../../skeletons/data/engine/store.js';
+import { provokeCollection } from '../../../skeletons/data/shared/memory.js';
+import { bundleBytes } from '../../caller/bundle.js';
+import { bytesOf, decodeObjects, encodeObjects, type Load } from '../loads.js';
+import type { CallOf, TaskOf } from '../protocol.js';
+import { codec as plainCodec } from '../questions.js';
+import { Line } from './line.js';
+import type { Briefing, News, Ran, RemoteBlock, Request } from './requests.js';
+
+/** V8 knows nothing of the workers' memory, so it is made to collect after this much of it. */
+const PRESSURE_BYTES = 2 ** 26;
+const SIGNATURES_KEPT = 256;
+
+export class ClusterStore implements Store {
+  private line: Line | undefined;
+  private news: News = { adopted: [], released: [] };
+  private readonly collected = new FinalizationRegistry<number>((id) => this.free(id, 0));
+  private readonly codeIds = new Map<string, number>();
+  private classes: { readonly list: unknown; readonly codec: Codec } | undefined;
+  private lastCodeId = 0;
+  private lastId = 0;
+  private newBytes = 0;
+  private firstThreads = 0;
+  private resting: NodeJS.Immediate | undefined;
+  private closing: Promise<void> | undefined;
+
+  constructor(
+    private readonly options: Briefing['options'],
+    private readonly workers: { readonly threads: number },
+  ) {}
+
+  /** It stays as it first was, so that structures of one size are cut alike. */
+  get places(): number {
+    return Math.max(1, (this.firstThreads ||= this.workers.threads));
+  }
+
+  allocate(type: ElementType, length: number, part: number): RemoteBlock {
+    const block = { type, length, part, id: ++this.lastId };
+    this.collected.register(block, block.id);
+    if ((this.newBytes += bytesOf(type, length)) > PRESSURE_BYTES) {
+      this.newBytes = 0;
+      provokeCollection();
+    }
+    return block;
+  }
+
+  adopt(type: ElementType, length: number, part: number, fill: (values: Values) => void): Block {
+    const values = createValues(type, length);
+    fill(values);
+    const load = type === 'object' ? encodeObjects(this.objectCodec(), values) : values;
+    const block = this.allocate(type, length, part);
+    if (!this.closing) this.news.adopted.push({ block, load });
+    this.restSoon();
+    return block;
+  }
+
+  /** The elements move when a task first needs them at their new place. */
+  relocate(block: Block): Block {
+    return block;
+  }
+
+  release(block: Block): void {
+    this.free((block as RemoteBlock).id, this.lastId);
+  }
+
+  /** With `now`, it blocks the thread and gives no promise. */
+  read(blocks: readonly Block[], now = false): readonly Values[] | Promise<readonly Values[]> {
+    const codec = blocks.some(({ type }) => type === 'object') ? this.objectCodec() : plainCodec;
+    return this.ask({ kind: 'read', blocks: blocks as RemoteBlock[] }, now, (loads: Load[]) =>
+      loads.map((load, at) => (blocks[at].type === 'object' ? decodeObjects(codec, load) : load)),
+    );
+  }
+
+  run(orders: readonly Order[], now: boolean): Outcome | Promise<Outcome> {
+    const tasks: TaskOf<RemoteBlock>[] = [];
+    try {
+      for (const order of orders) tasks.push(this.describe(order));
+    } catch (error) {
+      // The order that cannot be sent is the first of the next list.
+      if (tasks.length === 0) throw error;
+    }
+    return this.ask({ kind: 'run', tasks, inTurn: !now }, now, (ran: Ran) =>
+      outcomeOf(orders[ran.count - 1], ran),
+    );
+  }
+
+  close(): Promise<void> {
+    return (this.closing ??= this.line?.close(closed()) ?? Promise.resolve());
+  }
+
+  private ask<Reply, Result>(
+    request: Request,
+    now: boolean,
+    finish: (reply: Reply) => Result,
+  ): Result | Promise<Result> {
+    if (this.closing) throw closed();
+    this.restSoon();
+    if (now) return finish(this.open().askNow(this.takeNews(), request));
+    const replied = this.open().ask<Reply>(this.takeNews(), request);
+    return replied.finally(() => this.restSoon()).then(finish);
+  }
+
+  private open(): Line {
+    return (this.line ??= new Line(this.options, this.workers.threads));
+  }
+
+  private takeNews(): News {
+    const { news } = this;
+    this.news = { adopted: [], released: [] };
+    return news;
+  }
+
+  private free(id: number, after: number): void {
+    if (!this.closing) this.news.released.push({ id, after });
+    this.restSoon();
+  }
+
+  /** A queue waits only for its store, so if nothing is awaited in a later turn, nothing is posted. */
+  private restSoon(): void {
+    this.resting ??= setImmediate(() => {
+      this.resting = undefined;
+      if (!this.closing && !this.line?.isBusy) this.open().tell(this.takeNews(), { kind: 'rest' });
+    });
+  }
+
+  /** Workers need the registered classes too, to cut up and join blocks of objects. */
+  private objectCodec(): Codec {
+    const list = registeredClasses();
+    if (this.classes?.list !== list) {
+      const { bundle, codec } = capture([]);
+      this.news.classes = bundleBytes(bundle);
+      this.classes = { list, codec };
+    }
+    return this.classes.codec;
+  }
+
+  private describe({ task, skipped, answers }: Order): TaskOf<RemoteBlock> {
+    if (task.kind !== 'compute') return task as TaskOf<RemoteBlock>;
+    if (task.operands.some(({ blocks }) => blocks[0]?.type === 'object')) this.objectCodec();
+    const calls = task.calls.map((call) => this.describeCall(call));
+    return { ...task, calls, skipped, answers } as TaskOf<RemoteBlock>;
+  }
+
+  private describeCall({ captured, sights, args }: Call): CallOf<Block> {
+    const { signature, needsAudit, family } = captured;
+    if (signature !== undefined && !this.codeIds.has(signature)) {
+      if (this.codeIds.size >= SIGNATURES_KEPT) this.codeIds.clear();
+      this.codeIds.set(signature, ++this.lastCodeId);
+    }
+    return {
+      id: signature === undefined ? 0 : this.codeIds.get(signature)!,
+      bundle: bundleBytes(captured.bundle),
+      needsAudit,
+      family,
+      args,
+      sights: sights.map((sight) => {
+        const { viewer, variant, config, writable, whole } = sight;
+        return { viewer, variant, config, writable, whole, lists: sight.blocks() };
+      }),
+    };
+  }
+}
+
+function closed(): OssatureError {
+  const message = 'the runtime is closed, and its partitions are gone. Gather them before closing.';
+  return new OssatureError('RUNTIME_CLOSED', message);
+}
+
+function outcomeOf({ task }: Order, { count, findings, thrown }: Ran): Outcome {
+  const codecs = task.kind === 'compute' ? task.calls.map(({ captured }) => captured.codec) : [];
+  const whole = { step: undefined, index: undefined };
+  const faults: Fault[] = thrown ? [{ ...whole, thrown: plainCodec.decodeThrown(thrown) }] : [];
+  const results: unknown[] = [];
+  for (const found of findings) {
+    for (const { step, index, call, thrown } of found.faults) {
+      const error = (codecs[call] ?? plainCodec).decodeThrown(thrown);
+      if (error instanceof OssatureError && error.code === 'MODULE_FAILED')
+        error.message += ` It was looked for by the worker on ${found.host}.`;
+      faults.push({ step, index, thrown: error });
+    }
+    try {
+      for (const [piece, result] of found.results) {
+        const codec = typeof result === 'object' ? codecs.at(-1) : undefined;
+        results[piece] = codec ? codec.decode((result as Packet[])[0])[0] : result;
+      }
+    } catch (thrown) {
+      faults.push({ ...whole, thrown });
+    }
+  }
+  return { count, faults, results };
+}

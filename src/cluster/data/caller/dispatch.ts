@@ -1,0 +1,126 @@
+// Divides each kind of task among the depots.
+import { createValues } from '../../../skeletons/data/engine/elements.js';
+import { loadLength, type Load } from '../loads.js';
+import {
+  mapBlocks,
+  type ComputeOf,
+  type Copy,
+  type ExchangeOf,
+  type Findings,
+  type ScatterOf,
+  type TaskOf,
+} from '../protocol.js';
+import { groupBy, inWindow, whenAll } from '../questions.js';
+import type { Depots, Roster } from './depots.js';
+import type { Ledger, Need } from './ledger.js';
+import type { Ran, RemoteBlock } from './requests.js';
+
+type Blocks = readonly RemoteBlock[];
+
+export function blocksOf(task: TaskOf<RemoteBlock>): Blocks {
+  if (task.kind === 'exchange') return task.transfers.flatMap(({ from, to }) => [from, to]);
+  if (task.kind === 'compute') return task.operands.flatMap(({ blocks }) => blocks);
+  return [...task.positions, ...task.marks, ...(task.from ?? []), ...(task.to ?? [])];
+}
+
+/** Only a lone block that is read has a copy at each seat. */
+function needsOf(task: ComputeOf<RemoteBlock>, roster: Roster): Need[] {
+  const parts = [...new Set(task.pieces.map(({ part }) => part))];
+  const sighted = task.calls.flatMap(({ sights }) => sights.flatMap(({ lists }) => lists));
+  const lists = [...task.operands, ...sighted.map((blocks) => ({ blocks, access: 'consult' }))];
+  return lists.flatMap(({ blocks, access }) => {
+    const isLone = blocks.length === 1;
+    const sole = !isLone || access === 'write' || access === 'update';
+    return parts
+      .map((part) => ({ block: blocks[isLone ? 0 : part], seat: roster(part), sole }))
+      .filter(({ block }) => block !== undefined);
+  });
+}
+
+export class Dispatch {
+  constructor(
+    private readonly depots: Depots,
+    private readonly ledger: Ledger,
+  ) {}
+
+  async run(task: TaskOf<RemoteBlock>): Promise<Ran['findings']> {
+    if (task.kind === 'compute') return this.compute(task);
+    await (task.kind === 'exchange' ? this.exchange(task) : this.scatter(task));
+    return [];
+  }
+
+  async read(blocks: Blocks): Promise<Load[]> {
+    await this.ledger.bring(() => blocks.map((block) => ({ block })));
+    const loads = blocks.map(({ type, length }) =>
+      createValues(type, type === 'object' ? 0 : length),
+    );
+    const stretches = blocks.flatMap((block, place) => {
+      const from = this.ledger.copyOf(block);
+      const step = block.type === 'object' ? block.length : loadLength(block.type);
+      const length = block.type === 'object' ? 1 : Math.ceil(block.length / step);
+      return Array.from({ length }, (_, n) => ({ place, from, at: n * step, count: step }));
+    });
+    await inWindow(stretches.values(), async ({ place, ...stretch }) => {
+      const load = await this.depots.ask<Load>(stretch.from.seat, { kind: 'read', ...stretch });
+      if (stretch.from.type === 'object') loads[place] = load;
+      else (loads[place] as Uint8Array).set(load as Uint8Array, stretch.at);
+    });
+    return loads;
+  }
+
+  private async compute(task: ComputeOf<RemoteBlock>): Promise<Ran['findings']> {
+    const roster = await this.ledger.bring((roster) => needsOf(task, roster));
+    const shares = groupBy(task.pieces.keys(), (at) => roster(task.pieces[at].part));
+    return whenAll(
+      [...shares].map(async ([seat, own]) => {
+        const copyOf = (block: RemoteBlock): Copy => {
+          const copy = this.ledger.copyOf(block, seat);
+          return copy?.seat === seat ? copy : { type: block.type, length: 0, seat: '', key: 0 };
+        };
+        const { results, faults } = await this.depots.ask<Findings>(seat, {
+          ...mapBlocks(task, copyOf),
+          pieces: own.map((at) => task.pieces[at]),
+          weight: Math.ceil((task.weight * own.length) / task.pieces.length),
+        });
+        return {
+          host: this.depots.hostOf(seat),
+          results: results.map(([at, result]): [number, unknown] => [own[at], result]),
+          faults,
+        };
+      }),
+    );
+  }
+
+  private async exchange(task: ExchangeOf<RemoteBlock>): Promise<void> {
+    const { ledger } = this;
+    const transfers = task.transfers.filter(({ rows, cols }) => rows * cols > 0);
+    await ledger.bring(() =>
+      transfers.flatMap(({ from, to }) => [{ block: from }, { block: to, sole: true }]),
+    );
+    await ledger.exchange(
+      transfers.map((transfer) => {
+        const to = ledger.copyOf(transfer.to);
+        return { ...transfer, from: ledger.copyOf(transfer.from, to.seat), to };
+      }),
+    );
+  }
+
+  private async scatter(task: ScatterOf<RemoteBlock>): Promise<void> {
+    const { positions, marks, from, to } = task;
+    const roster = await this.ledger.bring((roster) =>
+      [positions, marks, from ?? [], to ?? []].flatMap((blocks) =>
+        blocks.map((block, part) => ({ block, seat: roster(part), sole: true })),
+      ),
+    );
+    const copiesOf = (blocks: Blocks): Copy[] => blocks.map((block) => this.ledger.copyOf(block));
+    const errand = {
+      kind: 'scatter',
+      positions: copiesOf(positions),
+      marks: copiesOf(marks),
+      from: from && copiesOf(from),
+      to: to && copiesOf(to),
+    } as const;
+    const shares = [...groupBy(task.pieces, ({ part }) => roster(part))];
+    await whenAll(shares.map(([seat, pieces]) => this.depots.ask(seat, { ...errand, pieces })));
+  }
+}

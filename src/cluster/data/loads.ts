@@ -1,0 +1,31 @@
+// Elements on their way between hosts.
+import type { Codec } from '../../serialize/contract.js';
+import { NUMERIC, type ElementType, type Values } from '../../skeletons/data/engine/elements.js';
+import { fromBytes, toBytes } from '../seal.js';
+
+/** Numbers as a typed array that fills its buffer, or objects as the bytes of a packet. */
+export type Load = Values;
+
+/** Half of the server's usual limit, so that numbers never go through its disk. */
+export const LOAD_BYTES = 2 ** 19;
+/** The size of objects is not known until they are encoded. */
+const OBJECT_BYTES = 64;
+
+export function bytesOf(type: ElementType, count: number): number {
+  return count * (type === 'object' ? OBJECT_BYTES : NUMERIC[type].BYTES_PER_ELEMENT);
+}
+
+/** How many elements go in one message. */
+export function loadLength(type: ElementType): number {
+  return LOAD_BYTES / bytesOf(type, 1);
+}
+
+export function encodeObjects(codec: Codec, values: Values): Load {
+  const { packet, refused } = codec.encode(values as unknown[], 'copy');
+  if (refused.length > 0) throw refused[0].error;
+  return toBytes(packet);
+}
+
+export function decodeObjects(codec: Codec, load: Load): Values {
+  return codec.decode(fromBytes(load as Uint8Array));
+}

@@ -1,0 +1,110 @@
+// What the liaison and the depots say to each other. README.md has the invariants.
+import type { Packet } from '../../serialize/contract.js';
+import type { ElementType } from '../../skeletons/data/engine/elements.js';
+import type { Block, Operand, Piece, Transfer } from '../../skeletons/data/engine/store.js';
+import type { Report, ShippedSight } from '../../skeletons/data/shared/shipment.js';
+import type { Load } from './loads.js';
+
+/** A block's elements at one seat. A key is never used again, so a late write harms nothing. */
+export interface Copy extends Block {
+  readonly seat: string;
+  readonly key: number;
+}
+
+export type TransferOf<End> = Omit<Transfer, 'from' | 'to'> & { from: End; to: End };
+
+/** A transfer that brings its source along, without the gaps between its rows. */
+export type Parcel = Omit<TransferOf<Copy>, 'from'> & {
+  readonly type: ElementType;
+  readonly load: Load;
+};
+
+export interface CallOf<Ref> {
+  /** As `Code.id`. */
+  readonly id: number;
+  readonly bundle: Uint8Array;
+  readonly needsAudit: boolean;
+  readonly family: string;
+  readonly args: readonly unknown[];
+  readonly sights: readonly (Omit<ShippedSight, 'cargo'> & {
+    readonly whole: boolean;
+    readonly lists: readonly (readonly Ref[])[];
+  })[];
+}
+
+/** An order to compute, as plain data. */
+export interface ComputeOf<Ref> {
+  readonly kind: 'compute';
+  readonly kernel: string;
+  readonly params: unknown;
+  readonly pieces: readonly Piece[];
+  readonly operands: readonly { blocks: readonly Ref[]; access: Operand['access'] }[];
+  readonly calls: readonly CallOf<Ref>[];
+  readonly callSteps: readonly number[] | undefined;
+  readonly weight: number;
+  readonly skipped: readonly number[];
+  readonly answers: boolean;
+}
+
+export interface ExchangeOf<Ref> {
+  readonly kind: 'exchange';
+  readonly transfers: readonly TransferOf<Ref>[];
+}
+
+export interface ScatterOf<Ref> {
+  readonly kind: 'scatter';
+  readonly pieces: readonly Piece[];
+  readonly positions: readonly Ref[];
+  readonly marks: readonly Ref[];
+  readonly from?: readonly Ref[] | undefined;
+  readonly to?: readonly Ref[] | undefined;
+}
+
+export type TaskOf<Ref> = ComputeOf<Ref> | ExchangeOf<Ref> | ScatterOf<Ref>;
+
+/** What a scatter brings to one partition. */
+export interface Landing {
+  readonly marks: Copy;
+  readonly to: Copy | undefined;
+  readonly offsets: Int32Array;
+  readonly load: Load | undefined;
+}
+
+/** What a depot is asked to do. In a task, a block that it does not need has no seat or key. */
+export type Errand =
+  | TaskOf<Copy>
+  | { readonly kind: 'greet'; readonly classes: Uint8Array | undefined }
+  | { readonly kind: 'write'; readonly parcels: readonly Parcel[] }
+  | { readonly kind: 'land'; readonly landings: readonly Landing[] }
+  | { readonly kind: 'read'; readonly from: Copy; readonly at: number; readonly count: number };
+
+/** The answer to an order to compute. Only the caller decodes what is in it. */
+export type Findings = Pick<Report, 'results' | 'faults'>;
+
+export type Answer =
+  | { readonly type: 'answer'; readonly id: number; readonly answer: unknown }
+  | { readonly type: 'refusal'; readonly id: number; readonly thrown: Packet };
+
+export type DepotMail =
+  | Answer
+  | { readonly type: 'errand'; readonly id: number; readonly errand: Errand }
+  | { readonly type: 'drop'; readonly keys: readonly number[] }
+  | { readonly type: 'gone'; readonly seat: string; readonly reason: string };
+
+/** The same task, with each block replaced by what `swap` gives for it. */
+export function mapBlocks<From, To>(
+  task: ComputeOf<From>,
+  swap: (block: From) => To,
+): ComputeOf<To> {
+  return {
+    ...task,
+    operands: task.operands.map(({ blocks, access }) => ({ blocks: blocks.map(swap), access })),
+    calls: task.calls.map((call) => ({
+      ...call,
+      sights: call.sights.map((sight) => ({
+        ...sight,
+        lists: sight.lists.map((list) => list.map(swap)),
+      })),
+    })),
+  };
+}

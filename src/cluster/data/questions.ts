@@ -1,0 +1,86 @@
+import { createCodec } from '../../serialize/values/codec.js';
+import type { Answer, DepotMail, Errand } from './protocol.js';
+
+/** For errors of Ossature's own. */
+export const codec = createCodec({ classes: [] });
+
+/** Links have no flow control, and the server drops a client that falls 64 MiB behind. */
+const WINDOW = 4;
+
+interface Question {
+  readonly seat: string;
+  resolve(answer: unknown): void;
+  reject(error: unknown): void;
+}
+
+/** The errands that one party has sent, and has had no answer to. */
+export class Questions {
+  private readonly open = new Map<number, Question>();
+  private readonly gone = new Map<string, unknown>();
+  private lastId = 0;
+
+  constructor(private readonly send: (seat: string, mail: DepotMail) => void) {}
+
+  ask<Result>(seat: string, errand: Errand): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      if (this.gone.has(seat)) throw this.gone.get(seat);
+      this.send(seat, { type: 'errand', id: ++this.lastId, errand });
+      this.open.set(this.lastId, { seat, resolve: resolve as Question['resolve'], reject });
+    });
+  }
+
+  hear(mail: Answer): void {
+    const question = this.open.get(mail.id);
+    this.open.delete(mail.id);
+    if (mail.type === 'answer') question?.resolve(mail.answer);
+    else question?.reject(codec.decodeThrown(mail.thrown));
+  }
+
+  isGone(seat: string): boolean {
+    return this.gone.has(seat);
+  }
+
+  /** The next run names its seats afresh. */
+  forget(): void {
+    this.gone.clear();
+  }
+
+  /** Fails the questions to `seat`, now and for good; with no seat, all that are open now. */
+  fail(error: unknown, seat?: string): void {
+    if (seat !== undefined) this.gone.set(seat, error);
+    for (const [id, question] of this.open) {
+      if ((seat ?? question.seat) !== question.seat) continue;
+      this.open.delete(id);
+      question.reject(error);
+    }
+  }
+}
+
+/** As `Promise.all`, but nothing is still going on when it rejects. */
+export async function whenAll<Result>(work: readonly Promise<Result>[]): Promise<Result[]> {
+  await Promise.allSettled(work);
+  return Promise.all(work);
+}
+
+/** Does `work` for each item, with a few at a time on their way. Items are made as they are needed. */
+export async function inWindow<Item>(
+  items: IterableIterator<Item>,
+  work: (item: Item) => Promise<unknown>,
+): Promise<void> {
+  const lane = async (): Promise<void> => {
+    for (const item of items) await work(item);
+  };
+  await whenAll(Array.from({ length: WINDOW }, lane));
+}
+
+export function groupBy<Item, Key>(
+  items: Iterable<Item>,
+  keyOf: (item: Item) => Key,
+): Map<Key, Item[]> {
+  const groups = new Map<Key, Item[]>();
+  for (const item of items) {
+    const key = keyOf(item);
+    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
+  }
+  return groups;
+}
