@@ -40,7 +40,7 @@ export interface ComputeOf<Ref> {
   readonly pieces: readonly Piece[];
   readonly operands: readonly { blocks: readonly Ref[]; access: Operand['access'] }[];
   readonly calls: readonly CallOf<Ref>[];
-  readonly callSteps: readonly number[] | undefined;
+  readonly callSteps?: readonly number[];
   readonly weight: number;
   readonly skipped: readonly number[];
   readonly answers: boolean;

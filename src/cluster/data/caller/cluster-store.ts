@@ -149,7 +149,8 @@ export class ClusterStore implements Store {
     if (task.kind !== 'compute') return task as TaskOf<RemoteBlock>;
     if (task.operands.some(({ blocks }) => blocks[0]?.type === 'object')) this.objectCodec();
     const calls = task.calls.map((call) => this.describeCall(call));
-    return { ...task, calls, skipped, answers } as TaskOf<RemoteBlock>;
+    const plain: TaskOf<Block> = { ...task, calls, skipped, answers };
+    return plain as TaskOf<RemoteBlock>;
   }
 
   private describeCall({ captured, sights, args }: Call): CallOf<Block> {
