@@ -1,5 +1,5 @@
 import { hostname } from 'node:os';
-import { DistributedArray } from 'ossature';
+import { DistributedArray, DistributedSparseMatrix } from 'ossature';
 import { expect, it as test, vi } from 'vitest';
 import { runCommand } from '../examples/command.js';
 import { range } from '../runtimes.js';
@@ -50,7 +50,8 @@ describeCluster('partitions on workers that come and go', () => {
       const runtime = await cluster.connect({ threads: 2 });
       const [busy, idle] = [1, 2].map(() => DistributedArray.from(range(8), { runtime }));
       const single = DistributedArray.from(range(8), { runtime, partitions: 1 });
-      await Promise.all([busy, idle].map(pidsOf));
+      const sparse = DistributedSparseMatrix.create(8, 8, (i, j) => i + j, { runtime, block: 2 });
+      await Promise.all([sparse.multiply(range(8)), ...[busy, idle].map(pidsOf)]);
       const [safe] = await pidsOf(single);
       const victim = cluster.workers.find(({ pid }) => pid !== safe);
 
@@ -67,6 +68,8 @@ describeCluster('partitions on workers that come and go', () => {
       };
       expect(await failureOf(() => busy.done())).toMatchObject(lost);
       expect(await failureOf(() => idle.gather())).toMatchObject(lost);
+      expect(await failureOf(() => idle.at(7))).toMatchObject(lost);
+      expect(await failureOf(() => sparse.multiply(range(8)))).toMatchObject(lost);
       expect(await failureOf(() => idle.permute((i) => 7 - i).done())).toMatchObject(lost);
       expect(await listOf(single.mapInPlace((x) => -x - 1))).toEqual(range(8).map((x) => -x - 1));
       const fresh = DistributedArray.create(8, (i) => i, { runtime }).permute((i) => 7 - i);

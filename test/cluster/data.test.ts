@@ -226,7 +226,7 @@ describeCluster('distributed structures on a cluster', () => {
       [() => array.copy().permute(() => 0), 'INVALID_ARGUMENT', /bijection/],
       [() => array.map(() => shared[0]), 'NOT_CAPTURABLE', /shared memory/],
       [() => array.map(absent), 'MODULE_FAILED', /absent[^]*worker on/],
-      [() => array.map(() => process.exit(1)), 'THREAD_DIED', /died/],
+      [() => array.map(() => process.exit(1)), 'THREAD_DIED', /process\.exit/],
       [
         () => DistributedArray.from([{ shared }], { runtime }),
         'NOT_SERIALIZABLE',

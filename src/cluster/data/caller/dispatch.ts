@@ -23,6 +23,23 @@ export function blocksOf(task: TaskOf<RemoteBlock>): Blocks {
   return [...task.positions, ...task.marks, ...(task.from ?? []), ...(task.to ?? [])];
 }
 
+function targetsOf(task: TaskOf<RemoteBlock>): Blocks {
+  if (task.kind === 'exchange') return task.transfers.map(({ to }) => to);
+  if (task.kind === 'scatter') return [...task.marks, ...(task.to ?? [])];
+  const written = task.operands.filter(({ access }) => access === 'write' || access === 'update');
+  return written.flatMap(({ blocks }) => blocks);
+}
+
+/** A vector among a kernel's parameters may be in shared memory, which cannot be sent. */
+function unshared(params: unknown): unknown {
+  const isShared = (value: unknown): value is Uint8Array =>
+    ArrayBuffer.isView(value) && value.buffer instanceof SharedArrayBuffer;
+  const copies = Object.entries(Object(params)).flatMap(([key, value]) =>
+    isShared(value) ? [[key, value.slice()]] : [],
+  );
+  return copies.length > 0 ? { ...(params as object), ...Object.fromEntries(copies) } : params;
+}
+
 /** Only a lone block that is read has a copy at each seat. */
 function needsOf(task: ComputeOf<RemoteBlock>, roster: Roster): Need[] {
   const parts = [...new Set(task.pieces.map(({ part }) => part))];
@@ -44,9 +61,15 @@ export class Dispatch {
   ) {}
 
   async run(task: TaskOf<RemoteBlock>): Promise<Ran['findings']> {
-    if (task.kind === 'compute') return this.compute(task);
-    await (task.kind === 'exchange' ? this.exchange(task) : this.scatter(task));
-    return [];
+    try {
+      if (task.kind === 'compute') return await this.compute(task);
+      await (task.kind === 'exchange' ? this.exchange(task) : this.scatter(task));
+      return [];
+    } catch (error) {
+      // An operation such as `at` goes on to read a block that belongs to no structure.
+      this.ledger.spoil(targetsOf(task), error);
+      throw error;
+    }
   }
 
   async read(blocks: Blocks): Promise<Load[]> {
@@ -70,6 +93,7 @@ export class Dispatch {
 
   private async compute(task: ComputeOf<RemoteBlock>): Promise<Ran['findings']> {
     const roster = await this.ledger.bring((roster) => needsOf(task, roster));
+    const params = unshared(task.params);
     const shares = groupBy(task.pieces.keys(), (at) => roster(task.pieces[at].part));
     return whenAll(
       [...shares].map(async ([seat, own]) => {
@@ -79,6 +103,7 @@ export class Dispatch {
         };
         const { results, faults } = await this.depots.ask<Findings>(seat, {
           ...mapBlocks(task, copyOf),
+          params,
           pieces: own.map((at) => task.pieces[at]),
           weight: Math.ceil((task.weight * own.length) / task.pieces.length),
         });

@@ -11,7 +11,7 @@ interface Entry {
   copies: Copy[];
   /** What was adopted, until a worker has it. */
   load?: Load | undefined;
-  loss?: Error | undefined;
+  loss?: unknown;
 }
 
 export interface Need {
@@ -56,6 +56,12 @@ export class Ledger {
       entry.copies = entry.copies.filter((copy) => copy.seat !== seat);
       if (entry.copies.length === 0) entry.loss = error;
     }
+  }
+
+  /** Whatever needs these blocks from now on fails with `error`. */
+  spoil(blocks: readonly RemoteBlock[], error: unknown): void {
+    this.free(blocks.map(({ id }) => id));
+    for (const block of blocks) this.entries.set(block.id, { block, copies: [], loss: error });
   }
 
   /** The copy at `seat`, or else any. */
