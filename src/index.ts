@@ -32,3 +32,4 @@ export { Ring, type RingNode } from './topology/ring.js';
 export type { Progress, RunOptions } from './topology/run-options.js';
 export { TreeDown } from './topology/tree-down.js';
 export { TreeUp } from './topology/tree-up.js';
+export type { Hosted } from './topology/hosted.js';

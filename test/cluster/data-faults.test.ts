@@ -83,7 +83,7 @@ describeCluster('partitions on workers that come and go', () => {
     const error = await failureOf(() =>
       DistributedArray.create(4, 1, { runtime: impatient }).done(),
     );
-    expect(error.cause.code).toBe('NO_WORKERS');
+    expect(error.code).toBe('NO_WORKERS');
 
     const runtime = await cluster.connect({ waitMs: 50_000 });
     const array = DistributedArray.from(range(8), { runtime, partitions: 4 });

@@ -4,6 +4,7 @@ import { deserialize } from 'node:v8';
 import { connect } from '@nats-io/transport-node';
 import fc from 'fast-check';
 import {
+  Atomic,
   DistributedArray,
   DistributedMatrix,
   DistributedSparseMatrix,
@@ -206,6 +207,17 @@ describeCluster('distributed structures on a cluster', () => {
     expect([...(await matrix.multiply(DistributedArray.from(x, { runtime })))]).toEqual(product);
     const doubled = matrix.transpose().map((a) => 2 * a);
     expect(await doubled.fold(plus)).toBe(2 * dense.flat().reduce(plus));
+  });
+
+  it('gives elements to a caller that cannot wait', async () => {
+    const fresh = await cluster.connect({ threads: 3 });
+    const all = DistributedArray.create(5, (i) => i * i, { runtime: fresh, distribution: 'copy' });
+    expect([all.get(3), all.mapInPlace((x) => -x).get(4)]).toEqual([9, -16]);
+    const lone = DistributedSparseMatrix.create(3, 3, () => 0, { runtime, partitions: 1 });
+    expect(lone.setElement(1, 2, 7).get(1, 2)).toBe(7);
+    const array = DistributedArray.create(6, (i) => 10 * i, { runtime });
+    const lookUp = new Atomic((i) => array.at(i));
+    expect(await lookUp.run([5, 1], { runtime }).toArray()).toEqual([50, 10]);
   });
 
   it('reports errors as threads do, and leaves what was only read unharmed', async () => {

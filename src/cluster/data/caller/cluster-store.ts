@@ -75,7 +75,7 @@ export class ClusterStore implements Store {
   }
 
   /** With `now`, it blocks the thread and gives no promise. */
-  read(blocks: readonly Block[], now = false): readonly Values[] | Promise<readonly Values[]> {
+  read(blocks: readonly Block[], now: boolean): readonly Values[] | Promise<readonly Values[]> {
     const codec = blocks.some(({ type }) => type === 'object') ? this.objectCodec() : plainCodec;
     return this.ask({ kind: 'read', blocks: blocks as RemoteBlock[] }, now, (loads: Load[]) =>
       loads.map((load, at) => (blocks[at].type === 'object' ? decodeObjects(codec, load) : load)),

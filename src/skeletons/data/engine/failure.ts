@@ -9,6 +9,7 @@ const KEPT: readonly ErrorCode[] = [
   ...(['CAPTURE_WRITE', 'INDEX_OUT_OF_RANGE', 'INVALID_ARGUMENT', 'MODULE_FAILED'] as const),
   ...(['NOT_CAPTURABLE', 'NOT_LOCAL', 'NOT_SERIALIZABLE', 'PARTITION_LOST'] as const),
   ...(['RUNTIME_CLOSED', 'SHAPE_MISMATCH', 'SIZE_LIMIT', 'THREAD_DIED'] as const),
+  ...(['CLUSTER_UNAVAILABLE', 'NO_WORKERS', 'VERSION_MISMATCH'] as const),
 ];
 
 export function errorOf({ name }: Effect, { index, thrown }: Omit<Fault, 'step'>): Error {

@@ -122,7 +122,7 @@ export class Flush implements Work {
     const { error, results } = yield* this.#drain('task' in wait);
     const failure = 'task' in wait ? error : inherited(this.#steps.at(-1)!);
     if (failure) throw new Halt(failure);
-    return 'task' in wait ? results : yield* awaited(this.store.read(wait.blocks));
+    return 'task' in wait ? results : yield* awaited(this.store.read(wait.blocks, this.#now));
   }
 
   /** Runs all that is posted, and tells how the last of it went. */

@@ -112,7 +112,7 @@ export interface Store {
   /** Frees a block once the tasks that were posted before have run. */
   release(block: Block): void;
   /** The elements, to be read at once and not changed. No task that writes them is running. */
-  read(blocks: readonly Block[]): readonly Values[] | Promise<readonly Values[]>;
+  read(blocks: readonly Block[], now: boolean): readonly Values[] | Promise<readonly Values[]>;
   /** Runs one or more orders from the start of the list, in turn. With `now`, gives no promise. */
   run(orders: readonly Order[], now: boolean): Outcome | Promise<Outcome>;
 }
