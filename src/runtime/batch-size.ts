@@ -16,9 +16,12 @@ export class BatchSize {
 
   constructor(readonly targetMs: number = BATCH_MS) {}
 
-  /** Whether to send a busy worker its next batch early. A dear item would lose more by waiting. */
-  get prefetch(): boolean {
-    return this.itemMs < this.targetMs;
+  /**
+   * Whether to send a busy worker its next batch early. An item that is queued behind a dear one may
+   * wait while another worker is idle, which matters most when there are not `plenty` left.
+   */
+  prefetch(plenty: boolean): boolean {
+    return this.itemMs < this.targetMs * (plenty ? 10 : 1);
   }
 
   record(items: number, ms: number, bytes: number): void {

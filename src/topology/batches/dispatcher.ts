@@ -144,7 +144,8 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   /** A lane for the next batch. One that is busy gets it only if the batch is worth the wait. */
   private findLane(full: boolean): Lane | undefined {
     const { shared, relay } = this.spec.job.config;
-    const ahead = full && !relay && (this.size.prefetch || !shared);
+    const plenty = this.input.size + this.input.upcoming > 4 * this.roster.lanes.length;
+    const ahead = full && !relay && (!shared || this.size.prefetch(plenty));
     return this.roster.idleLane ?? (ahead ? this.roster.laneWithRoom : undefined);
   }
 

@@ -154,7 +154,7 @@ class Generator implements Actor<ToFilter> {
     }
     this.position = 0;
     this.batchesBegun++;
-    if (this.size.prefetch && !this.end && !this.asked) this.flush({ want: this.ask() });
+    if (this.size.prefetch(false) && !this.end && !this.asked) this.flush({ want: this.ask() });
   }
 
   private ask(): number {

@@ -135,6 +135,23 @@ describe('making a matrix', () => {
 });
 
 describe('multiply', () => {
+  it('fails, and gives no product, if a compression throws amid it', async () => {
+    const broken = new Int32Array(new SharedArrayBuffer(4));
+    const compression = {
+      compress: (rows, cols) => rows.flatMap((row, k) => [row, cols[k]]),
+      expand(index, visit) {
+        if (broken[0]) throw new Error('broken');
+        for (let at = 0; at < index.length; at += 2) visit(index[at], index[at + 1]);
+      },
+    };
+    const a = small({ compression });
+    await a.done();
+    broken[0] = 1;
+    await expect(a.multiply([1, 2, 3])).rejects.toThrow(/broken/);
+    broken[0] = 0;
+    expect(await a.multiply([1, 2, 3])).toEqual(Float64Array.of(7, 0, 18));
+  });
+
   it('takes any kind of vector, as it is at the call', async () => {
     const [a, plain] = [small(), [1, 2, 3]];
     const spread = DistributedArray.create(3, (i) => i + 1, { runtime, type: 'int32' });

@@ -41,6 +41,8 @@ export class Flush implements Work {
   readonly #now: boolean;
   #steps: readonly Effect[] = [];
   #posted: Posted[] = [];
+  /** The failure of a task that this pass has posted, where there is no structure to keep it. */
+  #fault: Error | undefined;
   #written = 0;
   #unsettled: Entry[] = [];
 
@@ -88,6 +90,7 @@ export class Flush implements Work {
 
   *#pass({ operation, entries }: Pass): Course<void> {
     const steps = (this.#steps = operation.steps ?? [operation]);
+    this.#fault = undefined;
     const { answer } = entries.at(-1)!;
     let result: unknown;
     let error: Error | undefined;
@@ -112,7 +115,7 @@ export class Flush implements Work {
     for (const entry of entries) this.#unsettled.push(entry);
     if (!answer) return;
     yield* this.#drain();
-    error ??= inherited(steps.at(-1)!);
+    error ??= inherited(steps.at(-1)!) ?? this.#fault;
     if (error) answer.reject(error);
     else answer.resolve(result);
   }
@@ -120,7 +123,7 @@ export class Flush implements Work {
   *#wait(wait: Wait): Course<unknown> {
     if ('task' in wait) this.post(wait.task, wait.steps);
     const { error, results } = yield* this.#drain('task' in wait);
-    const failure = 'task' in wait ? error : inherited(this.#steps.at(-1)!);
+    const failure = ('task' in wait ? error : inherited(this.#steps.at(-1)!)) ?? this.#fault;
     if (failure) throw new Halt(failure);
     return 'task' in wait ? results : yield* awaited(this.store.read(wait.blocks, this.#now));
   }
@@ -152,7 +155,9 @@ export class Flush implements Work {
         outcome = yield* this.#run(ran === 0 ? orders : orders.slice(ran));
         ran += outcome.count;
         at = places[ran - 1];
-        error = blame(posted[at++].steps, outcome.faults);
+        const { steps } = posted[at++];
+        error = blame(steps, outcome.faults);
+        if (steps.at(-1)!.writes.length === 0) this.#fault ??= error;
         if (outcome.faults.length > 0) break;
       }
     }
