@@ -4,7 +4,7 @@ export { OssatureError, StageError, type ErrorCode } from './serialize/errors.js
 export { curry, type Curried } from './serialize/functions/curry.js';
 export { fromModule, type ModuleFunctions } from './serialize/functions/from-module.js';
 export { move } from './serialize/values/move.js';
-export { registerClass } from './serialize/values/registry.js';
+export { registerClass, type ClassReducer } from './serialize/values/registry.js';
 export {
   BranchAndBound,
   type BranchAndBoundOptions,
@@ -22,6 +22,7 @@ export { Atomic, type AtomicOptions } from './topology/atomic.js';
 export type { Results } from './topology/edges/results.js';
 export type { Source } from './topology/edges/source.js';
 export { Farm, type FarmOptions } from './topology/farm.js';
+export type { OnError } from './topology/faults.js';
 export { Filter } from './topology/filter.js';
 export { Final } from './topology/final.js';
 export { Initial } from './topology/initial.js';

@@ -32,7 +32,7 @@ export function threadEngine(resourceLimits: ResourceLimits | undefined): Engine
     const { Piscina } = createRequire(import.meta.url)('piscina') as typeof import('piscina');
     // A pool to each thread, so that one can be stopped and replaced without the others.
     const pool = new Piscina<Attachment, void>({
-      filename: new URL('./worker.js', import.meta.url).href,
+      filename: new URL('./entry.cjs', import.meta.url).href,
       minThreads: 1,
       maxThreads: 1,
       // Otherwise the thread sleeps in Atomics.wait between tasks, deaf to its ports and timers.

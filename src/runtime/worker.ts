@@ -1,4 +1,4 @@
-// The module that piscina loads in each thread.
+// What runs first in each thread.
 import { revive } from '../serialize/functions/revive.js';
 import { Host } from './host.js';
 import { Tracer } from './marker.js';
@@ -20,7 +20,7 @@ function forwardOutput(host: Host, stream: 'stdout' | 'stderr'): void {
   };
 }
 
-export default function attach({ port, status: buffer }: Attachment): void {
+export function attach({ port, status: buffer }: Attachment): void {
   markAsWorker();
   const status = new Status(buffer);
   const tracer = new Tracer(status);

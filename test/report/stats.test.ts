@@ -58,8 +58,8 @@ describe('the bottleneck', () => {
   it('is a Final, or the loop over the results', async () => {
     const stats = await start(numbers(20), pass, new Final(() => sleep(30), { name: 'save' }));
     expect(stats.limitedBy).toEqual({ cause: 'sink', stage: 'save' });
-    const results = pass.run(range(20), { runtime });
-    for await (const x of results) await sleep(30 + x);
+    const results = pass.run(range(1e6), { runtime });
+    for await (const x of results) if (await sleep(30).then(() => x === 20)) break;
     expect((await results.stats).limitedBy).toEqual({ cause: 'sink', stage: undefined });
   });
 

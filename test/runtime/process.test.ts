@@ -23,6 +23,17 @@ it('exits though runs are abandoned, idle or cancelled amid a loop', async () =>
   expect([status, stdout]).toEqual([0, 'ABORT_ERR\n']);
 });
 
+it('survives closing runtimes whose threads are still starting', async () => {
+  const { status, stderr } = await runProgram(`
+    for (let ms = 0; ms < 90; ms += 6) {
+      const runtime = new Runtime({ threads: 2 });
+      const done = new Farm(new Atomic((x) => x)).run([1, 2], { runtime }).toArray().catch(() => {});
+      await Promise.race([done, new Promise((resolve) => setTimeout(resolve, ms))]);
+      await runtime.close();
+    }`);
+  expect([status, stderr]).toEqual([0, '']);
+});
+
 it('prints what a stage logs before the run ends, even if its thread dies', async () => {
   const { stdout, stderr } = await runProgram(`
     const tries = new Int32Array(new SharedArrayBuffer(4));

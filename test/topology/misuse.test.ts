@@ -24,7 +24,7 @@ async function refusal(attempt) {
 }
 
 it.each([
-  [() => new Atomic(5), /Atomic: the first argument must be a function, but is 5/],
+  [() => new Atomic(5), /Atomic: the first argument must be a function.*, but is 5/],
   [() => new Atomic(id, { concurrency: 0 }), /`concurrency` must be a whole number of at least 1/],
   [() => new Atomic(id, { timeout: 5 }), /no option `timeout`.*timeoutMs/],
   [() => new Atomic(id, { timeoutMs: NaN }), /`timeoutMs`.*NaN/],

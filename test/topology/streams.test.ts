@@ -260,7 +260,10 @@ describe('on two real threads', () => {
       new Farm(new Pipe(...stages)),
       new Final(() => {}),
     );
-    expect((await topology.start({ runtime })).limitedBy).toEqual({ cause: 'stage', stage: 'slow' });
+    expect((await topology.start({ runtime })).limitedBy).toEqual({
+      cause: 'stage',
+      stage: 'slow',
+    });
   });
 
   it("keeps a lone worker with its module's state", async () => {

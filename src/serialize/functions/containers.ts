@@ -115,7 +115,9 @@ export function containerOf(value: object, visit: Visit): Container | undefined 
     /^(Blob|WebAssembly\.Module)$/.test(tagOf(value));
   if (!isCloned) return constructed(value);
   const copy = structuredClone(value);
-  return [{ kind: 'cloned', value: copy }, Object.getPrototypeOf(copy)];
+  // On Node 22 a slice of a Blob has a class of its own, which its copy lacks.
+  const model = value.constructor?.name === 'TransferableBlob' ? value : copy;
+  return [{ kind: 'cloned', value: copy }, Object.getPrototypeOf(model)];
 }
 
 /** Why no copy of `value` could work, if its kind alone says so. */

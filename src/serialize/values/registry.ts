@@ -10,9 +10,9 @@ export type AnyClass<T = object> = CallableFunction & { readonly prototype: T };
  * `expand` makes the instance again.
  *
  * @example
- * const asCents: Reduction<Money, number> = { reduce: (m) => m.cents, expand: (n) => new Money(n) };
+ * const asCents: ClassReducer<Money, number> = { reduce: (m) => m.cents, expand: (n) => new Money(n) };
  */
-export interface Reduction<T, Data> {
+export interface ClassReducer<T, Data> {
   readonly reduce: (instance: T) => Data;
   readonly expand: (data: Data) => T;
 }
@@ -46,7 +46,7 @@ export function registeredClasses(): readonly RegisteredClass[] {
  */
 export function registerClass<T extends object, Data>(
   Class: (abstract new (...args: never[]) => T) | AnyClass<T>,
-  reduction?: Reduction<T, Data>,
+  reduction?: ClassReducer<T, Data>,
 ): void {
   if (typeof Class !== 'function' || Object(Class.prototype) !== Class.prototype) {
     const got = typeof Class === 'function' ? 'a function with no prototype' : typeof Class;

@@ -160,7 +160,8 @@ export class BatchRun {
         const fn = functions[step];
         marker.enter(id, position, step);
         if (timed) this.callStart = performance.now();
-        if (limited) marker.follow(this.callStart + timeoutMs);
+        // The watchdog's deadline is the stretch's own, so that it gets the first chance.
+        if (limited) marker.follow(Math.max(this.callStart, sliceEnd) + timeoutMs);
         else if (suspect) marker.follow();
         value = fn(value);
         if (isThenable(value)) return void (this.pending = value);

@@ -138,7 +138,7 @@ describe('multiply', () => {
   it('fails, and gives no product, if a compression throws amid it', async () => {
     const broken = new Int32Array(new SharedArrayBuffer(4));
     const compression = {
-      compress: (rows, cols) => rows.flatMap((row, k) => [row, cols[k]]),
+      compress: (rows, cols) => [...rows].flatMap((row, k) => [row, cols[k]]),
       expand(index, visit) {
         if (broken[0]) throw new Error('broken');
         for (let at = 0; at < index.length; at += 2) visit(index[at], index[at + 1]);
