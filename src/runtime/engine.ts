@@ -27,6 +27,13 @@ function threadFlags(): string[] | undefined {
   );
 }
 
+/** The threads that the process's exit would end. */
+const living = new Set<Status>();
+
+function shutGates(): void {
+  for (const status of living) status.shutGate();
+}
+
 export function threadEngine(resourceLimits: ResourceLimits | undefined): EngineStarter {
   return (status, onDeath) => {
     const { Piscina } = createRequire(import.meta.url)('piscina') as typeof import('piscina');
@@ -57,6 +64,7 @@ export function threadEngine(resourceLimits: ResourceLimits | undefined): Engine
       onDeath(new Error(`The thread exited with code ${code}.`)),
     );
     const exited = new Promise<void>((resolve) => worker.prependListener('exit', () => resolve()));
+    if (living.add(status).size === 1) process.on('exit', shutGates);
     pool.on('error', onDeath);
     pool.run({ port: port2, status: status.buffer }, { transferList: [port2] }).catch(onDeath);
     return {
@@ -64,6 +72,8 @@ export function threadEngine(resourceLimits: ResourceLimits | undefined): Engine
       inline: false,
       keepAlive: (on) => (on ? worker.ref() : worker.unref()),
       stop: () => {
+        if (worker.threadId >= 0) status.shutGate();
+        if (living.delete(status) && living.size === 0) process.off('exit', shutGates);
         // Called from the thread's 'exit' event, `destroy` would wait for that event for ever.
         void pool.destroy();
         return exited;

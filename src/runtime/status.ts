@@ -5,6 +5,9 @@ const TASK = 1;
 const POSITION = 2;
 const STEP = 3;
 const PINGS = 4;
+const GATE = 5;
+const [OPEN, INSIDE, SHUT] = [0, 1, 2];
+const SHUT_WAIT_MS = 1000;
 // Peers write the bell, so it has a cache line of its own.
 const BELL = 32;
 const DEADLINE_OFFSET = 24;
@@ -62,6 +65,30 @@ export class Status {
 
   answerPing(): void {
     Atomics.add(this.words, PINGS, 1);
+  }
+
+  /** On the thread: does `work`, which the thread must not be ended amid. It does not nest. */
+  undisturbed<T>(work: () => T): T {
+    // Once the gate is shut the thread's end is coming, and that interrupts the wait.
+    while (Atomics.compareExchange(this.words, GATE, OPEN, INSIDE) === SHUT) {
+      Atomics.wait(this.words, GATE, SHUT);
+    }
+    try {
+      return work();
+    } finally {
+      Atomics.compareExchange(this.words, GATE, INSIDE, OPEN);
+    }
+  }
+
+  /** Before ending the thread: waits until it is outside `undisturbed`, and keeps it outside. */
+  shutGate(): void {
+    const end = performance.now() + SHUT_WAIT_MS;
+    while (
+      Atomics.compareExchange(this.words, GATE, OPEN, SHUT) === INSIDE &&
+      performance.now() < end
+    ) {
+      Atomics.wait(this.words, GATE, INSIDE, 1);
+    }
   }
 
   /** Changes whenever a peer has posted a message to the thread. */

@@ -1,5 +1,6 @@
 // What runs first in each thread.
 import { revive } from '../serialize/functions/revive.js';
+import { syncLoads } from '../serialize/sync-load.js';
 import { Host } from './host.js';
 import { Tracer } from './marker.js';
 import type { Attachment } from './protocol.js';
@@ -23,6 +24,7 @@ function forwardOutput(host: Host, stream: 'stdout' | 'stderr'): void {
 export function attach({ port, status: buffer }: Attachment): void {
   markAsWorker();
   const status = new Status(buffer);
+  syncLoads.guard = (load) => status.undisturbed(load);
   const tracer = new Tracer(status);
   const host = new Host(port, status, (_session, bundle) => revive(bundle!), tracer);
   forwardOutput(host, 'stdout');

@@ -4,6 +4,7 @@ import Module, { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isMainThread } from 'node:worker_threads';
+import { loadGuarded } from '../sync-load.js';
 import type { ModuleAddress } from './graph.js';
 
 type Importer = (specifier: string, options?: ImportCallOptions) => Promise<unknown>;
@@ -109,9 +110,11 @@ export async function load({ url, specifier, from, commonjs }: ModuleAddress): P
 
 /** Loads a module for a direct call, which cannot wait. */
 export function loadNow({ url, specifier, from }: ModuleAddress): unknown {
-  return url === undefined
-    ? createRequire(pathOf(from))(specifier as string)
-    : requireAt(url)(pathOf(url));
+  return loadGuarded(() =>
+    url === undefined
+      ? createRequire(pathOf(from))(specifier as string)
+      : requireAt(url)(pathOf(url)),
+  );
 }
 
 /** Follows `path` from a module. Throws if it does not lead to what was asked for. */

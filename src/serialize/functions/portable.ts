@@ -4,6 +4,7 @@ import Module, { createRequire } from 'node:module';
 import { fileURLToPath } from 'node:url';
 import { isMainThread } from 'node:worker_threads';
 import { once } from '../once.js';
+import { loadGuarded } from '../sync-load.js';
 import type { RegisteredClass } from '../values/registry.js';
 
 export interface Portable {
@@ -30,7 +31,7 @@ export function evaluateModule(path: string): unknown {
   const host = new Module(path) as Module & {
     _compile(text: string, name: string, format: string): void;
   };
-  host._compile(readFileSync(path, 'utf8'), path, 'module');
+  loadGuarded(() => host._compile(readFileSync(path, 'utf8'), path, 'module'));
   return host.exports;
 }
 
