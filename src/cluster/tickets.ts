@@ -49,10 +49,11 @@ export class Tickets {
     }
   }
 
-  /** Offering a ticket again replaces it. */
-  async offer(run: string, number: number): Promise<void> {
+  /** Gives its number in the stream. Offering a ticket again replaces it. */
+  async offer(run: string, number: number): Promise<number> {
     const subject = `${this.prefix}.${run}.${number}`;
-    await this.broker.js.publish(subject, this.broker.seal.close(subject, new Uint8Array(0)));
+    const sealed = this.broker.seal.close(subject, new Uint8Array(0));
+    return (await this.broker.js.publish(subject, sealed)).seq;
   }
 
   /** Gives undefined, and discards the message, if it is not authentic. */
@@ -62,8 +63,10 @@ export class Tickets {
     return { run, number: Number(number), message };
   }
 
-  async withdraw(run: string): Promise<void> {
-    const filter = `${this.prefix}.${run}.*`;
-    await this.broker.jsm.streams.purge(this.stream, { filter }).catch(() => {});
+  // One by one: after a purge by subject, NATS 2.9 makes the consumer skip other runs' tickets too.
+  async withdraw(offered: Promise<number>): Promise<void> {
+    await offered
+      .then((seq) => this.broker.jsm.streams.deleteMessage(this.stream, seq, false))
+      .catch(() => {});
   }
 }

@@ -1,6 +1,6 @@
 // README.md in this folder says how a page's blocks are read.
 import { mkdirSync, symlinkSync } from 'node:fs';
-import { join, relative } from 'node:path';
+import { dirname, join, relative } from 'node:path';
 import ts from 'typescript';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { describeCluster, SECRET, TestCluster } from '../cluster/harness.js';
@@ -81,7 +81,11 @@ function testRunning(group: Sample[], prepare: () => Promise<object>): void {
   }
 }
 
-const needsCluster = ({ source }: Module): boolean => source.includes('connectCluster(');
+// A block that uses names from an earlier one runs that one too, so a page goes as a whole.
+const clusterPages = modules
+  .filter(({ source }) => source.includes('connectCluster('))
+  .map(({ path }) => dirname(path));
+const needsCluster = ({ path }: Module): boolean => clusterPages.includes(dirname(path));
 
 describe('on this host', () => {
   testRunning(

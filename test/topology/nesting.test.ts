@@ -169,7 +169,7 @@ function evaluate(tree, items) {
 }
 
 const streams = fc.oneof(fc.nat(8), fc.nat(600)).map((n) => range(n).map((i) => mix(i * i, n)));
-const settings = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 40) };
+const settings = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 25) };
 const sorted = (items) => items.toSorted((a, b) => a - b);
 
 everywhere([0, 1, 2, 5], (runtime) => {

@@ -40,6 +40,7 @@ export class ClusterSession implements Session, JobScope {
   private release: (() => void) | undefined;
   private readonly begin: ToWorker;
   private readonly jobs = new Map<number, RemoteJob>();
+  private readonly unclaimed = new Map<number, Promise<number>>();
   private audit: { resolve(): void; reject(error: unknown): void } | undefined;
   private ending: Promise<void> | undefined;
   private lastNumber = 0;
@@ -120,7 +121,9 @@ export class ClusterSession implements Session, JobScope {
     if (!contact?.broker.connected) return;
     // Any worker may pull the ticket, and it can claim the batch only from a seat.
     for (const host of contact.hosts.usable) seats!.on(host);
-    contact.tickets.offer(this.id, ticket).catch(() => (this.ticks = OFFER_TICKS - 1));
+    const offered = contact.tickets.offer(this.id, ticket);
+    this.unclaimed.set(ticket, offered);
+    offered.catch(() => (this.ticks = OFFER_TICKS - 1));
   }
 
   offerAgain(): void {
@@ -178,7 +181,10 @@ export class ClusterSession implements Session, JobScope {
         const { broker, tickets } = this.contact;
         await within(
           CLEANUP_MS,
-          Promise.all([tickets.withdraw(this.id), deleteBucket(broker, this.id)]),
+          Promise.all([
+            ...[...this.unclaimed.values()].map((offered) => tickets.withdraw(offered)),
+            deleteBucket(broker, this.id),
+          ]),
         );
       }
       this.release?.();
@@ -194,6 +200,7 @@ export class ClusterSession implements Session, JobScope {
       const { host, pid } = seat.host.hello;
       this.onSpans?.(message.spans, message.thread, `${host}:${pid}`);
     } else if (message.type === 'claim') {
+      this.unclaimed.delete(message.ticket);
       const granted = [...this.jobs.values()].some((job) => job.grant(seat, message));
       if (!granted) seat.link.send({ type: 'taken', ticket: message.ticket });
     } else if (message.type === 'mail') {
