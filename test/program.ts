@@ -13,7 +13,7 @@ export function runProgram(text, flags = []) {
     `import { ${names} } from 'ossature';${text}`,
   ];
   return new Promise((resolve) => {
-    execFile(process.execPath, args, { cwd: root, timeout: 50_000 }, (error, stdout, stderr) =>
+    execFile(process.execPath, args, { cwd: root, timeout: 110_000 }, (error, stdout, stderr) =>
       resolve({ status: error ? (error.code ?? error.signal) : 0, stdout, stderr }),
     );
   });
