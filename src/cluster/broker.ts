@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { JetStreamClient, JetStreamManager } from '@nats-io/jetstream';
 import type { NatsConnection, Subscription } from '@nats-io/transport-node';
+import { within } from '../runtime/within.js';
 import { OssatureError } from '../serialize/errors.js';
 import { connect, loadNats, nameServers, type Nats } from './nats.js';
 import type { ClusterOptions } from './options.js';
@@ -105,13 +106,4 @@ export class Broker {
     }
     this.connected = false;
   }
-}
-
-/** Waits for `work` to settle, but no longer than `ms`. */
-export function within(ms: number, work: Promise<unknown>): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, ms);
-    const done = (): void => resolve(clearTimeout(timer));
-    work.then(done, done);
-  });
 }

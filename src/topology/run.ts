@@ -1,10 +1,10 @@
-import { clearTimeout, setTimeout } from 'node:timers';
 import { findBottleneck } from '../runtime/bottleneck.js';
 import { Channel, type Failure, type Party } from '../runtime/channel.js';
 import type { Session } from '../runtime/executor.js';
 import { defaultRuntime } from '../runtime/runtime.js';
 import { Operator, Scheduler } from '../runtime/scheduler.js';
 import type { RunStats, StageStats } from '../runtime/stats.js';
+import { within } from '../runtime/within.js';
 import { capture } from '../serialize/functions/capture.js';
 import { abortError, onAbort } from './abort.js';
 import type { Setting, Step, Wiring } from './plan.js';
@@ -160,7 +160,7 @@ export class Run {
       failure ??= { error };
     }
     if (orderly && this.pending.size > 0) await Promise.all(this.pending);
-    if (this.cleanups.length > 0) await withinLinger(Promise.all(this.cleanups));
+    if (this.cleanups.length > 0) await within(LINGER_MS, Promise.all(this.cleanups));
     if (orderly && this.interrupted) return;
     this.unlisten?.();
     if (failure && !this.watch) return this.reject(failure.error);
@@ -181,14 +181,4 @@ export class Run {
     const verdict = findBottleneck(stages, { durationMs, readerMs, places });
     return { durationMs, stages, ...verdict, threadDeaths: this.session?.deaths ?? 0 };
   }
-}
-
-function withinLinger(work: Promise<unknown>): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(resolve, LINGER_MS);
-    void work.then(() => {
-      clearTimeout(timer);
-      resolve();
-    });
-  });
 }
