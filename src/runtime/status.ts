@@ -11,11 +11,19 @@ const SHUT_WAIT_MS = 1000;
 // Peers write the bell, so it has a cache line of its own.
 const BELL = 32;
 const DEADLINE_OFFSET = 24;
+const SAMPLES = 200;
 
 /** A mark, the job it belongs to (0 for none) and its deadline on the epoch's clock (0 for none). */
 export interface Whereabouts extends Mark {
   readonly job: number;
   readonly deadline: number;
+}
+
+const NOWHERE: Whereabouts = { job: 0, task: 0, position: 0, step: 0, deadline: 0 };
+
+function isSame(a: Whereabouts, b: Whereabouts): boolean {
+  const sameCall = a.task === b.task && a.position === b.position && a.step === b.step;
+  return a.job === b.job && sameCall && a.deadline === b.deadline;
 }
 
 /** A thread's few words of shared memory, which others can read while it is busy or dead. */
@@ -56,6 +64,20 @@ export class Status {
       step: words[STEP],
       deadline: this.deadline[0],
     };
+  }
+
+  /**
+   * The mark of a thread that is still running. Amid a chain of promises it comes and goes many
+   * times a microsecond, so it is looked for repeatedly, and believed only if it reads the same twice.
+   */
+  sample(): Whereabouts {
+    let last = this.read();
+    for (let i = 0; i < SAMPLES; i++) {
+      const next = this.read();
+      if (next.job !== 0 && isSame(last, next)) return next;
+      last = next;
+    }
+    return NOWHERE;
   }
 
   /** How many pings the thread has answered. */

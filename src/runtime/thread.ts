@@ -2,7 +2,7 @@ import { MessageChannel, receiveMessageOnPort, type Transferable } from 'node:wo
 import type { Engine, EngineStarter } from './engine.js';
 import type { Loss, SpanSink } from './executor.js';
 import type { FromThread, ToThread } from './protocol.js';
-import { Status } from './status.js';
+import { Status, type Whereabouts } from './status.js';
 
 /** The caller's side of an actor. */
 export interface Tenant {
@@ -86,10 +86,13 @@ export class Thread {
     }
   }
 
-  /** Ends the thread, if it has not ended, and tells those who had work on it. */
-  die(cause: Error, overdue: boolean): void {
+  /**
+   * Ends the thread, if it has not ended, and tells those who had work on it. Whoever ends a running
+   * thread for what its mark said gives that `mark`, since the next reading may differ.
+   */
+  die(cause: Error, overdue: boolean, mark: Whereabouts = this.status.read()): void {
     if (this.stopping) return;
-    const { job, task, position, step } = this.status.read();
+    const { job, task, position, step } = mark;
     this.stopping = this.engine.stop();
     // Results that the thread posted count; new work that they set off is lost with the rest.
     for (let entry; (entry = receiveMessageOnPort(this.engine.port));) {

@@ -51,16 +51,17 @@ function needsWatching(thread: Thread): boolean {
 }
 
 function judge(thread: Thread, silentMs: number): void {
-  const { job, deadline } = thread.status.read();
+  const mark = thread.status.sample();
+  const { job, deadline } = mark;
   const now = performance.timeOrigin + performance.now();
   if (deadline > 0 && now > deadline + OVERDUE_MS && silentMs >= OVERDUE_MS) {
-    return thread.die(new Error('A call blocked the thread past its timeout.'), true);
+    return thread.die(new Error('A call blocked the thread past its timeout.'), true, mark);
   }
   if (thread.abandoned.size === 0 || thread.tenants.has(job)) return;
   // An actor that was opened after the unanswered ping has not begun, so it has nothing to lose.
   const others = [...thread.tenants.values()].filter((t) => t.afterPing !== thread.pingsSent);
   const risky = others.some((tenant) => tenant.stateful || (job === 0 && tenant.isBusy()));
   if (silentMs >= (risky ? LONG_GRACE_MS : GRACE_MS)) {
-    thread.die(new Error('A call of a run that had ended kept blocking the thread.'), false);
+    thread.die(new Error('A call of a run that had ended kept blocking the thread.'), false, mark);
   }
 }

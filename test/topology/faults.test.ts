@@ -242,6 +242,17 @@ everywhere([0, 2], (runtime) => {
       });
     });
 
+    it.runIf(runtime.threads > 0)('counts every timeout of a chain of promises', async () => {
+      // The thread's mark flickers between the promises, so each stop is a race with it.
+      const tries = counters(16);
+      const endless = async (x) => {
+        for (Atomics.add(tries, x, 1); ;) await 0;
+      };
+      const farm = new Farm(new Atomic(endless, { timeoutMs: 5, onError: 'skip' }));
+      expect(await farm.run(range(16), { runtime }).toArray()).toEqual([]);
+      expect(Math.max(...tries)).toBe(1);
+    });
+
     it('stops a loop without harming a Filter on the same thread', async () => {
       const stage = new Atomic((x) => (x % 2 ? spin(Infinity) : x), {
         timeoutMs: 300,
