@@ -35,14 +35,15 @@ function run(command) {
  * @param {string} project a tsconfig file
  * @param {string[]} sources
  * @param {string} folder where the project writes
- * @param {string} entry a file that it writes there
- * @returns {void}
+ * @param {string} entry a file that a finished build leaves there
+ * @returns {boolean} whether it compiled
  */
 function compile(project, sources, folder, entry) {
   const newest = Math.max(...[...sources, project, 'tsconfig.json'].map(changedAt));
-  if (changedAt(join(folder, entry)) >= newest) return;
+  if (changedAt(join(folder, entry)) >= newest) return false;
   rmSync(join(root, folder), { recursive: true, force: true });
   run(`node node_modules/typescript/bin/tsc -p ${project}`);
+  return true;
 }
 
 // As npm's `prepare` step, this runs inside an install or a pack, which need only the library.
@@ -55,7 +56,8 @@ if (!installed || !(current || preparing)) {
   run('npm ci --include=dev --ignore-scripts --no-audit --no-fund --dry-run=false');
 }
 
-compile('tsconfig.build.json', ['src'], 'dist', 'index.js');
+const joiner = 'scripts/bundle-core.js';
+if (compile('tsconfig.build.json', ['src', joiner], 'dist', 'core.js')) run(`node ${joiner}`);
 const bundler = 'scripts/bundle-gpu-js.js';
 const bundledFrom = Math.max(changedAt(bundler), changedAt('package-lock.json'));
 if (changedAt('dist/gpu/compile/gpu.js.cjs') < bundledFrom) run(`node ${bundler}`);

@@ -22,7 +22,8 @@ export interface PortableClass {
 type Parcel = readonly [module: string, name: string, data: unknown];
 
 const SLOTS = 6;
-const OWN_PATH = fileURLToPath(import.meta.url);
+/** Where the build puts this module's code. */
+const OWN_PATH = fileURLToPath(new URL('../../core.js', import.meta.url));
 const defined = once<{ Class: PortableClass; module: string }[]>('portable', []);
 const modules = new Map<string, unknown>();
 
