@@ -1,17 +1,24 @@
-/** On threads a batch aims to take this long: messages then cost under 1%, and results still come promptly. */
+/** On threads a batch aims to take this long, so that messages cost little and results come promptly. */
 export const BATCH_MS = 10;
 /** How long an actor whose work has no natural breaks keeps its thread from other messages. */
 export const TURN_MS = 4;
+/** Larger arrays of numbers get fresh pages from the system, which costs more than it saves. */
 export const MAX_BATCH_ITEMS = 8192;
 export const MAX_BATCH_BYTES = 1 << 20;
+/**
+ * Where a stream's length is known, its items are all at hand and what counts is when the last is
+ * done. Each batch takes a core from the workers for a moment, so these are longer.
+ */
+const LONG_BATCH_MS = 40;
 /** Near a stream's end batches shrink, so that workers finish together, down to this part. */
-const TAIL = 1 / 20;
+const TAIL = 1 / 10;
 const GROWTH = 8;
 
 /** Sizes batches from what earlier ones cost. It starts at one item, whose cost may be anything. */
 export class BatchSize {
-  /** How many items the next batch should have. */
+  /** How many items the next batch should have, in a stream of unknown length. */
   items = 1;
+  private longItems = 1;
   private itemMs = Infinity;
 
   constructor(readonly targetMs: number = BATCH_MS) {}
@@ -28,14 +35,29 @@ export class BatchSize {
     const itemMs = ms / items;
     // A rise is believed at once, and a fall by degrees: too large a batch is the dearer mistake.
     this.itemMs = this.itemMs === Infinity ? itemMs : Math.max(itemMs, (this.itemMs + itemMs) / 2);
-    const fit = Math.min(this.targetMs / this.itemMs, (MAX_BATCH_BYTES * items) / bytes);
-    const grown = Math.max(this.items, items * GROWTH);
-    this.items = Math.max(1, Math.floor(Math.min(fit || 1, grown, MAX_BATCH_ITEMS)));
+    const next = (last: number, targetMs: number): number => {
+      const fit = Math.min(targetMs / this.itemMs, (MAX_BATCH_BYTES * items) / bytes);
+      const grown = Math.max(last, items * GROWTH);
+      return Math.max(1, Math.floor(Math.min(fit || 1, grown, MAX_BATCH_ITEMS)));
+    };
+    this.items = next(this.items, this.targetMs);
+    this.longItems = next(this.longItems, LONG_BATCH_MS);
   }
 
   /** The size of the next batch when `remaining` items are left for `workers` to share. */
   share(remaining: number, workers: number): number {
     const fair = Math.max(remaining / (2 * workers), (this.targetMs * TAIL) / this.itemMs);
     return Math.min(this.items, Math.ceil(fair));
+  }
+
+  /** The same for workers that hand back what they cannot finish in time, so that it may be long. */
+  longShare(remaining: number, workers: number): number {
+    const long = remaining < Infinity ? Math.min(this.longItems, remaining / (2 * workers)) : 0;
+    return Math.max(Math.floor(long), this.share(remaining, workers));
+  }
+
+  /** How long a batch of this many items is planned to take. */
+  plannedMs(items: number): number {
+    return Math.max(this.targetMs, items > this.items ? items * this.itemMs : 0);
   }
 }

@@ -1,5 +1,5 @@
 /** Clock readings are at least this far apart, unless one step takes longer. */
-const READING_GAP_MS = 0.004;
+const READING_GAP_MS = 0.02;
 const MAX_STRIDE = 16;
 
 /** A clock for hot loops: it is read at every step where steps are slow, and rarely where not. */

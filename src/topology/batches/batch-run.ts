@@ -1,6 +1,6 @@
 import { clearTimeout, setTimeout } from 'node:timers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { MAX_BATCH_BYTES } from '../../runtime/batch-size.js';
+import { BATCH_MS, MAX_BATCH_BYTES } from '../../runtime/batch-size.js';
 import type { Surroundings } from '../../runtime/executor.js';
 import { Pace } from '../../runtime/pace.js';
 import type { OssatureError } from '../../serialize/errors.js';
@@ -46,6 +46,8 @@ export class BatchRun {
   private firstStep = 0;
   private lastStep = 0;
   private sliceEnd = 0;
+  /** When it must let the thread's other work run; never after the slice's end. */
+  private turnEnd = 0;
   /** When the running call began, if it is timed; 0 if not. */
   private callStart = 0;
   private pending: PromiseLike<unknown> | undefined;
@@ -86,7 +88,7 @@ export class BatchRun {
     const { shop, outcomes } = this;
     const { relay, steps } = shop.config;
     const start = outcomes.startClock();
-    this.sliceEnd = start + this.assignment.sliceMs;
+    this.beginSlice(start);
     const refused = new Map<number, OssatureError>();
     this.values = shop.surroundings.revived.codec.decode(this.assignment.packet, refused);
     this.end = this.values.length;
@@ -103,12 +105,10 @@ export class BatchRun {
       while (this.position < this.end && !shop.closed) {
         this.advance();
         if (this.pending) await this.finishCall(this.pending);
-        const overrun = this.sliceBytes > SLICE_BYTES || performance.now() > this.sliceEnd;
-        if (this.position < this.end && overrun) {
-          this.relieve(false);
-          if (this.position < this.end) await nextTurn();
-          while (this.paused) await this.direction();
-        }
+        const now = performance.now();
+        const overrun = this.sliceBytes > SLICE_BYTES || now > this.sliceEnd;
+        if (this.position < this.end && overrun) this.relieve(false);
+        if (this.position < this.end && (overrun || now > this.turnEnd)) await this.giveWay();
       }
       if (shop.closed) return false;
       if (relay) outcomes.stopClock(first);
@@ -122,17 +122,29 @@ export class BatchRun {
 
   private async direction(): Promise<void> {
     await new Promise<void>((resolve) => (this.onDirection = resolve));
-    this.sliceEnd = this.outcomes.startClock() + this.assignment.sliceMs;
+    this.beginSlice(this.outcomes.startClock());
   }
 
-  /** Runs calls until one throws or gives a promise, or the slice or the batch ends. */
+  private beginSlice(now: number): void {
+    this.sliceEnd = now + this.assignment.sliceMs;
+    this.turnEnd = Math.min(this.sliceEnd, now + BATCH_MS);
+  }
+
+  private async giveWay(): Promise<void> {
+    this.outcomes.stopClock(this.shop.config.relay ? this.firstStep : undefined);
+    await nextTurn();
+    this.turnEnd = Math.min(this.sliceEnd, this.outcomes.startClock() + BATCH_MS);
+    while (this.paused) await this.direction();
+  }
+
+  /** Runs calls until one throws or gives a promise, or the turn or the batch ends. */
   private advance(): void {
     const { timeoutMs } = this.shop.config.steps[this.step];
     const start = this.pace.restart();
     try {
       if (timeoutMs === undefined) return this.stretch(undefined);
-      // No call starts after the slice's end, so one that is cut off has had its full time.
-      const limit = Math.max(0, this.sliceEnd - start) + timeoutMs + 1;
+      // No call starts after the turn's end, so one that is cut off has had its full time.
+      const limit = Math.max(0, this.turnEnd - start) + timeoutMs + 1;
       const finished = finishesWithin(limit, () => this.stretch(timeoutMs));
       if (!finished && this.callStart > 0 && !this.pending) {
         // Unless the thread itself was held up; then the call is made again.
@@ -147,7 +159,7 @@ export class BatchRun {
   }
 
   private stretch(timeoutMs: number | undefined): void {
-    const { values, pace, firstStep, lastStep, sliceEnd, end } = this;
+    const { values, pace, firstStep, lastStep, turnEnd, end } = this;
     const { functions } = this.shop;
     const { marker } = this.shop.surroundings;
     const { id, suspect } = this.assignment;
@@ -161,7 +173,7 @@ export class BatchRun {
         marker.enter(id, position, step);
         if (timed) this.callStart = performance.now();
         // The watchdog's deadline is the stretch's own, so that it gets the first chance.
-        if (limited) marker.follow(Math.max(this.callStart, sliceEnd) + timeoutMs);
+        if (limited) marker.follow(Math.max(this.callStart, turnEnd) + timeoutMs);
         else if (suspect) marker.follow();
         value = fn(value);
         if (isThenable(value)) return void (this.pending = value);
@@ -173,7 +185,7 @@ export class BatchRun {
       this.step = firstStep;
       this.position = position + 1;
       if (this.sliceBytes > SLICE_BYTES) return;
-      if ((limited ? performance.now() : pace.tick()) > sliceEnd) return;
+      if ((limited ? performance.now() : pace.tick()) > turnEnd) return;
     }
   }
 
@@ -266,7 +278,7 @@ export class BatchRun {
       this.outcomes.report(this.values, done, this.end, this.paused);
     }
     this.sliceBytes = 0;
-    this.sliceEnd = performance.now() + this.assignment.sliceMs;
+    this.beginSlice(performance.now());
   }
 
   private isRetrying(): boolean {

@@ -84,7 +84,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     }
     this.job.setBusy(this.running.size > 0 && (this.paused.size === 0 || output.room > 0));
     if (input.drained && window.batches.length === 0) return this.finish(input.failure);
-    input.demand = this.size.items;
+    input.demand = Math.max(this.size.items, this.nextCount());
   }
 
   receive(_member: number, message: FromLanes): void {
@@ -171,13 +171,19 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     this.backlog = false;
   }
 
+  private nextCount(): number {
+    const [remaining, lanes] = [this.input.size + this.input.upcoming, this.roster.lanes.length];
+    const { size, spec } = this;
+    return spec.job.config.shared ? size.longShare(remaining, lanes) : size.share(remaining, lanes);
+  }
+
   private sendNew(): boolean {
     const { input, window } = this;
     if (input.size === 0 || this.doomed) return false;
     const lanes = this.roster.lanes.length;
     const flowing = this.output.room > 0 && this.heldBytes < REORDER_BYTES;
     if (window.batches.length >= lanes * (flowing ? REORDER_DEPTH : DEPTH)) return false;
-    const count = this.size.share(input.size + input.upcoming, lanes);
+    const count = this.nextCount();
     const lane = this.findLane(input.size >= count || input.room === 0 || input.ended);
     if (lane) this.send(window.add(input.read(count)), lane);
     return lane !== undefined;
@@ -213,7 +219,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
         keep: batch.consumed,
         suspect: batch.losses > 0 || batch.kills !== undefined,
         timeouts: batch.timeouts,
-        sliceMs: this.size.targetMs * OVERRUN,
+        sliceMs: this.size.plannedMs(batch.size) * OVERRUN,
       },
       encoded.transfer,
     );

@@ -61,7 +61,8 @@ export class PulledSource extends Operator {
     let bytes = 0;
     let count = 0;
     for (; count < items.length && bytes < MAX_BATCH_BYTES; count++) {
-      bytes += this.weigh((items[count] = list[first + count]));
+      const item = (items[count] = list[first + count]);
+      bytes += typeof item === 'number' ? Float64Array.BYTES_PER_ELEMENT : this.weigh(item);
     }
     items.length = count;
     stage.items += count;
