@@ -15,17 +15,30 @@ async function measure(grain: number, { rounds = 15, scale }: Settings): Promise
   const farm = new Farm(new Atomic(work));
   const runtime = new Runtime({ threads: THREADS });
   const folder = mkdtempSync(join(tmpdir(), 'ossature-bench-'));
+  const run = (options: RunOptions): Promise<unknown[]> =>
+    farm.run(items, { runtime, ...options }).toArray();
   const contender = (name: string, options: RunOptions): Contender =>
     timed(
       name,
-      () => farm.run(items, { runtime, ...options }).toArray(),
+      () => run(options),
       (results) => expectSame(results, expected),
     );
+  // Statistics cannot be turned off. The caller's thread keeps them, batch by batch, so all the
+  // time for which it is awake is an upper bound on their cost.
+  const callerAwake: Contender = {
+    name: "the caller's thread, awake",
+    sample: async () => {
+      const before = performance.eventLoopUtilization();
+      await run({});
+      return performance.eventLoopUtilization(before).active;
+    },
+  };
   const figures = await interleave(
     [
       contender('statistics only', {}),
       contender('with progress', { progress: () => {} }),
       contender('with a trace', { trace: join(folder, 'run.json') }),
+      callerAwake,
     ],
     { rounds, unit: 'ms', warmUps: 2 },
   ).finally(() => rmSync(folder, { recursive: true }));
@@ -35,6 +48,13 @@ async function measure(grain: number, { rounds = 15, scale }: Settings): Promise
     workload: `ordered Farm of ${items.length} numbers, ${grain} µs an item`,
     figures,
     rows: [
+      {
+        name: "all of the caller's work, statistics too, as a share of the cores",
+        measured: (100 * figures[3].median) / (THREADS * figures[0].median),
+        unit: '%',
+        // At the finest grain nearly all of that work is copying the items.
+        target: grain > 1 ? { relation: '<', value: 2 } : undefined,
+      },
       { name: 'cost of progress', measured: progress, unit: '%' },
       { name: 'cost of tracing', measured: trace, unit: '%', target: { relation: '<', value: 10 } },
     ],
