@@ -11,7 +11,8 @@ import { rx } from './rx.js';
 /** Buffers a source that cannot be made to wait. */
 export class ObservableSource extends Operator {
   private readonly weigh = streamWeigher();
-  private lastItemAt = performance.now();
+  /** Since when the run has been waiting for an item; 0 while some are buffered. */
+  private emptySince = performance.now();
   private subscription: Subscription | undefined;
 
   constructor(
@@ -39,17 +40,17 @@ export class ObservableSource extends Operator {
     });
   }
 
-  protected pump(): void {}
+  protected pump(): void {
+    if (this.output.size === 0) this.emptySince ||= performance.now();
+  }
 
   private receive(item: unknown): void {
     const { output, stage } = this;
     const { maxBuffered = 1_000_000, overflow = 'error' } = this.wiring.options;
     if (output.closed) return this.stop();
     const index = stage.items++;
-    // With nothing waiting, the run has spent the time since the last item waiting for this one.
-    const now = performance.now();
-    if (output.size === 0) stage.busyMs += now - this.lastItemAt;
-    this.lastItemAt = now;
+    if (this.emptySince) stage.busyMs += performance.now() - this.emptySince;
+    this.emptySince = 0;
     if (output.size >= maxBuffered) {
       if (overflow === 'error') {
         const message = `Stage "${stage.name}" is an Observable that emits faster than its items are used, and ${maxBuffered} are waiting. Raise \`maxBuffered\`, set \`overflow\`, or use an iterable, which can be slowed.`;
