@@ -8,6 +8,8 @@ const require = createRequire(import.meta.url);
 /** Appends WebAssembly instructions to a function. Each method is named for one. */
 export type Emitter = Record<string, (...immediates: (number | string)[]) => Emitter> & {
   bytes: number[];
+  /** Where in `bytes` each call's target is to be filled in. */
+  callFixups: { at: number }[];
   addLocal(type: string): number;
 };
 

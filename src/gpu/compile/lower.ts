@@ -220,6 +220,7 @@ class Lowering {
     return indexes.map((index, position) => {
       const axis = indexes.length - 1 - position;
       if (isInside(axis, index)) return index;
+      if ((index.ceiling ?? Infinity) < (cells.extent(axis).constant ?? 0)) return index;
       const whole = binary(numbers, '|', index, numbers.constant(0)).i;
       const last = binary(numbers, '-', cells.extent(axis), numbers.constant(1)).i;
       return numbers.ofInt(
@@ -254,8 +255,9 @@ class Lowering {
         `${buffer}[${code.value('i', `${flat} >> ${bits === 8 ? 2 : 1}`)}]`,
       );
       const above = code.value('i', `(${32 - bits} - Math.imul(${flat}, ${bits})) & 31`);
-      const down = type.startsWith('u') ? '>>>' : '>>';
-      return numbers.int(`(${word} << ${above}) ${down} ${32 - bits}`, 2 ** bits);
+      if (type.startsWith('u'))
+        return numbers.natural(`(${word} << ${above}) >>> ${32 - bits}`, 2 ** bits - 1);
+      return numbers.int(`(${word} << ${above}) >> ${32 - bits}`, 2 ** bits);
     };
     return { rank, extent, load };
   }

@@ -11,6 +11,8 @@ export class Num {
   truth?: Atom;
   /** It is the cell's own coordinate on this axis. */
   axis?: number;
+  /** It surely lies between 0 and this, so as an index it may need no clamping. */
+  ceiling?: number;
   /** It is the quotient of these whole numbers, so it can be rounded exactly. */
   quotient?: readonly [Num, Num];
 
@@ -63,6 +65,11 @@ export class Numbers {
 
   int(expression: string, max: number = INT_RANGE): Num {
     return this.ofInt(this.code.value('i', expression), max);
+  }
+
+  /** An integer that cannot be negative or above `ceiling`. */
+  natural(expression: string, ceiling: number): Num {
+    return Object.assign(this.int(expression, ceiling), { ceiling });
   }
 
   ofInt(i: Atom, max: number): Num {
@@ -150,14 +157,15 @@ export class Numbers {
     if (operator === '|' || operator === '^') return this.int(`${a.i} ${operator} ${b.i}`);
     if (operator === '&') {
       const masks = [a, b].map(({ constant = -1 }) => constant | 0).filter((mask) => mask >= 0);
-      return this.int(`${a.i} & ${b.i}`, Math.min(INT_RANGE, ...masks));
+      const masked = `${a.i} & ${b.i}`;
+      return masks.length > 0 ? this.natural(masked, Math.min(...masks)) : this.int(masked);
     }
     const bits = (b.constant ?? 0) & 31;
     const count = b.constant === undefined ? this.code.value('i', `${b.i} & 31`) : bits;
     const shifted = `${a.i} ${operator} ${count}`;
     if (operator === '<<') return this.int(shifted);
     if (operator === '>>') return this.int(shifted, INT_RANGE / 2 ** bits);
-    if (bits > 0) return this.int(shifted, 2 ** (32 - bits));
+    if (bits > 0) return this.natural(shifted, 2 ** (32 - bits) - 1);
     return this.ofUnsigned(this.code.value('i', `(${shifted}) | 0`));
   }
 

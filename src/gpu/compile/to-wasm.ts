@@ -36,7 +36,7 @@ const VECTORS: Record<string, string> = { i: 'vi32', f: 'vf32', b: 'vbool' };
 class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
   /** The last literal, and where its instruction ends. */
   private literal: { value: number; end: number } | undefined;
-  private readonly constants = new Map<string, number>();
+  private readonly invariants = new Map<string, { local: number; load(): Emitter }>();
 
   constructor(
     private readonly lowered: Lowered,
@@ -45,13 +45,24 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
     super(...generatorArguments(spanLoop(lowered.text)));
   }
 
+  /** Puts the loads of all that `invariant` was asked for before the rest of the function. */
+  emitPrologue(): void {
+    const { em } = this;
+    const body = em.bytes;
+    em.bytes = [];
+    for (const { local, load } of this.invariants.values()) load().localSet(local);
+    for (const call of em.callFixups) call.at += em.bytes.length;
+    em.bytes = em.bytes.concat(body);
+  }
+
   /** V8 would build a constant vector afresh, in three steps, wherever it is used. A load is one. */
   override vCoerce(from: string, to: string): string {
     const { em, literal } = this;
     if (literal?.end !== em.bytes.length || to !== `v${from}` || to === 'vbool') {
       return super.vCoerce(from, to);
     }
-    em.drop().globalGet(this.constant(from, Array(4).fill(literal.value)));
+    em.drop();
+    this.constant(from, Array(4).fill(literal.value));
     return to;
   }
 
@@ -87,9 +98,9 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
     const { name } = object as ES.Identifier;
     const at = (property as ES.Literal).value as number;
     const type = name[0] === 'f' ? 'f32' : 'i32';
-    if (name === 'span') em.globalGet(at);
+    if (name === 'span') this.invariant(name + at, type, () => em.globalGet(at));
     else if (name.endsWith('Word')) {
-      em.globalGet(0)[`${type}Load`](4 * (lowered.reads.length + lowered.writes.length + at));
+      this.inBlock(type, lowered.reads.length + lowered.writes.length + at);
     } else {
       this.expression(property);
       em.i32Const(2).i32Shl();
@@ -102,7 +113,7 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
     const { em } = this;
     // The only property by name is `this.thread.x`, which here is the number of the lane.
     if (object.type !== 'Identifier') {
-      em.globalGet(this.constant('i32', [0, 1, 2, 3]));
+      this.constant('i32', [0, 1, 2, 3]);
       return 'vi32';
     }
     const lanes = this.lanesOf(object.name, property);
@@ -176,7 +187,7 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
 
   private baseOf(buffer: string): Emitter {
     const first = buffer.includes('Out') ? this.lowered.reads.length : 0;
-    return this.em.globalGet(0).i32Load(4 * (first + numberOf(buffer)));
+    return this.inBlock('i32', first + numberOf(buffer));
   }
 
   private lanesOf(buffer: string, index: ES.Node): Lanes {
@@ -193,22 +204,25 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
         em.localGet(offsets).localGet(offsets).localGet(offsets);
         em.bytes.push(...shuffle(0, 0, 0, 0));
         em.i32x4Sub();
-        em.globalGet(
-          this.constant(
-            'i32',
-            [0, 4, 8, 12].map((bytes) => bytes * direction),
-          ),
-        );
+        this.constant('i32', [0, 4 * direction, 8 * direction, 12 * direction]);
         return em.v128Xor().v128AnyTrue().i32Eqz();
       },
     };
   }
 
-  /** The global that holds a constant vector. */
-  private constant(type: string, lanes: number[]): number {
-    const key = type + lanes.join();
-    if (!this.constants.has(key)) this.constants.set(key, this.addConstant(type, lanes));
-    return this.constants.get(key)!;
+  private constant(type: string, lanes: number[]): Emitter {
+    const load = (): Emitter => this.em.globalGet(this.addConstant(type, lanes));
+    return this.invariant(type + lanes.join(), 'v128', load);
+  }
+
+  private inBlock(type: string, at: number): Emitter {
+    return this.invariant(`block${at}`, type, () => this.em.globalGet(0)[`${type}Load`](4 * at));
+  }
+
+  /** A value that is loaded once for a span. V8 moves arithmetic out of a loop, but never a load. */
+  private invariant(key: string, type: string, load: () => Emitter): Emitter {
+    if (!this.invariants.has(key)) this.invariants.set(key, { local: this.em.addLocal(type), load });
+    return this.em.localGet(this.invariants.get(key)!.local);
   }
 }
 
@@ -230,9 +244,9 @@ function spanLoop(text: string): string {
   return `
     let iFirst = ${from};
     for (;;) {
-      if (iFirst >= ${to}) { break; }
       ${body.join('\n')}
       iFirst = iFirst + ${4 * vectors};
+      if (iFirst >= ${to}) { break; }
     }`
     .replaceAll(' | 0;', ';')
     .replace(/\b(minInt|maxInt|saturate)\(/g, 'Math.$1(');
@@ -253,7 +267,9 @@ export function toWasm(lowered: Lowered, maxPages: number): Uint8Array<ArrayBuff
     run[`v128Const${type.toUpperCase()}x4`](...lanes).globalSet(global);
     return global;
   };
-  new ModuleGenerator(lowered, constant).emitVectorFunction({ module, globals: {} });
+  const generator = new ModuleGenerator(lowered, constant);
+  generator.emitVectorFunction({ module, globals: {} });
+  generator.emitPrologue();
   run.call('kernel_simd');
   module.exportFunction('run');
   return module.toBytes();
