@@ -1,11 +1,11 @@
 // What is behind a Stream and a MapReduce: a queue of requests, and the slots that take them in turn.
 import { OssatureError } from '../serialize/errors.js';
-import type { Guest } from '../topology/hosted.js';
-import type { Backend, Device } from './devices/device.js';
+import type { Guest, OnPhase } from '../topology/hosted.js';
+import type { Device } from './devices/device.js';
 import { leaseDevice, type Lease } from './devices/select.js';
 import { Promised, type Future } from './future.js';
-import { readRequest, type Request, type Uniforms } from './request.js';
-import type { StreamStats } from './root.js';
+import { ownCopy, readRequest, type Request, type Uniforms } from './request.js';
+import type { StreamOptions, StreamStats } from './root.js';
 import type { Skeleton } from './skeleton.js';
 import { Slot, type Resident } from './slot.js';
 import type { Tensor } from './tensor.js';
@@ -15,13 +15,6 @@ const MAX_QUEUED = 4096;
 /** Waiting requests hold copies of their inputs, so their size is bounded as well as their number. */
 const MAX_QUEUED_BYTES = 2 ** 31;
 
-export interface EngineOptions {
-  readonly name?: string;
-  readonly backend?: Backend | 'auto';
-  readonly overlap?: number;
-  readonly maxQueued?: number;
-}
-
 export interface Job {
   readonly request: Request;
   readonly signal: AbortSignal | undefined;
@@ -30,6 +23,7 @@ export interface Job {
   /** Gives the result, in place of the request's own `present`. */
   readonly finish?: (outputs: Tensor[]) => unknown;
   readonly onStart?: () => void;
+  readonly onPhase?: OnPhase;
 }
 
 interface Ticket extends Job {
@@ -39,7 +33,7 @@ interface Ticket extends Job {
 export const sizeOf = ({ inputs }: Request): number =>
   inputs.reduce((sum, { data }) => sum + data.byteLength, 0);
 
-export function abortError(signal: AbortSignal): OssatureError {
+function abortError(signal: AbortSignal): OssatureError {
   return new OssatureError('ABORT_ERR', 'The request was aborted.', { cause: signal.reason });
 }
 
@@ -71,7 +65,7 @@ export class Engine {
 
   constructor(
     private readonly body: Skeleton,
-    private readonly options: EngineOptions,
+    private readonly options: StreamOptions,
     shader: string | undefined = body.traits.shader,
   ) {
     const { backend = 'auto', overlap = OVERLAP } = options;
@@ -99,9 +93,9 @@ export class Engine {
     this.checkOpen();
   }
 
-  /** Whether a request that is submitted now is uploaded before `submit` returns. */
-  get isFree(): boolean {
-    return this.idle.length > 0;
+  /** How many requests that are submitted now are uploaded before `submit` returns. */
+  get free(): number {
+    return this.idle.length;
   }
 
   checkOpen(): void {
@@ -131,8 +125,9 @@ export class Engine {
     signal: AbortSignal | undefined,
   ): Future<unknown> {
     this.checkOpen();
-    if (!this.isFree) this.checkRoom();
-    return this.submit({ request: readRequest(this.body, input, uniforms, !this.isFree), signal });
+    if (this.free === 0) this.checkRoom();
+    const request = readRequest(this.body, input, uniforms);
+    return this.submit({ request: this.free > 0 ? request : ownCopy(request), signal });
   }
 
   /** The caller bounds how many jobs it has waiting, and leaves their arrays alone meanwhile. */
@@ -171,9 +166,9 @@ export class Engine {
   guest(): Guest {
     return {
       capacity: this.overlap,
-      call: (item, signal) => {
+      call: (item, signal, onPhase) => {
         this.checkOpen();
-        return this.submit({ request: readRequest(this.body, item, undefined, false), signal });
+        return this.submit({ request: readRequest(this.body, item), signal, onPhase });
       },
       dooms: (error) =>
         error === this.failure?.error ||
@@ -232,6 +227,7 @@ export class Engine {
     const endSpan = (name: string): void => {
       const end = performance.now();
       promised.future.spans[name] = { start, end };
+      ticket.onPhase?.(slot, name, start, end);
       start = end;
     };
     const work = async (): Promise<unknown> => {
@@ -244,7 +240,7 @@ export class Engine {
     ticket.onStart?.();
     slot.begin({ ...request, signal });
     const [outcome] = await Promise.allSettled([work()]);
-    slot.end();
+    await slot.end();
     this.running.delete(ticket);
     this.idle.push(slot);
     if (outcome.status === 'fulfilled') promised.resolve(outcome.value);

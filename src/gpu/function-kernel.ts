@@ -1,6 +1,9 @@
 // Running kernels that are written as functions, fused where that saves storing an array.
+import { OssatureError } from '../serialize/errors.js';
 import { Captures } from './compile/captures.js';
-import { lower, type InputKind, type Launch, type Lowered } from './compile/lower.js';
+import { lower, nameOf, wordsFor } from './compile/lower.js';
+import type { InputKind, Launch, Lowered, Stage } from './compile/lower.js';
+import { Refusal } from './compile/values.js';
 import type { KernelOptions, OutputShape } from './kernel.js';
 import { mismatch, shapeBy, uniformOf } from './launch.js';
 import type { Uniforms } from './request.js';
@@ -51,7 +54,7 @@ export class FunctionKernel {
     this.inputs = Math.max(fn.length, typeof output === 'object' ? 0 : 1);
     // Lowering it now reads its captures, and finds its mistakes before any device is opened.
     const unknown = new Array<InputKind>(this.inputs).fill({ type: 'float32', rank: undefined });
-    const checked = lower([{ kernel: this, rank: 3 }], unknown);
+    const checked = lowerKernels([{ kernel: this, rank: 3 }], unknown);
     this.outputs = checked.outputs.length;
     this.uniforms = new Set([...checked.uniforms, ...Object.keys(this.defaults)]);
   }
@@ -80,6 +83,16 @@ export class FunctionKernel {
   }
 }
 
+function lowerKernels(stages: readonly Stage[], inputs: readonly InputKind[]): Lowered {
+  try {
+    return lower(stages, inputs);
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    const fault = error.code === 'SHAPE_MISMATCH' ? 'does not fit its input' : 'does not compile';
+    throw new OssatureError(error.code, `Kernel "${nameOf(stages)}" ${fault}${error.detail}`);
+  }
+}
+
 function versionOf(chain: readonly Omit<Fitted, 'lowered'>[], inputs: readonly Layout[]): Lowered {
   let { versions } = chain[0].kernel;
   for (const { kernel } of chain.slice(1)) {
@@ -92,7 +105,7 @@ function versionOf(chain: readonly Omit<Fitted, 'lowered'>[], inputs: readonly L
     ...kinds.map(({ type, rank }) => type + rank),
     ...stages.map(({ rank }) => rank),
   ].join();
-  if (!versions.byKind.has(key)) versions.byKind.set(key, lower(stages, kinds));
+  if (!versions.byKind.has(key)) versions.byKind.set(key, lowerKernels(stages, kinds));
   return versions.byKind.get(key)!;
 }
 
@@ -135,12 +148,7 @@ async function dispatch(
       return uniformOf(reader.name, name, slot.uniforms, reader.defaults);
     },
   };
-  const words = new Int32Array(lowered.words.length);
-  const floats = new Float32Array(words.buffer);
-  lowered.words.forEach(
-    ({ type, value }, at) => ((type === 'f' ? floats : words)[at] = value(launch)),
-  );
-
+  const words = wordsFor(lowered, launch);
   const written = lowered.writes.map(() =>
     slot.take({ type: kernel.type, shape }, `The output of Kernel "${kernel.name}"`),
   );

@@ -6,6 +6,7 @@ export {
   type KernelFunction,
   type KernelOptions,
   type KernelThis,
+  type OutputShape,
   type WgslOptions,
 } from './kernel.js';
 export {
@@ -15,9 +16,9 @@ export {
   type WhileLoopOptions,
 } from './loop.js';
 export { MapReduce, type MapOptions, type MapReduceOptions } from './map-reduce.js';
-export { Pipeline } from './pipeline.js';
+export { Pipeline, type PipelineOptions } from './pipeline.js';
 export type { Data, Frame, Input, Uniforms } from './request.js';
 export type { StreamOptions, StreamStats, WriteOptions } from './root.js';
 export type { Skeleton } from './skeleton.js';
 export { Stream } from './stream.js';
-export type { Shape } from './tensor.js';
+export type { CellType, Shape } from './tensor.js';

@@ -5,7 +5,7 @@ import { aShape, someUniforms, type Uniforms } from './request.js';
 import { ShaderKernel } from './shader-kernel.js';
 import { Skeleton } from './skeleton.js';
 import type { Resident, Slot } from './slot.js';
-import { ARRAYS, type ElementType, type Shape, type WordType } from './tensor.js';
+import { BYTES, type CellType, type Shape } from './tensor.js';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- How deep an input is indexed is known only at run time. */
 
@@ -32,7 +32,12 @@ export type KernelFunction<C = Record<string, any>> = (
 
 /* eslint-enable @typescript-eslint/no-explicit-any */
 
-/** A shape, or a function that works one out from the shapes of the inputs. */
+/**
+ * A shape, or a function that works one out from the shapes of the inputs.
+ *
+ * @example
+ * const transposed: OutputShape = ([width, height]) => [height, width];
+ */
 export type OutputShape = Shape | ((...inputs: Shape[]) => Shape);
 
 /** Settings of a `Kernel`. */
@@ -42,7 +47,7 @@ export interface KernelOptions<C = object> {
   /** The output's shape; by default, the first input's. */
   output?: OutputShape;
   /** The type of the output's elements; `'float32'` by default. */
-  type?: WordType;
+  type?: 'float32' | 'int32' | 'uint32';
   /** Numbers, booleans and arrays, read as `this.constants.name`. */
   constants?: C;
   /** Values for the uniforms that a request leaves out. */
@@ -58,7 +63,7 @@ export interface WgslOptions extends Pick<KernelOptions, 'name' | 'output' | 'un
   /** Which function to run, if there are several. */
   entryPoint?: string;
   /** The type of the outputs' elements, or of each; by default it follows the declaration. */
-  type?: ElementType | readonly ElementType[];
+  type?: CellType | readonly CellType[];
   /** Numbers for `override`s, and arrays for read-only bindings, by name. */
   constants?: Readonly<Record<string, number | ArrayLike<number>>>;
   /** How many invocations to launch; by default, one for each element of the first output. */
@@ -68,7 +73,7 @@ export interface WgslOptions extends Pick<KernelOptions, 'name' | 'output' | 'un
 }
 
 const anOutput = is.either(aShape, is.aFunction);
-const aType = is.oneOf(...Object.keys(ARRAYS));
+const aType = is.oneOf(...Object.keys(BYTES));
 const shared = {
   name: is.aName,
   output: anOutput,

@@ -7,30 +7,30 @@ import { sumOnDevice } from './sum.js';
 
 const MAX_ITERATIONS = 10_000;
 
-interface Named {
+/** A loop that runs its body a fixed number of times. */
+export interface CountedLoopOptions {
   /** What errors call it. */
   name?: string;
-}
-
-interface Limited extends Named {
-  /** A loop that would go on past this many iterations fails its request; 10,000 by default. */
-  maxIterations?: number;
-}
-
-/** A loop that runs its body a fixed number of times. */
-export interface CountedLoopOptions extends Named {
   times: number;
 }
 
 /** A loop that reads its whole result back after each iteration. */
-export interface WhileLoopOptions<R = Float32Array> extends Limited {
+export interface WhileLoopOptions<R = Float32Array> {
+  /** What errors call it. */
+  name?: string;
+  /** A loop that would go on past this many iterations fails its request; 10,000 by default. */
+  maxIterations?: number;
   /** Whether to go on. `iteration` is how many have run. */
   while: (result: R, iteration: number) => boolean | PromiseLike<boolean>;
   flag?: undefined;
 }
 
 /** A loop that reads back only one number after each iteration. */
-export interface FlagLoopOptions extends Limited {
+export interface FlagLoopOptions {
+  /** What errors call it. */
+  name?: string;
+  /** A loop that would go on past this many iterations fails its request; 10,000 by default. */
+  maxIterations?: number;
   /**
    * Takes the iteration's results, and then, if it has parameters for them, its inputs. Its cells
    * are added up on the device.
@@ -40,8 +40,11 @@ export interface FlagLoopOptions extends Limited {
   while?: (sum: number, iteration: number) => boolean | PromiseLike<boolean>;
 }
 
-type Options = Partial<CountedLoopOptions> &
-  Limited & { flag?: Skeleton; while?: (value: never, iteration: number) => unknown };
+type Options = Partial<CountedLoopOptions> & {
+  maxIterations?: number;
+  flag?: Skeleton;
+  while?: (value: never, iteration: number) => unknown;
+};
 
 const rules = {
   name: is.aName,

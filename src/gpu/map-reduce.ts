@@ -1,20 +1,31 @@
 import * as is from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
-import type { Guest } from '../topology/hosted.js';
+import type { Guest, OnPhase } from '../topology/hosted.js';
 import { Engine, sizeOf } from './engine.js';
 import { Promised, type Future } from './future.js';
-import { readRequest, type Input, type Request } from './request.js';
+import { join, Partitions } from './partitions.js';
+import { ownCopy, readRequest, type Input, type Request } from './request.js';
 import { Root, streamRules, type StreamOptions, type WriteOptions } from './root.js';
 import { checkNestable, type Skeleton } from './skeleton.js';
 import type { Resident, Slot } from './slot.js';
-import { ARRAYS, cellsOf, formatShape, type Tensor } from './tensor.js';
+import { cellsOf, type Shape, type Tensor } from './tensor.js';
 
 const THRESHOLD = 1024;
+/** The uniform that tells a kernel where in the whole array its input begins. */
+const START = 'partitionStart';
 
 /** Settings of a `MapReduce` that only maps. */
 export interface MapOptions extends StreamOptions {
-  /** How many elements a partition has; for an array of rows or planes, how many of those. */
-  partitionSize: number;
+  /**
+   * How many elements a partition has; for an array of rows or planes, how many of those. A function
+   * works it out for each request, from the shapes of the inputs.
+   */
+  partitionSize: number | ((...inputs: Shape[]) => number);
+  /**
+   * How many more a partition gets on each side, for a body that reads its neighbours; 0 by default.
+   * Their results are cut off, so there is no seam.
+   */
+  halo?: number;
 }
 
 /** Settings of a `MapReduce`. */
@@ -32,14 +43,24 @@ export interface MapReduceOptions extends MapOptions {
   threshold?: number;
 }
 
+const aSize = is.anInteger(1);
 const rules = {
   ...streamRules,
-  partitionSize: is.anInteger(1),
+  partitionSize: is.either(aSize, is.aFunction),
+  halo: is.anInteger(0),
   reduce: is.aFunction,
   initial: { expected: 'a number', accepts: (value: unknown) => typeof value === 'number' },
   reduceKernel: { expected: 'a Kernel', accepts: () => true },
   threshold: is.anInteger(1),
 };
+
+/** A request before it is cut. */
+interface Whole {
+  readonly request: Request;
+  readonly partitions: Partitions;
+  readonly signal: AbortSignal | undefined;
+  readonly onPhase?: OnPhase;
+}
 
 /** The result is a number if the options have a `reduce`, and otherwise an array. */
 export interface MapReduceConstructor {
@@ -73,7 +94,7 @@ export const MapReduce = class MapReduce extends Root<unknown, unknown> {
     checkNestable('MapReduce: the body', body);
     is.checkOptions('MapReduce', options, rules);
     is.check('MapReduce: `partitionSize`', options.partitionSize, rules.partitionSize);
-    const { reduce, reduceKernel, initial } = options;
+    const { reduce, reduceKernel, initial, halo } = options;
     const refuse = (reason: string): never => {
       throw new OssatureError('INVALID_ARGUMENT', `MapReduce: ${reason}.`);
     };
@@ -88,6 +109,7 @@ export const MapReduce = class MapReduce extends Root<unknown, unknown> {
       checkNestable('MapReduce: `reduceKernel`', reduceKernel);
       const { inputs, outputs } = reduceKernel.traits;
       if (inputs !== 1 || outputs !== 1) refuse('`reduceKernel` must take one array and give one');
+      if (halo) refuse('`reduceKernel` would count each `halo` twice. Leave one of them out');
     }
     super(
       new Engine(body, { ...options }, body.traits.shader ?? reduceKernel?.traits.shader),
@@ -98,29 +120,41 @@ export const MapReduce = class MapReduce extends Root<unknown, unknown> {
   }
 
   protected request(input: unknown, { uniforms, signal }: WriteOptions): Future<unknown> {
-    this.engine.checkOpen();
-    if (!this.engine.isFree) this.engine.checkRoom(this.#queued.count, this.#queued.bytes);
-    return this.#begin(readRequest(this.#body, input, uniforms, true), signal);
+    const { engine } = this;
+    engine.checkOpen();
+    if (engine.free === 0) engine.checkRoom(this.#queued.count, this.#queued.bytes);
+    const request = readRequest(this.#body, input, uniforms);
+    const partitions = this.#cut(request);
+    const waits = partitions.count > engine.free;
+    return this.#begin({ request: waits ? ownCopy(request) : request, partitions, signal });
   }
 
   protected guest(): Guest {
-    const call: Guest['call'] = (item, signal) => {
+    const call: Guest['call'] = (item, signal, onPhase) => {
       this.engine.checkOpen();
-      return this.#begin(readRequest(this.#body, item, undefined, false), signal);
+      const request = readRequest(this.#body, item);
+      return this.#begin({ request, partitions: this.#cut(request), signal, onPhase });
     };
     return { ...this.engine.guest(), call };
   }
 
-  #begin(request: Request, signal: AbortSignal | undefined): Future<unknown> {
+  #cut({ inputs }: Request): Partitions {
+    const { partitionSize: rule, halo = 0 } = this.#options;
+    const size = typeof rule === 'number' ? rule : rule(...inputs.map(({ shape }) => [...shape]));
+    is.check('MapReduce: what `partitionSize` returns', size, aSize);
+    return new Partitions(inputs, size, halo);
+  }
+
+  #begin(whole: Whole): Future<unknown> {
     const promised = new Promised();
-    const bytes = sizeOf(request);
+    const bytes = sizeOf(whole.request);
     const leaveQueue = (): void => {
       if (promised.future.state === 'queued') this.#queued.count--;
       promised.start();
     };
     this.#queued.count++;
     this.#queued.bytes += bytes;
-    const work = this.#run(request, signal, leaveQueue, promised.future.spans).finally(() => {
+    const work = this.#run(whole, leaveQueue, promised.future.spans).finally(() => {
       leaveQueue();
       this.#queued.bytes -= bytes;
     });
@@ -134,12 +168,11 @@ export const MapReduce = class MapReduce extends Root<unknown, unknown> {
   }
 
   async #run(
-    request: Request,
-    signal: AbortSignal | undefined,
+    { request, partitions, signal, onPhase }: Whole,
     onStart: () => void,
     spans: Promised<unknown>['future']['spans'],
   ): Promise<unknown> {
-    const { reduce, initial, partitionSize } = this.#options;
+    const { reduce, initial } = this.#options;
     const parts: Tensor[][] = [];
     const window: Future<unknown>[] = [];
     let total = initial;
@@ -155,11 +188,15 @@ export const MapReduce = class MapReduce extends Root<unknown, unknown> {
       if (reduce) total = fold(outputs[0].data, reduce, total);
       else parts.push(outputs);
     };
-    for (const inputs of partitions(request.inputs, partitionSize)) {
+    for (let index = 0; index < partitions.count; index++) {
       // One more than there are slots, so that a slot never waits for the fold.
       if (window.length > this.engine.overlap) await collect();
-      const job = { request: { ...request, inputs }, signal, onStart, then: this.#shrink };
-      window.push(this.engine.submit({ ...job, finish: (outputs) => outputs }));
+      const { start, slice, trim } = partitions.at(index);
+      const uniforms = { ...request.uniforms, [START]: start };
+      const part = { ...request, inputs: request.inputs.map(slice), uniforms };
+      const finish = (outputs: Tensor[]): Tensor[] => outputs.map(trim);
+      const then = this.#shrink;
+      window.push(this.engine.submit({ request: part, signal, onStart, onPhase, then, finish }));
     }
     while (window.length > 0) await collect();
     if (!reduce)
@@ -193,41 +230,4 @@ function fold(
   for (let at = start === undefined ? 1 : 0; at < data.length; at++)
     total = reduce(total, data[at]);
   return total;
-}
-
-/** Cuts each input along its last axis. Lone numbers go whole to every partition. */
-function* partitions(inputs: readonly Tensor[], size: number): Generator<Tensor[]> {
-  const lengths = inputs.flatMap(({ shape }) => shape.slice(-1));
-  const [length = 1] = lengths;
-  if (lengths.some((other) => other !== length)) {
-    const shapes = inputs.map(({ shape }) => formatShape(shape)).join(' and ');
-    const message = `MapReduce: inputs of shapes ${shapes} cannot be cut at the same places. Make an array that every partition needs whole a constant of the kernel.`;
-    throw new OssatureError('SHAPE_MISMATCH', message);
-  }
-  for (let from = 0; from === 0 || from < length; from += size) {
-    const count = Math.min(size, length - from);
-    yield inputs.map((input) => {
-      if (input.shape.length === 0) return input;
-      const inner = input.shape.slice(0, -1);
-      const data = input.data.subarray(from * cellsOf(inner), (from + count) * cellsOf(inner));
-      return { type: input.type, shape: [...inner, count], data };
-    });
-  }
-}
-
-function join(parts: readonly Tensor[]): Tensor {
-  const [{ type, shape }] = parts;
-  const inner = shape.slice(0, -1);
-  const data = new ARRAYS[type](parts.reduce((cells, part) => cells + part.data.length, 0));
-  let [filled, length] = [0, 0];
-  for (const part of parts) {
-    if (formatShape(part.shape.slice(0, -1)) !== formatShape(inner)) {
-      const message = `MapReduce: results of shapes ${formatShape(shape)} and ${formatShape(part.shape)} cannot be joined. Only the last extent may differ between partitions.`;
-      throw new OssatureError('SHAPE_MISMATCH', message);
-    }
-    data.set(part.data, filled);
-    filled += part.data.length;
-    length += part.shape.at(-1) ?? 1;
-  }
-  return { type, shape: [...inner, length], data };
 }

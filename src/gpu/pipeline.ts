@@ -5,11 +5,10 @@ import { Kernel } from './kernel.js';
 import { around, checkNestable, Skeleton } from './skeleton.js';
 import type { Resident, Slot } from './slot.js';
 
-interface PipelineOptions {
+/** Settings of a `Pipeline`, which follow its stages. */
+export interface PipelineOptions {
   /** What errors call it. */
   name?: string;
-  /** Keeps a Stream, which has a name too, from passing for the options. */
-  hosted?: never;
 }
 
 /**
@@ -24,10 +23,11 @@ export class Pipeline extends Skeleton {
   /** The stages, with each run of function kernels together, to be fused. */
   readonly #groups: (Skeleton | FunctionKernel[])[] = [];
 
-  constructor(...stages: Skeleton[] | [...Skeleton[], PipelineOptions]) {
+  // A Stream has a name too, and `write` keeps it from passing for the options.
+  constructor(...stages: Skeleton[] | [...Skeleton[], PipelineOptions & { write?: never }]) {
     const last: unknown = stages.at(-1);
     const hasOptions = Object.getPrototypeOf(last ?? 0) === Object.prototype;
-    const options = (hasOptions ? last : {}) as { name?: string };
+    const options = (hasOptions ? last : {}) as PipelineOptions;
     const parts = (hasOptions ? stages.slice(0, -1) : stages) as Skeleton[];
     checkOptions('Pipeline', options, { name: aName });
     if (parts.length === 0)

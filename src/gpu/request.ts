@@ -2,7 +2,7 @@
 import { check, type Rule } from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
 import type { Skeleton } from './skeleton.js';
-import { cellsOf, formatShape, isList, isShape, toRows, toTensor } from './tensor.js';
+import { cellsOf, formatShape, isList, isShape, owned, toRows, toTensor } from './tensor.js';
 import type { Shape, Tensor } from './tensor.js';
 
 /** Numbers that a kernel reads as `this.uniforms.name`, and that may differ for each request. */
@@ -48,21 +48,22 @@ export const someUniforms: Rule = {
     Object.values(value).every((field) => typeof field === 'number' || typeof field === 'boolean'),
 };
 
+/** The uniforms of result frames. They have been checked, and the next stream need not have them. */
+const carried = new WeakSet<Uniforms>();
+
 const oneOrAll = (parts: readonly unknown[]): unknown => (parts.length === 1 ? parts[0] : parts);
 
-export function readRequest(
-  body: Skeleton,
-  input: unknown,
-  given: Uniforms | undefined,
-  copy: boolean,
-): Request {
+/** The request may share memory with `input`. */
+export function readRequest(body: Skeleton, input: unknown, given?: Uniforms): Request {
   const isFrame = typeof input === 'object' && input !== null && !isList(input) && 'data' in input;
-  const frame = isFrame ? ({ ...input } as Frame<unknown>) : { data: input };
+  // `data` may be a getter of the frame's class, as it is of an ImageData.
+  const frame: Frame<unknown> = isFrame ? { ...input, data: input.data } : { data: input };
   const { shape } = frame;
   if (shape !== undefined) check('write: `shape`', shape, aShape);
   if (frame.uniforms !== undefined) check('write: `uniforms`', frame.uniforms, someUniforms);
   const uniforms = { ...frame.uniforms, ...given };
-  for (const name of Object.keys(uniforms)) {
+  const unchecked = frame.uniforms && carried.has(frame.uniforms) ? given : uniforms;
+  for (const name of Object.keys(unchecked ?? {})) {
     if (body.traits.uniforms.has(name)) continue;
     const known = [...body.traits.uniforms].join(', ') || 'none';
     const message = `write: no kernel in ${body.title} has a uniform \`${name}\`. It has: ${known}.`;
@@ -70,11 +71,7 @@ export function readRequest(
   }
 
   const inputs = split(body, frame.data).map((data, at, all) => {
-    const tensor = toTensor(
-      data,
-      all.length === 1 ? 'write: the input' : `write: input ${at + 1}`,
-      { copy },
-    );
+    const tensor = toTensor(data, all.length === 1 ? 'write: the input' : `write: input ${at + 1}`);
     if (shape === undefined) return tensor;
     if (cellsOf(shape) === tensor.data.length) return { ...tensor, shape: [...shape] };
     // The shape is the first input's. Another input of another size keeps its own.
@@ -83,11 +80,17 @@ export function readRequest(
     throw new OssatureError('SHAPE_MISMATCH', message);
   });
   frame.data = undefined;
+  if (frame.uniforms) carried.add((frame.uniforms = { ...frame.uniforms }));
   const present = (outputs: readonly Tensor[]): unknown =>
     isFrame
       ? { ...frame, data: oneOrAll(outputs.map(({ data }) => data)), shape: outputs[0].shape }
       : oneOrAll(outputs.map(toRows));
   return { inputs, uniforms, present };
+}
+
+/** For a request that has to wait, while its caller may change the arrays. */
+export function ownCopy(request: Request): Request {
+  return { ...request, inputs: request.inputs.map(owned) };
 }
 
 function split(body: Skeleton, data: unknown): readonly unknown[] {

@@ -1,7 +1,6 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import * as is from '../runtime/options.js';
-import { hostedStep, type Guest, type Hosted, type HostedStage } from '../topology/hosted.js';
-import type { Step } from '../topology/plan.js';
+import { Hosted } from '../topology/hosted.js';
 import type { Backend } from './devices/device.js';
 import type { Engine } from './engine.js';
 import { Promised, type Future } from './future.js';
@@ -56,17 +55,15 @@ const writeRules = {
 };
 
 /** What Stream and MapReduce are: the root of a tree, which moves data to and from a device. */
-export abstract class Root<I, O> implements Hosted<I, O> {
-  readonly name: string | undefined;
-  readonly hosted: Hosted<I, O>['hosted'] = {};
+export abstract class Root<I, O> extends Hosted<I, O> {
   /** @internal */
   protected readonly engine: Engine;
   readonly #asked: Backend | 'auto';
 
   /** @internal */
   constructor(engine: Engine, options: StreamOptions) {
+    super(options.name);
     this.engine = engine;
-    this.name = options.name;
     this.#asked = options.backend ?? 'auto';
   }
 
@@ -113,13 +110,5 @@ export abstract class Root<I, O> implements Hosted<I, O> {
   }
 
   /** @internal */
-  hostIn(stage: HostedStage): Step {
-    return hostedStep(stage, () => this.guest());
-  }
-
-  /** @internal */
   protected abstract request(input: unknown, options: WriteOptions): Future<unknown>;
-
-  /** @internal */
-  protected abstract guest(): Guest;
 }

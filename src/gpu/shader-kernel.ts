@@ -4,8 +4,8 @@ import type { WgslOptions } from './kernel.js';
 import { mismatch, shapeBy, uniformOf } from './launch.js';
 import { readShader, type Binding, type Shader } from './shader.js';
 import type { Resident, Slot } from './slot.js';
-import { BYTES, cellsOf, toTensor } from './tensor.js';
-import type { ElementType, Layout, Shape, Tensor } from './tensor.js';
+import { BYTES, cellsOf, owned, packWords, toTensor } from './tensor.js';
+import type { CellType, Layout, Shape, Tensor } from './tensor.js';
 
 /** Uniforms that are the output's extents, unless they are given a value. */
 const EXTENTS = ['width', 'height', 'depth'];
@@ -23,11 +23,7 @@ export class ShaderKernel {
     const overrides: Record<string, number> = {};
     for (const [key, value] of Object.entries(options.constants ?? {})) {
       if (typeof value === 'number') overrides[key] = value;
-      else
-        this.tables.set(
-          key,
-          toTensor(value, `Kernel.wgsl: the constant \`${key}\``, { copy: true }),
-        );
+      else this.tables.set(key, owned(toTensor(value, `Kernel.wgsl: the constant \`${key}\``)));
     }
     const shader = (this.shader = readShader(options, overrides));
     this.options = { ...options, uniforms: { ...options.uniforms } };
@@ -75,16 +71,9 @@ export class ShaderKernel {
       ...options.uniforms,
     };
     const fields = shader.uniform?.fields ?? [];
-    const words = new Int32Array(fields.length);
-    const floats = new Float32Array(words.buffer);
-    fields.forEach((field, at) => {
-      (field.type === 'f' ? floats : words)[at] = uniformOf(
-        name,
-        field.name,
-        slot.uniforms,
-        defaults,
-      );
-    });
+    const words = packWords(
+      fields.map((field) => [field.type, uniformOf(name, field.name, slot.uniforms, defaults)]),
+    );
 
     if (options.clear ?? true) slot.clear(outputs);
     if (cellsOf(shape) > 0 && cellsOf(threads) > 0) {
@@ -104,7 +93,7 @@ export class ShaderKernel {
     );
   }
 
-  private typeOf({ numbers }: Binding, output: number, first: Layout | undefined): ElementType {
+  private typeOf({ numbers }: Binding, output: number, first: Layout | undefined): CellType {
     const { type } = this.options;
     if (type) return typeof type === 'string' ? type : type[output];
     const isPacked =

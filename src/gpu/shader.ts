@@ -48,7 +48,8 @@ export function readShader(
   given: { name?: string; code: string; entryPoint?: string },
   overrides: Record<string, number>,
 ): Shader {
-  const { code } = given;
+  // An editor may have put a byte-order mark before a shader's file, and WGSL has none.
+  const code = given.code.replace(/^\uFEFF/, '');
   const text = code.replace(/\/\/.*|\/\*[\s\S]*?\*\//g, (comment) =>
     comment.replace(/[^\n]/g, ' '),
   );

@@ -1,7 +1,6 @@
 import { check } from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
-import { hostedStep, type Hosted, type HostedStage } from '../topology/hosted.js';
-import type { Step } from '../topology/plan.js';
+import { Hosted, type Guest } from '../topology/hosted.js';
 import { Engine } from './engine.js';
 import type { Input } from './request.js';
 import type { Resident, Slot } from './slot.js';
@@ -26,9 +25,7 @@ export interface Traits {
  * @example
  * const twice = (body: Skeleton): Skeleton => new Pipeline(body, body);
  */
-export abstract class Skeleton implements Hosted<Input, Float32Array> {
-  readonly name: string | undefined;
-  readonly hosted: Hosted<Input, Float32Array>['hosted'] = {};
+export abstract class Skeleton extends Hosted<Input, Float32Array> {
   /** Never set: it makes the compiler refuse a Stream where a skeleton is nested. */
   declare protected readonly nests: true;
   /** @internal */
@@ -42,7 +39,7 @@ export abstract class Skeleton implements Hosted<Input, Float32Array> {
       const message = `GPU skeletons are nested more than ${MAX_NESTING} deep. Put stages side by side in one Pipeline.`;
       throw new OssatureError('INVALID_TOPOLOGY', message);
     }
-    this.name = name;
+    super(name);
     this.title = name === undefined ? `the ${kind}` : `${kind} "${name}"`;
     this.traits = traits;
   }
@@ -51,11 +48,9 @@ export abstract class Skeleton implements Hosted<Input, Float32Array> {
   abstract run(slot: Slot, inputs: readonly Resident[]): Promise<Resident[]>;
 
   /** @internal In an Atomic, it is given a Stream's defaults for the length of the run. */
-  hostIn(stage: HostedStage): Step {
-    return hostedStep(stage, () => {
-      const engine = new Engine(this, {});
-      return { ...engine.guest(), release: () => engine.close() };
-    });
+  protected guest(): Guest {
+    const engine = new Engine(this, {});
+    return { ...engine.guest(), release: () => engine.close() };
   }
 }
 
@@ -73,8 +68,8 @@ export function around(parts: readonly Skeleton[], inputs: number, outputs: numb
 /** @internal */
 export function checkNestable(what: string, value: unknown): void {
   if (value instanceof Skeleton) return;
-  if (typeof Object(value).hostIn === 'function') {
-    const kind = Object(value).constructor.name;
+  if (value instanceof Hosted) {
+    const kind = value.constructor.name;
     const message = `${what} is a ${kind}, which moves data to and from the device and so can only be the root of a tree. Nest its body instead, or join the two with a Pipe of Atomics.`;
     throw new OssatureError('INVALID_TOPOLOGY', message);
   }

@@ -1,24 +1,18 @@
 // One set of buffers on a device, and the queue that works on them. It is all that a skeleton sees.
 import { setImmediate } from 'node:timers/promises';
 import { OssatureError } from '../serialize/errors.js';
+import { NUMERIC } from '../skeletons/data/engine/elements.js';
 import type { Lowered } from './compile/lower.js';
 import { MAX_CELLS } from './compile/variables.js';
 import type { Device, DeviceBuffer, Queue, Region } from './devices/device.js';
 import type { Uniforms } from './request.js';
 import type { StreamStats } from './root.js';
 import type { Shader } from './shader.js';
-import {
-  ARRAYS,
-  bytesOf,
-  cellsOf,
-  formatShape,
-  type Layout,
-  type Shape,
-  type Tensor,
-} from './tensor.js';
+import { bytesOf, cellsOf, formatShape, type Layout, type Shape, type Tensor } from './tensor.js';
 
 /** How long a loop may keep the event loop from its timers. */
 const TURN_MS = 8;
+const PAGE_BYTES = 4096;
 
 /** An array on the device. Its buffer goes back to the slot when the last hold on it is dropped. */
 export interface Resident extends Layout {
@@ -67,8 +61,8 @@ export class Slot {
   }
 
   /** Drops every hold. Buffers that have been outgrown are freed, so a set stays one request's size. */
-  end(): void {
-    this.queue.discard();
+  async end(): Promise<void> {
+    await this.queue.discard();
     for (const buffer of this.holds.keys()) {
       if (this.hasGrown && !this.used.has(buffer)) this.free(buffer);
       else this.holds.set(buffer, 0);
@@ -148,19 +142,27 @@ export class Slot {
 
   /** `onEnd` is told when the device has finished computing, and when the copying has finished. */
   download(arrays: readonly Resident[], onEnd?: (phase: string) => void): Promise<Tensor[]> {
-    return this.queue.read(arrays.map(regionOf), (contents) => {
+    const regions = arrays.map(regionOf);
+    // Memory of its own, like a typed array's, but not zeroed first.
+    const copies = regions.map(({ bytes }) => Buffer.allocUnsafeSlow(bytes));
+    let isCopied = false;
+    const reading = this.queue.read(regions, (contents) => {
       onEnd?.('compute');
+      isCopied = true;
       const tensors = arrays.map(({ type, shape }, at) => {
-        // Memory of its own, like a typed array's, but not zeroed first.
-        const copy = Buffer.allocUnsafeSlow(contents[at].length);
-        copy.set(contents[at]);
-        this.traffic.downloadedBytes += copy.length;
-        return { type, shape: [...shape], data: new ARRAYS[type](copy.buffer) };
+        copies[at].set(contents[at]);
+        this.traffic.downloadedBytes += copies[at].length;
+        return { type, shape: [...shape], data: new NUMERIC[type](copies[at].buffer) };
       });
       this.traffic.downloads++;
       onEnd?.('download');
       return tensors;
     });
+    // The system maps new memory when it is first written, which takes several times as long as
+    // copying to it. So that is done while the device computes.
+    for (const copy of isCopied ? [] : copies)
+      for (let at = 0; at < copy.length; at += PAGE_BYTES) copy[at] = 0;
+    return reading;
   }
 
   present(outputs: readonly Tensor[]): unknown {

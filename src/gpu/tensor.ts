@@ -2,45 +2,61 @@
 import { types } from 'node:util';
 import { describe } from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
+import { NUMERIC } from '../skeletons/data/engine/elements.js';
 
-/** An array's extents, as gpu.js writes them: `[width]`, `[width, height]` or `[width, height, depth]`. */
+/**
+ * An array's extents: `[width]`, `[width, height]` or `[width, height, depth]`.
+ *
+ * @example
+ * const vga: Shape = [640, 480];
+ */
 export type Shape = readonly number[];
 
-export const ARRAYS = {
-  float32: Float32Array,
-  int32: Int32Array,
-  uint32: Uint32Array,
-  int16: Int16Array,
-  uint16: Uint16Array,
-  int8: Int8Array,
-  uint8: Uint8Array,
-};
-
-/** The types of element that a device stores. */
-export type ElementType = keyof typeof ARRAYS;
+/**
+ * The types of element that a device stores.
+ *
+ * @example
+ * const type: CellType = 'uint8';
+ */
+export type CellType = 'float32' | 'int32' | 'uint32' | 'int16' | 'uint16' | 'int8' | 'uint8';
 /** The types that a function's kernel can write. */
 export type WordType = 'float32' | 'int32' | 'uint32';
-/** A typed array of one of the element types. */
-export type Elements =
-  Float32Array | Int32Array | Uint32Array | Int16Array | Uint16Array | Int8Array | Uint8Array;
+/** A typed array of one of the cell types. */
+export type Elements = (typeof NUMERIC)[CellType]['prototype'];
 
-export const BYTES = Object.fromEntries(
-  Object.entries(ARRAYS).map(([type, { BYTES_PER_ELEMENT }]) => [type, BYTES_PER_ELEMENT]),
-) as Record<ElementType, number>;
+export const BYTES: Record<CellType, number> = {
+  float32: 4,
+  int32: 4,
+  uint32: 4,
+  int16: 2,
+  uint16: 2,
+  int8: 1,
+  uint8: 1,
+};
 
 export interface Layout {
-  readonly type: ElementType;
+  readonly type: CellType;
   /** Empty for a lone number. */
   readonly shape: Shape;
 }
 
 export interface Tensor extends Layout {
   readonly data: Elements;
+  /** Its memory is the caller's, who may change it. */
+  readonly isBorrowed?: boolean;
 }
 
 export const cellsOf = (shape: Shape): number => shape.reduce((cells, extent) => cells * extent, 1);
 export const bytesOf = ({ type, shape }: Layout): number => BYTES[type] * cellsOf(shape);
 export const formatShape = (shape: Shape): string => `[${shape.join(', ')}]`;
+
+/** Numbers as a device gets them, in 32 bits each: floats where the type is `'f'`, and else integers. */
+export function packWords(values: readonly (readonly [type: string, value: number])[]): Int32Array {
+  const words = new Int32Array(values.length);
+  const floats = new Float32Array(words.buffer);
+  values.forEach(([type, value], at) => ((type === 'f' ? floats : words)[at] = value));
+  return words;
+}
 
 export function isShape(value: unknown): value is Shape {
   const isExtent = (extent: number): boolean => Number.isSafeInteger(extent) && extent >= 0;
@@ -51,20 +67,20 @@ export function isList(value: unknown): value is ArrayLike<unknown> {
   return Array.isArray(value) || types.isTypedArray(value);
 }
 
-function typeOf(value: unknown): ElementType | undefined {
+function typeOf(value: unknown): CellType | undefined {
   if (!types.isTypedArray(value)) return undefined;
   const type = value[Symbol.toStringTag].replace(/(Clamped)?Array$/, '').toLowerCase();
-  return type in ARRAYS ? (type as ElementType) : undefined;
+  return type in BYTES ? (type as CellType) : undefined;
 }
 
 /** Takes a number, a typed array, or arrays nested up to three deep. `what` names it in errors. */
-export function toTensor(value: unknown, what: string, { copy }: { copy: boolean }): Tensor {
+export function toTensor(value: unknown, what: string): Tensor {
   if (typeof value === 'number')
     return { type: 'float32', shape: [], data: Float32Array.of(value) };
   const own = typeOf(value);
   if (own) {
     const data = value as Elements;
-    return { type: own, shape: [data.length], data: copy ? new ARRAYS[own](data) : data };
+    return { type: own, shape: [data.length], data, isBorrowed: true };
   }
   const refuse = (path: string, found: unknown, expected: string): never => {
     const message = `${what}${path} must be ${expected}, but is ${describe(found)}.`;
@@ -74,12 +90,12 @@ export function toTensor(value: unknown, what: string, { copy }: { copy: boolean
     refuse('', value, 'a typed array, an array of numbers or of rows, or a number');
 
   const shape: number[] = [];
-  let type: ElementType | undefined;
+  let type: CellType | undefined;
   for (let first = value; isList(first) && shape.length < 3; first = first[0]) {
     shape.unshift(first.length);
     type = typeOf(first);
   }
-  const data = new ARRAYS[type ?? 'float32'](cellsOf(shape));
+  const data = new NUMERIC[type ?? 'float32'](cellsOf(shape));
   let filled = 0;
   const fill = (part: unknown, axis: number, path: string): void => {
     if (!isList(part)) return refuse(path, part, 'an array');
@@ -101,6 +117,11 @@ export function toTensor(value: unknown, what: string, { copy }: { copy: boolean
   };
   fill(value, shape.length - 1, '');
   return { type: type ?? 'float32', shape, data };
+}
+
+export function owned(tensor: Tensor): Tensor {
+  const { type, shape, data, isBorrowed } = tensor;
+  return isBorrowed ? { type, shape, data: new NUMERIC[type](data) } : tensor;
 }
 
 /** A flat array as it is, and any other as rows that share its memory. */

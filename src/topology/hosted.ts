@@ -10,13 +10,31 @@ import { weigh } from '../serialize/values/weigh.js';
 import { applyOnError, stageError, type OnError } from './faults.js';
 import type { Step, Wiring } from './plan.js';
 
-/** Something that an `Atomic` takes in place of a function: a skeleton from `ossature/gpu`. */
-export interface Hosted<in I, out O> {
+/**
+ * What an `Atomic` takes in place of a function: any skeleton from `ossature/gpu`.
+ *
+ * @example
+ * const patient = <I, O>(body: Hosted<I, O>) => new Atomic(body, { retries: 2 });
+ */
+export abstract class Hosted<in I, out O> {
   readonly name: string | undefined;
-  /** Always empty: it makes the compiler check that neighbours fit. */
-  readonly hosted: { readonly signature?: (input: I) => O };
+  /** Never set: it makes the compiler check that neighbours fit. */
+  declare protected readonly signature: (input: I) => O;
+
   /** @internal */
-  hostIn(stage: HostedStage): Step;
+  constructor(name: string | undefined) {
+    this.name = name;
+  }
+
+  /** @internal */
+  hostIn(spec: HostedStage): Step {
+    return {
+      connect: (wiring, from, to) => wiring.add(new Host(wiring, spec, this.guest(), from, to)),
+    };
+  }
+
+  /** @internal Called once for each Atomic in each run. */
+  protected abstract guest(): Guest;
 }
 
 /** @internal */
@@ -29,27 +47,22 @@ export interface HostedStage {
   readonly concurrency: number | undefined;
 }
 
-/** @internal */
-export interface Phases {
-  /** When each phase of a call began and ended, once it has settled. */
-  readonly spans?: Readonly<Record<string, { start: number; end: number } | undefined>>;
-}
+/** @internal Told of each phase as it ends. `slot` stands for the set of buffers that it ran on. */
+export type OnPhase = (slot: object, phase: string, start: number, end: number) => void;
 
 /** @internal A hosted skeleton's part in one run. */
 export interface Guest {
   /** How many items it works on at once. */
   readonly capacity: number;
   /** Gives one output for one item, which it leaves as it is. It stops early if `signal` aborts. */
-  call(item: unknown, signal: AbortSignal): PromiseLike<unknown> & Phases;
+  call(item: unknown, signal: AbortSignal, onPhase: OnPhase): PromiseLike<unknown>;
   /** Whether an error means that every item will fail, so that retrying or dropping this one is no use. */
   dooms(error: unknown): boolean;
   release?(): Promise<void>;
 }
 
-/** @internal */
-export function hostedStep(spec: HostedStage, open: () => Guest): Step {
-  return { connect: (wiring, from, to) => wiring.add(new Host(wiring, spec, open(), from, to)) };
-}
+/** The slots that have worked for a stage. A Farm may give one stage several hosts. */
+const slotsOf = new WeakMap<StageStats, object[]>();
 
 interface Call {
   readonly item: unknown;
@@ -63,7 +76,6 @@ class Host extends Operator {
   /** In input order: calls in flight, and those whose outcome waits for its turn or for credit. */
   private readonly calls: Call[] = [];
   private readonly width: number;
-  private readonly slotsFreeAt: number[] = [];
   private inFlight = 0;
 
   constructor(
@@ -117,18 +129,15 @@ class Host extends Operator {
     if (released) this.wiring.linger(released);
   }
 
-  /** Puts a call's phases on the first slot's track that was free when it began. */
-  private trace({ spans = {} }: Phases): void {
+  /** Gives each slot a track of its own. */
+  private readonly trace: OnPhase = (slot, phase, start, end) => {
     const { trace } = this.wiring;
-    const phases = trace ? Object.entries(spans).filter(([, span]) => span) : [];
-    if (phases.length === 0) return;
-    const began = Math.min(...phases.map(([, span]) => span!.start));
-    const free = this.slotsFreeAt.findIndex((time) => time <= began);
-    const slot = free < 0 ? this.slotsFreeAt.length : free;
-    this.slotsFreeAt[slot] = Math.max(...phases.map(([, span]) => span!.end));
-    const track = `${this.spec.stage.name} slot ${slot}`;
-    for (const [phase, span] of phases) trace!.span('GPU', track, phase, span!.start, span!.end);
-  }
+    const { stage } = this.spec;
+    if (!trace || this.stopped) return;
+    const slots = slotsOf.get(stage) ?? [];
+    if (!slots.includes(slot)) slotsOf.set(stage, [...slots, slot]);
+    trace.span('GPU', `${stage.name} slot ${slotsOf.get(stage)!.indexOf(slot)}`, phase, start, end);
+  };
 
   private async make(call: Call): Promise<void> {
     const { stage, retries, timeoutMs } = this.spec;
@@ -140,9 +149,7 @@ class Host extends Operator {
       if (tries > 0) stage.retries++;
       countBatch(stage, 1);
       try {
-        const answer = this.guest.call(call.item, stop.signal);
-        call.outcome = { value: await answer };
-        this.trace(answer);
+        call.outcome = { value: await this.guest.call(call.item, stop.signal, this.trace) };
       } catch (thrown) {
         const isFatal = this.guest.dooms(thrown);
         if (tries < retries && !isFatal) continue;

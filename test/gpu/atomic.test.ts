@@ -1,10 +1,14 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { Atomic, Farm, Filter, Final, Initial, Pipe } from 'ossature';
 import { Kernel, Loop, MapReduce, Pipeline } from 'ossature/gpu';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
+import { scratchFolder } from '../examples/scratch.js';
 import { range, sleep, until, untilFailure, useRuntime } from '../runtimes.js';
 import { numbersIn, onBackends, useStreams } from './backends.js';
 
+const { folder } = scratchFolder();
 const runtime = useRuntime({ threads: 2 });
 const double = new Kernel(function double(a) {
   return a[this.thread.x] * 2;
@@ -58,6 +62,31 @@ test('an Atomic hosts a bare Kernel, Pipeline or Loop, in any number of runs at 
     [1, 2].map((n) => pipe.run([[n], [n, 3]], { runtime }).toArray()),
   );
   expect(numbersIn(results)).toEqual([32, 32, 96, 64, 64, 96]);
+});
+
+test('a frame goes on to a stream that lacks its uniforms, but a misspelt one is refused', async () => {
+  const scale = new Kernel(function (a) {
+    return a[this.thread.x] * this.uniforms.by;
+  });
+  const pipe = new Pipe(...[scale, double, scale].map((body) => new Atomic(open(body))));
+  const frames = [{ by: 3 }, { bye: 3 }].map((uniforms) => ({ data: [1], uniforms }));
+  const { seen, error } = await untilFailure(pipe.run(frames, { runtime }));
+  expect(seen).toEqual([{ data: Float32Array.of(18), shape: [1], uniforms: { by: 3 } }]);
+  expect(error.message).toContain('`bye`');
+});
+
+test('a trace has each partition of a MapReduce on the track of its slot', async () => {
+  const trace = join(folder, 'run.json');
+  const map = open(double, { partitionSize: 1, overlap: 3 }, MapReduce);
+  await new Atomic(map).run([range(7)], { runtime, trace }).toArray();
+  const { traceEvents } = JSON.parse(readFileSync(trace, 'utf8'));
+  const slots = traceEvents.filter(({ ph, args }) => ph === 'M' && / slot \d$/.test(args.name));
+  const phases = slots.map(({ pid, tid }) =>
+    traceEvents.filter((e) => e.ph === 'X' && e.pid === pid && e.tid === tid).map((e) => e.name),
+  );
+  expect(phases).toHaveLength(3);
+  expect(phases.flat()).toHaveLength(3 * 7);
+  for (const names of phases) expect(names.join(' ')).toMatch(/^(upload compute download ?)+$/);
 });
 
 test('Farms around it keep their meaning, with dropped items too', async () => {

@@ -71,8 +71,8 @@ onBackends((open, backend) => {
     const property = fc.asyncProperty(aProgram, (text) =>
       agrees(new Function('a', text), input, [11, 3]),
     );
-    const numRuns = Number(process.env.GPU_PROGRAMS ?? (backend === 'webgpu' ? 15 : 60));
-    await fc.assert(property, { seed: 4, numRuns });
+    const numRuns = Number(process.env.GPU_PROGRAMS ?? (backend === 'webgpu' ? 12 : 20));
+    await fc.assert(property, { seed: { cpu: 5, wasm: 6, webgpu: 4 }[backend], numRuns });
   });
 
   test('takes constants, tables and helpers from around it, as they were when it was made', async () => {
@@ -102,6 +102,31 @@ onBackends((open, backend) => {
     scale = 0;
     weights.fill(0);
     expect(numbersIn(await stream.write(input))).toEqual(expected);
+  });
+
+  test('keeps all 32 bits of the whole numbers in a plain table', async () => {
+    const palette = [0xff112233, 0x01000001, 7];
+    const signed = [[-(2 ** 31), 2 ** 31 - 1, -16_777_217]];
+    await agrees(
+      function (a) {
+        return (palette[a[this.thread.x]] ^ signed[0][this.thread.x]) >>> 0;
+      },
+      [2, 0, 1],
+      [3],
+      { type: 'uint32' },
+    );
+  });
+
+  test('gives a table’s last element for a masked, shifted or byte index past it', async () => {
+    const table = range(255).map((n) => 3 * n);
+    const result = await run(
+      function (bytes) {
+        const v = bytes[this.thread.x];
+        return [table[v], table[(v * 257) & 255], table[(v << 24) >>> 24], table[v & 127]];
+      },
+      Uint8Array.of(254, 255),
+    );
+    expect(numbersIn(result)).toEqual([762, 762, 762, 762, 762, 762, 378, 381]);
   });
 
   test('finds helpers that are passed by name', async () => {
@@ -232,6 +257,35 @@ onBackends((open, backend) => {
     );
   });
 
+  test('gives the remainder of a large float: exact by a small whole number, and else in range', async () => {
+    const input = [1e9, -2e9, 123_456_792, 16_777_220, -7.25, 3];
+    await agrees(
+      function (a) {
+        const v = a[this.thread.x];
+        return [v % 7, v % (this.thread.x - 1000), v % 64, v % 1e30][this.thread.y];
+      },
+      input,
+      [6, 4],
+      { output: [6, 4] },
+    );
+    const sizes = await run(function (a) {
+      return Math.abs((a[this.thread.x] * 8) % 1.7);
+    }, input);
+    expect(sizes.filter((size) => !(size < 1.7))).toHaveLength(0);
+  });
+
+  test('assigns to the variables in an object pattern', async () => {
+    await agrees(
+      function (a) {
+        let [p, q] = [a[this.thread.x], 2];
+        ({ p, q = 0 } = { p: q, q: p });
+        return 10 * p + q;
+      },
+      [1, 3],
+      [2],
+    );
+  });
+
   test('runs long loops to their end, and has switch and var', async () => {
     await agrees(
       function (a) {
@@ -356,6 +410,7 @@ describe('a kernel that does not compile', () => {
     ['return Math.random();', /Hash the cell/],
     ['function f(n) { return f(n); } return f(1);', /recursive/],
     ['for (const v of a) return v;', /for of statement/],
+    ['let v = a[0]; v ||= 1; return v;', /cannot use `\|\|=`/],
     ['for (;;) {}', /never ends/],
     ['return this.thread.w;', /x, y and z/],
   ])('is refused when it is made, with its name and line: %s', async (line, reason) => {

@@ -215,6 +215,31 @@ onBackends((open, backend) => {
     });
   });
 
+  test('MapReduce with a halo leaves no seam, and tells a kernel where its partition starts', async () => {
+    const smooth = new Kernel(function (m) {
+      const { x, y } = this.thread;
+      return m[y - 1][x] + m[y + 1][x] + this.uniforms.partitionStart + y;
+    });
+    const plain = (m) =>
+      m.map((row, y) => row.map((v, x) => (m[y - 1]?.[x] ?? v) + (m[y + 1]?.[x] ?? v) + y));
+    const rows = fc.array(fc.tuple(fc.nat(99), fc.nat(99)), { minLength: 1, maxLength: 12 });
+    const property = fc.asyncProperty(rows, fc.integer({ min: 1, max: 26 }), async (m, cells) => {
+      const body = new Pipeline(smooth, smooth);
+      const options = { halo: 2, partitionSize: ([width]) => Math.ceil(cells / width) };
+      const expected = plain(plain(m)).flat();
+      expect(numbersIn(await open(body, options, MapReduce).write(m))).toEqual(expected);
+      const total = open(body, { ...options, reduce: (a, b) => a + b }, MapReduce);
+      expect(await total.write(m)).toBe(expected.reduce((a, b) => a + b));
+    });
+    await fc.assert(property, { seed: 4, numRuns: 10 });
+    await expect(
+      open(pairs, { partitionSize: 2, halo: 1 }, MapReduce).write([1, 2, 3]),
+    ).rejects.toThrow(/last extent must be its input's, which is 3/);
+    await expect(open(double, { partitionSize: () => 0 }, MapReduce).write([1])).rejects.toThrow(
+      /what `partitionSize` returns/,
+    );
+  });
+
   test('a reduction kernel shrinks each partition before it is read back', async () => {
     const options = { partitionSize: 4001, reduce: (a, b) => a + b, threshold: 16 };
     const total = open(double, { ...options, reduceKernel: pairs }, MapReduce);
@@ -265,6 +290,11 @@ test.each([
   [() => new Stream(double, { overlap: 0 }), /`overlap`/],
   [() => new MapReduce(double, {}), /`partitionSize`/],
   [() => new MapReduce(double, { partitionSize: 1, reduceKernel: pairs }), /need `reduce`/],
+  [
+    () =>
+      new MapReduce(double, { partitionSize: 1, halo: 1, reduce: Math.max, reduceKernel: pairs }),
+    /each `halo` twice/,
+  ],
 ])('a mistake is thrown by the constructor that gets it: %s', (make, message) => {
   expect(make).toThrow(message);
 });

@@ -1,4 +1,4 @@
-import { Kernel, Loop, MapReduce, Stream } from 'ossature/gpu';
+import { Kernel, Loop, MapReduce, Pipeline, Stream } from 'ossature/gpu';
 import { expect, test } from 'vitest';
 import { runProgram } from '../program.js';
 import { range, until } from '../runtimes.js';
@@ -69,7 +69,8 @@ onBackends((open, backend) => {
     const results = await Promise.all(
       sizes.map((size) => stream.write(new Float32Array(size).fill(size))),
     );
-    expect(results).toEqual(sizes.map((size) => new Float32Array(size).fill(size + 1)));
+    const summary = (result) => [result.length, result.every((v) => v === result.length + 1)];
+    expect(results.map(summary)).toEqual(sizes.map((size) => [size, true]));
     expect(stream.stats.allocations).toBe(6);
     await stream.close();
     expect(stream.stats.allocatedBytes).toBe(0);
@@ -86,12 +87,21 @@ onBackends((open, backend) => {
     for (const stream of [
       open(increment, { overlap: 2 }),
       open(increment, { partitionSize: 1 }, MapReduce),
+      open(increment, { partitionSize: 3 }, MapReduce),
     ]) {
       await stream.ready;
       const array = new Float32Array(5);
       const futures = range(6).map((n) => stream.write(array.fill(n)));
       expect((await Promise.all(futures)).map((result) => result[4])).toEqual([1, 2, 3, 4, 5, 6]);
     }
+  });
+
+  test('a request that fails while its kernel runs leaves the next one’s data alone', async () => {
+    const refuse = new Kernel((a) => a[0], { output: ([n]) => (n > 300_000 ? 'bad' : [1]) });
+    const stream = open(new Pipeline(new Loop(increment, { times: 2 }), refuse), { overlap: 1 });
+    const [failed, next] = [300_001, 300_000].map((n) => stream.write(new Float32Array(n).fill(n)));
+    await expect(failed).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' });
+    expect(numbersIn(await next)).toEqual([300_002]);
   });
 
   test('refuses a write past its queue, and `ready` waits for room', async () => {
@@ -144,6 +154,13 @@ onBackends((open, backend) => {
       }`);
     expect(exit).toMatchObject({ status: 0, stdout: '1\n1\n' });
   });
+});
+
+test('a frame’s data may be a getter of its class', async () => {
+  const frame = Object.create({ data: [1, 2] });
+  const stream = new Stream(increment, { backend: 'cpu' });
+  expect(await stream.write(frame)).toEqual({ data: Float32Array.of(2, 3), shape: [2] });
+  await stream.close();
 });
 
 test('auto takes a GPU if there is one, and never a software adapter', async () => {

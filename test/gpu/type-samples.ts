@@ -26,6 +26,7 @@ export const total: number = await new MapReduce(double, {
   reduce: (a, b) => a + b,
 }).write([1]);
 export const mapped: Float32Array = await new MapReduce(double, { partitionSize: 2 }).write([1]);
+new MapReduce(double, { partitionSize: ([width]) => 1024 / width, halo: 1 });
 export const { shape } = await new Stream<Frame, Frame<Float32Array>>(scale).write({
   data: [1],
   shape: [1, 1],
@@ -48,6 +49,8 @@ new Pipe(frames, new Atomic(stream), new Final((text: string) => text));
 new Pipeline(double, stream);
 // @ts-expect-error a Stream is a root
 new Loop(stream, { times: 1 });
+// @ts-expect-error only a skeleton is hosted
+new Atomic({ name: 'double' });
 // @ts-expect-error a loop needs a count or a condition
 new Loop(double, {});
 // @ts-expect-error there is no such back end

@@ -93,6 +93,11 @@ onWebGpu(() => {
     expect(result).toEqual([Float32Array.of(96, 102, 208, 200), Int32Array.of(1, -1, 0, 1)]);
   });
 
+  test('a shader may come from a file with a byte-order mark and CRLF', async () => {
+    const code = `\uFEFF${shader(arrays('f32'), each('-a[id.x]')).replaceAll('\n', '\r\n')}`;
+    expect(numbersIn(await open(Kernel.wgsl({ code })).write([1, 2]))).toEqual([-1, -2]);
+  });
+
   test('outputs begin at zero, though their buffers are reused', async () => {
     const code = shader(
       arrays('u32', 'atomic<u32>'),

@@ -1,21 +1,33 @@
 // What a kernel takes from the program around it. Each thing is read once, when the kernel is made,
 // so that a kernel which is compiled again for other inputs still means the same.
-import { toTensor, type Tensor } from '../tensor.js';
+import { isList, owned, toTensor, type Elements, type Tensor } from '../tensor.js';
 import { Source } from './source.js';
 import { Refusal } from './values.js';
 
 export interface Table extends Tensor {
-  /** The largest magnitude in it, if all its numbers are whole; otherwise NaN. */
+  /** The largest magnitude in it, if all its numbers fit an int32; otherwise NaN. */
   readonly max: number;
 }
 
-/** A table of whole numbers is stored as integers, and its bound keeps sums with it cheap. */
-function narrowed(tensor: Tensor): Table {
-  let max = 0;
-  for (const value of tensor.data)
-    max = Number.isInteger(value) ? Math.max(max, Math.abs(value)) : NaN;
-  if (!(max < 2 ** 31)) return { ...tensor, max: NaN };
-  return { shape: tensor.shape, type: 'int32', data: new Int32Array(tensor.data), max };
+const numbersIn = (list: ArrayLike<unknown>): number[] =>
+  Array.from(list).flatMap((part) => (isList(part) ? numbersIn(part) : Number(part)));
+
+/** Whole numbers are stored as integers, which keep all 32 bits. Their bound keeps sums cheap. */
+function toTable(array: ArrayLike<unknown>, title: string): Table {
+  const tensor = toTensor(array, title);
+  const { shape } = tensor;
+  const exact = Array.isArray(array) ? numbersIn(array) : (array as Elements);
+  let [least, most] = [0, 0];
+  for (const value of exact) {
+    least = Math.min(least, Number.isInteger(value) ? value : NaN);
+    most = Math.max(most, value);
+  }
+  const max = Math.max(most, -least);
+  if (least >= -(2 ** 31) && most < 2 ** 31)
+    return { shape, type: 'int32', data: new Int32Array(exact), max };
+  if (least === 0 && most < 2 ** 32)
+    return { shape, type: 'uint32', data: new Uint32Array(exact), max: NaN };
+  return { ...owned(tensor), max: NaN };
 }
 
 export class Captures {
@@ -26,7 +38,7 @@ export class Captures {
   /** `named` are helper functions that were passed in, which need no inspector to be found. */
   constructor(private readonly named: ReadonlyMap<string, unknown>) {}
 
-  source(fn: object, title: string): Source {
+  source(fn: object, title: string | undefined): Source {
     if (!this.sources.has(fn)) this.sources.set(fn, new Source(fn, title));
     return this.sources.get(fn)!;
   }
@@ -40,12 +52,12 @@ export class Captures {
   }
 
   /** A private copy of an array of numbers. */
-  table(array: object, name: string): Table {
+  table(array: object, title: string): Table {
     if (!this.tables.has(array)) {
       try {
-        const tensor = toTensor(array, `\`${name}\``, { copy: true });
-        if (tensor.data.length === 0) throw new Error(`\`${name}\` is empty.`);
-        this.tables.set(array, narrowed(tensor));
+        const table = toTable(array as ArrayLike<unknown>, title);
+        if (table.data.length === 0) throw new Error(`${title} is empty.`);
+        this.tables.set(array, table);
       } catch (error) {
         throw new Refusal((error as Error).message.replace(/\.$/, ''));
       }

@@ -95,7 +95,8 @@ export class Code {
     const needed = new Set<Line>();
     for (const line of lines) {
       if (line.defines === undefined) needed.add(line);
-      else definitions.set(line.defines, [...(definitions.get(line.defines) ?? []), line]);
+      else if (definitions.has(line.defines)) definitions.get(line.defines)!.push(line);
+      else definitions.set(line.defines, [line]);
     }
     for (const { text } of needed) {
       for (const name of text.match(NAMES) ?? []) {

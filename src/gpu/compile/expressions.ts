@@ -69,6 +69,8 @@ function evaluateHere(frame: Frame, node: ES.Node, scope: Scope): Value {
     }
     case 'AssignmentExpression': {
       const operator = node.operator.slice(0, -1);
+      if (['&&', '||', '??'].includes(operator))
+        throw new Refusal(`a kernel cannot use \`${node.operator}\`. Write an if`);
       const value = operator
         ? step(frame, node, scope, operator, number(node.left), number(node.right))
         : evaluate(frame, node.right, scope);
@@ -181,7 +183,7 @@ function call(frame: Frame, node: ES.SimpleCallExpression, scope: Scope): Value 
     const name = mathName(callee.value);
     if (name) return callMath(context.numbers, name, args.map(toNumber));
     if (callee.value === Number && args.length === 1) return toNumber(args[0]);
-    const source = context.captures.source(callee.value, `\`${callee.name}\``);
+    const source = context.captures.source(callee.value, callee.title);
     callee = new Closure(source.root, new Scope(source));
   }
   if (!(callee instanceof Closure)) throw new Refusal('this is not a function');

@@ -26,7 +26,7 @@ export interface Context {
   /** The kernel's `this`. */
   readonly self: Fields;
   /** A captured array, on the device. */
-  table(table: Table, name: string): Cells;
+  table(table: Table, title: string): Cells;
   /** Lowers code that not every cell runs, or, in a `loop`, that a cell may run many times. */
   guarded<T>(lower: () => T, loop?: boolean): T;
 }

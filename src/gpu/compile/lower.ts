@@ -1,10 +1,16 @@
 // Turns a kernel's function, or several that are fused, into lowered code for given kinds of input.
-import { OssatureError } from '../../serialize/errors.js';
-import { BYTES, type ElementType, type Shape, type Tensor, type WordType } from '../tensor.js';
+import {
+  BYTES,
+  packWords,
+  type CellType,
+  type Shape,
+  type Tensor,
+  type WordType,
+} from '../tensor.js';
 import type { Captures } from './captures.js';
 import { Code, type Atom } from './code.js';
 import { Frame, type Context } from './frame.js';
-import { toNumber } from './members.js';
+import { numberCalled } from './members.js';
 import { Num, Numbers } from './numbers.js';
 import { binary } from './operators.js';
 import {
@@ -35,7 +41,7 @@ export interface Stage {
 
 /** `rank` is undefined when a kernel is only checked. */
 export interface InputKind {
-  readonly type: ElementType;
+  readonly type: CellType;
   readonly rank: number | undefined;
 }
 
@@ -69,21 +75,21 @@ export interface Lowered {
   readonly uniforms: ReadonlySet<string>;
 }
 
+export const nameOf = (stages: readonly Stage[]): string =>
+  stages.map(({ kernel }) => kernel.name).join(' + ');
+
+/** Throws a `Refusal` if a device cannot run the code. */
 export function lower(stages: readonly Stage[], inputs: readonly InputKind[]): Lowered {
-  const name = stages.map(({ kernel }) => kernel.name).join(' + ');
   const widths = new Widths();
-  try {
-    for (;;) {
-      widths.changed = false;
-      const lowered = new Lowering(stages, widths).finish(name, inputs);
-      if (!widths.changed) return lowered;
-    }
-  } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
-    const fault = error.code === 'SHAPE_MISMATCH' ? 'does not fit its input' : 'does not compile';
-    const place = error.place ? ` ${error.place}` : '';
-    throw new OssatureError(error.code, `Kernel "${name}" ${fault}${place}: ${error.message}.`);
+  for (;;) {
+    widths.changed = false;
+    const lowered = new Lowering(stages, widths).finish(nameOf(stages), inputs);
+    if (lowered) return lowered;
   }
+}
+
+export function wordsFor({ words }: Lowered, launch: Launch): Int32Array {
+  return packWords(words.map(({ type, value }) => [type, value(launch)]));
 }
 
 class Lowering {
@@ -101,7 +107,8 @@ class Lowering {
     private readonly widths: Widths,
   ) {}
 
-  finish(name: string, kinds: readonly InputKind[]): Lowered {
+  /** Gives nothing if a variable turns out to have been too narrow. */
+  finish(name: string, kinds: readonly InputKind[]): Lowered | undefined {
     const { code, stages } = this;
     const inputs = kinds.map(({ type, rank }, input): Cells => {
       const extent = (axis: number): Num =>
@@ -119,10 +126,11 @@ class Lowering {
     const outputs = parts.map((part) => {
       if (part instanceof View && part.indexes.length === 0) return part.cells.input;
       const kind = type === 'float32' ? 'f' : 'i';
-      const value = this.asStored(toNumber(part), type)[kind];
+      const value = this.asStored(part, type)[kind];
       code.statement(`${kind}Out${writes.push(kind) - 1}[${this.cellIndex}] = ${value};`);
       return undefined;
     });
+    if (this.widths.changed) return undefined;
     const { reads, aligned, loads, uniforms } = this;
     const words = [...this.words.values()];
     return { name, text: code.toString(), words, reads, writes, outputs, aligned, loads, uniforms };
@@ -148,14 +156,14 @@ class Lowering {
         if (Object.hasOwn(fields, key)) return fields[key];
         throw new Refusal(`\`this\` has ${Object.keys(fields).join(', ')}, but no \`${key}\``);
       }),
-      table: (tensor, name) => {
+      table: (tensor, title) => {
         const extent = (axis: number): Num => numbers.constant(tensor.shape[axis]);
         const cells = this.stored(tensor, tensor.type, tensor.shape.length, extent);
         const load = (indexes: readonly Num[]): Num => {
           const value = cells.load(this.clamp(cells, indexes));
           return Number.isNaN(tensor.max) ? value : numbers.ofInt(value.i, tensor.max);
         };
-        return { ...cells, name: `\`${name}\``, load };
+        return { ...cells, name: title, load };
       },
       guarded: (lowerInner, loop = false) => {
         const before = { ...depth };
@@ -194,13 +202,14 @@ class Lowering {
       extent: (axis) => this.outputExtent(stage, axis),
       load: (indexes) => {
         const result = this.cellOf(stage, indexes.toReversed(), first);
-        return this.asStored(toNumber(Array.isArray(result) ? result[0] : result), kernel.type);
+        return this.asStored(Array.isArray(result) ? result[0] : result, kernel.type);
       },
     };
   }
 
-  /** What a number becomes when it is put in an array and read back. */
-  private asStored(value: Num, type: WordType): Num {
+  /** What a result becomes when it is put in an array and read back. */
+  private asStored(result: Value, type: WordType): Num {
+    const value = numberCalled('its result', result);
     const { numbers } = this;
     if (type === 'float32') return numbers.ofFloat(value.f);
     const { f } = value;
@@ -232,7 +241,7 @@ class Lowering {
 
   private stored(
     from: number | Tensor,
-    type: ElementType,
+    type: CellType,
     rank: number | undefined,
     extent: (axis: number) => Num,
   ): Omit<Cells, 'name'> {

@@ -5,26 +5,32 @@ import { Num } from './numbers.js';
 import { binary } from './operators.js';
 import { Captured, Fields, Refusal, View, type Value } from './values.js';
 
-/** Brings a value of the surrounding program into the kernel. */
-export function wrap(context: Context, value: unknown, name: string): Value {
+/** Brings a value of the surrounding program into the kernel. One that is `Captured` keeps its title. */
+export function wrap(context: Context, found: unknown, name: string): Value {
+  const captured = found instanceof Captured ? found : new Captured(found, name);
+  const { value, title } = captured;
   if (typeof value === 'number' || typeof value === 'boolean')
     return context.numbers.constant(value);
   if (Object(value) !== value) {
     const what =
       value === undefined ? 'is undefined when the kernel is made' : `is ${describe(value)}`;
-    throw new Refusal(`\`${name}\` ${what}, and a kernel has only numbers and booleans`);
+    throw new Refusal(`${title} ${what}, and a kernel has only numbers and booleans`);
   }
-  return new Captured(value, name);
+  return captured;
 }
 
 export function toNumber(value: Value): Num {
+  return numberCalled('this', value);
+}
+
+export function numberCalled(title: string, value: Value): Num {
   if (value instanceof Num) return value;
   if (value instanceof View) {
     const { cells, indexes } = value;
     if (cells.rank === undefined) return cells.load(indexes);
     throw wrongRank(cells.name, cells.rank, indexes.length);
   }
-  const what = value instanceof Captured ? `\`${value.name}\`` : 'this';
+  const what = value instanceof Captured ? value.title : title;
   throw new Refusal(
     `${what} is ${value === undefined ? 'undefined' : 'not a number'}, where a number is needed`,
   );
@@ -65,15 +71,15 @@ function ofView({ cells, indexes }: View, key: string | Num): Value {
   return all.length === cells.rank ? cells.load(all) : new View(cells, all);
 }
 
-function ofCaptured(context: Context, { value, name }: Captured, key: string | Num): Value {
+function ofCaptured(context: Context, { value, name, title }: Captured, key: string | Num): Value {
   const isArray = Array.isArray(value) || ArrayBuffer.isView(value);
   const known = typeof key === 'string' ? key : key.constant?.toString();
   if (known !== undefined && (!isArray || known === 'length' || known in value)) {
     const path = typeof key === 'string' ? `${name}.${key}` : `${name}[${known}]`;
     return wrap(context, context.captures.property(value as object, known), path);
   }
-  if (!isArray) throw new Refusal(`\`${name}\` is not an array`);
-  return ofView(new View(context.table(context.captures.table(value, name), name)), key);
+  if (!isArray) throw new Refusal(`${title} is not an array`);
+  return ofView(new View(context.table(context.captures.table(value, title), title)), key);
 }
 
 function ofTuple({ numbers }: Context, parts: readonly Value[], key: string | Num): Value {

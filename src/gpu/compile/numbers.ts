@@ -141,11 +141,11 @@ export class Numbers {
       return this.int(signed, Math.min(a.max, b.max, INT_RANGE));
     }
     const [x, y] = [a, b].map(({ f }) => this.round(`Math.abs(${f})`));
-    const times = this.round(`Math.floor(${this.round(`${x} / ${y}`)})`);
-    const r = this.round(`${x} - ${this.round(`${times} * ${y}`)}`);
-    // A GPU's division may be a little off, which puts the floor off by one.
-    const mended = this.round(`${r} >= ${y} ? ${r} - ${y} : ${r} < 0e0 ? ${r} + ${y} : ${r}`);
-    return this.float(`${a.f} < 0e0 ? -${mended} : ${mended}`);
+    // A multiple of `y` is rounded once it has over 24 bits, unless `y` is a power of two. In two
+    // steps of 12 bits, a whole `y` up to 2^12 is taken exactly from an `x` up to 2^36.
+    const isPower = Number.isInteger(Math.log2(Math.abs(b.constant ?? NaN)));
+    const rest = this.reduce(isPower ? x : this.reduce(x, this.round(`${y} * 4096e0`)), y);
+    return this.float(`${x} < ${y} ? ${a.f} : ${a.f} < 0e0 ? -${rest} : ${rest}`);
   }
 
   bitwise(operator: Bitwise, left: Num, right: Num): Num {
@@ -191,6 +191,14 @@ export class Numbers {
 
   private round(expression: string): Atom {
     return this.code.value('f', `Math.fround(${expression})`);
+  }
+
+  /** Takes as many `y` from `x` as fit. Neither is negative. */
+  private reduce(x: Atom, y: Atom): Atom {
+    const times = this.round(`Math.floor(${this.round(`${x} / ${y}`)})`);
+    const r = this.round(`${x} - ${this.round(`${times} * ${y}`)}`);
+    // A GPU's division may be a little off, which puts the floor off by one.
+    return this.round(`${r} >= ${y} ? ${r} - ${y} : ${r} < 0e0 ? ${r} + ${y} : ${r}`);
   }
 
   /** `near`, while the floats of `a` and `b` are right to well within the integers' range. */

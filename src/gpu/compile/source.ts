@@ -13,8 +13,8 @@ export class Source {
 
   constructor(
     private readonly fn: object,
-    /** What messages call it: "its function", or a helper's name. */
-    private readonly title: string,
+    /** What messages call it: "its function", or a helper's name. The library's own text has none. */
+    private readonly title: string | undefined,
   ) {
     const text = Function.prototype.toString.call(fn);
     const syntax = /\[native code\]\s*\}$/.test(text) ? undefined : parse(text);
@@ -52,8 +52,9 @@ export class Source {
     return false;
   }
 
-  /** The line of `node`, by number and in full. */
-  place(node: ES.Node): string {
+  /** The line of `node`, by number and in full, if the user wrote it. */
+  place(node: ES.Node): string | undefined {
+    if (this.title === undefined) return undefined;
     const { text, lead } = this.syntax;
     const lines = text.slice(lead, -lead).split('\n');
     const before = text.slice(lead, startOf(node)).split('\n');
@@ -66,5 +67,8 @@ export class Source {
   private noteAssigned(target: ES.Node | null): void {
     if (target?.type === 'Identifier') this.assigned.add(target.name);
     if (target?.type === 'ArrayPattern') target.elements.forEach((at) => this.noteAssigned(at));
+    if (target?.type === 'ObjectPattern') target.properties.forEach((at) => this.noteAssigned(at));
+    if (target?.type === 'Property') this.noteAssigned(target.value);
+    if (target?.type === 'AssignmentPattern') this.noteAssigned(target.left);
   }
 }

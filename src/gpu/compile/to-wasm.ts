@@ -221,7 +221,8 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
 
   /** A value that is loaded once for a span. V8 moves arithmetic out of a loop, but never a load. */
   private invariant(key: string, type: string, load: () => Emitter): Emitter {
-    if (!this.invariants.has(key)) this.invariants.set(key, { local: this.em.addLocal(type), load });
+    if (!this.invariants.has(key))
+      this.invariants.set(key, { local: this.em.addLocal(type), load });
     return this.em.localGet(this.invariants.get(key)!.local);
   }
 }

@@ -14,6 +14,11 @@ export class Refusal extends Error {
   ) {
     super(reason);
   }
+
+  /** The rest of a sentence that has named the kernel and said that it fails. */
+  get detail(): string {
+    return `${this.place ? ` ${this.place}` : ''}: ${this.message}.`;
+  }
 }
 
 /** An array on the device, or the cells of a kernel that is computed where they are read. */
@@ -46,7 +51,10 @@ export class Fields {
 export class Captured {
   constructor(
     readonly value: unknown,
+    /** The expression that gives it. */
     readonly name: string,
+    /** What messages call it. */
+    readonly title: string = `\`${name}\``,
   ) {}
 }
 

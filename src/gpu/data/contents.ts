@@ -160,20 +160,14 @@ export class DeviceContents extends Tiled implements OnDevice {
         holder.stored = await make(arrays[0]?.workspace ?? (await holder.lane.workspace()), arrays);
         old?.workspace.release(old);
       } catch (error) {
-        this.failure ??= this.reworded(error);
+        this.failure ??= error as Error;
       }
     });
   }
 
   private ask<T>(skeleton: string, read: (stored: Stored) => Promise<T>): Promise<T> {
     this.requireLive(skeleton);
-    return this.holder.lane.add(async () => {
-      try {
-        return await read(this.current());
-      } catch (error) {
-        throw this.reworded(error);
-      }
-    });
+    return this.holder.lane.add(() => read(this.current()));
   }
 
   private requireLive(skeleton: string): void {
@@ -186,16 +180,5 @@ export class DeviceContents extends Tiled implements OnDevice {
     const failure = this.failure ?? stored!.failure ?? stored!.workspace.device.loss;
     if (failure) throw failure;
     return stored!;
-  }
-
-  /** A device's own advice is for a Stream. */
-  private reworded(error: unknown): Error {
-    if (!(error instanceof OssatureError)) return error as Error;
-    const message = error.message
-      .replace(/Make a new Stream.*/, 'Its structures are gone. Make them again.')
-      .replace(/Lower `overlap`.*/, 'Call dispose() on the structures that are no longer needed.');
-    return message === error.message
-      ? error
-      : new OssatureError(error.code, message, { cause: error });
   }
 }

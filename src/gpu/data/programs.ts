@@ -6,7 +6,7 @@ import { Structure } from '../../skeletons/data/structure.js';
 import type { StencilOptions } from '../../skeletons/data/types.js';
 import { Captures } from '../compile/captures.js';
 import { lower, type InputKind, type Lowered } from '../compile/lower.js';
-import { Refusal } from '../compile/values.js';
+import { Captured, Refusal } from '../compile/values.js';
 
 /** How many neighbouring elements one cell of a fold combines. */
 export const RUN = 32;
@@ -34,7 +34,6 @@ class CapturesWithoutStructures extends Captures {
 class Draft {
   private readonly constants: Record<string, unknown> = {};
   private readonly uniforms: Record<string, number> = {};
-  private readonly titles = new Map<string, string>();
   private names = 0;
 
   constructor(private readonly skeleton: string) {}
@@ -67,33 +66,23 @@ class Draft {
     if (!functions.has(body)) functions.set(body, new Function('a', 'b', body));
     const fn = functions.get(body)!;
     const captures = new CapturesWithoutStructures(new Map());
-    captures.source(fn, 'the call of the function');
+    captures.source(fn, undefined);
     const kernel = { name, fn, captures, constants, type: 'float32' } as const;
     const input: InputKind = { type: 'float32', rank };
     try {
       return { lowered: lower([{ kernel, rank }], [input, input]), uniforms };
     } catch (error) {
-      throw error instanceof OssatureError ? this.refusal(error) : error;
+      if (!(error instanceof Refusal)) throw error;
+      const message = `${name}: a device cannot run this function${error.detail} Change the function, or work without \`device\`.`;
+      throw new OssatureError('KERNEL_INVALID', message);
     }
   }
 
   /** A value that the compiler reads. `title` is what a refusal calls it. */
   constant(value: unknown, title: string): string {
     const name = `c${this.names++}`;
-    this.constants[name] = value;
-    this.titles.set(name, title);
+    this.constants[name] = new Captured(value, `(${title})`, title);
     return `this.constants.${name}`;
-  }
-
-  /** The compiler's reason, without the lines and names that the user did not write. */
-  private refusal({ message }: OssatureError): OssatureError {
-    const reason = message
-      .replace(/^Kernel ".*?" does not (compile|fit its input)/, '')
-      .replace(/^ at line \d+ of the call of the function, `[^`]*`/, '')
-      .replace(/`this\.constants\.(c\d+)`/g, (_, name: string) => this.titles.get(name)!)
-      .replace(/^: this is (undefined|not a number)/, ': its result is $1');
-    const text = `${this.skeleton}: a device cannot run this function${reason} Change the function, or work without \`device\`.`;
-    return new OssatureError('KERNEL_INVALID', text);
   }
 }
 

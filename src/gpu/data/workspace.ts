@@ -1,6 +1,6 @@
 // The arrays of one open device, and the commands that work on them. README.md has the invariants.
 import { OssatureError } from '../../serialize/errors.js';
-import type { Launch, Lowered } from '../compile/lower.js';
+import { wordsFor, type Launch, type Lowered } from '../compile/lower.js';
 import { MAX_CELLS } from '../compile/variables.js';
 import type { Device, DeviceBuffer, Queue } from '../devices/device.js';
 import { cellsOf, type Elements, type Shape } from '../tensor.js';
@@ -66,11 +66,7 @@ export class Workspace {
       outputs: [grid],
       uniform: (_, name) => uniforms[name],
     };
-    const words = new Int32Array(lowered.words.length);
-    const floats = new Float32Array(words.buffer);
-    lowered.words.forEach(
-      ({ type, value }, at) => ((type === 'f' ? floats : words)[at] = value(launch)),
-    );
+    const words = wordsFor(lowered, launch);
     const output = this.take(cellsOf(grid), true);
     if (output.cells === 0) return output;
     const tables: Stored[] = [];
@@ -125,7 +121,7 @@ export class Workspace {
       throw error;
     } finally {
       this.unsettled.length = 0;
-      this.queue.discard();
+      await this.queue.discard();
       this.freeSpare();
     }
   }

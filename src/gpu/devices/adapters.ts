@@ -3,10 +3,14 @@ import { readdirSync } from 'node:fs';
 import { OssatureError } from '../../serialize/errors.js';
 
 const GET_PACKAGE = 'Install it with: npm install webgpu';
-export const GET_ADAPTER =
+export const GET_DRIVER =
   process.platform === 'linux'
-    ? 'Install your GPU’s Vulkan driver (on Debian or Ubuntu: sudo apt-get install libvulkan1 mesa-vulkan-drivers), or a software adapter: sudo apt-get install libegl1 libgles2 libegl-mesa0 libgl1-mesa-dri'
+    ? 'Install your GPU’s Vulkan driver (on Debian or Ubuntu: sudo apt-get install libvulkan1 mesa-vulkan-drivers)'
     : 'Update your GPU’s driver';
+const GET_ADAPTER =
+  process.platform === 'linux'
+    ? `${GET_DRIVER}, or a software adapter: sudo apt-get install libegl1 libgles2 libegl-mesa0 libgl1-mesa-dri`
+    : GET_DRIVER;
 
 const SOFTWARE = /llvmpipe|lavapipe|softpipe|swiftshader|basic.render|\bwarp\b|software/i;
 

@@ -74,7 +74,7 @@ const queue: Queue = {
   dispatch,
   read: async (regions, use) =>
     use(regions.map(({ buffer, bytes }) => memoryOf(buffer).subarray(0, bytes))),
-  discard: () => {},
+  discard: async () => {},
   close: () => {},
 };
 

@@ -39,8 +39,8 @@ export interface Queue {
   dispatch(dispatch: Dispatch): Promise<void>;
   /** Waits for all that has been dispatched, and lends the regions' bytes to `use`. */
   read<T>(regions: readonly Region[], use: (contents: Uint8Array[]) => T): Promise<T>;
-  /** Forgets commands that have not begun. */
-  discard(): void;
+  /** Forgets commands that have not begun, and waits until `write` cannot disturb one that has. */
+  discard(): Promise<void>;
   close(): void;
 }
 
@@ -64,13 +64,13 @@ export type OnLoss = (error: OssatureError) => void;
 
 /** @internal */
 export function lossError(backend: Backend, reason: string, cause?: unknown): OssatureError {
-  const message = `The ${backend} device was lost: ${reason.replace(/\.?\s*$/, '')}. Make a new Stream, and write the unfinished requests again.`;
+  const message = `The ${backend} device was lost: ${reason.replace(/\.?\s*$/, '')}. All that was on it is gone. A new Stream or structure opens a new device.`;
   return new OssatureError('DEVICE_LOST', message, { cause });
 }
 
 /** @internal */
 export function outOfMemory(backend: Backend, cause: unknown): OssatureError {
-  const message = `The ${backend} device is out of memory. Lower \`overlap\`, or send the data in parts, as MapReduce does.`;
+  const message = `The ${backend} device is out of memory. Hold less on it at once: lower a Stream's \`overlap\`, send data in parts as MapReduce does, or dispose() of structures.`;
   return new OssatureError('SIZE_LIMIT', message, { cause });
 }
 

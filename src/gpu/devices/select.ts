@@ -1,6 +1,6 @@
 // Choosing a back end. Everything that uses one back end at a time shares one device.
 import { OssatureError } from '../../serialize/errors.js';
-import { findAdapter, GET_ADAPTER, mayHaveGpu } from './adapters.js';
+import { findAdapter, GET_DRIVER, mayHaveGpu } from './adapters.js';
 import { CPU_DESCRIPTION, openCpu } from './cpu.js';
 import type { Backend, Device, OnLoss } from './device.js';
 import { describeWasm, hasWasm, openWasm } from './wasm.js';
@@ -41,7 +41,7 @@ export async function listDevices(): Promise<Devices> {
       hardware: !isSoftware,
       adapter,
       ...(isSoftware && {
-        advice: `It computes on the CPU, and slowly. If there is a GPU: ${GET_ADAPTER.replace(/, or a software.*/, '')}`,
+        advice: `It computes on the CPU, and slowly. If there is a GPU: ${GET_DRIVER}`,
       }),
     }),
     ({ message }: Error) => ({ available: false, hardware: false, advice: message }),

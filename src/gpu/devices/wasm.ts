@@ -50,7 +50,7 @@ class WasmDevice implements Device {
   private readonly heap = new Heap();
   private readonly programs = new WeakMap<Lowered, Program>();
   private readonly forgotten = new FinalizationRegistry<number>((unload) => this.tell({ unload }));
-  private readonly pending = new Map<number, { resolve(): void; reject(error: unknown): void }>();
+  private readonly pending = new Map<number, () => void>();
   private workers: Worker[] = [];
   private ids = 0;
 
@@ -65,13 +65,24 @@ class WasmDevice implements Device {
 
   queue(): Queue {
     const { heap } = this;
+    /** The caller goes on while its last kernel runs. That fails only if the device is lost. */
+    let running: Promise<void> | undefined;
+    const idle = async (): Promise<void> => {
+      await running;
+      if (this.loss) throw this.loss;
+    };
     return {
       write: (buffer, data) => heap.bytes(buffer).set(bytesIn(data)),
       clear: ({ buffer, bytes }) => void heap.bytes(buffer, bytes).fill(0),
-      dispatch: (dispatch) => this.dispatch(dispatch),
-      read: async (regions, use) =>
-        use(regions.map(({ buffer, bytes }) => heap.bytes(buffer, bytes))),
-      discard: () => {},
+      dispatch: async (dispatch) => {
+        await idle();
+        running = this.launch(dispatch);
+      },
+      read: async (regions, use) => {
+        await idle();
+        return use(regions.map(({ buffer, bytes }) => heap.bytes(buffer, bytes)));
+      },
+      discard: async () => running,
       close: () => {},
     };
   }
@@ -80,8 +91,8 @@ class WasmDevice implements Device {
     await Promise.all(this.workers.splice(0).map((worker) => worker.terminate()));
   }
 
-  private async dispatch({ code, regions, words, grid }: Dispatch): Promise<void> {
-    if (this.loss) throw this.loss;
+  /** Gives a promise if the kernel is left running, which resolves at its end or the device's. */
+  private launch({ code, regions, words, grid }: Dispatch): Promise<void> | undefined {
     const program = this.programOf(code as Lowered);
     const block = this.heap.allocate(4 * (regions.length + words.length));
     const contents = new Int32Array(this.heap.memory.buffer, block.address, block.size / 4);
@@ -98,12 +109,10 @@ class WasmDevice implements Device {
       chunk: isSmall ? cells : 4 * Math.ceil(cells / (4 * CHUNKS_PER_THREAD * this.start())),
       progress: new Int32Array(isSmall ? new ArrayBuffer(8) : new SharedArrayBuffer(8)),
     };
-    try {
-      if (isSmall) work(program.run, task);
-      else await this.share(program, task);
-    } finally {
-      block.destroy();
-    }
+    if (!isSmall) return this.share(program, task).then(block.destroy);
+    work(program.run, task);
+    block.destroy();
+    return undefined;
   }
 
   private programOf(lowered: Lowered): Program {
@@ -129,7 +138,7 @@ class WasmDevice implements Device {
     program.isLoaded = true;
     if (this.pending.size === 0) for (const worker of this.workers) worker.ref();
     this.tell(task);
-    return new Promise((resolve, reject) => this.pending.set(task.id, { resolve, reject }));
+    return new Promise((resolve) => this.pending.set(task.id, resolve));
   }
 
   private tell(message: ToWorker): void {
@@ -155,7 +164,7 @@ class WasmDevice implements Device {
   }
 
   private finish(id: number): void {
-    this.pending.get(id)?.resolve();
+    this.pending.get(id)?.();
     this.pending.delete(id);
     if (this.pending.size === 0) for (const worker of this.workers) worker.unref();
   }
@@ -165,7 +174,7 @@ class WasmDevice implements Device {
     this.loss = lossError('wasm', reason, cause);
     void this.close();
     this.onLoss(this.loss);
-    for (const { reject } of this.pending.values()) reject(this.loss);
+    for (const resolve of this.pending.values()) resolve();
     this.pending.clear();
   }
 }

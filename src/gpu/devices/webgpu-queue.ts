@@ -22,6 +22,14 @@ export interface Program {
   readonly isGenerated: boolean;
 }
 
+type Entry = { binding: number; resource: { buffer: GPUBuffer; offset?: number; size: number } };
+
+interface Bound {
+  readonly layout: GPUBindGroupLayout;
+  readonly entries: readonly Entry[];
+  readonly group: GPUBindGroup;
+}
+
 /** Dispatches that follow each other share a pass. */
 type Command =
   ((encoder: GPUCommandEncoder) => void) | { inPass(pass: GPUComputePassEncoder): void };
@@ -35,6 +43,11 @@ export class WebGpuQueue implements Queue {
   private verdicts: Promise<GPUError | null>[] = [];
   private readonly words = new Int32Array(WORDS_BYTES / 4);
   private wordBytes = 0;
+  private wordsInUse = 0;
+  /** Whether `words` differs from what the device has. */
+  private areWordsNew = false;
+  /** The last bind group at each place in a submission. Like requests need the same ones. */
+  private readonly bound = new Map<number, Bound>();
   private wordsBuffer: GPUBuffer | undefined;
   private staging: GPUBuffer | undefined;
 
@@ -63,7 +76,7 @@ export class WebGpuQueue implements Queue {
   async dispatch({ code, regions, words, grid }: Dispatch): Promise<void> {
     const { device } = this;
     const program = await device.programOf(code);
-    const { shader, pipeline, layout, isGenerated } = program;
+    const { shader, pipeline, isGenerated } = program;
     const groups = this.groupsFor(program, grid);
     const all = isGenerated ? [grid[0], grid[1] ?? 1, grid[2] ?? 1, ...words] : words;
     const size = roundUp(4 * all.length || 1, WORDS_ALIGNMENT);
@@ -71,13 +84,11 @@ export class WebGpuQueue implements Queue {
       this.submit();
       await this.settle(device.gpu.queue.onSubmittedWorkDone());
     }
-    const entries: GPUBindGroupEntry[] = [...shader.reads, ...shader.writes].map(
-      ({ binding }, at) => {
-        const { buffer, bytes } = regions[at];
-        this.touched.add(buffer);
-        return { binding, resource: { buffer: buffer as GPUBuffer, size: roundUp(bytes || 1, 4) } };
-      },
-    );
+    const entries: Entry[] = [...shader.reads, ...shader.writes].map(({ binding }, at) => {
+      const { buffer, bytes } = regions[at];
+      this.touched.add(buffer);
+      return { binding, resource: { buffer: buffer as GPUBuffer, size: roundUp(bytes || 1, 4) } };
+    });
     if (shader.uniform) {
       const buffer = (this.wordsBuffer ??= device.allocate(
         WORDS_BYTES,
@@ -87,13 +98,17 @@ export class WebGpuQueue implements Queue {
         binding: shader.uniform.binding,
         resource: { buffer, offset: this.wordBytes, size },
       });
-      this.words.set(all, this.wordBytes / 4);
+      const first = this.wordBytes / 4;
+      this.areWordsNew ||= all.some((word, at) => word !== this.words[first + at]);
+      this.words.set(all, first);
+      this.wordsInUse = Math.max(this.wordsInUse, this.wordBytes + size);
     }
+    const place = this.wordBytes;
     this.wordBytes += size;
     this.commands.push({
       inPass: (pass) => {
         pass.setPipeline(pipeline);
-        pass.setBindGroup(0, device.gpu.createBindGroup({ layout, entries, label: shader.name }));
+        pass.setBindGroup(0, this.groupAt(place, program, entries));
         pass.dispatchWorkgroups(groups[0], groups[1], groups[2]);
       },
     });
@@ -131,7 +146,7 @@ export class WebGpuQueue implements Queue {
     }
   }
 
-  discard(): void {
+  async discard(): Promise<void> {
     this.commands = [];
     this.verdicts = [];
     this.wordBytes = 0;
@@ -141,6 +156,17 @@ export class WebGpuQueue implements Queue {
   close(): void {
     this.wordsBuffer?.destroy();
     this.staging?.destroy();
+  }
+
+  private groupAt(place: number, { layout, shader }: Program, entries: Entry[]): GPUBindGroup {
+    const last = this.bound.get(place);
+    const isSame = ({ resource }: Entry, at: number): boolean =>
+      resource.buffer === entries[at].resource.buffer &&
+      resource.size === entries[at].resource.size;
+    if (last?.layout === layout && last.entries.every(isSame)) return last.group;
+    const group = this.device.gpu.createBindGroup({ layout, entries, label: shader.name });
+    this.bound.set(place, { layout, entries, group });
+    return group;
   }
 
   private groupsFor({ shader, isGenerated }: Program, grid: Shape): number[] {
@@ -161,8 +187,9 @@ export class WebGpuQueue implements Queue {
   private submit(): void {
     const { gpu } = this.device;
     this.checked(() => {
-      if (this.wordsBuffer)
-        gpu.queue.writeBuffer(this.wordsBuffer, 0, this.words.buffer, 0, this.wordBytes);
+      if (this.areWordsNew)
+        gpu.queue.writeBuffer(this.wordsBuffer!, 0, this.words.buffer, 0, this.wordsInUse);
+      this.areWordsNew = false;
       const encoder = gpu.createCommandEncoder();
       let pass: GPUComputePassEncoder | undefined;
       for (const command of this.commands.splice(0)) {
@@ -195,7 +222,11 @@ export class WebGpuQueue implements Queue {
     const { device } = this;
     const [outcome] = await Promise.allSettled([done]);
     const refusal = (await Promise.all(this.verdicts.splice(0))).find(Boolean);
-    if (refusal) throw await device.explain(refusal.message.split('\n')[0], this.touched);
+    if (refusal) {
+      // A group that was refused would be refused again, with no reason given.
+      this.bound.clear();
+      throw await device.explain(refusal.message.split('\n')[0], this.touched);
+    }
     // A valid wait fails only when the device is lost, which is told a moment later.
     if (outcome.status === 'rejected') await device.gpu.lost;
     if (device.loss) throw device.loss;

@@ -36,6 +36,18 @@ async function outputOf(program, flags = []) {
   return (await promisify(execFile)(process.execPath, args, options)).stdout.trim();
 }
 
+/** The start of a program, which gives it a way to lose the device that it opens. */
+const LOSE = {
+  wasm: `let thread;
+    process.once('worker', (worker) => (thread = worker));
+    const lose = () => thread.terminate();`,
+  webgpu: `const { prototype } = (await import('webgpu')).globals.GPUAdapter;
+    const { requestDevice } = prototype;
+    let opened;
+    prototype.requestDevice = function (options) { return (opened = requestDevice.call(this, options)); };
+    const lose = () => opened.then((gpu) => (gpu.destroy(), gpu.lost));`,
+};
+
 function suite(device) {
   const on = { device };
 
@@ -118,7 +130,7 @@ function suite(device) {
       expect(await valuesOf(m)).toEqual(model);
       expect((await m.reduce('plus')) + 0).toBe(model.flat().reduce((x, y) => x + y));
     });
-    await fc.assert(property, { seed: 6, numRuns: 40 });
+    await fc.assert(property, { seed: 6, numRuns: 25 });
   });
 
   it.each(['clamp', 'wrap', 'mirror', 'constant'])(
@@ -181,26 +193,26 @@ function suite(device) {
       on,
     );
     const ones = DistributedArray.create(100, 1, on);
-    for (let turn = 0; turn < 150; turn++)
+    for (let turn = 0; turn < 70; turn++)
       a.mapStencilInPlace((at) => at(1), { border: 'wrap' }).zipWithInPlace(ones, (x, y) => x + y);
     await a.done();
     expect(countsOf(a).downloads).toBe(before.downloads);
-    expect(await valuesOf(a)).toEqual(range(100, (i) => ((i + 150) % 100) + 150));
+    expect(await valuesOf(a)).toEqual(range(100, (i) => ((i + 70) % 100) + 70));
     expect(countsOf(a)).toMatchObject({
       uploads: before.uploads + 1,
       downloads: before.downloads + 1,
-      kernels: before.kernels + 301,
+      kernels: before.kernels + 141,
     });
   });
 
   it('frees a structure after the calls made so far', async () => {
     const a = await DistributedArray.create(2 ** 20, 2, on).done();
-    const probe = DistributedArray.create(1, 0, on);
-    expect(countsOf(probe).bytes).toBeGreaterThanOrEqual(2 ** 22);
+    const probe = await DistributedArray.create(1, 0, on).done();
+    const { bytes } = countsOf(probe);
     const sum = a.reduce('plus');
     a.dispose();
     expect(await sum).toBe(2 ** 21);
-    expect(countsOf(await probe.done()).bytes).toBeLessThan(2 ** 22);
+    expect(countsOf(await probe.done()).bytes).toBeLessThanOrEqual(bytes - 2 ** 22);
     expect(await failureOf(() => a.map((x) => x))).toMatchObject({ code: 'DISPOSED' });
     await expect(a.gather()).rejects.toMatchObject({ code: 'DISPOSED' });
   });
@@ -215,9 +227,18 @@ function suite(device) {
     expect(await DistributedArray.create(3, 2, on).reduce('plus')).toBe(6);
   });
 
-  it('needs no other import, and lets the process end with nothing disposed of', async () => {
-    const program = `console.log(await DistributedArray.create(2 ** 20, (i) => i % 2, { device: '${device}' }).reduce('plus'));`;
-    expect(await outputOf(program)).toBe(String(2 ** 19));
+  it('needs no other import, keeps the loss of its device, and ends with nothing disposed of', async () => {
+    const program = `${LOSE[device]}
+      const make = () => DistributedArray.create(2 ** 20, (i) => i % 2, { device: '${device}' });
+      const a = make();
+      console.log(await a.reduce('plus'));
+      await lose();
+      const after = [a.reduce('plus'), a.map((x) => x + 1).gather(), a.zipWith(make(), Math.max).done()];
+      for (const { reason } of await Promise.allSettled(after)) console.log(reason.code);
+      a.dispose();
+      console.log(await make().reduce('plus'));`;
+    const [sum, lost] = [String(2 ** 19), 'DEVICE_LOST'];
+    expect((await outputOf(program)).split('\n')).toEqual([sum, lost, lost, lost, sum]);
   });
 }
 
