@@ -5,7 +5,7 @@ import { plainFilters } from '../../examples/images/plain.js';
 import { filterShaders } from '../gpu/shaders.js';
 import { expectSame } from '../harness/expect-same.js';
 import { interleave, timed } from '../harness/interleave.js';
-import type { Outcome, Settings, Suite } from '../harness/suite.js';
+import type { Figure, Outcome, Settings, Suite } from '../harness/suite.js';
 
 const NOISE = { seed: 1, sigma: 16 };
 const REQUESTS = 12;
@@ -48,29 +48,28 @@ async function overhead(fullSide: number, settings: Settings): Promise<Outcome> 
   const functions = await filterStream(options);
   const { orchestrate } = await import('../gpu/by-hand.js');
   const byHand = await orchestrate(functions.adapter!, Object.values(shaders), levels, side);
-  const figures = await interleave(
-    [
-      timed('by hand', () => byHand.run(image.data), check),
-      timed(
-        'Pipeline of the shaders',
-        () => stream.write(image),
-        ({ data }) => check(data),
-      ),
-      timed(
-        'Pipeline of functions',
-        () => functions.write(image),
-        ({ data }) => check(data),
-      ),
-    ],
-    {
-      rounds: settings.rounds ?? Math.max(11, Math.round(121 * (1024 / fullSide) ** 2)),
-      unit: 'ms',
-      warmUps: 2,
-    },
-  );
+  const rounds = settings.rounds ?? Math.max(15, Math.round(201 * (1024 / fullSide) ** 2));
+  // Two at a time, so that each side follows itself as often as the other, with its buffers in cache.
+  const againstHand = (name: string, ours: typeof stream, turns: number): Promise<Figure[]> =>
+    interleave(
+      [
+        timed('by hand', () => byHand.run(image.data), check),
+        timed(
+          name,
+          () => ours.write(image),
+          ({ data }) => check(data),
+        ),
+      ],
+      { rounds: turns, unit: 'ms', warmUps: 2 },
+    );
+  const figures = [
+    ...(await againstHand('Pipeline of the shaders', stream, rounds)),
+    ...(await againstHand('Pipeline of functions', functions, Math.ceil(rounds / 3))),
+  ];
+  figures[2].name = 'by hand, again';
   byHand.close();
   await Promise.all([stream.close(), functions.close()]);
-  const [hand, ours, fused] = figures.map(({ median }) => median);
+  const [hand, ours, handAgain, fused] = figures.map(({ median }) => median);
   return {
     workload: `three filters on ${side}² RGBA, overlap 1; ${stream.adapter}`,
     figures,
@@ -81,7 +80,7 @@ async function overhead(fullSide: number, settings: Settings): Promise<Outcome> 
         unit: '%',
         target: { relation: '<=', value: 2 },
       },
-      { name: 'speed of fused functions, against by hand', measured: hand / fused, unit: 'x' },
+      { name: 'speed of fused functions, against by hand', measured: handAgain / fused, unit: 'x' },
     ],
   };
 }
