@@ -1,14 +1,12 @@
-// The Marrow paper's Gaussian noise and filter pipeline, as a tool: a GPU Pipeline in a Stream,
-// hosted in a Pipe between a Farm that decodes and a Farm that encodes.
+// The Marrow paper's Gaussian noise and filter pipeline, as a tool: a GPU Pipeline mapped over
+// segments, hosted in a Pipe between a Farm that decodes and a Farm that encodes.
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { basename, join } from 'node:path';
 import type { Runtime } from 'ossature';
-import { Stream } from 'ossature/gpu';
 import { backendFlag, chosenBackend } from './cli/backend.js';
 import { wholeNumber } from './cli/command-line.js';
 import { UsageError, type Example, type Result } from './cli/example.js';
-import { ProgressBar } from './cli/progress-bar.js';
 import { measureSpeedUp } from './cli/speed-up.js';
 import { planJobs, type Job } from './images/files.js';
 import {
@@ -18,9 +16,15 @@ import {
   type FilterName,
   type Noise,
 } from './images/kernels.js';
-import { filterAll, filterOneByOne, SEGMENT_PIXELS, type FilterStream } from './images/pipe.js';
+import {
+  filterAll,
+  filterOneByOne,
+  openFilters,
+  SEGMENT_PIXELS,
+  type Filters,
+  type Listener,
+} from './images/pipe.js';
 import { plainFilters } from './images/plain.js';
-import type { Cut } from './images/segments.js';
 import { userPath } from './input/text.js';
 
 const SEED = { min: 0, max: 2 ** 32 - 1, fallback: 1 };
@@ -31,12 +35,6 @@ const SPELLINGS = new Map([
   ['solarize', 'solarise'],
   ['greyscale', 'grayscale'],
 ]);
-
-interface Setup {
-  stream: FilterStream;
-  cut: Cut;
-  runtime: Runtime;
-}
 
 function chosenFilters(list: string | undefined): readonly FilterName[] {
   if (list === undefined) return PAPER_FILTERS;
@@ -53,23 +51,21 @@ function chosenFilters(list: string | undefined): readonly FilterName[] {
 async function filterFolder(
   from: string,
   to: string,
-  { stream, cut, runtime }: Setup,
+  filters: Filters,
+  runtime: Runtime,
 ): Promise<Result> {
   const { jobs, passedOver } = planJobs(userPath(from), userPath(to));
-  const bar = new ProgressBar(jobs.length);
   const failed: { input: string; reason: string }[] = [];
   const done = new Set<string>();
-  await filterAll(jobs, stream, cut, runtime, {
-    written: ({ name }) => {
-      done.add(name);
-      bar.advance();
-    },
+  const listener: Listener = {
+    written: ({ name }) => done.add(name),
     failed: ({ name }, reason) => {
       failed.push({ input: name, reason });
-      bar.interrupt(`filters: ${join(from, name)} ${reason}`);
-      bar.advance();
+      const eraseBar = process.stderr.isTTY ? '\r\x1b[K' : '';
+      console.error(`${eraseBar}filters: ${join(from, name)} ${reason}`);
     },
-  });
+  };
+  await filterAll(jobs, filters, listener, { runtime, progress: true });
   const written = jobs
     .filter(({ name }) => done.has(name))
     .map(({ name, output }) => ({ input: name, output: basename(output) }));
@@ -90,7 +86,8 @@ async function filterFolder(
 
 /** `noise` is given if the filters are the paper's, whose results are then checked. */
 async function filterSamples(
-  { stream, cut, runtime }: Setup,
+  filters: Filters,
+  runtime: Runtime,
   noise: Noise | undefined,
 ): Promise<Result> {
   const { writeSamples } = await import('./images/samples.js');
@@ -104,16 +101,16 @@ async function filterSamples(
     };
     const plain = noise && plainFilters(noise);
     const { timing } = await measureSpeedUp(
-      () => filterOneByOne(jobs, stream, cut),
-      () => filterAll(jobs, stream, cut, runtime, { written: () => {}, failed }),
+      () => filterOneByOne(jobs, filters),
+      () => filterAll(jobs, filters, { written: () => {}, failed }, { runtime }),
       async () => {
         for (const job of jobs) {
           const [before, after] = await Promise.all([
             decode(job),
             decode({ ...job, input: job.output }),
           ]);
-          const expected = plain?.(before.pixels, before.width);
-          if (expected?.some((pixel, at) => pixel !== after.pixels[at]))
+          const expected = plain?.(before.data, before.shape[0]);
+          if (expected?.some((pixel, at) => pixel !== after.data[at]))
             failed(job, 'differs from the plain loop’s.');
           rmSync(job.output);
         }
@@ -154,28 +151,24 @@ With no folders, it filters images of its own and compares the time with doing t
   },
 
   async run({ files, flags, runtime, log }) {
-    const filters = chosenFilters(flags.filters);
+    const names = chosenFilters(flags.filters);
     const noise = {
       seed: wholeNumber(flags, 'seed', SEED),
       sigma: wholeNumber(flags, 'sigma', SIGMA),
     };
-    const { body, ...needs } = chainOf(filters, noise);
-    const cut = { ...needs, size: wholeNumber(flags, 'segment', SEGMENT) };
-    const stream: FilterStream = new Stream(body, {
-      name: 'filters',
-      backend: chosenBackend(flags),
-    });
+    const segment = wholeNumber(flags, 'segment', SEGMENT);
+    const filters = openFilters(chainOf(names, noise), chosenBackend(flags), segment);
     try {
-      await stream.ready;
-      const { backend, adapter } = stream;
-      log(`Applying ${filters.join(', ')} on ${backend}: ${adapter}`);
-      const setup = { stream, cut, runtime };
+      await filters.ready;
+      const { backend, adapter } = filters;
+      log(`Applying ${names.join(', ')} on ${backend}: ${adapter}`);
+      const arePaper = names.join() === PAPER_FILTERS.join();
       const result = await (files.length > 0
-        ? filterFolder(files[0], files[1], setup)
-        : filterSamples(setup, filters.join() === PAPER_FILTERS.join() ? noise : undefined));
-      return { ...result, json: { filters, backend, adapter, ...result.json } };
+        ? filterFolder(files[0], files[1], filters, runtime)
+        : filterSamples(filters, runtime, arePaper ? noise : undefined));
+      return { ...result, json: { filters: names, backend, adapter, ...result.json } };
     } finally {
-      await stream.close();
+      await filters.close();
     }
   },
 } satisfies Example;

@@ -4,17 +4,11 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Runtime } from 'ossature';
-import { Stream } from 'ossature/gpu';
 import sharp, { type Sharp } from 'sharp';
 import { decode } from '../../examples/images/codec.js';
 import { planJobs, type Job } from '../../examples/images/files.js';
 import { chainOf, type FilterName } from '../../examples/images/kernels.js';
-import {
-  filterAll,
-  filterOneByOne,
-  SEGMENT_PIXELS,
-  type FilterStream,
-} from '../../examples/images/pipe.js';
+import { filterAll, filterOneByOne, openFilters } from '../../examples/images/pipe.js';
 import { writeSamples } from '../../examples/images/samples.js';
 import { expectSame } from '../harness/expect-same.js';
 import { interleave, timed } from '../harness/interleave.js';
@@ -32,15 +26,13 @@ export async function overFolder(
 ): Promise<Outcome> {
   const folder = mkdtempSync(join(tmpdir(), 'ossature-bench-'));
   const runtime = new Runtime({ threads: THREADS });
-  const { body, ...needs } = chainOf(filters, { seed: 1, sigma: 16 });
-  const stream: FilterStream = new Stream(body);
+  const device = openFilters(chainOf(filters, { seed: 1, sigma: 16 }));
   try {
     await writeSamples(folder, Math.ceil(IMAGES * scale), WIDTH, HEIGHT);
     const { jobs } = planJobs(folder, join(folder, 'out'));
-    const cut = { ...needs, size: SEGMENT_PIXELS };
     const written = async (job: Job): Promise<Uint8Array> => {
-      const { pixels } = await decode({ ...job, input: job.output });
-      return new Uint8Array(pixels.buffer, pixels.byteOffset, pixels.byteLength);
+      const { data } = await decode({ ...job, input: job.output });
+      return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
     };
     const takeDigests = (): string[] =>
       jobs.map(({ output }) => {
@@ -48,7 +40,7 @@ export async function overFolder(
         rmSync(output);
         return digest;
       });
-    await filterOneByOne(jobs, stream, cut);
+    await filterOneByOne(jobs, device);
     const last = await written(jobs.at(-1)!);
     const digests = takeDigests();
     const isSame = (): void => expectSame(takeDigests(), digests);
@@ -71,10 +63,10 @@ export async function overFolder(
       [
         bySharp
           ? timed('sharp, all at once', allBySharp, isNear)
-          : timed('image by image', () => filterOneByOne(jobs, stream, cut), isSame),
+          : timed('image by image', () => filterOneByOne(jobs, device), isSame),
         timed(
           'ossature',
-          () => filterAll(jobs, stream, cut, runtime, { written: () => {}, failed }),
+          () => filterAll(jobs, device, { written: () => {}, failed }, { runtime }),
           isSame,
         ),
       ],
@@ -82,7 +74,7 @@ export async function overFolder(
     );
     const measured = figures[0].median / figures[1].median;
     return {
-      workload: `${filters.join(', ')} on ${jobs.length} JPEGs of ${WIDTH}×${HEIGHT}, to PNG; ${stream.adapter}`,
+      workload: `${filters.join(', ')} on ${jobs.length} JPEGs of ${WIDTH}×${HEIGHT}, to PNG; ${device.adapter}`,
       figures,
       rows: [
         bySharp
@@ -91,7 +83,7 @@ export async function overFolder(
       ],
     };
   } finally {
-    await Promise.all([stream.close(), runtime.close()]);
+    await Promise.all([device.close(), runtime.close()]);
     rmSync(folder, { recursive: true, force: true });
   }
 }

@@ -8,12 +8,12 @@ import type { Job } from './files.js';
 // Each file is read once, so a cache would only hold memory.
 sharp.cache(false);
 
+/** A frame, as a GPU skeleton takes one. */
 export interface Picture {
   job: Job;
-  width: number;
-  height: number;
   hasAlpha: boolean;
-  pixels: Uint32Array;
+  data: Uint32Array;
+  shape: [width: number, height: number];
 }
 
 /** Any depth, palette or colour space becomes 8-bit sRGB with alpha, turned as its EXIF says. */
@@ -26,12 +26,17 @@ export async function decode(job: Job): Promise<Picture> {
     .raw()
     .toBuffer({ resolveWithObject: true });
   const pixels = new Uint32Array(data.buffer, data.byteOffset, data.length / 4);
-  return { job, width: info.width, height: info.height, hasAlpha, pixels };
+  return { job, hasAlpha, data: pixels, shape: [info.width, info.height] };
 }
 
 /** The output appears whole or not at all, and a link in its place is replaced, not followed. */
-export async function encode({ job, width, height, hasAlpha, pixels }: Picture): Promise<Job> {
-  const bytes = new Uint8Array(pixels.buffer, pixels.byteOffset, pixels.byteLength);
+export async function encode({
+  job,
+  hasAlpha,
+  data,
+  shape: [width, height],
+}: Picture): Promise<Job> {
+  const bytes = new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
   const image = sharp(bytes, { raw: { width, height, channels: 4 } });
   const draft = join(dirname(job.output), `.${randomUUID()}.part`);
   try {

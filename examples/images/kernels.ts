@@ -29,14 +29,15 @@ function noise({ seed, sigma }: Noise): Skeleton {
     function noise(image: Rows) {
       const { x, y } = this.thread;
       const pixel = image[y][x];
-      // `top` is the segment's first row in the whole image, so segments get the image's noise.
-      const bits = scramble(((y + (this.uniforms.top | 0)) * this.output.x + x) ^ salt);
+      // Noise follows a pixel's row in the whole image, however that is cut into segments.
+      const row = y + (this.uniforms.partitionStart | 0);
+      const bits = scramble((row * this.output.x + x) ^ salt);
       const r = clamp(red(pixel) + levels[bits & 1023]);
       const g = clamp(green(pixel) + levels[(bits >>> 10) & 1023]);
       const b = clamp(blue(pixel) + levels[(bits >>> 20) & 1023]);
       return recolour(pixel, r, g, b);
     },
-    { type, uniforms: { top: 0 } },
+    { type, uniforms: { partitionStart: 0 } },
   );
 }
 
@@ -119,14 +120,11 @@ export interface Chain {
   body: Skeleton;
   /** How many rows a segment needs beyond its own, on each side. */
   halo: number;
-  /** Whether it has the uniform `top`. */
-  needsTop: boolean;
 }
 
 export function chainOf(names: readonly FilterName[], settings: Noise): Chain {
   return {
     body: new Pipeline(...names.map((name) => filters[name].make(settings)), { name: 'filters' }),
     halo: names.reduce((rows, name) => rows + filters[name].reach, 0),
-    needsTop: names.includes('noise'),
   };
 }

@@ -1,14 +1,14 @@
 // Decoding, filtering and encoding, all at once on different images.
-import { Atomic, Farm, Filter, Final, fromModule, Initial, Pipe, type Runtime } from 'ossature';
-import type { Stream } from 'ossature/gpu';
+import { Atomic, Farm, Final, fromModule, Initial, Pipe, type RunOptions } from 'ossature';
+import { MapReduce, type StreamOptions } from 'ossature/gpu';
 import type { Picture } from './codec.js';
 import type { Job } from './files.js';
-import { join, split, type Cut, type Segment } from './segments.js';
+import type { Chain } from './kernels.js';
 
 /** 16 MiB, an eighth of the buffer that every WebGPU device allows. */
 export const SEGMENT_PIXELS = 2 ** 22;
 
-export type FilterStream = Stream<Segment, Segment>;
+export type Filters = MapReduce<Picture, Picture>;
 
 export interface Listener {
   written(job: Job): void;
@@ -19,12 +19,25 @@ const { decode, encode } = fromModule<typeof import('./codec.js')>(
   new URL('./codec.js', import.meta.url),
 );
 
+/** A picture goes to the device in segments: bands of rows, of about `pixels` each. */
+export function openFilters(
+  { body, halo }: Chain,
+  backend: StreamOptions['backend'] = 'auto',
+  pixels: number = SEGMENT_PIXELS,
+): Filters {
+  return new MapReduce<Picture, Picture>(body, {
+    name: 'filters',
+    backend,
+    halo,
+    partitionSize: ([width]) => Math.ceil(pixels / width),
+  });
+}
+
 export async function filterAll(
-  jobs: Iterable<Job>,
-  stream: FilterStream,
-  cut: Cut,
-  runtime: Runtime,
+  jobs: readonly Job[],
+  filters: Filters,
   listener: Listener,
+  options: RunOptions,
 ): Promise<void> {
   const fail = (job: Job, verb: string, { cause }: Error): void => {
     const reason = cause instanceof Error ? cause.message.trim().split('\n')[0] : String(cause);
@@ -36,11 +49,7 @@ export async function filterAll(
       new Atomic(decode, { name: 'decode', onError: (error, job) => fail(job, 'read', error) }),
       { ordered: false },
     ),
-    new Filter(async function* segment(pictures: AsyncIterable<Picture>) {
-      for await (const picture of pictures) yield* split(picture, cut);
-    }),
-    new Atomic(stream),
-    new Filter(join),
+    new Atomic(filters, { onError: (error, { job }) => fail(job, 'filtered', error) }),
     // Encoding is most of the work, so each worker has its next picture in hand.
     new Farm(
       new Atomic(encode, {
@@ -51,19 +60,11 @@ export async function filterAll(
       { ordered: false },
     ),
     new Final(listener.written),
-  ).start({ runtime });
+  ).start(options);
 }
 
 /** The same work with nothing overlapped, to compare with. */
-export async function filterOneByOne(
-  jobs: Iterable<Job>,
-  stream: FilterStream,
-  cut: Cut,
-): Promise<void> {
+export async function filterOneByOne(jobs: readonly Job[], filters: Filters): Promise<void> {
   const codec = await import('./codec.js');
-  async function* filtered(job: Job): AsyncGenerator<Segment> {
-    for (const segment of split(await codec.decode(job), cut)) yield await stream.write(segment);
-  }
-  for (const job of jobs)
-    for await (const picture of join(filtered(job))) await codec.encode(picture);
+  for (const job of jobs) await codec.encode(await filters.write(await codec.decode(job)));
 }

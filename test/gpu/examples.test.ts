@@ -6,17 +6,27 @@ import {
   symlinkSync,
   writeFileSync,
 } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join, parse } from 'node:path';
 import sharp from 'sharp';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { root, runCommand } from '../examples/command.js';
 import { scratchFolder } from '../examples/scratch.js';
+import { useRuntime } from '../runtimes.js';
 import { onBackends, onWebGpu } from './backends.js';
 import { load, reference } from './images.js';
 
 const { folder } = scratchFolder();
 const data = join(root, '../shared/data');
 const example = (...args) => runCommand([process.execPath, 'build/examples/main.js', ...args]);
+const runtime = useRuntime({ threads: 2 });
+
+/** Runs a built example in this process, which saves loading sharp and Dawn for each test. */
+async function resultOf(name, files, flags = {}) {
+  const { run } = createRequire(import.meta.url)(`../../build/examples/${name}.js`).default;
+  const progress = vi.spyOn(process.stderr, 'write').mockReturnValue(true);
+  return run({ files, flags, runtime, log: () => {} }).finally(() => progress.mockRestore());
+}
 
 const raw = { width: 37, height: 23, channels: 4 };
 const picture = () =>
@@ -45,21 +55,8 @@ onBackends((_, backend) => {
   test('filters gives the pixels of the definitions, in segments with no seams', async () => {
     const [from, to] = setUp({ 'a.png': await picture().png().toBuffer() });
     const filters = ['solarise', 'blur', 'mirror', 'blur', 'grayscale', 'sobel'];
-    const exit = await example(
-      'filters',
-      from,
-      to,
-      '--filters',
-      filters.join(),
-      '--backend',
-      backend,
-      '--segment',
-      '100',
-      '--threads',
-      '0',
-      '--json',
-    );
-    expect(JSON.parse(exit.stdout), exit.stderr).toMatchObject({
+    const flags = { filters: filters.join(), backend, segment: '100' };
+    expect((await resultOf('filters', [from, to], flags)).json).toMatchObject({
       backend,
       written: [{ input: 'a.png', output: 'a.png' }],
     });
@@ -67,17 +64,8 @@ onBackends((_, backend) => {
   });
 
   test('nbody and hysteresis agree with their plain loops', async () => {
-    const exits = await Promise.all(
-      [
-        ['nbody', '--bodies', '67'],
-        ['hysteresis', '--size', '19'],
-      ].map((args) => example(...args, '--backend', backend, '--json')),
-    );
-    expect(
-      exits.map(({ status }) => status),
-      exits.map(({ stderr }) => stderr).join(),
-    ).toEqual([0, 0]);
-    const [nbody, hysteresis] = exits.map(({ stdout }) => JSON.parse(stdout));
+    const { json: nbody } = await resultOf('nbody', [], { bodies: '67', backend });
+    const { json: hysteresis } = await resultOf('hysteresis', [], { size: '19', backend });
     expect(nbody.error).toBeLessThan(1e-5);
     expect(hysteresis.greyBefore).toBeGreaterThan(1000);
     expect([hysteresis.backend, hysteresis.black + hysteresis.white]).toEqual([backend, 19 ** 3]);
@@ -90,27 +78,14 @@ describe('filters', () => {
     const flat = await sharp({ create: { width: 200, height: 150, channels: 4, background } })
       .png()
       .toBuffer();
-    const noisy = async (...flags) => {
+    const noisy = async (flags) => {
       const [from, to] = setUp({ 'flat.png': flat });
-      await example(
-        'filters',
-        from,
-        to,
-        '--filters',
-        'noise',
-        '--sigma',
-        '10',
-        '--threads',
-        '0',
-        ...flags,
-      );
+      await resultOf('filters', [from, to], { filters: 'noise', sigma: '10', ...flags });
       return (await load(join(to, 'flat.png'))).data;
     };
-    const [first, again, other] = await Promise.all([
-      noisy(),
-      noisy('--segment', '999', '--backend', 'cpu'),
-      noisy('--seed', '2'),
-    ]);
+    const first = await noisy({});
+    const again = await noisy({ segment: '999', backend: 'cpu' });
+    const other = await noisy({ seed: '2' });
     expect([first.equals(again), first.equals(other)]).toEqual([true, false]);
     expect(first.every((value, at) => at % 4 < 3 || value === 128)).toBe(true);
     const z = [...first].flatMap((value, at) => (at % 4 < 3 ? (value - 128) / 10 : []));
@@ -144,7 +119,7 @@ describe('filters', () => {
     expect(exit.status).toBe(1);
     expect(exit.stderr).toMatch(/cut\.png cannot be read/);
     expect(exit.stderr).toMatch(/empty\.jpg cannot be read/);
-    expect(exit.stderr).toContain('7/7');
+    expect(exit.stderr).toContain('7 of 7 items');
     const { written, passedOver } = JSON.parse(exit.stdout);
     expect(passedOver).toEqual(['._a.png', 'folder.png', 'notes.txt']);
     expect(readdirSync(to).sort()).toEqual([
@@ -163,14 +138,8 @@ describe('filters', () => {
     const png = await picture().png().toBuffer();
     const [[from], [to]] = [setUp({}), setUp({ 'a.png': png })];
     symlinkSync(join(to, 'a.png'), join(from, 'a.png'));
-    expect(await example('filters', to, `${to}/.`)).toMatchObject({
-      status: 2,
-      stderr: expect.stringContaining('is the input folder'),
-    });
-    expect(await example('filters', from, to, '--threads', '0')).toMatchObject({
-      status: 0,
-      stdout: expect.stringContaining('a.png.png'),
-    });
+    await expect(resultOf('filters', [to, `${to}/.`])).rejects.toThrow('is the input folder');
+    expect((await resultOf('filters', [from, to])).lines[0]).toContain('a.png.png');
     expect(readFileSync(join(to, 'a.png')).equals(png)).toBe(true);
   });
 
@@ -180,18 +149,18 @@ describe('filters', () => {
       status: 2,
       stderr: expect.stringMatching(/"sepia".*sobel/),
     });
-    expect(await example('filters', join(from, 'gone'), to)).toMatchObject({
-      status: 1,
-      stderr: expect.stringMatching(/gone: no such folder/),
-    });
+    await expect(resultOf('filters', [join(from, 'gone'), to])).rejects.toThrow(
+      'gone: no such folder',
+    );
   });
 
   test.for(['photos', 'png-forms'])('handles all of shared/data/%s', async (name, { skip }) => {
     skip(!existsSync(join(data, name)), 'there is no ../shared/data beside the clone');
     const to = join(folder, name);
-    expect(
-      await example('filters', join(data, name), to, '--filters', 'solarise,mirror'),
-    ).toMatchObject({ status: 0 });
+    const { json } = await resultOf('filters', [join(data, name), to], {
+      filters: 'solarise,mirror',
+    });
+    expect(json.failed).toEqual([]);
     const images = readdirSync(join(data, name)).filter((file) => !file.endsWith('.txt'));
     expect(readdirSync(to)).toHaveLength(images.length);
     for (const file of images)

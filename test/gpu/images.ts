@@ -39,10 +39,12 @@ export const reference = {
     for (let y = 0; y < height; y++) pixels.subarray(y * width, (y + 1) * width).reverse();
     return { data: Buffer.from(pixels.buffer), width, height };
   },
-  solarise: (image) => ({
-    ...image,
-    data: image.data.map((v, at) => (at % 4 < 3 && v > 127 ? 255 - v : v)),
-  }),
+  solarise: (image) => {
+    const data = Buffer.from(image.data);
+    for (let at = 0; at < data.length; at++)
+      if (at % 4 < 3 && data[at] > 127) data[at] = 255 - data[at];
+    return { ...image, data };
+  },
   grayscale: recolour((near) => luma(near, 0, 0)),
   blur: (image) => smooth(0, 1)(smooth(1, 0)(image)),
   sobel: recolour((near) => {
