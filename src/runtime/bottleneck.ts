@@ -2,27 +2,57 @@ import { notesOf, type RunStats, type StageStats } from './stats.js';
 
 /** Below this share of the run, nothing was busy enough to have held it up. */
 const SIGNIFICANT = 0.15;
+/** Stages are blamed together where that explains this much more time than the busiest does alone. */
+const TOGETHER = 1.25;
 
 interface Suspect {
   readonly cause: RunStats['limitedBy']['cause'];
   readonly stage: StageStats | undefined;
   /** How long the run would have taken if all else were instant. */
   readonly ms: number;
+  /** If the time is that of the threads: how many stages shared them, of which `stage` did most. */
+  readonly sharers?: number;
 }
 
-function suspectsIn(stage: StageStats): Suspect[] {
-  const workers = Math.max(1, stage.workers);
+const slowest = (suspects: readonly Suspect[]): Suspect =>
+  suspects.reduce((a, b) => (b.ms > a.ms ? b : a));
+
+/** Whether the stage holds a thread for all of its busy time. */
+function computes(stage: StageStats): boolean {
+  const { waits, isHosted } = notesOf(stage);
+  return stage.kind === 'Atomic' && !waits && !isHosted;
+}
+
+/** How many of its workers can have been busy at once. */
+function widthOf(stage: StageStats, places: number): number {
+  return Math.max(1, Math.min(stage.workers, stage.items, computes(stage) ? places : Infinity));
+}
+
+function suspectsIn(stage: StageStats, places: number): Suspect[] {
+  const width = widthOf(stage, places);
   const { callerCopyMs } = notesOf(stage);
   const cause = stage.kind === 'Initial' ? 'source' : stage.kind === 'Final' ? 'sink' : 'stage';
+  const sharedCopyMs = (stage.copyMs - callerCopyMs) / Math.min(width, places);
   return [
-    { cause, stage, ms: stage.busyMs / workers },
-    { cause: 'copying', stage, ms: callerCopyMs + (stage.copyMs - callerCopyMs) / workers },
+    { cause, stage, ms: stage.busyMs / width },
+    { cause: 'copying', stage, ms: callerCopyMs + sharedCopyMs },
   ];
 }
 
+/** Blames the threads, if the stages that share them took clearly longer than `worst`. */
+function orThreads(worst: Suspect, stages: readonly StageStats[], places: number): Suspect {
+  const ms = stages.reduce((sum, { busyMs }) => sum + busyMs, 0) / places;
+  if (ms <= worst.ms * (worst.cause === 'stage' ? TOGETHER : 1)) return worst;
+  const stage = stages.reduce((a, b) => (b.busyMs > a.busyMs ? b : a));
+  return { cause: 'stage', stage, ms, sharers: stages.length };
+}
+
 function remedyFor(stage: StageStats, places: number): string {
-  const { kind, workers } = stage;
+  const { kind, workers, items } = stage;
   if (notesOf(stage).isHosted) return 'Join its kernels in one Pipeline, or use a faster back end.';
+  if (kind === 'Atomic' && items < Math.max(2, workers)) {
+    return `It had only ${items === 1 ? 'one item' : `${items} items`}: split the work into more, or make its function faster.`;
+  }
   if (kind === 'Atomic' && notesOf(stage).waits) {
     return 'If it waits for I/O, raise its `concurrency`; if it computes, give it more workers or threads.';
   }
@@ -34,7 +64,18 @@ function remedyFor(stage: StageStats, places: number): string {
     : 'Make its function faster, or run it on more cores.';
 }
 
-function sentence({ cause, stage, ms }: Suspect, durationMs: number, places: number): string {
+function whoWas(stage: StageStats, places: number): string {
+  const { kind, workers } = stage;
+  // These spread each item over the threads, so their `workers` count open problems.
+  if (['StreamDC', 'BranchAndBound', 'Ring'].includes(kind)) return 'it was';
+  if (workers === 1) return 'its one worker was';
+  const width = widthOf(stage, places);
+  if (width === workers) return `its ${workers} workers were`;
+  return width === 1 ? 'one of its workers was' : `${width} of its workers were`;
+}
+
+function sentence(suspect: Suspect, durationMs: number, places: number): string {
+  const { cause, stage, ms, sharers } = suspect;
   const share = `${Math.min(100, Math.round((100 * ms) / durationMs))}% of the run`;
   if (!stage) {
     return `The code that reads the results is the bottleneck: this sink was busy ${share}. Move its work into a stage.`;
@@ -48,8 +89,11 @@ function sentence({ cause, stage, ms }: Suspect, durationMs: number, places: num
     case 'copying':
       return `Copying items to and from ${name} is the bottleneck: it took ${share}, more than the work. Send less, use typed arrays or move(), or do more with each item; a plain loop may be faster.`;
     case 'stage': {
-      const who = stage.workers === 1 ? 'its one worker was' : `its ${stage.workers} workers were`;
-      return `Stage ${name} is the bottleneck: ${who} busy ${share}. ${remedyFor(stage, places)}`;
+      if (sharers !== undefined) {
+        const who = sharers === 1 ? `stage ${name}` : `${sharers} stages, ${name} most of all,`;
+        return `The threads are the bottleneck: ${who} kept them busy ${share}. Make the work cheaper, or run it on more cores.`;
+      }
+      return `Stage ${name} is the bottleneck: ${whoWas(stage, places)} busy ${share}. ${remedyFor(stage, places)}`;
     }
     case 'overhead':
       return `Nothing was busy for long: even ${name} took only ${share}, and the rest went to starting up and to messages. Give each run more items.`;
@@ -65,11 +109,18 @@ export function findBottleneck(
     const occupied = stage.busyMs + stage.copyMs - notesOf(stage).callerCopyMs;
     stage.waitingMs = Math.max(0, stage.workers * durationMs - occupied);
   }
-  const suspects = stages.flatMap(suspectsIn);
+  const suspects = stages.flatMap((stage) => suspectsIn(stage, places));
   if (readerMs > SIGNIFICANT * durationMs)
     suspects.push({ cause: 'sink', stage: undefined, ms: readerMs });
-  let worst = suspects.reduce((a, b) => (b.ms > a.ms ? b : a));
-  if (worst.ms < SIGNIFICANT * durationMs) worst = { ...worst, cause: 'overhead' };
+  let worst = orThreads(slowest(suspects), stages.filter(computes), places);
+  // An async function's time may be waiting. It is taken for the threads' only if it fits on them,
+  // and nothing else explains half of the run.
+  if (worst.ms < durationMs / 2) {
+    const onThreads = stages.filter((stage) => stage.batches > 0 && !notesOf(stage).isHosted);
+    const shared = orThreads(worst, onThreads, places);
+    if (shared.ms <= durationMs) worst = shared;
+  }
+  if (worst.ms < SIGNIFICANT * durationMs) worst = { ...slowest(suspects), cause: 'overhead' };
   return {
     bottleneck: sentence(worst, durationMs, places),
     limitedBy: { cause: worst.cause, stage: worst.stage?.name },
