@@ -45,7 +45,8 @@ async function main([name, ...args]: string[]): Promise<void> {
   const { values, positionals } = parse(command, args);
   if (values.help) return console.log(`Usage: ossature ${name} ${command.help}`);
   if (positionals.length !== command.operands) {
-    const counts = `${command.operands} arguments, but got ${positionals.length}`;
+    const wanted = command.operands === 1 ? 'one argument' : `${command.operands} arguments`;
+    const counts = `${wanted}, but got ${positionals.length}`;
     throw new UsageError(`${name} takes ${counts}. --help says more.`);
   }
   await command.run(values, positionals);

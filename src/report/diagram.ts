@@ -3,7 +3,8 @@ import type { Outline } from '../topology/plan.js';
 /** Inside quotes Mermaid still reads HTML, Markdown and its own entities, so all but plain text is spelt as a number. */
 function quoted(text: string): string {
   const plain = text.replace(/[^\p{L}\p{N} ×,./-]/gu, (mark) => `#${mark.codePointAt(0)};`);
-  return `"${plain}"`;
+  // It takes any line with `direction TB` in it for that statement.
+  return `"${plain.replaceAll('direction ', 'direction#32;')}"`;
 }
 
 interface Ends {
@@ -37,7 +38,10 @@ export function diagram(outline: Outline): string {
       };
     }
     return ends.reduce((before, after) => {
-      edges.push(`  ${before.exits.join(' & ')} --> ${after.entries.join(' & ')}`);
+      // Many meet many at a point, since Mermaid refuses a chart of over 500 edges.
+      const isMesh = before.exits.length > 1 && after.entries.length > 1;
+      const point = isMesh ? ` --- p${++ids}((" "))` : '';
+      edges.push(`  ${before.exits.join(' & ')}${point} --> ${after.entries.join(' & ')}`);
       return { entries: before.entries, exits: after.exits };
     });
   }

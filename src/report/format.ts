@@ -1,3 +1,5 @@
+import { getSystemErrorMap } from 'node:util';
+
 /** Three significant digits or so, with a comma between thousands. */
 export function formatNumber(value: number): string {
   const digits = Number.isInteger(value) || value >= 100 ? 0 : value >= 10 ? 1 : 2;
@@ -15,4 +17,10 @@ export function formatTime(ms: number): string {
 export function formatBytes(bytes: number): string {
   const power = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
   return `${formatNumber(Math.round(bytes) / 1024 ** power)} ${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`;
+}
+
+/** Why a call on a file failed, in words. */
+export function reasonOf(error: unknown): string {
+  const { errno = 0, message } = error as NodeJS.ErrnoException;
+  return getSystemErrorMap().get(errno)?.[1] ?? message;
 }

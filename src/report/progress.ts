@@ -68,7 +68,8 @@ export class ProgressMeter {
     this.listener = listener === true ? display() : listener;
     this.timer = setInterval(() => {
       try {
-        this.listener(this.sample(false));
+        const told: unknown = this.listener(this.sample(false));
+        if (told instanceof Promise) told.catch(run.fail);
       } catch (error) {
         run.fail(error);
       }

@@ -3,6 +3,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { z } from 'zod';
 import { OssatureError } from '../serialize/errors.js';
 import { decodeText } from '../serialize/text.js';
+import { reasonOf } from './format.js';
 import { TRACE_VERSION, type Shape } from './trace-format.js';
 
 const MAX_MIB = 256;
@@ -51,6 +52,7 @@ const event = z.discriminatedUnion('ph', [
 const file = z.object({
   traceEvents: z.array(event),
   ossature: z.object({
+    version: z.literal(TRACE_VERSION),
     shape: z.custom<Shape>(),
     stats: z.object({
       durationMs: amount,
@@ -74,27 +76,44 @@ function isShape(part: unknown, stages: number, depth: number): boolean {
   );
 }
 
-export function readTrace(path: string): Recording {
-  const refuse = (reason: string): never => {
-    throw new OssatureError('INVALID_FILE', `${path} ${reason}`);
-  };
+function refusal(path: string, reason: string): OssatureError {
+  // The reason may quote the file, which must not steer the terminal.
+  return new OssatureError('INVALID_FILE', `${path} ${reason.replace(/\p{Cc}+/gu, ' ')}`);
+}
+
+function readText(path: string): string {
   let bytes: Buffer | undefined;
   try {
-    if (statSync(path).size <= MAX_MIB * 2 ** 20) bytes = readFileSync(path);
+    const found = statSync(path);
+    if (found.isFile() && found.size <= MAX_MIB * 2 ** 20) bytes = readFileSync(path);
   } catch (error) {
-    refuse(`cannot be read (${(error as NodeJS.ErrnoException).code}).`);
+    throw refusal(path, `cannot be read: ${reasonOf(error)}.`);
   }
-  if (!bytes) return refuse(`is over ${MAX_MIB} MiB, which no trace of Ossature's is.`);
+  if (!bytes) throw refusal(path, `is not a file of up to ${MAX_MIB} MiB, as a trace is.`);
+  if (bytes.length === 0) throw refusal(path, 'is empty. A trace is written when its run ends.');
+  if (bytes.toString('hex', 0, 2) === '1f8b') throw refusal(path, 'is gzipped. Unpack it first.');
+  try {
+    return decodeText(bytes);
+  } catch {
+    throw refusal(path, 'is not UTF-8 or UTF-16 text. Save it as UTF-8.');
+  }
+}
+
+export function readTrace(path: string): Recording {
+  const refuse = (reason: string): never => {
+    throw refusal(path, reason);
+  };
+  const text = readText(path);
   let json: { ossature?: { version?: unknown } } | null = null;
   try {
-    json = JSON.parse(decodeText(bytes));
+    json = JSON.parse(text);
   } catch (error) {
-    refuse(`is not a whole JSON file (${(error as Error).message.split('\n')[0]}).`);
+    refuse(`is not a whole JSON file (${(error as Error).message}).`);
   }
   const version = json?.ossature?.version;
-  if (typeof version !== 'number')
+  if (version === undefined)
     refuse("is not a trace of Ossature's. Record one with { trace: 'run.json' }.");
-  if (Number(version) > TRACE_VERSION)
+  if (typeof version === 'number' && version > TRACE_VERSION)
     refuse(`has format ${version}, from a later Ossature. Upgrade this one.`);
   const { data, error } = file.safeParse(json);
   if (!data)

@@ -1,5 +1,5 @@
-import { accessSync, constants, existsSync, statSync, writeFileSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
+import { accessSync, constants, statSync, writeFileSync, type Stats } from 'node:fs';
+import { dirname, resolve, sep } from 'node:path';
 import type { Failure } from '../runtime/channel.js';
 import type { SpanSink } from '../runtime/executor.js';
 import { describe } from '../runtime/options.js';
@@ -7,6 +7,7 @@ import type { RunStats } from '../runtime/stats.js';
 import { OssatureError } from '../serialize/errors.js';
 import type { Outline } from '../topology/plan.js';
 import type { Trace, Watched } from '../topology/watch.js';
+import { reasonOf } from './format.js';
 import { TRACE_VERSION, type Shape, type TraceFile } from './trace-format.js';
 import { Track } from './track.js';
 
@@ -24,8 +25,6 @@ function unwritable(path: string, reason: string, cause?: unknown): OssatureErro
 export class Recorder implements Trace {
   private readonly path: string;
   private readonly start = performance.now();
-  /** By process, then by track. */
-  private readonly groups = new Map<string, Map<string, Track>>([['caller', new Map()]]);
   /** Spans from threads come late and job by job, so each label has its own track until the end. */
   private readonly pieces = new Map<string, { group: string; track: string; spans: Track }>();
   private count = 0;
@@ -37,13 +36,15 @@ export class Recorder implements Trace {
   ) {
     this.path = resolve(path);
     // A long run must not find out at its end.
+    let found: Stats | undefined;
     try {
-      accessSync(existsSync(this.path) ? this.path : dirname(this.path), constants.W_OK);
+      found = statSync(this.path, { throwIfNoEntry: false });
+      // The separator makes this fail where a file stands in the folder's place.
+      accessSync(found ? this.path : dirname(this.path) + sep, constants.W_OK);
     } catch (cause) {
-      throw unwritable(path, (cause as NodeJS.ErrnoException).code!, cause);
+      throw unwritable(path, reasonOf(cause), cause);
     }
-    if (statSync(this.path, { throwIfNoEntry: false })?.isDirectory())
-      throw unwritable(path, 'it is a folder');
+    if (found?.isDirectory()) throw unwritable(path, 'it is a folder');
   }
 
   readonly sink: SpanSink = ({ label, times }, thread, host) => {
@@ -76,31 +77,30 @@ export class Recorder implements Trace {
         : { ...part, parts: part.parts.map(shapeOf) };
     const error =
       failure && (failure.error instanceof Error ? failure.error.message : describe(failure.error));
+    // Perfetto stops reading at a key that it does not know, so ours comes last.
     const file: TraceFile = {
       traceEvents: this.events(),
-      displayTimeUnit: 'ms',
       ossature: { version: TRACE_VERSION, shape: shapeOf(this.run.outline), stats, error },
     };
     try {
       writeFileSync(this.path, JSON.stringify(file));
     } catch (cause) {
-      throw unwritable(this.path, (cause as NodeJS.ErrnoException).code!, cause);
+      throw unwritable(this.path, reasonOf(cause), cause);
     }
   }
 
   private events(): TraceFile['traceEvents'] {
-    const { groups } = this;
+    const groups = new Map<string, Map<string, Track>>([['caller', new Map()]]);
     const byName = (a: string, b: string): number => a.localeCompare(b, 'en', { numeric: true });
-    for (const [key, { group, track, spans }] of [...this.pieces].sort(([a], [b]) =>
-      byName(a, b),
-    )) {
+    const pieces = [...this.pieces].sort(([a], [b]) => byName(a, b));
+    for (const [, { group, track, spans }] of pieces) {
       const tracks = groups.get(group) ?? groups.set(group, new Map()).get(group)!;
       const merged = tracks.get(track) ?? tracks.set(track, new Track()).get(track)!;
       merged.spans = merged.spans.concat(spans.spans).sort((a, b) => a.start - b.start);
-      this.pieces.delete(key);
     }
     const events: TraceFile['traceEvents'][number][] = [];
-    let [pid, tid] = [0, 0];
+    // Perfetto gives each process a main thread with the process's own id, so no track has such an id.
+    let [pid, tid] = [0, groups.size];
     for (const [group, tracks] of groups) {
       events.push({ ph: 'M', name: 'process_name', pid: ++pid, tid: 0, args: { name: group } });
       for (const [name, track] of tracks) {

@@ -35,7 +35,6 @@ export interface NameEvent {
 
 export interface TraceFile {
   readonly traceEvents: readonly (SpanEvent | NameEvent)[];
-  readonly displayTimeUnit: 'ms';
   readonly ossature: {
     readonly version: number;
     readonly shape: Shape;

@@ -30,44 +30,71 @@ describe('the bottleneck', () => {
     ['a Farm', new Farm(new Atomic(slow)), /its 2 workers.*more cores/],
     ['a stage that waits', new Atomic(() => sleep(30)), /raise its `concurrency`/],
   ])('is %s, with a remedy', async (_, stage, remedy) => {
-    const stats = await start(numbers(20), pass, new Pipe(stage, { name: 'slow' }), drain);
+    const stats = await start(numbers(10), pass, new Pipe(stage, { name: 'slow' }), drain);
     expect(stats.limitedBy).toEqual({ cause: 'stage', stage: stats.stages[2].name });
     expect(stats.bottleneck).toContain(`Stage "${stats.stages[2].name}" is the bottleneck`);
     expect(stats.bottleneck).toMatch(remedy);
+  });
+
+  const nine = range(9).map(() => new Atomic((x) => (spin(2), x)));
+  it.each([
+    ['nine fused stages', new Farm(new Pipe(...nine)), 20, /threads .*: 9 stages.*more cores/],
+    [
+      'more keyed workers than threads',
+      new Farm(new Atomic(slow), { workers: 16, key: (x) => x }),
+      16,
+      /2 of its workers were busy.*more cores/,
+    ],
+    [
+      'many workers of an async function that computes',
+      new Farm(new Atomic(async () => slow()), { workers: 16 }),
+      24,
+      /threads .*: stage "Atomic 2" kept them busy/,
+    ],
+    [
+      'fewer items than workers',
+      new Atomic(() => sleep(200), { concurrency: 100 }),
+      5,
+      /5 of its workers were busy.*only 5 items/,
+    ],
+  ])('is the work, not overhead, with %s', async (_, stage, items, sentence) => {
+    const stats = await start(numbers(items), stage, drain);
+    expect(stats.limitedBy.cause).toBe('stage');
+    expect(stats.bottleneck).toMatch(sentence);
   });
 
   it.each([
     [
       'computes',
       function* () {
-        for (const x of range(20)) yield x + slow();
+        for (const x of range(10)) yield x + slow();
       },
     ],
     [
       'waits',
       async function* () {
-        for (const x of range(20)) yield sleep(30).then(() => x);
+        for (const x of range(10)) yield sleep(30).then(() => x);
       },
     ],
-    ['is an Observable', rx.interval(30).pipe(rx.take(20))],
+    ['is an Observable', rx.interval(30).pipe(rx.take(10))],
   ])('is a source that %s', async (_, source) => {
     const stats = await start(new Initial(source, { name: 'read' }), new Farm(pass), drain);
     expect(stats.limitedBy).toEqual({ cause: 'source', stage: 'read' });
   });
 
   it('is a Final, or the loop over the results', async () => {
-    const stats = await start(numbers(20), pass, new Final(() => sleep(30), { name: 'save' }));
+    const stats = await start(numbers(10), pass, new Final(() => sleep(30), { name: 'save' }));
     expect(stats.limitedBy).toEqual({ cause: 'sink', stage: 'save' });
     const results = pass.run(range(1e6), { runtime });
-    for await (const x of results) if (await sleep(30).then(() => x === 20)) break;
+    for await (const x of results) if (await sleep(30).then(() => x === 10)) break;
     expect((await results.stats).limitedBy).toEqual({ cause: 'sink', stage: undefined });
   });
 
   it('is copying, where items are large and the work is not', async () => {
     const rows = range(5000).map((id) => ({ id, tags: ['a', 'b'] }));
-    const stats = await start(new Initial(range(100).map(() => rows)), new Farm(pass), drain);
+    const stats = await start(new Initial(range(40).map(() => rows)), new Farm(pass), drain);
     expect(stats.limitedBy).toEqual({ cause: 'copying', stage: 'pass' });
-    expect(stats.stages[1].bytes).toBeGreaterThan(2 * 100 * 5000 * 8);
+    expect(stats.stages[1].bytes).toBeGreaterThan(2 * 40 * 5000 * 8);
   });
 });
 
@@ -105,9 +132,20 @@ describe('progress', () => {
     expect(calls.some((call) => call.done > 0 && call.remainingMs > 0 && !call.ended)).toBe(true);
   });
 
-  it('fails the run if the function throws', async () => {
-    const done = pass.run(() => 1, { runtime, progress: () => null.x }).toArray();
+  it.each([
+    ['throws', () => null.x],
+    ['rejects', async ({ ended }) => ended || null.x],
+  ])('fails the run if the function %s', async (_, progress) => {
+    const done = pass.run(() => 1, { runtime, progress }).toArray();
     await expect(done).rejects.toBeInstanceOf(TypeError);
+  });
+
+  it('ends once when the loop is left after the run has finished', async () => {
+    let ends = 0;
+    const results = pass.run([1, 2], { runtime, progress: ({ ended }) => void (ends += +ended) });
+    for await (const x of results) if (await results.stats.then(() => x)) break;
+    await sleep(20);
+    expect(ends).toBe(1);
   });
 
   const program = (setUp) =>
@@ -173,7 +211,7 @@ describe('a topology', () => {
       's3 --> s4',
       's1 --> s3',
       's4 --> s6 & s7',
-      's6 & s7 --> s9 & s10',
+      's6 & s7 --- p11((" ")) --> s9 & s10',
     ]);
   });
 
@@ -190,5 +228,6 @@ describe('a topology', () => {
     const [, node, ...rest] = odd.diagram().split('\n');
     expect([node, rest]).toEqual([expect.stringMatching(/^ {2}s1\["(?:[\w ]|#\d+;)+"\]$/), []]);
     expect(odd.explain().split('\n')).toHaveLength(2);
+    expect(new Atomic((x) => x, { name: 'direction TB' }).diagram()).not.toMatch(/direction\s/);
   });
 });

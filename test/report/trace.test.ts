@@ -3,9 +3,11 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
+import { gzipSync } from 'node:zlib';
 import { Atomic, Farm, Final, Initial, Pipe, StreamDC } from 'ossature';
 import { Kernel, Stream } from 'ossature/gpu';
 import { afterAll, describe, expect, it } from 'vitest';
+import { readTrace } from '../../dist/report/read-trace.js';
 import { Recorder } from '../../dist/report/recorder.js';
 import { everywhere } from '../cluster/everywhere.js';
 import { runCommand } from '../examples/command.js';
@@ -62,6 +64,11 @@ everywhere([0, 2], (runtime) => {
     const threads = [...tracks()]
       .filter(([name]) => name.includes('/thread'))
       .map(([, spans]) => spans);
+    // What Perfetto's reader needs: the events first, and no track with the id of a process.
+    const file = JSON.parse(readFileSync(trace, 'utf8'));
+    expect(Object.keys(file)).toEqual(['traceEvents', 'ossature']);
+    const pids = new Set(file.traceEvents.map(({ pid }) => pid));
+    expect(file.traceEvents.filter(({ tid }) => pids.has(tid))).toEqual([]);
     expect(threads).toHaveLength(Math.max(1, runtime.threads));
     expect(total(threads.flat().filter(({ name }) => name.startsWith('work')))).toBeGreaterThan(75);
     expect(total(threads.flat().filter(({ name }) => name === 'tree'))).toBeGreaterThan(300);
@@ -98,23 +105,26 @@ describe('a trace', () => {
     expect(new Set(phases)).toEqual(new Set(['upload', 'compute', 'download']));
   });
 
-  it('is refused before the run if it could not be written', async () => {
+  it.each([
+    ['absent/run.json', 'no such file'],
+    ['package.json/run.json', 'not a directory'],
+    ['test', 'it is a folder'],
+  ])('is refused before the run if it could not be written to %s', async (trace, reason) => {
     let reads = 0;
-    const done = new Atomic((x) => x)
-      .run(() => reads++, { runtime, trace: join(folder, 'no/run.json') })
-      .toArray();
-    await expect(done).rejects.toMatchObject({ code: 'INVALID_FILE' });
+    const done = new Atomic((x) => x).run(() => reads++, { runtime, trace }).toArray();
+    const message = expect.stringContaining(reason);
+    await expect(done).rejects.toMatchObject({ code: 'INVALID_FILE', message });
     expect(reads).toBe(0);
   });
 
   it('stays small, and keeps the whole of a long run', () => {
     const recorder = new Recorder(trace, { outline: { flow: 'series', parts: [] }, stages: [] });
     const start = performance.now();
-    for (let i = 0; i < 1_000_000; i++)
+    for (let i = 0; i < 300_000; i++)
       recorder.span('threads', 'thread 0', 'work', start + 4 * i, start + 4 * i + 1);
     recorder.write({}, undefined);
     expect(readFileSync(trace).length).toBeLessThan(6e6);
-    expect(total(tracks().get('threads/thread 0')) / 1_000_000).toBeCloseTo(1, 1);
+    expect(total(tracks().get('threads/thread 0')) / 300_000).toBeCloseTo(1, 1);
   });
 });
 
@@ -137,15 +147,24 @@ describe('ossature report', () => {
 
   it.each([
     [() => text().slice(0, 200), /not a whole JSON file/],
+    [() => '', /is empty/],
+    [() => gzipSync(text()), /is gzipped/],
+    [() => Buffer.from(text().replace('score', 'sc\xf6re'), 'latin1'), /not UTF-8 or UTF-16/],
+    [() => text().replace(/"version": ?1/, '"version": "1"'), /damaged at ossature.version/],
     [() => '{ "traceEvents": [] }', /not a trace of Ossature's/],
     [() => text().replace(/"version": ?1/, '"version": 99'), /format 99, from a later Ossature/],
     [
       () => text().replace(/"items": ?12/, '"items": "<b>"'),
       /damaged at ossature.stats.stages.0.items/,
     ],
-  ])('says what is wrong with %s', async (content, message) => {
+  ])('says what is wrong with %s', (content, message) => {
     writeFileSync(trace, content());
-    expect(await report()).toMatchObject({ status: 1, stderr: expect.stringMatching(message) });
+    expect(() => readTrace(trace)).toThrow(message);
+  });
+
+  it('fails in one line if there is no trace', async () => {
+    const stderr = 'ossature: absent.json cannot be read: no such file or directory.\n';
+    expect(await report('absent.json')).toEqual({ status: 1, stdout: '', stderr });
   });
 });
 

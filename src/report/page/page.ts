@@ -69,7 +69,8 @@ function topology(shape: Shape, stats: Recording['ossature']['stats']): Markup {
 
 export function renderPage(title: string, recording: Recording): string {
   const { shape, stats, error } = recording.ossature;
-  const deaths = stats.threadDeaths > 0 ? `; ${stats.threadDeaths} threads died` : '';
+  const dead = stats.threadDeaths;
+  const deaths = dead > 0 ? `; ${dead === 1 ? 'one thread' : `${dead} threads`} died` : '';
   return markup`<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
