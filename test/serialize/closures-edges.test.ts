@@ -29,6 +29,23 @@ describe.each([2, 0])('captures, on %i threads', (threads) => {
     }
   });
 
+  it('differ between runs of one text by a RegExp, whose position no run inherits', async () => {
+    for (const pattern of [/a/, /b/, /A/i, /A/, /./g, /./g, /./y, /./y]) {
+      const expected = new RegExp(pattern).exec('abA')?.index;
+      expect(await run(new Atomic(() => pattern.exec('abA')?.index), [1])).toEqual([expected]);
+    }
+  });
+
+  it('keep the properties that were added to built-in objects', async () => {
+    const [long, short] = [new Float32Array(1000), Buffer.from('ab')];
+    const all = [long, short, /a/, new Date(0), new ArrayBuffer(1), new DataView(long.buffer)];
+    for (const width of [7, 8]) {
+      const values = all.map((value) => Object.assign(value, { width }));
+      const [widths] = await run(new Atomic(() => values.map((value) => value.width)), [1]);
+      expect(widths).toEqual(all.map(() => width));
+    }
+  });
+
   it("leave the caller's objects and globals as they were, after a refused write too", async () => {
     const state = { list: [1], map: new Map([[1, 2]]), bytes: Uint8Array.of(1) };
     const [copy, globals] = [structuredClone(state), Reflect.ownKeys(globalThis)];

@@ -1,33 +1,23 @@
 import { build } from 'esbuild';
 import { execFile } from 'node:child_process';
-import {
-  cpSync,
-  mkdirSync,
-  mkdtempSync,
-  readFileSync,
-  rmSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
-import { tmpdir } from 'node:os';
+import { cpSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import ts from 'typescript';
-import { afterAll, describe, expect, it } from 'vitest';
+import { describe, expect, it } from 'vitest';
+import { root } from '../examples/command.js';
+import { scratchFolder } from '../examples/scratch.js';
 
-const root = fileURLToPath(new URL('../..', import.meta.url));
 const sources = join(root, 'test/serialize/fixtures');
 const FILES = ['checks', 'library', 'program', 'refused', 'working'];
 
 // A project of a user's, in which Ossature is linked.
-const project = mkdtempSync(join(tmpdir(), 'ossature-closures-'));
+const { folder: project } = scratchFolder();
 mkdirSync(join(project, 'node_modules'));
 symlinkSync(root, join(project, 'node_modules/ossature'));
 for (const name of ['acorn', 'sharp', 'zod']) {
   symlinkSync(join(root, 'node_modules', name), join(project, 'node_modules', name));
 }
-afterAll(() => rmSync(project, { recursive: true }));
 
 function folderFor(name: string, type: 'module' | 'commonjs'): string {
   const folder = join(project, name);
@@ -42,8 +32,8 @@ function frameIn(file: string): string {
   return `${file}:${lines.findIndex((text) => text.includes('Error(`item')) + 1}:`;
 }
 
-async function expectToPass(args: string[], frame: string, minified = ''): Promise<void> {
-  const command = [...args, sources, frame, minified];
+async function expectToPass(args: string[], frame: string, turn: number, minified = '') {
+  const command = [...args, sources, frame, String(turn), minified];
   const { stdout, stderr } = await promisify(execFile)(process.execPath, command, {
     cwd: root,
   });
@@ -71,14 +61,16 @@ describe.concurrent('every closure case passes', () => {
         ts.transpileModule(source, { compilerOptions }).outputText,
       );
     }
-    await expectToPass([join(folder, 'program.js')], frameIn(join(folder, 'checks.js')));
+    const turn = type === 'module' ? 0 : 1;
+    await expectToPass([join(folder, 'program.js')], frameIn(join(folder, 'checks.js')), turn);
   });
 
   it.each(['module', 'commonjs'] as const)('under tsx, as a %s', async (type) => {
     const folder = folderFor(`tsx-${type}`, type);
     cpSync(sources, folder, { recursive: true });
     const tsx = join(root, 'node_modules/tsx/dist/cli.mjs');
-    await expectToPass([tsx, join(folder, 'program.ts')], frameIn(join(folder, 'checks.ts')));
+    const turn = type === 'module' ? 2 : 3;
+    await expectToPass([tsx, join(folder, 'program.ts')], frameIn(join(folder, 'checks.ts')), turn);
   });
 
   it.each([
@@ -96,6 +88,6 @@ describe.concurrent('every closure case passes', () => {
       target,
       outfile,
     });
-    await expectToPass([outfile], frameIn(outfile), 'minified');
+    await expectToPass([outfile], frameIn(outfile), format === 'esm' ? 1 : 2, 'minified');
   });
 });

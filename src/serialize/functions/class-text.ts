@@ -2,10 +2,9 @@
 // that it used. So those parts are cut from its text, and their results are captured instead.
 import type * as ES from 'estree';
 import { endOf, startOf, type Edit } from './syntax.js';
+import { PRIVATES } from './graph.js';
 
 export const BASE = '$b';
-export const PRIVATES = '$privates';
-
 export interface ComputedKey {
   /** The variable that takes the place of the key's expression. */
   readonly name: string;

@@ -18,11 +18,11 @@ export function tagOf(value: object): string {
 }
 
 /** The keys of an array that are not indexes. Listing them all would cost a string an element. */
-export function extraKeysOf(array: readonly unknown[]): (string | symbol)[] {
+export function extraKeysOf(array: ArrayLike<unknown>): (string | symbol)[] {
   const options = { maxArrayLength: 0, depth: 0, customInspect: false };
   if (array.length > SHORT_ARRAY && /items\s*\]$/.test(inspect(array, options))) return [];
   const keys = Reflect.ownKeys(array);
-  return keys.slice(keys.lastIndexOf('length') + 1);
+  return keys.slice(Array.isArray(array) ? keys.lastIndexOf('length') + 1 : array.length);
 }
 
 function isAllNumbers(array: readonly unknown[]): array is number[] {

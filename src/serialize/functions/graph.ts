@@ -31,6 +31,9 @@ export interface Properties {
   readonly flags?: readonly number[];
 }
 
+/** The variable through which a class's text hands out its static private fields. */
+export const PRIVATES = '$privates';
+
 /** A function's text and the place where it was written. */
 export interface Code {
   /** An expression for the function, or for an object whose only property holds it. */

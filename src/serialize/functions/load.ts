@@ -21,7 +21,7 @@ export function pathOf(file: string | undefined): string {
 }
 
 /** `import()` as it would behave in `file`. */
-export function importerAt(file: string | undefined): Importer {
+function importerAt(file: string | undefined): Importer {
   const path = pathOf(file);
   let importer = importers.get(path);
   if (importer === undefined) {

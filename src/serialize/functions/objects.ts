@@ -108,8 +108,11 @@ function classOf(prototype: object): { readonly name: string } | undefined {
 }
 
 function keysOf(value: object, kind: Shape['kind']): (string | symbol)[] {
-  if (Array.isArray(value)) return extraKeysOf(value);
+  if (Array.isArray(value) || types.isTypedArray(value)) return extraKeysOf(value);
   if (kind === 'object' || kind === 'error') return Reflect.ownKeys(value);
+  if (types.isRegExp(value) || types.isDate(value) || kind === 'buffer' || kind === 'view')
+    return Object.keys(value);
+  // Other built-ins may keep their internals in properties, which must stay behind.
   if (kind !== 'map' && kind !== 'set') return [];
   return Reflect.ownKeys(value).filter(
     (key) => !guards.has(Object.getOwnPropertyDescriptor(value, key)?.value),

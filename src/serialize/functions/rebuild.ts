@@ -4,7 +4,7 @@ import type { UserFunction } from '../contract.js';
 import { makers, scriptFor, type Alignment, type Factories } from './compile.js';
 import { partial } from './curry.js';
 import { ACCESSOR, CONFIGURABLE, ENUMERABLE, ORDINARY, WRITABLE, isReference } from './graph.js';
-import type { FunctionShape, Node, Slot, Variable } from './graph.js';
+import { PRIVATES, type FunctionShape, type Node, type Slot, type Variable } from './graph.js';
 import { dynamicImport, importMetaAt, requireAt } from './load.js';
 import { fromParcel } from './portable.js';
 import { madeFrom } from './recipes.js';
@@ -192,7 +192,7 @@ export class Heap {
     // A constructor can run while the variables that hold instances of its class still wait.
     const waits = ({ value }: Variable): number => Number(this.#isPending(value));
     const unbound = node.variables.toSorted((a, b) => waits(a) - waits(b));
-    const names = [...node.early.map(({ name }) => name), '$privates'];
+    const names = [...node.early.map(({ name }) => name), PRIVATES];
     const privates: Closure['privates'] = {};
     const factory = this.factories.of(scriptFor(node.code, names, unbound, this.align));
     const steps = factory(...node.early.map(({ value }) => this.get(value)), privates);

@@ -1,6 +1,6 @@
-// A function that captures only constants and other such functions holds nothing that a run can
-// change. A later run with the same ones gets the very same function objects, and with them the
-// machine code that V8 has specialised for their constants.
+// A function that captures only constants, patterns and other such functions holds nothing that a
+// run can change. A later run with the same ones gets the very same function objects, and
+// with them the machine code that V8 has specialised for their constants.
 import { isReference, type Node, type Slot } from './graph.js';
 
 const GROUPS_KEPT = 64;
@@ -18,6 +18,9 @@ function isCandidate(node: Node, imported: unknown): boolean {
   if (node.kind === 'import')
     return typeof imported === 'function' || node.module.specifier?.startsWith('node:') === true;
   if (node.kind === 'global' || node.kind === 'namer' || node.kind === 'resident') return true;
+  // Matching reads and moves `lastIndex` only under the flags g and y.
+  if (node.kind === 'regexp')
+    return !/[gy]/.test(node.value.flags) && !node.properties && !('prototype' in node);
   if (node.kind === 'object') return node.standIn === true && !node.watched;
   if (node.kind !== 'function' || node.watched || 'prototype' in node) return false;
   const isWhole = node.instances === undefined && node.home === undefined;
@@ -54,6 +57,7 @@ export function findStateless(
     if (node.kind === 'function')
       return [node.code, node.name, node.variables.map(({ name }) => name), inputs];
     if (node.kind === 'import') return [node.module, node.path];
+    if (node.kind === 'regexp') return [node.kind, String(node.value), node.lastIndex];
     return [node.kind, node.kind === 'global' ? node.path : node.properties?.keys, inputs];
   });
   return { positions, signature: JSON.stringify(described) };
