@@ -1,5 +1,5 @@
 // Turns a file of any size into blocks of whole UTF-8 lines, without looking at each line.
-import { createReadStream } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { pipeline } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 import { userPath } from '../input/text.js';
@@ -13,7 +13,27 @@ const [LF, CR] = [10, 13];
 /** Whole lines in a buffer of their own, which can be moved; or the place of one overlong line. */
 export type Block = Buffer<ArrayBuffer> | 'overlong';
 
+/** A chunk lasts only until the next is asked for, so whatever keeps one copies it. */
 type Chunks = AsyncIterable<Buffer>;
+
+/** One buffer serves for all, since V8 lets tens of megabytes of dead ones pile up. */
+async function* chunksOf(path: string): Chunks {
+  const file = await open(path);
+  try {
+    const buffer = Buffer.allocUnsafeSlow(CHUNK_BYTES);
+    for (;;) {
+      const { bytesRead } = await file.read({ buffer });
+      if (bytesRead === 0) return;
+      yield buffer.subarray(0, bytesRead);
+    }
+  } finally {
+    await file.close();
+  }
+}
+
+async function* copiesOf(chunks: Chunks): Chunks {
+  for await (const chunk of chunks) yield Buffer.from(chunk);
+}
 
 /** Passes the chunks through whatever `choose` picks for the way that they begin. */
 async function* byHead(chunks: Chunks, choose: (head: Buffer, all: Chunks) => Chunks): Chunks {
@@ -27,7 +47,7 @@ async function* byHead(chunks: Chunks, choose: (head: Buffer, all: Chunks) => Ch
     for (let size = 0; size < HEAD_BYTES;) {
       const { done, value } = await iterator.next();
       if (done) break;
-      taken.push(value);
+      taken.push(Buffer.from(value));
       size += value.length;
     }
     yield* choose(Buffer.concat(taken), all());
@@ -39,7 +59,7 @@ async function* byHead(chunks: Chunks, choose: (head: Buffer, all: Chunks) => Ch
 function unzipped(head: Buffer, chunks: Chunks): Chunks {
   if (head.toString('hex', 0, 2) !== '1f8b') return chunks;
   // A failure reaches whoever reads the stream.
-  return pipeline(chunks, createGunzip({ chunkSize: CHUNK_BYTES }), () => {});
+  return pipeline(copiesOf(chunks), createGunzip({ chunkSize: CHUNK_BYTES }), () => {});
 }
 
 async function* inUtf8(head: Buffer, chunks: Chunks): Chunks {
@@ -89,7 +109,7 @@ export async function* cutAtLines(chunks: Chunks | Iterable<Buffer>): AsyncGener
       yield join([...parts, chunk.subarray(0, end)], size + end);
       [parts, size] = [[], 0];
     }
-    parts.push(chunk.subarray(end));
+    parts.push(Buffer.from(chunk.subarray(end)));
     size += chunk.length - end;
   }
   if (size > 0) yield join(parts, size);
@@ -98,10 +118,7 @@ export async function* cutAtLines(chunks: Chunks | Iterable<Buffer>): AsyncGener
 /** The file may be gzipped, and UTF-8 or UTF-16. The name `-` means standard input. */
 export async function* readBlocks(file: string): AsyncGenerator<Block> {
   try {
-    const bytes =
-      file === '-'
-        ? process.stdin
-        : createReadStream(userPath(file), { highWaterMark: CHUNK_BYTES });
+    const bytes = file === '-' ? process.stdin : chunksOf(userPath(file));
     yield* cutAtLines([unzipped, inUtf8, withLineFeeds].reduce<Chunks>(byHead, bytes));
   } catch (cause) {
     const { code = '' } = cause as NodeJS.ErrnoException;

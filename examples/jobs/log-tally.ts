@@ -121,12 +121,14 @@ export function tallyBlock(query: Query, block: Uint8Array | Block): Tally {
   // Latin-1 keeps every byte, so that a block with a fault can be judged line by line.
   const isText = isUtf8(block);
   const bytes = Buffer.from(block.buffer, block.byteOffset, block.length);
-  const lines = bytes.toString(isText ? 'utf8' : 'latin1').split('\n');
-  if (lines.at(-1) === '') lines.pop();
-  for (const line of lines) {
+  const all = bytes.toString(isText ? 'utf8' : 'latin1');
+  // An array of the lines would outlive collections, which makes V8 grow the heap.
+  for (let start = 0, end; start < all.length; start = end) {
+    end = all.indexOf('\n', start) + 1 || all.length;
+    const line = all.slice(start, end);
     tally.lines++;
     const raw = isText ? undefined : Buffer.from(line, 'latin1');
-    // Trimming also removes a CR and a byte-order mark. DOS tools end a file with Ctrl-Z.
+    // Trimming also removes the line's end and a byte-order mark. DOS tools end a file with Ctrl-Z.
     const text = (raw?.toString() ?? line).trim();
     if (text === '' || text === '\x1a') continue;
     try {

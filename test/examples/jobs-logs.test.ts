@@ -64,9 +64,9 @@ test('agrees with a plain loop over the records', async () => {
   await fc.assert(property, { seed: 2, numRuns: 25 });
 });
 
-test('reads characters that straddle chunks, in UTF-8 and UTF-16', async () => {
+test('reads characters that straddle chunks, in UTF-8, UTF-16 and gzip', async () => {
   const content = `{"k":"${'😀'.repeat(200)}"}\n`.repeat(3000);
-  for (const bytes of [content, utf16(content)]) {
+  for (const bytes of [content, utf16(content), gzipSync(content, { level: 0 })]) {
     expect((await run(bytes, { by: 'k' })).lines).toEqual([
       'k\tcount',
       `${'😀'.repeat(200)}\t3000`,
@@ -109,6 +109,8 @@ test('refuses too many groups', async () => {
 test('says why a file cannot be read', async () => {
   await expect(run(gzipSync(text).subarray(0, -9))).rejects.toThrow(/^Cannot read .*cut short/);
   await expect(run(Buffer.from('fffe00007b000000', 'hex'))).rejects.toThrow('UTF-32');
+  const directory = { files: [folder], flags: {}, runtime, log: () => {} };
+  await expect(logs.run(directory)).rejects.toThrow('it is a folder');
   const absent = { files: [join(folder, 'absent')], flags: {}, runtime, log: () => {} };
   await expect(logs.run(absent)).rejects.toThrow(/^Cannot read .*absent: no such file/);
 });
