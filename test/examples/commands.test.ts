@@ -1,4 +1,5 @@
 import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { randomDigits, randomIntegers } from '../../examples/algorithms/random.js';
 import { catalog } from '../../examples/catalog.js';
@@ -15,13 +16,16 @@ function example(args: string[], input?: string): Promise<Exit> {
 
 test('lists the examples, each of which has help', async () => {
   const { stdout } = await example([]);
-  for (const name of catalog.keys()) {
-    expect(stdout).toContain(name);
-    expect(await example([name, '--help'])).toMatchObject({
-      status: 0,
-      stdout: expect.stringContaining('--threads'),
-    });
-  }
+  for (const name of catalog.keys()) expect(stdout).toContain(name);
+  // One process runs the command once for each example, as loading the library is most of its time.
+  const script = `for (const name of ${JSON.stringify([...catalog.keys()])}) {
+    process.argv = ['node', 'main', name, '--help'];
+    await import(${JSON.stringify(pathToFileURL(main))} + '?' + name);
+  }`;
+  const help = await runCommand([process.execPath, '--input-type=module', '-e', script]);
+  expect(help.status).toBe(0);
+  const usages = [...help.stdout.matchAll(/^Usage: .*? -- (\S+).*?^ {2}--threads/gms)];
+  expect(usages.map(([, name]) => name)).toEqual([...catalog.keys()]);
 });
 
 test('quickstart counts primes, also with no threads', async () => {
