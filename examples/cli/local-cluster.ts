@@ -2,7 +2,7 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { constants, tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Runtime } from 'ossature';
@@ -13,7 +13,7 @@ export interface LocalCluster {
   servers: string;
 }
 
-const SIGNALS = ['SIGINT', 'SIGTERM'] as const;
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 /** Resolves to what the process has logged, once that says it is ready. */
 function ready(child: ChildProcess): Promise<string> {
@@ -51,12 +51,13 @@ export async function withLocalCluster<T>(
     closings.push(new Promise((resolve) => child.on('close', resolve)));
     return ready(child);
   };
-  const cleanUp = async (): Promise<void> => {
+  // Synchronous, so that it can run as the process exits for any reason.
+  const cleanUp = (): void => {
     for (const child of children) child.kill('SIGKILL');
-    await Promise.all(closings);
-    rmSync(store, { recursive: true, force: true });
+    rmSync(store, { recursive: true, force: true, maxRetries: 5 });
   };
-  const interrupt = (): void => void cleanUp().then(() => process.exit(130));
+  const interrupt = (signal: NodeJS.Signals): void => process.exit(128 + constants.signals[signal]);
+  process.on('exit', cleanUp);
   for (const signal of SIGNALS) process.on(signal, interrupt);
 
   let runtime: Runtime | undefined;
@@ -67,10 +68,17 @@ export async function withLocalCluster<T>(
     const args = [cli, 'worker', '--servers', servers, '--threads', '1'];
     await Promise.all(Array.from({ length: workers }, () => start(process.execPath, args)));
     runtime = await connectCluster({ servers, secret });
+    // On a busy machine a worker may answer later than a new caller waits.
+    for (let tries = 0; runtime.threads < workers && tries < 20; tries++) {
+      await runtime.close();
+      runtime = await connectCluster({ servers, secret });
+    }
     return await work({ runtime, servers });
   } finally {
     await runtime?.close();
-    await cleanUp();
+    cleanUp();
+    await Promise.all(closings);
+    process.off('exit', cleanUp);
     for (const signal of SIGNALS) process.off(signal, interrupt);
   }
 }
