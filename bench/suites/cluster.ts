@@ -4,6 +4,7 @@ import { Atomic, Farm, StreamDC } from 'ossature';
 import { karatsuba, KARATSUBA_THRESHOLD, toFactors } from '../../examples/algorithms/karatsuba.js';
 import { recurse } from '../../examples/algorithms/recursion.js';
 import { withLocalCluster } from '../../examples/cli/local-cluster.js';
+import { BareWorkers, doubtAbout } from '../harness/bare-workers.js';
 import { expectSame } from '../harness/expect-same.js';
 import { interleave, timed } from '../harness/interleave.js';
 import { openMessageQueue } from '../harness/message-queue.js';
@@ -24,13 +25,9 @@ const MAX_QUEUE_ITEMS = 10_000;
 /** The NATS client is a lot of code that runs rarely, so the JIT takes a few runs over it. */
 const WARM_UPS = 3;
 
-function speedUp(name: string, other: Figure, ossature: Figure, value: number): Row {
-  return {
-    name,
-    measured: other.median / ossature.median,
-    unit: 'x',
-    target: { relation: '>=', value },
-  };
+function speedUp(name: string, slow: Figure, fast: Figure, value?: number): Row {
+  const row: Row = { name, measured: slow.median / fast.median, unit: 'x' };
+  return value === undefined ? row : { ...row, target: { relation: '>=', value } };
 }
 
 function measureFarm(
@@ -39,31 +36,50 @@ function measureFarm(
   { rounds = 7, scale }: Settings,
 ): Promise<Outcome> {
   const job: Job = { kind: 'numbers', steps: Math.round(grain * calibrate()) };
-  const count = Math.ceil((LOOP_MICROSECONDS * scale) / grain);
+  const share = Math.ceil((LOOP_MICROSECONDS * scale) / grain / THREADS);
+  const count = share * THREADS;
   const [work, items] = [workOf(job), itemsOf(job, 0, count) as number[]];
   const expected = plainLoop(work, items);
   const check = (results: unknown[]): void => expectSame(results, expected);
   const farm = new Farm(new Atomic(work));
   return withLocalCluster(THREADS, async ({ runtime, servers }) => {
     const queue = grain < 100 ? await openMessageQueue(servers, job.steps) : undefined;
+    const module = new URL('../workloads/items.js', import.meta.url);
+    const bare = new BareWorkers(
+      Array.from({ length: THREADS }, (_, i) => ({
+        module,
+        name: 'share',
+        args: [job, i * share, (i + 1) * share],
+      })),
+    );
+    const checkBare = async (): Promise<void> => check((await bare.results<unknown[]>()).flat());
     const few = items.slice(0, MAX_QUEUE_ITEMS);
     const checkFew = (results: number[]): void =>
       expectSame(results, expected.slice(0, few.length));
     const figures = await interleave(
       [
         timed('plain loop', () => plainLoop(work, items), check, count / 1000),
+        timed('limit', () => bare.run(), checkBare, count / 1000),
         timed('ossature', () => farm.run(items, { runtime }).toArray(), check, count / 1000),
         ...(queue
           ? [timed('a message an item', () => queue.map(few), checkFew, few.length / 1000)]
           : []),
       ],
       { rounds, unit: 'µs/item', warmUps: WARM_UPS },
-    ).finally(() => queue?.close());
-    const [plain, ossature, messages] = figures;
-    const rows = [speedUp('speed-up over the plain loop', plain, ossature, target)];
-    if (messages)
-      rows.push(speedUp('speed against one JetStream message an item', messages, ossature, 10));
-    return { workload: `ordered Farm of ${count} numbers, ${grain} µs an item`, figures, rows };
+    ).finally(() => Promise.all([queue?.close(), bare.close()]));
+    const [plain, limit, ossature, messages] = figures;
+    const rows = [
+      speedUp('speed-up over the plain loop', plain, ossature, target),
+      speedUp('speed-up of the limit', plain, limit),
+    ];
+    if (messages) {
+      rows.push(
+        speedUp('speed against one JetStream message an item', messages, ossature, 10),
+        speedUp('speed of the limit against that', messages, limit),
+      );
+    }
+    const workload = `ordered Farm of ${count} numbers, ${grain} µs an item`;
+    return { workload, figures, rows, note: doubtAbout(plain.median / limit.median) };
   });
 }
 
