@@ -1,5 +1,6 @@
 // The flags that `ossature worker` and `ossature status` share.
-import { readSecretFile, resolveSecret, type ClusterOptions } from '../cluster/options.js';
+import { readAccess, type Access } from '../cluster/options.js';
+import { readKeyFile } from '../cluster/secrets.js';
 import { UsageError } from './command.js';
 
 export const clusterFlags = {
@@ -21,7 +22,7 @@ NATS_USER and NATS_PASSWORD, or NATS_TOKEN, are read from the environment.`;
 
 type Values = Partial<Record<keyof typeof clusterFlags, string>>;
 
-export function clusterOptionsFrom(values: Values): ClusterOptions & { secret: string } {
+export function accessFrom(values: Values): Access {
   const { env } = process;
   const file = values['secret-file'];
   const tls = {
@@ -29,15 +30,15 @@ export function clusterOptionsFrom(values: Values): ClusterOptions & { secret: s
     certFile: values['tls-cert'],
     keyFile: values['tls-key'],
   };
-  return {
-    servers: (values.servers ?? 'nats://127.0.0.1:4222').split(',').map((url) => url.trim()),
-    secret: resolveSecret(file === undefined ? undefined : readSecretFile(file)),
+  return readAccess({
+    servers: values.servers ?? 'nats://127.0.0.1:4222',
+    secret: file === undefined ? undefined : readKeyFile('secret', file),
     user: env.NATS_USER,
     pass: env.NATS_PASSWORD,
     token: env.NATS_TOKEN,
     creds: values.creds,
     tls: Object.values(tls).some(Boolean) ? tls : undefined,
-  };
+  });
 }
 
 export function wholeNumber(

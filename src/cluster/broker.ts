@@ -3,19 +3,23 @@ import type { JetStreamClient, JetStreamManager } from '@nats-io/jetstream';
 import type { NatsConnection, Subscription } from '@nats-io/transport-node';
 import { within } from '../runtime/within.js';
 import { OssatureError } from '../serialize/errors.js';
-import { connect, loadNats, nameServers, type Nats } from './nats.js';
-import type { ClusterOptions } from './options.js';
+import { connect, loadNats, type Nats } from './nats.js';
+import type { Access } from './options.js';
 import type { Hello } from './protocol.js';
 import { Seal } from './seal.js';
+import { Buckets } from './store.js';
 
 /** Room in a message for the frame and the tag around its body. */
 const OVERHEAD_BYTES = 512;
+/** The server's usual limit. Longer messages would gain nothing, and hold up those behind them. */
+const MAX_MESSAGE_BYTES = 1 << 20;
 
 /** One party's connection to NATS. All that it publishes is sealed, and all that it hears is checked. */
 export class Broker {
   /** Random, so that nothing that was sent to an earlier process is valid for this one. */
   readonly id = randomBytes(8).toString('hex');
   readonly js: JetStreamClient;
+  readonly buckets: Buckets;
   connected = true;
   onReconnect: (() => void) | undefined;
 
@@ -26,25 +30,27 @@ export class Broker {
     readonly seal: Seal,
   ) {
     this.js = nats.jetstream.jetstream(connection);
+    this.buckets = new Buckets(new nats.obj.Objm(this.js), jsm, seal, this);
     void this.followStatus();
   }
 
-  static async open(options: ClusterOptions & { secret: string }): Promise<Broker> {
+  static async open(access: Access): Promise<Broker> {
     const nats = await loadNats();
-    const connection = await connect(nats, options);
+    const connection = await connect(nats, access);
     try {
       const jsm = await nats.jetstream.jetstreamManager(connection);
-      return new Broker(nats, connection, jsm, new Seal(options.secret));
+      return new Broker(nats, connection, jsm, new Seal(access.secret));
     } catch (cause) {
       await connection.close();
-      const message = `The NATS server at ${nameServers(options)} offers no JetStream (${(cause as Error).message}). Start it as \`nats-server -js\`.`;
+      const message = `The NATS server at ${access.servers.join(', ')} offers no JetStream (${(cause as Error).message}). Start it as \`nats-server -js\`.`;
       throw new OssatureError('CLUSTER_UNAVAILABLE', message, { cause });
     }
   }
 
   /** The most that one message may carry. */
   get maxBody(): number {
-    return (this.connection.info?.max_payload ?? 1 << 20) - OVERHEAD_BYTES;
+    const limit = this.connection.info?.max_payload ?? Infinity;
+    return Math.min(limit, MAX_MESSAGE_BYTES) - OVERHEAD_BYTES;
   }
 
   subject(name: string): string {
@@ -52,10 +58,10 @@ export class Broker {
   }
 
   /** Delivery is at most once. */
-  publish(name: string, body: Uint8Array): void {
+  publish(name: string, ...body: Uint8Array[]): void {
     const subject = this.subject(name);
     if (this.connected && !this.connection.isClosed())
-      this.connection.publish(subject, this.seal.close(subject, body));
+      this.connection.publish(subject, this.seal.close(subject, ...body));
   }
 
   subscribe(name: string, receive: (body: Uint8Array) => void): Subscription {
@@ -70,7 +76,7 @@ export class Broker {
   /** Listens to the workers, and asks them to announce themselves now. */
   callWorkers(receive: (hello: Hello) => void): void {
     this.subscribe('hello', (body) => receive(JSON.parse(new TextDecoder().decode(body)) as Hello));
-    this.publish('who', new Uint8Array(0));
+    this.publish('who');
   }
 
   /** Tells the server that the run is going, for as long as the subscription or the process lasts. */

@@ -1,12 +1,11 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 // The entry point 'ossature/cluster'.
 import type { Executor } from '../runtime/executor.js';
-import { check, checkOptions } from '../runtime/options.js';
 import { Runtime } from '../runtime/runtime.js';
 import { ownModule } from '../serialize/functions/portable.js';
 import { Cluster } from './caller/cluster.js';
 import type { ClusterStore } from './data/caller/cluster-store.js';
-import { clusterRules, resolveSecret, type ClusterOptions } from './options.js';
+import { readAccess, type ClusterOptions } from './options.js';
 
 export type { ClusterOptions };
 
@@ -33,7 +32,7 @@ class ClusterRuntime extends Runtime {
   createStore(): ClusterStore {
     type Exports = typeof import('./data/caller/cluster-store.js');
     const { ClusterStore } = ownModule<Exports>('cluster/data/caller/cluster-store.js');
-    this.#store = new ClusterStore(this.#cluster.options, this.#cluster);
+    this.#store = new ClusterStore(this.#cluster.access, this.#cluster);
     if (this.#closed) void this.#store.close();
     return this.#store;
   }
@@ -53,9 +52,7 @@ class ClusterRuntime extends Runtime {
  * await new Farm(new Atomic((x: number) => x * x)).run([1, 2], { runtime }).toArray(); // [1, 4]
  */
 export async function connectCluster(options: ClusterOptions): Promise<Runtime> {
-  checkOptions('connectCluster', options, clusterRules);
-  check('connectCluster: `servers`', options.servers, clusterRules.servers);
-  const cluster = new Cluster({ ...options, secret: resolveSecret(options.secret) });
+  const cluster = new Cluster(readAccess(options));
   await cluster.connect();
   return new ClusterRuntime(cluster);
 }

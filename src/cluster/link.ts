@@ -1,42 +1,60 @@
 import { OssatureError } from '../serialize/errors.js';
 import type { Broker } from './broker.js';
+import { writeFrame, type Address, type Frame, type Numbered, type Status } from './frame.js';
 import { partyOf } from './protocol.js';
 import { fromBytes, toBytes } from './seal.js';
-import { download, upload, type Stored } from './store.js';
+import type { Stored } from './store.js';
 
-/** How many ticks an upload may go on failing, with the server there, before the link gives up. */
-const MAX_UPLOAD_FAILURES = 10;
+/** What may be on its way unacknowledged. The server drops a client that falls 64 MiB behind. */
+const WINDOW_BYTES = 4 << 20;
+/** What a frame counts for in the window, besides its piece. */
+const FRAME_BYTES = 256;
+/**
+ * A longer message goes through the object store, in objects of this size, so that one is fetched
+ * while the next is stored. For a shorter one, making a bucket would take longer than sending it.
+ */
+const OBJECT_BYTES = 8 << 20;
+/** How often in a row the object store may fail, a tick apart, before the link gives up. */
+const MAX_FAILURES = 10;
 
-export interface Address {
-  readonly run: string;
-  readonly from: string;
-  readonly to: string;
-  /** From a caller: the worker's beat when the seat was made. */
-  readonly beat?: number | undefined;
+export interface LinkListener<In> {
+  receive(message: In): void;
+  fail(error: unknown): void;
+  /** The other side has closed the link. What had not been delivered is lost. */
+  left?(): void;
 }
 
-type Numbered = { readonly seq: number; readonly content: Uint8Array | Stored };
-/** `again` asks for all after that number. */
-type Status = { readonly tick: number; readonly published: number; readonly again?: number };
-export type Frame = Address & { readonly ack: number } & (Numbered | Status);
+interface Piece {
+  readonly bytes: Uint8Array;
+  /** Of the whole message. */
+  readonly size: number;
+  /** What all earlier pieces count for in the window. */
+  readonly position: number;
+}
 
 /**
- * One run's messages between two parties, on NATS subjects. They are numbered, so each is delivered
- * once and in order, whether the server restarts or somebody replays it.
+ * One run's messages between two parties, on NATS subjects. They are cut into numbered pieces, so
+ * each is delivered once and in order, whether the server restarts or somebody replays it.
  */
 export class Link<Out, In> {
   /** For how many ticks nothing has been heard. */
   silence = 0;
   /** What has not been acknowledged, from number `acked + 1` on. */
-  private readonly outbox: Uint8Array[] = [];
+  private readonly outbox: Piece[] = [];
+  private position = 0;
   private acked = 0;
   private published = 0;
   private uploading = false;
   private uploadFailures = 0;
-  /** What has been accepted and not delivered, from number `delivered + 1` on. */
-  private inbox: (Uint8Array | Stored)[] = [];
-  private delivered = 0;
+  /** What has been accepted and not taken, from number `taken + 1` on. */
+  private inbox: Numbered[] = [];
+  private taken = 0;
+  /** What the pieces that were taken since the last frame went out count for in the window. */
+  private owed = 0;
+  private partial: { readonly bytes: Uint8Array; at: number } | undefined;
   private downloading = false;
+  private downloadFailures = 0;
+  private askedAgain = false;
   private ticksSent = 0;
   private tickHeard = 0;
   private closed = false;
@@ -44,8 +62,7 @@ export class Link<Out, In> {
   constructor(
     private readonly broker: Broker,
     private readonly address: Address,
-    private readonly deliver: (message: In) => void,
-    private readonly onFailure: (error: unknown) => void,
+    private readonly listener: LinkListener<In>,
   ) {}
 
   /** Whether the other side has all that was sent. */
@@ -54,75 +71,116 @@ export class Link<Out, In> {
   }
 
   send(message: Out): void {
-    this.outbox.push(toBytes(message));
+    if (this.closed) return;
+    const whole = toBytes(message);
+    const size = whole.length;
+    const step = size > OBJECT_BYTES ? OBJECT_BYTES : this.broker.maxBody;
+    for (let at = 0; at < size; at += step) {
+      const bytes = whole.subarray(at, at + step);
+      this.outbox.push({ bytes, size, position: this.position });
+      this.position += this.weigh(bytes);
+    }
     if (this.uploadFailures === 0) this.transmit();
   }
 
   receive(frame: Frame): void {
+    // The news that this side has closed may have been lost.
+    if (this.closed) return 'tick' in frame && !frame.last ? this.report() : undefined;
     if (frame.ack > this.acked) {
       this.outbox.splice(0, frame.ack - this.acked);
       this.acked = frame.ack;
       this.published = Math.max(this.published, frame.ack);
     }
-    const accepted = this.delivered + this.inbox.length;
-    if ('seq' in frame) {
-      if (frame.seq !== accepted + 1) return;
-      this.silence = 0;
-      this.inbox.push(frame.content);
-      return this.drain();
-    }
-    if (frame.tick <= this.tickHeard) return;
-    this.tickHeard = frame.tick;
-    this.silence = 0;
-    if (frame.again !== undefined) {
-      this.published = Math.max(this.acked, Math.min(this.published, frame.again));
-      return this.transmit();
-    }
-    // NATS keeps one publisher's order, so what was published before this and is not here is lost.
-    if (frame.published > accepted) this.report(accepted);
+    if ('seq' in frame) this.accept(frame);
+    else if (frame.tick > this.tickHeard) this.hear(frame);
+    if (this.uploadFailures === 0) this.transmit();
   }
 
   tick(): void {
+    if (this.closed) return;
     this.silence = this.broker.connected ? this.silence + 1 : 0;
+    this.askedAgain = false;
     this.transmit();
     this.report();
   }
 
+  /** Drops what has not been sent or delivered, and tells the other side. */
   close(): void {
-    if (!this.closed) this.report();
+    if (this.closed) return;
+    this.shut();
+    this.report();
+  }
+
+  private shut(): void {
     this.closed = true;
+    this.outbox.length = 0;
+    this.inbox = [];
+    this.partial = undefined;
+  }
+
+  /** An object counts as one full frame, since it waits on the server's disk. */
+  private weigh({ length }: Uint8Array): number {
+    return FRAME_BYTES + Math.min(length, this.broker.maxBody);
+  }
+
+  private get accepted(): number {
+    return this.taken + this.inbox.length;
+  }
+
+  private accept(piece: Numbered): void {
+    if (piece.seq !== this.accepted + 1) return;
+    this.silence = 0;
+    this.inbox.push(piece);
+    this.drain();
+  }
+
+  private hear({ tick, published, again, last }: Status): void {
+    this.tickHeard = tick;
+    this.silence = 0;
+    if (last) {
+      this.shut();
+      return this.listener.left?.();
+    }
+    if (again !== undefined) this.published = Math.max(this.acked, Math.min(this.published, again));
+    // NATS keeps one publisher's order, so what was published before this and is not here is lost.
+    if (published <= this.accepted || this.askedAgain) return;
+    this.askedAgain = true;
+    this.report(this.accepted);
   }
 
   private report(again?: number): void {
-    this.publish({ tick: ++this.ticksSent, published: this.published, again });
+    this.publish({ tick: ++this.ticksSent, published: this.published, again, last: this.closed });
   }
 
   private publish(part: Numbered | Status): void {
-    const frame: Frame = { ...this.address, ack: this.delivered, ...part };
-    if (!this.closed) this.broker.publish(`to.${partyOf(this.address.to)}`, toBytes(frame));
+    this.owed = 0;
+    const frame = writeFrame({ ...this.address, ack: this.taken, ...part });
+    this.broker.publish(`to.${partyOf(this.address.to)}`, ...frame);
   }
 
   private transmit(): void {
-    while (!this.uploading && !this.closed && this.published - this.acked < this.outbox.length) {
-      const content = this.outbox[this.published - this.acked];
-      if (content.length > this.broker.maxBody) return void this.transmitLarge(content);
-      this.publish({ seq: ++this.published, content });
+    const { outbox } = this;
+    while (!this.uploading && this.published - this.acked < outbox.length) {
+      const piece = outbox[this.published - this.acked];
+      if (piece.position - outbox[0].position >= WINDOW_BYTES) return;
+      if (piece.bytes.length > this.broker.maxBody) return void this.upload(piece);
+      this.publish({ seq: ++this.published, size: piece.size, content: piece.bytes });
     }
   }
 
-  private async transmitLarge(bytes: Uint8Array): Promise<void> {
+  private async upload({ bytes, size }: Piece): Promise<void> {
     const seq = this.published + 1;
     if (!this.broker.connected) return;
     this.uploading = true;
     try {
-      const content = await upload(this.broker, this.address.run, bytes);
-      if (this.published + 1 === seq) this.publish({ seq: ++this.published, content });
+      const content = await this.broker.buckets.upload(this.address.run, bytes);
+      if (this.published + 1 === seq && !this.closed)
+        this.publish({ seq: ++this.published, size, content });
       this.uploadFailures = 0;
     } catch (cause) {
       // The next tick tries again.
-      if (++this.uploadFailures < MAX_UPLOAD_FAILURES || this.closed) return;
-      const message = `JetStream would not store a value of ${bytes.length} bytes (${String(cause)}). Give the server more file storage.`;
-      return this.onFailure(new OssatureError('CLUSTER_UNAVAILABLE', message, { cause }));
+      if (++this.uploadFailures >= MAX_FAILURES) this.giveUp('store', size, cause);
+      return;
     } finally {
       this.uploading = false;
     }
@@ -130,29 +188,53 @@ export class Link<Out, In> {
   }
 
   private drain(): void {
-    while (this.inbox.length > 0 && !this.downloading && !this.closed) {
-      const [content] = this.inbox;
-      if (!(content instanceof Uint8Array)) return void this.fetch(content);
-      this.inbox.shift();
-      this.delivered++;
-      try {
-        this.deliver(fromBytes<In>(content));
-      } catch (error) {
-        this.onFailure(error);
-      }
+    while (this.inbox.length > 0 && !this.downloading) {
+      const [{ size, content }] = this.inbox;
+      if (content instanceof Uint8Array) this.take(content, size);
+      else void this.download(content, size);
+    }
+    if (this.owed >= WINDOW_BYTES / 4 && !this.closed) this.report();
+  }
+
+  /** Takes the first piece of the inbox, and delivers the message if that was its last. */
+  private take(piece: Uint8Array, size: number): void {
+    this.inbox.shift();
+    this.taken++;
+    this.owed += this.weigh(piece);
+    try {
+      const whole = piece.length === size ? piece : this.join(piece, size);
+      if (whole) this.listener.receive(fromBytes<In>(whole));
+    } catch (error) {
+      this.listener.fail(error);
     }
   }
 
-  private async fetch(stored: Stored): Promise<void> {
+  private join(piece: Uint8Array, size: number): Uint8Array | undefined {
+    const partial = (this.partial ??= { bytes: Buffer.allocUnsafeSlow(size), at: 0 });
+    partial.bytes.set(piece, partial.at);
+    if ((partial.at += piece.length) < size) return undefined;
+    this.partial = undefined;
+    return partial.bytes;
+  }
+
+  private async download(stored: Stored, size: number): Promise<void> {
     this.downloading = true;
     try {
-      this.inbox[0] = await download(this.broker, this.address.run, stored);
-    } catch {
+      const piece = await this.broker.buckets.download(this.address.run, stored);
+      this.downloadFailures = 0;
+      if (!this.closed) this.take(piece, size);
+    } catch (cause) {
       // The gap that this leaves makes the sender store it again.
       this.inbox = [];
+      if (++this.downloadFailures >= MAX_FAILURES) this.giveUp('give back', size, cause);
     }
     this.downloading = false;
     this.drain();
-    this.report();
+  }
+
+  private giveUp(verb: string, size: number, cause: unknown): void {
+    const message = `JetStream would not ${verb} a value of ${size} bytes (${String(cause)}). Give the server more file storage, and this NATS account the use of it.`;
+    if (!this.closed)
+      this.listener.fail(new OssatureError('CLUSTER_UNAVAILABLE', message, { cause }));
   }
 }

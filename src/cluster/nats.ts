@@ -1,8 +1,7 @@
 // Loads the NATS client, which is an optional peer dependency, and connects with it.
-import { readFileSync } from 'node:fs';
-import type { ConnectionOptions, NatsConnection } from '@nats-io/transport-node';
+import type { NatsConnection } from '@nats-io/transport-node';
 import { OssatureError } from '../serialize/errors.js';
-import type { ClusterOptions } from './options.js';
+import type { Access } from './options.js';
 
 export interface Nats {
   readonly core: typeof import('@nats-io/transport-node');
@@ -11,6 +10,8 @@ export interface Nats {
 }
 
 const CONNECT_MS = 5000;
+/** After two pings with no answer the client connects afresh. By default that takes minutes. */
+const PING_MS = 10_000;
 
 export async function loadNats(): Promise<Nats> {
   try {
@@ -19,6 +20,8 @@ export async function loadNats(): Promise<Nats> {
       import('@nats-io/jetstream'),
       import('@nats-io/obj'),
     ]);
+    // From version 3.4 on, the store can hash objects with node:crypto, and not in JavaScript.
+    (obj as { setSha256Backend?(backend: 'native'): void }).setSha256Backend?.('native');
     return { core, jetstream, obj };
   } catch (cause) {
     const message =
@@ -27,33 +30,16 @@ export async function loadNats(): Promise<Nats> {
   }
 }
 
-/** The servers for a message, without any credentials that their URLs hold. */
-export function nameServers({ servers }: ClusterOptions): string {
-  return [servers]
-    .flat()
-    .map((url) => url.replace(/^(\w+:\/\/)?.*@/, '$1'))
-    .join(', ');
-}
-
-// The client ignores credentials in a URL, although NATS's other clients and tools take them.
-function credentialsIn(url: string): Pick<ConnectionOptions, 'user' | 'pass' | 'token'> {
-  const [, user, pass] = /^(?:\w+:\/\/)?([^:@/]+)(?::(.*))?@/.exec(url) ?? [];
-  if (user === undefined) return {};
-  const name = decodeURIComponent(user);
-  return pass === undefined ? { token: name } : { user: name, pass: decodeURIComponent(pass) };
-}
-
-export async function connect({ core }: Nats, options: ClusterOptions): Promise<NatsConnection> {
-  const { user, pass, token, creds, tls } = options;
-  const urls = [options.servers].flat();
-  const given = Object.entries({ user, pass, token, tls }).filter(([, value]) => value);
+export async function connect({ core }: Nats, access: Access): Promise<NatsConnection> {
+  const { servers, login, creds, tls } = access;
   try {
     return await core.connect({
-      ...(urls[0].startsWith('tls:') && { tls: {} }),
-      ...credentialsIn(urls[0]),
-      ...Object.fromEntries(given),
-      ...(creds && { authenticator: core.credsAuthenticator(readFileSync(creds)) }),
-      servers: nameServers(options).split(', '),
+      ...login,
+      ...(tls && { tls }),
+      ...(creds && { authenticator: core.credsAuthenticator(Buffer.from(creds)) }),
+      // The client shuffles the list that it is given.
+      servers: [...servers],
+      pingInterval: PING_MS,
       name: 'ossature',
       timeout: CONNECT_MS,
       maxReconnectAttempts: -1,
@@ -63,10 +49,10 @@ export async function connect({ core }: Nats, options: ClusterOptions): Promise<
     });
   } catch (cause) {
     const reason = (cause as Error).message;
-    const remedy = /auth/i.test(reason)
+    const remedy = /authoriz|authentic|nkeys|credentials/i.test(reason)
       ? 'Check the user, token or credentials file.'
       : 'Check the address and any TLS files, and that `nats-server -js` is running there.';
-    const message = `Cannot connect to the NATS server at ${nameServers(options)} (${reason}). ${remedy}`;
+    const message = `Cannot connect to the NATS server at ${servers.join(', ')} (${reason}). ${remedy}`;
     throw new OssatureError('CLUSTER_UNAVAILABLE', message);
   }
 }

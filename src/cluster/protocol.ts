@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import type { JobSpec, Loss, Spans } from '../runtime/executor.js';
 import type { Packet } from '../serialize/contract.js';
+import { createCodec } from '../serialize/values/codec.js';
 import type { DepotMail } from './data/protocol.js';
 
 /** Callers and workers run each other's programs by name, so their versions must be equal. */
@@ -71,7 +72,8 @@ export type ToWorker =
       readonly status: RunStatus;
       readonly traced: boolean;
     }
-  | { readonly type: 'end'; readonly audit: boolean }
+  /** Stops the run's jobs, and is answered with `audited`. A seat ends when its link is closed. */
+  | { readonly type: 'audit' }
   | { readonly type: 'close'; readonly job: number; readonly atRest: boolean }
   /** Starts the members that it puts on this seat, and tells their peers of replacements. */
   | {
@@ -103,14 +105,33 @@ export type ToWorker =
 /** The job that a depot's answers are mail for. Other jobs count from 1. */
 export const DEPOT_JOB = 0;
 
+export type PackedLoss = Omit<Loss, 'cause'> & { readonly cause: Packet };
+
+/** For errors, and other values that hold none of the user's classes. */
+export const plainCodec = createCodec({ classes: [] });
+
+/** Structured clone alone would take a thread's uncaught error for an object with no message. */
+export function packLoss(loss: Loss): PackedLoss {
+  return { ...loss, cause: plainCodec.encodeThrown(loss.cause) };
+}
+
+export function unpackLoss(loss: PackedLoss): Loss {
+  return { ...loss, cause: plainCodec.decodeThrown(loss.cause) as Error };
+}
+
 export type FromWorker =
-  | { readonly type: 'ended' }
+  | { readonly type: 'audited' }
   | { readonly type: 'spans'; readonly spans: Spans; readonly thread: number }
   | { readonly type: 'failed'; readonly error: Packet }
   | { readonly type: 'claim'; readonly ticket: number; readonly thread: number }
   /** For a job with free lanes, `member` is the worker's thread. */
   | { readonly type: 'mail'; readonly job: number; readonly member: number; readonly body: unknown }
-  | { readonly type: 'lost'; readonly job: number; readonly member: number; readonly loss: Loss };
+  | {
+      readonly type: 'lost';
+      readonly job: number;
+      readonly member: number;
+      readonly loss: PackedLoss;
+    };
 
 /** A message between two members, stamped with the epochs that its sender knew of. */
 export interface PeerMail {

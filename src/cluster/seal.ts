@@ -35,8 +35,8 @@ export class Seal {
     this.space = derive('ossature names').toString('hex', 0, 6);
   }
 
-  close(subject: string, body: Uint8Array): Buffer {
-    return Buffer.concat([this.tag(subject, body), body]);
+  close(subject: string, ...body: Uint8Array[]): Buffer {
+    return Buffer.concat([this.tag(subject, ...body), ...body]);
   }
 
   /** The body, if the message is authentic. Nothing may decode a message before this has passed it. */
@@ -46,8 +46,10 @@ export class Seal {
     return timingSafeEqual(data.subarray(0, TAG_BYTES), this.tag(subject, body)) ? body : undefined;
   }
 
-  tag(subject: string, body: Uint8Array): Buffer {
+  tag(subject: string, ...body: Uint8Array[]): Buffer {
     // A subject has no line break, so it cannot be confused with the body.
-    return createHmac('sha256', this.#key).update(`${subject}\n`).update(body).digest();
+    const hmac = createHmac('sha256', this.#key).update(`${subject}\n`);
+    for (const part of body) hmac.update(part);
+    return hmac.digest();
   }
 }

@@ -1,9 +1,11 @@
-// Messages that are past the server's limit go through JetStream's object store, in a bucket for each run.
 import { randomBytes } from 'node:crypto';
-import type { ObjectStore } from '@nats-io/obj';
-import type { Broker } from './broker.js';
+import type { JetStreamManager } from '@nats-io/jetstream';
+import type { Objm } from '@nats-io/obj';
+import type { Seal } from './seal.js';
 
 const CHUNK_BYTES = 512 * 1024;
+/** The client would wait for ever for the rest of an object that the server has lost. */
+const STALL_MS = 5000;
 
 /** Travels in an authenticated frame, so its tag vouches for the object. */
 export interface Stored {
@@ -12,56 +14,81 @@ export interface Stored {
   readonly tag: string;
 }
 
-function bucketOf(broker: Broker, run: string): string {
-  return `ossature_${broker.seal.space}_${run}`;
-}
+/** JetStream's object store, with a bucket for each run that has sent a very large value. */
+export class Buckets {
+  private readonly used = new Set<string>();
 
-function objects(broker: Broker): InstanceType<Broker['nats']['obj']['Objm']> {
-  return new broker.nats.obj.Objm(broker.js);
-}
+  constructor(
+    private readonly objects: Objm,
+    private readonly jsm: JetStreamManager,
+    private readonly seal: Seal,
+    private readonly server: { readonly maxBody: number },
+  ) {}
 
-export async function upload(broker: Broker, run: string, bytes: Uint8Array): Promise<Stored> {
-  const store: ObjectStore = await objects(broker).create(bucketOf(broker, run));
-  const name = randomBytes(12).toString('hex');
-  const chunk = Math.min(CHUNK_BYTES, broker.maxBody);
-  let at = 0;
-  // Given in one piece, the client would copy the remainder for every chunk.
-  const pieces = new ReadableStream<Uint8Array>({
-    pull: (out) =>
-      at < bytes.length ? out.enqueue(bytes.subarray(at, (at += chunk))) : out.close(),
-  });
-  await store.put({ name, options: { max_chunk_size: chunk } }, pieces);
-  return { name, size: bytes.length, tag: broker.seal.tag(name, bytes).toString('hex') };
-}
-
-/** Fetches an object and removes it. Throws if it is missing, or is not what was put there. */
-export async function download(broker: Broker, run: string, stored: Stored): Promise<Uint8Array> {
-  const store = await objects(broker).open(bucketOf(broker, run));
-  const object = await store.get(stored.name);
-  if (!object) throw new Error('The object is not in the store.');
-  object.error.catch(() => {});
-  const bytes = Buffer.allocUnsafeSlow(stored.size);
-  let at = 0;
-  for await (const piece of object.data) {
-    bytes.set(piece, at);
-    at += piece.length;
+  async upload(run: string, bytes: Uint8Array): Promise<Stored> {
+    this.used.add(run);
+    const store = await this.objects.create(this.bucketOf(run));
+    const name = randomBytes(12).toString('hex');
+    const step = Math.min(CHUNK_BYTES, this.server.maxBody);
+    let at = 0;
+    // Given in one piece, the client would copy the remainder for every chunk.
+    const chunks = new ReadableStream<Uint8Array>({
+      pull: (out) =>
+        at < bytes.length ? out.enqueue(bytes.subarray(at, (at += step))) : out.close(),
+    });
+    await store.put({ name, options: { max_chunk_size: step } }, chunks);
+    return { name, size: bytes.length, tag: this.tagOf(name, bytes) };
   }
-  store.delete(stored.name).catch(() => {});
-  const tag = broker.seal.tag(stored.name, bytes).toString('hex');
-  if (at !== stored.size || tag !== stored.tag) throw new Error('The object was altered.');
-  return bytes;
-}
 
-export async function deleteBucket(broker: Broker, run: string): Promise<void> {
-  await broker.jsm.streams.delete(`OBJ_${bucketOf(broker, run)}`).catch(() => {});
-}
-
-/** The runs that have a bucket. */
-export async function runsWithBuckets(broker: Broker): Promise<string[]> {
-  const prefix = `OBJ_${bucketOf(broker, '')}`;
-  const runs: string[] = [];
-  for await (const name of broker.jsm.streams.names()) {
-    if (name.startsWith(prefix)) runs.push(name.slice(prefix.length));
+  /** Fetches an object and removes it. Throws if it is missing, or is not what was put there. */
+  async download(run: string, { name, size, tag }: Stored): Promise<Uint8Array> {
+    this.used.add(run);
+    const store = await this.objects.open(this.bucketOf(run));
+    const object = await store.get(name);
+    if (!object) throw new Error('The object is not in the store.');
+    object.error.catch(() => {});
+    const bytes = Buffer.allocUnsafeSlow(size);
+    const reader = object.data.getReader();
+    const stall = setTimeout(() => void reader.cancel().catch(() => {}), STALL_MS).unref();
+    let at = 0;
+    try {
+      for (let chunk; (chunk = (await reader.read()).value); at += chunk.length) {
+        bytes.set(chunk, at);
+        stall.refresh();
+      }
+    } finally {
+      clearTimeout(stall);
+      store.delete(name).catch(() => {});
+    }
+    if (at !== size || this.tagOf(name, bytes) !== tag) throw new Error('The object was altered.');
+    return bytes;
   }
-  return runs;
+
+  /** Deletes the run's bucket, if this party has used it. */
+  async release(run: string): Promise<void> {
+    if (this.used.has(run)) await this.delete(run);
+  }
+
+  async delete(run: string): Promise<void> {
+    this.used.delete(run);
+    await this.jsm.streams.delete(`OBJ_${this.bucketOf(run)}`).catch(() => {});
+  }
+
+  /** The runs that have a bucket. */
+  async runs(): Promise<string[]> {
+    const prefix = `OBJ_${this.bucketOf('')}`;
+    const runs: string[] = [];
+    for await (const name of this.jsm.streams.names()) {
+      if (name.startsWith(prefix)) runs.push(name.slice(prefix.length));
+    }
+    return runs;
+  }
+
+  private bucketOf(run: string): string {
+    return `ossature_${this.seal.space}_${run}`;
+  }
+
+  private tagOf(name: string, bytes: Uint8Array): string {
+    return this.seal.tag(name, bytes).toString('hex');
+  }
 }

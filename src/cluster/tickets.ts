@@ -44,16 +44,19 @@ export class Tickets {
         .catch(() => jsm.consumers.info(this.stream, CONSUMER));
       return await js.consumers.get(this.stream, CONSUMER);
     } catch (cause) {
-      const message = `JetStream refused the work queue (${(cause as Error).message}). Let this NATS account create streams in memory and in files.`;
-      throw new OssatureError('CLUSTER_UNAVAILABLE', message, { cause });
+      throw refusal(cause);
     }
   }
 
   /** Gives its number in the stream. Offering a ticket again replaces it. */
   async offer(run: string, number: number): Promise<number> {
     const subject = `${this.prefix}.${run}.${number}`;
-    const sealed = this.broker.seal.close(subject, new Uint8Array(0));
-    return (await this.broker.js.publish(subject, sealed)).seq;
+    const { js, seal } = this.broker;
+    try {
+      return (await js.publish(subject, seal.close(subject))).seq;
+    } catch (cause) {
+      throw refusal(cause);
+    }
   }
 
   /** Gives undefined, and discards the message, if it is not authentic. */
@@ -64,9 +67,12 @@ export class Tickets {
   }
 
   // One by one: after a purge by subject, NATS 2.9 makes the consumer skip other runs' tickets too.
-  async withdraw(offered: Promise<number>): Promise<void> {
-    await offered
-      .then((seq) => this.broker.jsm.streams.deleteMessage(this.stream, seq, false))
-      .catch(() => {});
+  async withdraw(seq: number): Promise<void> {
+    await this.broker.jsm.streams.deleteMessage(this.stream, seq, false).catch(() => {});
   }
+}
+
+function refusal(cause: unknown): OssatureError {
+  const message = `JetStream refused the work queue (${(cause as Error).message}). Start the server as \`nats-server -js\`, and let this NATS account create streams in memory and in files.`;
+  return new OssatureError('CLUSTER_UNAVAILABLE', message, { cause });
 }

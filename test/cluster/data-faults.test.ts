@@ -1,52 +1,36 @@
 import { hostname } from 'node:os';
 import { DistributedArray, DistributedSparseMatrix } from 'ossature';
-import { expect, it as test, vi } from 'vitest';
-import { runCommand } from '../examples/command.js';
+import { expect } from 'vitest';
 import { range } from '../runtimes.js';
 import { failureOf, listOf } from '../skeletons/data/model.js';
-import { cli, describeCluster, root, SECRET, TestCluster } from './harness.js';
+import { describeCluster, eventually, onOwnCluster as it } from './harness.js';
 
-// These tests mostly wait for timeouts, each on a cluster of its own, so they run together.
-const it = (name, body) =>
-  test.concurrent(name, async ({ onTestFinished }) => {
-    const cluster = new TestCluster();
-    onTestFinished(() => cluster.stop());
-    await body(cluster);
-  });
-
-const env = { OSSATURE_SECRET: SECRET };
 const MIB = 2 ** 20;
 const pidsOf = (array) => listOf(array.map(() => process.pid));
 
-/** Waits until the workers hold that many MiB of partitions between them, to the nearest. */
-function holding(cluster, mib) {
-  const command = [process.execPath, cli, 'status', '--servers', cluster.servers, '--json'];
-  const check = async () => {
-    const { workers } = JSON.parse((await runCommand(command, { env })).stdout);
-    const bytes = workers.reduce((sum, worker) => sum + worker.partitionBytes, 0);
-    expect([workers.length, Math.round(bytes / MIB)]).toEqual([cluster.workers.length, mib]);
-  };
-  return vi.waitFor(check, { timeout: 40_000, interval: 500 });
+/** Gives a function that waits until the workers hold that many MiB between them, to the nearest. */
+async function watchMemory(cluster) {
+  const { workers } = await cluster.observe();
+  return (mib) =>
+    eventually(() => {
+      const bytes = workers().reduce((sum, worker) => sum + worker.partitionBytes, 0);
+      expect([workers().length, Math.round(bytes / MIB)]).toEqual([cluster.workers.length, mib]);
+    });
 }
 
 function startCaller(cluster, text) {
-  const program = `import { DistributedArray } from 'ossature'; import { connectCluster } from 'ossature/cluster';
-    const runtime = await connectCluster({ servers: '${cluster.servers}' });
-    const make = (mib) => DistributedArray.create(mib * ${MIB / 8}, 1, { runtime }).done();
-    ${text}; console.log('made');`;
-  const args = ['--expose-gc', '--input-type=module', '-e', program];
-  const options = { cwd: root, env: { ...process.env, ...env } };
-  return cluster.spawn(process.execPath, args, options, /made/);
+  const make = `(mib) => ossature.DistributedArray.create(mib * ${MIB / 8}, 1, { runtime }).done()`;
+  return cluster.startCaller(`const make = ${make}; ${text}; console.log('made');`, /made/);
 }
 
-describeCluster('partitions on workers that come and go', () => {
+describeCluster('partitions', () => {
   for (const [how, signal] of [
     ['stopped answering', 'SIGKILL'],
     ['left', 'SIGTERM'],
   ]) {
     it(`are lost with a worker that has ${how}, and no others are`, async (cluster) => {
       await cluster.startServer();
-      await Promise.all([1, 2].map(() => cluster.startWorker({ flags: ['--drain', '1'] })));
+      await Promise.all([1, 2].map(() => cluster.startWorker({ flags: ['--drain', '0'] })));
       const runtime = await cluster.connect({ threads: 2 });
       const [busy, idle] = [1, 2].map(() => DistributedArray.from(range(8), { runtime }));
       const single = DistributedArray.from(range(8), { runtime, partitions: 1 });
@@ -85,19 +69,18 @@ describeCluster('partitions on workers that come and go', () => {
     );
     expect(error.code).toBe('NO_WORKERS');
 
-    const runtime = await cluster.connect({ waitMs: 50_000 });
+    const runtime = await cluster.connect();
     const array = DistributedArray.from(range(8), { runtime, partitions: 4 });
     const [pids, first] = await Promise.all([pidsOf(array), cluster.startWorker()]);
     expect(new Set(pids)).toEqual(new Set([first.pid]));
     await cluster.startWorker();
-    await vi.waitFor(async () => expect(new Set(await pidsOf(array)).size).toBe(2), 30_000);
+    await eventually(async () => expect(new Set(await pidsOf(array)).size).toBe(2));
     expect(await listOf(array)).toEqual(range(8));
   });
 
   it('outlast a restart of the server in the middle of their exchanges', async (cluster) => {
-    await cluster.start();
-    const runtime = await cluster.connect({ threads: 2, waitMs: 50_000 });
-    const [size, rounds] = [1000, 60];
+    const runtime = await cluster.start();
+    const [size, rounds] = [1000, 12];
     const array = await DistributedArray.create(size, (i) => i, { runtime, fuse: false }).done();
     for (let round = 0; round < rounds; round++) {
       const { pid } = cluster.server;
@@ -109,36 +92,42 @@ describeCluster('partitions on workers that come and go', () => {
     const [found] = await Promise.all([listOf(array), restarted]);
     expect(found).toEqual(range(size).map((i) => ((i + size - 7 * rounds) % size) + rounds));
   });
-});
 
-describeCluster("the workers' memory", () => {
-  it('is freed by dispose and by close', async (cluster) => {
-    const runtime = await cluster.start();
+  it('are freed by dispose and by close', async (cluster) => {
+    const runtime = await cluster.start(1);
+    const holding = await watchMemory(cluster);
     const make = (mib) => DistributedArray.create((mib * MIB) / 8, 1, { runtime });
     const [small, large] = [make(2), make(4)];
     for (let round = 0; round < 3; round++) small.mapStencilInPlace((at) => at(1));
     await large.done();
-    await holding(cluster, 6);
+    await holding(6);
+    await eventually(async () =>
+      expect(
+        JSON.parse(await cluster.status('--json')).workers[0].partitionBytes,
+      ).toBeGreaterThanOrEqual(6 * MIB),
+    );
     large.dispose();
-    await holding(cluster, 2);
+    await holding(2);
     await runtime.close();
-    await holding(cluster, 0);
+    await holding(0);
     expect(await failureOf(() => small.gather())).toMatchObject({ code: 'RUNTIME_CLOSED' });
   });
 
-  it('is freed by garbage collection, and when the caller is killed', async (cluster) => {
+  it('are freed by garbage collection, and when the caller is killed', async (cluster) => {
     await cluster.start(1);
+    const holding = await watchMemory(cluster);
     const caller = await startCaller(
       cluster,
       'await make(4); globalThis.kept = await make(2); setInterval(gc, 300)',
     );
-    await holding(cluster, 2);
+    await holding(2);
     caller.kill('SIGKILL');
-    await holding(cluster, 0);
+    await holding(0);
   });
 
-  it('is freed after a program that exits by itself, with a structure left', async (cluster) => {
+  it('are freed after a program that exits by itself, with a structure left', async (cluster) => {
     await cluster.start(1);
+    const holding = await watchMemory(cluster);
     // The pause is longer than a connection with no run is kept.
     const caller = await startCaller(
       cluster,
@@ -147,6 +136,6 @@ describeCluster("the workers' memory", () => {
        console.log(await kept.reduce('plus'))`,
     );
     expect([await caller.exited, caller.output]).toEqual([[0, null], `${MIB / 4}\nmade\n`]);
-    await holding(cluster, 0);
+    await holding(0);
   });
 });

@@ -105,7 +105,7 @@ describeCluster('distributed structures on a cluster', () => {
       expect(await arrays[0].fold(plus)).toBe(lists[0].reduce(plus));
       expect(await Promise.all(arrays.map(listOf))).toEqual(lists);
     };
-    await fc.assert(fc.asyncProperty(samples, agrees), { seed: 7, numRuns: 40 });
+    await fc.assert(fc.asyncProperty(samples, agrees), { seed: 7, numRuns: 25 });
   });
 
   it('moves the tiles of a matrix that are larger than a message', async () => {

@@ -10,9 +10,6 @@ export function everywhere(counts, suite) {
       if (!natsServer) return;
       const cluster = new TestCluster();
       const runtime = await cluster.start();
-      // The suite needs its runtime as it is collected, so a filter may skip it with no `afterAll`.
-      process.once('exit', () => cluster.kill());
-      process.once('SIGTERM', () => (cluster.kill(), process.kill(process.pid, 'SIGTERM')));
       afterAll(() => cluster.stop());
       beforeEach(({ skip }) => void (current.skip = skip));
       afterEach(() => void (current.skip = undefined));

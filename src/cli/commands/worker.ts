@@ -1,7 +1,6 @@
-import { nameServers } from '../../cluster/nats.js';
 import { ClusterWorker } from '../../cluster/worker/worker.js';
 import { OssatureError } from '../../serialize/errors.js';
-import { clusterFlags, clusterHelp, clusterOptionsFrom, wholeNumber } from '../cluster-flags.js';
+import { clusterFlags, clusterHelp, accessFrom, wholeNumber } from '../cluster-flags.js';
 import type { Command } from '../command.js';
 
 const help = `[options]
@@ -19,7 +18,7 @@ async function run(values: Record<string, unknown>): Promise<void> {
   const threads = wholeNumber('threads', values, 1, 1024);
   const maxOldGenerationSizeMb = wholeNumber('memory', values, 16, 2 ** 24);
   const drainSeconds = wholeNumber('drain', values, 0, 1e6) ?? 30;
-  const options = clusterOptionsFrom(values);
+  const access = accessFrom(values);
   // Stages inherit the environment, and one that prints it must not put these in a log.
   for (const name of ['OSSATURE_SECRET', 'NATS_PASSWORD', 'NATS_TOKEN']) delete process.env[name];
 
@@ -31,11 +30,11 @@ async function run(values: Record<string, unknown>): Promise<void> {
     };
     for (const signal of signals) process.on(signal, leave);
   });
-  const running = await ClusterWorker.start(options, {
+  const running = await ClusterWorker.start(access, {
     threads,
     resourceLimits: { maxOldGenerationSizeMb },
   });
-  const servers = nameServers(options);
+  const servers = access.servers.join(', ');
   console.error(`ossature worker: ready, with ${running.threads} threads on ${servers}`);
 
   const reason = await Promise.race([signalled, running.closed]);

@@ -3,11 +3,9 @@ import type { Executor, SpanSink } from '../../runtime/executor.js';
 import type { Captured } from '../../serialize/contract.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { Broker } from '../broker.js';
-import type { Frame } from '../link.js';
-import { nameServers } from '../nats.js';
-import type { ClusterOptions } from '../options.js';
+import { readFrame } from '../frame.js';
+import type { Access } from '../options.js';
 import { TICK_MS } from '../protocol.js';
-import { fromBytes } from '../seal.js';
 import { Tickets } from '../tickets.js';
 import { Hosts } from './hosts.js';
 import { ClusterSession, type Contact } from './session.js';
@@ -31,7 +29,7 @@ export class Cluster implements Executor {
   private troubledTicks = 0;
   private closed = false;
 
-  constructor(readonly options: ClusterOptions & { secret: string }) {}
+  constructor(readonly access: Access) {}
 
   get places(): number {
     return Math.max(1, this.threads);
@@ -76,12 +74,12 @@ export class Cluster implements Executor {
   }
 
   private async makeContact(): Promise<void> {
-    const broker = await Broker.open(this.options);
+    const broker = await Broker.open(this.access);
     const contact = { broker, hosts: new Hosts(), tickets: new Tickets(broker) };
     let allPresent = (): void => {};
     const present = new Promise<void>((resolve) => (allPresent = resolve));
     broker.subscribe(`to.${broker.id}`, (body) => {
-      const frame = fromBytes<Frame>(body);
+      const frame = readFrame(body);
       for (const session of this.sessions) if (session.id === frame.run) session.receive(frame);
     });
     broker.callWorkers((hello) => {
@@ -89,7 +87,7 @@ export class Cluster implements Executor {
       if (this.threads > 0 && contact.hosts.threads >= this.threads) allPresent();
     });
     broker.onReconnect = (): void => {
-      for (const session of this.sessions) session.offerAgain();
+      for (const session of this.sessions) session.offers?.renew();
     };
     try {
       await Promise.all([contact.tickets.open(), Promise.race([present, sleep(ROLL_CALL_MS)])]);
@@ -124,16 +122,17 @@ export class Cluster implements Executor {
     if (hosts.tick(broker.connected)) this.recount();
     for (const session of this.sessions) session.tick();
 
-    const { waitMs = 10_000 } = this.options;
-    const servers = nameServers(this.options);
+    const { waitMs } = this.access;
+    const servers = this.access.servers.join(',');
     this.troubledTicks = broker.connected ? 0 : this.troubledTicks + 1;
     for (const session of this.sessions) {
+      const refusal = session.offers?.refusal;
       if (this.troubledTicks * TICK_MS > waitMs) {
         const message = `The NATS server at ${servers} has been gone for ${waitMs} ms. Start it again, or raise \`waitMs\` to outlast longer outages.`;
         session.fail(new OssatureError('CLUSTER_UNAVAILABLE', message));
       } else if (session.strandedTicks * TICK_MS > waitMs) {
         session.fail(hosts.absence(servers, waitMs));
-      }
+      } else if (refusal && refusal.ticks * TICK_MS > waitMs) session.fail(refusal.error);
     }
   }
 }

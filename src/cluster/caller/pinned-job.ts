@@ -1,43 +1,14 @@
-import type { JobListener, JobSpec, Loss } from '../../runtime/executor.js';
+import type { Loss } from '../../runtime/executor.js';
 import type { Post } from '../protocol.js';
-import { takeMessage, type JobScope, type RemoteJob } from './remote-job.js';
+import { RemoteJob, type Occupant } from './remote-job.js';
 import type { Seat } from './seats.js';
 
 /** A job whose members each stay on one worker's thread: a lone worker, a Filter, or peers. */
-export class PinnedJob implements RemoteJob {
+export class PinnedJob extends RemoteJob implements Occupant {
   /** The members that are running. */
   private readonly members = new Map<number, Seat>();
   private readonly posts = new Map<number, Post>();
   private readonly backlog: { member: number; body: Uint8Array }[] = [];
-  private busy = false;
-  private closed = false;
-
-  constructor(
-    private readonly id: number,
-    private readonly scope: JobScope,
-    private readonly spec: JobSpec,
-    private readonly listener: JobListener<unknown>,
-  ) {}
-
-  send(member: number, message: unknown, transfer?: readonly ArrayBuffer[]): void {
-    if (this.closed) return;
-    this.backlog.push({ member, body: takeMessage(message, transfer) });
-    this.survey();
-  }
-
-  setBusy(busy: boolean): void {
-    this.busy = busy;
-  }
-
-  close(atRest: boolean): void {
-    if (this.closed) return;
-    this.closed = true;
-    for (const { link } of new Set(this.members.values())) {
-      link.send({ type: 'close', job: this.id, atRest });
-    }
-    this.members.clear();
-    this.backlog.length = 0;
-  }
 
   survey(): void {
     if (!this.isWaiting()) return;
@@ -57,14 +28,6 @@ export class PinnedJob implements RemoteJob {
     return !this.closed && (this.backlog.length > 0 || short);
   }
 
-  tickets(): number[] {
-    return [];
-  }
-
-  grant(): boolean {
-    return false;
-  }
-
   receive(seat: Seat, member: number, body: unknown): void {
     if (this.members.get(member) === seat) this.listener.receive(member, body);
   }
@@ -82,6 +45,18 @@ export class PinnedJob implements RemoteJob {
     }
     this.survey();
     return gone.length > 0;
+  }
+
+  protected route(member: number, body: Uint8Array): void {
+    this.backlog.push({ member, body });
+    this.survey();
+  }
+
+  protected vacate(): Iterable<Seat> {
+    const seats = new Set(this.members.values());
+    this.members.clear();
+    this.backlog.length = 0;
+    return seats;
   }
 
   /** Says whether there were workers to start them on. */

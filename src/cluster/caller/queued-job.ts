@@ -1,13 +1,13 @@
-import type { JobListener, JobSpec, Loss } from '../../runtime/executor.js';
+import type { Loss } from '../../runtime/executor.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
-import { takeMessage, type JobScope, type RemoteJob } from './remote-job.js';
+import { RemoteJob, type Occupant } from './remote-job.js';
 import type { Seat, Slot } from './seats.js';
 
 /**
- * A claim wins a lane for this many batches in a row, which hides the round trips. Then the lane
- * goes back to the queue, where other runs have their turn.
+ * A claim wins a lane for the batches of this long, which hides the round trips. Then the lane goes
+ * back to the queue, where other runs have their turn.
  */
-const LEASE_BATCHES = 8;
+const LEASE_MS = 500;
 
 interface Parcel {
   readonly id: number;
@@ -19,72 +19,40 @@ interface Lane {
   readonly waiting: Parcel[];
   readonly running: Set<number>;
   slot: Slot | undefined;
-  leased: number;
+  /** On `performance.now()`'s clock. */
+  leaseEnd: number;
   ticket: number | undefined;
 }
 
 /** A job whose lanes go through the work queue, to whichever thread is free. */
-export class QueuedJob implements RemoteJob {
+export class QueuedJob extends RemoteJob implements Occupant {
   private readonly lanes = new Map<number, Lane>();
   private readonly byTicket = new Map<number, Lane>();
   private readonly byBatch = new Map<number, Lane>();
   private readonly seats = new Set<Seat>();
   private threads = 0;
-  private closed = false;
-
-  constructor(
-    private readonly id: number,
-    private readonly scope: JobScope,
-    private readonly spec: JobSpec,
-    private readonly listener: JobListener<unknown>,
-  ) {}
-
-  send(_member: number, message: ToLanes, transfer?: readonly ArrayBuffer[]): void {
-    if (this.closed) return;
-    const body = takeMessage(message, transfer);
-    if (message.type !== 'batch') return this.post(this.byBatch.get(message.id)!.slot!, body);
-    let lane = this.lanes.get(message.lane);
-    if (!lane) {
-      lane = { waiting: [], running: new Set(), slot: undefined, leased: 0, ticket: undefined };
-      this.lanes.set(message.lane, lane);
-    }
-    lane.waiting.push({ id: message.id, body });
-    this.advance(lane);
-  }
-
-  setBusy(): void {}
-
-  close(atRest: boolean): void {
-    if (this.closed) return;
-    this.closed = true;
-    for (const { link } of this.seats) link.send({ type: 'close', job: this.id, atRest });
-    for (const map of [this.lanes, this.byTicket, this.byBatch]) map.clear();
-  }
 
   survey(): void {
     const { threads } = this.scope;
-    if (threads === this.threads || this.closed) return;
     const grew = threads > this.threads;
     this.threads = threads;
-    if (!grew) return;
-    // A new worker has no seat, and a new connection no tickets, until one is offered.
-    for (const ticket of this.byTicket.keys()) this.scope.offer(ticket);
-    this.listener.resized?.(threads);
+    if (grew && !this.closed) this.listener.resized?.(threads);
   }
 
   isWaiting(): boolean {
     return this.byTicket.size > 0;
   }
 
-  tickets(): number[] {
-    return [...this.byTicket.keys()];
-  }
-
+  /** Gives the claimant its batch, and says so, if the ticket is this job's and still open. */
   grant(seat: Seat, { ticket, thread }: { ticket: number; thread: number }): boolean {
     const lane = this.byTicket.get(ticket);
     if (!lane) return false;
     this.byTicket.delete(ticket);
-    Object.assign(lane, { slot: { seat, thread }, leased: 0, ticket: undefined });
+    Object.assign(lane, {
+      slot: { seat, thread },
+      leaseEnd: performance.now() + LEASE_MS,
+      ticket: undefined,
+    });
     this.lease(lane, ticket);
     this.advance(lane);
     return true;
@@ -114,6 +82,22 @@ export class QueuedJob implements RemoteJob {
     return tasks.length > 0;
   }
 
+  protected route(_member: number, body: Uint8Array, message: ToLanes): void {
+    if (message.type !== 'batch') return this.post(this.byBatch.get(message.id)!.slot!, body);
+    let lane = this.lanes.get(message.lane);
+    if (!lane) {
+      lane = { waiting: [], running: new Set(), slot: undefined, leaseEnd: 0, ticket: undefined };
+      this.lanes.set(message.lane, lane);
+    }
+    lane.waiting.push({ id: message.id, body });
+    this.advance(lane);
+  }
+
+  protected vacate(): Iterable<Seat> {
+    for (const map of [this.lanes, this.byTicket, this.byBatch]) map.clear();
+    return this.seats;
+  }
+
   private finish(lane: Lane, id: number): void {
     this.byBatch.delete(id);
     lane.running.delete(id);
@@ -128,14 +112,13 @@ export class QueuedJob implements RemoteJob {
       lane.ticket = this.scope.nextNumber();
       this.byTicket.set(lane.ticket, lane);
       this.scope.offer(lane.ticket);
-    } else if (lane.leased < LEASE_BATCHES && !lane.slot.seat.host.hello.draining) {
+    } else if (performance.now() < lane.leaseEnd && !lane.slot.seat.host.hello.draining) {
       this.lease(lane);
     }
   }
 
   private lease(lane: Lane, ticket?: number): void {
     const { id, body } = lane.waiting.shift()!;
-    lane.leased++;
     lane.running.add(id);
     this.byBatch.set(id, lane);
     this.post(lane.slot!, body, ticket);

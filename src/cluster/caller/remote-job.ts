@@ -1,4 +1,4 @@
-import type { Job, Loss } from '../../runtime/executor.js';
+import type { Job, JobListener, JobSpec, Loss } from '../../runtime/executor.js';
 import { toBytes } from '../seal.js';
 import type { Seat, Seats } from './seats.js';
 
@@ -12,23 +12,50 @@ export interface JobScope {
   offer(ticket: number): void;
 }
 
-/** What a session needs of its jobs. */
-export interface RemoteJob extends Job<unknown> {
+/** Something of a run's that has a part on its seats: a job, or the depots. */
+export interface Occupant {
   /** Workers may have come or gone. */
   survey(): void;
   /** Whether it has messages that no worker has taken. */
   isWaiting(): boolean;
-  tickets(): number[];
-  /** Gives the claimant its batch, and says so, if the ticket is this job's and still open. */
-  grant(seat: Seat, claim: { ticket: number; thread: number }): boolean;
   receive(seat: Seat, member: number, body: unknown): void;
-  /** With no member, the whole seat is lost. Says whether the job had anything there. */
+  /** With no member, the whole seat is lost. Says whether it had anything there. */
   lost(seat: Seat, member: number | undefined, loss: Loss): boolean;
 }
 
-/** Copies a message now, and detaches what it moves, as posting it to a thread would. */
-export function takeMessage(message: unknown, transfer: readonly ArrayBuffer[] = []): Uint8Array {
-  const bytes = toBytes(message);
-  if (transfer.length > 0) structuredClone(undefined, { transfer: [...transfer] });
-  return bytes;
+/** The caller's end of a job whose actors are on workers. */
+export abstract class RemoteJob implements Job<unknown> {
+  protected busy = false;
+  protected closed = false;
+
+  constructor(
+    protected readonly id: number,
+    protected readonly scope: JobScope,
+    protected readonly spec: JobSpec,
+    protected readonly listener: JobListener<unknown>,
+  ) {}
+
+  /** Copies the message now, and detaches what it moves, as posting it to a thread would. */
+  send(member: number, message: unknown, transfer: readonly ArrayBuffer[] = []): void {
+    if (this.closed) return;
+    const body = toBytes(message);
+    if (transfer.length > 0) structuredClone(undefined, { transfer: [...transfer] });
+    this.route(member, body, message);
+  }
+
+  setBusy(busy: boolean): void {
+    this.busy = busy;
+  }
+
+  close(atRest: boolean): void {
+    if (this.closed) return;
+    this.closed = true;
+    for (const { link } of this.vacate()) link.send({ type: 'close', job: this.id, atRest });
+  }
+
+  /** `body` is `message` as bytes. */
+  protected abstract route(member: number, body: Uint8Array, message: unknown): void;
+
+  /** Forgets all that the job holds, and gives the seats that it was on. */
+  protected abstract vacate(): Iterable<Seat>;
 }

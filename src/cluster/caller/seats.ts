@@ -1,4 +1,5 @@
 import type { Broker } from '../broker.js';
+import type { Frame } from '../frame.js';
 import { Link } from '../link.js';
 import type { FromWorker, ToWorker } from '../protocol.js';
 import type { Host, Hosts } from './hosts.js';
@@ -20,13 +21,15 @@ interface SeatEvents {
   readonly begin: ToWorker;
   receive(seat: Seat, message: FromWorker): void;
   fail(error: unknown): void;
+  left(seat: Seat): void;
 }
 
 /** A run's seats, and the threads that its places stand for. */
 export class Seats {
   readonly all = new Map<string, Seat>();
   private readonly slots = new Map<number, Slot>();
-  private made = 0;
+  /** Also of the seats that were removed, to tell a worker that comes back. */
+  private readonly links = new Map<string, Seat['link']>();
 
   constructor(
     private readonly run: string,
@@ -38,17 +41,23 @@ export class Seats {
   /** The run's seat on `host`, with its functions on their way there. */
   on(host: Host): Seat {
     for (const seat of this.all.values()) if (seat.host === host) return seat;
-    const id = `${host.hello.id}.${++this.made}`;
+    const id = `${host.hello.id}.${this.links.size + 1}`;
     const address = { run: this.run, from: this.broker.id, to: id, beat: host.hello.beat };
-    const receive = (message: FromWorker): void => this.events.receive(seat, message);
-    const seat: Seat = {
-      id,
-      host,
-      link: new Link(this.broker, address, receive, this.events.fail),
-    };
+    const { begin, receive, fail, left } = this.events;
+    const link: Seat['link'] = new Link(this.broker, address, {
+      receive: (message) => receive(seat, message),
+      left: () => left(seat),
+      fail,
+    });
+    const seat: Seat = { id, host, link };
     this.all.set(id, seat);
-    seat.link.send(this.events.begin);
+    this.links.set(id, link);
+    link.send(begin);
     return seat;
+  }
+
+  receive(frame: Frame): void {
+    this.links.get(frame.from)?.receive(frame);
   }
 
   /** The run's seats on all the workers that take work. */

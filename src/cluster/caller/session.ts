@@ -6,21 +6,19 @@ import type { Captured } from '../../serialize/contract.js';
 import { unpack } from '../../serialize/functions/packing.js';
 import { within } from '../../runtime/within.js';
 import type { Broker } from '../broker.js';
-import type { Frame } from '../link.js';
-import { DEPOT_JOB, type FromWorker, type ToWorker } from '../protocol.js';
-import { deleteBucket } from '../store.js';
+import type { Frame } from '../frame.js';
+import { DEPOT_JOB, unpackLoss, type FromWorker, type ToWorker } from '../protocol.js';
 import type { Tickets } from '../tickets.js';
 import { bundleBytes } from './bundle.js';
 import { SILENT_TICKS, type Hosts } from './hosts.js';
+import { Offers } from './offers.js';
 import { PinnedJob } from './pinned-job.js';
 import { QueuedJob } from './queued-job.js';
-import type { JobScope, RemoteJob } from './remote-job.js';
+import type { JobScope, Occupant, RemoteJob } from './remote-job.js';
 import { Seats, type Seat } from './seats.js';
 
 /** How long the end of a run waits for the server to forget it. Workers sweep up what is left. */
 const CLEANUP_MS = 100;
-/** Tickets are offered again this often, in case the server has lost them. */
-const OFFER_TICKS = 10;
 
 export interface Contact {
   readonly broker: Broker;
@@ -31,22 +29,24 @@ export interface Contact {
 /** One run on a cluster. Its jobs hold their messages until there is a connection and a worker. */
 export class ClusterSession implements Session, JobScope {
   readonly id = randomBytes(8).toString('hex');
-  /** A batch's messages cost the caller, the server and the worker over 1 ms between them. */
-  readonly batchMs = 50;
+  /** A batch's messages cost the caller, the server and the worker 2 to 3 ms between them. */
+  readonly batchMs = 100;
   deaths = 0;
   /** For how many ticks the run has needed a worker and had none. */
   strandedTicks = 0;
   seats: Seats | undefined;
+  offers: Offers | undefined;
   private contact: Contact | undefined;
   private release: (() => void) | undefined;
   private readonly begin: ToWorker;
-  private readonly jobs = new Map<number, RemoteJob>();
-  private readonly unclaimed = new Map<number, Promise<number>>();
+  private readonly jobs: RemoteJob[] = [];
+  private readonly occupants = new Map<number, Occupant>();
+  /** Tickets that were offered before there was a connection. */
+  private readonly early: number[] = [];
   private audit: { resolve(): void; reject(error: unknown): void } | undefined;
   private ending: Promise<void> | undefined;
   private lastNumber = 0;
   private nextPlace = 0;
-  private ticks = 0;
 
   constructor(
     private readonly captured: Captured,
@@ -92,7 +92,10 @@ export class ClusterSession implements Session, JobScope {
       begin: this.begin,
       receive: (seat, message) => this.handle(seat, message),
       fail: (error) => this.fail(error),
+      left: (seat) => this.bury(seat, 'left'),
     });
+    this.offers = new Offers(this.id, contact.tickets);
+    for (const ticket of this.early.splice(0)) this.offer(ticket);
     this.survey();
   }
 
@@ -104,13 +107,14 @@ export class ClusterSession implements Session, JobScope {
   open<In, Out>(spec: JobSpec, listener: JobListener<Out>): Job<In> {
     const id = this.nextNumber();
     const job = new (spec.freeLanes ? QueuedJob : PinnedJob)(id, this, spec, listener);
-    this.jobs.set(id, job);
+    this.jobs.push(job);
+    this.occupants.set(id, job);
     return job as Job<In>;
   }
 
   /** Makes this the run of a caller's distributed structures. */
-  host(depots: RemoteJob): void {
-    this.jobs.set(DEPOT_JOB, depots);
+  host(depots: Occupant): void {
+    this.occupants.set(DEPOT_JOB, depots);
   }
 
   nextNumber(): number {
@@ -118,41 +122,36 @@ export class ClusterSession implements Session, JobScope {
   }
 
   offer(ticket: number): void {
-    const { contact, seats } = this;
-    if (!contact?.broker.connected) return;
     // Any worker may pull the ticket, and it can claim the batch only from a seat.
-    for (const host of contact.hosts.usable) seats!.on(host);
-    const offered = contact.tickets.offer(this.id, ticket);
-    this.unclaimed.set(ticket, offered);
-    offered.catch(() => (this.ticks = OFFER_TICKS - 1));
-  }
-
-  offerAgain(): void {
-    const tickets = [...this.jobs.values()].flatMap((job) => job.tickets());
-    const offerAll = (): void => void (this.ending ?? tickets.forEach((n) => this.offer(n)));
-    if (tickets.length > 0) this.contact?.tickets.open().then(offerAll, () => {});
+    this.seats?.everywhere();
+    if (this.offers) this.offers.add(ticket);
+    else this.early.push(ticket);
   }
 
   receive(frame: Frame): void {
-    this.seats?.all.get(frame.from)?.link.receive(frame);
+    this.seats?.receive(frame);
   }
 
   /** Takes in that workers have come or gone. */
   survey(): void {
     if (!this.contact) return;
     for (const seat of this.seats!.all.values()) {
-      if (!this.contact.hosts.has(seat.host) || seat.link.silence > SILENT_TICKS) this.bury(seat);
+      if (this.contact.hosts.has(seat.host) && seat.link.silence <= SILENT_TICKS) continue;
+      this.bury(seat, seat.host.hello.draining ? 'left' : 'stopped answering');
     }
-    if (!this.ending) for (const job of this.jobs.values()) job.survey();
+    if (this.ending) return;
+    if (!this.offers!.isEmpty) this.seats!.everywhere();
+    for (const occupant of this.occupants.values()) occupant.survey();
   }
 
   tick(): void {
     if (!this.contact) return;
     for (const seat of this.seats!.all.values()) seat.link.tick();
     this.survey();
-    if (++this.ticks % OFFER_TICKS === 0) this.offerAgain();
-    const needs = this.threads === 0 && [...this.jobs.values()].some((job) => job.isWaiting());
-    this.strandedTicks = needs && this.contact.broker.connected ? this.strandedTicks + 1 : 0;
+    const { connected } = this.contact.broker;
+    if (connected) this.offers!.tick();
+    const needs = this.threads === 0 && [...this.occupants.values()].some((one) => one.isWaiting());
+    this.strandedTicks = needs && connected ? this.strandedTicks + 1 : 0;
   }
 
   fail(error: unknown): void {
@@ -170,45 +169,38 @@ export class ClusterSession implements Session, JobScope {
 
   private async finish(audit: boolean): Promise<void> {
     const seats = this.seats?.all ?? new Map<string, Seat>();
-    for (const job of this.jobs.values()) job.close(false);
-    for (const { link } of seats.values()) link.send({ type: 'end', audit });
+    for (const job of this.jobs) job.close(false);
+    const withdrawn = this.offers?.withdraw();
     try {
       if (audit && seats.size > 0) {
+        for (const { link } of seats.values()) link.send({ type: 'audit' });
         await new Promise<void>((resolve, reject) => (this.audit = { resolve, reject }));
       }
     } finally {
       for (const seat of seats.values()) this.seats!.remove(seat);
-      if (this.contact?.broker.connected) {
-        const { broker, tickets } = this.contact;
-        await within(
-          CLEANUP_MS,
-          Promise.all([
-            ...[...this.unclaimed.values()].map((offered) => tickets.withdraw(offered)),
-            deleteBucket(broker, this.id),
-          ]),
-        );
-      }
+      const released = this.contact?.broker.buckets.release(this.id);
+      await within(CLEANUP_MS, Promise.all([withdrawn, released]));
       this.release?.();
       this.onEnd();
     }
   }
 
   private handle(seat: Seat, message: FromWorker): void {
-    if (message.type === 'ended') return this.leave(seat);
+    if (message.type === 'audited') return this.leave(seat);
     if (message.type === 'failed')
       return this.fail(this.captured.codec.decodeThrown(message.error));
     if (message.type === 'spans') {
       const { host, pid } = seat.host.hello;
       this.onSpans?.(message.spans, message.thread, `${host}:${pid}`);
     } else if (message.type === 'claim') {
-      this.unclaimed.delete(message.ticket);
-      const granted = [...this.jobs.values()].some((job) => job.grant(seat, message));
+      this.offers!.claimed(message.ticket);
+      const granted = this.jobs.some((job) => job instanceof QueuedJob && job.grant(seat, message));
       if (!granted) seat.link.send({ type: 'taken', ticket: message.ticket });
     } else if (message.type === 'mail') {
-      this.jobs.get(message.job)?.receive(seat, message.member, message.body);
+      this.occupants.get(message.job)?.receive(seat, message.member, message.body);
     } else {
       this.deaths++;
-      this.jobs.get(message.job)?.lost(seat, message.member, message.loss);
+      this.occupants.get(message.job)?.lost(seat, message.member, unpackLoss(message.loss));
     }
   }
 
@@ -217,16 +209,12 @@ export class ClusterSession implements Session, JobScope {
     if (this.seats!.all.size === 0) this.audit?.resolve();
   }
 
-  private bury(seat: Seat): void {
-    const { host, pid, draining } = seat.host.hello;
-    const cause = new Error(
-      `The worker on ${host}, process ${pid}, ${draining ? 'left' : 'stopped answering'}.`,
-    );
-    // If it is alive after all, it should stop.
-    seat.link.send({ type: 'end', audit: false });
+  private bury(seat: Seat, how: 'left' | 'stopped answering'): void {
+    const { host, pid } = seat.host.hello;
+    const cause = new Error(`The worker on ${host}, process ${pid}, ${how}.`);
     this.leave(seat);
     const loss = { cause, overdue: false, culprit: 'unknown' } as const;
-    const hurt = [...this.jobs.values()].filter((job) => job.lost(seat, undefined, loss));
+    const hurt = [...this.occupants.values()].filter((one) => one.lost(seat, undefined, loss));
     if (hurt.length > 0) this.deaths++;
   }
 }

@@ -6,7 +6,7 @@ import { fromBytes, toBytes } from '../seal.js';
 /** Numbers as a typed array that fills its buffer, or objects as the bytes of a packet. */
 export type Load = Values;
 
-/** Half of the server's usual limit, so that numbers never go through its disk. */
+/** Half of the server's usual limit, so that each load of numbers is one message. */
 export const LOAD_BYTES = 2 ** 19;
 /** The size of objects is not known until they are encoded. */
 const OBJECT_BYTES = 64;

@@ -1,10 +1,7 @@
-import { createCodec } from '../../serialize/values/codec.js';
+import { plainCodec } from '../protocol.js';
 import type { Answer, DepotMail, Errand } from './protocol.js';
 
-/** For errors of Ossature's own. */
-export const codec = createCodec({ classes: [] });
-
-/** Links have no flow control, and the server drops a client that falls 64 MiB behind. */
+/** A link queues all that it is given, so this bounds the copies that wait in memory. */
 const WINDOW = 4;
 
 interface Question {
@@ -33,7 +30,7 @@ export class Questions {
     const question = this.open.get(mail.id);
     this.open.delete(mail.id);
     if (mail.type === 'answer') question?.resolve(mail.answer);
-    else question?.reject(codec.decodeThrown(mail.thrown));
+    else question?.reject(plainCodec.decodeThrown(mail.thrown));
   }
 
   isGone(seat: string): boolean {

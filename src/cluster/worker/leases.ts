@@ -1,6 +1,6 @@
 import type { Job, JobSpec, Session } from '../../runtime/executor.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
-import type { FromWorker } from '../protocol.js';
+import { packLoss, type FromWorker } from '../protocol.js';
 
 /** The lanes of one queued job that this worker has won, and how much of its threads they take. */
 export class Leases {
@@ -34,7 +34,7 @@ export class Leases {
         lost: (member, loss) => {
           for (const [batch, { thread }] of this.batches)
             if (thread === member) this.batches.delete(batch);
-          settle({ type: 'lost', job: id, member, loss });
+          settle({ type: 'lost', job: id, member, loss: packLoss(loss) });
         },
       },
     );

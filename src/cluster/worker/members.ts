@@ -1,5 +1,5 @@
 import type { Job, JobSpec, Session } from '../../runtime/executor.js';
-import type { FromWorker, PeerMail, Post } from '../protocol.js';
+import { packLoss, type FromWorker, type PeerMail, type Post } from '../protocol.js';
 import type { FromMember, MemberConfig, ToMember } from './member.js';
 
 export interface Outlets {
@@ -93,7 +93,7 @@ export class Members {
       lost: (_, loss) => {
         job.close(true);
         this.running.delete(member);
-        outlets.toCaller({ type: 'lost', job: id, member, loss });
+        outlets.toCaller({ type: 'lost', job: id, member, loss: packLoss(loss) });
       },
     });
     job.setBusy(true);

@@ -2,14 +2,15 @@ import { hostname } from 'node:os';
 import type { Executor, Session, SpanSink } from '../../runtime/executor.js';
 import type { Bundle, Captured } from '../../serialize/contract.js';
 import { OssatureError } from '../../serialize/errors.js';
-import { createCodec } from '../../serialize/values/codec.js';
 import type { ToLanes } from '../../topology/batches/protocol.js';
 import type { Broker } from '../broker.js';
 import type { DepotMail } from '../data/protocol.js';
 import { Depot } from '../data/worker/depot.js';
-import { Link, type Frame } from '../link.js';
+import type { Frame } from '../frame.js';
+import { Link } from '../link.js';
 import {
   DEPOT_JOB,
+  plainCodec,
   type FromWorker,
   type Origin,
   type PeerMail,
@@ -22,8 +23,6 @@ import { Leases } from './leases.js';
 import { Members, type Outlets } from './members.js';
 import { relocate } from './relocate.js';
 
-const codec = createCodec({ classes: [] });
-
 type PeerLink = Link<PeerMail | DepotMail, PeerMail | DepotMail>;
 
 export interface Premises {
@@ -31,7 +30,7 @@ export interface Premises {
   readonly pool: Executor;
   /** A thread may have become free. */
   onRoom(): void;
-  onEnd(tenancy: Tenancy): void;
+  onEnd(): void;
 }
 
 /** The worker's side of a seat: one run, on this worker's threads. */
@@ -48,7 +47,8 @@ export class Tenancy implements Outlets {
   private readonly leases = new Map<number, Leases>();
   /** Tickets that have been claimed, each with the thread that is kept for it. */
   private readonly claims = new Map<number, { ticket: Ticket; thread: number }>();
-  private ending = false;
+  private stopping = false;
+  private ended = false;
 
   constructor(
     private readonly premises: Premises,
@@ -57,7 +57,11 @@ export class Tenancy implements Outlets {
     this.run = run;
     this.seat = to;
     const address = { run, from: to, to: from };
-    this.caller = new Link(premises.broker, address, (message) => this.handle(message), this.fail);
+    this.caller = new Link(premises.broker, address, {
+      receive: (message) => this.handle(message),
+      fail: this.fail,
+      left: () => void this.end(),
+    });
   }
 
   /** Whether the worker could leave without the run losing anything. */
@@ -72,10 +76,11 @@ export class Tenancy implements Outlets {
   }
 
   get takesWork(): boolean {
-    return this.session !== undefined && !this.ending;
+    return this.session !== undefined && !this.stopping;
   }
 
   receive(frame: Frame): void {
+    if (this.ended) return;
     (frame.beat === undefined ? this.linkTo(frame.from) : this.caller).receive(frame);
   }
 
@@ -96,7 +101,12 @@ export class Tenancy implements Outlets {
   }
 
   toCaller(message: FromWorker): void {
-    this.caller.send(message);
+    try {
+      this.caller.send(message);
+    } catch (error) {
+      // What cannot leave this process fails its run, and not the worker.
+      this.fail(error);
+    }
   }
 
   toSeat(seat: string, mail: PeerMail): void {
@@ -104,33 +114,41 @@ export class Tenancy implements Outlets {
     else this.linkTo(seat).send(mail);
   }
 
-  async end(audit: boolean): Promise<void> {
-    if (this.ending) return;
-    this.ending = true;
+  async end(): Promise<void> {
+    if (this.ended) return;
+    this.ended = true;
+    await this.stop(false);
+    for (const link of [this.caller, ...this.peers.values()]) link.close();
+    void this.premises.broker.buckets.release(this.run);
+    this.premises.onEnd();
+  }
+
+  private async stop(audit: boolean): Promise<void> {
+    if (this.stopping) return;
+    this.stopping = true;
     for (const job of [...this.members.values(), ...this.leases.values()]) job.close(false);
     for (const { ticket } of this.claims.values()) ticket.message.nak();
     this.claims.clear();
+    this.premises.onRoom();
     await this.depot?.close();
     await this.session?.end(audit).catch(this.fail);
-    if (audit) this.toCaller({ type: 'ended' });
-    for (const link of [this.caller, ...this.peers.values()]) link.close();
-    this.premises.onEnd(this);
+    if (audit) this.toCaller({ type: 'audited' });
   }
 
   private readonly fail = (error: unknown): void => {
     if (error instanceof OssatureError && error.code === 'MODULE_FAILED') {
       error.message += ` It was looked for by the worker on ${hostname()}, from ${process.cwd()}.`;
     }
-    this.toCaller({ type: 'failed', error: codec.encodeThrown(error) });
+    this.toCaller({ type: 'failed', error: plainCodec.encodeThrown(error) });
   };
 
   private handle(message: ToWorker): void {
-    if (this.ending) return;
+    if (this.stopping) return;
     switch (message.type) {
       case 'begin': {
         const bundle = relocate(fromBytes<Bundle>(message.bundle), message.origin);
         // The functions only pass through here, on their way to the threads.
-        const captured = { bundle, codec, needsAudit: true } as Captured;
+        const captured = { bundle, codec: plainCodec, needsAudit: true } as Captured;
         const onSpans: SpanSink = (spans, thread) =>
           this.toCaller({ type: 'spans', spans, thread });
         this.session = this.premises.pool.begin(
@@ -144,8 +162,8 @@ export class Tenancy implements Outlets {
       }
       case 'depot':
         return (this.depot ??= this.openDepot()).receive(undefined, message.mail);
-      case 'end':
-        return void this.end(message.audit);
+      case 'audit':
+        return void this.stop(true);
       case 'close':
         (this.leases.get(message.job) ?? this.membersOf(message.job)).close(message.atRest);
         return this.premises.onRoom();
@@ -184,7 +202,7 @@ export class Tenancy implements Outlets {
       seat: this.seat,
       send: (seat, body) => {
         if (seat !== undefined) this.linkTo(seat).send(body);
-        else this.toCaller({ type: 'mail', job: DEPOT_JOB, member: 0, body });
+        else this.caller.send({ type: 'mail', job: DEPOT_JOB, member: 0, body });
       },
       forget: (seat) => this.linkTo(seat).close(),
     });
@@ -193,9 +211,9 @@ export class Tenancy implements Outlets {
   private linkTo(seat: string): PeerLink {
     if (!this.peers.has(seat)) {
       const address = { run: this.run, from: this.seat, to: seat };
-      const deliver = (mail: PeerMail | DepotMail): void =>
+      const receive = (mail: PeerMail | DepotMail): void =>
         'job' in mail ? this.membersOf(mail.job).fromPeer(mail) : this.depot?.receive(seat, mail);
-      this.peers.set(seat, new Link(this.premises.broker, address, deliver, this.fail));
+      this.peers.set(seat, new Link(this.premises.broker, address, { receive, fail: this.fail }));
     }
     return this.peers.get(seat)!;
   }

@@ -2,11 +2,9 @@ import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Runtime, type RuntimeOptions } from '../../runtime/runtime.js';
 import { Broker } from '../broker.js';
-import type { Frame } from '../link.js';
-import type { ClusterOptions } from '../options.js';
+import { readFrame, type Frame } from '../frame.js';
+import type { Access } from '../options.js';
 import { TICK_MS, VERSION, type Hello } from '../protocol.js';
-import { fromBytes } from '../seal.js';
-import { deleteBucket, runsWithBuckets } from '../store.js';
 import { Puller } from './puller.js';
 import { Tenancy } from './tenancy.js';
 
@@ -40,17 +38,14 @@ export class ClusterWorker {
     this.closed = broker.connection.closed();
     this.puller = new Puller(broker, runtime.threads, this.tenancies);
     this.timer = setInterval(() => this.tick(), TICK_MS);
-    broker.subscribe(`to.${broker.id}`, (body) => this.receive(fromBytes<Frame>(body)));
+    broker.subscribe(`to.${broker.id}`, (body) => this.receive(readFrame(body)));
     broker.subscribe('who', () => this.announce());
     broker.onReconnect = (): void => this.puller.restart();
   }
 
-  static async start(
-    options: ClusterOptions & { secret: string },
-    threads: RuntimeOptions,
-  ): Promise<ClusterWorker> {
+  static async start(access: Access, threads: RuntimeOptions): Promise<ClusterWorker> {
     const runtime = new Runtime(threads);
-    const worker = new ClusterWorker(await Broker.open(options), runtime);
+    const worker = new ClusterWorker(await Broker.open(access), runtime);
     try {
       await worker.puller.start();
       runtime.executor.warm();
@@ -84,7 +79,7 @@ export class ClusterWorker {
     this.draining = true;
     clearInterval(this.timer);
     this.puller.stop();
-    await Promise.all([...this.tenancies.values()].map((tenancy) => tenancy.end(false)));
+    await Promise.all([...this.tenancies.values()].map((tenancy) => tenancy.end()));
     this.announce(true);
     await Promise.all([this.broker.close(), this.runtime.close()]);
   }
@@ -119,7 +114,11 @@ export class ClusterWorker {
       beat: this.beat,
       leaving,
     };
-    this.broker.publish('hello', Buffer.from(JSON.stringify(hello)));
+    const write = (): Buffer => Buffer.from(JSON.stringify(hello));
+    let body = write();
+    // The list of runs is only for `ossature status`, so it gives way to the server's limit.
+    while (body.length > this.broker.maxBody && hello.runs.pop()) body = write();
+    this.broker.publish('hello', body);
   }
 
   private tick(): void {
@@ -141,15 +140,15 @@ export class ClusterWorker {
     const over = await this.broker.isRunOver(tenancy.run);
     const denials = over ? (this.denials.get(tenancy) ?? 0) + 1 : 0;
     this.denials.set(tenancy, denials);
-    if (denials >= DENIALS) await tenancy.end(false);
+    if (denials >= DENIALS) await tenancy.end();
   }
 
   /** Deletes the buckets of runs that were over at this sweep and at the last. */
   private async sweep(): Promise<void> {
     const { broker, orphans } = this;
-    const runs = await runsWithBuckets(broker);
+    const runs = await broker.buckets.runs();
     const over = await Promise.all(runs.map((run) => broker.isRunOver(run)));
     this.orphans = runs.filter((_, i) => over[i]);
-    for (const run of this.orphans) if (orphans.includes(run)) await deleteBucket(broker, run);
+    for (const run of this.orphans) if (orphans.includes(run)) await broker.buckets.delete(run);
   }
 }

@@ -12,9 +12,9 @@ import {
 import type { Block, Fault, Order, Outcome, Store } from '../../../skeletons/data/engine/store.js';
 import { provokeCollection } from '../../../skeletons/data/shared/memory.js';
 import { bundleBytes } from '../../caller/bundle.js';
+import { plainCodec } from '../../protocol.js';
 import { bytesOf, decodeObjects, encodeObjects, type Load } from '../loads.js';
 import type { CallOf, TaskOf } from '../protocol.js';
-import { codec as plainCodec } from '../questions.js';
 import { Line } from './line.js';
 import type { Briefing, News, Ran, RemoteBlock, Request } from './requests.js';
 
@@ -36,7 +36,7 @@ export class ClusterStore implements Store {
   private closing: Promise<void> | undefined;
 
   constructor(
-    private readonly options: Briefing['options'],
+    private readonly access: Briefing['access'],
     private readonly workers: { readonly threads: number },
   ) {}
 
@@ -112,7 +112,7 @@ export class ClusterStore implements Store {
   }
 
   private open(): Line {
-    return (this.line ??= new Line(this.options, this.workers.threads));
+    return (this.line ??= new Line(this.access, this.workers.threads));
   }
 
   private takeNews(): News {

@@ -3,7 +3,7 @@ import type { Loss } from '../../../runtime/executor.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { capture } from '../../../serialize/functions/capture.js';
 import type { Cluster } from '../../caller/cluster.js';
-import type { RemoteJob } from '../../caller/remote-job.js';
+import type { Occupant } from '../../caller/remote-job.js';
 import type { Seat } from '../../caller/seats.js';
 import type { ClusterSession } from '../../caller/session.js';
 import type { Answer, DepotMail, Errand } from '../protocol.js';
@@ -16,7 +16,7 @@ const MUSTER_MS = 1000;
 export type Roster = (part: number) => string;
 
 /** The liaison's run on the cluster, with a depot at each of its seats. */
-export class Depots implements RemoteJob {
+export class Depots implements Occupant {
   /** The registered classes, which a depot must have before it is used. */
   classes: Uint8Array | undefined;
   private readonly questions = new Questions((seat, mail) => this.tell(seat, mail));
@@ -90,19 +90,6 @@ export class Depots implements RemoteJob {
     for (const other of this.session?.seats?.all.keys() ?? [])
       this.tell(other, { type: 'gone', seat: seat.id, reason });
     return true;
-  }
-
-  // It has no members and no tickets.
-  send(): void {}
-  setBusy(): void {}
-  close(): void {}
-
-  tickets(): number[] {
-    return [];
-  }
-
-  grant(): boolean {
-    return false;
   }
 
   private async begin(): Promise<ClusterSession> {

@@ -1,8 +1,8 @@
 // The program of the caller's thread that talks to the depots. It does one request at a time.
 import { workerData } from 'node:worker_threads';
 import { Cluster } from '../../caller/cluster.js';
+import { plainCodec } from '../../protocol.js';
 import type { Load } from '../loads.js';
-import { codec } from '../questions.js';
 import { Depots } from './depots.js';
 import { blocksOf, Dispatch } from './dispatch.js';
 import { Ledger } from './ledger.js';
@@ -11,8 +11,8 @@ import type { Briefing, FromLiaison, News, Ran, Request, ToLiaison } from './req
 /** How long the run goes on with no blocks, so that the next structure finds its code compiled. */
 const LINGER_MS = 1000;
 
-const { options, threads, port, bell } = workerData as Briefing;
-const cluster = new Cluster(options);
+const { access, threads, port, bell } = workerData as Briefing;
+const cluster = new Cluster(access);
 cluster.threads = threads;
 const depots: Depots = new Depots(cluster, (seat, error) => ledger.lose(seat, error));
 const ledger = new Ledger(depots);
@@ -47,7 +47,7 @@ async function run({ tasks, inTurn }: Request & { kind: 'run' }): Promise<Ran> {
       if (count === tasks.length || findings.some(({ faults }) => faults.length > 0))
         return { count, findings };
     } catch (error) {
-      return { count, findings: [], thrown: codec.encodeThrown(error) };
+      return { count, findings: [], thrown: plainCodec.encodeThrown(error) };
     }
   }
 }
@@ -67,7 +67,7 @@ async function serve({ id, news, request }: ToLiaison): Promise<void> {
       reply({ id, reply: loads }, buffers);
     }
   } catch (error) {
-    reply({ id, thrown: codec.encodeThrown(error) });
+    reply({ id, thrown: plainCodec.encodeThrown(error) });
   }
   const unsent = news.adopted.filter(({ block }) => ledger.isUnsent(block));
   // What cannot be sent now is kept, and the first task that needs it tries again.

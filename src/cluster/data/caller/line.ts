@@ -5,7 +5,7 @@ import {
   type MessagePort,
 } from 'node:worker_threads';
 import { OssatureError } from '../../../serialize/errors.js';
-import { codec } from '../questions.js';
+import { plainCodec } from '../../protocol.js';
 import type { Briefing, FromLiaison, News, Request, ToLiaison } from './requests.js';
 
 const BOOT_MS = 60_000;
@@ -24,11 +24,11 @@ export class Line {
   private lastId = 0;
   private failure: Error | undefined;
 
-  constructor(options: Briefing['options'], threads: number) {
+  constructor(access: Briefing['access'], threads: number) {
     const { port1, port2 } = new MessageChannel();
     // Not one of a pool's threads, which cannot start while this one is blocked.
     this.thread = new Worker(new URL('./liaison.js', import.meta.url), {
-      workerData: { options, threads, port: port2, bell: this.bell } satisfies Briefing,
+      workerData: { access, threads, port: port2, bell: this.bell } satisfies Briefing,
       transferList: [port2],
       // A thread refuses to load a file under this flag.
       execArgv: process.execArgv.some((flag) => flag.startsWith('--input-type')) ? [] : undefined,
@@ -90,7 +90,7 @@ export class Line {
     this.waiters.delete(message.id);
     this.hold();
     if ('reply' in message) waiter?.resolve(message.reply);
-    else waiter?.reject(codec.decodeThrown(message.thrown));
+    else waiter?.reject(plainCodec.decodeThrown(message.thrown));
   }
 
   private break(cause?: unknown): void {

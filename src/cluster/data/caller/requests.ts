@@ -2,7 +2,7 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { Packet } from '../../../serialize/contract.js';
 import type { Block } from '../../../skeletons/data/engine/store.js';
-import type { ClusterOptions } from '../../options.js';
+import type { Access } from '../../options.js';
 import type { Load } from '../loads.js';
 import type { Findings, TaskOf } from '../protocol.js';
 
@@ -13,7 +13,7 @@ export interface RemoteBlock extends Block {
 }
 
 export interface Briefing {
-  readonly options: ClusterOptions & { secret: string };
+  readonly access: Access;
   /** How many threads the workers had when the caller last heard from them. */
   readonly threads: number;
   readonly port: MessagePort;

@@ -3,11 +3,11 @@ import type { Bundle } from '../../../serialize/contract.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { revive } from '../../../serialize/functions/revive.js';
 import { provokeCollection } from '../../../skeletons/data/shared/memory.js';
-import type { Origin } from '../../protocol.js';
+import { plainCodec, type Origin } from '../../protocol.js';
 import { fromBytes } from '../../seal.js';
 import { relocate } from '../../worker/relocate.js';
 import type { DepotMail, Errand } from '../protocol.js';
-import { codec, Questions } from '../questions.js';
+import { Questions } from '../questions.js';
 import { Carriage } from './carriage.js';
 import { Shelves } from './shelves.js';
 import { Workshop } from './workshop.js';
@@ -73,7 +73,7 @@ export class Depot {
     try {
       this.links.send(from, { type: 'answer', id, answer: await this.run(errand) });
     } catch (error) {
-      this.links.send(from, { type: 'refusal', id, thrown: codec.encodeThrown(error) });
+      this.links.send(from, { type: 'refusal', id, thrown: plainCodec.encodeThrown(error) });
     } finally {
       this.running--;
     }

@@ -2,9 +2,9 @@ import type { Codec } from '../../../serialize/contract.js';
 import { NUMERIC, type ElementType, type Values } from '../../../skeletons/data/engine/elements.js';
 import { Memory } from '../../../skeletons/data/shared/memory.js';
 import type { SharedBlock } from '../../../skeletons/data/shared/shipment.js';
+import { plainCodec } from '../../protocol.js';
 import { bytesOf, decodeObjects, encodeObjects, type Load } from '../loads.js';
 import type { Copy } from '../protocol.js';
-import { codec as plainCodec } from '../questions.js';
 
 /** The blocks of one depot, kept as the shared store keeps them. */
 export class Shelves {

@@ -11,11 +11,10 @@ import {
 import { Costs } from '../../../skeletons/data/shared/costs.js';
 import { Crew } from '../../../skeletons/data/shared/crew.js';
 import type { Code } from '../../../skeletons/data/shared/shipment.js';
-import type { Origin } from '../../protocol.js';
+import { plainCodec, type Origin } from '../../protocol.js';
 import { fromBytes } from '../../seal.js';
 import { relocate } from '../../worker/relocate.js';
 import { mapBlocks, type ComputeOf, type Copy, type Findings } from '../protocol.js';
-import { codec as plainCodec } from '../questions.js';
 import type { Shelves } from './shelves.js';
 
 /** The work on each thread that pays for machine code of its own. */
