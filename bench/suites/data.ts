@@ -26,13 +26,13 @@ interface Race<Result> {
   /** The export of workloads/dense.ts that is the plain loop, and its arguments. */
   loop: [name: keyof typeof loops, ...args: number[]];
   check(result: Result): void;
-  /** Joins the results of the halves of a range. Without it, each bare worker does the whole job. */
-  join?(halves: Result[]): Result;
+  /** Checks the results of the halves of a range. Without it, each bare worker does the whole job. */
+  checkHalves?(halves: Result[]): void;
   ossature(runtime: Runtime): Contender;
 }
 
 async function race<Result>(setUp: Race<Result>): Promise<Outcome> {
-  const { workload, target, rounds, warmUps, check, join } = setUp;
+  const { workload, target, rounds, warmUps, check, checkHalves } = setUp;
   const [name, ...args] = setUp.loop;
   const module = new URL('../workloads/dense.js', import.meta.url);
   const cut = (at: number): number => Math.floor((at * args[1]) / THREADS);
@@ -40,12 +40,13 @@ async function race<Result>(setUp: Race<Result>): Promise<Outcome> {
     Array.from({ length: THREADS }, (_, at) => ({
       module,
       name,
-      args: join ? [cut(at), cut(at + 1)] : args,
+      args: checkHalves ? [cut(at), cut(at + 1)] : args,
     })),
   );
   const checkBare = async (): Promise<void> => {
     const results = await bare.results<Result>();
-    (join ? [join(results)] : results).forEach(check);
+    if (checkHalves) checkHalves(results);
+    else results.forEach(check);
   };
   const runtime = new Runtime({ threads: THREADS });
   const plain = (loops[name] as (...args: number[]) => unknown)(...args) as () => Result;
@@ -53,7 +54,7 @@ async function race<Result>(setUp: Race<Result>): Promise<Outcome> {
     [
       timed('plain', plain, check),
       setUp.ossature(runtime),
-      timed('limit', () => bare.run(), checkBare, join ? 1 : THREADS),
+      timed('limit', () => bare.run(), checkBare, checkHalves ? 1 : THREADS),
     ],
     { rounds, unit: 'ms', warmUps },
   );
@@ -75,7 +76,8 @@ async function race<Result>(setUp: Race<Result>): Promise<Outcome> {
   };
 }
 
-function sine({ rounds = 15, scale }: Settings): Promise<Outcome> {
+/** The rounds are short and many, since a shared core changes speed from one second to the next. */
+function sine({ rounds = 61, scale }: Settings): Promise<Outcome> {
   const n = Math.ceil(2 ** 22 * scale);
   const expected = new Float64Array(n).map((_, i) => Math.sin(loops.angle(i)));
   return race<Float64Array>({
@@ -85,10 +87,10 @@ function sine({ rounds = 15, scale }: Settings): Promise<Outcome> {
     warmUps: 3,
     loop: ['sines', 0, n],
     check: (found) => expectSame(found, expected),
-    join: (halves) =>
-      new Float64Array(
-        new Uint8Array(Buffer.concat(halves.map(({ buffer }) => Buffer.from(buffer)))).buffer,
-      ),
+    checkHalves([first, second]) {
+      expectSame(first, expected.subarray(0, first.length));
+      expectSame(second, expected.subarray(first.length));
+    },
     ossature(runtime) {
       const a = DistributedArray.create(n, loops.angle, { runtime });
       return timed(
@@ -115,7 +117,7 @@ function frobenius({ rounds = 31, scale }: Settings): Promise<Outcome> {
     warmUps: 3,
     loop: ['squares', 0, n * n],
     check,
-    join: (halves) => halves.reduce((x, y) => x + y),
+    checkHalves: ([first, second]) => check(first + second),
     ossature(runtime) {
       const m = DistributedMatrix.create(n, n, (i, j) => loops.entry(i * n + j), { runtime });
       return timed('ossature', () => m.mapReduce((x) => x * x, 'plus'), check);
@@ -139,7 +141,7 @@ function nbody({ rounds = 7, scale }: Settings): Promise<Outcome> {
 
 const rowsAt = (scale: number): number => Math.ceil(1024 * Math.cbrt(scale));
 
-function cannon({ rounds = 3, scale }: Settings): Promise<Outcome> {
+function cannon({ rounds = 7, scale }: Settings): Promise<Outcome> {
   const n = rowsAt(scale);
   const [left, right] = [randomMatrix(n, 1), randomMatrix(n, 2)];
   const check = (product: Float64Array[]): void => checkProduct(product, left, right);
@@ -169,7 +171,7 @@ function paths({ rounds = 3, scale }: Settings): Promise<Outcome> {
   });
 }
 
-function gauss({ rounds = 5, scale }: Settings): Promise<Outcome> {
+function gauss({ rounds = 11, scale }: Settings): Promise<Outcome> {
   const n = rowsAt(scale);
   const { rows, solution } = linearSystem(n);
   const check = (found: Float64Array): void => checkSolution(found, solution);

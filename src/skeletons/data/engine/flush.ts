@@ -161,6 +161,7 @@ export class Flush implements Work {
         if (outcome.faults.length > 0) break;
       }
     }
+    this.store.drained?.();
     for (const { operation } of this.#unsettled.splice(0)) {
       for (const contents of operation.reads) contents.uses--;
       for (const contents of operation.writes) {

@@ -70,9 +70,13 @@ export class Queue {
       // A thread that was given up for dead may still write to the blocks of a failed structure.
       if (!contents.failure) for (const block of blocks) this.store.release(block);
     };
-    if (contents.uses === 0) return run();
-    this.defer({ name: 'dispose', reads: [], writes: [contents], run });
-    if (!passing) this.#schedule();
+    if (contents.uses > 0) {
+      this.defer({ name: 'dispose', reads: [], writes: [contents], run });
+      if (!passing) this.#schedule();
+      return;
+    }
+    run();
+    if (this.#flush?.isOver !== false) this.store.drained?.();
   }
 
   explain(subject: Contents): string {

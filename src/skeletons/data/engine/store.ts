@@ -105,12 +105,14 @@ export interface Store {
   readonly places: number;
   /** A block for partition `part`, with any contents. Only for use while an operation runs. */
   allocate(type: ElementType, length: number, part: number): Block;
-  /** A block that `fill` writes before this returns. It starts as zeros, or empty for objects. */
+  /** A block that `fill` writes before this returns. It starts with any contents. */
   adopt(type: ElementType, length: number, part: number, fill: (values: Values) => void): Block;
   /** The same elements as a block of another partition. `block` is not used again. */
   relocate(block: Block, part: number): Block;
   /** Frees a block once the tasks that were posted before have run. */
   release(block: Block): void;
+  /** Is told when every task that was posted has run. */
+  drained?(): void;
   /** The elements, to be read at once and not changed. No task that writes them is running. */
   read(blocks: readonly Block[], now: boolean): readonly Values[] | Promise<readonly Values[]>;
   /** Runs one or more orders from the start of the list, in turn. With `now`, gives no promise. */

@@ -1,9 +1,12 @@
 // The caller's end of the threads: one job that lasts, and runs one list of tasks at a time.
+import { setImmediate } from 'node:timers';
 import type { Executor, Job, Loss } from '../../../runtime/executor.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { capture } from '../../../serialize/functions/capture.js';
 import { Board } from './board.js';
-import type { FromMember, Report, Shipment, ToMember } from './shipment.js';
+import { manifestOf } from './manifest.js';
+import type { FromMember, Manifest, Report, Shipment, ToMember } from './shipment.js';
+import { spinOut, stretch, type Hand } from './stretch.js';
 
 export interface Tally {
   readonly board: Board;
@@ -15,7 +18,7 @@ export interface Tally {
 
 interface Round {
   readonly id: number;
-  readonly shipments: readonly Shipment[];
+  readonly manifest: Manifest;
   readonly board: Board;
   readonly reports: Report[];
   isRepeatable(task: number): boolean;
@@ -25,6 +28,8 @@ interface Round {
   inquest?: { cause: Error; waiting: Set<number> } | undefined;
 }
 
+/** How long the caller does pieces before a thread takes its place, unless one piece takes longer. */
+const CALLER_TURN_MS = 6;
 const MOST_DEATHS = 3;
 /** What a death counts for if the thread held no piece: it is another run's, or one at start-up. */
 const BYSTANDING_DEATH = 1 / 8;
@@ -44,14 +49,22 @@ export class Crew {
     return this.#job !== undefined;
   }
 
-  run(shipments: readonly Shipment[], isRepeatable: (task: number) => boolean): Promise<Tally> {
-    this.#job ??= this.#open();
+  /** With `begin`, the caller stands in for the last member, which spares two threads a waking. */
+  run(
+    shipments: readonly Shipment[],
+    isRepeatable: (task: number) => boolean,
+    begin?: Hand['begin'],
+  ): Promise<Tally> {
+    const job = (this.#job ??= this.#open());
     return new Promise((resolve) => {
       const board = new Board(shipments, this.#executor.places);
       const id = ++this.#rounds;
-      this.#round = { id, shipments, board, reports: [], isRepeatable, resolve, deaths: 0 };
-      this.#job!.setBusy(true);
-      this.#send(this.#round);
+      const manifest = manifestOf(shipments);
+      const round = { id, manifest, board, reports: [], isRepeatable, resolve, deaths: 0 };
+      this.#round = round;
+      job.setBusy(true);
+      if (begin) this.#join(round, begin);
+      else this.#send(round);
     });
   }
 
@@ -77,11 +90,36 @@ export class Crew {
     );
   }
 
-  #send({ id, shipments, board }: Round): void {
-    const widest = shipments.reduce((most, { pieces }) => Math.max(most, pieces.length), 1);
-    for (let member = 0; member < Math.min(widest, this.#executor.places); member++) {
+  #join(round: Round, begin: Hand['begin']): void {
+    const { board, reports } = round;
+    const member = this.#executor.places - 1;
+    this.#send(round, 0, member);
+    const hand: Hand = {
+      member,
+      begin,
+      end: (report) => void (report && reports.push(report)),
+      // In a later turn, so that a loop of such calls does not starve the caller's timers.
+      finish: () => setImmediate(() => this.#review(round)),
+    };
+    const turnEnd = performance.now() + CALLER_TURN_MS;
+    for (let task = 0; task <= board.last; task++) {
+      const isLate = stretch(board, task, hand, turnEnd);
+      if (!isLate && spinOut(board, task)) continue;
+      if (isLate || task < board.last) this.#send(round, member);
+      return;
+    }
+  }
+
+  /** Sends the tasks to the members `from` up to `to`, as far as there are pieces for them. */
+  #send({ id, manifest, board }: Round, from = 0, to = this.#executor.places): void {
+    const widest = manifest.shipments.reduce(
+      (most, { pieces }) => Math.max(most, pieces.length),
+      1,
+    );
+    const isShort = to < this.#executor.places;
+    for (let member = from; member < Math.min(from + widest, to); member++) {
       this.#alive.add(member);
-      this.#job!.send(member, { type: 'run', id, shipments, board: board.cells });
+      this.#job?.send(member, { type: 'run', id, manifest, board: board.cells, isShort });
     }
   }
 
@@ -90,8 +128,13 @@ export class Crew {
     if (message.type === 'stopped') return this.#stopped(member);
     if (message.id !== round?.id) return;
     if (message.type === 'report') round.reports.push(message.report);
+    this.#review(round);
+  }
+
+  #review(round: Round): void {
     const { board, reports, inquest } = round;
-    if (!inquest && board.isDone(board.last) && reports.length >= board.reports) this.#end();
+    if (round !== this.#round || inquest) return;
+    if (board.isDone(board.last) && reports.length >= board.reports) this.#end();
   }
 
   #lost(member: number, { cause }: Loss): void {

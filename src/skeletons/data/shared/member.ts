@@ -2,23 +2,26 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Actor, Surroundings } from '../../../runtime/executor.js';
 import { Board } from './board.js';
+import { shipmentAt } from './manifest.js';
 import { provokeCollection } from './memory.js';
 import { Reviver } from './revival.js';
 import { Shift } from './shift.js';
 import type { FromMember, ToMember } from './shipment.js';
+import { spinOut, stretch, type Hand } from './stretch.js';
 
 type Run = ToMember & { type: 'run' };
 
 /** How long other actors on the thread wait, unless one piece takes longer. */
 const TURN_MS = 8;
-/** Waking takes longer than most waits for another thread's last piece, so those are spun out. */
-const SPIN_MS = 0.5;
+/** A program that awaits one short call after another sends the next within this time. */
+const LINGER_MS = 1;
 
 export class Member implements Actor<ToMember> {
   readonly #surroundings: Surroundings<FromMember>;
   readonly #reviver = new Reviver();
   #run: Run | undefined;
   #wake: (() => void) | undefined;
+  #awakeUntil = 0;
 
   constructor(surroundings: Surroundings<FromMember>) {
     this.#surroundings = surroundings;
@@ -38,11 +41,13 @@ export class Member implements Actor<ToMember> {
   #drop(): void {
     this.#wake?.();
     this.#run = this.#wake = undefined;
+    this.#awakeUntil = 0;
   }
 
   async #work(run: Run): Promise<void> {
-    const { shipments } = run;
+    const { shipments } = run.manifest;
     const board = new Board(shipments, this.#surroundings.members, run.board);
+    const hand = this.#handFor(run);
     let turnEnd = performance.now() + TURN_MS;
     for (let task = 0; task <= board.last && this.#run === run; task++) {
       if (board.isDone(task)) continue;
@@ -50,49 +55,45 @@ export class Member implements Actor<ToMember> {
         const loading = this.#reviver.load(code);
         if (loading) await loading;
       }
-      let shift: Shift | undefined;
-      const begin = (): Shift => (shift ??= new Shift(shipments[task], this.#reviver));
-      while (this.#run === run && this.#stretch(run, board, task, begin, turnEnd)) {
+      while (this.#run === run && stretch(board, task, hand, turnEnd)) {
         await setImmediate();
         turnEnd = performance.now() + TURN_MS;
       }
       if (task === board.last) break;
-      const spinEnd = performance.now() + SPIN_MS;
-      while (!board.isDone(task) && performance.now() < spinEnd);
+      spinOut(board, task);
       while (!board.isDone(task) && this.#run === run) {
         this.#wake = () => board.wake(task);
         await board.change(task);
         turnEnd = performance.now() + TURN_MS;
       }
     }
-    if (this.#run === run) this.#run = this.#wake = undefined;
+    if (this.#run !== run) return;
+    this.#run = this.#wake = undefined;
+    if (run.isShort) void this.#linger();
   }
 
-  /** Does pieces until none is left, or until the turn is over, which it says. */
-  #stretch(run: Run, board: Board, task: number, begin: () => Shift, turnEnd: number): boolean {
+  /** Keeps the event loop turning, since a thread that has gone to sleep is slow to wake. */
+  async #linger(): Promise<void> {
+    this.#awakeUntil = performance.now() + LINGER_MS;
+    while (performance.now() < this.#awakeUntil) await setImmediate();
+  }
+
+  #handFor({ id, manifest }: Run): Hand {
     const { member, marker, send } = this.#surroundings;
-    let piece = board.claim(task, member);
-    if (piece === undefined) return false;
-    marker.enter(task, 0, 0);
-    const shift = begin();
-    const start = performance.now();
-    let now = start;
-    let count = 0;
-    while (piece !== undefined) {
-      shift.do(piece);
-      count++;
-      now = performance.now();
-      piece = now < turnEnd ? board.claim(task, member) : undefined;
-    }
-    const report = shift.pause();
-    marker.leave();
-    if (report) {
-      send({ type: 'report', id: run.id, report });
-      board.countReport();
-      if (report.faults.length > 0) board.last = task;
-    }
-    if (board.complete(task, count, now - start) && task === board.last)
-      send({ type: 'finished', id: run.id });
-    return now >= turnEnd;
+    let current: { task: number; shift: Shift } | undefined;
+    return {
+      member,
+      begin: (task) => {
+        marker.enter(task, 0, 0);
+        if (current?.task !== task)
+          current = { task, shift: new Shift(shipmentAt(manifest, task), this.#reviver) };
+        return current.shift;
+      },
+      end(report) {
+        marker.leave();
+        if (report) send({ type: 'report', id, report });
+      },
+      finish: () => send({ type: 'finished', id }),
+    };
   }
 }

@@ -19,6 +19,8 @@ export function provokeCollection(): void {
 
 export class Memory {
   readonly #spare = new Map<number, SharedArrayBuffer[]>();
+  /** The spare buffers that a task which has yet to finish may use. */
+  readonly #needed = new Set<SharedArrayBuffer>();
   readonly #collected: FinalizationRegistry<number>;
   #spareBytes = 0;
   #newBytes = 0;
@@ -34,8 +36,7 @@ export class Memory {
     });
   }
 
-  /** A buffer of zeros. */
-  fresh(bytes: number): SharedArrayBuffer {
+  #fresh(bytes: number): SharedArrayBuffer {
     if ((this.#newBytes += bytes) > PRESSURE_BYTES) {
       this.#newBytes = 0;
       provokeCollection();
@@ -50,12 +51,21 @@ export class Memory {
     }
   }
 
-  /** A buffer with any contents. */
+  /** A buffer with any contents, for a task that runs after all that are posted. */
   take(bytes: number): SharedArrayBuffer {
-    const buffer = this.#spare.get(bytes)?.pop();
-    if (!buffer) return this.fresh(bytes);
-    this.#spareBytes -= bytes;
-    return buffer;
+    return this.#reuse(this.#spare.get(bytes)?.pop()) ?? this.#fresh(bytes);
+  }
+
+  /** A buffer with any contents, which may be written at once. */
+  takeIdle(bytes: number): SharedArrayBuffer {
+    const spare = this.#spare.get(bytes);
+    const isIdle = spare !== undefined && !this.#needed.has(spare[0]);
+    return this.#reuse(isIdle ? spare.shift() : undefined) ?? this.#fresh(bytes);
+  }
+
+  /** No task uses the buffers that have been given back. */
+  settle(): void {
+    if (this.#needed.size > 0) this.#needed.clear();
   }
 
   give(buffer: SharedArrayBuffer): void {
@@ -63,14 +73,23 @@ export class Memory {
     if (bytes < SMALLEST_KEPT) return;
     if (this.#spareBytes > MOST_KEPT_BYTES) this.#empty();
     if (!this.#spare.get(bytes)?.push(buffer)) this.#spare.set(bytes, [buffer]);
+    this.#needed.add(buffer);
     this.#spareBytes += bytes;
     this.#timer = this.#timer?.refresh() ?? setTimeout(() => this.#empty(), KEPT_MS).unref();
+  }
+
+  #reuse(buffer: SharedArrayBuffer | undefined): SharedArrayBuffer | undefined {
+    if (!buffer) return undefined;
+    this.#needed.delete(buffer);
+    this.#spareBytes -= buffer.byteLength;
+    return buffer;
   }
 
   #empty(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
     this.#spare.clear();
+    this.#needed.clear();
     if (this.#spareBytes >= WORTH_FREEING_BYTES) provokeCollection();
     this.#spareBytes = 0;
   }

@@ -35,6 +35,10 @@ export function viewerFor({ viewer, variant }: ShippedSight): Viewer<unknown> {
   return exportAt<(variant: string) => Viewer<unknown>>(viewer)(variant);
 }
 
+export function hasImports({ bundle }: Code): boolean {
+  return unpack(bundle).nodes.some(({ kind }) => kind === 'import');
+}
+
 /** Revives the calls of one store, and keeps those that hold no state, with their machine code. */
 export class Reviver {
   /** What the caller's own thread can use as it is. Empty on any other. */
@@ -44,11 +48,9 @@ export class Reviver {
 
   /** Imports what the function needs. Gives no promise if that is nothing. */
   load(code: Code): Promise<void> | undefined {
-    if (this.#imports.has(code)) return undefined;
-    const graph = unpack(code.bundle);
-    if (!graph.nodes.some(({ kind }) => kind === 'import')) return undefined;
+    if (this.#imports.has(code) || !hasImports(code)) return undefined;
     const given = new Map(this.local.get(code)?.().originals);
-    return importAll(graph, given).then(
+    return importAll(unpack(code.bundle), given).then(
       () => void this.#imports.set(code, given),
       (error: unknown) => void this.#imports.set(code, { error }),
     );

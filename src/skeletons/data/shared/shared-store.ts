@@ -7,7 +7,7 @@ import { Consignment, isRepeatable, needsObjects } from './consignment.js';
 import { Costs } from './costs.js';
 import { Crew } from './crew.js';
 import { Memory } from './memory.js';
-import { Reviver } from './revival.js';
+import { hasImports, Reviver } from './revival.js';
 import { Shift } from './shift.js';
 import type { Code, SharedBlock, Shipment } from './shipment.js';
 
@@ -16,6 +16,8 @@ const WORTH_SENDING_MS = 0.5;
 const WORTH_STARTING_MS = 10;
 /** A task shorter than this gains nothing from the threads, even amid others. */
 const WORTH_SHARING_MS = 0.05;
+/** The caller takes part in a list that gives each thread no more than this to do. */
+const SHORT_MS = 3;
 /** The work on each thread that pays for machine code of its own. */
 const LASTING_MS = 40;
 const SIGNATURES_KEPT = 256;
@@ -42,8 +44,7 @@ export class SharedStore implements Store {
   }
 
   adopt(type: ElementType, length: number, _part: number, fill: (values: Values) => void): Block {
-    // Spare memory may still be in use by a task that is running.
-    const block = blockOf(type, length, (bytes) => this.#memory.fresh(bytes));
+    const block = blockOf(type, length, (bytes) => this.#memory.takeIdle(bytes));
     fill(block.values);
     return block;
   }
@@ -55,6 +56,10 @@ export class SharedStore implements Store {
   release(block: Block): void {
     const { values } = block as SharedBlock;
     if (ArrayBuffer.isView(values)) this.#memory.give(values.buffer as SharedArrayBuffer);
+  }
+
+  drained(): void {
+    this.#memory.settle();
   }
 
   read(blocks: readonly Block[]): readonly Values[] {
@@ -79,12 +84,10 @@ export class SharedStore implements Store {
       const lasting = (estimates[at] ?? 0) > LASTING_MS * (isShipped ? this.places : 1);
       return new Consignment(list[at], lasting, (captured) => this.#codeOf(captured));
     };
-    if (isShipped)
-      return this.#ship(
-        list,
-        list.map((_, at) => consign(at)),
-        0,
-      );
+    if (isShipped) {
+      const consignments = list.map((_, at) => consign(at));
+      return this.#ship(list, consignments, 0, this.#isShort(estimates, consignments));
+    }
     if (shared > WORTH_SENDING_MS) this.#forgoneMs += Math.min(shared, WORTH_STARTING_MS);
 
     for (let at = 0; ; at++) {
@@ -104,6 +107,13 @@ export class SharedStore implements Store {
       )
         return outcome;
     }
+  }
+
+  /** A function that imports is left to the threads, since the caller cannot wait for that. */
+  #isShort(estimates: readonly (number | undefined)[], list: readonly Consignment[]): boolean {
+    const total = estimates.reduce<number>((sum, ms = Infinity) => sum + ms, 0);
+    if (total > SHORT_MS * this.places) return false;
+    return list.every(({ shipment }) => shipment.calls.every(({ code }) => !hasImports(code)));
   }
 
   #threshold(): number {
@@ -145,6 +155,7 @@ export class SharedStore implements Store {
     orders: readonly Order[],
     consignments: readonly Consignment[],
     offset: number,
+    isShort = false,
   ): Promise<Outcome> {
     // The threads get only tasks that have pieces, since finishing a piece is what moves them on.
     const sent = [...orders.keys()].filter((at) => consignments[at].shipment.pieces.length > 0);
@@ -154,7 +165,11 @@ export class SharedStore implements Store {
     );
     let tally;
     try {
-      tally = await this.#crew!.run(shipments, (task) => isRepeatable(orders[sent[task]].task));
+      tally = await this.#crew!.run(
+        shipments,
+        (task) => isRepeatable(orders[sent[task]].task),
+        isShort ? (task) => new Shift(shipments[task], this.#reviver) : undefined,
+      );
     } catch (thrown) {
       return { count: 1, faults: [{ step: undefined, index: undefined, thrown }], results: [] };
     }

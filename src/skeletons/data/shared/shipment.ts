@@ -52,6 +52,13 @@ export interface Shipment {
   readonly lasting: boolean;
 }
 
+/** A list of shipments in which an earlier one stands for each that repeats it. */
+export interface Manifest {
+  readonly shipments: readonly Shipment[];
+  /** For a repeat, its own arguments to each call. */
+  readonly args: readonly (readonly ShippedCall['args'][] | undefined)[];
+}
+
 /** What one thread has to tell of the pieces that it did. */
 export interface Report {
   /** A result that is an object travels as `[packet]`, in a task that has calls. */
@@ -65,8 +72,10 @@ export type ToMember =
   | {
       readonly type: 'run';
       readonly id: number;
-      readonly shipments: readonly Shipment[];
+      readonly manifest: Manifest;
       readonly board: Int32Array;
+      /** The caller takes part, and another such list is likely to follow at once. */
+      readonly isShort: boolean;
     }
   | { readonly type: 'stop' | 'sweep' };
 

@@ -134,8 +134,9 @@ export function entriesOf(
   return scheme.sorted ? list.entries : sortEntries(list.entries);
 }
 
-/** Writes the entries' values to their slots, in an array of zeros. */
+/** Writes the entries' values to their slots, and 0 to the others. */
 export function fillSlots({ slots }: Packed, values: Float64Array, into: Slots): void {
   if (!slots) return into.set(values);
+  into.fill(0);
   for (let k = 0; k < slots.length; k++) into[slots[k]] = values[k];
 }

@@ -14,23 +14,14 @@ import { slotsOf, stripRange, stripsOf, type Slots } from '../compression/scheme
 import type { SparseContents } from '../contents.js';
 import { checkDense, checkRoom, isVector, type Writable } from './read.js';
 
-/** A vector from the caller, which goes with the task, or one that the store has put together. */
-type Vector = Float64Array | Block;
-
 const SHORTEST_COPY = 64;
 
-/** The memory of the last vector, by partitions. New pages would take a tenth of the time. */
-const spareVectors = new WeakMap<object, Float64Array>();
-
-export const multiplyKernel: Kernel<Format & { type: string; x?: Float64Array }> = (
-  params,
-  context,
-) => {
+export const multiplyKernel: Kernel<Format & { type: string }> = (params, context) => {
   const { compression, grid, type } = params;
   const scheme = schemeIn(params, context);
   return (piece, data) => {
     const strips = stripsOf(data[0] as Int32Array);
-    const [, values, y, x = params.x!] = data as readonly Slots[];
+    const [, values, y, x] = data as readonly Slots[];
     const { tops, starts, detail } = strips;
     const [from, to] = stripRange(strips, piece.from, piece.to);
     if (compression !== 'custom') {
@@ -64,7 +55,7 @@ const aVector: Rule = {
 };
 
 /** Takes `x` as it is now, and gives a function that has it ready while the operation runs. */
-function vectorOf(matrix: SparseContents, x: unknown): (work: Work) => Vector {
+function vectorOf(matrix: SparseContents, x: unknown): (work: Work) => Block {
   check('multiply: the vector', x, aVector);
   const { cols } = matrix.grid;
   const array = distributed(x);
@@ -93,11 +84,8 @@ function vectorOf(matrix: SparseContents, x: unknown): (work: Work) => Vector {
     const message = `multiply: element ${odd} of the vector must be a number, but is ${describe((x as unknown[])[odd])}.`;
     throw new OssatureError('INVALID_ARGUMENT', message);
   }
-  const copy =
-    spareVectors.get(matrix.partitions) ??
-    new Float64Array(new SharedArrayBuffer(cols * Float64Array.BYTES_PER_ELEMENT));
-  spareVectors.delete(matrix.partitions);
-  copy.set(x as number[]);
+  const fill = (into: unknown): void => (into as Float64Array).set(x as number[]);
+  const copy = matrix.queue.store.adopt('float64', cols, 0, fill);
   return () => copy;
 }
 
@@ -114,7 +102,7 @@ function addRuns(runs: Int32Array, sums: Slots, y: Float64Array, isAlone: boolea
 function* product(
   work: Work,
   matrix: SparseContents,
-  x: Vector,
+  x: Block,
   into: Float64Array | undefined,
 ): Waiting<Float64Array> {
   const { store } = work;
@@ -122,14 +110,12 @@ function* product(
   const blocks = partitions.map(({ pattern }, part) =>
     store.allocate('float64', pattern.height, part),
   );
-  const [given, stored] = x instanceof Float64Array ? [x, []] : [undefined, [x]];
   work.post(
     matrix.task({
       kernel: 'operations/multiply#multiplyKernel',
-      params: { x: given },
       operands: [
         { blocks, access: 'write' },
-        ...stored.map((block) => ({ blocks: [block], access: 'consult' as const })),
+        { blocks: [x], access: 'consult' },
       ],
     }),
   );
@@ -138,8 +124,7 @@ function* product(
   partitions.forEach(({ pattern }, part) =>
     addRuns(pattern.runs, sums[part] as Slots, y, grid.wholeRows),
   );
-  for (const block of [...stored, ...blocks]) store.release(block);
-  if (given) spareVectors.set(partitions, given);
+  for (const block of [x, ...blocks]) store.release(block);
   return y;
 }
 
