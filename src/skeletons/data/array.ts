@@ -1,5 +1,6 @@
 import { definePortable } from '../../serialize/functions/portable.js';
 import { dense, DenseStructure } from './dense-structure.js';
+import type { Tiled } from './dense/tiled.js';
 import type { ElementType } from './engine/elements.js';
 import type {
   ArrayOptions,
@@ -25,6 +26,10 @@ export class DistributedArray<
   T = number,
   K extends ElementType = DefaultType<T>,
 > extends DenseStructure<T, K, [i: number]> {
+  private constructor(contents: Tiled) {
+    super(contents);
+  }
+
   /** An array of float32 on a device: `init(i)` for each index, or the value `init`, or zeros. */
   static create(
     size: number,
@@ -38,7 +43,7 @@ export class DistributedArray<
     options?: ArrayOptions<K>,
   ): DistributedArray<Element<K, R>, K>;
   static create(size: number, init?: unknown, options: ArrayOptions = {}): unknown {
-    return new DistributedArray(dense().create([size], init, options) as never);
+    return new DistributedArray(dense().create([size], init, options));
   }
 
   /** An array of float32 on a device, with a copy of `values`. */
@@ -52,12 +57,12 @@ export class DistributedArray<
     K extends ElementType = TypeOfList<List>,
   >(values: List, options?: ArrayOptions<K>): DistributedArray<Element<K, ItemOf<List>>, K>;
   static from(values: unknown, options: ArrayOptions = {}): unknown {
-    return new DistributedArray(dense().from(1, values, options) as never);
+    return new DistributedArray(dense().from(1, values, options));
   }
 
   /** @internal */
   static unpack(data: never, captured: boolean): object {
-    return new DistributedArray(dense().unpack(data, captured) as never);
+    return new DistributedArray(dense().unpack(data, captured));
   }
 
   /** A new array of what `fn` makes of each element. */
@@ -102,6 +107,22 @@ export class DistributedArray<
     return this.derive('zipWithIndex', [other], fn, options);
   }
 
+  /** Like `zipWith`, and the result replaces this array's elements. */
+  zipWithInPlace<U, M extends ElementType>(
+    other: DistributedArray<U, M>,
+    fn: (value: T, other: U) => T,
+  ): this {
+    return this.derive('zipWithInPlace', [other], fn);
+  }
+
+  /** Like `zipWithInPlace`; `fn` gets the global index first. */
+  zipWithIndexInPlace<U, M extends ElementType>(
+    other: DistributedArray<U, M>,
+    fn: (i: number, value: T, other: U) => T,
+  ): this {
+    return this.derive('zipWithIndexInPlace', [other], fn);
+  }
+
   /** A new array of what `fn` makes of each element's neighbours, which `at` gives by offset. */
   mapStencil<R extends Element<L>, L extends ElementType = K>(
     fn: (at: (offset: number) => T, i: number) => R,
@@ -140,6 +161,12 @@ export class DistributedArray<
     return this;
   }
 
+  /** Copies the elements into `target`, which has the same shape and any distribution, and gives that. */
+  gatherInto(target: DistributedArray<T, K>): DistributedArray<T, K> {
+    dense().gatherInto(this.contents, target);
+    return target;
+  }
+
   /** A copy of all the elements on the caller's thread; or `gatherInto(target)`, run at once. */
   gather(): Promise<Elements<T, K>>;
   gather(target: DistributedArray<T, K>): Promise<DistributedArray<T, K>>;
@@ -162,11 +189,6 @@ export class DistributedArray<
   /** The number of elements. */
   getSize(): number {
     return this.contents.layout.cols;
-  }
-
-  /** The number of partitions. */
-  getPartitionCount(): number {
-    return this.contents.layout.tiles.length;
   }
 
   /** Local view: the global index of the partition's first element. */

@@ -1,5 +1,6 @@
 // What arrays and matrices have in common. `I` is the list of an element's indexes.
 import { ownModule } from '../../serialize/functions/portable.js';
+import type { DistributedArray } from './array.js';
 import type { Tiled } from './dense/tiled.js';
 import type { ElementType } from './engine/elements.js';
 import { Structure } from './structure.js';
@@ -9,6 +10,7 @@ import type { Elements, Reduction, StencilOptions } from './types.js';
 export const dense = (): typeof import('./dense/operations.js') =>
   ownModule('skeletons/data/dense/operations.js');
 
+/** The operations that a `DistributedArray` and a `DistributedMatrix` have in common. */
 export abstract class DenseStructure<
   T,
   K extends ElementType,
@@ -17,8 +19,9 @@ export abstract class DenseStructure<
   /** @internal */
   readonly contents: Tiled;
 
-  protected constructor(contents: never) {
-    super();
+  /** @internal */
+  constructor(contents: Tiled) {
+    super(contents);
     this.contents = contents;
   }
 
@@ -37,22 +40,6 @@ export abstract class DenseStructure<
     return this.derive('mapLocalIndexInPlace', [], fn);
   }
 
-  /** Replaces each element by what `fn` makes of it and of the one at its index in `other`. */
-  zipWithInPlace<U, L extends ElementType>(
-    other: DenseStructure<U, L, I>,
-    fn: (value: T, other: U) => T,
-  ): this {
-    return this.derive('zipWithInPlace', [other], fn);
-  }
-
-  /** Like `zipWithInPlace`; `fn` gets the global index first. */
-  zipWithIndexInPlace<U, L extends ElementType>(
-    other: DenseStructure<U, L, I>,
-    fn: (...args: [...I, T, U]) => T,
-  ): this {
-    return this.derive('zipWithIndexInPlace', [other], fn);
-  }
-
   /** Like `mapStencil`, in place. `at` gives the elements as they were before the call. */
   mapStencilInPlace(
     fn: (at: (...offset: I) => T, ...index: I) => T,
@@ -64,16 +51,12 @@ export abstract class DenseStructure<
 
   /** Combines the elements in order with an associative `fn`, starting from `identity` if given. */
   fold(fn: (left: T, right: T) => T, identity?: T): Promise<T> {
-    return dense().fold(this.contents, {
-      skeleton: 'fold',
-      fn,
-      identity: [identity],
-    }) as Promise<T>;
+    return dense().fold(this.contents, { skeleton: 'fold', fn, identity }) as Promise<T>;
   }
 
   /** Folds what `map` makes of the elements, without storing it. */
   mapFold<R>(map: (value: T) => R, fn: (left: R, right: R) => R, identity?: R): Promise<R> {
-    const request = { skeleton: 'mapFold', fn, identity: [identity], first: { fn: map } };
+    const request = { skeleton: 'mapFold', fn, identity, first: { fn: map } };
     return dense().fold(this.contents, request) as Promise<R>;
   }
 
@@ -84,12 +67,8 @@ export abstract class DenseStructure<
     identity?: R,
   ): Promise<R> {
     const first = { fn: map, index: 'global' } as const;
-    return dense().fold(this.contents, {
-      skeleton: 'mapIndexInPlaceFold',
-      fn,
-      identity: [identity],
-      first,
-    }) as Promise<R>;
+    const request = { skeleton: 'mapIndexInPlaceFold', fn, identity, first };
+    return dense().fold(this.contents, request) as Promise<R>;
   }
 
   /** The sum, product, least or greatest of the elements. */
@@ -111,14 +90,17 @@ export abstract class DenseStructure<
 
   /** Replaces each element by the fold of those up to and including it. */
   scan(fn: (left: T, right: T) => T): this {
-    dense().scan(this.contents, 'scan', fn);
+    dense().planScan(this.contents, 'scan', fn)();
     return this;
   }
 
   /** `mapIndexInPlace(map)` and then `scan(fn)`. */
   mapIndexInPlaceScan(map: (...args: [...I, T]) => T, fn: (left: T, right: T) => T): this {
     this.contents.require('mapIndexInPlaceScan');
-    return this.mapIndexInPlace(map).scan(fn);
+    const scan = dense().planScan(this.contents, 'scan', fn);
+    this.mapIndexInPlace(map);
+    scan();
+    return this;
   }
 
   /** Replaces every element by the one at an index. */
@@ -137,15 +119,12 @@ export abstract class DenseStructure<
    * Partition `p` sends its elements from `indexes[p][q]` up to `indexes[p][q + 1]` to partition
    * `q`, which puts what it gets in the order of the senders, and fills up with `dummy`.
    */
-  allToAll(indexes: readonly ArrayLike<number>[] | Structure, dummy: T): this {
+  allToAll<U extends number | ArrayLike<number>, L extends ElementType>(
+    indexes: readonly ArrayLike<number>[] | DistributedArray<U, L>,
+    dummy: T,
+  ): this {
     dense().allToAll(this.contents, indexes, dummy);
     return this;
-  }
-
-  /** Copies the elements into `target`, which has the same shape and any distribution, and gives that. */
-  gatherInto<Target extends DenseStructure<T, K, I>>(target: Target): Target {
-    dense().gatherInto(this.contents, target);
-    return target;
   }
 
   /** Sets the element at a global index. */
@@ -163,6 +142,11 @@ export abstract class DenseStructure<
   /** Prints the elements, each row in parentheses, and gives that text. */
   show(): Promise<string> {
     return dense().show(this.contents);
+  }
+
+  /** The number of partitions. */
+  getPartitionCount(): number {
+    return this.contents.layout.tiles.length;
   }
 
   /** Local view: the element at a global index, which must be local. */

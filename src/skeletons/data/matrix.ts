@@ -1,5 +1,6 @@
 import { definePortable } from '../../serialize/functions/portable.js';
 import { dense, DenseStructure } from './dense-structure.js';
+import type { Tiled } from './dense/tiled.js';
 import type { ElementType } from './engine/elements.js';
 import type {
   MatrixOptions,
@@ -29,6 +30,10 @@ export class DistributedMatrix<
   T = number,
   K extends ElementType = DefaultType<T>,
 > extends DenseStructure<T, K, [i: number, j: number]> {
+  private constructor(contents: Tiled) {
+    super(contents);
+  }
+
   /** A matrix of float32 on a device: `init(i, j)`, or the value `init`, or zeros. */
   static create(
     rows: number,
@@ -44,7 +49,7 @@ export class DistributedMatrix<
     options?: MatrixOptions<K>,
   ): DistributedMatrix<Element<K, R>, K>;
   static create(rows: number, cols: number, init?: unknown, options: MatrixOptions = {}): unknown {
-    return new DistributedMatrix(dense().create([rows, cols], init, options) as never);
+    return new DistributedMatrix(dense().create([rows, cols], init, options));
   }
 
   /** A matrix of float32 on a device, with a copy of `rows`. */
@@ -58,12 +63,12 @@ export class DistributedMatrix<
     K extends ElementType = TypeOfList<Row>,
   >(rows: Iterable<Row>, options?: MatrixOptions<K>): DistributedMatrix<Element<K, ItemOf<Row>>, K>;
   static from(rows: unknown, options: MatrixOptions = {}): unknown {
-    return new DistributedMatrix(dense().from(2, rows, options) as never);
+    return new DistributedMatrix(dense().from(2, rows, options));
   }
 
   /** @internal */
   static unpack(data: never, captured: boolean): object {
-    return new DistributedMatrix(dense().unpack(data, captured) as never);
+    return new DistributedMatrix(dense().unpack(data, captured));
   }
 
   /** A new matrix of what `fn` makes of each element. */
@@ -108,6 +113,22 @@ export class DistributedMatrix<
     return this.derive('zipWithIndex', [other], fn, options);
   }
 
+  /** Like `zipWith`, and the result replaces this matrix's elements. */
+  zipWithInPlace<U, M extends ElementType>(
+    other: DistributedMatrix<U, M>,
+    fn: (value: T, other: U) => T,
+  ): this {
+    return this.derive('zipWithInPlace', [other], fn);
+  }
+
+  /** Like `zipWithInPlace`; `fn` gets the global index first. */
+  zipWithIndexInPlace<U, M extends ElementType>(
+    other: DistributedMatrix<U, M>,
+    fn: (i: number, j: number, value: T, other: U) => T,
+  ): this {
+    return this.derive('zipWithIndexInPlace', [other], fn);
+  }
+
   /** A new matrix of what `fn` makes of each element's neighbours, which `at` gives by offset. */
   mapStencil<R extends Element<L>, L extends ElementType = K>(
     fn: (at: (down: number, right: number) => T, i: number, j: number) => R,
@@ -126,22 +147,14 @@ export class DistributedMatrix<
 
   /** Folds each row from left to right. */
   foldRows(fn: ((left: T, right: T) => T) | Reduction, identity?: T): Promise<Folded<T, K>> {
-    return dense().fold(this.contents, {
-      skeleton: 'foldRows',
-      fn,
-      identity: [identity],
-      along: 'rows',
-    }) as Promise<never>;
+    const request = { skeleton: 'foldRows', fn, identity, along: 'rows' } as const;
+    return dense().fold(this.contents, request) as Promise<never>;
   }
 
   /** Folds each column from top to bottom. */
   foldCols(fn: ((upper: T, lower: T) => T) | Reduction, identity?: T): Promise<Folded<T, K>> {
-    return dense().fold(this.contents, {
-      skeleton: 'foldCols',
-      fn,
-      identity: [identity],
-      along: 'cols',
-    }) as Promise<never>;
+    const request = { skeleton: 'foldCols', fn, identity, along: 'cols' } as const;
+    return dense().fold(this.contents, request) as Promise<never>;
   }
 
   /** Moves each element to the row and column that `fn` gives, which must be a bijection. */
@@ -181,6 +194,12 @@ export class DistributedMatrix<
   broadcastCol(j: number): this {
     dense().broadcastLine(this.contents, 'Col', j);
     return this;
+  }
+
+  /** Copies the elements into `target`, which has the same shape and any distribution, and gives that. */
+  gatherInto(target: DistributedMatrix<T, K>): DistributedMatrix<T, K> {
+    dense().gatherInto(this.contents, target);
+    return target;
   }
 
   /** A copy of all the rows on the caller's thread; or `gatherInto(target)`, run at once. */

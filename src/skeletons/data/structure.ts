@@ -1,6 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 // What every distributed structure has. All else loads with the first one that is made.
 import type { Runtime } from '../../runtime/runtime.js';
+import { OssatureError } from '../../serialize/errors.js';
 import type { Contents } from './engine/contents.js';
 
 /** The settings that every distributed structure takes. */
@@ -17,6 +18,14 @@ export interface StructureOptions {
 export abstract class Structure {
   /** @internal */
   abstract readonly contents: Contents;
+
+  /** @internal */
+  constructor(contents: Contents) {
+    if (contents?.queue !== undefined) return;
+    const { name } = new.target;
+    const message = `A ${name} is not made with \`new\`. Use ${name}.create() or ${name}.from().`;
+    throw new OssatureError('INVALID_ARGUMENT', message);
+  }
 
   /** Runs what is pending, and rejects if an operation on this structure has failed. */
   async done(): Promise<this> {

@@ -79,6 +79,11 @@ onThreads([0, 2], (runtime) => {
     expect(await a.set(2, NaN).reduce('min')).toBeNaN();
   });
 
+  it('counts with mapReduce of a test', async () => {
+    expect(await ramp(1).mapReduce((x) => x === 0, 'plus')).toBe(1);
+    expect(await ramp(99).mapReduce((x) => x % 3 === 0, 'plus')).toBe(33);
+  });
+
   it('rounds between fused steps as each type does', async () => {
     const arrays = {
       float32: Float32Array,
@@ -224,7 +229,8 @@ it('keeps small work on the caller, and gives large or slow work to the threads'
   const threadsOf = async (n, fn) =>
     new Set(await DistributedArray.create(n, fn, { runtime }).gather());
   const current = () => process.getBuiltinModule('node:worker_threads').threadId;
-  expect(await threadsOf(3, current)).toEqual(new Set([here]));
+  // Only the first element is sure to stay: a pause of the process makes the rest look slow.
+  expect(await threadsOf(3, current)).toContain(here);
   expect(await threadsOf(40_000, () => current())).not.toContain(here);
   const slow = await threadsOf(64, () => (spin(3), current()));
   expect([...slow].filter((id) => id !== here)).not.toEqual([]);

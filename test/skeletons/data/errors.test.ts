@@ -1,5 +1,12 @@
 import { isMainThread, threadId } from 'node:worker_threads';
-import { DistributedArray, DistributedMatrix, OssatureError, Runtime, StageError } from 'ossature';
+import {
+  DistributedArray,
+  DistributedMatrix,
+  fromModule,
+  OssatureError,
+  Runtime,
+  StageError,
+} from 'ossature';
 import { expect, it } from 'vitest';
 import { counters, onThreads, range, useRuntime } from '../../runtimes.js';
 import { failureOf, listOf } from './model.js';
@@ -186,6 +193,33 @@ it.each([
         .done(),
   ],
   ['DISPOSED', /disposed/, (a = ramp(2)) => (a.dispose(), a.gather())],
+  ['DISPOSED', /fold: .* disposed/, (a = ramp(0)) => (a.dispose(), a.fold(plus))],
+  ['INVALID_ARGUMENT', /fold: the function must be a function/, () => ramp(0).fold('plus')],
+  ['INVALID_ARGUMENT', /^fold .* cannot be async/, () => ramp(300).fold(async (x, y) => x + y)],
+  ['INVALID_ARGUMENT', /^mapFold.* cannot be async/, () => ramp(3).mapFold(async (x) => x, plus)],
+  ['INVALID_ARGUMENT', /returned '0'. Return a number/, () => ramp(3).mapReduce(String, 'plus')],
+  ['INVALID_ARGUMENT', /returned undefined/, () => ramp(3).mapReduce(() => {}, 'max')],
+  [
+    'INVALID_ARGUMENT',
+    /returned 'a'/,
+    () =>
+      ramp(2)
+        .mapPartitionInPlace(() => ['a'])
+        .done(),
+  ],
+  [
+    'INVALID_ARGUMENT',
+    /^permute .* gives 0/,
+    () =>
+      grid(2, 2)
+        .permute((i, j) => [j, i])
+        .permute((i) => i)
+        .done(),
+  ],
+  ['INVALID_ARGUMENT', /Use DistributedMatrix.create/, () => new DistributedMatrix(2, 2)],
+  ['SIZE_LIMIT', /at most 33554432 objects/, () => ramp(1e9, { type: 'object' })],
+  ['SIZE_LIMIT', /100000000 rows/, () => grid(1e8, 0).gather()],
+  ['SIZE_LIMIT', /can be shown/, () => grid(2 ** 11, 2 ** 11 + 1).show()],
 ])('refuses with %s: %s', async (code, message, action) => {
   const error = await failureOf(action);
   expect(error).toBeInstanceOf(OssatureError);
@@ -217,6 +251,28 @@ onThreads([0, 2], (runtime) => {
     expect(await listOf(a)).toEqual(range(LARGE).map((i) => i + 2));
     expect(await b.at(0)).toBe(2 * LARGE - 2);
   });
+
+  it.each([
+    ['NOT_SERIALIZABLE', () => plus],
+    ['MODULE_FAILED', fromModule(new URL('missing.js', import.meta.url)).add],
+  ])('spares a map that is fused with a fold that fails with %s', async (code, fn) => {
+    const a = DistributedArray.create(LARGE, (i) => i, { runtime }).mapInPlace((x) => x + 1);
+    const error = await failureOf(() => a.fold(fn));
+    expect(error).toMatchObject({ code, stage: expect.stringMatching(/^fold/) });
+    expect(await a.reduce('plus')).toBe((LARGE * (LARGE + 1)) / 2);
+  });
+});
+
+it('leaves the elements alone if either half of a combined skeleton is refused', async () => {
+  const a = ramp(3);
+  expect(() => a.mapIndexInPlaceScan(() => 9, 'plus')).toThrow(/must be a function/);
+  expect(() =>
+    a.mapIndexInPlacePermutePartition(
+      () => 9,
+      () => 0,
+    ),
+  ).toThrow(/bijection/);
+  expect(await listOf(a)).toEqual([0, 1, 2]);
 });
 
 it('runs what was called before dispose', async () => {

@@ -66,6 +66,28 @@ onThreads([2], (runtime) => {
       );
     }));
 
+  it('folds lines from an identity, also where there are no elements', async () => {
+    const m = numbered(3, 2, [2, 2]);
+    expect(await m.foldRows(plus, 0.5)).toEqual(Float64Array.of(1.5, 2001.5, 4001.5));
+    const words = m.map(String, { type: 'object' });
+    expect(await words.foldCols(plus, '>')).toEqual(['>010002000', '>110012001']);
+    expect(await numbered(3, 0).foldRows('multiply')).toEqual(Float64Array.of(1, 1, 1));
+    expect(await numbered(3, 0).foldCols(plus)).toEqual(new Float64Array(0));
+    const big = DistributedMatrix.create(2, 2, 3n, { runtime, type: 'bigint64' });
+    expect(await big.foldCols('plus')).toEqual([6n, 6n]);
+  });
+
+  it.each(['rotateRows', 'rotateCols'])('finds elements after %s has staggered them', (rotate) =>
+    forShapes(async (rows, cols, grid) => {
+      const m = numbered(rows, cols, grid)[rotate]((line) => line);
+      const before = await rowsOf(m);
+      expect(await m.at(rows >> 1, cols - 1)).toBe(before[rows >> 1][cols - 1]);
+      expect(await rowsOf(m.permute((i, j) => [rows - 1 - i, (i + j) % cols]))).toEqual(
+        table(rows, cols, (i, j) => before[rows - 1 - i][mod(j - (rows - 1 - i), cols)]),
+      );
+    }),
+  );
+
   it('rotates partitions of different sizes, and back', async () => {
     const m = DistributedMatrix.from(
       [
@@ -106,7 +128,7 @@ onThreads([2], (runtime) => {
           m.isLocal(0, 4),
           m.getRows(),
           m.getCols(),
-          m.getBlocksInRow(),
+          m.getPartitionCount() / m.getBlocksInRow(),
         ];
       },
       { type: 'object' },

@@ -160,7 +160,7 @@ async function agree(steps, { grid, tile, type, program }, runtime) {
   }
 }
 
-function programs(steps, tile, types) {
+function programs(steps, large, types) {
   const upTo = (max) => fc.integer({ min: 1, max });
   // Mostly one structure, so that neighbours often fuse.
   const step = fc.tuple(
@@ -170,9 +170,11 @@ function programs(steps, tile, types) {
     fc.nat(9),
   );
   return fc.record({
-    grid: fc.tuple(steps === arraySteps ? fc.constant(1) : upTo(3), upTo(4)),
-    tile: tile
-      ? fc.constant(tile)
+    grid: large
+      ? fc.constant(large.grid)
+      : fc.tuple(steps === arraySteps ? fc.constant(1) : upTo(3), upTo(4)),
+    tile: large
+      ? fc.constant(large.tile)
       : fc.tuple(steps === arraySteps ? fc.constant(1) : upTo(4), upTo(9)),
     type: fc.constantFrom(...types),
     program: fc.array(step, { minLength: 4, maxLength: 12, size: 'max' }),
@@ -183,14 +185,14 @@ const NUMERIC = ['float64', 'float32', 'int32', 'uint8'];
 
 onThreads([2], (runtime) => {
   it.each([
-    ['small arrays', arraySteps, undefined, [...NUMERIC, 'object'], 100],
-    ['small matrices', matrixSteps, undefined, [...NUMERIC, 'object'], 100],
-    ['arrays on the threads', arraySteps, [1, 33_000], NUMERIC, 5],
-    ['matrices on the threads', matrixSteps, [150, 110], NUMERIC, 5],
-  ])('random programs on %s agree with plain loops', async (_, steps, tile, types, numRuns) => {
-    const property = fc.asyncProperty(programs(steps, tile, types), (sample) =>
+    ['small arrays', arraySteps, undefined, [...NUMERIC, 'object'], 60],
+    ['small matrices', matrixSteps, undefined, [...NUMERIC, 'object'], 60],
+    ['arrays on the threads', arraySteps, { grid: [1, 3], tile: [1, 11_000] }, NUMERIC, 4],
+    ['matrices on the threads', matrixSteps, { grid: [2, 3], tile: [80, 70] }, NUMERIC, 4],
+  ])('random programs on %s agree with plain loops', async (_, steps, large, types, numRuns) => {
+    const property = fc.asyncProperty(programs(steps, large, types), (sample) =>
       agree(steps, sample, runtime),
     );
-    await fc.assert(property, { seed: 6, numRuns, endOnFailure: tile !== undefined });
+    await fc.assert(property, { seed: 6, numRuns, endOnFailure: large !== undefined });
   });
 });

@@ -1,5 +1,7 @@
 // Compiled, never run. Each @ts-expect-error fails the test if its line does compile.
 import { curry, DistributedArray, DistributedMatrix } from 'ossature';
+// One compilation checks both files.
+import '../sparse/type-samples.js';
 
 const a = DistributedArray.create(4, (i) => i);
 const m = DistributedMatrix.create(2, 2, 0, { grid: [2, 1], type: 'int32' });
@@ -48,6 +50,13 @@ a.zipWithInPlace(m, (x, y) => x + y);
 void m.at(1);
 // @ts-expect-error: there is no such reduction
 void a.reduce('sum');
+// @ts-expect-error: the target holds another type
+a.gatherInto(words);
+// @ts-expect-error: structures are made by create and from
+new DistributedArray();
+a.allToAll(DistributedArray.from([[0, 4]]), 0).allToAll(DistributedArray.from([0, 4]), 0);
+// @ts-expect-error: the indexes are an array, not a matrix
+a.allToAll(m, 0);
 // @ts-expect-error: an array has no grid
 DistributedArray.create(4, 0, { grid: [2, 2] });
 

@@ -162,6 +162,14 @@ it.each([
   });
 });
 
+it('refuses repeated entries whose sum the type cannot hold', async () => {
+  const text = file('coordinate integer general', '2 2 2', '2 1 100', '2 1 100');
+  expect(await failureOf(() => read(text, { type: 'int8' }))).toMatchObject({
+    code: 'INVALID_FILE',
+    message: expect.stringContaining('row 2, column 1 add up to 200'),
+  });
+});
+
 it('refuses an absurd size, a missing file, and a value that the type cannot hold', async () => {
   for (const text of [
     real('1000000000000 1 1'),

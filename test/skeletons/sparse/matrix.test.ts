@@ -296,6 +296,20 @@ describe('deferred calls', () => {
   });
 });
 
+it('refuses to start a fold from what it cannot keep', async () => {
+  class Tally {}
+  const flattened = await failureOf(() => small().foldIndex((i, j, tally) => tally, new Tally()));
+  expect(flattened.code).toBe('NOT_SERIALIZABLE');
+  const misplaced = await failureOf(() => small().fold(add, { commutative: true }));
+  expect(misplaced.message).toMatch(/the identity must be a number/);
+});
+
+it('finds nothing in the padding of tiles, whatever their memory held before', async () => {
+  const options = { runtime, compression: 'bsr', block: 8, partitions: 1 };
+  (await Sparse.create(8, 8, () => 5, options).done()).dispose();
+  expect(await Sparse.fromEntries(8, 8, [[1, 1, 2]], options).getElementCount()).toBe(1);
+});
+
 it('prints all or a section, to a precision', async () => {
   const log = vi.spyOn(console, 'log').mockImplementation(() => {});
   const a = small();

@@ -11,7 +11,14 @@ import { defaultRuntime } from '../../../runtime/runtime.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { callOf } from '../engine/call.js';
 import { structureRules } from '../engine/contents.js';
-import { copyRun, NUMERIC, primitiveOf, type ElementType } from '../engine/elements.js';
+import {
+  copyRun,
+  NUMERIC,
+  primitiveOf,
+  typeOfValues,
+  zeroOf,
+  type ElementType,
+} from '../engine/elements.js';
 import { queueOf } from '../engine/queue.js';
 import type { StructureOptions } from '../structure.js';
 import type { DeviceName } from '../types.js';
@@ -100,25 +107,25 @@ export function create(size: readonly number[], init: unknown, options: Options)
   const { type = options.device ? 'float32' : 'float64' } = options;
   const made = blank(skeleton, { rank, rows: size.at(-2) ?? 1, cols: size.at(-1)! }, type, options);
   const { layout, queue } = made;
-  if (isOnDevice(made)) {
-    if (typeof init === 'function') made.compute(skeleton, init, [], true);
-    else
-      made.fill(
-        checkValue(`${skeleton}: the initial value`, type, init === undefined ? 0 : init) as number,
-      );
-    return made;
-  }
   if (typeof init === 'function') {
-    const call = callOf(made, 'create', init);
-    queue.defer(Loop.of(layout, call.name, [{ call, inputs: [], output: made, index: 'global' }]));
+    if (isOnDevice(made)) made.compute(skeleton, init, [], true);
+    else {
+      const call = callOf(made, 'create', init);
+      queue.defer(
+        Loop.of(layout, call.name, [{ call, inputs: [], output: made, index: 'global' }]),
+      );
+    }
     return made;
   }
-  const zero = type === 'object' ? undefined : primitiveOf(type) === 'bigint' ? 0n : 0;
   const value = checkValue(
     `${skeleton}: the initial value`,
     type,
-    init === undefined ? zero : init,
+    init === undefined ? zeroOf(type) : init,
   );
+  if (isOnDevice(made)) {
+    made.fill(value as number);
+    return made;
+  }
   queue.defer({
     name: 'create',
     reads: [],
@@ -143,12 +150,11 @@ function listOf(what: string, values: unknown): ArrayLike<unknown> {
 }
 
 function typeOf(rows: readonly ArrayLike<unknown>[]): ElementType {
-  const types = Object.keys(NUMERIC) as (keyof typeof NUMERIC)[];
-  const typed =
-    rows.length > 0 && types.find((type) => rows.every((row) => row instanceof NUMERIC[type]));
+  const first = typeOfValues(rows[0]);
+  if (first !== 'object' && rows.every((row) => row instanceof NUMERIC[first])) return first;
   const isNumbers = (row: ArrayLike<unknown>): boolean =>
     Array.prototype.findIndex.call(row, (value) => typeof value !== 'number') < 0;
-  return typed || (rows.every(isNumbers) ? 'float64' : 'object');
+  return rows.every(isNumbers) ? 'float64' : 'object';
 }
 
 /** Gives a structure that has no blocks yet a copy of `rows`. */

@@ -111,12 +111,37 @@ export function retile(skeleton: string, layout: Layout, sources: readonly numbe
   return { ...layout, rows: heights[0], cols: widths[0], tiles };
 }
 
+/** The first of `count` tiles, `step` apart from `first` on, that ends past `index` on an axis. */
+function search(
+  tiles: readonly Tile[],
+  [first, step, count]: readonly [number, number, number],
+  isRow: boolean,
+  index: number,
+): number {
+  let low = 0;
+  for (let high = count - 1; low < high;) {
+    const middle = (low + high) >> 1;
+    const { row, col, rows, cols } = tiles[first + middle * step];
+    if (index < (isRow ? row + rows : col + cols)) high = middle;
+    else low = middle + 1;
+  }
+  return first + low * step;
+}
+
+/** The partition that holds an element. The tiles lie in bands of rows, or else in columns. */
+export function partOf({ tiles, gridRows, gridCols }: Layout, i: number, j: number): number {
+  const band = search(tiles, [0, gridCols, gridRows], true, i);
+  const part = search(tiles, [band, 1, gridCols], false, j);
+  const { row, col, rows, cols } = tiles[part];
+  if (i >= row && i < row + rows && j >= col && j < col + cols) return part;
+  return search(tiles, [search(tiles, [0, 1, gridCols], false, j), gridCols, gridRows], true, i);
+}
+
 /** The partition that holds an element, and its offset there. */
-export function locate({ tiles }: Layout, i: number, j: number): [part: number, offset: number] {
-  const part = tiles.findIndex(
-    ({ row, col, rows, cols }) => i >= row && i < row + rows && j >= col && j < col + cols,
-  );
-  return [part, (i - tiles[part].row) * tiles[part].cols + j - tiles[part].col];
+export function locate(layout: Layout, i: number, j: number): [part: number, offset: number] {
+  const part = partOf(layout, i, j);
+  const { row, col, cols } = layout.tiles[part];
+  return [part, (i - row) * cols + j - col];
 }
 
 /** The index, counted row by row through the whole structure, of an offset in a partition. */

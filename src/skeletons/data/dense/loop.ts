@@ -17,6 +17,7 @@ export interface Application {
   readonly index?: 'global' | 'local' | undefined;
   /** The width of the halo around the blocks of the input, for a stencil. */
   readonly radius?: number | undefined;
+  readonly isNumeric?: boolean | undefined;
 }
 
 /** The fold that ends a loop. */
@@ -134,7 +135,7 @@ export class Loop implements Operation {
     };
     let replaced: [Tiled, Block[]] | undefined;
     this.#steps.forEach(({ applications, folding, captured }, step) => {
-      for (const { call, inputs, output, index, radius } of applications) {
+      for (const { call, inputs, output, index, radius, isNumeric } of applications) {
         const from = inputs.map((input) =>
           slotOf(input, radius === undefined ? 'read' : 'consult'),
         );
@@ -142,7 +143,7 @@ export class Loop implements Operation {
         if (output && captured.includes(output))
           replaced = [output, allocate(work.store, layout, output.type)];
         const to = output && slotOf(output, 'write', replaced?.[1]);
-        statements.push({ step, from, to, index, radius });
+        statements.push({ step, from, to, index, radius, isNumeric });
         calls.push(call);
       }
       if (!folding) return;
@@ -173,8 +174,8 @@ export function loopTask(
   const { layout, slots, statements, ending } = params;
   let key = `${layout.rank}${ending}`;
   for (const { type } of slots) key += type;
-  for (const { step, from, to, index, radius } of statements)
-    key += `;${step} ${from} ${to} ${index} ${radius}`;
+  for (const { step, from, to, index, radius, isNumeric } of statements)
+    key += `;${step} ${from} ${to} ${index} ${radius} ${isNumeric}`;
   const known = loops.get(layout) ?? new Map<string, LoopParams>();
   if (known.size >= LOOPS_KEPT) known.clear();
   if (!known.has(key)) loops.set(layout, known.set(key, { ...params, key }));

@@ -2,7 +2,7 @@
 import { anInteger, checkOptions, oneOf } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { callOf } from '../engine/call.js';
-import { primitiveOf, type ElementType } from '../engine/elements.js';
+import { zeroOf, type ElementType } from '../engine/elements.js';
 import type { Piece, Transfer } from '../engine/store.js';
 import { checkPartner, checkValue, resultRules } from './checks.js';
 import { checkDeviceType, isOnDevice, type OnDevice } from './device.js';
@@ -173,11 +173,10 @@ export function mapStencil(
     const message = `${skeleton}: \`fill\` is for the border 'constant', and the border is '${border}'. Leave one of them out.`;
     throw new OssatureError('INVALID_ARGUMENT', message);
   }
-  const zero = type === 'object' ? undefined : primitiveOf(type) === 'bigint' ? 0n : 0;
   const fill = checkValue(
     `${skeleton}: \`fill\``,
     type,
-    options.fill === undefined ? zero : options.fill,
+    options.fill === undefined ? zeroOf(type) : options.fill,
   );
   if (isOnDevice(self)) {
     const output = outputOf(self, skeleton, options) as OnDevice;

@@ -7,7 +7,7 @@ export {
   rotate,
 } from './communication.js';
 export { copy, create, from } from './creation.js';
-export { fold, scan } from './folds.js';
+export { fold, planScan } from './folds.js';
 export { map, mapPartitionInPlace, mapStencil } from './maps.js';
 export { at, gather, pack, show, unpack, viewOf } from './reading.js';
 export { allToAll, broadcastLine, copyWithGap, gatherInto, set } from './transfers.js';

@@ -8,7 +8,7 @@ import * as views from '../kernels/views.js';
 import { checkElement, copyObjects } from './checks.js';
 import { load } from './creation.js';
 import { isOnDevice } from './device.js';
-import { locate, type Layout } from './layout.js';
+import { areaOf, locate, shapeOf, type Layout } from './layout.js';
 import { Tiled } from './tiled.js';
 import { gatherInto, run } from './transfers.js';
 
@@ -20,9 +20,17 @@ export interface Packed {
   readonly rows: readonly Values[];
 }
 
+/** Each row is an object on the heap, and V8 ends the process if that overflows. */
+const MOST_ROWS = 2 ** 24;
+const MOST_SHOWN = 2 ** 22;
+
 /** Gives a copy of the elements, row by row. Each row has memory of its own. */
 function gathering(self: Tiled, name: string): Operation<Values[]> {
   const { layout, type } = self;
+  if (layout.rows > MOST_ROWS) {
+    const message = `${name}: ${self.name} has ${layout.rows} rows, and at most ${MOST_ROWS} can be gathered. Make the long side the columns, or use one array for each column.`;
+    throw new OssatureError('SIZE_LIMIT', message);
+  }
   return {
     name,
     reads: [self],
@@ -80,6 +88,10 @@ export async function at(self: Tiled, index: readonly number[]): Promise<unknown
 }
 
 export async function show(self: Tiled): Promise<string> {
+  if (areaOf(self.layout) > MOST_SHOWN) {
+    const message = `show: ${self.name} has ${shapeOf(self.layout)} elements, and at most ${MOST_SHOWN} can be shown. Use at() or gather().`;
+    throw new OssatureError('SIZE_LIMIT', message);
+  }
   const rows = await rowsOf(self, 'show');
   const spell = (value: unknown): string =>
     self.type === 'object' ? inspect(value, { breakLength: Infinity }) : String(value);

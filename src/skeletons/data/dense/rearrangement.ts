@@ -1,7 +1,13 @@
 // Permutations, rotations and broadcasts. Each has one of three forms, and two in a row compose.
 import type { Call } from '../engine/call.js';
 import type { Contents } from '../engine/contents.js';
-import { resultsOf, type Operation, type Waiting, type Work } from '../engine/operation.js';
+import {
+  resultsOf,
+  type Effect,
+  type Operation,
+  type Waiting,
+  type Work,
+} from '../engine/operation.js';
 import type { Block, Compute, Transfer } from '../engine/store.js';
 import type { PositionParams } from '../kernels/positions.js';
 import { areaOf, stripsOf, type Layout } from './layout.js';
@@ -52,6 +58,8 @@ export class Rearrangement implements Operation {
   readonly name: string;
   readonly reads: readonly Contents[];
   readonly writes: readonly [Tiled];
+  /** Set once it is fused with a permute, which is then all that can fail. */
+  steps?: readonly Effect[];
   readonly #form: Form;
   /** The layout that it leaves. */
   readonly #layout: Layout;
@@ -88,9 +96,11 @@ export class Rearrangement implements Operation {
         : 'sources' in form
           ? 'one move of partitions'
           : 'one permute';
-    return new Rearrangement(name, self, next.#layout, form, [
-      ...new Set([...this.#captured, ...next.#captured]),
-    ]);
+    const captured = [...new Set([...this.#captured, ...next.#captured])];
+    const fused = new Rearrangement(name, self, next.#layout, form, captured);
+    if (!fused.movesPartitions)
+      fused.steps = [{ name: 'permute', reads: fused.reads, writes: fused.writes }];
+    return fused;
   }
 
   obstacle(next: Operation): string | undefined {

@@ -1,10 +1,14 @@
 // The contents of an array or a matrix: one block for each tile.
+import { OssatureError } from '../../../serialize/errors.js';
 import { Contents, type Sight } from '../engine/contents.js';
 import type { ElementType } from '../engine/elements.js';
 import type { Block, Store } from '../engine/store.js';
 import type { StructureOptions } from '../structure.js';
 import type { DeviceName } from '../types.js';
 import { areaOf, shapeOf, type Layout } from './layout.js';
+
+/** Objects lie in ordinary arrays on the heap, and V8 ends the process if that overflows. */
+const MOST_OBJECTS = 2 ** 25;
 
 export class Tiled extends Contents {
   readonly type: ElementType;
@@ -19,6 +23,9 @@ export class Tiled extends Contents {
     super(layout.rank === 1 ? 'array' : 'matrix', options);
     this.layout = layout;
     this.type = type;
+    if (type !== 'object' || areaOf(layout) <= MOST_OBJECTS) return;
+    const message = `A structure holds at most ${MOST_OBJECTS} objects, and ${this.name} would have ${areaOf(layout)}. Keep numbers in structures of a numeric type, one for each field.`;
+    throw new OssatureError('SIZE_LIMIT', message);
   }
 
   /** A structure with no elements yet, on the same runtime. */

@@ -31,9 +31,26 @@ export function createValues(type: ElementType, length: number): Values {
   return type === 'object' ? new Array<unknown>(length) : new NUMERIC[type](length);
 }
 
+/** The type of a typed array, and `'object'` for any other list. */
+export function typeOfValues(values: unknown): ElementType {
+  const types = Object.keys(NUMERIC) as (keyof typeof NUMERIC)[];
+  return types.find((type) => values instanceof NUMERIC[type]) ?? 'object';
+}
+
 /** What `typeof` gives for an element of a numeric type. */
 export function primitiveOf(type: ElementType): 'number' | 'bigint' {
   return type.startsWith('big') ? 'bigint' : 'number';
+}
+
+/** The values as a `Float64Array` if all are numbers, since that crosses threads in one copy. */
+export function compact(values: unknown[]): Float64Array | unknown[] {
+  for (let i = 0; i < values.length; i++) if (typeof values[i] !== 'number') return values;
+  return new Float64Array(values as number[]);
+}
+
+/** What stands for an element that was not given. */
+export function zeroOf(type: ElementType): unknown {
+  return type === 'object' ? undefined : primitiveOf(type) === 'bigint' ? 0n : 0;
 }
 
 /** Copies a run of elements between arrays of any kinds. */

@@ -1,23 +1,23 @@
 // Joins the partial results of a fold or a scan.
-import { createValues, type ElementType } from '../engine/elements.js';
+import { compact, createValues, type ElementType } from '../engine/elements.js';
 import { bound, type Kernel } from '../engine/kernel.js';
 import { refuseAsync } from './returns.js';
 
 /** One result for each group of `lengths`, or every prefix, rounded to a type. */
-export type Combining =
-  { readonly lengths: readonly number[] } | { readonly prefixes: ElementType };
+export type Combining = { readonly lengths: Int32Array } | { readonly prefixes: ElementType };
 
-export const combine: Kernel<Combining, unknown[]> = (params, { callees }) => {
+export const combine: Kernel<Combining, ArrayLike<unknown>> = (params, { callees }) => {
   const fn = bound(callees[0]);
   return (_, [values]) => {
     let at = 0;
     if ('lengths' in params) {
-      return params.lengths.map((length) => {
+      const results: unknown[] = [];
+      for (const length of params.lengths) {
         let acc = values[at++];
-        for (let i = 1; i < length; i++) acc = fn(acc, values[at++]);
-        refuseAsync(acc);
-        return acc;
-      });
+        for (let i = 1; i < length; i++) refuseAsync((acc = fn(acc, values[at++])));
+        results.push(acc);
+      }
+      return compact(results);
     }
     const prefixes = createValues(params.prefixes, values.length);
     for (prefixes[0] = values[at++]; at < values.length; at++)

@@ -16,6 +16,8 @@ export interface Statement {
   readonly to?: number | undefined;
   readonly index?: 'global' | 'local' | undefined;
   readonly radius?: number | undefined;
+  /** With no `to`: the result must be a number or a bigint. */
+  readonly isNumeric?: boolean | undefined;
 }
 
 /** `prefix` is the first pass of a scan, a fold that rounds as the elements do; `scan` is the second. */
@@ -51,11 +53,14 @@ const ROUNDING: Partial<Record<ElementType, (value: string) => string>> = {
   biguint64: (value) => `BigInt.asUintN(64, ${value})`,
 };
 
+const NO_PROMISE = `if (typeof t === 'object' && t instanceof Promise) state.convert(t);`;
+const NUMERIC = `if (typeof t !== 'number' && typeof t !== 'bigint') t = state.asNumber(t);`;
+
 function converting(type: ElementType): string {
   const round = ROUNDING[type];
   return round
     ? `if (typeof t !== '${primitiveOf(type)}') t = state.convert(t, '${type}'); t = ${round('t')};`
-    : 'if (t instanceof Promise) state.convert(t);';
+    : NO_PROMISE;
 }
 
 /** Declares the functions and their curried arguments, and gives the text of a call of each. */
@@ -115,14 +120,14 @@ export function loopSource(
   };
   let tracksRows = false;
   let last = '';
-  statements.forEach(({ step, from, to, index, radius }, at) => {
+  statements.forEach(({ step, from, to, index, radius, isNumeric }, at) => {
     if (dead.includes(step)) return;
     body.push(`step = ${step};`);
     if (ending && at === statements.length - 1) {
       const value = from.length > 0 ? valueOf(from[0]) : 't';
       const acc = ending === 'cols' ? 'acc[o - base]' : 'acc';
       const rounding =
-        ending === 'prefix' || ending === 'scan' ? converting(slots[from[0]].type) : '';
+        ending === 'prefix' || ending === 'scan' ? converting(slots[from[0]].type) : NO_PROMISE;
       body.push(phase === 'first' ? `t = ${value};` : `t = ${call(at, [acc, value])}; ${rounding}`);
       if (to !== undefined) assign(to);
       if (phase === 'number') last = `if (typeof t !== 'number') { state.acc = t; return o + 1; }`;
@@ -142,7 +147,7 @@ export function loopSource(
         layout.rank === 1 ? `o + ${radius}` : `(i + ${radius}) * w${at} + j + ${radius}`;
       body.push(`c${at} = ${centre}; t = ${call(at, [`at${at}`, ...global])};`);
     }
-    if (to === undefined) return;
+    if (to === undefined) return void body.push(isNumeric ? NUMERIC : NO_PROMISE);
     body.push(converting(slots[to].type));
     assign(to);
   });

@@ -1,15 +1,16 @@
 // Runs a fused loop over one piece.
 import { OssatureError } from '../../../serialize/errors.js';
 import { indexAt, runLength, type Strip } from '../dense/layout.js';
-import type { Values } from '../engine/elements.js';
+import { compact, type Values } from '../engine/elements.js';
 import { specialise, type Callee, type Kernel } from '../engine/kernel.js';
 import { loopSource, type LoopParams, type Phase } from './loop-source.js';
-import { convert, spell } from './returns.js';
+import { asNumber, convert, spell } from './returns.js';
 
 class State {
   acc: unknown = undefined;
   failure: { thrown: unknown; step: number } | undefined = undefined;
   readonly convert = convert;
+  readonly asNumber = asNumber;
 
   outside(radius: number, ...offset: unknown[]): never {
     const message = `the offset (${offset.map(spell).join(', ')}) is not a whole number from -${radius} to ${radius}. To reach further, raise \`radius\`.`;
@@ -85,6 +86,8 @@ export const loop: Kernel<LoopParams, unknown> = (params, { callees, skipped, fa
       if (ending !== 'cols' && ending !== 'scan') partials.push(state.acc);
     }
     if (ending === 'scan' || dead.includes(foldStep)) return undefined;
-    return partials.length === 1 && typeof partials[0] === 'number' ? partials[0] : partials;
+    return partials.length === 1 && typeof partials[0] === 'number'
+      ? partials[0]
+      : compact(partials);
   };
 };

@@ -1,9 +1,9 @@
 // Hands a whole partition to the user's function.
 import { OssatureError } from '../../../serialize/errors.js';
 import type { Layout, Tile } from '../dense/layout.js';
-import { copyRun, type Values } from '../engine/elements.js';
+import { copyRun, primitiveOf, typeOfValues, type Values } from '../engine/elements.js';
 import { bound, type Kernel } from '../engine/kernel.js';
-import { refuseAsync } from './returns.js';
+import { convert, refuseAsync } from './returns.js';
 
 const known = new WeakMap<Values, readonly Values[]>();
 
@@ -26,6 +26,16 @@ function checkLength(length: number, expected: number, what: string): void {
   throw new OssatureError('SHAPE_MISMATCH', message);
 }
 
+/** Copies in what the function returned, with the checks that a map makes of its results. */
+function copyIn(result: ArrayLike<unknown>, values: Values): void {
+  const type = typeOfValues(values);
+  const primitive = type === 'object' ? undefined : primitiveOf(type);
+  if (!primitive || (ArrayBuffer.isView(result) && typeof result[0] === primitive))
+    return copyRun(result, 0, values, 0, values.length);
+  for (let i = 0; i < values.length; i++)
+    values[i] = typeof result[i] === primitive ? result[i] : convert(result[i], type);
+}
+
 export const mapPartition: Kernel<Layout> = ({ rank, tiles, gridCols }, { callees }) => {
   const fn = bound(callees[0]);
   return ({ part, to: length }, [values]) => {
@@ -39,7 +49,7 @@ export const mapPartition: Kernel<Layout> = ({ rank, tiles, gridCols }, { callee
         (ArrayBuffer.isView(result) && result.buffer === Object(values).buffer);
       if (isOwn || !(Array.isArray(result) || ArrayBuffer.isView(result))) return;
       checkLength((result as unknown[]).length, length, 'a partition');
-      return copyRun(result as unknown[], 0, values, 0, length);
+      return copyIn(result as unknown[], values);
     }
     const rows = rowsOf(values, tile);
     const before = ArrayBuffer.isView(values) ? undefined : values.slice();

@@ -1,9 +1,10 @@
 // Where a permutation sends each element, and whether it is a bijection.
 import { OssatureError } from '../../../serialize/errors.js';
-import { areaOf, indexAt, locate, type Layout } from '../dense/layout.js';
-import { bound, specialise, type Callee, type Kernel } from '../engine/kernel.js';
+import { areaOf, indexAt, partOf, type Layout } from '../dense/layout.js';
+import { specialise, type Callee, type Kernel } from '../engine/kernel.js';
+import type { Piece } from '../engine/store.js';
 import { calling } from './loop-source.js';
-import { spell } from './returns.js';
+import { refuseAsync, spell } from './returns.js';
 
 export interface PositionParams {
   readonly layout: Layout;
@@ -11,20 +12,18 @@ export interface PositionParams {
   readonly wanted: readonly [part: number, offset: number] | undefined;
 }
 
-interface Progress {
+/** What a compiled chain of functions works with. */
+interface Setting {
+  readonly layout: Layout;
+  /** The position of each partition's first element. */
+  readonly starts: readonly number[];
+  /** The offset at which the chain stopped. */
   at: number;
+  partOf(i: number, j: number): number;
   stray(target: unknown): never;
 }
 
-type Chain = (
-  callees: readonly Callee[],
-  out: Int32Array,
-  from: number,
-  to: number,
-  first: number,
-  size: number,
-  progress: Progress,
-) => void;
+type Chain = (callees: readonly Callee[], out: Int32Array, piece: Piece, setting: Setting) => void;
 
 function notBijective(what: string): OssatureError {
   return new OssatureError(
@@ -33,17 +32,37 @@ function notBijective(what: string): OssatureError {
   );
 }
 
-function chainSource(callees: readonly Callee[]): string {
+const outside = (index: string, length: string): string =>
+  `typeof ${index} !== 'number' || (${index} | 0) !== ${index} || ${index} < 0 || ${index} >= ${length}`;
+
+/** V8 inlines the functions into this, and then makes no arrays for the pairs of a matrix. */
+function chainSource(rank: 1 | 2, callees: readonly Callee[]): string {
   const { head, call } = calling(callees);
-  const steps = callees.map(
-    (_, at) =>
-      `d = ${call(at, ['d'])}; if (typeof d !== 'number' || (d | 0) !== d || d < 0 || d >= size) progress.stray(d);`,
+  const steps = callees.map((_, at) =>
+    rank === 1
+      ? `j = ${call(at, ['j'])}; if (${outside('j', 'cols')}) setting.stray(j);`
+      : `pair = ${call(at, ['i', 'j'])}; i = pair?.[0]; j = pair?.[1];
+         if (${outside('i', 'rows')} || ${outside('j', 'cols')}) setting.stray(pair);`,
   );
-  return `function chain(callees, out, o, end, first, size, progress) {
+  const element =
+    rank === 1
+      ? `let j = left + o; ${steps.join('\n')} out[o] = j;`
+      : `let i = top + down, j = left + across, pair; ${steps.join('\n')}
+         if (i < tile.row || i >= tile.row + tile.rows || j < tile.col || j >= tile.col + tile.cols) {
+           const part = setting.partOf(i, j);
+           tile = tiles[part]; start = setting.starts[part];
+         }
+         out[o] = start + (i - tile.row) * tile.cols + j - tile.col;
+         if (++across === width) { across = 0; down++; }`;
+  return `function chain(callees, out, piece, setting) {
     ${head}
+    const { tiles } = setting.layout, rows = setting.layout.rows | 0, cols = setting.layout.cols | 0;
+    let tile = tiles[piece.part], start = setting.starts[piece.part], o = piece.from | 0;
+    const top = tile.row | 0, left = tile.col | 0, width = tile.cols | 0, end = piece.to | 0;
+    let down = (o / width) | 0, across = (o % width) | 0;
     try {
-      for (; o < end; o++) { let d = first + o; ${steps.join('\n')} out[o] = d; }
-    } finally { progress.at = o; }
+      for (; o < end; o++) { ${element} }
+    } finally { setting.at = o; }
   }`;
 }
 
@@ -55,38 +74,26 @@ export const positions: Kernel<PositionParams, number> = (
   const starts = [0];
   for (const tile of tiles) starts.push(starts.at(-1)! + areaOf(tile));
   const last = rank === 1 ? cols - 1 : `[${rows - 1}, ${cols - 1}]`;
-  const progress: Progress = {
+  const setting: Setting = {
+    layout,
+    starts,
     at: 0,
+    partOf: (i, j) => partOf(layout, i, j),
     stray(target) {
+      refuseAsync(target);
       throw notBijective(`it gives ${spell(target)}, and the last index is ${last}`);
     },
   };
-  const chain =
-    rank === 1 ? specialise<Chain>('permute', callees, () => chainSource(callees)) : undefined;
-  const fns = callees.map(bound);
-  const fits = (index: unknown, length: number): boolean =>
-    Number.isInteger(index) && (index as number) >= 0 && (index as number) < length;
+  const chain = specialise<Chain>(`permute ${rank}`, callees, () => chainSource(rank, callees));
 
-  function positionOf(index: number): number {
-    let target = [Math.floor(index / cols), index % cols];
-    for (const fn of fns) {
-      target = fn(target[0], target[1]) as number[];
-      if (!fits(target?.[0], rows) || !fits(target[1], cols)) progress.stray(target);
-    }
-    const [part, offset] = locate(layout, target[0], target[1]);
-    return starts[part] + offset;
-  }
-
-  return ({ part, from, to }, [values, marks]) => {
+  return (piece, [values, marks]) => {
+    const { part, from, to } = piece;
     const out = values as unknown as Int32Array;
     marks.fill(0 as never, from, to);
     try {
-      if (chain) chain(callees, out, from, to, starts[part], cols, progress);
-      else
-        for (progress.at = from; progress.at < to; progress.at++)
-          out[progress.at] = positionOf(indexAt(layout, part, progress.at));
+      chain(callees, out, piece, setting);
     } catch (thrown) {
-      fail(thrown, 0, indexAt(layout, part, progress.at));
+      fail(thrown, 0, indexAt(layout, part, setting.at));
     }
     const found = wanted ? out.subarray(from, to).indexOf(starts[wanted[0]] + wanted[1]) : -1;
     return found < 0 ? -1 : from + found;

@@ -13,6 +13,14 @@ export function refuseAsync(result: unknown): void {
   throw new OssatureError('INVALID_ARGUMENT', message);
 }
 
+/** What a named reduction is given by `mapReduce`. It would join strings and pass over `undefined`. */
+export function asNumber(result: unknown): number {
+  refuseAsync(result);
+  if (typeof result === 'boolean') return Number(result);
+  const message = `the function returned ${spell(result)}. Return a number or a bigint, or use mapFold.`;
+  throw new OssatureError('INVALID_ARGUMENT', message);
+}
+
 /** A typed array would store most such values as NaN or 0, in silence. */
 export function convert(result: unknown, type: ElementType): unknown {
   refuseAsync(result);

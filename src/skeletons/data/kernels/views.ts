@@ -106,9 +106,6 @@ function arrayMethods([miss, write, requireLocal]: Slow): object &
     getSize(): number {
       return this.layout.cols;
     },
-    getPartitionCount(): number {
-      return this.layout.tiles.length;
-    },
   };
 }
 
@@ -185,6 +182,9 @@ function matrixMethods([miss, write, requireLocal]: Slow): object &
 /** What both kinds of view inherit. A skeleton that is called on a view ends up at the proxy. */
 const shared: object = Object.setPrototypeOf(
   {
+    getPartitionCount(this: Window): number {
+      return this.layout.tiles.length;
+    },
     getLocalValues(this: Window): Values {
       requireLocal(this, 'getLocalValues');
       return this.values;

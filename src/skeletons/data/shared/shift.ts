@@ -18,6 +18,7 @@ export function encodeAll(codec: Codec, values: Values): Packet {
 
 export class Shift {
   readonly #shipment: Shipment;
+  /** By call, with a hole for one that could not be revived. */
   readonly #revived: Revived[] = [];
   readonly #views: { viewer: Viewer<unknown>; sight: ShippedSight; call: number }[] = [];
   readonly #objects = new Map<ObjectCargo, Values[]>();
@@ -29,7 +30,7 @@ export class Shift {
   constructor(shipment: Shipment, reviver: Reviver) {
     this.#shipment = shipment;
     try {
-      const callees = shipment.calls.map((_, rank) => this.#callee(rank, reviver));
+      const callees = shipment.calls.map((_, rank) => this.#calleeOrStandIn(rank, reviver));
       this.#run = exportAt<Kernel<unknown, unknown>>(shipment.kernel)(shipment.params, {
         callees,
         skipped: shipment.skipped,
@@ -49,10 +50,7 @@ export class Shift {
       if (piece.part !== this.#part) this.#turnTo(piece.part);
       if (this.#objects.size > 0) this.#unload(at);
       const result = this.#run(piece, this.#data);
-      if (answers) {
-        const codec = typeof result === 'object' ? this.#revived.at(-1)?.codec : undefined;
-        this.#noted().results.push([at, codec ? [encodeAll(codec, [result])] : result]);
-      }
+      if (answers) this.#answer(at, result);
       for (let operand = 0; this.#objects.size > 0 && operand < cargo.length; operand++) {
         const { access } = cargo[operand] as Partial<ObjectCargo>;
         if (access !== 'write' && access !== 'update') continue;
@@ -79,10 +77,37 @@ export class Shift {
     return report;
   }
 
+  /** The result is that of the last call, so the steps before it are not to blame for it. */
+  #answer(at: number, result: unknown): void {
+    const { calls } = this.#shipment;
+    const isEncoded = typeof result === 'object' && calls.length > 0;
+    try {
+      const sent = isEncoded ? [encodeAll(this.#codec(calls.length - 1), [result])] : result;
+      this.#noted().results.push([at, sent]);
+    } catch (thrown) {
+      this.#fail(thrown, calls.at(-1)!.step);
+    }
+  }
+
+  /** Among fused steps, a function that cannot be had fails its own step, as if it had thrown. */
+  #calleeOrStandIn(rank: number, reviver: Reviver): Callee {
+    const { calls } = this.#shipment;
+    try {
+      return this.#callee(rank, reviver);
+    } catch (thrown) {
+      if (calls.every(({ step }) => step === 0)) throw thrown;
+      this.#fail(thrown, calls[rank].step);
+      const fn = (): never => {
+        throw thrown;
+      };
+      return { fn, args: [] };
+    }
+  }
+
   #callee(rank: number, reviver: Reviver): Callee {
     const call = this.#shipment.calls[rank];
     const { revived, viewers } = reviver.revive(call, rank, this.#shipment.lasting);
-    this.#revived.push(revived);
+    this.#revived[rank] = revived;
     const views = call.sights.map((sight, index) => {
       const viewer = viewers[index] ?? viewerFor(sight);
       this.#views.push({ viewer, sight, call: rank });
@@ -131,7 +156,7 @@ export class Shift {
 
   #fail(thrown: unknown, step?: number, index?: number): void {
     const rank = this.#shipment.calls.findIndex((call) => call.step === (step ?? 0));
-    const call = rank < this.#revived.length ? rank : -1;
+    const call = this.#revived[rank] ? rank : -1;
     const error = this.#revived[call]?.asWrite(thrown, 0) ?? thrown;
     this.#noted().faults.push({ step, index, call, thrown: this.#codec(call).encodeThrown(error) });
   }

@@ -103,6 +103,8 @@ export async function readLines(
   let unfinished = '';
   const take = (text: string): void => {
     const lines = text.includes('\r') ? text.split(/\r{0,2}\n|\r/) : text.split('\n');
+    // Only new text is searched, so a long line takes no more time than its length.
+    lines[0] = unfinished + lines[0];
     unfinished = lines.pop() as string;
     for (const whole of lines) visit(whole, ++line);
   };
@@ -111,7 +113,7 @@ export async function readLines(
     let held = '';
     for await (const chunk of sniffed(bytes, (start, all) => decoded(name, start, all))) {
       // Returns at the end of a chunk wait for the line feed that may follow them.
-      const text = unfinished + held + chunk;
+      const text = held + chunk;
       held = text.endsWith('\r\r') ? '\r\r' : text.endsWith('\r') ? '\r' : '';
       take(text.slice(0, text.length - held.length));
       if (unfinished.length > MAX_LINE_LENGTH) {

@@ -77,7 +77,19 @@ class Parser {
       this.#refuse(`the file ends after ${count}. It may be cut short`);
     }
     this.#refuseBothTriangles(this.#banner);
-    return { rows, cols, entries: settleEntries(this.#list.entries, 'sum') };
+    const entries = settleEntries(this.#list.entries, 'sum');
+    if (entries.values.length < this.#list.count) this.#checkSums(entries);
+    return { rows, cols, entries };
+  }
+
+  #checkSums({ rows, cols, values }: SparseEntries): void {
+    const { type, holds } = this.destination;
+    const odd = values.findIndex((value) => !holds(value));
+    if (odd < 0) return;
+    const message =
+      `${this.name}: the entries for row ${rows[odd] + 1}, column ${cols[odd] + 1} add up to ` +
+      `${values[odd]}, which does not fit the type '${type}'. Use 'float64'.`;
+    throw new OssatureError('INVALID_FILE', message);
   }
 
   #firstRow({ symmetry }: Banner): number {

@@ -2,11 +2,13 @@
 import { aBoolean, aName, check, checkOptions } from '../../../../runtime/options.js';
 import { OssatureError } from '../../../../serialize/errors.js';
 import { callOf } from '../../engine/call.js';
+import { encodeAll, plainCodec } from '../../shared/shift.js';
 import { SparseContents } from '../contents.js';
 import type { SparseMatrixOptions } from '../options.js';
 import { aType } from './create.js';
 import { fold } from './fold.js';
 import { MapChain } from './map.js';
+import { aNumber } from './write.js';
 import { zipOf } from './zip.js';
 
 type ResultOptions = Pick<SparseMatrixOptions, 'type' | 'name'>;
@@ -50,6 +52,7 @@ export async function foldValues(
   options: { commutative?: boolean },
 ): Promise<unknown> {
   checkOptions('fold', options, { commutative: aBoolean });
+  if (identity !== undefined) check('fold: the identity', identity, aNumber);
   const call = callOf(matrix, 'fold', fn);
   const { commutative = false } = options;
   const start: [] | [unknown] = identity === undefined ? [] : [identity];
@@ -73,6 +76,8 @@ export async function foldIndex(
 
 function copyOf(initial: unknown): unknown {
   try {
+    // The codec refuses an instance of a class, which a clone alone would strip of its methods.
+    encodeAll(plainCodec, [initial]);
     return structuredClone(initial);
   } catch (cause) {
     const message =
