@@ -105,7 +105,7 @@ function sine({ rounds = 61, scale }: Settings): Promise<Outcome> {
   });
 }
 
-function frobenius({ rounds = 31, scale }: Settings): Promise<Outcome> {
+function frobenius({ rounds = 101, scale }: Settings): Promise<Outcome> {
   const n = Math.ceil(4096 * Math.sqrt(scale));
   let expected = 0;
   for (let i = 0; i < n * n; i++) expected += loops.entry(i) ** 2;
@@ -141,7 +141,7 @@ function nbody({ rounds = 7, scale }: Settings): Promise<Outcome> {
 
 const rowsAt = (scale: number): number => Math.ceil(1024 * Math.cbrt(scale));
 
-function cannon({ rounds = 7, scale }: Settings): Promise<Outcome> {
+function cannon({ rounds = 5, scale }: Settings): Promise<Outcome> {
   const n = rowsAt(scale);
   const [left, right] = [randomMatrix(n, 1), randomMatrix(n, 2)];
   const check = (product: Float64Array[]): void => checkProduct(product, left, right);

@@ -98,7 +98,7 @@ async function contender(
   );
 }
 
-export async function measureFusion({ rounds = 21, scale }: Settings): Promise<Outcome> {
+export async function measureFusion({ rounds = 41, scale }: Settings): Promise<Outcome> {
   const runtime = new Runtime({ threads: THREADS });
   const n = Math.ceil(2 ** 22 * scale);
   const sequences: Sequence[] = [
