@@ -22,6 +22,7 @@ export class Member implements Actor<ToMember> {
   #run: Run | undefined;
   #wake: (() => void) | undefined;
   #awakeUntil = 0;
+  #isLingering = false;
 
   constructor(surroundings: Surroundings<FromMember>) {
     this.#surroundings = surroundings;
@@ -75,7 +76,10 @@ export class Member implements Actor<ToMember> {
   /** Keeps the event loop turning, since a thread that has gone to sleep is slow to wake. */
   async #linger(): Promise<void> {
     this.#awakeUntil = performance.now() + LINGER_MS;
+    if (this.#isLingering) return;
+    this.#isLingering = true;
     while (performance.now() < this.#awakeUntil) await setImmediate();
+    this.#isLingering = false;
   }
 
   #handFor({ id, manifest }: Run): Hand {
