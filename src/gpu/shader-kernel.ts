@@ -7,9 +7,6 @@ import type { Resident, Slot } from './slot.js';
 import { BYTES, cellsOf, owned, packWords, toTensor } from './tensor.js';
 import type { CellType, Layout, Shape, Tensor } from './tensor.js';
 
-/** Uniforms that are the output's extents, unless they are given a value. */
-const EXTENTS = ['width', 'height', 'depth'];
-
 export class ShaderKernel {
   readonly name: string;
   readonly inputs: number;
@@ -66,10 +63,8 @@ export class ShaderKernel {
     const elements = elementsOf(outputs[0], shader.writes[0]);
     const threads = shapeBy(options.threads, name, inputs) ?? elements;
 
-    const defaults = {
-      ...Object.fromEntries(EXTENTS.map((key, axis) => [key, elements[axis] ?? 1])),
-      ...options.uniforms,
-    };
+    const [width, height = 1, depth = 1] = elements;
+    const defaults = { width, height, depth, ...options.uniforms };
     const fields = shader.uniform?.fields ?? [];
     const words = packWords(
       fields.map((field) => [field.type, uniformOf(name, field.name, slot.uniforms, defaults)]),

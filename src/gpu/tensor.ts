@@ -67,10 +67,13 @@ export function isList(value: unknown): value is ArrayLike<unknown> {
   return Array.isArray(value) || types.isTypedArray(value);
 }
 
+const TYPES_BY_CLASS = new Map<string, CellType>([
+  ...(Object.keys(BYTES) as CellType[]).map((type) => [NUMERIC[type].name, type] as const),
+  ['Uint8ClampedArray', 'uint8'],
+]);
+
 function typeOf(value: unknown): CellType | undefined {
-  if (!types.isTypedArray(value)) return undefined;
-  const type = value[Symbol.toStringTag].replace(/(Clamped)?Array$/, '').toLowerCase();
-  return type in BYTES ? (type as CellType) : undefined;
+  return types.isTypedArray(value) ? TYPES_BY_CLASS.get(value[Symbol.toStringTag]) : undefined;
 }
 
 /** Takes a number, a typed array, or arrays nested up to three deep. `what` names it in errors. */

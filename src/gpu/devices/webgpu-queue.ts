@@ -51,22 +51,30 @@ export class WebGpuQueue implements Queue {
   private wordsBuffer: GPUBuffer | undefined;
   private staging: GPUBuffer | undefined;
 
-  constructor(private readonly device: WebGpuDevice) {}
+  /** Buffers that the device has taken work on, so a write to one needs no verdict. */
+  private readonly proven = new WeakSet<DeviceBuffer>();
+  private readonly gpuQueue: GPUQueue;
+
+  constructor(private readonly device: WebGpuDevice) {
+    this.gpuQueue = device.gpu.queue;
+  }
 
   write(buffer: DeviceBuffer, data: Elements): void {
-    const { queue } = this.device.gpu;
+    const queue = this.gpuQueue;
     // Dawn does not take shared memory, and a transfer is of whole words.
     const bytes = data.buffer instanceof SharedArrayBuffer ? bytesIn(data).slice() : bytesIn(data);
     const whole = bytes.length & ~3;
     this.touched.add(buffer);
-    this.checked(() => {
+    const send = (): void => {
       if (whole > 0)
         queue.writeBuffer(buffer as GPUBuffer, 0, bytes.buffer, bytes.byteOffset, whole);
       if (whole === bytes.length) return;
       const last = new Uint8Array(4);
       last.set(bytes.subarray(whole));
       queue.writeBuffer(buffer as GPUBuffer, whole, last);
-    });
+    };
+    if (this.proven.has(buffer)) send();
+    else this.checked(send);
   }
 
   clear({ buffer, bytes }: Region): void {
@@ -82,7 +90,7 @@ export class WebGpuQueue implements Queue {
     const size = roundUp(4 * all.length || 1, WORDS_ALIGNMENT);
     if (this.wordBytes + size > WORDS_BYTES) {
       this.submit();
-      await this.settle(device.gpu.queue.onSubmittedWorkDone());
+      await this.settle(this.gpuQueue.onSubmittedWorkDone());
     }
     const entries: Entry[] = [...shader.reads, ...shader.writes].map(({ binding }, at) => {
       const { buffer, bytes } = regions[at];
@@ -137,6 +145,7 @@ export class WebGpuQueue implements Queue {
         regions.map(({ bytes }, at) => new Uint8Array(mapped, offsets[at], bytes)),
       );
       staging.unmap();
+      for (const buffer of this.touched) this.proven.add(buffer);
       return result;
     } catch (error) {
       // It may be mapped, or may never have got its memory.
@@ -170,7 +179,7 @@ export class WebGpuQueue implements Queue {
   }
 
   private groupsFor({ shader, isGenerated }: Program, grid: Shape): number[] {
-    const most = this.device.gpu.limits.maxComputeWorkgroupsPerDimension;
+    const most = this.device.maxWorkgroups;
     if (isGenerated) {
       const all = Math.ceil(cellsOf(grid) / shader.workgroup[0]);
       const rows = Math.ceil(all / most);
@@ -188,7 +197,7 @@ export class WebGpuQueue implements Queue {
     const { gpu } = this.device;
     this.checked(() => {
       if (this.areWordsNew)
-        gpu.queue.writeBuffer(this.wordsBuffer!, 0, this.words.buffer, 0, this.wordsInUse);
+        this.gpuQueue.writeBuffer(this.wordsBuffer!, 0, this.words.buffer, 0, this.wordsInUse);
       this.areWordsNew = false;
       const encoder = gpu.createCommandEncoder();
       let pass: GPUComputePassEncoder | undefined;
@@ -201,7 +210,7 @@ export class WebGpuQueue implements Queue {
         }
       }
       pass?.end();
-      gpu.queue.submit([encoder.finish()]);
+      this.gpuQueue.submit([encoder.finish()]);
     });
     this.wordBytes = 0;
   }

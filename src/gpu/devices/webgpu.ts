@@ -42,6 +42,8 @@ export class WebGpuDevice implements Device {
   readonly backend = 'webgpu';
   readonly fuses = true;
   readonly maxBufferBytes: number;
+  /** Along one axis. Dawn builds `limits` afresh each time that it is read. */
+  readonly maxWorkgroups: number;
   loss: OssatureError | undefined;
   private readonly programs = new WeakMap<Lowered | Shader, Promise<Program>>();
   /** Whether each buffer's memory was found, which WebGPU tells only later. */
@@ -56,6 +58,7 @@ export class WebGpuDevice implements Device {
   ) {
     const { maxBufferSize, maxStorageBufferBindingSize } = gpu.limits;
     this.maxBufferBytes = Math.min(maxBufferSize, maxStorageBufferBindingSize, 2 ** 30) & ~3;
+    this.maxWorkgroups = gpu.limits.maxComputeWorkgroupsPerDimension;
     void gpu.lost.then(({ message, reason }) => {
       if (!this.isClosed) onLoss((this.loss = lossError('webgpu', message || reason)));
     });
