@@ -1,13 +1,30 @@
+import { BATCH_MS } from '../runtime/batch-size.js';
 import { Channel } from '../runtime/channel.js';
-import { aFunction, aName, anInteger, check, checkOptions } from '../runtime/options.js';
+import { aFunction, aName, anInteger, check, checkOptions, type Rule } from '../runtime/options.js';
 import type { UserFunction } from '../serialize/contract.js';
 import { StageError } from '../serialize/errors.js';
 import { dispatchTo } from '../topology/batches/segment.js';
 import type { Setting, Step } from '../topology/plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from '../topology/process.js';
 import { Master } from './master-worker/master.js';
+import { lateCall, type Verb, type WorkerSettings } from './master-worker/protocol.js';
 
-/** What a job can do. Both functions copy their argument, and neither ever blocks. */
+/** A stint takes less than a batch's time, so that a worker is sent its next one early. */
+const STINT_SHARE = 0.8;
+
+// What a job returns is ignored, so a generator's body would never run.
+const noGenerator: Rule = {
+  expected: 'a function that calls `emit` and `spawn`, not a generator',
+  accepts: (fn) => !Object.prototype.toString.call(fn).endsWith('GeneratorFunction]'),
+};
+
+/**
+ * What a job can do. Both functions copy their argument, and neither ever blocks.
+ *
+ * @example
+ * const countDown = (n: number, { emit, spawn }: JobContext<number, string>) =>
+ *   n > 0 ? spawn(n - 1) : emit('lift-off');
+ */
 export interface JobContext<J, R> {
   /** Gives a result. */
   emit: (result: R) => void;
@@ -15,7 +32,12 @@ export interface JobContext<J, R> {
   spawn: (job: J) => void;
 }
 
-/** Settings of a `MasterWorker`. */
+/**
+ * Settings of a `MasterWorker`.
+ *
+ * @example
+ * const polite: MasterWorkerOptions = { name: 'crawl', workers: 4 };
+ */
 export interface MasterWorkerOptions extends ProcessOptions {
   /** How many jobs may be in progress at once; as many as there are threads by default. */
   workers?: number;
@@ -41,6 +63,7 @@ export class MasterWorker<J, R = unknown> extends Process<J, R> {
     options: MasterWorkerOptions = {},
   ) {
     check('MasterWorker: the first argument', fn, aFunction);
+    check('MasterWorker: the first argument', fn, noGenerator);
     checkOptions('MasterWorker', options, { name: aName, workers: anInteger(1) });
     super(options.name, { ...ONE_FOR_ONE, renumbers: true, irregular: 'a MasterWorker' });
     this.#fn = fn;
@@ -52,7 +75,7 @@ export class MasterWorker<J, R = unknown> extends Process<J, R> {
     const { planner } = setting;
     const stage = planner.addStage('MasterWorker', setting, this.name, this.#fn);
     const lanes = setting.workers * (this.#workers ?? planner.places);
-    const workers = dispatchTo({
+    const spec = {
       program: 'skeletons/master-worker/program.js',
       stage,
       fn: planner.addFunction(stage, this.#fn),
@@ -61,15 +84,17 @@ export class MasterWorker<J, R = unknown> extends Process<J, R> {
       elastic: setting.elastic || (planner.elastic && !this.#workers),
       members: lanes,
       peers: false,
-      onNotice: (late) => {
-        const message = `Stage "${stage.name}" called \`${late}\` after its job had ended. Await all of a job's work before returning from it.`;
+      onNotice: (verb: unknown): never => {
+        const message = lateCall(stage.name, verb as Verb);
         throw new StageError('INVALID_ARGUMENT', message, { stage: stage.name });
       },
-    });
+    };
     const connect: Step['connect'] = (wiring, input, output) => {
-      const [jobs, outcomes] = [new Channel(), new Channel()];
-      wiring.add(new Master(wiring, stage, { input, jobs, outcomes, output }));
-      workers.connect(wiring, jobs, outcomes);
+      const stintMs = STINT_SHARE * (wiring.session.batchMs ?? BATCH_MS);
+      const config: WorkerSettings = { stage: stage.name, stintMs };
+      const [stints, outcomes] = [new Channel(), new Channel()];
+      wiring.add(new Master(wiring, stage, stintMs, { input, stints, outcomes, output }));
+      dispatchTo({ ...spec, config }).connect(wiring, stints, outcomes);
     };
     return [{ connect }];
   }

@@ -2,7 +2,9 @@ import { threadId } from 'node:worker_threads';
 import { MasterWorker } from 'ossature';
 import { describe, expect, it } from 'vitest';
 import { everywhere } from '../cluster/everywhere.js';
+import { runProgram } from '../program.js';
 import {
+  blockUntil,
   counters,
   enter,
   leave,
@@ -72,7 +74,8 @@ everywhere([0, 1, 2, 5], (runtime) => {
       async (n, { emit, spawn }) => {
         if (n < 0) return range(40).forEach((child) => spawn(child));
         enter(cells);
-        for (let i = 0; i < 100 && (i === 0 || Atomics.load(cells, 1) < 6); i++) await sleep(3);
+        do await sleep(1);
+        while (Atomics.load(cells, 1) < 6);
         leave(cells);
         emit(n);
       },
@@ -139,6 +142,17 @@ describe('on two threads', () => {
     expect(new Set(await tree.run([0], { runtime }).toArray()).size).toBe(2);
   });
 
+  it('runs the long jobs that a short one spawns at the same time', async () => {
+    const begun = counters();
+    const fork = new MasterWorker((depth, { emit, spawn }) => {
+      if (depth === 0) return spawn(1);
+      if (depth === 1) return (spawn(2), spawn(2));
+      Atomics.add(begun, 0, 1);
+      emit(blockUntil(begun, 0, 2));
+    });
+    expect(await fork.run([0], { runtime }).toArray()).toEqual([true, true]);
+  });
+
   it('gives each result once when threads die', async () => {
     const tries = counters(60_000);
     const dying = halving(
@@ -149,3 +163,20 @@ describe('on two threads', () => {
     expect((await results.stats).threadDeaths).toBe(3);
   });
 });
+
+it('warns of an emit that comes after the last job', async () => {
+  const { stdout, stderr } = await runProgram(`
+    import { MasterWorker } from 'ossature';
+    const hasty = new MasterWorker((list, { emit }) => list.forEach(async (x) => emit(await x)));
+    await hasty.run([[1, 2]], { runtime: new Runtime({ threads: 0 }) }).toArray().catch(() => {});
+    console.log('ended');`);
+  expect(stdout).toBe('ended\n');
+  expect(stderr.match(/called `emit` after its job had ended/g)).toHaveLength(1);
+});
+
+it.each([function* () {}, async function* () {}])(
+  'refuses a generator, which would never run',
+  (fn) => {
+    expect(() => new MasterWorker(fn)).toThrow(/not a generator/);
+  },
+);

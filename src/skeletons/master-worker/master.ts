@@ -1,68 +1,110 @@
-import { MAX_BATCH_ITEMS } from '../../runtime/batch-size.js';
+import { BatchSize, MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from '../../runtime/batch-size.js';
 import type { Channel } from '../../runtime/channel.js';
 import { Operator } from '../../runtime/scheduler.js';
 import type { StageStats } from '../../runtime/stats.js';
 import type { Wiring } from '../../topology/plan.js';
-import type { Outcome } from './program.js';
+import type { Outcome, Stint } from './protocol.js';
+
+/**
+ * The first jobs often only spawn the real ones, so their cost says little. This many get a stint
+ * each, and after that a stint has at most a quarter as many jobs as have ended.
+ */
+const UNTYPICAL_JOBS = 16;
 
 interface Channels {
   readonly input: Channel;
-  /** To the workers, each job under the index of the item that it descends from. */
-  readonly jobs: Channel;
-  /** From the workers, one for each job. */
+  /** To the workers, each stint under the index of the item that its jobs descend from. */
+  readonly stints: Channel;
+  /** From the workers, one for each stint. */
   readonly outcomes: Channel;
   readonly output: Channel;
 }
 
+/** The jobs that one stint left, oldest first. */
+interface Backlog {
+  jobs: unknown[];
+  readonly index: number;
+  readonly bytesEach: number;
+}
+
 /**
- * Keeps the jobs that wait. A job's results and new jobs count only once its outcome is here, so a
- * job that is run again after a death gives each result once.
+ * Keeps the jobs that wait. A job's results and new jobs count only once its stint's outcome is
+ * here, so a job that is run again after a death gives each result once.
  */
 export class Master extends Operator {
   /** A stack, so that a tree of jobs is walked depth-first and few of them wait. */
-  private readonly waiting: { jobs: unknown[]; index: number; bytes: number }[] = [];
+  private readonly waiting: Backlog[] = [];
+  private readonly size: BatchSize;
   private running = 0;
+  private ended = 0;
   private emitted = 0;
 
   constructor(
     wiring: Wiring,
     private readonly stage: StageStats,
+    stintMs: number,
     private readonly channels: Channels,
   ) {
-    const { input, jobs, outcomes, output } = channels;
+    const { input, stints, outcomes, output } = channels;
     super(wiring.scheduler, [input, outcomes], [output]);
-    jobs.writer = this;
+    this.size = new BatchSize(stintMs);
+    stints.writer = this;
     outcomes.demand = MAX_BATCH_ITEMS / 8;
   }
 
   protected pump(): void {
-    const { input, jobs, outcomes, output } = this.channels;
+    const { input, stints, outcomes, output } = this.channels;
     while (outcomes.size > 0 && output.room > 0) this.collect();
     if (outcomes.drained) return this.finish(outcomes.failure);
-    while (this.waiting.length > 0 && jobs.room > 0) {
-      const group = this.waiting[this.waiting.length - 1];
-      jobs.put(group.jobs.pop(), group.index, group.bytes);
-      if (group.jobs.length === 0) this.waiting.pop();
-      this.running++;
-    }
-    if (input.size > 0 && jobs.room > 0) {
-      const chunk = input.read(jobs.room);
+    const { ended, waiting } = this;
+    const most = ended < UNTYPICAL_JOBS ? 1 : Math.min(this.size.items, Math.floor(ended / 4));
+    // A stint may take a moment or all of its time, so a batch of several could keep the last jobs
+    // from a worker that is idle. They are dealt one by one, as the end of a stream is.
+    if (waiting.length > 0 && stints.size === 0) this.deal(most);
+    stints.upcoming = waiting.length > 0 ? 0 : input.size + input.upcoming;
+    if (waiting.length === 0 && input.size > 0 && stints.room > 0) {
+      const chunk = input.read(stints.room);
       this.running += chunk.items.length;
-      jobs.write(chunk);
+      stints.write({ ...chunk, items: chunk.items.map((job): Stint => ({ jobs: [job], most })) });
     }
-    const idle = this.running === 0 && this.waiting.length === 0;
-    if (idle && input.drained) return jobs.end(input.failure);
-    input.demand = jobs.demand;
+    const idle = this.running === 0 && waiting.length === 0;
+    if (idle && input.drained) return stints.end(input.failure);
+    input.demand = stints.demand;
+  }
+
+  private deal(most: number): void {
+    const backlog = this.waiting[this.waiting.length - 1];
+    const { jobs, index, bytesEach } = backlog;
+    const fit = Math.min(most, Math.ceil(MAX_BATCH_BYTES / bytesEach));
+    let dealt: unknown[];
+    if (this.waiting.length === 1 && jobs.length < 2 * fit) {
+      // The last jobs are halved, so that some are left for the next worker. The older a job, the
+      // more tends to descend from it, so the halves take turns.
+      dealt = jobs.filter((_, at) => at % 2 === 0);
+      backlog.jobs = jobs.filter((_, at) => at % 2 === 1);
+    } else dealt = jobs.splice(-fit);
+    if (backlog.jobs.length === 0) this.waiting.pop();
+    this.running++;
+    this.channels.stints.put(
+      { jobs: dealt, most } satisfies Stint,
+      index,
+      dealt.length * bytesEach,
+    );
   }
 
   private collect(): void {
     const { outcomes, output } = this.channels;
     const { nextIndex: index, nextBytes } = outcomes;
-    const [descendants, results, jobs] = outcomes.take() as Outcome;
-    const bytes = nextBytes / (results.length + jobs.length);
+    const [ran, ms, results, jobs] = outcomes.take() as Outcome;
+    const bytesEach = nextBytes / (results.length + jobs.length);
     this.running--;
-    this.stage.items += descendants;
-    for (const result of results) output.put(result, this.emitted++, bytes);
-    if (jobs.length > 0) this.waiting.push({ jobs, index, bytes });
+    this.ended += ran;
+    // The dispatcher has counted the stint as one item.
+    this.stage.items += ran - 1;
+    this.size.record(ran, ms, nextBytes);
+    const bytes = results.length * bytesEach;
+    output.write({ items: results, first: this.emitted, indexes: undefined, bytes });
+    this.emitted += results.length;
+    if (jobs.length > 0) this.waiting.push({ jobs, index, bytesEach });
   }
 }
