@@ -79,6 +79,21 @@ const aFraction: Rule = {
   accepts: (v) => typeof v === 'number' && v >= 0 && v <= 1,
 };
 
+const RULES = {
+  name: aName,
+  goal: aGoal,
+  branch: aFunction,
+  bound: aFunction,
+  isSolution: aFunction,
+  betterThan: aFunction,
+  heuristic: anything,
+  solvers: anInteger(1),
+  timeLimitMs: aDuration,
+  gap: aFraction,
+  maxPool: anInteger(1),
+  onIncumbent: aFunction,
+};
+
 /**
  * Finds the best solution to each problem of a stream, one problem at a time, on solvers that share
  * their best subproblems and solutions. Results come in the order of the problems.
@@ -99,26 +114,15 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
   readonly #options: BranchAndBoundOptions<unknown>;
 
   constructor(options: BranchAndBoundOptions<P>) {
-    checkOptions('BranchAndBound', options, {
-      name: aName,
-      goal: aGoal,
-      branch: aFunction,
-      bound: aFunction,
-      isSolution: aFunction,
-      betterThan: aFunction,
-      heuristic: anything,
-      solvers: anInteger(1),
-      timeLimitMs: aDuration,
-      gap: aFraction,
-      maxPool: anInteger(1),
-      onIncumbent: aFunction,
-    });
+    checkOptions('BranchAndBound', options, RULES);
     check('BranchAndBound: `goal`', options.goal, aGoal);
     for (const role of ['branch', 'bound', 'isSolution'] as const) {
       check(`BranchAndBound: \`${role}\``, options[role], aFunction);
     }
     super(options.name, ONE_FOR_ONE);
-    this.#options = { ...options } as BranchAndBoundOptions<unknown>;
+    // Spreading would lose what the options inherit, such as the methods of a class.
+    const entries = Object.keys(RULES).map((key) => [key, Reflect.get(options, key)]);
+    this.#options = Object.fromEntries(entries) as BranchAndBoundOptions<unknown>;
   }
 
   /** @internal */
@@ -158,8 +162,8 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
       const job = { program: 'skeletons/branch/program.js', config, places, peers: true };
       const stages = [{ ...step, stage, onError: 'fail' as const }];
       const spec = { job, stages, lanes: teams, ordered };
-      const start = computed ? undefined : heuristic;
-      connectTickets(wiring, { ...spec, start, onIncumbent }, input, output);
+      const given = { heuristic: computed ? undefined : heuristic, onIncumbent };
+      connectTickets(wiring, { ...spec, ...given }, input, output);
     };
     return [{ connect }];
   }

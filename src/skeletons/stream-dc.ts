@@ -5,7 +5,17 @@ import type { Setting, Step } from '../topology/plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from '../topology/process.js';
 import type { SolverSettings } from './divide/protocol.js';
 
-/** The four functions of a divide-and-conquer algorithm, and the settings of a `StreamDC`. */
+/**
+ * The four functions of a divide-and-conquer algorithm, and the settings of a `StreamDC`.
+ *
+ * @example
+ * const fibonacci: StreamDCOptions<number, number> = {
+ *   isSimple: (n) => n < 2,
+ *   solve: (n) => n,
+ *   divide: (n) => [n - 1, n - 2],
+ *   combine: ([a, b]) => a + b,
+ * };
+ */
 export interface StreamDCOptions<P, S> extends ProcessOptions {
   /** Whether `solve` can take the problem as it is. */
   isSimple: (problem: P) => boolean | PromiseLike<boolean>;

@@ -4,7 +4,12 @@ import { dispatchTo } from './batches/segment.js';
 import type { Setting, Step } from './plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
 
-/** A node's view of its ring. */
+/**
+ * A node's view of its ring.
+ *
+ * @example
+ * const leftIndex = async (node: RingNode) => (await node.exchange({ right: node.index })).left;
+ */
 export interface RingNode {
   /** From 0. The left neighbour is `index - 1` and the right one `index + 1`, around the ring. */
   readonly index: number;

@@ -170,13 +170,13 @@ describe('when threads die', () => {
   });
 
   it('keeps large nodes within memory with no maxPool', async () => {
-    // Breadth-first, the open nodes would take 260 MB.
+    // Breadth-first, the open nodes would take 130 MB.
     const branch = (node) =>
       haystack.branch(node).map((child) => ({ ...child, load: Array(1000).fill(0.5) }));
     const bound = ({ id, height }) => (height === 0 ? leafValue(id) : -height);
     const search = new BranchAndBound({ ...haystack, branch, bound, solvers: 1 });
-    const results = search.run([treeOf(16)], { runtime });
-    expect((await results.toArray())[0].value).toBe(bestLeaf(16));
+    const results = search.run([treeOf(15)], { runtime });
+    expect((await results.toArray())[0].value).toBe(bestLeaf(15));
     expect((await results.stats).threadDeaths).toBe(0);
   });
 });

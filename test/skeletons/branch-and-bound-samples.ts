@@ -1,5 +1,5 @@
 // Compiled, never run. Each @ts-expect-error fails the test if its line does compile.
-import { Atomic, BranchAndBound, Final, Initial, Pipe } from 'ossature';
+import { Atomic, BranchAndBound, Final, Initial, Par, Pipe } from 'ossature';
 
 await new Pipe(
   new Initial(['']),
@@ -23,6 +23,8 @@ const words = {
 
 new BranchAndBound({ ...words, heuristic: 'abc' });
 new BranchAndBound({ ...words, heuristic: () => 3 });
+const searches = [1, 2, 3, 4, 5, 6, 7].map(() => new BranchAndBound(words));
+(await new Par(...searches, { name: 'all' }).run(['']).toArray())[0][6].value.toFixed();
 // @ts-expect-error There is no such goal.
 new BranchAndBound({ ...words, goal: 'min' });
 // @ts-expect-error A bound is a number.

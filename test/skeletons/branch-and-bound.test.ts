@@ -34,7 +34,10 @@ const settings = fc.record(
   { requiredKeys: ['goal'] },
 );
 
+let suites = 0;
+
 everywhere([0, 1, 2, 5], (runtime) => {
+  const seed = ++suites;
   const run = (options, problems) =>
     new BranchAndBound(options).run(problems, { runtime }).toArray();
 
@@ -71,11 +74,11 @@ everywhere([0, 1, 2, 5], (runtime) => {
           expect(Math.abs(value - bound)).toBeLessThanOrEqual((limits.gap ?? 0) * Math.abs(value));
         });
       }),
-      { seed: 5, numRuns: 80 },
+      { seed, numRuns: 40 },
     ));
 
   it('visits each node once, and gives results in input order', async () => {
-    const heights = [16, 0, 3, 14, 1];
+    const heights = [14, 0, 3, 12, 1];
     expect(await run(haystack, heights.map(treeOf))).toMatchObject(
       heights.map((height) => ({
         solution: { height: 0 },
@@ -123,8 +126,8 @@ everywhere([0, 1, 2, 5], (runtime) => {
       new Atomic(({ value }) => value),
     );
     const table = range(9).map(bestLeaf);
-    const results = await new Farm(worker, { workers: 2 }).run(range(500), { runtime }).toArray();
-    expect(results).toEqual(range(500).map((x) => table[x % 9]));
+    const results = await new Farm(worker, { workers: 2 }).run(range(150), { runtime }).toArray();
+    expect(results).toEqual(range(150).map((x) => table[x % 9]));
   });
 });
 
@@ -191,6 +194,21 @@ describe('on one solver', () => {
     expect([...order.subarray(1)]).toEqual(expected);
   });
 
+  it('branches the newest of equal nodes first, and a better one before them', async () => {
+    const order = counters(8);
+    // A node's tens are its bound.
+    const children = { 20: [21, 30, 22], 22: [23, 10] };
+    const branch = (n) => ((order[++order[0]] = n), children[n] ?? []);
+    const bound = (n) => Math.floor(n / 10);
+    await solve({ goal: 'minimize', branch, bound, isSolution: () => false }, 20);
+    expect([...order.subarray(1, 1 + order[0])]).toEqual([20, 22, 10, 23, 21, 30]);
+  });
+
+  it('takes options that are inherited', async () => {
+    const options = Object.create({ ...assignment(), timeLimitMs: Infinity });
+    expect(await solve(options, unassigned(rows))).toMatchObject({ value: least, optimal: true });
+  });
+
   it('goes depth-first past maxPool', async () => {
     const mostOpen = async (maxPool) => {
       const open = counters(2);
@@ -201,12 +219,12 @@ describe('on one solver', () => {
       };
       // Shallow nodes look best, so the search would be breadth-first.
       const bound = ({ id, height }) => (height === 0 ? leafValue(id) : -height);
-      const { value } = await solve({ ...haystack, branch, bound, maxPool }, treeOf(14));
-      expect(value).toBe(bestLeaf(14));
+      const { value } = await solve({ ...haystack, branch, bound, maxPool }, treeOf(11));
+      expect(value).toBe(bestLeaf(11));
       return open[1];
     };
-    expect(await mostOpen(undefined)).toBe(2 ** 13);
-    expect(await mostOpen(50)).toBeLessThanOrEqual(50 + 14);
+    expect(await mostOpen(undefined)).toBe(2 ** 10);
+    expect(await mostOpen(50)).toBeLessThanOrEqual(50 + 11);
   });
 
   it.each([

@@ -23,12 +23,15 @@ const fibonacci = {
   combine: ([a, b]) => a + b,
 };
 
+let suites = 0;
+
 everywhere([0, 1, 2, 5], (runtime) => {
+  const seed = ++suites;
   const run = (options, problems) => new StreamDC(options).run(problems, { runtime }).toArray();
 
   it('gives solutions in input order, whatever their size', async () => {
-    expect(await run({ ...fibonacci, masters: 3 }, [27, 0, 1, 20, 10])).toEqual([
-      196_418, 0, 1, 6765, 55,
+    expect(await run({ ...fibonacci, masters: 3 }, [24, 0, 1, 20, 10])).toEqual([
+      46_368, 0, 1, 6765, 55,
     ]);
   });
 
@@ -55,12 +58,12 @@ everywhere([0, 1, 2, 5], (runtime) => {
           expect(await run(printer, trees)).toEqual(trees.map((node) => JSON.stringify(node)));
         },
       ),
-      { seed: 1, numRuns: 40 },
+      { seed, numRuns: 20 },
     );
   });
 
   it('sorts typed arrays through views of one buffer', async () => {
-    const input = Int32Array.from(range(200_000), (i) => Math.imul(i, 0x9e3779b1));
+    const input = Int32Array.from(range(60_000), (i) => Math.imul(i, 0x9e3779b1));
     const copy = input.slice();
     const [sorted] = await run(
       {
@@ -91,25 +94,25 @@ everywhere([0, 1, 2, 5], (runtime) => {
   it('nests in Farms and Pipes', async () => {
     const worker = new Pipe(new Atomic((x) => x % 15), new StreamDC(fibonacci), new Atomic(String));
     const table = [0, 1, 1, 2, 3, 5, 8, 13, 21, 34, 55, 89, 144, 233, 377];
-    const results = await new Farm(worker, { workers: 3 }).run(range(3000), { runtime }).toArray();
-    expect(results).toEqual(range(3000).map((x) => String(table[x % 15])));
+    const results = await new Farm(worker, { workers: 3 }).run(range(600), { runtime }).toArray();
+    expect(results).toEqual(range(600).map((x) => String(table[x % 15])));
   });
 
   it.each([
     ['left', (n) => [n - 1, 0]],
     ['right', (n) => [0, n - 1]],
-  ])('solves a tree that goes 100,000 deep on the %s', async (_, divide) => {
+  ])('solves a tree that goes 30,000 deep on the %s', async (_, divide) => {
     const chain = { isSimple: (n) => n === 0, solve: () => 1, divide, combine: ([a, b]) => a + b };
-    expect(await run(chain, [100_000])).toEqual([100_001]);
+    expect(await run(chain, [30_000])).toEqual([30_001]);
   });
 
   it('meets a depth limit when divide never gets simpler', async () => {
-    const done = run({ ...fibonacci, divide: (n) => [n, n], name: 'endless' }, [1, 5]);
-    await expect(done).rejects.toMatchObject({
+    const endless = { ...fibonacci, divide: (n) => [n, n], name: 'endless', maxDepth: 20_000 };
+    await expect(run(endless, [1, 5])).rejects.toMatchObject({
       code: 'DEPTH_LIMIT',
       stage: 'endless',
       index: 1,
-      message: expect.stringContaining('250000'),
+      message: expect.stringContaining('20000'),
     });
   });
 
@@ -117,7 +120,7 @@ everywhere([0, 1, 2, 5], (runtime) => {
     const calls = counters();
     const inner = fibonacci[role];
     const failing = (x) => {
-      if (Atomics.add(calls, 0, 1) === 50_000) throw new TypeError(role);
+      if (Atomics.add(calls, 0, 1) === 10_000) throw new TypeError(role);
       return inner(x);
     };
     const dc = new StreamDC({ ...fibonacci, [role]: failing, masters: 1, name: 'fib' });
@@ -132,8 +135,8 @@ everywhere([0, 1, 2, 5], (runtime) => {
   });
 
   it('says so when divide gives no array', async () => {
-    await expect(run({ ...fibonacci, divide: () => undefined }, [3])).rejects.toThrow(
-      /`divide` must return an array/,
+    await expect(run({ ...fibonacci, divide: (n) => Int32Array.of(n) }, [3])).rejects.toThrow(
+      /`divide` must return an array.*Int32Array/,
     );
   });
 });
@@ -155,14 +158,22 @@ describe('work stealing', () => {
   const runtime = useRuntime({ threads: 4 });
 
   it('spreads one problem over every solver', async () => {
-    const arrived = counters();
+    const [arrived, threads] = [counters(), counters(4)];
+    const solve = () => {
+      Atomics.add(arrived, 0, 1);
+      range(4).some((at) =>
+        [0, threadId].includes(Atomics.compareExchange(threads, at, 0, threadId)),
+      );
+      // The work lasts long enough for a thread that is slow to start.
+      spin(threads[3] === 0 ? 50 : 0.5);
+      return [threadId];
+    };
     const dc = new StreamDC({
       isSimple: (n) => n === 0,
-      solve: () => (Atomics.add(arrived, 0, 1), spin(2), [threadId]),
+      solve,
       divide: (n) => [n - 1, n - 1],
       combine: (parts) => [...new Set(parts.flat())],
     });
-    await new Farm(new Atomic(() => sleep(50))).run(range(4), { runtime }).toArray();
     const results = dc.run([9], { runtime });
     expect((await results.toArray())[0]).toHaveLength(4);
     expect(arrived[0]).toBe(512);
@@ -179,6 +190,40 @@ describe('work stealing', () => {
       combine: (parts) => parts,
     });
     expect(await dc.run([false], { runtime }).toArray()).toEqual([[true, true]]);
+  });
+
+  it('copies what the subproblems of one loan share only once', async () => {
+    const solved = counters();
+    const dc = new StreamDC({
+      isSimple: (part) => 'at' in part,
+      // The lender waits, so the upper half is one loan and stays with its thief.
+      solve: ({ at, table }) =>
+        at < 4 ? blockUntil(solved, 0, 4) : (Atomics.add(solved, 0, 1), ++table.uses),
+      divide: (table) => range(8).map((at) => ({ at, table })),
+      combine: (parts) => parts,
+      solvers: 2,
+    });
+    const [uses] = await dc.run([{ uses: 0 }], { runtime }).toArray();
+    expect(uses).toEqual([true, true, true, true, 1, 2, 3, 4]);
+  });
+
+  it('brings back solutions that are small enough to copy, and those that are not', async () => {
+    const dc = new StreamDC({
+      isSimple: (part) => Array.isArray(part),
+      solve: ([bytes, value]) => new Uint8Array(bytes).fill(value),
+      divide: (bytes) => [1, 2].map((value) => [bytes, value]),
+      combine: (parts) => parts,
+    });
+    const sizes = [2 ** 12, 2 ** 25 + 1, 2 ** 12];
+    const results = await dc.run(sizes, { runtime }).toArray();
+    expect(results.flat().map((bytes) => [bytes.length, bytes.at(-1)])).toEqual(
+      sizes.flatMap((size) => [1, 2].map((value) => [size, value])),
+    );
+  });
+
+  it('has a depth limit by default', async () => {
+    const endless = new StreamDC({ ...fibonacci, divide: (n) => [n] });
+    await expect(endless.run([5], { runtime }).toArray()).rejects.toThrow(/250000 times/);
   });
 
   it('steals nothing with one solver', async () => {

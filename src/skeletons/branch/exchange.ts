@@ -1,5 +1,6 @@
 import { TURN_MS } from '../../runtime/batch-size.js';
 import type { Lifelines } from '../peers/lifelines.js';
+import type { Standing } from './protocol.js';
 import type { Search } from './search.js';
 
 /** The most nodes in a gift that is not urgent. */
@@ -7,13 +8,13 @@ const GIFT_NODES = 64;
 /** After gifts that took t, a solver makes none for this many times t: to idle peers, and to busy ones. */
 const FEEDING_PAUSE = 4;
 const MIXING_PAUSE = 50;
-/** Mixing is urgent once the nodes that beat all of a peer's are this share of those branched here. */
+/** Mixing is urgent once the nodes that beat or outnumber a peer's are this share of those branched here. */
 const URGENT_BACKLOG = 0.1;
 const URGENT_PAUSE = 1;
 /** An urgent gift is sized to take this long to make. */
 const URGENT_GIFT_MS = TURN_MS / 2;
 const MAX_URGENT_NODES = 8192;
-/** The gap between a solver's reports of quality doubles, up to this, while they bring it nothing. */
+/** The gap between a solver's reports doubles, up to this, while they bring it nothing. */
 const MAX_REPORT_GAP_MS = 4 * TURN_MS;
 
 /** Decides when one solver gives nodes away: to peers that have none, and to those that have worse. */
@@ -44,26 +45,31 @@ export class Exchange {
     this.feedAt = end + Math.min(TURN_MS, FEEDING_PAUSE * (end - start));
   }
 
-  /** Tells one peer, a different one each time, how good this solver's nodes are. */
+  /** Tells one peer, a different one each time, how many nodes this solver has, and how good. */
   report(search: Search, now: number): void {
-    const { topKey: key, room } = search.explorer.pool;
+    const { topKey: key, size, room } = search.explorer.pool;
     if (!search.shared || now < this.reportAt || room <= 0) return;
     const { victims } = this.lifelines;
-    search.send(victims[this.reports++ % victims.length], { type: 'quality', key, room });
+    search.send(victims[this.reports++ % victims.length], { type: 'standing', key, size, room });
     this.reportAt = now + this.reportGapMs;
     this.reportGapMs = Math.min(MAX_REPORT_GAP_MS, 2 * this.reportGapMs + 1);
   }
 
-  /** Answers a report with half of the nodes that are better than all of the peer's. */
-  mix(search: Search, peer: number, key: number, room: number): void {
+  /** Answers a report with half of the nodes that are better than all of the peer's, or in excess of them. */
+  mix(search: Search, peer: number, { key, size, room }: Standing): void {
     const { pool, steps, cutoff } = search.explorer;
     const start = performance.now();
     // A peer that is far ahead branches nodes that may never be needed. Subtrees grow fast, so the
     // sooner that is mended, the fewer nodes have to move.
-    const urgent = pool.countBelow(Math.min(key, cutoff)) > URGENT_BACKLOG * steps;
+    const better = pool.countBelow(Math.min(key, cutoff));
+    const excess = pool.size - size;
+    const isUneven = excess > Math.max(GIFT_NODES, better, URGENT_BACKLOG * steps);
+    const urgent = isUneven || better > URGENT_BACKLOG * steps;
     if (start < this.mixedAt + this.mixMs * (urgent ? URGENT_PAUSE : MIXING_PAUSE)) return;
-    const most = urgent ? this.urgentNodes : Math.min(GIFT_NODES, this.urgentNodes);
-    const count = search.give(peer, Math.min(room, most), key, false);
+    const most = Math.min(room, this.urgentNodes, urgent ? Infinity : GIFT_NODES);
+    const count = isUneven
+      ? search.give(peer, Math.min(most, excess >> 1), Infinity, false)
+      : search.give(peer, most, key, false);
     if (count === 0) return;
     this.mixedAt = performance.now();
     this.mixMs = this.mixedAt - start;

@@ -156,7 +156,7 @@ export class Explorer {
 
   private dropTaken(): void {
     this.floor = Math.min(this.floor, this.pool.takenKey);
-    // In order of key, the rest of the heap is no better than its top.
+    // In order of key, the rest of the frontier is no better than its top.
     if (!this.rules.order && this.pool.topKey >= this.cutoff && this.pool.topKey < Infinity) {
       this.prune();
     }

@@ -2,7 +2,7 @@ export type Order = (a: unknown, b: unknown) => unknown;
 
 /**
  * A binary heap of nodes, least key first unless it has an `order`. A new node goes ahead of its
- * equals, so a search on a plateau heads for the leaves.
+ * equals.
  */
 export class Heap {
   size = 0;

@@ -94,10 +94,10 @@ export class Master {
   private async guess(id: SearchId): Promise<void> {
     const { rules } = this.station;
     const { sign, roles } = rules.config;
-    const { problem, start } = this.ticket;
+    const { problem, heuristic } = this.ticket;
     const solution =
       roles.heuristic === undefined
-        ? start
+        ? heuristic
         : await rules.call(id, 'heuristic', this.copyOfProblem());
     if (solution === undefined || solution === null || this.closed) return;
     if (typeof solution === 'number' && typeof problem !== 'number') {

@@ -1,5 +1,6 @@
 import { getHeapStatistics } from 'node:v8';
-import { Heap, type Order } from './heap.js';
+import { Frontier, type Parcel } from './frontier.js';
+import type { Order } from './heap.js';
 
 const DEFAULT_MAX_POOL = 1_000_000;
 /** With no `maxPool`, a pool stops growing once its thread uses this share of its heap limit, */
@@ -8,77 +9,67 @@ const HEAP_SHARE = 0.25;
 const MIN_POOL = 256;
 /** How many of a node's children are kept in order on the stack. */
 const SORTED_SIBLINGS = 32;
-const SAMPLE = 128;
-
-export interface Parcel {
-  readonly nodes: unknown[];
-  readonly keys: number[];
-}
 
 /**
- * One solver's open nodes: a heap, and a stack for the descendants of a node that was taken while
- * the heap was full. The stack is emptied first, so it holds the siblings along one path at most.
+ * One solver's open nodes: a frontier, and a stack for the descendants of a node that was taken while
+ * that was full. The stack is emptied first, so it holds the siblings along one path at most.
  */
 export class Pool {
   /** The key of the node that was taken last. */
   takenKey = Infinity;
-  private readonly heap: Heap;
+  private readonly frontier: Frontier;
   private readonly stack: Parcel = { nodes: [], keys: [] };
   private limit: number;
-  /** Where on the stack the children of the node that was taken last go; -1 for the heap. */
+  /** Where on the stack the children of the node that was taken last go; -1 for the frontier. */
   private base = -1;
 
   constructor(
     private readonly order: Order | undefined,
     private readonly maxPool: number | undefined,
   ) {
-    this.heap = new Heap(order);
+    this.frontier = new Frontier(order);
     this.limit = maxPool ?? DEFAULT_MAX_POOL;
   }
 
   get size(): number {
-    return this.heap.size + this.stack.nodes.length;
+    return this.frontier.size + this.stack.nodes.length;
   }
 
   get room(): number {
-    return this.limit - this.heap.size;
+    return this.limit - this.frontier.size;
   }
 
-  /** The key of the heap's first node. */
+  /** The key of the frontier's first node. */
   get topKey(): number {
-    return this.heap.size > 0 ? this.heap.keys[0] : Infinity;
+    return this.frontier.topKey;
   }
 
-  /** About how many nodes of the heap have keys under `key`, from a sample. */
+  /** About how many nodes of the frontier have keys under `key`. */
   countBelow(key: number): number {
-    const { size, keys } = this.heap;
-    const stride = Math.ceil(size / SAMPLE);
-    let count = 0;
-    for (let at = stride >> 1; at < size; at += stride) if (keys[at] < key) count += stride;
-    return count;
+    return this.frontier.countBelow(key);
   }
 
   /** The pool must not be empty. */
   take(): unknown {
-    const { heap, stack } = this;
+    const { frontier, stack } = this;
     if (stack.nodes.length > 0) {
       this.takenKey = stack.keys.pop()!;
       this.base = stack.keys.length;
       return stack.nodes.pop();
     }
-    this.takenKey = heap.keys[0];
-    this.base = heap.size >= this.limit ? 0 : -1;
-    return heap.pop();
+    this.takenKey = frontier.topKey;
+    this.base = frontier.size >= this.limit ? 0 : -1;
+    return frontier.pop();
   }
 
   /** Adds a child of the node that was taken last. */
   addChild(node: unknown, key: number): void {
-    if (this.base < 0) this.heap.push(node, key);
+    if (this.base < 0) this.frontier.push(node, key);
     else this.pushSibling(node, key);
   }
 
   add({ nodes, keys }: Parcel): void {
-    nodes.forEach((node, at) => this.heap.push(node, keys[at]));
+    nodes.forEach((node, at) => this.frontier.push(node, keys[at]));
   }
 
   /**
@@ -86,16 +77,8 @@ export class Pool {
    * good ones. It leaves the solver some work unless that is `occupied` with a node.
    */
   spare(most: number, below: number, occupied: boolean): Parcel {
-    const { heap, stack } = this;
-    const given: Parcel = { nodes: [], keys: [] };
-    const kept: Parcel = { nodes: [], keys: [] };
-    let giving = occupied || stack.nodes.length > 0;
-    for (; given.nodes.length < most && this.topKey < below; giving = !giving) {
-      const parcel = giving ? given : kept;
-      parcel.keys.push(heap.keys[0]);
-      parcel.nodes.push(heap.pop());
-    }
-    this.add({ nodes: kept.nodes.reverse(), keys: kept.keys.reverse() });
+    const { frontier, stack } = this;
+    const given = frontier.spare(most, below, occupied || stack.nodes.length > 0);
     if (given.nodes.length > 0 || stack.nodes.length < (occupied ? 1 : 2)) return given;
     // The bottom of the stack is nearest to the root, so it has the most work under it.
     if (stack.keys[0] >= below) return given;
@@ -107,7 +90,7 @@ export class Pool {
     const { stack } = this;
     const floor = stack.keys.reduce(
       (least, key) => (key < cutoff ? least : Math.min(least, key)),
-      this.heap.prune(cutoff),
+      this.frontier.prune(cutoff),
     );
     const nodes = stack.nodes.splice(0);
     stack.keys.splice(0).forEach((key, at) => {
@@ -120,7 +103,7 @@ export class Pool {
 
   /** Nodes may have any size, so the default limit follows the memory that is in use. */
   fitMemory(): void {
-    const { size } = this.heap;
+    const { size } = this.frontier;
     if (this.maxPool !== undefined || size < MIN_POOL) return;
     const { used_heap_size, external_memory, heap_size_limit } = getHeapStatistics();
     const tight = used_heap_size + external_memory > HEAP_SHARE * heap_size_limit;

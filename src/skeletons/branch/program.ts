@@ -6,6 +6,7 @@ import type { Codec } from '../../serialize/contract.js';
 import { Fault } from '../../topology/batches/fault.js';
 import { Lanes } from '../../topology/batches/lanes.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
+import { copying } from '../peers/copying.js';
 import { Freight } from '../peers/freight.js';
 import { Lifelines, PATIENCE_MS, SMALL_MS } from '../peers/lifelines.js';
 import { Exchange } from './exchange.js';
@@ -78,7 +79,7 @@ class Solver implements Actor<ToLanes, BetweenSolvers>, MasterStation {
     if (order < 0) return;
     const search = order > 0 ? this.enter(new Search(message.search, this)) : this.search!;
     try {
-      if (message.type === 'quality') this.exchange.mix(search, peer, message.key, message.room);
+      if (message.type === 'standing') this.exchange.mix(search, peer, message);
       else search.receive(peer, message);
     } catch (thrown) {
       this.fail(search, thrown);
@@ -200,5 +201,5 @@ export default function program(
   config: SearchConfig,
   surroundings: Surroundings<FromLanes, BetweenSolvers>,
 ): Actor<ToLanes, BetweenSolvers> {
-  return new Solver(config, surroundings);
+  return new Solver(config, copying(surroundings));
 }

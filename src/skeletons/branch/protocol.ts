@@ -29,8 +29,8 @@ export interface Incumbent {
 export interface Ticket {
   readonly id: number;
   readonly problem: unknown;
-  /** The `heuristic`, where that is not a function. */
-  readonly start: unknown;
+  /** The option, where that is not a function. */
+  readonly heuristic: unknown;
   incumbent: Incumbent | undefined;
   spentMs: number;
 }
@@ -68,6 +68,16 @@ export interface Gift {
   readonly asked: boolean;
 }
 
+/** The load and the quality of a busy solver's pool. */
+export interface Standing {
+  readonly type: 'standing';
+  /** The key of its best node. */
+  readonly key: number;
+  readonly size: number;
+  /** How many more nodes it can take. */
+  readonly room: number;
+}
+
 export type SearchMessage =
   | Gift
   /** Answers one gift; with a tally if that gift set the solver to work. */
@@ -76,8 +86,7 @@ export type SearchMessage =
   | { readonly type: 'best'; readonly key: number }
   /** The incumbent itself, on its way to the master. */
   | { readonly type: 'solution'; readonly packet: Packet; readonly key: number }
-  /** The key of the sender's best node, and how many more nodes it has room for. */
-  | { readonly type: 'quality'; readonly key: number; readonly room: number }
+  | Standing
   | { readonly type: 'halt' }
   /** The search proves nothing: a function failed, or else nodes were lost. */
   | { readonly type: 'void'; readonly fault?: { code: ErrorCode; thrown: Packet } };

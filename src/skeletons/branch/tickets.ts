@@ -14,7 +14,7 @@ export type IncumbentListener = (solution: unknown, value: number, index: number
 
 interface TicketSpec extends DispatchSpec {
   readonly job: DispatchSpec['job'] & { readonly config: SearchConfig };
-  readonly start: unknown;
+  readonly heuristic: unknown;
   readonly onIncumbent: IncumbentListener | undefined;
 }
 
@@ -54,13 +54,13 @@ export function connectTickets(
   input: Channel,
   output: Channel,
 ): void {
-  const { start, onIncumbent } = spec;
+  const { heuristic, onIncumbent } = spec;
   const { sign, stage } = spec.job.config;
   const stubs = new Map<number, Stub>();
   let lastId = 0;
 
   const issue = (problem: unknown, index: number): Ticket => {
-    const ticket = { id: ++lastId, problem, start, incumbent: undefined, spentMs: 0 };
+    const ticket = { id: ++lastId, problem, heuristic, incumbent: undefined, spentMs: 0 };
     stubs.set(ticket.id, { ticket, index });
     return ticket;
   };

@@ -1,4 +1,5 @@
 import type { Marker } from '../../runtime/executor.js';
+import { describe } from '../../runtime/options.js';
 import type { Revived } from '../../serialize/contract.js';
 import { Fault } from '../../topology/batches/fault.js';
 import { isThenable } from '../../topology/thenable.js';
@@ -123,7 +124,7 @@ export class Pools {
   private branch({ node: parent, kept }: Span, slot: number, problems: unknown): void {
     const { maxDepth } = this.config;
     if (!Array.isArray(problems)) {
-      const message = `\`divide\` must return an array of subproblems, but returned ${problems === null ? 'null' : typeof problems}.`;
+      const message = `\`divide\` must return an array of subproblems, but returned ${describe(problems)}.`;
       throw Fault.of('INVALID_ARGUMENT', message);
     }
     if (parent.depth >= maxDepth) {

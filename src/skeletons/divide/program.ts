@@ -5,6 +5,7 @@ import { Pace } from '../../runtime/pace.js';
 import type { Fault } from '../../topology/batches/fault.js';
 import { Lanes } from '../../topology/batches/lanes.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
+import { copying } from '../peers/copying.js';
 import { Lifelines, PATIENCE_MS, SMALL_MS } from '../peers/lifelines.js';
 import { Loans } from './loans.js';
 import { Pools, type Tree } from './pools.js';
@@ -166,5 +167,5 @@ export default function program(
   config: SolverConfig,
   surroundings: Surroundings<FromLanes, BetweenSolvers>,
 ): Actor<ToLanes, BetweenSolvers> {
-  return new Solver(config, surroundings);
+  return new Solver(config, copying(surroundings));
 }

@@ -10,9 +10,12 @@ export class Freight {
     private readonly codec: Codec,
   ) {}
 
-  /** `what` names one of the values, for the warning. */
+  /**
+   * The values go as one item, so what they share, such as their ancestors, is copied once.
+   * `what` names one of them, for the warning.
+   */
   pack(what: string, values: readonly unknown[], ownership: Ownership): Encoded | undefined {
-    const encoded = this.codec.encode(values, ownership);
+    const encoded = this.codec.encode([values], ownership);
     if (encoded.refused.length === 0) return encoded;
     this.warn(what, encoded.refused[0].error);
     return undefined;
@@ -20,9 +23,9 @@ export class Freight {
 
   unpack(what: string, packet: Packet): unknown[] | undefined {
     const refused = new Map<number, OssatureError>();
-    const values = this.codec.decode(packet, refused);
+    const [values] = this.codec.decode(packet, refused);
     for (const error of refused.values()) this.warn(what, error);
-    return refused.size === 0 ? values : undefined;
+    return refused.size === 0 ? (values as unknown[]) : undefined;
   }
 
   private warn(what: string, error: OssatureError): void {

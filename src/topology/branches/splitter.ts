@@ -57,7 +57,8 @@ export class Splitter extends Operator {
       branch.write({ ...good, items: good.items.map((tuple) => (tuple as unknown[])[i]) });
     });
     if (bad < 0) return undefined;
-    const message = `It needs an array of ${branches.length} parts, one for each child, but got ${describe(chunk.items[bad])}.`;
+    const parts = branches.length === 1 ? '1 part' : `${branches.length} parts`;
+    const message = `It needs an array of ${parts}, one for each child, but got ${describe(chunk.items[bad])}.`;
     const cause = new OssatureError('SHAPE_MISMATCH', message);
     return { error: stageError(cause.code, this.how.name, indexAt(chunk, bad), cause) };
   }

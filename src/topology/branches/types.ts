@@ -24,7 +24,7 @@ type Kept<O> = O extends void ? (void extends O ? never : O) : O;
 export type TrailingOptions = ProcessOptions & { run?: never };
 
 // Branches are spelt out, since only then can the compiler infer the parameters of their lambdas.
-// The last signature takes any number whose types are already known.
+// The last two signatures take any number whose types are already known.
 // prettier-ignore
 export interface ParConstructor {
   new <I, O1>(a: Process<I, O1>): Process<I, Tuple<[O1]>>;
@@ -40,6 +40,7 @@ export interface ParConstructor {
   new <I, O1, O2, O3, O4, O5>(a: Process<I, O1>, b: Process<I, O2>, c: Process<I, O3>, d: Process<I, O4>, e: Process<I, O5>, options: TrailingOptions): Process<I, Tuple<[O1, O2, O3, O4, O5]>>;
   new <I, O1, O2, O3, O4, O5, O6>(a: Process<I, O1>, b: Process<I, O2>, c: Process<I, O3>, d: Process<I, O4>, e: Process<I, O5>, f: Process<I, O6>, options: TrailingOptions): Process<I, Tuple<[O1, O2, O3, O4, O5, O6]>>;
   new <Ps extends Any[]>(...branches: Ps): Process<Shared<Ps>, Tuple<Outputs<Ps>>>;
+  new <Ps extends Any[]>(...args: [...Ps, TrailingOptions]): Process<Shared<Ps>, Tuple<Outputs<Ps>>>;
   readonly prototype: Any;
 }
 
