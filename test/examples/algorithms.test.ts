@@ -24,6 +24,7 @@ test('mergesort agrees with the built-in sort and leaves its input alone', () =>
       expect(recurse(mergesort(threshold), input)).toEqual(before.toSorted());
       expect(input).toEqual(before);
     }),
+    { seed: 1 },
   );
 });
 
@@ -44,7 +45,7 @@ test('Karatsuba agrees with BigInt on any lengths, and on the longest carries', 
       const { limbs } = recurse(karatsuba(simple), toFactors(a, b));
       expect(toDigits(limbs)).toBe(String(BigInt(a) * BigInt(b)));
     }),
-    { numRuns: 200 },
+    { seed: 1, numRuns: 200 },
   );
 });
 

@@ -1,13 +1,14 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
+import { BranchAndBound } from 'ossature';
 import { describe, expect, it } from 'vitest';
 import { bestFirst } from '../../examples/algorithms/best-first.js';
 import { knapsackSearch } from '../../examples/algorithms/knapsack.js';
 import { allTours, tspSearch } from '../../examples/algorithms/tsp.js';
 import { readKnapsack } from '../../examples/input/knapsack-file.js';
 import { readTsplib } from '../../examples/input/tsplib.js';
-import { range } from '../runtimes.js';
+import { range, useRuntime } from '../runtimes.js';
 import { root, runCommand } from './command.js';
 import { scratchFolder } from './scratch.js';
 
@@ -186,17 +187,32 @@ describe('the commands', () => {
     expect(optimal).toBe(false);
     expect(bound).toBeGreaterThan(value);
   });
+});
+
+describe('the published optima', () => {
+  const runtime = useRuntime({ threads: 2 });
+  const prove = async (search, problem) =>
+    (await new BranchAndBound(search).run([problem], { runtime }).toArray())[0];
+  const solvers = {
+    tsp: async (file) => prove(tspSearch(await readTsplib(file)), allTours()),
+    knapsack: async (file) => {
+      const { search, root } = knapsackSearch(await readKnapsack(file));
+      return prove(search, root);
+    },
+  };
 
   it.for([
     ['tsp', 'tsplib', '.tsp', ['burma14', 'gr17', 'bayg29', 'bays29', 'att48', 'eil51']],
     ['knapsack', 'knapsack', '.kp', ['strong-50', 'uncorrelated-1000']],
-  ])('prove the published optima with %s', async ([name, set, ending, instances], { skip }) => {
+  ])('are proved by %s', async ([name, set, ending, instances], { skip }) => {
     skip(!existsSync(join(data, set)), `../shared/data/${set} is absent`);
     const optima = readFileSync(join(data, set, 'optima.txt'), 'utf8');
-    for (const instance of instances) {
-      const { stdout } = await example(name, join(data, set, instance + ending), '--json');
+    const command = async (file) => JSON.parse((await example(name, file, '--json')).stdout);
+    for (const [at, instance] of instances.entries()) {
+      // One instance checks the command, and the others need no process of their own.
+      const result = await (at === 0 ? command : solvers[name])(join(data, set, instance + ending));
       const value = Number(new RegExp(`^${instance} : (\\d+)`, 'm').exec(optima)[1]);
-      expect(JSON.parse(stdout), instance).toMatchObject({ value, optimal: true });
+      expect(result, instance).toMatchObject({ value, optimal: true });
     }
   });
 });

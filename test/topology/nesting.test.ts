@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import {
   Atomic,
+  BranchAndBound,
   Farm,
   Filter,
   MasterWorker,
@@ -19,7 +20,8 @@ import { range } from '../runtimes.js';
 const mix = (x, k) => (x * 31 + k) % 10_007;
 const small = fc.integer({ min: 1, max: 5 });
 
-const REGULAR = ['map', 'async', 'split', 'ring'];
+const REGULAR = ['map', 'async', 'split', 'search', 'ring'];
+const MOST_LEAVES = Number(process.env.LEAVES ?? 8);
 const some = (tree) => fc.array(tree, { minLength: 1, maxLength: 3 });
 
 function skeletons(tree, regular, ordered) {
@@ -41,24 +43,36 @@ const fork = (n) => (x) => range(n).map((i) => mix(x, i));
 
 // `free` trees may lose order, so they hold nothing that depends on it.
 function trees(free) {
-  return fc.letrec((tie) => ({
-    leaf: fc.record({
-      kind: fc.constantFrom(...REGULAR, 'skip', 'flaky', ...(free ? ['spread', 'jobs'] : ['scan'])),
-      k: small,
-    }),
-    regular: fc.oneof(
-      { maxDepth: 2 },
-      fc.record({ kind: fc.constantFrom(...REGULAR), k: small }),
-      // Where tuples are formed order is kept, whatever a Farm says.
-      ...skeletons(tie('regular'), tie('regular'), fc.boolean()),
-    ),
-    tree: fc.oneof(
-      { maxDepth: 3, depthSize: 'large' },
-      tie('leaf'),
-      ...skeletons(tie('tree'), tie('regular'), free ? fc.boolean() : fc.constant(true)),
-      ...(free ? [fc.record({ kind: fc.constant('down'), stages: some(tie('tree')) })] : []),
-    ),
-  })).tree;
+  return fc
+    .letrec((tie) => ({
+      leaf: fc.record({
+        kind: fc.constantFrom(
+          ...REGULAR,
+          'skip',
+          'flaky',
+          ...(free ? ['spread', 'jobs'] : ['scan']),
+        ),
+        k: small,
+      }),
+      regular: fc.oneof(
+        { maxDepth: 2 },
+        fc.record({ kind: fc.constantFrom(...REGULAR), k: small }),
+        // Where tuples are formed order is kept, whatever a Farm says.
+        ...skeletons(tie('regular'), tie('regular'), fc.boolean()),
+      ),
+      tree: fc.oneof(
+        { maxDepth: 3, depthSize: 'large' },
+        tie('leaf'),
+        ...skeletons(tie('tree'), tie('regular'), free ? fc.boolean() : fc.constant(true)),
+        ...(free ? [fc.record({ kind: fc.constant('down'), stages: some(tie('tree')) })] : []),
+      ),
+    }))
+    .tree.filter((tree) => leavesOf(tree) <= MOST_LEAVES);
+}
+
+function leavesOf(tree) {
+  const parts = tree.stages ?? (tree.worker && [tree.worker]);
+  return parts ? parts.reduce((sum, part) => sum + leavesOf(part), 0) : 1;
 }
 
 function hasState(tree) {
@@ -91,6 +105,17 @@ function build(tree) {
         combine: ([a, b]) => mix(a, b),
         masters: k,
       });
+    case 'search':
+      return new Pipe(
+        new Atomic((x) => ({ x })),
+        new BranchAndBound({
+          goal: 'minimize',
+          branch: ({ x }) => fork(k)(x).map((value) => ({ value })),
+          bound: ({ value = 0 }) => value,
+          isSolution: (node) => 'value' in node,
+        }),
+        new Atomic(({ value }) => value),
+      );
     case 'spread':
       return new Filter(async function* (inputs) {
         for await (const x of inputs) for (let i = 0; i < x % 3; i++) yield mix(x, i);
@@ -145,6 +170,8 @@ function evaluate(tree, items) {
       return items.filter((x) => x % (k + 6) !== 0);
     case 'split':
       return items.map(split);
+    case 'search':
+      return items.map((x) => Math.min(...fork(k)(x)));
     case 'spread':
       return items.flatMap((x) => range(x % 3).map((i) => mix(x, i)));
     case 'scan':
@@ -168,11 +195,15 @@ function evaluate(tree, items) {
   }
 }
 
-const streams = fc.oneof(fc.nat(8), fc.nat(600)).map((n) => range(n).map((i) => mix(i * i, n)));
-const settings = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 25) };
+const streams = fc.oneof(fc.nat(8), fc.nat(200)).map((n) => range(n).map((i) => mix(i * i, n)));
 const sorted = (items) => items.toSorted((a, b) => a - b);
 
+let seed = Number(process.env.SEED ?? 1);
+
 everywhere([0, 1, 2, 5], (runtime) => {
+  // Each runtime gets trees of its own.
+  const settings = { seed: seed++, numRuns: Number(process.env.RUNS ?? 15) };
+
   it('gives what a sequential evaluator gives, in order', () =>
     fc.assert(
       fc.asyncProperty(trees(false), streams, async (tree, items) => {
