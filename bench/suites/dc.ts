@@ -3,7 +3,7 @@ import { Runtime, StreamDC } from 'ossature';
 import { karatsuba, KARATSUBA_THRESHOLD, toFactors } from '../../examples/algorithms/karatsuba.js';
 import { toLimbs } from '../../examples/algorithms/limbs.js';
 import { mergesort, MERGESORT_THRESHOLD } from '../../examples/algorithms/mergesort.js';
-import { recurse, type DivideAndConquer } from '../../examples/algorithms/recursion.js';
+import type { DivideAndConquer } from '../../examples/algorithms/recursion.js';
 import { BareWorkers } from '../harness/bare-workers.js';
 import { expectSame } from '../harness/expect-same.js';
 import { interleave, timed, type Contender } from '../harness/interleave.js';
@@ -29,25 +29,28 @@ async function measure<P, S>(benchmark: Benchmark<P, S>): Promise<Outcome> {
   const runtime = new Runtime({ threads: THREADS });
   const [name, size] = benchmark.bareJob;
   const module = new URL('../workloads/problems.js', import.meta.url);
-  // Neither job splits in two without a message, so each worker does all of it, for half the time.
-  const bares = [threshold, threshold / 16].map(
-    (at) => new BareWorkers(Array(THREADS).fill({ module, name, args: [size, at] })),
-  );
+  const bares: BareWorkers[] = [];
 
-  const trio = (at: number, bare: BareWorkers): Contender[] => {
-    const steps = benchmark.steps(at);
-    const solver = new StreamDC(steps);
+  // Neither job splits in two without a message, so each worker does all of it, for its share of the time.
+  const onBare = (label: string, at: number, count: number): Contender => {
+    const bare = new BareWorkers(Array(count).fill({ module, name, args: [size, at] }));
+    bares.push(bare);
     const checkBare = async (): Promise<void> => (await bare.results<S[]>()).forEach(check);
+    return timed(`${label}, threshold ${at}`, () => bare.run(), checkBare, count);
+  };
+  const trio = (at: number): Contender[] => {
+    const solver = new StreamDC(benchmark.steps(at));
     return [
-      timed(`limit, threshold ${at}`, () => bare.run(), checkBare, THREADS),
-      timed(`plain, threshold ${at}`, () => problems.map((p) => recurse(steps, p)), check),
+      onBare('limit', at, THREADS),
+      // Not on this thread, whose typed arrays are slower once Ossature has transferred a buffer from it.
+      onBare('plain', at, 1),
       timed(`ossature, threshold ${at}`, () => solver.run(problems, { runtime }).toArray(), check),
     ];
   };
-  const figures = await interleave(
-    [...trio(threshold, bares[0]), ...trio(threshold / 16, bares[1]), builtIn],
-    { rounds: benchmark.rounds, unit: 'ms' },
-  );
+  const figures = await interleave([...trio(threshold), ...trio(threshold / 16), builtIn], {
+    rounds: benchmark.rounds,
+    unit: 'ms',
+  });
   await Promise.all([runtime.close(), ...bares.map((bare) => bare.close())]);
 
   const [limit, plain, ossature, fineLimit, finePlain, fineOssature, native] = figures.map(
