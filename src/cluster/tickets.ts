@@ -1,4 +1,5 @@
 // The JetStream work queue. A ticket in it stands for a batch that any worker may claim.
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Consumer, JsMsg } from '@nats-io/jetstream';
 import { OssatureError } from '../serialize/errors.js';
 import type { Broker } from './broker.js';
@@ -6,6 +7,7 @@ import { VERSION } from './protocol.js';
 
 /** A ticket goes to another worker if the one that pulled it has not got the batch by then. */
 const ACK_WAIT_MS = 3000;
+const RETRY_MS = 100;
 const CONSUMER = 'workers';
 const EDITION = VERSION.replace(/\W/g, '_');
 
@@ -25,27 +27,11 @@ export class Tickets {
   }
 
   /** Makes the queue if it is missing. It is kept in memory, since callers can fill it again. */
-  async open(): Promise<Consumer> {
-    const { jsm, js, nats } = this.broker;
-    try {
-      await jsm.streams.add({
-        name: this.stream,
-        subjects: [`${this.prefix}.>`],
-        retention: nats.jetstream.RetentionPolicy.Workqueue,
-        storage: nats.jetstream.StorageType.Memory,
-        max_msgs_per_subject: 1,
-      });
-      await jsm.consumers
-        .add(this.stream, {
-          durable_name: CONSUMER,
-          ack_policy: nats.jetstream.AckPolicy.Explicit,
-          ack_wait: nats.core.nanos(ACK_WAIT_MS),
-        })
-        .catch(() => jsm.consumers.info(this.stream, CONSUMER));
-      return await js.consumers.get(this.stream, CONSUMER);
-    } catch (cause) {
-      throw refusal(cause);
-    }
+  open(): Promise<Consumer> {
+    // The server may refuse one of two parties that make it at the same moment.
+    return this.make()
+      .catch(() => sleep(RETRY_MS).then(() => this.make()))
+      .catch((cause: unknown) => Promise.reject(refusal(cause)));
   }
 
   /** Gives its number in the stream. Offering a ticket again replaces it. */
@@ -69,6 +55,25 @@ export class Tickets {
   // One by one: after a purge by subject, NATS 2.9 makes the consumer skip other runs' tickets too.
   async withdraw(seq: number): Promise<void> {
     await this.broker.jsm.streams.deleteMessage(this.stream, seq, false).catch(() => {});
+  }
+
+  private async make(): Promise<Consumer> {
+    const { jsm, js, nats } = this.broker;
+    await jsm.streams.add({
+      name: this.stream,
+      subjects: [`${this.prefix}.>`],
+      retention: nats.jetstream.RetentionPolicy.Workqueue,
+      storage: nats.jetstream.StorageType.Memory,
+      max_msgs_per_subject: 1,
+    });
+    await jsm.consumers
+      .add(this.stream, {
+        durable_name: CONSUMER,
+        ack_policy: nats.jetstream.AckPolicy.Explicit,
+        ack_wait: nats.core.nanos(ACK_WAIT_MS),
+      })
+      .catch(() => jsm.consumers.info(this.stream, CONSUMER));
+    return js.consumers.get(this.stream, CONSUMER);
   }
 }
 
