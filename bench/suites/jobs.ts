@@ -6,6 +6,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
+import type { ResourceLimits } from 'node:worker_threads';
 import { gunzipSync } from 'node:zlib';
 import { Atomic, Farm, Runtime } from 'ossature';
 import { Piscina } from 'piscina';
@@ -13,7 +14,7 @@ import { packFile, type BytePath, type Entry } from '../../examples/jobs/archive
 import { writeSampleTree } from '../../examples/jobs/archive-sample.js';
 import { archiveTree, FILES, MANIFEST, type Packer } from '../../examples/jobs/archive-tree.js';
 import { readBlocks, type Block } from '../../examples/jobs/log-blocks.js';
-import { summarizeLog } from '../../examples/jobs/log-farm.js';
+import { summarizeLog, THREAD_LIMITS } from '../../examples/jobs/log-farm.js';
 import { SAMPLE_QUERY as query, writeSampleLog } from '../../examples/jobs/log-sample.js';
 import { mergeTallies, type LogJob, type Summary } from '../../examples/jobs/log-summary.js';
 import { tallyBlock, type Tally } from '../../examples/jobs/log-tally.js';
@@ -33,8 +34,11 @@ const builtFile = (path: string): string => fileURLToPath(new URL(path, import.m
 
 type Bench = { folder: string; runtime: Runtime; pool: Piscina };
 
-async function withThreads(measure: (bench: Bench) => Promise<Outcome>): Promise<Outcome> {
-  const runtime = new Runtime({ threads: THREADS });
+async function withThreads(
+  measure: (bench: Bench) => Promise<Outcome>,
+  resourceLimits?: ResourceLimits,
+): Promise<Outcome> {
+  const runtime = new Runtime({ threads: THREADS, resourceLimits });
   const filename = builtFile('../workers/piscina-jobs.js');
   const pool = new Piscina({ filename, minThreads: THREADS, maxThreads: THREADS });
   try {
@@ -102,7 +106,7 @@ function measureLogs({ rounds = 3, scale }: Settings): Promise<Outcome> {
     const figures = await interleave(contenders, { rounds, unit: 'ms', warmUps: 0 });
     const workload = `counts, sums and percentiles by group in ${megabytes} MB of JSON Lines`;
     return { workload, figures, rows: leads(figures) };
-  });
+  }, THREAD_LIMITS);
 }
 
 function peakMemory(folder: string, megabytes: number): Contender {

@@ -1,7 +1,14 @@
+import type { ResourceLimits } from 'node:worker_threads';
 import { Atomic, Farm, move, StageError, type Runtime } from 'ossature';
 import { readBlocks, type Block } from './log-blocks.js';
 import { mergeTallies, type LogJob, type Summary } from './log-summary.js';
 import { tallyBlock } from './log-tally.js';
+
+/**
+ * Left alone, V8 doubles a thread's young generation at some point in a long run, which takes about
+ * 28 MiB more. Nothing here outlives its block, so the job has no use for that.
+ */
+export const THREAD_LIMITS: ResourceLimits = { maxYoungGenerationSizeMb: 24 };
 
 /** The caller reads and merges; the threads parse. Flow control keeps memory constant. */
 export async function summarizeLog(job: LogJob, runtime: Runtime): Promise<Summary> {

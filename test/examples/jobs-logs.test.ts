@@ -9,7 +9,7 @@ import { range, useRuntime } from '../runtimes.js';
 import { root, runCommand } from './command.js';
 import { scratchFolder } from './scratch.js';
 
-const runtime = useRuntime({ threads: 2 });
+const runtime = useRuntime({ threads: 2, resourceLimits: logs.resourceLimits });
 const { folder, write } = scratchFolder();
 
 async function run(content: string | Buffer, flags: Record<string, string> = {}) {
@@ -99,6 +99,11 @@ test.each(
   const { json, notes } = await run(content, { ...flags, 'bad-lines': 'count' });
   expect(json).toMatchObject({ records: 3000, badLines: 2, groups: [{ sum: { n: 3000 } }] });
   expect(notes[0]).toContain('app.log:3001:');
+});
+
+test('reads a line of the greatest length', async () => {
+  const line = `{"n":1,"x":"${'x'.repeat(MAX_LINE_MIB * 2 ** 20 - 14)}"}\n`;
+  expect((await run(line, { sum: 'n' })).lines[1]).toBe('1\t1');
 });
 
 test('refuses too many groups', async () => {
