@@ -9,13 +9,9 @@ export { explain } from './explain.js';
 export const watch: Reports['watch'] = (run, { trace: path, progress }) => {
   const trace = path === undefined ? undefined : new Recorder(path, run);
   const meter = progress ? new ProgressMeter(run, progress) : undefined;
-  let ended = false;
   return {
     trace,
     end(stats, failure) {
-      // A run that has finished is settled again if its reader then leaves the loop early.
-      if (ended) return;
-      ended = true;
       try {
         meter?.end();
       } finally {

@@ -53,6 +53,7 @@ export class Run {
   private session: Session | undefined;
   private unlisten: (() => void) | undefined;
   private over = false;
+  private settled = false;
   private resolve!: (stats: RunStats) => void;
   private reject!: (error: unknown) => void;
 
@@ -130,7 +131,7 @@ export class Run {
   private interrupt(failure: Failure | undefined): void {
     if (this.interrupted) return;
     this.interrupted = true;
-    void this.settle(failure);
+    if (!this.settled) void this.settle(failure);
   }
 
   private waitFor(work: PromiseLike<unknown>): void {
@@ -162,6 +163,7 @@ export class Run {
     if (orderly && this.pending.size > 0) await Promise.all(this.pending);
     if (this.cleanups.length > 0) await within(LINGER_MS, Promise.all(this.cleanups));
     if (orderly && this.interrupted) return;
+    this.settled = true;
     this.unlisten?.();
     if (failure && !this.watch) return this.reject(failure.error);
     const stats = this.summarise();
