@@ -25,7 +25,9 @@ export interface Workshop {
   /** What a solver has counted and has not been reported yet. */
   steals: number;
   pruned: number;
-  /** Notes a call that is still going on. */
+  /** Notes that a call has given a promise. */
+  noteWait(): void;
+  /** Notes a call that may go on after its batch has given up on it. */
   track(call: PromiseLike<unknown>): Promise<unknown>;
   /** Hands back the batches that wait behind the lane's running one. */
   handBackQueue(lane: number): void;
@@ -35,6 +37,8 @@ export interface Workshop {
 export class BatchRun {
   /** It has been waiting on one call for longer than a batch should take. */
   isStalled = false;
+  /** The call that it waits for. */
+  pending: PromiseLike<unknown> | undefined;
   private readonly pace = new Pace();
   private readonly outcomes: Outcomes;
   /** Each item, as far as it has come. */
@@ -50,7 +54,8 @@ export class BatchRun {
   private turnEnd = 0;
   /** When the running call began, if it is timed; 0 if not. */
   private callStart = 0;
-  private pending: PromiseLike<unknown> | undefined;
+  /** Ends the slice amid a call. One serves all the slice's calls, as a timer for each is dear. */
+  private alarm: NodeJS.Timeout | undefined;
   private attempt = { position: 0, step: 0, failures: 0 };
   private failed = false;
   private allowed: number;
@@ -83,6 +88,12 @@ export class BatchRun {
     return !this.assignment.keep;
   }
 
+  /** Called when it has run. It lets go of its items for the reason that `Batch.empty` gives. */
+  release(): void {
+    this.values = [];
+    this.disarm();
+  }
+
   /** Resolves to whether an item's fault ended the batch. */
   async run(): Promise<boolean> {
     const { shop, outcomes } = this;
@@ -90,7 +101,8 @@ export class BatchRun {
     const start = outcomes.startClock();
     this.beginSlice(start);
     const refused = new Map<number, OssatureError>();
-    this.values = shop.surroundings.revived.codec.decode(this.assignment.packet, refused);
+    this.values = shop.surroundings.revived.codec.decode(this.assignment.packet!, refused);
+    this.assignment.packet = undefined;
     this.end = this.values.length;
     outcomes.unpackMs = performance.now() - start;
     for (const [position, error] of refused) {
@@ -121,6 +133,7 @@ export class BatchRun {
   }
 
   private async direction(): Promise<void> {
+    this.disarm();
     await new Promise<void>((resolve) => (this.onDirection = resolve));
     this.beginSlice(this.outcomes.startClock());
   }
@@ -211,11 +224,13 @@ export class BatchRun {
 
   private async finishCall(pending: PromiseLike<unknown>): Promise<void> {
     const { timeoutMs } = this.shop.config.steps[this.step];
-    let call = this.shop.track(pending);
-    if (timeoutMs !== undefined) call = settleWithin(this.callStart, timeoutMs, call);
+    this.shop.noteWait();
+    // A thenable's `then` may start its work, so it is called only once.
+    let call = (this.pending = Promise.resolve(pending));
+    if (timeoutMs !== undefined)
+      call = settleWithin(this.callStart, timeoutMs, this.shop.track(call));
     // A slow call must not hold back the results before it, nor the items after it.
-    const wait = Math.max(1, this.sliceEnd - performance.now());
-    const timer = setTimeout(() => this.relieve(true), wait);
+    this.alarm ??= setTimeout(this.ring, Math.max(1, this.sliceEnd - performance.now()));
     try {
       const value = await call;
       if (this.callStart > 0) this.endTiming(this.step, undefined);
@@ -227,9 +242,18 @@ export class BatchRun {
     } catch (thrown) {
       this.recover(thrown);
     }
-    clearTimeout(timer);
     this.isStalled = false;
     this.pending = undefined;
+  }
+
+  private readonly ring = (): void => {
+    this.alarm = undefined;
+    if (this.pending) this.relieve(true);
+  };
+
+  private disarm(): void {
+    clearTimeout(this.alarm);
+    this.alarm = undefined;
   }
 
   private nextItem(): void {
@@ -263,6 +287,7 @@ export class BatchRun {
   private relieve(amidCall: boolean): void {
     const { shop, assignment } = this;
     if (shop.closed) return;
+    this.disarm();
     const end = this.end;
     this.isStalled = amidCall;
     const { shared, relay, steps } = shop.config;

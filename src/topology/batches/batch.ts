@@ -1,6 +1,8 @@
 import { sliceChunk, type Chunk } from '../../runtime/chunk.js';
 import type { ErrorCode } from '../../serialize/errors.js';
 
+const NO_ITEMS: Chunk = { items: [], first: 0, indexes: undefined, bytes: 0 };
+
 export interface Lane {
   readonly id: number;
   readonly member: number;
@@ -60,6 +62,15 @@ export class Batch {
     const part = new Batch(sliceChunk(this.chunk, from, to));
     part.losses = this.losses;
     return part;
+  }
+
+  /**
+   * Lets go of its items once they are passed on. The tables that a Map has outgrown still point at
+   * it, and through them V8 would keep every batch's items until its next full collection.
+   */
+  empty(): void {
+    this.chunk = NO_ITEMS;
+    this.outcome = undefined;
   }
 
   /** Gives its first item a fault, and the others no outcome at all. */

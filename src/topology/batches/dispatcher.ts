@@ -137,6 +137,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
       this.heldBytes -= batch.chunk.bytes + batch.outcome.bytes;
       const failure = deliver(batch, spec.stages, this.wiring, output);
       if (failure) return failure;
+      batch.empty();
     }
     return undefined;
   }

@@ -30,12 +30,15 @@ export class Lanes implements Actor<ToLanes>, Workshop {
 
   async close(): Promise<void> {
     this.closed = true;
-    await Promise.allSettled(this.calls);
+    await Promise.allSettled([...this.calls, ...[...this.batches.values()].map((b) => b.pending)]);
+  }
+
+  noteWait(): void {
+    if (!this.waited) this.surroundings.send({ type: 'waits' });
+    this.waited = true;
   }
 
   track(call: PromiseLike<unknown>): Promise<unknown> {
-    if (!this.waited) this.surroundings.send({ type: 'waits' });
-    this.waited = true;
     const promise = Promise.resolve(call);
     const forget = (): boolean => this.calls.delete(promise);
     this.calls.add(promise);
@@ -70,6 +73,7 @@ export class Lanes implements Actor<ToLanes>, Workshop {
     if (this.closed) return;
     const queue = this.queues.get(lane)!;
     const failed = await queue[0].run();
+    queue[0].release();
     // A lone lane stops at a failure, as a plain loop does.
     if (failed && !this.config.shared && !this.config.relay) return void (this.halted = true);
     this.batches.delete(queue.shift()!.assignment.id);

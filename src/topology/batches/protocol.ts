@@ -25,7 +25,8 @@ export interface Assignment {
   readonly type: 'batch';
   readonly id: number;
   readonly lane: number;
-  readonly packet: Packet;
+  /** Taken out when it is decoded. */
+  packet: Packet | undefined;
   /** In a relay, how many steps it may enter. */
   readonly allowed: number;
   /** Its items cannot be sent again, so none may be handed back. */
