@@ -1,12 +1,13 @@
 import { defineConfig } from 'vitest/config';
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   test: {
-    include: ['test/**/*.test.ts'],
+    // A test that takes half a minute by itself is left to `npm run test:long`, which CI runs too.
+    include: [`test/**/*.${mode === 'long' ? 'long' : 'test'}.ts`],
     testTimeout: 120_000,
     hookTimeout: 120_000,
     maxWorkers: 2,
     // Threads load the built package, so the tests do too, as an installed dependency is loaded.
     server: { deps: { external: [/\/dist\//] } },
   },
-});
+}));

@@ -1,7 +1,5 @@
 // Compiled, never run. Each @ts-expect-error fails the test if its line does compile.
 import { curry, DistributedArray, DistributedMatrix } from 'ossature';
-// One compilation checks both files.
-import '../sparse/type-samples.js';
 
 const a = DistributedArray.create(4, (i) => i);
 const m = DistributedMatrix.create(2, 2, 0, { grid: [2, 1], type: 'int32' });

@@ -1,4 +1,4 @@
-// Compiled by types.test.ts, and never run. Each `@ts-expect-error` marks misuse that must not compile.
+// Compiled, never run. Each @ts-expect-error fails the test if its line does compile.
 import { Atomic, Farm, Final, Initial, Pipe } from 'ossature';
 import { Kernel, Loop, MapReduce, Pipeline, Stream, type Frame } from 'ossature/gpu';
 
