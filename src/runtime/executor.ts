@@ -102,6 +102,8 @@ export interface Marker {
    * A call that blocks the place after `deadline` (on `performance.now()`'s clock) gets it stopped.
    */
   follow(deadline?: number): void;
+  /** Blocks a place that cannot go on until its deadline has it stopped, if it can be stopped. */
+  halt(): void;
   leave(): void;
 }
 

@@ -87,6 +87,10 @@ export class JobMarker implements Marker {
     this.tracer?.start(this);
   }
 
+  halt(): void {
+    if (this.tracer) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+  }
+
   leave(): void {
     this.log?.leave();
     if (this.tracer) this.tracer.stop();

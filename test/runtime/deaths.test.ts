@@ -1,5 +1,6 @@
 import { Atomic, Farm, Filter, move, Pipe, Runtime, StreamDC } from 'ossature';
 import { describe, expect, it } from 'vitest';
+import { runProgram } from '../program.js';
 import { counters, range, sleep, untilFailure, useRuntime } from '../runtimes.js';
 
 const runtime = useRuntime({ threads: 2, resourceLimits: { maxOldGenerationSizeMb: 32 } });
@@ -74,6 +75,25 @@ it('says so when a moved item dies with its thread', async () => {
   const stage = new Atomic(() => process.exit(1));
   const done = stage.run([move(new Uint8Array(1 << 16))], { runtime }).toArray();
   await expect(done).rejects.toMatchObject({ code: 'ITEM_LOST', index: 0 });
+});
+
+it('stops a chain of promises though its thread is too slow to begin following it in time', async () => {
+  // The first async hook of a thread takes a while to enable, and longer on a busy machine.
+  const { stdout } = await runProgram(`
+    import { createHook } from 'node:async_hooks';
+    const runtime = new Runtime({ threads: 1 });
+    await new Atomic(() => {
+      const hooks = Object.getPrototypeOf(createHook({}));
+      const { enable } = hooks;
+      hooks.enable = function () {
+        for (const end = performance.now() + 60; performance.now() < end; );
+        return enable.call(this);
+      };
+    }).run([0], { runtime }).toArray();
+    const tries = new Int32Array(new SharedArrayBuffer(4));
+    const endless = async () => { for (Atomics.add(tries, 0, 1); ; ) await 0; };
+    await new Atomic(endless, { timeoutMs: 5 }).run([0], { runtime }).toArray().catch((error) => console.log(error.code, tries[0]));`);
+  expect(stdout).toBe('TIMEOUT 1\n');
 });
 
 it('gives up on threads that cannot start', async () => {

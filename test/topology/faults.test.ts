@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks';
 import {
   Atomic,
   Farm,
@@ -217,6 +218,7 @@ everywhere([0, 2], (runtime) => {
       hangs['an endless chain of promises'] = async () => {
         for (;;) await 0;
       };
+      hangs['an endless loop in an async scope'] = () => AsyncResource.bind(spin)(Infinity);
     }
 
     describe.each(Object.entries(hangs))('amid %s', (_, hang) => {

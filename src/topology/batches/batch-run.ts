@@ -153,12 +153,15 @@ export class BatchRun {
   /** Runs calls until one throws or gives a promise, or the turn or the batch ends. */
   private advance(): void {
     const { timeoutMs } = this.shop.config.steps[this.step];
+    const { marker } = this.shop.surroundings;
     const start = this.pace.restart();
     try {
       if (timeoutMs === undefined) return this.stretch(undefined);
-      // No call starts after the turn's end, so one that is cut off has had its full time.
-      const limit = Math.max(0, this.turnEnd - start) + timeoutMs + 1;
-      const finished = finishesWithin(limit, () => this.stretch(timeoutMs));
+      // No call starts later than this, so one that is cut off has had its full time.
+      const lastStart = Math.max(this.turnEnd, start + 1);
+      const finished = finishesWithin(lastStart - start + timeoutMs, marker, () => {
+        if (performance.now() <= lastStart) this.stretch(timeoutMs);
+      });
       if (!finished && this.callStart > 0 && !this.pending) {
         // Unless the thread itself was held up; then the call is made again.
         if (performance.now() - this.callStart >= timeoutMs) throw Fault.timeout(timeoutMs);
@@ -166,7 +169,7 @@ export class BatchRun {
     } catch (thrown) {
       this.recover(thrown);
     } finally {
-      this.shop.surroundings.marker.leave();
+      marker.leave();
       noteStretch(performance.now() - start);
     }
   }

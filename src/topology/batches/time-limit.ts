@@ -1,4 +1,6 @@
+import { executionAsyncId } from 'node:async_hooks';
 import { createContext, Script, type Context } from 'node:vm';
+import type { Marker } from '../../runtime/executor.js';
 import { Fault } from './fault.js';
 
 let caller: { script: Script; context: Context } | undefined;
@@ -7,7 +9,7 @@ let caller: { script: Script; context: Context } | undefined;
  * Runs `work`, and says whether it finished within `ms`. If not, it is cut off where it stands,
  * with no `finally` run, and the thread lives on.
  */
-export function finishesWithin(ms: number, work: () => void): boolean {
+export function finishesWithin(ms: number, marker: Marker, work: () => void): boolean {
   const { script, context } = (caller ??= {
     script: new Script('work()'),
     context: createContext(),
@@ -21,9 +23,14 @@ export function finishesWithin(ms: number, work: () => void): boolean {
       failure = { thrown };
     }
   };
+  // Cut off halfway, the start of following would leave Node's async hooks broken for good.
+  marker.follow();
+  const scope = executionAsyncId();
   try {
     script.runInContext(context, { timeout: Math.ceil(ms) });
   } catch {
+    // An async scope was left open. Node would find that out, and end the whole process.
+    if (executionAsyncId() !== scope) marker.halt();
     if (!failure) return false;
   } finally {
     context.work = undefined;
