@@ -3,7 +3,7 @@ import type { Codec, Encoded, Packet } from '../contract.js';
 import type { OssatureError } from '../errors.js';
 import { BufferWriter, type Claim, type Held, SMALLEST_TRANSFER } from './buffers.js';
 import { decodeTape, numbersFrom } from './decoder.js';
-import { encodeDirectly } from './direct.js';
+import { copyDirectly, encodeDirectly } from './direct.js';
 import { Encoder } from './encoder.js';
 import { Kinds } from './kinds.js';
 import { describe } from './refusal.js';
@@ -64,6 +64,8 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
     encode: (items, ownership) => encode(items, ownership, false),
     decode,
     snapshot(value) {
+      const copy = copyDirectly(value);
+      if (copy !== undefined) return copy;
       // With 'keep' a packet shares nothing with the value, so it need not be posted.
       const { packet, refused } = encode([value], 'keep', false);
       if (refused.length > 0) throw refused[0].error;

@@ -22,6 +22,12 @@ export function encodeDirectly(items: readonly unknown[]): Encoded | undefined {
     : (encodeIntegers(items) ?? encodeNumbers(items));
 }
 
+/** A copy of one small object of plain data, or undefined if it is anything else. */
+export function copyDirectly(value: unknown): unknown {
+  const copy = copyPlain(value, { values: 0, characters: 0, objects: [] });
+  return copy === NOT_PLAIN ? undefined : copy;
+}
+
 function encoded(form: object, transfer: ArrayBuffer[], bytes: number): Encoded {
   return { packet: form as Packet, transfer, bytes, consumes: false, refused: NONE_REFUSED };
 }
