@@ -6,8 +6,8 @@ export const TURN_MS = 4;
 export const MAX_BATCH_ITEMS = 8192;
 export const MAX_BATCH_BYTES = 1 << 20;
 /**
- * Where a stream's length is known, its items are all at hand and what counts is when the last is
- * done. Each batch takes a core from the workers for a moment, so these are longer.
+ * Where many items are at hand, what counts is when the last is done. Each batch takes a core from
+ * the workers for a moment, so these are longer.
  */
 const LONG_BATCH_MS = 40;
 /** Near a stream's end batches shrink, so that workers finish together, down to this part. */
@@ -50,10 +50,16 @@ export class BatchSize {
     return Math.min(this.items, Math.ceil(fair));
   }
 
-  /** The same for workers that hand back what they cannot finish in time, so that it may be long. */
-  longShare(remaining: number, workers: number): number {
-    const long = remaining < Infinity ? Math.min(this.longItems, remaining / (2 * workers)) : 0;
-    return Math.max(Math.floor(long), this.share(remaining, workers));
+  /** A longer batch, for workers that hand back what they cannot finish, if enough is `certain` to come. */
+  longShare(certain: number, workers: number): number {
+    return Math.floor(Math.min(this.longItems, certain / (2 * workers)));
+  }
+
+  /** How many items must be at hand for batches to be long, in a stream of unknown length. */
+  reserve(workers: number): number {
+    return this.longItems > this.items
+      ? Math.min(2 * workers * this.longItems, MAX_BATCH_ITEMS)
+      : 0;
   }
 
   /** How long a batch of this many items is planned to take. */

@@ -137,6 +137,7 @@ export class Channel {
 
   private advance(count: number, bytes: number): void {
     const chunk = this.chunks[this.head];
+    const wasHeavy = this.bytes >= MAX_BATCH_BYTES;
     if (chunk === this.open) this.open = undefined;
     this.offset += count;
     this.size -= count;
@@ -149,7 +150,9 @@ export class Channel {
         this.head = 0;
       }
     }
-    // A reader that takes one item at a time wakes the writer once, when half the credit is free.
-    if (count > 1 || this.size * 2 <= this.credit) this.writer?.wake();
+    // A reader that takes one item at a time wakes the writer only at the marks that it may wait for.
+    const half = Math.floor(this.credit / 2);
+    const atMark = this.size === half || this.size === 0 || (wasHeavy && this.size < half);
+    if (count > 1 || atMark) this.writer?.wake();
   }
 }

@@ -84,7 +84,9 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     }
     this.job.setBusy(this.running.size > 0 && (this.paused.size === 0 || output.room > 0));
     if (input.drained && window.batches.length === 0) return this.finish(input.failure);
-    input.demand = Math.max(this.size.items, this.nextCount());
+    const blind = this.spec.job.config.shared && input.upcoming === Infinity;
+    const reserve = blind ? this.size.reserve(this.roster.lanes.length) : 0;
+    input.demand = Math.max(this.size.items, this.nextCount(), reserve);
   }
 
   receive(_member: number, message: FromLanes): void {
@@ -173,9 +175,14 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   }
 
   private nextCount(): number {
-    const [remaining, lanes] = [this.input.size + this.input.upcoming, this.roster.lanes.length];
-    const { size, spec } = this;
-    return spec.job.config.shared ? size.longShare(remaining, lanes) : size.share(remaining, lanes);
+    const { size, upcoming } = this.input;
+    const lanes = this.roster.lanes.length;
+    const share = this.size.share(size + upcoming, lanes);
+    if (!this.spec.job.config.shared) return share;
+    return Math.max(
+      share,
+      this.size.longShare(upcoming < Infinity ? size + upcoming : size, lanes),
+    );
   }
 
   private sendNew(): boolean {
