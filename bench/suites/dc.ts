@@ -81,12 +81,20 @@ async function measure<P, S>(benchmark: Benchmark<P, S>): Promise<Outcome> {
         unit: '%',
         target: { relation: '<', value: 10 },
       },
+      // With a core to spare, V8 frees small buffers there, and contends with the plain recursion for
+      // the allocator. That flatters the row above, and cannot touch this one.
+      {
+        name: 'drop in the share of the limit',
+        measured: 100 * (1 - fineLimit / fineOssature / (limit / ossature)),
+        unit: '%',
+        target: { relation: '<', value: 10 },
+      },
       { name: `speed against ${builtIn.name}`, measured: native / ossature, unit: 'x' },
     ],
   };
 }
 
-function measureMergesort({ rounds = 7, scale }: Settings): Promise<Outcome> {
+function measureMergesort({ rounds = 15, scale }: Settings): Promise<Outcome> {
   const length = Math.ceil(2 ** 20 * scale);
   const problems = arraysOf(length);
   const sortAll = (): Int32Array[] => problems.map((keys) => keys.toSorted());

@@ -96,7 +96,7 @@ function logContenders({ runtime, pool }: Bench, file: string, megabytes: number
   ];
 }
 
-function measureLogs({ rounds = 3, scale }: Settings): Promise<Outcome> {
+function measureLogs({ rounds = 5, scale }: Settings): Promise<Outcome> {
   const megabytes = LOG_MEGABYTES * scale;
   return withThreads(async (bench) => {
     const file = join(bench.folder, 'log');
@@ -164,7 +164,7 @@ function packers({ runtime, pool }: Bench): Record<string, Packer> {
   };
 }
 
-function measureArchive({ rounds = 3, scale }: Settings): Promise<Outcome> {
+function measureArchive({ rounds = 9, scale }: Settings): Promise<Outcome> {
   const count = Math.ceil(FILE_COUNT * scale);
   return withThreads(async (bench) => {
     const input = join(bench.folder, 'in');

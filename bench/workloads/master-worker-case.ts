@@ -10,7 +10,7 @@ import { plainWorkList, splitting } from './job-tree.js';
 const GRAIN = 10;
 const LEAVES = 25_000;
 
-export default async function measure({ rounds = 9, scale }: Settings): Promise<Outcome> {
+export default async function measure({ rounds = 15, scale }: Settings): Promise<Outcome> {
   const steps = Math.round(GRAIN * calibrate());
   const root = { from: 0, to: Math.ceil(LEAVES * scale) };
   const workList = plainWorkList(steps, root);
