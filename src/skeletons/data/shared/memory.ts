@@ -10,6 +10,8 @@ const SMALLEST_KEPT = 2 ** 8;
 const SMALLEST_WATCHED = 2 ** 14;
 const MOST_KEPT_BYTES = 2 ** 29;
 const KEPT_MS = 500;
+/** A program with larger structures takes longer between its steps, and pays more for new pages. */
+const KEPT_MS_PER_BYTE = 10 / 2 ** 20;
 const WORTH_FREEING_BYTES = 2 ** 24;
 
 /** The buffer is never touched, so it takes addresses and no memory. */
@@ -26,6 +28,7 @@ export class Memory {
   #newBytes = 0;
   #freedBytes = 0;
   #timer: NodeJS.Timeout | undefined;
+  #keptMs = 0;
 
   /** `sweep` is called when this thread has dropped enough for the others to collect too. */
   constructor(sweep: () => void) {
@@ -75,7 +78,11 @@ export class Memory {
     if (!this.#spare.get(bytes)?.push(buffer)) this.#spare.set(bytes, [buffer]);
     this.#needed.add(buffer);
     this.#spareBytes += bytes;
-    this.#timer = this.#timer?.refresh() ?? setTimeout(() => this.#empty(), KEPT_MS).unref();
+    const keptMs = Math.max(KEPT_MS, this.#spareBytes * KEPT_MS_PER_BYTE);
+    if (this.#timer && keptMs <= this.#keptMs) return void this.#timer.refresh();
+    clearTimeout(this.#timer);
+    this.#keptMs = keptMs;
+    this.#timer = setTimeout(() => this.#empty(), keptMs).unref();
   }
 
   #reuse(buffer: SharedArrayBuffer | undefined): SharedArrayBuffer | undefined {
