@@ -191,7 +191,7 @@ function overhead(name: string, one: Figure, loop: Figure): Row {
   };
 }
 
-async function measureOneSolver({ rounds = 3, scale }: Settings): Promise<Outcome> {
+async function measureOneSolver({ rounds = 9, scale }: Settings): Promise<Outcome> {
   const runtime = new Runtime({ threads: 1 });
   await warmUp(runtime);
   const figures: Figure[] = [];
