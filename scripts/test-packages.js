@@ -9,7 +9,7 @@ import { fileURLToPath } from 'node:url';
  *
  * @type {Record<string, string[]>}
  */
-export const packagesBySuite = {
+const packagesBySuite = {
   webgpu: ['libegl1', 'libgles2', 'libegl-mesa0', 'libgl1-mesa-dri'],
   cluster: ['nats-server', 'openssl'],
   browser: ['chromium'],

@@ -3,7 +3,7 @@ import type { Suite } from './suite.js';
 
 const folder = new URL('../suites/', import.meta.url);
 
-export function suiteNames(): string[] {
+function suiteNames(): string[] {
   return readdirSync(folder)
     .filter((file) => file.endsWith('.js'))
     .map((file) => file.slice(0, -'.js'.length))

@@ -3,7 +3,7 @@ import { randomIntegers } from '../../examples/algorithms/random.js';
 
 /** The size of the matrix in the Muesli report's benchmarks. */
 export const ROWS = 90_449;
-export const ELEMENTS = 1_921_995;
+const ELEMENTS = 1_921_995;
 
 export interface Csr {
   starts: Int32Array;

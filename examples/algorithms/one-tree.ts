@@ -15,7 +15,7 @@ export interface OneTree {
 }
 
 /** The lightest 1-tree that respects the edges' `states`, by Prim's algorithm, if there is one. */
-export function lightestOneTree(
+function lightestOneTree(
   { size, matrix }: Distances,
   states: Uint8Array,
   penalties: readonly number[],

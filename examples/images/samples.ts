@@ -3,7 +3,7 @@ import sharp from 'sharp';
 import { scramble } from './noise.js';
 
 /** An opaque picture of waves and grain, which compresses about as well as a photograph. */
-export function paint(width: number, height: number, seed: number): Uint32Array {
+function paint(width: number, height: number, seed: number): Uint32Array {
   const wave = (length: number, period: number): Float64Array =>
     Float64Array.from({ length }, (_, at) => Math.sin(at / period + seed));
   const [across, down, slant] = [wave(width, 37), wave(height, 53), wave(width + height, 91)];

@@ -4,7 +4,7 @@ import { lineError } from '../input/text.js';
 import { addSums, addToBin, type Group, type Query, type Tally } from './log-tally.js';
 
 export const MAX_GROUPS = 100_000;
-export const MAX_BINS = 5_000_000;
+const MAX_BINS = 5_000_000;
 export const PERCENTS = [50, 95, 99];
 
 export interface Row {

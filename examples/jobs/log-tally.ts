@@ -3,7 +3,7 @@ import { isUtf8 } from 'node:buffer';
 import { NUMERAL } from '../input/decimal.js';
 import { MAX_LINE_MIB, type Block } from './log-blocks.js';
 
-export const MAX_KEY_LENGTH = 1000;
+const MAX_KEY_LENGTH = 1000;
 
 /** Field names, in which a dot may reach into an object. */
 export interface Query {

@@ -3,9 +3,7 @@ import { afterAll, describe } from 'vitest';
 import { describeNeeding } from '../needs.js';
 
 export const found = await listDevices();
-export const hasWebGpu = found.devices.some(
-  ({ backend, available }) => backend === 'webgpu' && available,
-);
+const hasWebGpu = found.devices.some(({ backend, available }) => backend === 'webgpu' && available);
 
 export const onWebGpu = (suite) => describeNeeding('webgpu', hasWebGpu, suite);
 

@@ -28,7 +28,7 @@ export interface Strip extends Piece {
   readonly run: number;
 }
 
-export const MOST_ELEMENTS = 2 ** 31 - 1;
+const MOST_ELEMENTS = 2 ** 31 - 1;
 export const MOST_PARTITIONS = 4096;
 const PIECE_ELEMENTS = 2 ** 17;
 const LAYOUTS_KEPT = 64;

@@ -14,7 +14,7 @@ export interface SparseEntries {
   readonly values: Float64Array;
 }
 
-export function allocateEntries(count: number): SparseEntries {
+function allocateEntries(count: number): SparseEntries {
   return {
     rows: new Int32Array(count),
     cols: new Int32Array(count),
@@ -22,7 +22,7 @@ export function allocateEntries(count: number): SparseEntries {
   };
 }
 
-export function sliceEntries(entries: SparseEntries, from: number, to: number): SparseEntries {
+function sliceEntries(entries: SparseEntries, from: number, to: number): SparseEntries {
   return {
     rows: entries.rows.subarray(from, to),
     cols: entries.cols.subarray(from, to),
@@ -100,7 +100,7 @@ export function orderBy(...keys: Int32Array[]): Int32Array {
   return order;
 }
 
-export function pickEntries(entries: SparseEntries, positions: Int32Array): SparseEntries {
+function pickEntries(entries: SparseEntries, positions: Int32Array): SparseEntries {
   const picked = allocateEntries(positions.length);
   for (let k = 0; k < positions.length; k++) {
     picked.rows[k] = entries.rows[positions[k]];

@@ -5,7 +5,7 @@ import { EntryList, lowerBound, sortEntries, type SparseEntries } from '../entri
 /** A partition's values, in an array of any numeric type. Each has a slot; a slot may hold 0. */
 export type Slots = Float64Array;
 
-export const MAX_SLOTS = 2 ** 31 - 1;
+const MAX_SLOTS = 2 ** 31 - 1;
 
 /** A view of an index. Strip `s` begins at row `tops[s]`, and has slots `starts[s]` and up. */
 export interface Strips {
