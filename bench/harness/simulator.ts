@@ -91,7 +91,7 @@ export class Simulator implements api.Executor {
           void Object.assign(mark, { task, position });
         const surroundings: api.Surroundings<unknown, unknown> = {
           revived,
-          marker: { mark, enter, follow: () => {}, leave: () => {} },
+          marker: { mark, enter, follow: () => {}, halt: () => {}, leave: () => {} },
           member,
           members: spec.places.length,
           send: (message) =>
