@@ -1,5 +1,16 @@
 // Streams whose items change in cost or size midway, or whose memory is reused.
-import { Atomic, Farm, Final, fromModule, Initial, Pipe } from 'ossature';
+import {
+  Atomic,
+  Farm,
+  Filter,
+  Final,
+  fromModule,
+  Initial,
+  MasterWorker,
+  move,
+  Par,
+  Pipe,
+} from 'ossature';
 import { describe, expect, it } from 'vitest';
 import {
   counters,
@@ -24,14 +35,55 @@ onThreads([0, 2], (runtime) => {
     expect(results.map(([x]) => x)).toEqual(range(2000));
   });
 
-  it('gives what a source held each time that it refilled one buffer', async () => {
+  const read = (item) => (Buffer.isBuffer(item) ? item.readInt32LE() : item.n);
+  const readAll = new Filter(async function* (items) {
+    for await (const item of items) yield read(item);
+  });
+  describe.each([
+    ['a Farm', new Farm(new Atomic(read))],
+    ['a keyed Farm', new Farm(new Atomic(read), { key: (item) => read(item) % 3 })],
+    ['a Par', new Pipe(new Par(new Atomic(read), pass), new Atomic(([n]) => n))],
+    ['a MasterWorker', new MasterWorker((item, { emit }) => emit(read(item)))],
+    ['a keyed Farm of Filters', new Farm(readAll, { key: (item) => read(item) % 3 })],
+  ])('%s gets what a source held each time', (_, process) => {
     function* reads() {
       const buffer = Buffer.alloc(8);
-      for (const x of range(2000)) yield buffer.subarray(0, buffer.writeInt32LE(x));
+      for (const x of range(500)) yield buffer.subarray(0, buffer.writeInt32LE(x));
     }
-    expect(await run(new Farm(new Atomic((bytes) => bytes.readInt32LE())), reads)).toEqual(
-      range(2000),
-    );
+    async function* rows() {
+      const row = { n: 0 };
+      for (; row.n < 500; row.n++) yield row;
+    }
+
+    it.each([
+      ['one buffer', reads],
+      ['one object, asynchronously', rows],
+    ])('that it refilled %s', async (_, source) => {
+      expect((await run(process, source)).sort((a, b) => a - b)).toEqual(range(500));
+    });
+  });
+
+  it("gives a source's first object as it is, also before its end or its throw", async () => {
+    const [row, seen] = [{ n: 1 }, []];
+    function* failing() {
+      yield row;
+      throw new Error('no more');
+    }
+    const collect = (source) =>
+      new Pipe(new Initial(source), new Final((item) => seen.push(item === row))).start({
+        runtime,
+      });
+    await collect([row].values());
+    await expect(collect(failing)).rejects.toMatchObject({ code: 'STAGE_FAILED', index: 1 });
+    expect(seen).toEqual([true, true]);
+  });
+
+  it('moves the first item of an async source to a Filter', async () => {
+    const bytes = Buffer.alloc(1 << 16);
+    async function* source() {
+      yield move(bytes);
+    }
+    expect([await run(readAll, source), bytes.length]).toEqual([[0], 0]);
   });
 
   it.each([

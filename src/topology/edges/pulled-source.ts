@@ -8,6 +8,7 @@ import { stageError } from '../faults.js';
 import type { Wiring } from '../plan.js';
 import { isThenable } from '../thenable.js';
 import { countBusy } from '../watch.js';
+import { Refills } from './refills.js';
 
 interface Result {
   done?: boolean;
@@ -28,16 +29,21 @@ export class PulledSource extends Operator {
   /** When the read that is pending began; 0 if there is none. */
   private reading = 0;
   private exhausted = false;
-  private previous: unknown;
-  private refills = false;
+  private readonly refills: Refills;
+  private fresh = true;
 
   constructor(
     private readonly wiring: Wiring,
     private readonly stage: StageStats,
     private readonly open: () => Reader,
     private readonly output: Channel,
+    /** A Filter takes an item when it pleases, so the first may still wait when the second is read. */
+    private readonly feedsFilter: boolean,
   ) {
     super(wiring.scheduler, [], [output]);
+    this.refills = new Refills(wiring.codec, (item) =>
+      output.put(item, stage.items++, this.weigh(item)),
+    );
   }
 
   protected pump(): void {
@@ -73,12 +79,27 @@ export class PulledSource extends Operator {
 
   private readSync(next: () => unknown, bare: boolean): void {
     const deadline = this.scheduler.deadline;
-    while (this.output.room > 0 && !this.stopped) {
-      const result = next();
-      if (bare && isThenable(result)) return void this.readAsync(boxed(result, next));
-      if (bare ? result === undefined : (result as Result).done) return this.end();
-      this.emit(bare ? result : (result as Result).value);
-      if (this.pace.tick() > deadline) return this.wake();
+    try {
+      while (this.output.room > 0 && !this.stopped) {
+        const result = next();
+        if (bare && isThenable(result)) {
+          this.refills.flush();
+          return void this.readAsync(boxed(result, next));
+        }
+        if (bare ? result === undefined : (result as Result).done) {
+          this.refills.flush();
+          return this.end();
+        }
+        const item = bare ? result : (result as Result).value;
+        if (this.isFirstObject(item)) {
+          this.refills.hold(item);
+          continue;
+        }
+        this.refills.pass(item);
+        if (this.pace.tick() > deadline) return this.wake();
+      }
+    } finally {
+      this.refills.flush();
     }
   }
 
@@ -90,7 +111,9 @@ export class PulledSource extends Operator {
         const result = await next();
         if (this.stopped) return;
         if (result.done) return this.end();
-        this.emit(result.value);
+        if (this.isFirstObject(result.value) && this.feedsFilter)
+          this.refills.presume(result.value);
+        else this.refills.pass(result.value);
         // A source that never really waits would otherwise keep the event loop to itself.
       } while (
         this.output.room > 0 &&
@@ -110,18 +133,10 @@ export class PulledSource extends Operator {
     this.reading = 0;
   }
 
-  private emit(item: unknown): void {
-    if (typeof item === 'object' && item !== null) {
-      // A source that refills one buffer or object would change the items that wait for a batch.
-      this.refills ||= sharesMemory(item, this.previous);
-      this.previous = item;
-      try {
-        if (this.refills) item = this.wiring.codec.snapshot(item);
-      } catch {
-        // The stage that needs to send it says what is wrong with it.
-      }
-    }
-    this.output.put(item, this.stage.items++, this.weigh(item));
+  private isFirstObject(item: unknown): item is object {
+    const { fresh } = this;
+    this.fresh = false;
+    return fresh && typeof item === 'object' && item !== null;
   }
 
   private end(): void {
@@ -141,12 +156,6 @@ export class PulledSource extends Operator {
     // The run may have been stopped from inside the source, which cannot return while it runs.
     this.wiring.linger(Promise.resolve().then(() => reader.close()));
   }
-}
-
-function sharesMemory(a: unknown, b: unknown): boolean {
-  if (a === b) return true;
-  if (!ArrayBuffer.isView(a) || !ArrayBuffer.isView(b) || a.buffer !== b.buffer) return false;
-  return a.byteOffset < b.byteOffset + b.byteLength && b.byteOffset < a.byteOffset + a.byteLength;
 }
 
 /** Reads a function that gives promises as an iterator, starting with the promise it just gave. */

@@ -1,0 +1,61 @@
+// A source that refills one buffer or object would change the items that wait for a batch. That shows
+// only when it gives its second item, by which time the first has been overwritten.
+import type { Codec } from '../../serialize/contract.js';
+
+/** Copies the items of a source that refills, and leaves those of any other as they are. */
+export class Refills {
+  private previous: object | undefined;
+  private seen = false;
+  private first: { item: object; copy: unknown } | undefined;
+
+  constructor(
+    private readonly codec: Codec,
+    private readonly emit: (item: unknown) => void,
+  ) {}
+
+  /** Keeps the first item back until the next, which a synchronous source gives at once. */
+  hold(item: object): void {
+    this.first = { item, copy: this.copy(item) };
+    this.previous = item;
+  }
+
+  /** Passes on a copy of the first item, for a source whose next cannot be waited for. */
+  presume(item: object): void {
+    this.previous = item;
+    // An item that is to move cannot be refilled.
+    this.emit(this.codec.encode([item], 'copy').consumes ? item : this.copy(item));
+  }
+
+  pass(item: unknown): void {
+    if (typeof item === 'object' && item !== null) {
+      this.seen ||= sharesMemory(item, this.previous);
+      this.previous = item;
+      if (this.seen) item = this.copy(item);
+    }
+    this.flush();
+    this.emit(item);
+  }
+
+  /** Passes on the item that is held, if there is one. */
+  flush(): void {
+    const { first } = this;
+    if (!first) return;
+    this.first = undefined;
+    this.emit(this.seen ? first.copy : first.item);
+  }
+
+  private copy(item: object): unknown {
+    try {
+      return this.codec.snapshot(item);
+    } catch {
+      // The stage that needs to send it says what is wrong with it.
+      return item;
+    }
+  }
+}
+
+function sharesMemory(a: unknown, b: unknown): boolean {
+  if (a === b) return true;
+  if (!ArrayBuffer.isView(a) || !ArrayBuffer.isView(b) || a.buffer !== b.buffer) return false;
+  return a.byteOffset < b.byteOffset + b.byteLength && b.byteOffset < a.byteOffset + a.byteLength;
+}
