@@ -1,7 +1,14 @@
-import { aFunction, aName, check, checkOptions } from '../runtime/options.js';
+import { types } from 'node:util';
+import { aFunction, aName, check, checkOptions, type Rule } from '../runtime/options.js';
 import { Feeder } from './filter/feeder.js';
 import type { Setting, Step } from './plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
+
+// One that takes no inputs may be synchronous.
+const noSyncGenerator: Rule = {
+  expected: 'an `async function*` that reads its inputs with `for await`',
+  accepts: (fn) => !(types.isGeneratorFunction(fn) && !types.isAsyncFunction(fn) && fn.length > 0),
+};
 
 /**
  * A stage that takes and yields any number of values, off the caller's thread. `fn` is called once
@@ -19,6 +26,7 @@ export class Filter<I, O> extends Process<I, O> {
 
   constructor(fn: (inputs: AsyncIterable<I>) => AsyncIterable<O>, options: ProcessOptions = {}) {
     check('Filter: the first argument', fn, aFunction);
+    check('Filter: the first argument', fn, noSyncGenerator);
     checkOptions('Filter', options, { name: aName });
     super(options.name, {
       ...ONE_FOR_ONE,

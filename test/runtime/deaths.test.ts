@@ -71,6 +71,27 @@ it('fails the run when the state of a Filter dies', async () => {
   expect(seen).toEqual(range(seen.length));
 });
 
+it('tells a Filter that a timeout ended its thread', async () => {
+  const relay = new Filter(async function* (inputs) {
+    yield* inputs;
+  });
+  const stuck = new Atomic(
+    async () => {
+      for (await 0; ;);
+    },
+    { timeoutMs: 20, onError: 'skip' },
+  );
+  async function* source() {
+    yield 1;
+    await never();
+  }
+  const lone = new Runtime({ threads: 1 });
+  const { error } = await untilFailure(new Pipe(relay, stuck).run(source, { runtime: lone }));
+  await lone.close();
+  expect(error.code).toBe('STATE_LOST');
+  expect(error.message).toMatch(/`timeoutMs` looped after an `await`/);
+});
+
 it('says so when a moved item dies with its thread', async () => {
   const stage = new Atomic(() => process.exit(1));
   const done = stage.run([move(new Uint8Array(1 << 16))], { runtime }).toArray();

@@ -32,6 +32,13 @@ it.each([
   [() => new Atomic(id, { onError: 'ignore' }), /'fail' or 'skip' or a function/],
   [() => new Atomic(id, { input: {} }), /a zod schema/],
   [() => new Atomic(id, null), /the options must be an object/],
+  [
+    () =>
+      new Filter(function* (inputs) {
+        yield* inputs;
+      }),
+    /`async function\*` that reads its inputs with `for await`/,
+  ],
   [() => new Farm(id), /new Atomic\(fn\)/],
   [() => new Farm(stage, 4), /the options must be an object, but is 4/],
   [() => new Farm(stage, { workers: -1 }), /`workers`/],

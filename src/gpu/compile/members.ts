@@ -39,10 +39,11 @@ export function numberCalled(title: string, value: Value): Num {
 function wrongRank(name: string, rank: number, used: number): Refusal {
   const plural = (n: number, one: string, many: string): string => `${n} ${n === 1 ? one : many}`;
   const reason = `${name} has ${plural(rank, 'dimension', 'dimensions')}, but is read with ${plural(used, 'index', 'indexes')}`;
-  return new Refusal(
-    `${reason}. Pass { data, shape } to give a flat array its shape`,
-    'SHAPE_MISMATCH',
-  );
+  const remedy =
+    used === 0
+      ? 'Read one element, such as the one at [this.thread.x]'
+      : 'Pass { data, shape } to give a flat array its shape';
+  return new Refusal(`${reason}. ${remedy}`, 'SHAPE_MISMATCH');
 }
 
 export function member(context: Context, holder: Value, key: string | Num): Value {

@@ -101,12 +101,15 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
     this.wake();
   }
 
-  lost(_member: number, { cause, culprit }: Loss): void {
+  lost(_member: number, { cause, culprit, overdue }: Loss): void {
     if (this.unanswered && typeof culprit === 'string' && this.restarts++ < MAX_RESTARTS) {
       for (const message of this.unanswered) this.job.send(0, message);
       return;
     }
-    const message = `Its thread died (${cause.message}), and the Filter's state with it. Run the stream again, or use an Atomic, whose items can be run again.`;
+    const remedy = overdue
+      ? 'A stage with `timeoutMs` looped after an `await`, which only the end of its thread stops. Give that stage a Runtime of its own, or put its loop before the `await`.'
+      : 'Run the stream again, or use an Atomic, whose items can be run again.';
+    const message = `Its thread died (${cause.message}), and the Filter's state with it. ${remedy}`;
     const error = new OssatureError('STATE_LOST', message, { cause });
     this.ending ??= {
       failure: { error: stageError(error.code, this.stage.name, undefined, error) },

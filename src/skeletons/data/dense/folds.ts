@@ -32,7 +32,8 @@ const REDUCTIONS = {
   max: (x: number, y: number): number => (y > x || y !== y ? y : x),
 };
 const IDENTITIES = { plus: 0, multiply: 1, min: Infinity, max: -Infinity };
-const aReduction = oneOf(...Object.keys(REDUCTIONS));
+const aName = oneOf(...Object.keys(REDUCTIONS));
+const aReduction = { ...aName, expected: `${aName.expected} (\`fold\` takes a function)` };
 
 function* combine(
   work: Work,
