@@ -92,6 +92,16 @@ it('tells a Filter that a timeout ended its thread', async () => {
   expect(error.message).toMatch(/`timeoutMs` looped after an `await`/);
 });
 
+it('runs the first item of a source that refills one object again, as it was', async () => {
+  const tries = counters();
+  async function* rows() {
+    const row = { n: 0 };
+    for (; row.n < 5; row.n++) yield row;
+  }
+  const stage = new Atomic(({ n }) => (Atomics.add(tries, 0, 1) === 0 ? process.exit(1) : n));
+  expect(await stage.run(rows, { runtime }).toArray()).toEqual(range(5));
+});
+
 it('says so when a moved item dies with its thread', async () => {
   const stage = new Atomic(() => process.exit(1));
   const done = stage.run([move(new Uint8Array(1 << 16))], { runtime }).toArray();

@@ -74,8 +74,11 @@ onThreads([0, 2], (runtime) => {
         runtime,
       });
     await collect([row].values());
+    await collect(async function* () {
+      yield row;
+    });
     await expect(collect(failing)).rejects.toMatchObject({ code: 'STAGE_FAILED', index: 1 });
-    expect(seen).toEqual([true, true]);
+    expect(seen).toEqual([true, true, true]);
   });
 
   it('moves the first item of an async source to a Filter', async () => {

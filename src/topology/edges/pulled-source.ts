@@ -37,8 +37,8 @@ export class PulledSource extends Operator {
     private readonly stage: StageStats,
     private readonly open: () => Reader,
     private readonly output: Channel,
-    /** A Filter takes an item when it pleases, so the first may still wait when the second is read. */
-    private readonly feedsFilter: boolean,
+    /** Some stage is sent copies of the items, so that one more copy changes nothing for it. */
+    private readonly crosses: boolean,
   ) {
     super(wiring.scheduler, [], [output]);
     this.refills = new Refills(wiring.codec, (item) =>
@@ -111,8 +111,7 @@ export class PulledSource extends Operator {
         const result = await next();
         if (this.stopped) return;
         if (result.done) return this.end();
-        if (this.isFirstObject(result.value) && this.feedsFilter)
-          this.refills.presume(result.value);
+        if (this.isFirstObject(result.value) && this.crosses) this.refills.presume(result.value);
         else this.refills.pass(result.value);
         // A source that never really waits would otherwise keep the event loop to itself.
       } while (

@@ -22,8 +22,10 @@ export class Refills {
   /** Passes on a copy of the first item, for a source whose next cannot be waited for. */
   presume(item: object): void {
     this.previous = item;
+    const { packet, consumes, refused } = this.codec.encode([item], 'copy');
     // An item that is to move cannot be refilled.
-    this.emit(this.codec.encode([item], 'copy').consumes ? item : this.copy(item));
+    const [copy] = consumes || refused.length > 0 ? [] : this.codec.decode(packet, new Map());
+    this.emit(copy ?? item);
   }
 
   pass(item: unknown): void {

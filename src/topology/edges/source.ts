@@ -38,13 +38,14 @@ export function sourceStep(source: Source<unknown>, setting: Setting, name?: str
       ? source.length
       : undefined;
   const pushes = has(source, 'subscribe') && !has(source, Symbol.asyncIterator);
-  const hasFilter = (): boolean => setting.planner.stages.some(({ kind }) => kind === 'Filter');
+  const crosses = (): boolean =>
+    setting.planner.stages.some(({ kind }) => kind !== 'Initial' && kind !== 'Final');
   return {
     connect: (wiring, _input, output) =>
       wiring.add(
         pushes
           ? new ObservableSource(wiring, stage, source as Observable<unknown>, output)
-          : new PulledSource(wiring, stage, () => openReader(source), output, hasFilter()),
+          : new PulledSource(wiring, stage, () => openReader(source), output, crosses()),
       ),
   };
 }
