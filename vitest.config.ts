@@ -2,7 +2,7 @@ import { defineConfig } from 'vitest/config';
 
 export default defineConfig(({ mode }) => ({
   test: {
-    // A file that takes half a minute by itself is left to `npm run test:long`, which CI runs too.
+    // Soaks, and tests that spend their time in other tools, are left to `npm run test:long`.
     include: [`test/**/*.${mode === 'long' ? 'long' : 'test'}.ts`],
     testTimeout: 120_000,
     hookTimeout: 120_000,

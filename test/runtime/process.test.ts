@@ -1,5 +1,3 @@
-import { execFile } from 'node:child_process';
-import { promisify } from 'node:util';
 import { expect, it } from 'vitest';
 import { runProgram } from '../program.js';
 
@@ -68,9 +66,4 @@ it('loads neither RxJS nor zod, on any thread, for a program that uses neither',
     const [inWorker] = await new Atomic(loaded).run([0]).toArray();
     console.log(packages(loaded()), packages(inWorker));`);
   expect(stdout).toBe("[ 'piscina' ] [ 'piscina' ]\n");
-});
-
-it('loses and doubles nothing when threads are killed at random', async () => {
-  const { stdout } = await promisify(execFile)(process.execPath, ['scripts/fault-rounds.js', '6']);
-  expect(stdout).toMatch(/^6 rounds of 100000 items, [1-9]\d* threads killed, every result once/);
 });

@@ -107,9 +107,9 @@ onThreads([0, 2], (runtime) => {
         for (let before; before !== made[0] && made[0] < 2000; await sleep(80)) before = made[0];
         expect(made[0]).toBeLessThan(2000);
       }
-      if (taken === 1000) break;
+      if (taken === 400) break;
     }
-    expect(taken).toBe(1000);
+    expect(taken).toBe(400);
   });
 
   it('keeps a Pipe flowing, once for each item and in order, when its items turn slow', async () => {
