@@ -43,23 +43,24 @@ onThreads([0, 2], (runtime) => {
     ['a Farm', new Farm(new Atomic(read))],
     ['a keyed Farm', new Farm(new Atomic(read), { key: (item) => read(item) % 3 })],
     ['a Par', new Pipe(new Par(new Atomic(read), pass), new Atomic(([n]) => n))],
-    ['a MasterWorker', new MasterWorker((item, { emit }) => emit(read(item)))],
-    ['a keyed Farm of Filters', new Farm(readAll, { key: (item) => read(item) % 3 })],
-  ])('%s gets what a source held each time', (_, process) => {
+    ['a MasterWorker', new MasterWorker((item, { emit }) => emit(read(item))), 'unordered'],
+    ['a keyed Farm of Filters', new Farm(readAll, { key: (item) => read(item) % 3 }), 'unordered'],
+  ])('%s gets what a source held each time', (_, process, unordered?) => {
     function* reads() {
       const buffer = Buffer.alloc(8);
-      for (const x of range(500)) yield buffer.subarray(0, buffer.writeInt32LE(x));
+      for (const x of range(2000)) yield buffer.subarray(0, buffer.writeInt32LE(x));
     }
     async function* rows() {
       const row = { n: 0 };
-      for (; row.n < 500; row.n++) yield row;
+      for (; row.n < 2000; row.n++) yield row;
     }
 
     it.each([
       ['one buffer', reads],
       ['one object, asynchronously', rows],
     ])('that it refilled %s', async (_, source) => {
-      expect((await run(process, source)).sort((a, b) => a - b)).toEqual(range(500));
+      const results = await run(process, source);
+      expect(unordered ? results.sort((a, b) => a - b) : results).toEqual(range(2000));
     });
   });
 
@@ -79,6 +80,12 @@ onThreads([0, 2], (runtime) => {
     });
     await expect(collect(failing)).rejects.toMatchObject({ code: 'STAGE_FAILED', index: 1 });
     expect(seen).toEqual([true, true, true]);
+  });
+
+  it('loses nothing of a function that gives an object, and then promises', async () => {
+    let n = 0;
+    const source = () => (n === 0 ? { n: n++ } : Promise.resolve(n < 4 ? { n: n++ } : undefined));
+    expect(await run(new Atomic(read), source)).toEqual(range(4));
   });
 
   it('moves the first item of an async source to a Filter', async () => {
@@ -107,9 +114,9 @@ onThreads([0, 2], (runtime) => {
         for (let before; before !== made[0] && made[0] < 2000; await sleep(80)) before = made[0];
         expect(made[0]).toBeLessThan(2000);
       }
-      if (taken === 400) break;
+      if (taken === 1000) break;
     }
-    expect(taken).toBe(400);
+    expect(taken).toBe(1000);
   });
 
   it('keeps a Pipe flowing, once for each item and in order, when its items turn slow', async () => {

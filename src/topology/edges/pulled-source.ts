@@ -82,10 +82,7 @@ export class PulledSource extends Operator {
     try {
       while (this.output.room > 0 && !this.stopped) {
         const result = next();
-        if (bare && isThenable(result)) {
-          this.refills.flush();
-          return void this.readAsync(boxed(result, next));
-        }
+        if (bare && isThenable(result)) return void this.readAsync(boxed(result, next));
         if (bare ? result === undefined : (result as Result).done) {
           this.refills.flush();
           return this.end();
