@@ -28,9 +28,10 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
   const kinds = new Kinds(classes, held !== undefined);
 
   function encode(items: readonly unknown[], claim: Claim, lenient: boolean): Encoded {
-    const direct = encodeDirectly(items);
-    if (direct) return direct;
+    return encodeDirectly(items) ?? encodeOnTape(items, claim, lenient);
+  }
 
+  function encodeOnTape(items: readonly unknown[], claim: Claim, lenient: boolean): Encoded {
     const tape = spareTape ?? new Tape();
     spareTape = undefined;
     const buffers = new BufferWriter(tape, claim, held);
@@ -67,7 +68,7 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
       const copy = copyDirectly(value);
       if (copy !== undefined) return copy;
       // With 'keep' a packet shares nothing with the value, so it need not be posted.
-      const { packet, refused } = encode([value], 'keep', false);
+      const { packet, refused } = encodeOnTape([value], 'keep', false);
       if (refused.length > 0) throw refused[0].error;
       return decode(packet)[0];
     },

@@ -32,8 +32,11 @@ const REDUCTIONS = {
   max: (x: number, y: number): number => (y > x || y !== y ? y : x),
 };
 const IDENTITIES = { plus: 0, multiply: 1, min: Infinity, max: -Infinity };
-const aName = oneOf(...Object.keys(REDUCTIONS));
-const aReduction = { ...aName, expected: `${aName.expected} (\`fold\` takes a function)` };
+const aKnownName = oneOf(...Object.keys(REDUCTIONS));
+const aReduction = {
+  ...aKnownName,
+  expected: `${aKnownName.expected} (\`fold\` takes a function)`,
+};
 
 function* combine(
   work: Work,
