@@ -3,6 +3,11 @@ export type { RunStats, StageStats } from './runtime/stats.js';
 export { OssatureError, StageError, type ErrorCode } from './serialize/errors.js';
 export { curry, type Curried } from './serialize/functions/curry.js';
 export { fromModule, type ModuleFunctions } from './serialize/functions/from-module.js';
+export {
+  perThread,
+  type PerThread,
+  type PerThreadOptions,
+} from './serialize/functions/per-thread.js';
 export { move } from './serialize/values/move.js';
 export { registerClass, type ClassReducer } from './serialize/values/registry.js';
 export {

@@ -1,5 +1,6 @@
 // What the layers above need from this one. README.md, beside this file, says how it is done.
 import type { OssatureError, StageError } from './errors.js';
+import type { ThreadValue } from './functions/thread-value.js';
 
 /** Any function of the user's. */
 export type UserFunction = (...args: never[]) => unknown;
@@ -50,6 +51,14 @@ export interface StageFunction {
 /** A run's functions and a private copy of all they read. It can be posted any number of times. */
 export type Bundle = { readonly bundle: unique symbol };
 
+/** A package that the program has configured, and that the workers get without that configuration. */
+export interface Unconfigured {
+  /** The same whenever it is the same package and configuration. */
+  readonly key: string;
+  readonly stage: string;
+  message(): string;
+}
+
 /** The caller's side of a run's functions. */
 export interface Captured {
   readonly bundle: Bundle;
@@ -58,6 +67,11 @@ export interface Captured {
   readonly needsAudit: boolean;
   /** Whether the functions reach code that a worker imports itself, which may keep state. */
   readonly usesModuleState: boolean;
+  readonly unconfigured: readonly Unconfigured[];
+  /** The AbortSignals that the functions reach, by the id that the bundle gives them. */
+  readonly signals: ReadonlyMap<string, AbortSignal>;
+  /** What stands behind the `perThread` functions that they reach. */
+  readonly perThreads: readonly ThreadValue[];
   /** Revives the functions for a run on the caller's own thread. */
   reviveHere(): Promise<Revived>;
 }

@@ -22,6 +22,7 @@ export type ErrorCode =
   | 'NOT_LOCAL'
   | 'NOT_SERIALIZABLE'
   | 'NO_WORKERS'
+  | 'PACKAGE_CONFIGURED'
   | 'PARTITION_LOST'
   | 'QUEUE_FULL'
   | 'RING_BROKEN'

@@ -6,6 +6,7 @@ import { Operator, Scheduler } from '../runtime/scheduler.js';
 import type { RunStats, StageStats } from '../runtime/stats.js';
 import { within } from '../runtime/within.js';
 import { capture } from '../serialize/functions/capture.js';
+import { reportUnconfigured } from '../serialize/functions/configuration/warning.js';
 import { abortError, onAbort } from './abort.js';
 import type { Setting, Step, Wiring } from './plan.js';
 import { connect, fuse, Planner } from './planner.js';
@@ -76,6 +77,7 @@ export class Run {
       const steps = fuse(plan(planner.outermost));
       if (planner.functions.length > 0) runtime.executor.warm();
       const captured = capture(planner.functions);
+      reportUnconfigured(captured.unconfigured, false);
       const fail = (error: unknown): void => this.fail(error);
       const { stages, outline, places } = planner;
       Object.assign(this, { stages, places });

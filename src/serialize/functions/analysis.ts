@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import type * as ES from 'estree';
 import { rewriteClass, type ClassText } from './class-text.js';
 import { applyEdits, endOf, parse, startOf, type Edit, type Syntax } from './syntax.js';
+import { isPassedToHelper, ownerOf } from './tool-code.js';
 import { isKeyedByThis, usesOf, type Use } from './uses.js';
 
 const require = createRequire(import.meta.url);
@@ -10,6 +11,13 @@ const require = createRequire(import.meta.url);
 /** The variables that replace `import.meta` and the `import` of `import()`, at the same length. */
 export const IMPORT_META = 'import$meta';
 export const IMPORT = '$mport';
+/** The variable that replaces the `this` of an arrow function. */
+export const THIS = '$his';
+
+/** The variable that holds the symbol for a private name of a class around the function. */
+export function variableFor(privateName: string): string {
+  return `$$${privateName.slice(1)}`;
+}
 
 export interface FreeVariable {
   readonly name: string;
@@ -27,6 +35,8 @@ export interface Analysis {
   readonly anchor: number;
   /** An expression that makes the function again. */
   readonly text: string;
+  /** The same with a class's private members `exposed`, and each `shared` variable as its property `v`. */
+  variant(exposed: boolean, shared: readonly string[]): string;
   readonly lead: number;
   readonly method: boolean;
   readonly strict: boolean;
@@ -35,15 +45,30 @@ export interface Analysis {
   readonly imports: readonly string[];
   /** What the function takes from around it that no variable can stand for. */
   readonly borrows: string | undefined;
+  /** The private names of a class around it that it uses. */
+  readonly privateNames: readonly string[];
+  /** What it does with its own `this`, or an arrow function with that of the code around it. */
+  readonly thisUses: readonly Use[];
+  /** Whether it uses a `this` of its own. */
   readonly usesThis: boolean;
   readonly usesSuper: boolean;
+  readonly isArrow: boolean;
+  /** The `length` that the text gives a function that is no class. */
+  readonly arity: number;
+  /** Whether it can be called, as far as its body, without running any expression in its parameters. */
+  readonly isEnterable: boolean;
+  /** The modules that it names in `import()` and `require()`. */
+  readonly specifiers: readonly string[];
   /** Whether it reaches its own properties through its own name, or from a static method. */
   readonly usesOwnProperties: boolean;
   readonly classText: ClassText | undefined;
 }
 
+const INTERESTING = /^(MetaProperty|(Import|Call|This)Expression|PrivateIdentifier|Super)$/;
+const LOADER = /^(_*require\d*|__vite_ssr_(dynamic_)?import__)$/;
+
 const CACHE_CHARACTERS = 4_000_000;
-const CACHE_ENTRIES = 2000;
+const CACHE_ENTRIES = 8000;
 const cache = new Map<string, Analysis | undefined>();
 let cachedCharacters = 0;
 let nextId = 0;
@@ -66,7 +91,7 @@ export function analyse(fn: object): Analysis | undefined {
 }
 
 function examine(source: string, syntax: Syntax): Analysis {
-  const { root, parents, lead, method, strict } = syntax;
+  const { root, parents, lead, method, strict, text } = syntax;
   const classText = root.type === 'ClassExpression' ? rewriteClass(root, syntax.text) : undefined;
   const edits: Edit[] = [...(classText?.edits ?? [])];
   const isCut = (node: ES.Node): boolean =>
@@ -78,29 +103,51 @@ function examine(source: string, syntax: Syntax): Analysis {
   const key = method ? methodKey(syntax) : undefined;
   if (key) edits.push({ start: startOf(key), end: endOf(key), text: '0' });
 
+  const isArrow = root.type === 'ArrowFunctionExpression';
+  const replace = (node: ES.Node, text: string, start = startOf(node)): void =>
+    void edits.push({ start, end: endOf(node), text });
   const imports = new Set<string>();
+  const specifiers = new Set<string>();
+  const declared = new Set<string>();
   const privateNames = new Set<string>();
+  const thisUses: Use[] = [];
   let borrows: string | undefined;
-  let usesThis = false;
   let usesSuper = false;
   for (const [node, parent] of parents) {
     if (node.type === 'PrivateIdentifier' && /Definition$/.test(parent.type))
-      privateNames.add(node.name);
+      declared.add(node.name);
   }
-  for (const node of parents.keys()) {
+  for (const [node, parent] of parents) {
+    if (!INTERESTING.test(node.type) || isCut(node)) continue;
     const start = startOf(node);
+    const specifier = specifierIn(node);
+    if (specifier !== undefined) specifiers.add(specifier);
     const isMeta = node.type === 'MetaProperty' && node.meta.name === 'import';
-    if ((isMeta || node.type === 'ImportExpression') && !isCut(node)) {
+    if (isMeta || node.type === 'ImportExpression') {
       const text = isMeta ? IMPORT_META : IMPORT;
       imports.add(text);
       edits.push({ start, end: isMeta ? endOf(node) : start + text.length, text });
-    } else if (node.type === 'PrivateIdentifier' && !privateNames.has(node.name)) {
-      borrows ??= `#${node.name}`;
-    } else if ((node.type === 'ThisExpression' || node.type === 'Super') && !isCut(node)) {
+    } else if (node.type === 'MetaProperty') {
+      if (ownerOf(node, parents) === undefined) borrows = 'new.target';
+    } else if (node.type === 'PrivateIdentifier' && !declared.has(node.name)) {
+      privateNames.add(`#${node.name}`);
+      const variable = variableFor(`#${node.name}`);
+      if (parent.type !== 'MemberExpression') replace(node, variable);
+      else if (parent.optional) replace(node, `[${variable}]`);
+      else replace(node, `[${variable}]`, syntax.text.lastIndexOf('.', start));
+    } else if (node.type === 'ThisExpression' || node.type === 'Super') {
       const owner = ownerOf(node, parents);
-      if (owner === undefined) borrows = node.type === 'Super' ? 'super' : 'this';
-      usesThis ||= owner === root;
-      usesSuper ||= owner === root && node.type === 'Super';
+      if (owner !== undefined && owner !== root) continue;
+      if (node.type === 'Super') {
+        if (owner === undefined) borrows = 'super';
+        else usesSuper = true;
+        thisUses.push({ path: [], action: 'read' });
+      } else if (isPassedToHelper(node, parents)) {
+        if (owner === undefined) replace(node, 'null');
+      } else if (owner === root || isArrow) {
+        thisUses.push(...usesOf(node, parents));
+        if (isArrow) replace(node, THIS);
+      } else borrows = 'this';
     }
   }
 
@@ -113,15 +160,21 @@ function examine(source: string, syntax: Syntax): Analysis {
     ignoreEval: true,
   });
   const variables = new Map<string, FreeVariable>();
+  const mentions: Mention[] = [];
   for (const reference of scopes.globalScope?.through ?? []) {
     const identifier = reference.identifier as ES.Identifier;
     const { name } = identifier;
     if (isCut(identifier)) continue;
+    if (isPassedToHelper(identifier, parents)) {
+      replace(identifier, 'null');
+      continue;
+    }
     if (name === 'arguments') borrows ??= name;
     const variable = variables.get(name) ?? { name, uses: [], keyedByThis: false, early: false };
     variables.set(name, variable);
+    mentions.push({ name, end: endOf(identifier), isShorthand: isShorthand(identifier, parents) });
     variable.uses.push(...usesOf(identifier, parents));
-    variable.keyedByThis ||= classText !== undefined && isKeyedByThis(identifier, parents);
+    variable.keyedByThis ||= isKeyedByThis(identifier, parents);
     variable.early ||= (classText?.fieldKeys ?? []).some(
       (field) => startOf(field) <= startOf(identifier) && startOf(identifier) < endOf(field),
     );
@@ -135,15 +188,22 @@ function examine(source: string, syntax: Syntax): Analysis {
     id: nextId++,
     source,
     anchor: anchorOf(syntax) - lead,
-    text: applyEdits(syntax.text, edits),
+    text: applyEdits(text, edits),
+    variant: variantsOf(text, edits, classText?.exposure ?? [], mentions),
     lead,
     method,
     strict,
     variables: [...variables.values()],
     imports: [...imports],
     borrows,
-    usesThis,
+    privateNames: [...privateNames],
+    thisUses,
+    usesThis: !isArrow && thisUses.length > 0,
     usesSuper,
+    isArrow,
+    arity: arityOf(root),
+    isEnterable: isArrow && !hasComputedParameter(root, parents),
+    specifiers: [...specifiers],
     usesOwnProperties:
       hasStaticMethod ||
       (ownName?.references ?? []).some(
@@ -153,19 +213,73 @@ function examine(source: string, syntax: Syntax): Analysis {
   };
 }
 
+interface Mention {
+  readonly name: string;
+  readonly end: number;
+  readonly isShorthand: boolean;
+}
+
+function isShorthand(identifier: ES.Node, parents: Syntax['parents']): boolean {
+  let parent = parents.get(identifier);
+  if (parent?.type === 'AssignmentPattern' && parent.left === identifier)
+    parent = parents.get(parent);
+  return parent?.type === 'Property' && parent.shorthand;
+}
+
+function variantsOf(
+  text: string,
+  edits: readonly Edit[],
+  exposure: readonly Edit[],
+  mentions: readonly Mention[],
+): Analysis['variant'] {
+  const made = new Map<string, string>();
+  return (exposed, shared) => {
+    const key = `${exposed} ${shared.join()}`;
+    if (made.has(key)) return made.get(key)!;
+    // An assignment to a pattern with a default mentions its variable twice.
+    const places = new Map(mentions.map((mention) => [mention.end, mention]));
+    const sharing = [...places.values()]
+      .filter(({ name }) => shared.includes(name))
+      .map(({ name, end, isShorthand }) => {
+        return { start: end, end, text: isShorthand ? `:${name}.v` : '.v' };
+      });
+    made.set(key, applyEdits(text, [...sharing, ...(exposed ? exposure : []), ...edits]));
+    return made.get(key)!;
+  };
+}
+
 function methodKey({ program }: Syntax): ES.Node | undefined {
   const holder = (program.body[0] as ES.ExpressionStatement).expression as ES.ObjectExpression;
   const property = holder.properties[0] as ES.Property;
   return property.computed ? property.key : undefined;
 }
 
-/** The function or class member that gives `this` its meaning at `node`. */
-function ownerOf(node: ES.Node, parents: Syntax['parents']): ES.Node | undefined {
-  for (let at = parents.get(node); at !== undefined; at = parents.get(at)) {
-    if (/^(Function(Expression|Declaration)|PropertyDefinition|StaticBlock)$/.test(at.type))
-      return at;
-  }
-  return undefined;
+/** The module that a call of `import()` or `require()` names, if it is written out. */
+export function specifierIn(node: ES.Node): string | undefined {
+  const isLoader =
+    node.type === 'CallExpression' &&
+    node.callee.type === 'Identifier' &&
+    LOADER.test(node.callee.name);
+  const source = node.type === 'ImportExpression' ? node.source : isLoader && node.arguments[0];
+  return source && source.type === 'Literal' && typeof source.value === 'string'
+    ? source.value
+    : undefined;
+}
+
+function arityOf(root: Syntax['root']): number {
+  const params = root.type === 'ClassExpression' ? [] : root.params;
+  const optional = params.findIndex(({ type }) => /^(AssignmentPattern|RestElement)$/.test(type));
+  return optional < 0 ? params.length : optional;
+}
+
+function hasComputedParameter({ body }: Syntax['root'], parents: Syntax['parents']): boolean {
+  return [...parents].some(
+    ([node, parent]) =>
+      node.type === 'Property' &&
+      node.computed &&
+      parent.type === 'ObjectPattern' &&
+      startOf(node) < startOf(body),
+  );
 }
 
 // V8 places a function at its parameter list, an arrow at its start, and a class at its constructor.

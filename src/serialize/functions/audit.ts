@@ -1,7 +1,8 @@
 // Finds writes after the fact, by comparing each value with the node that it was made from.
 import { isDeepStrictEqual, types } from 'node:util';
-import { ACCESSOR, stepTo, type Node, type Slot } from './graph.js';
+import { ACCESSOR, stepTo, type Graph, type Node, type Slot } from './graph.js';
 import { guards } from './guards.js';
+import { readField } from './private-members.js';
 import type { Closure, Heap } from './rebuild.js';
 
 /** A change at one step past a node; an empty step is the node itself. */
@@ -11,19 +12,29 @@ export interface Change {
 }
 
 /** Whether the audit has to look at a node. */
-export function isAudited(node: Node): boolean {
+function isAudited({ nodes, writable }: Graph, position: number): boolean {
+  const node = nodes[position];
+  if (writable?.[position]) return false;
   return (
     node.watched === true ||
     (node.kind === 'function' && node.variables.some(({ assigned }) => assigned === 'audited'))
   );
 }
 
+export function needsAudit(graph: Graph): boolean {
+  return graph.nodes.some((_, position) => isAudited(graph, position));
+}
+
 export class Audit {
   /** How many own keys each function began with, and what each reduced instance began as. */
   readonly #initial = new Map<number, unknown>();
 
-  constructor(readonly heap: Heap) {
+  constructor(
+    readonly graph: Graph,
+    readonly heap: Heap,
+  ) {
     heap.nodes.forEach((node, position) => {
+      if (graph.writable?.[position]) return;
       const value = heap.values[position] as object;
       if (node.kind === 'function' && node.watched)
         this.#initial.set(position, Reflect.ownKeys(value));
@@ -37,10 +48,12 @@ export class Audit {
     const { nodes, values } = this.heap;
     for (let position = 0; position < nodes.length; position++) {
       const node = nodes[position];
-      if (!isAudited(node)) continue;
+      if (!isAudited(this.graph, position) || this.heap.given.has(position)) continue;
       const value = values[position] as object;
       const step =
-        this.#inContents(node, value, position) ?? this.#inProperties(node, value, position);
+        this.#inContents(node, value, position) ??
+        this.#inProperties(node, value, position) ??
+        this.#inPrivateFields(node, value);
       if (step !== undefined) return { position, step };
     }
     return undefined;
@@ -72,6 +85,16 @@ export class Audit {
       ({ value }, i) => !Object.is(this.heap.get(value), now[i]),
     );
     return changed?.name.replace(/^#/, '.#');
+  }
+
+  #inPrivateFields({ privateFields }: Node, instance: object): string | undefined {
+    for (const { of, fields } of privateFields ?? []) {
+      for (const { name, value } of fields) {
+        const now = readField(this.heap.get(of), instance, name);
+        if (!Object.is(this.heap.get(value), now)) return `.${name}`;
+      }
+    }
+    return undefined;
   }
 
   #isChanged(node: Node, value: object, position: number): boolean {

@@ -1,7 +1,7 @@
 // Capturing one function at a data-parallel call, which may be one of thousands in a second.
-import type { Bundle, Codec, UserFunction } from '../contract.js';
+import type { Bundle, Captured, Codec, UserFunction } from '../contract.js';
 import { registeredClasses } from '../values/registry.js';
-import { isAudited } from './audit.js';
+import { needsAudit } from './audit.js';
 import { callerCodec, takeSnapshot } from './capture.js';
 import { familyOf } from './compile.js';
 import { prepareLocally } from './locally.js';
@@ -9,7 +9,7 @@ import { pack } from './packing.js';
 import type { Locally } from './revive.js';
 import { findStateless } from './stateless.js';
 
-export interface CapturedCall {
+export interface CapturedCall extends Pick<Captured, 'unconfigured' | 'perThreads'> {
   readonly bundle: Bundle;
   readonly codec: Codec;
   /** The same for all captures of the same code, whatever their values. */
@@ -31,21 +31,24 @@ export function captureCall(stage: string, fn: UserFunction): CapturedCall {
   const known = closed.get(fn);
   if (known?.stage === stage && known.classes === classes) return known.call;
 
-  const residents: object[] = [];
-  const { graph, originals } = takeSnapshot([{ stage, fn }], residents);
+  const { taken, unconfigured } = takeSnapshot([{ stage, fn }], true);
+  const { graph, residents } = taken;
+  const { originals } = taken.snapshot;
   const { nodes } = graph;
   const stateless = findStateless(nodes, { get: (position) => originals[position] });
   const isStateless = stateless.positions.length === nodes.length;
   const call: CapturedCall = {
     bundle: pack(graph),
-    codec: callerCodec(graph, originals, () => false),
+    codec: callerCodec(taken, () => false),
     family: familyOf(nodes),
     signature: isStateless
       ? JSON.stringify([graph.stages, graph.classes]) + stateless.signature
       : undefined,
     residents,
-    needsAudit: nodes.some(isAudited),
-    locally: () => prepareLocally(nodes, originals, false),
+    needsAudit: needsAudit(graph),
+    unconfigured,
+    perThreads: [...taken.perThreads.keys()],
+    locally: () => prepareLocally(taken, false),
   };
   const readsNothing = nodes.every(
     (node) => node.kind !== 'function' || node.variables.every(({ name }) => name === '__name'),

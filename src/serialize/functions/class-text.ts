@@ -23,6 +23,12 @@ export interface ClassText {
   readonly privates: readonly string[];
   /** Where the computed keys of instance fields are, which are evaluated again. */
   readonly fieldKeys: readonly ES.Node[];
+  /** The names of all its private members. */
+  readonly privateNames: ReadonlySet<string>;
+  /** The names of its private instance fields; undefined if its instances have no private member. */
+  readonly instanceFields: readonly string[] | undefined;
+  /** The further edits that make it hand out its private members: see `PrivateAccess`. */
+  readonly exposure: readonly Edit[];
 }
 
 export function rewriteClass(root: ES.ClassExpression, text: string): ClassText {
@@ -60,5 +66,46 @@ export function rewriteClass(root: ES.ClassExpression, text: string): ClassText 
     const access = `;static{${PRIVATES}.read=()=>${fields};${PRIVATES}.write=(v)=>{${fields}=v}}`;
     edits.push({ start: endOf(root) - 1, end: endOf(root) - 1, text: access });
   }
-  return { edits, derived: Boolean(root.superClass), keys, members, privates, fieldKeys };
+  const derived = Boolean(root.superClass);
+  return { edits, derived, keys, members, privates, fieldKeys, ...privateMembers(root, text) };
+}
+
+function privateMembers(
+  root: ES.ClassExpression,
+  text: string,
+): Pick<ClassText, 'privateNames' | 'instanceFields' | 'exposure'> {
+  const privateNames = new Set<string>();
+  let instanceFields: string[] | undefined;
+  const exposure: Edit[] = [];
+  const insert = (at: number, inserted: string): void =>
+    void exposure.push({ start: at, end: at, text: inserted });
+  const blank = `${PRIVATES}.blank`;
+
+  for (const member of root.body.body) {
+    if (member.type === 'StaticBlock') continue;
+    const name = member.key.type === 'PrivateIdentifier' ? `#${member.key.name}` : undefined;
+    if (name !== undefined) privateNames.add(name);
+    if (member.static) continue;
+    if (name !== undefined) instanceFields ??= [];
+    const { value } = member;
+    if (member.type === 'PropertyDefinition') {
+      if (name !== undefined) instanceFields?.push(name);
+      // A function takes its name from the field only if nothing stands between them.
+      if (!value || /FunctionExpression$/.test(value.type)) continue;
+      insert(startOf(value), `${blank}?0:(`);
+      insert(endOf(value), ')');
+    } else if (member.kind === 'constructor') {
+      // As an arrow function it keeps `this` and `super`, and its parameters are not evaluated either.
+      const { body } = member.value;
+      const leave = root.superClass ? 'return super()' : 'return';
+      insert(startOf(member.value), `(...$a){if(${blank})${leave};return(`);
+      insert(text.lastIndexOf(')', startOf(body)) + 1, '=>');
+      insert(endOf(body), ')(...$a)}');
+    }
+  }
+  const accessors = [...privateNames].map(
+    (name) => `'${name}':{get(){return this.${name}},set(v){this.${name}=v}}`,
+  );
+  insert(endOf(root) - 1, `;static{${PRIVATES}.members={${accessors.join()}}}`);
+  return { privateNames, instanceFields, exposure };
 }

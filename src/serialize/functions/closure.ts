@@ -1,19 +1,21 @@
 // Describing one function: its text, and whatever evaluating that text does not bring back.
-import { promisify } from 'node:util';
+import { promisify, types } from 'node:util';
 import { analyse, IMPORT_META, type Analysis } from './analysis.js';
 import { BASE, type ClassText } from './class-text.js';
 import { applications } from './curry.js';
-import type { Slot, Variable } from './graph.js';
+import { captureEnclosing } from './enclosing.js';
+import { UNPLACED, type Slot, type Variable } from './graph.js';
+import { isJoiner } from './identity.js';
 import { inspect, type Inspection } from './inspector.js';
-import { authorOf, locate, originOf } from './origins.js';
+import { classOf, prototypesOf } from './instances.js';
+import { describeProxy } from './objects.js';
+import { authorOf, locate } from './origins.js';
 import { describeProperties } from './properties.js';
 import { recipes } from './recipes.js';
-import { MAKE_IT_THERE, type Obstacle } from './refusals.js';
+import { NEEDS_INSPECTOR, type Obstacle } from './refusals.js';
 import type { Description, Snapshot, Way } from './snapshot.js';
-import { captureVariable, isNamer, NEEDS_INSPECTOR } from './variables.js';
-
-/** The file of a function that needed no inspector is looked up only if it appears in a stack. */
-export const UNPLACED = 'ossature-function:';
+import { threadValues } from './thread-value.js';
+import { captureVariable, isNamer } from './variables.js';
 
 const INHERENT = new Set<string | symbol>(['length', 'name', 'prototype', 'arguments', 'caller']);
 
@@ -21,14 +23,41 @@ function borrowed(word: string): Obstacle {
   const remedy =
     word === 'arguments'
       ? 'Give the enclosing function a rest parameter, and use that.'
-      : 'Copy what it needs into constants first (const { weight } = this), and use those.';
+      : 'Read what it needs into constants first, and use those.';
   return { what: `uses \`${word}\` of the code around it`, remedy };
 }
 
-function textless(fn: object): Obstacle {
-  return String(Reflect.get(fn, 'name')).startsWith('bound ')
-    ? { what: 'is a bound function', remedy: 'Use an arrow function or curry in place of bind.' }
-    : { what: 'is a native function that no module exports', remedy: MAKE_IT_THERE };
+/** A bound function, or else a refusal. */
+function describeTextless(snapshot: Snapshot, fn: object, position: number, way: Way): Description {
+  const visit = (value: unknown, step: string, more?: Partial<Way>): Slot =>
+    snapshot.visit(value, { parent: position, step, ...more });
+  if (types.isProxy(fn)) return describeProxy(snapshot, fn, visit, way);
+  const [target, self, args] = inspect(fn)?.parts ?? [];
+  if (typeof target !== 'function')
+    snapshot.refuse(way, { what: 'is a native function that no module exports' });
+  // A method is taken from its class, where `super` and private names have their meaning.
+  const { name } = target;
+  const home = prototypesOf(Object(self)).find(
+    (at) => Object.getOwnPropertyDescriptor(at, name)?.value === target,
+  );
+  const Class = home && classOf(home);
+  const isMember = Class && analyse(Class)?.classText?.members.has(analyse(target)?.source ?? '');
+  const bound = isMember
+    ? snapshot.add({ parent: position, step: '' }, () => ({
+        kind: 'member',
+        of: visit(home, ''),
+        key: name,
+      }))
+    : visit(target, '', { called: way.called });
+  const given = (args as unknown[]).map((arg, i) => visit(arg, `argument ${i + 1}`));
+  const keys = Reflect.ownKeys(fn).filter((key) => !INHERENT.has(key));
+  return {
+    kind: 'bound',
+    fn: bound,
+    args: [visit(self, ''), ...given],
+    properties: keys.length > 0 ? describeProperties(snapshot, fn, keys, position) : undefined,
+    ...unusualPrototype(fn, undefined, visit),
+  };
 }
 
 /** The function that `promisify` made `fn` from, if it did. */
@@ -72,29 +101,39 @@ export function describeFunction(
     return { kind: 'curried', fn: visit(application.fn, '', way.called), args };
   }
   const made = recipes.get(fn);
-  if (made !== undefined) return { ...made };
+  if (made !== undefined) return snapshot.state.packages.noteImport({ ...made });
+  const threadValue = threadValues.get(fn);
+  if (threadValue !== undefined)
+    return snapshot.state.describePerThread(threadValue, snapshot, way);
 
   const analysis = analyse(fn);
   const isSelfContained =
     analysis !== undefined &&
     analysis.imports.length === 0 &&
+    analysis.privateNames.length === 0 &&
+    !(analysis.isArrow && analysis.thisUses.length > 0) &&
     !analysis.classText?.privates.length &&
     analysis.variables.every(isNamer);
   // A stage that needs nothing from around it means the same wherever it was written.
-  const isBare = isSelfContained && way.parent < 0 && !analysis.classText;
+  const isBare =
+    isSelfContained && way.parent < 0 && !analysis.classText && Object.keys(fn).length === 0;
   const inspection = analysis && !isSelfContained ? scopesOf(fn, analysis) : undefined;
   const place = isBare ? undefined : locate(fn, inspection);
-  const recipe = isBare ? undefined : originOf(fn);
+  const recipe = isBare ? undefined : snapshot.state.packages.originOf(fn, snapshot, position);
   if (recipe !== undefined) return { ...recipe };
-  if (analysis === undefined) return snapshot.refuse(way, textless(fn));
+  if (analysis === undefined) return describeTextless(snapshot, fn, position, way);
   if (!isBare && authorOf(fn) === 'node') {
     const original = unpromisified(fn, inspect(fn));
     if (original !== undefined) return { kind: 'promisified', fn: visit(original, '', way.called) };
-    snapshot.refuse(way, {
-      what: 'is a function that Node made at run time',
-      remedy: MAKE_IT_THERE,
-    });
+    snapshot.refuse(way, { what: 'is a function that Node made at run time' });
   }
+  snapshot.state.packages.admitFunction(snapshot, position, way, {
+    fn,
+    analysis,
+    place,
+    inspection,
+  });
+  snapshot.analyses.set(position, analysis);
   if (analysis.borrows !== undefined) snapshot.refuse(way, borrowed(analysis.borrows));
   if (analysis.usesSuper && way.home === undefined) snapshot.refuse(way, borrowed('super'));
   if (analysis.usesThis && analysis.method && way.parent < 0) {
@@ -112,9 +151,10 @@ export function describeFunction(
   // Which methods of a class are ever called is not known, so their writes are left to the audit.
   const context = { fn, position, file, inspection, called: way.called === true && !classText };
   for (const variable of analysis.variables) {
-    const captured = captureVariable(snapshot, variable, context);
+    const captured = snapshot.tolerate(() => captureVariable(snapshot, variable, context));
     if (captured !== undefined) (variable.early ? early : variables).push(captured);
   }
+  variables.push(...captureEnclosing(snapshot, analysis, context, way));
   for (const name of analysis.imports) {
     const kind = name === IMPORT_META ? 'importMeta' : 'importer';
     variables.push({
@@ -125,7 +165,7 @@ export function describeFunction(
   if (classText?.privates.length && inspection === undefined) snapshot.refuse(way, NEEDS_INSPECTOR);
   const privates = (classText?.privates ?? []).map((name) => ({
     name,
-    value: visit(inspection?.privates.get(name), `.${name}`),
+    value: visit(inspection?.privates.find(([field]) => field === name)?.[1], `.${name}`),
   }));
 
   const name: unknown = Object.getOwnPropertyDescriptor(fn, 'name')?.value;
@@ -137,26 +177,34 @@ export function describeFunction(
     variables,
     early,
     privates,
+    arity: arityOf(fn, analysis),
     home: analysis.usesSuper ? visit(Object.getPrototypeOf(way.home), '') : undefined,
     instances: hasInstanceMembers(fn, analysis)
       ? visit(Reflect.get(fn, 'prototype'), '.prototype')
       : undefined,
     properties: keys.length > 0 ? describeProperties(snapshot, fn, keys, position) : undefined,
     watched: keys.length > 0 || privates.length > 0 || analysis.usesOwnProperties,
-    ...inheritedStatics(fn, analysis, visit),
+    ...unusualPrototype(fn, classText, visit),
   };
 }
 
-/** A constructor that is compiled for ES5 inherits from its base without saying so in its text. */
-function inheritedStatics(
+/** An ES5 constructor or a callable object inherits from something without saying so in its text. */
+function unusualPrototype(
   fn: object,
-  { classText }: Analysis,
+  classText: ClassText | undefined,
   visit: (value: unknown, step: string) => Slot,
 ): { prototype?: Slot } {
-  const base: unknown = Object.getPrototypeOf(fn);
-  return !classText && typeof base === 'function' && 'prototype' in base
-    ? { prototype: visit(base, base.name) }
-    : {};
+  const base: object | null = Object.getPrototypeOf(fn);
+  if (classText || base === Function.prototype) return {};
+  const Kind = base && classOf(base);
+  const isUsual = Kind && /^(Async)?(Generator)?Function$/.test(Kind.name) && !analyse(Kind);
+  return isUsual ? {} : { prototype: visit(base, '') };
+}
+
+/** Exposing a class changes its constructor's parameters, and a wrapper may have been given a `length`. */
+function arityOf(fn: object, { classText, arity }: Analysis): number | undefined {
+  const length: unknown = Object.getOwnPropertyDescriptor(fn, 'length')?.value;
+  return typeof length === 'number' && (classText || length !== arity) ? length : undefined;
 }
 
 function functionsOf(holder: object, key: string | symbol): string[] {
@@ -170,6 +218,7 @@ function functionsOf(holder: object, key: string | symbol): string[] {
 function addedKeys(holder: object, analysis: Analysis | undefined): (string | symbol)[] {
   const members = analysis?.classText?.members;
   return Reflect.ownKeys(holder).filter((key) => {
+    if (key === Symbol.hasInstance && isJoiner(Reflect.get(holder, key))) return false;
     if (members === undefined) return true;
     const sources = functionsOf(holder, key);
     return sources.length === 0 || !sources.every((source) => members.has(source));
@@ -180,8 +229,10 @@ function hasInstanceMembers(fn: object, analysis: Analysis): boolean {
   const prototype: unknown = Object.getOwnPropertyDescriptor(fn, 'prototype')?.value;
   if (Object(prototype) !== prototype) return false;
   if (addedKeys(prototype as object, analysis).some((key) => key !== 'constructor')) return true;
-  const isConstructor = !analysis.classText && Object.hasOwn(prototype as object, 'constructor');
-  return isConstructor && Object.getPrototypeOf(prototype) !== Object.prototype;
+  if (analysis.classText || types.isGeneratorFunction(fn)) return false;
+  return (
+    classOf(prototype as object) !== fn || Object.getPrototypeOf(prototype) !== Object.prototype
+  );
 }
 
 /** The base class and the computed keys that a class was defined with. */
@@ -220,7 +271,11 @@ export function describePrototype(
   position: number,
 ): Description {
   const analysis = analyse(Class);
-  const keys = addedKeys(prototype, analysis).filter((key) => key !== 'constructor');
+  snapshot.owners[position] = snapshot.state.packages.ownerOf(Class, snapshot.ownerOf(position));
+  // The `constructor` of a prototype that was assigned may be enumerable.
+  const keys = addedKeys(prototype, analysis).filter(
+    (key) => key !== 'constructor' || Object.prototype.propertyIsEnumerable.call(prototype, key),
+  );
   const parent: object | null = Object.getPrototypeOf(prototype);
   const isImplied = analysis?.classText !== undefined || parent === Object.prototype;
   return {

@@ -13,7 +13,7 @@ export type Factory = (...early: unknown[]) => Generator<[object, () => unknown[
 export type Alignment = (code: Code) => { offset: number; trailer: string } | undefined;
 
 const CACHE_CHARACTERS = 4_000_000;
-const CACHE_ENTRIES = 1000;
+const CACHE_ENTRIES = 8000;
 
 /**
  * Functions from one factory share optimised code, so they start warm; but V8 folds captured

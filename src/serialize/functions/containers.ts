@@ -1,7 +1,6 @@
 // Copying the built-in kinds of object, one level deep.
 import { inspect, types } from 'node:util';
 import type { Shape, Slot } from './graph.js';
-import { isNamespace } from './narrowing.js';
 import type { Obstacle } from './refusals.js';
 
 type Visit = (value: unknown, step: string) => Slot;
@@ -122,17 +121,13 @@ export function containerOf(value: object, visit: Visit): Container | undefined 
 
 /** Why no copy of `value` could work, if its kind alone says so. */
 export function obstacleIn(value: object): Obstacle | undefined {
-  if (types.isProxy(value) && !isNamespace(value))
-    return { what: 'is a Proxy', remedy: 'Capture the plain data behind it.' };
+  if (types.isExternal(value)) return { what: 'is memory that an addon owns' };
   if (types.isPromise(value)) {
     return { what: 'is a Promise', remedy: 'Await it first, and capture its result.' };
   }
   if (types.isWeakMap(value) || types.isWeakSet(value)) {
     const what = `is a ${tagOf(value)}, whose entries cannot be listed`;
-    return {
-      what,
-      remedy: 'Use a Map or a Set, or create it inside the function or behind fromModule.',
-    };
+    return { what };
   }
   if (types.isGeneratorObject(value) || /Iterator$/.test(tagOf(value))) {
     return { what: 'is an iterator', remedy: 'Collect its values in an array, and capture that.' };

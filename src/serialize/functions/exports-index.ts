@@ -2,6 +2,16 @@ import { types } from 'node:util';
 
 type Path = readonly string[];
 
+/** `() => name`, or `function () { return module.name; }`. */
+const FORWARDER = /^(\(\)\s*=>\s*|[\w$ ]*\(\)\s*\{\s*return\s+)[\w$.[\]]+[\s;}]*$/;
+
+/** Whether the property is a getter that only reads a variable, as bundlers make for an export. */
+export function forwardsVariable(holder: object, key: string): boolean {
+  const get = Object.getOwnPropertyDescriptor(holder, key)?.get;
+  const text = get ? Function.prototype.toString.call(get) : '';
+  return FORWARDER.test(text) && !/\bthis\b/.test(text);
+}
+
 /** Records the shortest path from `root` to each function and object up to `depth` steps away. */
 export function indexExports(
   root: unknown,

@@ -31,8 +31,11 @@ export interface Properties {
   readonly flags?: readonly number[];
 }
 
-/** The variable through which a class's text hands out its static private fields. */
+/** The variable through which a class's text hands out its private members. */
 export const PRIVATES = '$privates';
+
+/** The file of a function that needed no inspector is looked up only if it appears in a stack. */
+export const UNPLACED = 'ossature-function:';
 
 /** A function's text and the place where it was written. */
 export interface Code {
@@ -54,6 +57,12 @@ export interface Variable {
   readonly assigned?: 'audited' | 'harmless' | undefined;
 }
 
+/** The private fields that one class has given an instance. */
+export interface PrivateFields {
+  readonly of: Slot;
+  readonly fields: readonly Variable[];
+}
+
 export interface FunctionShape {
   readonly kind: 'function';
   readonly code: Code;
@@ -67,6 +76,10 @@ export interface FunctionShape {
   readonly privates: readonly Variable[];
   /** The function's `prototype` object, if it has to be filled in. */
   readonly instances?: Slot;
+  /** Whether the text is that of a class which hands out all its private members. */
+  readonly exposed?: boolean;
+  /** Its `length`, where the text may not give that. */
+  readonly arity?: number | undefined;
 }
 
 export type Shape =
@@ -94,6 +107,18 @@ export type Shape =
   | { readonly kind: 'reduced'; readonly expand: Slot; readonly reduce: Slot; readonly data: Slot }
   | { readonly kind: 'curried'; readonly fn: Slot; readonly args: readonly Slot[] }
   | { readonly kind: 'promisified'; readonly fn: Slot }
+  /** The first argument is `this`. */
+  | { readonly kind: 'bound'; readonly fn: Slot; readonly args: readonly Slot[] }
+  | { readonly kind: 'proxy'; readonly target: Slot; readonly handler: Slot }
+  /** A property that exists as soon as its holder does, or with no key the holder itself. */
+  | { readonly kind: 'member'; readonly of: Slot; readonly key?: string }
+  /** A symbol that reaches a class's private member from a function outside the class's text. */
+  | { readonly kind: 'privateName'; readonly of: Slot; readonly name: string }
+  /** `graph` has `create` and `dispose`. It is left out where a definition leads back to itself. */
+  | { readonly kind: 'perThread'; readonly id: string; readonly graph: Graph | undefined }
+  | { readonly kind: 'signal'; readonly id: string; readonly state: SharedArrayBuffer | undefined }
+  /** Stands for the function that gives Istanbul's counters for a file. */
+  | { readonly kind: 'counters'; readonly branches: number }
   /** A portable instance that stays where it is. What stands for it is given to `revive`. */
   | { readonly kind: 'resident'; readonly index: number }
   | Recipe;
@@ -116,6 +141,10 @@ export type Node = Shape & {
   /** Present when the prototype is not the one that the kind implies. */
   prototype?: Slot;
   closed?: boolean;
+  /** Base classes first. */
+  privateFields?: readonly PrivateFields[];
+  /** Names a class or symbol that a `perThread` value has a copy of too. */
+  identity?: string;
   /** Whether a function could write to it, so that the audit looks at it. */
   watched?: boolean;
   /** The node through which it was first reached, or `~n` for the run's function `n`. */
@@ -134,10 +163,28 @@ export interface Graph {
   )[];
   /** Whether code that is not in the graph runs, and may keep a buffer that passes through it. */
   readonly open: boolean;
+  /** Is 1 for each node that only a package or a `perThread` value holds, which may be written. */
+  readonly writable?: Uint8Array | undefined;
 }
 
 export function isReference(slot: Slot): slot is Reference {
   return typeof slot === 'object' && slot !== null;
+}
+
+/** The slots of a node's contents. */
+export function slotsOf(node: Node): readonly Slot[] {
+  const own = node.properties?.values ?? [];
+  if (node.kind === 'reduced') return [node.data];
+  if (node.kind === 'curried' || node.kind === 'bound') return node.args;
+  if (node.kind === 'proxy') return [node.target, node.handler];
+  if (node.kind === 'function') return [...own, ...valuesOf([...node.variables, ...node.privates])];
+  const items = 'items' in node && node.kind !== 'numbers' ? [...own, ...node.items] : own;
+  if (node.privateFields === undefined) return items;
+  return [...items, ...node.privateFields.flatMap(({ fields }) => valuesOf(fields))];
+}
+
+export function valuesOf(variables: readonly Variable[]): Slot[] {
+  return variables.map(({ value }) => value);
 }
 
 /** The step to a property, as it would be written. */
@@ -153,19 +200,27 @@ export interface Trail {
   readonly variable: string;
   /** The whole way, such as `score -> lookup -> config.db`. */
   readonly path: string;
+  /** The node of the function that names that variable, or a negative number if there is none. */
+  readonly user: number;
 }
+
+const IS_PROPERTY = /^($|[.[])/;
 
 /** Traces the way back from one step past the node `parent`. */
 export function trailOf(graph: Pick<Graph, 'nodes' | 'stages'>, parent: number, step = ''): Trail {
   const steps = [step];
-  for (; parent >= 0; parent = graph.nodes[parent].parent) steps.push(graph.nodes[parent].step);
+  let user = -1;
+  for (; parent >= 0; parent = graph.nodes[parent].parent) {
+    if (user < 0 && !IS_PROPERTY.test(steps[steps.length - 1])) user = parent;
+    steps.push(graph.nodes[parent].step);
+  }
   const stage = graph.stages[~parent];
   const parts = [stage];
   for (const next of steps.reverse()) {
-    if (/^($|[.[])/.test(next)) parts[parts.length - 1] += next;
+    if (IS_PROPERTY.test(next)) parts[parts.length - 1] += next;
     else parts.push(next);
   }
   // The user wrote `seen`, whatever Vite and TypeScript make of an import or an export.
   const written = parts.map((part) => part.replace(/^(__vi\w*_import_\d+__|exports)\./, ''));
-  return { stage, variable: written[written.length - 1], path: written.join(' -> ') };
+  return { stage, variable: written[written.length - 1], path: written.join(' -> '), user };
 }

@@ -1,38 +1,29 @@
 // A function says where it was written, but data does not: `threadId` is just a number. So imported
 // data is recognised by how it was imported, and confirmed by comparing it with the export.
-import { readFileSync } from 'node:fs';
 import { isBuiltin } from 'node:module';
 import type { Recipe } from './graph.js';
-import { pathOf } from './load.js';
 import { originOf } from './origins.js';
 import { findNamedExport } from './packages.js';
+import { fileText } from './scripts.js';
 
-interface Binding {
+export interface Binding {
   readonly specifier: string;
   readonly exported: string;
   /** What the search of the package found, which walks every loaded file. */
   found?: { readonly value: unknown; readonly recipe: Recipe | undefined };
 }
 
-const IMPORT = /\bimport\s*([\w$]+)?\s*,?\s*(?:\{([^{}]*)\})?\s*from\s*['"]([^'"./][^'"]*)['"]/g;
+const IMPORT =
+  /\b(?:import|export)\s*([\w$]+)?\s*,?\s*(?:\{([^{}]*)\})?\s*from\s*['"]([^'"./][^'"]*)['"]/g;
 const REQUIRE = /\bconst\s*()\{([^{}]*)\}\s*=\s*require\(['"]([^'"./][^'"]*)['"]\)/g;
 const FILES_KEPT = 256;
 const files = new Map<string, ReadonlyMap<string, Binding>>();
 
-function textOf(file: string): string {
-  try {
-    return readFileSync(pathOf(file), 'utf8');
-  } catch {
-    // Evaluated code has no file.
-    return '';
-  }
-}
-
 /** The variables that a file imports from packages and built-in modules. */
-function bindingsIn(file: string): ReadonlyMap<string, Binding> {
+export function bindingsIn(file: string): ReadonlyMap<string, Binding> {
   const cached = files.get(file);
   if (cached !== undefined) return cached;
-  const text = textOf(file);
+  const text = fileText(file);
   const bindings = new Map<string, Binding>();
   for (const [, byDefault, list, specifier] of [
     ...text.matchAll(IMPORT),

@@ -13,8 +13,10 @@ export interface Inspection {
   readonly location: Location | undefined;
   /** The variables of each enclosing scope, innermost first, without the global object. */
   readonly scopes: readonly Readonly<Record<string, unknown>>[];
-  /** A class's static private fields. */
-  readonly privates: ReadonlyMap<string, unknown>;
+  /** The private fields of an instance, or the static ones of a class, in order. */
+  readonly privates: readonly (readonly [name: string, value: unknown])[];
+  /** For a bound function its target, `this` and arguments; for a Proxy its target and handler. */
+  readonly parts: readonly unknown[];
 }
 
 interface Connection {
@@ -31,7 +33,7 @@ const MOST_UNRELEASED = 32;
 let unreleased = 0;
 let connection: Connection | null | undefined;
 
-function post<Result>(session: Session, method: string, parameters: object = {}): Result {
+export function post<Result>(session: Session, method: string, parameters: object = {}): Result {
   let answer: { error: Error | null; result: unknown } | undefined;
   session.post(method, parameters, (error, result) => void (answer = { error, result }));
   if (answer === undefined || answer.error) throw answer?.error ?? new Error(`${method} is silent`);
@@ -59,7 +61,13 @@ function connect(): Connection | null {
   return connection;
 }
 
-/** Looks inside a function. Gives `undefined` where there is no inspector. */
+export function hasInspector(): boolean {
+  return connect() !== null;
+}
+
+const PARTS = /^\[\[(TargetFunction|BoundThis|BoundArgs|Target|Handler)\]\]$/;
+
+/** Looks inside a function or an object. Gives `undefined` where there is no inspector. */
 export function inspect(fn: object): Inspection | undefined {
   const connected = connect();
   if (connected === null) return undefined;
@@ -81,13 +89,17 @@ export function inspect(fn: object): Inspection | undefined {
     const internal = (name: string): Runtime.RemoteObject | undefined =>
       internalProperties.find((property) => property.name === name)?.value;
     const fields = privateProperties.filter((property) => property.value !== undefined);
+    const parts = internalProperties.filter(({ name }) => PARTS.test(name));
+    parts.sort((a, b) => Number(b.name.startsWith('[[T')) - Number(a.name.startsWith('[[T')));
     call(
       'function (...values) { this.push(...values); }',
-      [internal('[[Scopes]]'), ...fields.map((field) => field.value)].map((remote) => ({
-        objectId: remote?.objectId,
-        value: remote?.value,
-        unserializableValue: remote?.unserializableValue,
-      })),
+      [internal('[[Scopes]]'), ...[...fields, ...parts].map(({ value }) => value)].map(
+        (remote) => ({
+          objectId: remote?.objectId,
+          value: remote?.value,
+          unserializableValue: remote?.unserializableValue,
+        }),
+      ),
     );
     const list = (tray[0] ?? []) as { description: string; object: Record<string, unknown> }[];
     return {
@@ -95,7 +107,8 @@ export function inspect(fn: object): Inspection | undefined {
       scopes: Array.from(list)
         .filter((scope) => scope.description !== 'Global')
         .map((scope) => scope.object),
-      privates: new Map(fields.map((field, position) => [field.name, tray[position + 1]])),
+      privates: fields.map((field, position) => [field.name, tray[position + 1]]),
+      parts: tray.slice(1 + fields.length),
     };
   } finally {
     tray.length = 0;

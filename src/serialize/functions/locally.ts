@@ -1,4 +1,5 @@
 // Running captured functions on the caller's thread, where a debugger or coverage may be watching.
+import type { Attempt } from './attempt.js';
 import type { Alignment } from './compile.js';
 import { isReference, type Code, type Node } from './graph.js';
 import { isDebuggable, mayCountCoverage } from './inspector.js';
@@ -8,22 +9,27 @@ import { scriptText } from './scripts.js';
 
 /** Whether a function has no state to take a snapshot of, so that it can run as it is. */
 function isStateless(node: Node, nodes: readonly Node[]): boolean {
-  if (node.kind !== 'function' || node.watched || node.early.length > 0) return false;
+  if (node.kind !== 'function' || node.watched || node.exposed || node.early.length > 0)
+    return false;
   if (node.instances !== undefined || node.home !== undefined || 'prototype' in node) return false;
   return node.variables.every(
     ({ value }) =>
-      isReference(value) && /^(namer|require|importer|importMeta)$/.test(nodes[value[0]].kind),
+      isReference(value) &&
+      /^(namer|require|importer|importMeta|counters)$/.test(nodes[value[0]].kind),
   );
 }
 
+/** The caller's `perThread` values are made with the original classes, and would not know a copy. */
+function isKnownToPerThread(node: Node, nodes: readonly Node[]): boolean {
+  if (node.kind === 'prototype' && isReference(node.of)) node = nodes[node.of[0]];
+  return node.kind === 'function' && node.identity !== undefined && !node.exposed;
+}
+
 /** With `asTheyAre`, or while a debugger or coverage watches, stateless functions are not copied. */
-export function prepareLocally(
-  nodes: readonly Node[],
-  values: readonly unknown[],
-  asTheyAre: boolean,
-): Locally {
+export function prepareLocally(taken: Attempt, asTheyAre: boolean): Locally {
+  const { nodes, originals: values, counters } = taken.snapshot;
   const isWatched = mayCountCoverage() || isDebuggable();
-  const originals = new Map<number, unknown>();
+  const originals = new Map<number, unknown>(counters);
   const functions = new Map<Code, object>();
   nodes.forEach((node, position) => {
     // What `fromModule` gives is only a stand-in for the export.
@@ -34,7 +40,8 @@ export function prepareLocally(
       values[position] !== undefined;
     if (
       isLoaded ||
-      node.kind === 'symbol' ||
+      /^(symbol|signal|perThread)$/.test(node.kind) ||
+      isKnownToPerThread(node, nodes) ||
       ((asTheyAre || isWatched) && isStateless(node, nodes))
     )
       originals.set(position, values[position]);
@@ -52,5 +59,6 @@ export function prepareLocally(
     );
     return { offset, trailer: sourceMapUrl ? `\n//# source${'Mapping'}URL=${sourceMapUrl}` : '' };
   };
-  return { originals, align: isWatched ? align : undefined };
+  const perThreads = [...taken.perThreads.keys()];
+  return { originals, perThreads, align: isWatched ? align : undefined };
 }

@@ -36,9 +36,14 @@ export function usesByProperty(
   uses: readonly Use[],
 ): Map<string, Use[]> | undefined {
   const byKey = groupByFirstStep(uses);
-  if (byKey === undefined || typeof value === 'function') return undefined;
-  const isModule = isModuleLike(value);
-  if (!isModule && (types.isProxy(value) || !isPlain(value))) return undefined;
+  if (byKey === undefined) return undefined;
+  if (value instanceof AbortController && byKey.size === 1 && byKey.has('signal')) return byKey;
+  const isFunction = typeof value === 'function';
+  // The properties of a function, such as lodash's `_`, are taken apart like those of an object.
+  if (isFunction && (types.isProxy(value) || analyse(value)?.classText || byKey.has('prototype')))
+    return undefined;
+  const isModule = !isFunction && isModuleLike(value);
+  if (!isModule && !isFunction && (types.isProxy(value) || !isPlain(value))) return undefined;
   if (isModule && (Symbol.toStringTag in value || types.isProxy(value))) return byKey;
   for (const [key, inner] of byKey) {
     const descriptor = Object.getOwnPropertyDescriptor(value, key);

@@ -1,14 +1,17 @@
 // Describing one object that is not a function.
 import { types } from 'node:util';
 import { describePrototype } from './closure.js';
-import { containerOf, extraKeysOf, obstacleIn, tagOf } from './containers.js';
+import { containerOf, extraKeysOf, obstacleIn } from './containers.js';
 import type { Shape, Slot } from './graph.js';
 import { guards } from './guards.js';
-import { isPlain } from './narrowing.js';
-import { authorOf, originOf } from './origins.js';
+import { identityOf } from './identity.js';
+import { inspect } from './inspector.js';
+import { admitInstance, admitMethods, classOf, privateFieldsOf } from './instances.js';
+import { isNamespace, isPlain } from './narrowing.js';
 import { isPortable, toParcel } from './portable.js';
 import { describeProperties, describeRecord } from './properties.js';
-import { MAKE_IT_THERE } from './refusals.js';
+import { NEEDS_INSPECTOR } from './refusals.js';
+import { stateOf } from './signals.js';
 import type { Description, Snapshot, Way } from './snapshot.js';
 
 export function describeObject(
@@ -31,9 +34,15 @@ export function describeObject(
     const expand = snapshot.add({ parent: position, step: '' }, () => ({ kind: 'unpacker' }));
     return { kind: 'reduced', data: visit(toParcel(value), ''), reduce: undefined, expand };
   }
+  if (prototype === AbortSignal.prototype) {
+    const id = identityOf(value);
+    snapshot.state.signals.set(id, value as AbortSignal);
+    return { kind: 'signal', id, state: stateOf(value as AbortSignal) };
+  }
+  const { packages } = snapshot.state;
   const Class = isProxy ? undefined : classOf(value);
   if (Class !== undefined) {
-    const recipe = originOf(Class);
+    const recipe = packages.originOf(Class, snapshot, position);
     if (recipe?.kind !== 'global' && recipe?.kind !== 'import') {
       return describePrototype(snapshot, value, Class, position);
     }
@@ -53,25 +62,31 @@ export function describeObject(
   const plain = isProxy || (isPlain(value) && !Array.isArray(value));
   const container = plain ? undefined : containerOf(value, visit);
   if (container === undefined) {
-    const recipe = originOf(value);
+    const recipe = packages.originOf(value, snapshot, position);
     if (recipe !== undefined) return { ...recipe };
+    if (isProxy && !isNamespace(value)) return describeProxy(snapshot, value, visit, way);
+    // Only a key that is copied too can be looked up, except by the user's code, which has items.
+    const isWeak = types.isWeakMap(value) || types.isWeakSet(value);
+    if (isWeak && (snapshot.keyedByInstances.has(value) || snapshot.mayWrite(position)))
+      return snapshot.describeWeak(value, position);
     const obstacle = obstacleIn(value);
     if (obstacle !== undefined) snapshot.refuse(way, obstacle);
   }
   const [shape, usual] = container ?? [{ kind: 'object' }, Object.prototype];
   const node: Description = shape;
   if (prototype === null) node.prototype = null;
-  else if (
-    !plain &&
-    prototype !== usual &&
-    (registered || needsPrototype(snapshot, value, usual, way))
-  ) {
-    node.prototype = visit(prototype, '');
+  else if (!plain && prototype !== usual) {
+    if (registered || admitInstance(snapshot, value, node.kind, position, way)) {
+      node.prototype = visit(prototype, '');
+      const privateFields = registered ? [] : privateFieldsOf(snapshot, value, position, way);
+      if (privateFields.length > 0) node.privateFields = privateFields;
+    }
   }
+  if (plain && !isProxy) admitMethods(snapshot, value, position);
   const keys = keysOf(value, node.kind);
   if (keys.length > 0) node.properties = describeProperties(snapshot, value, keys, position);
   if (!Object.isExtensible(value)) node.closed = true;
-  node.watched = isWatched(value, node.kind, way);
+  node.watched = isWatched(value, node.kind, way) || node.privateFields !== undefined;
   return node;
 }
 
@@ -82,29 +97,15 @@ function isWatched(value: object, kind: Shape['kind'], way: Way): boolean {
   return kind !== 'view' && kind !== 'numbers' && kind !== 'regexp';
 }
 
-/** Says whether a copy of `value` needs its prototype. Refuses an instance of a class. */
-function needsPrototype(snapshot: Snapshot, value: object, usual: object, way: Way): boolean {
-  let Class: ReturnType<typeof classOf>;
-  for (let at = Object.getPrototypeOf(value); at && !Class; at = Object.getPrototypeOf(at)) {
-    Class = classOf(at);
-  }
-  // Made by Object.create.
-  if (Class === undefined || Class === Object) return true;
-  const author = authorOf(Class);
-  // A built-in container of another realm.
-  if (author === 'unknown' && Class.name === classOf(usual)?.name) return false;
-  if (types.isNativeError(value) && originOf(Class) !== undefined) return true;
-  const name = Class.name || tagOf(value);
-  const isBuiltIn = author === 'node' || (author === 'unknown' && originOf(Class) !== undefined);
-  const register = `Call registerClass(${name}) before the run, or create it inside the function or behind fromModule.`;
-  const remedy = isBuiltIn ? MAKE_IT_THERE : register;
-  return snapshot.refuse(way, { what: `is an instance of ${name}`, remedy });
-}
-
-/** The class whose `prototype` the object is. */
-function classOf(prototype: object): { readonly name: string } | undefined {
-  const Class: unknown = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
-  return typeof Class === 'function' && Class.prototype === prototype ? Class : undefined;
+export function describeProxy(
+  snapshot: Snapshot,
+  proxy: object,
+  visit: (item: unknown, step: string) => Slot,
+  way: Way,
+): Description {
+  const [target, handler] = inspect(proxy)?.parts ?? snapshot.refuse(way, NEEDS_INSPECTOR);
+  if (handler === null) snapshot.refuse(way, { what: 'is a Proxy that has been revoked' });
+  return { kind: 'proxy', target: visit(target, ''), handler: visit(handler, '') };
 }
 
 function keysOf(value: object, kind: Shape['kind']): (string | symbol)[] {

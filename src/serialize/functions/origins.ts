@@ -2,6 +2,7 @@
 import { types } from 'node:util';
 import { analyse } from './analysis.js';
 import { findBuiltin } from './builtins.js';
+import { forwardsVariable } from './exports-index.js';
 import type { Recipe } from './graph.js';
 import { inspect, type Inspection } from './inspector.js';
 import { isNamespace, isPlain } from './narrowing.js';
@@ -49,7 +50,8 @@ function search(value: object, fn: object): Recipe | undefined {
 function witnessesOf(value: object): object[] {
   const own = (holder: object, key: string): unknown => {
     try {
-      return Object.getOwnPropertyDescriptor(holder, key)?.value;
+      const { value, get } = Object.getOwnPropertyDescriptor(holder, key) ?? {};
+      return get && forwardsVariable(holder, key) ? get : value;
     } catch {
       // An export that is not initialised yet.
       return undefined;
@@ -67,13 +69,15 @@ function witnessesOf(value: object): object[] {
   return witnesses;
 }
 
-/** How a worker gets its own `value`, if it does not need a copy. */
-export function originOf(value: object): Recipe | undefined {
+/** How a worker gets its own `value`, if it does not need a copy. A quick search leaves packages out. */
+export function originOf(value: object, quick = false): Recipe | undefined {
   if (recipes.has(value)) return recipes.get(value);
   if (origins.has(value)) return origins.get(value);
   if (value === globalThis || value === process || value === process.env) return findBuiltin(value);
   if (types.isProxy(value) && typeof value !== 'function' && !isNamespace(value)) return undefined;
   const witnesses = typeof value === 'function' ? [value] : witnessesOf(value);
+  if (quick && witnesses.every((witness) => typeof authorOf(witness) === 'object'))
+    return undefined;
   let recipe: Recipe | undefined;
   for (const witness of witnesses) recipe ??= search(value, witness);
   if (witnesses.length > 0) origins.set(value, recipe);

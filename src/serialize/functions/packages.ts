@@ -1,14 +1,14 @@
 // Recognising the exports of packages, which a worker imports and does not copy.
-import { createRequire } from 'node:module';
-import { sep } from 'node:path';
+import { createRequire, isBuiltin } from 'node:module';
+import { join, sep } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { indexExports } from './exports-index.js';
+import { forwardsVariable, indexExports } from './exports-index.js';
 import { entryFile } from './from-module.js';
 import type { ModuleAddress, Recipe } from './graph.js';
 import { pathOf } from './load.js';
 import { isModuleLike } from './narrowing.js';
 import { evaluateModule } from './portable.js';
-import { loadedScripts } from './scripts.js';
+import { fileText, loadedScripts } from './scripts.js';
 
 export interface Package {
   readonly name: string;
@@ -17,7 +17,7 @@ export interface Package {
 
 const require = createRequire(import.meta.url);
 /** Ossature is a package wherever it lies: installed, linked or referring to itself. */
-const OSSATURE: Package = {
+export const OSSATURE: Package = {
   name: 'ossature',
   folder: fileURLToPath(new URL('../../', import.meta.url)),
 };
@@ -75,7 +75,8 @@ function indexFile(path: string, isModule: boolean, owner: Package): void {
     (value, exportPath) => {
       if (!known.has(value)) known.set(value, { kind: 'import', module, path: exportPath });
     },
-    isModuleLike,
+    (holder, key, exportPath) =>
+      isModuleLike(holder) || (exportPath.length === 0 && forwardsVariable(holder, key)),
   );
 }
 
@@ -84,7 +85,9 @@ function indexFile(path: string, isModule: boolean, owner: Package): void {
  * which may not work without it.
  */
 function* filesOf(owner?: Package): Generator<[path: string, isModule: boolean, owner: Package]> {
-  const modules = [...loadedScripts()].filter((script) => script.isModule).map(({ file }) => file);
+  const modules = [...loadedScripts().values()]
+    .filter((script) => script.isModule)
+    .map(({ file }) => file);
   // V8 forgets a CommonJS script that defines no function, as an entry often does.
   for (const [position, file] of [...modules, ...Object.keys(require.cache)].entries()) {
     const found = packageOf(file);
@@ -117,6 +120,51 @@ export function findNamedExport(
     return { kind: 'import', module, path: [key] };
   }
   return undefined;
+}
+
+/** The function that a loaded file of the package exports at `path`. */
+export function exportedFunction(name: string, path: readonly string[]): object | undefined {
+  for (const [file, isModule, owner] of filesOf()) {
+    if (owner.name !== name) continue;
+    let value = exportsOf(file, isModule);
+    for (const key of path) {
+      const holder = Object(value);
+      // The default export of a CommonJS module is the module.
+      if (key !== 'default' || key in holder) value = holder[key];
+    }
+    if (typeof value === 'function') return value;
+  }
+  return undefined;
+}
+
+/** The name of the package that a specifier, or a path into an installed one, stands for. */
+export function packageNamed(specifier: string): string | undefined {
+  if (isBuiltin(specifier)) return undefined;
+  const name =
+    INSTALLED.exec(specifier)?.[1] ?? /^(@[^/]+\/)?[\w-][^/:]*(?=\/|$)/.exec(specifier)?.[0];
+  return name?.replace(sep, '/');
+}
+
+const dependencies = new Map<string, readonly string[]>();
+
+/** The packages that a loaded one says that it uses. */
+export function dependenciesOf(name: string): readonly string[] {
+  if (dependencies.has(name)) return dependencies.get(name)!;
+  for (const [, , owner] of filesOf()) {
+    if (owner.name !== name) continue;
+    try {
+      const manifest = JSON.parse(fileText(join(owner.folder, 'package.json')));
+      dependencies.set(
+        name,
+        Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies }),
+      );
+    } catch {
+      // A folder under node_modules needs no manifest.
+      dependencies.set(name, []);
+    }
+    break;
+  }
+  return dependencies.get(name) ?? [];
 }
 
 /** How a worker imports a namespace that has the same exports as `namespace`. */

@@ -5,9 +5,19 @@ import { makers, scriptFor, type Alignment, type Factories } from './compile.js'
 import { partial } from './curry.js';
 import { ACCESSOR, CONFIGURABLE, ENUMERABLE, ORDINARY, WRITABLE, isReference } from './graph.js';
 import { PRIVATES, type FunctionShape, type Node, type Slot, type Variable } from './graph.js';
+import { slotsOf } from './graph.js';
+import { joinCopies, symbolNamed } from './identity.js';
 import { dynamicImport, importMetaAt, requireAt } from './load.js';
 import { fromParcel } from './portable.js';
+import {
+  privateAccess,
+  symbolFor,
+  withPrivateMembers,
+  writeFields,
+  type PrivateAccess,
+} from './private-members.js';
 import { madeFrom } from './recipes.js';
+import { signalFrom } from './signals.js';
 
 /** The insides of a revived function. */
 export interface Closure {
@@ -15,7 +25,7 @@ export interface Closure {
   readonly unbound: Variable[];
   readonly steps: Iterator<unknown, void, unknown>;
   readonly readAssigned: () => unknown[];
-  readonly privates: { read?: () => unknown[]; write?: (values: unknown[]) => void };
+  readonly privates: PrivateAccess;
 }
 
 /** Past this many assignments by computed key, V8 turns an object into a slow dictionary. */
@@ -29,14 +39,11 @@ function globalAt(path: readonly string[]): never {
   return path.reduce<object>((holder, key) => Reflect.get(holder, key), globalThis) as never;
 }
 
-/** The slots of a node's contents. */
-export function slotsOf(node: Node): readonly Slot[] {
-  const own = node.properties?.values ?? [];
-  if (node.kind === 'reduced') return [node.data];
-  if (node.kind === 'curried') return node.args;
-  if (node.kind === 'function')
-    return [...own, ...[...node.variables, ...node.privates].map(({ value }) => value)];
-  return 'items' in node && node.kind !== 'numbers' ? [...own, ...node.items] : own;
+/** Takes the place of Istanbul's counters. What a worker counts goes nowhere. */
+function counters(branches: number): () => object {
+  const lists = (): number[][] => Array.from({ length: branches }, () => []);
+  const counted = { s: [], f: [], b: lists(), bT: lists() };
+  return () => counted;
 }
 
 export class Heap {
@@ -75,6 +82,8 @@ export class Heap {
       throw blame(position, cause);
     }
     nodes.forEach((node, at) => {
+      if (node.identity && node.kind === 'function' && !this.given.has(at))
+        joinCopies(this.values[at] as { prototype: object }, node.identity);
       if (node.closed && node.kind !== 'map' && node.kind !== 'set')
         close(this.values[at] as object, node);
     });
@@ -125,6 +134,18 @@ export class Heap {
 
   #create(position: number): unknown {
     const node = this.nodes[position];
+    const value = this.#createShell(node, position);
+    if (node.privateFields === undefined) return value;
+    const classes = node.privateFields.map(({ of }) => this.get(of));
+    const instance = withPrivateMembers(value as object, classes);
+    // The classes have defined their public fields too, which the original may have lost.
+    const keys = node.properties?.keys.map((key) => this.get(key)) ?? [];
+    for (const key of Reflect.ownKeys(instance))
+      if (node.kind === 'object' && !keys.includes(key)) Reflect.deleteProperty(instance, key);
+    return instance;
+  }
+
+  #createShell(node: Node, position: number): unknown {
     switch (node.kind) {
       case 'object':
         return 'prototype' in node ? Object.create(this.get(node.prototype) as object | null) : {};
@@ -161,12 +182,29 @@ export class Heap {
       case 'constructed':
         return Reflect.construct(globalAt(node.path), node.args);
       case 'symbol':
+        if (node.identity) return symbolNamed(node.identity, node.text);
         return node.shared ? Symbol.for(node.text as string) : Symbol(node.text);
       case 'curried': {
         const args: unknown[] = [...node.args];
         this.#arguments.set(position, args);
         return partial(this.get(node.fn) as UserFunction, args);
       }
+      case 'bound': {
+        if (node.args.some((arg) => this.#isPending(arg)))
+          throw new Error('it is bound to an instance that `expand` makes. Use an arrow function');
+        const args = node.args.map((arg) => this.get(arg));
+        return Reflect.apply(Function.prototype.bind, this.get(node.fn), args);
+      }
+      case 'proxy':
+        return new Proxy(this.get(node.target) as object, this.get(node.handler) as object);
+      case 'member':
+        return node.key ? Reflect.get(this.get(node.of) as object, node.key) : this.get(node.of);
+      case 'privateName':
+        return symbolFor(this.get(node.of), node.name);
+      case 'signal':
+        return signalFrom(node.id, node.state!);
+      case 'counters':
+        return counters(node.branches);
       case 'promisified':
         return promisify(this.get(node.fn) as UserFunction);
       case 'global':
@@ -182,6 +220,7 @@ export class Heap {
       case 'unpacker':
         return (parcel: never) => fromParcel(parcel, true);
       case 'resident':
+      case 'perThread':
       case 'import':
       case 'reduced':
         return undefined;
@@ -210,6 +249,8 @@ export class Heap {
         Object.setPrototypeOf(made, this.get(node.home) as object | null);
     }
     makers.set(fn, factory);
+    if (node.exposed) privateAccess.set(fn, privates);
+    if (node.arity !== undefined) Object.defineProperty(fn, 'length', { value: node.arity });
     const name: unknown = Object.getOwnPropertyDescriptor(fn, 'name')?.value;
     return typeof name === 'string' && name !== node.name ? namer(fn, node.name) : fn;
   }
@@ -246,6 +287,8 @@ export class Heap {
         (arg, i) => ((this.#arguments.get(position) as unknown[])[i] = this.get(arg)),
       );
     }
+    for (const { of, fields } of node.privateFields ?? [])
+      writeFields(this.get(of), value, fields, (slot) => this.get(slot));
     if (node.properties !== undefined) this.#define(value as Record<PropertyKey, unknown>, node);
   }
 

@@ -1,25 +1,39 @@
 import { StageError } from '../errors.js';
 import type { Trail } from './graph.js';
+import type { Snapshot, Way } from './snapshot.js';
 
-/** What cannot cross, as a noun phrase, and what to do about it. */
-export interface Obstacle {
-  readonly what: string;
-  readonly remedy: string;
+/** What cannot cross, as a predicate. With no remedy of its own, it is to be made on each thread. */
+export type Obstacle =
+  | { readonly what: string; readonly remedy?: string }
+  /** Or how a function writes to it. */
+  | { readonly write: string };
+
+/** One reason why a capture fails. It is thrown as far as the variable or the value that has it. */
+export class Problem {
+  constructor(
+    readonly snapshot: Snapshot,
+    readonly way: Pick<Way, 'parent' | 'step'>,
+    readonly obstacle: Obstacle,
+  ) {}
 }
 
-export const MAKE_IT_THERE =
-  'Create it inside the function, or in a module that the worker loads with fromModule.';
+export const NEEDS_INSPECTOR: Obstacle = {
+  what: 'depends on the code around the function, and this host has no inspector to read that with',
+  remedy: 'Pass values in with curry, or load the function with fromModule.',
+};
 
-export function notCapturable({ stage, path }: Trail, { what, remedy }: Obstacle): StageError {
-  const message = `Stage "${stage}" cannot be sent to a worker: \`${path}\` ${what}. ${remedy}`;
-  return new StageError('NOT_CAPTURABLE', message, { stage });
+export const COLLECT_INSTEAD =
+  'Each worker has its own copy, so the write would be lost. To get the value out, return it and ' +
+  'collect it in a Final, keep it in a Filter, or use a SharedArrayBuffer.';
+
+export function describeWrite({ variable, path }: Trail, how: string | undefined): string {
+  const by = how === undefined ? '' : `, by ${how}`;
+  return `writes to \`${variable}\`, which is declared outside it (${path}${by})`;
 }
 
-export function captureWrite({ stage, variable, path }: Trail, how?: string): StageError {
-  const message =
-    `Stage "${stage}" writes to \`${variable}\`, which is declared outside it ` +
-    `(${path}${how === undefined ? '' : `, by ${how}`}). ` +
-    'Each worker has its own copy, so the write would be lost. Return the value and collect it ' +
-    'in a Final, keep the state in a Filter or behind fromModule, or use a SharedArrayBuffer.';
-  return new StageError('CAPTURE_WRITE', message, { stage });
+/** The error for a write that a worker has found. The caller, which has the source, adds an edit. */
+export function captureWrite(trail: Trail, how?: string): StageError {
+  const { stage } = trail;
+  const message = `Stage "${stage}" ${describeWrite(trail, how)}. ${COLLECT_INSTEAD}`;
+  return Object.assign(new StageError('CAPTURE_WRITE', message, { stage }), { trail });
 }

@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { entryFile } from './from-module.js';
+import { pathOf } from './load.js';
 import { withScripts, type Location } from './inspector.js';
 
 export interface Script {
@@ -29,7 +30,8 @@ let scripts = new Map<string, Script>();
 let listed = false;
 let entry: { file: string; lines: string[] } | null | undefined;
 
-function list(): void {
+/** Looks again for the scripts of this thread, which takes some milliseconds. */
+export function list(): void {
   listed = true;
   scripts = withScripts((parsed) => {
     const inOrder = parsed.toSorted((a, b) => Number(a.scriptId) - Number(b.scriptId));
@@ -39,10 +41,10 @@ function list(): void {
   });
 }
 
-/** The scripts of this thread, oldest first, as of the last function that was placed. */
-export function loadedScripts(): Iterable<Script> {
+/** The scripts of this thread, by id and oldest first, as of the last function that was placed. */
+export function loadedScripts(): ReadonlyMap<string, Script> {
   if (!listed) list();
-  return scripts.values();
+  return scripts;
 }
 
 // Listing the scripts takes some 20 ms, which a program of one untransformed file need not pay.
@@ -75,6 +77,25 @@ export function placeOf(location: Location, text: Anchored): Place {
     line: Math.max(lineNumber - linesBefore, 0),
     column: linesBefore === 0 ? Math.max(columnNumber - text.anchor, 0) : 0,
   };
+}
+
+/** What a script's file holds now. */
+export function fileText(file: string): string {
+  try {
+    return readFileSync(pathOf(file), 'utf8');
+  } catch {
+    // Evaluated code has no file.
+    return '';
+  }
+}
+
+/** The texts that V8 has for some scripts. It may have let go of a CommonJS module's. */
+export function textsOf(scriptIds: readonly string[]): (string | undefined)[] {
+  if (scriptIds.length === 0) return [];
+  return withScripts((parsed, textOf) => {
+    const live = new Set(parsed.map(({ scriptId }) => scriptId));
+    return scriptIds.map((id) => (live.has(id) ? textOf(id) : undefined));
+  });
 }
 
 export interface ScriptText {

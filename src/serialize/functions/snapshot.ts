@@ -1,10 +1,15 @@
 // Walks from a run's functions to everything that they read, and writes it down as nodes.
 import { types } from 'node:util';
 import type { RegisteredClass } from '../values/registry.js';
+import type { Analysis } from './analysis.js';
 import { describeFunction } from './closure.js';
-import { trailOf, type Node, type Reference, type Shape, type Slot } from './graph.js';
+import type { Node, Reference, Shape, Slot } from './graph.js';
 import { describeObject } from './objects.js';
-import { notCapturable, type Obstacle } from './refusals.js';
+import type { PackagePolicy } from './package-policy.js';
+import type { Package } from './packages.js';
+import { Problem, type Obstacle } from './refusals.js';
+import type { Binding } from './shared-variables.js';
+import type { ThreadValue } from './thread-value.js';
 
 /** How a value is reached. */
 export interface Way {
@@ -19,7 +24,22 @@ export interface Way {
 }
 
 /** What a node has besides its shape and its place in the walk. */
-export type Description = Shape & Pick<Node, 'properties' | 'prototype' | 'closed' | 'watched'>;
+export type Description = Shape &
+  Pick<Node, 'properties' | 'prototype' | 'closed' | 'watched' | 'privateFields'>;
+
+/** Whose code or object a value is. A package that a bundler has put into the program has no name. */
+export type Owner = Package | 'bundled' | 'program';
+
+/** What the snapshots of one capture share: that of the stages, and that of each `perThread`. */
+export interface CaptureState {
+  readonly packages: PackagePolicy;
+  readonly problems: Problem[];
+  /** Those that are complete, each after the ones that it uses. */
+  readonly perThreads: Map<ThreadValue, Snapshot>;
+  readonly signals: Map<string, AbortSignal>;
+  /** Describes a `perThread` function. */
+  describePerThread(value: ThreadValue, snapshot: Snapshot, way: Way): Description;
+}
 
 const WELL_KNOWN = /^Symbol\.(\w+)$/;
 
@@ -29,6 +49,20 @@ export class Snapshot {
   readonly originals: unknown[] = [];
   /** Whether a function uses `globalThis`, where it may keep things. */
   usesGlobalObject = false;
+  /** For each node, whose it is: that of the node through which it was reached, unless it says. */
+  readonly owners: Owner[] = [];
+  /** The text of each function that is copied, by node. */
+  readonly analyses = new Map<number, Analysis>();
+  /** The classes whose private members are needed from outside their text. */
+  readonly exposed = new Set<object>();
+  /** The object that each stand-in stands for, by node. */
+  readonly standIns = new Map<number, object>();
+  /** The variables of the functions whose writes are allowed. */
+  readonly bindings: Binding[] = [];
+  /** The caller's function for each node that stands for Istanbul's counters. */
+  readonly counters = new Map<number, unknown>();
+  /** The WeakMaps and WeakSets that hold private fields. */
+  readonly keyedByInstances = new Set<object>();
   readonly #references = new Map<unknown, Reference>();
   readonly #ways: Way[] = [];
   /** The nodes up to here are described. The walk is breadth first, so paths are shortest. */
@@ -37,11 +71,28 @@ export class Snapshot {
   readonly #writable = new Set<number>();
 
   constructor(
+    readonly state: CaptureState,
     readonly stages: readonly string[],
     readonly classes: readonly RegisteredClass[],
     /** Where portable instances are listed, if they are not to be copied. */
     readonly residents?: object[],
+    /** For the snapshot of a `perThread`: how another has reached it. */
+    readonly from?: { readonly snapshot: Snapshot; readonly way: Way },
   ) {}
+
+  ownerOf(position: number): Owner {
+    return this.owners[position] ?? 'program';
+  }
+
+  /** Whether the node's code may write to what it captures: it is a package's, or a `perThread` value's. */
+  mayWrite(position: number): boolean {
+    return this.from !== undefined || this.ownerOf(position) !== 'program';
+  }
+
+  /** The node of a value that has been visited. */
+  referenceTo(value: unknown): Reference | undefined {
+    return this.#references.get(value);
+  }
 
   /** The slot for a value, whose node `complete` fills in. */
   visit(value: unknown, way: Way): Slot {
@@ -64,17 +115,30 @@ export class Snapshot {
 
   /** Takes in a WeakMap or WeakSet of private fields, with the entries of captured objects. */
   visitWeak(value: object, way: Way): Slot {
-    if (this.#references.has(value)) return this.#references.get(value);
-    const kind = types.isWeakMap(value) ? 'weakMap' : 'weakSet';
-    const reference = this.add(way, () => ({ kind, items: [] }));
-    this.originals[reference[0]] = value;
-    this.#references.set(value, reference);
-    this.#weak.push(reference[0]);
+    const reference = this.visit(value, way) as Reference;
+    this.keyedByInstances.add(value);
     return reference;
   }
 
-  refuse({ parent, step }: Way, obstacle: Obstacle): never {
-    throw notCapturable(trailOf(this, parent, step), obstacle);
+  /** Describes a WeakMap or WeakSet, whose entries are added as their keys are met. */
+  describeWeak(value: object, position: number): Description {
+    this.#weak.push(position);
+    return { kind: types.isWeakMap(value) ? 'weakMap' : 'weakSet', items: [] };
+  }
+
+  refuse(way: Way, obstacle: Obstacle): never {
+    throw new Problem(this, way, obstacle);
+  }
+
+  /** Notes a refusal and goes on, so that the user hears of all of them at once. */
+  tolerate<Result>(describe: () => Result): Result | undefined {
+    try {
+      return describe();
+    } catch (thrown) {
+      if (!(thrown instanceof Problem)) throw thrown;
+      this.state.problems.push(thrown);
+      return undefined;
+    }
   }
 
   /** Describes every value that has been visited, and those that they lead to. */
@@ -85,9 +149,10 @@ export class Snapshot {
       for (; this.#described < this.nodes.length; this.#described++) {
         const position = this.#described;
         const value = this.originals[position];
-        if (value === undefined || this.#weak.includes(position)) continue;
+        if (value === undefined) continue;
         const way = this.#ways[position];
-        const node = this.#describe(value as object, position, way) as Node;
+        const node = this.tolerate(() => this.#describe(value as object, position, way) as Node);
+        if (node === undefined) continue;
         node.parent = way.parent;
         node.step = way.step;
         this.nodes[position] = node;
@@ -106,28 +171,30 @@ export class Snapshot {
     this.#writable.clear();
   }
 
-  /** Runs `visit` and completes it; if that throws, leaves no trace of either. */
-  attempt<Result>(visit: () => Result): Result {
-    const size = this.nodes.length;
+  /** Runs `visit` and completes it. If that meets problems, gives `explain` of them and leaves no trace. */
+  attempt<Result>(visit: () => Result, explain: (problems: Problem[]) => Result): Result {
+    const { problems } = this.state;
+    const [size, known, bindings] = [this.nodes.length, problems.length, this.bindings.length];
     const entries = this.#weak.map((position) => (this.nodes[position] as { items: Slot[] }).items);
     const lengths = entries.map((items) => items.length);
-    try {
-      const result = visit();
-      this.complete();
-      return result;
-    } catch (error) {
-      for (const value of this.originals.splice(size)) this.#references.delete(value);
-      this.#writable.clear();
-      entries.forEach((items, i) => (items.length = lengths[i]));
-      this.nodes.length = this.#ways.length = this.#described = size;
-      this.#weak.length = entries.length;
-      throw error;
-    }
+    const result = visit();
+    this.complete();
+    if (problems.length === known) return result;
+    const explained = explain(problems.splice(known));
+    for (const value of this.originals.splice(size)) this.#references.delete(value);
+    for (const byNode of [this.analyses, this.standIns, this.counters])
+      for (const position of byNode.keys()) if (position >= size) byNode.delete(position);
+    entries.forEach((items, i) => (items.length = lengths[i]));
+    this.nodes.length = this.#ways.length = this.owners.length = this.#described = size;
+    this.bindings.length = bindings;
+    this.#weak.length = entries.length;
+    return explained;
   }
 
   #reserve(value: unknown, way: Way): Reference {
     this.originals.push(value);
     this.#ways.push(way);
+    this.owners.push(this.ownerOf(way.parent));
     // Until it is described, a node is only a step in the paths of errors.
     return [this.nodes.push(way as Node) - 1];
   }

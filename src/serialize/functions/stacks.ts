@@ -2,8 +2,7 @@
 // on the caller's side, and only when an error arrives.
 import { findSourceMap, SourceMap, type SourceMapping } from 'node:module';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { UNPLACED } from './closure.js';
-import type { Node } from './graph.js';
+import { UNPLACED, type Node } from './graph.js';
 import { pathOf } from './load.js';
 import { locate } from './origins.js';
 import { scriptText, type Place } from './scripts.js';
@@ -11,7 +10,7 @@ import { scriptText, type Place } from './scripts.js';
 const FRAME = /^(\s+at (?:.*? \(|async )?)(.+):(\d+):(\d+)(\)?)$/gm;
 const maps = new WeakMap<object, SourceMap | undefined>();
 
-function sourceMapOf({ scriptId, file }: Place): SourceMap | undefined {
+function sourceMapOf(scriptId: string, file: string): SourceMap | undefined {
   const script = scriptText(scriptId);
   if (!maps.has(script)) {
     const inline = /^data:[^,]*;base64,(.*)$/.exec(script.sourceMapUrl ?? '')?.[1];
@@ -25,12 +24,17 @@ function sourceMapOf({ scriptId, file }: Place): SourceMap | undefined {
   return maps.get(script);
 }
 
-function original(place: Place, line: number, column: number): string {
-  const entry = sourceMapOf(place)?.findEntry(line, column) as Partial<SourceMapping> | undefined;
-  if (entry?.originalLine === undefined) return `${place.file}:${line + 1}:${column + 1}`;
-  const source = new URL(entry.originalSource ?? '', pathToFileURL(pathOf(place.file)));
-  const file = source.protocol === 'file:' ? fileURLToPath(source) : source.href;
-  return `${file}:${entry.originalLine + 1}:${(entry.originalColumn ?? 0) + 1}`;
+/** A position in a script, counted from 0, traced through its source map if it has one. */
+export function sourcePosition({ scriptId, file, line, column }: Place): Omit<Place, 'scriptId'> {
+  const map = sourceMapOf(scriptId, file);
+  const entry = map?.findEntry(line, column) as Partial<SourceMapping> | undefined;
+  if (entry?.originalLine === undefined) return { file, line, column };
+  const source = new URL(entry.originalSource ?? '', pathToFileURL(pathOf(file)));
+  return {
+    file: source.protocol === 'file:' ? fileURLToPath(source) : source.href,
+    line: entry.originalLine,
+    column: entry.originalColumn ?? 0,
+  };
 }
 
 /** The original function of each file name under which copies are compiled. */
@@ -64,7 +68,8 @@ export function restoreStack(thrown: unknown, functions: ReadonlyMap<string, obj
         line += place.line;
       }
       try {
-        return before + original(place, line, column) + after;
+        const source = sourcePosition({ ...place, line, column });
+        return `${before}${source.file}:${source.line + 1}:${source.column + 1}${after}`;
       } catch {
         // A broken source map must not hide the error that is being reported.
         return frame;

@@ -17,12 +17,13 @@ function isCandidate(node: Node, imported: unknown): boolean {
   // An export that is data may be assigned again by its module.
   if (node.kind === 'import')
     return typeof imported === 'function' || node.module.specifier?.startsWith('node:') === true;
-  if (node.kind === 'global' || node.kind === 'namer' || node.kind === 'resident') return true;
+  if (/^(global|namer|resident|perThread)$/.test(node.kind)) return true;
   // Matching reads and moves `lastIndex` only under the flags g and y.
   if (node.kind === 'regexp')
     return !/[gy]/.test(node.value.flags) && !node.properties && !('prototype' in node);
   if (node.kind === 'object') return node.standIn === true && !node.watched;
-  if (node.kind !== 'function' || node.watched || 'prototype' in node) return false;
+  if (node.kind !== 'function' || node.watched || 'prototype' in node || node.identity)
+    return false;
   const isWhole = node.instances === undefined && node.home === undefined;
   return isWhole && node.variables.every(({ assigned }) => assigned === undefined);
 }
@@ -57,6 +58,7 @@ export function findStateless(
     if (node.kind === 'function')
       return [node.code, node.name, node.variables.map(({ name }) => name), inputs];
     if (node.kind === 'import') return [node.module, node.path];
+    if (node.kind === 'perThread') return node.id;
     if (node.kind === 'regexp') return [node.kind, String(node.value), node.lastIndex];
     return [node.kind, node.kind === 'global' ? node.path : node.properties?.keys, inputs];
   });

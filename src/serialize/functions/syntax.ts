@@ -1,5 +1,6 @@
 // Parsing the text of one function, which need not be a valid program by itself.
 import { createRequire } from 'node:module';
+import type { ScopeManager } from 'eslint-scope';
 import type * as ES from 'estree';
 
 const require = createRequire(import.meta.url);
@@ -59,7 +60,7 @@ export function parse(source: string): Syntax | undefined {
   return undefined;
 }
 
-function parentsIn(root: ES.Node): Map<ES.Node, ES.Node> {
+export function parentsIn(root: ES.Node): Map<ES.Node, ES.Node> {
   const parents = new Map<ES.Node, ES.Node>();
   const pending = [root];
   for (const node of pending) {
@@ -72,6 +73,28 @@ function parentsIn(root: ES.Node): Map<ES.Node, ES.Node> {
   return parents;
 }
 
+/** Parses a whole script or module. Gives `undefined` for what is no JavaScript. */
+export function parseScript(text: string): ES.Program | undefined {
+  const acorn = require('acorn') as typeof import('acorn');
+  for (const sourceType of ['module', 'script'] as const) {
+    try {
+      const options = { sourceType, ranges: true, allowReturnOutsideFunction: true };
+      return acorn.parse(text, { ecmaVersion: 'latest', ...options }) as unknown as ES.Program;
+    } catch {
+      continue;
+    }
+  }
+  return undefined;
+}
+
+/** The scopes of a whole script, whose top level is a scope of its own as in a module. */
+export function scopesIn(program: ES.Program): ScopeManager {
+  const { analyze } = require('eslint-scope') as typeof import('eslint-scope');
+  const { sourceType } = program;
+  const nodejsScope = sourceType !== 'module';
+  return analyze(program, { ecmaVersion: 2026, sourceType, nodejsScope, ignoreEval: true });
+}
+
 /** A replacement for part of a function's text. */
 export interface Edit {
   readonly start: number;
@@ -79,9 +102,12 @@ export interface Edit {
   readonly text: string;
 }
 
-/** Applies edits that do not overlap. Each is padded, so that what follows keeps its position. */
+/**
+ * Applies edits that do not overlap; insertions at one place stand in the order given. Each is
+ * padded, so that what follows keeps its position.
+ */
 export function applyEdits(text: string, edits: readonly Edit[]): string {
-  for (const edit of edits.toSorted((a, b) => b.start - a.start || b.end - a.end)) {
+  for (const edit of edits.toReversed().sort((a, b) => b.start - a.start || b.end - a.end)) {
     const blank = text.slice(edit.start, edit.end).replace(/[^\n]/g, ' ');
     const firstLine = blank.includes('\n') ? blank.indexOf('\n') : blank.length;
     const padding = blank.slice(Math.min(edit.text.length, firstLine));

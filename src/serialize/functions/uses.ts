@@ -14,16 +14,16 @@ export interface Use {
 
 type Parents = ReadonlyMap<ES.Node, ES.Node>;
 
-const MUTATING_CALLS =
+export const MUTATING_CALLS =
   /^(Object\.(assign|defineProperty|defineProperties|setPrototypeOf)|Reflect\.(set|defineProperty|deleteProperty|setPrototypeOf)|Atomics\.(add|and|compareExchange|exchange|or|store|sub|xor))$/;
 
-function keyOf({ computed, property }: ES.MemberExpression): string | undefined {
+export function keyOf({ computed, property }: ES.MemberExpression): string | undefined {
   if (!computed) return property.type === 'Identifier' ? property.name : undefined;
   const isText = property.type === 'Literal' && typeof property.value === 'string';
   return isText ? (property.value as string) : undefined;
 }
 
-function isAssigned(node: ES.Node, parents: Parents): boolean {
+export function isAssigned(node: ES.Node, parents: Parents): boolean {
   const parent = parents.get(node);
   switch (parent?.type) {
     case 'AssignmentExpression':
@@ -46,7 +46,7 @@ function isAssigned(node: ES.Node, parents: Parents): boolean {
   }
 }
 
-function calleeName({ callee }: ES.CallExpression): string {
+export function calleeName({ callee }: ES.CallExpression): string {
   const isSimple = callee.type === 'MemberExpression' && callee.object.type === 'Identifier';
   return isSimple ? `${(callee.object as ES.Identifier).name}.${keyOf(callee)}` : '';
 }
@@ -96,7 +96,8 @@ function known(path: string[]): string[] {
 /** Whether the mention looks like a private field that a compiler has lowered to a WeakMap. */
 export function isKeyedByThis(identifier: ES.Node, parents: Parents): boolean {
   const parent = parents.get(identifier);
-  const isMethod = parent?.type === 'MemberExpression' && /^(set|add)$/.test(keyOf(parent) ?? '');
+  const isMethod =
+    parent?.type === 'MemberExpression' && /^(set|add|get|has)$/.test(keyOf(parent) ?? '');
   const call = isMethod ? parents.get(parent) : parent;
   return call?.type === 'CallExpression' && call.arguments[0]?.type === 'ThisExpression';
 }

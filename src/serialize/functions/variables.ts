@@ -2,20 +2,17 @@
 import { types } from 'node:util';
 import type { FreeVariable } from './analysis.js';
 import { isProgramsGlobal } from './builtins.js';
-import { stepTo, trailOf, type Slot, type Variable } from './graph.js';
+import { stepTo, type Slot, type Variable } from './graph.js';
 import { importOfProperty, importOfVariable } from './imported-data.js';
 import { isUninitialised, type Inspection } from './inspector.js';
-import {
-  groupByFirstStep,
-  isModuleLike,
-  isPlain,
-  onlyReadsElements,
-  usesByProperty,
-} from './narrowing.js';
+import { withMethodUses } from './instances.js';
+import { groupByFirstStep, isModuleLike, onlyReadsElements, usesByProperty } from './narrowing.js';
 import { originOf } from './origins.js';
 import { recipes } from './recipes.js';
-import { captureWrite, type Obstacle } from './refusals.js';
+import { NEEDS_INSPECTOR, type Obstacle } from './refusals.js';
 import type { Snapshot, Way } from './snapshot.js';
+import { threadValues } from './thread-value.js';
+import { branchesCountedBy } from './tool-code.js';
 import type { Use } from './uses.js';
 import { writeIn } from './writes.js';
 
@@ -28,11 +25,6 @@ export interface Context {
   /** Whether the function is taken to be called, so that its writes are refused at once. */
   readonly called: boolean;
 }
-
-export const NEEDS_INSPECTOR: Obstacle = {
-  what: 'depends on the code around the function, and this host has no inspector to read that with',
-  remedy: 'Pass values in with curry, or load the function with fromModule.',
-};
 
 const UNINITIALISED: Obstacle = {
   what: 'is not initialised yet',
@@ -60,7 +52,8 @@ export function captureVariable(
   const scope = inspection?.scopes.find((candidate) => Object.hasOwn(candidate, name));
   const isAssigned = uses.some(({ path, action }) => action === 'assign' && path.length === 0);
   if (scope === undefined && !isProgramsGlobal(name)) {
-    if (isAssigned && called) throw captureWrite(trailOf(snapshot, position, name), 'assignment');
+    if (isAssigned && called && snapshot.ownerOf(position) === 'program')
+      snapshot.refuse(way, { write: 'assignment' });
     if (inspection === undefined && !(name in globalThis)) snapshot.refuse(way, NEEDS_INSPECTOR);
     if (variable.early && !(name in globalThis)) {
       const remedy = 'Assign the field in the constructor instead.';
@@ -72,9 +65,19 @@ export function captureVariable(
   }
 
   const value = read(snapshot, scope ?? globalThis, name, way);
-  if (value === undefined && scope !== undefined && isUninitialised(fn, name))
+  // A package's own code does not read a variable before it has initialised it.
+  const isProgram = snapshot.ownerOf(position) === 'program';
+  if (value === undefined && scope !== undefined && isProgram && isUninitialised(fn, name))
     snapshot.refuse(way, UNINITIALISED);
+  const branches = branchesCountedBy(name, value);
+  if (branches !== undefined) {
+    const counters = snapshot.add(way, () => ({ kind: 'counters', branches }));
+    snapshot.counters.set(counters[0], value);
+    return { name, value: counters };
+  }
+  const { packages } = snapshot.state;
   if (isRequire(value) && !recipes.has(value as object)) {
+    packages.admitLoader(snapshot, way, uses.length);
     return { name, value: snapshot.add(way, () => ({ kind: 'require', file })) };
   }
   if (name === '__vite_ssr_dynamic_import__') {
@@ -85,8 +88,9 @@ export function captureVariable(
   }
   const isTopLevel = scope === inspection?.scopes.findLast((outer) => Object.hasOwn(outer, name));
   const isData = scope !== undefined && typeof value !== 'function' && !isAssigned;
-  const imported = isData && isTopLevel ? importOfVariable(file, name, value) : undefined;
-  if (imported !== undefined) return { name, value: snapshot.add(way, () => imported) };
+  const imported =
+    isData && isTopLevel && packages.use(importOfVariable(file, name, value), snapshot, position);
+  if (imported) return { name, value: snapshot.add(way, () => imported) };
   if (types.isWeakMap(value) || types.isWeakSet(value)) {
     if (variable.keyedByThis || value.has(fn))
       return { name, value: snapshot.visitWeak(value, way) };
@@ -94,12 +98,25 @@ export function captureVariable(
   // Compilers emit functions that replace themselves with a faster version on their first call.
   if (isAssigned && value === fn)
     return { name, value: snapshot.visit(fn, way), assigned: 'harmless' };
-  if (called) refuseWrites(snapshot, value, uses, way);
+  const mayWrite = snapshot.mayWrite(position);
+  if (mayWrite && scope !== undefined)
+    snapshot.bindings.push({ position, name, scope, isAssigned });
   return {
     name,
-    value: narrow(snapshot, value, uses, way),
-    assigned: isAssigned ? 'audited' : undefined,
+    value: captureValue(snapshot, value, uses, way),
+    assigned: isAssigned ? (mayWrite ? 'harmless' : 'audited') : undefined,
   };
+}
+
+/** Captures what a function uses of a value, and refuses what it is certain to write. */
+export function captureValue(
+  snapshot: Snapshot,
+  value: unknown,
+  uses: readonly Use[],
+  way: Way,
+): Slot {
+  if (way.called) refuseWrites(snapshot, value, uses, way);
+  return narrow(snapshot, value, uses, way);
 }
 
 function read(snapshot: Snapshot, holder: object, key: string, way: Way): unknown {
@@ -119,51 +136,56 @@ function isRequire(value: unknown): boolean {
 }
 
 function refuseWrites(snapshot: Snapshot, value: unknown, uses: readonly Use[], way: Way): void {
+  const owner = snapshot.ownerOf(way.parent);
   for (const use of uses) {
     const write = writeIn(
       value,
       use,
-      (holder) => mayBeImported(holder) && originOf(holder) !== undefined,
+      (holder) => originOf(holder, owner !== 'program') !== undefined,
     );
-    if (write) throw captureWrite(trailOf(snapshot, way.parent, way.step + write.steps), write.how);
+    if (write === undefined) continue;
+    if (owner === 'program')
+      snapshot.refuse({ ...way, step: way.step + write.steps }, { write: write.how });
+    // The package's other code must see the write, so that is copied too.
+    if (owner !== 'bundled') snapshot.state.packages.copy(owner, snapshot, way);
   }
-}
-
-function mayBeImported(value: object): boolean {
-  return (
-    typeof value === 'function' || value === process || value === process.env || isPlain(value)
-  );
 }
 
 /** Captures as much of `value` as the uses can reach. */
 function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], way: Way): Slot {
   if (Object(value) !== value) return snapshot.visit(value, way);
   const holder = value as object;
-  const byKey =
-    recipes.get(holder)?.kind === 'import' && typeof holder !== 'function'
-      ? groupByFirstStep(uses)
+  const { packages } = snapshot.state;
+  const all = withMethodUses(snapshot, holder, uses);
+  const isStandIn = recipes.get(holder)?.kind === 'import' && typeof holder !== 'function';
+  const byKey = threadValues.has(holder)
+    ? undefined
+    : isStandIn || all !== undefined
+      ? groupByFirstStep(all ?? uses)
       : usesByProperty(holder, uses);
+  const isWritten = (all ?? uses).some(
+    ({ path, action }) => action === 'assign' && path.length === 1,
+  );
   // A module is taken apart whoever wrote it, as each of its exports is recognised by itself.
-  const isImported =
-    byKey !== undefined &&
-    !recipes.has(holder) &&
-    !isModuleLike(holder) &&
-    originOf(holder) !== undefined;
-  if (byKey === undefined || isImported) {
-    return snapshot.visit(holder, { ...way, readOnly: onlyReadsElements(uses) });
-  }
+  const isWhole =
+    byKey === undefined ||
+    (isWritten && snapshot.mayWrite(way.parent)) ||
+    (!recipes.has(holder) &&
+      !isModuleLike(holder) &&
+      packages.isWhole(holder, snapshot, way.parent));
+  if (isWhole) return snapshot.visit(holder, { ...way, readOnly: onlyReadsElements(uses) });
   return snapshot.add(way, (parent) => {
+    snapshot.standIns.set(parent, holder);
     const keys = [...byKey.keys()];
     const values = keys.map((key) => {
       const next = { parent, step: stepTo(key), called: way.called, home: holder };
       const inner = read(snapshot, holder, key, next);
       const isData = typeof inner !== 'function' && !recipes.has(holder) && isModuleLike(holder);
-      const imported = isData ? importOfProperty(holder, key) : undefined;
-      if (imported !== undefined) return snapshot.add(next, () => imported);
+      const imported = isData && packages.use(importOfProperty(holder, key), snapshot, parent);
+      if (imported) return snapshot.add(next, () => imported);
       return narrow(snapshot, inner, byKey.get(key) as Use[], next);
     });
-    const watched = uses.some(({ path, action }) => action === 'assign' && path.length === 1);
-    return { kind: 'object', standIn: true, properties: { keys, values }, watched };
+    return { kind: 'object', standIn: true, properties: { keys, values }, watched: isWritten };
   });
 }
 
@@ -187,9 +209,7 @@ function captureGlobalObject(
       const next = { parent, step: stepTo(key), called: way.called };
       if (!isProgramsGlobal(key) && key in globalThis)
         return snapshot.add(next, () => ({ kind: 'global', path: [key] }));
-      const own: unknown = Reflect.get(globalThis, key);
-      if (way.called) refuseWrites(snapshot, own, inner, next);
-      return narrow(snapshot, own, inner, next);
+      return captureValue(snapshot, Reflect.get(globalThis, key), inner, next);
     });
     return { kind: 'object', properties: { keys: [...byKey.keys()], values }, watched: true };
   });

@@ -2,6 +2,7 @@
 import { aFunction, check } from '../../../runtime/options.js';
 import type { UserFunction } from '../../../serialize/contract.js';
 import { captureCall, type CapturedCall } from '../../../serialize/functions/call.js';
+import { reportUnconfigured } from '../../../serialize/functions/configuration/warning.js';
 import { applications, arities } from '../../../serialize/functions/curry.js';
 import { isPortable } from '../../../serialize/functions/portable.js';
 import type { Structure } from '../structure.js';
@@ -33,6 +34,7 @@ export function callOf(owner: Contents, skeleton: string, fn: unknown, writable 
   }
   const name = target.name ? `${skeleton}(${target.name})` : skeleton;
   const captured = captureCall(name, target);
+  reportUnconfigured(captured.unconfigured, false);
   const reads = captured.residents.map((resident) => (resident as Structure).contents);
   const args = given.map((arg) =>
     isPlain(arg) ? arg : [reads.push((arg as Structure).contents) - 1],

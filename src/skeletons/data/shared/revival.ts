@@ -4,12 +4,8 @@ import { factoriesFor } from '../../../serialize/functions/compile.js';
 import { unpack } from '../../../serialize/functions/packing.js';
 import { ownModule } from '../../../serialize/functions/portable.js';
 import { Heap } from '../../../serialize/functions/rebuild.js';
-import {
-  assemble,
-  importAll,
-  requireAll,
-  type Locally,
-} from '../../../serialize/functions/revive.js';
+import { assemble, type Locally } from '../../../serialize/functions/revive.js';
+import { needsSetUp, setUp, setUpNow } from '../../../serialize/functions/set-up.js';
 import type { Viewer } from '../engine/kernel.js';
 import type { Code, ShippedCall, ShippedSight } from './shipment.js';
 
@@ -36,7 +32,7 @@ export function viewerFor({ viewer, variant }: ShippedSight): Viewer<unknown> {
 }
 
 export function hasImports({ bundle }: Code): boolean {
-  return unpack(bundle).nodes.some(({ kind }) => kind === 'import');
+  return unpack(bundle).nodes.some(needsSetUp);
 }
 
 /** Revives the calls of one store, and keeps those that hold no state, with their machine code. */
@@ -49,8 +45,9 @@ export class Reviver {
   /** Imports what the function needs. Gives no promise if that is nothing. */
   load(code: Code): Promise<void> | undefined {
     if (this.#imports.has(code) || !hasImports(code)) return undefined;
-    const given = new Map(this.local.get(code)?.().originals);
-    return importAll(unpack(code.bundle), given).then(
+    const locally = this.local.get(code)?.();
+    const given = new Map(locally?.originals);
+    return setUp(unpack(code.bundle), given, locally?.perThreads).then(
       () => void this.#imports.set(code, given),
       (error: unknown) => void this.#imports.set(code, { error }),
     );
@@ -71,7 +68,7 @@ export class Reviver {
       throw imports.error;
     }
     const given = new Map(imports);
-    requireAll(graph, given);
+    setUpNow(graph, given, locally?.perThreads);
     const viewers: Viewer<unknown>[] = [];
     graph.nodes.forEach((node, position) => {
       if (node.kind !== 'resident') return;

@@ -1,0 +1,183 @@
+// One try at capturing some functions, with a given set of packages copied.
+import type { StageFunction } from '../contract.js';
+import { registeredClasses, type RegisteredClass } from '../values/registry.js';
+import { blameHandles, refusalOf, trailThrough } from './explanation.js';
+import type { FunctionShape, Graph, Node } from './graph.js';
+import { identityOf } from './identity.js';
+import { PackagePolicy, Restart } from './package-policy.js';
+import type { Problem } from './refusals.js';
+import { shareVariables } from './shared-variables.js';
+import { Snapshot, type CaptureState, type Description, type Way } from './snapshot.js';
+import type { ThreadValue } from './thread-value.js';
+import { findWritable, replaceStandIns } from './writable.js';
+
+/** How the packages went when a `perThread` was first sent. Its value may still be on the threads. */
+const firstSent = new WeakMap<ThreadValue, { copied: string[]; imported: string[] }>();
+
+function runsOtherCode(node: Node): boolean {
+  if (node.kind === 'import') return !node.module.specifier?.startsWith('node:');
+  return node.kind === 'require' || node.kind === 'importer' || node.kind === 'perThread';
+}
+
+export class Attempt implements CaptureState {
+  readonly packages: PackagePolicy;
+  readonly problems: Problem[] = [];
+  readonly perThreads = new Map<ThreadValue, Snapshot>();
+  readonly signals = new Map<string, AbortSignal>();
+  /** The portable instances that were left where they are. */
+  readonly residents: object[] = [];
+  readonly snapshot: Snapshot;
+  /** Of no use if there are problems. */
+  readonly graph: Graph;
+  readonly #graphs = new Map<ThreadValue, Graph | undefined>();
+
+  /** Begins again whenever it finds that a package which it has imported must be copied. */
+  static of(
+    functions: readonly StageFunction[],
+    keepsResidents: boolean,
+    copy: Iterable<string>,
+  ): Attempt {
+    for (const copied = new Set(copy); ;) {
+      try {
+        return new Attempt(functions, keepsResidents, copied);
+      } catch (thrown) {
+        if (!(thrown instanceof Restart)) throw thrown;
+      }
+    }
+  }
+
+  private constructor(
+    functions: readonly StageFunction[],
+    keepsResidents: boolean,
+    copied: Set<string>,
+  ) {
+    this.packages = new PackagePolicy(copied);
+    const registered = registeredClasses();
+    const stages = [
+      ...functions.map(({ stage }) => stage),
+      ...registered.map(({ Class }) => Class?.name ?? ''),
+    ];
+    this.snapshot = new Snapshot(
+      this,
+      stages,
+      registered,
+      keepsResidents ? this.residents : undefined,
+    );
+    this.graph = this.#describe(
+      this.snapshot,
+      functions.map(({ fn }) => fn),
+      registered,
+    );
+    const conflicts = this.packages.conflicts();
+    if (conflicts.length > 0) {
+      const reason = `other code of the run imports ${conflicts[0]}, and would not know the copy`;
+      for (const snapshot of this.snapshots)
+        this.problems.push(...blameHandles(snapshot, (name) => copied.has(name!), reason));
+    }
+    if (this.perThreads.size > 0) this.#nameSharedValues();
+  }
+
+  get snapshots(): Snapshot[] {
+    return [this.snapshot, ...this.perThreads.values()];
+  }
+
+  /** Notes that this is the attempt which is sent. */
+  commit(): void {
+    const { copied, imported } = this.packages;
+    for (const [value, { owners, nodes }] of this.perThreads) {
+      if (firstSent.has(value)) continue;
+      const owns = (name: string): boolean => owners.some((owner) => Object(owner).name === name);
+      const imports = (name: string): boolean =>
+        nodes.some((node) => node.kind === 'import' && node.module.specifier === name);
+      firstSent.set(value, {
+        copied: [...copied].filter(owns),
+        imported: [...imported].filter(imports),
+      });
+    }
+  }
+
+  describePerThread(value: ThreadValue, snapshot: Snapshot, way: Way): Description {
+    if (!this.#graphs.has(value)) {
+      this.#graphs.set(value, undefined);
+      const { copied = [], imported = [] } = firstSent.get(value) ?? {};
+      for (const name of copied) this.packages.copyNamed(name);
+      for (const name of imported) this.packages.loaded.add(name);
+      const { stage } = trailThrough(snapshot, way);
+      const own = new Snapshot(this, [stage, stage], snapshot.classes, undefined, {
+        snapshot,
+        way,
+      });
+      const { create, dispose } = value.definition!;
+      this.#graphs.set(value, this.#describe(own, [create, dispose], []));
+      this.perThreads.set(value, own);
+    }
+    return { kind: 'perThread', id: value.id, graph: this.#graphs.get(value) };
+  }
+
+  #describe(
+    snapshot: Snapshot,
+    roots: readonly unknown[],
+    registered: readonly RegisteredClass[],
+  ): Graph {
+    // One at a time, so that what two stages share is named after the first.
+    const functions = roots.map((fn, index) => {
+      const slot = snapshot.visit(fn, { parent: ~index, step: '', called: true });
+      snapshot.complete();
+      return slot;
+    });
+    const classes = registered.map((entry, index) =>
+      this.#describeClass(entry, roots.length + index),
+    );
+    const { nodes, stages } = snapshot;
+    if (this.problems.length > 0) return { nodes, stages, functions, classes, open: false };
+
+    const shared = shareVariables(snapshot);
+    snapshot.complete();
+    for (const [position, analysis] of snapshot.analyses) {
+      const exposed = snapshot.exposed.has(snapshot.originals[position] as object);
+      if (!exposed && !shared.has(position)) continue;
+      const node = nodes[position] as Node & FunctionShape;
+      const text = analysis.variant(exposed, shared.get(position) ?? []);
+      nodes[position] = { ...node, code: { ...node.code, text }, exposed };
+    }
+    const writable = findWritable(snapshot, [
+      ...functions,
+      ...classes.flatMap((entry) => ('Class' in entry ? Object.values(entry) : [])),
+    ]);
+    if (writable) replaceStandIns(snapshot, writable);
+    const open = snapshot.usesGlobalObject || writable !== undefined || nodes.some(runsOtherCode);
+    return { nodes, stages, functions, classes, open, writable };
+  }
+
+  /** A class that cannot be captured fails only the items that are instances of it. */
+  #describeClass(entry: RegisteredClass, root: number): Graph['classes'][number] {
+    const { snapshot } = this;
+    return snapshot.attempt<Graph['classes'][number]>(
+      () => ({
+        Class: snapshot.visit(entry.Class, { parent: ~root, step: '' }),
+        reduce: snapshot.visit(entry.reduce, { parent: ~root, step: 'reduce' }),
+        expand: snapshot.visit(entry.expand, { parent: ~root, step: 'expand' }),
+      }),
+      (problems) => {
+        // Every run tries every registered class, so the source is not read for an edit.
+        const { message } = refusalOf(problems, [snapshot], false);
+        return { unavailable: message.replace(/^Stage /gm, 'The registered class ') };
+      },
+    );
+  }
+
+  #nameSharedValues(): void {
+    for (const { nodes, originals, analyses } of this.perThreads.values()) {
+      nodes.forEach((node, position) => {
+        const isClass =
+          node.kind === 'function' && (node.instances ?? analyses.get(position)?.classText);
+        if (!isClass && (node.kind !== 'symbol' || node.shared)) return;
+        for (const snapshot of this.snapshots) {
+          const [at] = snapshot.referenceTo(originals[position]) ?? [];
+          if (at !== undefined)
+            snapshot.nodes[at].identity = identityOf(originals[position] as WeakKey);
+        }
+      });
+    }
+  }
+}

@@ -1,0 +1,81 @@
+// A package that the program has configured is copied, with all its state, where that can be done.
+import type { Unconfigured } from '../../contract.js';
+import type { Attempt } from '../attempt.js';
+import { trailOf } from '../graph.js';
+import { dependenciesOf, OSSATURE } from '../packages.js';
+import type { Snapshot } from '../snapshot.js';
+import { madeHere } from '../thread-value.js';
+import { findConfiguration } from './program.js';
+import type { Site } from './scan.js';
+import { describeUnconfigured } from './warning.js';
+
+/** Why a package could not be copied for some code, which is not tried again. */
+const failures = new Map<string, string>();
+const FAILURES_KEPT = 256;
+
+function runs({ analyses, owners }: Snapshot, { inFunction, text }: Site): boolean {
+  if (!inFunction) return false;
+  for (const [position, { source, classText }] of analyses) {
+    // A class's methods go along whether or not they are called.
+    if (typeof owners[position] !== 'object' && !classText && source.includes(text)) return true;
+  }
+  return false;
+}
+
+/** The sites whose effect the threads would lack. */
+function missing(attempt: Attempt, sites: readonly Site[]): Site[] {
+  const creates = [...attempt.perThreads.values()];
+  if (sites.some((site) => creates.some((snapshot) => runs(snapshot, site)))) return [];
+  return sites.filter(
+    (site) =>
+      !runs(attempt.snapshot, site) &&
+      (!site.inPerThread || [...madeHere].some((create) => create.includes(site.text))),
+  );
+}
+
+function reasonAgainst({ problems, packages }: Attempt): string | undefined {
+  if (packages.conflicts().length > 0) return 'the run loads it by its name';
+  const obstacle = problems[0]?.obstacle;
+  return obstacle && `part of it ${'what' in obstacle ? obstacle.what : 'is written to'}`;
+}
+
+function stageUsing({ graph }: Attempt, name: string): string {
+  const position = graph.nodes.findIndex(
+    (node) => node.kind === 'import' && node.module.specifier === name,
+  );
+  const { stage } = position < 0 ? { stage: graph.stages[0] } : trailOf(graph, position);
+  return graph.stages.indexOf(stage) < graph.functions.length ? stage : graph.stages[0];
+}
+
+/** Gives the attempt that copies the most of the configured packages, and tells of the others. */
+export function carryConfiguration(
+  first: Attempt,
+  retry: (copy: readonly string[]) => Attempt,
+): { taken: Attempt; unconfigured: Unconfigured[] } {
+  let taken = first;
+  const unconfigured: Unconfigured[] = [];
+  const { imported, loaded } = first.packages;
+  const used = [...imported, ...loaded].filter((name) => name !== OSSATURE.name);
+  if (used.length === 0 || first.graph.functions.length === 0) return { taken, unconfigured };
+
+  const code = Array.from(first.snapshot.analyses.values(), ({ id }) => id).join();
+  const names = new Set([...used, ...used.flatMap(dependenciesOf)]);
+  for (const [name, all] of findConfiguration(names)) {
+    const sites = missing(first, all);
+    if (sites.length === 0) continue;
+    const key = `${name} ${code}`;
+    let reason = sites.some(({ seeds }) => seeds)
+      ? 'every copy would give the same random numbers'
+      : failures.get(key);
+    if (reason === undefined) {
+      const { copied } = taken.packages;
+      const next = copied.has(name) ? taken : retry([...copied, name]);
+      reason = reasonAgainst(next);
+      if (reason === undefined) taken = next;
+      else if (failures.set(key, reason).size > FAILURES_KEPT) failures.clear();
+    }
+    if (reason)
+      unconfigured.push(describeUnconfigured(stageUsing(first, name), name, sites, reason));
+  }
+  return { taken, unconfigured };
+}

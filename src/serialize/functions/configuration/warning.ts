@@ -1,0 +1,89 @@
+// Telling the user of a configuration that does not reach the workers.
+import type { Unconfigured } from '../../contract.js';
+import { StageError } from '../../errors.js';
+import { IMPORT_IT, replacement, wrap } from '../edits.js';
+import { pathOf } from '../load.js';
+import { sourcePosition } from '../stacks.js';
+import { readSource, type Statement } from '../statements.js';
+import type { Site } from './scan.js';
+
+const BARE_IMPORT = /^import\s*(['"].*['"]);?$/;
+const warned = new Set<string>();
+
+/** The statements of each source file that the sites are part of. */
+function statementsOf(sites: readonly Site[]): Map<string, Statement[]> {
+  const byFile = new Map<string, Statement[]>();
+  for (const site of sites) {
+    const { scriptId } = site;
+    const { file, line } = scriptId === undefined ? site : sourcePosition({ ...site, scriptId });
+    const blocks = readSource(file)?.blocksAround(line) ?? [];
+    const isAt = ({ firstLine, lastLine }: Statement): boolean =>
+      firstLine <= line && line <= lastLine;
+    const around = blocks.flatMap((block) => block.filter(isAt));
+    // A loop or a condition goes along; the function around it stays.
+    const inFunction = around.findIndex(
+      ({ text }, i) => i > 0 && !/^(for|if|while|try)\b|\.forEach\(/.test(text),
+    );
+    const chosen = site.inFunction && inFunction > 0 ? around[inFunction - 1] : around.at(-1);
+    const statement = chosen ?? {
+      tokens: [],
+      text: `${site.text};`,
+      firstLine: line,
+      lastLine: line,
+    };
+    const known = byFile.get(pathOf(file)) ?? [];
+    if (!known.some(({ firstLine }) => firstLine === statement.firstLine))
+      byFile.set(pathOf(file), [...known, statement]);
+  }
+  return byFile;
+}
+
+function editFor(name: string, sites: readonly Site[]): string {
+  if (sites.every(({ inPerThread }) => inPerThread))
+    return 'A perThread function configures it, but the stage does not use that one. Call it in the stage.';
+  const stem = `setUp${name.replace(/^@.*\//, '').replace(/(?:^|\W+)(\w)/g, (_, first: string) => first.toUpperCase())}`;
+  const getters: string[] = [];
+  const edits = [...statementsOf(sites.filter(({ inPerThread }) => !inPerThread))].map(
+    ([path, statements]) => {
+      const getter = stem + (getters.length > 0 ? getters.length + 1 : '');
+      getters.push(`${getter}()`);
+      const texts = statements.sort((a, b) => a.firstLine - b.firstLine).map(({ text }) => text);
+      const body = texts.map((text) =>
+        text.replace(BARE_IMPORT, 'await import($1);').replace(/^export (default )?/, ''),
+      );
+      const kept = texts.filter((text) => /^(export|const|let|var)\b/.test(text));
+      const definition = `const ${getter} = ${wrap(body)};`;
+      const here = definition.includes('perThread(async')
+        ? `await ${getter}.ready();`
+        : `${getter}();`;
+      return replacement(path, statements, [definition, here, ...kept].join('\n'));
+    },
+  );
+  return `${edits.join('\n')}\nThen call ${getters.join(' and ')} at the start of the stage. ${IMPORT_IT}`;
+}
+
+export function describeUnconfigured(
+  stage: string,
+  name: string,
+  sites: readonly Site[],
+  reason: string,
+): Unconfigured {
+  const message = (): string =>
+    `Stage "${stage}" uses the package ${name}, which the program configures. Each thread loads the ` +
+    `package afresh, without that configuration, so answers may differ. It cannot be copied: ${reason}.\n` +
+    editFor(name, sites);
+  return { key: `${name} ${sites.map(({ file, text }) => file + text).join()}`, stage, message };
+}
+
+/** Warns of each once in a process. With `strict`, throws for all of them. */
+export function reportUnconfigured(list: readonly Unconfigured[], strict: boolean): void {
+  if (strict && list.length > 0) {
+    const message = list.map((one) => one.message()).join('\n');
+    throw new StageError('PACKAGE_CONFIGURED', message, { stage: list[0].stage });
+  }
+  for (const { key, message } of list) {
+    if (warned.has(key)) continue;
+    warned.add(key);
+    process.emitWarning(message(), { type: 'OssatureWarning', code: 'PACKAGE_CONFIGURED' });
+  }
+}

@@ -1,0 +1,56 @@
+// Capturing what a function takes from the method and the class around it: `this`, and private names.
+import { analyse, THIS, variableFor, type Analysis } from './analysis.js';
+import type { Variable } from './graph.js';
+import { classOf, prototypesOf } from './instances.js';
+import { receiverOf } from './receiver.js';
+import type { Snapshot, Way } from './snapshot.js';
+import { captureValue, type Context } from './variables.js';
+
+export function captureEnclosing(
+  snapshot: Snapshot,
+  analysis: Analysis,
+  { fn, position, inspection, called }: Context,
+  way: Way,
+): Variable[] {
+  const variables: Variable[] = [];
+  const refuse = (word: string): never =>
+    snapshot.refuse(way, {
+      what: `uses \`${word}\` of the code around it, which cannot be read here`,
+      remedy: 'Read what it needs into constants first (const { weight } = this), and use those.',
+    });
+  let self: unknown;
+  if (analysis.isArrow && analysis.thisUses.length > 0) {
+    const found = inspection && analysis.isEnterable ? receiverOf(fn) : undefined;
+    self = (found ?? refuse('this')).value;
+    const toThis = { parent: position, step: 'this', called };
+    variables.push({ name: THIS, value: captureValue(snapshot, self, analysis.thisUses, toThis) });
+  }
+  for (const name of analysis.privateNames) {
+    const near = [self, way.home, ...(inspection?.scopes ?? []).flatMap(valuesIn)];
+    const Class = declarerOf(name, analysis, near) ?? refuse(name);
+    snapshot.exposed.add(Class);
+    const of = snapshot.visit(Class, { parent: position, step: 'this' });
+    const value = snapshot.add({ parent: position, step: name }, () => {
+      return { kind: 'privateName', of, name };
+    });
+    variables.push({ name: variableFor(name), value });
+  }
+  return variables;
+}
+
+function valuesIn(scope: Readonly<Record<string, unknown>>): unknown[] {
+  return Object.values(Object.getOwnPropertyDescriptors(scope)).map(({ value }) => value);
+}
+
+/** The class, among `values` and their classes, whose text has the function and declares the name. */
+function declarerOf(name: string, { source }: Analysis, values: unknown[]): object | undefined {
+  for (const value of values) {
+    if (Object(value) !== value) continue;
+    for (const at of [value as object, ...prototypesOf(value as object)]) {
+      const Class = typeof at === 'function' ? at : classOf(at);
+      if (!Class || !Function.prototype.toString.call(Class).includes(source)) continue;
+      if (analyse(Class)?.classText?.privateNames.has(name)) return Class;
+    }
+  }
+  return undefined;
+}

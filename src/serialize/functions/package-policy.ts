@@ -1,0 +1,195 @@
+// Whether a worker imports a package or gets a copy of it. It imports, unless the run needs state that
+// only the caller's package has: its objects, or its configuration. A package's objects and code
+// rely on each other's identity, so all that one capture uses of it goes the same way.
+import { statSync } from 'node:fs';
+import type { Analysis } from './analysis.js';
+import type { Recipe } from './graph.js';
+import type { Inspection } from './inspector.js';
+import { pathOf } from './load.js';
+import { authorOf, locate, originOf } from './origins.js';
+import { dependenciesOf, OSSATURE, packageNamed, type Package } from './packages.js';
+import type { Place } from './scripts.js';
+import type { Owner, Snapshot, Way } from './snapshot.js';
+import { isBundledPackage } from './tool-code.js';
+
+/** Past these a copy would take seconds in every run. */
+const MOST_FUNCTIONS = 5000;
+const LARGEST_FILE = 2_000_000;
+
+const RANDOM_SOURCE = /\b(getRandomValues|randomFill(Sync)?|randomBytes)\b/;
+const RANDOM_GENERATOR = /random|prng|twister|^chance$|faker/i;
+const REPEATS = 'keeps random state, so every copy would give the same values';
+
+/** Thrown when a package that has been imported turns out to need copying. The capture begins again. */
+export class Restart {}
+
+export interface FunctionFacts {
+  readonly fn: object;
+  readonly analysis: Analysis;
+  readonly place: Place | undefined;
+  readonly inspection: Inspection | undefined;
+}
+
+export class PackagePolicy {
+  /** The packages that a worker imports, in part or whole. */
+  readonly imported = new Set<string>();
+  /** Those that the user's code loads by itself, which no copy can stand for. */
+  readonly loaded = new Set<string>();
+  readonly #checkedFiles = new Set<string>();
+  #functions = 0;
+
+  /** `copied` grows as the capture finds more. */
+  constructor(readonly copied: Set<string>) {}
+
+  /** Whose a function is. Code that was made from a string is taken for that of `around`. */
+  ownerOf(fn: object, around: Owner = 'program'): Owner {
+    const author = authorOf(fn);
+    if (typeof author === 'object') return author;
+    const place = locate(fn);
+    if (!place?.file) return around;
+    return isBundledPackage(place.file, place.line) ? 'bundled' : 'program';
+  }
+
+  /** How a worker gets its own `value`, which is that of the node at `position`. */
+  originOf(value: object, snapshot: Snapshot, position: number): Recipe | undefined {
+    const isInCopy = this.#isCopy(snapshot.ownerOf(position));
+    const recipe = originOf(value, isInCopy);
+    const used = this.use(recipe, snapshot, position);
+    if (recipe?.kind === 'import' && used === undefined && !isInCopy)
+      snapshot.owners[position] = { name: recipe.module.specifier!, folder: '' };
+    return used;
+  }
+
+  /** Whether an object that is used only by its properties must still be taken as a whole. */
+  isWhole(value: object, snapshot: Snapshot, position: number): boolean {
+    const recipe = originOf(value, this.#isCopy(snapshot.ownerOf(position)));
+    return recipe !== undefined && (recipe.kind !== 'import' || !this.#isCopied(recipe));
+  }
+
+  /** The recipe, unless it imports what is to be copied. */
+  use(recipe: Recipe | undefined, snapshot: Snapshot, position: number): Recipe | undefined {
+    const name = recipe && importedBy(recipe);
+    if (name === undefined) return recipe;
+    // What a copy uses of other packages is copied too: loading the first may have changed them.
+    const isNeeded =
+      this.#isCopy(snapshot.ownerOf(position)) ||
+      dependenciesOf(name).some((dependency) => this.copied.has(dependency));
+    if (isNeeded && name !== OSSATURE.name) this.copyNamed(name);
+    if (this.copied.has(name)) return undefined;
+    this.imported.add(name);
+    return recipe;
+  }
+
+  /** Notes a recipe that cannot be replaced by a copy, such as that of `fromModule`. */
+  noteImport<R extends Recipe>(recipe: R): R {
+    const name = importedBy(recipe);
+    if (name !== undefined) this.loaded.add(name);
+    return recipe;
+  }
+
+  copy(owner: Package, snapshot: Snapshot, way: Way): void {
+    if (owner === OSSATURE)
+      snapshot.refuse(way, {
+        what: "is one of Ossature's own objects, which stay on their thread",
+      });
+    this.copyNamed(owner.name);
+  }
+
+  /** Takes in that the object at `position` has `maker` as its class or as a method. */
+  admitObject(snapshot: Snapshot, position: number, way: Way, maker: object): void {
+    const owner = this.ownerOf(maker);
+    if (owner === 'program') return;
+    if (snapshot.ownerOf(position) === 'program') snapshot.owners[position] = owner;
+    if (RANDOM_GENERATOR.test(String(Reflect.get(maker, 'name'))))
+      snapshot.refuse(way, { what: REPEATS });
+    if (owner !== 'bundled') this.copy(owner, snapshot, way);
+  }
+
+  /** Takes in a function that is to be copied. Refuses a package's whose copy might act otherwise. */
+  admitFunction(snapshot: Snapshot, position: number, way: Way, facts: FunctionFacts): void {
+    const { fn, analysis, place, inspection } = facts;
+    const around = snapshot.ownerOf(position);
+    let owner: Owner = place === undefined ? 'program' : this.ownerOf(fn, around);
+    if (place?.file === '' && owner === 'program') owner = this.#generatorOf(fn, inspection);
+    snapshot.owners[position] = owner;
+    if (owner === 'program' || owner === 'bundled') {
+      for (const name of analysis.specifiers.map(packageNamed)) if (name) this.loaded.add(name);
+    }
+    if (owner === 'program') return;
+    if (keepsRandomness(facts)) snapshot.refuse(way, { what: REPEATS });
+    if (owner === 'bundled') return;
+    if (this.#isCopy(around)) this.copy(owner, snapshot, way);
+    if (!this.copied.has(owner.name)) return void this.imported.add(owner.name);
+
+    if (RANDOM_GENERATOR.test(owner.name)) snapshot.refuse(way, { what: REPEATS });
+    if (analysis.imports.length > 0) this.admitLoader(snapshot, { parent: position, step: '' }, 0);
+    if (++this.#functions > MOST_FUNCTIONS)
+      snapshot.refuse(way, { what: `needs more than ${MOST_FUNCTIONS} functions` });
+    const file = place?.file;
+    if (!file || this.#checkedFiles.has(file)) return;
+    if ((statSync(pathOf(file), { throwIfNoEntry: false })?.size ?? 0) > LARGEST_FILE)
+      snapshot.refuse(way, { what: `comes from a file of more than ${LARGEST_FILE / 1e6} MB` });
+    this.#checkedFiles.add(file);
+  }
+
+  /** Refuses a copied package's `require` or `import()`, if it could load the package a second time. */
+  admitLoader(snapshot: Snapshot, way: Way, mentions: number): void {
+    if (!this.#isCopy(snapshot.ownerOf(way.parent))) return;
+    const { specifiers, imports, text } = snapshot.analyses.get(way.parent) ?? {};
+    const calls = mentions || (text?.split(`${imports?.at(-1)}(`).length ?? 2) - 1;
+    const harmless = specifiers?.filter((name) => process.getBuiltinModule(name) !== undefined);
+    if (calls > (harmless?.length ?? 0)) snapshot.refuse(way, { what: 'loads modules as it runs' });
+  }
+
+  /** The packages that are copied, although some of the run's code loads them for itself. */
+  conflicts(): string[] {
+    const loaded = [...this.loaded].flatMap((name) => [name, ...dependenciesOf(name)]);
+    return loaded.filter((name) => this.copied.has(name));
+  }
+
+  copyNamed(name: string): void {
+    if (this.copied.has(name)) return;
+    this.copied.add(name);
+    const users = [...this.imported, ...this.loaded];
+    if (users.some((user) => user === name || dependenciesOf(user).includes(name)))
+      throw new Restart();
+  }
+
+  #isCopy(owner: Owner): boolean {
+    return typeof owner === 'object' && this.copied.has(owner.name);
+  }
+
+  #isCopied(recipe: Recipe): boolean {
+    return this.copied.has(importedBy(recipe) ?? '');
+  }
+
+  /** The package that has made a function from a string, judged by the objects that it gave it. */
+  #generatorOf(fn: object, inspection: Inspection | undefined): Owner {
+    for (const holder of [fn, ...(inspection?.scopes ?? [])]) {
+      for (const { value } of Object.values(Object.getOwnPropertyDescriptors(holder))) {
+        if (typeof value !== 'object' || value === null) continue;
+        const Class: unknown = Object.getPrototypeOf(value)?.constructor;
+        const owner = typeof Class === 'function' ? this.ownerOf(Class) : 'program';
+        if (owner !== 'program') return owner;
+      }
+    }
+    return 'program';
+  }
+}
+
+function importedBy(recipe: Recipe): string | undefined {
+  const specifier = recipe.kind === 'import' ? recipe.module.specifier : undefined;
+  return specifier === undefined ? undefined : packageNamed(specifier);
+}
+
+/** Whether the function draws random bytes and has somewhere outside itself to keep them. */
+function keepsRandomness({ fn, analysis, inspection }: FunctionFacts): boolean {
+  if (!RANDOM_SOURCE.test(analysis.source)) return false;
+  const valueOf = (name: string): unknown =>
+    inspection?.scopes.find((scope) => Object.hasOwn(scope, name))?.[name];
+  return (
+    Object.values(Object.getOwnPropertyDescriptors(fn)).some(({ value }) =>
+      ArrayBuffer.isView(value),
+    ) || analysis.variables.some(({ name }) => ArrayBuffer.isView(valueOf(name)))
+  );
+}

@@ -1,0 +1,86 @@
+// The inspector lists an arrow function's variables, but not its `this`, which shows only in a frame.
+// So the function is called under a breakpoint, and that call is ended before its first statement.
+import type { Debugger, Runtime, Session } from 'node:inspector';
+import { createRequire } from 'node:module';
+import { runInThisContext } from 'node:vm';
+import { post } from './inspector.js';
+
+/** `this` never changes, so it is looked for once. */
+const receivers = new WeakMap<object, { value: unknown } | undefined>();
+const MOST_PARAMETERS = 64;
+let session: Session | undefined;
+
+/** Satisfies any pattern in a list of parameters, so that no default value is evaluated. */
+const anything: unknown = new Proxy(
+  {},
+  { get: (_, key) => (key === Symbol.iterator ? () => manyOfThem().values() : anything) },
+);
+
+function manyOfThem(): unknown[] {
+  return new Array<unknown>(MOST_PARAMETERS).fill(anything);
+}
+
+/** Turning the debugger on takes milliseconds, so one capture does it once. */
+function debuggerSession(): Session {
+  if (session !== undefined) return session;
+  const made: Session = new (createRequire(import.meta.url)('node:inspector').Session)();
+  made.connect();
+  session = made;
+  void Promise.resolve().then(() => {
+    session = undefined;
+    made.disconnect();
+  });
+  post(made, 'Debugger.enable', { maxScriptsCacheSize: 0 });
+  return made;
+}
+
+function enter(arrow: object): { value: unknown } | undefined {
+  const session = debuggerSession();
+  const host = runInThisContext('globalThis') as Record<string, unknown>;
+  const probe: { arrow: object; args: unknown[]; found?: { value: unknown } } = {
+    arrow,
+    args: manyOfThem(),
+  };
+  const onPause = ({ params }: { params: Debugger.PausedEventDataType }): void => {
+    const { callFrameId } = params.callFrames[0];
+    const expression = 'void (ossatureProbe.found = { value: this })';
+    session.post('Debugger.evaluateOnCallFrame', { callFrameId, expression });
+    session.post('Debugger.resume', { terminateOnResume: true });
+  };
+  host.ossatureProbe = probe;
+  session.on('Debugger.paused', onPause);
+  try {
+    const { result } = post<Runtime.EvaluateReturnType>(session, 'Runtime.evaluate', {
+      expression: 'ossatureProbe.arrow',
+    });
+    const breakpoint = post<object>(session, 'Debugger.setBreakpointOnFunctionCall', {
+      objectId: result.objectId,
+    });
+    // The answer is that the evaluation was terminated.
+    const expression = 'Reflect.apply(ossatureProbe.arrow, null, ossatureProbe.args)';
+    session.post('Runtime.evaluate', { expression }, () => {});
+    post(session, 'Debugger.removeBreakpoint', breakpoint);
+    return probe.found;
+  } finally {
+    session.off('Debugger.paused', onPause);
+    delete host.ossatureProbe;
+  }
+}
+
+/** The `this` of an arrow function that uses it, if the inspector can tell. */
+export function receiverOf(arrow: object): { value: unknown } | undefined {
+  // Breakpoints may be off here, as inside another pause. A function of our own shows that harmlessly.
+  const works = (): boolean =>
+    session !== undefined || enter(control.call(receivers))?.value === receivers || drop();
+  if (!receivers.has(arrow) && works()) receivers.set(arrow, enter(arrow));
+  return receivers.get(arrow);
+}
+
+function control(this: unknown): () => unknown {
+  return () => this;
+}
+
+function drop(): false {
+  session = undefined;
+  return false;
+}
