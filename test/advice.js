@@ -4,15 +4,20 @@ const REPLACEMENT = /^In (.+), replace lines? ([\d, -]+) with:\n\n((?: {2}.*\n|\
 
 /** The text of the file at `path` after the edits that `message` prints. The stage is `const f = …`. */
 export function followAdvice(message, path, text) {
-  const getters = [...message.matchAll(/([\w$]+)\(\) for \1\b/g)].map(([, name]) => name);
-  const lines = text.split('\n').map((line) =>
-    /^(import|export \{)/.test(line)
-      ? line
-      : getters.reduce(
-          (edited, name) => edited.replace(new RegExp(`(?<![\\w$.'/-])${name}(?![\\w$:'-])`, 'g'), '$&()'),
-          line,
-        ),
-  );
+  const getters = [
+    ...new Set(Array.from(message.matchAll(/([\w$]+)\(\) for \1\b/g), ([, name]) => name)),
+  ];
+  const lines = text
+    .split('\n')
+    .map((line) =>
+      /^(import|export \{)/.test(line)
+        ? line
+        : getters.reduce(
+            (edited, name) =>
+              edited.replace(new RegExp(`(?<![\\w$.'/-])${name}(?![\\w$:'-])`, 'g'), '$&()'),
+            line,
+          ),
+    );
   for (const [, file, list, code] of message.matchAll(REPLACEMENT)) {
     if (file !== path) continue;
     const ranges = list.split(', ').map((range) => range.split('-').map(Number));
@@ -21,8 +26,13 @@ export function followAdvice(message, path, text) {
   }
   let edited = lines.join('\n');
   for (const [, calls] of message.matchAll(/Then call (.+) at the start of the stage/g)) {
-    edited = edited.replace(/const f = (.*?=>)(.*);$/m, `const f = $1 (${calls.replaceAll(' and', ',')},$2);`);
+    edited = edited.replace(
+      /const f = (.*?=>)(.*);$/m,
+      `const f = $1 (${calls.replaceAll(' and', ',')},$2);`,
+    );
   }
-  const loader = path.endsWith('.cjs') ? "const { perThread } = require('ossature');" : "import { perThread } from 'ossature';";
+  const loader = path.endsWith('.cjs')
+    ? "const { perThread } = require('ossature');"
+    : "import { perThread } from 'ossature';";
   return /\bperThread\b/.test(text) ? edited : `${loader} ${edited}`;
 }

@@ -43,6 +43,8 @@ export interface RunOptions {
   progress?: boolean | ((progress: Progress) => void);
   /** The path of a file to record the run in, for Perfetto or `ossature report`. */
   trace?: string;
+  /** Makes it an error, and not a warning, if a package's configuration cannot reach the workers. */
+  strict?: boolean;
 }
 
 const count = anInteger(1);
@@ -55,5 +57,6 @@ export function checkRunOptions(method: string, options: RunOptions): void {
     overflow: oneOf('error', 'drop-oldest', 'drop-newest'),
     progress: either(aBoolean, aFunction),
     trace: { ...aName, expected: 'the path of a file' },
+    strict: aBoolean,
   });
 }

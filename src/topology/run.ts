@@ -77,7 +77,7 @@ export class Run {
       const steps = fuse(plan(planner.outermost));
       if (planner.functions.length > 0) runtime.executor.warm();
       const captured = capture(planner.functions);
-      reportUnconfigured(captured.unconfigured, false);
+      reportUnconfigured(captured.unconfigured, this.options.strict === true);
       const fail = (error: unknown): void => this.fail(error);
       const { stages, outline, places } = planner;
       Object.assign(this, { stages, places });

@@ -9,7 +9,7 @@ import { root } from '../examples/command.js';
 import { scratchFolder } from '../examples/scratch.js';
 
 const sources = join(root, 'test/serialize/fixtures');
-const FILES = ['checks', 'library', 'program', 'refused', 'working'];
+const FILES = ['checks', 'instances', 'library', 'program', 'refused', 'working'];
 
 // A project of a user's, in which Ossature is linked.
 const { folder: project } = scratchFolder();

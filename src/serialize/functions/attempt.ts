@@ -6,6 +6,7 @@ import type { FunctionShape, Graph, Node } from './graph.js';
 import { identityOf } from './identity.js';
 import { PackagePolicy, Restart } from './package-policy.js';
 import type { Problem } from './refusals.js';
+import { ScopeReader } from './scopes.js';
 import { shareVariables } from './shared-variables.js';
 import { Snapshot, type CaptureState, type Description, type Way } from './snapshot.js';
 import type { ThreadValue } from './thread-value.js';
@@ -21,6 +22,7 @@ function runsOtherCode(node: Node): boolean {
 
 export class Attempt implements CaptureState {
   readonly packages: PackagePolicy;
+  readonly scopes = new ScopeReader();
   readonly problems: Problem[] = [];
   readonly perThreads = new Map<ThreadValue, Snapshot>();
   readonly signals = new Map<string, AbortSignal>();

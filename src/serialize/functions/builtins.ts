@@ -36,11 +36,12 @@ function indexGlobals(): void {
       Object.getOwnPropertyDescriptor(globalThis, name)?.value,
     ]);
   roots.push(['Buffer', Buffer], ['performance', performance]);
+  roots.push(['Int8Array.__proto__', Object.getPrototypeOf(Int8Array)]);
   // Shallow paths first: `Array`, not `Array.prototype.constructor`.
   for (const depth of [0, 2]) {
     for (const [name, root] of roots) {
       const record = (value: object, path: readonly string[]): void =>
-        remember(value, { kind: 'global', path: [name, ...path] });
+        remember(value, { kind: 'global', path: [...name.split('.'), ...path] });
       indexExports(root, depth, record, () => false);
     }
   }

@@ -15,7 +15,8 @@ import { recipes } from './recipes.js';
 import { NEEDS_INSPECTOR, type Obstacle } from './refusals.js';
 import type { Description, Snapshot, Way } from './snapshot.js';
 import { threadValues } from './thread-value.js';
-import { captureVariable, isNamer } from './variables.js';
+import { isNamer } from './tool-code.js';
+import { captureVariable } from './variables.js';
 
 const INHERENT = new Set<string | symbol>(['length', 'name', 'prototype', 'arguments', 'caller']);
 
@@ -73,20 +74,6 @@ function unpromisified(fn: object, inspection: Inspection | undefined): unknown 
       );
 }
 
-/** What was found for each function that uses globals only, which cannot change. */
-const unscoped = new WeakMap<object, Inspection>();
-
-function scopesOf(fn: object, { variables, classText }: Analysis): Inspection | undefined {
-  const inspection = unscoped.get(fn) ?? inspect(fn);
-  if (inspection === undefined || classText?.privates.length) return inspection;
-  const isScoped = variables.some(
-    (variable) =>
-      !isNamer(variable) && inspection.scopes.some((scope) => Object.hasOwn(scope, variable.name)),
-  );
-  if (!isScoped) unscoped.set(fn, { ...inspection, scopes: [] });
-  return inspection;
-}
-
 export function describeFunction(
   snapshot: Snapshot,
   fn: object,
@@ -117,7 +104,8 @@ export function describeFunction(
   // A stage that needs nothing from around it means the same wherever it was written.
   const isBare =
     isSelfContained && way.parent < 0 && !analysis.classText && Object.keys(fn).length === 0;
-  const inspection = analysis && !isSelfContained ? scopesOf(fn, analysis) : undefined;
+  const inspection =
+    analysis && !isSelfContained ? snapshot.state.scopes.around(fn, analysis) : undefined;
   const place = isBare ? undefined : locate(fn, inspection);
   const recipe = isBare ? undefined : snapshot.state.packages.originOf(fn, snapshot, position);
   if (recipe !== undefined) return { ...recipe };

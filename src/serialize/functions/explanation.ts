@@ -1,9 +1,8 @@
 // Turning the problems of a capture into one error, in terms of the user's own variables.
 import { StageError } from '../errors.js';
 import { perThreadEdits, type Mention } from './edits.js';
-import { tagOf } from './containers.js';
 import { trailOf, type Trail } from './graph.js';
-import { classOf, prototypesOf } from './instances.js';
+import { classOf, kindOf } from './instances.js';
 import { originOf } from './origins.js';
 import { COLLECT_INSTEAD, describeWrite, Problem } from './refusals.js';
 import type { Snapshot } from './snapshot.js';
@@ -45,10 +44,7 @@ export function blameHandles(
     const name = typeof owner === 'object' ? owner.name : undefined;
     if (!isBlamed(name, position)) return [];
     const value = snapshot.originals[position] as object;
-    const Class = prototypesOf(value).map(classOf).find(Boolean);
-    const kind =
-      typeof value === 'function' ? 'a function' : `an instance of ${Class?.name || tagOf(value)}`;
-    const what = `is ${kind} from ${name ? `the package ${name}` : 'a bundled package'}, which cannot be copied (${reason})`;
+    const what = `is ${kindOf(value)} from ${name ? `the package ${name}` : 'a bundled package'}, which cannot be copied (${reason})`;
     return new Problem(snapshot, snapshot.nodes[position], { what });
   });
 }

@@ -26,7 +26,8 @@ export function indexExports(
     if (Object(holder) !== holder) continue;
     const object = holder as object;
     record(object, path);
-    const isData = Array.isArray(object) || ArrayBuffer.isView(object) || types.isProxy(object);
+    const isList = Array.isArray(object) && object !== Array.prototype;
+    const isData = isList || ArrayBuffer.isView(object) || types.isProxy(object);
     if (path.length >= depth || isData) continue;
     for (const key of Object.getOwnPropertyNames(object)) {
       let value: unknown;

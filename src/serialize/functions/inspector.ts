@@ -13,6 +13,8 @@ export interface Inspection {
   readonly location: Location | undefined;
   /** The variables of each enclosing scope, innermost first, without the global object. */
   readonly scopes: readonly Readonly<Record<string, unknown>>[];
+  /** Whether the only scope is that of an ES module. */
+  readonly isTopLevel: boolean;
   /** The private fields of an instance, or the static ones of a class, in order. */
   readonly privates: readonly (readonly [name: string, value: unknown])[];
   /** For a bound function its target, `this` and arguments; for a Proxy its target and handler. */
@@ -102,11 +104,11 @@ export function inspect(fn: object): Inspection | undefined {
       ),
     );
     const list = (tray[0] ?? []) as { description: string; object: Record<string, unknown> }[];
+    const scopes = Array.from(list).filter((scope) => scope.description !== 'Global');
     return {
       location: internal('[[FunctionLocation]]')?.value as Location | undefined,
-      scopes: Array.from(list)
-        .filter((scope) => scope.description !== 'Global')
-        .map((scope) => scope.object),
+      scopes: scopes.map((scope) => scope.object),
+      isTopLevel: scopes.length === 1 && scopes[0].description === 'Module',
       privates: fields.map((field, position) => [field.name, tray[position + 1]]),
       parts: tray.slice(1 + fields.length),
     };

@@ -35,6 +35,14 @@ function classesOf(value: object): { readonly name: string }[] {
   return prototypesOf(value).flatMap((prototype) => classOf(prototype) ?? []);
 }
 
+/** What a value is, for a message. */
+export function kindOf(value: object): string {
+  if (typeof value === 'function') return 'a function';
+  const Class = classOf(prototypesOf(value)[0] ?? Object.prototype);
+  const name = Class?.name || tagOf(value);
+  return name === 'Object' ? 'an object' : `an instance of ${name}`;
+}
+
 function isBuiltIn(Class: object): boolean {
   const author = authorOf(Class);
   return author === 'node' || (author === 'unknown' && (!analyse(Class) || !!originOf(Class)));
@@ -72,7 +80,12 @@ export function admitInstance(
     CLOSERS.some((key) => key in value);
   const Hidden = classes.find(hasHiddenState);
   if (Hidden === undefined && !isResource) return true;
-  const what = `is an instance of ${Class.name || tagOf(value)}`;
+  const owner = snapshot.ownerOf(position);
+  const from =
+    typeof owner === 'object' && snapshot.ownerOf(way.parent) === 'program'
+      ? ` from the package ${owner.name}`
+      : '';
+  const what = `is ${kindOf(value)}${from}`;
   if (Hidden === AbortController) {
     const remedy = 'A copy could not abort the original, so use only its `signal` in the stage.';
     snapshot.refuse(way, { what, remedy });

@@ -35,6 +35,7 @@ export class PackagePolicy {
   readonly imported = new Set<string>();
   /** Those that the user's code loads by itself, which no copy can stand for. */
   readonly loaded = new Set<string>();
+  readonly #exporters = new Map<unknown, Package>();
   readonly #checkedFiles = new Set<string>();
   #functions = 0;
 
@@ -52,32 +53,40 @@ export class PackagePolicy {
 
   /** How a worker gets its own `value`, which is that of the node at `position`. */
   originOf(value: object, snapshot: Snapshot, position: number): Recipe | undefined {
-    const isInCopy = this.#isCopy(snapshot.ownerOf(position));
-    const recipe = originOf(value, isInCopy);
-    const used = this.use(recipe, snapshot, position);
-    if (recipe?.kind === 'import' && used === undefined && !isInCopy)
-      snapshot.owners[position] = { name: recipe.module.specifier!, folder: '' };
+    const recipe = originOf(value, this.#isCopy(snapshot.ownerOf(position)));
+    const used = this.use(value, recipe, snapshot, position);
+    snapshot.owners[position] = this.exporterOf(value) ?? snapshot.ownerOf(position);
     return used;
   }
 
-  /** Whether an object that is used only by its properties must still be taken as a whole. */
-  isWhole(value: object, snapshot: Snapshot, position: number): boolean {
+  /** Whether a worker has its own `value`, which code at `position` uses. */
+  isImported(value: object, snapshot: Snapshot, position: number): boolean {
     const recipe = originOf(value, this.#isCopy(snapshot.ownerOf(position)));
-    return recipe !== undefined && (recipe.kind !== 'import' || !this.#isCopied(recipe));
+    return this.use(value, recipe, snapshot, position) !== undefined;
   }
 
-  /** The recipe, unless it imports what is to be copied. */
-  use(recipe: Recipe | undefined, snapshot: Snapshot, position: number): Recipe | undefined {
+  /** The package of an export that is being copied. */
+  exporterOf(value: unknown): Package | undefined {
+    return this.#exporters.size > 0 ? this.#exporters.get(value) : undefined;
+  }
+
+  /** The recipe for `value`, unless it imports what is to be copied. */
+  use(
+    value: unknown,
+    recipe: Recipe | undefined,
+    snapshot: Snapshot,
+    position: number,
+  ): Recipe | undefined {
     const name = recipe && importedBy(recipe);
-    if (name === undefined) return recipe;
+    if (name === undefined || name === OSSATURE.name) return recipe;
     // What a copy uses of other packages is copied too: loading the first may have changed them.
     const isNeeded =
       this.#isCopy(snapshot.ownerOf(position)) ||
-      dependenciesOf(name).some((dependency) => this.copied.has(dependency));
-    if (isNeeded && name !== OSSATURE.name) this.copyNamed(name);
-    if (this.copied.has(name)) return undefined;
-    this.imported.add(name);
-    return recipe;
+      (this.copied.size > 0 && dependenciesOf(name).some((other) => this.copied.has(other)));
+    if (isNeeded) this.copyNamed(name);
+    if (!this.copied.has(name)) this.imported.add(name);
+    else if (Object(value) === value) this.#exporters.set(value, { name, folder: '' });
+    return this.copied.has(name) ? undefined : recipe;
   }
 
   /** Notes a recipe that cannot be replaced by a copy, such as that of `fromModule`. */
@@ -137,8 +146,9 @@ export class PackagePolicy {
     if (!this.#isCopy(snapshot.ownerOf(way.parent))) return;
     const { specifiers, imports, text } = snapshot.analyses.get(way.parent) ?? {};
     const calls = mentions || (text?.split(`${imports?.at(-1)}(`).length ?? 2) - 1;
-    const harmless = specifiers?.filter((name) => process.getBuiltinModule(name) !== undefined);
-    if (calls > (harmless?.length ?? 0)) snapshot.refuse(way, { what: 'loads modules as it runs' });
+    const others = specifiers?.filter((name) => !/^[./]/.test(name)) ?? [];
+    for (const name of others.map(packageNamed)) if (name) this.loaded.add(name);
+    if (calls > others.length) snapshot.refuse(way, { what: 'loads modules as it runs' });
   }
 
   /** The packages that are copied, although some of the run's code loads them for itself. */
@@ -157,10 +167,6 @@ export class PackagePolicy {
 
   #isCopy(owner: Owner): boolean {
     return typeof owner === 'object' && this.copied.has(owner.name);
-  }
-
-  #isCopied(recipe: Recipe): boolean {
-    return this.copied.has(importedBy(recipe) ?? '');
   }
 
   /** The package that has made a function from a string, judged by the objects that it gave it. */

@@ -8,6 +8,7 @@ import { describeObject } from './objects.js';
 import type { PackagePolicy } from './package-policy.js';
 import type { Package } from './packages.js';
 import { Problem, type Obstacle } from './refusals.js';
+import type { ScopeReader } from './scopes.js';
 import type { Binding } from './shared-variables.js';
 import type { ThreadValue } from './thread-value.js';
 
@@ -33,6 +34,7 @@ export type Owner = Package | 'bundled' | 'program';
 /** What the snapshots of one capture share: that of the stages, and that of each `perThread`. */
 export interface CaptureState {
   readonly packages: PackagePolicy;
+  readonly scopes: ScopeReader;
   readonly problems: Problem[];
   /** Those that are complete, each after the ones that it uses. */
   readonly perThreads: Map<ThreadValue, Snapshot>;
@@ -194,7 +196,7 @@ export class Snapshot {
   #reserve(value: unknown, way: Way): Reference {
     this.originals.push(value);
     this.#ways.push(way);
-    this.owners.push(this.ownerOf(way.parent));
+    this.owners.push(this.state.packages.exporterOf(value) ?? this.ownerOf(way.parent));
     // Until it is described, a node is only a step in the paths of errors.
     return [this.nodes.push(way as Node) - 1];
   }

@@ -1,5 +1,6 @@
 // Recognising the code that compilers, bundlers and coverage tools add to a program.
 import type * as ES from 'estree';
+import type { FreeVariable } from './analysis.js';
 import { fileText } from './scripts.js';
 import type { Syntax } from './syntax.js';
 import { keyOf } from './uses.js';
@@ -39,6 +40,13 @@ export function isPassedToHelper(node: ES.Node, parents: Parents): boolean {
       inner.type !== 'ThisExpression' ||
       ownerOf(inner, parents) !== body ||
       isPassedToHelper(inner, parents),
+  );
+}
+
+/** Whether this is the `__name` with which esbuild, and so tsx, keeps the names of functions. */
+export function isNamer({ name, uses }: FreeVariable): boolean {
+  return (
+    name === '__name' && uses.every(({ path, action }) => path.length === 0 && action === 'read')
   );
 }
 

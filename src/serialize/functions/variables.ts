@@ -12,7 +12,7 @@ import { recipes } from './recipes.js';
 import { NEEDS_INSPECTOR, type Obstacle } from './refusals.js';
 import type { Snapshot, Way } from './snapshot.js';
 import { threadValues } from './thread-value.js';
-import { branchesCountedBy } from './tool-code.js';
+import { branchesCountedBy, isNamer } from './tool-code.js';
 import type { Use } from './uses.js';
 import { writeIn } from './writes.js';
 
@@ -30,13 +30,6 @@ const UNINITIALISED: Obstacle = {
   what: 'is not initialised yet',
   remedy: 'Captures are read when the run starts, so declare it before that.',
 };
-
-/** Whether this is the `__name` with which esbuild, and so tsx, keeps the names of functions. */
-export function isNamer({ name, uses }: FreeVariable): boolean {
-  return (
-    name === '__name' && uses.every(({ path, action }) => path.length === 0 && action === 'read')
-  );
-}
 
 /** Gives `undefined` for a variable that the worker's global object provides, or nothing does. */
 export function captureVariable(
@@ -77,7 +70,7 @@ export function captureVariable(
   }
   const { packages } = snapshot.state;
   if (isRequire(value) && !recipes.has(value as object)) {
-    packages.admitLoader(snapshot, way, uses.length);
+    packages.admitLoader(snapshot, way, uses.filter(({ path }) => path[0] !== 'resolve').length);
     return { name, value: snapshot.add(way, () => ({ kind: 'require', file })) };
   }
   if (name === '__vite_ssr_dynamic_import__') {
@@ -89,7 +82,9 @@ export function captureVariable(
   const isTopLevel = scope === inspection?.scopes.findLast((outer) => Object.hasOwn(outer, name));
   const isData = scope !== undefined && typeof value !== 'function' && !isAssigned;
   const imported =
-    isData && isTopLevel && packages.use(importOfVariable(file, name, value), snapshot, position);
+    isData &&
+    isTopLevel &&
+    packages.use(value, importOfVariable(file, name, value), snapshot, position);
   if (imported) return { name, value: snapshot.add(way, () => imported) };
   if (types.isWeakMap(value) || types.isWeakSet(value)) {
     if (variable.keyedByThis || value.has(fn))
@@ -172,16 +167,18 @@ function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], way: W
     (isWritten && snapshot.mayWrite(way.parent)) ||
     (!recipes.has(holder) &&
       !isModuleLike(holder) &&
-      packages.isWhole(holder, snapshot, way.parent));
+      packages.isImported(holder, snapshot, way.parent));
   if (isWhole) return snapshot.visit(holder, { ...way, readOnly: onlyReadsElements(uses) });
   return snapshot.add(way, (parent) => {
     snapshot.standIns.set(parent, holder);
+    snapshot.owners[parent] = packages.exporterOf(holder) ?? snapshot.ownerOf(parent);
     const keys = [...byKey.keys()];
     const values = keys.map((key) => {
       const next = { parent, step: stepTo(key), called: way.called, home: holder };
       const inner = read(snapshot, holder, key, next);
       const isData = typeof inner !== 'function' && !recipes.has(holder) && isModuleLike(holder);
-      const imported = isData && packages.use(importOfProperty(holder, key), snapshot, parent);
+      const imported =
+        isData && packages.use(inner, importOfProperty(holder, key), snapshot, parent);
       if (imported) return snapshot.add(next, () => imported);
       return narrow(snapshot, inner, byKey.get(key) as Use[], next);
     });
