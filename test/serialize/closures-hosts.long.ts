@@ -51,8 +51,14 @@ describe.concurrent('every closure case passes', () => {
       ts.ModuleKind.CommonJS,
       ts.ScriptTarget.ES2020,
     ],
+    [
+      "tsc's output for ES2016, with __awaiter",
+      'module',
+      ts.ModuleKind.ES2022,
+      ts.ScriptTarget.ES2016,
+    ],
   ] as const)('from %s', async (_, type, module, target) => {
-    const folder = folderFor(`tsc-${type}`, type);
+    const folder = folderFor(`tsc-${type}-${target}`, type);
     for (const name of FILES) {
       const source = readFileSync(join(sources, `${name}.ts`), 'utf8');
       const compilerOptions = { module, target, esModuleInterop: true };

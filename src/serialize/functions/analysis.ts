@@ -3,8 +3,8 @@ import { createRequire } from 'node:module';
 import type * as ES from 'estree';
 import { rewriteClass, type ClassText } from './class-text.js';
 import { applyEdits, endOf, parse, startOf, type Edit, type Syntax } from './syntax.js';
-import { isPassedToHelper, ownerOf } from './tool-code.js';
-import { isKeyedByThis, usesOf, type Use } from './uses.js';
+import { ownerOf, usesThroughHelpers } from './tool-code.js';
+import { isKeyedByThis, type Use } from './uses.js';
 
 const require = createRequire(import.meta.url);
 
@@ -142,11 +142,10 @@ function examine(source: string, syntax: Syntax): Analysis {
         if (owner === undefined) borrows = 'super';
         else usesSuper = true;
         thisUses.push({ path: [], action: 'read' });
-      } else if (isPassedToHelper(node, parents)) {
-        if (owner === undefined) replace(node, 'null');
       } else if (owner === root || isArrow) {
-        thisUses.push(...usesOf(node, parents));
-        if (isArrow) replace(node, THIS);
+        const uses = usesThroughHelpers(node, parents);
+        thisUses.push(...uses);
+        if (isArrow) replace(node, uses.length > 0 ? THIS : 'null');
       } else borrows = 'this';
     }
   }
@@ -165,7 +164,8 @@ function examine(source: string, syntax: Syntax): Analysis {
     const identifier = reference.identifier as ES.Identifier;
     const { name } = identifier;
     if (isCut(identifier)) continue;
-    if (isPassedToHelper(identifier, parents)) {
+    const uses = usesThroughHelpers(identifier, parents);
+    if (uses.length === 0) {
       replace(identifier, 'null');
       continue;
     }
@@ -173,7 +173,7 @@ function examine(source: string, syntax: Syntax): Analysis {
     const variable = variables.get(name) ?? { name, uses: [], keyedByThis: false, early: false };
     variables.set(name, variable);
     mentions.push({ name, end: endOf(identifier), isShorthand: isShorthand(identifier, parents) });
-    variable.uses.push(...usesOf(identifier, parents));
+    variable.uses.push(...uses);
     variable.keyedByThis ||= isKeyedByThis(identifier, parents);
     variable.early ||= (classText?.fieldKeys ?? []).some(
       (field) => startOf(field) <= startOf(identifier) && startOf(identifier) < endOf(field),

@@ -187,6 +187,16 @@ export function valuesOf(variables: readonly Variable[]): Slot[] {
   return variables.map(({ value }) => value);
 }
 
+/** The graph with some nodes replaced, also in the graphs of its `perThread` functions. */
+export function mapNodes(graph: Graph, change: (node: Node) => Node): Graph {
+  const nodes = graph.nodes.map((node) =>
+    node.kind === 'perThread' && node.graph
+      ? { ...node, graph: mapNodes(node.graph, change) }
+      : change(node),
+  );
+  return { ...graph, nodes };
+}
+
 /** The step to a property, as it would be written. */
 export function stepTo(key: PropertyKey): string {
   if (typeof key !== 'string' || /^\d+$/.test(key)) return `[${String(key)}]`;

@@ -3,7 +3,7 @@ import type * as ES from 'estree';
 import type { FreeVariable } from './analysis.js';
 import { fileText } from './scripts.js';
 import type { Syntax } from './syntax.js';
-import { keyOf } from './uses.js';
+import { keyOf, usesOf, type Use } from './uses.js';
 
 type Parents = Syntax['parents'];
 
@@ -28,19 +28,15 @@ function helperName(callee: ES.Node): string | undefined {
   return callee.type === 'Identifier' ? callee.name : undefined;
 }
 
-/** Whether `node` is the `this` in `__awaiter(this, …, body)`, and `body` has no use for it. */
-export function isPassedToHelper(node: ES.Node, parents: Parents): boolean {
+/** The uses that one mention amounts to. In `__awaiter(this, …, body)`, they are those of `body`. */
+export function usesThroughHelpers(node: ES.Node, parents: Parents): Use[] {
   const call = parents.get(node);
-  if (call?.type !== 'CallExpression' || call.arguments[0] !== node) return false;
-  const body = call.arguments.at(-1);
-  if (body?.type !== 'FunctionExpression' || !ASYNC_HELPER.test(helperName(call.callee) ?? ''))
-    return false;
-  return [...parents.keys()].every(
-    (inner) =>
-      inner.type !== 'ThisExpression' ||
-      ownerOf(inner, parents) !== body ||
-      isPassedToHelper(inner, parents),
-  );
+  const isFirst = call?.type === 'CallExpression' && call.arguments[0] === node;
+  const body = isFirst && ASYNC_HELPER.test(helperName(call.callee) ?? '') && call.arguments.at(-1);
+  if (!body || body.type !== 'FunctionExpression') return usesOf(node, parents);
+  return [...parents.keys()]
+    .filter((inner) => inner.type === 'ThisExpression' && ownerOf(inner, parents) === body)
+    .flatMap((inner) => usesThroughHelpers(inner, parents));
 }
 
 /** Whether this is the `__name` with which esbuild, and so tsx, keeps the names of functions. */

@@ -26,6 +26,19 @@ function peek(holder: object, key: string): unknown {
   return types.isProxy(holder) ? undefined : describe(holder, key)?.value;
 }
 
+/** What lies at the end of a path, if that can be read without running anybody's code. */
+export function valueAt(value: unknown, path: readonly string[]): unknown {
+  try {
+    return path.reduce(
+      (at, key) => (Object(at) === at ? peek(at as object, key) : undefined),
+      value,
+    );
+  } catch {
+    // A variable or an export that is not initialised yet.
+    return undefined;
+  }
+}
+
 /**
  * The write that `use` makes to `value` or to something inside it, if it is certain to be one.
  * What `isWorkersOwn` accepts is not a copy, so it may be written.

@@ -2,6 +2,7 @@
 import { analyse } from '../analysis.js';
 import { inspect } from '../inspector.js';
 import type { Use } from '../uses.js';
+import { valueAt } from '../writes.js';
 
 const STORES = /^(push|unshift|set|add)$/;
 const SETS_A_FLAG = /[^=!<>]=\s*(true|false|!0|!1|['"])/;
@@ -10,15 +11,6 @@ const DEPTH = 1;
 
 function isWrite({ path, action }: Use): boolean {
   return action === 'call' ? STORES.test(path.at(-1)!) : action !== 'read' && action !== 'element';
-}
-
-function follow(value: unknown, path: readonly string[]): unknown {
-  for (const key of path) {
-    let holder = Object(value) === value ? (value as object) : null;
-    while (holder !== null && !Object.hasOwn(holder, key)) holder = Object.getPrototypeOf(holder);
-    value = holder && Object.getOwnPropertyDescriptor(holder, key)?.value;
-  }
-  return value;
 }
 
 export function changesState(fn: unknown, hasArguments: boolean, depth = DEPTH): boolean {
@@ -31,10 +23,10 @@ export function changesState(fn: unknown, hasArguments: boolean, depth = DEPTH):
   if (depth === 0) return false;
   const scopes = inspect(fn as object)?.scopes ?? [];
   return variables.some(({ name, uses }) => {
-    const value = follow(
+    const value = valueAt(
       scopes.find((scope) => Object.hasOwn(scope, name)),
       [name],
     );
-    return uses.some(({ path }) => changesState(follow(value, path), hasArguments, depth - 1));
+    return uses.some(({ path }) => changesState(valueAt(value, path), hasArguments, depth - 1));
   });
 }
