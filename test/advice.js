@@ -1,6 +1,7 @@
 // Follows the advice of an error or a warning to the letter, as a user would.
 
-const REPLACEMENT = /^In (.+), replace lines? ([\d, -]+) with:\n\n((?: {2}.*\n|\n(?= {2}))+)/gm;
+const REPLACEMENT =
+  /^In (.+), replace lines? ([\d, -]+) with[^:]*:\n\n((?: {2}.*\n|\n(?= {2}))+)/gm;
 
 /** The text of the file at `path` after the edits that `message` prints. The stage is `const f = …`. */
 export function followAdvice(message, path, text) {

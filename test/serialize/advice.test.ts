@@ -105,6 +105,15 @@ const f = make();`;
 });
 
 describe.concurrent('other advice works', () => {
+  it('names the statement to replace where a line has several', async () => {
+    const text = 'const two = 2; const seen = new Set(); const f = (x) => two * seen.add(x).size;';
+    const { stderr } = await run(write('line.mjs', text + runningF()));
+    const [, before, after] = /replace:\n\n {2}(.*)\n\nwith:\n\n {2}(.*)\n/.exec(stderr);
+    const edited = text.replace('seen.add', 'seen().add').replace(before, after);
+    const path = write('line.mjs', `import { perThread } from 'ossature'; ${edited}${runningF()}`);
+    expect(await run(path)).toEqual(printed([2, 4, 6]));
+  });
+
   it.each([
     [
       'Await it first',

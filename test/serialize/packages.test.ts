@@ -210,6 +210,20 @@ describe.concurrent('a configured package that cannot be copied', () => {
     expect(await run(gauges(setUp, '{ strict: true }'))).toEqual(printed(inUnit('m')));
   });
 
+  it.each([
+    ['bare.mjs', '', /PACKAGE_CONFIGURED.*package gauges/],
+    ['configured.mjs', "set({ unit: 'ft' });", /^$/],
+  ])(
+    'behind fromModule, in %s, is told of unless that configures it',
+    async (name, setUp, told) => {
+      write(name, `import { format, set } from 'gauges'; ${setUp} export default format;`);
+      const path = program(`import { fromModule } from 'ossature'; import './${name}';
+      import { set } from 'gauges'; ${setUp ? '' : "set({ unit: 'ft' });"}
+      const f = fromModule(new URL('./${name}', import.meta.url)).default;`);
+      expect((await run(path)).stderr).toMatch(told);
+    },
+  );
+
   it('draws none if the stage configures it', async () => {
     const path = program(
       "import { format, set } from 'gauges'; const f = (x) => { set({ unit: 'ft' }); return format(x); };",

@@ -53,6 +53,8 @@ export function captureCall(stage: string, fn: UserFunction): CapturedCall {
   const readsNothing = nodes.every(
     (node) => node.kind !== 'function' || node.variables.every(({ name }) => name === '__name'),
   );
-  if (isStateless && readsNothing) closed.set(fn, { stage, classes, call });
+  // A package may be configured by the time of the next call.
+  const usesPackage = taken.packages.imported.size > 0;
+  if (isStateless && readsNothing && !usesPackage) closed.set(fn, { stage, classes, call });
   return call;
 }

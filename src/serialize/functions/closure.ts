@@ -8,6 +8,7 @@ import { UNPLACED, type Slot, type Variable } from './graph.js';
 import { isJoiner } from './identity.js';
 import { inspect, type Inspection } from './inspector.js';
 import { classOf, prototypesOf } from './instances.js';
+import { isPlain } from './narrowing.js';
 import { describeProxy } from './objects.js';
 import { authorOf, locate } from './origins.js';
 import { describeProperties } from './properties.js';
@@ -217,10 +218,19 @@ function hasInstanceMembers(fn: object, analysis: Analysis): boolean {
   const prototype: unknown = Object.getOwnPropertyDescriptor(fn, 'prototype')?.value;
   if (Object(prototype) !== prototype) return false;
   if (addedKeys(prototype as object, analysis).some((key) => key !== 'constructor')) return true;
-  if (analysis.classText || types.isGeneratorFunction(fn)) return false;
+  if (types.isGeneratorFunction(fn)) return false;
+  if (analysis.classText) return !inheritsAsWritten(fn, prototype as object);
   return (
     classOf(prototype as object) !== fn || Object.getPrototypeOf(prototype) !== Object.prototype
   );
+}
+
+/** A copy of a class inherits from the `prototype` that its base has before anything is filled in. */
+function inheritsAsWritten(Class: object, prototype: object): boolean {
+  const Base: object = Object.getPrototypeOf(Class);
+  const parent: object | null = Object.getPrototypeOf(prototype);
+  const isDerived = Object.hasOwn(Base, 'prototype');
+  return parent === null || (isDerived ? classOf(parent) === Base : isPlain(prototype));
 }
 
 /** The base class and the computed keys that a class was defined with. */
@@ -265,7 +275,9 @@ export function describePrototype(
     (key) => key !== 'constructor' || Object.prototype.propertyIsEnumerable.call(prototype, key),
   );
   const parent: object | null = Object.getPrototypeOf(prototype);
-  const isImplied = analysis?.classText !== undefined || parent === Object.prototype;
+  const isImplied = analysis?.classText
+    ? inheritsAsWritten(Class, prototype)
+    : parent === Object.prototype;
   return {
     kind: 'prototype',
     of: snapshot.visit(Class, { parent: position, step: String(Reflect.get(Class, 'name')) }),

@@ -17,7 +17,7 @@ export interface Mention {
 }
 
 /** A longer edit, such as one in minified code, helps nobody. */
-const LONGEST_EDIT = 4000;
+export const LONGEST_EDIT = 4000;
 export const IMPORT_IT = "perThread is an export of 'ossature'.";
 
 interface Declaration {
@@ -72,19 +72,19 @@ function moduleOf(file: SourceFile, name: string): string | undefined {
   return undefined;
 }
 
-function findDeclaration(file: SourceFile, line: number, name: string): Declaration | undefined {
+function findDeclaration(file: SourceFile, offset: number, name: string): Declaration | undefined {
   const from = moduleOf(file, name);
   if (from !== undefined) {
     const path = from.startsWith('.') ? resolveRelative(from, file.path) : undefined;
-    const imported = path === undefined || line < 0 ? undefined : readSource(path);
+    const imported = path === undefined || offset < 0 ? undefined : readSource(path);
     return imported && findDeclaration(imported, -1, name);
   }
-  for (const block of file.blocksAround(line)) {
+  for (const block of file.blocksAround(offset)) {
     const statement = block.find((candidate) => namesOf(candidate).includes(name));
     if (statement === undefined) continue;
     const isUser = (other: Statement): boolean =>
-      other.firstLine > statement.lastLine &&
-      ((other.firstLine <= line && line <= other.lastLine) ||
+      other.start > statement.start &&
+      ((other.start <= offset && offset < other.end) ||
         (/\.(run|start|operator)\(|new Atomic\(/.test(other.text) &&
           /\b(Atomic|Farm|Pipe|Filter)\b/.test(other.text)));
     const end = block.some(isUser) ? block.findIndex(isUser) : block.length;
@@ -99,12 +99,13 @@ function declarationFor(
 ): Declaration | undefined {
   const place = typeof fn === 'function' ? locate(fn) : undefined;
   if (!place?.file) return undefined;
-  const { file: path, line } = sourcePosition(place);
+  const position = sourcePosition(place, true);
+  const path = position.file;
   if (!files.has(path)) files.set(path, readSource(path));
   const file = files.get(path);
   // A compiler turns an imported `db` into `db_1.db` or `import_db.db`.
   const [, name] = /^(?:(?:\w+_\d+|import_\w+)\.)?([\w$]+)/.exec(variable) ?? [];
-  const found = file && findDeclaration(file, line, name);
+  const found = file && findDeclaration(file, file.offsetOf(position), name);
   const initialiser = found ? initialiserOf(found.statement) : [];
   const isPrimitive =
     initialiser.length === 1 && /^([\d'"]|(true|false|null|undefined)$)/.test(initialiser[0].text);
@@ -226,6 +227,10 @@ function rewrite(
 
 /** Says what is to stand in place of some statements of a file. */
 export function replacement(path: string, statements: readonly Statement[], code: string): string {
+  if (!statements.every(({ isAlone }) => isAlone)) {
+    const old = statements.map(({ text }) => text).join('\n');
+    return `In ${path}, replace:\n\n${indented(old)}\n\nwith:\n\n${indented(code)}\n`;
+  }
   const ranges: [number, number][] = [];
   for (const { firstLine, lastLine } of statements.toSorted((a, b) => a.firstLine - b.firstLine)) {
     const last = ranges.at(-1);
@@ -233,7 +238,8 @@ export function replacement(path: string, statements: readonly Statement[], code
     else ranges.push([firstLine + 1, lastLine + 1]);
   }
   const list = ranges.map(([from, to]) => (from === to ? from : `${from}-${to}`)).join(', ');
-  return `In ${path}, replace ${/\D/.test(list) ? 'lines' : 'line'} ${list} with:\n\n${indented(code)}\n`;
+  const where = ranges.length > 1 ? ' this, at the last of them' : '';
+  return `In ${path}, replace ${/\D/.test(list) ? 'lines' : 'line'} ${list} with${where}:\n\n${indented(code)}\n`;
 }
 
 /** What to do about a variable whose declaration cannot be found or rewritten. */
@@ -257,13 +263,13 @@ export function perThreadEdits(wanted: readonly Mention[]): string {
       lines.add(outline(mention));
     else
       for (const one of [...sourcesOf(found), found])
-        declarations.set(`${one.file.path}:${one.statement.tokens[0].start}`, one);
+        declarations.set(`${one.file.path}:${one.statement.start}`, one);
   }
   const all = [...declarations.values()];
   for (const path of new Set(all.map(({ file }) => file.path))) {
     const inFile = all
       .filter(({ file }) => file.path === path)
-      .sort((a, b) => a.statement.firstLine - b.statement.firstLine);
+      .sort((a, b) => a.statement.start - b.statement.start);
     const targets = new Set(inFile.flatMap(({ statement }) => namesOf(statement)));
     for (const declaration of inFile) {
       const setUp = setUpOf(declaration, targets);

@@ -3,6 +3,7 @@
 // rely on each other's identity, so all that one capture uses of it goes the same way.
 import { statSync } from 'node:fs';
 import type { Analysis } from './analysis.js';
+import { loadedWith } from './configuration/program.js';
 import type { Recipe } from './graph.js';
 import type { Inspection } from './inspector.js';
 import { pathOf } from './load.js';
@@ -10,6 +11,7 @@ import { authorOf, locate, originOf } from './origins.js';
 import { dependenciesOf, OSSATURE, packageNamed, type Package } from './packages.js';
 import type { Place } from './scripts.js';
 import type { Owner, Snapshot, Way } from './snapshot.js';
+import { resolveRelative } from './statements.js';
 import { isBundledPackage } from './tool-code.js';
 
 /** Past these a copy would take seconds in every run. */
@@ -35,6 +37,8 @@ export class PackagePolicy {
   readonly imported = new Set<string>();
   /** Those that the user's code loads by itself, which no copy can stand for. */
   readonly loaded = new Set<string>();
+  /** The paths of the program's own modules that a worker loads. */
+  readonly modules = new Set<string>();
   readonly #exporters = new Map<unknown, Package>();
   readonly #checkedFiles = new Set<string>();
   #functions = 0;
@@ -93,6 +97,8 @@ export class PackagePolicy {
   noteImport<R extends Recipe>(recipe: R): R {
     const name = importedBy(recipe);
     if (name !== undefined) this.loaded.add(name);
+    else if (recipe.kind === 'import' && recipe.module.url?.startsWith('file:'))
+      this.#noteModule(recipe.module.url);
     return recipe;
   }
 
@@ -122,7 +128,12 @@ export class PackagePolicy {
     if (place?.file === '' && owner === 'program') owner = this.#generatorOf(fn, inspection);
     snapshot.owners[position] = owner;
     if (owner === 'program' || owner === 'bundled') {
-      for (const name of analysis.specifiers.map(packageNamed)) if (name) this.loaded.add(name);
+      for (const specifier of analysis.specifiers) {
+        const name = packageNamed(specifier);
+        const path = /^[./]/.test(specifier) && resolveRelative(specifier, place?.file ?? '');
+        if (name) this.loaded.add(name);
+        else if (path) this.#noteModule(path);
+      }
     }
     if (owner === 'program') return;
     if (keepsRandomness(facts)) snapshot.refuse(way, { what: REPEATS });
@@ -163,6 +174,12 @@ export class PackagePolicy {
     const users = [...this.imported, ...this.loaded];
     if (users.some((user) => user === name || dependenciesOf(user).includes(name)))
       throw new Restart();
+  }
+
+  #noteModule(file: string): void {
+    const { paths, packages } = loadedWith(file);
+    for (const path of paths) this.modules.add(path);
+    for (const name of packages) this.loaded.add(name);
   }
 
   #isCopy(owner: Owner): boolean {

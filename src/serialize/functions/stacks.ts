@@ -5,7 +5,7 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { UNPLACED, type Node } from './graph.js';
 import { pathOf } from './load.js';
 import { locate } from './origins.js';
-import { scriptText, type Place } from './scripts.js';
+import { fileText, scriptText, type Place } from './scripts.js';
 
 const FRAME = /^(\s+at (?:.*? \(|async )?)(.+):(\d+):(\d+)(\)?)$/gm;
 const maps = new WeakMap<object, SourceMap | undefined>();
@@ -24,9 +24,23 @@ function sourceMapOf(scriptId: string, file: string): SourceMap | undefined {
   return maps.get(script);
 }
 
-/** A position in a script, counted from 0, traced through its source map if it has one. */
-export function sourcePosition({ scriptId, file, line, column }: Place): Omit<Place, 'scriptId'> {
-  const map = sourceMapOf(scriptId, file);
+function mapBeside(file: string): SourceMap | undefined {
+  try {
+    return new SourceMap(JSON.parse(fileText(`${pathOf(file)}.map`)));
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * A position in a script, counted from 0, traced through its source map. With `always`, that may
+ * also be a file which Node has not been asked to use for stacks.
+ */
+export function sourcePosition(
+  { scriptId, file, line, column }: Place,
+  always = false,
+): Omit<Place, 'scriptId'> {
+  const map = sourceMapOf(scriptId, file) ?? (always ? mapBeside(file) : undefined);
   const entry = map?.findEntry(line, column) as Partial<SourceMapping> | undefined;
   if (entry?.originalLine === undefined) return { file, line, column };
   const source = new URL(entry.originalSource ?? '', pathToFileURL(pathOf(file)));

@@ -21,6 +21,10 @@ export interface Statement {
   /** Counted from 0, and both included. */
   readonly firstLine: number;
   readonly lastLine: number;
+  readonly start: number;
+  readonly end: number;
+  /** Whether no other code is on its lines. */
+  readonly isAlone: boolean;
 }
 
 const OPENS = /^(\(|\[|\{|\$\{)$/;
@@ -58,17 +62,24 @@ export class SourceFile {
     }
   }
 
-  /** The statements of each block around a line, the innermost block first and the file last. */
-  blocksAround(line: number): Statement[][] {
+  /** The statements of each block around an offset, the innermost block first and the file last. */
+  blocksAround(offset: number): Statement[][] {
     const tokens = this.#tokens;
     const blocks = [this.#split(0, tokens.length)];
-    tokens.forEach(({ text, close, line: first }, at) => {
+    tokens.forEach(({ text, close, start }, at) => {
       const isBlock =
         text === '{' && /^(\)|=>|else|try|finally|do|[\w$]+|[>\]])$/.test(tokens[at - 1]?.text);
-      if (isBlock && close !== undefined && first <= line && line <= tokens[close].line)
+      if (isBlock && close !== undefined && start < offset && offset < tokens[close].start)
         blocks.unshift(this.#split(at + 1, close));
     });
     return blocks;
+  }
+
+  /** The offset of the first token at or after a position, which is counted from 0. */
+  offsetOf({ line, column }: { line: number; column: number }): number {
+    const lines = this.text.split('\n', line);
+    const offset = lines.reduce((sum, { length }) => sum + length + 1, column);
+    return this.#tokens.find(({ end }) => end > offset)?.start ?? offset;
   }
 
   closerOf(open: Token): Token {
@@ -92,6 +103,9 @@ export class SourceFile {
         text: this.text.slice(start.start, end.end),
         firstLine: start.line,
         lastLine: end.line,
+        start: start.start,
+        end: end.end,
+        isAlone: tokens[first - 1]?.line !== start.line && tokens[at + 1]?.line !== end.line,
       });
       first = at + 1;
     }

@@ -2,6 +2,7 @@
 import type { Unconfigured } from '../../contract.js';
 import type { Attempt } from '../attempt.js';
 import { trailOf } from '../graph.js';
+import { pathOf } from '../load.js';
 import { dependenciesOf, OSSATURE } from '../packages.js';
 import type { Snapshot } from '../snapshot.js';
 import { madeHere } from '../thread-value.js';
@@ -29,6 +30,7 @@ function missing(attempt: Attempt, sites: readonly Site[]): Site[] {
   return sites.filter(
     (site) =>
       !runs(attempt.snapshot, site) &&
+      !attempt.packages.modules.has(pathOf(site.file)) &&
       (!site.inPerThread || [...madeHere].some((create) => create.includes(site.text))),
   );
 }

@@ -2,8 +2,9 @@
 import { createRequire } from 'node:module';
 import { hasInspector } from '../inspector.js';
 import { pathOf } from '../load.js';
-import { packageOf } from '../packages.js';
+import { packageNamed, packageOf } from '../packages.js';
 import { fileText, list, loadedScripts, textsOf } from '../scripts.js';
+import { resolveRelative } from '../statements.js';
 import { sitesIn, type Site } from './scan.js';
 
 const require = createRequire(import.meta.url);
@@ -24,6 +25,7 @@ const LISTING_SHARE = 0.05;
 const SPARE_LISTINGS = 20;
 
 const files = new Map<string, ProgramFile>();
+const imports = new Map<string, ReturnType<typeof loadedWith>>();
 const byPackage = new Map<string, readonly Site[]>();
 let seen: { scripts: unknown; required: number } | undefined;
 let loadsLater = false;
@@ -72,6 +74,22 @@ function filesReaching(name: string): ProgramFile[] {
   return all.filter(
     (one) => isDirect(one) || stems.some((stem) => one.specifiers?.includes(`/${stem}`)),
   );
+}
+
+/** The files and packages that a thread loads with one of the program's own modules. */
+export function loadedWith(file: string): { paths: Set<string>; packages: Set<string> } {
+  if (imports.has(file)) return imports.get(file)!;
+  const [paths, packages] = [new Set([pathOf(file)]), new Set<string>()];
+  for (const path of paths) {
+    for (const [, specifier] of fileText(path).matchAll(SPECIFIER)) {
+      const name = packageNamed(specifier);
+      const next = specifier.startsWith('.') && resolveRelative(specifier, path);
+      if (name) packages.add(name);
+      else if (next) paths.add(next);
+    }
+  }
+  imports.set(file, { paths, packages });
+  return { paths, packages };
 }
 
 /** For each of the packages that the program configures, where it does. */

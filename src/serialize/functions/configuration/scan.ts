@@ -51,6 +51,15 @@ function parseLeniently(file: string, text: string): ES.Program | undefined {
   return parseScript(text);
 }
 
+function valuesIn({ properties }: ES.ObjectExpression): ES.Node[] {
+  return properties.flatMap((property) => (property.type === 'Property' ? [property.value] : []));
+}
+
+/** Whether a package is named as a plug-in of another is. */
+function extendsPackage(plugIn: string, name: string): boolean {
+  return plugIn.startsWith(`${name}-`) || plugIn.startsWith(`@${name}/`);
+}
+
 function blank(text: string): string {
   return text.replace(/[^\n]/g, ' ');
 }
@@ -112,7 +121,7 @@ export function sitesIn(file: string, scriptId: string | undefined, text: string
     return (name) =>
       name === loaded
         ? specifier !== name
-        : loaded.startsWith(`${name}-`) || dependenciesOf(loaded).includes(name);
+        : extendsPackage(loaded, name) || dependenciesOf(loaded).includes(name);
   }
 
   function byCall(call: ES.CallExpression, target: ExportPath): Site['configures'] | undefined {
@@ -127,7 +136,8 @@ export function sitesIn(file: string, scriptId: string | undefined, text: string
     if (WORKS_ON_ARGUMENT.test(verb) && call.arguments.length > 1 && isOwnValue) return undefined;
     const [isNamedSo, isForEffect] = [MAY_CONFIGURE.test(verb), isDiscarded(call)];
     if (CONFIGURES.test(verb) ? first || isForEffect : isNamedSo && isForEffect)
-      return (name) => name === target.specifier;
+      return (name) =>
+        name === target.specifier || (isForEffect && extendsPackage(target.specifier, name));
     if (!isForEffect && !(isNamedSo && first)) return undefined;
     let answer: boolean | undefined;
     return (name) =>
@@ -146,6 +156,7 @@ export function sitesIn(file: string, scriptId: string | undefined, text: string
     const own = exportAt(call.callee)?.specifier;
     if (own === 'ossature') return undefined;
     const given = (isMutation ? call.arguments.slice(0, 1) : call.arguments)
+      .flatMap((arg) => (arg.type === 'ObjectExpression' ? valuesIn(arg) : [arg]))
       .flatMap((arg) => exportAt(arg) ?? [])
       .filter(
         ({ specifier, path }) =>
@@ -176,7 +187,7 @@ export function sitesIn(file: string, scriptId: string | undefined, text: string
     if (holder.type === 'AwaitExpression') holder = parents.get(holder)!;
     const id = holder.type === 'VariableDeclarator' ? holder.id : undefined;
     if (id?.type !== 'Identifier' || !/^(import_|__vi)/.test(id.name)) return isDiscarded(load);
-    return text.split(id.name).length === 2;
+    return text.split(new RegExp(`\\b${id.name}\\b`)).length === 2;
   }
 
   const sites: Site[] = [];

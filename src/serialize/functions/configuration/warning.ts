@@ -1,7 +1,7 @@
 // Telling the user of a configuration that does not reach the workers.
 import type { Unconfigured } from '../../contract.js';
 import { StageError } from '../../errors.js';
-import { IMPORT_IT, replacement, wrap } from '../edits.js';
+import { IMPORT_IT, LONGEST_EDIT, replacement, wrap } from '../edits.js';
 import { pathOf } from '../load.js';
 import { sourcePosition } from '../stacks.js';
 import { readSource, type Statement } from '../statements.js';
@@ -15,24 +15,23 @@ function statementsOf(sites: readonly Site[]): Map<string, Statement[]> {
   const byFile = new Map<string, Statement[]>();
   for (const site of sites) {
     const { scriptId } = site;
-    const { file, line } = scriptId === undefined ? site : sourcePosition({ ...site, scriptId });
-    const blocks = readSource(file)?.blocksAround(line) ?? [];
-    const isAt = ({ firstLine, lastLine }: Statement): boolean =>
-      firstLine <= line && line <= lastLine;
+    const position = scriptId === undefined ? site : sourcePosition({ ...site, scriptId }, true);
+    const { file, line } = position;
+    const source = readSource(file);
+    const offset = source?.offsetOf(position) ?? 0;
+    const blocks = source?.blocksAround(offset) ?? [];
+    const isAt = ({ start, end }: Statement): boolean => start <= offset && offset < end;
     const around = blocks.flatMap((block) => block.filter(isAt));
     // A loop or a condition goes along; the function around it stays.
     const inFunction = around.findIndex(
       ({ text }, i) => i > 0 && !/^(for|if|while|try)\b|\.forEach\(/.test(text),
     );
     const chosen = site.inFunction && inFunction > 0 ? around[inFunction - 1] : around.at(-1);
-    const statement = chosen ?? {
-      tokens: [],
-      text: `${site.text};`,
-      firstLine: line,
-      lastLine: line,
-    };
+    const lines = { firstLine: line, lastLine: line, start: offset, end: offset, isAlone: false };
+    const isUsable = chosen !== undefined && chosen.text.length <= LONGEST_EDIT;
+    const statement = isUsable ? chosen : { tokens: [], text: site.text, ...lines };
     const known = byFile.get(pathOf(file)) ?? [];
-    if (!known.some(({ firstLine }) => firstLine === statement.firstLine))
+    if (!known.some(({ start }) => start === statement.start))
       byFile.set(pathOf(file), [...known, statement]);
   }
   return byFile;
@@ -47,7 +46,7 @@ function editFor(name: string, sites: readonly Site[]): string {
     ([path, statements]) => {
       const getter = stem + (getters.length > 0 ? getters.length + 1 : '');
       getters.push(`${getter}()`);
-      const texts = statements.sort((a, b) => a.firstLine - b.firstLine).map(({ text }) => text);
+      const texts = statements.sort((a, b) => a.start - b.start).map(({ text }) => text);
       const body = texts.map((text) =>
         text.replace(BARE_IMPORT, 'await import($1);').replace(/^export (default )?/, ''),
       );
