@@ -1,21 +1,21 @@
 import { isAsyncFunction } from 'node:util/types';
-import type { ZodType } from 'zod';
 import * as is from '../runtime/options.js';
 import { Segment } from './batches/segment.js';
 import type { OnError } from './faults.js';
 import type { Hosted } from './hosted.js';
 import type { Setting, Step } from './plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
+import { aSchema, parserOf, type StandardSchema } from './schema.js';
 import { visitStep } from './visitor.js';
 
 /** Settings of an `Atomic`. */
 export interface AtomicOptions<I, O> extends ProcessOptions {
   /** How many asynchronous calls each worker may have in flight; 1 by default, or a GPU stream's `overlap`. */
   concurrency?: number;
-  /** Parses each input, on the caller's thread. The function gets what the schema gives. */
-  input?: ZodType<I>;
-  /** Parses each output, on the caller's thread. */
-  output?: ZodType<O>;
+  /** A Standard Schema that parses each input, on the caller's thread. The function gets what the schema gives. */
+  input?: StandardSchema<I>;
+  /** A Standard Schema that parses each output, on the caller's thread. */
+  output?: StandardSchema<O>;
   /** How long one call may take. It stops a synchronous loop too. */
   timeoutMs?: number;
   /** How many more times a call that throws or times out is made; 0 by default. */
@@ -24,7 +24,6 @@ export interface AtomicOptions<I, O> extends ProcessOptions {
   onError?: OnError<I>;
 }
 
-const aSchema = is.anObjectWith('safeParse', 'a zod schema');
 const aBody = is.either(is.aFunction, is.anObjectWith('hostIn', 'a GPU skeleton'));
 const rules = {
   name: is.aName,
@@ -74,8 +73,8 @@ export class Atomic<I, O> extends Process<I, O> {
     const name = this.name ?? (isHosted ? body.name : undefined);
     const stage = planner.addStage('Atomic', setting, name, body);
     const policy = { stage, retries, timeoutMs, onError };
-    const parse = (schema: ZodType | undefined): Step[] =>
-      schema ? [visitStep({ stage, fn: parser(schema), role: 'schema', onError })] : [];
+    const parse = (schema: StandardSchema<unknown> | undefined): Step[] =>
+      schema ? [visitStep({ stage, fn: parserOf(schema), role: 'schema', onError })] : [];
     // A device is no wider for having a Farm around it, so a hosted skeleton ignores `workers`.
     const work = isHosted
       ? body.hostIn({ ...policy, concurrency })
@@ -90,23 +89,4 @@ export class Atomic<I, O> extends Process<I, O> {
         );
     return [...parse(this.#options.input), work, ...parse(this.#options.output)];
   }
-}
-
-function parser(schema: ZodType): (item: unknown) => unknown {
-  let synchronous = true;
-  return (item) => {
-    if (synchronous) {
-      let result;
-      try {
-        result = schema.safeParse(item);
-      } catch {
-        // zod tells of an asynchronous refinement only by throwing when it meets one.
-        synchronous = false;
-        return schema.parseAsync(item);
-      }
-      if (result.success) return result.data;
-      throw result.error;
-    }
-    return schema.parseAsync(item);
-  };
 }
