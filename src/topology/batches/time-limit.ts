@@ -2,6 +2,7 @@ import { executionAsyncId } from 'node:async_hooks';
 import { createContext, Script, type Context } from 'node:vm';
 import type { Marker } from '../../runtime/executor.js';
 import { Fault } from './fault.js';
+import { guardOutput } from './output-guard.js';
 
 let caller: { script: Script; context: Context } | undefined;
 
@@ -26,14 +27,18 @@ export function finishesWithin(ms: number, marker: Marker, work: () => void): bo
   // Cut off halfway, the start of following would leave Node's async hooks broken for good.
   marker.follow();
   const scope = executionAsyncId();
+  const releaseOutput = guardOutput(ms);
+  let wasCutOff = true;
   try {
     script.runInContext(context, { timeout: Math.ceil(ms) });
+    wasCutOff = false;
   } catch {
     // An async scope was left open. Node would find that out, and end the whole process.
     if (executionAsyncId() !== scope) marker.halt();
     if (!failure) return false;
   } finally {
     context.work = undefined;
+    releaseOutput(wasCutOff);
   }
   if (failure) throw failure.thrown;
   return true;
