@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers';
+import type { Scope } from './async-context.js';
 import type { Channel, Failure, Party } from './channel.js';
 
 /** How long a run may keep the caller's event loop from its timers and ports. */
@@ -6,16 +7,18 @@ const TURN_MS = 2;
 
 /**
  * Runs one run's operators on the caller's thread, one at a time and never re-entrantly, and gives
- * way to the event loop after each turn.
+ * way to the event loop after each turn. They run in the run's async context, whoever wakes them.
  */
 export class Scheduler {
+  readonly scope: Scope;
   private readonly onError: (error: unknown) => void;
   private readonly ready: Operator[] = [];
   private readonly sleepers: (() => void)[] = [];
   private turnEnd = 0;
   private pumping = false;
 
-  constructor(onError: (error: unknown) => void) {
+  constructor(scope: Scope, onError: (error: unknown) => void) {
+    this.scope = scope;
     this.onError = onError;
   }
 
@@ -40,10 +43,10 @@ export class Scheduler {
 
   /** Runs `action` with the operators held still, then lets them go on. */
   together<T>(action: () => T): T {
-    if (this.pumping) return action();
+    if (this.pumping) return this.scope(action);
     this.pumping = true;
     try {
-      return action();
+      return this.scope(action);
     } finally {
       this.pumping = false;
       this.pump();
@@ -57,7 +60,10 @@ export class Scheduler {
   };
 
   private pump(): void {
-    if (this.pumping) return;
+    if (!this.pumping && this.ready.length > 0) this.scope(this.runReady);
+  }
+
+  private readonly runReady = (): void => {
     this.pumping = true;
     try {
       while (this.ready.length > 0 && performance.now() < this.deadline) this.ready.shift()!.step();
@@ -66,7 +72,7 @@ export class Scheduler {
     } finally {
       this.pumping = false;
     }
-  }
+  };
 }
 
 /** A part of a run that lives on the caller's thread and moves items between channels. */

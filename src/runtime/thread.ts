@@ -1,4 +1,5 @@
 import { MessageChannel, receiveMessageOnPort, type Transferable } from 'node:worker_threads';
+import { outsideAsyncContext } from './async-context.js';
 import type { Engine, EngineStarter } from './engine.js';
 import type { Loss, SpanSink } from './executor.js';
 import type { FromThread, ToThread } from './protocol.js';
@@ -42,7 +43,7 @@ export class Thread {
 
   constructor(place: number, start: EngineStarter) {
     this.place = place;
-    this.engine = start(this.status, (cause) => this.die(cause, false));
+    this.engine = outsideAsyncContext(() => start(this.status, (cause) => this.die(cause, false)));
     this.engine.port.on('message', (message: FromThread) => this.receive(message)).unref();
   }
 

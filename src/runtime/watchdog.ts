@@ -1,4 +1,5 @@
 import { clearInterval, setInterval } from 'node:timers';
+import { outsideAsyncContext } from './async-context.js';
 import type { Thread } from './thread.js';
 
 const TICK_MS = 25;
@@ -21,7 +22,7 @@ export class Watchdog {
   watch(thread: Thread): void {
     if (thread.inline) return;
     if (thread.ping() || !this.watched.has(thread)) this.watched.set(thread, 0);
-    this.timer ??= setInterval(() => this.tick(), TICK_MS).unref();
+    this.timer ??= outsideAsyncContext(() => setInterval(() => this.tick(), TICK_MS).unref());
   }
 
   private tick(): void {

@@ -1,8 +1,10 @@
+import { currentAsyncContext } from '../runtime/async-context.js';
 import { findBottleneck } from '../runtime/bottleneck.js';
 import { Channel, type Failure, type Party } from '../runtime/channel.js';
 import type { Session } from '../runtime/executor.js';
 import { defaultRuntime } from '../runtime/runtime.js';
 import { Operator, Scheduler } from '../runtime/scheduler.js';
+import { ScopedSession } from '../runtime/scoped-session.js';
 import type { RunStats, StageStats } from '../runtime/stats.js';
 import { within } from '../runtime/within.js';
 import { capture } from '../serialize/functions/capture.js';
@@ -33,7 +35,7 @@ class Terminus extends Operator {
 
 /** One execution of a topology, from planning to the settling of `stats`. */
 export class Run {
-  readonly scheduler = new Scheduler((error) => this.fail(error));
+  readonly scheduler = new Scheduler(currentAsyncContext(), (error) => this.fail(error));
   /** Settles once everything that the run held is released. */
   readonly stats: Promise<RunStats>;
   readonly options: RunOptions;
@@ -82,7 +84,8 @@ export class Run {
       if (this.options.progress || this.options.trace) {
         this.watch = reports().watch({ outline, stages, fail }, this.options);
       }
-      this.session = runtime.executor.begin(captured, fail, this.watch?.trace?.sink);
+      const session = runtime.executor.begin(captured, fail, this.watch?.trace?.sink);
+      this.session = new ScopedSession(session, this.scheduler.scope);
       if (signal) this.unlisten = onAbort(signal, () => this.fail(abortError(signal)));
       const wiring: Wiring = {
         scheduler: this.scheduler,
@@ -111,7 +114,7 @@ export class Run {
 
   /** The last stream has ended, with every result before `failure` in it. */
   complete(failure: Failure | undefined): void {
-    if (!this.over) void this.settle(failure);
+    if (!this.over) void this.scheduler.scope(() => this.settle(failure));
   }
 
   fail(error: unknown): void {
@@ -131,7 +134,7 @@ export class Run {
   private interrupt(failure: Failure | undefined): void {
     if (this.interrupted) return;
     this.interrupted = true;
-    if (!this.settled) void this.settle(failure);
+    if (!this.settled) void this.scheduler.scope(() => this.settle(failure));
   }
 
   private waitFor(work: PromiseLike<unknown>): void {

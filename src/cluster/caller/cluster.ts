@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { outsideAsyncContext } from '../../runtime/async-context.js';
 import type { Executor, SpanSink } from '../../runtime/executor.js';
 import type { Captured } from '../../serialize/contract.js';
 import { OssatureError } from '../../serialize/errors.js';
@@ -36,10 +37,12 @@ export class Cluster implements Executor {
   }
 
   connect(): Promise<void> {
-    return (this.connecting ??= this.makeContact().catch((error: unknown) => {
-      this.connecting = undefined;
-      throw error;
-    }));
+    return (this.connecting ??= outsideAsyncContext(() =>
+      this.makeContact().catch((error: unknown) => {
+        this.connecting = undefined;
+        throw error;
+      }),
+    ));
   }
 
   warm(): void {}

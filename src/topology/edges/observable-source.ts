@@ -47,7 +47,7 @@ export class ObservableSource extends Operator {
   private receive(item: unknown): void {
     const { output, stage } = this;
     const { maxBuffered = 1_000_000, overflow = 'error' } = this.wiring.options;
-    if (output.closed) return this.stop();
+    if (output.closed) return this.scheduler.together(() => this.stop());
     const index = stage.items++;
     if (this.emptySince) stage.busyMs += performance.now() - this.emptySince;
     this.emptySince = 0;

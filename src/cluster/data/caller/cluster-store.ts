@@ -1,4 +1,5 @@
 // The store of a cluster, on the caller's thread. It holds no elements: a block here is a number.
+import { outsideAsyncContext } from '../../../runtime/async-context.js';
 import type { Codec, Packet } from '../../../serialize/contract.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { capture } from '../../../serialize/functions/capture.js';
@@ -112,7 +113,7 @@ export class ClusterStore implements Store {
   }
 
   private open(): Line {
-    return (this.line ??= new Line(this.access, this.workers.threads));
+    return (this.line ??= outsideAsyncContext(() => new Line(this.access, this.workers.threads)));
   }
 
   private takeNews(): News {

@@ -1,4 +1,5 @@
 // Runs a plan. Tasks go to the store many at a time, so threads do not wait for the caller between.
+import { outsideAsyncContext, type Scope } from '../../../runtime/async-context.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import type { Call } from './call.js';
 import { blame, doomed, errorOf, inherited, spoil } from './failure.js';
@@ -13,6 +14,7 @@ interface Posted {
   /** Absent for a pass that needed none, which still passes failure on. */
   readonly task: Task | undefined;
   readonly steps: readonly Effect[];
+  readonly scope: Scope;
 }
 
 const MOST_POSTED = 1024;
@@ -40,6 +42,8 @@ export class Flush implements Work {
   readonly #passes: Pass[];
   readonly #now: boolean;
   #steps: readonly Effect[] = [];
+  /** The async context of the pass that is running. */
+  #scope: Scope = outsideAsyncContext;
   #posted: Posted[] = [];
   /** The failure of a task that this pass has posted, where there is no structure to keep it. */
   #fault: Error | undefined;
@@ -75,7 +79,7 @@ export class Flush implements Work {
       if (task.operands.some(({ access }) => access === 'write')) this.#written += task.weight;
       task = { ...task, calls: task.calls.map(pinned) };
     }
-    this.#posted.push({ task, steps });
+    this.#posted.push({ task, steps, scope: this.#scope });
   }
 
   *#all(): Course<void> {
@@ -85,21 +89,26 @@ export class Flush implements Work {
     }
     yield* this.#drain();
     this.#steps = [];
+    this.#scope = outsideAsyncContext;
     this.isOver = true;
   }
 
   *#pass({ operation, entries }: Pass): Course<void> {
     const steps = (this.#steps = operation.steps ?? [operation]);
     this.#fault = undefined;
-    const { answer } = entries.at(-1)!;
+    const { answer, scope } = entries.at(-1)!;
+    this.#scope = scope;
     let result: unknown;
     let error: Error | undefined;
     try {
       const isDoomed = doomed(steps).length === steps.length && operation.name !== 'dispose';
-      const course = isDoomed ? undefined : operation.run(this);
+      const course = isDoomed ? undefined : scope(() => operation.run(this));
       if (course) {
-        let step = course.next();
-        while (!step.done) step = course.next(yield* this.#wait(step.value));
+        let step = scope(() => course.next());
+        while (!step.done) {
+          const value = yield* this.#wait(step.value);
+          step = scope(() => course.next(value));
+        }
         result = step.value;
       }
     } catch (thrown) {
@@ -111,7 +120,7 @@ export class Flush implements Work {
           : (inherited(last) ?? errorOf(last, { index: undefined, thrown }));
       for (const step of thrown instanceof Halt ? [last] : steps) spoil(step, error);
     }
-    if (this.#posted.at(-1)?.steps !== steps) this.#posted.push({ task: undefined, steps });
+    if (this.#posted.at(-1)?.steps !== steps) this.#posted.push({ task: undefined, steps, scope });
     for (const entry of entries) this.#unsettled.push(entry);
     if (!answer) return;
     yield* this.#drain();
@@ -145,10 +154,10 @@ export class Flush implements Work {
       const orders: Order[] = [];
       const places: number[] = [];
       for (let next = at; next < posted.length; next++) {
-        const { task, steps } = posted[next];
+        const { task, steps, scope } = posted[next];
         if (next > at && (skipped.length > 0 || steps.some(inherited))) break;
         if (!task) continue;
-        orders.push({ task, skipped, answers: answers && next === posted.length - 1 });
+        orders.push({ task, skipped, scope, answers: answers && next === posted.length - 1 });
         places.push(next);
       }
       for (let ran = 0; ran < orders.length;) {

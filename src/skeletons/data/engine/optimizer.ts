@@ -1,9 +1,12 @@
 // Groups pending operations into passes. What fuses with what, each operation says for itself.
+import type { Scope } from '../../../runtime/async-context.js';
 import type { Contents } from './contents.js';
 import type { Effect, Operation } from './operation.js';
 
 export interface Entry {
   readonly operation: Operation;
+  /** The async context of the call that added it. */
+  readonly scope: Scope;
   readonly answer?: { resolve(result: unknown): void; reject(error: unknown): void };
 }
 

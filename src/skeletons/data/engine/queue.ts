@@ -1,4 +1,5 @@
 // The pending operations of one runtime, in program order.
+import { currentAsyncContext, outsideAsyncContext } from '../../../runtime/async-context.js';
 import type { Runtime } from '../../../runtime/runtime.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { SharedStore } from '../shared/shared-store.js';
@@ -14,7 +15,9 @@ const queues = new WeakMap<Runtime, Queue>();
 export function queueOf(runtime: Runtime & { createStore?(): Store }): Queue {
   let queue = queues.get(runtime);
   if (!queue) {
-    const store = runtime.createStore?.() ?? new SharedStore(runtime.executor, runtime.threads > 0);
+    const store = outsideAsyncContext(
+      () => runtime.createStore?.() ?? new SharedStore(runtime.executor, runtime.threads > 0),
+    );
     queues.set(runtime, (queue = new Queue(store)));
   }
   return queue;
@@ -32,13 +35,13 @@ export class Queue {
 
   /** Adds an operation, which runs when a value is next asked for. */
   defer(operation: Operation): void {
-    this.#add({ operation });
+    this.#add(operation);
   }
 
   /** Adds an operation, and runs all that is pending. */
   ask<Result>(operation: Operation<Result>): Promise<Result> {
     return new Promise((resolve, reject) => {
-      this.#add({ operation, answer: { resolve, reject } });
+      this.#add(operation, { resolve, reject });
       this.#schedule();
     });
   }
@@ -53,7 +56,7 @@ export class Queue {
     }
     let outcome: { result: Result } | { error: unknown } | undefined;
     const resolve = (result: unknown): void => void (outcome = { result: result as Result });
-    this.#add({ operation, answer: { resolve, reject: (error) => (outcome = { error }) } });
+    this.#add(operation, { resolve, reject: (error) => (outcome = { error }) });
     // If nothing pending changes what it reads, the operation need not wait its turn.
     const passes = optimize(this.#pending.splice(stale ? 0 : -1));
     const flush = new Flush(running ? outOfTurn(this.store) : this.store, passes, true);
@@ -84,8 +87,8 @@ export class Queue {
     return describePlan(optimize(this.#pending), subject);
   }
 
-  #add(entry: Entry): void {
-    const { name, reads, writes } = entry.operation;
+  #add(operation: Operation, answer?: Entry['answer']): void {
+    const { name, reads, writes } = operation;
     const touched = [...reads, ...writes];
     for (const contents of touched) {
       contents.require(name);
@@ -98,26 +101,26 @@ export class Queue {
     for (const contents of writes) contents.requireWritable(name);
     for (const contents of touched) contents.uses++;
     for (const contents of writes) contents.version++;
-    this.#pending.push(entry);
+    this.#pending.push({ operation, answer, scope: currentAsyncContext() });
   }
 
   // A microtask later, so that values that are asked for together are planned together.
   #schedule(): void {
     if (this.#scheduled) return;
     this.#scheduled = true;
-    void Promise.resolve().then(async () => {
-      try {
-        do
-          await (this.#flush = new Flush(
-            this.store,
-            optimize(this.#pending.splice(0)),
-            false,
-          )).run();
-        while (this.#pending.some((entry) => entry.answer || entry.operation.name === 'dispose'));
-      } finally {
-        this.#scheduled = false;
-      }
-    });
+    // The flush serves every caller, and each operation brings its own async context.
+    void outsideAsyncContext(() => Promise.resolve().then(() => this.#runPending()));
+  }
+
+  async #runPending(): Promise<void> {
+    try {
+      do {
+        this.#flush = new Flush(this.store, optimize(this.#pending.splice(0)), false);
+        await this.#flush.run();
+      } while (this.#pending.some((entry) => entry.answer || entry.operation.name === 'dispose'));
+    } finally {
+      this.#scheduled = false;
+    }
   }
 }
 

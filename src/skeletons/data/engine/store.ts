@@ -1,4 +1,5 @@
 // The one interface between operations and the place where partitions live. See ../README.md.
+import type { Scope } from '../../../runtime/async-context.js';
 import type { Call } from './call.js';
 import type { ElementType, Values } from './elements.js';
 
@@ -82,6 +83,8 @@ export interface Order {
   readonly skipped: readonly number[];
   /** Whether the results of the pieces are wanted. Such an order is the last of its list. */
   readonly answers: boolean;
+  /** The async context for the pieces that the caller does itself. */
+  readonly scope: Scope;
 }
 
 export interface Fault {

@@ -68,7 +68,7 @@ export class Consignment {
   readonly #calls: readonly Call[];
 
   constructor(
-    { task, skipped, answers }: Order,
+    { task, skipped, answers }: Omit<Order, 'scope'>,
     lasting: boolean,
     codeOf: (captured: CapturedCall) => Code,
   ) {

@@ -1,5 +1,6 @@
 // The caller's end of the threads: one job that lasts, and runs one list of tasks at a time.
 import { setImmediate } from 'node:timers';
+import { outsideAsyncContext, type Scope } from '../../../runtime/async-context.js';
 import type { Executor, Job, Loss } from '../../../runtime/executor.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { capture } from '../../../serialize/functions/capture.js';
@@ -14,6 +15,11 @@ export interface Tally {
   readonly reports: readonly Report[];
   /** Why that task could not be finished. */
   readonly error?: unknown;
+}
+
+/** How the caller does pieces itself. */
+interface CallerPart extends Pick<Hand, 'begin'> {
+  scopeOf(task: number): Scope;
 }
 
 interface Round {
@@ -49,13 +55,13 @@ export class Crew {
     return this.#job !== undefined;
   }
 
-  /** With `begin`, the caller stands in for the last member, which spares two threads a waking. */
+  /** With `part`, the caller stands in for the last member, which spares two threads a waking. */
   run(
     shipments: readonly Shipment[],
     isRepeatable: (task: number) => boolean,
-    begin?: Hand['begin'],
+    part?: CallerPart,
   ): Promise<Tally> {
-    const job = (this.#job ??= this.#open());
+    const job = (this.#job ??= outsideAsyncContext(() => this.#open()));
     return new Promise((resolve) => {
       const board = new Board(shipments, this.#executor.places);
       const id = ++this.#rounds;
@@ -63,7 +69,7 @@ export class Crew {
       const round = { id, manifest, board, reports: [], isRepeatable, resolve, deaths: 0 };
       this.#round = round;
       job.setBusy(true);
-      if (begin) this.#join(round, begin);
+      if (part) this.#join(round, part);
       else this.#send(round);
     });
   }
@@ -90,7 +96,7 @@ export class Crew {
     );
   }
 
-  #join(round: Round, begin: Hand['begin']): void {
+  #join(round: Round, { begin, scopeOf }: CallerPart): void {
     const { board, reports } = round;
     const member = this.#executor.places - 1;
     this.#send(round, 0, member);
@@ -103,7 +109,7 @@ export class Crew {
     };
     const turnEnd = performance.now() + CALLER_TURN_MS;
     for (let task = 0; task <= board.last; task++) {
-      const isLate = stretch(board, task, hand, turnEnd);
+      const isLate = scopeOf(task)(() => stretch(board, task, hand, turnEnd));
       if (!isLate && spinOut(board, task)) continue;
       if (isLate || task < board.last) this.#send(round, member);
       return;

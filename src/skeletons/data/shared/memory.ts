@@ -1,6 +1,7 @@
 // Shared memory. V8 does not count it towards a collection, and frees it only when every thread that
 // has seen it has collected, so both are prompted here.
 import { clearTimeout, setTimeout } from 'node:timers';
+import { outsideAsyncContext } from '../../../runtime/async-context.js';
 import { OssatureError } from '../../../serialize/errors.js';
 
 /** V8 starts a collection when it has been told of this much new memory outside its heap. */
@@ -82,7 +83,7 @@ export class Memory {
     if (this.#timer && keptMs <= this.#keptMs) return void this.#timer.refresh();
     clearTimeout(this.#timer);
     this.#keptMs = keptMs;
-    this.#timer = setTimeout(() => this.#empty(), keptMs).unref();
+    this.#timer = outsideAsyncContext(() => setTimeout(() => this.#empty(), keptMs).unref());
   }
 
   #reuse(buffer: SharedArrayBuffer | undefined): SharedArrayBuffer | undefined {

@@ -82,7 +82,9 @@ export class SharedStore implements Store {
     const isShipped = mayShip && shared > this.#threshold();
     const consign = (at: number): Consignment => {
       const lasting = (estimates[at] ?? 0) > LASTING_MS * (isShipped ? this.places : 1);
-      return new Consignment(list[at], lasting, (captured) => this.#codeOf(captured));
+      return list[at].scope(
+        () => new Consignment(list[at], lasting, (captured) => this.#codeOf(captured)),
+      );
     };
     if (isShipped) {
       const consignments = list.map((_, at) => consign(at));
@@ -93,7 +95,7 @@ export class SharedStore implements Store {
     for (let at = 0; ; at++) {
       const consignment = consign(at);
       const finish = (): Outcome | Promise<Outcome> =>
-        this.#runHere(list[at], consignment, mayShip, at + 1);
+        list[at].scope(() => this.#runHere(list[at], consignment, mayShip, at + 1));
       const loads = now
         ? []
         : consignment.shipment.calls.flatMap(({ code }) => this.#reviver.load(code) ?? []);
@@ -168,7 +170,12 @@ export class SharedStore implements Store {
       tally = await this.#crew!.run(
         shipments,
         (task) => isRepeatable(orders[sent[task]].task),
-        isShort ? (task) => new Shift(shipments[task], this.#reviver) : undefined,
+        isShort
+          ? {
+              begin: (task) => new Shift(shipments[task], this.#reviver),
+              scopeOf: (task) => orders[sent[task]].scope,
+            }
+          : undefined,
       );
     } catch (thrown) {
       return { count: 1, faults: [{ step: undefined, index: undefined, thrown }], results: [] };
@@ -182,7 +189,7 @@ export class SharedStore implements Store {
           consignments[sent[task]].shipment.pieces.length / shipments[task].pieces.length;
         this.#costs.record(orders[sent[task]].task, board.ms(task) * share);
       }
-      for (const report of reports) last.take(report, offset);
+      for (const report of reports) orders[sent[board.last]].scope(() => last.take(report, offset));
     } catch (thrown) {
       last.faults.push({ step: undefined, index: undefined, thrown });
     }
