@@ -1,7 +1,7 @@
 // What stands behind a place: a piscina thread, or the caller's own event loop.
 import { createRequire } from 'node:module';
 import { MessageChannel, type MessagePort, type ResourceLimits } from 'node:worker_threads';
-import { Host, type Reviver } from './host.js';
+import { Host, type SessionLoader } from './host.js';
 import { describe } from './options.js';
 import type { Attachment } from './protocol.js';
 import type { Status } from './status.js';
@@ -82,11 +82,11 @@ export function threadEngine(resourceLimits: ResourceLimits | undefined): Engine
   };
 }
 
-export function inlineEngine(revive: Reviver): EngineStarter {
+export function inlineEngine(loader: SessionLoader): EngineStarter {
   return (status) => {
     // A real port, so that values are copied just as they are between threads.
     const { port1, port2 } = new MessageChannel();
-    new Host(port2, status, revive);
+    new Host(port2, status, loader);
     port2.unref();
     return {
       port: port1,

@@ -62,9 +62,10 @@ export interface Job<In> {
   setBusy(busy: boolean): void;
   /**
    * Stops the members; the listener hears nothing more. Unless they are known to be `atRest`, a
-   * member that goes on blocking its place is stopped by force.
+   * member that goes on blocking its place is stopped by force. `onClosed` is told as each member stops,
+   * if it is in this process.
    */
-  close(atRest: boolean): void;
+  close(atRest: boolean, onClosed?: () => void): void;
 }
 
 export interface JobListener<Out> {
@@ -73,6 +74,28 @@ export interface JobListener<Out> {
   lost(member: number, loss: Loss): void;
   /** For a job with `freeLanes`: the executor now has this many places. */
   resized?(places: number): void;
+  /**
+   * The member would be better off elsewhere, as another run blocks its place. To agree, call
+   * `withdraw`, and send nothing until it returns. Only jobs that have this get a `Permit`.
+   */
+  blocked?(member: number, withdraw: () => Withdrawal | undefined): void;
+  /** A member that was suspended can be sent work again. */
+  resumed?(member: number): void;
+}
+
+/**
+ * All that the member sent has been received, and it will begin nothing that it was sent. It has
+ * moved, and starts afresh with the next message; or it is suspended, and the other members must do its work.
+ */
+export type Withdrawal = 'moved' | 'suspended';
+
+/** An actor holds this while it has begun work that it has not reported, and is not withdrawn then. */
+export interface Permit {
+  /** Another run has work on this place, and may block it whenever the actor yields. */
+  readonly isContended: boolean;
+  /** False if the caller has taken back all that it sent. Holds are counted. */
+  acquire(): boolean;
+  release(): void;
 }
 
 /** Which call of a user's function an actor is in. The program gives the numbers their meaning. */
@@ -113,8 +136,16 @@ export interface Surroundings<Out, Peer = never> {
   readonly marker: Marker;
   readonly member: number;
   readonly members: number;
+  /** Absent if the actor is never withdrawn. */
+  readonly permit?: Permit | undefined;
   send(message: Out, transfer?: readonly ArrayBuffer[]): void;
-  sendPeer(member: number, message: Peer, transfer?: readonly ArrayBuffer[]): void;
+  /** With `onWithdrawn`, the message may be taken back unread from a peer that another run blocks. */
+  sendPeer(
+    member: number,
+    message: Peer,
+    transfer?: readonly ArrayBuffer[],
+    onWithdrawn?: () => void,
+  ): void;
   /** Delivers waiting messages from peers now. Costs one memory read when there are none. */
   pollPeers(): void;
 }
@@ -122,9 +153,13 @@ export interface Surroundings<Out, Peer = never> {
 export interface Actor<In, Peer = never> {
   receive(message: In): void;
   receivePeer?(member: number, message: Peer): void;
+  /** The peer withdrew this message before it was read. */
+  missedPeer?(member: number, message: Peer): void;
+  /** The member is suspended, and must drop what the caller has sent it. */
+  withdrawn?(): void;
   /** The peer is a fresh actor now, and anything sent to it before may be lost. */
   peerReset?(member: number): void;
-  /** Resolves once none of the user's code is running for this actor. */
+  /** Resolves once none of the user's code is running for this actor. A rejection becomes a warning. */
   close(): Promise<void>;
 }
 

@@ -1,27 +1,42 @@
 import { receiveMessageOnPort, type MessagePort } from 'node:worker_threads';
-import type { Bundle, Revived } from '../serialize/contract.js';
+import type { Revived } from '../serialize/contract.js';
 import { createCodec } from '../serialize/values/codec.js';
 import type { Actor, Program, Spans, Surroundings } from './executor.js';
 import { JobMarker, type Tracer } from './marker.js';
-import type { FromThread, Mail, Opening, ToThread } from './protocol.js';
+import { Offers, takeOffer } from './offers.js';
+import { ActorPermit } from './permit.js';
+import type { Beginning, FromThread, Mail, Opening, ToThread } from './protocol.js';
+import { ABANDONED_CALLS_MS, describeThrown, FORGET_MS } from './shutdown.js';
 import { SpanLog } from './span-log.js';
 import { Status } from './status.js';
+import type { ScopeHandle } from './thread-environment.js';
+import { within } from './within.js';
 
 type AnyActor = Actor<unknown, unknown>;
-export type Reviver = (session: number, bundle: Bundle | undefined) => Promise<Revived>;
+
+/** What differs between a host on a thread and one on the caller's event loop. */
+export interface SessionLoader {
+  /** What the session's code runs in: its environment on a thread, its async context on the caller. */
+  enter(beginning: Beginning): ScopeHandle;
+  revive(beginning: Beginning): Promise<Revived>;
+}
 
 interface Resident {
   readonly opening: Opening;
   readonly marker: JobMarker;
+  readonly handle: ScopeHandle;
   actor?: AnyActor;
   /** What arrived while the program and its functions were loading. */
   readonly early: ((actor: AnyActor) => void)[];
 }
 
 interface Visit {
+  readonly beginning: Beginning;
+  readonly handle: ScopeHandle;
   readonly revived: Promise<Revived>;
   ready?: Revived;
   auditAt: number;
+  heardPeer: boolean;
 }
 
 const AUDIT_GAP_MS = 1000;
@@ -44,24 +59,35 @@ function loadProgram(path: string): Promise<Program> {
 export class Host {
   private readonly port: MessagePort;
   private readonly status: Status;
-  private readonly revive: Reviver;
+  private readonly loader: SessionLoader;
   private readonly tracer: Tracer | undefined;
   private readonly sessions = new Map<number, Visit>();
   private readonly residents = new Map<number, Resident>();
   private readonly peers = new Map<number, { port: MessagePort; status: Status }>();
+  private readonly offers: Offers;
+  /** The actors that are closing, and whether each is stateful. */
+  private readonly closing = new Map<Promise<void>, boolean>();
   private bell = 0;
 
-  constructor(port: MessagePort, status: Status, revive: Reviver, tracer?: Tracer) {
+  constructor(port: MessagePort, status: Status, loader: SessionLoader, tracer?: Tracer) {
     this.port = port;
     this.status = status;
-    this.revive = revive;
+    this.loader = loader;
+    this.offers = new Offers(status);
     this.tracer = tracer;
     port.on('message', (message: ToThread) => this.receive(message));
+    status.markAttached();
   }
 
   post(message: FromThread, transfer?: readonly ArrayBuffer[]): void {
     this.port.postMessage(message, transfer);
   }
+
+  /**
+   * Frees what the thread keeps between runs. It is called once, when the runtime closes and the
+   * actors have closed, and shares their time limit. A rejection or an overrun becomes a warning.
+   */
+  protected async shutdownStep(): Promise<void> {}
 
   private receive(message: ToThread): void {
     switch (message.type) {
@@ -69,23 +95,35 @@ export class Host {
         this.auditIfDue(message.job);
         return this.deliver(message.job, (actor) => actor.receive(message.body));
       case 'begin':
-        return void this.sessions.set(message.session, {
-          revived: this.revive(message.session, message.bundle),
-          auditAt: performance.now() + AUDIT_GAP_MS,
-        });
+        return this.begin(message);
       case 'open':
         return this.guard(message.session, this.open(message));
       case 'close':
         return void this.close(message.job, message.confirm);
+      case 'withdraw':
+        return this.deliver(message.job, (actor) => {
+          actor.withdrawn?.();
+          this.post({ type: 'withdrawn', job: message.job });
+        });
+      case 'shutdown':
+        return void this.shutDown();
       case 'audit':
         return this.guard(message.session, this.audit(message.session));
       case 'end':
+        this.sessions.get(message.session)?.handle.release();
         return void this.sessions.delete(message.session);
       case 'ping':
         return this.status.answerPing();
       case 'wire':
         return this.wire(message.place, message.port, new Status(message.status));
     }
+  }
+
+  private begin(beginning: Beginning): void {
+    const handle = this.loader.enter(beginning);
+    const revived = handle.scope(() => this.loader.revive(beginning));
+    const auditAt = performance.now() + AUDIT_GAP_MS;
+    this.sessions.set(beginning.session, { beginning, handle, revived, auditAt, heardPeer: false });
   }
 
   private guard(session: number, work: Promise<void>): void {
@@ -98,52 +136,100 @@ export class Host {
 
   private deliver(job: number, event: (actor: AnyActor) => void): void {
     const resident = this.residents.get(job);
-    if (resident?.actor) event(resident.actor);
+    if (resident?.actor) resident.handle.scope(() => event(resident.actor!));
     else resident?.early.push(event);
   }
 
   private async open(opening: Opening): Promise<void> {
-    const { job, places, traced } = opening;
+    const { job, places, label, traced, permit } = opening;
     const report = (spans: Spans): void =>
       this.post({ type: 'spans', session: opening.session, spans });
-    const log = traced === undefined ? undefined : new SpanLog(traced, report);
+    const log = traced ? new SpanLog(label, report) : undefined;
     const marker = new JobMarker(job, this.status, this.tracer, log);
-    const resident: Resident = { opening, marker, early: [] };
-    this.residents.set(job, resident);
     const session = this.sessions.get(opening.session)!;
+    // An actor's cleanup may outlast its session.
+    const handle = this.loader.enter(session.beginning);
+    const resident: Resident = { opening, marker, handle, early: [] };
+    this.residents.set(job, resident);
     const [revived, program] = await Promise.all([session.revived, loadProgram(opening.program)]);
     session.ready = revived;
-    if (!this.residents.has(job)) return;
+    if (this.residents.get(job) !== resident) return;
     const surroundings: Surroundings<unknown, unknown> = {
       revived,
       marker,
       member: opening.member,
       members: places.length,
+      permit: permit && new ActorPermit(this.status, permit),
       send: (body, transfer) => this.post({ type: 'mail', job, body }, transfer),
-      sendPeer: (member, body, transfer) => {
+      sendPeer: (member, body, transfer, onWithdrawn) => {
         // A message to a peer that is not wired yet is lost; wiring it resets the peer.
         const peer = this.peers.get(places[member]);
-        peer?.port.postMessage({ type: 'mail', job, body } satisfies Mail, transfer);
-        peer?.status.ring();
+        if (!peer) return;
+        const offer =
+          onWithdrawn && this.offers.make(peer.status, () => this.deliver(job, onWithdrawn));
+        peer.port.postMessage({ type: 'mail', job, body, offer } satisfies Mail, transfer);
+        peer.status.ring();
       },
       pollPeers: () => {
         if (this.status.bell !== this.bell) this.drainPeers();
       },
     };
-    const actor = program(opening.config as never, surroundings as never) as AnyActor;
-    for (const event of resident.early) event(actor);
-    resident.early.length = 0;
-    resident.actor = actor;
+    handle.scope(() => {
+      const actor = program(opening.config as never, surroundings as never) as AnyActor;
+      for (const event of resident.early) event(actor);
+      resident.early.length = 0;
+      resident.actor = actor;
+    });
   }
 
   private async close(job: number, confirm: boolean): Promise<void> {
     const resident = this.residents.get(job);
     this.residents.delete(job);
-    resident?.marker.log?.leave();
-    resident?.marker.log?.flush();
-    await resident?.actor?.close();
-    resident?.marker.release();
-    if (confirm) this.post({ type: 'closed', job });
+    if (!resident) return;
+    const { stateful } = resident.opening;
+    if (stateful) this.status.countClosing(1);
+    const closed = this.closeActor(resident, confirm);
+    this.closing.set(closed, stateful);
+    await within(FORGET_MS, closed, { ref: false });
+    this.closing.delete(closed);
+    if (stateful) this.status.countClosing(-1);
+    resident.handle.release();
+  }
+
+  private async closeActor(
+    { opening, marker, handle, actor }: Resident,
+    confirm: boolean,
+  ): Promise<void> {
+    marker.log?.leave();
+    marker.log?.flush();
+    try {
+      await handle.scope(() => actor?.close());
+    } catch (thrown) {
+      this.warn(`Stage "${opening.label}" failed after its run had ended`, thrown);
+    }
+    marker.release();
+    if (confirm) this.post({ type: 'closed', job: opening.job });
+  }
+
+  /** The caller keeps the time limit, since this thread may be blocked. */
+  private async shutDown(): Promise<void> {
+    for (const job of [...this.residents.keys()]) void this.close(job, false);
+    await Promise.all(
+      [...this.closing].map(([closed, stateful]) =>
+        stateful ? closed : within(ABANDONED_CALLS_MS, closed),
+      ),
+    );
+    this.status.countClosing(1);
+    try {
+      await this.shutdownStep();
+    } catch (thrown) {
+      this.warn("A thread's shutdown failed", thrown);
+    }
+    this.post({ type: 'shutdown' });
+  }
+
+  private warn(what: string, thrown: unknown): void {
+    this.post({ type: 'warning', text: `${what}: ${describeThrown(thrown)}` });
   }
 
   private async audit(session: number): Promise<void> {
@@ -165,7 +251,9 @@ export class Host {
   }
 
   private wire(place: number, port: MessagePort, status: Status): void {
-    this.peers.get(place)?.port.removeAllListeners('message').close();
+    const dead = this.peers.get(place);
+    dead?.port.removeAllListeners('message').close();
+    if (dead) this.offers.forget(dead.status);
     this.peers.set(place, { port, status });
     port.on('message', (mail: Mail) => this.receivePeer(place, mail));
     for (const { opening } of this.residents.values()) {
@@ -186,7 +274,7 @@ export class Host {
     }
   }
 
-  private receivePeer(place: number, { job, body }: Mail): void {
+  private receivePeer(place: number, { job, body, offer }: Mail): void {
     const peer = this.peers.get(place);
     // A peer can be quicker than the caller's 'open', but that is already in the caller's port.
     while (!this.residents.has(job)) {
@@ -195,7 +283,19 @@ export class Host {
       this.receive(entry.message as ToThread);
     }
     if (this.peers.get(place) !== peer) return;
-    const member = this.residents.get(job)!.opening.places.indexOf(place);
-    this.deliver(job, (actor) => actor.receivePeer?.(member, body));
+    const { places, session } = this.residents.get(job)!.opening;
+    const member = places.indexOf(place);
+    this.deliver(job, (actor) => {
+      if (offer && !takeOffer(peer!.status, offer)) return actor.missedPeer?.(member, body);
+      this.notePeerMail(session);
+      actor.receivePeer?.(member, body);
+    });
+  }
+
+  private notePeerMail(session: number): void {
+    const visit = this.sessions.get(session);
+    if (!visit || visit.heardPeer) return;
+    visit.heardPeer = true;
+    this.post({ type: 'used', session });
   }
 }

@@ -1,8 +1,10 @@
 import type { ResourceLimits } from 'node:worker_threads';
 import type { Captured } from '../serialize/contract.js';
 import { OssatureError } from '../serialize/errors.js';
+import { outsideAsyncContext } from './async-context.js';
 import { inlineEngine, threadEngine, type EngineStarter } from './engine.js';
 import type { Executor, Session, SpanSink } from './executor.js';
+import type { SessionLoader } from './host.js';
 import { PoolSession } from './session.js';
 import { Thread } from './thread.js';
 import { Watchdog } from './watchdog.js';
@@ -11,11 +13,13 @@ import { Watchdog } from './watchdog.js';
 export class Pool implements Executor {
   readonly places: number;
   readonly elastic = false;
-  readonly watchdog = new Watchdog();
+  /** Its one place is the caller's own event loop. */
+  readonly inline: boolean;
   readonly sessions = new Map<number, PoolSession>();
   /** How many claims live sessions have on each place. */
   readonly claims: number[];
   private readonly threads: (Thread | undefined)[] = [];
+  readonly watchdog = new Watchdog(this.threads);
   private readonly start: EngineStarter;
   private closing: Promise<unknown> | undefined;
   private lastId = 0;
@@ -23,13 +27,21 @@ export class Pool implements Executor {
   constructor(threads: number, resourceLimits: ResourceLimits | undefined) {
     this.places = Math.max(1, threads);
     this.claims = new Array<number>(this.places).fill(0);
-    this.start =
-      threads > 0
-        ? threadEngine(resourceLimits)
-        : // A session that has already ended gets no actors, so its functions are never needed.
-          inlineEngine(
-            (id) => this.sessions.get(id)?.captured.reviveHere() ?? new Promise(() => {}),
-          );
+    this.inline = threads === 0;
+    this.start = this.inline ? inlineEngine(this.inlineLoader()) : threadEngine(resourceLimits);
+  }
+
+  /** A session that has already ended gets no actors, so its functions are never needed. */
+  private inlineLoader(): SessionLoader {
+    const { sessions } = this;
+    return {
+      enter: ({ session }) => ({
+        scope: sessions.get(session)?.scope ?? outsideAsyncContext,
+        release: () => {},
+      }),
+      revive: ({ session }) =>
+        sessions.get(session)?.captured.reviveHere() ?? new Promise(() => {}),
+    };
   }
 
   /** Ids are positive 32-bit integers, so that they fit in a thread's status. */
@@ -41,6 +53,23 @@ export class Pool implements Executor {
   thread(place: number): Thread {
     const thread = this.threads[place];
     return thread?.usable ? thread : (this.threads[place] = new Thread(place, this.start));
+  }
+
+  /** The places, best first for new work: by whether they are blocked, by claims, by being busy. */
+  ranking(): number[] {
+    const { claims, threads } = this;
+    const cost = claims.map((count, place) => {
+      const thread = threads[place];
+      return thread?.isBlocked ? Number.MAX_SAFE_INTEGER : 2 * count + (thread?.isBusy ? 1 : 0);
+    });
+    return [...claims.keys()].sort((a, b) => cost[a] - cost[b]);
+  }
+
+  /** Whether the session's work would begin promptly at `place`. */
+  isFree(place: number, session: number): boolean {
+    const thread = this.threads[place];
+    if (!thread?.usable) return true;
+    return !thread.isBlocked && (!thread.isUsedByOthers(session) || thread.isResponsive);
   }
 
   warm(): void {
@@ -60,7 +89,7 @@ export class Pool implements Executor {
       for (const session of [...this.sessions.values()]) {
         session.fail(new OssatureError('RUNTIME_CLOSED', message));
       }
-      return Promise.all(this.threads.map((thread) => thread?.stop()));
+      return Promise.all(this.threads.map((thread) => thread?.shutDown()));
     });
     await this.closing;
   }

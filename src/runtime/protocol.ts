@@ -1,13 +1,17 @@
 // The messages between the caller and a thread, and between threads.
 import type { MessagePort } from 'node:worker_threads';
 import type { Bundle, Packet } from '../serialize/contract.js';
+import type { Environment } from './environment.js';
 import type { Spans } from './executor.js';
+import type { PermitAddress } from './permit.js';
 
 /** A message of a job's own. */
 export interface Mail {
   readonly type: 'mail';
   readonly job: number;
   readonly body: unknown;
+  /** Between threads: its number, if the sender may withdraw it. */
+  readonly offer?: number | undefined;
 }
 
 export interface Opening {
@@ -18,17 +22,28 @@ export interface Opening {
   readonly config: unknown;
   readonly places: readonly number[];
   readonly member: number;
-  /** The label of its spans, if the session is traced. */
-  readonly traced: string | undefined;
+  readonly label: string;
+  readonly traced: boolean;
+  readonly stateful: boolean;
+  readonly permit: PermitAddress | undefined;
+}
+
+export interface Beginning {
+  readonly type: 'begin';
+  readonly session: number;
+  readonly bundle: Bundle | undefined;
+  readonly environment: Environment | undefined;
 }
 
 export type ToThread =
   | Mail
   | Opening
-  | { readonly type: 'begin'; readonly session: number; readonly bundle: Bundle | undefined }
+  | Beginning
+  /** The job's permit is revoked. It is answered with `withdrawn`. */
+  | { readonly type: 'withdraw'; readonly job: number }
   | { readonly type: 'close'; readonly job: number; readonly confirm: boolean }
   | { readonly type: 'audit' | 'end'; readonly session: number }
-  | { readonly type: 'ping' }
+  | { readonly type: 'ping' | 'shutdown' }
   | {
       readonly type: 'wire';
       readonly place: number;
@@ -38,7 +53,11 @@ export type ToThread =
 
 export type FromThread =
   | Mail
-  | { readonly type: 'closed'; readonly job: number }
+  | { readonly type: 'closed' | 'withdrawn'; readonly job: number }
+  /** A peer has given the session's actor something, which its permit does not show. */
+  | { readonly type: 'used'; readonly session: number }
+  | { readonly type: 'warning'; readonly text: string }
+  | { readonly type: 'shutdown' }
   | { readonly type: 'spans'; readonly session: number; readonly spans: Spans }
   | { readonly type: 'audited'; readonly session: number }
   | { readonly type: 'failed'; readonly session: number; readonly error: Packet }

@@ -26,6 +26,10 @@ export class ScopedSession implements Session {
       receive: (member, message) => scope(() => listener.receive(member, message)),
       lost: (member, loss) => scope(() => listener.lost(member, loss)),
       resized: (places) => scope(() => listener.resized?.(places)),
+      blocked:
+        listener.blocked &&
+        ((member, withdraw) => scope(() => listener.blocked!(member, withdraw))),
+      resumed: (member) => scope(() => listener.resumed?.(member)),
     });
   }
 

@@ -1,4 +1,6 @@
 import type { Captured } from '../serialize/contract.js';
+import { currentAsyncContext, type Scope } from './async-context.js';
+import { mayReadEnvironment, snapshotEnvironment, type Environment } from './environment.js';
 import type { Job, JobListener, JobSpec, Session, SpanSink } from './executor.js';
 import { PoolJob } from './job.js';
 import type { Pool } from './pool.js';
@@ -10,9 +12,14 @@ export class PoolSession implements Session, Lease {
   readonly id: number;
   readonly pool: Pool;
   readonly captured: Captured;
+  /** The run's async context, if its actors are on the caller's thread. */
+  readonly scope: Scope | undefined;
   deaths = 0;
+  private readonly environment: Environment | undefined;
   private readonly onFailure: (error: unknown) => void;
   private readonly threads = new Set<Thread>();
+  /** The threads that may have called its functions. Complete once its jobs are closed. */
+  private readonly usedThreads = new Set<Thread>();
   private readonly jobs: Job<never>[] = [];
   private readonly claimed: number[] = [];
   private audit:
@@ -28,12 +35,14 @@ export class PoolSession implements Session, Lease {
     this.pool = pool;
     this.captured = captured;
     this.onFailure = onFailure;
+    if (pool.inline) this.scope = currentAsyncContext();
+    else if (mayReadEnvironment(captured.bundle)) this.environment = snapshotEnvironment();
     pool.sessions.set(this.id, this);
   }
 
   claim(count: number): number[] {
     const { claims } = this.pool;
-    const places = [...claims.keys()].sort((a, b) => claims[a] - claims[b]).slice(0, count);
+    const places = this.pool.ranking().slice(0, count);
     for (const place of places) claims[place]++;
     this.claimed.push(...places);
     return places;
@@ -52,7 +61,7 @@ export class PoolSession implements Session, Lease {
       this.threads.add(thread);
       thread.leases.set(this.id, this);
       const bundle = thread.inline ? undefined : this.captured.bundle;
-      thread.post({ type: 'begin', session: this.id, bundle });
+      thread.post({ type: 'begin', session: this.id, bundle, environment: this.environment });
     }
     return thread;
   }
@@ -71,6 +80,7 @@ export class PoolSession implements Session, Lease {
         thread.post({ type: 'end', session: this.id });
       }
       this.threads.clear();
+      this.usedThreads.clear();
       this.pool.sessions.delete(this.id);
     }
   }
@@ -79,10 +89,27 @@ export class PoolSession implements Session, Lease {
     return new Promise((resolve, reject) => {
       this.audit = { waiting: new Set(this.threads), resolve, reject };
       for (const thread of this.threads) {
-        thread.hold(1);
+        this.hold(thread, 1);
         thread.post({ type: 'audit', session: this.id });
       }
     });
+  }
+
+  /** Counts an answer that the run awaits from `thread`. */
+  hold(thread: Thread, change: 1 | -1): void {
+    thread.hold(this.id, change);
+    if (change > 0 && thread.isContended && this.pool.places > 1) {
+      this.pool.watchdog.watchContended(thread);
+    }
+  }
+
+  used(thread: Thread): void {
+    this.usedThreads.add(thread);
+  }
+
+  /** A thread that has called none of the run's functions has nothing to audit. */
+  blocked(thread: Thread): void {
+    if (!this.usedThreads.has(thread)) this.audited(thread);
   }
 
   fail(error: unknown): void {
@@ -92,7 +119,7 @@ export class PoolSession implements Session, Lease {
 
   audited(thread: Thread): void {
     if (!this.audit?.waiting.delete(thread)) return;
-    thread.hold(-1);
+    this.hold(thread, -1);
     if (this.audit.waiting.size === 0) this.audit.resolve();
   }
 
@@ -103,6 +130,7 @@ export class PoolSession implements Session, Lease {
   lost(thread: Thread): void {
     this.deaths++;
     this.threads.delete(thread);
+    this.usedThreads.delete(thread);
     this.audited(thread);
   }
 }

@@ -11,6 +11,12 @@ const SHUT_WAIT_MS = 1000;
 // Peers write the bell, so it has a cache line of its own.
 const BELL = 32;
 const DEADLINE_OFFSET = 24;
+const ATTACHED = 8;
+const CLOSING = 9;
+const CONTENDED = 10;
+const WORDS = 48;
+const OFFERS = 256;
+const PERMITS = 4096;
 const SAMPLES = 200;
 
 /** A mark, the job it belongs to (0 for none) and its deadline on the epoch's clock (0 for none). */
@@ -26,15 +32,20 @@ function isSame(a: Whereabouts, b: Whereabouts): boolean {
   return a.job === b.job && sameCall && a.deadline === b.deadline;
 }
 
-/** A thread's few words of shared memory, which others can read while it is busy or dead. */
+/** A thread's shared memory, which others can read while it is busy or dead. */
 export class Status {
   readonly buffer: SharedArrayBuffer;
+  /** The cells of `Offers` and of `PermitIssuer`. */
+  readonly offers: Int32Array;
+  readonly permits: Int32Array;
   private readonly words: Int32Array;
   private readonly deadline: Float64Array;
 
-  constructor(buffer: SharedArrayBuffer = new SharedArrayBuffer(192)) {
+  constructor(buffer: SharedArrayBuffer = new SharedArrayBuffer(4 * (WORDS + OFFERS + PERMITS))) {
     this.buffer = buffer;
-    this.words = new Int32Array(buffer);
+    this.words = new Int32Array(buffer, 0, WORDS);
+    this.offers = new Int32Array(buffer, 4 * WORDS, OFFERS);
+    this.permits = new Int32Array(buffer, 4 * (WORDS + OFFERS), PERMITS);
     this.deadline = new Float64Array(buffer, DEADLINE_OFFSET, 1);
   }
 
@@ -87,6 +98,33 @@ export class Status {
 
   answerPing(): void {
     Atomics.add(this.words, PINGS, 1);
+  }
+
+  /** The thread has started, and listens to its port. */
+  get isAttached(): boolean {
+    return Atomics.load(this.words, ATTACHED) === 1;
+  }
+
+  markAttached(): void {
+    Atomics.store(this.words, ATTACHED, 1);
+  }
+
+  /** A stateful actor is closing, or the shutdown step is running. */
+  get isClosing(): boolean {
+    return Atomics.load(this.words, CLOSING) > 0;
+  }
+
+  countClosing(change: 1 | -1): void {
+    Atomics.add(this.words, CLOSING, change);
+  }
+
+  /** Several runs have work on the thread. The caller sets this. */
+  get isContended(): boolean {
+    return Atomics.load(this.words, CONTENDED) === 1;
+  }
+
+  set isContended(contended: boolean) {
+    Atomics.store(this.words, CONTENDED, contended ? 1 : 0);
   }
 
   /** On the thread: does `work`, which the thread must not be ended amid. It does not nest. */

@@ -2,8 +2,16 @@ import { MessageChannel, receiveMessageOnPort, type Transferable } from 'node:wo
 import { outsideAsyncContext } from './async-context.js';
 import type { Engine, EngineStarter } from './engine.js';
 import type { Loss, SpanSink } from './executor.js';
+import { PermitIssuer } from './permit.js';
 import type { FromThread, ToThread } from './protocol.js';
+import { SHUTDOWN_MS, warnOfShutdown, warnOfUnfinished } from './shutdown.js';
 import { Status, type Whereabouts } from './status.js';
+import { within } from './within.js';
+
+/** A thread that leaves a ping unanswered for this long is blocked. */
+const BLOCKED_MS = 50;
+/** One that has answered this many of the watchdog's pings in a row makes only short calls. */
+const RESPONSIVE_PINGS = 2;
 
 /** The caller's side of an actor. */
 export interface Tenant {
@@ -14,12 +22,26 @@ export interface Tenant {
   isBusy(): boolean;
   receive(body: unknown): void;
   lost(loss: Loss): void;
+  /** The thread is blocked, and several runs have work on it. */
+  blocked(): void;
+  /** The actor has dropped the work that was taken back from it. */
+  withdrawn(): void;
+}
+
+/** A job that was closed amid work and has not stopped yet. */
+export interface AbandonedJob {
+  readonly closedAt: number;
+  /** Its label, if it is stateful and has begun, so that it may have cleanup to do. */
+  readonly cleanup: string | undefined;
+  readonly onClosed: (() => void) | undefined;
 }
 
 /** The caller's side of a session that has begun on a thread. */
 export interface Lease {
   readonly onSpans: SpanSink | undefined;
   audited(thread: Thread): void;
+  used(thread: Thread): void;
+  blocked(thread: Thread): void;
   failed(message: FromThread & { type: 'failed' }): void;
   lost(thread: Thread): void;
 }
@@ -32,14 +54,21 @@ export class Thread {
   readonly tenants = new Map<number, Tenant>();
   /** By session. */
   readonly leases = new Map<number, Lease>();
-  /** Jobs that were closed amid work and have not stopped yet, and when they were closed. */
-  readonly abandoned = new Map<number, number>();
+  /** By job. */
+  readonly abandoned = new Map<number, AbandonedJob>();
+  readonly permits = new PermitIssuer(this.status.permits);
   pingsSent = 0;
+  /** While it is watched: for how long it has owed an answer, and how many in a row came in time. */
+  silentMs = 0;
+  promptAnswers = 0;
   dead = false;
   private readonly engine: Engine;
   private readonly wired = new WeakSet<Thread>();
   private stopping: Promise<void> | undefined;
-  private holds = 0;
+  /** By session, how many answers are awaited. */
+  private readonly holds = new Map<number, number>();
+  /** Ends the wait for the host's shutdown, with the cause if the thread died. */
+  private onShutdown: ((death?: Error) => void) | undefined;
 
   constructor(place: number, start: EngineStarter) {
     this.place = place;
@@ -56,6 +85,57 @@ export class Thread {
     return this.engine.inline;
   }
 
+  get isBusy(): boolean {
+    return this.holds.size > 0 || this.abandoned.size > 0;
+  }
+
+  get isContended(): boolean {
+    return this.holds.size + Math.min(1, this.abandoned.size) > 1;
+  }
+
+  /** Known only while it is watched. */
+  get isBlocked(): boolean {
+    const { status, silentMs } = this;
+    return (
+      silentMs >= BLOCKED_MS && status.pings !== this.pingsSent && status.isAttached && this.usable
+    );
+  }
+
+  get isResponsive(): boolean {
+    return this.promptAnswers >= RESPONSIVE_PINGS;
+  }
+
+  holdsOf(session: number): number {
+    return this.holds.get(session) ?? 0;
+  }
+
+  isUsedByOthers(session: number): boolean {
+    return this.abandoned.size > 0 || this.holds.size > (this.holds.has(session) ? 1 : 0);
+  }
+
+  /** Lets the runs that wait for it go on elsewhere, if it is blocked. */
+  unblockRuns(): void {
+    if (!this.isBlocked || !this.isContended) return;
+    this.drain();
+    for (const tenant of [...this.tenants.values()]) tenant.blocked();
+    for (const lease of [...this.leases.values()]) lease.blocked(this);
+  }
+
+  /** Receives all that the thread has posted. */
+  drain(): void {
+    for (let entry; !this.dead && (entry = receiveMessageOnPort(this.engine.port));) {
+      this.receive(entry.message as FromThread);
+    }
+  }
+
+  /** Stops waiting for an abandoned job. */
+  forget(job: number): void {
+    const entry = this.abandoned.get(job);
+    this.abandoned.delete(job);
+    this.status.isContended = this.isContended;
+    entry?.onClosed?.();
+  }
+
   post(message: ToThread, transfer?: readonly Transferable[]): void {
     this.engine.port.postMessage(message, transfer);
   }
@@ -69,9 +149,14 @@ export class Thread {
   }
 
   /** Counts the reasons to keep the process alive for this thread. */
-  hold(change: 1 | -1): void {
-    this.holds += change;
-    if (this.holds === (change > 0 ? 1 : 0) && !this.dead) this.engine.keepAlive(change > 0);
+  hold(session: number, change: 1 | -1): void {
+    const { holds } = this;
+    const wasHeld = holds.size > 0;
+    const count = this.holdsOf(session) + change;
+    if (count > 0) holds.set(session, count);
+    else holds.delete(session);
+    this.status.isContended = this.isContended;
+    if (holds.size > 0 !== wasHeld && !this.dead) this.engine.keepAlive(!wasHeld);
   }
 
   /** Gives the two threads a port to each other, if they have none. */
@@ -96,11 +181,11 @@ export class Thread {
     const { job, task, position, step } = mark;
     this.stopping = this.engine.stop();
     // Results that the thread posted count; new work that they set off is lost with the rest.
-    for (let entry; (entry = receiveMessageOnPort(this.engine.port));) {
-      this.receive(entry.message as FromThread);
-    }
+    this.drain();
     this.dead = true;
     this.engine.port.close();
+    this.onShutdown?.(cause);
+    for (const job of [...this.abandoned.keys()]) this.forget(job);
     for (const lease of [...this.leases.values()]) lease.lost(this);
     for (const [id, tenant] of [...this.tenants]) {
       const culprit = job === id ? { task, position, step } : job === 0 ? 'unknown' : 'other';
@@ -108,9 +193,31 @@ export class Thread {
     }
   }
 
-  async stop(): Promise<void> {
+  /** Gives the host `SHUTDOWN_MS` to finish, and then ends the thread. */
+  async shutDown(): Promise<void> {
+    // A thread that is still starting has run nothing.
+    if (this.usable && this.status.isAttached) {
+      const finished = new Promise<void>((resolve) => {
+        this.onShutdown = (death): void => {
+          this.onShutdown = undefined;
+          if (death && (this.cleanups.length > 0 || this.status.isClosing)) {
+            warnOfUnfinished(this.cleanups, `its thread ended (${death.message})`);
+          }
+          resolve();
+        };
+      });
+      this.post({ type: 'shutdown' });
+      await within(SHUTDOWN_MS, finished);
+      this.drain();
+      if (this.onShutdown) warnOfUnfinished(this.cleanups, `the limit is ${SHUTDOWN_MS} ms`);
+      this.onShutdown = undefined;
+    }
     this.die(new Error('The runtime was closed.'), false);
     await this.stopping;
+  }
+
+  private get cleanups(): string[] {
+    return [...this.abandoned.values()].flatMap(({ cleanup }) => cleanup ?? []);
   }
 
   private receive(message: FromThread): void {
@@ -119,7 +226,15 @@ export class Thread {
       case 'mail':
         return this.tenants.get(message.job)?.receive(message.body);
       case 'closed':
-        return void this.abandoned.delete(message.job);
+        return this.forget(message.job);
+      case 'withdrawn':
+        return this.tenants.get(message.job)?.withdrawn();
+      case 'used':
+        return this.leases.get(message.session)?.used(this);
+      case 'warning':
+        return warnOfShutdown(message.text);
+      case 'shutdown':
+        return this.onShutdown?.();
       case 'spans':
         return this.leases.get(message.session)?.onSpans?.(message.spans, this.place);
       case 'audited':

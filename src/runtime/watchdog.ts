@@ -1,5 +1,6 @@
 import { clearInterval, setInterval } from 'node:timers';
 import { outsideAsyncContext } from './async-context.js';
+import { FORGET_MS } from './shutdown.js';
 import type { Thread } from './thread.js';
 
 const TICK_MS = 25;
@@ -7,37 +8,58 @@ const TICK_MS = 25;
 const OVERDUE_MS = 100;
 /** How long a closed job may block a thread. */
 const GRACE_MS = 200;
-/** The same, where stopping the thread could hurt a run that is not at fault. */
+/** The same, where stopping the thread could hurt a run that is not at fault, or cut cleanup short. */
 const LONG_GRACE_MS = 5000;
-/** How long a closed job's calls that never settle stay under watch. */
-const WATCH_MS = 60_000;
 
-/** Stops threads that are blocked by a call that is overdue, or whose run is over. */
+/**
+ * Stops threads that are blocked by a call that is overdue, or whose run is over. Where a live run
+ * blocks a thread, it tells the other runs there.
+ */
 export class Watchdog {
-  /** For how long each thread has owed an answer. */
-  private readonly watched = new Map<Thread, number>();
+  private readonly watched = new Set<Thread>();
   private timer: NodeJS.Timeout | undefined;
+
+  constructor(private readonly threads: readonly (Thread | undefined)[]) {}
 
   /** Watches the thread for as long as it has deadlines or abandoned jobs. */
   watch(thread: Thread): void {
     if (thread.inline) return;
-    if (thread.ping() || !this.watched.has(thread)) this.watched.set(thread, 0);
+    if (thread.ping()) thread.silentMs = 0;
+    this.add(thread);
+  }
+
+  /** Watches the thread for as long as several runs have work on it. Runs that end soon cost no ping. */
+  watchContended(thread: Thread): void {
+    this.add(thread);
+    if (thread.isBlocked) queueMicrotask(() => thread.unblockRuns());
+  }
+
+  private add(thread: Thread): void {
+    this.watched.add(thread);
     this.timer ??= outsideAsyncContext(() => setInterval(() => this.tick(), TICK_MS).unref());
   }
 
   private tick(): void {
-    for (const [thread, silentMs] of this.watched) {
-      if (thread.dead || !needsWatching(thread)) {
-        this.watched.delete(thread);
+    const { watched } = this;
+    // Work that waits for a silent thread may need another, so the others are watched too.
+    const isWaiting = [...watched].some((thread) => thread.silentMs > 0 && thread.isContended);
+    for (const thread of isWaiting ? this.threads : []) if (thread) watched.add(thread);
+    for (const thread of watched) {
+      if (thread.dead || !(needsWatching(thread) || isWaiting)) {
+        watched.delete(thread);
+        thread.silentMs = thread.promptAnswers = 0;
       } else if (thread.ping()) {
-        this.watched.set(thread, 0);
+        thread.promptAnswers = thread.silentMs === 0 ? thread.promptAnswers + 1 : 0;
+        thread.silentMs = 0;
       } else {
         // Counting ticks, not time, keeps a pause of the whole process from looking like a hang.
-        this.watched.set(thread, silentMs + TICK_MS);
-        judge(thread, silentMs + TICK_MS);
+        thread.silentMs += TICK_MS;
+        thread.promptAnswers = 0;
+        judge(thread);
       }
     }
-    if (this.watched.size === 0) {
+    for (const thread of [...watched]) thread.unblockRuns();
+    if (watched.size === 0) {
       clearInterval(this.timer);
       this.timer = undefined;
     }
@@ -45,24 +67,31 @@ export class Watchdog {
 }
 
 function needsWatching(thread: Thread): boolean {
-  for (const [job, closedAt] of thread.abandoned) {
-    if (performance.now() - closedAt > WATCH_MS) thread.abandoned.delete(job);
+  for (const [job, { closedAt }] of thread.abandoned) {
+    if (performance.now() - closedAt > FORGET_MS) thread.forget(job);
   }
-  return thread.abandoned.size > 0 || [...thread.tenants.values()].some((t) => t.deadlines);
+  if (thread.abandoned.size > 0 || thread.isContended || thread.isBlocked) return true;
+  return [...thread.tenants.values()].some((t) => t.deadlines);
 }
 
-function judge(thread: Thread, silentMs: number): void {
+function judge(thread: Thread): void {
+  const { silentMs, abandoned } = thread;
   const mark = thread.status.sample();
   const { job, deadline } = mark;
   const now = performance.timeOrigin + performance.now();
   if (deadline > 0 && now > deadline + OVERDUE_MS && silentMs >= OVERDUE_MS) {
     return thread.die(new Error('A call blocked the thread past its timeout.'), true, mark);
   }
-  if (thread.abandoned.size === 0 || thread.tenants.has(job)) return;
+  if (abandoned.size === 0 || thread.tenants.has(job)) return;
   // An actor that was opened after the unanswered ping has not begun, so it has nothing to lose.
   const others = [...thread.tenants.values()].filter((t) => t.afterPing !== thread.pingsSent);
   const risky = others.some((tenant) => tenant.stateful || (job === 0 && tenant.isBusy()));
-  if (silentMs >= (risky ? LONG_GRACE_MS : GRACE_MS)) {
+  // A Filter that blocks the thread itself, before it has heard of the end, may never stop.
+  const cleansUp =
+    thread.status.isClosing || [...abandoned].some(([id, { cleanup }]) => cleanup && id !== job);
+  const [oldest] = abandoned.values();
+  const blockedMs = Math.min(silentMs, performance.now() - oldest.closedAt);
+  if (blockedMs >= (risky || cleansUp ? LONG_GRACE_MS : GRACE_MS)) {
     thread.die(new Error('A call of a run that had ended kept blocking the thread.'), false, mark);
   }
 }

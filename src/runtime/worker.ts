@@ -1,19 +1,25 @@
 // What runs first in each thread.
 import { revive } from '../serialize/functions/revive.js';
 import { syncLoads } from '../serialize/sync-load.js';
-import { Host } from './host.js';
+import { Host, type SessionLoader } from './host.js';
 import { Tracer } from './marker.js';
 import { forwardOutput } from './output.js';
 import type { Attachment } from './protocol.js';
 import { Status } from './status.js';
 import { markAsWorker } from './nesting.js';
+import { useEnvironment } from './thread-environment.js';
+
+const loader: SessionLoader = {
+  enter: ({ environment }) => useEnvironment(environment),
+  revive: ({ bundle }) => revive(bundle!),
+};
 
 export function attach({ port, status: buffer }: Attachment): void {
   markAsWorker();
   const status = new Status(buffer);
   syncLoads.guard = (load) => status.undisturbed(load);
   const tracer = new Tracer(status);
-  const host = new Host(port, status, (_session, bundle) => revive(bundle!), tracer);
+  const host = new Host(port, status, loader, tracer);
   forwardOutput('stdout', (message) => host.post(message));
   forwardOutput('stderr', (message) => host.post(message));
   // A rejection is found to be unhandled only after its call has left, so mark that call again.

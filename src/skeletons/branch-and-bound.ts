@@ -150,6 +150,7 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
         steps: [{ ...step, drops: false }],
         relay: false,
         shared: teams > 1,
+        pinned: wiring.usesModuleState && places.length === 1,
         stage: stage.name,
         roles,
         teams,
@@ -161,7 +162,7 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
       };
       const job = { program: 'skeletons/branch/program.js', config, places, peers: true };
       const stages = [{ ...step, stage, onError: 'fail' as const }];
-      const spec = { job, stages, lanes: teams, ordered };
+      const spec = { job, stages, lanes: teams, ordered, movable: true };
       const given = { heuristic: computed ? undefined : heuristic, onIncumbent };
       connectTickets(wiring, { ...spec, ...given }, input, output);
     };

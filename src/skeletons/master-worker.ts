@@ -84,6 +84,7 @@ export class MasterWorker<J, R = unknown> extends Process<J, R> {
       elastic: setting.elastic || (planner.elastic && !this.#workers),
       members: lanes,
       peers: false,
+      movable: true,
       onNotice: (verb: unknown): never => {
         const message = lateCall(stage.name, verb as Verb);
         throw new StageError('INVALID_ARGUMENT', message, { stage: stage.name });

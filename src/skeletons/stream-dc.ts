@@ -94,6 +94,7 @@ export class StreamDC<P, S> extends Process<P, S> {
         // Solvers on one thread could only take turns, so each thread has one.
         members: workers * solvers,
         peers: true,
+        movable: true,
         config,
       }),
     ];

@@ -44,6 +44,8 @@ export class ClusterWorker {
   }
 
   static async start(access: Access, threads: RuntimeOptions): Promise<ClusterWorker> {
+    // Stages see the program's arguments, and a worker's may have a password in a server's URL.
+    process.argv.splice(2);
     const runtime = new Runtime(threads);
     const worker = new ClusterWorker(await Broker.open(access), runtime);
     try {

@@ -86,6 +86,18 @@ class Solver implements Actor<ToLanes, BetweenSolvers>, MasterStation {
     }
   }
 
+  /** The gift may have used up this solver's request. */
+  missedPeer(member: number, message: BetweenSolvers): void {
+    if (message.type !== 'gift' || !message.asked) return;
+    this.lifelines.fedBy(Math.floor(member / this.config.teams));
+    const explorer = this.search?.explorer;
+    if (!explorer?.canStep && !explorer?.pending) this.lifelines.ask();
+  }
+
+  withdrawn(): void {
+    this.lanes.withdrawn();
+  }
+
   peerReset(member: number): void {
     const { teams } = this.config;
     if (member % teams !== this.team) return;
@@ -103,8 +115,18 @@ class Solver implements Actor<ToLanes, BetweenSolvers>, MasterStation {
     await Promise.allSettled([this.master?.opening, this.search?.explorer.pending, this.leftovers]);
   }
 
-  send(peer: number, message: BetweenSolvers, transfer?: readonly ArrayBuffer[]): void {
-    this.surroundings.sendPeer(peer * this.config.teams + this.team, message, transfer);
+  send(
+    peer: number,
+    message: BetweenSolvers,
+    transfer?: readonly ArrayBuffer[],
+    onWithdrawn?: () => void,
+  ): void {
+    this.surroundings.sendPeer(
+      peer * this.config.teams + this.team,
+      message,
+      transfer,
+      onWithdrawn,
+    );
   }
 
   notify(body: Notice, transfer?: readonly ArrayBuffer[]): void {

@@ -3,6 +3,7 @@ import type { OssatureError } from '../../serialize/errors.js';
 import { Fault } from '../../topology/batches/fault.js';
 import type { Freight } from '../peers/freight.js';
 import { Explorer, type Findings } from './explorer.js';
+import type { Parcel } from './frontier.js';
 import type {
   BetweenSolvers,
   Gift,
@@ -31,7 +32,12 @@ export interface Station {
   readonly freight: Freight;
   /** The peers that are told of incumbents. */
   readonly neighbours: readonly number[];
-  send(peer: number, message: BetweenSolvers, transfer?: readonly ArrayBuffer[]): void;
+  send(
+    peer: number,
+    message: BetweenSolvers,
+    transfer?: readonly ArrayBuffer[],
+    onWithdrawn?: () => void,
+  ): void;
   schedule(): void;
 }
 
@@ -90,8 +96,13 @@ export class Search implements Findings {
     }
   }
 
-  send(peer: number, message: SearchMessage, transfer?: readonly ArrayBuffer[]): void {
-    this.station.send(peer, { ...message, search: this.id }, transfer);
+  send(
+    peer: number,
+    message: SearchMessage,
+    transfer?: readonly ArrayBuffer[],
+    onWithdrawn?: () => void,
+  ): void {
+    this.station.send(peer, { ...message, search: this.id }, transfer, onWithdrawn);
   }
 
   /** Gives `peer` up to `most` good nodes with keys under `below`, and says how many. */
@@ -106,11 +117,17 @@ export class Search implements Findings {
       pool.add(parcel);
       return 0;
     }
-    const { packet, transfer } = encoded;
+    const { packet, transfer, consumes } = encoded;
     this.shared = true;
     this.steals++;
     this.owed.set(peer, (this.owed.get(peer) ?? 0) + 1);
-    this.send(peer, { type: 'gift', packet, keys: parcel.keys, best, ceiling, asked }, transfer);
+    const withdraw = consumes ? undefined : (): void => this.takeBack(peer, parcel);
+    this.send(
+      peer,
+      { type: 'gift', packet, keys: parcel.keys, best, ceiling, asked },
+      transfer,
+      withdraw,
+    );
     return parcel.nodes.length;
   }
 
@@ -173,6 +190,16 @@ export class Search implements Findings {
     if (!nodes) return this.failed(undefined);
     this.explorer.pool.add({ nodes, keys: [...keys] });
     if (this.halted) this.explorer.halt();
+  }
+
+  /** The peer never read the gift, so it owes no receipt. */
+  private takeBack(peer: number, parcel: Parcel): void {
+    if (!this.owed.has(peer)) return;
+    this.credit(peer, undefined);
+    this.steals--;
+    this.explorer.pool.add(parcel);
+    if (this.halted) this.explorer.halt();
+    this.station.schedule();
   }
 
   private credit(peer: number, tally: Tally | undefined): void {

@@ -24,6 +24,8 @@ export class Loans {
     stage: string,
     private readonly pools: Pools,
     private readonly surroundings: Surroundings<unknown, BetweenSolvers>,
+    /** Told when a loan that its thief never read is back in the pools. */
+    private readonly onWithdrawn: () => void,
   ) {
     this.freight = new Freight(stage, surroundings.revived.codec);
   }
@@ -53,7 +55,8 @@ export class Loans {
     const lineage = { task, position, depth: node.depth, path: (node.path + from) | 0 };
     const { packet, transfer, consumes } = encoded;
     this.lent.set(loan, { thief, span: { node, from, to, kept: true }, consumed: consumes });
-    this.surroundings.sendPeer(thief, { type: 'loan', loan, packet, lineage }, transfer);
+    const withdraw = consumes ? undefined : (): void => this.withdraw(loan);
+    this.surroundings.sendPeer(thief, { type: 'loan', loan, packet, lineage }, transfer, withdraw);
     return true;
   }
 
@@ -127,6 +130,14 @@ export class Loans {
       this.lent.delete(id);
       this.reclaim(loan);
     }
+  }
+
+  private withdraw(id: number): void {
+    const loan = this.lent.get(id);
+    if (!loan) return;
+    this.lent.delete(id);
+    this.pools.work.unshift({ ...loan.span, kept: false });
+    this.onWithdrawn();
   }
 
   // Reclaimed work is never lent again: if it kills threads, the deaths then climb to the problem's

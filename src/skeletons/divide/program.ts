@@ -34,7 +34,7 @@ class Solver implements Actor<ToLanes, BetweenSolvers> {
     const { revived, marker, member, members, sendPeer } = surroundings;
     this.lanes = new Lanes(config, surroundings, [(problem) => this.solve(problem)]);
     this.pools = new Pools(config, revived, marker, () => this.schedule());
-    this.loans = new Loans(config.stage, this.pools, surroundings);
+    this.loans = new Loans(config.stage, this.pools, surroundings, () => this.schedule());
     this.lifelines = new Lifelines(member, members, sendPeer);
   }
 
@@ -60,6 +60,16 @@ class Solver implements Actor<ToLanes, BetweenSolvers> {
         this.loans.settle(message);
     }
     this.schedule();
+  }
+
+  /** The loan used up this solver's request. */
+  missedPeer(member: number): void {
+    this.lifelines.fedBy(member);
+    if (this.idle && this.pools.isEmpty) this.lifelines.ask();
+  }
+
+  withdrawn(): void {
+    this.lanes.withdrawn();
   }
 
   peerReset(member: number): void {

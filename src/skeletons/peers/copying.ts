@@ -28,7 +28,7 @@ export function copying<Out, Peer>(surroundings: Surroundings<Out, Peer>): Surro
   return {
     ...surroundings,
     send: (message, transfer) => surroundings.send(message, worthMoving(transfer)),
-    sendPeer: (member, message, transfer) =>
-      surroundings.sendPeer(member, message, worthMoving(transfer)),
+    sendPeer: (member, message, transfer, onWithdrawn) =>
+      surroundings.sendPeer(member, message, worthMoving(transfer), onWithdrawn),
   };
 }

@@ -37,6 +37,8 @@ export interface Workshop {
 export class BatchRun {
   /** It has been waiting on one call for longer than a batch should take. */
   isStalled = false;
+  /** The caller has taken back the items that it has not reported on. */
+  isWithdrawn = false;
   /** The call that it waits for. */
   pending: PromiseLike<unknown> | undefined;
   private readonly pace = new Pace();
@@ -61,6 +63,7 @@ export class BatchRun {
   private allowed: number;
   private recalled = false;
   private paused = false;
+  private holdsPermit = false;
   private onDirection: (() => void) | undefined;
   private readonly weigh = streamWeigher();
   /** An estimate of the outputs made in this slice. */
@@ -82,6 +85,12 @@ export class BatchRun {
     this.onDirection?.();
   }
 
+  withdraw(): void {
+    this.isWithdrawn = true;
+    this.paused = false;
+    this.onDirection?.();
+  }
+
   /** Gives up a batch that has not begun, if its items can be sent again. */
   handBack(): boolean {
     if (!this.assignment.keep) this.outcomes.report([], 0, 0);
@@ -92,6 +101,7 @@ export class BatchRun {
   release(): void {
     this.values = [];
     this.disarm();
+    this.releasePermit();
   }
 
   /** Resolves to whether an item's fault ended the batch. */
@@ -109,7 +119,10 @@ export class BatchRun {
       if (position < this.end) this.condemn(position, 0, new Fault(error.code, error));
     }
     for (let first = 0; first < steps.length; first = this.lastStep + 1) {
-      while (relay && first >= this.allowed && !this.recalled) await this.direction();
+      while (relay && first >= this.allowed && !this.recalled && !this.isWithdrawn) {
+        await this.direction();
+      }
+      if (!this.acquirePermit()) return false;
       if (this.recalled) return !this.handBack();
       this.firstStep = this.step = first;
       this.lastStep = relay ? first : steps.length - 1;
@@ -121,6 +134,7 @@ export class BatchRun {
         const overrun = this.sliceBytes > SLICE_BYTES || now > this.sliceEnd;
         if (this.position < this.end && overrun) this.relieve(false);
         if (this.position < this.end && (overrun || now > this.turnEnd)) await this.giveWay();
+        if (this.isWithdrawn) return false;
       }
       if (shop.closed) return false;
       if (relay) outcomes.stopClock(first);
@@ -130,6 +144,29 @@ export class BatchRun {
     }
     outcomes.report(this.values, this.end, this.end);
     return this.failed;
+  }
+
+  private acquirePermit(): boolean {
+    const { permit } = this.shop.surroundings;
+    if (this.holdsPermit) return true;
+    this.isWithdrawn ||= permit?.acquire() === false;
+    return (this.holdsPermit = !this.isWithdrawn);
+  }
+
+  private releasePermit(): void {
+    const { config, surroundings } = this.shop;
+    if (!this.holdsPermit || config.pinned) return;
+    this.holdsPermit = false;
+    surroundings.permit?.release();
+  }
+
+  /** Reports what is done and lets go of the permit, so that the rest need not wait for a long call. */
+  private prepareForWithdrawal(): void {
+    const { position, outcomes, shop } = this;
+    const isAmidItem = this.step > this.firstStep || this.isRetrying();
+    if (isAmidItem || shop.config.relay || shop.config.pinned || this.assignment.keep) return;
+    if (position > outcomes.reported) outcomes.report(this.values, position, this.end);
+    this.releasePermit();
   }
 
   private async direction(): Promise<void> {
@@ -145,9 +182,12 @@ export class BatchRun {
 
   private async giveWay(): Promise<void> {
     this.outcomes.stopClock(this.shop.config.relay ? this.firstStep : undefined);
+    if (this.shop.surroundings.permit?.isContended && !this.shop.closed)
+      this.prepareForWithdrawal();
     await nextTurn();
     this.turnEnd = Math.min(this.sliceEnd, this.outcomes.startClock() + BATCH_MS);
     while (this.paused) await this.direction();
+    this.acquirePermit();
   }
 
   /** Runs calls until one throws or gives a promise, or the turn or the batch ends. */

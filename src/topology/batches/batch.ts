@@ -5,7 +5,8 @@ const NO_ITEMS: Chunk = { items: [], first: 0, indexes: undefined, bytes: 0 };
 
 export interface Lane {
   readonly id: number;
-  readonly member: number;
+  /** Changes only while the lane is idle. */
+  member: number;
   /** The batches that it has been sent and has not finished, oldest first. */
   readonly batches: Batch[];
   /** It finished its last batch. Any other lane may be stuck on a slow item, so none queues there. */

@@ -1,7 +1,7 @@
 import { BatchSize, MAX_BATCH_BYTES } from '../../runtime/batch-size.js';
 import type { Channel, Failure } from '../../runtime/channel.js';
 import { indexAt } from '../../runtime/chunk.js';
-import type { Job, JobListener, JobSpec, Loss } from '../../runtime/executor.js';
+import type { Job, JobListener, JobSpec, Loss, Withdrawal } from '../../runtime/executor.js';
 import { Operator } from '../../runtime/scheduler.js';
 import { countBatch, countCopy, notesOf } from '../../runtime/stats.js';
 import { stageError } from '../faults.js';
@@ -33,12 +33,15 @@ export interface DispatchSpec {
   readonly ordered: boolean;
   /** `lanes` grows in step with the executor's places. */
   readonly elastic?: boolean;
+  /** Batches that have not begun may be taken back from a blocked thread. The actor must pass on `withdrawn`. */
+  readonly movable?: boolean;
   /** Called as each notice arrives. A throw fails the run. */
   onNotice?(body: unknown): void;
 }
 
 /** Cuts a stream into batches, gives them to lanes as those ask, and passes the results on. */
 export class Dispatcher extends Operator implements JobListener<FromLanes> {
+  readonly blocked: JobListener<FromLanes>['blocked'];
   private readonly job: Job<ToLanes>;
   private readonly label: string;
   private readonly roster: Roster;
@@ -66,6 +69,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     super(wiring.scheduler, [input], [output]);
     this.label = spec.stages.map(({ stage }) => stage.name).join(' + ');
     this.size = new BatchSize(wiring.session.batchMs);
+    if (spec.movable) this.blocked = (member, withdraw): void => this.takeBack(member, withdraw);
     this.job = wiring.session.open<ToLanes, FromLanes>({ ...spec.job, label: this.label }, this);
     this.roster = new Roster(spec.lanes, spec.job.places.length);
   }
@@ -112,6 +116,11 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     this.wake();
   }
 
+  resumed(member: number): void {
+    this.roster.resume(member);
+    this.wake();
+  }
+
   resized(places: number): void {
     const { lanes, elastic } = this.spec;
     this.roster.widen(elastic ? Math.ceil((lanes * places) / this.wiring.places) : lanes, places);
@@ -123,6 +132,20 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     const workers = this.spec.job.config.relay ? 1 : this.roster.lanes.length;
     for (const { stage } of this.spec.stages) stage.workers += workers;
     this.job.close(input.drained && window.batches.length === 0 && !this.doomed);
+  }
+
+  private takeBack(member: number, withdraw: () => Withdrawal | undefined): void {
+    const batches = (): Batch[] =>
+      [...this.running.values()].filter(({ lane }) => lane!.member === member);
+    if (batches().some(({ consumed }) => consumed)) return;
+    this.scheduler.together(() => {
+      const withdrawal = withdraw();
+      if (!withdrawal) return;
+      for (const batch of batches()) this.recall(batch);
+      if (withdrawal === 'suspended') this.roster.suspend(member);
+      if (this.spec.job.config.relay) this.recallGated();
+      this.wake();
+    });
   }
 
   private noteWaiting(): void {

@@ -28,6 +28,13 @@ export class Lanes implements Actor<ToLanes>, Workshop {
     else if (!this.halted) this.enqueue(message);
   }
 
+  /** No batch holds the permit, so each is waiting to begin or to go on. */
+  withdrawn(): void {
+    for (const batch of this.batches.values()) batch.withdraw();
+    this.batches.clear();
+    this.queues.clear();
+  }
+
   async close(): Promise<void> {
     this.closed = true;
     await Promise.allSettled([...this.calls, ...[...this.batches.values()].map((b) => b.pending)]);
@@ -60,24 +67,26 @@ export class Lanes implements Actor<ToLanes>, Workshop {
     this.batches.set(assignment.id, batch);
     if (queue) return void queue.push(batch);
     this.queues.set(assignment.lane, [batch]);
-    this.schedule(assignment.lane);
+    this.schedule(batch);
   }
 
   // A port delivers up to 1,000 messages in a row, so work done in its listener would starve the
   // thread's timers and other ports.
-  private schedule(lane: number): void {
-    setImmediate(() => void this.runNext(lane));
+  private schedule(batch: BatchRun): void {
+    setImmediate(() => void this.run(batch));
   }
 
-  private async runNext(lane: number): Promise<void> {
+  private async run(batch: BatchRun): Promise<void> {
     if (this.closed) return;
+    const { lane } = batch.assignment;
+    const failed = await batch.run();
+    batch.release();
+    if (batch.isWithdrawn) return;
     const queue = this.queues.get(lane)!;
-    const failed = await queue[0].run();
-    queue[0].release();
     // A lone lane stops at a failure, as a plain loop does.
     if (failed && !this.config.shared && !this.config.relay) return void (this.halted = true);
     this.batches.delete(queue.shift()!.assignment.id);
-    if (queue.length > 0) this.schedule(lane);
+    if (queue.length > 0) this.schedule(queue[0]);
     else this.queues.delete(lane);
   }
 }

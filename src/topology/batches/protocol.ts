@@ -19,6 +19,8 @@ export interface LanesConfig {
   readonly shared: boolean;
   /** The functions may keep what they return and change it later, so it is copied at once. */
   readonly copies?: boolean;
+  /** The stage's one worker may keep state in its thread, so it stays there once it has begun. */
+  readonly pinned?: boolean;
 }
 
 export interface Assignment {

@@ -4,10 +4,12 @@ import type { Batch, Lane } from './batch.js';
 export class Roster {
   readonly lanes: Lane[] = [];
   /** A stack, so that a trickle of items keeps to one warm thread. */
-  private readonly idle: Lane[] = [];
+  private idle: Lane[] = [];
   /** Prompt lanes with one batch, which can queue a second. */
   private readonly single = new Set<Lane>();
-
+  /** Members on blocked threads, and the idle lanes that wait for them. */
+  private readonly suspended = new Set<number>();
+  private parked: Lane[] = [];
   private allOpen = false;
 
   /** It opens one lane for each member: more would not help functions that never wait. */
@@ -27,6 +29,17 @@ export class Roster {
   openAll(): void {
     this.allOpen = true;
     this.open(this.limit);
+  }
+
+  /** Gives the member no more batches. Its lanes must be idle. */
+  suspend(member: number): void {
+    this.suspended.add(member);
+    this.sortIdle();
+  }
+
+  resume(member: number): void {
+    this.suspended.delete(member);
+    this.sortIdle();
   }
 
   get idleLane(): Lane | undefined {
@@ -63,5 +76,19 @@ export class Roster {
       fresh.push(this.lanes[id]);
     }
     for (const lane of fresh.reverse()) this.idle.push(lane);
+    if (this.suspended.size > 0) this.sortIdle();
+  }
+
+  /** With fewer lanes than members, lane `n` can go to any member that is `n` modulo the lanes. */
+  private sortIdle(): void {
+    const { suspended, members } = this;
+    const lanes = [...this.parked, ...this.idle];
+    for (const lane of lanes) {
+      for (let m = lane.id; suspended.has(lane.member) && m < members; m += this.limit) {
+        if (!suspended.has(m)) lane.member = m;
+      }
+    }
+    this.parked = lanes.filter(({ member }) => suspended.has(member));
+    this.idle = lanes.filter(({ member }) => !suspended.has(member));
   }
 }

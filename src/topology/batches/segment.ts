@@ -89,18 +89,20 @@ export class Segment implements Step {
       relay,
       shared,
       copies: wiring.usesModuleState,
+      pinned: wiring.usesModuleState && workers === 1,
     };
     const deadlines = stages.some(({ timeoutMs }) => timeoutMs !== undefined);
     const freeLanes = workers > 1 || elastic ? lanes : undefined;
     const job = { program: 'topology/batches/lanes.js', config, places, deadlines, freeLanes };
-    wiring.add(new Dispatcher(wiring, { job, stages, lanes, ordered, elastic }, input, output));
+    const spec = { job, stages, lanes, ordered, elastic, movable: true };
+    wiring.add(new Dispatcher(wiring, spec, input, output));
   }
 }
 
 /** A stage whose program gives `Lanes` a function of its own, in place of the user's. */
 export interface ProgramStage extends Pick<
   DispatchSpec,
-  'lanes' | 'ordered' | 'elastic' | 'onNotice'
+  'lanes' | 'ordered' | 'elastic' | 'movable' | 'onNotice'
 > {
   readonly program: string;
   readonly stage: StageStats;
@@ -114,7 +116,7 @@ export interface ProgramStage extends Pick<
 }
 
 export function dispatchTo(spec: ProgramStage): Step {
-  const { program, stage, fn, members, peers, ordered, elastic = false, onNotice } = spec;
+  const { program, stage, fn, members, peers, ordered, elastic = false, movable, onNotice } = spec;
   const lanes = Math.min(spec.lanes, MAX_LANES);
   const step = { fn, retries: 0, timeoutMs: undefined };
   const steps = [{ ...step, drops: false }];
@@ -123,9 +125,16 @@ export function dispatchTo(spec: ProgramStage): Step {
   const freeLanes = config.shared && !peers ? lanes : undefined;
   return {
     connect(wiring, input, output) {
-      const job = { program, config, places: wiring.session.claim(members), peers, freeLanes };
+      const pinned = wiring.usesModuleState && members === 1;
+      const places = wiring.session.claim(members);
+      const job = { program, config: { ...config, pinned }, places, peers, freeLanes };
       wiring.add(
-        new Dispatcher(wiring, { job, stages, lanes, ordered, elastic, onNotice }, input, output),
+        new Dispatcher(
+          wiring,
+          { job, stages, lanes, ordered, elastic, movable, onNotice },
+          input,
+          output,
+        ),
       );
     },
   };

@@ -1,6 +1,6 @@
 import type { Channel, Failure } from '../../runtime/channel.js';
 import { indexAt, sliceChunk, type Chunk } from '../../runtime/chunk.js';
-import type { Job, JobListener, Loss } from '../../runtime/executor.js';
+import type { Job, JobListener, Loss, Withdrawal } from '../../runtime/executor.js';
 import { Operator } from '../../runtime/scheduler.js';
 import { countBatch, countCopy, type StageStats } from '../../runtime/stats.js';
 import { OssatureError } from '../../serialize/errors.js';
@@ -115,6 +115,14 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
       failure: { error: stageError(error.code, this.stage.name, undefined, error) },
     };
     this.wake();
+  }
+
+  blocked(_member: number, withdraw: () => Withdrawal | undefined): void {
+    const { unanswered } = this;
+    if (!unanswered) return;
+    this.scheduler.together(() => {
+      if (withdraw()) for (const message of unanswered) this.job.send(0, message);
+    });
   }
 
   protected override release(): void {

@@ -53,7 +53,7 @@ class Generator implements Actor<ToFilter> {
   }
 
   receive(message: ToFilter): void {
-    if (message.type === 'start') return void (this.running = this.run());
+    if (message.type === 'start') return this.start();
     if (message.type === 'credit') this.credit++;
     else if (message.type === 'end') this.end = message.failed ? 'failed' : 'clean';
     else {
@@ -67,6 +67,11 @@ class Generator implements Actor<ToFilter> {
     this.closed = true;
     this.rouse();
     await this.running;
+  }
+
+  /** The permit is never released: the generator's state cannot move. */
+  private start(): void {
+    if (this.surroundings.permit?.acquire() !== false) this.running = this.run();
   }
 
   private async run(): Promise<void> {
@@ -86,6 +91,8 @@ class Generator implements Actor<ToFilter> {
         if (this.closed) break;
       }
     } catch (thrown) {
+      // There is no run left to fail, so `close` rejects with it.
+      if (this.closed && !this.isHalt(thrown)) throw thrown;
       const { code, cause } = Fault.from(thrown, revived, this.fn);
       const index = this.batch && indexAt(this.batch, this.position - 1);
       fault = { code, thrown: revived.codec.encodeThrown(cause), index };
@@ -96,6 +103,10 @@ class Generator implements Actor<ToFilter> {
     }
     this.flush({ ending: { halted: this.halt !== undefined && !this.unreadable, fault } });
     this.closed = true;
+  }
+
+  private isHalt(thrown: unknown): boolean {
+    return this.halt !== undefined && (thrown === this.halt || Object(thrown).cause === this.halt);
   }
 
   private keep(output: unknown): void {

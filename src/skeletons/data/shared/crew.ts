@@ -1,6 +1,11 @@
 // The caller's end of the threads: one job that lasts, and runs one list of tasks at a time.
 import { setImmediate } from 'node:timers';
 import { outsideAsyncContext, type Scope } from '../../../runtime/async-context.js';
+import {
+  mayReadEnvironment,
+  snapshotEnvironment,
+  type Environment,
+} from '../../../runtime/environment.js';
 import type { Executor, Job, Loss } from '../../../runtime/executor.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { capture } from '../../../serialize/functions/capture.js';
@@ -26,6 +31,7 @@ interface Round {
   readonly id: number;
   readonly manifest: Manifest;
   readonly board: Board;
+  readonly environment: Environment | undefined;
   readonly reports: Report[];
   isRepeatable(task: number): boolean;
   resolve(tally: Tally): void;
@@ -39,6 +45,14 @@ const CALLER_TURN_MS = 6;
 const MOST_DEATHS = 3;
 /** What a death counts for if the thread held no piece: it is another run's, or one at start-up. */
 const BYSTANDING_DEATH = 1 / 8;
+
+/** The session outlasts any one call, so each list of tasks brings its own environment. */
+function environmentFor({ shipments, args }: Manifest): Environment | undefined {
+  const isNeeded = shipments.some(
+    ({ calls }, task) => !args[task] && calls.some(({ code }) => mayReadEnvironment(code.bundle)),
+  );
+  return isNeeded ? snapshotEnvironment() : undefined;
+}
 
 export class Crew {
   readonly #executor: Executor;
@@ -66,7 +80,17 @@ export class Crew {
       const board = new Board(shipments, this.#executor.places);
       const id = ++this.#rounds;
       const manifest = manifestOf(shipments);
-      const round = { id, manifest, board, reports: [], isRepeatable, resolve, deaths: 0 };
+      const environment = environmentFor(manifest);
+      const round = {
+        id,
+        manifest,
+        board,
+        environment,
+        reports: [],
+        isRepeatable,
+        resolve,
+        deaths: 0,
+      };
       this.#round = round;
       job.setBusy(true);
       if (part) this.#join(round, part);
@@ -117,7 +141,7 @@ export class Crew {
   }
 
   /** Sends the tasks to the members `from` up to `to`, as far as there are pieces for them. */
-  #send({ id, manifest, board }: Round, from = 0, to = this.#executor.places): void {
+  #send({ id, manifest, board, environment }: Round, from = 0, to = this.#executor.places): void {
     const widest = manifest.shipments.reduce(
       (most, { pieces }) => Math.max(most, pieces.length),
       1,
@@ -125,7 +149,14 @@ export class Crew {
     const isShort = to < this.#executor.places;
     for (let member = from; member < Math.min(from + widest, to); member++) {
       this.#alive.add(member);
-      this.#job?.send(member, { type: 'run', id, manifest, board: board.cells, isShort });
+      this.#job?.send(member, {
+        type: 'run',
+        id,
+        manifest,
+        board: board.cells,
+        environment,
+        isShort,
+      });
     }
   }
 

@@ -1,6 +1,7 @@
 // A thread's part in a list of tasks. It holds no piece while it waits, so it can be done without.
 import { setImmediate } from 'node:timers/promises';
 import type { Actor, Surroundings } from '../../../runtime/executor.js';
+import { useEnvironment } from '../../../runtime/thread-environment.js';
 import { Board } from './board.js';
 import { shipmentAt } from './manifest.js';
 import { provokeCollection } from './memory.js';
@@ -31,8 +32,9 @@ export class Member implements Actor<ToMember> {
   receive(message: ToMember): void {
     if (message.type === 'sweep') return provokeCollection();
     this.#drop();
-    if (message.type === 'run') void this.#work((this.#run = message));
-    else this.#surroundings.send({ type: 'stopped' });
+    if (message.type !== 'run') return this.#surroundings.send({ type: 'stopped' });
+    const { scope, release } = useEnvironment(message.environment);
+    void scope(() => this.#work((this.#run = message))).finally(release);
   }
 
   async close(): Promise<void> {

@@ -1,4 +1,5 @@
 // A task as plain data, which is what a thread is sent. The caller's own thread runs the same.
+import type { Environment } from '../../../runtime/environment.js';
 import type { Bundle, Packet } from '../../../serialize/contract.js';
 import type { Values } from '../engine/elements.js';
 import type { Block, Operand, Piece } from '../engine/store.js';
@@ -74,6 +75,8 @@ export type ToMember =
       readonly id: number;
       readonly manifest: Manifest;
       readonly board: Int32Array;
+      /** Absent if no function could read it. */
+      readonly environment: Environment | undefined;
       /** The caller takes part, and another such list is likely to follow at once. */
       readonly isShort: boolean;
     }
