@@ -74,7 +74,13 @@ export type ToWorker =
     }
   /** Stops the run's jobs, and is answered with `audited`. A seat ends when its link is closed. */
   | { readonly type: 'audit' }
-  | { readonly type: 'close'; readonly job: number; readonly atRest: boolean }
+  /** With `confirm`, it is answered with `closed` once the members on this seat have stopped. */
+  | {
+      readonly type: 'close';
+      readonly job: number;
+      readonly atRest: boolean;
+      readonly confirm: boolean;
+    }
   /** Starts the members that it puts on this seat, and tells their peers of replacements. */
   | {
       readonly type: 'posts';
@@ -121,6 +127,7 @@ export function unpackLoss(loss: PackedLoss): Loss {
 
 export type FromWorker =
   | { readonly type: 'audited' }
+  | { readonly type: 'closed' }
   | { readonly type: 'spans'; readonly spans: Spans; readonly thread: number }
   | { readonly type: 'failed'; readonly error: Packet }
   | { readonly type: 'claim'; readonly ticket: number; readonly thread: number }

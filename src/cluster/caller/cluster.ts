@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { outsideAsyncContext } from '../../runtime/async-context.js';
 import type { Executor, SpanSink } from '../../runtime/executor.js';
+import { SHUTDOWN_MS, warnOfShutdown } from '../../runtime/shutdown.js';
 import type { Captured } from '../../serialize/contract.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { Broker } from '../broker.js';
@@ -72,7 +73,13 @@ export class Cluster implements Executor {
     const message = 'The runtime was closed during the run. Await the run before closing.';
     const sessions = [...this.sessions];
     for (const session of sessions) session.fail(new OssatureError('RUNTIME_CLOSED', message));
-    await Promise.allSettled([this.connecting, ...sessions.map((session) => session.end(false))]);
+    const closing = Promise.all(sessions.map((session) => session.close()));
+    await Promise.allSettled([this.connecting, closing]);
+    if ((await closing).includes(false)) {
+      warnOfShutdown(
+        `The runtime closed before a Filter on a worker had finished: the limit is ${SHUTDOWN_MS} ms. The worker lets it go on.`,
+      );
+    }
     await this.disconnect();
   }
 

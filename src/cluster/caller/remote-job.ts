@@ -10,6 +10,8 @@ export interface JobScope {
   readonly threads: number;
   nextNumber(): number;
   offer(ticket: number): void;
+  /** Keeps the seat until it has confirmed a `close`. */
+  awaitClosed(seat: Seat): void;
 }
 
 /** Something of a run's that has a part on its seats: a job, or the depots. */
@@ -50,7 +52,11 @@ export abstract class RemoteJob implements Job<unknown> {
   close(atRest: boolean): void {
     if (this.closed) return;
     this.closed = true;
-    for (const { link } of this.vacate()) link.send({ type: 'close', job: this.id, atRest });
+    const confirm = !atRest && this.spec.stateful === true;
+    for (const seat of this.vacate()) {
+      if (confirm) this.scope.awaitClosed(seat);
+      seat.link.send({ type: 'close', job: this.id, atRest, confirm });
+    }
   }
 
   /** `body` is `message` as bytes. */

@@ -4,6 +4,7 @@ import { fileURLToPath } from 'node:url';
 import type { Job, JobListener, JobSpec, Session, SpanSink } from '../../runtime/executor.js';
 import type { Captured } from '../../serialize/contract.js';
 import { unpack } from '../../serialize/functions/packing.js';
+import { SHUTDOWN_MS } from '../../runtime/shutdown.js';
 import { within } from '../../runtime/within.js';
 import type { Broker } from '../broker.js';
 import type { Frame } from '../frame.js';
@@ -43,7 +44,11 @@ export class ClusterSession implements Session, JobScope {
   private readonly occupants = new Map<number, Occupant>();
   /** Tickets that were offered before there was a connection. */
   private readonly early: number[] = [];
-  private audit: { resolve(): void; reject(error: unknown): void } | undefined;
+  private audit: { waiting: Set<Seat>; resolve(): void; reject(error: unknown): void } | undefined;
+  /** How many stateful jobs each seat has yet to confirm the close of. */
+  private readonly closing = new Map<Seat, number>();
+  private onAllClosed: (() => void) | undefined;
+  private leaving: Promise<void> | undefined;
   private ending: Promise<void> | undefined;
   private lastNumber = 0;
   private nextPlace = 0;
@@ -128,6 +133,10 @@ export class ClusterSession implements Session, JobScope {
     else this.early.push(ticket);
   }
 
+  awaitClosed(seat: Seat): void {
+    if (this.seats!.all.has(seat.id)) this.closing.set(seat, (this.closing.get(seat) ?? 0) + 1);
+  }
+
   receive(frame: Frame): void {
     this.seats?.receive(frame);
   }
@@ -156,7 +165,7 @@ export class ClusterSession implements Session, JobScope {
 
   fail(error: unknown): void {
     if (this.audit) this.audit.reject(error);
-    else this.onFailure(error);
+    else if (!this.leaving) this.onFailure(error);
   }
 
   end(audit: boolean): Promise<void> {
@@ -167,6 +176,13 @@ export class ClusterSession implements Session, JobScope {
     ));
   }
 
+  /** Ends the run and waits for its Filters to clean up. Says whether they did in time. */
+  async close(): Promise<boolean> {
+    await this.end(false).catch(() => {});
+    await this.leaving;
+    return this.closing.size === 0;
+  }
+
   private async finish(audit: boolean): Promise<void> {
     const seats = this.seats?.all ?? new Map<string, Seat>();
     for (const job of this.jobs) job.close(false);
@@ -174,19 +190,31 @@ export class ClusterSession implements Session, JobScope {
     try {
       if (audit && seats.size > 0) {
         for (const { link } of seats.values()) link.send({ type: 'audit' });
-        await new Promise<void>((resolve, reject) => (this.audit = { resolve, reject }));
+        const waiting = new Set(seats.values());
+        await new Promise<void>((resolve, reject) => (this.audit = { waiting, resolve, reject }));
       }
     } finally {
-      for (const seat of seats.values()) this.seats!.remove(seat);
-      const released = this.contact?.broker.buckets.release(this.id);
-      await within(CLEANUP_MS, Promise.all([withdrawn, released]));
-      this.release?.();
-      this.onEnd();
+      // The run does not wait for its Filters to clean up.
+      const isPrompt = this.closing.size === 0;
+      this.leaving = this.leaveSeats(withdrawn);
+      if (isPrompt) await this.leaving;
     }
   }
 
+  private async leaveSeats(withdrawn: Promise<unknown> | undefined): Promise<void> {
+    if (this.closing.size > 0) {
+      await within(SHUTDOWN_MS, new Promise<void>((resolve) => (this.onAllClosed = resolve)));
+    }
+    for (const seat of this.seats?.all.values() ?? []) this.seats!.remove(seat);
+    const released = this.contact?.broker.buckets.release(this.id);
+    await within(CLEANUP_MS, Promise.all([withdrawn, released]));
+    this.release?.();
+    this.onEnd();
+  }
+
   private handle(seat: Seat, message: FromWorker): void {
-    if (message.type === 'audited') return this.leave(seat);
+    if (message.type === 'audited') return this.audited(seat);
+    if (message.type === 'closed') return this.setClosing(seat, (this.closing.get(seat) ?? 0) - 1);
     if (message.type === 'failed')
       return this.fail(this.captured.codec.decodeThrown(message.error));
     if (message.type === 'spans') {
@@ -204,15 +232,22 @@ export class ClusterSession implements Session, JobScope {
     }
   }
 
-  private leave(seat: Seat): void {
-    this.seats!.remove(seat);
-    if (this.seats!.all.size === 0) this.audit?.resolve();
+  private audited(seat: Seat): void {
+    if (!this.closing.has(seat)) this.seats!.remove(seat);
+    if (this.audit?.waiting.delete(seat) && this.audit.waiting.size === 0) this.audit.resolve();
+  }
+
+  private setClosing(seat: Seat, count: number): void {
+    if (count > 0) this.closing.set(seat, count);
+    else this.closing.delete(seat);
+    if (this.closing.size === 0) this.onAllClosed?.();
   }
 
   private bury(seat: Seat, how: 'left' | 'stopped answering'): void {
     const { host, pid } = seat.host.hello;
     const cause = new Error(`The worker on ${host}, process ${pid}, ${how}.`);
-    this.leave(seat);
+    this.setClosing(seat, 0);
+    this.audited(seat);
     const loss = { cause, overdue: false, culprit: 'unknown' } as const;
     const hurt = [...this.occupants.values()].filter((one) => one.lost(seat, undefined, loss));
     if (hurt.length > 0) this.deaths++;

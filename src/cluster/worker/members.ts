@@ -52,9 +52,11 @@ export class Members {
     this.running.get(mail.to)?.send(0, { type: 'peer', from: mail.from, body: mail.body });
   }
 
-  close(atRest: boolean): void {
+  close(atRest: boolean, onClosed?: () => void): void {
     this.closed = true;
-    for (const job of this.running.values()) job.close(atRest);
+    let left = this.running.size;
+    if (left === 0) onClosed?.();
+    for (const job of this.running.values()) job.close(atRest, () => --left === 0 && onClosed?.());
     this.running.clear();
     this.early = [];
   }

@@ -164,9 +164,14 @@ export class Tenancy implements Outlets {
         return (this.depot ??= this.openDepot()).receive(undefined, message.mail);
       case 'audit':
         return void this.stop(true);
-      case 'close':
-        (this.leases.get(message.job) ?? this.membersOf(message.job)).close(message.atRest);
+      case 'close': {
+        const confirm = message.confirm ? (): void => this.toCaller({ type: 'closed' }) : undefined;
+        (this.leases.get(message.job) ?? this.membersOf(message.job)).close(
+          message.atRest,
+          confirm,
+        );
         return this.premises.onRoom();
+      }
       case 'posts':
         return this.membersOf(message.job).update(this.session!, message.spec, message.posts);
       case 'mail':
