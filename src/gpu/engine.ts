@@ -1,4 +1,5 @@
 // What is behind a Stream and a MapReduce: a queue of requests, and the slots that take them in turn.
+import { currentAsyncContext, type Scope } from '../runtime/async-context.js';
 import { OssatureError } from '../serialize/errors.js';
 import type { Guest, OnPhase } from '../topology/hosted.js';
 import type { Device } from './devices/device.js';
@@ -28,6 +29,8 @@ export interface Job {
 
 interface Ticket extends Job {
   readonly promised: Promised<unknown>;
+  /** The async context of its submitter. It may be begun when another's request ends. */
+  readonly scope: Scope;
 }
 
 export const sizeOf = ({ inputs }: Request): number =>
@@ -134,7 +137,7 @@ export class Engine {
   submit(job: Job): Future<unknown> {
     const { signal } = job;
     const promised = new Promised();
-    const ticket = { ...job, promised };
+    const ticket = { ...job, promised, scope: currentAsyncContext() };
     const abort = (): void => {
       promised.reject(abortError(signal!));
       if (this.waiting.delete(ticket)) this.queuedBytes -= sizeOf(job.request);
@@ -214,7 +217,7 @@ export class Engine {
       this.waiting.delete(ticket);
       this.queuedBytes -= sizeOf(ticket.request);
       this.running.add(ticket);
-      void this.serve(ticket, slot);
+      void ticket.scope(() => this.serve(ticket, slot));
     }
     const { watchers } = this;
     this.watchers = [];

@@ -2,6 +2,7 @@
 // the copying, so transfers overlap with computing as they do on a GPU.
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
+import { outsideAsyncContext } from '../../runtime/async-context.js';
 import type { OssatureError } from '../../serialize/errors.js';
 import type { Lowered } from '../compile/lower.js';
 import { cellsOf } from '../tensor.js';
@@ -151,7 +152,9 @@ class WasmDevice implements Device {
     const file = new URL('./wasm-worker.js', import.meta.url);
     this.workers = Array.from({ length: availableParallelism() }, () => {
       // The caller's loaders and flags, such as --input-type, are not for this file.
-      const worker = new Worker(file, { workerData: this.heap.memory, execArgv: [] });
+      const worker = outsideAsyncContext(
+        () => new Worker(file, { workerData: this.heap.memory, execArgv: [] }),
+      );
       worker.on('message', (id: number) => this.finish(id));
       worker.on('error', (error: Error) => this.lose(error.message, error));
       worker.on(
