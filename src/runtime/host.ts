@@ -1,6 +1,7 @@
 import { receiveMessageOnPort, type MessagePort } from 'node:worker_threads';
 import type { Revived } from '../serialize/contract.js';
 import { createCodec } from '../serialize/values/codec.js';
+import { EarlyAudits } from './early-audits.js';
 import type { Actor, Program, Spans, Surroundings } from './executor.js';
 import { JobMarker, type Tracer } from './marker.js';
 import { Offers, takeOffer } from './offers.js';
@@ -65,6 +66,7 @@ export class Host {
   private readonly residents = new Map<number, Resident>();
   private readonly peers = new Map<number, { port: MessagePort; status: Status }>();
   private readonly offers: Offers;
+  private readonly earlyAudits = new EarlyAudits();
   /** The actors that are closing, and whether each is stateful. */
   private readonly closing = new Map<Promise<void>, boolean>();
   private bell = 0;
@@ -110,8 +112,7 @@ export class Host {
       case 'audit':
         return this.guard(message.session, this.audit(message.session));
       case 'end':
-        this.sessions.get(message.session)?.handle.release();
-        return void this.sessions.delete(message.session);
+        return this.end(message.session);
       case 'ping':
         return this.status.answerPing();
       case 'wire':
@@ -124,6 +125,13 @@ export class Host {
     const revived = handle.scope(() => this.loader.revive(beginning));
     const auditAt = performance.now() + AUDIT_GAP_MS;
     this.sessions.set(beginning.session, { beginning, handle, revived, auditAt, heardPeer: false });
+  }
+
+  private end(session: number): void {
+    const visit = this.sessions.get(session);
+    this.sessions.delete(session);
+    visit?.handle.release();
+    if (visit?.ready) this.earlyAudits.forget(visit.ready);
   }
 
   private guard(session: number, work: Promise<void>): void {
@@ -154,12 +162,16 @@ export class Host {
     const [revived, program] = await Promise.all([session.revived, loadProgram(opening.program)]);
     session.ready = revived;
     if (this.residents.get(job) !== resident) return;
+    // A traced run waits for the thread's last spans in any case.
+    const onRelease = (released: ActorPermit): void => {
+      if (!traced) this.earlyAudits.noteRelease(revived, released);
+    };
     const surroundings: Surroundings<unknown, unknown> = {
       revived,
       marker,
       member: opening.member,
       members: places.length,
-      permit: permit && new ActorPermit(this.status, permit),
+      permit: permit && new ActorPermit(this.status, permit, onRelease),
       send: (body, transfer) => this.post({ type: 'mail', job, body }, transfer),
       sendPeer: (member, body, transfer, onWithdrawn) => {
         // A message to a peer that is not wired yet is lost; wiring it resets the peer.
@@ -242,6 +254,7 @@ export class Host {
   private auditIfDue(job: number): void {
     const resident = this.residents.get(job);
     const session = resident && this.sessions.get(resident.opening.session);
+    this.earlyAudits.turnTo(session?.ready);
     const start = performance.now();
     if (!session?.ready || start < session.auditAt) return;
     const write = session.ready.findWrite();

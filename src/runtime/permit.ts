@@ -16,7 +16,7 @@ export interface PermitAddress {
 
 /** The caller's side of a permit. */
 export class IssuedPermit {
-  /** The actor has held it at some time. Up to date after `revoke` and `cancel`. */
+  /** The actor holds it, or has since the last audit. Up to date after `revoke` and `cancel`. */
   wasUsed = false;
 
   constructor(
@@ -74,6 +74,7 @@ export class ActorPermit implements Permit {
   constructor(
     private readonly status: Status,
     private readonly address: PermitAddress,
+    private readonly onRelease: (permit: ActorPermit) => void,
   ) {}
 
   get isContended(): boolean {
@@ -88,7 +89,12 @@ export class ActorPermit implements Permit {
   }
 
   release(): void {
-    if (--this.holds === 0) this.change(HELD, RELEASED);
+    if (--this.holds === 0 && this.change(HELD, RELEASED)) this.onRelease(this);
+  }
+
+  /** Nothing that was done under it needs an audit any more. */
+  markAudited(): void {
+    this.change(RELEASED, UNUSED);
   }
 
   private change(from: number, to: number): boolean {
