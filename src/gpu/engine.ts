@@ -1,5 +1,5 @@
 // What is behind a Stream and a MapReduce: a queue of requests, and the slots that take them in turn.
-import { currentAsyncContext, type Scope } from '../runtime/async-context.js';
+import { AsyncContext, type Scope } from '../runtime/async-context.js';
 import { OssatureError } from '../serialize/errors.js';
 import type { Guest, OnPhase } from '../topology/hosted.js';
 import type { Device } from './devices/device.js';
@@ -137,7 +137,7 @@ export class Engine {
   submit(job: Job): Future<unknown> {
     const { signal } = job;
     const promised = new Promised();
-    const ticket = { ...job, promised, scope: currentAsyncContext() };
+    const ticket = { ...job, promised, scope: new AsyncContext().scope };
     const abort = (): void => {
       promised.reject(abortError(signal!));
       if (this.waiting.delete(ticket)) this.queuedBytes -= sizeOf(job.request);

@@ -57,7 +57,10 @@ export class Runtime {
     return this.#pool;
   }
 
-  /** Ends the threads. Runs that are still going fail with `RUNTIME_CLOSED`. */
+  /**
+   * Ends the threads, after waiting up to 5 s for the `finally` blocks of Filters. Runs that are still
+   * going fail with `RUNTIME_CLOSED`.
+   */
   close(): Promise<void> {
     return this.#pool.close();
   }

@@ -1,5 +1,5 @@
 import type { Captured } from '../serialize/contract.js';
-import { currentAsyncContext, type Scope } from './async-context.js';
+import { AsyncContext, type Scope } from './async-context.js';
 import { mayReadEnvironment, snapshotEnvironment, type Environment } from './environment.js';
 import type { Job, JobListener, JobSpec, Session, SpanSink } from './executor.js';
 import { PoolJob } from './job.js';
@@ -35,7 +35,7 @@ export class PoolSession implements Session, Lease {
     this.pool = pool;
     this.captured = captured;
     this.onFailure = onFailure;
-    if (pool.inline) this.scope = currentAsyncContext();
+    if (pool.inline) this.scope = new AsyncContext().scope;
     else if (mayReadEnvironment(captured.bundle)) this.environment = snapshotEnvironment();
     pool.sessions.set(this.id, this);
   }
@@ -107,7 +107,7 @@ export class PoolSession implements Session, Lease {
     this.usedThreads.add(thread);
   }
 
-  /** A thread that has called none of the run's functions has nothing to audit. */
+  /** A thread that has called none of the run's functions since it last audited them has nothing to audit. */
   blocked(thread: Thread): void {
     if (!this.usedThreads.has(thread)) this.audited(thread);
   }

@@ -1,4 +1,4 @@
-import { currentAsyncContext } from '../runtime/async-context.js';
+import { AsyncContext } from '../runtime/async-context.js';
 import { findBottleneck } from '../runtime/bottleneck.js';
 import { Channel, type Failure, type Party } from '../runtime/channel.js';
 import type { Session } from '../runtime/executor.js';
@@ -35,7 +35,7 @@ class Terminus extends Operator {
 
 /** One execution of a topology, from planning to the settling of `stats`. */
 export class Run {
-  readonly scheduler = new Scheduler(currentAsyncContext(), (error) => this.fail(error));
+  readonly scheduler = new Scheduler(new AsyncContext().scope, (error) => this.fail(error));
   /** Settles once everything that the run held is released. */
   readonly stats: Promise<RunStats>;
   readonly options: RunOptions;

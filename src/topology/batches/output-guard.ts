@@ -1,4 +1,5 @@
 // Keeps standard output and error working when a timeout cuts off a call that is printing.
+import { outsideAsyncContext } from '../../runtime/async-context.js';
 import { isWorker } from '../../runtime/nesting.js';
 
 /** A write that begins this long before the cut-off is sure enough to finish. */
@@ -53,7 +54,9 @@ class StreamGuard {
 
 /** Guards the streams against a cut-off in `ms`. Gives the function to call when the danger is over. */
 export function guardOutput(ms: number): (wasCutOff: boolean) => void {
-  const guards = [new StreamGuard(process.stdout), new StreamGuard(process.stderr)];
+  // Node makes these streams on first use.
+  const streams = outsideAsyncContext(() => [process.stdout, process.stderr]);
+  const guards = streams.map((stream) => new StreamGuard(stream));
   const release = (wasCutOff: boolean): void => {
     for (const guard of guards) guard.release(wasCutOff);
   };

@@ -96,8 +96,8 @@ export class Flush implements Work {
   *#pass({ operation, entries }: Pass): Course<void> {
     const steps = (this.#steps = operation.steps ?? [operation]);
     this.#fault = undefined;
-    const { answer, scope } = entries.at(-1)!;
-    this.#scope = scope;
+    const { answer, context } = entries.at(-1)!;
+    const scope = (this.#scope = context.scope);
     let result: unknown;
     let error: Error | undefined;
     try {

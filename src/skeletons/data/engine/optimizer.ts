@@ -1,12 +1,12 @@
 // Groups pending operations into passes. What fuses with what, each operation says for itself.
-import type { Scope } from '../../../runtime/async-context.js';
+import type { AsyncContext } from '../../../runtime/async-context.js';
 import type { Contents } from './contents.js';
 import type { Effect, Operation } from './operation.js';
 
 export interface Entry {
   readonly operation: Operation;
-  /** The async context of the call that added it. */
-  readonly scope: Scope;
+  /** That of the call that added it. A pass has one, so calls from different contexts do not fuse. */
+  readonly context: AsyncContext;
   readonly answer?: { resolve(result: unknown): void; reject(error: unknown): void };
 }
 
@@ -47,7 +47,8 @@ export function optimize(entries: readonly Entry[]): Pass[] {
     for (let at = passes.length - 1; at >= last; at--) {
       const pass = passes[at];
       // A pass has one result, so one that is waited for takes in nothing more.
-      const isOpen = !pass.entries.at(-1)?.answer && mayFuse(pass.operation);
+      const { answer, context } = pass.entries.at(-1)!;
+      const isOpen = !answer && mayFuse(pass.operation) && context.equals(entry.context);
       fused = isOpen ? pass.operation.fuse?.(operation) : undefined;
       if (fused) {
         pass.operation = fused;

@@ -1,5 +1,5 @@
 // The pending operations of one runtime, in program order.
-import { currentAsyncContext, outsideAsyncContext } from '../../../runtime/async-context.js';
+import { AsyncContext, outsideAsyncContext } from '../../../runtime/async-context.js';
 import type { Runtime } from '../../../runtime/runtime.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { SharedStore } from '../shared/shared-store.js';
@@ -101,7 +101,7 @@ export class Queue {
     for (const contents of writes) contents.requireWritable(name);
     for (const contents of touched) contents.uses++;
     for (const contents of writes) contents.version++;
-    this.#pending.push({ operation, answer, scope: currentAsyncContext() });
+    this.#pending.push({ operation, answer, context: new AsyncContext() });
   }
 
   // A microtask later, so that values that are asked for together are planned together.
