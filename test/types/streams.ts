@@ -98,6 +98,17 @@ await length.start();
 of(1).pipe(length.operator());
 // @ts-expect-error a key is a string or a number
 new Farm(length, { key: () => true });
+declare const date: ((text: string) => Date) & {
+  '~standard': {
+    version: 1;
+    vendor: 'test';
+    validate(value: unknown): Promise<{ value: Date } | { issues: { message: string }[] }>;
+    types?: { input: string; output: Date };
+  };
+};
+typeOf(new Atomic((day) => day.getTime(), { input: date })).is<Atomic<Date, number>>();
+// @ts-expect-error the schema does not fit the result
+new Atomic((text: string) => text, { output: date });
 // @ts-expect-error the schema does not fit the function
 new Atomic((text: string) => text, { input: z.number() });
 new StreamDC<number, string>({
