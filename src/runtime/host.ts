@@ -198,9 +198,14 @@ export class Host {
     const resident = this.residents.get(job);
     this.residents.delete(job);
     if (!resident) return;
+    if (!confirm) {
+      // It is at rest, so there is nothing to wait for.
+      void this.closeActor(resident, false);
+      return resident.handle.release();
+    }
     const { stateful } = resident.opening;
     if (stateful) this.status.countClosing(1);
-    const closed = this.closeActor(resident, confirm);
+    const closed = this.closeActor(resident, true);
     this.closing.set(closed, stateful);
     await within(FORGET_MS, closed, { ref: false });
     this.closing.delete(closed);
@@ -225,7 +230,7 @@ export class Host {
 
   /** The caller keeps the time limit, since this thread may be blocked. */
   private async shutDown(): Promise<void> {
-    for (const job of [...this.residents.keys()]) void this.close(job, false);
+    for (const job of [...this.residents.keys()]) void this.close(job, true);
     await Promise.all(
       [...this.closing].map(([closed, stateful]) =>
         stateful ? closed : within(ABANDONED_CALLS_MS, closed),
