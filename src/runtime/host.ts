@@ -27,6 +27,7 @@ interface Resident {
   readonly marker: JobMarker;
   readonly handle: ScopeHandle;
   actor?: AnyActor;
+  heardPeer?: boolean;
   /** What arrived while the program and its functions were loading. */
   readonly early: ((actor: AnyActor) => void)[];
 }
@@ -37,7 +38,6 @@ interface Visit {
   readonly revived: Promise<Revived>;
   ready?: Revived;
   auditAt: number;
-  heardPeer: boolean;
 }
 
 const AUDIT_GAP_MS = 1000;
@@ -122,9 +122,12 @@ export class Host {
 
   private begin(beginning: Beginning): void {
     const handle = this.loader.enter(beginning);
+    const loaded = (): void => this.status.countLoading(-1);
+    this.status.countLoading(1);
     const revived = handle.scope(() => this.loader.revive(beginning));
+    revived.then(loaded, loaded);
     const auditAt = performance.now() + AUDIT_GAP_MS;
-    this.sessions.set(beginning.session, { beginning, handle, revived, auditAt, heardPeer: false });
+    this.sessions.set(beginning.session, { beginning, handle, revived, auditAt });
   }
 
   private end(session: number): void {
@@ -301,19 +304,14 @@ export class Host {
       this.receive(entry.message as ToThread);
     }
     if (this.peers.get(place) !== peer) return;
-    const { places, session } = this.residents.get(job)!.opening;
+    const resident = this.residents.get(job)!;
+    const { places, session } = resident.opening;
     const member = places.indexOf(place);
     this.deliver(job, (actor) => {
       if (offer && !takeOffer(peer!.status, offer)) return actor.missedPeer?.(member, body);
-      this.notePeerMail(session);
+      if (!resident.heardPeer) this.post({ type: 'used', session, job });
+      resident.heardPeer = true;
       actor.receivePeer?.(member, body);
     });
-  }
-
-  private notePeerMail(session: number): void {
-    const visit = this.sessions.get(session);
-    if (!visit || visit.heardPeer) return;
-    visit.heardPeer = true;
-    this.post({ type: 'used', session });
   }
 }

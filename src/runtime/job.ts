@@ -115,7 +115,13 @@ export class PoolJob<In, Out> implements Job<In> {
     if (atRest || thread.dead) onClosed?.();
     else {
       const cleanup = this.spec.stateful && hasBegun ? this.label : undefined;
-      thread.abandoned.set(this.id, { closedAt: performance.now(), cleanup, onClosed });
+      const mayBeRunning = this.session.hasUsed(thread);
+      thread.abandoned.set(this.id, {
+        closedAt: performance.now(),
+        mayBeRunning,
+        cleanup,
+        onClosed,
+      });
       this.session.pool.watchdog.watch(thread);
     }
     if (this.busy) this.session.hold(thread, -1);

@@ -54,8 +54,8 @@ export type ToThread =
 export type FromThread =
   | Mail
   | { readonly type: 'closed' | 'withdrawn'; readonly job: number }
-  /** A peer has given the session's actor something, which its permit does not show. */
-  | { readonly type: 'used'; readonly session: number }
+  /** A peer has given the actor something, which its permit does not show. */
+  | { readonly type: 'used'; readonly session: number; readonly job: number }
   | { readonly type: 'warning'; readonly text: string }
   | { readonly type: 'shutdown' }
   | { readonly type: 'spans'; readonly session: number; readonly spans: Spans }

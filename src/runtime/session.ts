@@ -103,13 +103,17 @@ export class PoolSession implements Session, Lease {
     }
   }
 
+  hasUsed(thread: Thread): boolean {
+    return this.usedThreads.has(thread);
+  }
+
   used(thread: Thread): void {
     this.usedThreads.add(thread);
   }
 
   /** A thread that has called none of the run's functions since it last audited them has nothing to audit. */
   blocked(thread: Thread): void {
-    if (!this.usedThreads.has(thread)) this.audited(thread);
+    if (!this.hasUsed(thread)) this.audited(thread);
   }
 
   fail(error: unknown): void {

@@ -14,6 +14,7 @@ const DEADLINE_OFFSET = 24;
 const ATTACHED = 8;
 const CLOSING = 9;
 const CONTENDED = 10;
+const LOADING = 11;
 const WORDS = 48;
 const OFFERS = 256;
 const PERMITS = 4096;
@@ -116,6 +117,15 @@ export class Status {
 
   countClosing(change: 1 | -1): void {
     Atomics.add(this.words, CLOSING, change);
+  }
+
+  /** A session's functions and modules are being loaded. */
+  get isLoading(): boolean {
+    return Atomics.load(this.words, LOADING) > 0;
+  }
+
+  countLoading(change: 1 | -1): void {
+    Atomics.add(this.words, LOADING, change);
   }
 
   /** Several runs have work on the thread. The caller sets this. */

@@ -31,6 +31,8 @@ export interface Tenant {
 /** A job that was closed amid work and has not stopped yet. */
 export interface AbandonedJob {
   readonly closedAt: number;
+  /** Some call of its own may be what blocks the thread. */
+  mayBeRunning: boolean;
   /** Its label, if it is stateful and has begun, so that it may have cleanup to do. */
   readonly cleanup: string | undefined;
   readonly onClosed: (() => void) | undefined;
@@ -229,8 +231,11 @@ export class Thread {
         return this.forget(message.job);
       case 'withdrawn':
         return this.tenants.get(message.job)?.withdrawn();
-      case 'used':
+      case 'used': {
+        const abandoned = this.abandoned.get(message.job);
+        if (abandoned) abandoned.mayBeRunning = true;
         return this.leases.get(message.session)?.used(this);
+      }
       case 'warning':
         return warnOfShutdown(message.text);
       case 'shutdown':

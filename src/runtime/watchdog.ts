@@ -86,6 +86,9 @@ function judge(thread: Thread): void {
   // An actor that was opened after the unanswered ping has not begun, so it has nothing to lose.
   const others = [...thread.tenants.values()].filter((t) => t.afterPing !== thread.pingsSent);
   const risky = others.some((tenant) => tenant.stateful || (job === 0 && tenant.isBusy()));
+  // A run that was cancelled before it began here is no reason to stop another's call.
+  const hasSuspect = thread.status.isLoading || [...abandoned.values()].some((a) => a.mayBeRunning);
+  if (risky && !hasSuspect) return;
   // A Filter that blocks the thread itself, before it has heard of the end, may never stop.
   const cleansUp =
     thread.status.isClosing || [...abandoned].some(([id, { cleanup }]) => cleanup && id !== job);

@@ -1,6 +1,6 @@
 import { appendFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { Atomic, Filter, Pipe, Runtime } from 'ossature';
+import { Atomic, Farm, Filter, Pipe, Runtime } from 'ossature';
 import * as rx from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import { describeCluster, onOwnCluster } from '../cluster/harness.js';
@@ -119,6 +119,24 @@ describe.concurrent('closing a runtime whose thread is blocked', () => {
     expect(stdout).toBe('RUNTIME_CLOSED\nRUNTIME_CLOSED\n');
   });
 });
+
+// It is here to share the 5 s that the tests above wait.
+it.concurrent(
+  "does not stop another run's long call for a run that was cancelled beside it",
+  async () => {
+    const [runtime, calls] = [new Runtime({ threads: 2 }), counters()];
+    const long = new Atomic(async () => {
+      await null;
+      if (Atomics.add(calls, 0, 1) === 0) Atomics.wait(calls, 0, 1, 5600);
+    });
+    const done = long.run([0], { runtime }).toArray();
+    await until(() => calls[0] === 1);
+    for await (const x of new Farm(new Atomic((x) => x)).run(() => 1, { runtime })) if (x) break;
+    await done;
+    expect(calls[0]).toBe(1);
+    await runtime.close();
+  },
+);
 
 describeCluster('on a cluster', () => {
   onOwnCluster(
