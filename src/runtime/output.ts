@@ -31,7 +31,8 @@ export function forwardOutput(
   target.write = (chunk: string | Uint8Array, ...rest: unknown[]): boolean => {
     if (typeof chunk !== 'string' && !(chunk instanceof Uint8Array)) return refuse(chunk);
     print(chunk, typeof rest[0] === 'string' ? (rest[0] as BufferEncoding) : undefined);
-    const callback = rest.find((argument) => typeof argument === 'function') as Callback | undefined;
+    const callback = rest.find((argument) => typeof argument === 'function') as
+      Callback | undefined;
     if (!callback) return true;
     // The console passes the same callback each time, so a loop that prints needs no memory.
     const last = callbacks.at(-1);
