@@ -71,7 +71,11 @@ export type ToWorker =
       readonly origin: Origin;
       readonly status: RunStatus;
       readonly traced: boolean;
+      readonly loadTimeoutMs: number;
+      /** The reason of each captured AbortSignal that has aborted, by its id. */
+      readonly aborted: Map<string, Uint8Array>;
     }
+  | { readonly type: 'abort'; readonly signal: string; readonly reason: Uint8Array }
   /** Stops the run's jobs, and is answered with `audited`. A seat ends when its link is closed. */
   | { readonly type: 'audit' }
   /** With `confirm`, it is answered with `closed` once the members on this seat have stopped. */

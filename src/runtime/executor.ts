@@ -1,5 +1,6 @@
 // The one interface between skeletons and the place they run. README.md has its invariants.
 import type { Captured, Revived } from '../serialize/contract.js';
+import type { UsedValues } from './used-values.js';
 
 /** Somewhere to run a topology: a fixed number of places, each with one event loop. */
 export interface Executor {
@@ -7,6 +8,8 @@ export interface Executor {
   readonly places: number;
   /** Places may join while a run is going. */
   readonly elastic: boolean;
+  /** Whoever runs functions here adds their `perThread` values, which are disposed of on closing. */
+  readonly usedValues?: UsedValues;
   /** Begins to start a place, so that it boots while the caller captures the run's functions. */
   warm(): void;
   /** Starts a run. `onFailure` is told of anything that dooms the run as a whole. */

@@ -1,5 +1,6 @@
 import { receiveMessageOnPort, type MessagePort } from 'node:worker_threads';
 import type { Revived } from '../serialize/contract.js';
+import type { LoadListener } from '../serialize/functions/load-deadline.js';
 import { createCodec } from '../serialize/values/codec.js';
 import { EarlyAudits } from './early-audits.js';
 import type { Actor, Program, Spans, Surroundings } from './executor.js';
@@ -7,7 +8,7 @@ import { JobMarker, type Tracer } from './marker.js';
 import { Offers, takeOffer } from './offers.js';
 import { ActorPermit } from './permit.js';
 import type { Beginning, FromThread, Mail, Opening, ToThread } from './protocol.js';
-import { ABANDONED_CALLS_MS, describeThrown, FORGET_MS } from './shutdown.js';
+import { ABANDONED_CALLS_MS, describeThrown, DISPOSE_FAILED, FORGET_MS } from './shutdown.js';
 import { SpanLog } from './span-log.js';
 import { Status } from './status.js';
 import type { ScopeHandle } from './thread-environment.js';
@@ -19,7 +20,9 @@ type AnyActor = Actor<unknown, unknown>;
 export interface SessionLoader {
   /** What the session's code runs in: its environment on a thread, its async context on the caller. */
   enter(beginning: Beginning): ScopeHandle;
-  revive(beginning: Beginning): Promise<Revived>;
+  revive(beginning: Beginning, listener: LoadListener): Promise<Revived>;
+  /** Frees what the thread keeps between runs, when the runtime closes and the actors have closed. */
+  release?(): Promise<void>;
 }
 
 interface Resident {
@@ -85,12 +88,6 @@ export class Host {
     this.port.postMessage(message, transfer);
   }
 
-  /**
-   * Frees what the thread keeps between runs. It is called once, when the runtime closes and the
-   * actors have closed, and shares their time limit. A rejection or an overrun becomes a warning.
-   */
-  protected async shutdownStep(): Promise<void> {}
-
   private receive(message: ToThread): void {
     switch (message.type) {
       case 'mail':
@@ -124,7 +121,9 @@ export class Host {
     const handle = this.loader.enter(beginning);
     const loaded = (): void => this.status.countLoading(-1);
     this.status.countLoading(1);
-    const revived = handle.scope(() => this.loader.revive(beginning));
+    const listener: LoadListener = (step) =>
+      this.post({ type: 'loading', session: beginning.session, step });
+    const revived = handle.scope(() => this.loader.revive(beginning, listener));
     revived.then(loaded, loaded);
     const auditAt = performance.now() + AUDIT_GAP_MS;
     this.sessions.set(beginning.session, { beginning, handle, revived, auditAt });
@@ -241,9 +240,9 @@ export class Host {
     );
     this.status.countClosing(1);
     try {
-      await this.shutdownStep();
+      await this.loader.release?.();
     } catch (thrown) {
-      this.warn("A thread's shutdown failed", thrown);
+      this.warn(DISPOSE_FAILED, thrown);
     }
     this.post({ type: 'shutdown' });
   }

@@ -7,6 +7,7 @@ import type { Executor, Session, SpanSink } from './executor.js';
 import type { SessionLoader } from './host.js';
 import { PoolSession } from './session.js';
 import { Thread } from './thread.js';
+import { UsedValues } from './used-values.js';
 import { Watchdog } from './watchdog.js';
 
 /** The executor on this process's threads. A thread starts when it is first given work. */
@@ -20,6 +21,9 @@ export class Pool implements Executor {
   readonly claims: number[];
   private readonly threads: (Thread | undefined)[] = [];
   readonly watchdog = new Watchdog(this.threads);
+  readonly usedValues: UsedValues = new UsedValues(this, () =>
+    this.threads.flatMap((thread) => (thread?.usable && !thread.inline ? thread.place : [])),
+  );
   private readonly start: EngineStarter;
   private closing: Promise<unknown> | undefined;
   private lastId = 0;
@@ -39,8 +43,8 @@ export class Pool implements Executor {
         scope: sessions.get(session)?.scope ?? outsideAsyncContext,
         release: () => {},
       }),
-      revive: ({ session }) =>
-        sessions.get(session)?.captured.reviveHere() ?? new Promise(() => {}),
+      revive: ({ session }, listener) =>
+        sessions.get(session)?.captured.reviveHere(listener) ?? new Promise(() => {}),
     };
   }
 
@@ -84,12 +88,13 @@ export class Pool implements Executor {
   }
 
   async close(): Promise<void> {
-    this.closing ??= Promise.resolve().then(() => {
+    this.closing ??= Promise.resolve().then(async () => {
       const message = 'The runtime was closed during the run. Await the run before closing.';
       for (const session of [...this.sessions.values()]) {
         session.fail(new OssatureError('RUNTIME_CLOSED', message));
       }
-      return Promise.all(this.threads.map((thread) => thread?.shutDown()));
+      await Promise.all(this.threads.map((thread) => thread?.shutDown()));
+      await this.usedValues.releaseHere();
     });
     await this.closing;
   }

@@ -1,6 +1,7 @@
 // The messages between the caller and a thread, and between threads.
 import type { MessagePort } from 'node:worker_threads';
 import type { Bundle, Packet } from '../serialize/contract.js';
+import type { LoadStep } from '../serialize/functions/load-deadline.js';
 import type { Environment } from './environment.js';
 import type { Spans } from './executor.js';
 import type { PermitAddress } from './permit.js';
@@ -56,6 +57,7 @@ export type FromThread =
   | { readonly type: 'closed' | 'withdrawn'; readonly job: number }
   /** A peer has given the actor something, which its permit does not show. */
   | { readonly type: 'used'; readonly session: number; readonly job: number }
+  | { readonly type: 'loading'; readonly session: number; readonly step: LoadStep | undefined }
   | { readonly type: 'warning'; readonly text: string }
   | { readonly type: 'shutdown' }
   | { readonly type: 'spans'; readonly session: number; readonly spans: Spans }

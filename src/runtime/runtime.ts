@@ -58,7 +58,8 @@ export class Runtime {
   }
 
   /**
-   * Ends the threads, after waiting up to 5 s for the `finally` blocks of Filters. Runs that are still
+   * Ends the threads, after waiting up to 5 s for the `finally` blocks of Filters and the `dispose` of
+   * `perThread` values. Runs that are still
    * going fail with `RUNTIME_CLOSED`.
    */
   close(): Promise<void> {

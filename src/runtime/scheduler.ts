@@ -16,6 +16,7 @@ export class Scheduler {
   private readonly sleepers: (() => void)[] = [];
   private turnEnd = 0;
   private pumping = false;
+  private holds = 0;
 
   constructor(scope: Scope, onError: (error: unknown) => void) {
     this.scope = scope;
@@ -41,6 +42,15 @@ export class Scheduler {
     this.pump();
   }
 
+  /** Runs no operator until `work` has settled. Its rejection is the run's error. */
+  holdUntil(work: Promise<void>): void {
+    this.holds++;
+    void work.catch(this.onError).then(() => {
+      this.holds--;
+      this.pump();
+    });
+  }
+
   /** Runs `action` with the operators held still, then lets them go on. */
   together<T>(action: () => T): T {
     if (this.pumping) return this.scope(action);
@@ -60,7 +70,7 @@ export class Scheduler {
   };
 
   private pump(): void {
-    if (!this.pumping && this.ready.length > 0) this.scope(this.runReady);
+    if (!this.pumping && this.holds === 0 && this.ready.length > 0) this.scope(this.runReady);
   }
 
   private readonly runReady = (): void => {

@@ -1,4 +1,5 @@
 import type { Captured } from '../serialize/contract.js';
+import { LoadDeadline, type LoadStep } from '../serialize/functions/load-deadline.js';
 import { AsyncContext, type Scope } from './async-context.js';
 import { mayReadEnvironment, snapshotEnvironment, type Environment } from './environment.js';
 import type { Job, JobListener, JobSpec, Session, SpanSink } from './executor.js';
@@ -20,6 +21,7 @@ export class PoolSession implements Session, Lease {
   private readonly threads = new Set<Thread>();
   /** The threads that may have called its functions. Complete once its jobs are closed. */
   private readonly usedThreads = new Set<Thread>();
+  private readonly loads = new Map<Thread, LoadDeadline>();
   private readonly jobs: Job<never>[] = [];
   private readonly claimed: number[] = [];
   private audit:
@@ -76,6 +78,7 @@ export class PoolSession implements Session, Lease {
     } finally {
       for (const thread of this.threads) {
         this.audited(thread);
+        this.loading(thread, undefined);
         thread.leases.delete(this.id);
         thread.post({ type: 'end', session: this.id });
       }
@@ -101,6 +104,15 @@ export class PoolSession implements Session, Lease {
     if (change > 0 && thread.isContended && this.pool.places > 1) {
       this.pool.watchdog.watchContended(thread);
     }
+  }
+
+  loading(thread: Thread, step: LoadStep | undefined): void {
+    if (step && !this.loads.has(thread)) {
+      const fail = (error: unknown): void => this.fail(error);
+      const isInOtherCall = (): boolean => !thread.inline && thread.status.sample().job !== 0;
+      this.loads.set(thread, new LoadDeadline(this.captured.loadTimeoutMs, fail, isInOtherCall));
+    }
+    this.loads.get(thread)?.listener(step);
   }
 
   hasUsed(thread: Thread): boolean {
@@ -133,6 +145,7 @@ export class PoolSession implements Session, Lease {
 
   lost(thread: Thread): void {
     this.deaths++;
+    this.loading(thread, undefined);
     this.threads.delete(thread);
     this.usedThreads.delete(thread);
     this.audited(thread);

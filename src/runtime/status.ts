@@ -110,7 +110,7 @@ export class Status {
     Atomics.store(this.words, ATTACHED, 1);
   }
 
-  /** A stateful actor is closing, or the shutdown step is running. */
+  /** A stateful actor is closing, or `perThread` values are being disposed of. */
   get isClosing(): boolean {
     return Atomics.load(this.words, CLOSING) > 0;
   }

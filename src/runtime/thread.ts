@@ -1,4 +1,5 @@
 import { MessageChannel, receiveMessageOnPort, type Transferable } from 'node:worker_threads';
+import type { LoadStep } from '../serialize/functions/load-deadline.js';
 import { outsideAsyncContext } from './async-context.js';
 import type { Engine, EngineStarter } from './engine.js';
 import type { Loss, SpanSink } from './executor.js';
@@ -43,6 +44,7 @@ export interface Lease {
   readonly onSpans: SpanSink | undefined;
   audited(thread: Thread): void;
   used(thread: Thread): void;
+  loading(thread: Thread, step: LoadStep | undefined): void;
   blocked(thread: Thread): void;
   failed(message: FromThread & { type: 'failed' }): void;
   lost(thread: Thread): void;
@@ -236,6 +238,8 @@ export class Thread {
         if (abandoned) abandoned.mayBeRunning = true;
         return this.leases.get(message.session)?.used(this);
       }
+      case 'loading':
+        return this.leases.get(message.session)?.loading(this, message.step);
       case 'warning':
         return warnOfShutdown(message.text);
       case 'shutdown':

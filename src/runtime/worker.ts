@@ -1,5 +1,6 @@
 // What runs first in each thread.
 import { revive } from '../serialize/functions/revive.js';
+import { releaseReceived } from '../serialize/functions/thread-value.js';
 import { syncLoads } from '../serialize/sync-load.js';
 import { Host, type SessionLoader } from './host.js';
 import { Tracer } from './marker.js';
@@ -11,7 +12,8 @@ import { useEnvironment } from './thread-environment.js';
 
 const loader: SessionLoader = {
   enter: ({ environment }) => useEnvironment(environment),
-  revive: ({ bundle }) => revive(bundle!),
+  revive: ({ bundle }, listener) => revive(bundle!, listener),
+  release: releaseReceived,
 };
 
 export function attach({ port, status: buffer }: Attachment): void {

@@ -1,5 +1,6 @@
 // What the layers above need from this one. README.md, beside this file, says how it is done.
 import type { OssatureError, StageError } from './errors.js';
+import type { LoadListener } from './functions/load-deadline.js';
 import type { ThreadValue } from './functions/thread-value.js';
 
 /** Any function of the user's. */
@@ -67,13 +68,15 @@ export interface Captured {
   readonly needsAudit: boolean;
   /** Whether the functions reach code that a worker imports itself, which may keep state. */
   readonly usesModuleState: boolean;
+  /** How long a thread may take to load one module, or to make one `perThread` value. */
+  readonly loadTimeoutMs: number;
   readonly unconfigured: readonly Unconfigured[];
   /** The AbortSignals that the functions reach, by the id that the bundle gives them. */
   readonly signals: ReadonlyMap<string, AbortSignal>;
   /** What stands behind the `perThread` functions that they reach. */
   readonly perThreads: readonly ThreadValue[];
   /** Revives the functions for a run on the caller's own thread. */
-  reviveHere(): Promise<Revived>;
+  reviveHere(listener?: LoadListener): Promise<Revived>;
 }
 
 /** A worker's side of a run's functions. */

@@ -132,6 +132,7 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
     const { solvers = planner.places, timeLimitMs = Infinity, gap = 0 } = this.#options;
     const onIncumbent: IncumbentListener | undefined = this.#options.onIncumbent;
     const stage = planner.addStage('BranchAndBound', setting, this.name);
+    planner.callbacks.push({ stage: stage.name, fn: onIncumbent });
     const add = (fn: UserFunction): number => planner.addFunction(stage, fn);
     const computed = typeof heuristic === 'function';
     const roles = {

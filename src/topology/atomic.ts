@@ -72,6 +72,8 @@ export class Atomic<I, O> extends Process<I, O> {
     const isHosted = typeof body !== 'function';
     const name = this.name ?? (isHosted ? body.name : undefined);
     const stage = planner.addStage('Atomic', setting, name, body);
+    planner.callbacks.push({ stage: stage.name, fn: onError });
+    if (timeoutMs !== undefined) planner.timeouts.push(timeoutMs);
     const policy = { stage, retries, timeoutMs, onError };
     const parse = (schema: StandardSchema<unknown> | undefined): Step[] =>
       schema ? [visitStep({ stage, fn: parserOf(schema), role: 'schema', onError })] : [];

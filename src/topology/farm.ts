@@ -67,9 +67,11 @@ export class Farm<I, O> extends Process<I, O> {
     const firstStage = setting.planner.stages.length;
     const inner = { workers: 1, elastic: false, ordered: matched ? true : undefined, name };
     const steps = fuse(this.#worker.plan({ ...setting, ...inner }));
+    const stage = name ?? setting.planner.stages[firstStage].name;
+    setting.planner.callbacks.push({ stage, fn: key });
     return [
       new Fan({
-        name: name ?? setting.planner.stages[firstStage].name,
+        name: stage,
         steps,
         workers,
         key,

@@ -24,6 +24,7 @@ export class Final<T> extends Process<T, void> {
   /** @internal */
   plan(setting: Setting): Step[] {
     const stage = setting.planner.addStage('Final', setting, this.name, this.#fn);
+    setting.planner.callbacks.push({ stage: stage.name, fn: this.#fn });
     return [visitStep({ stage, fn: this.#fn, role: 'sink', onError: 'fail' })];
   }
 }

@@ -44,11 +44,20 @@ export interface Group {
   readonly parts: Outline[];
 }
 
+/** What a stage may call on the caller's thread, if it is a function. */
+export interface Callback {
+  readonly stage: string;
+  readonly fn: unknown;
+}
+
 export interface StageRegistry {
   readonly places: number;
   readonly elastic: boolean;
   readonly stages: readonly StageStats[];
   readonly functions: readonly StageFunction[];
+  /** The stages add their callbacks, and the timeouts of their calls. */
+  readonly callbacks: Callback[];
+  readonly timeouts: number[];
   /** Makes the stages that `plan` adds a group in the outline. */
   group<T>(label: string | undefined, flow: Group['flow'], plan: () => T): T;
   addStage(kind: string, setting: Setting, name: string | undefined, fn?: unknown): StageStats;

@@ -2,7 +2,7 @@ import { Channel } from '../runtime/channel.js';
 import type { Executor } from '../runtime/executor.js';
 import { emptyStats, type StageStats } from '../runtime/stats.js';
 import type { StageFunction, UserFunction } from '../serialize/contract.js';
-import type { Group, Setting, StageRegistry, Step, Wiring } from './plan.js';
+import type { Callback, Group, Setting, StageRegistry, Step, Wiring } from './plan.js';
 
 /** Names a run's stages and collects their functions, as each process plans itself. */
 export class Planner implements StageRegistry {
@@ -10,6 +10,8 @@ export class Planner implements StageRegistry {
   readonly elastic: boolean;
   readonly stages: StageStats[] = [];
   readonly functions: StageFunction[] = [];
+  readonly callbacks: Callback[] = [];
+  readonly timeouts: number[] = [];
   /** The group that is being planned, and afterwards the whole. */
   outline: Group = { label: undefined, flow: 'series', parts: [] };
 

@@ -4,6 +4,7 @@ import {
   aName,
   anInteger,
   anObjectWith,
+  aPositiveNumber,
   checkOptions,
   either,
   oneOf,
@@ -45,6 +46,11 @@ export interface RunOptions {
   trace?: string;
   /** Makes it an error, and not a warning, if a package's configuration cannot reach the workers. */
   strict?: boolean;
+  /**
+   * How long a thread may take to load a module or to make a `perThread` value. By default 60 s, or
+   * the longest `timeoutMs` of the run's stages if that is less, but at least 10 s.
+   */
+  loadTimeoutMs?: number;
 }
 
 const count = anInteger(1);
@@ -58,5 +64,6 @@ export function checkRunOptions(method: string, options: RunOptions): void {
     progress: either(aBoolean, aFunction),
     trace: { ...aName, expected: 'the path of a file' },
     strict: aBoolean,
+    loadTimeoutMs: aPositiveNumber(2e9),
   });
 }

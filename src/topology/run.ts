@@ -1,16 +1,19 @@
 import { AsyncContext } from '../runtime/async-context.js';
 import { findBottleneck } from '../runtime/bottleneck.js';
 import { Channel, type Failure, type Party } from '../runtime/channel.js';
-import type { Session } from '../runtime/executor.js';
+import type { Executor, Session } from '../runtime/executor.js';
 import { defaultRuntime } from '../runtime/runtime.js';
 import { Operator, Scheduler } from '../runtime/scheduler.js';
 import { ScopedSession } from '../runtime/scoped-session.js';
 import type { RunStats, StageStats } from '../runtime/stats.js';
 import { within } from '../runtime/within.js';
+import { perThreadsUsedBy } from '../serialize/functions/callbacks.js';
 import { capture } from '../serialize/functions/capture.js';
 import { reportUnconfigured } from '../serialize/functions/configuration/warning.js';
+import { loadTimeoutFor, withLoadDeadline } from '../serialize/functions/load-deadline.js';
+import { setUpHere } from '../serialize/functions/set-up.js';
 import { abortError, onAbort } from './abort.js';
-import type { Setting, Step, Wiring } from './plan.js';
+import type { Callback, Setting, Step, Wiring } from './plan.js';
 import { connect, fuse, Planner } from './planner.js';
 import type { RunOptions } from './run-options.js';
 import { reports, type Watch } from './watch.js';
@@ -78,8 +81,9 @@ export class Run {
       const planner = new Planner(runtime.executor);
       const steps = fuse(plan(planner.outermost));
       if (planner.functions.length > 0) runtime.executor.warm();
-      const captured = capture(planner.functions);
-      reportUnconfigured(captured.unconfigured, this.options.strict === true);
+      const { loadTimeoutMs = loadTimeoutFor(planner.timeouts), strict = false } = this.options;
+      const captured = capture(planner.functions, loadTimeoutMs);
+      reportUnconfigured(captured.unconfigured, strict);
       const fail = (error: unknown): void => this.fail(error);
       const { stages, outline, places } = planner;
       Object.assign(this, { stages, places });
@@ -88,6 +92,8 @@ export class Run {
       }
       const session = runtime.executor.begin(captured, fail, this.watch?.trace?.sink);
       this.session = new ScopedSession(session, this.scheduler.scope);
+      runtime.executor.usedValues?.add(captured.perThreads);
+      this.prepareCallbacks(planner.callbacks, runtime.executor, loadTimeoutMs);
       if (signal) this.unlisten = onAbort(signal, () => this.fail(abortError(signal)));
       const wiring: Wiring = {
         scheduler: this.scheduler,
@@ -131,6 +137,22 @@ export class Run {
   /** The consumer wants no more. `stats` resolves with what was done so far. */
   cancel(): void {
     this.interrupt(undefined);
+  }
+
+  /** Makes the `perThread` values that functions on this thread use, before any of them is called. */
+  private prepareCallbacks(
+    callbacks: readonly Callback[],
+    { usedValues }: Executor,
+    ms: number,
+  ): void {
+    for (const { stage, fn } of [...callbacks, { stage: 'progress', fn: this.options.progress }]) {
+      const values = perThreadsUsedBy(fn);
+      usedValues?.add(values);
+      if (values.every(({ isMade }) => isMade)) continue;
+      this.scheduler.holdUntil(
+        withLoadDeadline(ms, (listener) => setUpHere(stage, values, listener)),
+      );
+    }
   }
 
   private interrupt(failure: Failure | undefined): void {

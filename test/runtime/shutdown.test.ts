@@ -59,24 +59,22 @@ describe.concurrent.each([0, 1])('closing a runtime of %i threads', (threads) =>
     );
   });
 
-  it('runs the shutdown step last, and warns of what either throws', async () => {
+  it('disposes of values last, and warns of what either throws', async () => {
     const stdout = await printed(`
       const runtime = new Runtime({ threads: ${threads} });
-      const url = new URL('runtime/host.js', import.meta.resolve('ossature')).href;
+      const { perThread } = await import('ossature');
+      const file = perThread(() => ({ state: 'open' }), { dispose: async ({ state }) => { throw new Error(state); } });
       await begin(new Filter(async function* writer(xs) {
-        let state = 'open';
-        const { Host } = await import(url);
-        Object.defineProperty(Host.prototype, 'shutdownStep', { value: async () => { throw new Error(state); } });
         try { yield* xs; } finally {
           await new Promise((resolve) => setTimeout(resolve, 20));
-          state = 'closed';
+          file().state = 'closed';
           throw new Error('no flush');
         }
       }), runtime);
       await runtime.close();`);
     expect(stdout.split('\n')).toEqual([
       'SHUTDOWN_FAILED Stage "writer" failed after its run had ended: Error: no flush',
-      "SHUTDOWN_FAILED A thread's shutdown failed: Error: closed",
+      'SHUTDOWN_FAILED The `dispose` of a perThread value failed: Error: closed',
       '',
     ]);
   });

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { outsideAsyncContext } from '../../runtime/async-context.js';
 import type { Executor, SpanSink } from '../../runtime/executor.js';
 import { SHUTDOWN_MS, warnOfShutdown } from '../../runtime/shutdown.js';
+import { UsedValues } from '../../runtime/used-values.js';
 import type { Captured } from '../../serialize/contract.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { Broker } from '../broker.js';
@@ -23,6 +24,10 @@ export class Cluster implements Executor {
   readonly elastic = true;
   /** The workers' threads, as last known. */
   threads = 0;
+  readonly usedValues: UsedValues = new UsedValues(
+    { elastic: true, begin: (...args) => this.openSession(...args) },
+    () => [...Array(this.threads).keys()],
+  );
   private readonly sessions = new Set<ClusterSession>();
   private contact: Contact | undefined;
   private connecting: Promise<void> | undefined;
@@ -59,6 +64,14 @@ export class Cluster implements Executor {
         'The runtime is closed. Connect to the cluster again.',
       );
     }
+    return this.openSession(captured, onFailure, onSpans);
+  }
+
+  private openSession(
+    captured: Captured,
+    onFailure: (error: unknown) => void,
+    onSpans?: SpanSink,
+  ): ClusterSession {
     const onEnd = (): boolean => this.sessions.delete(session);
     const session = new ClusterSession(captured, this.places, onFailure, onEnd, onSpans);
     this.sessions.add(session);
@@ -80,6 +93,7 @@ export class Cluster implements Executor {
         `The runtime closed before a Filter on a worker had finished: the limit is ${SHUTDOWN_MS} ms. The worker lets it go on.`,
       );
     }
+    await this.usedValues.releaseEverywhere();
     await this.disconnect();
   }
 

@@ -1,16 +1,18 @@
 import { randomBytes } from 'node:crypto';
+import { addAbortListener } from 'node:events';
 import { hostname } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import type { Job, JobListener, JobSpec, Session, SpanSink } from '../../runtime/executor.js';
 import type { Captured } from '../../serialize/contract.js';
 import { unpack } from '../../serialize/functions/packing.js';
+import { encodeReason } from '../../serialize/functions/signals.js';
 import { SHUTDOWN_MS } from '../../runtime/shutdown.js';
 import { within } from '../../runtime/within.js';
 import type { Broker } from '../broker.js';
 import type { Frame } from '../frame.js';
 import { DEPOT_JOB, unpackLoss, type FromWorker, type ToWorker } from '../protocol.js';
 import type { Tickets } from '../tickets.js';
-import { bundleBytes } from './bundle.js';
+import { bundleBytes, withoutSignalMemory } from './bundle.js';
 import { SILENT_TICKS, type Hosts } from './hosts.js';
 import { Offers } from './offers.js';
 import { PinnedJob } from './pinned-job.js';
@@ -39,7 +41,8 @@ export class ClusterSession implements Session, JobScope {
   offers: Offers | undefined;
   private contact: Contact | undefined;
   private release: (() => void) | undefined;
-  private readonly begin: ToWorker;
+  private readonly begin: ToWorker & { type: 'begin' };
+  private readonly abortListeners: Disposable[] = [];
   private readonly jobs: RemoteJob[] = [];
   private readonly occupants = new Map<number, Occupant>();
   /** Tickets that were offered before there was a connection. */
@@ -77,11 +80,17 @@ export class ClusterSession implements Session, JobScope {
     };
     this.begin = {
       type: 'begin',
-      bundle: bundleBytes(captured.bundle),
+      bundle: bundleBytes(withoutSignalMemory(captured)),
       origin,
       status,
       traced: onSpans !== undefined,
+      loadTimeoutMs: captured.loadTimeoutMs,
+      aborted: new Map(),
     };
+    for (const [id, signal] of captured.signals) {
+      if (signal.aborted) this.abort(id, signal);
+      else this.abortListeners.push(addAbortListener(signal, () => this.abort(id, signal)));
+    }
   }
 
   get threads(): number {
@@ -201,7 +210,16 @@ export class ClusterSession implements Session, JobScope {
     }
   }
 
+  /** Tells the seats that there are, and through `begin` those to come. */
+  private abort(id: string, signal: AbortSignal): void {
+    const reason = encodeReason(signal.reason);
+    this.begin.aborted.set(id, reason);
+    for (const { link } of this.seats?.all.values() ?? [])
+      link.send({ type: 'abort', signal: id, reason });
+  }
+
   private async leaveSeats(withdrawn: Promise<unknown> | undefined): Promise<void> {
+    for (const listener of this.abortListeners) listener[Symbol.dispose]();
     if (this.closing.size > 0) {
       await within(SHUTDOWN_MS, new Promise<void>((resolve) => (this.onAllClosed = resolve)));
     }

@@ -4,7 +4,7 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import type { Bundle } from '../../serialize/contract.js';
-import type { Node } from '../../serialize/functions/graph.js';
+import { mapNodes, type Node } from '../../serialize/functions/graph.js';
 import { pack, unpack } from '../../serialize/functions/packing.js';
 import type { Origin } from '../protocol.js';
 
@@ -45,16 +45,16 @@ function locate(location: string, origin: Origin): string {
 export function relocate(bundle: Bundle, origin: Origin): Bundle {
   const graph = unpack(bundle);
   if (!graph.open) return bundle;
-  const nodes = graph.nodes.map((node): Node => {
+  const moved = mapNodes(graph, (node): Node => {
     if (node.kind === 'import') {
       const { url, from } = node.module;
-      const moved = { url: url && locate(url, origin), from: from && join(process.cwd(), '_') };
-      return { ...node, module: { ...node.module, ...moved } };
+      const module = { url: url && locate(url, origin), from: from && join(process.cwd(), '_') };
+      return { ...node, module: { ...node.module, ...module } };
     }
     if (node.kind !== 'require' && node.kind !== 'importer') return node;
     // A program that lies outside its own working directory finds packages as if it lay in it.
     const inside = under(origin.cwd, normal(node.file)) !== undefined;
     return { ...node, file: inside ? locate(node.file, origin) : join(process.cwd(), '_') };
   });
-  return pack({ ...graph, nodes });
+  return pack(moved);
 }

@@ -22,6 +22,7 @@ import type { Ticket } from '../tickets.js';
 import { Leases } from './leases.js';
 import { Members, type Outlets } from './members.js';
 import { relocate } from './relocate.js';
+import { RunSignals } from './signals.js';
 
 type PeerLink = Link<PeerMail | DepotMail, PeerMail | DepotMail>;
 
@@ -42,6 +43,7 @@ export class Tenancy implements Outlets {
   private session: Session | undefined;
   private origin: Origin | undefined;
   private depot: Depot | undefined;
+  private readonly signals = new RunSignals();
   private readonly peers = new Map<string, PeerLink>();
   private readonly members = new Map<number, Members>();
   private readonly leases = new Map<number, Leases>();
@@ -117,6 +119,7 @@ export class Tenancy implements Outlets {
   async end(): Promise<void> {
     if (this.ended) return;
     this.ended = true;
+    this.signals.close();
     await this.stop(false);
     for (const link of [this.caller, ...this.peers.values()]) link.close();
     void this.premises.broker.buckets.release(this.run);
@@ -143,12 +146,17 @@ export class Tenancy implements Outlets {
   };
 
   private handle(message: ToWorker): void {
+    if (message.type === 'abort') return this.signals.abort(message.signal, message.reason);
     if (this.stopping) return;
     switch (message.type) {
       case 'begin': {
-        const bundle = relocate(fromBytes<Bundle>(message.bundle), message.origin);
+        const bundle = this.signals.adopt(
+          relocate(fromBytes<Bundle>(message.bundle), message.origin),
+        );
+        for (const [id, reason] of message.aborted) this.signals.abort(id, reason);
+        const { loadTimeoutMs } = message;
         // The functions only pass through here, on their way to the threads.
-        const captured = { bundle, codec: plainCodec, needsAudit: true } as Captured;
+        const captured = { bundle, codec: plainCodec, needsAudit: true, loadTimeoutMs } as Captured;
         const onSpans: SpanSink = (spans, thread) =>
           this.toCaller({ type: 'spans', spans, thread });
         this.session = this.premises.pool.begin(

@@ -1,4 +1,4 @@
-// Finding the `perThread` values that a run's functions on the caller's thread will ask for.
+// Finding the `perThread` values that a function on the caller's thread will ask for.
 import { types } from 'node:util';
 import { analyse } from './analysis.js';
 import { applications } from './curry.js';
@@ -9,7 +9,7 @@ import { threadValues, type ThreadValue } from './thread-value.js';
 import { valueAt } from './writes.js';
 
 /** Each comes after those that its `create` uses. Only variables and named properties are followed. */
-export function perThreadsUsedBy(callbacks: readonly unknown[]): ThreadValue[] {
+export function perThreadsUsedBy(callback: unknown): ThreadValue[] {
   const found: ThreadValue[] = [];
   const seen = new Set<unknown>();
   function visit(fn: unknown): void {
@@ -32,6 +32,6 @@ export function perThreadsUsedBy(callbacks: readonly unknown[]): ThreadValue[] {
           visit(valueAt(scope, [name, ...path.slice(0, steps)]));
     }
   }
-  if (usage.isUsed) callbacks.forEach(visit);
+  if (usage.isUsed) visit(callback);
   return found;
 }

@@ -6,6 +6,7 @@ import { Attempt } from './attempt.js';
 import { needsAudit } from './audit.js';
 import { carryConfiguration } from './configuration/carry.js';
 import { adviseOnWrite, refusalOf } from './explanation.js';
+import { LOAD_TIMEOUT_MS } from './load-deadline.js';
 import { prepareLocally } from './locally.js';
 import { pack } from './packing.js';
 import { portableSlots } from './portable.js';
@@ -47,7 +48,10 @@ export function callerCodec({ graph, snapshot }: Attempt, isLocal: () => boolean
 }
 
 /** Takes a private copy of a run's functions and of all that they read. */
-export function capture(functions: readonly StageFunction[]): Captured {
+export function capture(
+  functions: readonly StageFunction[],
+  loadTimeoutMs = LOAD_TIMEOUT_MS,
+): Captured {
   const { taken, unconfigured } = takeSnapshot(functions, false);
   const { graph, signals } = taken;
   const bundle = pack(graph);
@@ -59,10 +63,11 @@ export function capture(functions: readonly StageFunction[]): Captured {
     usesModuleState: graph.open,
     unconfigured,
     signals,
+    loadTimeoutMs,
     perThreads: [...taken.perThreads.keys()],
-    reviveHere() {
+    reviveHere(listener) {
       isLocal = true;
-      return revive(bundle, prepareLocally(taken, true));
+      return revive(bundle, listener, prepareLocally(taken, true));
     },
   };
 }

@@ -7,6 +7,7 @@ import { Audit } from './audit.js';
 import { factoriesFor, type Alignment } from './compile.js';
 import { trailOf, type Graph } from './graph.js';
 import { guard, stopped } from './guards.js';
+import type { LoadListener } from './load-deadline.js';
 import { unpack } from './packing.js';
 import { portableSlots } from './portable.js';
 import { Heap } from './rebuild.js';
@@ -25,16 +26,24 @@ export interface Locally {
 }
 
 /** Makes a run's functions on this thread, each time with captures of their own. */
-export function revive(bundle: Bundle, locally?: Locally): Promise<Revived> {
-  const revived = reviveGraph(unpack(bundle), locally);
+export function revive(
+  bundle: Bundle,
+  listener: LoadListener = () => {},
+  locally?: Locally,
+): Promise<Revived> {
+  const revived = reviveGraph(unpack(bundle), listener, locally);
   // A thread starts this before it has work that waits for it, and a failure must not end the thread.
   revived.catch(() => {});
   return revived;
 }
 
-async function reviveGraph(graph: Graph, locally: Locally | undefined): Promise<Revived> {
+async function reviveGraph(
+  graph: Graph,
+  listener: LoadListener,
+  locally: Locally | undefined,
+): Promise<Revived> {
   const given = new Map(locally?.originals);
-  await setUp(graph, given, locally?.perThreads);
+  await setUp(graph, given, locally?.perThreads, listener);
   // Copies on the caller's thread are compiled for a debugger, and are not kept.
   const stateless = locally ? undefined : findStateless(graph.nodes, given);
   if (stateless) recall(stateless, given);

@@ -1,19 +1,21 @@
 // What a thread does before a graph's first call: it loads modules, and makes `perThread` values.
-import { once } from '../once.js';
 import { StageError } from '../errors.js';
 import { describe } from '../values/refusal.js';
 import { Factories } from './compile.js';
 import { trailOf, type Graph, type ModuleAddress, type Node } from './graph.js';
 import { describeFailure, exportOf, load, loadNow } from './load.js';
+import type { LoadListener, LoadStep } from './load-deadline.js';
 import { Heap } from './rebuild.js';
-import { ThreadValue, type Definition } from './thread-value.js';
-
-/** The `perThread` values that runs have brought to this thread, by id. */
-export const received = once('received thread values', new Map<string, ThreadValue>());
+import { received, ThreadValue, type Definition } from './thread-value.js';
 
 /** The steps are written once, for callers that can wait and for those that cannot. */
-type Steps = Generator<unknown, void, unknown>;
+type Steps = Generator<{ step: LoadStep | undefined; work: () => unknown }, void, unknown>;
+const LONGEST_NAME = 200;
+
 type Loader = (module: ModuleAddress) => unknown;
+
+/** The modules that this thread has finished loading. Asking for one again needs no deadline. */
+const loaded = new Set<string>();
 
 export function needsSetUp({ kind }: Node): boolean {
   return kind === 'import' || kind === 'perThread';
@@ -39,10 +41,19 @@ function* provide(
   for (const [position, node] of graph.nodes.entries()) {
     if (given.has(position)) continue;
     if (node.kind === 'import') {
+      const { url, specifier, from } = node.module;
+      const { stage } = trailOf(graph, position);
+      const key = url ?? `${specifier} ${from}`;
+      const isKnown = loaded.has(key) || specifier?.startsWith('node:');
+      const what = `loading ${(specifier ?? url!).slice(0, LONGEST_NAME)}`;
       try {
-        given.set(position, exportOf(yield loader(node.module), node.path, node.callable));
+        const module = yield {
+          step: isKnown ? undefined : { stage, what },
+          work: () => loader(node.module),
+        };
+        loaded.add(key);
+        given.set(position, exportOf(module, node.path, node.callable));
       } catch (cause) {
-        const { stage } = trailOf(graph, position);
         const message = `Stage "${stage}" cannot use ${describeFailure(node.module, cause)}`;
         throw new StageError('MODULE_FAILED', message, { stage, cause });
       }
@@ -75,11 +86,13 @@ function* steps(
     needed.set(value, positionOf(value) < 0 ? '' : trailOf(graph, positionOf(value)).variable);
   yield* provide(graph, given, loader, needed);
   for (const [value, name] of needed) {
+    if (value.isMade) continue;
+    const { stage } = trailOf(graph, positionOf(value));
+    const which = `its perThread value${name && ` \`${name}\``}`;
     try {
-      yield value.start();
+      yield { step: { stage, what: `making ${which}` }, work: () => value.start() };
     } catch (cause) {
-      const { stage } = trailOf(graph, positionOf(value));
-      const message = `Stage "${stage}" could not make its perThread value${name && ` \`${name}\``}: ${describe(cause)}`;
+      const message = `Stage "${stage}" could not make ${which}: ${describe(cause)}`;
       throw new StageError('STAGE_FAILED', message, { stage, cause });
     }
   }
@@ -89,14 +102,23 @@ function* steps(
 export async function setUp(
   graph: Graph,
   given: Map<number, unknown>,
-  local: readonly ThreadValue[] = [],
+  local: readonly ThreadValue[] | undefined,
+  listener: LoadListener,
 ): Promise<void> {
-  const work = steps(graph, given, local, load);
-  for (let step = work.next(); !step.done;) {
-    step = await Promise.resolve(step.value).then(
-      (value) => work.next(value),
-      (error: unknown) => work.throw(error),
-    );
+  const all = steps(graph, given, local ?? [], load);
+  let hasTold = false;
+  try {
+    for (let next = all.next(); !next.done;) {
+      const { step, work } = next.value;
+      if (step) listener(step);
+      hasTold ||= step !== undefined;
+      next = await new Promise((resolve) => resolve(work())).then(
+        (value) => all.next(value),
+        (error: unknown) => all.throw(error),
+      );
+    }
+  } finally {
+    if (hasTold) listener(undefined);
   }
 }
 
@@ -104,8 +126,26 @@ export async function setUp(
 export function setUpNow(
   graph: Graph,
   given: Map<number, unknown>,
-  local: readonly ThreadValue[] = [],
+  local: readonly ThreadValue[] | undefined,
 ): void {
-  const work = steps(graph, given, local, loadNow);
-  for (let step = work.next(); !step.done;) step = work.next(step.value);
+  const all = steps(graph, given, local ?? [], loadNow);
+  for (let next = all.next(); !next.done;) {
+    let value: unknown;
+    try {
+      value = next.value.work();
+    } catch (error) {
+      all.throw(error);
+    }
+    next = all.next(value);
+  }
+}
+
+/** Makes the caller's own `perThread` values, for the callbacks of a stage. */
+export function setUpHere(
+  stage: string,
+  values: readonly ThreadValue[],
+  listener: LoadListener,
+): Promise<void> {
+  const graph = { nodes: [], stages: [stage], functions: [], classes: [], open: true };
+  return setUp(graph, new Map(), values, listener);
 }

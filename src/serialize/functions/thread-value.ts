@@ -9,6 +9,8 @@ export interface Definition {
 
 /** What each `perThread` function on this thread stands for. */
 export const threadValues = once('thread values', new WeakMap<object, ThreadValue>());
+/** The values that runs from another thread have brought to this one, by id. */
+export const received = once('received thread values', new Map<string, ThreadValue>());
 /** Those that are made and have a `dispose`, oldest first. */
 const disposable = once('disposable thread values', new Set<ThreadValue>());
 
@@ -65,11 +67,16 @@ export class ThreadValue {
 
   /** Disposes of the value, if there is one. A later use makes another. */
   async close(): Promise<void> {
-    await this.#pending?.catch(() => {});
+    if (this.definition?.dispose) await this.#pending?.catch(() => {});
     if (!disposable.delete(this)) return;
     const value = this.#value;
     [this.#made, this.#value] = [false, undefined];
     await this.definition?.dispose?.(value as never);
+  }
+
+  /** Lets go of a received value and of what made it. A later run brings that again. */
+  forget(): void {
+    if (!this.#pending) [this.#made, this.#value, this.definition] = [false, undefined, undefined];
   }
 
   #keep(value: unknown): void {
@@ -86,14 +93,25 @@ export class ThreadValue {
   }
 }
 
-/** Disposes of values, the newest first since it may use an older one. Rejects with all that failed. */
+/**
+ * Disposes of values: the newest first, since it may use an older one, and last those that are still
+ * being made. Rejects with all that failed.
+ */
 export async function disposeAll(values: Iterable<ThreadValue>): Promise<void> {
   const order = [...disposable];
-  const rank = (value: ThreadValue): number => order.indexOf(value) >>> 0;
+  const rank = (value: ThreadValue): number => order.indexOf(value);
   const errors: unknown[] = [];
   for (const value of [...values].sort((a, b) => rank(b) - rank(a)))
     await value.close().catch((error: unknown) => errors.push(error));
-  if (errors.length === 0) return;
-  const message = `The \`dispose\` of a perThread value failed: ${errors.map(String).join('; ')}`;
-  throw new AggregateError(errors, message);
+  if (errors.length > 0) throw new AggregateError(errors);
+}
+
+/** Disposes of the received values with these ids, or of all. */
+export async function releaseReceived(ids: Iterable<string> = received.keys()): Promise<void> {
+  const values = [...ids].flatMap((id) => received.get(id) ?? []);
+  try {
+    await disposeAll(values);
+  } finally {
+    for (const value of values) value.forget();
+  }
 }

@@ -31,6 +31,7 @@ export const aSource: Rule = {
 export function sourceStep(source: Source<unknown>, setting: Setting, name?: string): Step {
   const stage = setting.planner.addStage('Initial', setting, name, source);
   stage.workers = 1;
+  setting.planner.callbacks.push({ stage: stage.name, fn: source });
   const isCollection = source instanceof Set || source instanceof Map;
   notesOf(stage).total = isCollection
     ? source.size

@@ -35,6 +35,7 @@ export function callOf(owner: Contents, skeleton: string, fn: unknown, writable 
   const name = target.name ? `${skeleton}(${target.name})` : skeleton;
   const captured = captureCall(name, target);
   reportUnconfigured(captured.unconfigured, false);
+  owner.runtime.executor.usedValues?.add(captured.perThreads);
   const reads = captured.residents.map((resident) => (resident as Structure).contents);
   const args = given.map((arg) =>
     isPlain(arg) ? arg : [reads.push((arg as Structure).contents) - 1],

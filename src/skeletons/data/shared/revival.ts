@@ -1,6 +1,7 @@
 // The user's functions on this thread, with the views that stand for the structures they read.
 import type { Revived } from '../../../serialize/contract.js';
 import { factoriesFor } from '../../../serialize/functions/compile.js';
+import { LOAD_TIMEOUT_MS, withLoadDeadline } from '../../../serialize/functions/load-deadline.js';
 import { unpack } from '../../../serialize/functions/packing.js';
 import { ownModule } from '../../../serialize/functions/portable.js';
 import { Heap } from '../../../serialize/functions/rebuild.js';
@@ -47,7 +48,9 @@ export class Reviver {
     if (this.#imports.has(code) || !hasImports(code)) return undefined;
     const locally = this.local.get(code)?.();
     const given = new Map(locally?.originals);
-    return setUp(unpack(code.bundle), given, locally?.perThreads).then(
+    return withLoadDeadline(LOAD_TIMEOUT_MS, (listener) =>
+      setUp(unpack(code.bundle), given, locally?.perThreads, listener),
+    ).then(
       () => void this.#imports.set(code, given),
       (error: unknown) => void this.#imports.set(code, { error }),
     );

@@ -1,0 +1,17 @@
+// The program that has a thread drop some `perThread` values. It answers with what failed, if anything.
+import { releaseReceived } from '../serialize/functions/thread-value.js';
+import type { Actor, Surroundings } from './executor.js';
+import { describeThrown } from './shutdown.js';
+
+export default function program(
+  _: unknown,
+  { send }: Surroundings<string | undefined>,
+): Actor<string[]> {
+  return {
+    receive: (ids) =>
+      void releaseReceived(ids)
+        .then(() => undefined, describeThrown)
+        .then(send),
+    close: async () => {},
+  };
+}
