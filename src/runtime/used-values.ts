@@ -63,7 +63,8 @@ export class UsedValues {
   }
 
   async #releaseOn(places: number[], ids: string[]): Promise<void> {
-    let [resolve, reject] = [(): void => {}, (_: unknown): void => {}];
+    let resolve!: () => void;
+    let reject!: (error: unknown) => void;
     const answered = new Promise<void>((...settlers) => ([resolve, reject] = settlers));
     const session = this.executor.begin(capture([]), reject);
     let left = places.length;

@@ -45,9 +45,8 @@ export function settleState(state: SharedArrayBuffer, reason?: Uint8Array): void
 
 /** The memory that follows a signal. However many runs capture it, it gets one listener. */
 export function stateOf(signal: AbortSignal): SharedArrayBuffer {
-  let state = states.get(signal);
-  if (state !== undefined) return state;
-  const made = (state = newState());
+  if (states.has(signal)) return states.get(signal)!;
+  const made = newState();
   states.set(signal, made);
   collected.register(signal, made);
   const abort = (): void => settleState(made, encodeReason(signal.reason));
