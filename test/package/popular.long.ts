@@ -12,16 +12,7 @@ import { succeed } from './installing.js';
 import { programs } from './popular/programs.js';
 
 /** The programs that need the edit which they are told to make. Every other must work as it is. */
-const EDITED = [
-  'joi',
-  'libsql',
-  'lru-cache',
-  'moment',
-  'pino',
-  'terser',
-  'turndown',
-  'xxhash-wasm',
-];
+const EDITED = ['joi', 'libsql', 'lru-cache', 'moment', 'pino', 'terser', 'xxhash-wasm'];
 
 const PLAIN = `
 const answers = [];

@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import type * as ES from 'estree';
 import { rewriteClass, type ClassText } from './class-text.js';
+import { PRIVATES } from './graph.js';
 import { applyEdits, endOf, parse, startOf, type Edit, type Syntax } from './syntax.js';
 import { ownerOf, usesThroughHelpers } from './tool-code.js';
 import { isKeyedByThis, type Use } from './uses.js';
@@ -163,7 +164,8 @@ function examine(source: string, syntax: Syntax): Analysis {
   for (const reference of scopes.globalScope?.through ?? []) {
     const identifier = reference.identifier as ES.Identifier;
     const { name } = identifier;
-    if (isCut(identifier)) continue;
+    // A copy that is captured in its turn has `PRIVATES` in its text, and is given a new one.
+    if (isCut(identifier) || name === PRIVATES) continue;
     const uses = usesThroughHelpers(identifier, parents);
     if (uses.length === 0) {
       replace(identifier, 'null');

@@ -20,6 +20,14 @@ function runsOtherCode(node: Node): boolean {
   return node.kind === 'require' || node.kind === 'importer' || node.kind === 'perThread';
 }
 
+export interface AttemptOptions {
+  /** Whether portable instances are listed, and not copied. */
+  readonly keepsResidents: boolean;
+  /** The packages to copy, besides those that turn out to need it. */
+  readonly copy: readonly string[];
+  readonly copiesForPrototypes: boolean;
+}
+
 export class Attempt implements CaptureState {
   readonly packages: PackagePolicy;
   readonly scopes = new ScopeReader();
@@ -34,14 +42,11 @@ export class Attempt implements CaptureState {
   readonly #graphs = new Map<ThreadValue, Graph | undefined>();
 
   /** Begins again whenever it finds that a package which it has imported must be copied. */
-  static of(
-    functions: readonly StageFunction[],
-    keepsResidents: boolean,
-    copy: Iterable<string>,
-  ): Attempt {
-    for (const copied = new Set(copy); ;) {
+  static of(functions: readonly StageFunction[], options: AttemptOptions): Attempt {
+    for (const copied = new Set(options.copy); ;) {
       try {
-        return new Attempt(functions, keepsResidents, copied);
+        const packages = new PackagePolicy(copied, options.copiesForPrototypes);
+        return new Attempt(functions, options.keepsResidents, packages);
       } catch (thrown) {
         if (!(thrown instanceof Restart)) throw thrown;
       }
@@ -51,9 +56,9 @@ export class Attempt implements CaptureState {
   private constructor(
     functions: readonly StageFunction[],
     keepsResidents: boolean,
-    copied: Set<string>,
+    packages: PackagePolicy,
   ) {
-    this.packages = new PackagePolicy(copied);
+    this.packages = packages;
     const registered = registeredClasses();
     const stages = [
       ...functions.map(({ stage }) => stage),
@@ -74,7 +79,7 @@ export class Attempt implements CaptureState {
     if (conflicts.length > 0) {
       const reason = `other code of the run imports ${conflicts[0]}, and would not know the copy`;
       for (const snapshot of this.snapshots)
-        this.problems.push(...blameHandles(snapshot, (name) => copied.has(name!), reason));
+        this.problems.push(...blameHandles(snapshot, (name) => packages.copied.has(name!), reason));
     }
     if (this.perThreads.size > 0) this.#nameSharedValues();
   }

@@ -2,7 +2,7 @@ import type { Captured, Codec, StageFunction, Unconfigured } from '../contract.j
 import { OssatureError } from '../errors.js';
 import { createCodec } from '../values/codec.js';
 import { registeredClasses } from '../values/registry.js';
-import { Attempt } from './attempt.js';
+import { Attempt, type AttemptOptions } from './attempt.js';
 import { needsAudit } from './audit.js';
 import { carryConfiguration } from './configuration/carry.js';
 import { adviseOnWrite, refusalOf } from './explanation.js';
@@ -13,14 +13,38 @@ import { portableSlots } from './portable.js';
 import { revive } from './revive.js';
 import { functionsByFile, restoreStack } from './stacks.js';
 
+/** The functions whose objects have had to import their prototypes. A failed copy can take a second. */
+const importPrototypes = new WeakSet<object>();
+
+/** An object with no class, whose package cannot be copied, can still import its prototype. */
+function firstSuccess(
+  functions: readonly StageFunction[],
+  keepsResidents: boolean,
+): [Attempt, AttemptOptions] {
+  const order = functions.some(({ fn }) => importPrototypes.has(fn))
+    ? [false, true]
+    : [true, false];
+  let failed: Attempt | undefined;
+  for (const copiesForPrototypes of order) {
+    const options = { keepsResidents, copy: [], copiesForPrototypes };
+    const attempt = Attempt.of(functions, options);
+    if (attempt.problems.length === 0) {
+      if (!copiesForPrototypes) for (const { fn } of functions) importPrototypes.add(fn);
+      return [attempt, options];
+    }
+    if (copiesForPrototypes) failed = attempt;
+    if (failed?.packages.copied.size === 0) break;
+  }
+  throw refusalOf(failed!.problems, failed!.snapshots);
+}
+
 /** Writes functions down. With `keepsResidents`, portable instances are listed and not copied. */
 export function takeSnapshot(
   functions: readonly StageFunction[],
   keepsResidents: boolean,
 ): { taken: Attempt; unconfigured: Unconfigured[] } {
-  const first = Attempt.of(functions, keepsResidents, []);
-  if (first.problems.length > 0) throw refusalOf(first.problems, first.snapshots);
-  const result = carryConfiguration(first, (copy) => Attempt.of(functions, keepsResidents, copy));
+  const [first, options] = firstSuccess(functions, keepsResidents);
+  const result = carryConfiguration(first, (copy) => Attempt.of(functions, { ...options, copy }));
   result.taken.commit();
   return result;
 }

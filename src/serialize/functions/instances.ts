@@ -67,8 +67,8 @@ export function admitInstance(
   const { packages } = snapshot.state;
   for (const prototype of prototypesOf(value)) {
     const Ancestor = classOf(prototype);
-    if (Ancestor === undefined) admitMethods(snapshot, prototype, position, way);
-    else if (!isBuiltIn(Ancestor)) packages.admitObject(snapshot, position, way, Ancestor);
+    const maker = Ancestor ?? (packages.copiesForPrototypes ? methodOf(prototype) : undefined);
+    if (maker && !isBuiltIn(maker)) packages.admitObject(snapshot, position, way, maker);
   }
   const hasHiddenState = (Ancestor: { readonly name: string }): boolean =>
     isBuiltIn(Ancestor) &&
@@ -93,22 +93,18 @@ export function admitInstance(
   return snapshot.refuse(way, { what });
 }
 
-/** An object with no class is a package's if it has a method of the package's that works on it. */
-export function admitMethods(
-  snapshot: Snapshot,
-  holder: object,
-  position: number,
-  way?: Way,
-): void {
-  if (snapshot.ownerOf(position) !== 'program' && way === undefined) return;
-  for (const key of Object.getOwnPropertyNames(holder)) {
-    const method: unknown = Object.getOwnPropertyDescriptor(holder, key)?.value;
-    if (typeof method !== 'function' || !analyse(method)?.usesThis) continue;
-    const { packages } = snapshot.state;
-    if (way !== undefined) packages.admitObject(snapshot, position, way, method);
-    else if (originOf(method) === undefined) snapshot.owners[position] = packages.ownerOf(method);
-    return;
-  }
+/** One of the object's own methods that works on the object. */
+function methodOf(holder: object): object | undefined {
+  return Object.getOwnPropertyNames(holder)
+    .map((key): unknown => Object.getOwnPropertyDescriptor(holder, key)?.value)
+    .find((value): value is object => typeof value === 'function' && !!analyse(value)?.usesThis);
+}
+
+/** A plain object is a package's if it has a method that the package has made for it. */
+export function admitPlain(snapshot: Snapshot, value: object, position: number): void {
+  const method = snapshot.ownerOf(position) === 'program' ? methodOf(value) : undefined;
+  if (method !== undefined && originOf(method) === undefined)
+    snapshot.owners[position] = snapshot.state.packages.ownerOf(method);
 }
 
 export function privateFieldsOf(

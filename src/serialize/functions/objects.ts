@@ -6,7 +6,7 @@ import type { Shape, Slot } from './graph.js';
 import { guards } from './guards.js';
 import { identityOf } from './identity.js';
 import { inspect } from './inspector.js';
-import { admitInstance, admitMethods, classOf, privateFieldsOf } from './instances.js';
+import { admitInstance, admitPlain, classOf, privateFieldsOf } from './instances.js';
 import { isNamespace, isPlain } from './narrowing.js';
 import { isPortable, toParcel } from './portable.js';
 import { describeProperties, describeRecord } from './properties.js';
@@ -82,7 +82,7 @@ export function describeObject(
       if (privateFields.length > 0) node.privateFields = privateFields;
     }
   }
-  if (plain && !isProxy) admitMethods(snapshot, value, position);
+  if (plain && !isProxy) admitPlain(snapshot, value, position);
   const keys = keysOf(value, node.kind);
   if (keys.length > 0) node.properties = describeProperties(snapshot, value, keys, position);
   if (!Object.isExtensible(value)) node.closed = true;

@@ -20,7 +20,8 @@ const LARGEST_FILE = 2_000_000;
 
 const RANDOM_SOURCE = /\b(getRandomValues|randomFill(Sync)?|randomBytes)\b/;
 const RANDOM_GENERATOR = /random|prng|twister|^chance$|faker/i;
-const REPEATS = 'keeps random state, so every copy would give the same values';
+const REPEATS =
+  'keeps random state, so every copy would give the same values; to repeat a sequence, seed it from each item';
 
 /** Thrown when a package that has been imported turns out to need copying. The capture begins again. */
 export class Restart {}
@@ -44,7 +45,11 @@ export class PackagePolicy {
   #functions = 0;
 
   /** `copied` grows as the capture finds more. */
-  constructor(readonly copied: Set<string>) {}
+  constructor(
+    readonly copied: Set<string>,
+    /** Whether an object that has no class, only a package's prototype, is a reason to copy that. */
+    readonly copiesForPrototypes: boolean,
+  ) {}
 
   /** Whose a function is. Code that was made from a string is taken for that of `around`. */
   ownerOf(fn: object, around: Owner = 'program'): Owner {

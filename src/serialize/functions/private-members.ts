@@ -9,7 +9,7 @@ export interface PrivateAccess {
   read?: () => unknown[];
   write?: (values: unknown[]) => void;
   /** If the class is exposed, a getter and a setter for each private member. */
-  members?: Record<string, { get(): unknown; set(value: unknown): void }>;
+  members?: Record<string, { get(): unknown; set(value: unknown): void; symbol?: symbol }>;
   /** While this is set, an exposed class runs neither its constructor nor its field initialisers. */
   blank?: boolean;
 }
@@ -54,8 +54,10 @@ export function writeFields(
 
 /** A symbol under which the class and its instances show one private member. */
 export function symbolFor(Class: unknown, name: string): symbol {
-  const symbol = Symbol(name);
+  const member = membersOf(Class)[name];
+  if (member.symbol) return member.symbol;
+  const symbol = (member.symbol = Symbol(name));
   for (const holder of [Class, (Class as Class).prototype])
-    Object.defineProperty(holder, symbol, membersOf(Class)[name]);
+    Object.defineProperty(holder, symbol, member);
   return symbol;
 }

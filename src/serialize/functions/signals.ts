@@ -1,7 +1,6 @@
 // An AbortSignal crosses as a few words of shared memory, so that its copies learn of the abort even
 // amid a synchronous loop, and after their run has ended.
 import { addAbortListener, setMaxListeners } from 'node:events';
-import { deserialize, serialize } from 'node:v8';
 import type { Packet } from '../contract.js';
 import { createCodec } from '../values/codec.js';
 import { describe } from '../values/refusal.js';
@@ -11,6 +10,9 @@ const [WAITING, NEVER] = [0, -1];
 const REASON_BYTES = 4092;
 
 type WaitAsync = (words: Int32Array, index: number, value: number) => { value: unknown };
+
+/** Loaded on first use, since it takes a millisecond or two. */
+const v8 = (): typeof import('node:v8') => process.getBuiltinModule('node:v8');
 
 const states = new WeakMap<AbortSignal, SharedArrayBuffer>();
 const copies = new Map<string, AbortSignal>();
@@ -24,7 +26,7 @@ export function newState(): SharedArrayBuffer {
 /** A reason too long for the shared memory goes as its description. */
 export function encodeReason(reason: unknown): Uint8Array {
   const encode = (value: unknown): Buffer =>
-    serialize(createCodec({ classes: [] }).encodeThrown(value));
+    v8().serialize(createCodec({ classes: [] }).encodeThrown(value));
   try {
     const bytes = encode(reason);
     if (bytes.length <= REASON_BYTES) return bytes;
@@ -67,7 +69,7 @@ export function signalFrom(id: string, state: SharedArrayBuffer): AbortSignal {
     if (length <= WAITING || isAborted) return;
     isAborted = true;
     const bytes = new Uint8Array(state, words.BYTES_PER_ELEMENT, length).slice();
-    controller.abort(createCodec({ classes: [] }).decodeThrown(deserialize(bytes) as Packet));
+    controller.abort(createCodec({ classes: [] }).decodeThrown(v8().deserialize(bytes) as Packet));
   };
   const inherited = (key: string): unknown => {
     catchUp();

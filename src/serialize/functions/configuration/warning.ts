@@ -38,6 +38,8 @@ function statementsOf(sites: readonly Site[]): Map<string, Statement[]> {
 }
 
 function editFor(name: string, sites: readonly Site[]): string {
+  if (sites.some(({ seeds }) => seeds))
+    return 'Threads cannot share one sequence. Move the call into the stage, and seed from each item.';
   if (sites.every(({ inPerThread }) => inPerThread))
     return 'A perThread function configures it, but the stage does not use that one. Call it in the stage.';
   const stem = `setUp${name.replace(/^@.*\//, '').replace(/(?:^|\W+)(\w)/g, (_, first: string) => first.toUpperCase())}`;
