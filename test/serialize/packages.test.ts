@@ -240,7 +240,7 @@ describe.concurrent('a configured package that cannot be copied', () => {
     [
       'the stage imports it',
       "import './set-up.mjs'; const f = async (x) => (await import('units')).format(x);",
-      'by its name',
+      'by name',
     ],
   ])('is told of where %s', async (_, text, reason) => {
     expect((await run(program(text))).stderr).toMatch(new RegExp(`PACKAGE_CONFIGURED.*${reason}`));

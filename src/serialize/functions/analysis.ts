@@ -5,7 +5,7 @@ import { rewriteClass, type ClassText } from './class-text.js';
 import { PRIVATES } from './graph.js';
 import { applyEdits, endOf, parse, startOf, type Edit, type Syntax } from './syntax.js';
 import { ownerOf, usesThroughHelpers } from './tool-code.js';
-import { isKeyedByThis, type Use } from './uses.js';
+import { isKeyedByThis, usesOf, type Use } from './uses.js';
 
 const require = createRequire(import.meta.url);
 
@@ -50,6 +50,8 @@ export interface Analysis {
   readonly privateNames: readonly string[];
   /** What it does with its own `this`, or an arrow function with that of the code around it. */
   readonly thisUses: readonly Use[];
+  /** What it does with its own name. */
+  readonly ownUses: readonly Use[];
   /** Whether it uses a `this` of its own. */
   readonly usesThis: boolean;
   readonly usesSuper: boolean;
@@ -161,7 +163,15 @@ function examine(source: string, syntax: Syntax): Analysis {
   });
   const variables = new Map<string, FreeVariable>();
   const mentions: Mention[] = [];
-  for (const reference of scopes.globalScope?.through ?? []) {
+  const id = root.type === 'ArrowFunctionExpression' ? undefined : root.id;
+  const ownReferences = id ? scopes.getDeclaredVariables(root)[0].references : [];
+  // Babel's helpers replace themselves. In a copy, which is an expression, the name would be constant.
+  const replacesItself = !classText && ownReferences.some((reference) => reference.isWrite());
+  if (id && replacesItself) replace(id, '');
+  for (const reference of [
+    ...(scopes.globalScope?.through ?? []),
+    ...(replacesItself ? ownReferences : []),
+  ]) {
     const identifier = reference.identifier as ES.Identifier;
     const { name } = identifier;
     // A copy that is captured in its turn has `PRIVATES` in its text, and is given a new one.
@@ -181,8 +191,6 @@ function examine(source: string, syntax: Syntax): Analysis {
       (field) => startOf(field) <= startOf(identifier) && startOf(identifier) < endOf(field),
     );
   }
-  const isNamed = root.type !== 'ArrowFunctionExpression' && root.id;
-  const ownName = isNamed ? scopes.getDeclaredVariables(root)[0] : undefined;
   const hasStaticMethod =
     root.type === 'ClassExpression' &&
     root.body.body.some((member) => member.type === 'MethodDefinition' && member.static);
@@ -200,6 +208,7 @@ function examine(source: string, syntax: Syntax): Analysis {
     borrows,
     privateNames: [...privateNames],
     thisUses,
+    ownUses: ownReferences.flatMap(({ identifier }) => usesOf(identifier as ES.Node, parents)),
     usesThis: !isArrow && thisUses.length > 0,
     usesSuper,
     isArrow,
@@ -208,7 +217,7 @@ function examine(source: string, syntax: Syntax): Analysis {
     specifiers: [...specifiers],
     usesOwnProperties:
       hasStaticMethod ||
-      (ownName?.references ?? []).some(
+      ownReferences.some(
         ({ identifier }) => parents.get(identifier as ES.Node)?.type === 'MemberExpression',
       ),
     classText,

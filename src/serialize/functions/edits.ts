@@ -30,7 +30,7 @@ interface Declaration {
 }
 
 /** The names that a statement such as `const a = …` or `const { a, b: c } = …` declares. */
-function namesOf({ tokens }: Statement): string[] {
+export function namesOf({ tokens }: Statement): string[] {
   const at = tokens[0].text === 'export' ? 1 : 0;
   if (!/^(const|let|var)$/.test(tokens[at]?.text)) return [];
   if (tokens[at + 1].isName) return [tokens[at + 1].text];
@@ -77,7 +77,9 @@ function findDeclaration(file: SourceFile, offset: number, name: string): Declar
   if (from !== undefined) {
     const path = from.startsWith('.') ? resolveRelative(from, file.path) : undefined;
     const imported = path === undefined || offset < 0 ? undefined : readSource(path);
-    return imported && findDeclaration(imported, -1, name);
+    const exported = imported && findDeclaration(imported, -1, name);
+    // Failing that, each thread can `require` the program's module for itself.
+    if (exported || !imported) return exported;
   }
   for (const block of file.blocksAround(offset)) {
     const statement = block.find((candidate) => namesOf(candidate).includes(name));

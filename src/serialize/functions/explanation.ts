@@ -2,8 +2,8 @@
 import { StageError } from '../errors.js';
 import { perThreadEdits, type Mention } from './edits.js';
 import { trailOf, type Trail } from './graph.js';
-import { classOf, kindOf } from './instances.js';
-import { originOf } from './origins.js';
+import { classOf, kindOf, prototypesOf } from './instances.js';
+import { authorOf, originOf } from './origins.js';
 import { COLLECT_INSTEAD, describeWrite, Problem } from './refusals.js';
 import type { Snapshot } from './snapshot.js';
 
@@ -44,7 +44,9 @@ export function blameHandles(
     const name = typeof owner === 'object' ? owner.name : undefined;
     if (!isBlamed(name, position)) return [];
     const value = snapshot.originals[position] as object;
-    const what = `is ${kindOf(value)} from ${name ? `the package ${name}` : 'a bundled package'}, which cannot be copied (${reason})`;
+    const Class = classOf(prototypesOf(value)[0] ?? {});
+    const isSubclass = Class !== undefined && authorOf(Class) === 'program' && name !== undefined;
+    const what = `is ${kindOf(value)} ${isSubclass ? 'that is built on' : 'from'} ${name ? `the package ${name}` : 'a bundled package'}, which cannot be copied (${reason})`;
     return new Problem(snapshot, snapshot.nodes[position], { what });
   });
 }

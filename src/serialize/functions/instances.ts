@@ -13,7 +13,7 @@ import type { Use } from './uses.js';
 
 /** The built-in classes that keep nothing but what a container or an object's properties show. */
 const COPYABLE =
-  /^(Object|Array|Map|Set|RegExp|Date|\w*Error|\w+\d(Clamped)?Array|TypedArray|DataView|Buffer)$/;
+  /^(Object|Array|Map|Set|RegExp|Date|\w*Error|\w+\d(Clamped)?Array|TypedArray|DataView|Buffer|String)$/;
 /** An event emitter with one of these stands for a connection, a file or a pool of them. */
 const CLOSERS = ['close', 'destroy', 'disconnect', 'end', 'quit', 'terminate'];
 
@@ -39,7 +39,8 @@ function classesOf(value: object): { readonly name: string }[] {
 export function kindOf(value: object): string {
   if (typeof value === 'function') return 'a function';
   const Class = classOf(prototypesOf(value)[0] ?? Object.prototype);
-  const name = Class?.name || tagOf(value);
+  const tag = tagOf(value);
+  const name = tag.includes('.') ? tag : Class?.name || tag;
   return name === 'Object' ? 'an object' : `an instance of ${name}`;
 }
 

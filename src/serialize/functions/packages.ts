@@ -122,17 +122,21 @@ export function findNamedExport(
   return undefined;
 }
 
-/** The function that a loaded file of the package exports at `path`. */
-export function exportedFunction(name: string, path: readonly string[]): object | undefined {
+/** The function that a loaded file of the package exports at `path`, and the object that has it. */
+export function exportedFunction(
+  name: string,
+  path: readonly string[],
+): [object, unknown] | undefined {
   for (const [file, isModule, owner] of filesOf()) {
     if (owner.name !== name) continue;
     let value = exportsOf(file, isModule);
+    let holder;
     for (const key of path) {
-      const holder = Object(value);
+      holder = Object(value);
       // The default export of a CommonJS module is the module.
       if (key !== 'default' || key in holder) value = holder[key];
     }
-    if (typeof value === 'function') return value;
+    if (typeof value === 'function') return [value, holder];
   }
   return undefined;
 }

@@ -8,6 +8,7 @@ import { isUninitialised, type Inspection } from './inspector.js';
 import { withMethodUses } from './instances.js';
 import { groupByFirstStep, isModuleLike, onlyReadsElements, usesByProperty } from './narrowing.js';
 import { originOf } from './origins.js';
+import { capturePatched } from './patched-globals.js';
 import { recipes } from './recipes.js';
 import { NEEDS_INSPECTOR, type Obstacle } from './refusals.js';
 import type { Snapshot, Way } from './snapshot.js';
@@ -54,7 +55,7 @@ export function captureVariable(
     }
     return name === 'globalThis' || name === 'global'
       ? captureGlobalObject(snapshot, variable, way)
-      : undefined;
+      : inspection && capturePatched(snapshot, variable, way);
   }
 
   const value = read(snapshot, scope ?? globalThis, name, way);

@@ -6,7 +6,7 @@ import { pathOf } from '../load.js';
 import { dependenciesOf, OSSATURE } from '../packages.js';
 import type { Snapshot } from '../snapshot.js';
 import { madeHere } from '../thread-value.js';
-import { findConfiguration } from './program.js';
+import { findConfiguration, type Finding } from './program.js';
 import type { Site } from './scan.js';
 import { describeUnconfigured } from './warning.js';
 
@@ -23,8 +23,20 @@ function runs({ analyses, owners }: Snapshot, { inFunction, text }: Site): boole
   return false;
 }
 
+/** A function that the run's own code calls too is being used, and not set up, unless its name says so. */
+function isUse({ snapshots }: Attempt, { plainVerb }: Site): boolean {
+  if (plainVerb === undefined) return false;
+  const call = new RegExp(`(?<![\\w$])${plainVerb.replace(/\W/g, '.')}\\)?\\(`);
+  return snapshots.some(({ analyses, owners }) =>
+    [...analyses].some(
+      ([position, { source }]) => owners[position] === 'program' && call.test(source),
+    ),
+  );
+}
+
 /** The sites whose effect the threads would lack. */
-function missing(attempt: Attempt, sites: readonly Site[]): Site[] {
+function missing(attempt: Attempt, all: readonly Finding[]): Finding[] {
+  const sites = all.filter((site) => !isUse(attempt, site));
   const creates = [...attempt.perThreads.values()];
   if (sites.some((site) => creates.some((snapshot) => runs(snapshot, site)))) return [];
   return sites.filter(
@@ -36,7 +48,8 @@ function missing(attempt: Attempt, sites: readonly Site[]): Site[] {
 }
 
 function reasonAgainst({ problems, packages }: Attempt): string | undefined {
-  if (packages.conflicts().length > 0) return 'the run loads it by its name';
+  if (packages.conflicts().length > 0)
+    return 'some code of the run loads it, or a package that it uses, by name';
   const obstacle = problems[0]?.obstacle;
   return obstacle && `part of it ${'what' in obstacle ? obstacle.what : 'is written to'}`;
 }
@@ -76,8 +89,9 @@ export function carryConfiguration(
       if (reason === undefined) taken = next;
       else if (failures.set(key, reason).size > FAILURES_KEPT) failures.clear();
     }
-    if (reason)
-      unconfigured.push(describeUnconfigured(stageUsing(first, name), name, sites, reason));
+    const likely = sites.filter(({ confidence }) => confidence === 'likely');
+    if (reason && likely.length > 0)
+      unconfigured.push(describeUnconfigured(stageUsing(first, name), name, likely, reason));
   }
   return { taken, unconfigured };
 }

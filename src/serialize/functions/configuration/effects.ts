@@ -1,32 +1,73 @@
 // Whether a function of a package keeps what it is given, judged by its text and that of its callees.
-import { analyse } from '../analysis.js';
+import { analyse, type Analysis } from '../analysis.js';
 import { inspect } from '../inspector.js';
 import type { Use } from '../uses.js';
 import { valueAt } from '../writes.js';
 
+/** How sure it is that something configures a package. A doubt is worth a copy, but not a warning. */
+export type Confidence = 'likely' | 'possible';
+
 const STORES = /^(push|unshift|set|add)$/;
 const SETS_A_FLAG = /[^=!<>]=\s*(true|false|!0|!1|['"])/;
-/** Deeper than this, most functions reach a cache. */
-const DEPTH = 1;
+const RETURNS_A_RESULT = /\breturn\b\s*(?!this\b\s*[;}]|[;}\s])|^[^{]*=>\s*[^{\s]/;
+/** Past the first depth, a write is as likely to be to a cache. */
+const [LIKELY_DEPTH, MOST_DEPTH] = [1, 3];
+const MOST_FUNCTIONS = 200;
 
 function isWrite({ path, action }: Use): boolean {
   return action === 'call' ? STORES.test(path.at(-1)!) : action !== 'read' && action !== 'element';
 }
 
-export function changesState(fn: unknown, hasArguments: boolean, depth = DEPTH): boolean {
-  const analysis = typeof fn === 'function' ? analyse(fn) : undefined;
-  if (analysis === undefined || analysis.classText) return false;
-  const { variables, thisUses, source } = analysis;
-  // Without arguments, a write is a counter or a cache unless it sets a constant.
-  const writes = [...thisUses, ...variables.flatMap(({ uses }) => uses)].some(isWrite);
-  if (writes && (hasArguments || SETS_A_FLAG.test(source))) return true;
-  if (depth === 0) return false;
-  const scopes = inspect(fn as object)?.scopes ?? [];
-  return variables.some(({ name, uses }) => {
-    const value = valueAt(
+function writesOutside(
+  { variables, thisUses, ownUses, source }: Analysis,
+  hasArguments: boolean,
+): boolean {
+  const uses = [...thisUses, ...ownUses, ...variables.flatMap((variable) => variable.uses)];
+  // Without arguments, a write is to a counter or a cache unless it sets a constant.
+  return uses.some(isWrite) && (hasArguments || SETS_A_FLAG.test(source));
+}
+
+/** The functions that one names, each with the object that it would be called on. */
+function calleesOf(
+  fn: object,
+  self: unknown,
+  { variables, thisUses }: Analysis,
+): [unknown, unknown][] {
+  const scopes = inspect(fn)?.scopes ?? [];
+  const along = (root: unknown, uses: readonly Use[]): [unknown, unknown][] =>
+    uses.map(({ path }) => [valueAt(root, path), valueAt(root, path.slice(0, -1))]);
+  const valueOf = (name: string): unknown =>
+    valueAt(
       scopes.find((scope) => Object.hasOwn(scope, name)),
       [name],
     );
-    return uses.some(({ path }) => changesState(valueAt(value, path), hasArguments, depth - 1));
-  });
+  return [
+    ...along(self, thisUses),
+    ...variables.flatMap(({ name, uses }) => along(valueOf(name), uses)),
+  ];
+}
+
+/** Whether calling `fn` on `self` changes its package. */
+export function changesState(
+  fn: unknown,
+  self: unknown,
+  hasArguments: boolean,
+): Confidence | undefined {
+  const pending: [unknown, unknown, number][] = [[fn, self, 0]];
+  const seen = new Set<unknown>();
+  for (const [callee, receiver, depth] of pending) {
+    if (typeof callee !== 'function' || seen.has(callee) || seen.size === MOST_FUNCTIONS) continue;
+    const analysis = analyse(callee);
+    if (analysis === undefined || analysis.classText) continue;
+    seen.add(callee);
+    if (writesOutside(analysis, hasArguments)) {
+      const isSetter =
+        depth <= LIKELY_DEPTH && !RETURNS_A_RESULT.test(String(analyse(fn as object)?.source));
+      return isSetter ? 'likely' : 'possible';
+    }
+    if (depth === MOST_DEPTH) continue;
+    for (const [next, on] of calleesOf(callee, receiver, analysis))
+      pending.push([next, on, depth + 1]);
+  }
+  return undefined;
 }

@@ -5,9 +5,14 @@ import { pathOf } from '../load.js';
 import { packageNamed, packageOf } from '../packages.js';
 import { fileText, list, loadedScripts, textsOf } from '../scripts.js';
 import { resolveRelative } from '../statements.js';
+import type { Confidence } from './effects.js';
 import { sitesIn, type Site } from './scan.js';
 
 const require = createRequire(import.meta.url);
+
+export interface Finding extends Site {
+  readonly confidence: Confidence;
+}
 
 interface ProgramFile {
   readonly file: string;
@@ -26,7 +31,7 @@ const SPARE_LISTINGS = 20;
 
 const files = new Map<string, ProgramFile>();
 const imports = new Map<string, ReturnType<typeof loadedWith>>();
-const byPackage = new Map<string, readonly Site[]>();
+const byPackage = new Map<string, readonly Finding[]>();
 let seen: { scripts: unknown; required: number } | undefined;
 let loadsLater = false;
 let listing = { at: 0, ms: 1, credit: SPARE_LISTINGS };
@@ -93,8 +98,8 @@ export function loadedWith(file: string): { paths: Set<string>; packages: Set<st
 }
 
 /** For each of the packages that the program configures, where it does. */
-export function findConfiguration(names: Iterable<string>): Map<string, readonly Site[]> {
-  const found = new Map<string, readonly Site[]>();
+export function findConfiguration(names: Iterable<string>): Map<string, readonly Finding[]> {
+  const found = new Map<string, readonly Finding[]>();
   if (!hasInspector()) return found;
   refresh();
   for (const name of names) {
@@ -109,7 +114,10 @@ export function findConfiguration(names: Iterable<string>): Map<string, readonly
       const sites = reaching.flatMap((one) => one.sites!);
       byPackage.set(
         name,
-        sites.filter((site) => site.configures(name)),
+        sites.flatMap((site) => {
+          const confidence = site.configures(name);
+          return confidence ? { ...site, confidence } : [];
+        }),
       );
     }
     if (byPackage.get(name)!.length > 0) found.set(name, byPackage.get(name)!);

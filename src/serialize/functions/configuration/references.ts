@@ -9,6 +9,9 @@ export interface ExportPath {
   readonly path: readonly string[];
 }
 
+/** The step in a path to what a call returns. */
+export const RESULT = '()';
+
 type Variable = ReturnType<typeof scopesIn>['scopes'][number]['variables'][number];
 
 /** What compilers put around `require`, to give a CommonJS module the shape of an ES module. */
@@ -49,7 +52,7 @@ export class References {
       case 'LogicalExpression':
         return this.exportAt(node.left) ?? this.exportAt(node.right);
       case 'CallExpression':
-        return this.#loadedBy(node);
+        return this.#loadedBy(node) ?? extend(this.exportAt(node.callee), RESULT);
       default:
         return undefined;
     }

@@ -2,13 +2,13 @@
 import type * as ES from 'estree';
 import { specifierIn } from '../analysis.js';
 import { bindingsIn } from '../imported-data.js';
-import { dependenciesOf, exportedFunction, packageNamed } from '../packages.js';
+import { dependenciesOf, packageNamed } from '../packages.js';
 import { fileText } from '../scripts.js';
 import { resolveRelative, SourceFile } from '../statements.js';
 import { endOf, parentsIn, parseScript, startOf } from '../syntax.js';
 import { calleeName, isAssigned, MUTATING_CALLS } from '../uses.js';
-import { changesState } from './effects.js';
-import { References, type ExportPath } from './references.js';
+import { extendsPackage, isInState, isNamedAsSetUp, testOfCall, type Test } from './calls.js';
+import { References, RESULT, type ExportPath } from './references.js';
 
 /** One expression or import that may configure a package. */
 export interface Site {
@@ -23,18 +23,15 @@ export interface Site {
   readonly inPerThread: boolean;
   /** Whether it starts a sequence of random numbers. */
   readonly seeds: boolean;
-  /** Whether it does configure this package. The answer may take a look at the package's code. */
-  configures(name: string): boolean;
+  readonly isDecorator: boolean;
+  /** For a call whose name does not speak of setting up: that name. */
+  readonly plainVerb: string | undefined;
+  /** It may take a look at the package's code. */
+  readonly configures: Test;
 }
 
-/** A call with such a name configures its package, whatever is done with its result. */
-const CONFIGURES =
-  /^(use|config|configure|init|initialize|mixin|(un)?register([A-Z]\w*)?|set(Options|Config|Default|Global|Locale)\w*|(update|define)Locale)$/;
-/** One with such a name does, if it is made for its effect. */
-const MAY_CONFIGURE =
-  /^(set|use|extend|config|configure|add|define|install|init|enable|disable|load|locale|plugin|defaults?|seed|options?|setup|override|alias|import|reset|insert|push|unshift|splice|delete|clear|patch|cache|concurrency)([A-Z_]\w*|s)?$/;
-/** Those of the utility libraries change their first argument, and not their package. */
-const WORKS_ON_ARGUMENT = /^(set|extend|defaults)(With|Deep|Own)?$/;
+/** What tsc, esbuild and SWC apply decorators with. */
+const DECORATES = /\b_+(ts_)?decorate(Class|Param)?\b/;
 const SEEDS = /seed/i;
 const RE_EXPORTS_FOLLOWED = 4;
 
@@ -55,9 +52,8 @@ function valuesIn({ properties }: ES.ObjectExpression): ES.Node[] {
   return properties.flatMap((property) => (property.type === 'Property' ? [property.value] : []));
 }
 
-/** Whether a package is named as a plug-in of another is. */
-function extendsPackage(plugIn: string, name: string): boolean {
-  return plugIn.startsWith(`${name}-`) || plugIn.startsWith(`@${name}/`);
+function likelyIf(holds: (name: string) => boolean): Test {
+  return (name) => (holds(name) ? 'likely' : undefined);
 }
 
 function blank(text: string): string {
@@ -115,38 +111,46 @@ export function sitesIn(file: string, scriptId: string | undefined, text: string
   }
 
   /** A module that is loaded for its effect adds to its own package, or to one that it depends on. */
-  function byLoading(specifier: string): Site['configures'] | undefined {
+  function byLoading(specifier: string): Test | undefined {
     const loaded = packageNamed(specifier);
     if (loaded === undefined) return undefined;
-    return (name) =>
+    return likelyIf((name) =>
       name === loaded
         ? specifier !== name
-        : extendsPackage(loaded, name) || dependenciesOf(loaded).includes(name);
+        : extendsPackage(loaded, name) || dependenciesOf(loaded).includes(name),
+    );
   }
 
-  function byCall(call: ES.CallExpression, target: ExportPath): Site['configures'] | undefined {
-    const [first] = call.arguments;
-    const local = call.callee.type === 'Identifier' ? call.callee.name : '';
-    const verb = (target.path.findLast((key) => key !== 'default') ?? local) || '';
-    const isOwnValue =
-      first &&
+  /** The function that a call runs, which for `list.forEach(fn)` is `fn`. */
+  function calledBy(call: ES.CallExpression): { target: ExportPath; verb: string } | undefined {
+    const isEach =
+      calleeText(call).endsWith('.forEach') && exportAt(call.arguments[0]) !== undefined;
+    const callee = isEach ? call.arguments[0] : call.callee;
+    const target = exportAt(callee);
+    const local = callee.type === 'Identifier' ? callee.name : '';
+    return target && { target, verb: target.path.findLast((key) => key !== 'default') ?? local };
+  }
+
+  function byCall(call: ES.CallExpression): Test | undefined {
+    const called = calledBy(call);
+    const [first, second] = call.arguments;
+    const isGivenOwnValue =
+      second !== undefined &&
       !/Literal|Function|Class/.test(first.type) &&
       !exportAt(first) &&
       !references.isOwnFunction(first);
-    if (WORKS_ON_ARGUMENT.test(verb) && call.arguments.length > 1 && isOwnValue) return undefined;
-    const [isNamedSo, isForEffect] = [MAY_CONFIGURE.test(verb), isDiscarded(call)];
-    if (CONFIGURES.test(verb) ? first || isForEffect : isNamedSo && isForEffect)
-      return (name) =>
-        name === target.specifier || (isForEffect && extendsPackage(target.specifier, name));
-    if (!isForEffect && !(isNamedSo && first)) return undefined;
-    let answer: boolean | undefined;
-    return (name) =>
-      name === target.specifier &&
-      (answer ??= changesState(exportedFunction(name, target.path), !!first));
+    const isForEffect = isDiscarded(call);
+    return called && testOfCall({ ...called, hasArguments: !!first, isForEffect, isGivenOwnValue });
+  }
+
+  /** A package's decorator tells the package of the class. */
+  function isDecorator(node: ES.Node): boolean {
+    const list = parents.get(node)!;
+    return list.type === 'ArrayExpression' && DECORATES.test(calleeText(parents.get(list)));
   }
 
   /** A function that is given a package for its effect, as in `addPlugins(marked)`. */
-  function byArgument(call: ES.CallExpression): Site['configures'] | undefined {
+  function byArgument(call: ES.CallExpression): Test | undefined {
     const isMutation = MUTATING_CALLS.test(calleeName(call));
     if (
       !isMutation &&
@@ -160,25 +164,26 @@ export function sitesIn(file: string, scriptId: string | undefined, text: string
       .flatMap((arg) => exportAt(arg) ?? [])
       .filter(
         ({ specifier, path }) =>
-          specifier !== own && (isMutation || path.filter((key) => key !== 'default').length <= 1),
+          specifier !== own &&
+          !path.includes(RESULT) &&
+          (isMutation || path.filter((key) => key !== 'default').length <= 1),
       );
     return given.length > 0
-      ? (name) => given.some(({ specifier }) => specifier === name)
+      ? likelyIf((name) => given.some(({ specifier }) => specifier === name))
       : undefined;
   }
 
-  function testsFor(node: ES.Node): (Site['configures'] | undefined)[] {
+  function testsFor(node: ES.Node): (Test | undefined)[] {
+    const decorator = isDecorator(node) && exportAt(node);
+    if (decorator) return [likelyIf((name) => name === decorator.specifier)];
     if (node.type === 'ImportDeclaration')
       return node.specifiers.length === 0 ? [byLoading(String(node.source.value))] : [];
     const specifier = specifierIn(node);
     if (specifier !== undefined) return isUnused(node) ? [byLoading(specifier)] : [];
-    if (node.type === 'CallExpression') {
-      const target = exportAt(node.callee);
-      return [target && byCall(node, target), byArgument(node)];
-    }
+    if (node.type === 'CallExpression') return [byCall(node), byArgument(node)];
     const target =
       node.type === 'MemberExpression' && isAssigned(node, parents) && exportAt(node.object);
-    return target ? [(name) => name === target.specifier] : [];
+    return target && isInState(target) ? [likelyIf((name) => name === target.specifier)] : [];
   }
 
   /** tsx and Vite keep even the result of a bare import in a variable. */
@@ -198,6 +203,7 @@ export function sitesIn(file: string, scriptId: string | undefined, text: string
     for (let at = parents.get(node); at !== undefined; at = parents.get(at)) around.push(at);
     const shown = node.type === 'MemberExpression' ? around[0] : node;
     const lines = text.slice(0, startOf(shown)).split('\n');
+    const verb = node.type === 'CallExpression' ? calledBy(node)?.verb : undefined;
     sites.push({
       file,
       scriptId,
@@ -207,7 +213,9 @@ export function sitesIn(file: string, scriptId: string | undefined, text: string
       inFunction: around.some(({ type }) => type.includes('Function')),
       inPerThread: around.some((outer) => calleeText(outer) === 'perThread'),
       seeds: SEEDS.test(calleeText(node)),
-      configures: (name) => tests.some((test) => test(name)),
+      isDecorator: isDecorator(node),
+      plainVerb: verb && !isNamedAsSetUp(verb) && !isDecorator(node) ? verb : undefined,
+      configures: (name) => tests.map((test) => test(name)).sort()[0],
     });
   }
   return sites;

@@ -1,14 +1,26 @@
 // Telling the user of a configuration that does not reach the workers.
 import type { Unconfigured } from '../../contract.js';
 import { StageError } from '../../errors.js';
-import { IMPORT_IT, LONGEST_EDIT, replacement, wrap } from '../edits.js';
+import { IMPORT_IT, LONGEST_EDIT, namesOf, replacement, wrap } from '../edits.js';
 import { pathOf } from '../load.js';
+import { fileText } from '../scripts.js';
 import { sourcePosition } from '../stacks.js';
 import { readSource, type Statement } from '../statements.js';
 import type { Site } from './scan.js';
 
 const BARE_IMPORT = /^import\s*(['"].*['"]);?$/;
 const warned = new Set<string>();
+
+/** The top-level statements that call a set-up function, which must be what moves. */
+function callersOf({ text, start }: Statement, file: readonly Statement[]): Statement[] {
+  const name = /^(?:export\s+)?(?:async\s+)?(?:function|const|let)\s+([\w$]+)/.exec(text)?.[1];
+  if (name === undefined || /\.(run|start|operator)\(/.test(text)) return [];
+  const calls = ({ tokens }: Statement): boolean =>
+    tokens.some((token, at) => token.text === name && tokens[at + 1]?.text === '(');
+  return file.filter(
+    (other) => other.start !== start && calls(other) && !/\bfunction\b|=>/.test(other.text),
+  );
+}
 
 /** The statements of each source file that the sites are part of. */
 function statementsOf(sites: readonly Site[]): Map<string, Statement[]> {
@@ -22,6 +34,8 @@ function statementsOf(sites: readonly Site[]): Map<string, Statement[]> {
     const blocks = source?.blocksAround(offset) ?? [];
     const isAt = ({ start, end }: Statement): boolean => start <= offset && offset < end;
     const around = blocks.flatMap((block) => block.filter(isAt));
+    const top = around.at(-1);
+    const callers = site.inFunction && top ? callersOf(top, blocks.at(-1)!) : [];
     // A loop or a condition goes along; the function around it stays.
     const inFunction = around.findIndex(
       ({ text }, i) => i > 0 && !/^(for|if|while|try)\b|\.forEach\(/.test(text),
@@ -31,8 +45,10 @@ function statementsOf(sites: readonly Site[]): Map<string, Statement[]> {
     const isUsable = chosen !== undefined && chosen.text.length <= LONGEST_EDIT;
     const statement = isUsable ? chosen : { tokens: [], text: site.text, ...lines };
     const known = byFile.get(pathOf(file)) ?? [];
-    if (!known.some(({ start }) => start === statement.start))
-      byFile.set(pathOf(file), [...known, statement]);
+    const fresh = (callers.length > 0 ? callers : [statement]).filter(
+      (one) => !known.some(({ start }) => start === one.start),
+    );
+    byFile.set(pathOf(file), [...known, ...fresh]);
   }
   return byFile;
 }
@@ -40,6 +56,8 @@ function statementsOf(sites: readonly Site[]): Map<string, Statement[]> {
 function editFor(name: string, sites: readonly Site[]): string {
   if (sites.some(({ seeds }) => seeds))
     return 'Threads cannot share one sequence. Move the call into the stage, and seed from each item.';
+  if (sites.some(({ isDecorator }) => isDecorator))
+    return 'Its decorators must run on each thread. Declare the classes inside perThread(() => { … }), and return them.';
   if (sites.every(({ inPerThread }) => inPerThread))
     return 'A perThread function configures it, but the stage does not use that one. Call it in the stage.';
   const stem = `setUp${name.replace(/^@.*\//, '').replace(/(?:^|\W+)(\w)/g, (_, first: string) => first.toUpperCase())}`;
@@ -52,12 +70,22 @@ function editFor(name: string, sites: readonly Site[]): string {
       const body = texts.map((text) =>
         text.replace(BARE_IMPORT, 'await import($1);').replace(/^export (default )?/, ''),
       );
-      const kept = texts.filter((text) => /^(export|const|let|var)\b/.test(text));
+      const names = statements.flatMap(namesOf);
+      const held = names.length === 1 ? names[0] : `{ ${names.join(', ')} }`;
+      if (names.length > 0) body.push(`return ${held};`);
       const definition = `const ${getter} = ${wrap(body)};`;
-      const here = definition.includes('perThread(async')
+      const call = definition.includes('perThread(async')
         ? `await ${getter}.ready();`
         : `${getter}();`;
-      return replacement(path, statements, [definition, here, ...kept].join('\n'));
+      const prefix = texts.some((text) => text.startsWith('export')) ? 'export ' : '';
+      const here = names.length > 0 ? `${prefix}const ${held} = ${call}` : call;
+      const source = fileText(path);
+      if (source.includes('ossature'))
+        return replacement(path, statements, `${definition}\n${here}`);
+      const isModule = /^(import|export) /m.test(source);
+      const code = isModule ? `export ${definition}\n${here}` : `${definition}\n${here}`;
+      const share = isModule ? 'Import' : 'Export it from there, and require';
+      return `${replacement(path, statements, code)}\n${share} ${getter} in the stage's file.`;
     },
   );
   return `${edits.join('\n')}\nThen call ${getters.join(' and ')} at the start of the stage. ${IMPORT_IT}`;
