@@ -50,6 +50,7 @@ export class UsedValues {
   async releaseHere(): Promise<void> {
     const unused = [...this.#values].filter((value) => --value.users === 0);
     this.#values.clear();
+    for (const value of unused) value.sent = undefined;
     if (unreleased.delete(this) && unreleased.size === 0) process.off('beforeExit', releaseAll);
     if (unused.length > 0) await finishOrWarn(disposeAll(unused));
   }

@@ -9,6 +9,8 @@ const FORMAT = `
   export function use(plugin) { plugin(settings); }
   export function metric(unit) { settings.unit = unit; }
   export function extend(target, source) { return Object.assign(target, source); }
+  export const getSettings = () => settings;
+  export const Unit = (unit) => () => metric(unit);
   export function seed(value) { settings.seed = value; }
   function remember(x) { return cache.get(x) ?? store(x); }
   function store(x) { cache.set(x, x); return x; }
@@ -116,6 +118,17 @@ describe.concurrent('a configured package gives its answer', () => {
       "import * as units from 'units'; const init = (lib) => lib.set({ unit: 'km' }); init(units);",
       'km',
     ],
+    ['as a callback', "import { metric } from 'units'; ['km'].forEach(metric);", 'km'],
+    [
+      'through what a getter gives',
+      "import { getSettings } from 'units'; const all = getSettings(); all.unit = 'km';",
+      'km',
+    ],
+    [
+      'by a decorator',
+      "import { Unit } from 'units'; const __decorate = ([d], C) => d(C); __decorate([Unit('km')], class {});",
+      'km',
+    ],
     ['from another file', "import './set-up.mjs';", 'km'],
     [
       'through a file that exports it',
@@ -137,6 +150,13 @@ describe.concurrent('a configured package gives its answer', () => {
       "import './set-up.mjs'; import { line } from 'report'; const f = (x) => line(x);",
     );
     expect(await run(path)).toEqual(printed(inUnit('km')));
+  });
+
+  it('if it has put a function on a built-in object', async () => {
+    const path = program(
+      "import { format } from 'units'; Reflect.format = format; Math.cube = (x) => x ** 3; const f = (x) => Reflect.format(Math.abs(Math.cube(x)));",
+    );
+    expect(await run(path)).toEqual(printed(['1m', '8m', '27m']));
   });
 
   it('in CommonJS', async () => {
@@ -172,6 +192,12 @@ describe.concurrent('a configured package that cannot be copied', () => {
   it.each([
     ['a call', "set({\n  unit: 'ft',\n});", 'ft'],
     ['an import', "import 'gauges/feet.js';", 'ft'],
+    ['a function', "function init(unit) {\n  set({ unit });\n}\ninit('ft');", 'ft'],
+    [
+      'a result that is kept',
+      "import { getSettings } from 'gauges';\ngetSettings().unit = 'ft';",
+      'ft',
+    ],
     [
       'a loop and an assignment',
       "for (const unit of ['ft'])\n  set({ unit });\nconst digits = 1;\ndefaults.digits = digits;",
@@ -251,7 +277,7 @@ describe.concurrent('a package that nobody has configured is imported', () => {
   it.each([
     [
       'after it was used',
-      "import { format, loadedOnMain } from 'units'; format(1); const f = () => loadedOnMain();",
+      "import { format, loadedOnMain } from 'units'; format(1); const f = (x) => format(x) && loadedOnMain();",
       false,
       true,
     ],

@@ -134,6 +134,17 @@ everywhere([2, 0], (runtime) => {
     expect(await run(stage)).toEqual([7, 7, 7]);
   });
 
+  it('is alike on all threads, whenever each made it, and is captured again after a failure', async () => {
+    let name = '';
+    const value = perThread(() => name || Promise.reject(new Error('no name')));
+    const stage = new Atomic(() => value());
+    await expect(run(stage)).rejects.toThrow('no name');
+    name = 'first';
+    await run(stage);
+    name = 'second';
+    expect(await run(new Farm(stage), range(50))).toEqual(Array(50).fill('first'));
+  });
+
   it('has a deadline, as loading a module has', async () => {
     const never = perThread(() => new Promise(() => {}));
     const module = fromModule(

@@ -116,6 +116,7 @@ function examine(source: string, syntax: Syntax): Analysis {
   const thisUses: Use[] = [];
   let borrows: string | undefined;
   let usesSuper = false;
+  let needsInstance = false;
   for (const [node, parent] of parents) {
     if (node.type === 'PrivateIdentifier' && /Definition$/.test(parent.type))
       declared.add(node.name);
@@ -135,6 +136,11 @@ function examine(source: string, syntax: Syntax): Analysis {
     } else if (node.type === 'PrivateIdentifier' && !declared.has(node.name)) {
       privateNames.add(`#${node.name}`);
       const variable = variableFor(`#${node.name}`);
+      // A stand-in for `this` has keys of its own for private names, which no other object knows.
+      const isOnThis =
+        parent.type === 'MemberExpression' && parent.object.type === 'ThisExpression';
+      if (!isOnThis || ![undefined, root].includes(ownerOf(node, parents) as never))
+        needsInstance = true;
       if (parent.type !== 'MemberExpression') replace(node, variable);
       else if (parent.optional) replace(node, `[${variable}]`);
       else replace(node, `[${variable}]`, syntax.text.lastIndexOf('.', start));
@@ -152,6 +158,7 @@ function examine(source: string, syntax: Syntax): Analysis {
       } else borrows = 'this';
     }
   }
+  if (needsInstance && thisUses.length > 0) thisUses.push({ path: [], action: 'read' });
 
   const { analyze } = require('eslint-scope') as typeof import('eslint-scope');
   const scopes = analyze(syntax.program, {

@@ -12,9 +12,6 @@ import { Snapshot, type CaptureState, type Description, type Way } from './snaps
 import type { ThreadValue } from './thread-value.js';
 import { findWritable, replaceStandIns } from './writable.js';
 
-/** How the packages went when a `perThread` was first sent. Its value may still be on the threads. */
-const firstSent = new WeakMap<ThreadValue, { copied: string[]; imported: string[] }>();
-
 function runsOtherCode(node: Node): boolean {
   if (node.kind === 'import') return !node.module.specifier?.startsWith('node:');
   return node.kind === 'require' || node.kind === 'importer' || node.kind === 'perThread';
@@ -92,21 +89,22 @@ export class Attempt implements CaptureState {
   commit(): void {
     const { copied, imported } = this.packages;
     for (const [value, { owners, nodes }] of this.perThreads) {
-      if (firstSent.has(value)) continue;
+      if (value.sent) continue;
       const owns = (name: string): boolean => owners.some((owner) => Object(owner).name === name);
       const imports = (name: string): boolean =>
         nodes.some((node) => node.kind === 'import' && node.module.specifier === name);
-      firstSent.set(value, {
+      value.sent = {
+        graph: this.#graphs.get(value)!,
         copied: [...copied].filter(owns),
         imported: [...imported].filter(imports),
-      });
+      };
     }
   }
 
   describePerThread(value: ThreadValue, snapshot: Snapshot, way: Way): Description {
     if (!this.#graphs.has(value)) {
       this.#graphs.set(value, undefined);
-      const { copied = [], imported = [] } = firstSent.get(value) ?? {};
+      const { copied = [], imported = [] } = value.sent ?? {};
       for (const name of copied) this.packages.copyNamed(name);
       for (const name of imported) this.packages.loaded.add(name);
       const { stage } = trailThrough(snapshot, way);
@@ -118,7 +116,11 @@ export class Attempt implements CaptureState {
       this.#graphs.set(value, this.#describe(own, [create, dispose], []));
       this.perThreads.set(value, own);
     }
-    return { kind: 'perThread', id: value.id, graph: this.#graphs.get(value) };
+    return {
+      kind: 'perThread',
+      id: value.id,
+      graph: this.#graphs.get(value) && (value.sent?.graph ?? this.#graphs.get(value)),
+    };
   }
 
   #describe(

@@ -6,7 +6,7 @@ import { isNamespace } from './narrowing.js';
 
 /** Node's own enumerable globals. Any other enumerable one was assigned by the program. */
 const ENUMERABLE_GLOBALS =
-  /^(global|(set|clear)(Immediate|Interval|Timeout)|queueMicrotask|structuredClone|atob|btoa|performance|fetch|crypto|navigator|(local|session)Storage|console|process)$/;
+  /^(global|(set|clear)(Immediate|Interval|Timeout)|queueMicrotask|structuredClone|atob|btoa|performance|fetch|crypto|navigator|(local|session)Storage|console|process|gc)$/;
 
 /** The getters of built-in modules that lead to more of their exports. */
 const LAZY_EXPORTS =

@@ -50,7 +50,10 @@ export function takeSnapshot(
 }
 
 /** The caller's codec for a graph that has just been taken. */
-export function callerCodec({ graph, snapshot }: Attempt, isLocal: () => boolean): Codec {
+export function callerCodec(
+  { graph, snapshot, perThreads }: Attempt,
+  isLocal: () => boolean,
+): Codec {
   const { originals } = snapshot;
   const registered = graph.classes.map((sent, index) => {
     const entry = registeredClasses()[index];
@@ -64,6 +67,12 @@ export function callerCodec({ graph, snapshot }: Attempt, isLocal: () => boolean
     decodeThrown(packet) {
       const thrown = values.decodeThrown(packet);
       adviseOnWrite(thrown, originals);
+      // The next run captures a `create` that has failed afresh, since the program may mend it.
+      if (thrown instanceof OssatureError && 'unmade' in thrown) {
+        for (const value of perThreads.keys())
+          if (value.id === thrown.unmade) value.sent = undefined;
+        delete thrown.unmade;
+      }
       // On this thread the loader's own source maps have already been applied.
       if (!isLocal()) restoreStack(thrown, functionsByFile(graph.nodes, originals));
       return thrown;

@@ -1,6 +1,7 @@
 // Capturing what a function takes from the method and the class around it: `this`, and private names.
 import { analyse, THIS, variableFor, type Analysis } from './analysis.js';
-import type { Variable } from './graph.js';
+import { isReference, PRIVATE, type Variable } from './graph.js';
+import { contentsOf } from './inspector.js';
 import { classOf, prototypesOf } from './instances.js';
 import { receiverOf } from './receiver.js';
 import type { Snapshot, Way } from './snapshot.js';
@@ -19,14 +20,25 @@ export function captureEnclosing(
       remedy: 'Read what it needs into constants first (const { weight } = this), and use those.',
     });
   let self: unknown;
+  let isStandIn = way.inStandIn === true && !analysis.isArrow;
   if (analysis.isArrow && analysis.thisUses.length > 0) {
     const found = inspection && analysis.isEnterable ? receiverOf(fn) : undefined;
     self = (found ?? refuse('this')).value;
     const toThis = { parent: position, step: 'this', called };
-    variables.push({ name: THIS, value: captureValue(snapshot, self, analysis.thisUses, toThis) });
+    const value = captureValue(snapshot, self, analysis.thisUses, toThis);
+    variables.push({ name: THIS, value });
+    isStandIn = isReference(value) && snapshot.standIns.has(value[0]);
   }
   for (const name of analysis.privateNames) {
-    const near = [self, way.home, ...(inspection?.scopes ?? []).flatMap(valuesIn)];
+    if (isStandIn) {
+      variables.push({ name: variableFor(name), value: PRIVATE + name });
+      continue;
+    }
+    const near = [
+      self,
+      way.home,
+      ...(inspection?.scopes ?? []).flatMap((scope) => [...contentsOf(scope).values()]),
+    ];
     const Class = declarerOf(name, analysis, near) ?? refuse(name);
     snapshot.exposed.add(Class);
     const of = snapshot.visit(Class, { parent: position, step: 'this' });
@@ -36,10 +48,6 @@ export function captureEnclosing(
     variables.push({ name: variableFor(name), value });
   }
   return variables;
-}
-
-function valuesIn(scope: Readonly<Record<string, unknown>>): unknown[] {
-  return Object.values(Object.getOwnPropertyDescriptors(scope)).map(({ value }) => value);
 }
 
 /** The class, among `values` and their classes, whose text has the function and declares the name. */

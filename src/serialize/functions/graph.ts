@@ -31,6 +31,9 @@ export interface Properties {
   readonly flags?: readonly number[];
 }
 
+/** Begins the key under which a stand-in has a private field. */
+export const PRIVATE = '\x01';
+
 /** The variable through which a class's text hands out its private members. */
 export const PRIVATES = '$privates';
 
@@ -199,6 +202,7 @@ export function mapNodes(graph: Graph, change: (node: Node) => Node): Graph {
 
 /** The step to a property, as it would be written. */
 export function stepTo(key: PropertyKey): string {
+  if (typeof key === 'string' && key.startsWith(PRIVATE)) return `.${key.slice(1)}`;
   if (typeof key !== 'string' || /^\d+$/.test(key)) return `[${String(key)}]`;
   return /^[\p{IDS}$_][\p{IDC}$]*$/u.test(key) ? `.${key}` : `[${JSON.stringify(key)}]`;
 }

@@ -119,6 +119,19 @@ export function inspect(fn: object): Inspection | undefined {
   }
 }
 
+/** The variables of a scope, or the data of an object. One that is not initialised yet is left out. */
+export function contentsOf(scope: object): Map<string, unknown> {
+  const contents = new Map<string, unknown>();
+  for (const name of Object.getOwnPropertyNames(scope)) {
+    try {
+      contents.set(name, Object.getOwnPropertyDescriptor(scope, name)?.value);
+    } catch {
+      continue;
+    }
+  }
+  return contents;
+}
+
 function release(session: Session): void {
   if (unreleased > 0) post(session, 'Runtime.releaseObjectGroup', { objectGroup: GROUP });
   unreleased = 0;

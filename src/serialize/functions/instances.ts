@@ -3,7 +3,7 @@ import { EventEmitter } from 'node:events';
 import { types } from 'node:util';
 import { analyse } from './analysis.js';
 import { tagOf } from './containers.js';
-import type { PrivateFields, Shape } from './graph.js';
+import { PRIVATE, type PrivateFields, type Shape } from './graph.js';
 import { inspect } from './inspector.js';
 import { authorOf, originOf } from './origins.js';
 import { isPortable } from './portable.js';
@@ -133,6 +133,16 @@ export function privateFieldsOf(
   });
 }
 
+/** The field for a stand-in's private key, if exactly one of the instance's classes has that. */
+export function privateField(value: object, key: string): readonly [string, unknown] | undefined {
+  const name = key.slice(PRIVATE.length);
+  const declarers = classesOf(value)
+    .flatMap((Class) => analyse(Class)?.classText ?? [])
+    .filter(({ privateNames }) => privateNames.has(name));
+  if (declarers.length !== 1 || !declarers[0].instanceFields?.includes(name)) return undefined;
+  return inspect(value)?.privates.find(([field]) => field === name);
+}
+
 /**
  * For an instance of one of the program's classes: the uses, with those that the methods which they
  * call make of `this`. Gives `undefined` if properties alone cannot stand for the instance.
@@ -155,6 +165,11 @@ export function withMethodUses(
   const entered = new Set<object>();
   for (const { path, action } of all) {
     if (path.length === 0) return undefined;
+    if (path[0].startsWith(PRIVATE)) {
+      const isCall = action === 'call' && path.length === 1;
+      if (snapshot.from || isCall || !privateField(value, path[0])) return undefined;
+      continue;
+    }
     const holder = [value, ...chain].find((at) => Object.hasOwn(at, path[0]));
     if (holder === undefined || (holder !== value && !isProgramsClass(holder))) return undefined;
     const descriptor = Object.getOwnPropertyDescriptor(holder, path[0])!;
@@ -165,7 +180,8 @@ export function withMethodUses(
     if (!isCalled && holder === value) continue;
     entered.add(method);
     const analysis = analyse(method);
-    if (!isCalled || !analysis || analysis.privateNames.length > 0) return undefined;
+    if (!isCalled || !analysis) return undefined;
+    if (analysis.privateNames.length > 0 && analysis.thisUses.length === 0) return undefined;
     if (!analysis.isArrow) all.push(...analysis.thisUses);
   }
   return all;

@@ -5,7 +5,7 @@ import { statSync } from 'node:fs';
 import type { Analysis } from './analysis.js';
 import { loadedWith } from './configuration/program.js';
 import type { Recipe } from './graph.js';
-import type { Inspection } from './inspector.js';
+import { contentsOf, type Inspection } from './inspector.js';
 import { pathOf } from './load.js';
 import { authorOf, locate, originOf } from './origins.js';
 import { dependenciesOf, OSSATURE, packageNamed, type Package } from './packages.js';
@@ -13,6 +13,7 @@ import type { Place } from './scripts.js';
 import type { Owner, Snapshot, Way } from './snapshot.js';
 import { resolveRelative } from './statements.js';
 import { isBundledPackage } from './tool-code.js';
+import { valueAt } from './writes.js';
 
 /** Past these a copy would take seconds in every run. */
 const MOST_FUNCTIONS = 5000;
@@ -194,7 +195,7 @@ export class PackagePolicy {
   /** The package that has made a function from a string, judged by the objects that it gave it. */
   #generatorOf(fn: object, inspection: Inspection | undefined): Owner {
     for (const holder of [fn, ...(inspection?.scopes ?? [])]) {
-      for (const { value } of Object.values(Object.getOwnPropertyDescriptors(holder))) {
+      for (const value of contentsOf(holder).values()) {
         if (typeof value !== 'object' || value === null) continue;
         const Class: unknown = Object.getPrototypeOf(value)?.constructor;
         const owner = typeof Class === 'function' ? this.ownerOf(Class) : 'program';
@@ -214,7 +215,10 @@ function importedBy(recipe: Recipe): string | undefined {
 function keepsRandomness({ fn, analysis, inspection }: FunctionFacts): boolean {
   if (!RANDOM_SOURCE.test(analysis.source)) return false;
   const valueOf = (name: string): unknown =>
-    inspection?.scopes.find((scope) => Object.hasOwn(scope, name))?.[name];
+    valueAt(
+      inspection?.scopes.find((scope) => Object.hasOwn(scope, name)),
+      [name],
+    );
   return (
     Object.values(Object.getOwnPropertyDescriptors(fn)).some(({ value }) =>
       ArrayBuffer.isView(value),

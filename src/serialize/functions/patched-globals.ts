@@ -25,6 +25,12 @@ export function capturePatched(
   if (!NAMESPACES.has(name)) return undefined;
   const memberAt = (key: string): unknown => valueAt(globalThis, [name, key]);
   if (!uses.some(({ path }) => path.length > 0 && isPatch(memberAt(path[0])))) return undefined;
+  const isSeeded = uses.some(({ path }) => name === 'Math' && path[0] === 'random');
+  if (isSeeded && isPatch(Math.random) && authorOf(Math.random) !== 'program') {
+    const what = 'has been replaced by a package, and threads cannot share one sequence';
+    const remedy = 'Make a generator inside the stage, seeded from the item.';
+    snapshot.refuse({ ...way, step: 'Math.random' }, { what, remedy });
+  }
   const keys = [...(groupByFirstStep(uses.filter(({ path }) => path.length > 0))?.keys() ?? [])];
   const value = snapshot.add(way, (parent) => {
     const own = (path: string[]): ReturnType<Snapshot['add']> =>

@@ -2,13 +2,17 @@
 // So the function is called under a breakpoint, and that call is ended before its first statement.
 import type { Debugger, Runtime, Session } from 'node:inspector';
 import { createRequire } from 'node:module';
+import { clearTimeout, setTimeout } from 'node:timers';
 import { runInThisContext } from 'node:vm';
 import { post } from './inspector.js';
 
 /** `this` never changes, so it is looked for once. */
 const receivers = new WeakMap<object, { value: unknown } | undefined>();
+const GROUP = 'ossature this';
 const MOST_PARAMETERS = 64;
+const IDLE_MS = 2000;
 let session: Session | undefined;
+let idle: NodeJS.Timeout | undefined;
 
 /** Satisfies any pattern in a list of parameters, so that no default value is evaluated. */
 const anything: unknown = new Proxy(
@@ -20,18 +24,15 @@ function manyOfThem(): unknown[] {
   return new Array<unknown>(MOST_PARAMETERS).fill(anything);
 }
 
-/** Turning the debugger on takes milliseconds, so one capture does it once. */
+/** Turning the debugger on takes tens of milliseconds, so it stays on while functions keep coming. */
 function debuggerSession(): Session {
+  if (idle !== undefined) idle.refresh();
   if (session !== undefined) return session;
   const made: Session = new (createRequire(import.meta.url)('node:inspector').Session)();
   made.connect();
-  session = made;
-  void Promise.resolve().then(() => {
-    session = undefined;
-    made.disconnect();
-  });
   post(made, 'Debugger.enable', { maxScriptsCacheSize: 0 });
-  return made;
+  idle = setTimeout(drop, IDLE_MS).unref();
+  return (session = made);
 }
 
 function enter(arrow: object): { value: unknown } | undefined {
@@ -50,8 +51,10 @@ function enter(arrow: object): { value: unknown } | undefined {
   host.ossatureProbe = probe;
   session.on('Debugger.paused', onPause);
   try {
+    post(session, 'Debugger.setSkipAllPauses', { skip: false });
     const { result } = post<Runtime.EvaluateReturnType>(session, 'Runtime.evaluate', {
       expression: 'ossatureProbe.arrow',
+      objectGroup: GROUP,
     });
     const breakpoint = post<object>(session, 'Debugger.setBreakpointOnFunctionCall', {
       objectId: result.objectId,
@@ -63,6 +66,9 @@ function enter(arrow: object): { value: unknown } | undefined {
     return probe.found;
   } finally {
     session.off('Debugger.paused', onPause);
+    // Nothing would resume the program after a `debugger` statement of its own.
+    post(session, 'Debugger.setSkipAllPauses', { skip: true });
+    post(session, 'Runtime.releaseObjectGroup', { objectGroup: GROUP });
     delete host.ossatureProbe;
   }
 }
@@ -70,9 +76,10 @@ function enter(arrow: object): { value: unknown } | undefined {
 /** The `this` of an arrow function that uses it, if the inspector can tell. */
 export function receiverOf(arrow: object): { value: unknown } | undefined {
   // Breakpoints may be off here, as inside another pause. A function of our own shows that harmlessly.
-  const works = (): boolean =>
-    session !== undefined || enter(control.call(receivers))?.value === receivers || drop();
-  if (!receivers.has(arrow) && works()) receivers.set(arrow, enter(arrow));
+  if (receivers.has(arrow)) return receivers.get(arrow);
+  if (session === undefined && enter(control.call(receivers))?.value !== receivers)
+    return void drop();
+  receivers.set(arrow, enter(arrow));
   return receivers.get(arrow);
 }
 
@@ -80,7 +87,8 @@ function control(this: unknown): () => unknown {
   return () => this;
 }
 
-function drop(): false {
-  session = undefined;
-  return false;
+function drop(): void {
+  clearTimeout(idle);
+  session?.disconnect();
+  session = idle = undefined;
 }

@@ -93,7 +93,8 @@ function* steps(
       yield { step: { stage, what: `making ${which}` }, work: () => value.start() };
     } catch (cause) {
       const message = `Stage "${stage}" could not make ${which}: ${describe(cause)}`;
-      throw new StageError('STAGE_FAILED', message, { stage, cause });
+      const error = new StageError('STAGE_FAILED', message, { stage, cause });
+      throw local.length > 0 ? error : Object.assign(error, { unmade: value.id });
     }
   }
 }

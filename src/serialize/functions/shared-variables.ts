@@ -1,8 +1,10 @@
 // Each copied function gets variables of its own, which is right for as long as none is assigned. A
 // package's closures do assign theirs, so a variable that several of them use is put in one object.
 import type { FunctionShape, Reference, Variable } from './graph.js';
+import { contentsOf } from './inspector.js';
 import { fileText } from './scripts.js';
 import type { Snapshot } from './snapshot.js';
+import { valueAt } from './writes.js';
 
 /** One function's use of a variable. `scope` is the inspector's copy of the variables beside it. */
 export interface Binding {
@@ -13,11 +15,6 @@ export interface Binding {
 }
 
 type MutableFunction = { -readonly [Key in keyof FunctionShape]: FunctionShape[Key] };
-
-function contentsOf(scope: object): Map<string, unknown> {
-  const entries = Object.entries(Object.getOwnPropertyDescriptors(scope));
-  return new Map(entries.map(([name, { value }]) => [name, value]));
-}
 
 /** The inspector does not name scopes, so two are taken for one if they hold the same. */
 function isSameScope(a: ReadonlyMap<string, unknown>, scope: object): boolean {
@@ -40,7 +37,7 @@ export function shareVariables(snapshot: Snapshot): Map<number, string[]> {
       const { file } = nodes[writer.position].code;
       const imports = ({ position, scope, isAssigned }: Binding): boolean =>
         !isAssigned &&
-        Object.is(scope[name], contents.get(name)) &&
+        Object.is(valueAt(scope, [name]), contents.get(name)) &&
         importsFrom(nodes[position].code.file, file, name);
       const group = [...bindings].filter((other) =>
         nodes[other.position].code.file === file

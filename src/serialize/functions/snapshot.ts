@@ -20,6 +20,8 @@ export interface Way {
   readonly called?: boolean;
   /** For a method: the object that has it. */
   readonly home?: object;
+  /** For a method: whether its `this` is a stand-in. */
+  readonly inStandIn?: boolean;
   /** For an array of numbers: whether this way only reads its elements. */
   readonly readOnly?: boolean;
 }

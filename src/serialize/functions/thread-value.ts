@@ -1,5 +1,6 @@
 // What stands behind a `perThread` function on one thread.
 import { OssatureError } from '../errors.js';
+import type { Graph } from './graph.js';
 import { once } from '../once.js';
 
 export interface Definition {
@@ -22,6 +23,11 @@ export class ThreadValue {
   definition: Definition | undefined;
   /** How many open runtimes have used it, on the caller's thread. */
   users = 0;
+  /**
+   * On the caller's thread, what the first run sent, and which packages that copies and imports. Later
+   * runs send the same while a runtime may have values from it, so that all threads' values are alike.
+   */
+  sent: { graph: Graph; copied: string[]; imported: string[] } | undefined;
   #made = false;
   #creating = false;
   #value: unknown;
@@ -87,7 +93,7 @@ export class ThreadValue {
   #getFirst(): unknown {
     if (this.start() === undefined) return this.#value;
     const message =
-      'perThread: `create` is async, and has not finished on this thread. A run waits for it, but ' +
+      'perThread: `create` is async, and has not finished on this thread, or its value was disposed of. A run waits for it, but ' +
       'other code must first await its ready(), as in `await db.ready()`.';
     throw new OssatureError('INVALID_ARGUMENT', message);
   }

@@ -1,5 +1,6 @@
 // What one mention of an outside variable does with it.
 import type * as ES from 'estree';
+import { PRIVATE } from './graph.js';
 
 export interface Use {
   /** The properties, known by name, that are followed from the variable. */
@@ -64,9 +65,10 @@ export function usesOf(identifier: ES.Node, parents: Parents): Use[] {
     parent?.type === 'MemberExpression' && parent.object === node;
     parent = parents.get(node)
   ) {
-    if (parent.property.type === 'PrivateIdentifier')
-      return [{ path: known(path), action: 'read' }];
-    path.push(keyOf(parent) ?? ANY);
+    const { property } = parent;
+    if (property.type !== 'PrivateIdentifier') path.push(keyOf(parent) ?? ANY);
+    else if (node.type === 'ThisExpression') path.push(`${PRIVATE}#${property.name}`);
+    else return [{ path: known(path), action: 'read' }];
     node = parent;
   }
   let action: Use['action'] = 'read';

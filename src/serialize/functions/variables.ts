@@ -2,10 +2,10 @@
 import { types } from 'node:util';
 import type { FreeVariable } from './analysis.js';
 import { isProgramsGlobal } from './builtins.js';
-import { stepTo, type Slot, type Variable } from './graph.js';
+import { PRIVATE, stepTo, type Slot, type Variable } from './graph.js';
 import { importOfProperty, importOfVariable } from './imported-data.js';
 import { isUninitialised, type Inspection } from './inspector.js';
-import { withMethodUses } from './instances.js';
+import { privateField, prototypesOf, withMethodUses } from './instances.js';
 import { groupByFirstStep, isModuleLike, onlyReadsElements, usesByProperty } from './narrowing.js';
 import { originOf } from './origins.js';
 import { capturePatched } from './patched-globals.js';
@@ -147,18 +147,30 @@ function refuseWrites(snapshot: Snapshot, value: unknown, uses: readonly Use[], 
   }
 }
 
+/** Whether a stand-in for an object of the same class leads here, as in a list whose methods walk it. */
+function isRecursive(snapshot: Snapshot, value: object, { parent }: Way): boolean {
+  for (let at = parent; snapshot.standIns.has(at); at = snapshot.nodes[at].parent) {
+    if (prototypesOf(snapshot.standIns.get(at)!)[0] === prototypesOf(value)[0]) return true;
+  }
+  return false;
+}
+
 /** Captures as much of `value` as the uses can reach. */
 function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], way: Way): Slot {
   if (Object(value) !== value) return snapshot.visit(value, way);
   const holder = value as object;
   const { packages } = snapshot.state;
-  const all = withMethodUses(snapshot, holder, uses);
-  const isStandIn = recipes.get(holder)?.kind === 'import' && typeof holder !== 'function';
-  const byKey = threadValues.has(holder)
+  const all = isRecursive(snapshot, holder, way)
     ? undefined
-    : isStandIn || all !== undefined
-      ? groupByFirstStep(all ?? uses)
-      : usesByProperty(holder, uses);
+    : withMethodUses(snapshot, holder, uses);
+  const isStandIn = recipes.get(holder)?.kind === 'import' && typeof holder !== 'function';
+  const hasPrivate = uses.some(({ path }) => path[0]?.startsWith(PRIVATE));
+  const byKey =
+    threadValues.has(holder) || (hasPrivate && all === undefined)
+      ? undefined
+      : isStandIn || all !== undefined
+        ? groupByFirstStep(all ?? uses)
+        : usesByProperty(holder, uses);
   const isWritten = (all ?? uses).some(
     ({ path, action }) => action === 'assign' && path.length === 1,
   );
@@ -175,8 +187,16 @@ function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], way: W
     snapshot.owners[parent] = packages.exporterOf(holder) ?? snapshot.ownerOf(parent);
     const keys = [...byKey.keys()];
     const values = keys.map((key) => {
-      const next = { parent, step: stepTo(key), called: way.called, home: holder };
-      const inner = read(snapshot, holder, key, next);
+      const next = {
+        parent,
+        step: stepTo(key),
+        called: way.called,
+        home: holder,
+        inStandIn: all !== undefined,
+      };
+      const inner = key.startsWith(PRIVATE)
+        ? privateField(holder, key)![1]
+        : read(snapshot, holder, key, next);
       const isData = typeof inner !== 'function' && !recipes.has(holder) && isModuleLike(holder);
       const imported =
         isData && packages.use(inner, importOfProperty(holder, key), snapshot, parent);

@@ -1,5 +1,5 @@
 // What a package writes inside its own objects is that thread's affair. This finds those objects.
-import { isReference, slotsOf, valuesOf, type Node, type Slot } from './graph.js';
+import { isReference, PRIVATE, slotsOf, valuesOf, type Node, type Slot } from './graph.js';
 import type { Snapshot } from './snapshot.js';
 
 function edgesOf(node: Node): readonly Slot[] {
@@ -35,7 +35,8 @@ export function replaceStandIns(snapshot: Snapshot, writable: Uint8Array): void 
   for (const [position, original] of snapshot.standIns) {
     const of = snapshot.referenceTo(original);
     if (of === undefined || !writable[of[0]]) continue;
-    const { parent, step } = snapshot.nodes[position];
+    const { parent, step, properties } = snapshot.nodes[position];
+    if (properties?.keys.some((key) => String(key).startsWith(PRIVATE))) continue;
     snapshot.nodes[position] = { kind: 'member', of, parent, step };
   }
 }

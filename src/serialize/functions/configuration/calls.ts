@@ -45,6 +45,9 @@ export function isNamedAsSetUp(verb: string): boolean {
 export function testOfCall(call: PackageCall): Test | undefined {
   const { target, verb, hasArguments, isForEffect } = call;
   const { specifier, path } = target;
+  // A decorator that is applied by hand, as in `Exclude()(User.prototype, 'password')`.
+  if (path.indexOf(RESULT) === path.length - 1 && path.length > 1 && isForEffect && hasArguments)
+    return (name) => (name === specifier ? 'possible' : undefined);
   if (!isInState(target) || (call.isGivenOwnValue && WORKS_ON_ARGUMENT.test(verb)))
     return undefined;
   const isNamedSo = MAY_CONFIGURE.test(verb);

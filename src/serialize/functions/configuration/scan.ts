@@ -30,8 +30,8 @@ export interface Site {
   readonly configures: Test;
 }
 
-/** What tsc, esbuild and SWC apply decorators with. */
-const DECORATES = /\b_+(ts_)?decorate(Class|Param)?\b/;
+/** What tsc, esbuild and SWC apply decorators with, or keep them in. */
+const DECORATES = /\b_+(ts_)?decorate(Class|Param)?\b|^_\w+(_dec|[dD]ecorators)\d*\s*=\s*$/;
 const SEEDS = /seed/i;
 const RE_EXPORTS_FOLLOWED = 4;
 
@@ -146,7 +146,11 @@ export function sitesIn(file: string, scriptId: string | undefined, text: string
   /** A package's decorator tells the package of the class. */
   function isDecorator(node: ES.Node): boolean {
     const list = parents.get(node)!;
-    return list.type === 'ArrayExpression' && DECORATES.test(calleeText(parents.get(list)));
+    if (list.type !== 'ArrayExpression') return false;
+    const user = parents.get(list)!;
+    const head =
+      user.type === 'CallExpression' ? calleeText(user) : text.slice(startOf(user), startOf(list));
+    return DECORATES.test(head);
   }
 
   /** A function that is given a package for its effect, as in `addPlugins(marked)`. */
