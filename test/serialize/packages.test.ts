@@ -9,6 +9,7 @@ const FORMAT = `
   export function use(plugin) { plugin(settings); }
   export function metric(unit) { settings.unit = unit; }
   export function extend(target, source) { return Object.assign(target, source); }
+  export function current(unit) { if (!unit) return settings.unit; settings.unit = unit; return true; }
   export const getSettings = () => settings;
   export const Unit = (unit) => () => metric(unit);
   export function seed(value) { settings.seed = value; }
@@ -192,6 +193,7 @@ describe.concurrent('a configured package that cannot be copied', () => {
   it.each([
     ['a call', "set({\n  unit: 'ft',\n});", 'ft'],
     ['an import', "import 'gauges/feet.js';", 'ft'],
+    ['a function that gets or sets', "import { current } from 'gauges';\ncurrent('ft');", 'ft'],
     ['a function', "function init(unit) {\n  set({ unit });\n}\ninit('ft');", 'ft'],
     [
       'a result that is kept',

@@ -10,6 +10,8 @@ export type Confidence = 'likely' | 'possible';
 const STORES = /^(push|unshift|set|add)$/;
 const SETS_A_FLAG = /[^=!<>]=\s*(true|false|!0|!1|['"])/;
 const RETURNS_A_RESULT = /\breturn\b\s*(?!this\b\s*[;}]|[;}\s])|^[^{]*=>\s*[^{\s]/;
+/** As a function does that gets a setting or sets it, by its arguments. */
+const MAY_RETURN_NONE = /\breturn\b\s*(this|true|false|!0|!1)?\s*[;}]|\barguments\.length\b/;
 /** Past the first depth, a write is as likely to be to a cache. */
 const [LIKELY_DEPTH, MOST_DEPTH] = [1, 3];
 const MOST_FUNCTIONS = 200;
@@ -61,8 +63,9 @@ export function changesState(
     if (analysis === undefined || analysis.classText) continue;
     seen.add(callee);
     if (writesOutside(analysis, hasArguments)) {
+      const { source } = analyse(fn as object)!;
       const isSetter =
-        depth <= LIKELY_DEPTH && !RETURNS_A_RESULT.test(String(analyse(fn as object)?.source));
+        depth <= LIKELY_DEPTH && (!RETURNS_A_RESULT.test(source) || MAY_RETURN_NONE.test(source));
       return isSetter ? 'likely' : 'possible';
     }
     if (depth === MOST_DEPTH) continue;
