@@ -26,6 +26,8 @@ beforeAll(() => {
   for (const name of ['@types', 'piscina', 'rxjs', 'sharp', 'zod']) {
     symlinkSync(join(root, 'node_modules', name), join(folder, 'node_modules', name), 'junction');
   }
+  // These are installed only for the long test of popular packages.
+  write('absent.d.ts', "declare module 'decimal.js'; declare module 'markdown-it';");
   for (const { path, source } of modules) {
     mkdirSync(join(folder, path, '..'), { recursive: true });
     write(`${path}.ts`, source);
@@ -34,7 +36,7 @@ beforeAll(() => {
 
 test('every sample compiles as strict TypeScript', () => {
   const program = ts.createProgram(
-    modules.map(({ path }) => join(folder, `${path}.ts`)),
+    [...modules.map(({ path }) => path), 'absent.d'].map((path) => join(folder, `${path}.ts`)),
     {
       strict: true,
       module: ts.ModuleKind.NodeNext,
