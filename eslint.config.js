@@ -47,7 +47,7 @@ export default defineConfig(
       '@typescript-eslint/no-floating-promises': 'error',
     },
   },
-  { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
+  { files: ['**/*.cjs', 'src/**'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   layerRules,
   {
     files: ['examples/**/*.ts'],

@@ -1,8 +1,9 @@
 // Describes what the built package promises: the declarations that its entry points reach, and the
 // command's flags. Run as a program, it rewrites the report that test/package/api.test.ts checks.
 import { readdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { basename, join } from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
+import { fileURLToPath } from 'node:url';
 import ts from 'typescript';
 
 const root = fileURLToPath(new URL('..', import.meta.url));
@@ -86,7 +87,7 @@ async function describeCommands() {
   const lines = ['==== the command', ''];
   for (const file of readdirSync(folder).sort()) {
     if (!file.endsWith('.js')) continue;
-    const { options, operands } = (await import(pathToFileURL(join(folder, file)).href)).default;
+    const { options, operands } = createRequire(import.meta.url)(join(folder, file)).default;
     lines.push(`ossature ${basename(file, '.js')}${' OPERAND'.repeat(operands)}`);
     for (const flag of Object.keys(options).sort()) {
       const { type, short } = options[flag];

@@ -25,25 +25,30 @@ function changedAt(path) {
  */
 function run(command) {
   // Standard output belongs to the program that runs next.
-  const { status } = spawnSync(command, { cwd: root, shell: true, stdio: ['ignore', 2, 2] });
-  if (status !== 0) process.exit(status ?? 1);
+  const { status, stdout } = spawnSync(command, {
+    cwd: root,
+    shell: true,
+    stdio: ['ignore', 'pipe', 2],
+  });
+  if (status === 0) return;
+  process.stderr.write(stdout);
+  process.exit(status ?? 1);
 }
 
 /**
- * Compiles a project afresh if any of its sources is newer than its output.
+ * Builds a folder afresh if any of its sources is newer than its output.
  *
- * @param {string} project a tsconfig file
+ * @param {string[]} commands
  * @param {string[]} sources
- * @param {string} folder where the project writes
- * @param {string} entry a file that a finished build leaves there
- * @returns {boolean} whether it compiled
+ * @param {string} folder where the commands write
+ * @param {string} entry a file that the last of them leaves there
+ * @returns {void}
  */
-function compile(project, sources, folder, entry) {
-  const newest = Math.max(...[...sources, project, 'tsconfig.json'].map(changedAt));
-  if (changedAt(join(folder, entry)) >= newest) return false;
+function build(commands, sources, folder, entry) {
+  const newest = Math.max(...[...sources, 'tsconfig.json', 'package.json'].map(changedAt));
+  if (changedAt(join(folder, entry)) >= newest) return;
   rmSync(join(root, folder), { recursive: true, force: true });
-  run(`node node_modules/typescript/bin/tsc -p ${project}`);
-  return true;
+  commands.forEach(run);
 }
 
 // As npm's `prepare` step, this runs inside an install or a pack, which need only the library.
@@ -56,9 +61,14 @@ if (!installed || !(current || preparing)) {
   run('npm ci --include=dev --ignore-scripts --no-audit --no-fund --dry-run=false');
 }
 
-const joiner = 'scripts/bundle-core.js';
-if (compile('tsconfig.build.json', ['src', joiner], 'dist', 'core.js')) run(`node ${joiner}`);
-const bundler = 'scripts/bundle-gpu-js.js';
-const bundledFrom = Math.max(changedAt(bundler), changedAt('package-lock.json'));
-if (changedAt('dist/gpu/compile/gpu.js.cjs') < bundledFrom) run(`node ${bundler}`);
-if (!preparing) compile('tsconfig.programs.json', ['examples', 'bench'], 'build', 'bench/main.js');
+const tsc = 'node node_modules/typescript/bin/tsc -p';
+build(
+  [`${tsc} tsconfig.build.json`, 'node node_modules/rolldown/bin/cli.mjs -c'],
+  ['src', 'test/internals.ts', 'tsconfig.build.json', 'rolldown.config.js', 'package-lock.json'],
+  'dist',
+  'index.js',
+);
+if (!preparing) {
+  const project = 'tsconfig.programs.json';
+  build([`${tsc} ${project}`], ['examples', 'bench', project], 'build', 'bench/main.js');
+}

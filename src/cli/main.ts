@@ -1,10 +1,10 @@
 #!/usr/bin/env node
 // The `ossature` command. A subcommand is loaded only when it is run, as some need optional packages.
-import { readFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
+import { loadModule, packageVersion } from '../modules.js';
 import { UsageError, type Command } from './command.js';
 
-const summaries: Record<string, string> = {
+const summaries = {
   devices: 'list the back ends of ossature/gpu, and how to get more',
   report: 'turn the trace of a run into a page',
   worker: "lend this host's threads to a cluster",
@@ -33,15 +33,12 @@ function parse(
 
 async function main([name, ...args]: string[]): Promise<void> {
   if ([undefined, 'help', '--help', '-h'].includes(name)) return console.log(usage);
-  if (name === '--version' || name === '-v') {
-    const manifest = readFileSync(new URL('../../package.json', import.meta.url), 'utf8');
-    return console.log(JSON.parse(manifest).version);
-  }
+  if (name === '--version' || name === '-v') return console.log(packageVersion());
   if (!Object.hasOwn(summaries, name)) {
     const names = Object.keys(summaries).join(', ');
     throw new UsageError(`There is no command "${name}". The commands are: ${names}.`);
   }
-  const command: Command = (await import(`./commands/${name}.js`)).default;
+  const command: Command = loadModule(`cli/commands/${name as keyof typeof summaries}`).default;
   const { values, positionals } = parse(command, args);
   if (values.help) return console.log(`Usage: ossature ${name} ${command.help}`);
   if (positionals.length !== command.operands) {
@@ -52,9 +49,7 @@ async function main([name, ...args]: string[]): Promise<void> {
   await command.run(values, positionals);
 }
 
-try {
-  await main(process.argv.slice(2));
-} catch (error) {
+main(process.argv.slice(2)).catch((error: unknown) => {
   console.error(`ossature: ${error instanceof Error ? error.message : String(error)}`);
   process.exitCode = error instanceof UsageError ? 2 : 1;
-}
+});

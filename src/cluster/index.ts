@@ -2,7 +2,7 @@
 // The entry point 'ossature/cluster'.
 import type { Executor } from '../runtime/executor.js';
 import { Runtime } from '../runtime/runtime.js';
-import { ownModule } from '../serialize/functions/portable.js';
+import { loadModule } from '../modules.js';
 import { Cluster } from './caller/cluster.js';
 import type { ClusterStore } from './data/caller/cluster-store.js';
 import { readAccess, type ClusterOptions } from './options.js';
@@ -30,8 +30,7 @@ class ClusterRuntime extends Runtime {
 
   /** @internal */
   createStore(): ClusterStore {
-    type Exports = typeof import('./data/caller/cluster-store.js');
-    const { ClusterStore } = ownModule<Exports>('cluster/data/caller/cluster-store.js');
+    const { ClusterStore } = loadModule('cluster/data/caller/cluster-store');
     this.#store = new ClusterStore(this.#cluster.access, this.#cluster);
     if (this.#closed) void this.#store.close();
     return this.#store;

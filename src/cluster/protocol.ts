@@ -1,13 +1,12 @@
 // What the callers and workers of a cluster say to each other. README.md has the invariants.
-import { createRequire } from 'node:module';
+import { packageVersion } from '../modules.js';
 import type { JobSpec, Loss, Spans } from '../runtime/executor.js';
 import type { Packet } from '../serialize/contract.js';
 import { createCodec } from '../serialize/values/codec.js';
 import type { DepotMail } from './data/protocol.js';
 
 /** Callers and workers run each other's programs by name, so their versions must be equal. */
-export const VERSION = (createRequire(import.meta.url)('../../package.json') as { version: string })
-  .version;
+export const VERSION: string = packageVersion();
 
 /** How often links and workers are heard from. */
 export const TICK_MS = 500;

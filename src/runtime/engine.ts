@@ -1,6 +1,6 @@
 // What stands behind a place: a piscina thread, or the caller's own event loop.
-import { createRequire } from 'node:module';
 import { MessageChannel, type MessagePort, type ResourceLimits } from 'node:worker_threads';
+import { modulePath } from '../modules.js';
 import { Host, type SessionLoader } from './host.js';
 import { describe } from './options.js';
 import type { Attachment } from './protocol.js';
@@ -36,10 +36,10 @@ function shutGates(): void {
 
 export function threadEngine(resourceLimits: ResourceLimits | undefined): EngineStarter {
   return (status, onDeath) => {
-    const { Piscina } = createRequire(import.meta.url)('piscina') as typeof import('piscina');
+    const { Piscina } = require('piscina') as typeof import('piscina');
     // A pool to each thread, so that one can be stopped and replaced without the others.
     const pool = new Piscina<Attachment, void>({
-      filename: new URL('./entry.cjs', import.meta.url).href,
+      filename: modulePath('runtime/worker'),
       minThreads: 1,
       maxThreads: 1,
       // Otherwise the thread sleeps in Atomics.wait between tasks, deaf to its ports and timers.

@@ -1,4 +1,5 @@
 // The one interface between skeletons and the place they run. README.md has its invariants.
+import type { ModuleWith } from '../modules.js';
 import type { Captured, Revived } from '../serialize/contract.js';
 import type { UsedValues } from './used-values.js';
 
@@ -40,8 +41,7 @@ export interface Session {
 
 /** A group of actors that run one program, one actor at each of `places`. */
 export interface JobSpec {
-  /** The module whose default export is the `Program`, as a path from the package's code root. */
-  readonly program: string;
+  readonly program: ActorModule;
   readonly config: unknown;
   /** What a trace calls its work. */
   readonly label?: string;
@@ -167,3 +167,6 @@ export interface Actor<In, Peer = never> {
 }
 
 export type Program = (config: never, surroundings: never) => Actor<never, never>;
+
+/** A module whose default export makes an actor. */
+export type ActorModule = ModuleWith<{ default: Program }>;

@@ -1,4 +1,5 @@
 import { receiveMessageOnPort, type MessagePort } from 'node:worker_threads';
+import { loadModule } from '../modules.js';
 import type { Revived } from '../serialize/contract.js';
 import type { LoadListener } from '../serialize/functions/load-deadline.js';
 import { createCodec } from '../serialize/values/codec.js';
@@ -46,18 +47,6 @@ interface Visit {
 const AUDIT_GAP_MS = 1000;
 /** The most of a thread's time that audits may take. */
 const AUDIT_SHARE = 0.005;
-
-const programs = new Map<string, Promise<Program>>();
-
-function loadProgram(path: string): Promise<Program> {
-  let program = programs.get(path);
-  if (!program) {
-    const loading = import(new URL(`../${path}`, import.meta.url).href);
-    program = loading.then((module: { default: Program }) => module.default);
-    programs.set(path, program);
-  }
-  return program;
-}
 
 /** The far end of a thread's port: it keeps the thread's actors and routes their messages. */
 export class Host {
@@ -161,7 +150,8 @@ export class Host {
     const handle = this.loader.enter(session.beginning);
     const resident: Resident = { opening, marker, handle, early: [] };
     this.residents.set(job, resident);
-    const [revived, program] = await Promise.all([session.revived, loadProgram(opening.program)]);
+    const program: Program = loadModule(opening.program).default;
+    const revived = await session.revived;
     session.ready = revived;
     if (this.residents.get(job) !== resident) return;
     // A traced run waits for the thread's last spans in any case.

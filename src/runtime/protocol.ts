@@ -3,7 +3,7 @@ import type { MessagePort } from 'node:worker_threads';
 import type { Bundle, Packet } from '../serialize/contract.js';
 import type { LoadStep } from '../serialize/functions/load-deadline.js';
 import type { Environment } from './environment.js';
-import type { Spans } from './executor.js';
+import type { ActorModule, Spans } from './executor.js';
 import type { PermitAddress } from './permit.js';
 
 /** A message of a job's own. */
@@ -19,7 +19,7 @@ export interface Opening {
   readonly type: 'open';
   readonly session: number;
   readonly job: number;
-  readonly program: string;
+  readonly program: ActorModule;
   readonly config: unknown;
   readonly places: readonly number[];
   readonly member: number;

@@ -1,5 +1,4 @@
 import { availableParallelism } from 'node:os';
-import { once } from '../serialize/once.js';
 import type { Executor } from './executor.js';
 import { isWorker } from './nesting.js';
 import { anInteger, aPositiveNumber, checkOptions } from './options.js';
@@ -71,9 +70,9 @@ export class Runtime {
   }
 }
 
-const shared = once<{ runtime?: Runtime }>('default runtime', {});
+let shared: Runtime | undefined;
 
 /** @internal */
 export function defaultRuntime(): Runtime {
-  return (shared.runtime ??= new Runtime(isWorker() ? { threads: 0 } : {}));
+  return (shared ??= new Runtime(isWorker() ? { threads: 0 } : {}));
 }

@@ -1,5 +1,3 @@
-import { once } from '../serialize/once.js';
-
 /** What one stage did in a run. The copies of a stage in a Farm are counted together. */
 export interface StageStats {
   name: string;
@@ -68,7 +66,7 @@ export interface StageNotes {
   placement?: (usesModuleState: boolean) => string;
 }
 
-const notes = once('stage notes', new WeakMap<StageStats, StageNotes>());
+const notes = new WeakMap<StageStats, StageNotes>();
 
 /** @internal */
 export function notesOf(stage: StageStats): StageNotes {

@@ -1,6 +1,5 @@
 // Gives each run on a thread its own `process.env` and `process.argv`.
 import { createHook, executionAsyncResource } from 'node:async_hooks';
-import { once } from '../serialize/once.js';
 import type { Scope } from './async-context.js';
 import { snapshotEnvironment, type Environment } from './environment.js';
 
@@ -100,10 +99,10 @@ class Environments {
   }
 }
 
-const thread = once<{ environments?: Environments }>('environments', {});
+let environments: Environments | undefined;
 
 /** Only for a runtime's threads. Without an environment, work sees whichever is in force. */
 export function useEnvironment(environment: Environment | undefined): ScopeHandle {
   if (!environment) return { scope: (work) => work(), release: () => {} };
-  return (thread.environments ??= new Environments()).use(environment);
+  return (environments ??= new Environments()).use(environment);
 }

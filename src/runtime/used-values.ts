@@ -71,7 +71,7 @@ export class UsedValues {
     let left = places.length;
     const count = (): void => void (--left === 0 && resolve());
     const job = session.open<string[], string | undefined>(
-      { program: 'runtime/release-values.js', config: undefined, places },
+      { program: 'runtime/release-values', config: undefined, places },
       {
         receive(_, failure) {
           if (failure) warnOfShutdown(`${DISPOSE_FAILED}: ${failure}`);

@@ -1,7 +1,7 @@
 // What runs first in each thread.
 import { revive } from '../serialize/functions/revive.js';
 import { releaseReceived } from '../serialize/functions/thread-value.js';
-import { syncLoads } from '../serialize/sync-load.js';
+import { guardSyncLoads } from '../serialize/sync-load.js';
 import { Host, type SessionLoader } from './host.js';
 import { Tracer } from './marker.js';
 import { forwardOutput } from './output.js';
@@ -16,10 +16,10 @@ const loader: SessionLoader = {
   release: releaseReceived,
 };
 
-export function attach({ port, status: buffer }: Attachment): void {
+export default function attach({ port, status: buffer }: Attachment): void {
   markAsWorker();
   const status = new Status(buffer);
-  syncLoads.guard = (load) => status.undisturbed(load);
+  guardSyncLoads((load) => status.undisturbed(load));
   const tracer = new Tracer(status);
   const host = new Host(port, status, loader, tracer);
   forwardOutput('stdout', (message) => host.post(message));

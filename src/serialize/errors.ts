@@ -1,5 +1,3 @@
-import { once } from './once.js';
-
 /** The stable codes of Ossature's errors. docs/errors.md explains each. */
 export type ErrorCode =
   | 'ABORT_ERR'
@@ -77,13 +75,4 @@ export class StageError extends OssatureError {
     this.stage = where.stage;
     this.index = where.index;
   }
-}
-
-// Errors from a second copy of this module are instances of the first copy's classes too.
-for (const Class of [OssatureError, StageError]) {
-  const first = once(Class.name, Class);
-  if (first === Class) continue;
-  Object.setPrototypeOf(Class.prototype, first.prototype);
-  const value = (error: unknown): boolean => error instanceof first;
-  Object.defineProperty(Class, Symbol.hasInstance, { value });
 }

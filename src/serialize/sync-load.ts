@@ -1,18 +1,22 @@
-import { once } from './once.js';
+type Guard = <T>(load: () => T) => T;
+
+let guard: Guard | undefined;
 
 /**
  * Node aborts the whole process if a thread is ended while it loads an ES module synchronously. So a
- * runtime's thread sets `guard`, which holds its end off meanwhile.
+ * runtime's thread sets a guard, which holds its end off meanwhile.
  */
-export const syncLoads = once<{ guard?: (<T>(load: () => T) => T) | undefined }>('sync loads', {});
+export function guardSyncLoads(given: Guard): void {
+  guard = given;
+}
 
 export function loadGuarded<T>(load: () => T): T {
-  const { guard } = syncLoads;
-  if (!guard) return load();
-  syncLoads.guard = undefined;
+  const outer = guard;
+  if (!outer) return load();
+  guard = undefined;
   try {
-    return guard(load);
+    return outer(load);
   } finally {
-    syncLoads.guard = guard;
+    guard = outer;
   }
 }

@@ -161,7 +161,7 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
         maxPool,
         watched: onIncumbent !== undefined,
       };
-      const job = { program: 'skeletons/branch/program.js', config, places, peers: true };
+      const job = { program: 'skeletons/branch/program' as const, config, places, peers: true };
       const stages = [{ ...step, stage, onError: 'fail' as const }];
       const spec = { job, stages, lanes: teams, ordered, movable: true };
       const given = { heuristic: computed ? undefined : heuristic, onIncumbent };

@@ -76,7 +76,7 @@ export class MasterWorker<J, R = unknown> extends Process<J, R> {
     const stage = planner.addStage('MasterWorker', setting, this.name, this.#fn);
     const lanes = setting.workers * (this.#workers ?? planner.places);
     const spec = {
-      program: 'skeletons/master-worker/program.js',
+      program: 'skeletons/master-worker/program' as const,
       stage,
       fn: planner.addFunction(stage, this.#fn),
       lanes,

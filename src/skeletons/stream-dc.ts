@@ -86,7 +86,7 @@ export class StreamDC<P, S> extends Process<P, S> {
     };
     return [
       dispatchTo({
-        program: 'skeletons/divide/program.js',
+        program: 'skeletons/divide/program',
         stage,
         fn: solve,
         lanes: workers * open,

@@ -44,7 +44,7 @@ export class Ring<I, O> extends Process<readonly I[], O[]> {
     const { planner, workers: lanes, ordered = true } = setting;
     const stage = planner.addStage('Ring', setting, this.name, this.#fn);
     const fn = planner.addFunction(stage, this.#fn);
-    const program = 'topology/ring/program.js';
+    const program = 'topology/ring/program';
     return [
       dispatchTo({ program, stage, fn, lanes, ordered, members: planner.places, peers: true }),
     ];

@@ -2,7 +2,7 @@
 import type { SpanSink } from '../runtime/executor.js';
 import type { RunStats, StageStats } from '../runtime/stats.js';
 import type { Failure } from '../runtime/channel.js';
-import { ownModule } from '../serialize/functions/portable.js';
+import { loadModule } from '../modules.js';
 import type { Outline, Wiring } from './plan.js';
 import type { RunOptions } from './run-options.js';
 
@@ -37,7 +37,7 @@ export interface Reports {
 }
 
 export function reports(): Reports {
-  return ownModule<Reports>('report/index.js');
+  return loadModule('report/index');
 }
 
 /** Counts the time since `start` as work of a stage on the caller's thread. */

@@ -1,11 +1,13 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as ossature from 'ossature';
+import * as cluster from 'ossature/cluster';
+import * as gpu from 'ossature/gpu';
 import { expect, test } from 'vitest';
 import { root, runCommand } from '../examples/command.js';
 
-const GPU = /^(dist\/(gpu\/|topology\/hosted)|node_modules\/(gpu\.js|webgpu)\/)/;
-const NATS = /^(dist\/cluster\/|node_modules\/@nats-io\/)/;
+const GPU = /^(src\/gpu|node_modules\/(gpu\.js|webgpu))\//;
+const NATS = /^(src\/cluster|node_modules\/@nats-io)\//;
 
 /** The files that V8 has parsed on a process's main thread once `program` has run. */
 async function loadedBy(program: string): Promise<string[]> {
@@ -23,24 +25,42 @@ async function loadedBy(program: string): Promise<string[]> {
     .map((url) => url.replace(/^.*\/(?=node_modules\/)|^.*\/(?=dist\/)/, ''));
 }
 
+/** The sources that were bundled into a file. */
+function sourcesOf(file: string): string[] {
+  const map = join(root, `${file}.map`);
+  if (!file.startsWith('dist/') || !existsSync(map)) return [file];
+  const { sources } = JSON.parse(readFileSync(map, 'utf8'));
+  return sources.map((source: string) => source.replace(/^(\.\.\/)+/, ''));
+}
+
 test("importing 'ossature' and running a Farm loads no GPU or NATS code", async () => {
   const files = await loadedBy(`
     import { Atomic, Farm } from 'ossature';
     await new Farm(new Atomic((x) => x + 1)).run([1, 2]).toArray();`);
-  expect(files.filter((file) => file.startsWith('dist/'))).toEqual([
-    'dist/index.js',
-    'dist/core.js',
-  ]);
-  expect(files.filter((file) => GPU.test(file) || NATS.test(file))).toEqual([]);
-  // The bundler names each module that it puts into the core.
-  const core = readFileSync(join(root, 'dist/core.js'), 'utf8');
-  const inCore = [...core.matchAll(/^\/\/ (\S+\.js)$/gm)].map(([, file]) => `dist/${file}`);
-  expect(inCore).toContain('dist/topology/farm.js');
-  expect(inCore.filter((file) => GPU.test(file) || NATS.test(file))).toEqual([]);
+  expect(files.filter((file) => file.startsWith('dist/')).length).toBeLessThanOrEqual(4);
+  const sources = files.flatMap(sourcesOf);
+  expect(sources).toContain('src/topology/farm.ts');
+  expect(sources.filter((file) => GPU.test(file) || NATS.test(file))).toEqual([]);
 });
 
 test('the bundled classes and functions keep their names', () => {
-  expect(Object.values(ossature).map(({ name }) => name)).toEqual(Object.keys(ossature));
+  const exports = [ossature, gpu, cluster]
+    .flatMap(Object.entries)
+    .filter(([key]) => key !== 'default');
+  expect(exports.map(([, { name }]) => name)).toEqual(exports.map(([key]) => key));
+});
+
+test('each module of the table is named for its path, and is built', () => {
+  const rows = [
+    ...readFileSync(join(root, 'src/modules.ts'), 'utf8').matchAll(
+      /'(.+)': typeof import\('(.+)'\)/g,
+    ),
+  ];
+  expect(rows.length).toBeGreaterThan(20);
+  for (const [, name, path] of rows) {
+    expect(path).toBe(`./${name}.js`);
+    expect(existsSync(join(root, `dist/${name}.js`)), name).toBe(true);
+  }
 });
 
 test('the other entry points load that code, and are seen to', async () => {
@@ -48,7 +68,9 @@ test('the other entry points load that code, and are seen to', async () => {
     import 'ossature/gpu';
     import 'ossature/cluster';
     import '@nats-io/transport-node';`);
-  expect(files.filter((file) => GPU.test(file))).toContain('dist/topology/hosted.js');
-  expect(files.filter((file) => NATS.test(file))).toContain('dist/cluster/index.js');
+  expect(files.flatMap(sourcesOf).some((file) => GPU.test(file))).toBe(true);
+  expect(files.flatMap(sourcesOf).filter((file) => NATS.test(file))).toContain(
+    'src/cluster/index.ts',
+  );
   expect(files.some((file) => file.startsWith('node_modules/@nats-io/'))).toBe(true);
 });

@@ -3,11 +3,9 @@ import assert from 'node:assert/strict';
 import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
 import fc from 'fast-check';
 import { afterAll, describe, expect, it } from 'vitest';
-import type { Codec, Encoded } from '../../dist/serialize/contract.js';
-import { OssatureError } from '../../dist/serialize/errors.js';
-import { createCodec } from '../../dist/serialize/values/codec.js';
-import { move } from '../../dist/serialize/values/move.js';
-import { weigh } from '../../dist/serialize/values/weigh.js';
+import { move, OssatureError } from 'ossature';
+import { createCodec, weigh } from '../../dist/internals.js';
+import type { Codec, Encoded } from '../../src/serialize/contract.js';
 import { anyValue, assertSame, graph } from './values-arbitraries.js';
 
 const { port1, port2 } = new MessageChannel();

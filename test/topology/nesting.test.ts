@@ -13,7 +13,7 @@ import {
   TreeUp,
 } from 'ossature';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { Channel } from '../../dist/runtime/channel.js';
+import { Channel } from '../../dist/internals.js';
 import { everywhere } from '../cluster/everywhere.js';
 import { range } from '../runtimes.js';
 

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { addAbortListener } from 'node:events';
 import { hostname } from 'node:os';
-import { fileURLToPath } from 'node:url';
+import { CODE_ROOT } from '../../modules.js';
 import type { Job, JobListener, JobSpec, Session, SpanSink } from '../../runtime/executor.js';
 import type { Captured } from '../../serialize/contract.js';
 import { unpack } from '../../serialize/functions/packing.js';
@@ -76,7 +76,7 @@ export class ClusterSession implements Session, JobScope {
     };
     const origin = {
       cwd: process.cwd(),
-      ossature: fileURLToPath(new URL('../..', import.meta.url)),
+      ossature: CODE_ROOT,
     };
     this.begin = {
       type: 'begin',

@@ -1,4 +1,5 @@
 // What the liaison and the depots say to each other. README.md has the invariants.
+import type { ExportName } from '../../modules.js';
 import type { Packet } from '../../serialize/contract.js';
 import type { ElementType } from '../../skeletons/data/engine/elements.js';
 import type { Block, Operand, Piece, Transfer } from '../../skeletons/data/engine/store.js';
@@ -35,7 +36,7 @@ export interface CallOf<Ref> {
 /** An order to compute, as plain data. */
 export interface ComputeOf<Ref> {
   readonly kind: 'compute';
-  readonly kernel: string;
+  readonly kernel: ExportName;
   readonly params: unknown;
   readonly pieces: readonly Piece[];
   readonly operands: readonly { blocks: readonly Ref[]; access: Operand['access'] }[];

@@ -1,8 +1,9 @@
 // Runs a job's program in a worker's thread, with peers that may be on other hosts.
-import type { Actor, Program, Surroundings } from '../../runtime/executor.js';
+import { loadModule } from '../../modules.js';
+import type { ActorModule, Actor, Program, Surroundings } from '../../runtime/executor.js';
 
 export interface MemberConfig {
-  readonly program: string;
+  readonly program: ActorModule;
   readonly config: unknown;
   readonly member: number;
   readonly members: number;
@@ -38,22 +39,15 @@ export default function program(
     // Peers' messages come through the event loop, which every actor yields to.
     pollPeers: () => {},
   };
-  const early: ToMember[] = [];
-  let actor: Actor<unknown, unknown> | undefined;
+  const create: Program = loadModule(path).default;
+  const actor = create(config as never, surroundings as never) as Actor<unknown, unknown>;
 
   function receive(message: ToMember): void {
-    if (!actor) return void early.push(message);
     if (message.type === 'caller') return actor.receive(message.body);
     if (message.type === 'peer') return actor.receivePeer?.(message.from, message.body);
     epochs.set(message.peer, message.epoch);
     actor.peerReset?.(message.peer);
   }
 
-  const started = import(new URL(`../../${path}`, import.meta.url).href).then(
-    ({ default: inner }: { default: Program }) => {
-      actor = inner(config as never, surroundings as never) as Actor<unknown, unknown>;
-      early.splice(0).forEach(receive);
-    },
-  );
-  return { receive, close: () => started.then(() => actor!.close()) };
+  return { receive, close: () => actor.close() };
 }

@@ -72,7 +72,7 @@ export class Members {
     };
     const local = {
       ...spec,
-      program: 'cluster/worker/member.js',
+      program: 'cluster/worker/member' as const,
       config,
       places: [thread],
       peers: false,

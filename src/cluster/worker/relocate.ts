@@ -2,13 +2,13 @@
 import { existsSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
+import { pathToFileURL } from 'node:url';
+import { CODE_ROOT } from '../../modules.js';
 import type { Bundle } from '../../serialize/contract.js';
 import { mapNodes, type Node } from '../../serialize/functions/graph.js';
 import { pack, unpack } from '../../serialize/functions/packing.js';
 import type { Origin } from '../protocol.js';
 
-const OSSATURE = fileURLToPath(new URL('../..', import.meta.url));
 const INSTALLED = /^.*\/node_modules\/((?:@[^/]+\/)?[^/]+)(\/.*)$/;
 
 /** With forward slashes and no leading one before a drive, whichever system wrote it. */
@@ -30,7 +30,7 @@ function locate(location: string, origin: Origin): string {
   const [own, local] = [under(origin.ossature, path), under(origin.cwd, path)];
   const [, name, rest] = INSTALLED.exec(path) ?? [];
   let found = path;
-  if (own !== undefined) found = join(OSSATURE, own);
+  if (own !== undefined) found = join(CODE_ROOT, own);
   else if (name) {
     const folders = createRequire(join(process.cwd(), '_')).resolve.paths(name) ?? [];
     found = join(

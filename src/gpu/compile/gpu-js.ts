@@ -1,9 +1,6 @@
 // gpu.js's code generators, as far as Ossature uses them. They guess types, which lowered code
-// states, so the guessing is replaced. scripts/bundle-gpu-js.js makes the file that is loaded here.
-import { createRequire } from 'node:module';
+// states, so the guessing is replaced. The build copies them into the package.
 import type * as ES from 'estree';
-
-const require = createRequire(import.meta.url);
 
 /** Appends WebAssembly instructions to a function. Each method is named for one. */
 export type Emitter = Record<string, (...immediates: (number | string)[]) => Emitter> & {
@@ -48,7 +45,11 @@ export declare class WasmGenerator extends Generator {
   vSetVaryingScalar(name: string, wasmType: string, type: string, emit: () => void): void;
 }
 
-export const gpuJs = require('./gpu.js.cjs') as {
+export const gpuJs = {
+  ...require('gpu.js/src/backend/web-assembly/function-node'),
+  ...require('gpu.js/src/backend/web-assembly/wasm-builder'),
+  ...require('gpu.js/src/backend/web-gpu/function-node'),
+} as {
   WGSLFunctionNode: typeof WgslGenerator;
   WebAssemblyFunctionNode: typeof WasmGenerator;
   WasmModuleBuilder: new () => ModuleBuilder;

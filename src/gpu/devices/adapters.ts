@@ -1,5 +1,6 @@
 // Finding WebGPU adapters, through Dawn.
 import { readdirSync } from 'node:fs';
+import { importerAt } from '../../serialize/functions/load.js';
 import { OssatureError } from '../../serialize/errors.js';
 
 const GET_PACKAGE = 'Install it with: npm install webgpu';
@@ -35,7 +36,7 @@ export function mayHaveGpu(): boolean {
 
 async function loadDawn(): Promise<{ create(flags: string[]): GPU }> {
   try {
-    return await import('webgpu');
+    return (await importerAt(import.meta.url)('webgpu')) as typeof import('webgpu');
   } catch (cause) {
     const { code, message } = cause as NodeJS.ErrnoException;
     const problem =

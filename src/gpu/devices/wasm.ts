@@ -2,6 +2,7 @@
 // the copying, so transfers overlap with computing as they do on a GPU.
 import { availableParallelism } from 'node:os';
 import { Worker } from 'node:worker_threads';
+import { modulePath } from '../../modules.js';
 import { outsideAsyncContext } from '../../runtime/async-context.js';
 import type { OssatureError } from '../../serialize/errors.js';
 import type { Lowered } from '../compile/lower.js';
@@ -149,7 +150,7 @@ class WasmDevice implements Device {
   /** Starts the threads, if they have not been, and gives their number. */
   private start(): number {
     if (this.workers.length > 0) return this.workers.length;
-    const file = new URL('./wasm-worker.js', import.meta.url);
+    const file = modulePath('gpu/devices/wasm-worker');
     this.workers = Array.from({ length: availableParallelism() }, () => {
       // The caller's loaders and flags, such as --input-type, are not for this file.
       const worker = outsideAsyncContext(

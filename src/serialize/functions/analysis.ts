@@ -1,13 +1,10 @@
 // Everything that can be known of a function from its text alone.
-import { createRequire } from 'node:module';
 import type * as ES from 'estree';
 import { rewriteClass, type ClassText } from './class-text.js';
 import { PRIVATES } from './graph.js';
 import { applyEdits, endOf, parse, startOf, type Edit, type Syntax } from './syntax.js';
 import { ownerOf, usesThroughHelpers } from './tool-code.js';
 import { isKeyedByThis, usesOf, type Use } from './uses.js';
-
-const require = createRequire(import.meta.url);
 
 /** The variables that replace `import.meta` and the `import` of `import()`, at the same length. */
 export const IMPORT_META = 'import$meta';

@@ -1,6 +1,5 @@
 import type { UserFunction } from '../contract.js';
 import { OssatureError } from '../errors.js';
-import { once } from '../once.js';
 
 /** What is left of the parameters `All` once the arguments `Given` are supplied. */
 type Remaining<All extends unknown[], Given extends unknown[]> = Given extends [unknown, ...infer G]
@@ -34,10 +33,10 @@ export interface Application {
 }
 
 /** What each partly applied function stands for, so that capturing it needs no inspector. */
-export const applications = once('applications', new WeakMap<object, Application>());
+export const applications = new WeakMap<object, Application>();
 
 /** Functions whose module has to be loaded to learn how many parameters they have. */
-export const arities = once('arities', new WeakMap<object, () => number>());
+export const arities = new WeakMap<object, () => number>();
 
 /** `fn` with its first arguments supplied. */
 export function partial(fn: UserFunction, args: readonly unknown[]): UserFunction {

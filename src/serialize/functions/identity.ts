@@ -1,9 +1,8 @@
 // A `perThread` value outlives the run that brought it, and each run has classes and symbols of its
 // own. Those that both use are named, so that they mean the same in every copy.
-import { once } from '../once.js';
 
-const counter = once('ids', { prefix: '', last: 0 });
-const identities = once('identities', new WeakMap<WeakKey, string>());
+const counter = { prefix: '', last: 0 };
+const identities = new WeakMap<WeakKey, string>();
 const symbols = new Map<string, symbol>();
 
 /** Unique among all the callers of a cluster. */

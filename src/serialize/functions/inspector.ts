@@ -1,6 +1,5 @@
 // The one place that talks to V8's inspector. A session on the same thread answers synchronously.
 import type { Debugger, Runtime, Session } from 'node:inspector';
-import { createRequire } from 'node:module';
 import { runInThisContext } from 'node:vm';
 
 export interface Location {
@@ -29,7 +28,6 @@ interface Connection {
 }
 
 const GROUP = 'ossature';
-const require = createRequire(import.meta.url);
 /** Releasing handles costs a quarter of an inspection, so those made in a row are released together. */
 const MOST_UNRELEASED = 32;
 let unreleased = 0;

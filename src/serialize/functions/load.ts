@@ -1,8 +1,9 @@
 // Loading modules as the user's own file would.
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import Module, { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import { constants, runInThisContext } from 'node:vm';
 import { isMainThread } from 'node:worker_threads';
 import { loadGuarded } from '../sync-load.js';
 import type { ModuleAddress } from './graph.js';
@@ -20,18 +21,39 @@ export function pathOf(file: string | undefined): string {
   return file !== undefined && /^([A-Za-z]:)?[\\/]/.test(file) ? file : join(process.cwd(), '_');
 }
 
-/** `import()` as it would behave in `file`. */
-function importerAt(file: string | undefined): Importer {
-  const path = pathOf(file);
-  let importer = importers.get(path);
-  if (importer === undefined) {
-    // Node resolves import() from the script that contains it, and vm's way to say so is
-    // experimental and prints a warning.
-    const host = new Module(path) as Module & { _compile(text: string, name: string): void };
-    host._compile('module.exports = (name, options) => import(name, options);', path);
-    importers.set(path, (importer = host.exports as Importer));
+// Node resolves import() from the script that contains it. The option that lets a script of vm's do so
+// prints a warning when it is first used, about which the user could do nothing.
+const IMPORT_SOURCE = `(name, options) => {
+  const { emitWarning } = process;
+  process.emitWarning = () => {};
+  try { return import(name, options); } finally { process.emitWarning = emitWarning; }
+}`;
+
+/** `import()` as it would behave in `file`. It also works in jest's sandbox, which has none. */
+export function importerAt(file: string | undefined): Importer {
+  const filename = pathOf(file);
+  if (!importers.has(filename)) {
+    const importModuleDynamically = constants.USE_MAIN_CONTEXT_DEFAULT_LOADER;
+    importers.set(filename, runInThisContext(IMPORT_SOURCE, { filename, importModuleDynamically }));
   }
-  return importer;
+  return importers.get(filename)!;
+}
+
+/** The exports of an ES module that the program has imported. */
+export function loadedNamespace(path: string): unknown {
+  return loadGuarded(() => {
+    if (!require.extensions['.ts']) {
+      const exports: unknown = require(path);
+      // An entry there would pass for a CommonJS module.
+      delete require.cache[path];
+      return exports;
+    }
+    // A loader such as tsx answers `require` with a second copy. Only the method that it is itself
+    // built on gets past it.
+    const host = new Module(path) as Module & { _compile(...args: string[]): void };
+    host._compile(readFileSync(path, 'utf8'), path, 'module');
+    return host.exports;
+  });
 }
 
 /** The importer for a function's own `import()`, whose specifier Vite may have rewritten. */
@@ -101,11 +123,11 @@ async function enableTypeScriptImport(file: string): Promise<void> {
 }
 
 export async function load({ url, specifier, from, commonjs }: ModuleAddress): Promise<unknown> {
-  if (specifier?.startsWith('node:'))
-    return commonjs ? process.getBuiltinModule(specifier) : import(specifier);
-  if (url === undefined) return importerAt(from)(specifier as string);
+  if (specifier?.startsWith('node:') && commonjs) return process.getBuiltinModule(specifier);
+  if (url === undefined || specifier?.startsWith('node:'))
+    return importerAt(from)(specifier as string);
   if (TYPESCRIPT.test(url)) await enableTypeScriptImport(url);
-  return commonjs ? createRequire(url)(pathOf(url)) : import(url);
+  return commonjs ? createRequire(url)(pathOf(url)) : importerAt(import.meta.url)(url);
 }
 
 /** Loads a module for a direct call, which cannot wait. */
@@ -137,7 +159,7 @@ export function exportOf(module: unknown, path: readonly string[], callable = fa
 /** Why a module could not be used, for the end of an error message. */
 export function describeFailure({ url, specifier }: ModuleAddress, cause: unknown): string {
   const text = cause instanceof Error ? cause.message : String(cause);
-  const reason = text.replace(/( imported from \S+functions.load\.js|\.)$/, '');
+  const reason = text.replace(/( imported from \S+dist.core\.js|\.)$/, '');
   const needsLoader = (cause as { code?: unknown })?.code === 'ERR_UNKNOWN_FILE_EXTENSION';
   const remedy = needsLoader
     ? 'Install tsx in the project, or give the URL of the compiled file.'

@@ -1,13 +1,13 @@
 // Recognising the exports of packages, which a worker imports and does not copy.
-import { createRequire, isBuiltin } from 'node:module';
+import { isBuiltin } from 'node:module';
 import { join, sep } from 'node:path';
-import { fileURLToPath, pathToFileURL } from 'node:url';
+import { pathToFileURL } from 'node:url';
+import { CODE_ROOT } from '../../modules.js';
 import { forwardsVariable, indexExports } from './exports-index.js';
 import { entryFile } from './from-module.js';
 import type { ModuleAddress, Recipe } from './graph.js';
-import { pathOf } from './load.js';
+import { loadedNamespace, pathOf } from './load.js';
 import { isModuleLike } from './narrowing.js';
-import { evaluateModule } from './portable.js';
 import { fileText, loadedScripts } from './scripts.js';
 
 export interface Package {
@@ -15,11 +15,10 @@ export interface Package {
   readonly folder: string;
 }
 
-const require = createRequire(import.meta.url);
 /** Ossature is a package wherever it lies: installed, linked or referring to itself. */
 export const OSSATURE: Package = {
   name: 'ossature',
-  folder: fileURLToPath(new URL('../../', import.meta.url)),
+  folder: CODE_ROOT + sep,
 };
 const INSTALLED = /^.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^.\\/][^\\/]*)[\\/]/;
 
@@ -45,7 +44,7 @@ export function packageOf(file: string): Package | undefined {
 
 function namespaceOf(path: string): unknown {
   try {
-    return evaluateModule(path);
+    return loadedNamespace(path);
   } catch {
     // It has a top-level await, or is still being evaluated: its functions are copied instead.
     return undefined;
@@ -66,8 +65,7 @@ function indexFile(path: string, isModule: boolean, owner: Package): void {
   const module: ModuleAddress = {
     url: pathToFileURL(path).href,
     specifier: owner.name,
-    // Whatever a loader has made of Ossature here, a worker must use the copy that it runs on.
-    commonjs: !isModule && owner !== OSSATURE,
+    commonjs: !isModule,
   };
   indexExports(
     exportsOf(path, isModule),

@@ -1,5 +1,4 @@
 import { OssatureError } from '../errors.js';
-import { once } from '../once.js';
 import { uniqueId } from './identity.js';
 import { ThreadValue } from './thread-value.js';
 
@@ -22,7 +21,7 @@ export interface PerThreadOptions<T> {
 }
 
 /** Whether the program has called `perThread` on this thread. */
-export const usage = once('perThread usage', { isUsed: false });
+export const usage = { isUsed: false };
 
 /**
  * State that each thread makes for itself: a connection, a cache, a configured package. The value

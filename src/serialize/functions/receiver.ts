@@ -1,7 +1,6 @@
 // The inspector lists an arrow function's variables, but not its `this`, which shows only in a frame.
 // So the function is called under a breakpoint, and that call is ended before its first statement.
 import type { Debugger, Runtime, Session } from 'node:inspector';
-import { createRequire } from 'node:module';
 import { clearTimeout, setTimeout } from 'node:timers';
 import { runInThisContext } from 'node:vm';
 import { post } from './inspector.js';
@@ -28,7 +27,7 @@ function manyOfThem(): unknown[] {
 function debuggerSession(): Session {
   if (idle !== undefined) idle.refresh();
   if (session !== undefined) return session;
-  const made: Session = new (createRequire(import.meta.url)('node:inspector').Session)();
+  const made: Session = new (require('node:inspector').Session)();
   made.connect();
   post(made, 'Debugger.enable', { maxScriptsCacheSize: 0 });
   idle = setTimeout(drop, IDLE_MS).unref();

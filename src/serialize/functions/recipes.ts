@@ -1,8 +1,7 @@
 import type { Recipe } from './graph.js';
-import { once } from '../once.js';
 
 /** The values that Ossature made from a recipe on this thread. They cross as that recipe. */
-export const recipes = once('recipes', new WeakMap<object, Recipe>());
+export const recipes = new WeakMap<object, Recipe>();
 
 export function madeFrom<T extends object>(recipe: Recipe, value: T): T {
   recipes.set(value, recipe);

@@ -1,6 +1,5 @@
 // The statements of a user's source file, found from its tokens so that TypeScript needs no parser.
 import { existsSync, readFileSync, statSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import { dirname, resolve } from 'node:path';
 import { decodeText } from '../text.js';
 import { pathOf } from './load.js';
@@ -41,7 +40,7 @@ export class SourceFile {
     readonly path: string,
     readonly text: string,
   ) {
-    const acorn = createRequire(import.meta.url)('acorn') as typeof import('acorn');
+    const acorn = require('acorn') as typeof import('acorn');
     const open: Token[] = [];
     try {
       // A decorator's `@` is no token of JavaScript.

@@ -1,9 +1,6 @@
 // Parsing the text of one function, which need not be a valid program by itself.
-import { createRequire } from 'node:module';
 import type { ScopeManager } from 'eslint-scope';
 import type * as ES from 'estree';
-
-const require = createRequire(import.meta.url);
 
 export type FunctionNode = ES.FunctionExpression | ES.ArrowFunctionExpression | ES.ClassExpression;
 

@@ -1,7 +1,6 @@
 // What stands behind a `perThread` function on one thread.
 import { OssatureError } from '../errors.js';
 import type { Graph } from './graph.js';
-import { once } from '../once.js';
 
 export interface Definition {
   readonly create: () => unknown;
@@ -9,14 +8,14 @@ export interface Definition {
 }
 
 /** What each `perThread` function on this thread stands for. */
-export const threadValues = once('thread values', new WeakMap<object, ThreadValue>());
+export const threadValues = new WeakMap<object, ThreadValue>();
 /** The values that runs from another thread have brought to this one, by id. */
-export const received = once('received thread values', new Map<string, ThreadValue>());
+export const received = new Map<string, ThreadValue>();
 /** Those that are made and have a `dispose`, oldest first. */
-const disposable = once('disposable thread values', new Set<ThreadValue>());
+const disposable = new Set<ThreadValue>();
 
 /** The text of each `create` that has run on this thread. */
-export const madeHere = once('made here', new Set<string>());
+export const madeHere = new Set<string>();
 
 export class ThreadValue {
   /** On a worker, absent until the first run that needs the value has brought it. */

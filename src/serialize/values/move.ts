@@ -1,9 +1,8 @@
 import { isAnyArrayBuffer, isArrayBuffer, isMap, isProxy, isSet } from 'node:util/types';
 import threads from 'node:worker_threads';
 import { OssatureError } from '../errors.js';
-import { once } from '../once.js';
 
-const marked = once('moved', new WeakSet<ArrayBufferLike>());
+const marked = new WeakSet<ArrayBufferLike>();
 
 /**
  * Lets the buffers in a value move to the other thread without a copy, and returns the value. They

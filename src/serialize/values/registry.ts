@@ -1,6 +1,5 @@
 import { Script } from 'node:vm';
 import { OssatureError } from '../errors.js';
-import { once } from '../once.js';
 
 /** Any class, also one with a private constructor. */
 export type AnyClass<T = object> = CallableFunction & { readonly prototype: T };
@@ -28,7 +27,7 @@ export interface RegisteredClass {
 }
 
 // Replaced, never changed: a run keeps the list with which it began.
-const registry = once<{ classes: readonly RegisteredClass[] }>('registry', { classes: [] });
+const registry: { classes: readonly RegisteredClass[] } = { classes: [] };
 
 /** The classes registered on this thread so far. A class keeps its position for good. */
 export function registeredClasses(): readonly RegisteredClass[] {

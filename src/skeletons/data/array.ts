@@ -202,4 +202,4 @@ export class DistributedArray<
   }
 }
 
-definePortable(DistributedArray, 'skeletons/data/array.js');
+definePortable(DistributedArray, 'skeletons/data/array');

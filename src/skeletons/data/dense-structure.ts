@@ -1,5 +1,5 @@
 // What arrays and matrices have in common. `I` is the list of an element's indexes.
-import { ownModule } from '../../serialize/functions/portable.js';
+import { loadModule } from '../../modules.js';
 import type { DistributedArray } from './array.js';
 import type { Tiled } from './dense/tiled.js';
 import type { ElementType } from './engine/elements.js';
@@ -8,7 +8,7 @@ import type { Elements, Reduction, StencilOptions } from './types.js';
 
 /** @internal */
 export const dense = (): typeof import('./dense/operations.js') =>
-  ownModule('skeletons/data/dense/operations.js');
+  loadModule('skeletons/data/dense/operations');
 
 /** The operations that a `DistributedArray` and a `DistributedMatrix` have in common. */
 export abstract class DenseStructure<

@@ -267,4 +267,4 @@ export class DistributedMatrix<
   }
 }
 
-definePortable(DistributedMatrix, 'skeletons/data/matrix.js');
+definePortable(DistributedMatrix, 'skeletons/data/matrix');

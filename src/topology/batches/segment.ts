@@ -1,3 +1,4 @@
+import type { ActorModule } from '../../runtime/executor.js';
 import type { Channel } from '../../runtime/channel.js';
 import { notesOf, type StageStats } from '../../runtime/stats.js';
 import type { OnError } from '../faults.js';
@@ -93,7 +94,13 @@ export class Segment implements Step {
     };
     const deadlines = stages.some(({ timeoutMs }) => timeoutMs !== undefined);
     const freeLanes = workers > 1 || elastic ? lanes : undefined;
-    const job = { program: 'topology/batches/lanes.js', config, places, deadlines, freeLanes };
+    const job = {
+      program: 'topology/batches/lanes' as const,
+      config,
+      places,
+      deadlines,
+      freeLanes,
+    };
     const spec = { job, stages, lanes, ordered, elastic, movable: true };
     wiring.add(new Dispatcher(wiring, spec, input, output));
   }
@@ -104,7 +111,7 @@ export interface ProgramStage extends Pick<
   DispatchSpec,
   'lanes' | 'ordered' | 'elastic' | 'movable' | 'onNotice'
 > {
-  readonly program: string;
+  readonly program: ActorModule;
   readonly stage: StageStats;
   /** The user's function that errors are put down to. */
   readonly fn: number;

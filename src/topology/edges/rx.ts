@@ -1,8 +1,6 @@
-import { createRequire } from 'node:module';
-
 let loaded: typeof import('rxjs') | undefined;
 
 /** RxJS, loaded on first use: a program that has no Observable does not pay for it. */
 export function rx(): typeof import('rxjs') {
-  return (loaded ??= createRequire(import.meta.url)('rxjs') as typeof import('rxjs'));
+  return (loaded ??= require('rxjs') as typeof import('rxjs'));
 }

@@ -36,7 +36,7 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
     super(wiring.scheduler, [input], [output]);
     const places = wiring.place === undefined ? wiring.session.claim(1) : [wiring.place];
     const spec = {
-      program: 'topology/filter/generator.js',
+      program: 'topology/filter/generator' as const,
       config: fn,
       label: stage.name,
       places,

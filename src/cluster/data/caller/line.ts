@@ -4,6 +4,7 @@ import {
   Worker,
   type MessagePort,
 } from 'node:worker_threads';
+import { modulePath } from '../../../modules.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { plainCodec } from '../../protocol.js';
 import type { Briefing, FromLiaison, News, Request, ToLiaison } from './requests.js';
@@ -27,7 +28,7 @@ export class Line {
   constructor(access: Briefing['access'], threads: number) {
     const { port1, port2 } = new MessageChannel();
     // Not one of a pool's threads, which cannot start while this one is blocked.
-    this.thread = new Worker(new URL('./liaison.js', import.meta.url), {
+    this.thread = new Worker(modulePath('cluster/data/caller/liaison'), {
       workerData: { access, threads, port: port2, bell: this.bell } satisfies Briefing,
       transferList: [port2],
       // A thread refuses to load a file under this flag.

@@ -1,5 +1,4 @@
 // The places where the program's loaded files configure packages.
-import { createRequire } from 'node:module';
 import { hasInspector } from '../inspector.js';
 import { pathOf } from '../load.js';
 import { packageNamed, packageOf } from '../packages.js';
@@ -7,8 +6,6 @@ import { fileText, list, loadedScripts, textsOf } from '../scripts.js';
 import { resolveRelative } from '../statements.js';
 import type { Confidence } from './effects.js';
 import { sitesIn, type Site } from './scan.js';
-
-const require = createRequire(import.meta.url);
 
 export interface Finding extends Site {
   readonly confidence: Confidence;

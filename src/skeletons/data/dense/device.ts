@@ -1,7 +1,7 @@
 // Where arrays and matrices hand over to a device. The other side is src/gpu/data, loaded by path.
 import { describe, oneOf, type Rule } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { ownModule } from '../../../serialize/functions/portable.js';
+import { loadModule } from '../../../modules.js';
 import type { StructureOptions } from '../structure.js';
 import type { DeviceName, StencilOptions } from '../types.js';
 import type { Layout } from './layout.js';
@@ -40,8 +40,6 @@ export function checkDeviceType(skeleton: string, type: string = 'float32'): voi
 }
 
 export function blankOn(device: DeviceName, layout: Layout, options: StructureOptions): OnDevice {
-  const { DeviceContents } = ownModule<{
-    DeviceContents: new (device: DeviceName, layout: Layout, options: StructureOptions) => OnDevice;
-  }>('gpu/data/contents.js');
+  const { DeviceContents } = loadModule('gpu/data/contents');
   return new DeviceContents(device, layout, options);
 }

@@ -48,7 +48,7 @@ function* combine(
   const block = blockOf(work.store, values instanceof Float64Array ? 'float64' : 'object', values);
   const task: Compute = {
     kind: 'compute',
-    kernel: 'skeletons/data/kernels/combine.js#combine',
+    kernel: 'skeletons/data/kernels/combine#combine',
     params,
     pieces: [{ part: 0, from: 0, to: values.length }],
     operands: [{ blocks: [block], access: 'consult' }],

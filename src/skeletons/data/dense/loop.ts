@@ -181,7 +181,7 @@ export function loopTask(
   if (!known.has(key)) loops.set(layout, known.set(key, { ...params, key }));
   return {
     kind: 'compute',
-    kernel: 'skeletons/data/kernels/loop.js#loop',
+    kernel: 'skeletons/data/kernels/loop#loop',
     params: known.get(key),
     pieces: stripsOf(layout),
     operands,

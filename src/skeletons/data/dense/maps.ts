@@ -209,7 +209,7 @@ export function mapPartitionInPlace(self: Tiled, fn: unknown): void {
     run: (work) =>
       work.post({
         kind: 'compute',
-        kernel: 'skeletons/data/kernels/partition.js#mapPartition',
+        kernel: 'skeletons/data/kernels/partition#mapPartition',
         params: layout,
         pieces: wholeTiles.get(layout)!,
         operands: [{ blocks: self.blocks, access: 'update' }],

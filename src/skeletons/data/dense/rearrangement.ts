@@ -34,7 +34,7 @@ export type Form =
       readonly idle: readonly Permutation[];
     };
 
-const KERNELS = 'skeletons/data/kernels/positions.js';
+const KERNELS = 'skeletons/data/kernels/positions';
 const MOST_CALLS = 12;
 
 function compose(first: Form, second: Form): Form | undefined {

@@ -43,7 +43,7 @@ export class Tiled extends Contents {
   sight(writable: boolean): Sight {
     const { layout } = this;
     return {
-      viewer: `skeletons/data/kernels/views.js#${layout.rank === 1 ? 'array' : 'matrix'}`,
+      viewer: `skeletons/data/kernels/views#${layout.rank === 1 ? 'array' : 'matrix'}`,
       variant: this.type,
       config: layout,
       whole: layout.whole,

@@ -1,4 +1,5 @@
 // The state behind a structure. Operations hold this, and never the user's handle.
+import type { ExportName } from '../../../modules.js';
 import { aBoolean, aName, type Rule } from '../../../runtime/options.js';
 import { defaultRuntime, type Runtime } from '../../../runtime/runtime.js';
 import { OssatureError } from '../../../serialize/errors.js';
@@ -8,8 +9,8 @@ import type { Block } from './store.js';
 
 /** How a function sees a structure that it has captured. */
 export interface Sight {
-  /** `path#export` of a function that makes a `Viewer` from `variant`. */
-  readonly viewer: string;
+  /** A function that makes a `Viewer` from `variant`. */
+  readonly viewer: ExportName;
   readonly variant: string;
   /** Plain data, as of the call. */
   readonly config: unknown;

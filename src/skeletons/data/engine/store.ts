@@ -1,4 +1,5 @@
 // The one interface between operations and the place where partitions live. See ../README.md.
+import type { ExportName } from '../../../modules.js';
 import type { Scope } from '../../../runtime/async-context.js';
 import type { Call } from './call.js';
 import type { ElementType, Values } from './elements.js';
@@ -30,8 +31,7 @@ export interface Operand {
 /** Runs a kernel once for each piece, in any order and on any thread. */
 export interface Compute {
   readonly kind: 'compute';
-  /** `path#export`, with the path from the package's code root. */
-  readonly kernel: string;
+  readonly kernel: ExportName;
   /** Plain data. */
   readonly params: unknown;
   readonly pieces: readonly Piece[];

@@ -7,7 +7,7 @@ import type { Block, Fault, Operand, Order, Piece, Task, Transfer } from '../eng
 import { encodeAll, plainCodec } from './shift.js';
 import type { Cargo, Code, Report, SharedBlock, Shipment, ShippedCall } from './shipment.js';
 
-const MOVES = 'skeletons/data/shared/moves.js';
+const MOVES = 'skeletons/data/shared/moves';
 /** Longer transfers are cut up, so that threads share them. */
 const TRANSFER_ELEMENTS = 2 ** 17;
 

@@ -112,7 +112,7 @@ export class Crew {
     });
     const places = Array.from({ length: this.#executor.places }, (_, place) => place);
     return session.open<ToMember, FromMember>(
-      { program: 'skeletons/data/shared/program.js', config: undefined, places },
+      { program: 'skeletons/data/shared/member', config: undefined, places },
       {
         receive: (member, message) => this.#receive(member, message),
         lost: (member, loss) => this.#lost(member, loss),

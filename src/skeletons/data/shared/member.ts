@@ -17,7 +17,7 @@ const TURN_MS = 8;
 /** A program that awaits one short call after another sends the next within this time. */
 const LINGER_MS = 1;
 
-export class Member implements Actor<ToMember> {
+class Member implements Actor<ToMember> {
   readonly #surroundings: Surroundings<FromMember>;
   readonly #reviver = new Reviver();
   #run: Run | undefined;
@@ -102,4 +102,8 @@ export class Member implements Actor<ToMember> {
       finish: () => send({ type: 'finished', id }),
     };
   }
+}
+
+export default function join(_: unknown, surroundings: Surroundings<FromMember>): Actor<ToMember> {
+  return new Member(surroundings);
 }

@@ -3,7 +3,7 @@ import type { Revived } from '../../../serialize/contract.js';
 import { factoriesFor } from '../../../serialize/functions/compile.js';
 import { LOAD_TIMEOUT_MS, withLoadDeadline } from '../../../serialize/functions/load-deadline.js';
 import { unpack } from '../../../serialize/functions/packing.js';
-import { ownModule } from '../../../serialize/functions/portable.js';
+import { loadExport } from '../../../modules.js';
 import { Heap } from '../../../serialize/functions/rebuild.js';
 import { assemble, type Locally } from '../../../serialize/functions/revive.js';
 import { needsSetUp, setUp, setUpNow } from '../../../serialize/functions/set-up.js';
@@ -17,19 +17,9 @@ export interface Revival {
 }
 
 const REVIVALS_KEPT = 256;
-const named = new Map<string, unknown>();
-
-/** What `path#export` names. */
-export function exportAt<Value>(address: string): Value {
-  if (!named.has(address)) {
-    const [path, name] = address.split('#');
-    named.set(address, ownModule<Record<string, unknown>>(path)[name]);
-  }
-  return named.get(address) as Value;
-}
 
 export function viewerFor({ viewer, variant }: ShippedSight): Viewer<unknown> {
-  return exportAt<(variant: string) => Viewer<unknown>>(viewer)(variant);
+  return (loadExport(viewer) as (variant: string) => Viewer<unknown>)(variant);
 }
 
 export function hasImports({ bundle }: Code): boolean {

@@ -1,10 +1,11 @@
 // One thread's work on one task.
+import { loadExport } from '../../../modules.js';
 import type { Codec, Packet, Revived } from '../../../serialize/contract.js';
 import { applications } from '../../../serialize/functions/curry.js';
 import { createCodec } from '../../../serialize/values/codec.js';
 import { copyRun, type Values } from '../engine/elements.js';
 import type { Callee, Kernel, Viewer } from '../engine/kernel.js';
-import { exportAt, viewerFor, type Reviver } from './revival.js';
+import { viewerFor, type Reviver } from './revival.js';
 import type { Cargo, ObjectCargo, Report, Shipment, ShippedSight } from './shipment.js';
 
 export const plainCodec: Codec = createCodec({ classes: [] });
@@ -31,7 +32,7 @@ export class Shift {
     this.#shipment = shipment;
     try {
       const callees = shipment.calls.map((_, rank) => this.#calleeOrStandIn(rank, reviver));
-      this.#run = exportAt<Kernel<unknown, unknown>>(shipment.kernel)(shipment.params, {
+      this.#run = (loadExport(shipment.kernel) as Kernel<unknown, unknown>)(shipment.params, {
         callees,
         skipped: shipment.skipped,
         fail: (thrown, step, index) => this.#fail(thrown, step, index),

@@ -1,4 +1,5 @@
 // A task as plain data, which is what a thread is sent. The caller's own thread runs the same.
+import type { ExportName } from '../../../modules.js';
 import type { Environment } from '../../../runtime/environment.js';
 import type { Bundle, Packet } from '../../../serialize/contract.js';
 import type { Values } from '../engine/elements.js';
@@ -26,7 +27,7 @@ export interface Code {
 }
 
 export interface ShippedSight {
-  readonly viewer: string;
+  readonly viewer: ExportName;
   readonly variant: string;
   readonly config: unknown;
   readonly writable: boolean;
@@ -42,7 +43,7 @@ export interface ShippedCall {
 }
 
 export interface Shipment {
-  readonly kernel: string;
+  readonly kernel: ExportName;
   readonly params: unknown;
   readonly pieces: readonly Piece[];
   readonly cargo: readonly Cargo[];

@@ -1,4 +1,5 @@
 // The state behind a sparse matrix, and the ways in which its operations reach it.
+import type { ExportName } from '../../../modules.js';
 import { callOf, type Call } from '../engine/call.js';
 import { Contents, type Sight } from '../engine/contents.js';
 import { valuesOf, type Waiting } from '../engine/operation.js';
@@ -37,8 +38,7 @@ export interface Partition {
 
 /** A kernel to run on each stretch. It is given `index`, `values` and then `operands`. */
 export interface Job {
-  /** `file#export`, in this folder. */
-  readonly kernel: string;
+  readonly kernel: ExportName;
   readonly params?: object;
   readonly calls?: readonly Call[];
   readonly operands?: readonly Operand[];
@@ -46,9 +46,6 @@ export interface Job {
   /** Leaves out the stretches that have none of these rows. */
   readonly rows?: { readonly top: number; readonly bottom: number };
 }
-
-export const kernelAt = (address: string): string =>
-  `skeletons/data/sparse/${address.replace('#', '.js#')}`;
 
 /** A method that needs its object is captured with it. */
 function expandOf(compression: SparseCompression): SparseCompression['expand'] {
@@ -187,7 +184,7 @@ export class SparseContents extends Contents {
     });
     return {
       kind: 'compute',
-      kernel: kernelAt(kernel),
+      kernel,
       params: { ...this.layout.format, type: this.type, ...params },
       pieces,
       operands: [

@@ -1,4 +1,5 @@
-import { definePortable, ownModule } from '../../../serialize/functions/portable.js';
+import { loadModule } from '../../../modules.js';
+import { definePortable } from '../../../serialize/functions/portable.js';
 import type { DistributedArray } from '../array.js';
 import type { ElementType } from '../engine/elements.js';
 import type { Elements, ResultOptions } from '../types.js';
@@ -14,7 +15,7 @@ type Section = [] | [row: number, col: number, rows: number, cols: number];
 type Changes = Omit<SparseMatrixOptions, 'runtime'>;
 
 const files = (): typeof import('./operations/files.js') =>
-  ownModule('skeletons/data/sparse/operations/files.js');
+  loadModule('skeletons/data/sparse/operations/files');
 
 /**
  * A matrix of numbers that stores, and applies functions to, only the elements that are not 0.
@@ -289,4 +290,4 @@ export class DistributedSparseMatrix extends SparseStructure {
   }
 }
 
-definePortable(DistributedSparseMatrix, 'skeletons/data/sparse/matrix.js');
+definePortable(DistributedSparseMatrix, 'skeletons/data/sparse/matrix');

@@ -54,7 +54,7 @@ export function sightOf(contents: SparseContents): Sight {
   const owners = distribution ? [] : [ownerTable(contents)];
   const shown = compression === 'custom' ? recompressed(contents) : () => contents.partitions;
   return {
-    viewer: 'skeletons/data/sparse/view.js#viewer',
+    viewer: 'skeletons/data/sparse/view#viewer',
     variant: '',
     config: { grid, name, compression, distribution } satisfies ViewConfig,
     whole: grid.partitions === 1,

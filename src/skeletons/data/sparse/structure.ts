@@ -1,11 +1,11 @@
 // The members of a sparse matrix that answer at once, and that a skeleton's function may call.
-import { ownModule } from '../../../serialize/functions/portable.js';
+import { loadModule } from '../../../modules.js';
 import { Structure } from '../structure.js';
 import type { SparseContents } from './contents.js';
 
 /** @internal */
 export const sparse = (): typeof import('./operations.js') =>
-  ownModule('skeletons/data/sparse/operations.js');
+  loadModule('skeletons/data/sparse/operations');
 
 /** The shape and the local view of a `DistributedSparseMatrix`. */
 export abstract class SparseStructure extends Structure {

@@ -14,7 +14,7 @@ import { callOf } from '../../engine/call.js';
 import { structureRules } from '../../engine/contents.js';
 import { ELEMENT_TYPES } from '../../engine/elements.js';
 import { resultsOf } from '../../engine/operation.js';
-import { kernelAt, SparseContents } from '../contents.js';
+import { SparseContents } from '../contents.js';
 import {
   concatEntries,
   EntryList,
@@ -96,7 +96,7 @@ export function create(
     *run() {
       const lists = yield* resultsOf<SparseEntries>({
         kind: 'compute',
-        kernel: kernelAt('operations/map#generateKernel'),
+        kernel: 'skeletons/data/sparse/operations/map#generateKernel',
         params: { cols },
         pieces,
         operands: [],

@@ -1,5 +1,6 @@
 // Folds in row-major order. Each stretch folds its runs of neighbouring elements, and the results
 // of the runs are then folded in their own order.
+import type { ExportName } from '../../../../modules.js';
 import { OssatureError } from '../../../../serialize/errors.js';
 import type { Call } from '../../engine/call.js';
 import { bound, specialise, type Kernel, type KernelContext } from '../../engine/kernel.js';
@@ -40,7 +41,7 @@ type Loop = (
   results: unknown[],
 ) => void;
 
-const KERNELS = 'skeletons/data/sparse/operations/fold.js';
+const KERNELS = 'skeletons/data/sparse/operations/fold';
 
 function loopText(indexed: boolean): string {
   return `(fn, { rows, cols, values }, from, to, start, results) => {
@@ -147,10 +148,10 @@ export const combineKernel: Kernel<{ results: unknown[] }, unknown[]> =
   };
 
 /** A task of one piece, all of whose data is in `params`. */
-function alone(kernel: string, params: object, call: Call, length: number): Compute {
+function alone(kernel: ExportName, params: object, call: Call, length: number): Compute {
   return {
     kind: 'compute',
-    kernel: `${KERNELS}#${kernel}`,
+    kernel,
     params,
     pieces: [{ part: 0, from: 0, to: length }],
     operands: [],
@@ -165,10 +166,19 @@ function* resultsOfFold(matrix: SparseContents, folding: Folding): Waiting<unkno
   const params = { start: indexed ? start : [], indexed, commutative };
   if (!combine) {
     const entries = yield* select(matrix);
-    const task = alone('sequenceKernel', { ...params, entries }, call, entries.values.length);
+    const task = alone(
+      `${KERNELS}#sequenceKernel`,
+      { ...params, entries },
+      call,
+      entries.values.length,
+    );
     return [...start, ...(yield* resultsOf<unknown[]>(task))[0]].slice(-1);
   }
-  const task = matrix.task({ kernel: 'operations/fold#runsKernel', params, calls: [call] });
+  const task = matrix.task({
+    kernel: 'skeletons/data/sparse/operations/fold#runsKernel',
+    params,
+    calls: [call],
+  });
   const isShared = !commutative && !matrix.grid.wholeRows;
   const found = yield* resultsOf<Runs>(isShared ? mergingTask(matrix, task) : task);
   const runs = found.flatMap(({ tops, results }) =>
@@ -177,7 +187,7 @@ function* resultsOfFold(matrix: SparseContents, folding: Folding): Waiting<unkno
   const results: unknown[] = indexed && runs.length > 0 ? [] : [...start];
   for (const { result } of runs.sort((a, b) => a.top - b.top)) results.push(result);
   if (results.length <= 1) return results;
-  const last = alone('combineKernel', { results }, combine, results.length);
+  const last = alone(`${KERNELS}#combineKernel`, { results }, combine, results.length);
   return (yield* resultsOf<unknown[]>(last))[0];
 }
 

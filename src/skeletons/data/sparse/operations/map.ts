@@ -153,7 +153,7 @@ export function postSteps(
     return { source: from, target: current, other: other && 2, indexed };
   });
   const calls = steps.map(({ call }) => call);
-  const kernel = 'operations/map#mapKernel';
+  const kernel = 'skeletons/data/sparse/operations/map#mapKernel';
   const task = first.task({ kernel, params: { routes }, calls, operands, access });
   work.post({ ...task, callSteps: task.calls.map((_, at) => (at < steps.length ? at : 0)) });
   for (const [target, blocks] of results) {

@@ -112,7 +112,7 @@ function* product(
   );
   work.post(
     matrix.task({
-      kernel: 'operations/multiply#multiplyKernel',
+      kernel: 'skeletons/data/sparse/operations/multiply#multiplyKernel',
       operands: [
         { blocks, access: 'write' },
         { blocks: [x], access: 'consult' },

@@ -50,7 +50,11 @@ export const countKernel: Kernel<Format, number> = () => (piece, data) => {
 };
 
 export function* select(matrix: SparseContents, window = EVERYWHERE): Waiting<SparseEntries> {
-  const job = { kernel: 'operations/read#selectKernel', params: { window }, rows: window };
+  const job = {
+    kernel: 'skeletons/data/sparse/operations/read#selectKernel',
+    params: { window },
+    rows: window,
+  } as const;
   const task = matrix.task(job);
   const found = yield* resultsOf<SparseEntries>(task);
   const byPartition = matrix.partitions.map((): SparseEntries[] => []);
@@ -113,7 +117,7 @@ export function localElement(
 export function count(name: string, matrix: SparseContents): Promise<number> {
   return matrix.queue.ask(
     reading(name, matrix, function* () {
-      const task = matrix.task({ kernel: 'operations/read#countKernel' });
+      const task = matrix.task({ kernel: 'skeletons/data/sparse/operations/read#countKernel' });
       return (yield* resultsOf<number>(task)).reduce((sum, own) => sum + own, 0);
     }),
   );

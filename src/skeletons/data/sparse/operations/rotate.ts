@@ -61,7 +61,10 @@ export function rotateAll(name: string, matrix: SparseContents, axis: Axis, step
     writes: [matrix],
     *run() {
       const job = call ? { params: { axis }, calls: [call] } : { params: { axis, steps } };
-      const task = matrix.task({ kernel: 'operations/rotate#turnKernel', ...job });
+      const task = matrix.task({
+        kernel: 'skeletons/data/sparse/operations/rotate#turnKernel',
+        ...job,
+      });
       matrix.load(sortEntries(concatEntries(yield* resultsOf<SparseEntries>(task))));
     },
   });

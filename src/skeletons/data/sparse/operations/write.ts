@@ -34,7 +34,7 @@ export function* write(matrix: SparseContents, list: SparseEntries): Waiting<voi
   const pieces = matrix.partitions
     .map(({ pattern }, part) => ({ part, from: 0, to: pattern.slots }))
     .filter(({ part }) => writes[part].values.length > 0);
-  const kernel = 'operations/write#overwriteKernel';
+  const kernel = 'skeletons/data/sparse/operations/write#overwriteKernel';
   const task = matrix.task({ kernel, params: { writes }, access: 'update' });
   const fitted = yield* resultsOf<boolean>({ ...task, pieces, weight: list.values.length });
   for (const { part } of pieces.filter((_, at) => !fitted[at])) {

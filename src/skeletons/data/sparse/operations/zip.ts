@@ -53,7 +53,7 @@ function areAlike(a: Layout, b: Layout): boolean {
 
 function* unions(a: SparseContents, b: SparseContents): Waiting<Union[]> {
   if (areAlike(a.layout, b.layout) && a.layout.calls.length + b.layout.calls.length === 0) {
-    const kernel = 'operations/zip#unionKernel';
+    const kernel = 'skeletons/data/sparse/operations/zip#unionKernel';
     const { operands, weight } = b.task({ kernel });
     const task = a.task({ kernel, params: { second: b.layout.format }, operands });
     return yield* resultsOf<Union>({

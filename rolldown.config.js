@@ -1,0 +1,57 @@
+// The package is CommonJS, which `import`, `require` and jest all load as one copy, and which can load
+// its own parts synchronously on first use.
+import { readFileSync } from 'node:fs';
+import { defineConfig } from 'rolldown';
+
+/** @type {(path: string) => string} */
+const read = (path) => readFileSync(new URL(path, import.meta.url), 'utf8');
+
+const { dependencies, peerDependencies } = JSON.parse(read('package.json'));
+const PUBLIC = ['index', 'gpu/index', 'cluster/index'];
+const named = [...read('src/modules.ts').matchAll(/typeof import\('\.\/(.+)\.js'\)/g)];
+const entries = [...PUBLIC, 'cli/main', ...named.map(([, name]) => name)];
+
+// As a dependency, gpu.js would make every user download an old Dawn and build an OpenGL add-on: over
+// 100 MB. So its two code generators are bundled.
+const gpuJs = JSON.parse(read('node_modules/gpu.js/package.json'));
+const gpuJsLicence = `/*! Parts of gpu.js ${gpuJs.version}\n\n${read('node_modules/gpu.js/LICENSE')}*/`;
+
+export default defineConfig({
+  input: {
+    ...Object.fromEntries(entries.map((name) => [name, `src/${name}.ts`])),
+    internals: 'test/internals.ts',
+  },
+  platform: 'node',
+  external: Object.keys({ ...dependencies, ...peerDependencies }),
+  preserveEntrySignatures: 'strict',
+  output: {
+    format: 'cjs',
+    strict: true,
+    exports: 'named',
+    sourcemap: true,
+    comments: { legal: true, annotation: false, jsdoc: false },
+    dynamicImportInCjs: false,
+    chunkFileNames: '[name].js',
+    banner: ({ moduleIds }) => (moduleIds.some((id) => /\bgpu\.js\b/.test(id)) ? gpuJsLicence : ''),
+    // A few large files load faster than many small ones, and a call within a file is cheaper than one
+    // between two. A group takes in all that its modules import.
+    codeSplitting: {
+      groups: [
+        { name: 'core', test: /src.(index\.ts|runtime|topology|skeletons(?!.data))/ },
+        { name: 'data', test: /src.(skeletons.)?data./ },
+      ],
+    },
+  },
+  plugins: [
+    {
+      name: 'commonjs-scope',
+      generateBundle() {
+        this.emitFile({
+          type: 'asset',
+          fileName: 'package.json',
+          source: '{ "type": "commonjs" }\n',
+        });
+      },
+    },
+  ],
+});
