@@ -82,16 +82,16 @@ export class Simulator implements api.Executor {
     listener: api.JobListener<unknown>,
   ): api.Job<unknown> {
     const actors: AnyActor[] = [];
-    const module = import(new URL(spec.program, import.meta.resolve('ossature')).href);
+    const module = import(new URL(spec.module, import.meta.resolve('ossature')).href);
     const start = async (): Promise<void> => {
       const [{ default: program }, revived] = await Promise.all([module, captured.reviveHere()]);
       spec.places.forEach((_, member) => {
         const mark = { task: 0, position: 0, step: 0 };
         const enter = (task: number, position: number): void =>
           void Object.assign(mark, { task, position });
-        const surroundings: api.Surroundings<unknown, unknown> = {
+        const context: api.ActorContext<unknown, unknown> = {
           revived,
-          marker: { mark, enter, follow: () => {}, halt: () => {}, leave: () => {} },
+          marker: { mark, enter, follow: () => {}, blockUntilStopped: () => {}, leave: () => {} },
           member,
           members: spec.places.length,
           send: (message) =>
@@ -104,7 +104,7 @@ export class Simulator implements api.Executor {
           // As on a cluster, messages arrive between an actor's turns.
           pollPeers: () => {},
         };
-        actors.push(program(spec.config, surroundings) as AnyActor);
+        actors.push(program(spec.config, context) as AnyActor);
       });
     };
     this.loading.push(start());

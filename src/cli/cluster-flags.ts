@@ -1,5 +1,5 @@
 // The flags that `ossature worker` and `ossature status` share.
-import { readAccess, type Access } from '../cluster/options.js';
+import { resolveSettings, type ConnectionSettings } from '../cluster/options.js';
 import { readKeyFile } from '../cluster/secrets.js';
 import { UsageError } from './command.js';
 
@@ -22,7 +22,7 @@ NATS_USER and NATS_PASSWORD, or NATS_TOKEN, are read from the environment.`;
 
 type Values = Partial<Record<keyof typeof clusterFlags, string>>;
 
-export function accessFrom(values: Values): Access {
+export function settingsFromFlags(values: Values): ConnectionSettings {
   const { env } = process;
   const file = values['secret-file'];
   const tls = {
@@ -30,7 +30,7 @@ export function accessFrom(values: Values): Access {
     certFile: values['tls-cert'],
     keyFile: values['tls-key'],
   };
-  return readAccess({
+  return resolveSettings({
     servers: values.servers ?? 'nats://127.0.0.1:4222',
     secret: file === undefined ? undefined : readKeyFile('secret', file),
     user: env.NATS_USER,

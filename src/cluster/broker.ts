@@ -1,13 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import type { JetStreamClient, JetStreamManager } from '@nats-io/jetstream';
 import type { NatsConnection, Subscription } from '@nats-io/transport-node';
-import { within } from '../runtime/within.js';
+import { waitAtMost } from '../runtime/within.js';
 import { OssatureError } from '../serialize/errors.js';
-import { connect, loadNats, type Nats } from './nats.js';
-import type { Access } from './options.js';
-import type { Hello } from './protocol.js';
-import { Seal } from './seal.js';
-import { Buckets } from './store.js';
+import { connect, loadNats, type NatsModules } from './nats.js';
+import type { ConnectionSettings } from './options.js';
+import type { WorkerAnnouncement } from './protocol.js';
+import { MessageSigner } from './seal.js';
+import { LargeMessageBuckets } from './store.js';
 
 /** Room in a message for the frame and the tag around its body. */
 const OVERHEAD_BYTES = 512;
@@ -15,31 +15,31 @@ const OVERHEAD_BYTES = 512;
 const MAX_MESSAGE_BYTES = 1 << 20;
 
 /** One party's connection to NATS. All that it publishes is sealed, and all that it hears is checked. */
-export class Broker {
+export class SignedConnection {
   /** Random, so that nothing that was sent to an earlier process is valid for this one. */
   readonly id = randomBytes(8).toString('hex');
   readonly js: JetStreamClient;
-  readonly buckets: Buckets;
+  readonly buckets: LargeMessageBuckets;
   connected = true;
   onReconnect: (() => void) | undefined;
 
   private constructor(
-    readonly nats: Nats,
-    readonly connection: NatsConnection,
+    readonly nats: NatsModules,
+    readonly client: NatsConnection,
     readonly jsm: JetStreamManager,
-    readonly seal: Seal,
+    readonly seal: MessageSigner,
   ) {
-    this.js = nats.jetstream.jetstream(connection);
-    this.buckets = new Buckets(new nats.obj.Objm(this.js), jsm, seal, this);
+    this.js = nats.jetstream.jetstream(client);
+    this.buckets = new LargeMessageBuckets(new nats.obj.Objm(this.js), jsm, seal, this);
     void this.followStatus();
   }
 
-  static async open(access: Access): Promise<Broker> {
+  static async open(access: ConnectionSettings): Promise<SignedConnection> {
     const nats = await loadNats();
     const connection = await connect(nats, access);
     try {
       const jsm = await nats.jetstream.jetstreamManager(connection);
-      return new Broker(nats, connection, jsm, new Seal(access.secret));
+      return new SignedConnection(nats, connection, jsm, new MessageSigner(access.secret));
     } catch (cause) {
       await connection.close();
       const message = `The NATS server at ${access.servers.join(', ')} offers no JetStream (${(cause as Error).message}). Start it as \`nats-server -js\`.`;
@@ -49,39 +49,41 @@ export class Broker {
 
   /** The most that one message may carry. */
   get maxBody(): number {
-    const limit = this.connection.info?.max_payload ?? Infinity;
+    const limit = this.client.info?.max_payload ?? Infinity;
     return Math.min(limit, MAX_MESSAGE_BYTES) - OVERHEAD_BYTES;
   }
 
   subject(name: string): string {
-    return `ossature.${this.seal.space}.${name}`;
+    return `ossature.${this.seal.namespace}.${name}`;
   }
 
   /** Delivery is at most once. */
   publish(name: string, ...body: Uint8Array[]): void {
     const subject = this.subject(name);
-    if (this.connected && !this.connection.isClosed())
-      this.connection.publish(subject, this.seal.close(subject, ...body));
+    if (this.connected && !this.client.isClosed())
+      this.client.publish(subject, this.seal.sign(subject, ...body));
   }
 
   subscribe(name: string, receive: (body: Uint8Array) => void): Subscription {
-    return this.connection.subscribe(this.subject(name), {
+    return this.client.subscribe(this.subject(name), {
       callback: (error, message) => {
-        const body = error ? undefined : this.seal.open(message.subject, message.data);
+        const body = error ? undefined : this.seal.verify(message.subject, message.data);
         if (body) receive(body);
       },
     });
   }
 
   /** Listens to the workers, and asks them to announce themselves now. */
-  callWorkers(receive: (hello: Hello) => void): void {
-    this.subscribe('hello', (body) => receive(JSON.parse(new TextDecoder().decode(body)) as Hello));
+  discoverWorkers(receive: (hello: WorkerAnnouncement) => void): void {
+    this.subscribe('hello', (body) =>
+      receive(JSON.parse(new TextDecoder().decode(body)) as WorkerAnnouncement),
+    );
     this.publish('who');
   }
 
   /** Tells the server that the run is going, for as long as the subscription or the process lasts. */
   holdRun(run: string): Subscription {
-    return this.connection.subscribe(this.subject(`run.${run}`), {
+    return this.client.subscribe(this.subject(`run.${run}`), {
       callback: (error, message) => void (error ?? message.respond()),
     });
   }
@@ -89,7 +91,7 @@ export class Broker {
   /** Only the server's word that nobody holds the run counts: a silent caller may just be busy. */
   async isRunOver(run: string): Promise<boolean> {
     try {
-      await this.connection.request(this.subject(`run.${run}`), undefined, { timeout: 1000 });
+      await this.client.request(this.subject(`run.${run}`), undefined, { timeout: 1000 });
       return false;
     } catch (error) {
       return error instanceof this.nats.core.RequestError && error.isNoResponders();
@@ -98,13 +100,13 @@ export class Broker {
 
   async close(): Promise<void> {
     // Closing drops what has not been written yet.
-    if (this.connected) await within(1000, this.connection.flush());
+    if (this.connected) await waitAtMost(1000, this.client.flush());
     this.connected = false;
-    await this.connection.close();
+    await this.client.close();
   }
 
   private async followStatus(): Promise<void> {
-    for await (const { type } of this.connection.status()) {
+    for await (const { type } of this.client.status()) {
       if (type === 'disconnect' || type === 'close') this.connected = false;
       if (type !== 'reconnect') continue;
       this.connected = true;

@@ -1,8 +1,8 @@
 // What one NATS message of a link holds: a header, and after it the bytes of a piece, if any.
 import { fromBytes, toBytes } from './seal.js';
-import type { Stored } from './store.js';
+import type { StoredObject } from './store.js';
 
-export interface Address {
+export interface LinkAddress {
   readonly run: string;
   readonly from: string;
   readonly to: string;
@@ -11,13 +11,13 @@ export interface Address {
 }
 
 /** A piece of a message of `size` bytes. */
-export interface Numbered {
+export interface Fragment {
   readonly seq: number;
   readonly size: number;
-  readonly content: Uint8Array | Stored;
+  readonly content: Uint8Array | StoredObject;
 }
 
-export interface Status {
+export interface LinkHeartbeat {
   readonly tick: number;
   readonly published: number;
   /** Asks for all after this number. */
@@ -26,17 +26,17 @@ export interface Status {
   readonly last: boolean;
 }
 
-export type Frame = Address & { readonly ack: number } & (Numbered | Status);
+export type LinkFrame = LinkAddress & { readonly ack: number } & (Fragment | LinkHeartbeat);
 
 /** A piece stays out of the header, since V8 would write the whole buffer that it is a view of. */
-export function writeFrame(frame: Frame): Uint8Array[] {
+export function writeFrame(frame: LinkFrame): Uint8Array[] {
   if (!('seq' in frame && frame.content instanceof Uint8Array)) return [toBytes(frame)];
   return [toBytes({ ...frame, content: frame.content.length }), frame.content];
 }
 
-export function readFrame(bytes: Uint8Array): Frame {
+export function readFrame(bytes: Uint8Array): LinkFrame {
   const header = fromBytes<{ content?: unknown }>(bytes);
   if (typeof header.content === 'number')
     header.content = bytes.subarray(bytes.length - header.content);
-  return header as Frame;
+  return header as LinkFrame;
 }

@@ -3,18 +3,18 @@
 import type { Executor } from '../runtime/executor.js';
 import { Runtime } from '../runtime/runtime.js';
 import { loadModule } from '../modules.js';
-import { Cluster } from './caller/cluster.js';
+import { ClusterExecutor } from './caller/cluster.js';
 import type { ClusterStore } from './data/caller/cluster-store.js';
-import { readAccess, type ClusterOptions } from './options.js';
+import { resolveSettings, type ClusterOptions } from './options.js';
 
 export type { ClusterOptions };
 
 class ClusterRuntime extends Runtime {
-  readonly #cluster: Cluster;
+  readonly #cluster: ClusterExecutor;
   #store: ClusterStore | undefined;
   #closed = false;
 
-  constructor(cluster: Cluster) {
+  constructor(cluster: ClusterExecutor) {
     super({ threads: 0 });
     this.#cluster = cluster;
   }
@@ -51,7 +51,7 @@ class ClusterRuntime extends Runtime {
  * await new Farm(new Atomic((x: number) => x * x)).run([1, 2], { runtime }).toArray(); // [1, 4]
  */
 export async function connectCluster(options: ClusterOptions): Promise<Runtime> {
-  const cluster = new Cluster(readAccess(options));
+  const cluster = new ClusterExecutor(resolveSettings(options));
   await cluster.connect();
   return new ClusterRuntime(cluster);
 }

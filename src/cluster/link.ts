@@ -1,9 +1,15 @@
 import { OssatureError } from '../serialize/errors.js';
-import type { Broker } from './broker.js';
-import { writeFrame, type Address, type Frame, type Numbered, type Status } from './frame.js';
-import { partyOf } from './protocol.js';
+import type { SignedConnection } from './broker.js';
+import {
+  writeFrame,
+  type LinkAddress,
+  type LinkFrame,
+  type Fragment,
+  type LinkHeartbeat,
+} from './frame.js';
+import { connectionIdOf } from './protocol.js';
 import { fromBytes, toBytes } from './seal.js';
-import type { Stored } from './store.js';
+import type { StoredObject } from './store.js';
 
 /** What may be on its way unacknowledged. The server drops a client that falls 64 MiB behind. */
 const WINDOW_BYTES = 4 << 20;
@@ -24,7 +30,7 @@ export interface LinkListener<In> {
   left?(): void;
 }
 
-interface Piece {
+interface OutgoingFragment {
   readonly bytes: Uint8Array;
   /** Of the whole message. */
   readonly size: number;
@@ -36,32 +42,32 @@ interface Piece {
  * One run's messages between two parties, on NATS subjects. They are cut into numbered pieces, so
  * each is delivered once and in order, whether the server restarts or somebody replays it.
  */
-export class Link<Out, In> {
+export class ReliableLink<Out, In> {
   /** For how many ticks nothing has been heard. */
-  silence = 0;
+  silentTicks = 0;
   /** What has not been acknowledged, from number `acked + 1` on. */
-  private readonly outbox: Piece[] = [];
+  private readonly outbox: OutgoingFragment[] = [];
   private position = 0;
   private acked = 0;
   private published = 0;
   private uploading = false;
   private uploadFailures = 0;
   /** What has been accepted and not taken, from number `taken + 1` on. */
-  private inbox: Numbered[] = [];
+  private inbox: Fragment[] = [];
   private taken = 0;
   /** What the pieces that were taken since the last frame went out count for in the window. */
-  private owed = 0;
+  private unacknowledgedBytes = 0;
   private partial: { readonly bytes: Uint8Array; at: number } | undefined;
   private downloading = false;
   private downloadFailures = 0;
-  private askedAgain = false;
+  private resendRequested = false;
   private ticksSent = 0;
-  private tickHeard = 0;
+  private lastTickReceived = 0;
   private closed = false;
 
   constructor(
-    private readonly broker: Broker,
-    private readonly address: Address,
+    private readonly broker: SignedConnection,
+    private readonly address: LinkAddress,
     private readonly listener: LinkListener<In>,
   ) {}
 
@@ -78,40 +84,40 @@ export class Link<Out, In> {
     for (let at = 0; at < size; at += step) {
       const bytes = whole.subarray(at, at + step);
       this.outbox.push({ bytes, size, position: this.position });
-      this.position += this.weigh(bytes);
+      this.position += this.windowCost(bytes);
     }
     if (this.uploadFailures === 0) this.transmit();
   }
 
-  receive(frame: Frame): void {
+  receive(frame: LinkFrame): void {
     // The news that this side has closed may have been lost.
-    if (this.closed) return 'tick' in frame && !frame.last ? this.report() : undefined;
+    if (this.closed) return 'tick' in frame && !frame.last ? this.sendHeartbeat() : undefined;
     if (frame.ack > this.acked) {
       this.outbox.splice(0, frame.ack - this.acked);
       this.acked = frame.ack;
       this.published = Math.max(this.published, frame.ack);
     }
     if ('seq' in frame) this.accept(frame);
-    else if (frame.tick > this.tickHeard) this.hear(frame);
+    else if (frame.tick > this.lastTickReceived) this.receiveHeartbeat(frame);
     if (this.uploadFailures === 0) this.transmit();
   }
 
   tick(): void {
     if (this.closed) return;
-    this.silence = this.broker.connected ? this.silence + 1 : 0;
-    this.askedAgain = false;
+    this.silentTicks = this.broker.connected ? this.silentTicks + 1 : 0;
+    this.resendRequested = false;
     this.transmit();
-    this.report();
+    this.sendHeartbeat();
   }
 
   /** Drops what has not been sent or delivered, and tells the other side. */
   close(): void {
     if (this.closed) return;
-    this.shut();
-    this.report();
+    this.discardQueues();
+    this.sendHeartbeat();
   }
 
-  private shut(): void {
+  private discardQueues(): void {
     this.closed = true;
     this.outbox.length = 0;
     this.inbox = [];
@@ -119,7 +125,7 @@ export class Link<Out, In> {
   }
 
   /** An object counts as one full frame, since it waits on the server's disk. */
-  private weigh({ length }: Uint8Array): number {
+  private windowCost({ length }: Uint8Array): number {
     return FRAME_BYTES + Math.min(length, this.broker.maxBody);
   }
 
@@ -127,35 +133,35 @@ export class Link<Out, In> {
     return this.taken + this.inbox.length;
   }
 
-  private accept(piece: Numbered): void {
+  private accept(piece: Fragment): void {
     if (piece.seq !== this.accepted + 1) return;
-    this.silence = 0;
+    this.silentTicks = 0;
     this.inbox.push(piece);
     this.drain();
   }
 
-  private hear({ tick, published, again, last }: Status): void {
-    this.tickHeard = tick;
-    this.silence = 0;
+  private receiveHeartbeat({ tick, published, again, last }: LinkHeartbeat): void {
+    this.lastTickReceived = tick;
+    this.silentTicks = 0;
     if (last) {
-      this.shut();
+      this.discardQueues();
       return this.listener.left?.();
     }
     if (again !== undefined) this.published = Math.max(this.acked, Math.min(this.published, again));
     // NATS keeps one publisher's order, so what was published before this and is not here is lost.
-    if (published <= this.accepted || this.askedAgain) return;
-    this.askedAgain = true;
-    this.report(this.accepted);
+    if (published <= this.accepted || this.resendRequested) return;
+    this.resendRequested = true;
+    this.sendHeartbeat(this.accepted);
   }
 
-  private report(again?: number): void {
+  private sendHeartbeat(again?: number): void {
     this.publish({ tick: ++this.ticksSent, published: this.published, again, last: this.closed });
   }
 
-  private publish(part: Numbered | Status): void {
-    this.owed = 0;
+  private publish(part: Fragment | LinkHeartbeat): void {
+    this.unacknowledgedBytes = 0;
     const frame = writeFrame({ ...this.address, ack: this.taken, ...part });
-    this.broker.publish(`to.${partyOf(this.address.to)}`, ...frame);
+    this.broker.publish(`to.${connectionIdOf(this.address.to)}`, ...frame);
   }
 
   private transmit(): void {
@@ -168,7 +174,7 @@ export class Link<Out, In> {
     }
   }
 
-  private async upload({ bytes, size }: Piece): Promise<void> {
+  private async upload({ bytes, size }: OutgoingFragment): Promise<void> {
     const seq = this.published + 1;
     if (!this.broker.connected) return;
     this.uploading = true;
@@ -193,23 +199,23 @@ export class Link<Out, In> {
       if (content instanceof Uint8Array) this.take(content, size);
       else void this.download(content, size);
     }
-    if (this.owed >= WINDOW_BYTES / 4 && !this.closed) this.report();
+    if (this.unacknowledgedBytes >= WINDOW_BYTES / 4 && !this.closed) this.sendHeartbeat();
   }
 
   /** Takes the first piece of the inbox, and delivers the message if that was its last. */
   private take(piece: Uint8Array, size: number): void {
     this.inbox.shift();
     this.taken++;
-    this.owed += this.weigh(piece);
+    this.unacknowledgedBytes += this.windowCost(piece);
     try {
-      const whole = piece.length === size ? piece : this.join(piece, size);
+      const whole = piece.length === size ? piece : this.reassemble(piece, size);
       if (whole) this.listener.receive(fromBytes<In>(whole));
     } catch (error) {
       this.listener.fail(error);
     }
   }
 
-  private join(piece: Uint8Array, size: number): Uint8Array | undefined {
+  private reassemble(piece: Uint8Array, size: number): Uint8Array | undefined {
     const partial = (this.partial ??= { bytes: Buffer.allocUnsafeSlow(size), at: 0 });
     partial.bytes.set(piece, partial.at);
     if ((partial.at += piece.length) < size) return undefined;
@@ -217,7 +223,7 @@ export class Link<Out, In> {
     return partial.bytes;
   }
 
-  private async download(stored: Stored, size: number): Promise<void> {
+  private async download(stored: StoredObject, size: number): Promise<void> {
     this.downloading = true;
     try {
       const piece = await this.broker.buckets.download(this.address.run, stored);

@@ -1,9 +1,9 @@
 // Loads the NATS client, which is an optional peer dependency, and connects with it.
 import type { NatsConnection } from '@nats-io/transport-node';
 import { OssatureError } from '../serialize/errors.js';
-import type { Access } from './options.js';
+import type { ConnectionSettings } from './options.js';
 
-export interface Nats {
+export interface NatsModules {
   readonly core: typeof import('@nats-io/transport-node');
   readonly jetstream: typeof import('@nats-io/jetstream');
   readonly obj: typeof import('@nats-io/obj');
@@ -13,7 +13,7 @@ const CONNECT_MS = 5000;
 /** After two pings with no answer the client connects afresh. By default that takes minutes. */
 const PING_MS = 10_000;
 
-export async function loadNats(): Promise<Nats> {
+export async function loadNats(): Promise<NatsModules> {
   try {
     const [core, jetstream, obj] = await Promise.all([
       import('@nats-io/transport-node'),
@@ -30,7 +30,10 @@ export async function loadNats(): Promise<Nats> {
   }
 }
 
-export async function connect({ core }: Nats, access: Access): Promise<NatsConnection> {
+export async function connect(
+  { core }: NatsModules,
+  access: ConnectionSettings,
+): Promise<NatsConnection> {
   const { servers, login, creds, tls } = access;
   try {
     return await core.connect({

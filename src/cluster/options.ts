@@ -32,7 +32,7 @@ export interface ClusterOptions {
  *
  * @internal
  */
-export interface Access {
+export interface ConnectionSettings {
   /** Without any credentials, so that a message may show them. */
   readonly servers: string[];
   readonly secret: string;
@@ -45,14 +45,14 @@ export interface Access {
 
 const text: Rule = { expected: 'a string', accepts: (value) => typeof value === 'string' };
 /** A failed rule shows the value, so what may hold a secret is checked by hand. */
-const unshown: Rule = { ...text, accepts: () => true };
+const sensitive: Rule = { ...text, accepts: () => true };
 
 const rules: Record<keyof ClusterOptions, Rule> = {
-  servers: unshown,
-  secret: unshown,
-  pass: unshown,
-  token: unshown,
-  tls: unshown,
+  servers: sensitive,
+  secret: sensitive,
+  pass: sensitive,
+  token: sensitive,
+  tls: sensitive,
   waitMs: aPositiveNumber(2e9),
   user: text,
   creds: text,
@@ -77,7 +77,7 @@ function readServer(
   url: unknown,
   at: number,
   all: unknown[],
-): { address: string; login: Access['login'] } {
+): { address: string; login: ConnectionSettings['login'] } {
   const [, scheme = '', user, pass, host] =
     (typeof url === 'string' && SERVER.exec(url.trim())) || [];
   // The client takes what it cannot read for the default address.
@@ -98,7 +98,7 @@ function readServer(
   };
 }
 
-function readTls(tls: ClusterOptions['tls']): Access['tls'] {
+function readTls(tls: ClusterOptions['tls']): ConnectionSettings['tls'] {
   if (tls === undefined) return undefined;
   if (typeof tls !== 'object' || tls === null)
     throw invalid(
@@ -125,7 +125,7 @@ function readCreds(path: string): string {
 }
 
 /** @internal */
-export function readAccess(options: ClusterOptions): Access {
+export function resolveSettings(options: ClusterOptions): ConnectionSettings {
   checkOptions('connectCluster', options, rules);
   const { user, pass, token, creds, tls, waitMs = 10_000 } = options;
   for (const [name, value] of Object.entries({ pass, token })) {

@@ -3,7 +3,7 @@ import { packageVersion } from '../modules.js';
 import type { JobSpec, Loss, Spans } from '../runtime/executor.js';
 import type { Packet } from '../serialize/contract.js';
 import { createCodec } from '../serialize/values/codec.js';
-import type { DepotMail } from './data/protocol.js';
+import type { BlockServerMessage } from './data/protocol.js';
 
 /** Callers and workers run each other's programs by name, so their versions must be equal. */
 export const VERSION: string = packageVersion();
@@ -36,7 +36,7 @@ export interface WorkerStatus {
 }
 
 /** Sent as JSON, which every version can read. */
-export interface Hello extends WorkerStatus {
+export interface WorkerAnnouncement extends WorkerStatus {
   /** Counts the worker's ticks. A caller repeats it to show that what it sends is fresh. */
   beat: number;
   leaving: boolean;
@@ -46,19 +46,19 @@ export interface Hello extends WorkerStatus {
  * A seat is one worker's part in one run, and is named `<worker>.<n>`. A worker that was given up
  * for dead and comes back gets a new seat.
  */
-export function partyOf(seat: string): string {
+export function connectionIdOf(seat: string): string {
   return seat.split('.')[0];
 }
 
 /** Where a member of a job is. Its epoch rises each time that it is replaced. */
-export interface Post {
+export interface MemberPlacement {
   readonly seat: string;
   readonly thread: number;
   readonly epoch: number;
 }
 
 /** The folders that a caller's module paths are relative to. */
-export interface Origin {
+export interface CallerPaths {
   readonly cwd: string;
   readonly ossature: string;
 }
@@ -67,7 +67,7 @@ export type ToWorker =
   | {
       readonly type: 'begin';
       readonly bundle: Uint8Array;
-      readonly origin: Origin;
+      readonly origin: CallerPaths;
       readonly status: RunStatus;
       readonly traced: boolean;
       readonly loadTimeoutMs: number;
@@ -89,7 +89,7 @@ export type ToWorker =
       readonly type: 'posts';
       readonly job: number;
       readonly spec: JobSpec;
-      readonly posts: ReadonlyMap<number, Post>;
+      readonly posts: ReadonlyMap<number, MemberPlacement>;
     }
   | {
       readonly type: 'mail';
@@ -109,10 +109,10 @@ export type ToWorker =
       readonly share: number;
     }
   | { readonly type: 'taken'; readonly ticket: number }
-  | { readonly type: 'depot'; readonly mail: DepotMail };
+  | { readonly type: 'depot'; readonly mail: BlockServerMessage };
 
 /** The job that a depot's answers are mail for. Other jobs count from 1. */
-export const DEPOT_JOB = 0;
+export const BLOCK_SERVER_JOB = 0;
 
 export type PackedLoss = Omit<Loss, 'cause'> & { readonly cause: Packet };
 
@@ -144,7 +144,7 @@ export type FromWorker =
     };
 
 /** A message between two members, stamped with the epochs that its sender knew of. */
-export interface PeerMail {
+export interface MemberMessage {
   readonly job: number;
   readonly from: number;
   readonly fromEpoch: number;

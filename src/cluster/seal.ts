@@ -24,23 +24,23 @@ export function fromBytes<T>(bytes: Uint8Array): T {
 }
 
 /** Authenticates messages with the cluster's secret. A message is valid on its own subject only. */
-export class Seal {
+export class MessageSigner {
   /** The same for all who have the secret, and safe to show. */
-  readonly space: string;
+  readonly namespace: string;
   readonly #key: Buffer;
 
   constructor(secret: string) {
     const derive = (use: string): Buffer => createHmac('sha256', secret).update(use).digest();
     this.#key = derive('ossature messages');
-    this.space = derive('ossature names').toString('hex', 0, 6);
+    this.namespace = derive('ossature names').toString('hex', 0, 6);
   }
 
-  close(subject: string, ...body: Uint8Array[]): Buffer {
+  sign(subject: string, ...body: Uint8Array[]): Buffer {
     return Buffer.concat([this.tag(subject, ...body), ...body]);
   }
 
   /** The body, if the message is authentic. Nothing may decode a message before this has passed it. */
-  open(subject: string, data: Uint8Array): Uint8Array | undefined {
+  verify(subject: string, data: Uint8Array): Uint8Array | undefined {
     if (data.length < TAG_BYTES) return undefined;
     const body = data.subarray(TAG_BYTES);
     return timingSafeEqual(data.subarray(0, TAG_BYTES), this.tag(subject, body)) ? body : undefined;

@@ -7,7 +7,7 @@ import { decodeText } from '../serialize/text.js';
 const MAX_FILE_BYTES = 1 << 20;
 
 /** The same text whichever system's line ends it has, without the space around it or its lines. */
-function tidy(text: string): string {
+function normalizeLines(text: string): string {
   return text
     .split(/[\r\n]+/)
     .map((line) => line.trim())
@@ -44,7 +44,7 @@ export function readKeyFile(what: string, path: string): string {
   if (bytes.length > MAX_FILE_BYTES) throw refuse('is larger than 1 MiB. Check the path.');
   let text: string;
   try {
-    text = tidy(decodeText(bytes));
+    text = normalizeLines(decodeText(bytes));
   } catch (cause) {
     throw refuse(
       'is not UTF-8 or UTF-16 text. Save it as UTF-8, with any key in hex, base64 or PEM.',
@@ -58,7 +58,7 @@ export function readKeyFile(what: string, path: string): string {
 export function resolveSecret(given: unknown): string {
   const { OSSATURE_SECRET: direct, OSSATURE_SECRET_FILE: file } = process.env;
   const secret = given ?? (direct || (file && readKeyFile('secret', file)));
-  if (typeof secret === 'string' && secret.trim() !== '') return tidy(secret);
+  if (typeof secret === 'string' && secret.trim() !== '') return normalizeLines(secret);
   const message =
     'A cluster needs a secret, as text that is not empty. Set OSSATURE_SECRET, or OSSATURE_SECRET_FILE to a file that holds it; `openssl rand -hex 32` makes one.';
   throw new OssatureError('INVALID_ARGUMENT', message);

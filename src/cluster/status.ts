@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { Broker } from './broker.js';
-import type { Access } from './options.js';
+import { SignedConnection } from './broker.js';
+import type { ConnectionSettings } from './options.js';
 import { TICK_MS, type RunStatus, type WorkerStatus } from './protocol.js';
 
 export interface ClusterStatus {
@@ -9,10 +9,10 @@ export interface ClusterStatus {
 }
 
 /** Asks the workers who they are and what they are running. */
-export async function clusterStatus(access: Access): Promise<ClusterStatus> {
-  const broker = await Broker.open(access);
+export async function clusterStatus(access: ConnectionSettings): Promise<ClusterStatus> {
+  const broker = await SignedConnection.open(access);
   const workers = new Map<string, WorkerStatus>();
-  broker.callWorkers((hello) => {
+  broker.discoverWorkers((hello) => {
     const { id, host, pid, threads, version, draining, partitionBytes, runs } = hello;
     if (hello.leaving) workers.delete(id);
     else workers.set(id, { id, host, pid, threads, version, draining, partitionBytes, runs });

@@ -1,31 +1,31 @@
 import { randomBytes } from 'node:crypto';
 import type { JetStreamManager } from '@nats-io/jetstream';
 import type { Objm } from '@nats-io/obj';
-import type { Seal } from './seal.js';
+import type { MessageSigner } from './seal.js';
 
 const CHUNK_BYTES = 512 * 1024;
 /** The client would wait for ever for the rest of an object that the server has lost. */
 const STALL_MS = 5000;
 
 /** Travels in an authenticated frame, so its tag vouches for the object. */
-export interface Stored {
+export interface StoredObject {
   readonly name: string;
   readonly size: number;
   readonly tag: string;
 }
 
 /** JetStream's object store, with a bucket for each run that has sent a very large value. */
-export class Buckets {
+export class LargeMessageBuckets {
   private readonly used = new Set<string>();
 
   constructor(
     private readonly objects: Objm,
     private readonly jsm: JetStreamManager,
-    private readonly seal: Seal,
+    private readonly seal: MessageSigner,
     private readonly server: { readonly maxBody: number },
   ) {}
 
-  async upload(run: string, bytes: Uint8Array): Promise<Stored> {
+  async upload(run: string, bytes: Uint8Array): Promise<StoredObject> {
     this.used.add(run);
     const store = await this.objects.create(this.bucketOf(run));
     const name = randomBytes(12).toString('hex');
@@ -41,7 +41,7 @@ export class Buckets {
   }
 
   /** Fetches an object and removes it. Throws if it is missing, or is not what was put there. */
-  async download(run: string, { name, size, tag }: Stored): Promise<Uint8Array> {
+  async download(run: string, { name, size, tag }: StoredObject): Promise<Uint8Array> {
     this.used.add(run);
     const store = await this.objects.open(this.bucketOf(run));
     const object = await store.get(name);
@@ -85,7 +85,7 @@ export class Buckets {
   }
 
   private bucketOf(run: string): string {
-    return `ossature_${this.seal.space}_${run}`;
+    return `ossature_${this.seal.namespace}_${run}`;
   }
 
   private tagOf(name: string, bytes: Uint8Array): string {

@@ -2,28 +2,28 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Consumer, JsMsg } from '@nats-io/jetstream';
 import { OssatureError } from '../serialize/errors.js';
-import type { Broker } from './broker.js';
+import type { SignedConnection } from './broker.js';
 import { VERSION } from './protocol.js';
 
 /** A ticket goes to another worker if the one that pulled it has not got the batch by then. */
 const ACK_WAIT_MS = 3000;
 const RETRY_MS = 100;
 const CONSUMER = 'workers';
-const EDITION = VERSION.replace(/\W/g, '_');
+const VERSION_TOKEN = VERSION.replace(/\W/g, '_');
 
-export interface Ticket {
+export interface QueueTicket {
   readonly run: string;
   readonly number: number;
   readonly message: JsMsg;
 }
 
-export class Tickets {
+export class WorkQueue {
   private readonly stream: string;
   private readonly prefix: string;
 
-  constructor(private readonly broker: Broker) {
-    this.stream = `ossature_${broker.seal.space}_${EDITION}`;
-    this.prefix = broker.subject(`work.${EDITION}`);
+  constructor(private readonly broker: SignedConnection) {
+    this.stream = `ossature_${broker.seal.namespace}_${VERSION_TOKEN}`;
+    this.prefix = broker.subject(`work.${VERSION_TOKEN}`);
   }
 
   /** Makes the queue if it is missing. It is kept in memory, since callers can fill it again. */
@@ -31,29 +31,29 @@ export class Tickets {
     // The server may refuse one of two parties that make it at the same moment.
     return this.make()
       .catch(() => sleep(RETRY_MS).then(() => this.make()))
-      .catch((cause: unknown) => Promise.reject(refusal(cause)));
+      .catch((cause: unknown) => Promise.reject(queueError(cause)));
   }
 
   /** Gives its number in the stream. Offering a ticket again replaces it. */
-  async offer(run: string, number: number): Promise<number> {
+  async enqueue(run: string, number: number): Promise<number> {
     const subject = `${this.prefix}.${run}.${number}`;
     const { js, seal } = this.broker;
     try {
-      return (await js.publish(subject, seal.close(subject))).seq;
+      return (await js.publish(subject, seal.sign(subject))).seq;
     } catch (cause) {
-      throw refusal(cause);
+      throw queueError(cause);
     }
   }
 
   /** Gives undefined, and discards the message, if it is not authentic. */
-  read(message: JsMsg): Ticket | undefined {
-    if (!this.broker.seal.open(message.subject, message.data)) return void message.ack();
+  read(message: JsMsg): QueueTicket | undefined {
+    if (!this.broker.seal.verify(message.subject, message.data)) return void message.ack();
     const [run, number] = message.subject.split('.').slice(-2);
     return { run, number: Number(number), message };
   }
 
   // One by one: after a purge by subject, NATS 2.9 makes the consumer skip other runs' tickets too.
-  async withdraw(seq: number): Promise<void> {
+  async remove(seq: number): Promise<void> {
     await this.broker.jsm.streams.deleteMessage(this.stream, seq, false).catch(() => {});
   }
 
@@ -77,7 +77,7 @@ export class Tickets {
   }
 }
 
-function refusal(cause: unknown): OssatureError {
+function queueError(cause: unknown): OssatureError {
   const message = `JetStream refused the work queue (${(cause as Error).message}). Start the server as \`nats-server -js\`, and let this NATS account create streams in memory and in files.`;
   return new OssatureError('CLUSTER_UNAVAILABLE', message, { cause });
 }

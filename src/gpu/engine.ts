@@ -1,14 +1,14 @@
 // What is behind a Stream and a MapReduce: a queue of requests, and the slots that take them in turn.
 import { AsyncContext, type Scope } from '../runtime/async-context.js';
 import { OssatureError } from '../serialize/errors.js';
-import type { Guest, OnPhase } from '../topology/hosted.js';
+import type { DeviceSession, OnPhase } from '../topology/hosted.js';
 import type { Device } from './devices/device.js';
-import { leaseDevice, type Lease } from './devices/select.js';
-import { Promised, type Future } from './future.js';
-import { ownCopy, readRequest, type Request, type Uniforms } from './request.js';
+import { leaseDevice, type DeviceLease } from './devices/select.js';
+import { Deferred, type Future } from './future.js';
+import { withCopiedInputs, readRequest, type StreamRequest, type Uniforms } from './request.js';
 import type { StreamOptions, StreamStats } from './root.js';
 import type { Skeleton } from './skeleton.js';
-import { Slot, type Resident } from './slot.js';
+import { Slot, type DeviceArray } from './slot.js';
 import type { Tensor } from './tensor.js';
 
 const OVERLAP = 3;
@@ -16,24 +16,24 @@ const MAX_QUEUED = 4096;
 /** Waiting requests hold copies of their inputs, so their size is bounded as well as their number. */
 const MAX_QUEUED_BYTES = 2 ** 31;
 
-export interface Job {
-  readonly request: Request;
+export interface Submission {
+  readonly request: StreamRequest;
   readonly signal: AbortSignal | undefined;
   /** Turns the body's outputs, on the device, into those that are read back. */
-  readonly then?: (slot: Slot, outputs: Resident[]) => Promise<Resident[]>;
+  readonly afterBody?: (slot: Slot, outputs: DeviceArray[]) => Promise<DeviceArray[]>;
   /** Gives the result, in place of the request's own `present`. */
   readonly finish?: (outputs: Tensor[]) => unknown;
   readonly onStart?: () => void;
   readonly onPhase?: OnPhase;
 }
 
-interface Ticket extends Job {
-  readonly promised: Promised<unknown>;
+interface PendingSubmission extends Submission {
+  readonly deferred: Deferred<unknown>;
   /** The async context of its submitter. It may be begun when another's request ends. */
   readonly scope: Scope;
 }
 
-export const sizeOf = ({ inputs }: Request): number =>
+export const inputBytes = ({ inputs }: StreamRequest): number =>
   inputs.reduce((sum, { data }) => sum + data.byteLength, 0);
 
 function abortError(signal: AbortSignal): OssatureError {
@@ -42,7 +42,7 @@ function abortError(signal: AbortSignal): OssatureError {
 
 export class Engine {
   readonly overlap: number;
-  readonly traffic: StreamStats = {
+  readonly counts: StreamStats = {
     uploads: 0,
     uploadedBytes: 0,
     downloads: 0,
@@ -55,15 +55,15 @@ export class Engine {
   /** Why no request can succeed any more. */
   failure: { readonly error: unknown } | undefined;
   private readonly opening: Promise<void>;
-  private readonly waiting = new Set<Ticket>();
-  private readonly running = new Set<Ticket>();
-  private readonly idle: Slot[] = [];
-  private readonly tables = new Map<Tensor, Resident>();
+  private readonly waiting = new Set<PendingSubmission>();
+  private readonly running = new Set<PendingSubmission>();
+  private readonly idleSlots: Slot[] = [];
+  private readonly tables = new Map<Tensor, DeviceArray>();
   /** Work that has been accepted and will submit more, which closing waits for. */
-  private readonly accepted = new Set<Promise<unknown>>();
-  private watchers: (() => void)[] = [];
+  private readonly unfinished = new Set<Promise<unknown>>();
+  private waiters: (() => void)[] = [];
   private queuedBytes = 0;
-  private lease: Lease | undefined;
+  private lease: DeviceLease | undefined;
   private closing: Promise<void> | undefined;
 
   constructor(
@@ -82,7 +82,7 @@ export class Engine {
         const { device } = (this.lease = lease);
         this.device = device;
         for (let made = 0; made < overlap; made++)
-          this.idle.push(new Slot(device, this.traffic, this.tables));
+          this.idleSlots.push(new Slot(device, this.counts, this.tables));
         this.advance();
       },
       this.fail,
@@ -92,13 +92,13 @@ export class Engine {
   /** Resolves once the device is open and a request would start at once. */
   async ready(): Promise<void> {
     await this.opening;
-    while (!this.failure && this.idle.length === 0 && !this.closing) await this.change();
+    while (!this.failure && this.idleSlots.length === 0 && !this.closing) await this.nextChange();
     this.checkOpen();
   }
 
   /** How many requests that are submitted now are uploaded before `submit` returns. */
-  get free(): number {
-    return this.idle.length;
+  get freeSlots(): number {
+    return this.idleSlots.length;
   }
 
   checkOpen(): void {
@@ -113,7 +113,7 @@ export class Engine {
   }
 
   /** Throws unless one more request may wait, when `count` of `bytes` in all already do. */
-  checkRoom(count: number = this.waiting.size, bytes: number = this.queuedBytes): void {
+  checkQueueLimits(count: number = this.waiting.size, bytes: number = this.queuedBytes): void {
     const { maxQueued = MAX_QUEUED } = this.options;
     // Requests that wait only for the device to open will have slots of their own.
     if (count < maxQueued + (this.device ? 0 : this.overlap) && bytes < MAX_QUEUED_BYTES) return;
@@ -128,52 +128,55 @@ export class Engine {
     signal: AbortSignal | undefined,
   ): Future<unknown> {
     this.checkOpen();
-    if (this.free === 0) this.checkRoom();
+    if (this.freeSlots === 0) this.checkQueueLimits();
     const request = readRequest(this.body, input, uniforms);
-    return this.submit({ request: this.free > 0 ? request : ownCopy(request), signal });
+    return this.submit({
+      request: this.freeSlots > 0 ? request : withCopiedInputs(request),
+      signal,
+    });
   }
 
   /** The caller bounds how many jobs it has waiting, and leaves their arrays alone meanwhile. */
-  submit(job: Job): Future<unknown> {
+  submit(job: Submission): Future<unknown> {
     const { signal } = job;
-    const promised = new Promised();
-    const ticket = { ...job, promised, scope: new AsyncContext().scope };
+    const deferred = new Deferred();
+    const pending = { ...job, deferred, scope: new AsyncContext().scope };
     const abort = (): void => {
-      promised.reject(abortError(signal!));
-      if (this.waiting.delete(ticket)) this.queuedBytes -= sizeOf(job.request);
+      deferred.reject(abortError(signal!));
+      if (this.waiting.delete(pending)) this.queuedBytes -= inputBytes(job.request);
       this.advance();
     };
-    if (this.failure) promised.reject(this.failure.error);
+    if (this.failure) deferred.reject(this.failure.error);
     else if (signal?.aborted) abort();
     else {
       if (signal) {
         const forget = (): void => signal.removeEventListener('abort', abort);
         signal.addEventListener('abort', abort);
-        promised.future.then(forget, forget);
+        deferred.future.then(forget, forget);
       }
-      this.waiting.add(ticket);
-      this.queuedBytes += sizeOf(job.request);
+      this.waiting.add(pending);
+      this.queuedBytes += inputBytes(job.request);
       this.advance();
     }
-    return promised.future;
+    return deferred.future;
   }
 
   /** Keeps the engine open until `work` has settled. */
-  accept(work: Promise<unknown>): void {
-    const forget = (): boolean => this.accepted.delete(settled);
+  keepOpenUntil(work: Promise<unknown>): void {
+    const forget = (): boolean => this.unfinished.delete(settled);
     const settled: Promise<unknown> = work.then(forget, forget);
-    this.accepted.add(settled);
+    this.unfinished.add(settled);
   }
 
   /** The engine as an Atomic sees it. */
-  guest(): Guest {
+  asSession(): DeviceSession {
     return {
       capacity: this.overlap,
       call: (item, signal, onPhase) => {
         this.checkOpen();
         return this.submit({ request: readRequest(this.body, item), signal, onPhase });
       },
-      dooms: (error) =>
+      isFatal: (error) =>
         error === this.failure?.error ||
         (error instanceof OssatureError &&
           ['STREAM_CLOSED', 'KERNEL_INVALID'].includes(error.code)),
@@ -184,11 +187,11 @@ export class Engine {
   close(): Promise<void> {
     return (this.closing ??= (async () => {
       await this.opening;
-      await Promise.all(this.accepted);
-      while (this.waiting.size + this.running.size > 0) await this.change();
-      for (const slot of this.idle.splice(0)) slot.close();
+      await Promise.all(this.unfinished);
+      while (this.waiting.size + this.running.size > 0) await this.nextChange();
+      for (const slot of this.idleSlots.splice(0)) slot.close();
       for (const { buffer } of this.tables.values()) {
-        this.traffic.allocatedBytes -= buffer.size;
+        this.counts.allocatedBytes -= buffer.size;
         buffer.destroy();
       }
       this.tables.clear();
@@ -197,40 +200,40 @@ export class Engine {
     })());
   }
 
-  private change(): Promise<void> {
-    return new Promise((resolve) => this.watchers.push(resolve));
+  private nextChange(): Promise<void> {
+    return new Promise((resolve) => this.waiters.push(resolve));
   }
 
   private readonly fail = (error: unknown): void => {
     this.failure ??= { error };
-    for (const { promised } of [...this.running, ...this.waiting]) promised.reject(error);
+    for (const { deferred } of [...this.running, ...this.waiting]) deferred.reject(error);
     this.waiting.clear();
     this.queuedBytes = 0;
     this.advance();
   };
 
   private advance(): void {
-    for (const ticket of this.waiting) {
+    for (const pending of this.waiting) {
       // The slot that was used last, so that a caller who waits for each result needs only one set.
-      const slot = this.idle.pop();
+      const slot = this.idleSlots.pop();
       if (!slot) break;
-      this.waiting.delete(ticket);
-      this.queuedBytes -= sizeOf(ticket.request);
-      this.running.add(ticket);
-      void ticket.scope(() => this.serve(ticket, slot));
+      this.waiting.delete(pending);
+      this.queuedBytes -= inputBytes(pending.request);
+      this.running.add(pending);
+      void pending.scope(() => this.execute(pending, slot));
     }
-    const { watchers } = this;
-    this.watchers = [];
+    const { waiters: watchers } = this;
+    this.waiters = [];
     for (const wake of watchers) wake();
   }
 
-  private async serve(ticket: Ticket, slot: Slot): Promise<void> {
-    const { request, signal, promised, then, finish = request.present } = ticket;
+  private async execute(pending: PendingSubmission, slot: Slot): Promise<void> {
+    const { request, signal, deferred, afterBody: then, finish = request.formatResult } = pending;
     let start = performance.now();
     const endSpan = (name: string): void => {
       const end = performance.now();
-      promised.future.spans[name] = { start, end };
-      ticket.onPhase?.(slot, name, start, end);
+      deferred.future.spans[name] = { start, end };
+      pending.onPhase?.(slot, name, start, end);
       start = end;
     };
     const work = async (): Promise<unknown> => {
@@ -239,15 +242,15 @@ export class Engine {
       const outputs = await this.body.run(slot, inputs);
       return finish(await slot.download(then ? await then(slot, outputs) : outputs, endSpan));
     };
-    promised.start();
-    ticket.onStart?.();
+    deferred.start();
+    pending.onStart?.();
     slot.begin({ ...request, signal });
     const [outcome] = await Promise.allSettled([work()]);
     await slot.end();
-    this.running.delete(ticket);
-    this.idle.push(slot);
-    if (outcome.status === 'fulfilled') promised.resolve(outcome.value);
-    else promised.reject(this.failure?.error ?? outcome.reason);
+    this.running.delete(pending);
+    this.idleSlots.push(slot);
+    if (outcome.status === 'fulfilled') deferred.resolve(outcome.value);
+    else deferred.reject(this.failure?.error ?? outcome.reason);
     this.advance();
   }
 }

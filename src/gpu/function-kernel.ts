@@ -2,31 +2,31 @@
 import { OssatureError } from '../serialize/errors.js';
 import { Captures } from './compile/captures.js';
 import { lower, nameOf, wordsFor } from './compile/lower.js';
-import type { InputKind, Launch, Lowered, Stage } from './compile/lower.js';
-import { Refusal } from './compile/values.js';
+import type { InputKind, LaunchParameters, LoweredKernel, FusedStage } from './compile/lower.js';
+import { CompileError } from './compile/values.js';
 import type { KernelOptions, OutputShape } from './kernel.js';
-import { mismatch, shapeBy, uniformOf } from './launch.js';
+import { shapeMismatch, shapeFromRule, uniformOf } from './launch.js';
 import type { Uniforms } from './request.js';
-import type { Resident, Slot } from './slot.js';
-import { cellsOf, formatShape, type Layout, type Shape, type WordType } from './tensor.js';
+import type { DeviceArray, Slot } from './slot.js';
+import { cellsOf, formatShape, type TensorLayout, type Shape, type WordType } from './tensor.js';
 
 /** A longer chain gains little more, and takes longer to compile. */
 const MAX_FUSED = 16;
 
 /** A kernel with the shapes that a request gives it. */
-interface Fitted {
+interface ShapedKernel {
   readonly kernel: FunctionKernel;
-  readonly lowered: Lowered;
+  readonly lowered: LoweredKernel;
   readonly shape: Shape;
 }
 
 /** Code by kinds of input, and the same for each kernel that has been fused on behind. */
-interface Versions {
-  readonly byKind: Map<string, Lowered>;
-  readonly next: WeakMap<FunctionKernel, Versions>;
+interface Specializations {
+  readonly byKind: Map<string, LoweredKernel>;
+  readonly next: WeakMap<FunctionKernel, Specializations>;
 }
 
-const noVersions = (): Versions => ({ byKind: new Map(), next: new WeakMap() });
+const noSpecializations = (): Specializations => ({ byKind: new Map(), next: new WeakMap() });
 
 export class FunctionKernel {
   readonly name: string;
@@ -37,7 +37,7 @@ export class FunctionKernel {
   readonly inputs: number;
   readonly outputs: number;
   readonly uniforms: ReadonlySet<string>;
-  readonly versions = noVersions();
+  readonly specializations = noSpecializations();
   private readonly output: OutputShape | undefined;
 
   constructor(
@@ -59,44 +59,47 @@ export class FunctionKernel {
     this.uniforms = new Set([...checked.uniforms, ...Object.keys(this.defaults)]);
   }
 
-  fit(inputs: readonly Layout[]): Fitted {
-    const chosen = shapeBy(this.output, this.name, inputs);
+  bindShapes(inputs: readonly TensorLayout[]): ShapedKernel {
+    const chosen = shapeFromRule(this.output, this.name, inputs);
     const shape = chosen ?? (inputs[0].shape.length > 0 ? inputs[0].shape : [1]);
-    const fitted = { kernel: this, shape };
-    const lowered = versionOf([fitted], inputs);
-    if (cellsOf(shape) === 0) return { ...fitted, lowered };
+    const shaped = { kernel: this, shape };
+    const lowered = specialize([shaped], inputs);
+    if (cellsOf(shape) === 0) return { ...shaped, lowered };
     for (const { input, axis, outputAxis } of lowered.aligned) {
       const [has, needs] = [inputs[input].shape[axis], shape[outputAxis]];
       if (has === needs || (chosen && has > needs)) continue;
       const reads = `it reads input ${input + 1} at this.thread.${'xyz'[outputAxis]}`;
       const shapes = `that has the shape ${formatShape(inputs[input].shape)} and the output has ${formatShape(shape)}`;
-      throw mismatch(
+      throw shapeMismatch(
         this.name,
         `${reads}, but ${shapes}. Pass arrays that match, or set \`output\``,
       );
     }
     for (const { from } of lowered.reads) {
       if (typeof from !== 'number' || cellsOf(inputs[from].shape) > 0) continue;
-      throw mismatch(this.name, `it reads input ${from + 1}, which is empty`);
+      throw shapeMismatch(this.name, `it reads input ${from + 1}, which is empty`);
     }
-    return { ...fitted, lowered };
+    return { ...shaped, lowered };
   }
 }
 
-function lowerKernels(stages: readonly Stage[], inputs: readonly InputKind[]): Lowered {
+function lowerKernels(stages: readonly FusedStage[], inputs: readonly InputKind[]): LoweredKernel {
   try {
     return lower(stages, inputs);
   } catch (error) {
-    if (!(error instanceof Refusal)) throw error;
+    if (!(error instanceof CompileError)) throw error;
     const fault = error.code === 'SHAPE_MISMATCH' ? 'does not fit its input' : 'does not compile';
     throw new OssatureError(error.code, `Kernel "${nameOf(stages)}" ${fault}${error.detail}`);
   }
 }
 
-function versionOf(chain: readonly Omit<Fitted, 'lowered'>[], inputs: readonly Layout[]): Lowered {
-  let { versions } = chain[0].kernel;
+function specialize(
+  chain: readonly Omit<ShapedKernel, 'lowered'>[],
+  inputs: readonly TensorLayout[],
+): LoweredKernel {
+  let { specializations: versions } = chain[0].kernel;
   for (const { kernel } of chain.slice(1)) {
-    if (!versions.next.has(kernel)) versions.next.set(kernel, noVersions());
+    if (!versions.next.has(kernel)) versions.next.set(kernel, noSpecializations());
     versions = versions.next.get(kernel)!;
   }
   const stages = chain.map(({ kernel, shape }) => ({ kernel, rank: shape.length }));
@@ -113,15 +116,15 @@ function versionOf(chain: readonly Omit<Fitted, 'lowered'>[], inputs: readonly L
 export async function runFused(
   kernels: readonly FunctionKernel[],
   slot: Slot,
-  given: readonly Resident[],
-): Promise<Resident[]> {
+  given: readonly DeviceArray[],
+): Promise<DeviceArray[]> {
   let inputs = [...given];
   for (let next = 0; next < kernels.length;) {
-    const chain = [kernels[next++].fit(inputs)];
+    const chain = [kernels[next++].bindShapes(inputs)];
     while (slot.fuses && next < kernels.length && chain.length < MAX_FUSED) {
       const { kernel, lowered, shape } = chain.at(-1)!;
       if (lowered.outputs.length > 1 || lowered.writes.length === 0) break;
-      const reader = kernels[next].fit([{ type: kernel.type, shape }]);
+      const reader = kernels[next].bindShapes([{ type: kernel.type, shape }]);
       const { loads, outputs, writes } = reader.lowered;
       if (loads > 1 || writes.length < outputs.length || cellsOf(reader.shape) > cellsOf(shape))
         break;
@@ -134,13 +137,13 @@ export async function runFused(
 }
 
 async function dispatch(
-  chain: readonly Fitted[],
+  chain: readonly ShapedKernel[],
   slot: Slot,
-  inputs: readonly Resident[],
-): Promise<Resident[]> {
+  inputs: readonly DeviceArray[],
+): Promise<DeviceArray[]> {
   const { kernel, shape } = chain.at(-1)!;
-  const lowered = chain.length === 1 ? chain[0].lowered : versionOf(chain, inputs);
-  const launch: Launch = {
+  const lowered = chain.length === 1 ? chain[0].lowered : specialize(chain, inputs);
+  const launch: LaunchParameters = {
     inputs: inputs.map((input) => input.shape),
     outputs: chain.map((stage) => stage.shape),
     uniform: (stage, name) => {
@@ -150,7 +153,7 @@ async function dispatch(
   };
   const words = wordsFor(lowered, launch);
   const written = lowered.writes.map(() =>
-    slot.take({ type: kernel.type, shape }, `The output of Kernel "${kernel.name}"`),
+    slot.acquire({ type: kernel.type, shape }, `The output of Kernel "${kernel.name}"`),
   );
   if (written.length > 0 && cellsOf(shape) > 0) {
     const read = lowered.reads.map(({ from }) =>
@@ -159,8 +162,8 @@ async function dispatch(
     await slot.dispatch(lowered, [...read, ...written], words, shape);
   }
   const outputs = lowered.outputs.map((from) =>
-    from === undefined ? written.shift()! : slot.hold(inputs[from]),
+    from === undefined ? written.shift()! : slot.retain(inputs[from]),
   );
-  slot.drop(inputs);
+  slot.release(inputs);
   return outputs;
 }

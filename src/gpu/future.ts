@@ -23,7 +23,7 @@ export interface Future<T> extends Promise<T> {
 }
 
 /** @internal The side of a future that settles it. Only the first outcome counts. */
-export class Promised<T> {
+export class Deferred<T> {
   readonly future: Promise<T> & { state: FutureState; spans: Record<string, Span> };
   private settle!: { resolve(value: T): void; reject(error: unknown): void };
 

@@ -4,7 +4,7 @@ import { FunctionKernel, runFused } from './function-kernel.js';
 import { aShape, someUniforms, type Uniforms } from './request.js';
 import { ShaderKernel } from './shader-kernel.js';
 import { Skeleton } from './skeleton.js';
-import type { Resident, Slot } from './slot.js';
+import type { DeviceArray, Slot } from './slot.js';
 import { BYTES, type CellType, type Shape } from './tensor.js';
 
 /* eslint-disable @typescript-eslint/no-explicit-any -- How deep an input is indexed is known only at run time. */
@@ -151,7 +151,7 @@ export class Kernel<C extends object = object> extends Skeleton {
   }
 
   /** @internal */
-  run(slot: Slot, inputs: readonly Resident[]): Promise<Resident[]> {
+  run(slot: Slot, inputs: readonly DeviceArray[]): Promise<DeviceArray[]> {
     const { body } = this;
     return body instanceof ShaderKernel ? body.run(slot, inputs) : runFused([body], slot, inputs);
   }

@@ -3,13 +3,13 @@ import { check } from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
 import type { OutputShape } from './kernel.js';
 import { aShape, type Uniforms } from './request.js';
-import type { Layout, Shape } from './tensor.js';
+import type { TensorLayout, Shape } from './tensor.js';
 
 /** Undefined where the kernel has no rule of its own. */
-export function shapeBy(
+export function shapeFromRule(
   rule: OutputShape | undefined,
   kernel: string,
-  inputs: readonly Layout[],
+  inputs: readonly TensorLayout[],
 ): Shape | undefined {
   if (typeof rule !== 'function') return rule && [...rule];
   const shape = rule(...inputs.map((input) => [...input.shape]));
@@ -29,7 +29,7 @@ export function uniformOf(
   throw new OssatureError('INVALID_ARGUMENT', message);
 }
 
-export function mismatch(kernel: string, reason: string): OssatureError {
+export function shapeMismatch(kernel: string, reason: string): OssatureError {
   return new OssatureError(
     'SHAPE_MISMATCH',
     `Kernel "${kernel}" does not fit its input: ${reason}.`,

@@ -1,8 +1,8 @@
 import * as is from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
 import { isThenable } from '../topology/thenable.js';
-import { around, checkNestable, Skeleton } from './skeleton.js';
-import type { Resident, Slot } from './slot.js';
+import { combineTraits, checkNestable, Skeleton } from './skeleton.js';
+import type { DeviceArray, Slot } from './slot.js';
 import { sumOnDevice } from './sum.js';
 
 const MAX_ITERATIONS = 10_000;
@@ -90,33 +90,33 @@ export class Loop<R = Float32Array> extends Skeleton {
         throw new OssatureError('SHAPE_MISMATCH', message);
       }
     }
-    super('Loop', options.name, around(flag ? [body, flag] : [body], inputs, outputs));
+    super('Loop', options.name, combineTraits(flag ? [body, flag] : [body], inputs, outputs));
     this.#body = body;
     this.#options = { ...options };
   }
 
   /** @internal */
-  async run(slot: Slot, inputs: readonly Resident[]): Promise<Resident[]> {
+  async run(slot: Slot, inputs: readonly DeviceArray[]): Promise<DeviceArray[]> {
     const { times, flag, maxIterations = MAX_ITERATIONS } = this.#options;
     const fixed = inputs.slice(this.traits.outputs);
-    const held = (arrays: readonly Resident[]): Resident[] =>
-      arrays.map((array) => slot.hold(array));
+    const retained = (arrays: readonly DeviceArray[]): DeviceArray[] =>
+      arrays.map((array) => slot.retain(array));
     let state = inputs.slice(0, this.traits.outputs);
     for (let iteration = 1; iteration <= (times ?? Infinity); iteration++) {
-      const before = flag ? held(state) : [];
-      state = await this.#body.run(slot, [...state, ...held(fixed)]);
-      await slot.pause();
+      const before = flag ? retained(state) : [];
+      state = await this.#body.run(slot, [...state, ...retained(fixed)]);
+      await slot.checkpoint();
       if (times !== undefined) continue;
 
       let value: unknown;
       if (flag) {
         const [cells] = await flag.run(
           slot,
-          held([...state, ...before, ...fixed].slice(0, flag.traits.inputs)),
+          retained([...state, ...before, ...fixed].slice(0, flag.traits.inputs)),
         );
-        slot.drop(before);
+        slot.release(before);
         value = await sumOnDevice(slot, cells);
-      } else value = slot.present(await slot.download(state));
+      } else value = slot.formatResult(await slot.download(state));
       const answer = this.#options.while
         ? this.#options.while(value as never, iteration)
         : value !== 0;
@@ -126,7 +126,7 @@ export class Loop<R = Float32Array> extends Skeleton {
         throw new OssatureError('ITERATION_LIMIT', message);
       }
     }
-    slot.drop(fixed);
+    slot.release(fixed);
     return state;
   }
 }

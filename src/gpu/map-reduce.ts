@@ -1,13 +1,13 @@
 import * as is from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
-import type { Guest, OnPhase } from '../topology/hosted.js';
-import { Engine, sizeOf } from './engine.js';
-import { Promised, type Future } from './future.js';
-import { join, Partitions } from './partitions.js';
-import { ownCopy, readRequest, type Input, type Request } from './request.js';
-import { Root, streamRules, type StreamOptions, type WriteOptions } from './root.js';
+import type { DeviceSession, OnPhase } from '../topology/hosted.js';
+import { Engine, inputBytes } from './engine.js';
+import { Deferred, type Future } from './future.js';
+import { joinPartitions, Partitions } from './partitions.js';
+import { withCopiedInputs, readRequest, type Input, type StreamRequest } from './request.js';
+import { StreamBase, streamRules, type StreamOptions, type WriteOptions } from './root.js';
 import { checkNestable, type Skeleton } from './skeleton.js';
-import type { Resident, Slot } from './slot.js';
+import type { DeviceArray, Slot } from './slot.js';
 import { cellsOf, type Shape, type Tensor } from './tensor.js';
 
 const THRESHOLD = 1024;
@@ -55,8 +55,8 @@ const rules = {
 };
 
 /** A request before it is cut. */
-interface Whole {
-  readonly request: Request;
+interface UncutRequest {
+  readonly request: StreamRequest;
   readonly partitions: Partitions;
   readonly signal: AbortSignal | undefined;
   readonly onPhase?: OnPhase;
@@ -74,7 +74,7 @@ export interface MapReduceConstructor {
   ): MapReduce<I, O>;
 }
 
-export type MapReduce<I extends Input = Input, O = number> = Root<I, O>;
+export type MapReduce<I extends Input = Input, O = number> = StreamBase<I, O>;
 
 /**
  * Runs a body on each partition of an array, with the partitions overlapped as a Stream's requests
@@ -84,7 +84,7 @@ export type MapReduce<I extends Input = Input, O = number> = Root<I, O>;
  * const total = new MapReduce(double, { partitionSize: 2, reduce: (a, b) => a + b });
  * await total.write([1, 2, 3, 4, 5]); // 30
  */
-export const MapReduce = class MapReduce extends Root<unknown, unknown> {
+export const MapReduce = class MapReduce extends StreamBase<unknown, unknown> {
   readonly #body: Skeleton;
   readonly #options: MapReduceOptions;
   /** Requests none of whose partitions has started, and the bytes of all that are unfinished. */
@@ -122,55 +122,59 @@ export const MapReduce = class MapReduce extends Root<unknown, unknown> {
   protected request(input: unknown, { uniforms, signal }: WriteOptions): Future<unknown> {
     const { engine } = this;
     engine.checkOpen();
-    if (engine.free === 0) engine.checkRoom(this.#queued.count, this.#queued.bytes);
+    if (engine.freeSlots === 0) engine.checkQueueLimits(this.#queued.count, this.#queued.bytes);
     const request = readRequest(this.#body, input, uniforms);
     const partitions = this.#cut(request);
-    const waits = partitions.count > engine.free;
-    return this.#begin({ request: waits ? ownCopy(request) : request, partitions, signal });
+    const waits = partitions.count > engine.freeSlots;
+    return this.#begin({
+      request: waits ? withCopiedInputs(request) : request,
+      partitions,
+      signal,
+    });
   }
 
-  protected guest(): Guest {
-    const call: Guest['call'] = (item, signal, onPhase) => {
+  protected openSession(): DeviceSession {
+    const call: DeviceSession['call'] = (item, signal, onPhase) => {
       this.engine.checkOpen();
       const request = readRequest(this.#body, item);
       return this.#begin({ request, partitions: this.#cut(request), signal, onPhase });
     };
-    return { ...this.engine.guest(), call };
+    return { ...this.engine.asSession(), call };
   }
 
-  #cut({ inputs }: Request): Partitions {
+  #cut({ inputs }: StreamRequest): Partitions {
     const { partitionSize: rule, halo = 0 } = this.#options;
     const size = typeof rule === 'number' ? rule : rule(...inputs.map(({ shape }) => [...shape]));
     is.check('MapReduce: what `partitionSize` returns', size, aSize);
     return new Partitions(inputs, size, halo);
   }
 
-  #begin(whole: Whole): Future<unknown> {
-    const promised = new Promised();
-    const bytes = sizeOf(whole.request);
+  #begin(whole: UncutRequest): Future<unknown> {
+    const deferred = new Deferred();
+    const bytes = inputBytes(whole.request);
     const leaveQueue = (): void => {
-      if (promised.future.state === 'queued') this.#queued.count--;
-      promised.start();
+      if (deferred.future.state === 'queued') this.#queued.count--;
+      deferred.start();
     };
     this.#queued.count++;
     this.#queued.bytes += bytes;
-    const work = this.#run(whole, leaveQueue, promised.future.spans).finally(() => {
+    const work = this.#run(whole, leaveQueue, deferred.future.spans).finally(() => {
       leaveQueue();
       this.#queued.bytes -= bytes;
     });
-    this.engine.accept(
+    this.engine.keepOpenUntil(
       work.then(
-        (value) => promised.resolve(value),
-        (error) => promised.reject(error),
+        (value) => deferred.resolve(value),
+        (error) => deferred.reject(error),
       ),
     );
-    return promised.future;
+    return deferred.future;
   }
 
   async #run(
-    { request, partitions, signal, onPhase }: Whole,
+    { request, partitions, signal, onPhase }: UncutRequest,
     onStart: () => void,
-    spans: Promised<unknown>['future']['spans'],
+    spans: Deferred<unknown>['future']['spans'],
   ): Promise<unknown> {
     const { reduce, initial } = this.#options;
     const parts: Tensor[][] = [];
@@ -196,11 +200,15 @@ export const MapReduce = class MapReduce extends Root<unknown, unknown> {
       const part = { ...request, inputs: request.inputs.map(slice), uniforms };
       const finish = (outputs: Tensor[]): Tensor[] => outputs.map(trim);
       const then = this.#shrink;
-      window.push(this.engine.submit({ request: part, signal, onStart, onPhase, then, finish }));
+      window.push(
+        this.engine.submit({ request: part, signal, onStart, onPhase, afterBody: then, finish }),
+      );
     }
     while (window.length > 0) await collect();
     if (!reduce)
-      return request.present(parts[0].map((_, at) => join(parts.map((outputs) => outputs[at]))));
+      return request.formatResult(
+        parts[0].map((_, at) => joinPartitions(parts.map((outputs) => outputs[at]))),
+      );
     if (total !== undefined) return total;
     throw new OssatureError(
       'INVALID_ARGUMENT',
@@ -208,7 +216,7 @@ export const MapReduce = class MapReduce extends Root<unknown, unknown> {
     );
   }
 
-  readonly #shrink = async (slot: Slot, outputs: Resident[]): Promise<Resident[]> => {
+  readonly #shrink = async (slot: Slot, outputs: DeviceArray[]): Promise<DeviceArray[]> => {
     const { reduceKernel, threshold = THRESHOLD } = this.#options;
     let arrays = outputs;
     for (let cells; reduceKernel && (cells = cellsOf(arrays[0].shape)) > threshold;) {

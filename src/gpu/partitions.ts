@@ -1,7 +1,7 @@
 // Cutting arrays along their last axis, and joining the results again.
 import { OssatureError } from '../serialize/errors.js';
-import { NUMERIC } from '../skeletons/data/engine/elements.js';
-import { cellsOf, formatShape, type Layout, type Tensor } from './tensor.js';
+import { TYPED_ARRAYS } from '../skeletons/data/engine/elements.js';
+import { cellsOf, formatShape, type TensorLayout, type Tensor } from './tensor.js';
 
 export interface Partition {
   /** Where it begins in the whole, with its halo. */
@@ -18,7 +18,7 @@ export class Partitions {
   private readonly length: number;
 
   constructor(
-    inputs: readonly Layout[],
+    inputs: readonly TensorLayout[],
     private readonly size: number,
     private readonly halo: number,
   ) {
@@ -38,11 +38,11 @@ export class Partitions {
     const [start, end] = [Math.max(0, from - halo), Math.min(to + halo, length)];
     return {
       start,
-      slice: (input) => between(input, start, end),
+      slice: (input) => sliceLastAxis(input, start, end),
       trim: (output) => {
         if (halo === 0) return output;
         if ((output.shape.at(-1) ?? end - start) === end - start)
-          return between(output, from - start, to - start);
+          return sliceLastAxis(output, from - start, to - start);
         const message = `MapReduce: with a \`halo\`, a result's last extent must be its input's, which is ${end - start}, but the body gave ${formatShape(output.shape)}.`;
         throw new OssatureError('SHAPE_MISMATCH', message);
       },
@@ -50,18 +50,18 @@ export class Partitions {
   }
 }
 
-function between(whole: Tensor, from: number, to: number): Tensor {
+function sliceLastAxis(whole: Tensor, from: number, to: number): Tensor {
   if (whole.shape.length === 0) return whole;
   const inner = whole.shape.slice(0, -1);
   const data = whole.data.subarray(from * cellsOf(inner), to * cellsOf(inner));
   return { type: whole.type, shape: [...inner, to - from], data };
 }
 
-export function join(parts: readonly Tensor[]): Tensor {
+export function joinPartitions(parts: readonly Tensor[]): Tensor {
   const [{ type, shape }] = parts;
   if (parts.length === 1) return parts[0];
   const inner = shape.slice(0, -1);
-  const data = new NUMERIC[type](parts.reduce((cells, part) => cells + part.data.length, 0));
+  const data = new TYPED_ARRAYS[type](parts.reduce((cells, part) => cells + part.data.length, 0));
   let [filled, length] = [0, 0];
   for (const part of parts) {
     if (formatShape(part.shape.slice(0, -1)) !== formatShape(inner)) {

@@ -2,8 +2,8 @@ import { aName, checkOptions } from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
 import { FunctionKernel, runFused } from './function-kernel.js';
 import { Kernel } from './kernel.js';
-import { around, checkNestable, Skeleton } from './skeleton.js';
-import type { Resident, Slot } from './slot.js';
+import { combineTraits, checkNestable, Skeleton } from './skeleton.js';
+import type { DeviceArray, Slot } from './slot.js';
 
 /** Settings of a `Pipeline`, which follow its stages. */
 export interface PipelineOptions {
@@ -42,7 +42,7 @@ export class Pipeline extends Skeleton {
     super(
       'Pipeline',
       options.name,
-      around(parts, parts[0].traits.inputs, parts.at(-1)!.traits.outputs),
+      combineTraits(parts, parts[0].traits.inputs, parts.at(-1)!.traits.outputs),
     );
 
     this.#stages = parts.flatMap((stage) => (stage instanceof Pipeline ? stage.#stages : stage));
@@ -56,7 +56,7 @@ export class Pipeline extends Skeleton {
   }
 
   /** @internal */
-  async run(slot: Slot, inputs: readonly Resident[]): Promise<Resident[]> {
+  async run(slot: Slot, inputs: readonly DeviceArray[]): Promise<DeviceArray[]> {
     let arrays = [...inputs];
     for (const group of this.#groups) {
       arrays = await (Array.isArray(group)

@@ -2,7 +2,15 @@
 import { check, type Rule } from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
 import type { Skeleton } from './skeleton.js';
-import { cellsOf, formatShape, isList, isShape, owned, toRows, toTensor } from './tensor.js';
+import {
+  cellsOf,
+  formatShape,
+  isList,
+  isShape,
+  copyIfBorrowed,
+  toRows,
+  toTensor,
+} from './tensor.js';
 import type { Shape, Tensor } from './tensor.js';
 
 /** Numbers that a kernel reads as `this.uniforms.name`, and that may differ for each request. */
@@ -28,11 +36,11 @@ export interface Frame<D = Data> {
 /** What a request takes: an array, a list of them for a body with several inputs, or a frame. */
 export type Input = Data | Frame | undefined;
 
-export interface Request {
+export interface StreamRequest {
   readonly inputs: readonly Tensor[];
   readonly uniforms: Uniforms;
   /** Gives results the form that the inputs had. */
-  present(outputs: readonly Tensor[]): unknown;
+  formatResult(outputs: readonly Tensor[]): unknown;
 }
 
 export const aShape: Rule = {
@@ -49,12 +57,12 @@ export const someUniforms: Rule = {
 };
 
 /** The uniforms of result frames. They have been checked, and the next stream need not have them. */
-const carried = new WeakSet<Uniforms>();
+const checkedUniforms = new WeakSet<Uniforms>();
 
 const oneOrAll = (parts: readonly unknown[]): unknown => (parts.length === 1 ? parts[0] : parts);
 
 /** The request may share memory with `input`. */
-export function readRequest(body: Skeleton, input: unknown, given?: Uniforms): Request {
+export function readRequest(body: Skeleton, input: unknown, given?: Uniforms): StreamRequest {
   const isFrame = typeof input === 'object' && input !== null && !isList(input) && 'data' in input;
   // `data` may be a getter of the frame's class, as it is of an ImageData.
   const frame: Frame<unknown> = isFrame ? { ...input, data: input.data } : { data: input };
@@ -62,7 +70,7 @@ export function readRequest(body: Skeleton, input: unknown, given?: Uniforms): R
   if (shape !== undefined) check('write: `shape`', shape, aShape);
   if (frame.uniforms !== undefined) check('write: `uniforms`', frame.uniforms, someUniforms);
   const uniforms = { ...frame.uniforms, ...given };
-  const unchecked = frame.uniforms && carried.has(frame.uniforms) ? given : uniforms;
+  const unchecked = frame.uniforms && checkedUniforms.has(frame.uniforms) ? given : uniforms;
   for (const name of Object.keys(unchecked ?? {})) {
     if (body.traits.uniforms.has(name)) continue;
     const known = [...body.traits.uniforms].join(', ') || 'none';
@@ -80,17 +88,17 @@ export function readRequest(body: Skeleton, input: unknown, given?: Uniforms): R
     throw new OssatureError('SHAPE_MISMATCH', message);
   });
   frame.data = undefined;
-  if (frame.uniforms) carried.add((frame.uniforms = { ...frame.uniforms }));
+  if (frame.uniforms) checkedUniforms.add((frame.uniforms = { ...frame.uniforms }));
   const present = (outputs: readonly Tensor[]): unknown =>
     isFrame
       ? { ...frame, data: oneOrAll(outputs.map(({ data }) => data)), shape: outputs[0].shape }
       : oneOrAll(outputs.map(toRows));
-  return { inputs, uniforms, present };
+  return { inputs, uniforms, formatResult: present };
 }
 
 /** For a request that has to wait, while its caller may change the arrays. */
-export function ownCopy(request: Request): Request {
-  return { ...request, inputs: request.inputs.map(owned) };
+export function withCopiedInputs(request: StreamRequest): StreamRequest {
+  return { ...request, inputs: request.inputs.map(copyIfBorrowed) };
 }
 
 function split(body: Skeleton, data: unknown): readonly unknown[] {

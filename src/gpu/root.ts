@@ -3,7 +3,7 @@ import * as is from '../runtime/options.js';
 import { Hosted } from '../topology/hosted.js';
 import type { Backend } from './devices/device.js';
 import type { Engine } from './engine.js';
-import { Promised, type Future } from './future.js';
+import { Deferred, type Future } from './future.js';
 import { someUniforms, type Uniforms } from './request.js';
 
 /** Settings of a `Stream`, which a `MapReduce` has too. */
@@ -55,21 +55,21 @@ const writeRules = {
 };
 
 /** What Stream and MapReduce are: the root of a tree, which moves data to and from a device. */
-export abstract class Root<I, O> extends Hosted<I, O> {
+export abstract class StreamBase<I, O> extends Hosted<I, O> {
   /** @internal */
   protected readonly engine: Engine;
-  readonly #asked: Backend | 'auto';
+  readonly #requested: Backend | 'auto';
 
   /** @internal */
   constructor(engine: Engine, options: StreamOptions) {
     super(options.name);
     this.engine = engine;
-    this.#asked = options.backend ?? 'auto';
+    this.#requested = options.backend ?? 'auto';
   }
 
   /** The back end that runs it. It is `'auto'` only until the device is open: see `ready`. */
   get backend(): Backend | 'auto' {
-    return this.engine.device?.backend ?? this.#asked;
+    return this.engine.device?.backend ?? this.#requested;
   }
 
   /** The device in words, saying so if it is a software adapter; undefined until it is open. */
@@ -85,7 +85,7 @@ export abstract class Root<I, O> extends Hosted<I, O> {
   }
 
   get stats(): StreamStats {
-    return { ...this.engine.traffic };
+    return { ...this.engine.counts };
   }
 
   /** Asks for one run of the body. It never throws, and the arrays may be changed once it returns. */
@@ -94,7 +94,7 @@ export abstract class Root<I, O> extends Hosted<I, O> {
       is.checkOptions('write', options, writeRules);
       return this.request(input, options) as Future<O>;
     } catch (error) {
-      const refused = new Promised<O>();
+      const refused = new Deferred<O>();
       refused.reject(error);
       return refused.future;
     }

@@ -1,11 +1,11 @@
 // Running a kernel that is written in WGSL.
 import { OssatureError } from '../serialize/errors.js';
 import type { WgslOptions } from './kernel.js';
-import { mismatch, shapeBy, uniformOf } from './launch.js';
+import { shapeMismatch, shapeFromRule, uniformOf } from './launch.js';
 import { readShader, type Binding, type Shader } from './shader.js';
-import type { Resident, Slot } from './slot.js';
-import { BYTES, cellsOf, owned, packWords, toTensor } from './tensor.js';
-import type { CellType, Layout, Shape, Tensor } from './tensor.js';
+import type { DeviceArray, Slot } from './slot.js';
+import { BYTES, cellsOf, copyIfBorrowed, packWords, toTensor } from './tensor.js';
+import type { CellType, TensorLayout, Shape, Tensor } from './tensor.js';
 
 export class ShaderKernel {
   readonly name: string;
@@ -20,7 +20,11 @@ export class ShaderKernel {
     const overrides: Record<string, number> = {};
     for (const [key, value] of Object.entries(options.constants ?? {})) {
       if (typeof value === 'number') overrides[key] = value;
-      else this.tables.set(key, owned(toTensor(value, `Kernel.wgsl: the constant \`${key}\``)));
+      else
+        this.tables.set(
+          key,
+          copyIfBorrowed(toTensor(value, `Kernel.wgsl: the constant \`${key}\``)),
+        );
     }
     const shader = (this.shader = readShader(options, overrides));
     this.options = { ...options, uniforms: { ...options.uniforms } };
@@ -46,22 +50,22 @@ export class ShaderKernel {
     }
   }
 
-  async run(slot: Slot, inputs: readonly Resident[]): Promise<Resident[]> {
+  async run(slot: Slot, inputs: readonly DeviceArray[]): Promise<DeviceArray[]> {
     const { name, shader, options } = this;
     const remaining = [...inputs];
     const read = shader.reads.map((binding) => {
       const table = this.tables.get(binding.name);
       return this.checked(binding, table ? slot.table(table) : remaining.shift()!);
     });
-    const shape = shapeBy(options.output, name, inputs) ?? inputs[0].shape;
+    const shape = shapeFromRule(options.output, name, inputs) ?? inputs[0].shape;
     const outputs = shader.writes.map((binding, at) =>
-      slot.take(
+      slot.acquire(
         { type: this.typeOf(binding, at, inputs[0]), shape },
         `The output of Kernel "${name}"`,
       ),
     );
     const elements = elementsOf(outputs[0], shader.writes[0]);
-    const threads = shapeBy(options.threads, name, inputs) ?? elements;
+    const threads = shapeFromRule(options.threads, name, inputs) ?? elements;
 
     const [width, height = 1, depth = 1] = elements;
     const defaults = { width, height, depth, ...options.uniforms };
@@ -74,21 +78,21 @@ export class ShaderKernel {
     if (cellsOf(shape) > 0 && cellsOf(threads) > 0) {
       await slot.dispatch(shader, [...read, ...outputs], words, threads);
     }
-    slot.drop(inputs);
+    slot.release(inputs);
     return outputs;
   }
 
   /** Smaller elements may be packed in any integer, but floats and integers are never confused. */
-  private checked({ name, declared, numbers }: Binding, array: Resident): Resident {
+  private checked({ name, declared, numbers }: Binding, array: DeviceArray): DeviceArray {
     if (!numbers || (numbers.type === 'float32') === (array.type === 'float32')) return array;
     const remedy = `Pass a typed array of ${numbers.type}, or set \`type\` on the kernel before it`;
-    throw mismatch(
+    throw shapeMismatch(
       this.name,
       `\`${name}\` is ${declared}, but its data is ${array.type}. ${remedy}`,
     );
   }
 
-  private typeOf({ numbers }: Binding, output: number, first: Layout | undefined): CellType {
+  private typeOf({ numbers }: Binding, output: number, first: TensorLayout | undefined): CellType {
     const { type } = this.options;
     if (type) return typeof type === 'string' ? type : type[output];
     const isPacked =
@@ -98,7 +102,7 @@ export class ShaderKernel {
 }
 
 /** An array's shape as the shader sees it: four bytes of RGBA, or four floats of a vec4, are one. */
-function elementsOf({ type, shape }: Layout, { numbers }: Binding): Shape {
+function elementsOf({ type, shape }: TensorLayout, { numbers }: Binding): Shape {
   const [width = 1, ...rest] = shape;
   return [Math.ceil((width * BYTES[type]) / (numbers?.stride ?? BYTES[type])), ...rest];
 }

@@ -1,9 +1,9 @@
 import { check } from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
-import { Hosted, type Guest } from '../topology/hosted.js';
+import { Hosted, type DeviceSession } from '../topology/hosted.js';
 import { Engine } from './engine.js';
 import type { Input } from './request.js';
-import type { Resident, Slot } from './slot.js';
+import type { DeviceArray, Slot } from './slot.js';
 
 const MAX_NESTING = 1000;
 
@@ -45,17 +45,17 @@ export abstract class Skeleton extends Hosted<Input, Float32Array> {
   }
 
   /** @internal Takes over the caller's holds on `inputs`, and gives it a hold on each output. */
-  abstract run(slot: Slot, inputs: readonly Resident[]): Promise<Resident[]>;
+  abstract run(slot: Slot, inputs: readonly DeviceArray[]): Promise<DeviceArray[]>;
 
   /** @internal In an Atomic, it is given a Stream's defaults for the length of the run. */
-  protected guest(): Guest {
+  protected openSession(): DeviceSession {
     const engine = new Engine(this, {});
-    return { ...engine.guest(), release: () => engine.close() };
+    return { ...engine.asSession(), release: () => engine.close() };
   }
 }
 
 /** @internal The traits of a skeleton that has `parts` in it. */
-export function around(parts: readonly Skeleton[], inputs: number, outputs: number): Traits {
+export function combineTraits(parts: readonly Skeleton[], inputs: number, outputs: number): Traits {
   return {
     inputs,
     outputs,

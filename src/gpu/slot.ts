@@ -1,48 +1,58 @@
 // One set of buffers on a device, and the queue that works on them. It is all that a skeleton sees.
 import { setImmediate } from 'node:timers/promises';
 import { OssatureError } from '../serialize/errors.js';
-import { NUMERIC } from '../skeletons/data/engine/elements.js';
-import type { Lowered } from './compile/lower.js';
+import { TYPED_ARRAYS } from '../skeletons/data/engine/elements.js';
+import type { LoweredKernel } from './compile/lower.js';
 import { MAX_CELLS } from './compile/variables.js';
-import type { Device, DeviceBuffer, Queue, Region } from './devices/device.js';
+import type { Device, DeviceBuffer, CommandQueue, BufferRegion } from './devices/device.js';
 import type { Uniforms } from './request.js';
 import type { StreamStats } from './root.js';
 import type { Shader } from './shader.js';
-import { bytesOf, cellsOf, formatShape, type Layout, type Shape, type Tensor } from './tensor.js';
+import {
+  bytesOf,
+  cellsOf,
+  formatShape,
+  type TensorLayout,
+  type Shape,
+  type Tensor,
+} from './tensor.js';
 
 /** How long a loop may keep the event loop from its timers. */
 const TURN_MS = 8;
 const PAGE_BYTES = 4096;
 
 /** An array on the device. Its buffer goes back to the slot when the last hold on it is dropped. */
-export interface Resident extends Layout {
+export interface DeviceArray extends TensorLayout {
   readonly buffer: DeviceBuffer;
 }
 
 /** What a slot is told of the request that it is working on. */
-export interface Errand {
+export interface RequestContext {
   readonly uniforms: Uniforms;
   readonly signal?: AbortSignal;
-  present(outputs: readonly Tensor[]): unknown;
+  formatResult(outputs: readonly Tensor[]): unknown;
 }
 
-const regionOf = (array: Resident): Region => ({ buffer: array.buffer, bytes: bytesOf(array) });
+const regionOf = (array: DeviceArray): BufferRegion => ({
+  buffer: array.buffer,
+  bytes: bytesOf(array),
+});
 
 export class Slot {
-  private readonly queue: Queue;
+  private readonly queue: CommandQueue;
   /** Each buffer, with the number of holds on it. */
-  private readonly holds = new Map<DeviceBuffer, number>();
+  private readonly refCounts = new Map<DeviceBuffer, number>();
   private readonly used = new Set<DeviceBuffer>();
-  private errand: Errand | undefined;
+  private request: RequestContext | undefined;
   private hasGrown = false;
   private turnEnd = 0;
 
   constructor(
     private readonly device: Device,
     /** The slots of one Stream add to the same counts. */
-    private readonly traffic: StreamStats,
+    private readonly counts: StreamStats,
     /** Captured arrays, which the slots of a Stream share. */
-    private readonly tables: Map<Tensor, Resident>,
+    private readonly tables: Map<Tensor, DeviceArray>,
   ) {
     this.queue = device.queue();
   }
@@ -52,36 +62,36 @@ export class Slot {
   }
 
   get uniforms(): Uniforms {
-    return this.errand!.uniforms;
+    return this.request!.uniforms;
   }
 
-  begin(errand: Errand): void {
-    this.errand = errand;
+  begin(errand: RequestContext): void {
+    this.request = errand;
     this.turnEnd = performance.now() + TURN_MS;
   }
 
   /** Drops every hold. Buffers that have been outgrown are freed, so a set stays one request's size. */
   async end(): Promise<void> {
     await this.queue.discard();
-    for (const buffer of this.holds.keys()) {
+    for (const buffer of this.refCounts.keys()) {
       if (this.hasGrown && !this.used.has(buffer)) this.free(buffer);
-      else this.holds.set(buffer, 0);
+      else this.refCounts.set(buffer, 0);
     }
     this.used.clear();
     this.hasGrown = false;
-    this.errand = undefined;
+    this.request = undefined;
   }
 
   close(): void {
-    for (const buffer of this.holds.keys()) this.free(buffer);
+    for (const buffer of this.refCounts.keys()) this.free(buffer);
     this.queue.close();
   }
 
   /** An array whose contents are arbitrary, with one hold on it. `what` names it in errors. */
-  take({ type, shape }: Layout, what: string): Resident {
+  acquire({ type, shape }: TensorLayout, what: string): DeviceArray {
     const bytes = this.checkSize({ type, shape }, what);
     let buffer: DeviceBuffer | undefined;
-    for (const [idle, holds] of this.holds) {
+    for (const [idle, holds] of this.refCounts) {
       if (holds === 0 && idle.size >= bytes && !(buffer && buffer.size <= idle.size)) buffer = idle;
     }
     if (!buffer) {
@@ -90,33 +100,33 @@ export class Slot {
       buffer = this.allocate(Math.min(Math.ceil(bytes / step) * step, this.device.maxBufferBytes));
       this.hasGrown = true;
     }
-    this.holds.set(buffer, 1);
+    this.refCounts.set(buffer, 1);
     this.used.add(buffer);
     return { type, shape, buffer };
   }
 
-  hold(array: Resident): Resident {
-    this.holds.set(array.buffer, this.holds.get(array.buffer)! + 1);
+  retain(array: DeviceArray): DeviceArray {
+    this.refCounts.set(array.buffer, this.refCounts.get(array.buffer)! + 1);
     return array;
   }
 
-  drop(arrays: readonly Resident[]): void {
-    for (const { buffer } of arrays) this.holds.set(buffer, this.holds.get(buffer)! - 1);
+  release(arrays: readonly DeviceArray[]): void {
+    for (const { buffer } of arrays) this.refCounts.set(buffer, this.refCounts.get(buffer)! - 1);
   }
 
   /** Has finished with the tensors when it returns. */
-  upload(tensors: readonly Tensor[]): Resident[] {
-    const arrays = tensors.map((tensor, at) => this.take(tensor, `Input ${at + 1}`));
+  upload(tensors: readonly Tensor[]): DeviceArray[] {
+    const arrays = tensors.map((tensor, at) => this.acquire(tensor, `Input ${at + 1}`));
     arrays.forEach(({ buffer }, at) => {
       this.queue.write(buffer, tensors[at].data);
-      this.traffic.uploadedBytes += tensors[at].data.byteLength;
+      this.counts.uploadedBytes += tensors[at].data.byteLength;
     });
-    this.traffic.uploads++;
+    this.counts.uploads++;
     return arrays;
   }
 
   /** A captured array, which is uploaded when it is first needed. */
-  table(tensor: Tensor): Resident {
+  table(tensor: Tensor): DeviceArray {
     if (!this.tables.has(tensor)) {
       const buffer = this.allocate(this.checkSize(tensor, 'A constant array'));
       this.queue.write(buffer, tensor.data);
@@ -125,23 +135,23 @@ export class Slot {
     return this.tables.get(tensor)!;
   }
 
-  clear(arrays: readonly Resident[]): void {
+  clear(arrays: readonly DeviceArray[]): void {
     for (const array of arrays) this.queue.clear(regionOf(array));
   }
 
   /** Runs `code` for each cell of `grid`, after all that has been dispatched here before. */
   async dispatch(
-    code: Lowered | Shader,
-    arrays: readonly Resident[],
+    code: LoweredKernel | Shader,
+    arrays: readonly DeviceArray[],
     words: Int32Array,
     grid: Shape,
   ): Promise<void> {
-    this.traffic.dispatches++;
+    this.counts.dispatches++;
     await this.queue.dispatch({ code, regions: arrays.map(regionOf), words, grid });
   }
 
   /** `onEnd` is told when the device has finished computing, and when the copying has finished. */
-  download(arrays: readonly Resident[], onEnd?: (phase: string) => void): Promise<Tensor[]> {
+  download(arrays: readonly DeviceArray[], onEnd?: (phase: string) => void): Promise<Tensor[]> {
     const regions = arrays.map(regionOf);
     // Memory of its own, like a typed array's, but not zeroed first.
     const copies = regions.map(({ bytes }) => Buffer.allocUnsafeSlow(bytes));
@@ -151,10 +161,10 @@ export class Slot {
       isCopied = true;
       const tensors = arrays.map(({ type, shape }, at) => {
         copies[at].set(contents[at]);
-        this.traffic.downloadedBytes += copies[at].length;
-        return { type, shape: [...shape], data: new NUMERIC[type](copies[at].buffer) };
+        this.counts.downloadedBytes += copies[at].length;
+        return { type, shape: [...shape], data: new TYPED_ARRAYS[type](copies[at].buffer) };
       });
-      this.traffic.downloads++;
+      this.counts.downloads++;
       onEnd?.('download');
       return tensors;
     });
@@ -165,22 +175,22 @@ export class Slot {
     return reading;
   }
 
-  present(outputs: readonly Tensor[]): unknown {
-    return this.errand!.present(outputs);
+  formatResult(outputs: readonly Tensor[]): unknown {
+    return this.request!.formatResult(outputs);
   }
 
   /** Between a loop's iterations: gives way to the event loop now and then, and throws if cancelled. */
-  async pause(): Promise<void> {
+  async checkpoint(): Promise<void> {
     if (performance.now() > this.turnEnd) {
       await setImmediate();
       this.turnEnd = performance.now() + TURN_MS;
     }
-    this.errand!.signal?.throwIfAborted();
+    this.request!.signal?.throwIfAborted();
     if (this.device.loss) throw this.device.loss;
   }
 
   /** Gives the size in whole words, since that is how a device reads. */
-  private checkSize(layout: Layout, what: string): number {
+  private checkSize(layout: TensorLayout, what: string): number {
     const { backend, maxBufferBytes } = this.device;
     const bytes = Math.max(16, Math.ceil(bytesOf(layout) / 4) * 4);
     if (bytes <= maxBufferBytes && cellsOf(layout.shape) <= MAX_CELLS) return bytes;
@@ -190,14 +200,14 @@ export class Slot {
 
   private allocate(bytes: number): DeviceBuffer {
     const buffer = this.device.allocate(bytes);
-    this.traffic.allocations++;
-    this.traffic.allocatedBytes += buffer.size;
+    this.counts.allocations++;
+    this.counts.allocatedBytes += buffer.size;
     return buffer;
   }
 
   private free(buffer: DeviceBuffer): void {
-    this.holds.delete(buffer);
-    this.traffic.allocatedBytes -= buffer.size;
+    this.refCounts.delete(buffer);
+    this.counts.allocatedBytes -= buffer.size;
     buffer.destroy();
   }
 }

@@ -1,9 +1,9 @@
 import { checkOptions } from '../runtime/options.js';
-import type { Guest } from '../topology/hosted.js';
+import type { DeviceSession } from '../topology/hosted.js';
 import { Engine } from './engine.js';
 import type { Future } from './future.js';
 import type { Input } from './request.js';
-import { Root, streamRules, type StreamOptions, type WriteOptions } from './root.js';
+import { StreamBase, streamRules, type StreamOptions, type WriteOptions } from './root.js';
 import { checkNestable, type Skeleton } from './skeleton.js';
 
 /**
@@ -15,7 +15,7 @@ import { checkNestable, type Skeleton } from './skeleton.js';
  * await Promise.all([stream.write([1]), stream.write([2, 3])]); // [2] and [4, 6]
  * await stream.close();
  */
-export class Stream<I extends Input = Input, O = Float32Array> extends Root<I, O> {
+export class Stream<I extends Input = Input, O = Float32Array> extends StreamBase<I, O> {
   constructor(body: Skeleton, options: StreamOptions = {}) {
     checkNestable('Stream: the body', body);
     checkOptions('Stream', options, streamRules);
@@ -28,7 +28,7 @@ export class Stream<I extends Input = Input, O = Float32Array> extends Root<I, O
   }
 
   /** @internal */
-  protected guest(): Guest {
-    return this.engine.guest();
+  protected openSession(): DeviceSession {
+    return this.engine.asSession();
   }
 }

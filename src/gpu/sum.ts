@@ -1,6 +1,6 @@
 import { FunctionKernel, runFused } from './function-kernel.js';
 import type { KernelThis } from './kernel.js';
-import type { Resident, Slot } from './slot.js';
+import type { DeviceArray, Slot } from './slot.js';
 import { cellsOf } from './tensor.js';
 
 /** How many numbers each cell adds. */
@@ -23,15 +23,15 @@ const addStrides = new Function(
 let kernel: FunctionKernel | undefined;
 
 /** Adds up an array, reading at most 1 KiB back. It takes over the caller's hold. */
-export async function sumOnDevice(slot: Slot, array: Resident): Promise<number> {
+export async function sumOnDevice(slot: Slot, array: DeviceArray): Promise<number> {
   kernel ??= new FunctionKernel(addStrides, {
     name: 'sum',
     output: ([cells]) => [Math.ceil(cells / FAN_IN)],
   });
-  let parts = [{ ...array, shape: [cellsOf(array.shape)] } as Resident];
+  let parts = [{ ...array, shape: [cellsOf(array.shape)] } as DeviceArray];
   while (parts[0].shape[0] > HOST_CELLS) parts = await runFused([kernel], slot, parts);
   const [{ data }] = await slot.download(parts);
-  slot.drop(parts);
+  slot.release(parts);
   let sum = 0;
   for (const part of data) sum += part;
   return sum;

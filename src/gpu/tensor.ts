@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { describe } from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
-import { NUMERIC } from '../skeletons/data/engine/elements.js';
+import { TYPED_ARRAYS } from '../skeletons/data/engine/elements.js';
 
 /**
  * An array's extents: `[width]`, `[width, height]` or `[width, height, depth]`.
@@ -22,7 +22,7 @@ export type CellType = 'float32' | 'int32' | 'uint32' | 'int16' | 'uint16' | 'in
 /** The types that a function's kernel can write. */
 export type WordType = 'float32' | 'int32' | 'uint32';
 /** A typed array of one of the cell types. */
-export type Elements = (typeof NUMERIC)[CellType]['prototype'];
+export type TensorData = (typeof TYPED_ARRAYS)[CellType]['prototype'];
 
 export const BYTES: Record<CellType, number> = {
   float32: 4,
@@ -34,20 +34,20 @@ export const BYTES: Record<CellType, number> = {
   uint8: 1,
 };
 
-export interface Layout {
+export interface TensorLayout {
   readonly type: CellType;
   /** Empty for a lone number. */
   readonly shape: Shape;
 }
 
-export interface Tensor extends Layout {
-  readonly data: Elements;
+export interface Tensor extends TensorLayout {
+  readonly data: TensorData;
   /** Its memory is the caller's, who may change it. */
   readonly isBorrowed?: boolean;
 }
 
 export const cellsOf = (shape: Shape): number => shape.reduce((cells, extent) => cells * extent, 1);
-export const bytesOf = ({ type, shape }: Layout): number => BYTES[type] * cellsOf(shape);
+export const bytesOf = ({ type, shape }: TensorLayout): number => BYTES[type] * cellsOf(shape);
 export const formatShape = (shape: Shape): string => `[${shape.join(', ')}]`;
 
 /** Numbers as a device gets them, in 32 bits each: floats where the type is `'f'`, and else integers. */
@@ -68,7 +68,7 @@ export function isList(value: unknown): value is ArrayLike<unknown> {
 }
 
 const TYPES_BY_CLASS = new Map<string, CellType>([
-  ...(Object.keys(BYTES) as CellType[]).map((type) => [NUMERIC[type].name, type] as const),
+  ...(Object.keys(BYTES) as CellType[]).map((type) => [TYPED_ARRAYS[type].name, type] as const),
   ['Uint8ClampedArray', 'uint8'],
 ]);
 
@@ -82,7 +82,7 @@ export function toTensor(value: unknown, what: string): Tensor {
     return { type: 'float32', shape: [], data: Float32Array.of(value) };
   const own = typeOf(value);
   if (own) {
-    const data = value as Elements;
+    const data = value as TensorData;
     return { type: own, shape: [data.length], data, isBorrowed: true };
   }
   const refuse = (path: string, found: unknown, expected: string): never => {
@@ -98,7 +98,7 @@ export function toTensor(value: unknown, what: string): Tensor {
     shape.unshift(first.length);
     type = typeOf(first);
   }
-  const data = new NUMERIC[type ?? 'float32'](cellsOf(shape));
+  const data = new TYPED_ARRAYS[type ?? 'float32'](cellsOf(shape));
   let filled = 0;
   const fill = (part: unknown, axis: number, path: string): void => {
     if (!isList(part)) return refuse(path, part, 'an array');
@@ -122,9 +122,9 @@ export function toTensor(value: unknown, what: string): Tensor {
   return { type: type ?? 'float32', shape, data };
 }
 
-export function owned(tensor: Tensor): Tensor {
+export function copyIfBorrowed(tensor: Tensor): Tensor {
   const { type, shape, data, isBorrowed } = tensor;
-  return isBorrowed ? { type, shape, data: new NUMERIC[type](data) } : tensor;
+  return isBorrowed ? { type, shape, data: new TYPED_ARRAYS[type](data) } : tensor;
 }
 
 /** A flat array as it is, and any other as rows that share its memory. */

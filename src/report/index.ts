@@ -1,13 +1,13 @@
 // What src/topology/watch.ts loads, the first time that a report is asked for.
 import type { Reports } from '../topology/watch.js';
 import { ProgressMeter } from './progress.js';
-import { Recorder } from './recorder.js';
+import { TraceRecorder } from './recorder.js';
 
 export { diagram } from './diagram.js';
 export { explain } from './explain.js';
 
 export const watch: Reports['watch'] = (run, { trace: path, progress }) => {
-  const trace = path === undefined ? undefined : new Recorder(path, run);
+  const trace = path === undefined ? undefined : new TraceRecorder(path, run);
   const meter = progress ? new ProgressMeter(run, progress) : undefined;
   return {
     trace,

@@ -1,7 +1,7 @@
 import { clearInterval, setInterval } from 'node:timers';
 import { notesOf, type StageStats } from '../runtime/stats.js';
 import type { Progress } from '../topology/run-options.js';
-import type { Watched } from '../topology/watch.js';
+import type { ReportedRun } from '../topology/watch.js';
 import { formatNumber, formatTime } from './format.js';
 
 const TICK_MS = 100;
@@ -62,7 +62,7 @@ export class ProgressMeter {
   private readonly timer: NodeJS.Timeout;
 
   constructor(
-    private readonly run: Watched,
+    private readonly run: ReportedRun,
     listener: true | ((progress: Progress) => void),
   ) {
     this.listener = listener === true ? display() : listener;

@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { OssatureError } from '../serialize/errors.js';
 import { decodeText } from '../serialize/text.js';
 import { reasonOf } from './format.js';
-import { TRACE_VERSION, type Shape } from './trace-format.js';
+import { TRACE_VERSION, type TopologyShape } from './trace-format.js';
 
 const MAX_MIB = 256;
 /** Each level of a topology, of which there are at most 1,000, makes up to two of its shape. */
@@ -53,7 +53,7 @@ const file = z.object({
   traceEvents: z.array(event),
   ossature: z.object({
     version: z.literal(TRACE_VERSION),
-    shape: z.custom<Shape>(),
+    shape: z.custom<TopologyShape>(),
     stats: z.object({
       durationMs: amount,
       stages: z.array(stage),
@@ -64,7 +64,7 @@ const file = z.object({
   }),
 });
 
-export type Recording = z.infer<typeof file>;
+export type ParsedTrace = z.infer<typeof file>;
 
 function isShape(part: unknown, stages: number, depth: number): boolean {
   if (typeof part === 'number') return Number.isInteger(part) && part >= 0 && part < stages;
@@ -99,7 +99,7 @@ function readText(path: string): string {
   }
 }
 
-export function readTrace(path: string): Recording {
+export function readTrace(path: string): ParsedTrace {
   const refuse = (reason: string): never => {
     throw refusal(path, reason);
   };

@@ -6,10 +6,10 @@ import { describe } from '../runtime/options.js';
 import type { RunStats } from '../runtime/stats.js';
 import { OssatureError } from '../serialize/errors.js';
 import type { Outline } from '../topology/plan.js';
-import type { Trace, Watched } from '../topology/watch.js';
+import type { Trace, ReportedRun } from '../topology/watch.js';
 import { reasonOf } from './format.js';
-import { TRACE_VERSION, type Shape, type TraceFile } from './trace-format.js';
-import { Track } from './track.js';
+import { TRACE_VERSION, type TopologyShape, type TraceFile } from './trace-format.js';
+import { SpanTrack } from './track.js';
 
 /** Past this, short spans are joined, so that a trace covers its whole run in a few megabytes. */
 const MAX_SPANS = 50_000;
@@ -22,17 +22,20 @@ function unwritable(path: string, reason: string, cause?: unknown): OssatureErro
 }
 
 /** Gathers a run's spans, and writes them as a trace when it ends. */
-export class Recorder implements Trace {
+export class TraceRecorder implements Trace {
   private readonly path: string;
   private readonly start = performance.now();
   /** Spans from threads come late and job by job, so each label has its own track until the end. */
-  private readonly pieces = new Map<string, { group: string; track: string; spans: Track }>();
+  private readonly labelTracks = new Map<
+    string,
+    { group: string; track: string; spans: SpanTrack }
+  >();
   private count = 0;
   private resolution = FINEST_MS;
 
   constructor(
     path: string,
-    private readonly run: Watched,
+    private readonly run: ReportedRun,
   ) {
     this.path = resolve(path);
     // A long run must not find out at its end.
@@ -56,14 +59,14 @@ export class Recorder implements Trace {
 
   span(group: string, track: string, label: string, start: number, end: number): void {
     const key = `${group}\n${track}\n${label}`;
-    let piece = this.pieces.get(key);
-    if (!piece) this.pieces.set(key, (piece = { group, track, spans: new Track() }));
+    let entry = this.labelTracks.get(key);
+    if (!entry) this.labelTracks.set(key, (entry = { group, track, spans: new SpanTrack() }));
     const span = { label, start: start - this.start, end: end - this.start, busy: end - start };
-    if (span.end > 0 && piece.spans.add(span, this.resolution)) this.count++;
+    if (span.end > 0 && entry.spans.add(span, this.resolution)) this.count++;
     // Each piece keeps at least one span, however coarse.
-    while (this.count > MAX_SPANS + this.pieces.size) {
+    while (this.count > MAX_SPANS + this.labelTracks.size) {
       const resolution = (this.resolution *= 2);
-      this.count = [...this.pieces.values()].reduce(
+      this.count = [...this.labelTracks.values()].reduce(
         (n, { spans }) => n + spans.coarsen(resolution),
         0,
       );
@@ -71,7 +74,7 @@ export class Recorder implements Trace {
   }
 
   write(stats: RunStats, failure: Failure | undefined): void {
-    const shapeOf = (part: Outline): Shape =>
+    const shapeOf = (part: Outline): TopologyShape =>
       'stage' in part
         ? this.run.stages.indexOf(part.stage)
         : { ...part, parts: part.parts.map(shapeOf) };
@@ -90,12 +93,12 @@ export class Recorder implements Trace {
   }
 
   private events(): TraceFile['traceEvents'] {
-    const groups = new Map<string, Map<string, Track>>([['caller', new Map()]]);
+    const groups = new Map<string, Map<string, SpanTrack>>([['caller', new Map()]]);
     const byName = (a: string, b: string): number => a.localeCompare(b, 'en', { numeric: true });
-    const pieces = [...this.pieces].sort(([a], [b]) => byName(a, b));
-    for (const [, { group, track, spans }] of pieces) {
+    const labelTracks = [...this.labelTracks].sort(([a], [b]) => byName(a, b));
+    for (const [, { group, track, spans }] of labelTracks) {
       const tracks = groups.get(group) ?? groups.set(group, new Map()).get(group)!;
-      const merged = tracks.get(track) ?? tracks.set(track, new Track()).get(track)!;
+      const merged = tracks.get(track) ?? tracks.set(track, new SpanTrack()).get(track)!;
       merged.spans = merged.spans.concat(spans.spans).sort((a, b) => a.start - b.start);
     }
     const events: TraceFile['traceEvents'][number][] = [];

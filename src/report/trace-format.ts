@@ -5,12 +5,12 @@ import type { RunStats } from '../runtime/stats.js';
 export const TRACE_VERSION = 1;
 
 /** A topology's shape, with each stage as its position in `stats.stages`. */
-export type Shape =
+export type TopologyShape =
   | number
   | {
       readonly label?: string | undefined;
       readonly flow: 'series' | 'parallel';
-      readonly parts: readonly Shape[];
+      readonly parts: readonly TopologyShape[];
     };
 
 export interface SpanEvent {
@@ -37,7 +37,7 @@ export interface TraceFile {
   readonly traceEvents: readonly (SpanEvent | NameEvent)[];
   readonly ossature: {
     readonly version: number;
-    readonly shape: Shape;
+    readonly shape: TopologyShape;
     readonly stats: RunStats;
     /** The message of the error that ended the run, if one did. */
     readonly error?: string | undefined;

@@ -7,7 +7,7 @@ export interface Span {
 }
 
 /** One row of a timeline: spans in order, which never overlap. */
-export class Track {
+export class SpanTrack {
   spans: Span[] = [];
 
   /** Says whether the track has one more span. Any that fit within `resolution` are joined. */

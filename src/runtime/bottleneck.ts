@@ -5,7 +5,7 @@ const SIGNIFICANT = 0.15;
 /** Stages are blamed together where that explains this much more time than the busiest does alone. */
 const TOGETHER = 1.25;
 
-interface Suspect {
+interface Candidate {
   readonly cause: RunStats['limitedBy']['cause'];
   readonly stage: StageStats | undefined;
   /** How long the run would have taken if all else were instant. */
@@ -14,8 +14,8 @@ interface Suspect {
   readonly sharers?: number;
 }
 
-const slowest = (suspects: readonly Suspect[]): Suspect =>
-  suspects.reduce((a, b) => (b.ms > a.ms ? b : a));
+const slowest = (candidates: readonly Candidate[]): Candidate =>
+  candidates.reduce((a, b) => (b.ms > a.ms ? b : a));
 
 /** Whether the stage holds a thread for all of its busy time. */
 function computes(stage: StageStats): boolean {
@@ -28,7 +28,7 @@ function widthOf(stage: StageStats, places: number): number {
   return Math.max(1, Math.min(stage.workers, stage.items, computes(stage) ? places : Infinity));
 }
 
-function suspectsIn(stage: StageStats, places: number): Suspect[] {
+function candidatesIn(stage: StageStats, places: number): Candidate[] {
   const width = widthOf(stage, places);
   const { callerCopyMs } = notesOf(stage);
   const cause = stage.kind === 'Initial' ? 'source' : stage.kind === 'Final' ? 'sink' : 'stage';
@@ -40,14 +40,14 @@ function suspectsIn(stage: StageStats, places: number): Suspect[] {
 }
 
 /** Blames the threads, if the stages that share them took clearly longer than `worst`. */
-function orThreads(worst: Suspect, stages: readonly StageStats[], places: number): Suspect {
+function orThreads(worst: Candidate, stages: readonly StageStats[], places: number): Candidate {
   const ms = stages.reduce((sum, { busyMs }) => sum + busyMs, 0) / places;
   if (ms <= worst.ms * (worst.cause === 'stage' ? TOGETHER : 1)) return worst;
   const stage = stages.reduce((a, b) => (b.busyMs > a.busyMs ? b : a));
   return { cause: 'stage', stage, ms, sharers: stages.length };
 }
 
-function remedyFor(stage: StageStats, places: number): string {
+function adviceFor(stage: StageStats, places: number): string {
   const { kind, workers, items } = stage;
   if (notesOf(stage).isHosted) return 'Join its kernels in one Pipeline, or use a faster back end.';
   if (kind === 'Atomic' && items < Math.max(2, workers)) {
@@ -64,7 +64,7 @@ function remedyFor(stage: StageStats, places: number): string {
     : 'Make its function faster, or run it on more cores.';
 }
 
-function whoWas(stage: StageStats, places: number): string {
+function subjectFor(stage: StageStats, places: number): string {
   const { kind, workers } = stage;
   // These spread each item over the threads, so their `workers` count open problems.
   if (['StreamDC', 'BranchAndBound', 'Ring'].includes(kind)) return 'it was';
@@ -74,8 +74,8 @@ function whoWas(stage: StageStats, places: number): string {
   return width === 1 ? 'one of its workers was' : `${width} of its workers were`;
 }
 
-function sentence(suspect: Suspect, durationMs: number, places: number): string {
-  const { cause, stage, ms, sharers } = suspect;
+function sentence(candidate: Candidate, durationMs: number, places: number): string {
+  const { cause, stage, ms, sharers } = candidate;
   const share = `${Math.min(100, Math.round((100 * ms) / durationMs))}% of the run`;
   if (!stage) {
     return `The code that reads the results is the bottleneck: this sink was busy ${share}. Move its work into a stage.`;
@@ -93,7 +93,7 @@ function sentence(suspect: Suspect, durationMs: number, places: number): string 
         const who = sharers === 1 ? `stage ${name}` : `${sharers} stages, ${name} most of all,`;
         return `The threads are the bottleneck: ${who} kept them busy ${share}. Make the work cheaper, or run it on more cores.`;
       }
-      return `Stage ${name} is the bottleneck: ${whoWas(stage, places)} busy ${share}. ${remedyFor(stage, places)}`;
+      return `Stage ${name} is the bottleneck: ${subjectFor(stage, places)} busy ${share}. ${adviceFor(stage, places)}`;
     }
     case 'overhead':
       return `Nothing was busy for long: even ${name} took only ${share}, and the rest went to starting up and to messages. Give each run more items.`;
@@ -109,10 +109,10 @@ export function findBottleneck(
     const occupied = stage.busyMs + stage.copyMs - notesOf(stage).callerCopyMs;
     stage.waitingMs = Math.max(0, stage.workers * durationMs - occupied);
   }
-  const suspects = stages.flatMap((stage) => suspectsIn(stage, places));
+  const candidates = stages.flatMap((stage) => candidatesIn(stage, places));
   if (readerMs > SIGNIFICANT * durationMs)
-    suspects.push({ cause: 'sink', stage: undefined, ms: readerMs });
-  let worst = orThreads(slowest(suspects), stages.filter(computes), places);
+    candidates.push({ cause: 'sink', stage: undefined, ms: readerMs });
+  let worst = orThreads(slowest(candidates), stages.filter(computes), places);
   // An async function's time may be waiting. It is taken for the threads' only if it fits on them,
   // and nothing else explains half of the run.
   if (worst.ms < durationMs / 2) {
@@ -120,7 +120,7 @@ export function findBottleneck(
     const shared = orThreads(worst, onThreads, places);
     if (shared.ms <= durationMs) worst = shared;
   }
-  if (worst.ms < SIGNIFICANT * durationMs) worst = { ...slowest(suspects), cause: 'overhead' };
+  if (worst.ms < SIGNIFICANT * durationMs) worst = { ...slowest(candidates), cause: 'overhead' };
   return {
     bottleneck: sentence(worst, durationMs, places),
     limitedBy: { cause: worst.cause, stage: worst.stage?.name },

@@ -7,7 +7,7 @@ export interface Failure {
 }
 
 /** One end of a channel, woken when the other end has done something. */
-export interface Party {
+export interface Endpoint {
   wake(): void;
 }
 
@@ -17,8 +17,8 @@ export interface Party {
  * items that came before it.
  */
 export class Channel {
-  writer: Party | undefined;
-  reader: Party | undefined;
+  writer: Endpoint | undefined;
+  reader: Endpoint | undefined;
   size = 0;
   bytes = 0;
   /** How many items are still to be written, where the writer knows. */
@@ -34,7 +34,7 @@ export class Channel {
   /** How many items of the head chunk have been read. */
   private offset = 0;
   /** The last chunk, while `put` may add to it. */
-  private open: Chunk | undefined;
+  private openChunk: Chunk | undefined;
 
   /** How many items the reader wants to have waiting. */
   get demand(): number {
@@ -58,7 +58,7 @@ export class Channel {
 
   write(chunk: Chunk): void {
     if (this.closed || chunk.items.length === 0) return;
-    this.open = undefined;
+    this.openChunk = undefined;
     this.chunks.push(chunk);
     this.size += chunk.items.length;
     this.bytes += chunk.bytes;
@@ -67,13 +67,13 @@ export class Channel {
 
   put(item: unknown, index: number, bytes: number): void {
     if (this.closed) return;
-    let chunk = this.open;
+    let chunk = this.openChunk;
     if (!chunk || chunk.items.length >= MAX_BATCH_ITEMS) {
-      chunk = this.open = { items: [], first: index, indexes: undefined, bytes: 0 };
+      chunk = this.openChunk = { items: [], first: index, indexes: undefined, bytes: 0 };
       this.chunks.push(chunk);
     } else if (!chunk.indexes && index !== chunk.first + chunk.items.length) {
       const { first, items } = chunk;
-      chunk = this.open = { ...chunk, indexes: items.map((_, position) => first + position) };
+      chunk = this.openChunk = { ...chunk, indexes: items.map((_, position) => first + position) };
       this.chunks[this.chunks.length - 1] = chunk;
     }
     chunk.items.push(item);
@@ -130,7 +130,7 @@ export class Channel {
   close(): void {
     this.closed = true;
     this.chunks = [];
-    this.open = undefined;
+    this.openChunk = undefined;
     this.size = this.bytes = this.head = this.offset = 0;
     this.writer?.wake();
   }
@@ -138,7 +138,7 @@ export class Channel {
   private advance(count: number, bytes: number): void {
     const chunk = this.chunks[this.head];
     const wasHeavy = this.bytes >= MAX_BATCH_BYTES;
-    if (chunk === this.open) this.open = undefined;
+    if (chunk === this.openChunk) this.openChunk = undefined;
     this.offset += count;
     this.size -= count;
     this.bytes = this.size === 0 ? 0 : this.bytes - bytes;

@@ -3,10 +3,10 @@ import { MessageChannel, type MessagePort, type ResourceLimits } from 'node:work
 import { modulePath } from '../modules.js';
 import { Host, type SessionLoader } from './host.js';
 import { describe } from './options.js';
-import type { Attachment } from './protocol.js';
-import type { Status } from './status.js';
+import type { AttachTask } from './protocol.js';
+import type { ThreadStatus } from './status.js';
 
-export interface Engine {
+export interface ThreadDriver {
   /** The caller's end of the port to the engine's `Host`. */
   readonly port: MessagePort;
   /** Whether the host shares the caller's thread, so that it can neither die nor be stopped. */
@@ -15,7 +15,7 @@ export interface Engine {
   stop(): Promise<void>;
 }
 
-export type EngineStarter = (status: Status, onDeath: (cause: Error) => void) => Engine;
+export type DriverFactory = (status: ThreadStatus, onDeath: (cause: Error) => void) => ThreadDriver;
 
 /** Threads inherit the process's flags, but refuse to load a file under `--input-type`. */
 function threadFlags(): string[] | undefined {
@@ -28,17 +28,17 @@ function threadFlags(): string[] | undefined {
 }
 
 /** The threads that the process's exit would end. */
-const living = new Set<Status>();
+const living = new Set<ThreadStatus>();
 
-function shutGates(): void {
-  for (const status of living) status.shutGate();
+function lockAllForTermination(): void {
+  for (const status of living) status.lockForTermination();
 }
 
-export function threadEngine(resourceLimits: ResourceLimits | undefined): EngineStarter {
+export function piscinaDriver(resourceLimits: ResourceLimits | undefined): DriverFactory {
   return (status, onDeath) => {
     const { Piscina } = require('piscina') as typeof import('piscina');
     // A pool to each thread, so that one can be stopped and replaced without the others.
-    const pool = new Piscina<Attachment, void>({
+    const pool = new Piscina<AttachTask, void>({
       filename: modulePath('runtime/worker'),
       minThreads: 1,
       maxThreads: 1,
@@ -64,7 +64,7 @@ export function threadEngine(resourceLimits: ResourceLimits | undefined): Engine
       onDeath(new Error(`The thread exited with code ${code}.`)),
     );
     const exited = new Promise<void>((resolve) => worker.prependListener('exit', () => resolve()));
-    if (living.add(status).size === 1) process.on('exit', shutGates);
+    if (living.add(status).size === 1) process.on('exit', lockAllForTermination);
     pool.on('error', onDeath);
     pool.run({ port: port2, status: status.buffer }, { transferList: [port2] }).catch(onDeath);
     return {
@@ -72,8 +72,8 @@ export function threadEngine(resourceLimits: ResourceLimits | undefined): Engine
       inline: false,
       keepAlive: (on) => (on ? worker.ref() : worker.unref()),
       stop: () => {
-        if (worker.threadId >= 0) status.shutGate();
-        if (living.delete(status) && living.size === 0) process.off('exit', shutGates);
+        if (worker.threadId >= 0) status.lockForTermination();
+        if (living.delete(status) && living.size === 0) process.off('exit', lockAllForTermination);
         // Called from the thread's 'exit' event, `destroy` would wait for that event for ever.
         void pool.destroy();
         return exited;
@@ -82,7 +82,7 @@ export function threadEngine(resourceLimits: ResourceLimits | undefined): Engine
   };
 }
 
-export function inlineEngine(loader: SessionLoader): EngineStarter {
+export function inlineDriver(loader: SessionLoader): DriverFactory {
   return (status) => {
     // A real port, so that values are copied just as they are between threads.
     const { port1, port2 } = new MessageChannel();

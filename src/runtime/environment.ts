@@ -1,6 +1,6 @@
 // What a run's functions see of the program's `process.env` and `process.argv`: the caller's side.
 import type { Bundle } from '../serialize/contract.js';
-import type { Graph, Node } from '../serialize/functions/graph.js';
+import type { Graph, GraphNode } from '../serialize/functions/graph.js';
 
 /** Two strings, which are cheap to send and to compare. */
 export interface Environment {
@@ -25,7 +25,7 @@ export function snapshotEnvironment(): Environment {
 const READERS =
   /\b(process|global|globalThis|require|import|eval|Function|console|fetch|WebSocket)\b/;
 
-function leadsToEnvironment(node: Node): boolean {
+function leadsToEnvironment(node: GraphNode): boolean {
   if (node.kind === 'function') return READERS.test(node.code.text);
   if (node.kind === 'global') return node.path.length === 0 || READERS.test(node.path[0]);
   return node.kind === 'import' || node.kind === 'require' || node.kind === 'importer';

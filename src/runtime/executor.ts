@@ -41,7 +41,7 @@ export interface Session {
 
 /** A group of actors that run one program, one actor at each of `places`. */
 export interface JobSpec {
-  readonly program: ActorModule;
+  readonly module: ActorModule;
   readonly config: unknown;
   /** What a trace calls its work. */
   readonly label?: string;
@@ -129,12 +129,12 @@ export interface Marker {
    */
   follow(deadline?: number): void;
   /** Blocks a place that cannot go on until its deadline has it stopped, if it can be stopped. */
-  halt(): void;
+  blockUntilStopped(): void;
   leave(): void;
 }
 
 /** What an actor has to work with. */
-export interface Surroundings<Out, Peer = never> {
+export interface ActorContext<Out, Peer = never> {
   readonly revived: Revived;
   readonly marker: Marker;
   readonly member: number;
@@ -166,7 +166,7 @@ export interface Actor<In, Peer = never> {
   close(): Promise<void>;
 }
 
-export type Program = (config: never, surroundings: never) => Actor<never, never>;
+export type ActorFactory = (config: never, context: never) => Actor<never, never>;
 
 /** A module whose default export makes an actor. */
-export type ActorModule = ModuleWith<{ default: Program }>;
+export type ActorModule = ModuleWith<{ default: ActorFactory }>;

@@ -4,40 +4,40 @@ import type { Revived } from '../serialize/contract.js';
 import type { LoadListener } from '../serialize/functions/load-deadline.js';
 import { createCodec } from '../serialize/values/codec.js';
 import { EarlyAudits } from './early-audits.js';
-import type { Actor, Program, Spans, Surroundings } from './executor.js';
-import { JobMarker, type Tracer } from './marker.js';
-import { Offers, takeOffer } from './offers.js';
+import type { Actor, ActorFactory, Spans, ActorContext } from './executor.js';
+import { JobMarker, type MarkPropagator } from './marker.js';
+import { RevocableMessages, claimMessage } from './offers.js';
 import { ActorPermit } from './permit.js';
-import type { Beginning, FromThread, Mail, Opening, ToThread } from './protocol.js';
+import type { BeginMessage, FromThread, JobMessage, OpenMessage, ToThread } from './protocol.js';
 import { ABANDONED_CALLS_MS, describeThrown, DISPOSE_FAILED, FORGET_MS } from './shutdown.js';
 import { SpanLog } from './span-log.js';
-import { Status } from './status.js';
+import { ThreadStatus } from './status.js';
 import type { ScopeHandle } from './thread-environment.js';
-import { within } from './within.js';
+import { waitAtMost } from './within.js';
 
 type AnyActor = Actor<unknown, unknown>;
 
 /** What differs between a host on a thread and one on the caller's event loop. */
 export interface SessionLoader {
   /** What the session's code runs in: its environment on a thread, its async context on the caller. */
-  enter(beginning: Beginning): ScopeHandle;
-  revive(beginning: Beginning, listener: LoadListener): Promise<Revived>;
+  enter(beginning: BeginMessage): ScopeHandle;
+  revive(beginning: BeginMessage, listener: LoadListener): Promise<Revived>;
   /** Frees what the thread keeps between runs, when the runtime closes and the actors have closed. */
   release?(): Promise<void>;
 }
 
-interface Resident {
-  readonly opening: Opening;
+interface HostedActor {
+  readonly opening: OpenMessage;
   readonly marker: JobMarker;
   readonly handle: ScopeHandle;
   actor?: AnyActor;
   heardPeer?: boolean;
   /** What arrived while the program and its functions were loading. */
-  readonly early: ((actor: AnyActor) => void)[];
+  readonly queued: ((actor: AnyActor) => void)[];
 }
 
-interface Visit {
-  readonly beginning: Beginning;
+interface HostedSession {
+  readonly beginning: BeginMessage;
   readonly handle: ScopeHandle;
   readonly revived: Promise<Revived>;
   ready?: Revived;
@@ -51,24 +51,29 @@ const AUDIT_SHARE = 0.005;
 /** The far end of a thread's port: it keeps the thread's actors and routes their messages. */
 export class Host {
   private readonly port: MessagePort;
-  private readonly status: Status;
+  private readonly status: ThreadStatus;
   private readonly loader: SessionLoader;
-  private readonly tracer: Tracer | undefined;
-  private readonly sessions = new Map<number, Visit>();
-  private readonly residents = new Map<number, Resident>();
-  private readonly peers = new Map<number, { port: MessagePort; status: Status }>();
-  private readonly offers: Offers;
+  private readonly propagator: MarkPropagator | undefined;
+  private readonly sessions = new Map<number, HostedSession>();
+  private readonly actors = new Map<number, HostedActor>();
+  private readonly peers = new Map<number, { port: MessagePort; status: ThreadStatus }>();
+  private readonly revocable: RevocableMessages;
   private readonly earlyAudits = new EarlyAudits();
   /** The actors that are closing, and whether each is stateful. */
   private readonly closing = new Map<Promise<void>, boolean>();
-  private bell = 0;
+  private peerMessagesSeen = 0;
 
-  constructor(port: MessagePort, status: Status, loader: SessionLoader, tracer?: Tracer) {
+  constructor(
+    port: MessagePort,
+    status: ThreadStatus,
+    loader: SessionLoader,
+    propagator?: MarkPropagator,
+  ) {
     this.port = port;
     this.status = status;
     this.loader = loader;
-    this.offers = new Offers(status);
-    this.tracer = tracer;
+    this.revocable = new RevocableMessages(status);
+    this.propagator = propagator;
     port.on('message', (message: ToThread) => this.receive(message));
     status.markAttached();
   }
@@ -85,7 +90,7 @@ export class Host {
       case 'begin':
         return this.begin(message);
       case 'open':
-        return this.guard(message.session, this.open(message));
+        return this.failOnRejection(message.session, this.open(message));
       case 'close':
         return void this.close(message.job, message.confirm);
       case 'withdraw':
@@ -96,17 +101,17 @@ export class Host {
       case 'shutdown':
         return void this.shutDown();
       case 'audit':
-        return this.guard(message.session, this.audit(message.session));
+        return this.failOnRejection(message.session, this.audit(message.session));
       case 'end':
         return this.end(message.session);
       case 'ping':
         return this.status.answerPing();
       case 'wire':
-        return this.wire(message.place, message.port, new Status(message.status));
+        return this.connectPeer(message.place, message.port, new ThreadStatus(message.status));
     }
   }
 
-  private begin(beginning: Beginning): void {
+  private begin(beginning: BeginMessage): void {
     const handle = this.loader.enter(beginning);
     const loaded = (): void => this.status.countLoading(-1);
     this.status.countLoading(1);
@@ -119,13 +124,13 @@ export class Host {
   }
 
   private end(session: number): void {
-    const visit = this.sessions.get(session);
+    const hosted = this.sessions.get(session);
     this.sessions.delete(session);
-    visit?.handle.release();
-    if (visit?.ready) this.earlyAudits.forget(visit.ready);
+    hosted?.handle.release();
+    if (hosted?.ready) this.earlyAudits.forget(hosted.ready);
   }
 
-  private guard(session: number, work: Promise<void>): void {
+  private failOnRejection(session: number, work: Promise<void>): void {
     work.catch((error: unknown) => this.fail(session, error));
   }
 
@@ -134,31 +139,31 @@ export class Host {
   }
 
   private deliver(job: number, event: (actor: AnyActor) => void): void {
-    const resident = this.residents.get(job);
-    if (resident?.actor) resident.handle.scope(() => event(resident.actor!));
-    else resident?.early.push(event);
+    const hosted = this.actors.get(job);
+    if (hosted?.actor) hosted.handle.scope(() => event(hosted.actor!));
+    else hosted?.queued.push(event);
   }
 
-  private async open(opening: Opening): Promise<void> {
+  private async open(opening: OpenMessage): Promise<void> {
     const { job, places, label, traced, permit } = opening;
     const report = (spans: Spans): void =>
       this.post({ type: 'spans', session: opening.session, spans });
     const log = traced ? new SpanLog(label, report) : undefined;
-    const marker = new JobMarker(job, this.status, this.tracer, log);
+    const marker = new JobMarker(job, this.status, this.propagator, log);
     const session = this.sessions.get(opening.session)!;
     // An actor's cleanup may outlast its session.
     const handle = this.loader.enter(session.beginning);
-    const resident: Resident = { opening, marker, handle, early: [] };
-    this.residents.set(job, resident);
-    const program: Program = loadModule(opening.program).default;
+    const hosted: HostedActor = { opening, marker, handle, queued: [] };
+    this.actors.set(job, hosted);
+    const factory: ActorFactory = loadModule(opening.module).default;
     const revived = await session.revived;
     session.ready = revived;
-    if (this.residents.get(job) !== resident) return;
+    if (this.actors.get(job) !== hosted) return;
     // A traced run waits for the thread's last spans in any case.
     const onRelease = (released: ActorPermit): void => {
       if (!traced) this.earlyAudits.noteRelease(revived, released);
     };
-    const surroundings: Surroundings<unknown, unknown> = {
+    const context: ActorContext<unknown, unknown> = {
       revived,
       marker,
       member: opening.member,
@@ -170,43 +175,43 @@ export class Host {
         const peer = this.peers.get(places[member]);
         if (!peer) return;
         const offer =
-          onWithdrawn && this.offers.make(peer.status, () => this.deliver(job, onWithdrawn));
-        peer.port.postMessage({ type: 'mail', job, body, offer } satisfies Mail, transfer);
-        peer.status.ring();
+          onWithdrawn && this.revocable.register(peer.status, () => this.deliver(job, onWithdrawn));
+        peer.port.postMessage({ type: 'mail', job, body, offer } satisfies JobMessage, transfer);
+        peer.status.countPeerMessage();
       },
       pollPeers: () => {
-        if (this.status.bell !== this.bell) this.drainPeers();
+        if (this.status.peerMessages !== this.peerMessagesSeen) this.drainPeers();
       },
     };
     handle.scope(() => {
-      const actor = program(opening.config as never, surroundings as never) as AnyActor;
-      for (const event of resident.early) event(actor);
-      resident.early.length = 0;
-      resident.actor = actor;
+      const actor = factory(opening.config as never, context as never) as AnyActor;
+      for (const event of hosted.queued) event(actor);
+      hosted.queued.length = 0;
+      hosted.actor = actor;
     });
   }
 
   private async close(job: number, confirm: boolean): Promise<void> {
-    const resident = this.residents.get(job);
-    this.residents.delete(job);
-    if (!resident) return;
+    const hosted = this.actors.get(job);
+    this.actors.delete(job);
+    if (!hosted) return;
     if (!confirm) {
       // It is at rest, so there is nothing to wait for.
-      void this.closeActor(resident, false);
-      return resident.handle.release();
+      void this.closeActor(hosted, false);
+      return hosted.handle.release();
     }
-    const { stateful } = resident.opening;
+    const { stateful } = hosted.opening;
     if (stateful) this.status.countClosing(1);
-    const closed = this.closeActor(resident, true);
+    const closed = this.closeActor(hosted, true);
     this.closing.set(closed, stateful);
-    await within(FORGET_MS, closed, { ref: false });
+    await waitAtMost(FORGET_MS, closed, { ref: false });
     this.closing.delete(closed);
     if (stateful) this.status.countClosing(-1);
-    resident.handle.release();
+    hosted.handle.release();
   }
 
   private async closeActor(
-    { opening, marker, handle, actor }: Resident,
+    { opening, marker, handle, actor }: HostedActor,
     confirm: boolean,
   ): Promise<void> {
     marker.log?.leave();
@@ -222,10 +227,10 @@ export class Host {
 
   /** The caller keeps the time limit, since this thread may be blocked. */
   private async shutDown(): Promise<void> {
-    for (const job of [...this.residents.keys()]) void this.close(job, true);
+    for (const job of [...this.actors.keys()]) void this.close(job, true);
     await Promise.all(
       [...this.closing].map(([closed, stateful]) =>
-        stateful ? closed : within(ABANDONED_CALLS_MS, closed),
+        stateful ? closed : waitAtMost(ABANDONED_CALLS_MS, closed),
       ),
     );
     this.status.countClosing(1);
@@ -249,57 +254,57 @@ export class Host {
 
   /** A stream may never end, so writes to captures are also looked for along the way. */
   private auditIfDue(job: number): void {
-    const resident = this.residents.get(job);
-    const session = resident && this.sessions.get(resident.opening.session);
+    const hosted = this.actors.get(job);
+    const session = hosted && this.sessions.get(hosted.opening.session);
     this.earlyAudits.turnTo(session?.ready);
     const start = performance.now();
     if (!session?.ready || start < session.auditAt) return;
     const write = session.ready.findWrite();
     const end = performance.now();
     session.auditAt = end + Math.max(AUDIT_GAP_MS, (end - start) / AUDIT_SHARE);
-    if (write) this.fail(resident!.opening.session, write);
+    if (write) this.fail(hosted!.opening.session, write);
   }
 
-  private wire(place: number, port: MessagePort, status: Status): void {
+  private connectPeer(place: number, port: MessagePort, status: ThreadStatus): void {
     const dead = this.peers.get(place);
     dead?.port.removeAllListeners('message').close();
-    if (dead) this.offers.forget(dead.status);
+    if (dead) this.revocable.forget(dead.status);
     this.peers.set(place, { port, status });
-    port.on('message', (mail: Mail) => this.receivePeer(place, mail));
-    for (const { opening } of this.residents.values()) {
+    port.on('message', (mail: JobMessage) => this.receivePeer(place, mail));
+    for (const { opening } of this.actors.values()) {
       const member = opening.places.indexOf(place);
       if (member >= 0) this.deliver(opening.job, (actor) => actor.peerReset?.(member));
     }
   }
 
   private drainPeers(): void {
-    this.bell = this.status.bell;
+    this.peerMessagesSeen = this.status.peerMessages;
     for (const [place, peer] of this.peers) {
       // Delivery can replace the peer's port, and the old one must not be read after that.
       while (this.peers.get(place) === peer) {
         const entry = receiveMessageOnPort(peer.port);
         if (!entry) break;
-        this.receivePeer(place, entry.message as Mail);
+        this.receivePeer(place, entry.message as JobMessage);
       }
     }
   }
 
-  private receivePeer(place: number, { job, body, offer }: Mail): void {
+  private receivePeer(place: number, { job, body, offer }: JobMessage): void {
     const peer = this.peers.get(place);
     // A peer can be quicker than the caller's 'open', but that is already in the caller's port.
-    while (!this.residents.has(job)) {
+    while (!this.actors.has(job)) {
       const entry = receiveMessageOnPort(this.port);
       if (!entry) return;
       this.receive(entry.message as ToThread);
     }
     if (this.peers.get(place) !== peer) return;
-    const resident = this.residents.get(job)!;
-    const { places, session } = resident.opening;
+    const hosted = this.actors.get(job)!;
+    const { places, session } = hosted.opening;
     const member = places.indexOf(place);
     this.deliver(job, (actor) => {
-      if (offer && !takeOffer(peer!.status, offer)) return actor.missedPeer?.(member, body);
-      if (!resident.heardPeer) this.post({ type: 'used', session, job });
-      resident.heardPeer = true;
+      if (offer && !claimMessage(peer!.status, offer)) return actor.missedPeer?.(member, body);
+      if (!hosted.heardPeer) this.post({ type: 'used', session, job });
+      hosted.heardPeer = true;
       actor.receivePeer?.(member, body);
     });
   }

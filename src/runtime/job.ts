@@ -1,12 +1,12 @@
 import type { Job, JobListener, JobSpec, Loss, Withdrawal } from './executor.js';
 import type { IssuedPermit } from './permit.js';
 import type { PoolSession } from './session.js';
-import type { Thread } from './thread.js';
+import type { ThreadHandle } from './thread.js';
 
 /** A member that is running. */
 interface Member {
   readonly number: number;
-  readonly thread: Thread;
+  readonly thread: ThreadHandle;
   readonly permit: IssuedPermit | undefined;
   suspended: boolean;
 }
@@ -51,17 +51,17 @@ export class PoolJob<In, Out> implements Job<In> {
   }
 
   private get label(): string {
-    return this.spec.label ?? this.spec.program;
+    return this.spec.label ?? this.spec.module;
   }
 
   private start(number: number): Member {
     const { session, listener, places, label } = this;
-    const { program, config, stateful = false, deadlines = false } = this.spec;
+    const { module: program, config, stateful = false, deadlines = false } = this.spec;
     const thread = session.thread(places[number]);
     const permit = listener.blocked && thread.permits.issue();
     const member = { number, thread, permit, suspended: false };
     this.members.set(number, member);
-    thread.tenants.set(this.id, {
+    thread.actors.set(this.id, {
       stateful,
       deadlines,
       afterPing: thread.pingsSent,
@@ -82,7 +82,7 @@ export class PoolJob<In, Out> implements Job<In> {
       type: 'open',
       session: session.id,
       job: this.id,
-      program,
+      module: program,
       config,
       places,
       member: number,
@@ -101,7 +101,7 @@ export class PoolJob<In, Out> implements Job<In> {
     if (this.members.size === places.length) return;
     const fresh = [...places.keys()].filter((m) => !this.members.has(m)).map((m) => this.start(m));
     for (const { thread } of fresh) {
-      for (const peer of this.members.values()) thread.wire(peer.thread);
+      for (const peer of this.members.values()) thread.connectPeer(peer.thread);
     }
   }
 
@@ -110,7 +110,7 @@ export class PoolJob<In, Out> implements Job<In> {
     permit?.cancel();
     const hasBegun = permit?.wasUsed ?? true;
     if (hasBegun) this.session.used(thread);
-    thread.tenants.delete(this.id);
+    thread.actors.delete(this.id);
     thread.post({ type: 'close', job: this.id, confirm: !atRest });
     if (atRest || thread.dead) onClosed?.();
     else {
@@ -135,9 +135,9 @@ export class PoolJob<In, Out> implements Job<In> {
     // Peers know each other by their places.
     const mayMove = !this.spec.peers || places.length === 1;
     const spare = mayMove ? free.find((place) => !places.includes(place)) : undefined;
-    const isAtHand = (place: number): boolean =>
+    const isAvailable = (place: number): boolean =>
       places.includes(place) && !this.members.get(places.indexOf(place))?.suspended;
-    if (spare !== undefined || free.some(isAtHand)) this.offerWithdrawal(member, spare);
+    if (spare !== undefined || free.some(isAvailable)) this.offerWithdrawal(member, spare);
   }
 
   /** A member that has moved in with another job of its run goes back once its own place is free. */

@@ -1,18 +1,18 @@
 import { createHook, executionAsyncResource, type AsyncHook } from 'node:async_hooks';
 import type { Mark, Marker } from './executor.js';
 import type { SpanLog } from './span-log.js';
-import type { Status, Whereabouts } from './status.js';
+import type { ThreadStatus, CurrentCall } from './status.js';
 
 /** Carries marks along asynchronous continuations. It runs only while some job asks for it. */
-export class Tracer {
-  private readonly status: Status;
-  private readonly origins = new WeakMap<object, Whereabouts>();
+export class MarkPropagator {
+  private readonly status: ThreadStatus;
+  private readonly origins = new WeakMap<object, CurrentCall>();
   private readonly users = new Set<Marker>();
   private readonly hook: AsyncHook;
-  private current: Whereabouts | undefined;
+  private current: CurrentCall | undefined;
   private depth = 0;
 
-  constructor(status: Status) {
+  constructor(status: ThreadStatus) {
     this.status = status;
     this.hook = createHook({
       init: (_id, _type, _trigger, resource) => {
@@ -59,18 +59,18 @@ export class Tracer {
 /** One job's marker. Without a tracer, as on the caller's thread, `follow` has nothing to do. */
 export class JobMarker implements Marker {
   private readonly job: number;
-  private readonly status: Status;
-  private readonly tracer: Tracer | undefined;
+  private readonly status: ThreadStatus;
+  private readonly propagator: MarkPropagator | undefined;
 
   constructor(
     job: number,
-    status: Status,
-    tracer: Tracer | undefined,
+    status: ThreadStatus,
+    propagator: MarkPropagator | undefined,
     readonly log?: SpanLog,
   ) {
     this.job = job;
     this.status = status;
-    this.tracer = tracer;
+    this.propagator = propagator;
   }
 
   get mark(): Mark {
@@ -84,20 +84,20 @@ export class JobMarker implements Marker {
 
   follow(deadline?: number): void {
     this.status.setDeadline(deadline === undefined ? 0 : performance.timeOrigin + deadline);
-    this.tracer?.start(this);
+    this.propagator?.start(this);
   }
 
-  halt(): void {
-    if (this.tracer) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
+  blockUntilStopped(): void {
+    if (this.propagator) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);
   }
 
   leave(): void {
     this.log?.leave();
-    if (this.tracer) this.tracer.stop();
+    if (this.propagator) this.propagator.stop();
     else this.status.leave();
   }
 
   release(): void {
-    this.tracer?.release(this);
+    this.propagator?.release(this);
   }
 }

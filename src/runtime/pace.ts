@@ -3,7 +3,7 @@ const READING_GAP_MS = 0.02;
 const MAX_STRIDE = 16;
 
 /** A clock for hot loops: it is read at every step where steps are slow, and rarely where not. */
-export class Pace {
+export class CoarseClock {
   private time = 0;
   private stride = 1;
   private countdown = 1;

@@ -1,6 +1,6 @@
 // Permits: how the caller takes work back from a blocked thread, and knows that none of it has begun.
 import type { Permit } from './executor.js';
-import type { Status } from './status.js';
+import type { ThreadStatus } from './status.js';
 
 // A cell holds a permit's serial number and one of these states, or 0 once it is revoked.
 const [UNUSED, HELD, RELEASED] = [0, 1, 2];
@@ -72,7 +72,7 @@ export class ActorPermit implements Permit {
   private holds = 0;
 
   constructor(
-    private readonly status: Status,
+    private readonly status: ThreadStatus,
     private readonly address: PermitAddress,
     private readonly onRelease: (permit: ActorPermit) => void,
   ) {}

@@ -2,11 +2,11 @@ import type { ResourceLimits } from 'node:worker_threads';
 import type { Captured } from '../serialize/contract.js';
 import { OssatureError } from '../serialize/errors.js';
 import { outsideAsyncContext } from './async-context.js';
-import { inlineEngine, threadEngine, type EngineStarter } from './engine.js';
+import { inlineDriver, piscinaDriver, type DriverFactory } from './engine.js';
 import type { Executor, Session, SpanSink } from './executor.js';
 import type { SessionLoader } from './host.js';
 import { PoolSession } from './session.js';
-import { Thread } from './thread.js';
+import { ThreadHandle } from './thread.js';
 import { UsedValues } from './used-values.js';
 import { Watchdog } from './watchdog.js';
 
@@ -19,12 +19,12 @@ export class Pool implements Executor {
   readonly sessions = new Map<number, PoolSession>();
   /** How many claims live sessions have on each place. */
   readonly claims: number[];
-  private readonly threads: (Thread | undefined)[] = [];
+  private readonly threads: (ThreadHandle | undefined)[] = [];
   readonly watchdog = new Watchdog(this.threads);
   readonly usedValues: UsedValues = new UsedValues(this, () =>
     this.threads.flatMap((thread) => (thread?.usable && !thread.inline ? thread.place : [])),
   );
-  private readonly start: EngineStarter;
+  private readonly start: DriverFactory;
   private closing: Promise<unknown> | undefined;
   private lastId = 0;
 
@@ -32,7 +32,7 @@ export class Pool implements Executor {
     this.places = Math.max(1, threads);
     this.claims = new Array<number>(this.places).fill(0);
     this.inline = threads === 0;
-    this.start = this.inline ? inlineEngine(this.inlineLoader()) : threadEngine(resourceLimits);
+    this.start = this.inline ? inlineDriver(this.inlineLoader()) : piscinaDriver(resourceLimits);
   }
 
   /** A session that has already ended gets no actors, so its functions are never needed. */
@@ -54,9 +54,9 @@ export class Pool implements Executor {
   }
 
   /** The live thread at `place`. */
-  thread(place: number): Thread {
+  thread(place: number): ThreadHandle {
     const thread = this.threads[place];
-    return thread?.usable ? thread : (this.threads[place] = new Thread(place, this.start));
+    return thread?.usable ? thread : (this.threads[place] = new ThreadHandle(place, this.start));
   }
 
   /** The places, best first for new work: by whether they are blocked, by claims, by being busy. */

@@ -7,7 +7,7 @@ import type { ActorModule, Spans } from './executor.js';
 import type { PermitAddress } from './permit.js';
 
 /** A message of a job's own. */
-export interface Mail {
+export interface JobMessage {
   readonly type: 'mail';
   readonly job: number;
   readonly body: unknown;
@@ -15,11 +15,11 @@ export interface Mail {
   readonly offer?: number | undefined;
 }
 
-export interface Opening {
+export interface OpenMessage {
   readonly type: 'open';
   readonly session: number;
   readonly job: number;
-  readonly program: ActorModule;
+  readonly module: ActorModule;
   readonly config: unknown;
   readonly places: readonly number[];
   readonly member: number;
@@ -29,7 +29,7 @@ export interface Opening {
   readonly permit: PermitAddress | undefined;
 }
 
-export interface Beginning {
+export interface BeginMessage {
   readonly type: 'begin';
   readonly session: number;
   readonly bundle: Bundle | undefined;
@@ -37,9 +37,9 @@ export interface Beginning {
 }
 
 export type ToThread =
-  | Mail
-  | Opening
-  | Beginning
+  | JobMessage
+  | OpenMessage
+  | BeginMessage
   /** The job's permit is revoked. It is answered with `withdrawn`. */
   | { readonly type: 'withdraw'; readonly job: number }
   | { readonly type: 'close'; readonly job: number; readonly confirm: boolean }
@@ -53,7 +53,7 @@ export type ToThread =
     };
 
 export type FromThread =
-  | Mail
+  | JobMessage
   | { readonly type: 'closed' | 'withdrawn'; readonly job: number }
   /** A peer has given the actor something, which its permit does not show. */
   | { readonly type: 'used'; readonly session: number; readonly job: number }
@@ -66,7 +66,7 @@ export type FromThread =
   | { readonly type: 'print'; readonly stream: 'stdout' | 'stderr'; readonly data: Uint8Array };
 
 /** The one task that piscina gives a thread. */
-export interface Attachment {
+export interface AttachTask {
   readonly port: MessagePort;
   readonly status: SharedArrayBuffer;
 }

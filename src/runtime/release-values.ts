@@ -1,11 +1,11 @@
 // The program that has a thread drop some `perThread` values. It answers with what failed, if anything.
 import { releaseReceived } from '../serialize/functions/thread-value.js';
-import type { Actor, Surroundings } from './executor.js';
+import type { Actor, ActorContext } from './executor.js';
 import { describeThrown } from './shutdown.js';
 
-export default function program(
+export default function createActor(
   _: unknown,
-  { send }: Surroundings<string | undefined>,
+  { send }: ActorContext<string | undefined>,
 ): Actor<string[]> {
   return {
     receive: (ids) =>

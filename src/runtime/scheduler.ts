@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers';
 import type { Scope } from './async-context.js';
-import type { Channel, Failure, Party } from './channel.js';
+import type { Channel, Failure, Endpoint } from './channel.js';
 
 /** How long a run may keep the caller's event loop from its timers and ports. */
 const TURN_MS = 2;
@@ -13,8 +13,8 @@ export class Scheduler {
   readonly scope: Scope;
   private readonly onError: (error: unknown) => void;
   private readonly ready: Operator[] = [];
-  private readonly sleepers: (() => void)[] = [];
-  private turnEnd = 0;
+  private readonly deferred: (() => void)[] = [];
+  private sliceEnd = 0;
   private pumping = false;
   private holds = 0;
 
@@ -25,16 +25,16 @@ export class Scheduler {
 
   /** When this turn ends, on `performance.now()`'s clock. */
   get deadline(): number {
-    if (this.turnEnd === 0) {
-      this.turnEnd = performance.now() + TURN_MS;
-      setImmediate(this.nextTurn);
+    if (this.sliceEnd === 0) {
+      this.sliceEnd = performance.now() + TURN_MS;
+      setImmediate(this.nextSlice);
     }
-    return this.turnEnd;
+    return this.sliceEnd;
   }
 
   /** Calls back in the next turn. Call it only once `deadline` has been read in this one. */
   later(callback: () => void): void {
-    this.sleepers.push(callback);
+    this.deferred.push(callback);
   }
 
   enqueue(operator: Operator): void {
@@ -63,9 +63,9 @@ export class Scheduler {
     }
   }
 
-  private readonly nextTurn = (): void => {
-    this.turnEnd = 0;
-    for (const callback of this.sleepers.splice(0)) callback();
+  private readonly nextSlice = (): void => {
+    this.sliceEnd = 0;
+    for (const callback of this.deferred.splice(0)) callback();
     this.pump();
   };
 
@@ -86,7 +86,7 @@ export class Scheduler {
 }
 
 /** A part of a run that lives on the caller's thread and moves items between channels. */
-export abstract class Operator implements Party {
+export abstract class Operator implements Endpoint {
   stopped = false;
   protected readonly scheduler: Scheduler;
   private readonly inputs: readonly Channel[];

@@ -6,7 +6,7 @@ import type { Job, JobListener, JobSpec, Session, SpanSink } from './executor.js
 import { PoolJob } from './job.js';
 import type { Pool } from './pool.js';
 import type { FromThread } from './protocol.js';
-import type { Lease, Thread } from './thread.js';
+import type { Lease, ThreadHandle } from './thread.js';
 
 /** One run on a pool of threads. */
 export class PoolSession implements Session, Lease {
@@ -18,14 +18,14 @@ export class PoolSession implements Session, Lease {
   deaths = 0;
   private readonly environment: Environment | undefined;
   private readonly onFailure: (error: unknown) => void;
-  private readonly threads = new Set<Thread>();
+  private readonly threads = new Set<ThreadHandle>();
   /** The threads that may have called its functions. Complete once its jobs are closed. */
-  private readonly usedThreads = new Set<Thread>();
-  private readonly loads = new Map<Thread, LoadDeadline>();
+  private readonly usedThreads = new Set<ThreadHandle>();
+  private readonly loads = new Map<ThreadHandle, LoadDeadline>();
   private readonly jobs: Job<never>[] = [];
   private readonly claimed: number[] = [];
   private audit:
-    { waiting: Set<Thread>; resolve(): void; reject(error: unknown): void } | undefined;
+    { waiting: Set<ThreadHandle>; resolve(): void; reject(error: unknown): void } | undefined;
 
   constructor(
     pool: Pool,
@@ -57,7 +57,7 @@ export class PoolSession implements Session, Lease {
   }
 
   /** The live thread at `place`, with this run's functions on their way to it. */
-  thread(place: number): Thread {
+  thread(place: number): ThreadHandle {
     const thread = this.pool.thread(place);
     if (!this.threads.has(thread)) {
       this.threads.add(thread);
@@ -99,14 +99,14 @@ export class PoolSession implements Session, Lease {
   }
 
   /** Counts an answer that the run awaits from `thread`. */
-  hold(thread: Thread, change: 1 | -1): void {
+  hold(thread: ThreadHandle, change: 1 | -1): void {
     thread.hold(this.id, change);
     if (change > 0 && thread.isContended && this.pool.places > 1) {
       this.pool.watchdog.watchContended(thread);
     }
   }
 
-  loading(thread: Thread, step: LoadStep | undefined): void {
+  loading(thread: ThreadHandle, step: LoadStep | undefined): void {
     if (step && !this.loads.has(thread)) {
       const fail = (error: unknown): void => this.fail(error);
       const isInOtherCall = (): boolean => !thread.inline && thread.status.sample().job !== 0;
@@ -115,16 +115,16 @@ export class PoolSession implements Session, Lease {
     this.loads.get(thread)?.listener(step);
   }
 
-  hasUsed(thread: Thread): boolean {
+  hasUsed(thread: ThreadHandle): boolean {
     return this.usedThreads.has(thread);
   }
 
-  used(thread: Thread): void {
+  used(thread: ThreadHandle): void {
     this.usedThreads.add(thread);
   }
 
   /** A thread that has called none of the run's functions since it last audited them has nothing to audit. */
-  blocked(thread: Thread): void {
+  blocked(thread: ThreadHandle): void {
     if (!this.hasUsed(thread)) this.audited(thread);
   }
 
@@ -133,7 +133,7 @@ export class PoolSession implements Session, Lease {
     else this.onFailure(error);
   }
 
-  audited(thread: Thread): void {
+  audited(thread: ThreadHandle): void {
     if (!this.audit?.waiting.delete(thread)) return;
     this.hold(thread, -1);
     if (this.audit.waiting.size === 0) this.audit.resolve();
@@ -143,7 +143,7 @@ export class PoolSession implements Session, Lease {
     this.fail(this.captured.codec.decodeThrown(error));
   }
 
-  lost(thread: Thread): void {
+  lost(thread: ThreadHandle): void {
     this.deaths++;
     this.loading(thread, undefined);
     this.threads.delete(thread);

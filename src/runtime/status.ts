@@ -5,48 +5,50 @@ const TASK = 1;
 const POSITION = 2;
 const STEP = 3;
 const PINGS = 4;
-const GATE = 5;
-const [OPEN, INSIDE, SHUT] = [0, 1, 2];
-const SHUT_WAIT_MS = 1000;
+const TERMINATION_LOCK = 5;
+const [UNLOCKED, HELD_BY_THREAD, HELD_BY_CALLER] = [0, 1, 2];
+const LOCK_WAIT_MS = 1000;
 // Peers write the bell, so it has a cache line of its own.
-const BELL = 32;
+const PEER_MESSAGES = 32;
 const DEADLINE_OFFSET = 24;
 const ATTACHED = 8;
 const CLOSING = 9;
 const CONTENDED = 10;
 const LOADING = 11;
 const WORDS = 48;
-const OFFERS = 256;
+const REVOCABLE = 256;
 const PERMITS = 4096;
 const SAMPLES = 200;
 
 /** A mark, the job it belongs to (0 for none) and its deadline on the epoch's clock (0 for none). */
-export interface Whereabouts extends Mark {
+export interface CurrentCall extends Mark {
   readonly job: number;
   readonly deadline: number;
 }
 
-const NOWHERE: Whereabouts = { job: 0, task: 0, position: 0, step: 0, deadline: 0 };
+const NO_CALL: CurrentCall = { job: 0, task: 0, position: 0, step: 0, deadline: 0 };
 
-function isSame(a: Whereabouts, b: Whereabouts): boolean {
+function isSame(a: CurrentCall, b: CurrentCall): boolean {
   const sameCall = a.task === b.task && a.position === b.position && a.step === b.step;
   return a.job === b.job && sameCall && a.deadline === b.deadline;
 }
 
 /** A thread's shared memory, which others can read while it is busy or dead. */
-export class Status {
+export class ThreadStatus {
   readonly buffer: SharedArrayBuffer;
   /** The cells of `Offers` and of `PermitIssuer`. */
-  readonly offers: Int32Array;
+  readonly revocable: Int32Array;
   readonly permits: Int32Array;
   private readonly words: Int32Array;
   private readonly deadline: Float64Array;
 
-  constructor(buffer: SharedArrayBuffer = new SharedArrayBuffer(4 * (WORDS + OFFERS + PERMITS))) {
+  constructor(
+    buffer: SharedArrayBuffer = new SharedArrayBuffer(4 * (WORDS + REVOCABLE + PERMITS)),
+  ) {
     this.buffer = buffer;
     this.words = new Int32Array(buffer, 0, WORDS);
-    this.offers = new Int32Array(buffer, 4 * WORDS, OFFERS);
-    this.permits = new Int32Array(buffer, 4 * (WORDS + OFFERS), PERMITS);
+    this.revocable = new Int32Array(buffer, 4 * WORDS, REVOCABLE);
+    this.permits = new Int32Array(buffer, 4 * (WORDS + REVOCABLE), PERMITS);
     this.deadline = new Float64Array(buffer, DEADLINE_OFFSET, 1);
   }
 
@@ -67,7 +69,7 @@ export class Status {
     this.deadline[0] = 0;
   }
 
-  read(): Whereabouts {
+  read(): CurrentCall {
     const words = this.words;
     return {
       job: words[JOB],
@@ -82,14 +84,14 @@ export class Status {
    * The mark of a thread that is still running. Amid a chain of promises it comes and goes many
    * times a microsecond, so it is looked for repeatedly, and believed only if it reads the same twice.
    */
-  sample(): Whereabouts {
+  sample(): CurrentCall {
     let last = this.read();
     for (let i = 0; i < SAMPLES; i++) {
       const next = this.read();
       if (next.job !== 0 && isSame(last, next)) return next;
       last = next;
     }
-    return NOWHERE;
+    return NO_CALL;
   }
 
   /** How many pings the thread has answered. */
@@ -138,35 +140,39 @@ export class Status {
   }
 
   /** On the thread: does `work`, which the thread must not be ended amid. It does not nest. */
-  undisturbed<T>(work: () => T): T {
+  withTerminationLock<T>(work: () => T): T {
     // Once the gate is shut the thread's end is coming, and that interrupts the wait.
-    while (Atomics.compareExchange(this.words, GATE, OPEN, INSIDE) === SHUT) {
-      Atomics.wait(this.words, GATE, SHUT);
+    while (
+      Atomics.compareExchange(this.words, TERMINATION_LOCK, UNLOCKED, HELD_BY_THREAD) ===
+      HELD_BY_CALLER
+    ) {
+      Atomics.wait(this.words, TERMINATION_LOCK, HELD_BY_CALLER);
     }
     try {
       return work();
     } finally {
-      Atomics.compareExchange(this.words, GATE, INSIDE, OPEN);
+      Atomics.compareExchange(this.words, TERMINATION_LOCK, HELD_BY_THREAD, UNLOCKED);
     }
   }
 
   /** Before ending the thread: waits until it is outside `undisturbed`, and keeps it outside. */
-  shutGate(): void {
-    const end = performance.now() + SHUT_WAIT_MS;
+  lockForTermination(): void {
+    const end = performance.now() + LOCK_WAIT_MS;
     while (
-      Atomics.compareExchange(this.words, GATE, OPEN, SHUT) === INSIDE &&
+      Atomics.compareExchange(this.words, TERMINATION_LOCK, UNLOCKED, HELD_BY_CALLER) ===
+        HELD_BY_THREAD &&
       performance.now() < end
     ) {
-      Atomics.wait(this.words, GATE, INSIDE, 1);
+      Atomics.wait(this.words, TERMINATION_LOCK, HELD_BY_THREAD, 1);
     }
   }
 
   /** Changes whenever a peer has posted a message to the thread. */
-  get bell(): number {
-    return this.words[BELL];
+  get peerMessages(): number {
+    return this.words[PEER_MESSAGES];
   }
 
-  ring(): void {
-    Atomics.add(this.words, BELL, 1);
+  countPeerMessage(): void {
+    Atomics.add(this.words, PEER_MESSAGES, 1);
   }
 }

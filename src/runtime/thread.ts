@@ -1,13 +1,13 @@
 import { MessageChannel, receiveMessageOnPort, type Transferable } from 'node:worker_threads';
 import type { LoadStep } from '../serialize/functions/load-deadline.js';
 import { outsideAsyncContext } from './async-context.js';
-import type { Engine, EngineStarter } from './engine.js';
+import type { ThreadDriver, DriverFactory } from './engine.js';
 import type { Loss, SpanSink } from './executor.js';
 import { PermitIssuer } from './permit.js';
 import type { FromThread, ToThread } from './protocol.js';
 import { SHUTDOWN_MS, warnOfShutdown, warnOfUnfinished } from './shutdown.js';
-import { Status, type Whereabouts } from './status.js';
-import { within } from './within.js';
+import { ThreadStatus, type CurrentCall } from './status.js';
+import { waitAtMost } from './within.js';
 
 /** A thread that leaves a ping unanswered for this long is blocked. */
 const BLOCKED_MS = 50;
@@ -15,7 +15,7 @@ const BLOCKED_MS = 50;
 const RESPONSIVE_PINGS = 2;
 
 /** The caller's side of an actor. */
-export interface Tenant {
+export interface ActorHandle {
   readonly stateful: boolean;
   readonly deadlines: boolean;
   /** The thread's `pingsSent` when it was opened. */
@@ -42,20 +42,20 @@ export interface AbandonedJob {
 /** The caller's side of a session that has begun on a thread. */
 export interface Lease {
   readonly onSpans: SpanSink | undefined;
-  audited(thread: Thread): void;
-  used(thread: Thread): void;
-  loading(thread: Thread, step: LoadStep | undefined): void;
-  blocked(thread: Thread): void;
+  audited(thread: ThreadHandle): void;
+  used(thread: ThreadHandle): void;
+  loading(thread: ThreadHandle, step: LoadStep | undefined): void;
+  blocked(thread: ThreadHandle): void;
   failed(message: FromThread & { type: 'failed' }): void;
-  lost(thread: Thread): void;
+  lost(thread: ThreadHandle): void;
 }
 
 /** The caller's side of one thread, from its start to its death. A replacement is a new Thread. */
-export class Thread {
+export class ThreadHandle {
   readonly place: number;
-  readonly status = new Status();
+  readonly status = new ThreadStatus();
   /** By job. */
-  readonly tenants = new Map<number, Tenant>();
+  readonly actors = new Map<number, ActorHandle>();
   /** By session. */
   readonly leases = new Map<number, Lease>();
   /** By job. */
@@ -66,18 +66,18 @@ export class Thread {
   silentMs = 0;
   promptAnswers = 0;
   dead = false;
-  private readonly engine: Engine;
-  private readonly wired = new WeakSet<Thread>();
+  private readonly driver: ThreadDriver;
+  private readonly connected = new WeakSet<ThreadHandle>();
   private stopping: Promise<void> | undefined;
   /** By session, how many answers are awaited. */
   private readonly holds = new Map<number, number>();
   /** Ends the wait for the host's shutdown, with the cause if the thread died. */
   private onShutdown: ((death?: Error) => void) | undefined;
 
-  constructor(place: number, start: EngineStarter) {
+  constructor(place: number, start: DriverFactory) {
     this.place = place;
-    this.engine = outsideAsyncContext(() => start(this.status, (cause) => this.die(cause, false)));
-    this.engine.port.on('message', (message: FromThread) => this.receive(message)).unref();
+    this.driver = outsideAsyncContext(() => start(this.status, (cause) => this.die(cause, false)));
+    this.driver.port.on('message', (message: FromThread) => this.receive(message)).unref();
   }
 
   /** False from the moment its death is known, while its last messages are still being read. */
@@ -86,7 +86,7 @@ export class Thread {
   }
 
   get inline(): boolean {
-    return this.engine.inline;
+    return this.driver.inline;
   }
 
   get isBusy(): boolean {
@@ -121,13 +121,13 @@ export class Thread {
   unblockRuns(): void {
     if (!this.isBlocked || !this.isContended) return;
     this.drain();
-    for (const tenant of [...this.tenants.values()]) tenant.blocked();
+    for (const actor of [...this.actors.values()]) actor.blocked();
     for (const lease of [...this.leases.values()]) lease.blocked(this);
   }
 
   /** Receives all that the thread has posted. */
   drain(): void {
-    for (let entry; !this.dead && (entry = receiveMessageOnPort(this.engine.port));) {
+    for (let entry; !this.dead && (entry = receiveMessageOnPort(this.driver.port));) {
       this.receive(entry.message as FromThread);
     }
   }
@@ -141,7 +141,7 @@ export class Thread {
   }
 
   post(message: ToThread, transfer?: readonly Transferable[]): void {
-    this.engine.port.postMessage(message, transfer);
+    this.driver.port.postMessage(message, transfer);
   }
 
   /** Pings the thread unless it owes an answer, and says whether it did. */
@@ -160,18 +160,18 @@ export class Thread {
     if (count > 0) holds.set(session, count);
     else holds.delete(session);
     this.status.isContended = this.isContended;
-    if (holds.size > 0 !== wasHeld && !this.dead) this.engine.keepAlive(!wasHeld);
+    if (holds.size > 0 !== wasHeld && !this.dead) this.driver.keepAlive(!wasHeld);
   }
 
   /** Gives the two threads a port to each other, if they have none. */
-  wire(peer: Thread): void {
-    if (peer === this || this.wired.has(peer)) return;
+  connectPeer(peer: ThreadHandle): void {
+    if (peer === this || this.connected.has(peer)) return;
     const { port1, port2 } = new MessageChannel();
     for (const [from, to, port] of [
       [this, peer, port1],
       [peer, this, port2],
     ] as const) {
-      from.wired.add(to);
+      from.connected.add(to);
       from.post({ type: 'wire', place: to.place, port, status: to.status.buffer }, [port]);
     }
   }
@@ -180,20 +180,20 @@ export class Thread {
    * Ends the thread, if it has not ended, and tells those who had work on it. Whoever ends a running
    * thread for what its mark said gives that `mark`, since the next reading may differ.
    */
-  die(cause: Error, overdue: boolean, mark: Whereabouts = this.status.read()): void {
+  die(cause: Error, overdue: boolean, mark: CurrentCall = this.status.read()): void {
     if (this.stopping) return;
     const { job, task, position, step } = mark;
-    this.stopping = this.engine.stop();
+    this.stopping = this.driver.stop();
     // Results that the thread posted count; new work that they set off is lost with the rest.
     this.drain();
     this.dead = true;
-    this.engine.port.close();
+    this.driver.port.close();
     this.onShutdown?.(cause);
     for (const job of [...this.abandoned.keys()]) this.forget(job);
     for (const lease of [...this.leases.values()]) lease.lost(this);
-    for (const [id, tenant] of [...this.tenants]) {
+    for (const [id, actor] of [...this.actors]) {
       const culprit = job === id ? { task, position, step } : job === 0 ? 'unknown' : 'other';
-      tenant.lost({ cause, overdue, culprit });
+      actor.lost({ cause, overdue, culprit });
     }
   }
 
@@ -211,7 +211,7 @@ export class Thread {
         };
       });
       this.post({ type: 'shutdown' });
-      await within(SHUTDOWN_MS, finished);
+      await waitAtMost(SHUTDOWN_MS, finished);
       this.drain();
       if (this.onShutdown) warnOfUnfinished(this.cleanups, `the limit is ${SHUTDOWN_MS} ms`);
       this.onShutdown = undefined;
@@ -228,11 +228,11 @@ export class Thread {
     if (this.dead) return;
     switch (message.type) {
       case 'mail':
-        return this.tenants.get(message.job)?.receive(message.body);
+        return this.actors.get(message.job)?.receive(message.body);
       case 'closed':
         return this.forget(message.job);
       case 'withdrawn':
-        return this.tenants.get(message.job)?.withdrawn();
+        return this.actors.get(message.job)?.withdrawn();
       case 'used': {
         const abandoned = this.abandoned.get(message.job);
         if (abandoned) abandoned.mayBeRunning = true;

@@ -1,16 +1,16 @@
 import { setImmediate } from 'node:timers';
 import { TURN_MS } from './batch-size.js';
 import type { Mark, Marker } from './executor.js';
-import { Pace } from './pace.js';
+import { CoarseClock } from './pace.js';
 
 /**
  * Keeps time for an actor whose user code runs on promises, which never give the event loop a turn
  * by themselves. It holds the actor's mark until the loop has one.
  */
-export class Turn {
+export class AsyncTimeSlice {
   /** Resolves once the event loop has had its turn; undefined if it has had one since `resume`. */
-  next: Promise<void> | undefined;
-  private readonly pace = new Pace();
+  yielded: Promise<void> | undefined;
+  private readonly clock = new CoarseClock();
   private end = 0;
 
   constructor(
@@ -22,13 +22,13 @@ export class Turn {
   /** Notes that the user's code is about to run, and gives the time. */
   resume(): number {
     const { marker, mark } = this;
-    const now = this.pace.restart();
+    const now = this.clock.restart();
     marker.enter(mark.task, mark.position, mark.step);
-    if (this.next) return now;
+    if (this.yielded) return now;
     this.end = now + TURN_MS;
-    this.next = new Promise((resolve) =>
+    this.yielded = new Promise((resolve) =>
       setImmediate(() => {
-        this.next = undefined;
+        this.yielded = undefined;
         marker.leave();
         this.onEnd?.();
         resolve();
@@ -39,7 +39,7 @@ export class Turn {
 
   /** The time, cheaply, for a step of the user's code. */
   tick(): number {
-    return this.next ? this.pace.tick() : this.resume();
+    return this.yielded ? this.clock.tick() : this.resume();
   }
 
   isOver(): boolean {

@@ -4,7 +4,7 @@ import { disposeAll, type ThreadValue } from '../serialize/functions/thread-valu
 import { outsideAsyncContext } from './async-context.js';
 import type { Executor } from './executor.js';
 import { describeThrown, DISPOSE_FAILED, SHUTDOWN_MS, warnOfShutdown } from './shutdown.js';
-import { within } from './within.js';
+import { waitAtMost } from './within.js';
 
 /** The runtimes whose values are released when the process has nothing else to do. */
 const unreleased = new Set<UsedValues>();
@@ -18,7 +18,7 @@ async function finishOrWarn(work: Promise<unknown>): Promise<void> {
   let isOver = false;
   const warn = (thrown: unknown): void =>
     warnOfShutdown(`${DISPOSE_FAILED}: ${describeThrown(thrown)}`);
-  await within(
+  await waitAtMost(
     SHUTDOWN_MS,
     work.catch(warn).then(() => (isOver = true)),
   );
@@ -71,7 +71,7 @@ export class UsedValues {
     let left = places.length;
     const count = (): void => void (--left === 0 && resolve());
     const job = session.open<string[], string | undefined>(
-      { program: 'runtime/release-values', config: undefined, places },
+      { module: 'runtime/release-values', config: undefined, places },
       {
         receive(_, failure) {
           if (failure) warnOfShutdown(`${DISPOSE_FAILED}: ${failure}`);

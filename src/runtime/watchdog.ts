@@ -1,7 +1,7 @@
 import { clearInterval, setInterval } from 'node:timers';
 import { outsideAsyncContext } from './async-context.js';
 import { FORGET_MS } from './shutdown.js';
-import type { Thread } from './thread.js';
+import type { ThreadHandle } from './thread.js';
 
 const TICK_MS = 25;
 /** How long past a deadline a thread may stay blocked; its own timer gets the first chance. */
@@ -16,25 +16,25 @@ const LONG_GRACE_MS = 5000;
  * blocks a thread, it tells the other runs there.
  */
 export class Watchdog {
-  private readonly watched = new Set<Thread>();
+  private readonly watched = new Set<ThreadHandle>();
   private timer: NodeJS.Timeout | undefined;
 
-  constructor(private readonly threads: readonly (Thread | undefined)[]) {}
+  constructor(private readonly threads: readonly (ThreadHandle | undefined)[]) {}
 
   /** Watches the thread for as long as it has deadlines or abandoned jobs. */
-  watch(thread: Thread): void {
+  watch(thread: ThreadHandle): void {
     if (thread.inline) return;
     if (thread.ping()) thread.silentMs = 0;
     this.add(thread);
   }
 
   /** Watches the thread for as long as several runs have work on it. Runs that end soon cost no ping. */
-  watchContended(thread: Thread): void {
+  watchContended(thread: ThreadHandle): void {
     this.add(thread);
     if (thread.isBlocked) queueMicrotask(() => thread.unblockRuns());
   }
 
-  private add(thread: Thread): void {
+  private add(thread: ThreadHandle): void {
     this.watched.add(thread);
     this.timer ??= outsideAsyncContext(() => setInterval(() => this.tick(), TICK_MS).unref());
   }
@@ -55,7 +55,7 @@ export class Watchdog {
         // Counting ticks, not time, keeps a pause of the whole process from looking like a hang.
         thread.silentMs += TICK_MS;
         thread.promptAnswers = 0;
-        judge(thread);
+        stopIfStuck(thread);
       }
     }
     for (const thread of [...watched]) thread.unblockRuns();
@@ -66,15 +66,15 @@ export class Watchdog {
   }
 }
 
-function needsWatching(thread: Thread): boolean {
+function needsWatching(thread: ThreadHandle): boolean {
   for (const [job, { closedAt }] of thread.abandoned) {
     if (performance.now() - closedAt > FORGET_MS) thread.forget(job);
   }
   if (thread.abandoned.size > 0 || thread.isContended || thread.isBlocked) return true;
-  return [...thread.tenants.values()].some((t) => t.deadlines);
+  return [...thread.actors.values()].some((t) => t.deadlines);
 }
 
-function judge(thread: Thread): void {
+function stopIfStuck(thread: ThreadHandle): void {
   const { silentMs, abandoned } = thread;
   const mark = thread.status.sample();
   const { job, deadline } = mark;
@@ -82,10 +82,10 @@ function judge(thread: Thread): void {
   if (deadline > 0 && now > deadline + OVERDUE_MS && silentMs >= OVERDUE_MS) {
     return thread.die(new Error('A call blocked the thread past its timeout.'), true, mark);
   }
-  if (abandoned.size === 0 || thread.tenants.has(job)) return;
+  if (abandoned.size === 0 || thread.actors.has(job)) return;
   // An actor that was opened after the unanswered ping has not begun, so it has nothing to lose.
-  const others = [...thread.tenants.values()].filter((t) => t.afterPing !== thread.pingsSent);
-  const risky = others.some((tenant) => tenant.stateful || (job === 0 && tenant.isBusy()));
+  const others = [...thread.actors.values()].filter((t) => t.afterPing !== thread.pingsSent);
+  const risky = others.some((actor) => actor.stateful || (job === 0 && actor.isBusy()));
   // A run that was cancelled before it began here is no reason to stop another's call.
   const hasSuspect = thread.status.isLoading || [...abandoned.values()].some((a) => a.mayBeRunning);
   if (risky && !hasSuspect) return;

@@ -3,10 +3,10 @@ import { revive } from '../serialize/functions/revive.js';
 import { releaseReceived } from '../serialize/functions/thread-value.js';
 import { guardSyncLoads } from '../serialize/sync-load.js';
 import { Host, type SessionLoader } from './host.js';
-import { Tracer } from './marker.js';
+import { MarkPropagator } from './marker.js';
 import { forwardOutput } from './output.js';
-import type { Attachment } from './protocol.js';
-import { Status } from './status.js';
+import type { AttachTask } from './protocol.js';
+import { ThreadStatus } from './status.js';
 import { markAsWorker } from './nesting.js';
 import { useEnvironment } from './thread-environment.js';
 
@@ -16,18 +16,18 @@ const loader: SessionLoader = {
   release: releaseReceived,
 };
 
-export default function attach({ port, status: buffer }: Attachment): void {
+export default function attach({ port, status: buffer }: AttachTask): void {
   markAsWorker();
-  const status = new Status(buffer);
-  guardSyncLoads((load) => status.undisturbed(load));
-  const tracer = new Tracer(status);
-  const host = new Host(port, status, loader, tracer);
+  const status = new ThreadStatus(buffer);
+  guardSyncLoads((load) => status.withTerminationLock(load));
+  const propagator = new MarkPropagator(status);
+  const host = new Host(port, status, loader, propagator);
   forwardOutput('stdout', (message) => host.post(message));
   forwardOutput('stderr', (message) => host.post(message));
   // A rejection is found to be unhandled only after its call has left, so mark that call again.
   process.on('unhandledRejection', (reason, promise) => {
     if (process.listenerCount('unhandledRejection') > 1) return;
-    tracer.resume(promise);
+    propagator.resume(promise);
     throw reason;
   });
 }

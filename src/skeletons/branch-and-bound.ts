@@ -8,10 +8,10 @@ import {
   type Rule,
 } from '../runtime/options.js';
 import type { UserFunction } from '../serialize/contract.js';
-import type { Setting, Step } from '../topology/plan.js';
+import type { PlanContext, Step } from '../topology/plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from '../topology/process.js';
 import type { SearchConfig } from './branch/protocol.js';
-import { connectTickets, type IncumbentListener } from './branch/tickets.js';
+import { connectWithCheckpoints, type IncumbentListener } from './branch/tickets.js';
 
 /**
  * The functions of a branch-and-bound algorithm, and the settings of a `BranchAndBound`.
@@ -126,7 +126,7 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
   }
 
   /** @internal */
-  plan(setting: Setting): Step[] {
+  plan(setting: PlanContext): Step[] {
     const { planner, workers, ordered = true } = setting;
     const { goal, branch, bound, isSolution, betterThan, heuristic, maxPool } = this.#options;
     const { solvers = planner.places, timeLimitMs = Infinity, gap = 0 } = this.#options;
@@ -161,11 +161,11 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
         maxPool,
         watched: onIncumbent !== undefined,
       };
-      const job = { program: 'skeletons/branch/program' as const, config, places, peers: true };
+      const job = { module: 'skeletons/branch/program' as const, config, places, peers: true };
       const stages = [{ ...step, stage, onError: 'fail' as const }];
       const spec = { job, stages, lanes: teams, ordered, movable: true };
       const given = { heuristic: computed ? undefined : heuristic, onIncumbent };
-      connectTickets(wiring, { ...spec, ...given }, input, output);
+      connectWithCheckpoints(wiring, { ...spec, ...given }, input, output);
     };
     return [{ connect }];
   }

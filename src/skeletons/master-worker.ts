@@ -4,13 +4,17 @@ import { aFunction, aName, anInteger, check, checkOptions, type Rule } from '../
 import type { UserFunction } from '../serialize/contract.js';
 import { StageError } from '../serialize/errors.js';
 import { dispatchTo } from '../topology/batches/segment.js';
-import type { Setting, Step } from '../topology/plan.js';
+import type { PlanContext, Step } from '../topology/plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from '../topology/process.js';
 import { Master } from './master-worker/master.js';
-import { lateCall, type Verb, type WorkerSettings } from './master-worker/protocol.js';
+import {
+  lateCallMessage,
+  type ContextMethod,
+  type WorkerSettings,
+} from './master-worker/protocol.js';
 
 /** A stint takes less than a batch's time, so that a worker is sent its next one early. */
-const STINT_SHARE = 0.8;
+const JOB_BATCH_SHARE = 0.8;
 
 // What a job returns is ignored, so a generator's body would never run.
 const noGenerator: Rule = {
@@ -71,12 +75,12 @@ export class MasterWorker<J, R = unknown> extends Process<J, R> {
   }
 
   /** @internal */
-  plan(setting: Setting): Step[] {
+  plan(setting: PlanContext): Step[] {
     const { planner } = setting;
     const stage = planner.addStage('MasterWorker', setting, this.name, this.#fn);
     const lanes = setting.workers * (this.#workers ?? planner.places);
     const spec = {
-      program: 'skeletons/master-worker/program' as const,
+      module: 'skeletons/master-worker/program' as const,
       stage,
       fn: planner.addFunction(stage, this.#fn),
       lanes,
@@ -85,17 +89,17 @@ export class MasterWorker<J, R = unknown> extends Process<J, R> {
       members: lanes,
       peers: false,
       movable: true,
-      onNotice: (verb: unknown): never => {
-        const message = lateCall(stage.name, verb as Verb);
+      onNotice: (method: unknown): never => {
+        const message = lateCallMessage(stage.name, method as ContextMethod);
         throw new StageError('INVALID_ARGUMENT', message, { stage: stage.name });
       },
     };
     const connect: Step['connect'] = (wiring, input, output) => {
-      const stintMs = STINT_SHARE * (wiring.session.batchMs ?? BATCH_MS);
-      const config: WorkerSettings = { stage: stage.name, stintMs };
-      const [stints, outcomes] = [new Channel(), new Channel()];
-      wiring.add(new Master(wiring, stage, stintMs, { input, stints, outcomes, output }));
-      dispatchTo({ ...spec, config }).connect(wiring, stints, outcomes);
+      const jobBatchMs = JOB_BATCH_SHARE * (wiring.session.batchMs ?? BATCH_MS);
+      const config: WorkerSettings = { stage: stage.name, jobBatchMs };
+      const [batches, outcomes] = [new Channel(), new Channel()];
+      wiring.add(new Master(wiring, stage, jobBatchMs, { input, batches, outcomes, output }));
+      dispatchTo({ ...spec, config }).connect(wiring, batches, outcomes);
     };
     return [{ connect }];
   }

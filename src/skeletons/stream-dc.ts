@@ -1,7 +1,7 @@
 import { aFunction, aName, anInteger, check, checkOptions } from '../runtime/options.js';
 import type { UserFunction } from '../serialize/contract.js';
 import { dispatchTo } from '../topology/batches/segment.js';
-import type { Setting, Step } from '../topology/plan.js';
+import type { PlanContext, Step } from '../topology/plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from '../topology/process.js';
 import type { SolverSettings } from './divide/protocol.js';
 
@@ -70,7 +70,7 @@ export class StreamDC<P, S> extends Process<P, S> {
   }
 
   /** @internal */
-  plan(setting: Setting): Step[] {
+  plan(setting: PlanContext): Step[] {
     const { planner, workers, ordered = true } = setting;
     const { solvers = planner.places, masters, maxDepth = 250_000 } = this.#limits;
     const stage = planner.addStage('StreamDC', setting, this.name);
@@ -86,7 +86,7 @@ export class StreamDC<P, S> extends Process<P, S> {
     };
     return [
       dispatchTo({
-        program: 'skeletons/divide/program',
+        module: 'skeletons/divide/program',
         stage,
         fn: solve,
         lanes: workers * open,

@@ -3,10 +3,10 @@ import * as is from '../runtime/options.js';
 import { Segment } from './batches/segment.js';
 import type { OnError } from './faults.js';
 import type { Hosted } from './hosted.js';
-import type { Setting, Step } from './plan.js';
+import type { PlanContext, Step } from './plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
 import { aSchema, parserOf, type StandardSchema } from './schema.js';
-import { visitStep } from './visitor.js';
+import { inlineStep } from './visitor.js';
 
 /** Settings of an `Atomic`. */
 export interface AtomicOptions<I, O> extends ProcessOptions {
@@ -65,18 +65,18 @@ export class Atomic<I, O> extends Process<I, O> {
   }
 
   /** @internal */
-  plan(setting: Setting): Step[] {
+  plan(context: PlanContext): Step[] {
     const { concurrency, retries = 0, onError = 'fail', timeoutMs } = this.#options;
-    const { planner, workers, ordered = true } = setting;
+    const { planner, workers, ordered = true } = context;
     const body = this.#fn;
     const isHosted = typeof body !== 'function';
     const name = this.name ?? (isHosted ? body.name : undefined);
-    const stage = planner.addStage('Atomic', setting, name, body);
+    const stage = planner.addStage('Atomic', context, name, body);
     planner.callbacks.push({ stage: stage.name, fn: onError });
     if (timeoutMs !== undefined) planner.timeouts.push(timeoutMs);
     const policy = { stage, retries, timeoutMs, onError };
     const parse = (schema: StandardSchema<unknown> | undefined): Step[] =>
-      schema ? [visitStep({ stage, fn: parserOf(schema), role: 'schema', onError })] : [];
+      schema ? [inlineStep({ stage, fn: parserOf(schema), role: 'schema', onError })] : [];
     // A device is no wider for having a Farm around it, so a hosted skeleton ignores `workers`.
     const work = isHosted
       ? body.hostIn({ ...policy, concurrency })
@@ -86,7 +86,7 @@ export class Atomic<I, O> extends Process<I, O> {
             workers,
             concurrency: concurrency ?? 1,
             ordered,
-            elastic: setting.elastic,
+            elastic: context.elastic,
           },
         );
     return [...parse(this.#options.input), work, ...parse(this.#options.output)];

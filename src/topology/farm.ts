@@ -1,7 +1,7 @@
 import { aBoolean, aFunction, aName, anInteger, check, checkOptions } from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
 import { Fan } from './fan/fan.js';
-import type { Setting, Step } from './plan.js';
+import type { PlanContext, Step } from './plan.js';
 import { fuse, labelOf } from './planner.js';
 import { aProcess, Process, traitsAround, type ProcessOptions } from './process.js';
 
@@ -45,30 +45,30 @@ export class Farm<I, O> extends Process<I, O> {
   }
 
   /** @internal */
-  plan(setting: Setting): Step[] {
-    const { workers = setting.planner.places, key, ordered = true } = this.#options;
+  plan(context: PlanContext): Step[] {
+    const { workers = context.planner.places, key, ordered = true } = this.#options;
     const traits = [`× ${workers}`, key && 'by key', !ordered && 'unordered'].filter(Boolean);
     const label = `${labelOf('Farm', this.name)} ${traits.join(', ')}`;
-    return setting.planner.group(label, 'series', () => this.#planWorkers(setting));
+    return context.planner.group(label, 'series', () => this.#planWorkers(context));
   }
 
-  #planWorkers(setting: Setting): Step[] {
+  #planWorkers(context: PlanContext): Step[] {
     const { key } = this.#options;
     const { hasFilter, hasSink, renumbers } = this.traits;
-    const workers = setting.workers * (this.#options.workers ?? setting.planner.places);
-    const ordered = setting.ordered ?? this.#options.ordered ?? true;
-    const name = this.name ?? setting.name;
-    const elastic = setting.elastic || (setting.planner.elastic && !this.#options.workers);
+    const workers = context.workers * (this.#options.workers ?? context.planner.places);
+    const ordered = context.ordered ?? this.#options.ordered ?? true;
+    const name = this.name ?? context.name;
+    const elastic = context.elastic || (context.planner.elastic && !this.#options.workers);
     // Workers with no state and no key cannot be told apart, so each of their stages is widened.
     if (!key && !hasFilter)
-      return this.#worker.plan({ ...setting, workers, elastic, ordered, name });
+      return this.#worker.plan({ ...context, workers, elastic, ordered, name });
 
     const matched = ordered && !renumbers && !hasSink;
-    const firstStage = setting.planner.stages.length;
+    const firstStage = context.planner.stages.length;
     const inner = { workers: 1, elastic: false, ordered: matched ? true : undefined, name };
-    const steps = fuse(this.#worker.plan({ ...setting, ...inner }));
-    const stage = name ?? setting.planner.stages[firstStage].name;
-    setting.planner.callbacks.push({ stage, fn: key });
+    const steps = fuse(this.#worker.plan({ ...context, ...inner }));
+    const stage = name ?? context.planner.stages[firstStage].name;
+    context.planner.callbacks.push({ stage, fn: key });
     return [
       new Fan({
         name: stage,

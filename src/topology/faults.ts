@@ -2,7 +2,7 @@ import type { Failure } from '../runtime/channel.js';
 import { describe } from '../runtime/options.js';
 import type { StageStats } from '../runtime/stats.js';
 import { StageError, type ErrorCode } from '../serialize/errors.js';
-import type { Wiring } from './plan.js';
+import type { RunContext } from './plan.js';
 import { isThenable } from './thenable.js';
 
 /** What becomes of an item that a stage fails on: the run fails, or the item is dropped. */
@@ -32,7 +32,7 @@ export function stageError(
 
 /** Drops the item if `onError` allows; if not, gives the failure that ends the stream. */
 export function applyOnError(
-  wiring: Wiring,
+  context: RunContext,
   stage: StageStats,
   onError: OnError<never>,
   error: StageError,
@@ -46,13 +46,13 @@ export function applyOnError(
     try {
       const result = onError(error, item as never);
       if (isThenable(result)) {
-        wiring.waitFor(result.then(undefined, (thrown) => Promise.reject(blame(thrown))));
+        context.waitFor(result.then(undefined, (thrown) => Promise.reject(blame(thrown))));
       }
     } catch (thrown) {
       return { error: blame(thrown) };
     }
   }
   stage.dropped++;
-  wiring.dropped(error.index!);
+  context.dropped(error.index!);
   return undefined;
 }

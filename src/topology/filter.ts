@@ -1,7 +1,7 @@
 import { types } from 'node:util';
 import { aFunction, aName, check, checkOptions, type Rule } from '../runtime/options.js';
 import { Feeder } from './filter/feeder.js';
-import type { Setting, Step } from './plan.js';
+import type { PlanContext, Step } from './plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
 
 // One that takes no inputs may be synchronous.
@@ -38,9 +38,9 @@ export class Filter<I, O> extends Process<I, O> {
   }
 
   /** @internal */
-  plan(setting: Setting): Step[] {
-    const stage = setting.planner.addStage('Filter', setting, this.name, this.#fn);
-    const fn = setting.planner.addFunction(stage, this.#fn);
+  plan(context: PlanContext): Step[] {
+    const stage = context.planner.addStage('Filter', context, this.name, this.#fn);
+    const fn = context.planner.addFunction(stage, this.#fn);
     return [{ connect: (wiring, from, to) => wiring.add(new Feeder(wiring, stage, fn, from, to)) }];
   }
 }

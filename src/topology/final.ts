@@ -1,7 +1,7 @@
 import { aFunction, aName, check, checkOptions } from '../runtime/options.js';
-import type { Setting, Step } from './plan.js';
+import type { PlanContext, Step } from './plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
-import { visitStep } from './visitor.js';
+import { inlineStep } from './visitor.js';
 
 /**
  * The end of a stream. It calls `fn` on the caller's thread, one item at a time, and awaits a
@@ -22,9 +22,9 @@ export class Final<T> extends Process<T, void> {
   }
 
   /** @internal */
-  plan(setting: Setting): Step[] {
-    const stage = setting.planner.addStage('Final', setting, this.name, this.#fn);
-    setting.planner.callbacks.push({ stage: stage.name, fn: this.#fn });
-    return [visitStep({ stage, fn: this.#fn, role: 'sink', onError: 'fail' })];
+  plan(context: PlanContext): Step[] {
+    const stage = context.planner.addStage('Final', context, this.name, this.#fn);
+    context.planner.callbacks.push({ stage: stage.name, fn: this.#fn });
+    return [inlineStep({ stage, fn: this.#fn, role: 'sink', onError: 'fail' })];
   }
 }

@@ -6,9 +6,9 @@ import type { Channel } from '../runtime/channel.js';
 import { Operator } from '../runtime/scheduler.js';
 import { countBatch, notesOf, type StageStats } from '../runtime/stats.js';
 import { OssatureError, type StageError } from '../serialize/errors.js';
-import { weigh } from '../serialize/values/weigh.js';
+import { estimateBytes } from '../serialize/values/weigh.js';
 import { applyOnError, stageError, type OnError } from './faults.js';
-import type { Step, Wiring } from './plan.js';
+import type { Step, RunContext } from './plan.js';
 
 /**
  * What an `Atomic` takes in place of a function: any skeleton from `ossature/gpu`.
@@ -27,18 +27,19 @@ export abstract class Hosted<in I, out O> {
   }
 
   /** @internal */
-  hostIn(spec: HostedStage): Step {
+  hostIn(spec: DeviceStageSpec): Step {
     return {
-      connect: (wiring, from, to) => wiring.add(new Host(wiring, spec, this.guest(), from, to)),
+      connect: (context, from, to) =>
+        context.add(new DeviceStage(context, spec, this.openSession(), from, to)),
     };
   }
 
   /** @internal Called once for each Atomic in each run. */
-  protected abstract guest(): Guest;
+  protected abstract openSession(): DeviceSession;
 }
 
 /** @internal */
-export interface HostedStage {
+export interface DeviceStageSpec {
   readonly stage: StageStats;
   readonly retries: number;
   readonly timeoutMs: number | undefined;
@@ -51,20 +52,20 @@ export interface HostedStage {
 export type OnPhase = (slot: object, phase: string, start: number, end: number) => void;
 
 /** @internal A hosted skeleton's part in one run. */
-export interface Guest {
+export interface DeviceSession {
   /** How many items it works on at once. */
   readonly capacity: number;
   /** Gives one output for one item, which it leaves as it is. It stops early if `signal` aborts. */
   call(item: unknown, signal: AbortSignal, onPhase: OnPhase): PromiseLike<unknown>;
   /** Whether an error means that every item will fail, so that retrying or dropping this one is no use. */
-  dooms(error: unknown): boolean;
+  isFatal(error: unknown): boolean;
   release?(): Promise<void>;
 }
 
 /** The slots that have worked for a stage. A Farm may give one stage several hosts. */
 const slotsOf = new WeakMap<StageStats, object[]>();
 
-interface Call {
+interface DeviceCall {
   readonly item: unknown;
   readonly index: number;
   /** Ends the try that is in flight. */
@@ -72,22 +73,22 @@ interface Call {
   outcome?: { value: unknown } | { error: StageError; isFatal: boolean };
 }
 
-class Host extends Operator {
+class DeviceStage extends Operator {
   /** In input order: calls in flight, and those whose outcome waits for its turn or for credit. */
-  private readonly calls: Call[] = [];
+  private readonly calls: DeviceCall[] = [];
   private readonly width: number;
   private inFlight = 0;
 
   constructor(
-    private readonly wiring: Wiring,
-    private readonly spec: HostedStage,
-    private readonly guest: Guest,
+    private readonly context: RunContext,
+    private readonly spec: DeviceStageSpec,
+    private readonly device: DeviceSession,
     private readonly input: Channel,
     private readonly output: Channel,
   ) {
-    super(wiring.scheduler, [input], [output]);
+    super(context.scheduler, [input], [output]);
     notesOf(spec.stage).isHosted = true;
-    this.width = spec.concurrency ?? guest.capacity;
+    this.width = spec.concurrency ?? device.capacity;
     spec.stage.workers = Math.max(spec.stage.workers, this.width);
   }
 
@@ -98,10 +99,10 @@ class Host extends Operator {
       const { outcome, item, index } = calls[0];
       if ('value' in outcome) {
         if (output.room === 0) break;
-        output.put(outcome.value, index, weigh(outcome.value));
+        output.put(outcome.value, index, estimateBytes(outcome.value));
       } else {
         const failure = applyOnError(
-          this.wiring,
+          this.context,
           stage,
           outcome.isFatal ? 'fail' : onError,
           outcome.error,
@@ -116,7 +117,7 @@ class Host extends Operator {
       const call = { index: input.nextIndex, item: input.take() };
       calls.push(call);
       stage.items++;
-      void this.make(call);
+      void this.runCall(call);
     }
     if (input.drained && calls.length === 0) return this.finish(input.failure);
     input.demand = width;
@@ -125,13 +126,13 @@ class Host extends Operator {
 
   protected override release(): void {
     for (const call of this.calls.splice(0)) call.stop?.abort();
-    const released = this.guest.release?.();
-    if (released) this.wiring.linger(released);
+    const released = this.device.release?.();
+    if (released) this.context.linger(released);
   }
 
   /** Gives each slot a track of its own. */
   private readonly trace: OnPhase = (slot, phase, start, end) => {
-    const { trace } = this.wiring;
+    const { trace } = this.context;
     const { stage } = this.spec;
     if (!trace || this.stopped) return;
     const slots = slotsOf.get(stage) ?? [];
@@ -139,7 +140,7 @@ class Host extends Operator {
     trace.span('GPU', `${stage.name} slot ${slotsOf.get(stage)!.indexOf(slot)}`, phase, start, end);
   };
 
-  private async make(call: Call): Promise<void> {
+  private async runCall(call: DeviceCall): Promise<void> {
     const { stage, retries, timeoutMs } = this.spec;
     const start = performance.now();
     this.inFlight++;
@@ -149,9 +150,9 @@ class Host extends Operator {
       if (tries > 0) stage.retries++;
       countBatch(stage, 1);
       try {
-        call.outcome = { value: await this.guest.call(call.item, stop.signal, this.trace) };
+        call.outcome = { value: await this.device.call(call.item, stop.signal, this.trace) };
       } catch (thrown) {
-        const isFatal = this.guest.dooms(thrown);
+        const isFatal = this.device.isFatal(thrown);
         if (tries < retries && !isFatal) continue;
         const isLate = stop.signal.aborted;
         const cause = isLate

@@ -1,6 +1,6 @@
 import { aName, check, checkOptions } from '../runtime/options.js';
 import { aSource, sourceStep, type Source } from './edges/source.js';
-import type { Setting, Step } from './plan.js';
+import type { PlanContext, Step } from './plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
 
 /**
@@ -20,7 +20,7 @@ export class Initial<T> extends Process<void, T> {
   }
 
   /** @internal */
-  plan(setting: Setting): Step[] {
-    return [sourceStep(this.#source, setting, this.name)];
+  plan(context: PlanContext): Step[] {
+    return [sourceStep(this.#source, context, this.name)];
   }
 }

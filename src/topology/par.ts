@@ -1,7 +1,7 @@
 import * as branching from './branches/branches.js';
 import type { ParConstructor } from './branches/types.js';
-import type { Setting, Step } from './plan.js';
-import { within } from './planner.js';
+import type { PlanContext, Step } from './plan.js';
+import { innerContext } from './planner.js';
 import { popOptions, Process, traitsAround } from './process.js';
 
 /** The type of what `new Par(…)` gives. */
@@ -35,10 +35,10 @@ export const Par = class Par extends Process<never, unknown> {
     this.#branches = branches;
   }
 
-  plan(setting: Setting): Step[] {
+  plan(context: PlanContext): Step[] {
     const { hasSource, hasSink } = this.traits;
     const enter = hasSource ? 'nothing' : 'copy';
     const how = { name: this.name ?? 'Par', enter, leave: hasSink ? 'merged' : 'tuples' } as const;
-    return [branching.planBranches(this.#branches, how, within(setting, this.name))];
+    return [branching.planBranches(this.#branches, how, innerContext(context, this.name))];
   }
 } as unknown as ParConstructor;

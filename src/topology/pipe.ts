@@ -1,8 +1,8 @@
 import { check } from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
 import type { PipeConstructor } from './pipe-types.js';
-import type { Setting, Step } from './plan.js';
-import { labelOf, within } from './planner.js';
+import type { PlanContext, Step } from './plan.js';
+import { labelOf, innerContext } from './planner.js';
 import { aProcess, popOptions, Process, traitsAround } from './process.js';
 
 type Stage = Process<never, unknown>;
@@ -44,10 +44,10 @@ export const Pipe = class Pipe extends Process<never, unknown> {
     this.#stages = stages;
   }
 
-  plan(setting: Setting): Step[] {
-    const inner = within(setting, this.name);
+  plan(context: PlanContext): Step[] {
+    const inner = innerContext(context, this.name);
     const label = this.name && labelOf('Pipe', this.name);
-    return setting.planner.group(label, 'series', () =>
+    return context.planner.group(label, 'series', () =>
       this.#stages.flatMap((stage) => stage.plan(inner)),
     );
   }

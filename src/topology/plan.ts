@@ -1,5 +1,5 @@
 // What the planner makes of a topology, and what a running plan offers its steps.
-import type { Channel, Party } from '../runtime/channel.js';
+import type { Channel, Endpoint } from '../runtime/channel.js';
 import type { Session } from '../runtime/executor.js';
 import type { Operator, Scheduler } from '../runtime/scheduler.js';
 import type { StageStats } from '../runtime/stats.js';
@@ -16,11 +16,11 @@ export interface Step {
   /** Notes for `explain` where its stages run. Called once it is fused. */
   annotate?(): void;
   /** Sets up the operators that carry items from `input` to `output`. */
-  connect(wiring: Wiring, input: Channel, output: Channel): void;
+  connect(context: RunContext, input: Channel, output: Channel): void;
 }
 
 /** What the skeletons around a process have decided for it. */
-export interface Setting {
+export interface PlanContext {
   readonly planner: StageRegistry;
   /** How many logical workers each of its stages has. */
   readonly workers: number;
@@ -60,12 +60,12 @@ export interface StageRegistry {
   readonly timeouts: number[];
   /** Makes the stages that `plan` adds a group in the outline. */
   group<T>(label: string | undefined, flow: Group['flow'], plan: () => T): T;
-  addStage(kind: string, setting: Setting, name: string | undefined, fn?: unknown): StageStats;
+  addStage(kind: string, context: PlanContext, name: string | undefined, fn?: unknown): StageStats;
   /** Gives the position that the function will have in `Revived.functions`. */
   addFunction(stage: StageStats, fn: UserFunction): number;
 }
 
-export interface Wiring {
+export interface RunContext {
   readonly scheduler: Scheduler;
   readonly session: Session;
   /** How many places there were when the run was planned. */
@@ -86,7 +86,7 @@ export interface Wiring {
   /** Keeps the run from settling until `work` has; its rejection fails the run. */
   waitFor(work: PromiseLike<unknown>): void;
   /** Whether so much such work is pending that `party` should wait. It is woken when it need not. */
-  isCongested(party: Party): boolean;
+  isCongested(endpoint: Endpoint): boolean;
   /** Gives `cleanup` a short while to finish before the run settles, however the run ends. */
   linger(cleanup: Promise<unknown>): void;
 }

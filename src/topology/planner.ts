@@ -2,7 +2,7 @@ import { Channel } from '../runtime/channel.js';
 import type { Executor } from '../runtime/executor.js';
 import { emptyStats, type StageStats } from '../runtime/stats.js';
 import type { StageFunction, UserFunction } from '../serialize/contract.js';
-import type { Callback, Group, Setting, StageRegistry, Step, Wiring } from './plan.js';
+import type { Callback, Group, PlanContext, StageRegistry, Step, RunContext } from './plan.js';
 
 /** Names a run's stages and collects their functions, as each process plans itself. */
 export class Planner implements StageRegistry {
@@ -21,7 +21,7 @@ export class Planner implements StageRegistry {
   }
 
   /** The setting of a process that nothing is around. */
-  get outermost(): Setting {
+  get outermost(): PlanContext {
     const unset = { ordered: undefined, name: undefined, group: undefined };
     return { planner: this, workers: 1, elastic: false, ...unset };
   }
@@ -34,11 +34,11 @@ export class Planner implements StageRegistry {
     return planned;
   }
 
-  addStage(kind: string, setting: Setting, name: string | undefined, fn?: unknown): StageStats {
+  addStage(kind: string, context: PlanContext, name: string | undefined, fn?: unknown): StageStats {
     const inferred = typeof fn === 'function' && typeof fn.name === 'string' ? fn.name : '';
     const position = this.stages.length + 1;
-    const madeUp = `${setting.group ? `${setting.group}/` : ''}${kind} ${position}`;
-    const stage = emptyStats(name ?? setting.name ?? (inferred || madeUp), kind);
+    const madeUp = `${context.group ? `${context.group}/` : ''}${kind} ${position}`;
+    const stage = emptyStats(name ?? context.name ?? (inferred || madeUp), kind);
     this.stages.push(stage);
     this.outline.parts.push({ stage });
     return stage;
@@ -55,8 +55,8 @@ export function labelOf(kind: string, name: string | undefined): string {
 }
 
 /** The setting of the parts of a skeleton that has several. */
-export function within(setting: Setting, name: string | undefined): Setting {
-  return { ...setting, name: undefined, group: name ?? setting.name ?? setting.group };
+export function innerContext(context: PlanContext, name: string | undefined): PlanContext {
+  return { ...context, name: undefined, group: name ?? context.name ?? context.group };
 }
 
 /** Joins every pair of neighbours that can be one step. */
@@ -72,10 +72,10 @@ export function fuse(steps: readonly Step[]): Step[] {
 }
 
 /** Connects steps end to end, and gives the last one's output. */
-export function connect(steps: readonly Step[], wiring: Wiring, input: Channel): Channel {
+export function connect(steps: readonly Step[], context: RunContext, input: Channel): Channel {
   return steps.reduce((from, step) => {
     const to = new Channel();
-    step.connect(wiring, from, to);
+    step.connect(context, from, to);
     return to;
   }, input);
 }

@@ -7,7 +7,7 @@ import { capture } from '../serialize/functions/capture.js';
 import { toOperator } from './edges/operator.js';
 import { ResultReader, type Results } from './edges/results.js';
 import { aSource, sourceStep, type Source } from './edges/source.js';
-import type { Setting, Step } from './plan.js';
+import type { PlanContext, Step } from './plan.js';
 import { fuse, Planner } from './planner.js';
 import { checkRunOptions, type RunOptions } from './run-options.js';
 import { Run } from './run.js';
@@ -104,7 +104,7 @@ export abstract class Process<in I, out O> {
   }
 
   /** @internal */
-  abstract plan(setting: Setting): Step[];
+  abstract plan(context: PlanContext): Step[];
 
   /**
    * Runs a topology that begins with an Initial and ends with a Final.
@@ -120,7 +120,7 @@ export abstract class Process<in I, out O> {
       const message = `start: the topology ${missing}. Add one, or call run() instead.`;
       throw new OssatureError('INVALID_TOPOLOGY', message);
     }
-    return new Run(options).begin((setting) => this.plan(setting));
+    return new Run(options).begin((context) => this.plan(context));
   }
 
   /**
@@ -138,7 +138,7 @@ export abstract class Process<in I, out O> {
     else if (source !== undefined) throw hasOwnSource('run');
     const run = new Run(options);
     const results = new ResultReader<O>(run);
-    void run.begin((setting) => this.planFrom(source, setting), results.attach);
+    void run.begin((context) => this.planFrom(source, context), results.attach);
     return results;
   }
 
@@ -151,7 +151,7 @@ export abstract class Process<in I, out O> {
   operator(options: RunOptions = {}): OperatorFunction<I, O> {
     checkRunOptions('operator', options);
     if (this.traits.hasSource) throw hasOwnSource('operator');
-    return toOperator({ ...options }, (source, setting) => this.planFrom(source, setting));
+    return toOperator({ ...options }, (source, context) => this.planFrom(source, context));
   }
 
   /**
@@ -183,9 +183,9 @@ export abstract class Process<in I, out O> {
     return planner;
   }
 
-  private planFrom(source: Source<unknown> | undefined, setting: Setting): Step[] {
-    const first = source === undefined ? [] : [sourceStep(source, setting, 'source')];
-    return [...first, ...this.plan(setting)];
+  private planFrom(source: Source<unknown> | undefined, context: PlanContext): Step[] {
+    const first = source === undefined ? [] : [sourceStep(source, context, 'source')];
+    return [...first, ...this.plan(context)];
   }
 }
 

@@ -1,7 +1,7 @@
 import { aFunction, aName, check, checkOptions } from '../runtime/options.js';
 import type { UserFunction } from '../serialize/contract.js';
 import { dispatchTo } from './batches/segment.js';
-import type { Setting, Step } from './plan.js';
+import type { PlanContext, Step } from './plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
 
 /**
@@ -40,13 +40,13 @@ export class Ring<I, O> extends Process<readonly I[], O[]> {
   }
 
   /** @internal */
-  plan(setting: Setting): Step[] {
-    const { planner, workers: lanes, ordered = true } = setting;
-    const stage = planner.addStage('Ring', setting, this.name, this.#fn);
+  plan(context: PlanContext): Step[] {
+    const { planner, workers: lanes, ordered = true } = context;
+    const stage = planner.addStage('Ring', context, this.name, this.#fn);
     const fn = planner.addFunction(stage, this.#fn);
-    const program = 'topology/ring/program';
+    const module = 'topology/ring/program';
     return [
-      dispatchTo({ program, stage, fn, lanes, ordered, members: planner.places, peers: true }),
+      dispatchTo({ module, stage, fn, lanes, ordered, members: planner.places, peers: true }),
     ];
   }
 }

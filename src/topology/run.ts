@@ -1,22 +1,22 @@
 import { AsyncContext } from '../runtime/async-context.js';
 import { findBottleneck } from '../runtime/bottleneck.js';
-import { Channel, type Failure, type Party } from '../runtime/channel.js';
+import { Channel, type Failure, type Endpoint } from '../runtime/channel.js';
 import type { Executor, Session } from '../runtime/executor.js';
 import { defaultRuntime } from '../runtime/runtime.js';
 import { Operator, Scheduler } from '../runtime/scheduler.js';
 import { ScopedSession } from '../runtime/scoped-session.js';
 import type { RunStats, StageStats } from '../runtime/stats.js';
-import { within } from '../runtime/within.js';
+import { waitAtMost } from '../runtime/within.js';
 import { perThreadsUsedBy } from '../serialize/functions/callbacks.js';
 import { capture } from '../serialize/functions/capture.js';
 import { reportUnconfigured } from '../serialize/functions/configuration/warning.js';
 import { loadTimeoutFor, withLoadDeadline } from '../serialize/functions/load-deadline.js';
 import { setUpHere } from '../serialize/functions/set-up.js';
 import { abortError, onAbort } from './abort.js';
-import type { Callback, Setting, Step, Wiring } from './plan.js';
+import type { Callback, PlanContext, Step, RunContext } from './plan.js';
 import { connect, fuse, Planner } from './planner.js';
 import type { RunOptions } from './run-options.js';
-import { reports, type Watch } from './watch.js';
+import { reports, type RunReporter } from './watch.js';
 
 /** How long a run waits for its source to close. One that is stuck in an `await` never will. */
 const LINGER_MS = 50;
@@ -24,7 +24,7 @@ const LINGER_MS = 50;
 const MAX_PENDING = 64;
 
 /** Ends the run when a stream that carries no items ends. */
-class Terminus extends Operator {
+class CompletionSink extends Operator {
   constructor(
     private readonly run: Run,
     private readonly input: Channel,
@@ -51,11 +51,11 @@ export class Run {
   private readonly startedAt = performance.now();
   private readonly operators: Operator[] = [];
   private readonly pending = new Set<Promise<unknown>>();
-  private readonly congested = new Set<Party>();
+  private readonly congested = new Set<Endpoint>();
   private readonly cleanups: Promise<unknown>[] = [];
   private stages: StageStats[] = [];
   private places = 1;
-  private watch: Watch | undefined;
+  private reporter: RunReporter | undefined;
   private session: Session | undefined;
   private unlisten: (() => void) | undefined;
   private over = false;
@@ -72,8 +72,8 @@ export class Run {
 
   /** Plans and starts the run. `consume` makes the operator that reads the last channel. */
   begin(
-    plan: (setting: Setting) => Step[],
-    consume: (output: Channel) => Operator = (output) => new Terminus(this, output),
+    plan: (context: PlanContext) => Step[],
+    consume: (output: Channel) => Operator = (output) => new CompletionSink(this, output),
   ): Promise<RunStats> {
     const { signal, runtime = defaultRuntime() } = this.options;
     try {
@@ -88,18 +88,18 @@ export class Run {
       const { stages, outline, places } = planner;
       Object.assign(this, { stages, places });
       if (this.options.progress || this.options.trace) {
-        this.watch = reports().watch({ outline, stages, fail }, this.options);
+        this.reporter = reports().watch({ outline, stages, fail }, this.options);
       }
-      const session = runtime.executor.begin(captured, fail, this.watch?.trace?.sink);
+      const session = runtime.executor.begin(captured, fail, this.reporter?.trace?.sink);
       this.session = new ScopedSession(session, this.scheduler.scope);
       runtime.executor.usedValues?.add(captured.perThreads);
       this.prepareCallbacks(planner.callbacks, runtime.executor, loadTimeoutMs);
       if (signal) this.unlisten = onAbort(signal, () => this.fail(abortError(signal)));
-      const wiring: Wiring = {
+      const wiring: RunContext = {
         scheduler: this.scheduler,
         session: this.session,
         places,
-        trace: this.watch?.trace,
+        trace: this.reporter?.trace,
         codec: captured.codec,
         options: this.options,
         usesModuleState: captured.usesModuleState,
@@ -108,7 +108,8 @@ export class Run {
         add: (operator) => this.operators.push(operator),
         fail,
         waitFor: (work) => this.waitFor(work),
-        isCongested: (party) => this.pending.size >= MAX_PENDING && !!this.congested.add(party),
+        isCongested: (endpoint) =>
+          this.pending.size >= MAX_PENDING && !!this.congested.add(endpoint),
         linger: (cleanup) => this.cleanups.push(cleanup.catch(() => {})),
       };
       this.scheduler.together(() => wiring.add(consume(connect(steps, wiring, new Channel()))));
@@ -166,9 +167,9 @@ export class Run {
       () => {
         this.pending.delete(tracked);
         if (this.pending.size >= MAX_PENDING) return;
-        const parties = [...this.congested];
+        const endpoints = [...this.congested];
         this.congested.clear();
-        for (const party of parties) party.wake();
+        for (const endpoint of endpoints) endpoint.wake();
       },
       (error: unknown) => this.fail(error),
     );
@@ -188,14 +189,14 @@ export class Run {
       failure ??= { error };
     }
     if (orderly && this.pending.size > 0) await Promise.all(this.pending);
-    if (this.cleanups.length > 0) await within(LINGER_MS, Promise.all(this.cleanups));
+    if (this.cleanups.length > 0) await waitAtMost(LINGER_MS, Promise.all(this.cleanups));
     if (orderly && this.interrupted) return;
     this.settled = true;
     this.unlisten?.();
-    if (failure && !this.watch) return this.reject(failure.error);
+    if (failure && !this.reporter) return this.reject(failure.error);
     const stats = this.summarise();
     try {
-      this.watch?.end(stats, failure);
+      this.reporter?.end(stats, failure);
     } catch (error) {
       failure ??= { error };
     }

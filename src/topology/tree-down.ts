@@ -1,8 +1,8 @@
 import { aName, check, checkOptions } from '../runtime/options.js';
 import * as branching from './branches/branches.js';
 import type { TreeDownConstructor } from './branches/types.js';
-import type { Setting, Step } from './plan.js';
-import { within } from './planner.js';
+import type { PlanContext, Step } from './plan.js';
+import { innerContext } from './planner.js';
 import { aProcess, Process, traitsAround, type ProcessOptions } from './process.js';
 
 /** The type of what `new TreeDown(…)` gives. */
@@ -39,8 +39,8 @@ export const TreeDown = class TreeDown extends Process<never, unknown> {
     this.#children = children;
   }
 
-  plan(setting: Setting): Step[] {
-    const inner = within(setting, this.name);
+  plan(context: PlanContext): Step[] {
+    const inner = innerContext(context, this.name);
     const how = { name: this.name ?? 'TreeDown', enter: 'parts', leave: 'merged' } as const;
     return [...this.#root.plan(inner), branching.planBranches(this.#children, how, inner)];
   }

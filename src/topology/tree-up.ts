@@ -1,8 +1,8 @@
 import { aName, check, checkOptions } from '../runtime/options.js';
 import * as branching from './branches/branches.js';
 import type { TreeUpConstructor } from './branches/types.js';
-import type { Setting, Step } from './plan.js';
-import { within } from './planner.js';
+import type { PlanContext, Step } from './plan.js';
+import { innerContext } from './planner.js';
 import { aProcess, Process, traitsAround, type ProcessOptions } from './process.js';
 
 /** The type of what `new TreeUp(…)` gives. */
@@ -34,8 +34,8 @@ export const TreeUp = class TreeUp extends Process<never, unknown> {
     this.#root = root;
   }
 
-  plan(setting: Setting): Step[] {
-    const inner = within(setting, this.name);
+  plan(context: PlanContext): Step[] {
+    const inner = innerContext(context, this.name);
     const how = { name: this.name ?? 'TreeUp', enter: 'parts', leave: 'tuples' } as const;
     return [branching.planBranches(this.#children, how, inner), ...this.#root.plan(inner)];
   }

@@ -3,7 +3,7 @@ import type { SpanSink } from '../runtime/executor.js';
 import type { RunStats, StageStats } from '../runtime/stats.js';
 import type { Failure } from '../runtime/channel.js';
 import { loadModule } from '../modules.js';
-import type { Outline, Wiring } from './plan.js';
+import type { Outline, RunContext } from './plan.js';
 import type { RunOptions } from './run-options.js';
 
 export interface Trace {
@@ -18,20 +18,20 @@ export interface Trace {
   ): void;
 }
 
-export interface Watch {
+export interface RunReporter {
   readonly trace: Trace | undefined;
   /** Throws if the trace cannot be written. */
   end(stats: RunStats, failure: Failure | undefined): void;
 }
 
-export interface Watched {
+export interface ReportedRun {
   readonly outline: Outline;
   readonly stages: readonly StageStats[];
   fail(error: unknown): void;
 }
 
 export interface Reports {
-  watch(run: Watched, options: RunOptions): Watch;
+  watch(run: ReportedRun, options: RunOptions): RunReporter;
   diagram(outline: Outline): string;
   explain(outline: Outline, places: number, usesModuleState: boolean): string;
 }
@@ -41,7 +41,7 @@ export function reports(): Reports {
 }
 
 /** Counts the time since `start` as work of a stage on the caller's thread. */
-export function countBusy({ trace }: Wiring, stage: StageStats, start: number): void {
+export function countBusy({ trace }: RunContext, stage: StageStats, start: number): void {
   const end = performance.now();
   stage.busyMs += end - start;
   trace?.span('caller', stage.name, stage.name, start, end);

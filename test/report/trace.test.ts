@@ -7,7 +7,7 @@ import { gzipSync } from 'node:zlib';
 import { Atomic, Farm, Final, Initial, Pipe, StreamDC } from 'ossature';
 import { Kernel, Stream } from 'ossature/gpu';
 import { afterAll, describe, expect, it } from 'vitest';
-import { readTrace, Recorder } from '../../dist/internals.js';
+import { readTrace, TraceRecorder } from '../../dist/internals.js';
 import { everywhere } from '../cluster/everywhere.js';
 import { runCommand } from '../examples/command.js';
 import { describeNeeding } from '../needs.js';
@@ -117,7 +117,10 @@ describe('a trace', () => {
   });
 
   it('stays small, and keeps the whole of a long run', () => {
-    const recorder = new Recorder(trace, { outline: { flow: 'series', parts: [] }, stages: [] });
+    const recorder = new TraceRecorder(trace, {
+      outline: { flow: 'series', parts: [] },
+      stages: [],
+    });
     const start = performance.now();
     for (let i = 0; i < 300_000; i++)
       recorder.span('threads', 'thread 0', 'work', start + 4 * i, start + 4 * i + 1);

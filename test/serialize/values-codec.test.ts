@@ -4,7 +4,7 @@ import { MessageChannel, receiveMessageOnPort } from 'node:worker_threads';
 import fc from 'fast-check';
 import { afterAll, describe, expect, it } from 'vitest';
 import { move, OssatureError } from 'ossature';
-import { createCodec, weigh } from '../../dist/internals.js';
+import { createCodec, estimateBytes } from '../../dist/internals.js';
 import type { Codec, Encoded } from '../../src/serialize/contract.js';
 import { anyValue, assertSame, graph } from './values-arbitraries.js';
 
@@ -108,7 +108,7 @@ describe('round trips', () => {
         return plain.snapshot({ deep: ['b', 0.5] });
       },
     };
-    weigh(item);
+    estimateBytes(item);
     expect(cross([item])).toEqual([{ before: 'a', inner: { deep: ['b', 0.5] } }]);
     expect(calls).toBe(1);
   });
@@ -260,15 +260,18 @@ describe('weigh', () => {
     ['a Map', new Map(Array.from({ length: 1000 }, (_, i) => [i, new ArrayBuffer(1000)]))],
     ['a BigInt', 1n << 8_000_000n],
   ])('is within a factor of four for %s of a megabyte', (_, value) => {
-    expect(weigh(value)).toBeGreaterThan(250_000);
-    expect(weigh(value)).toBeLessThan(4_000_000);
+    expect(estimateBytes(value)).toBeGreaterThan(250_000);
+    expect(estimateBytes(value)).toBeLessThan(4_000_000);
   });
 
   it('gives a positive, finite number for anything', () => {
     fc.assert(
-      fc.property(fc.oneof(anyValue, graph), (value) => weigh(value) > 0 && weigh(value) < 2 ** 53),
+      fc.property(
+        fc.oneof(anyValue, graph),
+        (value) => estimateBytes(value) > 0 && estimateBytes(value) < 2 ** 53,
+      ),
       { seed: 6, numRuns: 200 },
     );
-    expect(weigh(Object.create(Map.prototype))).toBeGreaterThan(0);
+    expect(estimateBytes(Object.create(Map.prototype))).toBeGreaterThan(0);
   });
 });

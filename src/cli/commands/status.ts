@@ -1,5 +1,5 @@
 import { clusterStatus } from '../../cluster/status.js';
-import { clusterFlags, clusterHelp, accessFrom } from '../cluster-flags.js';
+import { clusterFlags, clusterHelp, settingsFromFlags } from '../cluster-flags.js';
 import type { Command } from '../command.js';
 
 const help = `[options]
@@ -24,7 +24,7 @@ function table(rows: (string | number)[][]): string {
 }
 
 async function run(values: Record<string, unknown>): Promise<void> {
-  const { workers, runs } = await clusterStatus(accessFrom(values));
+  const { workers, runs } = await clusterStatus(settingsFromFlags(values));
   if (values.json) return console.log(JSON.stringify({ workers, runs }));
   if (workers.length === 0) return console.log('No workers with this secret.');
 

@@ -1,6 +1,6 @@
 import { ClusterWorker } from '../../cluster/worker/worker.js';
 import { OssatureError } from '../../serialize/errors.js';
-import { clusterFlags, clusterHelp, accessFrom, wholeNumber } from '../cluster-flags.js';
+import { clusterFlags, clusterHelp, settingsFromFlags, wholeNumber } from '../cluster-flags.js';
 import type { Command } from '../command.js';
 
 const help = `[options]
@@ -18,7 +18,7 @@ async function run(values: Record<string, unknown>): Promise<void> {
   const threads = wholeNumber('threads', values, 1, 1024);
   const maxOldGenerationSizeMb = wholeNumber('memory', values, 16, 2 ** 24);
   const drainSeconds = wholeNumber('drain', values, 0, 1e6) ?? 30;
-  const access = accessFrom(values);
+  const access = settingsFromFlags(values);
   // Stages inherit the environment, and one that prints it must not put these in a log.
   for (const name of ['OSSATURE_SECRET', 'NATS_PASSWORD', 'NATS_TOKEN']) delete process.env[name];
 

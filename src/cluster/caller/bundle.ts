@@ -1,7 +1,7 @@
 import { isSharedArrayBuffer } from 'node:util/types';
 import type { Bundle, Captured } from '../../serialize/contract.js';
 import { StageError } from '../../serialize/errors.js';
-import { mapNodes, trailOf } from '../../serialize/functions/graph.js';
+import { mapNodes, accessPathOf } from '../../serialize/functions/graph.js';
 import { pack, unpack } from '../../serialize/functions/packing.js';
 import { toBytes } from '../seal.js';
 
@@ -16,7 +16,7 @@ export function withoutSignalMemory({ bundle, signals }: Captured): Bundle {
 }
 
 /** A run's functions as bytes. Refuses, by name, what reaches a thread but not another host. */
-export function bundleBytes(bundle: Bundle): Uint8Array {
+export function encodeBundle(bundle: Bundle): Uint8Array {
   try {
     return toBytes(bundle);
   } catch (cause) {
@@ -29,7 +29,7 @@ export function bundleBytes(bundle: Bundle): Uint8Array {
       }
     });
     const node = graph.nodes[position];
-    const { stage, path } = trailOf(graph, position);
+    const { stage, path } = accessPathOf(graph, position);
     const what =
       node.kind === 'buffer' && isSharedArrayBuffer(node.bytes)
         ? 'is shared memory, which hosts cannot share. Capture a copy, and return results as values'

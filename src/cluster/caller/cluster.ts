@@ -5,22 +5,22 @@ import { SHUTDOWN_MS, warnOfShutdown } from '../../runtime/shutdown.js';
 import { UsedValues } from '../../runtime/used-values.js';
 import type { Captured } from '../../serialize/contract.js';
 import { OssatureError } from '../../serialize/errors.js';
-import { Broker } from '../broker.js';
+import { SignedConnection } from '../broker.js';
 import { readFrame } from '../frame.js';
-import type { Access } from '../options.js';
+import type { ConnectionSettings } from '../options.js';
 import { TICK_MS } from '../protocol.js';
-import { Tickets } from '../tickets.js';
-import { Hosts } from './hosts.js';
-import { ClusterSession, type Contact } from './session.js';
+import { WorkQueue } from '../tickets.js';
+import { WorkerRegistry } from './hosts.js';
+import { ClusterSession, type ClusterServices } from './session.js';
 
 /** How long the workers have to answer a caller that has just connected. */
-const ROLL_CALL_MS = 200;
+const DISCOVERY_MS = 200;
 
 /**
  * The executor on a cluster's workers. The NATS client keeps a process alive, so the connection is
  * dropped a tick or two after the last run, and made again for the next.
  */
-export class Cluster implements Executor {
+export class ClusterExecutor implements Executor {
   readonly elastic = true;
   /** The workers' threads, as last known. */
   threads = 0;
@@ -29,14 +29,14 @@ export class Cluster implements Executor {
     () => [...Array(this.threads).keys()],
   );
   private readonly sessions = new Set<ClusterSession>();
-  private contact: Contact | undefined;
+  private contact: ClusterServices | undefined;
   private connecting: Promise<void> | undefined;
   private timer: NodeJS.Timeout | undefined;
   private idleTicks = 0;
-  private troubledTicks = 0;
+  private disconnectedTicks = 0;
   private closed = false;
 
-  constructor(readonly access: Access) {}
+  constructor(readonly access: ConnectionSettings) {}
 
   get places(): number {
     return Math.max(1, this.threads);
@@ -44,7 +44,7 @@ export class Cluster implements Executor {
 
   connect(): Promise<void> {
     return (this.connecting ??= outsideAsyncContext(() =>
-      this.makeContact().catch((error: unknown) => {
+      this.openConnection().catch((error: unknown) => {
         this.connecting = undefined;
         throw error;
       }),
@@ -97,31 +97,31 @@ export class Cluster implements Executor {
     await this.disconnect();
   }
 
-  private async makeContact(): Promise<void> {
-    const broker = await Broker.open(this.access);
-    const contact = { broker, hosts: new Hosts(), tickets: new Tickets(broker) };
+  private async openConnection(): Promise<void> {
+    const broker = await SignedConnection.open(this.access);
+    const contact = { broker, hosts: new WorkerRegistry(), tickets: new WorkQueue(broker) };
     let allPresent = (): void => {};
     const present = new Promise<void>((resolve) => (allPresent = resolve));
     broker.subscribe(`to.${broker.id}`, (body) => {
       const frame = readFrame(body);
       for (const session of this.sessions) if (session.id === frame.run) session.receive(frame);
     });
-    broker.callWorkers((hello) => {
-      if (contact.hosts.hear(hello) && this.contact === contact) this.recount();
+    broker.discoverWorkers((hello) => {
+      if (contact.hosts.update(hello) && this.contact === contact) this.recount();
       if (this.threads > 0 && contact.hosts.threads >= this.threads) allPresent();
     });
     broker.onReconnect = (): void => {
-      for (const session of this.sessions) session.offers?.renew();
+      for (const session of this.sessions) session.offers?.requeue();
     };
     try {
-      await Promise.all([contact.tickets.open(), Promise.race([present, sleep(ROLL_CALL_MS)])]);
+      await Promise.all([contact.tickets.open(), Promise.race([present, sleep(DISCOVERY_MS)])]);
     } catch (error) {
       await broker.close();
       throw error;
     }
     this.contact = contact;
     this.threads = contact.hosts.threads;
-    this.idleTicks = this.troubledTicks = 0;
+    this.idleTicks = this.disconnectedTicks = 0;
     this.timer = setInterval(() => this.tick(contact), TICK_MS);
     for (const session of this.sessions) session.attach(contact);
   }
@@ -138,7 +138,7 @@ export class Cluster implements Executor {
     for (const session of this.sessions) session.survey();
   }
 
-  private tick({ broker, hosts }: Contact): void {
+  private tick({ broker, hosts }: ClusterServices): void {
     if (this.sessions.size === 0) {
       if (++this.idleTicks >= 2) void this.disconnect();
       return;
@@ -148,14 +148,14 @@ export class Cluster implements Executor {
 
     const { waitMs } = this.access;
     const servers = this.access.servers.join(',');
-    this.troubledTicks = broker.connected ? 0 : this.troubledTicks + 1;
+    this.disconnectedTicks = broker.connected ? 0 : this.disconnectedTicks + 1;
     for (const session of this.sessions) {
       const refusal = session.offers?.refusal;
-      if (this.troubledTicks * TICK_MS > waitMs) {
+      if (this.disconnectedTicks * TICK_MS > waitMs) {
         const message = `The NATS server at ${servers} has been gone for ${waitMs} ms. Start it again, or raise \`waitMs\` to outlast longer outages.`;
         session.fail(new OssatureError('CLUSTER_UNAVAILABLE', message));
-      } else if (session.strandedTicks * TICK_MS > waitMs) {
-        session.fail(hosts.absence(servers, waitMs));
+      } else if (session.ticksWithoutWorker * TICK_MS > waitMs) {
+        session.fail(hosts.noWorkerError(servers, waitMs));
       } else if (refusal && refusal.ticks * TICK_MS > waitMs) session.fail(refusal.error);
     }
   }

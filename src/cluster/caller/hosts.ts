@@ -1,24 +1,24 @@
 import { OssatureError } from '../../serialize/errors.js';
-import { VERSION, type Hello } from '../protocol.js';
+import { VERSION, type WorkerAnnouncement } from '../protocol.js';
 
 /** A worker that has not been heard from for this many ticks is taken to be dead. */
 export const SILENT_TICKS = 8;
 
-export interface Host {
-  hello: Hello;
+export interface KnownWorker {
+  hello: WorkerAnnouncement;
   silence: number;
   /** For each of its threads, how many of this caller's places are on it. */
   readonly load: number[];
 }
 
 /** The workers that a caller knows of. */
-export class Hosts {
-  private readonly known = new Map<string, Host>();
+export class WorkerRegistry {
+  private readonly known = new Map<string, KnownWorker>();
   /** The last beat of each worker that has gone, so that a replayed hello cannot bring it back. */
   private readonly gone = new Map<string, number>();
 
   /** Those that take new work. */
-  get usable(): Host[] {
+  get usable(): KnownWorker[] {
     const all = [...this.known.values()];
     return all.filter(({ hello }) => !hello.draining && hello.version === VERSION);
   }
@@ -27,12 +27,12 @@ export class Hosts {
     return this.usable.reduce((sum, { hello }) => sum + hello.threads, 0);
   }
 
-  has(host: Host): boolean {
+  has(host: KnownWorker): boolean {
     return this.known.get(host.hello.id) === host;
   }
 
   /** Says whether the set of usable workers may have changed. */
-  hear(hello: Hello): boolean {
+  update(hello: WorkerAnnouncement): boolean {
     const host = this.known.get(hello.id);
     if (hello.beat < (host?.hello.beat ?? this.gone.get(hello.id) ?? 0)) return false;
     if (hello.leaving) return this.forget(hello, Infinity);
@@ -53,7 +53,7 @@ export class Hosts {
   }
 
   /** Why there is none to use. */
-  absence(servers: string, waitMs: number): OssatureError {
+  noWorkerError(servers: string, waitMs: number): OssatureError {
     const other = [...this.known.values()].find(({ hello }) => hello.version !== VERSION)?.hello;
     if (other) {
       const message = `The worker on ${other.host} has ossature ${other.version}, but this program has ${VERSION}, and no worker matches. Install the same version on both.`;
@@ -63,7 +63,7 @@ export class Hosts {
     return new OssatureError('NO_WORKERS', message);
   }
 
-  private forget({ id }: Hello, beat: number): true {
+  private forget({ id }: WorkerAnnouncement, beat: number): true {
     this.known.delete(id);
     this.gone.set(id, beat);
     return true;

@@ -1,11 +1,11 @@
 import type { OssatureError } from '../../serialize/errors.js';
-import type { Tickets } from '../tickets.js';
+import type { WorkQueue } from '../tickets.js';
 
 /** Tickets are offered again this often, in case the server has lost them. */
-const OFFER_TICKS = 10;
+const REQUEUE_TICKS = 10;
 
 /** A run's tickets that are in the work queue, and that no worker has claimed yet. */
-export class Offers {
+export class UnclaimedTickets {
   /** Why the server has taken none for that many ticks. */
   refusal: { readonly error: OssatureError; ticks: number } | undefined;
   /** Each with its number in the stream, if it got there. */
@@ -14,7 +14,7 @@ export class Offers {
 
   constructor(
     private readonly run: string,
-    private readonly tickets: Tickets,
+    private readonly tickets: WorkQueue,
   ) {}
 
   get isEmpty(): boolean {
@@ -22,7 +22,7 @@ export class Offers {
   }
 
   add(ticket: number): void {
-    const offered = this.tickets.offer(this.run, ticket).then((seq) => {
+    const offered = this.tickets.enqueue(this.run, ticket).then((seq) => {
       this.refusal = undefined;
       return seq;
     }, this.refused);
@@ -35,7 +35,7 @@ export class Offers {
   }
 
   /** Makes the queue again if the server has lost it, and fills it. */
-  renew(): void {
+  requeue(): void {
     if (this.isEmpty) return;
     this.tickets.open().then(() => {
       for (const ticket of this.open.keys()) this.add(ticket);
@@ -46,14 +46,14 @@ export class Offers {
   tick(): void {
     if (this.isEmpty) this.refusal = undefined;
     if (this.refusal) this.refusal.ticks++;
-    if (++this.ticks % OFFER_TICKS === 0 || this.refusal) this.renew();
+    if (++this.ticks % REQUEUE_TICKS === 0 || this.refusal) this.requeue();
   }
 
   async withdraw(): Promise<void> {
     const offers = [...this.open.values()];
     this.open.clear();
     await Promise.all(
-      offers.map((offered) => offered.then((seq) => seq && this.tickets.withdraw(seq))),
+      offers.map((offered) => offered.then((seq) => seq && this.tickets.remove(seq))),
     );
   }
 

@@ -1,13 +1,13 @@
 import type { Loss } from '../../runtime/executor.js';
-import type { Post } from '../protocol.js';
-import { RemoteJob, type Occupant } from './remote-job.js';
-import type { Seat } from './seats.js';
+import type { MemberPlacement } from '../protocol.js';
+import { RemoteJob, type WorkerListener } from './remote-job.js';
+import type { RemoteSession } from './seats.js';
 
 /** A job whose members each stay on one worker's thread: a lone worker, a Filter, or peers. */
-export class PinnedJob extends RemoteJob implements Occupant {
+export class PinnedJob extends RemoteJob implements WorkerListener {
   /** The members that are running. */
-  private readonly members = new Map<number, Seat>();
-  private readonly posts = new Map<number, Post>();
+  private readonly members = new Map<number, RemoteSession>();
+  private readonly posts = new Map<number, MemberPlacement>();
   private readonly backlog: { member: number; body: Uint8Array }[] = [];
 
   survey(): void {
@@ -28,11 +28,11 @@ export class PinnedJob extends RemoteJob implements Occupant {
     return !this.closed && (this.backlog.length > 0 || short);
   }
 
-  receive(seat: Seat, member: number, body: unknown): void {
+  receive(seat: RemoteSession, member: number, body: unknown): void {
     if (this.members.get(member) === seat) this.listener.receive(member, body);
   }
 
-  lost(seat: Seat, member: number | undefined, loss: Loss): boolean {
+  lost(seat: RemoteSession, member: number | undefined, loss: Loss): boolean {
     const gone = [...this.members.keys()].filter(
       (m) => this.members.get(m) === seat && (member ?? m) === m,
     );
@@ -52,7 +52,7 @@ export class PinnedJob extends RemoteJob implements Occupant {
     this.survey();
   }
 
-  protected vacate(): Iterable<Seat> {
+  protected clear(): Iterable<RemoteSession> {
     const seats = new Set(this.members.values());
     this.members.clear();
     this.backlog.length = 0;
@@ -63,7 +63,7 @@ export class PinnedJob extends RemoteJob implements Occupant {
   private start(fresh: readonly number[]): boolean {
     const { spec, posts } = this;
     for (const member of fresh) {
-      const slot = this.scope.seats?.slot(spec.places[member]);
+      const slot = this.scope.seats?.threadFor(spec.places[member]);
       if (!slot) return false;
       const epoch = (posts.get(member)?.epoch ?? 0) + 1;
       this.members.set(member, slot.seat);

@@ -1,7 +1,7 @@
 import type { Loss } from '../../runtime/executor.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
-import { RemoteJob, type Occupant } from './remote-job.js';
-import type { Seat, Slot } from './seats.js';
+import { RemoteJob, type WorkerListener } from './remote-job.js';
+import type { RemoteSession, RemoteThread } from './seats.js';
 
 /**
  * A claim wins a lane for the batches of this long, which hides the round trips. Then the lane goes
@@ -9,27 +9,27 @@ import type { Seat, Slot } from './seats.js';
  */
 const LEASE_MS = 500;
 
-interface Parcel {
+interface EncodedBatch {
   readonly id: number;
   readonly body: Uint8Array;
 }
 
-interface Lane {
+interface QueuedLane {
   /** Batches that no worker has yet, oldest first. */
-  readonly waiting: Parcel[];
+  readonly waiting: EncodedBatch[];
   readonly running: Set<number>;
-  slot: Slot | undefined;
+  slot: RemoteThread | undefined;
   /** On `performance.now()`'s clock. */
   leaseEnd: number;
   ticket: number | undefined;
 }
 
 /** A job whose lanes go through the work queue, to whichever thread is free. */
-export class QueuedJob extends RemoteJob implements Occupant {
-  private readonly lanes = new Map<number, Lane>();
-  private readonly byTicket = new Map<number, Lane>();
-  private readonly byBatch = new Map<number, Lane>();
-  private readonly seats = new Set<Seat>();
+export class QueuedJob extends RemoteJob implements WorkerListener {
+  private readonly lanes = new Map<number, QueuedLane>();
+  private readonly byTicket = new Map<number, QueuedLane>();
+  private readonly byBatch = new Map<number, QueuedLane>();
+  private readonly seats = new Set<RemoteSession>();
   private threads = 0;
 
   survey(): void {
@@ -44,7 +44,7 @@ export class QueuedJob extends RemoteJob implements Occupant {
   }
 
   /** Gives the claimant its batch, and says so, if the ticket is this job's and still open. */
-  grant(seat: Seat, { ticket, thread }: { ticket: number; thread: number }): boolean {
+  grant(seat: RemoteSession, { ticket, thread }: { ticket: number; thread: number }): boolean {
     const lane = this.byTicket.get(ticket);
     if (!lane) return false;
     this.byTicket.delete(ticket);
@@ -58,7 +58,7 @@ export class QueuedJob extends RemoteJob implements Occupant {
     return true;
   }
 
-  receive(seat: Seat, thread: number, message: FromLanes): void {
+  receive(seat: RemoteSession, thread: number, message: FromLanes): void {
     if (this.closed) return;
     if (message.type === 'report') {
       const lane = this.byBatch.get(message.id);
@@ -69,7 +69,7 @@ export class QueuedJob extends RemoteJob implements Occupant {
     this.listener.receive(0, message);
   }
 
-  lost(seat: Seat, thread: number | undefined, loss: Loss): boolean {
+  lost(seat: RemoteSession, thread: number | undefined, loss: Loss): boolean {
     if (thread === undefined) this.seats.delete(seat);
     const tasks: number[] = [];
     for (const lane of this.lanes.values()) {
@@ -93,12 +93,12 @@ export class QueuedJob extends RemoteJob implements Occupant {
     this.advance(lane);
   }
 
-  protected vacate(): Iterable<Seat> {
+  protected clear(): Iterable<RemoteSession> {
     for (const map of [this.lanes, this.byTicket, this.byBatch]) map.clear();
     return this.seats;
   }
 
-  private finish(lane: Lane, id: number): void {
+  private finish(lane: QueuedLane, id: number): void {
     this.byBatch.delete(id);
     lane.running.delete(id);
     if (lane.running.size > 0) return;
@@ -106,7 +106,7 @@ export class QueuedJob extends RemoteJob implements Occupant {
     this.advance(lane);
   }
 
-  private advance(lane: Lane): void {
+  private advance(lane: QueuedLane): void {
     if (lane.waiting.length === 0 || lane.ticket !== undefined) return;
     if (!lane.slot) {
       lane.ticket = this.scope.nextNumber();
@@ -117,14 +117,14 @@ export class QueuedJob extends RemoteJob implements Occupant {
     }
   }
 
-  private lease(lane: Lane, ticket?: number): void {
+  private lease(lane: QueuedLane, ticket?: number): void {
     const { id, body } = lane.waiting.shift()!;
     lane.running.add(id);
     this.byBatch.set(id, lane);
     this.post(lane.slot!, body, ticket);
   }
 
-  private post({ seat, thread }: Slot, body: Uint8Array, ticket?: number): void {
+  private post({ seat, thread }: RemoteThread, body: Uint8Array, ticket?: number): void {
     const spec = this.seats.has(seat) ? undefined : this.spec;
     const lanes = Math.max(this.spec.freeLanes!, this.lanes.size);
     const share = Math.ceil(lanes / Math.max(1, this.scope.threads));

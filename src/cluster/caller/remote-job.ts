@@ -1,28 +1,28 @@
 import type { Job, JobListener, JobSpec, Loss } from '../../runtime/executor.js';
 import { toBytes } from '../seal.js';
-import type { Seat, Seats } from './seats.js';
+import type { RemoteSession, RemoteSessions } from './seats.js';
 
 /** What a job needs of its session. */
-export interface JobScope {
+export interface RemoteJobContext {
   /** Undefined until there is a connection. */
-  readonly seats: Seats | undefined;
+  readonly seats: RemoteSessions | undefined;
   /** The threads of all usable workers. */
   readonly threads: number;
   nextNumber(): number;
   offer(ticket: number): void;
   /** Keeps the seat until it has confirmed a `close`. */
-  awaitClosed(seat: Seat): void;
+  awaitClosed(seat: RemoteSession): void;
 }
 
 /** Something of a run's that has a part on its seats: a job, or the depots. */
-export interface Occupant {
+export interface WorkerListener {
   /** Workers may have come or gone. */
   survey(): void;
   /** Whether it has messages that no worker has taken. */
   isWaiting(): boolean;
-  receive(seat: Seat, member: number, body: unknown): void;
+  receive(seat: RemoteSession, member: number, body: unknown): void;
   /** With no member, the whole seat is lost. Says whether it had anything there. */
-  lost(seat: Seat, member: number | undefined, loss: Loss): boolean;
+  lost(seat: RemoteSession, member: number | undefined, loss: Loss): boolean;
 }
 
 /** The caller's end of a job whose actors are on workers. */
@@ -32,7 +32,7 @@ export abstract class RemoteJob implements Job<unknown> {
 
   constructor(
     protected readonly id: number,
-    protected readonly scope: JobScope,
+    protected readonly scope: RemoteJobContext,
     protected readonly spec: JobSpec,
     protected readonly listener: JobListener<unknown>,
   ) {}
@@ -53,7 +53,7 @@ export abstract class RemoteJob implements Job<unknown> {
     if (this.closed) return;
     this.closed = true;
     const confirm = !atRest && this.spec.stateful === true;
-    for (const seat of this.vacate()) {
+    for (const seat of this.clear()) {
       if (confirm) this.scope.awaitClosed(seat);
       seat.link.send({ type: 'close', job: this.id, atRest, confirm });
     }
@@ -63,5 +63,5 @@ export abstract class RemoteJob implements Job<unknown> {
   protected abstract route(member: number, body: Uint8Array, message: unknown): void;
 
   /** Forgets all that the job holds, and gives the seats that it was on. */
-  protected abstract vacate(): Iterable<Seat>;
+  protected abstract clear(): Iterable<RemoteSession>;
 }

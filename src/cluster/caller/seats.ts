@@ -1,77 +1,77 @@
-import type { Broker } from '../broker.js';
-import type { Frame } from '../frame.js';
-import { Link } from '../link.js';
+import type { SignedConnection } from '../broker.js';
+import type { LinkFrame } from '../frame.js';
+import { ReliableLink } from '../link.js';
 import type { FromWorker, ToWorker } from '../protocol.js';
-import type { Host, Hosts } from './hosts.js';
+import type { KnownWorker, WorkerRegistry } from './hosts.js';
 
 /** One worker's part in one run. */
-export interface Seat {
+export interface RemoteSession {
   readonly id: string;
-  readonly host: Host;
-  readonly link: Link<ToWorker, FromWorker>;
+  readonly host: KnownWorker;
+  readonly link: ReliableLink<ToWorker, FromWorker>;
 }
 
-export interface Slot {
-  readonly seat: Seat;
+export interface RemoteThread {
+  readonly seat: RemoteSession;
   readonly thread: number;
 }
 
-interface SeatEvents {
+interface RemoteSessionListener {
   /** The first message on each link. */
   readonly begin: ToWorker;
-  receive(seat: Seat, message: FromWorker): void;
+  receive(seat: RemoteSession, message: FromWorker): void;
   fail(error: unknown): void;
-  left(seat: Seat): void;
+  left(seat: RemoteSession): void;
 }
 
 /** A run's seats, and the threads that its places stand for. */
-export class Seats {
-  readonly all = new Map<string, Seat>();
-  private readonly slots = new Map<number, Slot>();
+export class RemoteSessions {
+  readonly all = new Map<string, RemoteSession>();
+  private readonly threads = new Map<number, RemoteThread>();
   /** Also of the seats that were removed, to tell a worker that comes back. */
-  private readonly links = new Map<string, Seat['link']>();
+  private readonly links = new Map<string, RemoteSession['link']>();
 
   constructor(
     private readonly run: string,
-    private readonly broker: Broker,
-    private readonly hosts: Hosts,
-    private readonly events: SeatEvents,
+    private readonly broker: SignedConnection,
+    private readonly hosts: WorkerRegistry,
+    private readonly events: RemoteSessionListener,
   ) {}
 
   /** The run's seat on `host`, with its functions on their way there. */
-  on(host: Host): Seat {
+  openOn(host: KnownWorker): RemoteSession {
     for (const seat of this.all.values()) if (seat.host === host) return seat;
     const id = `${host.hello.id}.${this.links.size + 1}`;
     const address = { run: this.run, from: this.broker.id, to: id, beat: host.hello.beat };
     const { begin, receive, fail, left } = this.events;
-    const link: Seat['link'] = new Link(this.broker, address, {
+    const link: RemoteSession['link'] = new ReliableLink(this.broker, address, {
       receive: (message) => receive(seat, message),
       left: () => left(seat),
       fail,
     });
-    const seat: Seat = { id, host, link };
+    const seat: RemoteSession = { id, host, link };
     this.all.set(id, seat);
     this.links.set(id, link);
     link.send(begin);
     return seat;
   }
 
-  receive(frame: Frame): void {
+  receive(frame: LinkFrame): void {
     this.links.get(frame.from)?.receive(frame);
   }
 
   /** The run's seats on all the workers that take work. */
-  everywhere(): Seat[] {
-    return this.hosts.usable.map((host) => this.on(host));
+  openOnAllWorkers(): RemoteSession[] {
+    return this.hosts.usable.map((host) => this.openOn(host));
   }
 
   /** A place keeps its thread while that is usable. Undefined if there is no worker. */
-  slot(place: number): Slot | undefined {
-    const known = this.slots.get(place);
+  threadFor(place: number): RemoteThread | undefined {
+    const known = this.threads.get(place);
     if (known && !known.seat.host.hello.draining) return known;
-    this.vacate(place);
-    const mine = [...this.slots.values()];
-    let best: { host: Host; thread: number; load: number } | undefined;
+    this.releasePlace(place);
+    const mine = [...this.threads.values()];
+    let best: { host: KnownWorker; thread: number; load: number } | undefined;
     for (const host of this.hosts.usable) {
       host.load.forEach((all, thread) => {
         // The run's own places are spread first, and then it avoids the caller's other runs.
@@ -82,20 +82,20 @@ export class Seats {
     }
     if (!best) return undefined;
     best.host.load[best.thread]++;
-    const slot = { seat: this.on(best.host), thread: best.thread };
-    this.slots.set(place, slot);
+    const slot = { seat: this.openOn(best.host), thread: best.thread };
+    this.threads.set(place, slot);
     return slot;
   }
 
-  remove(seat: Seat): void {
-    for (const [place, slot] of this.slots) if (slot.seat === seat) this.vacate(place);
+  remove(seat: RemoteSession): void {
+    for (const [place, slot] of this.threads) if (slot.seat === seat) this.releasePlace(place);
     this.all.delete(seat.id);
     seat.link.close();
   }
 
-  private vacate(place: number): void {
-    const slot = this.slots.get(place);
+  private releasePlace(place: number): void {
+    const slot = this.threads.get(place);
     if (slot) slot.seat.host.load[slot.thread]--;
-    this.slots.delete(place);
+    this.threads.delete(place);
   }
 }

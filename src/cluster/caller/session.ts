@@ -7,49 +7,50 @@ import type { Captured } from '../../serialize/contract.js';
 import { unpack } from '../../serialize/functions/packing.js';
 import { encodeReason } from '../../serialize/functions/signals.js';
 import { SHUTDOWN_MS } from '../../runtime/shutdown.js';
-import { within } from '../../runtime/within.js';
-import type { Broker } from '../broker.js';
-import type { Frame } from '../frame.js';
-import { DEPOT_JOB, unpackLoss, type FromWorker, type ToWorker } from '../protocol.js';
-import type { Tickets } from '../tickets.js';
-import { bundleBytes, withoutSignalMemory } from './bundle.js';
-import { SILENT_TICKS, type Hosts } from './hosts.js';
-import { Offers } from './offers.js';
+import { waitAtMost } from '../../runtime/within.js';
+import type { SignedConnection } from '../broker.js';
+import type { LinkFrame } from '../frame.js';
+import { BLOCK_SERVER_JOB, unpackLoss, type FromWorker, type ToWorker } from '../protocol.js';
+import type { WorkQueue } from '../tickets.js';
+import { encodeBundle, withoutSignalMemory } from './bundle.js';
+import { SILENT_TICKS, type WorkerRegistry } from './hosts.js';
+import { UnclaimedTickets } from './offers.js';
 import { PinnedJob } from './pinned-job.js';
 import { QueuedJob } from './queued-job.js';
-import type { JobScope, Occupant, RemoteJob } from './remote-job.js';
-import { Seats, type Seat } from './seats.js';
+import type { RemoteJobContext, WorkerListener, RemoteJob } from './remote-job.js';
+import { RemoteSessions, type RemoteSession } from './seats.js';
 
 /** How long the end of a run waits for the server to forget it. Workers sweep up what is left. */
 const CLEANUP_MS = 100;
 
-export interface Contact {
-  readonly broker: Broker;
-  readonly hosts: Hosts;
-  readonly tickets: Tickets;
+export interface ClusterServices {
+  readonly broker: SignedConnection;
+  readonly hosts: WorkerRegistry;
+  readonly tickets: WorkQueue;
 }
 
 /** One run on a cluster. Its jobs hold their messages until there is a connection and a worker. */
-export class ClusterSession implements Session, JobScope {
+export class ClusterSession implements Session, RemoteJobContext {
   readonly id = randomBytes(8).toString('hex');
   /** A batch's messages cost the caller, the server and the worker 2 to 3 ms between them. */
   readonly batchMs = 100;
   deaths = 0;
   /** For how many ticks the run has needed a worker and had none. */
-  strandedTicks = 0;
-  seats: Seats | undefined;
-  offers: Offers | undefined;
-  private contact: Contact | undefined;
+  ticksWithoutWorker = 0;
+  seats: RemoteSessions | undefined;
+  offers: UnclaimedTickets | undefined;
+  private contact: ClusterServices | undefined;
   private release: (() => void) | undefined;
   private readonly begin: ToWorker & { type: 'begin' };
   private readonly abortListeners: Disposable[] = [];
   private readonly jobs: RemoteJob[] = [];
-  private readonly occupants = new Map<number, Occupant>();
+  private readonly occupants = new Map<number, WorkerListener>();
   /** Tickets that were offered before there was a connection. */
   private readonly early: number[] = [];
-  private audit: { waiting: Set<Seat>; resolve(): void; reject(error: unknown): void } | undefined;
+  private audit:
+    { waiting: Set<RemoteSession>; resolve(): void; reject(error: unknown): void } | undefined;
   /** How many stateful jobs each seat has yet to confirm the close of. */
-  private readonly closing = new Map<Seat, number>();
+  private readonly closing = new Map<RemoteSession, number>();
   private onAllClosed: (() => void) | undefined;
   private leaving: Promise<void> | undefined;
   private ending: Promise<void> | undefined;
@@ -80,7 +81,7 @@ export class ClusterSession implements Session, JobScope {
     };
     this.begin = {
       type: 'begin',
-      bundle: bundleBytes(withoutSignalMemory(captured)),
+      bundle: encodeBundle(withoutSignalMemory(captured)),
       origin,
       status,
       traced: onSpans !== undefined,
@@ -97,18 +98,18 @@ export class ClusterSession implements Session, JobScope {
     return this.contact?.hosts.threads ?? 0;
   }
 
-  attach(contact: Contact): void {
+  attach(contact: ClusterServices): void {
     if (this.ending) return;
     const held = contact.broker.holdRun(this.id);
     this.release = (): void => held.unsubscribe();
     this.contact = contact;
-    this.seats = new Seats(this.id, contact.broker, contact.hosts, {
+    this.seats = new RemoteSessions(this.id, contact.broker, contact.hosts, {
       begin: this.begin,
       receive: (seat, message) => this.handle(seat, message),
       fail: (error) => this.fail(error),
-      left: (seat) => this.bury(seat, 'left'),
+      left: (seat) => this.handleWorkerLoss(seat, 'left'),
     });
-    this.offers = new Offers(this.id, contact.tickets);
+    this.offers = new UnclaimedTickets(this.id, contact.tickets);
     for (const ticket of this.early.splice(0)) this.offer(ticket);
     this.survey();
   }
@@ -127,8 +128,8 @@ export class ClusterSession implements Session, JobScope {
   }
 
   /** Makes this the run of a caller's distributed structures. */
-  host(depots: Occupant): void {
-    this.occupants.set(DEPOT_JOB, depots);
+  attachBlockServers(depots: WorkerListener): void {
+    this.occupants.set(BLOCK_SERVER_JOB, depots);
   }
 
   nextNumber(): number {
@@ -137,16 +138,16 @@ export class ClusterSession implements Session, JobScope {
 
   offer(ticket: number): void {
     // Any worker may pull the ticket, and it can claim the batch only from a seat.
-    this.seats?.everywhere();
+    this.seats?.openOnAllWorkers();
     if (this.offers) this.offers.add(ticket);
     else this.early.push(ticket);
   }
 
-  awaitClosed(seat: Seat): void {
+  awaitClosed(seat: RemoteSession): void {
     if (this.seats!.all.has(seat.id)) this.closing.set(seat, (this.closing.get(seat) ?? 0) + 1);
   }
 
-  receive(frame: Frame): void {
+  receive(frame: LinkFrame): void {
     this.seats?.receive(frame);
   }
 
@@ -154,11 +155,11 @@ export class ClusterSession implements Session, JobScope {
   survey(): void {
     if (!this.contact) return;
     for (const seat of this.seats!.all.values()) {
-      if (this.contact.hosts.has(seat.host) && seat.link.silence <= SILENT_TICKS) continue;
-      this.bury(seat, seat.host.hello.draining ? 'left' : 'stopped answering');
+      if (this.contact.hosts.has(seat.host) && seat.link.silentTicks <= SILENT_TICKS) continue;
+      this.handleWorkerLoss(seat, seat.host.hello.draining ? 'left' : 'stopped answering');
     }
     if (this.ending) return;
-    if (!this.offers!.isEmpty) this.seats!.everywhere();
+    if (!this.offers!.isEmpty) this.seats!.openOnAllWorkers();
     for (const occupant of this.occupants.values()) occupant.survey();
   }
 
@@ -169,7 +170,7 @@ export class ClusterSession implements Session, JobScope {
     const { connected } = this.contact.broker;
     if (connected) this.offers!.tick();
     const needs = this.threads === 0 && [...this.occupants.values()].some((one) => one.isWaiting());
-    this.strandedTicks = needs && connected ? this.strandedTicks + 1 : 0;
+    this.ticksWithoutWorker = needs && connected ? this.ticksWithoutWorker + 1 : 0;
   }
 
   fail(error: unknown): void {
@@ -193,7 +194,7 @@ export class ClusterSession implements Session, JobScope {
   }
 
   private async finish(audit: boolean): Promise<void> {
-    const seats = this.seats?.all ?? new Map<string, Seat>();
+    const seats = this.seats?.all ?? new Map<string, RemoteSession>();
     for (const job of this.jobs) job.close(false);
     const withdrawn = this.offers?.withdraw();
     try {
@@ -221,16 +222,16 @@ export class ClusterSession implements Session, JobScope {
   private async leaveSeats(withdrawn: Promise<unknown> | undefined): Promise<void> {
     for (const listener of this.abortListeners) listener[Symbol.dispose]();
     if (this.closing.size > 0) {
-      await within(SHUTDOWN_MS, new Promise<void>((resolve) => (this.onAllClosed = resolve)));
+      await waitAtMost(SHUTDOWN_MS, new Promise<void>((resolve) => (this.onAllClosed = resolve)));
     }
     for (const seat of this.seats?.all.values() ?? []) this.seats!.remove(seat);
     const released = this.contact?.broker.buckets.release(this.id);
-    await within(CLEANUP_MS, Promise.all([withdrawn, released]));
+    await waitAtMost(CLEANUP_MS, Promise.all([withdrawn, released]));
     this.release?.();
     this.onEnd();
   }
 
-  private handle(seat: Seat, message: FromWorker): void {
+  private handle(seat: RemoteSession, message: FromWorker): void {
     if (message.type === 'audited') return this.audited(seat);
     if (message.type === 'closed') return this.setClosing(seat, (this.closing.get(seat) ?? 0) - 1);
     if (message.type === 'failed')
@@ -250,18 +251,18 @@ export class ClusterSession implements Session, JobScope {
     }
   }
 
-  private audited(seat: Seat): void {
+  private audited(seat: RemoteSession): void {
     if (!this.closing.has(seat)) this.seats!.remove(seat);
     if (this.audit?.waiting.delete(seat) && this.audit.waiting.size === 0) this.audit.resolve();
   }
 
-  private setClosing(seat: Seat, count: number): void {
+  private setClosing(seat: RemoteSession, count: number): void {
     if (count > 0) this.closing.set(seat, count);
     else this.closing.delete(seat);
     if (this.closing.size === 0) this.onAllClosed?.();
   }
 
-  private bury(seat: Seat, how: 'left' | 'stopped answering'): void {
+  private handleWorkerLoss(seat: RemoteSession, how: 'left' | 'stopped answering'): void {
     const { host, pid } = seat.host.hello;
     const cause = new Error(`The worker on ${host}, process ${pid}, ${how}.`);
     this.setClosing(seat, 0);

@@ -3,11 +3,11 @@ import type { ExportName } from '../../modules.js';
 import type { Packet } from '../../serialize/contract.js';
 import type { ElementType } from '../../skeletons/data/engine/elements.js';
 import type { Block, Operand, Piece, Transfer } from '../../skeletons/data/engine/store.js';
-import type { Report, ShippedSight } from '../../skeletons/data/shared/shipment.js';
-import type { Load } from './loads.js';
+import type { TaskReport, ViewMessage } from '../../skeletons/data/shared/shipment.js';
+import type { EncodedElements } from './loads.js';
 
 /** A block's elements at one seat. A key is never used again, so a late write harms nothing. */
-export interface Copy extends Block {
+export interface Replica extends Block {
   readonly seat: string;
   readonly key: number;
 }
@@ -15,9 +15,9 @@ export interface Copy extends Block {
 export type TransferOf<End> = Omit<Transfer, 'from' | 'to'> & { from: End; to: End };
 
 /** A transfer that brings its source along, without the gaps between its rows. */
-export type Parcel = Omit<TransferOf<Copy>, 'from'> & {
+export type BlockWrite = Omit<TransferOf<Replica>, 'from'> & {
   readonly type: ElementType;
-  readonly load: Load;
+  readonly load: EncodedElements;
 };
 
 export interface CallOf<Ref> {
@@ -27,7 +27,7 @@ export interface CallOf<Ref> {
   readonly needsAudit: boolean;
   readonly family: string;
   readonly args: readonly unknown[];
-  readonly sights: readonly (Omit<ShippedSight, 'cargo'> & {
+  readonly sights: readonly (Omit<ViewMessage, 'cargo'> & {
     readonly whole: boolean;
     readonly lists: readonly (readonly Ref[])[];
   })[];
@@ -64,31 +64,31 @@ export interface ScatterOf<Ref> {
 export type TaskOf<Ref> = ComputeOf<Ref> | ExchangeOf<Ref> | ScatterOf<Ref>;
 
 /** What a scatter brings to one partition. */
-export interface Landing {
-  readonly marks: Copy;
-  readonly to: Copy | undefined;
+export interface ScatterWrite {
+  readonly marks: Replica;
+  readonly to: Replica | undefined;
   readonly offsets: Int32Array;
-  readonly load: Load | undefined;
+  readonly load: EncodedElements | undefined;
 }
 
 /** What a depot is asked to do. In a task, a block that it does not need has no seat or key. */
-export type Errand =
-  | TaskOf<Copy>
+export type BlockRequest =
+  | TaskOf<Replica>
   | { readonly kind: 'greet'; readonly classes: Uint8Array | undefined }
-  | { readonly kind: 'write'; readonly parcels: readonly Parcel[] }
-  | { readonly kind: 'land'; readonly landings: readonly Landing[] }
-  | { readonly kind: 'read'; readonly from: Copy; readonly at: number; readonly count: number };
+  | { readonly kind: 'write'; readonly parcels: readonly BlockWrite[] }
+  | { readonly kind: 'land'; readonly landings: readonly ScatterWrite[] }
+  | { readonly kind: 'read'; readonly from: Replica; readonly at: number; readonly count: number };
 
 /** The answer to an order to compute. Only the caller decodes what is in it. */
-export type Findings = Pick<Report, 'results' | 'faults'>;
+export type ComputeResult = Pick<TaskReport, 'results' | 'faults'>;
 
-export type Answer =
+export type BlockReply =
   | { readonly type: 'answer'; readonly id: number; readonly answer: unknown }
   | { readonly type: 'refusal'; readonly id: number; readonly thrown: Packet };
 
-export type DepotMail =
-  | Answer
-  | { readonly type: 'errand'; readonly id: number; readonly errand: Errand }
+export type BlockServerMessage =
+  | BlockReply
+  | { readonly type: 'errand'; readonly id: number; readonly errand: BlockRequest }
   | { readonly type: 'drop'; readonly keys: readonly number[] }
   | { readonly type: 'gone'; readonly seat: string; readonly reason: string };
 

@@ -1,5 +1,5 @@
 import { plainCodec } from '../protocol.js';
-import type { Answer, DepotMail, Errand } from './protocol.js';
+import type { BlockReply, BlockServerMessage, BlockRequest } from './protocol.js';
 
 /** A link queues all that it is given, so this bounds the copies that wait in memory. */
 const WINDOW = 4;
@@ -11,14 +11,14 @@ interface Question {
 }
 
 /** The errands that one party has sent, and has had no answer to. */
-export class Questions {
+export class BlockRequests {
   private readonly open = new Map<number, Question>();
   private readonly gone = new Map<string, unknown>();
   private lastId = 0;
 
-  constructor(private readonly send: (seat: string, mail: DepotMail) => void) {}
+  constructor(private readonly send: (seat: string, mail: BlockServerMessage) => void) {}
 
-  ask<Result>(seat: string, errand: Errand): Promise<Result> {
+  ask<Result>(seat: string, errand: BlockRequest): Promise<Result> {
     return new Promise((resolve, reject) => {
       if (this.gone.has(seat)) throw this.gone.get(seat);
       this.send(seat, { type: 'errand', id: ++this.lastId, errand });
@@ -26,7 +26,7 @@ export class Questions {
     });
   }
 
-  hear(mail: Answer): void {
+  hear(mail: BlockReply): void {
     const question = this.open.get(mail.id);
     this.open.delete(mail.id);
     if (mail.type === 'answer') question?.resolve(mail.answer);
@@ -60,7 +60,7 @@ export async function whenAll<Result>(work: readonly Promise<Result>[]): Promise
 }
 
 /** Does `work` for each item, with a few at a time on their way. Items are made as they are needed. */
-export async function inWindow<Item>(
+export async function forEachWindowed<Item>(
   items: IterableIterator<Item>,
   work: (item: Item) => Promise<unknown>,
 ): Promise<void> {

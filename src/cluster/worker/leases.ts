@@ -3,7 +3,7 @@ import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
 import { packLoss, type FromWorker } from '../protocol.js';
 
 /** The lanes of one queued job that this worker has won, and how much of its threads they take. */
-export class Leases {
+export class QueuedJobLanes {
   private readonly job: Job<ToLanes>;
   private readonly batches = new Map<number, { thread: number; lane: number }>();
   private waits = false;

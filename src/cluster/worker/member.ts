@@ -1,6 +1,6 @@
 // Runs a job's program in a worker's thread, with peers that may be on other hosts.
 import { loadModule } from '../../modules.js';
-import type { ActorModule, Actor, Program, Surroundings } from '../../runtime/executor.js';
+import type { ActorModule, Actor, ActorFactory, ActorContext } from '../../runtime/executor.js';
 
 export interface MemberConfig {
   readonly program: ActorModule;
@@ -27,9 +27,9 @@ export type FromMember =
 
 export default function program(
   { program: path, config, member, members, epochs }: MemberConfig,
-  outer: Surroundings<FromMember>,
+  outer: ActorContext<FromMember>,
 ): Actor<ToMember> {
-  const surroundings: Surroundings<unknown, unknown> = {
+  const surroundings: ActorContext<unknown, unknown> = {
     ...outer,
     member,
     members,
@@ -39,7 +39,7 @@ export default function program(
     // Peers' messages come through the event loop, which every actor yields to.
     pollPeers: () => {},
   };
-  const create: Program = loadModule(path).default;
+  const create: ActorFactory = loadModule(path).default;
   const actor = create(config as never, surroundings as never) as Actor<unknown, unknown>;
 
   function receive(message: ToMember): void {

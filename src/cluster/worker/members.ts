@@ -1,31 +1,36 @@
 import type { Job, JobSpec, Session } from '../../runtime/executor.js';
-import { packLoss, type FromWorker, type PeerMail, type Post } from '../protocol.js';
+import {
+  packLoss,
+  type FromWorker,
+  type MemberMessage,
+  type MemberPlacement,
+} from '../protocol.js';
 import type { FromMember, MemberConfig, ToMember } from './member.js';
 
-export interface Outlets {
+export interface MemberRouter {
   readonly seat: string;
   toCaller(message: FromWorker): void;
-  toSeat(seat: string, mail: PeerMail): void;
+  toSeat(seat: string, mail: MemberMessage): void;
 }
 
 /** The members of one pinned job that are on this worker. */
-export class Members {
+export class PinnedJobMembers {
   private readonly running = new Map<number, Job<ToMember>>();
-  private posts: ReadonlyMap<number, Post> = new Map();
+  private posts: ReadonlyMap<number, MemberPlacement> = new Map();
   /** Mail from peers that have heard of a start before this worker has. */
-  private early: PeerMail[] = [];
+  private early: MemberMessage[] = [];
   private closed = false;
 
   constructor(
     private readonly job: number,
-    private readonly outlets: Outlets,
+    private readonly outlets: MemberRouter,
   ) {}
 
   get size(): number {
     return this.running.size;
   }
 
-  update(session: Session, spec: JobSpec, posts: ReadonlyMap<number, Post>): void {
+  update(session: Session, spec: JobSpec, posts: ReadonlyMap<number, MemberPlacement>): void {
     const fresh = [...posts].filter(
       ([member, { epoch }]) => epoch !== this.posts.get(member)?.epoch,
     );
@@ -43,7 +48,7 @@ export class Members {
     this.running.get(member)?.send(0, { type: 'caller', body });
   }
 
-  fromPeer(mail: PeerMail): void {
+  fromPeer(mail: MemberMessage): void {
     if (this.closed) return;
     const [from, to] = [mail.from, mail.to].map((member) => this.posts.get(member)?.epoch ?? 0);
     // Mail from or for a member that has been replaced is lost with it.
@@ -61,10 +66,15 @@ export class Members {
     this.early = [];
   }
 
-  private start(session: Session, spec: JobSpec, member: number, { thread, epoch }: Post): void {
+  private start(
+    session: Session,
+    spec: JobSpec,
+    member: number,
+    { thread, epoch }: MemberPlacement,
+  ): void {
     const { outlets, job: id } = this;
     const config: MemberConfig = {
-      program: spec.program,
+      program: spec.module,
       config: spec.config,
       member,
       members: spec.places.length,

@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Consumer } from '@nats-io/jetstream';
-import type { Broker } from '../broker.js';
-import { Tickets, type Ticket } from '../tickets.js';
-import type { Tenancy } from './tenancy.js';
+import type { SignedConnection } from '../broker.js';
+import { WorkQueue, type QueueTicket } from '../tickets.js';
+import type { WorkerSession } from './tenancy.js';
 
 const PULL_MS = 2000;
 const RETRY_MS = 100;
@@ -10,19 +10,19 @@ const RETRY_MS = 100;
 const FULL = 0.999;
 
 /** Pulls a ticket from the work queue whenever one of the worker's threads is free. */
-export class Puller {
-  private readonly tickets: Tickets;
+export class WorkQueueConsumer {
+  private readonly tickets: WorkQueue;
   private consumer: Consumer | undefined;
   private onChange: (() => void) | undefined;
   private abandonPull: (() => void) | undefined;
   private stopped = false;
 
   constructor(
-    private readonly broker: Broker,
+    private readonly broker: SignedConnection,
     private readonly threads: number,
-    private readonly tenancies: ReadonlyMap<string, Tenancy>,
+    private readonly tenancies: ReadonlyMap<string, WorkerSession>,
   ) {
-    this.tickets = new Tickets(broker);
+    this.tickets = new WorkQueue(broker);
   }
 
   async start(): Promise<void> {
@@ -31,7 +31,7 @@ export class Puller {
   }
 
   /** A thread may have become free. */
-  readonly poke = (): void => this.onChange?.();
+  readonly wake = (): void => this.onChange?.();
 
   /** The server has forgotten the pull, and may have lost the queue. */
   restart(): void {
@@ -42,7 +42,7 @@ export class Puller {
   stop(): void {
     this.stopped = true;
     this.abandonPull?.();
-    this.poke();
+    this.wake();
   }
 
   private freeThread(): number | undefined {
@@ -73,7 +73,7 @@ export class Puller {
     }
   }
 
-  private take(ticket: Ticket): void {
+  private take(ticket: QueueTicket): void {
     const thread = this.freeThread();
     // The newest seat, if the caller has given up an earlier one.
     const tenancy = [...this.tenancies.values()].findLast(

@@ -5,9 +5,9 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { CODE_ROOT } from '../../modules.js';
 import type { Bundle } from '../../serialize/contract.js';
-import { mapNodes, type Node } from '../../serialize/functions/graph.js';
+import { mapNodes, type GraphNode } from '../../serialize/functions/graph.js';
 import { pack, unpack } from '../../serialize/functions/packing.js';
-import type { Origin } from '../protocol.js';
+import type { CallerPaths } from '../protocol.js';
 
 const INSTALLED = /^.*\/node_modules\/((?:@[^/]+\/)?[^/]+)(\/.*)$/;
 
@@ -24,7 +24,7 @@ function under(folder: string, path: string): string | undefined {
   return path.startsWith(prefix) ? path.slice(prefix.length) : undefined;
 }
 
-function locate(location: string, origin: Origin): string {
+function locate(location: string, origin: CallerPaths): string {
   if (!/^(file:|\/|[A-Za-z]:)/.test(location)) return location;
   const path = normal(location);
   const [own, local] = [under(origin.ossature, path), under(origin.cwd, path)];
@@ -42,10 +42,10 @@ function locate(location: string, origin: Origin): string {
   return location.startsWith('file:') ? pathToFileURL(found).href : found;
 }
 
-export function relocate(bundle: Bundle, origin: Origin): Bundle {
+export function localizeModulePaths(bundle: Bundle, origin: CallerPaths): Bundle {
   const graph = unpack(bundle);
   if (!graph.open) return bundle;
-  const moved = mapNodes(graph, (node): Node => {
+  const moved = mapNodes(graph, (node): GraphNode => {
     if (node.kind === 'import') {
       const { url, from } = node.module;
       const module = { url: url && locate(url, origin), from: from && join(process.cwd(), '_') };

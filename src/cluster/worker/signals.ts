@@ -2,10 +2,10 @@ import type { Bundle } from '../../serialize/contract.js';
 import { mapNodes } from '../../serialize/functions/graph.js';
 import { uniqueId } from '../../serialize/functions/identity.js';
 import { pack, unpack } from '../../serialize/functions/packing.js';
-import { newState, settleState } from '../../serialize/functions/signals.js';
+import { newSignalState, settleSignalState } from '../../serialize/functions/signals.js';
 
 /** The AbortSignals that one run has captured, as this worker's threads see them. */
-export class RunSignals {
+export class RunAbortSignals {
   readonly #copies = new Map<string, { id: string; state: SharedArrayBuffer }>();
 
   /** Gives the bundle's signals memory on this host. */
@@ -14,7 +14,7 @@ export class RunSignals {
       if (node.kind !== 'signal') return node;
       // Another run may have captured the same signal, and its copy ends with it.
       if (!this.#copies.has(node.id))
-        this.#copies.set(node.id, { id: uniqueId(), state: newState() });
+        this.#copies.set(node.id, { id: uniqueId(), state: newSignalState() });
       return { ...node, ...this.#copies.get(node.id) };
     });
     return this.#copies.size > 0 ? pack(graph) : bundle;
@@ -22,11 +22,11 @@ export class RunSignals {
 
   abort(id: string, reason: Uint8Array): void {
     const copy = this.#copies.get(id);
-    if (copy) settleState(copy.state, reason);
+    if (copy) settleSignalState(copy.state, reason);
   }
 
   /** No more news can come, so the threads may let their copies go. */
   close(): void {
-    for (const { state } of this.#copies.values()) settleState(state);
+    for (const { state } of this.#copies.values()) settleSignalState(state);
   }
 }

@@ -3,31 +3,34 @@ import type { Executor, Session, SpanSink } from '../../runtime/executor.js';
 import type { Bundle, Captured } from '../../serialize/contract.js';
 import { OssatureError } from '../../serialize/errors.js';
 import type { ToLanes } from '../../topology/batches/protocol.js';
-import type { Broker } from '../broker.js';
-import type { DepotMail } from '../data/protocol.js';
-import { Depot } from '../data/worker/depot.js';
-import type { Frame } from '../frame.js';
-import { Link } from '../link.js';
+import type { SignedConnection } from '../broker.js';
+import type { BlockServerMessage } from '../data/protocol.js';
+import { BlockServer } from '../data/worker/depot.js';
+import type { LinkFrame } from '../frame.js';
+import { ReliableLink } from '../link.js';
 import {
-  DEPOT_JOB,
+  BLOCK_SERVER_JOB,
   plainCodec,
   type FromWorker,
-  type Origin,
-  type PeerMail,
+  type CallerPaths,
+  type MemberMessage,
   type RunStatus,
   type ToWorker,
 } from '../protocol.js';
 import { fromBytes } from '../seal.js';
-import type { Ticket } from '../tickets.js';
-import { Leases } from './leases.js';
-import { Members, type Outlets } from './members.js';
-import { relocate } from './relocate.js';
-import { RunSignals } from './signals.js';
+import type { QueueTicket } from '../tickets.js';
+import { QueuedJobLanes } from './leases.js';
+import { PinnedJobMembers, type MemberRouter } from './members.js';
+import { localizeModulePaths } from './relocate.js';
+import { RunAbortSignals } from './signals.js';
 
-type PeerLink = Link<PeerMail | DepotMail, PeerMail | DepotMail>;
+type PeerLink = ReliableLink<
+  MemberMessage | BlockServerMessage,
+  MemberMessage | BlockServerMessage
+>;
 
-export interface Premises {
-  readonly broker: Broker;
+export interface WorkerContext {
+  readonly broker: SignedConnection;
   readonly pool: Executor;
   /** A thread may have become free. */
   onRoom(): void;
@@ -35,31 +38,31 @@ export interface Premises {
 }
 
 /** The worker's side of a seat: one run, on this worker's threads. */
-export class Tenancy implements Outlets {
+export class WorkerSession implements MemberRouter {
   readonly run: string;
   readonly seat: string;
-  readonly caller: Link<FromWorker, ToWorker>;
+  readonly caller: ReliableLink<FromWorker, ToWorker>;
   status: RunStatus | undefined;
   private session: Session | undefined;
-  private origin: Origin | undefined;
-  private depot: Depot | undefined;
-  private readonly signals = new RunSignals();
+  private origin: CallerPaths | undefined;
+  private depot: BlockServer | undefined;
+  private readonly signals = new RunAbortSignals();
   private readonly peers = new Map<string, PeerLink>();
-  private readonly members = new Map<number, Members>();
-  private readonly leases = new Map<number, Leases>();
+  private readonly members = new Map<number, PinnedJobMembers>();
+  private readonly leases = new Map<number, QueuedJobLanes>();
   /** Tickets that have been claimed, each with the thread that is kept for it. */
-  private readonly claims = new Map<number, { ticket: Ticket; thread: number }>();
+  private readonly claims = new Map<number, { ticket: QueueTicket; thread: number }>();
   private stopping = false;
   private ended = false;
 
   constructor(
-    private readonly premises: Premises,
-    { run, from, to }: Frame,
+    private readonly premises: WorkerContext,
+    { run, from, to }: LinkFrame,
   ) {
     this.run = run;
     this.seat = to;
     const address = { run, from: to, to: from };
-    this.caller = new Link(premises.broker, address, {
+    this.caller = new ReliableLink(premises.broker, address, {
       receive: (message) => this.handle(message),
       fail: this.fail,
       left: () => void this.end(),
@@ -81,7 +84,7 @@ export class Tenancy implements Outlets {
     return this.session !== undefined && !this.stopping;
   }
 
-  receive(frame: Frame): void {
+  receive(frame: LinkFrame): void {
     if (this.ended) return;
     (frame.beat === undefined ? this.linkTo(frame.from) : this.caller).receive(frame);
   }
@@ -91,7 +94,7 @@ export class Tenancy implements Outlets {
     for (const { ticket } of this.claims.values()) ticket.message.working();
   }
 
-  claim(ticket: Ticket, thread: number): void {
+  claim(ticket: QueueTicket, thread: number): void {
     if (this.claims.has(ticket.number)) return ticket.message.ack();
     this.claims.set(ticket.number, { ticket, thread });
     this.toCaller({ type: 'claim', ticket: ticket.number, thread });
@@ -111,7 +114,7 @@ export class Tenancy implements Outlets {
     }
   }
 
-  toSeat(seat: string, mail: PeerMail): void {
+  toSeat(seat: string, mail: MemberMessage): void {
     if (seat === this.seat) this.membersOf(mail.job).fromPeer(mail);
     else this.linkTo(seat).send(mail);
   }
@@ -151,7 +154,7 @@ export class Tenancy implements Outlets {
     switch (message.type) {
       case 'begin': {
         const bundle = this.signals.adopt(
-          relocate(fromBytes<Bundle>(message.bundle), message.origin),
+          localizeModulePaths(fromBytes<Bundle>(message.bundle), message.origin),
         );
         for (const [id, reason] of message.aborted) this.signals.abort(id, reason);
         const { loadTimeoutMs } = message;
@@ -197,25 +200,28 @@ export class Tenancy implements Outlets {
     this.premises.onRoom();
   }
 
-  private leasesOf({ job, spec }: ToWorker & { type: 'work' }): Leases {
+  private leasesOf({ job, spec }: ToWorker & { type: 'work' }): QueuedJobLanes {
     const { pool, onRoom } = this.premises;
     const toCaller = (message: FromWorker): void => this.toCaller(message);
     if (spec)
-      this.leases.set(job, new Leases(job, this.session!, spec, pool.places, toCaller, onRoom));
+      this.leases.set(
+        job,
+        new QueuedJobLanes(job, this.session!, spec, pool.places, toCaller, onRoom),
+      );
     return this.leases.get(job)!;
   }
 
-  private membersOf(job: number): Members {
-    if (!this.members.has(job)) this.members.set(job, new Members(job, this));
+  private membersOf(job: number): PinnedJobMembers {
+    if (!this.members.has(job)) this.members.set(job, new PinnedJobMembers(job, this));
     return this.members.get(job)!;
   }
 
-  private openDepot(): Depot {
-    return new Depot(this.premises.pool, this.origin!, {
+  private openDepot(): BlockServer {
+    return new BlockServer(this.premises.pool, this.origin!, {
       seat: this.seat,
       send: (seat, body) => {
         if (seat !== undefined) this.linkTo(seat).send(body);
-        else this.caller.send({ type: 'mail', job: DEPOT_JOB, member: 0, body });
+        else this.caller.send({ type: 'mail', job: BLOCK_SERVER_JOB, member: 0, body });
       },
       forget: (seat) => this.linkTo(seat).close(),
     });
@@ -224,9 +230,12 @@ export class Tenancy implements Outlets {
   private linkTo(seat: string): PeerLink {
     if (!this.peers.has(seat)) {
       const address = { run: this.run, from: this.seat, to: seat };
-      const receive = (mail: PeerMail | DepotMail): void =>
+      const receive = (mail: MemberMessage | BlockServerMessage): void =>
         'job' in mail ? this.membersOf(mail.job).fromPeer(mail) : this.depot?.receive(seat, mail);
-      this.peers.set(seat, new Link(this.premises.broker, address, { receive, fail: this.fail }));
+      this.peers.set(
+        seat,
+        new ReliableLink(this.premises.broker, address, { receive, fail: this.fail }),
+      );
     }
     return this.peers.get(seat)!;
   }

@@ -1,12 +1,12 @@
 import { hostname } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Runtime, type RuntimeOptions } from '../../runtime/runtime.js';
-import { Broker } from '../broker.js';
-import { readFrame, type Frame } from '../frame.js';
-import type { Access } from '../options.js';
-import { TICK_MS, VERSION, type Hello } from '../protocol.js';
-import { Puller } from './puller.js';
-import { Tenancy } from './tenancy.js';
+import { SignedConnection } from '../broker.js';
+import { readFrame, type LinkFrame } from '../frame.js';
+import type { ConnectionSettings } from '../options.js';
+import { TICK_MS, VERSION, type WorkerAnnouncement } from '../protocol.js';
+import { WorkQueueConsumer } from './puller.js';
+import { WorkerSession } from './tenancy.js';
 
 /** A seat must be asked for within this many ticks, and is remembered as long once it has ended. */
 const FRESH_TICKS = 240;
@@ -21,38 +21,38 @@ const MAX_LISTED = 100;
 export class ClusterWorker {
   /** Resolves when the connection has ended for good, with the reason if that was not asked for. */
   readonly closed: Promise<Error | void>;
-  private readonly tenancies = new Map<string, Tenancy>();
+  private readonly tenancies = new Map<string, WorkerSession>();
   /** The beat at which each seat ended. With `FRESH_TICKS`, this keeps a seat from being replayed. */
   private readonly ended = new Map<string, number>();
-  private readonly denials = new WeakMap<Tenancy, number>();
+  private readonly denials = new WeakMap<WorkerSession, number>();
   private orphans: string[] = [];
-  private readonly puller: Puller;
+  private readonly puller: WorkQueueConsumer;
   private readonly timer: NodeJS.Timeout;
   private beat = 1;
   private draining = false;
 
   private constructor(
-    private readonly broker: Broker,
+    private readonly broker: SignedConnection,
     private readonly runtime: Runtime,
   ) {
-    this.closed = broker.connection.closed();
-    this.puller = new Puller(broker, runtime.threads, this.tenancies);
+    this.closed = broker.client.closed();
+    this.puller = new WorkQueueConsumer(broker, runtime.threads, this.tenancies);
     this.timer = setInterval(() => this.tick(), TICK_MS);
     broker.subscribe(`to.${broker.id}`, (body) => this.receive(readFrame(body)));
     broker.subscribe('who', () => this.announce());
     broker.onReconnect = (): void => this.puller.restart();
   }
 
-  static async start(access: Access, threads: RuntimeOptions): Promise<ClusterWorker> {
+  static async start(access: ConnectionSettings, threads: RuntimeOptions): Promise<ClusterWorker> {
     // Stages see the program's arguments, and a worker's may have a password in a server's URL.
     process.argv.splice(2);
     const runtime = new Runtime(threads);
-    const worker = new ClusterWorker(await Broker.open(access), runtime);
+    const worker = new ClusterWorker(await SignedConnection.open(access), runtime);
     try {
       await worker.puller.start();
       runtime.executor.warm();
       worker.announce();
-      await worker.broker.connection.flush();
+      await worker.broker.client.flush();
       return worker;
     } catch (error) {
       await worker.stop();
@@ -86,25 +86,25 @@ export class ClusterWorker {
     await Promise.all([this.broker.close(), this.runtime.close()]);
   }
 
-  private receive(frame: Frame): void {
+  private receive(frame: LinkFrame): void {
     const key = `${frame.run}/${frame.to}`;
     const fresh = frame.beat !== undefined && frame.beat > this.beat - FRESH_TICKS;
     if (!this.tenancies.has(key) && fresh && !this.ended.has(key)) {
       const onEnd = (): void => {
         this.tenancies.delete(key);
         this.ended.set(key, this.beat);
-        this.puller.poke();
+        this.puller.wake();
       };
       const { broker, runtime, puller } = this;
-      const premises = { broker, pool: runtime.executor, onRoom: puller.poke, onEnd };
-      this.tenancies.set(key, new Tenancy(premises, frame));
+      const premises = { broker, pool: runtime.executor, onRoom: puller.wake, onEnd };
+      this.tenancies.set(key, new WorkerSession(premises, frame));
     }
     this.tenancies.get(key)?.receive(frame);
   }
 
   private announce(leaving = false): void {
     const runs = [...this.tenancies.values()].flatMap(({ status }) => status ?? []);
-    const hello: Hello = {
+    const hello: WorkerAnnouncement = {
       id: this.broker.id,
       host: hostname(),
       pid: process.pid,
@@ -132,13 +132,13 @@ export class ClusterWorker {
     }
     for (const tenancy of this.tenancies.values()) {
       tenancy.tick();
-      if (tenancy.caller.silence < QUIET_TICKS) this.denials.delete(tenancy);
+      if (tenancy.caller.silentTicks < QUIET_TICKS) this.denials.delete(tenancy);
       else void this.checkCaller(tenancy);
     }
     if (this.beat % SWEEP_TICKS === 0 && this.broker.connected) this.sweep().catch(() => {});
   }
 
-  private async checkCaller(tenancy: Tenancy): Promise<void> {
+  private async checkCaller(tenancy: WorkerSession): Promise<void> {
     const over = await this.broker.isRunOver(tenancy.run);
     const denials = over ? (this.denials.get(tenancy) ?? 0) + 1 : 0;
     this.denials.set(tenancy, denials);

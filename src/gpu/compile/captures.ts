@@ -1,8 +1,8 @@
 // What a kernel takes from the program around it. Each thing is read once, when the kernel is made,
 // so that a kernel which is compiled again for other inputs still means the same.
-import { isList, owned, toTensor, type Elements, type Tensor } from '../tensor.js';
-import { Source } from './source.js';
-import { Refusal } from './values.js';
+import { isList, copyIfBorrowed, toTensor, type TensorData, type Tensor } from '../tensor.js';
+import { FunctionSource } from './source.js';
+import { CompileError } from './values.js';
 
 export interface Table extends Tensor {
   /** The largest magnitude in it, if all its numbers fit an int32; otherwise NaN. */
@@ -16,7 +16,7 @@ const numbersIn = (list: ArrayLike<unknown>): number[] =>
 function toTable(array: ArrayLike<unknown>, title: string): Table {
   const tensor = toTensor(array, title);
   const { shape } = tensor;
-  const exact = Array.isArray(array) ? numbersIn(array) : (array as Elements);
+  const exact = Array.isArray(array) ? numbersIn(array) : (array as TensorData);
   let [least, most] = [0, 0];
   for (const value of exact) {
     least = Math.min(least, Number.isInteger(value) ? value : NaN);
@@ -27,23 +27,23 @@ function toTable(array: ArrayLike<unknown>, title: string): Table {
     return { shape, type: 'int32', data: new Int32Array(exact), max };
   if (least === 0 && most < 2 ** 32)
     return { shape, type: 'uint32', data: new Uint32Array(exact), max: NaN };
-  return { ...owned(tensor), max: NaN };
+  return { ...copyIfBorrowed(tensor), max: NaN };
 }
 
 export class Captures {
   private readonly read = new Map<object, Map<string, unknown>>();
-  private readonly sources = new Map<object, Source>();
+  private readonly sources = new Map<object, FunctionSource>();
   private readonly tables = new Map<object, Table>();
 
   /** `named` are helper functions that were passed in, which need no inspector to be found. */
   constructor(private readonly named: ReadonlyMap<string, unknown>) {}
 
-  source(fn: object, title: string | undefined): Source {
-    if (!this.sources.has(fn)) this.sources.set(fn, new Source(fn, title));
+  source(fn: object, title: string | undefined): FunctionSource {
+    if (!this.sources.has(fn)) this.sources.set(fn, new FunctionSource(fn, title));
     return this.sources.get(fn)!;
   }
 
-  variable(source: Source, name: string): unknown {
+  variable(source: FunctionSource, name: string): unknown {
     return this.named.get(name) ?? this.remember(source, name, () => source.outer(name));
   }
 
@@ -59,7 +59,7 @@ export class Captures {
         if (table.data.length === 0) throw new Error(`${title} is empty.`);
         this.tables.set(array, table);
       } catch (error) {
-        throw new Refusal((error as Error).message.replace(/\.$/, ''));
+        throw new CompileError((error as Error).message.replace(/\.$/, ''));
       }
     }
     return this.tables.get(array)!;

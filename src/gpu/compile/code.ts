@@ -2,7 +2,7 @@
 // of a name gives its type. README.md describes it.
 
 /** A 32-bit integer, a 32-bit float, or a boolean. */
-export type Type = 'i' | 'f' | 'b';
+export type ScalarType = 'i' | 'f' | 'b';
 
 /** A name or a literal. */
 export type Atom = string;
@@ -27,7 +27,7 @@ export function floatLiteral(value: number): Atom {
   return value < 0 || Object.is(value, -0) ? `(-${text})` : text;
 }
 
-export class Code {
+export class CodeBuilder {
   private readonly head: Line[] = [];
   private readonly body: Line[] = [];
   /** For each open block, what has been computed in it. */
@@ -47,19 +47,19 @@ export class Code {
   }
 
   /** Names the value of an expression that reads no variable. */
-  value(type: Type, expression: string): Atom {
+  value(type: ScalarType, expression: string): Atom {
     return this.once(type + expression, () => this.snapshot(type, expression));
   }
 
   /** Names the value that an expression has now. */
-  snapshot(type: Type, expression: string): Atom {
+  snapshot(type: ScalarType, expression: string): Atom {
     const name = type + this.names++;
     this.body.push({ text: `const ${name} = ${expression};`, defines: name });
     return name;
   }
 
   /** Declares a variable that every block can see. */
-  variable(type: Type): string {
+  variable(type: ScalarType): string {
     const name = type + this.names++;
     this.head.push({ text: `let ${name} = ${ZEROS[type]};`, defines: name });
     return name;
@@ -78,7 +78,7 @@ export class Code {
     this.known.push(new Map());
   }
 
-  otherwise(): void {
+  openElse(): void {
     this.known.pop();
     this.open('} else');
   }

@@ -1,34 +1,34 @@
 // Lowering the expressions of one call of a function.
 import type * as ES from 'estree';
-import type { Frame } from './frame.js';
-import { member, toNumber, wrap } from './members.js';
+import type { InlinedCall } from './frame.js';
+import { member, toNumber, fromCaptured } from './members.js';
 import { Num } from './numbers.js';
 import { binary, callMath, mathName } from './operators.js';
-import { Captured, Closure, Fields, Refusal, Scope, type Value } from './values.js';
+import { Captured, Closure, StaticObject, CompileError, Scope, type Value } from './values.js';
 import { MAX_CELLS, Variable } from './variables.js';
 
 /** The largest constant step of a variable that is taken to be a counter, and so to stay small. */
 const COUNTER_STEP = 16;
 
-export function evaluate(frame: Frame, node: ES.Node, scope: Scope): Value {
-  return frame.at(node, scope, () => evaluateHere(frame, node, scope));
+export function evaluate(frame: InlinedCall, node: ES.Node, scope: Scope): Value {
+  return frame.located(node, scope, () => evaluateHere(frame, node, scope));
 }
 
-export function evaluateNumber(frame: Frame, node: ES.Node, scope: Scope): Num {
-  return frame.at(node, scope, () => toNumber(evaluateHere(frame, node, scope)));
+export function evaluateNumber(frame: InlinedCall, node: ES.Node, scope: Scope): Num {
+  return frame.located(node, scope, () => toNumber(evaluateHere(frame, node, scope)));
 }
 
-function evaluateHere(frame: Frame, node: ES.Node, scope: Scope): Value {
+function evaluateHere(frame: InlinedCall, node: ES.Node, scope: Scope): Value {
   const { context } = frame;
   const { numbers } = context;
   const number = (inner: ES.Node): Num => evaluateNumber(frame, inner, scope);
   switch (node.type) {
     case 'Literal':
-      return wrap(context, node.value, String(node.raw));
+      return fromCaptured(context, node.value, String(node.raw));
     case 'Identifier': {
       const owner = scope.owner(node.name);
       if (!owner)
-        return wrap(context, context.captures.variable(scope.source, node.name), node.name);
+        return fromCaptured(context, context.captures.variable(scope.source, node.name), node.name);
       const found = owner.names.get(node.name);
       return found instanceof Variable ? found.get() : found;
     }
@@ -37,7 +37,7 @@ function evaluateHere(frame: Frame, node: ES.Node, scope: Scope): Value {
     case 'ArrayExpression':
       return node.elements.map((element) => evaluate(frame, element ?? node, scope));
     case 'ObjectExpression':
-      return record(frame, node, scope);
+      return evaluateObject(frame, node, scope);
     case 'FunctionExpression':
     case 'ArrowFunctionExpression':
       return new Closure(node, scope);
@@ -57,68 +57,90 @@ function evaluateHere(frame: Frame, node: ES.Node, scope: Scope): Value {
       if (node.operator === '??') break;
       const left = number(node.left);
       const [ifTrue, ifFalse] = node.operator === '&&' ? [node.right, left] : [left, node.right];
-      return choose(frame, node, scope, left, [ifTrue, ifFalse]);
+      return evaluateChoice(frame, node, scope, left, [ifTrue, ifFalse]);
     }
     case 'ConditionalExpression':
-      return choose(frame, node, scope, number(node.test), [node.consequent, node.alternate]);
+      return evaluateChoice(frame, node, scope, number(node.test), [
+        node.consequent,
+        node.alternate,
+      ]);
     case 'UpdateExpression': {
       const before = number(node.argument);
-      const after = step(frame, node, scope, node.operator[0], before, numbers.constant(1));
+      const after = compoundAssign(
+        frame,
+        node,
+        scope,
+        node.operator[0],
+        before,
+        numbers.constant(1),
+      );
       frame.assign(node.argument, after, scope);
       return node.prefix ? after : before;
     }
     case 'AssignmentExpression': {
       const operator = node.operator.slice(0, -1);
       if (['&&', '||', '??'].includes(operator))
-        throw new Refusal(`a kernel cannot use \`${node.operator}\`. Write an if`);
+        throw new CompileError(`a kernel cannot use \`${node.operator}\`. Write an if`);
       const value = operator
-        ? step(frame, node, scope, operator, number(node.left), number(node.right))
+        ? compoundAssign(frame, node, scope, operator, number(node.left), number(node.right))
         : evaluate(frame, node.right, scope);
       frame.assign(node.left, value, scope);
       return value;
     }
     case 'CallExpression':
-      return call(frame, node, scope);
+      return evaluateCall(frame, node, scope);
   }
   throw unsupported(node);
 }
 
-export function unsupported(node: ES.Node): Refusal {
+export function unsupported(node: ES.Node): CompileError {
   const words = node.type.replace(/\B[A-Z]/g, ' $&').toLowerCase();
   const remedy =
     'It has numbers, arrays, if, switch, counted and while loops, and helper functions';
-  return new Refusal(`a kernel cannot have this ${words}. ${remedy}`);
+  return new CompileError(`a kernel cannot have this ${words}. ${remedy}`);
 }
 
-export function keyOf(frame: Frame, key: ES.Node, computed: boolean, scope: Scope): string | Num {
+export function keyOf(
+  frame: InlinedCall,
+  key: ES.Node,
+  computed: boolean,
+  scope: Scope,
+): string | Num {
   if (key.type === 'Literal' && typeof key.value === 'string') return key.value;
   return key.type === 'Identifier' && !computed ? key.name : evaluateNumber(frame, key, scope);
 }
 
-function record(frame: Frame, node: ES.ObjectExpression, scope: Scope): Fields {
+function evaluateObject(frame: InlinedCall, node: ES.ObjectExpression, scope: Scope): StaticObject {
   const fields = new Map<unknown, Value>();
   for (const property of node.properties) {
     if (property.type !== 'Property') throw unsupported(property);
     const key = keyOf(frame, property.key, property.computed, scope);
     fields.set(key, evaluate(frame, property.value, scope));
   }
-  return new Fields((key) => fields.get(key));
+  return new StaticObject((key) => fields.get(key));
 }
 
-function unary({ context: { numbers } }: Frame, operator: string, a: Num): Num {
+function unary({ context: { numbers } }: InlinedCall, operator: string, a: Num): Num {
   const { constant } = a;
   if (operator === '+') return a;
   if (operator === '~') return binary(numbers, '^', a, numbers.constant(-1));
   if (operator === '-')
     return constant === undefined ? numbers.negate(a) : numbers.constant(-constant);
-  if (operator !== '!') throw new Refusal(`a kernel cannot use \`${operator}\``);
+  if (operator !== '!') throw new CompileError(`a kernel cannot use \`${operator}\``);
   return constant === undefined
     ? numbers.boolean(`!${numbers.truthOf(a)}`)
     : numbers.constant(!constant);
 }
 
 /** `a += b` and its kin. A counter keeps its bound, which repeated addition would otherwise lose. */
-function step(frame: Frame, node: ES.Node, scope: Scope, operator: string, a: Num, b: Num): Num {
+function compoundAssign(
+  frame: InlinedCall,
+  node: ES.Node,
+  scope: Scope,
+  operator: string,
+  a: Num,
+  b: Num,
+): Num {
   const { numbers } = frame.context;
   const result = binary(numbers, operator, a, b);
   const parent = scope.source.parentOf(node);
@@ -128,8 +150,8 @@ function step(frame: Frame, node: ES.Node, scope: Scope, operator: string, a: Nu
 }
 
 /** One of two values. Both are computed where that does no harm, which keeps vectors busy. */
-function choose(
-  frame: Frame,
+function evaluateChoice(
+  frame: InlinedCall,
   node: ES.Node,
   scope: Scope,
   test: Num,
@@ -158,7 +180,7 @@ function choose(
     const result = frame.variable(node, 'choice');
     numbers.code.open(`if (${truth})`);
     result.set(take(arms[0]));
-    numbers.code.otherwise();
+    numbers.code.openElse();
     result.set(take(arms[1]));
     numbers.code.close();
     return result.get();
@@ -171,7 +193,7 @@ function needsBranch(node: ES.Node): boolean {
   return !(callee.type === 'MemberExpression' && (callee.object as ES.Identifier).name === 'Math');
 }
 
-function call(frame: Frame, node: ES.SimpleCallExpression, scope: Scope): Value {
+function evaluateCall(frame: InlinedCall, node: ES.SimpleCallExpression, scope: Scope): Value {
   const { context } = frame;
   const evaluateAll = (nodes: ES.Node[]): Value[] =>
     nodes.map((arg) => evaluate(frame, arg, scope));
@@ -186,6 +208,6 @@ function call(frame: Frame, node: ES.SimpleCallExpression, scope: Scope): Value 
     const source = context.captures.source(callee.value, callee.title);
     callee = new Closure(source.root, new Scope(source));
   }
-  if (!(callee instanceof Closure)) throw new Refusal('this is not a function');
+  if (!(callee instanceof Closure)) throw new CompileError('this is not a function');
   return frame.call(callee, args, node);
 }

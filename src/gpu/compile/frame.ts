@@ -5,33 +5,33 @@ import type { Captures, Table } from './captures.js';
 import { evaluate, keyOf, unsupported } from './expressions.js';
 import { member } from './members.js';
 import type { Numbers } from './numbers.js';
-import { runBlock } from './statements.js';
+import { lowerBlock } from './statements.js';
 import {
-  Refusal,
-  type Cells,
+  CompileError,
+  type KernelArray,
   type Closure,
-  type Fields,
+  type StaticObject,
   type Scope,
   type Value,
 } from './values.js';
-import { Variable, type Widths } from './variables.js';
+import { Variable, type VariableWidths } from './variables.js';
 
 const MAX_LINES = 40_000;
 
 /** What all the calls in one kernel share. */
-export interface Context {
+export interface LoweringContext {
   readonly numbers: Numbers;
-  readonly widths: Widths;
+  readonly widths: VariableWidths;
   readonly captures: Captures;
   /** The kernel's `this`. */
-  readonly self: Fields;
+  readonly self: StaticObject;
   /** A captured array, on the device. */
-  table(table: Table, title: string): Cells;
+  table(table: Table, title: string): KernelArray;
   /** Lowers code that not every cell runs, or, in a `loop`, that a cell may run many times. */
   guarded<T>(lower: () => T, loop?: boolean): T;
 }
 
-export class Frame {
+export class InlinedCall {
   /** The loops that are open in this call, innermost last. */
   readonly loops: { returns: boolean }[] = [];
   /** How many blocks that may be passed over are open in this call. */
@@ -43,7 +43,7 @@ export class Frame {
   private top: Scope | undefined;
 
   constructor(
-    readonly context: Context,
+    readonly context: LoweringContext,
     /** Tells this call from the others, in the same way each time that the kernel is lowered. */
     private readonly path: string,
     private readonly callers: readonly ES.Node[] = [],
@@ -54,38 +54,40 @@ export class Frame {
   /** Inlines a call that is made from this one. */
   call(closure: Closure, args: readonly Value[], site: ES.Node): Value {
     if (this.callers.includes(closure.node)) {
-      throw new Refusal('a kernel cannot be recursive. Write a loop');
+      throw new CompileError('a kernel cannot be recursive. Write a loop');
     }
     const path = `${this.path}/${startOf(site)}-${site.range![1]}`;
-    return new Frame(this.context, path, [...this.callers, closure.node]).run(closure, args);
+    return new InlinedCall(this.context, path, [...this.callers, closure.node]).run(closure, args);
   }
 
   run({ node, scope: outer }: Closure, args: readonly Value[]): Value {
     const scope = (this.top = outer.child());
-    return this.at(node, scope, () => {
+    return this.located(node, scope, () => {
       const { code } = this.context.numbers;
       if (node.async || node.generator)
-        throw new Refusal('a kernel cannot be async or a generator');
+        throw new CompileError('a kernel cannot be async or a generator');
       if (code.size > MAX_LINES) {
-        throw new Refusal(`with its helpers inlined it has over ${MAX_LINES} operations. Split it`);
+        throw new CompileError(
+          `with its helpers inlined it has over ${MAX_LINES} operations. Split it`,
+        );
       }
       node.params.forEach((pattern, at) => this.declare(pattern, args[at], scope));
       if (node.body.type !== 'BlockStatement') return evaluate(this, node.body, scope);
       code.assign(this.done, 'false');
-      const ending = runBlock(this, node.body.body, scope);
+      const ending = lowerBlock(this, node.body.body, scope);
       if (ending !== 'returns' && this.result?.get() !== undefined) {
-        throw new Refusal('some paths through the function return nothing');
+        throw new CompileError('some paths through the function return nothing');
       }
       return this.result ? this.result.get() : this.direct;
     });
   }
 
   /** Runs `lower`, and gives any refusal that has no place yet the place of `node`. */
-  at<T>(node: ES.Node, scope: Scope, lower: () => T): T {
+  located<T>(node: ES.Node, scope: Scope, lower: () => T): T {
     try {
       return lower();
     } catch (error) {
-      if (error instanceof Refusal) error.place ??= scope.source.place(node);
+      if (error instanceof CompileError) error.location ??= scope.source.locationOf(node);
       throw error;
     }
   }
@@ -122,7 +124,9 @@ export class Frame {
       const variable = scope.owner(name)?.names.get(name);
       if (variable instanceof Variable) return variable.set(part);
       const what = scope.owner(name) ? 'a constant' : 'declared outside it';
-      throw new Refusal(`the kernel writes to \`${name}\`, which is ${what}. Return the value`);
+      throw new CompileError(
+        `the kernel writes to \`${name}\`, which is ${what}. Return the value`,
+      );
     });
   }
 
@@ -160,7 +164,7 @@ export class Frame {
           this.destructure(property.value, member(context, value, key), scope, bind);
         });
       case 'MemberExpression':
-        throw new Refusal(
+        throw new CompileError(
           'a kernel cannot write to an array or an object. Return the cell’s value',
         );
     }

@@ -8,24 +8,24 @@ import {
   type WordType,
 } from '../tensor.js';
 import type { Captures } from './captures.js';
-import { Code, type Atom } from './code.js';
-import { Frame, type Context } from './frame.js';
-import { numberCalled } from './members.js';
+import { CodeBuilder, type Atom } from './code.js';
+import { InlinedCall, type LoweringContext } from './frame.js';
+import { requireNumber } from './members.js';
 import { Num, Numbers } from './numbers.js';
 import { binary } from './operators.js';
 import {
   Captured,
   Closure,
-  Fields,
-  Refusal,
+  StaticObject,
+  CompileError,
   Scope,
-  View,
-  type Cells,
+  IndexedArray,
+  type KernelArray,
   type Value,
 } from './values.js';
-import { MAX_CELLS, Widths } from './variables.js';
+import { MAX_CELLS, VariableWidths } from './variables.js';
 
-export interface KernelFunction {
+export interface KernelSource {
   readonly name: string;
   readonly fn: object;
   readonly captures: Captures;
@@ -34,8 +34,8 @@ export interface KernelFunction {
 }
 
 /** A kernel, and how many dimensions its output has. Each stage but the first reads the one before. */
-export interface Stage {
-  readonly kernel: KernelFunction;
+export interface FusedStage {
+  readonly kernel: KernelSource;
   readonly rank: number;
 }
 
@@ -46,7 +46,7 @@ export interface InputKind {
 }
 
 /** What a launch tells the code, in words that are numbered as it asks for them. */
-export interface Launch {
+export interface LaunchParameters {
   readonly inputs: readonly Shape[];
   /** One for each stage. */
   readonly outputs: readonly Shape[];
@@ -55,10 +55,10 @@ export interface Launch {
 
 export interface Word {
   readonly type: 'i' | 'f';
-  value(launch: Launch): number;
+  value(launch: LaunchParameters): number;
 }
 
-export interface Lowered {
+export interface LoweredKernel {
   readonly name: string;
   /** Computes the cell at `cell[0]`, `cell[1]`, `cell[2]`, whose flat index is `cell[3]`. */
   readonly text: string;
@@ -75,12 +75,12 @@ export interface Lowered {
   readonly uniforms: ReadonlySet<string>;
 }
 
-export const nameOf = (stages: readonly Stage[]): string =>
+export const nameOf = (stages: readonly FusedStage[]): string =>
   stages.map(({ kernel }) => kernel.name).join(' + ');
 
 /** Throws a `Refusal` if a device cannot run the code. */
-export function lower(stages: readonly Stage[], inputs: readonly InputKind[]): Lowered {
-  const widths = new Widths();
+export function lower(stages: readonly FusedStage[], inputs: readonly InputKind[]): LoweredKernel {
+  const widths = new VariableWidths();
   for (;;) {
     widths.changed = false;
     const lowered = new Lowering(stages, widths).finish(nameOf(stages), inputs);
@@ -88,29 +88,29 @@ export function lower(stages: readonly Stage[], inputs: readonly InputKind[]): L
   }
 }
 
-export function wordsFor({ words }: Lowered, launch: Launch): Int32Array {
+export function wordsFor({ words }: LoweredKernel, launch: LaunchParameters): Int32Array {
   return packWords(words.map(({ type, value }) => [type, value(launch)]));
 }
 
 class Lowering {
-  private readonly code = new Code();
+  private readonly code = new CodeBuilder();
   private readonly numbers = new Numbers(this.code, (n) => this.word('f', String(n), () => n));
   private readonly words = new Map<string, Word>();
-  private readonly reads: Lowered['reads'][number][] = [];
-  private readonly aligned: Lowered['aligned'][number][] = [];
+  private readonly reads: LoweredKernel['reads'][number][] = [];
+  private readonly aligned: LoweredKernel['aligned'][number][] = [];
   private readonly uniforms = new Set<string>();
   private readonly cellIndex = this.code.value('i', 'cell[3]');
   private loads = 0;
 
   constructor(
-    private readonly stages: readonly Stage[],
-    private readonly widths: Widths,
+    private readonly stages: readonly FusedStage[],
+    private readonly widths: VariableWidths,
   ) {}
 
   /** Gives nothing if a variable turns out to have been too narrow. */
-  finish(name: string, kinds: readonly InputKind[]): Lowered | undefined {
+  finish(name: string, kinds: readonly InputKind[]): LoweredKernel | undefined {
     const { code, stages } = this;
-    const inputs = kinds.map(({ type, rank }, input): Cells => {
+    const inputs = kinds.map(({ type, rank }, input): KernelArray => {
       const extent = (axis: number): Num =>
         this.size(`in${input}.${axis}`, (at) => at.inputs[input][axis]);
       return { ...this.stored(input, type, rank, extent), name: `input ${input + 1}`, input };
@@ -119,12 +119,12 @@ class Lowering {
     const cell = [0, 1, 2].map((axis) => this.numbers.int(`cell[${axis}]`, MAX_CELLS));
     const result = this.cellOf(last, cell.slice(0, stages[last].rank), inputs);
     const parts: readonly Value[] = Array.isArray(result) ? result : [result];
-    if (result === undefined || parts.length === 0) throw new Refusal('it returns nothing');
+    if (result === undefined || parts.length === 0) throw new CompileError('it returns nothing');
 
     const { type } = stages[last].kernel;
     const writes: ('i' | 'f')[] = [];
     const outputs = parts.map((part) => {
-      if (part instanceof View && part.indexes.length === 0) return part.cells.input;
+      if (part instanceof IndexedArray && part.indexes.length === 0) return part.cells.input;
       const kind = type === 'float32' ? 'f' : 'i';
       const value = this.asStored(part, type)[kind];
       code.statement(`${kind}Out${writes.push(kind) - 1}[${this.cellIndex}] = ${value};`);
@@ -137,7 +137,7 @@ class Lowering {
   }
 
   /** Inlines a stage for one cell. `first` are the inputs of the first stage. */
-  private cellOf(stage: number, cell: readonly Num[], first: readonly Cells[]): Value {
+  private cellOf(stage: number, cell: readonly Num[], first: readonly KernelArray[]): Value {
     const { numbers, widths } = this;
     const { fn, captures, constants } = this.stages[stage].kernel;
     const thread = cell.map(({ f, i, max }, axis) => Object.assign(new Num(f, i, max), { axis }));
@@ -145,16 +145,16 @@ class Lowering {
       thread: axes('thread', (axis) => thread[axis] ?? numbers.constant(0)),
       output: axes('output', (axis) => this.outputExtent(stage, axis)),
       constants: new Captured(constants, 'this.constants'),
-      uniforms: new Fields((name) => this.uniform(stage, name)),
+      uniforms: new StaticObject((name) => this.uniform(stage, name)),
     };
     const depth = { guards: 0, loops: 0 };
-    const context: Context = {
+    const context: LoweringContext = {
       numbers,
       widths,
       captures,
-      self: new Fields((key) => {
+      self: new StaticObject((key) => {
         if (Object.hasOwn(fields, key)) return fields[key];
-        throw new Refusal(`\`this\` has ${Object.keys(fields).join(', ')}, but no \`${key}\``);
+        throw new CompileError(`\`this\` has ${Object.keys(fields).join(', ')}, but no \`${key}\``);
       }),
       table: (tensor, title) => {
         const extent = (axis: number): Num => numbers.constant(tensor.shape[axis]);
@@ -187,14 +187,17 @@ class Lowering {
           return cells.load(safe);
         });
       };
-      return cells.rank === 0 ? load([]) : new View({ ...cells, load });
+      return cells.rank === 0 ? load([]) : new IndexedArray({ ...cells, load });
     });
     const source = captures.source(fn, 'its function');
-    return new Frame(context, String(stage)).run(new Closure(source.root, new Scope(source)), args);
+    return new InlinedCall(context, String(stage)).run(
+      new Closure(source.root, new Scope(source)),
+      args,
+    );
   }
 
   /** The output of a stage that is fused into the next, and so is never stored. */
-  private computed(stage: number, first: readonly Cells[]): Cells {
+  private computed(stage: number, first: readonly KernelArray[]): KernelArray {
     const { kernel, rank } = this.stages[stage];
     return {
       name: 'its input',
@@ -209,7 +212,7 @@ class Lowering {
 
   /** What a result becomes when it is put in an array and read back. */
   private asStored(result: Value, type: WordType): Num {
-    const value = numberCalled('its result', result);
+    const value = requireNumber('its result', result);
     const { numbers } = this;
     if (type === 'float32') return numbers.ofFloat(value.f);
     const { f } = value;
@@ -221,7 +224,7 @@ class Lowering {
 
   /** An index past an edge reads the cell at that edge. */
   private clamp(
-    cells: Omit<Cells, 'name'>,
+    cells: Omit<KernelArray, 'name'>,
     indexes: readonly Num[],
     isInside: (axis: number, index: Num) => boolean = () => false,
   ): Num[] {
@@ -244,7 +247,7 @@ class Lowering {
     type: CellType,
     rank: number | undefined,
     extent: (axis: number) => Num,
-  ): Omit<Cells, 'name'> {
+  ): Omit<KernelArray, 'name'> {
     const { numbers, code, reads } = this;
     const kind = type === 'float32' ? 'f' : 'i';
     const load = (indexes: readonly Num[]): Num => {
@@ -282,7 +285,7 @@ class Lowering {
   /** A uniform may be a fraction or a 32-bit seed, so it is passed as both. */
   private uniform(stage: number, name: string): Num {
     this.uniforms.add(name);
-    const value = (launch: Launch): number => launch.uniform(stage, name);
+    const value = (launch: LaunchParameters): number => launch.uniform(stage, name);
     const key = `uniform${stage}.${name}`;
     return new Num(this.word('f', key, value), this.word('i', key, value), NaN);
   }
@@ -293,10 +296,10 @@ class Lowering {
   }
 }
 
-function axes(owner: string, along: (axis: number) => Num): Fields {
-  return new Fields((key) => {
+function axes(owner: string, along: (axis: number) => Num): StaticObject {
+  return new StaticObject((key) => {
     const axis = ['x', 'y', 'z'].indexOf(key);
-    if (axis < 0) throw new Refusal(`\`this.${owner}\` has x, y and z, but no \`${key}\``);
+    if (axis < 0) throw new CompileError(`\`this.${owner}\` has x, y and z, but no \`${key}\``);
     return along(axis);
   });
 }

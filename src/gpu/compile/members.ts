@@ -1,12 +1,12 @@
 // Properties and elements of the values in a kernel.
 import { describe } from '../../runtime/options.js';
-import type { Context } from './frame.js';
+import type { LoweringContext } from './frame.js';
 import { Num } from './numbers.js';
 import { binary } from './operators.js';
-import { Captured, Fields, Refusal, View, type Value } from './values.js';
+import { Captured, StaticObject, CompileError, IndexedArray, type Value } from './values.js';
 
 /** Brings a value of the surrounding program into the kernel. One that is `Captured` keeps its title. */
-export function wrap(context: Context, found: unknown, name: string): Value {
+export function fromCaptured(context: LoweringContext, found: unknown, name: string): Value {
   const captured = found instanceof Captured ? found : new Captured(found, name);
   const { value, title } = captured;
   if (typeof value === 'number' || typeof value === 'boolean')
@@ -14,78 +14,82 @@ export function wrap(context: Context, found: unknown, name: string): Value {
   if (Object(value) !== value) {
     const what =
       value === undefined ? 'is undefined when the kernel is made' : `is ${describe(value)}`;
-    throw new Refusal(`${title} ${what}, and a kernel has only numbers and booleans`);
+    throw new CompileError(`${title} ${what}, and a kernel has only numbers and booleans`);
   }
   return captured;
 }
 
 export function toNumber(value: Value): Num {
-  return numberCalled('this', value);
+  return requireNumber('this', value);
 }
 
-export function numberCalled(title: string, value: Value): Num {
+export function requireNumber(title: string, value: Value): Num {
   if (value instanceof Num) return value;
-  if (value instanceof View) {
+  if (value instanceof IndexedArray) {
     const { cells, indexes } = value;
     if (cells.rank === undefined) return cells.load(indexes);
     throw wrongRank(cells.name, cells.rank, indexes.length);
   }
   const what = value instanceof Captured ? value.title : title;
-  throw new Refusal(
+  throw new CompileError(
     `${what} is ${value === undefined ? 'undefined' : 'not a number'}, where a number is needed`,
   );
 }
 
-function wrongRank(name: string, rank: number, used: number): Refusal {
+function wrongRank(name: string, rank: number, used: number): CompileError {
   const plural = (n: number, one: string, many: string): string => `${n} ${n === 1 ? one : many}`;
   const reason = `${name} has ${plural(rank, 'dimension', 'dimensions')}, but is read with ${plural(used, 'index', 'indexes')}`;
   const remedy =
     used === 0
       ? 'Read one element, such as the one at [this.thread.x]'
       : 'Pass { data, shape } to give a flat array its shape';
-  return new Refusal(`${reason}. ${remedy}`, 'SHAPE_MISMATCH');
+  return new CompileError(`${reason}. ${remedy}`, 'SHAPE_MISMATCH');
 }
 
-export function member(context: Context, holder: Value, key: string | Num): Value {
-  if (holder instanceof View) return ofView(holder, key);
+export function member(context: LoweringContext, holder: Value, key: string | Num): Value {
+  if (holder instanceof IndexedArray) return ofView(holder, key);
   if (holder instanceof Captured) return ofCaptured(context, holder, key);
-  if (holder instanceof Fields && typeof key === 'string') return holder.get(key);
+  if (holder instanceof StaticObject && typeof key === 'string') return holder.get(key);
   if (Array.isArray(holder)) return ofTuple(context, holder, key);
   if (holder instanceof Num && key instanceof Num) {
     const reason = 'this indexes a number, so an array has fewer dimensions than the kernel reads';
-    throw new Refusal(
+    throw new CompileError(
       `${reason}. Pass { data, shape } to give a flat array its shape`,
       'SHAPE_MISMATCH',
     );
   }
-  throw new Refusal(
+  throw new CompileError(
     `a kernel cannot read ${typeof key === 'string' ? `\`${key}\`` : 'an element'} of this`,
   );
 }
 
-function ofView({ cells, indexes }: View, key: string | Num): Value {
+function ofView({ cells, indexes }: IndexedArray, key: string | Num): Value {
   if (key === 'length') return cells.extent((cells.rank ?? 3) - 1 - indexes.length);
   if (typeof key === 'string') {
-    throw new Refusal(`an array in a kernel has elements and \`length\`, but no \`${key}\``);
+    throw new CompileError(`an array in a kernel has elements and \`length\`, but no \`${key}\``);
   }
   const all = [...indexes, key];
-  return all.length === cells.rank ? cells.load(all) : new View(cells, all);
+  return all.length === cells.rank ? cells.load(all) : new IndexedArray(cells, all);
 }
 
-function ofCaptured(context: Context, { value, name, title }: Captured, key: string | Num): Value {
+function ofCaptured(
+  context: LoweringContext,
+  { value, name, title }: Captured,
+  key: string | Num,
+): Value {
   const isArray = Array.isArray(value) || ArrayBuffer.isView(value);
   const known = typeof key === 'string' ? key : key.constant?.toString();
   if (known !== undefined && (!isArray || known === 'length' || known in value)) {
     const path = typeof key === 'string' ? `${name}.${key}` : `${name}[${known}]`;
-    return wrap(context, context.captures.property(value as object, known), path);
+    return fromCaptured(context, context.captures.property(value as object, known), path);
   }
-  if (!isArray) throw new Refusal(`${title} is not an array`);
-  return ofView(new View(context.table(context.captures.table(value, title), title)), key);
+  if (!isArray) throw new CompileError(`${title} is not an array`);
+  return ofView(new IndexedArray(context.table(context.captures.table(value, title), title)), key);
 }
 
-function ofTuple({ numbers }: Context, parts: readonly Value[], key: string | Num): Value {
+function ofTuple({ numbers }: LoweringContext, parts: readonly Value[], key: string | Num): Value {
   if (key === 'length') return numbers.constant(parts.length);
-  if (typeof key === 'string') throw new Refusal(`a kernel cannot use \`${key}\` of an array`);
+  if (typeof key === 'string') throw new CompileError(`a kernel cannot use \`${key}\` of an array`);
   if (key.constant !== undefined || parts.length === 0) return parts[key.constant ?? 0];
   return parts.map(toNumber).reduce((earlier, part, at) => {
     const reaches = binary(numbers, '>=', key, numbers.constant(at));

@@ -1,6 +1,6 @@
 // JavaScript's one kind of number, on a device that has 32-bit floats and 32-bit integers. Every
 // value is computed both ways, and whichever way nothing uses is dropped from the code.
-import { floatLiteral, intLiteral, type Atom, type Code } from './code.js';
+import { floatLiteral, intLiteral, type Atom, type CodeBuilder } from './code.js';
 
 export const INT_RANGE = 2 ** 31;
 
@@ -41,7 +41,7 @@ export type Comparison = '<' | '<=' | '>' | '>=' | '===' | '!==';
 
 export class Numbers {
   constructor(
-    readonly code: Code,
+    readonly code: CodeBuilder,
     /** Passes a float at run time: WGSL has no literal for an infinity or a NaN. */
     private readonly nonFinite: (value: number) => Atom,
   ) {}
@@ -49,7 +49,11 @@ export class Numbers {
   constant(value: number | boolean): Num {
     const n = Number(value);
     const f = Number.isFinite(Math.fround(n)) ? floatLiteral(n) : this.nonFinite(n);
-    const made = new Num(f, intLiteral(n), Number.isSafeInteger(n) ? reaching(Math.abs(n)) : NaN);
+    const made = new Num(
+      f,
+      intLiteral(n),
+      Number.isSafeInteger(n) ? signedBound(Math.abs(n)) : NaN,
+    );
     made.constant = n;
     if (typeof value === 'boolean') made.truth = String(value);
     return made;
@@ -96,7 +100,7 @@ export class Numbers {
     const f = `${a.f} ${operator} ${b.f}`;
     if (!a.isWhole || !b.isWhole) return this.float(f);
     const isProduct = operator === '*';
-    const max = reaching(isProduct ? a.max * b.max || 0 : a.max + b.max);
+    const max = signedBound(isProduct ? a.max * b.max || 0 : a.max + b.max);
     const i = isProduct ? `Math.imul(${a.i}, ${b.i})` : `(${a.i} ${operator} ${b.i}) | 0`;
     const exact = this.int(i, max);
     if (exact.fits) return exact;
@@ -112,7 +116,7 @@ export class Numbers {
     return new Num(
       this.round(`-${a.f}`),
       this.code.value('i', `(0 - ${a.i}) | 0`),
-      reaching(a.max),
+      signedBound(a.max),
     );
   }
 
@@ -227,7 +231,7 @@ export class Numbers {
 }
 
 /** The bound of a number that may be as large as `max`: -2^31 fits an integer, but 2^31 does not. */
-function reaching(max: number): number {
+function signedBound(max: number): number {
   return max === INT_RANGE ? max + 1 : max;
 }
 

@@ -1,6 +1,6 @@
 // JavaScript's binary operators and the functions of `Math`, on lowered numbers.
 import { Num, type Bitwise, type Comparison, type Numbers } from './numbers.js';
-import { Refusal } from './values.js';
+import { CompileError } from './values.js';
 
 const folds: Record<string, (a: number, b: number) => number | boolean> = {
   '+': (a, b) => a + b,
@@ -40,7 +40,7 @@ export function mathName(fn: unknown): string | undefined {
 
 export function binary(numbers: Numbers, written: string, a: Num, b: Num): Num {
   const operator = written === '==' || written === '!=' ? `${written}=` : written;
-  if (!Object.hasOwn(folds, operator)) throw new Refusal(`a kernel cannot use \`${written}\``);
+  if (!Object.hasOwn(folds, operator)) throw new CompileError(`a kernel cannot use \`${written}\``);
   if (a.constant !== undefined && b.constant !== undefined) {
     return numbers.constant(folds[operator](a.constant, b.constant));
   }
@@ -66,14 +66,16 @@ function power(numbers: Numbers, base: Num, exponent: Num): Num {
 export function callMath(numbers: Numbers, name: string, args: readonly Num[]): Num {
   if (name === 'random') {
     const remedy = 'Hash the cell’s index and a seed with Math.imul, as docs/gpu.md shows';
-    throw new Refusal(`a kernel cannot use Math.random, as back ends would disagree. ${remedy}`);
+    throw new CompileError(
+      `a kernel cannot use Math.random, as back ends would disagree. ${remedy}`,
+    );
   }
   const real = Reflect.get(Math, name) as (...values: number[]) => number;
   if (args.every(({ constant }) => constant !== undefined) && args.length > 0) {
     return numbers.constant(real(...args.map(({ constant }) => constant!)));
   }
   const least = /^(min|max|hypot)$/.test(name) ? 1 : real.length;
-  if (args.length < least) throw new Refusal(`Math.${name} lacks an argument`);
+  if (args.length < least) throw new CompileError(`Math.${name} lacks an argument`);
   const [a, b] = args;
   switch (name) {
     case 'min':
@@ -111,7 +113,7 @@ export function callMath(numbers: Numbers, name: string, args: readonly Num[]): 
     case 'hypot':
       return numbers.float(`Math.sqrt(${args.map(({ f }) => `${f} * ${f}`).join(' + ')})`);
   }
-  if (!ON_FLOATS.has(name)) throw new Refusal(`a kernel cannot use Math.${name}`);
+  if (!ON_FLOATS.has(name)) throw new CompileError(`a kernel cannot use Math.${name}`);
   return numbers.float(`Math.${name}(${a.f})`);
 }
 

@@ -2,9 +2,9 @@
 import type * as ES from 'estree';
 import { inspect, type Inspection } from '../../serialize/functions/inspector.js';
 import { parse, startOf, type Syntax } from '../../serialize/functions/syntax.js';
-import { Refusal } from './values.js';
+import { CompileError } from './values.js';
 
-export class Source {
+export class FunctionSource {
   readonly root: ES.Function;
   /** The names that are assigned somewhere in the function, after their declaration. */
   readonly assigned = new Set<string>();
@@ -19,7 +19,9 @@ export class Source {
     const text = Function.prototype.toString.call(fn);
     const syntax = /\[native code\]\s*\}$/.test(text) ? undefined : parse(text);
     if (!syntax || syntax.root.type === 'ClassExpression') {
-      throw new Refusal(`${title} is built in, bound or a class, so it has no body to compile`);
+      throw new CompileError(
+        `${title} is built in, bound or a class, so it has no body to compile`,
+      );
     }
     this.syntax = syntax;
     this.root = syntax.root;
@@ -35,7 +37,7 @@ export class Source {
     const scope = this.inspection?.scopes.find((outer) => Object.hasOwn(outer, name));
     if (scope) return scope[name];
     if (name in globalThis) return Reflect.get(globalThis, name);
-    throw new Refusal(`\`${name}\` is not defined. Declare it, or pass it in \`constants\``);
+    throw new CompileError(`\`${name}\` is not defined. Declare it, or pass it in \`constants\``);
   }
 
   parentOf(node: ES.Node): ES.Node | undefined {
@@ -53,7 +55,7 @@ export class Source {
   }
 
   /** The line of `node`, by number and in full, if the user wrote it. */
-  place(node: ES.Node): string | undefined {
+  locationOf(node: ES.Node): string | undefined {
     if (this.title === undefined) return undefined;
     const { text, lead } = this.syntax;
     const lines = text.slice(lead, -lead).split('\n');

@@ -2,44 +2,48 @@
 // loops around it, and what follows runs only while the flag is clear.
 import type * as ES from 'estree';
 import { evaluate, evaluateNumber, unsupported } from './expressions.js';
-import type { Frame } from './frame.js';
+import type { InlinedCall } from './frame.js';
 import type { Num } from './numbers.js';
 import { binary } from './operators.js';
-import { Closure, Refusal, type Scope } from './values.js';
+import { Closure, CompileError, type Scope } from './values.js';
 
 /** How control leaves a statement: on to the next, maybe by `return`, surely so, or out of a turn. */
-export type Ending = 'continues' | 'may return' | 'returns' | 'jumps';
+export type Completion = 'continues' | 'may return' | 'returns' | 'jumps';
 
-export function runBlock(frame: Frame, statements: readonly ES.Node[], scope: Scope): Ending {
+export function lowerBlock(
+  frame: InlinedCall,
+  statements: readonly ES.Node[],
+  scope: Scope,
+): Completion {
   const { code } = frame.context.numbers;
   for (const node of statements) {
     if (node.type === 'FunctionDeclaration')
       scope.names.set(node.id!.name, new Closure(node, scope));
   }
   for (const [position, node] of statements.entries()) {
-    const ending = frame.at(node, scope, () => run(frame, node, scope));
-    if (ending === 'returns' || ending === 'jumps') return ending;
+    const completion = frame.located(node, scope, () => lowerStatement(frame, node, scope));
+    if (completion === 'returns' || completion === 'jumps') return completion;
     // In a loop, `return` has left by `break`.
-    if (ending === 'continues' || frame.loops.length > 0) continue;
+    if (completion === 'continues' || frame.loops.length > 0) continue;
     code.open(`if (!${frame.done})`);
-    const rest = branch(frame, () => runBlock(frame, statements.slice(position + 1), scope));
+    const rest = branch(frame, () => lowerBlock(frame, statements.slice(position + 1), scope));
     code.close();
-    return rest === 'returns' ? rest : ending;
+    return rest === 'returns' ? rest : completion;
   }
   return 'continues';
 }
 
-function branch<T>(frame: Frame, lower: () => T, loop = false): T {
+function branch<T>(frame: InlinedCall, lower: () => T, loop = false): T {
   frame.branches++;
   const result = frame.context.guarded(lower, loop);
   frame.branches--;
   return result;
 }
 
-function run(frame: Frame, node: ES.Node, scope: Scope): Ending {
+function lowerStatement(frame: InlinedCall, node: ES.Node, scope: Scope): Completion {
   const { code } = frame.context.numbers;
-  const nested = (inner: ES.Node | null | undefined) => (): Ending =>
-    runBlock(frame, inner ? [inner] : [], scope.child());
+  const nested = (inner: ES.Node | null | undefined) => (): Completion =>
+    lowerBlock(frame, inner ? [inner] : [], scope.child());
   switch (node.type) {
     case 'EmptyStatement':
     case 'DebuggerStatement':
@@ -54,20 +58,20 @@ function run(frame: Frame, node: ES.Node, scope: Scope): Ending {
       }
       return 'continues';
     case 'BlockStatement':
-      return runBlock(frame, node.body, scope.child());
+      return lowerBlock(frame, node.body, scope.child());
     case 'IfStatement':
-      return either(
+      return lowerIf(
         frame,
         evaluateNumber(frame, node.test, scope),
         nested(node.consequent),
         nested(node.alternate),
       );
     case 'SwitchStatement':
-      return runSwitch(frame, node, scope.child());
+      return lowerSwitch(frame, node, scope.child());
     case 'ForStatement':
     case 'WhileStatement':
     case 'DoWhileStatement':
-      return runLoop(frame, node, scope.child());
+      return lowerLoop(frame, node, scope.child());
     case 'ReturnStatement':
       frame.return(node.argument ? evaluate(frame, node.argument, scope) : undefined);
       for (const loop of frame.loops) loop.returns = true;
@@ -76,7 +80,7 @@ function run(frame: Frame, node: ES.Node, scope: Scope): Ending {
     case 'BreakStatement':
     case 'ContinueStatement':
       if (node.type === 'BreakStatement' && targetOf(node, scope)?.type === 'SwitchStatement') {
-        throw new Refusal('in a kernel, a `break` that leaves a switch must end its case');
+        throw new CompileError('in a kernel, a `break` that leaves a switch must end its case');
       }
       code.statement(node.type === 'BreakStatement' ? 'break;' : 'continue;');
       return 'jumps';
@@ -91,29 +95,37 @@ function targetOf(node: ES.Node, scope: Scope): ES.Node | undefined {
     : targetOf(parent, scope);
 }
 
-function either(frame: Frame, test: Num, ifTrue: () => Ending, ifFalse: () => Ending): Ending {
+function lowerIf(
+  frame: InlinedCall,
+  test: Num,
+  ifTrue: () => Completion,
+  ifFalse: () => Completion,
+): Completion {
   if (test.constant !== undefined) return test.constant ? ifTrue() : ifFalse();
   const { numbers } = frame.context;
   numbers.code.open(`if (${numbers.truthOf(test)})`);
   const first = branch(frame, ifTrue);
-  numbers.code.otherwise();
+  numbers.code.openElse();
   const second = branch(frame, ifFalse);
   numbers.code.close();
   if (first === second) return first;
   // One arm has returned and the other has left the turn, so nothing follows.
-  if ([first, second].every((ending) => ending === 'returns' || ending === 'jumps')) return 'jumps';
-  return [first, second].some((ending) => ending.includes('return')) ? 'may return' : 'continues';
+  if ([first, second].every((completion) => completion === 'returns' || completion === 'jumps'))
+    return 'jumps';
+  return [first, second].some((completion) => completion.includes('return'))
+    ? 'may return'
+    : 'continues';
 }
 
-function runSwitch(
-  frame: Frame,
+function lowerSwitch(
+  frame: InlinedCall,
   { discriminant, cases }: ES.SwitchStatement,
   scope: Scope,
-): Ending {
+): Completion {
   const { numbers } = frame.context;
   const value = evaluateNumber(frame, discriminant, scope);
   // A case runs on through those after it, as far as the first `break`.
-  const from = (start: number) => (): Ending => {
+  const from = (start: number) => (): Completion => {
     const flatten = (node: ES.Node): ES.Node[] => {
       const endsInBreak =
         node.type === 'BlockStatement' && node.body.at(-1)?.type === 'BreakStatement';
@@ -122,25 +134,25 @@ function runSwitch(
     const all =
       start < 0 ? [] : cases.slice(start).flatMap(({ consequent }) => consequent.flatMap(flatten));
     const end = all.findIndex(({ type }) => type === 'BreakStatement');
-    return runBlock(frame, end < 0 ? all : all.slice(0, end), scope.child());
+    return lowerBlock(frame, end < 0 ? all : all.slice(0, end), scope.child());
   };
-  const attempt = (at: number): Ending => {
+  const attempt = (at: number): Completion => {
     if (at === cases.length) return from(cases.findIndex(({ test }) => !test))();
     const { test } = cases[at];
     if (!test) return attempt(at + 1);
     const matches = binary(numbers, '===', value, evaluateNumber(frame, test, scope));
-    return either(frame, matches, from(at), () => attempt(at + 1));
+    return lowerIf(frame, matches, from(at), () => attempt(at + 1));
   };
   return attempt(0);
 }
 
 type LoopNode = ES.ForStatement | ES.WhileStatement | ES.DoWhileStatement;
 
-function runLoop(frame: Frame, node: LoopNode, scope: Scope): Ending {
+function lowerLoop(frame: InlinedCall, node: LoopNode, scope: Scope): Completion {
   const { numbers } = frame.context;
   const { code } = numbers;
   const { init, update } = node as ES.ForStatement;
-  if (init?.type === 'VariableDeclaration') run(frame, init, scope);
+  if (init?.type === 'VariableDeclaration') lowerStatement(frame, init, scope);
   else if (init) evaluate(frame, init, scope);
 
   let isEndless = node.type !== 'DoWhileStatement' || !!(node.test as ES.Literal).value;
@@ -150,7 +162,7 @@ function runLoop(frame: Frame, node: LoopNode, scope: Scope): Ending {
     isEndless = false;
     code.statement(`if (!${numbers.truthOf(test)}) { break; }`);
   };
-  const endTurn = (): void => {
+  const endIteration = (): void => {
     if (update) evaluate(frame, update, scope);
     if (node.type === 'DoWhileStatement') leaveUnlessTest();
   };
@@ -168,14 +180,14 @@ function runLoop(frame: Frame, node: LoopNode, scope: Scope): Ending {
     () => {
       if (started) {
         code.open(`if (${started})`);
-        endTurn();
+        endIteration();
         code.close();
         code.assign(started, 'true');
       }
       if (node.type !== 'DoWhileStatement') leaveUnlessTest();
-      const ending = runBlock(frame, [node.body], scope.child());
+      const completion = lowerBlock(frame, [node.body], scope.child());
       // Dawn warns of code that cannot be reached.
-      if (!started && ending !== 'returns' && ending !== 'jumps') endTurn();
+      if (!started && completion !== 'returns' && completion !== 'jumps') endIteration();
     },
     true,
   );
@@ -184,7 +196,7 @@ function runLoop(frame: Frame, node: LoopNode, scope: Scope): Ending {
 
   const neverFallsOut = isEndless && !has('BreakStatement');
   if (!loop.returns) {
-    if (neverFallsOut) throw new Refusal('this loop never ends');
+    if (neverFallsOut) throw new CompileError('this loop never ends');
     return 'continues';
   }
   if (frame.loops.length > 0) code.statement(`if (${frame.done}) { break; }`);

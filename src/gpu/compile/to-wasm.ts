@@ -2,13 +2,13 @@
 // vectoriser. Addresses and sizes come at run time, so that one module serves every request.
 import type * as ES from 'estree';
 import { generatorArguments, gpuJs, integerFunction, typeOf, type Emitter } from './gpu-js.js';
-import type { Lowered } from './lower.js';
+import type { LoweredKernel } from './lower.js';
 
 /** What `run` takes: where the launch's block is, and a span of one row. Each is kept in a global. */
 const ARGUMENTS = ['block', 'from', 'to', 'y', 'z', 'row'];
 
 /** How many vectors go through code with no branch together. More would not fit the registers. */
-const SIDE_BY_SIDE = 2;
+const INTERLEAVED_VECTORS = 2;
 
 /** v128.load32_splat and v128.load32_lane, which gpu.js's emitter lacks, with alignment and offset. */
 const LOAD_SPLAT = [0xfd, 0x09, 2, 0];
@@ -23,9 +23,9 @@ const shuffle = (...lanes: number[]): number[] => [
 const numberOf = (buffer: string): number => Number(/\d+/.exec(buffer));
 
 /** The four places in a buffer that a vector of indexes names. Each function leaves its answer on the stack. */
-interface Lanes {
+interface VectorAddresses {
   address(lane: number): Emitter;
-  areSideBySide(direction: 1 | -1): Emitter;
+  areContiguous(direction: 1 | -1): Emitter;
 }
 
 const NATIVE = /^(imul|fround|abs|floor|ceil|trunc|sqrt|min|max)$/;
@@ -39,7 +39,7 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
   private readonly invariants = new Map<string, { local: number; load(): Emitter }>();
 
   constructor(
-    private readonly lowered: Lowered,
+    private readonly lowered: LoweredKernel,
     private readonly addConstant: (type: string, lanes: number[]) => number,
   ) {
     super(...generatorArguments(spanLoop(lowered.text)));
@@ -116,13 +116,13 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
       this.constant('i32', [0, 1, 2, 3]);
       return 'vi32';
     }
-    const lanes = this.lanesOf(object.name, property);
+    const lanes = this.addressesOf(object.name, property);
     // A table is mostly looked up at random, and an input read along a row, one way or the other.
     const isInput = typeof this.lowered.reads[numberOf(object.name)].from === 'number';
     if (isInput) {
-      lanes.areSideBySide(1).if_('v128');
+      lanes.areContiguous(1).if_('v128');
       lanes.address(0).v128Load(0, 2).else_();
-      lanes.areSideBySide(-1).if_('v128');
+      lanes.areContiguous(-1).if_('v128');
       const backwards = em.addLocal('v128');
       lanes.address(3).v128Load(0, 2).localTee(backwards).localGet(backwards);
       em.bytes.push(...shuffle(3, 2, 1, 0));
@@ -144,7 +144,7 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
     const value = em.addLocal('v128');
     this.vector(node.right, name[0]);
     em.localSet(value);
-    const { address, areSideBySide } = this.lanesOf(name, node.left.property);
+    const { address, areContiguous: areSideBySide } = this.addressesOf(name, node.left.property);
     areSideBySide(1).if_();
     address(0).localGet(value).v128Store(0, 2).else_();
     for (const lane of [0, 1, 2, 3])
@@ -190,7 +190,7 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
     return this.inBlock('i32', first + numberOf(buffer));
   }
 
-  private lanesOf(buffer: string, index: ES.Node): Lanes {
+  private addressesOf(buffer: string, index: ES.Node): VectorAddresses {
     const { em } = this;
     const [offsets, base] = [em.addLocal('v128'), em.addLocal('i32')];
     this.baseOf(buffer).localSet(base);
@@ -200,7 +200,7 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
       address: (lane) => {
         return em.localGet(offsets).i32x4ExtractLane(lane).localGet(base).i32Add();
       },
-      areSideBySide: (direction) => {
+      areContiguous: (direction) => {
         em.localGet(offsets).localGet(offsets).localGet(offsets);
         em.bytes.push(...shuffle(0, 0, 0, 0));
         em.i32x4Sub();
@@ -233,7 +233,7 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
  */
 function spanLoop(text: string): string {
   const [from, to, y, z, row] = ARGUMENTS.slice(1).map((_, at) => `span[${at + 1}]`);
-  const vectors = text.includes('{') ? 1 : SIDE_BY_SIDE;
+  const vectors = text.includes('{') ? 1 : INTERLEAVED_VECTORS;
   // Lanes past the end of the span repeat its last cell.
   const lines = [`const iX = minInt(iFirst + this.thread.x, ${to} - 1);`, ...text.split('\n')];
   const copy = (line: string, vector: number): string =>
@@ -254,7 +254,7 @@ function spanLoop(text: string): string {
 }
 
 /** The module imports `env.memory`, and `env.math_sin` and its kin. It exports `run`. */
-export function toWasm(lowered: Lowered, maxPages: number): Uint8Array<ArrayBuffer> {
+export function toWasm(lowered: LoweredKernel, maxPages: number): Uint8Array<ArrayBuffer> {
   const module = new gpuJs.WasmModuleBuilder();
   module.addMemoryImport(1, maxPages, true);
   for (const name of new Set(lowered.text.match(/(?<=Math\.)\w+/g))) {

@@ -2,7 +2,7 @@
 import type * as ES from 'estree';
 import { readShader, type Shader } from '../shader.js';
 import { generatorArguments, gpuJs, integerFunction, typeOf } from './gpu-js.js';
-import type { Lowered } from './lower.js';
+import type { LoweredKernel } from './lower.js';
 
 /** The largest that WebGPU's compatibility mode promises. */
 const WORKGROUP_SIZE = 128;
@@ -70,7 +70,7 @@ class ShaderGenerator extends gpuJs.WGSLFunctionNode {
 }
 
 /** The uniform at binding 0 has the output's three extents and then the words. Buffers follow. */
-function toWgsl({ text, words, reads, writes }: Lowered): string {
+function toWgsl({ text, words, reads, writes }: LoweredKernel): string {
   const buffers = [
     ...reads.map(({ type }, at) => `<storage, read> ${type}In${at} : array<${TYPES[type]}>`),
     ...writes.map((type, at) => `<storage, read_write> ${type}Out${at} : array<${TYPES[type]}>`),
@@ -90,6 +90,6 @@ ${String(new ShaderGenerator(...generatorArguments(text)))}
 }`;
 }
 
-export function toShader(lowered: Lowered): Shader {
+export function toShader(lowered: LoweredKernel): Shader {
   return readShader({ name: lowered.name, code: toWgsl(lowered) }, {});
 }

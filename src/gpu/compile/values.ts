@@ -1,12 +1,12 @@
 // What an expression in a kernel can stand for. Only numbers exist when the kernel runs.
 import type * as ES from 'estree';
 import type { Num } from './numbers.js';
-import type { Source } from './source.js';
+import type { FunctionSource } from './source.js';
 import type { Variable } from './variables.js';
 
 /** Why a kernel does not compile. The expression or statement that meets it adds the place. */
-export class Refusal extends Error {
-  place: string | undefined;
+export class CompileError extends Error {
+  location: string | undefined;
 
   constructor(
     reason: string,
@@ -17,12 +17,12 @@ export class Refusal extends Error {
 
   /** The rest of a sentence that has named the kernel and said that it fails. */
   get detail(): string {
-    return `${this.place ? ` ${this.place}` : ''}: ${this.message}.`;
+    return `${this.location ? ` ${this.location}` : ''}: ${this.message}.`;
   }
 }
 
 /** An array on the device, or the cells of a kernel that is computed where they are read. */
-export interface Cells {
+export interface KernelArray {
   /** What messages call it. */
   readonly name: string;
   /** How many indexes it takes; undefined while a kernel is checked without its inputs. */
@@ -35,15 +35,15 @@ export interface Cells {
 }
 
 /** An array, with the indexes that have been applied so far. */
-export class View {
+export class IndexedArray {
   constructor(
-    readonly cells: Cells,
+    readonly cells: KernelArray,
     readonly indexes: readonly Num[] = [],
   ) {}
 }
 
 /** An object whose properties are looked up while compiling, such as `this.thread`. */
-export class Fields {
+export class StaticObject {
   constructor(readonly get: (key: string) => Value) {}
 }
 
@@ -67,13 +67,14 @@ export class Closure {
 }
 
 /** An array literal is a tuple, and a call that returns nothing gives `undefined`. */
-export type Value = Num | View | Fields | Captured | Closure | readonly Value[] | undefined;
+export type Value =
+  Num | IndexedArray | StaticObject | Captured | Closure | readonly Value[] | undefined;
 
 export class Scope {
   readonly names = new Map<string, Value | Variable>();
 
   constructor(
-    readonly source: Source,
+    readonly source: FunctionSource,
     readonly parent?: Scope,
   ) {}
 

@@ -1,7 +1,7 @@
 // Variables that are assigned more than once. Each begins as narrow as it can be; an assignment that
 // does not fit widens it, and the kernel is lowered again until none does.
 import { INT_RANGE, Num, type Numbers } from './numbers.js';
-import { Refusal, View, type Value } from './values.js';
+import { CompileError, IndexedArray, type Value } from './values.js';
 
 /** No array has more cells, so an index or a counter is taken to stay below it. */
 export const MAX_CELLS = 2 ** 28;
@@ -9,7 +9,7 @@ export const MAX_CELLS = 2 ** 28;
 /** The bounds that a variable can have, narrowest first. The first is for booleans. */
 const BOUNDS = [1, MAX_CELLS, INT_RANGE, Infinity, NaN];
 
-export class Widths {
+export class VariableWidths {
   /** A variable has been widened since this was last cleared. */
   changed = false;
   private readonly levels = new Map<string, number>();
@@ -37,7 +37,7 @@ export class Variable {
 
   constructor(
     private readonly numbers: Numbers,
-    private readonly widths: Widths,
+    private readonly widths: VariableWidths,
     /** The same each time that the kernel is lowered. */
     private readonly key: string,
   ) {}
@@ -46,7 +46,7 @@ export class Variable {
     if (this.parts) return this.parts.map((part) => part.get());
     if (!this.number) {
       if (this.fixed) return this.fixed.value;
-      throw new Refusal('this variable is read before it has a value');
+      throw new CompileError('this variable is read before it has a value');
     }
     const { numbers } = this;
     const { code } = numbers;
@@ -60,7 +60,7 @@ export class Variable {
 
   set(given: Value): void {
     const value =
-      given instanceof View && given.cells.rank === undefined
+      given instanceof IndexedArray && given.cells.rank === undefined
         ? given.cells.load(given.indexes)
         : given;
     const isFirst = !this.number && !this.parts && !this.fixed;
@@ -73,7 +73,7 @@ export class Variable {
     }
     if (!isFirst && !(this.fixed && this.fixed.value === value)) {
       const rule = 'only numbers, and arrays of the same number of them, can differ';
-      throw new Refusal(`this is not the same kind of value as on another path: ${rule}`);
+      throw new CompileError(`this is not the same kind of value as on another path: ${rule}`);
     }
     this.fixed = { value };
   }

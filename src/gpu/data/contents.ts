@@ -3,40 +3,48 @@ import { check } from '../../runtime/options.js';
 import { OssatureError } from '../../serialize/errors.js';
 import type { DeviceFold, OnDevice } from '../../skeletons/data/dense/device.js';
 import { areaOf, shapeOf, type Layout } from '../../skeletons/data/dense/layout.js';
-import { Tiled } from '../../skeletons/data/dense/tiled.js';
+import { DenseState } from '../../skeletons/data/dense/tiled.js';
 import type { ElementType } from '../../skeletons/data/engine/elements.js';
 import type { StructureOptions } from '../../skeletons/data/structure.js';
 import type { DeviceName, StencilOptions } from '../../skeletons/data/types.js';
-import { laneOf, type Lane } from './lane.js';
-import { filling, folding, mapping, picking, RUN, stencilling, type Program } from './programs.js';
-import type { Stored, Workspace } from './workspace.js';
+import { callQueueOf, type CallQueue } from './lane.js';
+import {
+  fillKernel,
+  foldKernel,
+  mapKernel,
+  elementKernel,
+  FOLD_FAN_IN,
+  stencilKernel,
+  type DataKernel,
+} from './programs.js';
+import type { WorkspaceArray, Workspace } from './workspace.js';
 
 /** Apart from the contents, so that it can be freed when they have been collected. */
-interface Holder {
-  readonly lane: Lane;
-  stored?: Stored | undefined;
+interface ArrayRef {
+  readonly queue: CallQueue;
+  stored?: WorkspaceArray | undefined;
 }
 
-const collected = new FinalizationRegistry<Holder>((holder) => holder.lane.free(holder));
+const collected = new FinalizationRegistry<ArrayRef>((holder) => holder.queue.free(holder));
 
 const aNumber = {
   expected: 'a number on a device',
   accepts: (v: unknown) => typeof v === 'number',
 };
 
-export class DeviceContents extends Tiled implements OnDevice {
+export class DeviceContents extends DenseState implements OnDevice {
   override readonly device: DeviceName;
   /** As of the last call that has run. */
-  private readonly holder: Holder;
+  private readonly ref: ArrayRef;
 
   constructor(device: DeviceName, layout: Layout, options: StructureOptions) {
     super(layout, 'float32', options);
     this.device = device;
-    this.holder = { lane: laneOf(device) };
-    collected.register(this, this.holder, this);
+    this.ref = { queue: callQueueOf(device) };
+    collected.register(this, this.ref, this);
   }
 
-  override sibling(layout: Layout = this.layout, _type?: ElementType, name?: string): Tiled {
+  override sibling(layout: Layout = this.layout, _type?: ElementType, name?: string): DenseState {
     return new DeviceContents(this.device, layout, { runtime: this.runtime, name });
   }
 
@@ -45,14 +53,14 @@ export class DeviceContents extends Tiled implements OnDevice {
   }
 
   override explain(): string {
-    super.require('explain');
-    const { uploads, downloads, kernels, bytes } = this.holder.lane.counts;
+    super.checkUsable('explain');
+    const { uploads, downloads, kernels, bytes } = this.ref.queue.counts;
     return `${this.describe()}\nthe device so far: uploads ${uploads}, downloads ${downloads}, kernels ${kernels}, bytes held ${bytes}`;
   }
 
   /** Every operation of the threads asks this of each structure that it touches, before any effect. */
-  override require(skeleton: string): void {
-    super.require(skeleton);
+  override checkUsable(skeleton: string): void {
+    super.checkUsable(skeleton);
     const message =
       `${skeleton}: ${this.name} is on the ${this.device} device, which runs only maps, zips, stencils and whole folds, ` +
       'and from where it can be neither captured nor sent. Bring it back with `await gather()`, and make a structure without `device` with from().';
@@ -60,7 +68,7 @@ export class DeviceContents extends Tiled implements OnDevice {
   }
 
   override async done(): Promise<void> {
-    await this.ask('done', async (stored) => {
+    await this.read('done', async (stored) => {
       await stored.workspace.settle();
       this.current();
     });
@@ -70,7 +78,7 @@ export class DeviceContents extends Tiled implements OnDevice {
     if (this.disposed) return;
     this.disposed = true;
     collected.unregister(this);
-    this.holder.lane.free(this.holder);
+    this.ref.queue.free(this.ref);
   }
 
   load(rows: readonly ArrayLike<unknown>[]): void {
@@ -80,16 +88,16 @@ export class DeviceContents extends Tiled implements OnDevice {
   }
 
   fill(value: number): void {
-    this.assign('create', filling(value), []);
+    this.assign('create', fillKernel(value), []);
   }
 
-  compute(skeleton: string, fn: unknown, inputs: readonly Tiled[], indexed: boolean): void {
+  compute(skeleton: string, fn: unknown, inputs: readonly DenseState[], indexed: boolean): void {
     const rank = indexed ? this.layout.rank : undefined;
-    this.assign(skeleton, mapping(skeleton, fn, inputs.length, rank), inputs);
+    this.assign(skeleton, mapKernel(skeleton, fn, inputs.length, rank), inputs);
   }
 
-  stencil(skeleton: string, fn: unknown, input: Tiled, edge: StencilOptions): void {
-    this.assign(skeleton, stencilling(skeleton, fn, this.layout.rank, edge), [input]);
+  stencil(skeleton: string, fn: unknown, input: DenseState, edge: StencilOptions): void {
+    this.assign(skeleton, stencilKernel(skeleton, fn, this.layout.rank, edge), [input]);
   }
 
   fold({ skeleton, fn, identity: given, first }: DeviceFold): Promise<number> {
@@ -97,17 +105,22 @@ export class DeviceContents extends Tiled implements OnDevice {
     const identity = given[0] as number | undefined;
     const { rank, cols } = this.layout;
     const map = first && { fn: first.fn, rank: first.index && rank, cols };
-    const opening = folding(skeleton, fn, { identity, map });
-    const later = map || given.length > 0 ? folding(skeleton, fn) : opening;
-    return this.ask(skeleton, async (source) => {
+    const firstPass = foldKernel(skeleton, fn, { identity, map });
+    const laterPass = map || given.length > 0 ? foldKernel(skeleton, fn) : firstPass;
+    return this.read(skeleton, async (source) => {
       if (source.cells === 0) return identity!;
       const { workspace } = source;
       let partials = source;
       try {
         do {
           const { cells } = partials;
-          const program = partials === source ? opening : later;
-          const next = await workspace.run(program, [partials], [cells], [Math.ceil(cells / RUN)]);
+          const kernel = partials === source ? firstPass : laterPass;
+          const next = await workspace.run(
+            kernel,
+            [partials],
+            [cells],
+            [Math.ceil(cells / FOLD_FAN_IN)],
+          );
           if (partials !== source) workspace.release(partials);
           partials = next;
         } while (partials.cells > 1);
@@ -119,10 +132,10 @@ export class DeviceContents extends Tiled implements OnDevice {
   }
 
   element(row: number, col: number): Promise<number> {
-    const program = picking(row * this.layout.cols + col);
-    return this.ask('at', async (source) => {
+    const kernel = elementKernel(row * this.layout.cols + col);
+    return this.read('at', async (source) => {
       const { workspace, cells } = source;
-      const picked = await workspace.run(program, [source], [cells], [1]);
+      const picked = await workspace.run(kernel, [source], [cells], [1]);
       return workspace
         .download(picked, (values) => values[0])
         .finally(() => workspace.release(picked));
@@ -131,17 +144,17 @@ export class DeviceContents extends Tiled implements OnDevice {
 
   rows(skeleton: string): Promise<Float32Array[]> {
     const { rows, cols } = this.layout;
-    return this.ask(skeleton, (source) =>
+    return this.read(skeleton, (source) =>
       source.workspace.download(source, (values) =>
         Array.from({ length: rows }, (_, i) => values.slice(i * cols, (i + 1) * cols)),
       ),
     );
   }
 
-  private assign(skeleton: string, program: Program, inputs: readonly Tiled[]): void {
+  private assign(skeleton: string, kernel: DataKernel, inputs: readonly DenseState[]): void {
     const { rows, cols } = this.layout;
     this.write(skeleton, inputs as DeviceContents[], (workspace, arrays) =>
-      workspace.run(program, arrays, [cols, rows]),
+      workspace.run(kernel, arrays, [cols, rows]),
     );
   }
 
@@ -149,15 +162,21 @@ export class DeviceContents extends Tiled implements OnDevice {
   private write(
     skeleton: string,
     inputs: readonly DeviceContents[],
-    make: (workspace: Workspace, arrays: Stored[]) => Stored | Promise<Stored>,
+    make: (
+      workspace: Workspace,
+      arrays: WorkspaceArray[],
+    ) => WorkspaceArray | Promise<WorkspaceArray>,
   ): void {
     for (const input of inputs) input.requireLive(skeleton);
-    const { holder } = this;
-    void holder.lane.add(async () => {
+    const { ref: holder } = this;
+    void holder.queue.add(async () => {
       const old = holder.stored;
       try {
         const arrays = inputs.map((input) => input.current());
-        holder.stored = await make(arrays[0]?.workspace ?? (await holder.lane.workspace()), arrays);
+        holder.stored = await make(
+          arrays[0]?.workspace ?? (await holder.queue.workspace()),
+          arrays,
+        );
         old?.workspace.release(old);
       } catch (error) {
         this.failure ??= error as Error;
@@ -165,18 +184,18 @@ export class DeviceContents extends Tiled implements OnDevice {
     });
   }
 
-  private ask<T>(skeleton: string, read: (stored: Stored) => Promise<T>): Promise<T> {
+  private read<T>(skeleton: string, read: (stored: WorkspaceArray) => Promise<T>): Promise<T> {
     this.requireLive(skeleton);
-    return this.holder.lane.add(() => read(this.current()));
+    return this.ref.queue.add(() => read(this.current()));
   }
 
   private requireLive(skeleton: string): void {
-    super.require(skeleton);
+    super.checkUsable(skeleton);
   }
 
   /** The elements, for work that is running. Throws if they cannot be trusted. */
-  private current(): Stored {
-    const { stored } = this.holder;
+  private current(): WorkspaceArray {
+    const { stored } = this.ref;
     const failure = this.failure ?? stored!.failure ?? stored!.workspace.device.loss;
     if (failure) throw failure;
     return stored!;

@@ -1,22 +1,22 @@
 // The calls on one device, which run in program order. The device is open while it holds anything.
 import type { DeviceName } from '../../skeletons/data/types.js';
-import { leaseDevice, type Lease } from '../devices/select.js';
-import { Workspace, type Counts, type Stored } from './workspace.js';
+import { leaseDevice, type DeviceLease } from '../devices/select.js';
+import { Workspace, type DeviceCounts, type WorkspaceArray } from './workspace.js';
 
 /** An empty device stays open this long, so that a loop which makes and disposes compiles once. */
 const LINGER_MS = 1000;
 
-const lanes = new Map<DeviceName, Lane>();
+const queues = new Map<DeviceName, CallQueue>();
 
-export function laneOf(device: DeviceName): Lane {
-  if (!lanes.has(device)) lanes.set(device, new Lane(device));
-  return lanes.get(device)!;
+export function callQueueOf(device: DeviceName): CallQueue {
+  if (!queues.has(device)) queues.set(device, new CallQueue(device));
+  return queues.get(device)!;
 }
 
-export class Lane {
-  readonly counts: Counts = { uploads: 0, downloads: 0, kernels: 0, bytes: 0 };
+export class CallQueue {
+  readonly counts: DeviceCounts = { uploads: 0, downloads: 0, kernels: 0, bytes: 0 };
   private last: Promise<unknown> = Promise.resolve();
-  private opened: { lease: Lease; workspace: Workspace } | undefined;
+  private opened: { lease: DeviceLease; workspace: Workspace } | undefined;
   private linger: NodeJS.Timeout | undefined;
 
   constructor(private readonly device: DeviceName) {}
@@ -39,7 +39,7 @@ export class Lane {
   }
 
   /** Frees what `holder` has once the earlier work has run. */
-  free(holder: { stored?: Stored | undefined }): void {
+  free(holder: { stored?: WorkspaceArray | undefined }): void {
     void this.add(async () => {
       const { stored } = holder;
       holder.stored = undefined;

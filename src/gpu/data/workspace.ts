@@ -1,17 +1,17 @@
 // The arrays of one open device, and the commands that work on them. README.md has the invariants.
 import { OssatureError } from '../../serialize/errors.js';
-import { wordsFor, type Launch, type Lowered } from '../compile/lower.js';
+import { wordsFor, type LaunchParameters, type LoweredKernel } from '../compile/lower.js';
 import { MAX_CELLS } from '../compile/variables.js';
-import type { Device, DeviceBuffer, Queue } from '../devices/device.js';
-import { cellsOf, type Elements, type Shape } from '../tensor.js';
-import type { Program } from './programs.js';
+import type { Device, DeviceBuffer, CommandQueue } from '../devices/device.js';
+import { cellsOf, type TensorData, type Shape } from '../tensor.js';
+import type { DataKernel } from './programs.js';
 
 /** Fewer than make WebGPU's queue submit by itself, so that only `settle` hears of a refusal. */
-const MOST_UNSETTLED = 64;
-const MOST_SPARE = 8;
-const CODE_KEPT = 256;
+const MAX_UNSETTLED = 64;
+const MAX_SPARE = 8;
+const MAX_CACHED_KERNELS = 256;
 
-export interface Stored {
+export interface WorkspaceArray {
   readonly workspace: Workspace;
   readonly buffer: DeviceBuffer;
   readonly cells: number;
@@ -19,7 +19,7 @@ export interface Stored {
   failure?: unknown;
 }
 
-export interface Counts {
+export interface DeviceCounts {
   uploads: number;
   downloads: number;
   kernels: number;
@@ -29,23 +29,23 @@ export interface Counts {
 export class Workspace {
   /** How many arrays have been made and not released. */
   live = 0;
-  private readonly queue: Queue;
+  private readonly queue: CommandQueue;
   /** Released buffers, which waiting commands may still use. */
   private readonly spare: DeviceBuffer[] = [];
-  private readonly unsettled: Stored[] = [];
+  private readonly unsettled: WorkspaceArray[] = [];
   /** A device knows compiled code by identity, so equal code is given to it as one object. */
-  private readonly code = new Map<string, Lowered>();
+  private readonly code = new Map<string, LoweredKernel>();
 
   constructor(
     readonly device: Device,
-    private readonly counts: Counts,
+    private readonly counts: DeviceCounts,
   ) {
     this.queue = device.queue();
   }
 
   /** Always to a new buffer, since a write does not wait for the commands before it. */
-  upload(data: Elements): Stored {
-    const stored = this.take(data.length, false);
+  upload(data: TensorData): WorkspaceArray {
+    const stored = this.acquire(data.length, false);
     this.queue.write(stored.buffer, data);
     this.counts.uploads++;
     return stored;
@@ -53,29 +53,29 @@ export class Workspace {
 
   /** Gives a new array of shape `grid`. Each of `inputs` is read as having `shape`. */
   async run(
-    { lowered, uniforms }: Program,
-    inputs: readonly Stored[],
+    { lowered, uniforms }: DataKernel,
+    inputs: readonly WorkspaceArray[],
     shape: Shape,
     grid: Shape = shape,
-  ): Promise<Stored> {
-    if (this.unsettled.length >= MOST_UNSETTLED || this.spare.length > MOST_SPARE)
+  ): Promise<WorkspaceArray> {
+    if (this.unsettled.length >= MAX_UNSETTLED || this.spare.length > MAX_SPARE)
       await this.settle();
     for (const { failure } of inputs) if (failure) throw failure;
-    const launch: Launch = {
+    const launch: LaunchParameters = {
       inputs: [shape, shape],
       outputs: [grid],
       uniform: (_, name) => uniforms[name],
     };
     const words = wordsFor(lowered, launch);
-    const output = this.take(cellsOf(grid), true);
+    const output = this.acquire(cellsOf(grid), true);
     if (output.cells === 0) return output;
-    const tables: Stored[] = [];
+    const tables: WorkspaceArray[] = [];
     try {
       const read = lowered.reads.map(({ from }) =>
         typeof from === 'number' ? inputs[from] : tables[tables.push(this.upload(from.data)) - 1],
       );
       const regions = [...read, output].map(({ buffer, cells }) => ({ buffer, bytes: 4 * cells }));
-      await this.queue.dispatch({ code: this.known(lowered), regions, words, grid });
+      await this.queue.dispatch({ code: this.intern(lowered), regions, words, grid });
       this.counts.kernels++;
       return output;
     } catch (error) {
@@ -87,7 +87,7 @@ export class Workspace {
   }
 
   /** Lends the elements to `use`, which must copy what it keeps. */
-  async download<T>(stored: Stored, use: (values: Float32Array) => T): Promise<T> {
+  async download<T>(stored: WorkspaceArray, use: (values: Float32Array) => T): Promise<T> {
     const { buffer, cells } = stored;
     const result = await this.wait(
       this.queue.read([{ buffer, bytes: 4 * cells }], ([bytes]) =>
@@ -103,7 +103,7 @@ export class Workspace {
     await this.wait(this.queue.read([], () => {})).catch(() => {});
   }
 
-  release({ buffer }: Stored): void {
+  release({ buffer }: WorkspaceArray): void {
     this.live--;
     this.spare.push(buffer);
   }
@@ -133,7 +133,7 @@ export class Workspace {
     }
   }
 
-  private take(cells: number, mayReuse: boolean): Stored {
+  private acquire(cells: number, mayReuse: boolean): WorkspaceArray {
     const { backend, maxBufferBytes } = this.device;
     const most = Math.min(MAX_CELLS, Math.floor(maxBufferBytes / 4));
     if (cells > most) {
@@ -150,13 +150,13 @@ export class Workspace {
     return stored;
   }
 
-  private known(lowered: Lowered): Lowered {
+  private intern(lowered: LoweredKernel): LoweredKernel {
     const { text, words, reads } = lowered;
     const key = [words, reads].map((list) => list.map(({ type }) => type).join('')).join() + text;
     const code = this.code.get(key) ?? lowered;
     this.code.delete(key);
     this.code.set(key, code);
-    if (this.code.size > CODE_KEPT) this.code.delete(this.code.keys().next().value!);
+    if (this.code.size > MAX_CACHED_KERNELS) this.code.delete(this.code.keys().next().value!);
     return code;
   }
 }

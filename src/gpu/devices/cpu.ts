@@ -1,9 +1,9 @@
 // The reference back end: lowered code run as JavaScript on the caller's thread, with no fusion.
 import { setImmediate } from 'node:timers/promises';
-import type { Lowered } from '../compile/lower.js';
+import type { LoweredKernel } from '../compile/lower.js';
 import { cellsOf } from '../tensor.js';
 import { bytesIn, outOfMemory } from './device.js';
-import type { Device, DeviceBuffer, Dispatch, Queue } from './device.js';
+import type { Device, DeviceBuffer, Dispatch, CommandQueue } from './device.js';
 
 export const CPU_DESCRIPTION = 'JavaScript on the calling thread';
 
@@ -14,7 +14,7 @@ interface HostBuffer extends DeviceBuffer {
   readonly bytes: Uint8Array;
 }
 
-type Program = (
+type CompiledLoop = (
   arrays: unknown[],
   iWord: Int32Array,
   fWord: Float32Array,
@@ -24,10 +24,10 @@ type Program = (
   height: number,
 ) => void;
 
-const programs = new WeakMap<Lowered, Program>();
+const compiled = new WeakMap<LoweredKernel, CompiledLoop>();
 const memoryOf = (buffer: DeviceBuffer): Uint8Array => (buffer as HostBuffer).bytes;
 
-function compile({ text, reads, writes }: Lowered): Program {
+function compile({ text, reads, writes }: LoweredKernel): CompiledLoop {
   const names = [
     ...reads.map(({ type }, at) => `${type}In${at}`),
     ...writes.map((type, at) => `${type}Out${at}`),
@@ -45,13 +45,13 @@ function compile({ text, reads, writes }: Lowered): Program {
         x = 0;
         if (++y === height) { y = 0; z++; }
       }
-    };`)() as Program;
+    };`)() as CompiledLoop;
 }
 
 async function dispatch({ code, regions, words, grid }: Dispatch): Promise<void> {
-  const lowered = code as Lowered;
-  if (!programs.has(lowered)) programs.set(lowered, compile(lowered));
-  const program = programs.get(lowered)!;
+  const lowered = code as LoweredKernel;
+  if (!compiled.has(lowered)) compiled.set(lowered, compile(lowered));
+  const loop = compiled.get(lowered)!;
   const arrays = [...lowered.reads.map(({ type }) => type), ...lowered.writes].map((type, at) => {
     const memory = memoryOf(regions[at].buffer).buffer as ArrayBuffer;
     return type === 'f' ? new Float32Array(memory) : new Int32Array(memory);
@@ -61,14 +61,14 @@ async function dispatch({ code, regions, words, grid }: Dispatch): Promise<void>
   for (let from = 0, step = 256; from < cells;) {
     const start = performance.now();
     const to = Math.min(cells, from + step);
-    program(arrays, words, floats, from, to, grid[0], grid[1] ?? 1);
+    loop(arrays, words, floats, from, to, grid[0], grid[1] ?? 1);
     from = to;
     if (performance.now() - start < TURN_MS / 2) step *= 2;
     else await setImmediate();
   }
 }
 
-const queue: Queue = {
+const queue: CommandQueue = {
   write: (buffer, data) => memoryOf(buffer).set(bytesIn(data)),
   clear: ({ buffer, bytes }) => void memoryOf(buffer).fill(0, 0, bytes),
   dispatch,

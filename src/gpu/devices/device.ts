@@ -1,8 +1,8 @@
 // The one interface between skeletons and a back end. ../README.md has its invariants.
 import { OssatureError } from '../../serialize/errors.js';
-import type { Lowered } from '../compile/lower.js';
+import type { LoweredKernel } from '../compile/lower.js';
 import type { Shader } from '../shader.js';
-import type { Elements, Shape } from '../tensor.js';
+import type { TensorData, Shape } from '../tensor.js';
 
 /** Where kernels run: WebGPU, WebAssembly with SIMD on threads, or plain JavaScript. */
 export type Backend = 'webgpu' | 'wasm' | 'cpu';
@@ -14,7 +14,7 @@ export interface DeviceBuffer {
 }
 
 /** @internal The start of a buffer. */
-export interface Region {
+export interface BufferRegion {
   readonly buffer: DeviceBuffer;
   readonly bytes: number;
 }
@@ -22,23 +22,23 @@ export interface Region {
 /** @internal */
 export interface Dispatch {
   /** A device compiles it when it first meets it. Only WebGPU is ever given a shader. */
-  readonly code: Lowered | Shader;
+  readonly code: LoweredKernel | Shader;
   /** What it reads, and then what it writes. */
-  readonly regions: readonly Region[];
+  readonly regions: readonly BufferRegion[];
   readonly words: Int32Array;
   /** Has at least one cell. */
   readonly grid: Shape;
 }
 
 /** @internal Commands that take effect in order. Each promise is awaited before the next command. */
-export interface Queue {
+export interface CommandQueue {
   /** Takes effect at once, so no unfinished command may use the buffer. */
-  write(buffer: DeviceBuffer, data: Elements): void;
-  clear(region: Region): void;
+  write(buffer: DeviceBuffer, data: TensorData): void;
+  clear(region: BufferRegion): void;
   /** May resolve before the kernel has run. */
   dispatch(dispatch: Dispatch): Promise<void>;
   /** Waits for all that has been dispatched, and lends the regions' bytes to `use`. */
-  read<T>(regions: readonly Region[], use: (contents: Uint8Array[]) => T): Promise<T>;
+  read<T>(regions: readonly BufferRegion[], use: (contents: Uint8Array[]) => T): Promise<T>;
   /** Forgets commands that have not begun, and waits until `write` cannot disturb one that has. */
   discard(): Promise<void>;
   close(): void;
@@ -55,7 +55,7 @@ export interface Device {
   readonly loss: OssatureError | undefined;
   /** `bytes` is a multiple of 4. */
   allocate(bytes: number): DeviceBuffer;
-  queue(): Queue;
+  queue(): CommandQueue;
   close(): Promise<void>;
 }
 
@@ -75,6 +75,6 @@ export function outOfMemory(backend: Backend, cause: unknown): OssatureError {
 }
 
 /** @internal */
-export function bytesIn(data: Elements): Uint8Array {
+export function bytesIn(data: TensorData): Uint8Array {
   return new Uint8Array(data.buffer, data.byteOffset, data.byteLength);
 }

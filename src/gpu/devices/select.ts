@@ -69,7 +69,7 @@ function chooseBackend(): Promise<Backend> {
 }
 
 /** @internal */
-export interface Lease {
+export interface DeviceLease {
   readonly device: Device;
   /** The last release closes the device. */
   release(): Promise<void>;
@@ -85,7 +85,7 @@ async function open(backend: Backend, onLoss: OnLoss): Promise<Device> {
 }
 
 /** @internal A device that is lost is never leased again: the next lease opens a new one. */
-export async function leaseDevice(asked: Backend | 'auto', onLoss: OnLoss): Promise<Lease> {
+export async function leaseDevice(asked: Backend | 'auto', onLoss: OnLoss): Promise<DeviceLease> {
   const backend = asked === 'auto' ? await chooseBackend() : asked;
   const retire = (): void => void (shared.get(backend) === entry && shared.delete(backend));
   const entry = shared.get(backend) ?? {

@@ -8,7 +8,7 @@ export const MAX_PAGES = 65536;
 /** A cache line, so that threads which write to two blocks never share one. */
 const ALIGNMENT = 64;
 
-export interface Block extends DeviceBuffer {
+export interface Allocation extends DeviceBuffer {
   readonly address: number;
 }
 
@@ -17,7 +17,7 @@ export class Heap {
   /** In order of address, and never adjacent. The last one has no end. */
   private readonly gaps = [{ start: 0, end: Infinity }];
 
-  allocate(size: number): Block {
+  allocate(size: number): Allocation {
     const length = Math.ceil(size / ALIGNMENT) * ALIGNMENT;
     const position = this.gaps.findIndex(({ start, end }) => end - start >= length);
     const gap = this.gaps[position];
@@ -34,7 +34,7 @@ export class Heap {
   }
 
   bytes(buffer: DeviceBuffer, length: number = buffer.size): Uint8Array {
-    return new Uint8Array(this.memory.buffer, (buffer as Block).address, length);
+    return new Uint8Array(this.memory.buffer, (buffer as Allocation).address, length);
   }
 
   private free(start: number, end: number): void {

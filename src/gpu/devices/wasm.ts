@@ -5,13 +5,13 @@ import { Worker } from 'node:worker_threads';
 import { modulePath } from '../../modules.js';
 import { outsideAsyncContext } from '../../runtime/async-context.js';
 import type { OssatureError } from '../../serialize/errors.js';
-import type { Lowered } from '../compile/lower.js';
+import type { LoweredKernel } from '../compile/lower.js';
 import { cellsOf } from '../tensor.js';
 import { bytesIn, lossError } from './device.js';
-import type { Device, DeviceBuffer, Dispatch, OnLoss, Queue } from './device.js';
+import type { Device, DeviceBuffer, Dispatch, OnLoss, CommandQueue } from './device.js';
 import { Wasm, type WasmModule } from './wasm-api.js';
 import { instantiate, work, type Run, type Task, type ToWorker } from './wasm-cells.js';
-import { Heap, MAX_PAGES, type Block } from './wasm-heap.js';
+import { Heap, MAX_PAGES, type Allocation } from './wasm-heap.js';
 
 /** A kernel with no loop and fewer operations than this, over all cells, costs less than a message. */
 const INLINE_OPERATIONS = 2 ** 19;
@@ -20,7 +20,7 @@ const CHUNKS_PER_THREAD = 32;
 /** A module whose one function gives a vector. */
 const SIMD_PROBE = '0061736d010000000105016000017b030201000a080106004100fd110b';
 
-interface Program {
+interface WasmKernel {
   readonly id: number;
   readonly module: WasmModule;
   readonly run: Run;
@@ -50,14 +50,14 @@ class WasmDevice implements Device {
   readonly fuses = true;
   loss: OssatureError | undefined;
   private readonly heap = new Heap();
-  private readonly programs = new WeakMap<Lowered, Program>();
+  private readonly kernels = new WeakMap<LoweredKernel, WasmKernel>();
   private readonly forgotten = new FinalizationRegistry<number>((unload) => this.tell({ unload }));
   private readonly pending = new Map<number, () => void>();
   private workers: Worker[] = [];
   private ids = 0;
 
   constructor(
-    private readonly compile: (lowered: Lowered) => WasmModule,
+    private readonly compile: (lowered: LoweredKernel) => WasmModule,
     private readonly onLoss: OnLoss,
   ) {}
 
@@ -65,7 +65,7 @@ class WasmDevice implements Device {
     return this.heap.allocate(bytes);
   }
 
-  queue(): Queue {
+  queue(): CommandQueue {
     const { heap } = this;
     /** The caller goes on while its last kernel runs. That fails only if the device is lost. */
     let running: Promise<void> | undefined;
@@ -95,15 +95,15 @@ class WasmDevice implements Device {
 
   /** Gives a promise if the kernel is left running, which resolves at its end or the device's. */
   private launch({ code, regions, words, grid }: Dispatch): Promise<void> | undefined {
-    const program = this.programOf(code as Lowered);
+    const kernel = this.kernelFor(code as LoweredKernel);
     const block = this.heap.allocate(4 * (regions.length + words.length));
     const contents = new Int32Array(this.heap.memory.buffer, block.address, block.size / 4);
-    contents.set([...regions.map(({ buffer }) => (buffer as Block).address), ...words]);
+    contents.set([...regions.map(({ buffer }) => (buffer as Allocation).address), ...words]);
     const cells = cellsOf(grid);
-    const isSmall = cells * program.cost < INLINE_OPERATIONS;
+    const isSmall = cells * kernel.cost < INLINE_OPERATIONS;
     const task: Task = {
       id: this.ids++,
-      program: program.id,
+      program: kernel.id,
       block: block.address,
       width: grid[0],
       height: grid[1] ?? 1,
@@ -111,33 +111,33 @@ class WasmDevice implements Device {
       chunk: isSmall ? cells : 4 * Math.ceil(cells / (4 * CHUNKS_PER_THREAD * this.start())),
       progress: new Int32Array(isSmall ? new ArrayBuffer(8) : new SharedArrayBuffer(8)),
     };
-    if (!isSmall) return this.share(program, task).then(block.destroy);
-    work(program.run, task);
+    if (!isSmall) return this.share(kernel, task).then(block.destroy);
+    work(kernel.run, task);
     block.destroy();
     return undefined;
   }
 
-  private programOf(lowered: Lowered): Program {
-    let program = this.programs.get(lowered);
-    if (!program) {
+  private kernelFor(lowered: LoweredKernel): WasmKernel {
+    let kernel = this.kernels.get(lowered);
+    if (!kernel) {
       const module = this.compile(lowered);
       const cost = lowered.text.includes('for (') ? Infinity : lowered.text.split('\n').length;
-      program = {
+      kernel = {
         id: this.ids++,
         module,
         run: instantiate(module, this.heap.memory),
         cost,
         isLoaded: false,
       };
-      this.programs.set(lowered, program);
-      this.forgotten.register(lowered, program.id);
+      this.kernels.set(lowered, kernel);
+      this.forgotten.register(lowered, kernel.id);
     }
-    return program;
+    return kernel;
   }
 
-  private share(program: Program, task: Task): Promise<void> {
-    if (!program.isLoaded) this.tell({ load: program.id, module: program.module });
-    program.isLoaded = true;
+  private share(kernel: WasmKernel, task: Task): Promise<void> {
+    if (!kernel.isLoaded) this.tell({ load: kernel.id, module: kernel.module });
+    kernel.isLoaded = true;
     if (this.pending.size === 0) for (const worker of this.workers) worker.ref();
     this.tell(task);
     return new Promise((resolve) => this.pending.set(task.id, resolve));

@@ -2,9 +2,9 @@
 // is wanted, so that a request is one submission.
 import { OssatureError } from '../../serialize/errors.js';
 import type { Shader } from '../shader.js';
-import { cellsOf, formatShape, type Elements, type Shape } from '../tensor.js';
+import { cellsOf, formatShape, type TensorData, type Shape } from '../tensor.js';
 import { bytesIn } from './device.js';
-import type { DeviceBuffer, Dispatch, Queue, Region } from './device.js';
+import type { DeviceBuffer, Dispatch, CommandQueue, BufferRegion } from './device.js';
 import type { WebGpuDevice } from './webgpu.js';
 
 /** The standard's flags, whose names are globals that Dawn does not set. */
@@ -14,7 +14,7 @@ export const USAGE = { MAP_READ: 1, COPY_SRC: 4, COPY_DST: 8, UNIFORM: 64, STORA
 const WORDS_BYTES = 65536;
 const WORDS_ALIGNMENT = 256;
 
-export interface Program {
+export interface CompiledShader {
   readonly shader: Shader;
   readonly pipeline: GPUComputePipeline;
   readonly layout: GPUBindGroupLayout;
@@ -24,7 +24,7 @@ export interface Program {
 
 type Entry = { binding: number; resource: { buffer: GPUBuffer; offset?: number; size: number } };
 
-interface Bound {
+interface CachedBindGroup {
   readonly layout: GPUBindGroupLayout;
   readonly entries: readonly Entry[];
   readonly group: GPUBindGroup;
@@ -36,30 +36,30 @@ type Command =
 
 const roundUp = (bytes: number, unit: number): number => Math.ceil(bytes / unit) * unit;
 
-export class WebGpuQueue implements Queue {
+export class WebGpuQueue implements CommandQueue {
   private commands: Command[] = [];
   private readonly touched = new Set<DeviceBuffer>();
   /** What the device has to say of each upload and submission since the last wait. */
-  private verdicts: Promise<GPUError | null>[] = [];
+  private errorScopes: Promise<GPUError | null>[] = [];
   private readonly words = new Int32Array(WORDS_BYTES / 4);
   private wordBytes = 0;
   private wordsInUse = 0;
   /** Whether `words` differs from what the device has. */
   private areWordsNew = false;
   /** The last bind group at each place in a submission. Like requests need the same ones. */
-  private readonly bound = new Map<number, Bound>();
+  private readonly bindGroups = new Map<number, CachedBindGroup>();
   private wordsBuffer: GPUBuffer | undefined;
   private staging: GPUBuffer | undefined;
 
   /** Buffers that the device has taken work on, so a write to one needs no verdict. */
-  private readonly proven = new WeakSet<DeviceBuffer>();
+  private readonly validated = new WeakSet<DeviceBuffer>();
   private readonly gpuQueue: GPUQueue;
 
   constructor(private readonly device: WebGpuDevice) {
     this.gpuQueue = device.gpu.queue;
   }
 
-  write(buffer: DeviceBuffer, data: Elements): void {
+  write(buffer: DeviceBuffer, data: TensorData): void {
     const queue = this.gpuQueue;
     // Dawn does not take shared memory, and a transfer is of whole words.
     const bytes = data.buffer instanceof SharedArrayBuffer ? bytesIn(data).slice() : bytesIn(data);
@@ -73,19 +73,19 @@ export class WebGpuQueue implements Queue {
       last.set(bytes.subarray(whole));
       queue.writeBuffer(buffer as GPUBuffer, whole, last);
     };
-    if (this.proven.has(buffer)) send();
+    if (this.validated.has(buffer)) send();
     else this.checked(send);
   }
 
-  clear({ buffer, bytes }: Region): void {
+  clear({ buffer, bytes }: BufferRegion): void {
     this.commands.push((encoder) => encoder.clearBuffer(buffer as GPUBuffer, 0, roundUp(bytes, 4)));
   }
 
   async dispatch({ code, regions, words, grid }: Dispatch): Promise<void> {
     const { device } = this;
-    const program = await device.programOf(code);
-    const { shader, pipeline, isGenerated } = program;
-    const groups = this.groupsFor(program, grid);
+    const compiled = await device.compiledShader(code);
+    const { shader, pipeline, isGenerated } = compiled;
+    const groups = this.workgroupsFor(compiled, grid);
     const all = isGenerated ? [grid[0], grid[1] ?? 1, grid[2] ?? 1, ...words] : words;
     const size = roundUp(4 * all.length || 1, WORDS_ALIGNMENT);
     if (this.wordBytes + size > WORDS_BYTES) {
@@ -111,18 +111,18 @@ export class WebGpuQueue implements Queue {
       this.words.set(all, first);
       this.wordsInUse = Math.max(this.wordsInUse, this.wordBytes + size);
     }
-    const place = this.wordBytes;
+    const offset = this.wordBytes;
     this.wordBytes += size;
     this.commands.push({
       inPass: (pass) => {
         pass.setPipeline(pipeline);
-        pass.setBindGroup(0, this.groupAt(place, program, entries));
+        pass.setBindGroup(0, this.bindGroupAt(offset, compiled, entries));
         pass.dispatchWorkgroups(groups[0], groups[1], groups[2]);
       },
     });
   }
 
-  async read<T>(regions: readonly Region[], use: (contents: Uint8Array[]) => T): Promise<T> {
+  async read<T>(regions: readonly BufferRegion[], use: (contents: Uint8Array[]) => T): Promise<T> {
     const offsets = [0];
     for (const { bytes } of regions) offsets.push(offsets.at(-1)! + roundUp(bytes, 8));
     const total = offsets.at(-1)! || 8;
@@ -145,7 +145,7 @@ export class WebGpuQueue implements Queue {
         regions.map(({ bytes }, at) => new Uint8Array(mapped, offsets[at], bytes)),
       );
       staging.unmap();
-      for (const buffer of this.touched) this.proven.add(buffer);
+      for (const buffer of this.touched) this.validated.add(buffer);
       return result;
     } catch (error) {
       // It may be mapped, or may never have got its memory.
@@ -157,7 +157,7 @@ export class WebGpuQueue implements Queue {
 
   async discard(): Promise<void> {
     this.commands = [];
-    this.verdicts = [];
+    this.errorScopes = [];
     this.wordBytes = 0;
     this.touched.clear();
   }
@@ -167,18 +167,22 @@ export class WebGpuQueue implements Queue {
     this.staging?.destroy();
   }
 
-  private groupAt(place: number, { layout, shader }: Program, entries: Entry[]): GPUBindGroup {
-    const last = this.bound.get(place);
+  private bindGroupAt(
+    offset: number,
+    { layout, shader }: CompiledShader,
+    entries: Entry[],
+  ): GPUBindGroup {
+    const last = this.bindGroups.get(offset);
     const isSame = ({ resource }: Entry, at: number): boolean =>
       resource.buffer === entries[at].resource.buffer &&
       resource.size === entries[at].resource.size;
     if (last?.layout === layout && last.entries.every(isSame)) return last.group;
     const group = this.device.gpu.createBindGroup({ layout, entries, label: shader.name });
-    this.bound.set(place, { layout, entries, group });
+    this.bindGroups.set(offset, { layout, entries, group });
     return group;
   }
 
-  private groupsFor({ shader, isGenerated }: Program, grid: Shape): number[] {
+  private workgroupsFor({ shader, isGenerated }: CompiledShader, grid: Shape): number[] {
     const most = this.device.maxWorkgroups;
     if (isGenerated) {
       const all = Math.ceil(cellsOf(grid) / shader.workgroup[0]);
@@ -222,7 +226,7 @@ export class WebGpuQueue implements Queue {
     try {
       work();
     } finally {
-      this.verdicts.push(gpu.popErrorScope().catch(() => null));
+      this.errorScopes.push(gpu.popErrorScope().catch(() => null));
     }
   }
 
@@ -230,11 +234,11 @@ export class WebGpuQueue implements Queue {
   private async settle(done: Promise<unknown>): Promise<void> {
     const { device } = this;
     const [outcome] = await Promise.allSettled([done]);
-    const refusal = (await Promise.all(this.verdicts.splice(0))).find(Boolean);
-    if (refusal) {
+    const validationError = (await Promise.all(this.errorScopes.splice(0))).find(Boolean);
+    if (validationError) {
       // A group that was refused would be refused again, with no reason given.
-      this.bound.clear();
-      throw await device.explain(refusal.message.split('\n')[0], this.touched);
+      this.bindGroups.clear();
+      throw await device.errorFor(validationError.message.split('\n')[0], this.touched);
     }
     // A valid wait fails only when the device is lost, which is told a moment later.
     if (outcome.status === 'rejected') await device.gpu.lost;

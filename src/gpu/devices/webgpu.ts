@@ -1,11 +1,11 @@
 // The webgpu back end: a device, its buffers and its compiled kernels.
 import { OssatureError } from '../../serialize/errors.js';
-import type { Lowered } from '../compile/lower.js';
+import type { LoweredKernel } from '../compile/lower.js';
 import { invalidShader, type Shader } from '../shader.js';
 import type { Adapter } from './adapters.js';
 import { lossError, outOfMemory } from './device.js';
-import type { Device, DeviceBuffer, OnLoss, Queue } from './device.js';
-import { USAGE, WebGpuQueue, type Program } from './webgpu-queue.js';
+import type { Device, DeviceBuffer, OnLoss, CommandQueue } from './device.js';
+import { USAGE, WebGpuQueue, type CompiledShader } from './webgpu-queue.js';
 
 const COMPUTE_STAGE = 4;
 
@@ -45,7 +45,7 @@ export class WebGpuDevice implements Device {
   /** Along one axis. Dawn builds `limits` afresh each time that it is read. */
   readonly maxWorkgroups: number;
   loss: OssatureError | undefined;
-  private readonly programs = new WeakMap<Lowered | Shader, Promise<Program>>();
+  private readonly compiled = new WeakMap<LoweredKernel | Shader, Promise<CompiledShader>>();
   /** Whether each buffer's memory was found, which WebGPU tells only later. */
   private readonly allocations = new WeakMap<object, Promise<GPUError | null>>();
   private isClosed = false;
@@ -53,7 +53,7 @@ export class WebGpuDevice implements Device {
   constructor(
     readonly gpu: GPUDevice,
     readonly description: string,
-    private readonly toShader: (lowered: Lowered) => Shader,
+    private readonly toShader: (lowered: LoweredKernel) => Shader,
     onLoss: OnLoss,
   ) {
     const { maxBufferSize, maxStorageBufferBindingSize } = gpu.limits;
@@ -78,10 +78,10 @@ export class WebGpuDevice implements Device {
   }
 
   /** The error for work that failed, given the buffers that it used. */
-  async explain(reason: string, buffers: Iterable<DeviceBuffer>): Promise<OssatureError> {
+  async errorFor(reason: string, buffers: Iterable<DeviceBuffer>): Promise<OssatureError> {
     for (const buffer of buffers) {
-      const shortage = await this.allocations.get(buffer);
-      if (shortage) return outOfMemory('webgpu', new Error(shortage.message));
+      const allocationError = await this.allocations.get(buffer);
+      if (allocationError) return outOfMemory('webgpu', new Error(allocationError.message));
     }
     return (
       this.loss ??
@@ -89,13 +89,13 @@ export class WebGpuDevice implements Device {
     );
   }
 
-  queue(): Queue {
+  queue(): CommandQueue {
     return new WebGpuQueue(this);
   }
 
-  programOf(code: Lowered | Shader): Promise<Program> {
-    if (!this.programs.has(code)) this.programs.set(code, this.compile(code));
-    return this.programs.get(code)!;
+  compiledShader(code: LoweredKernel | Shader): Promise<CompiledShader> {
+    if (!this.compiled.has(code)) this.compiled.set(code, this.compile(code));
+    return this.compiled.get(code)!;
   }
 
   async close(): Promise<void> {
@@ -104,7 +104,7 @@ export class WebGpuDevice implements Device {
     await this.gpu.lost;
   }
 
-  private async compile(code: Lowered | Shader): Promise<Program> {
+  private async compile(code: LoweredKernel | Shader): Promise<CompiledShader> {
     const { gpu } = this;
     const isGenerated = 'text' in code;
     const shader = isGenerated ? this.toShader(code) : code;

@@ -1,8 +1,8 @@
 // One self-contained page about a trace. It has no script, so nothing in a trace can become one.
 import type { StageStats } from '../../runtime/stats.js';
 import { formatBytes, formatNumber, formatTime } from '../format.js';
-import type { Recording } from '../read-trace.js';
-import type { Shape } from '../trace-format.js';
+import type { ParsedTrace } from '../read-trace.js';
+import type { TopologyShape } from '../trace-format.js';
 import { markup, Markup } from './markup.js';
 import { timeline } from './timeline.js';
 
@@ -55,7 +55,7 @@ function table(stages: readonly StageStats[]): Markup {
   return markup`<table><tr>${columns.map(([heading]) => markup`<th>${heading}</th>`)}</tr>${stages.map(row)}</table>`;
 }
 
-function topology(shape: Shape, stats: Recording['ossature']['stats']): Markup {
+function topology(shape: TopologyShape, stats: ParsedTrace['ossature']['stats']): Markup {
   if (typeof shape === 'number') {
     const { name, kind, busyMs, workers } = stats.stages[shape];
     const load = Math.min(1, busyMs / (Math.max(1, workers) * stats.durationMs) || 0);
@@ -67,8 +67,8 @@ function topology(shape: Shape, stats: Recording['ossature']['stats']): Markup {
   return shape.label ? markup`<div class="box"><small>${shape.label}</small>${flow}</div>` : flow;
 }
 
-export function renderPage(title: string, recording: Recording): string {
-  const { shape, stats, error } = recording.ossature;
+export function renderPage(title: string, trace: ParsedTrace): string {
+  const { shape, stats, error } = trace.ossature;
   const dead = stats.threadDeaths;
   const deaths = dead > 0 ? `; ${dead === 1 ? 'one thread' : `${dead} threads`} died` : '';
   return markup`<!doctype html>
@@ -85,7 +85,7 @@ ${error === undefined ? '' : markup`<p class="error">${error}</p>`}
 <h2>Topology</h2>
 <div class="scroll">${topology(shape, stats)}</div>
 <h2>Timeline</h2>
-${timeline(recording)}
+${timeline(trace)}
 <h2>Stages</h2>
 <div class="scroll">${table(stats.stages)}</div>
 </html>

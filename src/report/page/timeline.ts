@@ -1,6 +1,6 @@
 import { formatTime } from '../format.js';
-import type { Recording } from '../read-trace.js';
-import { Track } from '../track.js';
+import type { ParsedTrace } from '../read-trace.js';
+import { SpanTrack } from '../track.js';
 import { markup, type Markup } from './markup.js';
 
 /** Spans that are narrower than this part of the run are joined: a screen could not show them. */
@@ -14,9 +14,9 @@ function ticksUpTo(ms: number): number[] {
   return Array.from({ length: Math.ceil((0.97 * ms) / step) }, (_, i) => i * step);
 }
 
-export function timeline({ traceEvents, ossature }: Recording): Markup {
+export function timeline({ traceEvents, ossature }: ParsedTrace): Markup {
   const groups = new Map<number, string>();
-  const rows = new Map<number, { pid: number; name: string; track: Track }>();
+  const rows = new Map<number, { pid: number; name: string; track: SpanTrack }>();
   const spans = traceEvents.filter((event) => event.ph === 'X');
   const total = spans.reduce(
     (end, { ts, dur }) => Math.max(end, (ts + dur) / 1000),
@@ -25,7 +25,7 @@ export function timeline({ traceEvents, ossature }: Recording): Markup {
   for (const event of traceEvents) {
     if (event.ph !== 'M') continue;
     if (event.name === 'process_name') groups.set(event.pid, event.args.name);
-    else rows.set(event.tid, { pid: event.pid, name: event.args.name, track: new Track() });
+    else rows.set(event.tid, { pid: event.pid, name: event.args.name, track: new SpanTrack() });
   }
   const labels = new Map<string, string>();
   for (const { name, tid, ts, dur, args } of spans) {
@@ -37,7 +37,7 @@ export function timeline({ traceEvents, ossature }: Recording): Markup {
   }
 
   const percent = (ms: number): string => `${((100 * ms) / total).toFixed(3)}%`;
-  const bars = ({ spans }: Track): Markup[] =>
+  const bars = ({ spans }: SpanTrack): Markup[] =>
     spans.map(({ label, start, end, busy }) => {
       const opacity = Math.max(0.15, busy / (end - start || 1)).toFixed(2);
       return markup`<rect x="${percent(start)}" width="${percent(end - start)}" height="100%" fill="${labels.get(label)!}" opacity="${opacity}"><title>${label}: ${formatTime(busy)}</title></rect>`;

@@ -3,7 +3,7 @@ import type * as ES from 'estree';
 import { rewriteClass, type ClassText } from './class-text.js';
 import { PRIVATES } from './graph.js';
 import { applyEdits, endOf, parse, startOf, type Edit, type Syntax } from './syntax.js';
-import { ownerOf, usesThroughHelpers } from './tool-code.js';
+import { thisBinderOf, usesThroughHelpers } from './tool-code.js';
 import { isKeyedByThis, usesOf, type Use } from './uses.js';
 
 /** The variables that replace `import.meta` and the `import` of `import()`, at the same length. */
@@ -42,7 +42,7 @@ export interface Analysis {
   /** The variables that stand for `import.meta` and `import()`, where the text had those. */
   readonly imports: readonly string[];
   /** What the function takes from around it that no variable can stand for. */
-  readonly borrows: string | undefined;
+  readonly outerKeyword: string | undefined;
   /** The private names of a class around it that it uses. */
   readonly privateNames: readonly string[];
   /** What it does with its own `this`, or an arrow function with that of the code around it. */
@@ -111,7 +111,7 @@ function examine(source: string, syntax: Syntax): Analysis {
   const declared = new Set<string>();
   const privateNames = new Set<string>();
   const thisUses: Use[] = [];
-  let borrows: string | undefined;
+  let outerKeyword: string | undefined;
   let usesSuper = false;
   let needsInstance = false;
   for (const [node, parent] of parents) {
@@ -129,30 +129,30 @@ function examine(source: string, syntax: Syntax): Analysis {
       imports.add(text);
       edits.push({ start, end: isMeta ? endOf(node) : start + text.length, text });
     } else if (node.type === 'MetaProperty') {
-      if (ownerOf(node, parents) === undefined) borrows = 'new.target';
+      if (thisBinderOf(node, parents) === undefined) outerKeyword = 'new.target';
     } else if (node.type === 'PrivateIdentifier' && !declared.has(node.name)) {
       privateNames.add(`#${node.name}`);
       const variable = variableFor(`#${node.name}`);
       // A stand-in for `this` has keys of its own for private names, which no other object knows.
       const isOnThis =
         parent.type === 'MemberExpression' && parent.object.type === 'ThisExpression';
-      if (!isOnThis || ![undefined, root].includes(ownerOf(node, parents) as never))
+      if (!isOnThis || ![undefined, root].includes(thisBinderOf(node, parents) as never))
         needsInstance = true;
       if (parent.type !== 'MemberExpression') replace(node, variable);
       else if (parent.optional) replace(node, `[${variable}]`);
       else replace(node, `[${variable}]`, syntax.text.lastIndexOf('.', start));
     } else if (node.type === 'ThisExpression' || node.type === 'Super') {
-      const owner = ownerOf(node, parents);
+      const owner = thisBinderOf(node, parents);
       if (owner !== undefined && owner !== root) continue;
       if (node.type === 'Super') {
-        if (owner === undefined) borrows = 'super';
+        if (owner === undefined) outerKeyword = 'super';
         else usesSuper = true;
         thisUses.push({ path: [], action: 'read' });
       } else if (owner === root || isArrow) {
         const uses = usesThroughHelpers(node, parents);
         thisUses.push(...uses);
         if (isArrow) replace(node, uses.length > 0 ? THIS : 'null');
-      } else borrows = 'this';
+      } else outerKeyword = 'this';
     }
   }
   if (needsInstance && thisUses.length > 0) thisUses.push({ path: [], action: 'read' });
@@ -185,7 +185,7 @@ function examine(source: string, syntax: Syntax): Analysis {
       replace(identifier, 'null');
       continue;
     }
-    if (name === 'arguments') borrows ??= name;
+    if (name === 'arguments') outerKeyword ??= name;
     const variable = variables.get(name) ?? { name, uses: [], keyedByThis: false, early: false };
     variables.set(name, variable);
     mentions.push({ name, end: endOf(identifier), isShorthand: isShorthand(identifier, parents) });
@@ -209,7 +209,7 @@ function examine(source: string, syntax: Syntax): Analysis {
     strict,
     variables: [...variables.values()],
     imports: [...imports],
-    borrows,
+    outerKeyword,
     privateNames: [...privateNames],
     thisUses,
     ownUses: ownReferences.flatMap(({ identifier }) => usesOf(identifier as ES.Node, parents)),
@@ -252,8 +252,8 @@ function variantsOf(
     const key = `${exposed} ${shared.join()}`;
     if (made.has(key)) return made.get(key)!;
     // An assignment to a pattern with a default mentions its variable twice.
-    const places = new Map(mentions.map((mention) => [mention.end, mention]));
-    const sharing = [...places.values()]
+    const byEnd = new Map(mentions.map((mention) => [mention.end, mention]));
+    const sharing = [...byEnd.values()]
       .filter(({ name }) => shared.includes(name))
       .map(({ name, end, isShorthand }) => {
         return { start: end, end, text: isShorthand ? `:${name}.v` : '.v' };

@@ -1,18 +1,18 @@
 // One try at capturing some functions, with a given set of packages copied.
 import type { StageFunction } from '../contract.js';
 import { registeredClasses, type RegisteredClass } from '../values/registry.js';
-import { blameHandles, refusalOf, trailThrough } from './explanation.js';
-import type { FunctionShape, Graph, Node } from './graph.js';
+import { refusePackageObjects, captureErrorOf, fullAccessPath } from './explanation.js';
+import type { FunctionShape, Graph, GraphNode } from './graph.js';
 import { identityOf } from './identity.js';
 import { PackagePolicy, Restart } from './package-policy.js';
-import type { Problem } from './refusals.js';
+import type { CaptureRefusal } from './refusals.js';
 import { ScopeReader } from './scopes.js';
 import { shareVariables } from './shared-variables.js';
-import { Snapshot, type CaptureState, type Description, type Way } from './snapshot.js';
+import { Snapshot, type CaptureState, type Description, type GraphEdge } from './snapshot.js';
 import type { ThreadValue } from './thread-value.js';
-import { findWritable, replaceStandIns } from './writable.js';
+import { findWritable, replacePartialCopies } from './writable.js';
 
-function runsOtherCode(node: Node): boolean {
+function runsOtherCode(node: GraphNode): boolean {
   if (node.kind === 'import') return !node.module.specifier?.startsWith('node:');
   return node.kind === 'require' || node.kind === 'importer' || node.kind === 'perThread';
 }
@@ -25,25 +25,25 @@ export interface AttemptOptions {
   readonly copiesForPrototypes: boolean;
 }
 
-export class Attempt implements CaptureState {
+export class CaptureAttempt implements CaptureState {
   readonly packages: PackagePolicy;
   readonly scopes = new ScopeReader();
-  readonly problems: Problem[] = [];
+  readonly refusals: CaptureRefusal[] = [];
   readonly perThreads = new Map<ThreadValue, Snapshot>();
   readonly signals = new Map<string, AbortSignal>();
   /** The portable instances that were left where they are. */
-  readonly residents: object[] = [];
+  readonly structures: object[] = [];
   readonly snapshot: Snapshot;
   /** Of no use if there are problems. */
   readonly graph: Graph;
   readonly #graphs = new Map<ThreadValue, Graph | undefined>();
 
   /** Begins again whenever it finds that a package which it has imported must be copied. */
-  static of(functions: readonly StageFunction[], options: AttemptOptions): Attempt {
+  static of(functions: readonly StageFunction[], options: AttemptOptions): CaptureAttempt {
     for (const copied = new Set(options.copy); ;) {
       try {
         const packages = new PackagePolicy(copied, options.copiesForPrototypes);
-        return new Attempt(functions, options.keepsResidents, packages);
+        return new CaptureAttempt(functions, options.keepsResidents, packages);
       } catch (thrown) {
         if (!(thrown instanceof Restart)) throw thrown;
       }
@@ -65,7 +65,7 @@ export class Attempt implements CaptureState {
       this,
       stages,
       registered,
-      keepsResidents ? this.residents : undefined,
+      keepsResidents ? this.structures : undefined,
     );
     this.graph = this.#describe(
       this.snapshot,
@@ -76,7 +76,9 @@ export class Attempt implements CaptureState {
     if (conflicts.length > 0) {
       const reason = `other code of the run imports ${conflicts[0]}, and would not know the copy`;
       for (const snapshot of this.snapshots)
-        this.problems.push(...blameHandles(snapshot, (name) => packages.copied.has(name!), reason));
+        this.refusals.push(
+          ...refusePackageObjects(snapshot, (name) => packages.copied.has(name!), reason),
+        );
     }
     if (this.perThreads.size > 0) this.#nameSharedValues();
   }
@@ -101,16 +103,16 @@ export class Attempt implements CaptureState {
     }
   }
 
-  describePerThread(value: ThreadValue, snapshot: Snapshot, way: Way): Description {
+  describePerThread(value: ThreadValue, snapshot: Snapshot, edge: GraphEdge): Description {
     if (!this.#graphs.has(value)) {
       this.#graphs.set(value, undefined);
       const { copied = [], imported = [] } = value.sent ?? {};
       for (const name of copied) this.packages.copyNamed(name);
       for (const name of imported) this.packages.loaded.add(name);
-      const { stage } = trailThrough(snapshot, way);
+      const { stage } = fullAccessPath(snapshot, edge);
       const own = new Snapshot(this, [stage, stage], snapshot.classes, undefined, {
         snapshot,
-        way,
+        edge,
       });
       const { create, dispose } = value.definition!;
       this.#graphs.set(value, this.#describe(own, [create, dispose], []));
@@ -138,14 +140,14 @@ export class Attempt implements CaptureState {
       this.#describeClass(entry, roots.length + index),
     );
     const { nodes, stages } = snapshot;
-    if (this.problems.length > 0) return { nodes, stages, functions, classes, open: false };
+    if (this.refusals.length > 0) return { nodes, stages, functions, classes, open: false };
 
     const shared = shareVariables(snapshot);
     snapshot.complete();
     for (const [position, analysis] of snapshot.analyses) {
       const exposed = snapshot.exposed.has(snapshot.originals[position] as object);
       if (!exposed && !shared.has(position)) continue;
-      const node = nodes[position] as Node & FunctionShape;
+      const node = nodes[position] as GraphNode & FunctionShape;
       const text = analysis.variant(exposed, shared.get(position) ?? []);
       nodes[position] = { ...node, code: { ...node.code, text }, exposed };
     }
@@ -153,7 +155,7 @@ export class Attempt implements CaptureState {
       ...functions,
       ...classes.flatMap((entry) => ('Class' in entry ? Object.values(entry) : [])),
     ]);
-    if (writable) replaceStandIns(snapshot, writable);
+    if (writable) replacePartialCopies(snapshot, writable);
     const open = snapshot.usesGlobalObject || writable !== undefined || nodes.some(runsOtherCode);
     return { nodes, stages, functions, classes, open, writable };
   }
@@ -161,15 +163,15 @@ export class Attempt implements CaptureState {
   /** A class that cannot be captured fails only the items that are instances of it. */
   #describeClass(entry: RegisteredClass, root: number): Graph['classes'][number] {
     const { snapshot } = this;
-    return snapshot.attempt<Graph['classes'][number]>(
+    return snapshot.visitOrRollBack<Graph['classes'][number]>(
       () => ({
         Class: snapshot.visit(entry.Class, { parent: ~root, step: '' }),
         reduce: snapshot.visit(entry.reduce, { parent: ~root, step: 'reduce' }),
         expand: snapshot.visit(entry.expand, { parent: ~root, step: 'expand' }),
       }),
-      (problems) => {
+      (refusals) => {
         // Every run tries every registered class, so the source is not read for an edit.
-        const { message } = refusalOf(problems, [snapshot], false);
+        const { message } = captureErrorOf(refusals, [snapshot], false);
         return { unavailable: message.replace(/^Stage /gm, 'The registered class ') };
       },
     );

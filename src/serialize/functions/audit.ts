@@ -1,9 +1,9 @@
 // Finds writes after the fact, by comparing each value with the node that it was made from.
 import { isDeepStrictEqual, types } from 'node:util';
-import { ACCESSOR, stepTo, type Graph, type Node, type Slot } from './graph.js';
+import { ACCESSOR, stepTo, type Graph, type GraphNode, type Slot } from './graph.js';
 import { guards } from './guards.js';
 import { readField } from './private-members.js';
-import type { Closure, Heap } from './rebuild.js';
+import type { Closure, ObjectHeap } from './rebuild.js';
 
 /** A change at one step past a node; an empty step is the node itself. */
 export interface Change {
@@ -31,7 +31,7 @@ export class Audit {
 
   constructor(
     readonly graph: Graph,
-    readonly heap: Heap,
+    readonly heap: ObjectHeap,
   ) {
     heap.nodes.forEach((node, position) => {
       if (graph.writable?.[position]) return;
@@ -76,7 +76,7 @@ export class Audit {
     return false;
   }
 
-  #inContents(node: Node, value: object, position: number): string | undefined {
+  #inContents(node: GraphNode, value: object, position: number): string | undefined {
     if (node.kind !== 'function') return this.#isChanged(node, value, position) ? '' : undefined;
     const { readAssigned, privates } = this.heap.closures.get(position) as Closure;
     const assigned = node.variables.filter((variable) => variable.assigned === 'audited');
@@ -87,7 +87,7 @@ export class Audit {
     return changed?.name.replace(/^#/, '.#');
   }
 
-  #inPrivateFields({ privateFields }: Node, instance: object): string | undefined {
+  #inPrivateFields({ privateFields }: GraphNode, instance: object): string | undefined {
     for (const { of, fields } of privateFields ?? []) {
       for (const { name, value } of fields) {
         const now = readField(this.heap.get(of), instance, name);
@@ -97,7 +97,7 @@ export class Audit {
     return undefined;
   }
 
-  #isChanged(node: Node, value: object, position: number): boolean {
+  #isChanged(node: GraphNode, value: object, position: number): boolean {
     switch (node.kind) {
       case 'array':
         return this.#differ(node.items, value as unknown[]);
@@ -137,7 +137,7 @@ export class Audit {
     }
   }
 
-  #inProperties(node: Node, value: object, position: number): string | undefined {
+  #inProperties(node: GraphNode, value: object, position: number): string | undefined {
     if (!node.watched || !/^(object|error|function|map|set|array)$/.test(node.kind))
       return undefined;
     const { keys = [], values = [], flags } = node.properties ?? {};

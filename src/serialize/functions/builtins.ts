@@ -1,7 +1,7 @@
 // Recognising what belongs to JavaScript and to Node, of which every worker has its own.
 import { isBuiltin } from 'node:module';
 import { indexExports } from './exports-index.js';
-import type { Recipe } from './graph.js';
+import type { Origin } from './graph.js';
 import { isNamespace } from './narrowing.js';
 
 /** Node's own enumerable globals. Any other enumerable one was assigned by the program. */
@@ -18,12 +18,12 @@ export function isProgramsGlobal(name: string): boolean {
   );
 }
 
-const known = new WeakMap<object, Recipe>();
+const known = new WeakMap<object, Origin>();
 const indexedModules = new Set<string>();
 let globalsIndexed = false;
 
-function remember(value: object, recipe: Recipe): void {
-  if (!known.has(value)) known.set(value, recipe);
+function remember(value: object, origin: Origin): void {
+  if (!known.has(value)) known.set(value, origin);
 }
 
 function indexGlobals(): void {
@@ -72,7 +72,7 @@ function indexModules(): void {
   }
 }
 
-function lookUp(value: object): Recipe | undefined {
+function lookUp(value: object): Origin | undefined {
   if (!globalsIndexed) indexGlobals();
   if (known.has(value)) return known.get(value);
   indexModules();
@@ -80,7 +80,7 @@ function lookUp(value: object): Recipe | undefined {
 }
 
 /** How a worker gets its own `value`, if that is a global or an export of a `node:` module. */
-export function findBuiltin(value: object): Recipe | undefined {
+export function findBuiltin(value: object): Origin | undefined {
   if (isNamespace(value)) {
     const exports: unknown = Object.hasOwn(value, 'default') && Reflect.get(value, 'default');
     const specifier = loadedModules().find((name) => process.getBuiltinModule(name) === exports);

@@ -3,36 +3,39 @@ import type { Bundle, Captured, Codec, UserFunction } from '../contract.js';
 import { registeredClasses } from '../values/registry.js';
 import { needsAudit } from './audit.js';
 import { callerCodec, takeSnapshot } from './capture.js';
-import { familyOf } from './compile.js';
-import { prepareLocally } from './locally.js';
+import { codeKeyOf } from './compile.js';
+import { prepareLocalRevival } from './locally.js';
 import { pack } from './packing.js';
-import type { Locally } from './revive.js';
+import type { LocalRevival } from './revive.js';
 import { findStateless } from './stateless.js';
 
 export interface CapturedCall extends Pick<Captured, 'unconfigured' | 'perThreads'> {
   readonly bundle: Bundle;
   readonly codec: Codec;
   /** The same for all captures of the same code, whatever their values. */
-  readonly family: string;
+  readonly codeKey: string;
   /** Equal for captures that cannot be told apart. Absent if there is state that could be written. */
   readonly signature: string | undefined;
   /** The portable instances that the function reaches. They are not copied: `revive` is given them. */
-  readonly residents: readonly object[];
+  readonly structures: readonly object[];
   readonly needsAudit: boolean;
   /** What reviving needs on the caller's own thread. */
-  locally(): Locally;
+  locally(): LocalRevival;
 }
 
 /** The captures of functions that read nothing from outside, which therefore never go stale. */
-const closed = new WeakMap<object, { stage: string; classes: unknown; call: CapturedCall }>();
+const selfContained = new WeakMap<
+  object,
+  { stage: string; classes: unknown; call: CapturedCall }
+>();
 
 export function captureCall(stage: string, fn: UserFunction): CapturedCall {
   const classes = registeredClasses();
-  const known = closed.get(fn);
+  const known = selfContained.get(fn);
   if (known?.stage === stage && known.classes === classes) return known.call;
 
   const { taken, unconfigured } = takeSnapshot([{ stage, fn }], true);
-  const { graph, residents } = taken;
+  const { graph, structures } = taken;
   const { originals } = taken.snapshot;
   const { nodes } = graph;
   const stateless = findStateless(nodes, { get: (position) => originals[position] });
@@ -40,21 +43,21 @@ export function captureCall(stage: string, fn: UserFunction): CapturedCall {
   const call: CapturedCall = {
     bundle: pack(graph),
     codec: callerCodec(taken, () => false),
-    family: familyOf(nodes),
+    codeKey: codeKeyOf(nodes),
     signature: isStateless
       ? JSON.stringify([graph.stages, graph.classes]) + stateless.signature
       : undefined,
-    residents,
+    structures,
     needsAudit: needsAudit(graph),
     unconfigured,
     perThreads: [...taken.perThreads.keys()],
-    locally: () => prepareLocally(taken, false),
+    locally: () => prepareLocalRevival(taken, false),
   };
   const readsNothing = nodes.every(
     (node) => node.kind !== 'function' || node.variables.every(({ name }) => name === '__name'),
   );
   // A package may be configured by the time of the next call.
   const usesPackage = taken.packages.imported.size > 0;
-  if (isStateless && readsNothing && !usesPackage) closed.set(fn, { stage, classes, call });
+  if (isStateless && readsNothing && !usesPackage) selfContained.set(fn, { stage, classes, call });
   return call;
 }

@@ -2,12 +2,12 @@ import type { Captured, Codec, StageFunction, Unconfigured } from '../contract.j
 import { OssatureError } from '../errors.js';
 import { createCodec } from '../values/codec.js';
 import { registeredClasses } from '../values/registry.js';
-import { Attempt, type AttemptOptions } from './attempt.js';
+import { CaptureAttempt, type AttemptOptions } from './attempt.js';
 import { needsAudit } from './audit.js';
-import { carryConfiguration } from './configuration/carry.js';
-import { adviseOnWrite, refusalOf } from './explanation.js';
+import { copyConfiguredPackages } from './configuration/carry.js';
+import { adviseOnWrite, captureErrorOf } from './explanation.js';
 import { LOAD_TIMEOUT_MS } from './load-deadline.js';
-import { prepareLocally } from './locally.js';
+import { prepareLocalRevival } from './locally.js';
 import { pack } from './packing.js';
 import { portableSlots } from './portable.js';
 import { revive } from './revive.js';
@@ -17,41 +17,43 @@ import { functionsByFile, restoreStack } from './stacks.js';
 const importPrototypes = new WeakSet<object>();
 
 /** An object with no class, whose package cannot be copied, can still import its prototype. */
-function firstSuccess(
+function firstSuccessfulAttempt(
   functions: readonly StageFunction[],
   keepsResidents: boolean,
-): [Attempt, AttemptOptions] {
+): [CaptureAttempt, AttemptOptions] {
   const order = functions.some(({ fn }) => importPrototypes.has(fn))
     ? [false, true]
     : [true, false];
-  let failed: Attempt | undefined;
+  let failed: CaptureAttempt | undefined;
   for (const copiesForPrototypes of order) {
     const options = { keepsResidents, copy: [], copiesForPrototypes };
-    const attempt = Attempt.of(functions, options);
-    if (attempt.problems.length === 0) {
+    const attempt = CaptureAttempt.of(functions, options);
+    if (attempt.refusals.length === 0) {
       if (!copiesForPrototypes) for (const { fn } of functions) importPrototypes.add(fn);
       return [attempt, options];
     }
     if (copiesForPrototypes) failed = attempt;
     if (failed?.packages.copied.size === 0) break;
   }
-  throw refusalOf(failed!.problems, failed!.snapshots);
+  throw captureErrorOf(failed!.refusals, failed!.snapshots);
 }
 
 /** Writes functions down. With `keepsResidents`, portable instances are listed and not copied. */
 export function takeSnapshot(
   functions: readonly StageFunction[],
   keepsResidents: boolean,
-): { taken: Attempt; unconfigured: Unconfigured[] } {
-  const [first, options] = firstSuccess(functions, keepsResidents);
-  const result = carryConfiguration(first, (copy) => Attempt.of(functions, { ...options, copy }));
+): { taken: CaptureAttempt; unconfigured: Unconfigured[] } {
+  const [first, options] = firstSuccessfulAttempt(functions, keepsResidents);
+  const result = copyConfiguredPackages(first, (copy) =>
+    CaptureAttempt.of(functions, { ...options, copy }),
+  );
   result.taken.commit();
   return result;
 }
 
 /** The caller's codec for a graph that has just been taken. */
 export function callerCodec(
-  { graph, snapshot, perThreads }: Attempt,
+  { graph, snapshot, perThreads }: CaptureAttempt,
   isLocal: () => boolean,
 ): Codec {
   const { originals } = snapshot;
@@ -100,7 +102,7 @@ export function capture(
     perThreads: [...taken.perThreads.keys()],
     reviveHere(listener) {
       isLocal = true;
-      return revive(bundle, listener, prepareLocally(taken, true));
+      return revive(bundle, listener, prepareLocalRevival(taken, true));
     },
   };
 }

@@ -5,23 +5,23 @@ import { BASE, type ClassText } from './class-text.js';
 import { applications } from './curry.js';
 import { captureEnclosing } from './enclosing.js';
 import { UNPLACED, type Slot, type Variable } from './graph.js';
-import { isJoiner } from './identity.js';
+import { isSharedHasInstance } from './identity.js';
 import { inspect, type Inspection } from './inspector.js';
 import { classOf, prototypesOf } from './instances.js';
 import { isPlain } from './narrowing.js';
 import { describeProxy } from './objects.js';
 import { authorOf, locate } from './origins.js';
 import { describeProperties } from './properties.js';
-import { recipes } from './recipes.js';
-import { NEEDS_INSPECTOR, type Obstacle } from './refusals.js';
-import type { Description, Snapshot, Way } from './snapshot.js';
+import { knownOrigins } from './recipes.js';
+import { NEEDS_INSPECTOR, type RefusalReason } from './refusals.js';
+import type { Description, Snapshot, GraphEdge } from './snapshot.js';
 import { threadValues } from './thread-value.js';
-import { isNamer } from './tool-code.js';
+import { isNameHelper } from './tool-code.js';
 import { captureVariable } from './variables.js';
 
 const INHERENT = new Set<string | symbol>(['length', 'name', 'prototype', 'arguments', 'caller']);
 
-function borrowed(word: string): Obstacle {
+function usesOuterKeyword(word: string): RefusalReason {
   const remedy =
     word === 'arguments'
       ? 'Give the enclosing function a rest parameter, and use that.'
@@ -30,13 +30,18 @@ function borrowed(word: string): Obstacle {
 }
 
 /** A bound function, or else a refusal. */
-function describeTextless(snapshot: Snapshot, fn: object, position: number, way: Way): Description {
-  const visit = (value: unknown, step: string, more?: Partial<Way>): Slot =>
+function describeTextless(
+  snapshot: Snapshot,
+  fn: object,
+  position: number,
+  edge: GraphEdge,
+): Description {
+  const visit = (value: unknown, step: string, more?: Partial<GraphEdge>): Slot =>
     snapshot.visit(value, { parent: position, step, ...more });
-  if (types.isProxy(fn)) return describeProxy(snapshot, fn, visit, way);
+  if (types.isProxy(fn)) return describeProxy(snapshot, fn, visit, edge);
   const [target, self, args] = inspect(fn)?.parts ?? [];
   if (typeof target !== 'function')
-    snapshot.refuse(way, { what: 'is a native function that no module exports' });
+    snapshot.refuse(edge, { what: 'is a native function that no module exports' });
   // A method is taken from its class, where `super` and private names have their meaning.
   const { name } = target;
   const home = prototypesOf(Object(self)).find(
@@ -50,7 +55,7 @@ function describeTextless(snapshot: Snapshot, fn: object, position: number, way:
         of: visit(home, ''),
         key: name,
       }))
-    : visit(target, '', { called: way.called });
+    : visit(target, '', { called: edge.called });
   const given = (args as unknown[]).map((arg, i) => visit(arg, `argument ${i + 1}`));
   const keys = Reflect.ownKeys(fn).filter((key) => !INHERENT.has(key));
   return {
@@ -79,20 +84,20 @@ export function describeFunction(
   snapshot: Snapshot,
   fn: object,
   position: number,
-  way: Way,
+  edge: GraphEdge,
 ): Description {
   const visit = (value: unknown, step: string, called = false): Slot =>
     snapshot.visit(value, { parent: position, step, called });
   const application = applications.get(fn);
   if (application !== undefined) {
-    const args = application.args.map((arg, i) => visit(arg, `argument ${i + 1}`, way.called));
-    return { kind: 'curried', fn: visit(application.fn, '', way.called), args };
+    const args = application.args.map((arg, i) => visit(arg, `argument ${i + 1}`, edge.called));
+    return { kind: 'curried', fn: visit(application.fn, '', edge.called), args };
   }
-  const made = recipes.get(fn);
+  const made = knownOrigins.get(fn);
   if (made !== undefined) return snapshot.state.packages.noteImport({ ...made });
   const threadValue = threadValues.get(fn);
   if (threadValue !== undefined)
-    return snapshot.state.describePerThread(threadValue, snapshot, way);
+    return snapshot.state.describePerThread(threadValue, snapshot, edge);
 
   const analysis = analyse(fn);
   const isSelfContained =
@@ -101,49 +106,52 @@ export function describeFunction(
     analysis.privateNames.length === 0 &&
     !(analysis.isArrow && analysis.thisUses.length > 0) &&
     !analysis.classText?.privates.length &&
-    analysis.variables.every(isNamer);
+    analysis.variables.every(isNameHelper);
   // A stage that needs nothing from around it means the same wherever it was written.
   const isBare =
-    isSelfContained && way.parent < 0 && !analysis.classText && Object.keys(fn).length === 0;
+    isSelfContained && edge.parent < 0 && !analysis.classText && Object.keys(fn).length === 0;
   const inspection =
     analysis && !isSelfContained ? snapshot.state.scopes.around(fn, analysis) : undefined;
-  const place = isBare ? undefined : locate(fn, inspection);
-  const recipe = isBare ? undefined : snapshot.state.packages.originOf(fn, snapshot, position);
-  if (recipe !== undefined) return { ...recipe };
-  if (analysis === undefined) return describeTextless(snapshot, fn, position, way);
+  const location = isBare ? undefined : locate(fn, inspection);
+  const origin = isBare ? undefined : snapshot.state.packages.originOf(fn, snapshot, position);
+  if (origin !== undefined) return { ...origin };
+  if (analysis === undefined) return describeTextless(snapshot, fn, position, edge);
   if (!isBare && authorOf(fn) === 'node') {
     const original = unpromisified(fn, inspect(fn));
-    if (original !== undefined) return { kind: 'promisified', fn: visit(original, '', way.called) };
-    snapshot.refuse(way, { what: 'is a function that Node made at run time' });
+    if (original !== undefined)
+      return { kind: 'promisified', fn: visit(original, '', edge.called) };
+    snapshot.refuse(edge, { what: 'is a function that Node made at run time' });
   }
-  snapshot.state.packages.admitFunction(snapshot, position, way, {
+  snapshot.state.packages.admitFunction(snapshot, position, edge, {
     fn,
     analysis,
-    place,
+    location,
     inspection,
   });
   snapshot.analyses.set(position, analysis);
-  if (analysis.borrows !== undefined) snapshot.refuse(way, borrowed(analysis.borrows));
-  if (analysis.usesSuper && way.home === undefined) snapshot.refuse(way, borrowed('super'));
-  if (analysis.usesThis && analysis.method && way.parent < 0) {
+  if (analysis.outerKeyword !== undefined)
+    snapshot.refuse(edge, usesOuterKeyword(analysis.outerKeyword));
+  if (analysis.usesSuper && edge.home === undefined)
+    snapshot.refuse(edge, usesOuterKeyword('super'));
+  if (analysis.usesThis && analysis.method && edge.parent < 0) {
     const remedy = 'Call it on its object from an arrow function: (x) => object.method(x).';
-    snapshot.refuse(way, { what: 'is a method that uses `this`, taken from its object', remedy });
+    snapshot.refuse(edge, { what: 'is a method that uses `this`, taken from its object', remedy });
   }
-  if (analysis.imports.length > 0 && place === undefined) snapshot.refuse(way, NEEDS_INSPECTOR);
+  if (analysis.imports.length > 0 && location === undefined) snapshot.refuse(edge, NEEDS_INSPECTOR);
 
   const { classText, text, lead, method } = analysis;
   // Only a sloppy function has a `caller` of its own. An arrow does not tell, and runs as strict.
   const strict = analysis.strict && !Object.hasOwn(fn, 'caller');
-  const file = place?.file || `${UNPLACED}${analysis.id}`;
+  const file = location?.file || `${UNPLACED}${analysis.id}`;
   const early = classText ? definitionOf(snapshot, fn, classText, position) : [];
   const variables: Variable[] = [];
   // Which methods of a class are ever called is not known, so their writes are left to the audit.
-  const context = { fn, position, file, inspection, called: way.called === true && !classText };
+  const context = { fn, position, file, inspection, called: edge.called === true && !classText };
   for (const variable of analysis.variables) {
-    const captured = snapshot.tolerate(() => captureVariable(snapshot, variable, context));
+    const captured = snapshot.collectRefusal(() => captureVariable(snapshot, variable, context));
     if (captured !== undefined) (variable.early ? early : variables).push(captured);
   }
-  variables.push(...captureEnclosing(snapshot, analysis, context, way));
+  variables.push(...captureEnclosing(snapshot, analysis, context, edge));
   for (const name of analysis.imports) {
     const kind = name === IMPORT_META ? 'importMeta' : 'importer';
     variables.push({
@@ -151,7 +159,8 @@ export function describeFunction(
       value: snapshot.add({ parent: position, step: name }, () => ({ kind, file })),
     });
   }
-  if (classText?.privates.length && inspection === undefined) snapshot.refuse(way, NEEDS_INSPECTOR);
+  if (classText?.privates.length && inspection === undefined)
+    snapshot.refuse(edge, NEEDS_INSPECTOR);
   const privates = (classText?.privates ?? []).map((name) => ({
     name,
     value: visit(inspection?.privates.find(([field]) => field === name)?.[1], `.${name}`),
@@ -161,13 +170,21 @@ export function describeFunction(
   const keys = addedKeys(fn, analysis).filter((key) => !INHERENT.has(key));
   return {
     kind: 'function',
-    code: { text, lead, method, strict, file, line: place?.line ?? 0, column: place?.column ?? 0 },
+    code: {
+      text,
+      lead,
+      method,
+      strict,
+      file,
+      line: location?.line ?? 0,
+      column: location?.column ?? 0,
+    },
     name: typeof name === 'string' ? name : '',
     variables,
     early,
     privates,
     arity: arityOf(fn, analysis),
-    home: analysis.usesSuper ? visit(Object.getPrototypeOf(way.home), '') : undefined,
+    home: analysis.usesSuper ? visit(Object.getPrototypeOf(edge.home), '') : undefined,
     instances: hasInstanceMembers(fn, analysis)
       ? visit(Reflect.get(fn, 'prototype'), '.prototype')
       : undefined,
@@ -207,7 +224,7 @@ function functionsOf(holder: object, key: string | symbol): string[] {
 function addedKeys(holder: object, analysis: Analysis | undefined): (string | symbol)[] {
   const members = analysis?.classText?.members;
   return Reflect.ownKeys(holder).filter((key) => {
-    if (key === Symbol.hasInstance && isJoiner(Reflect.get(holder, key))) return false;
+    if (key === Symbol.hasInstance && isSharedHasInstance(Reflect.get(holder, key))) return false;
     if (members === undefined) return true;
     const sources = functionsOf(holder, key);
     return sources.length === 0 || !sources.every((source) => members.has(source));

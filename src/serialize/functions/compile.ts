@@ -1,13 +1,15 @@
 // Turns a function's text back into a function whose captures are ordinary constants.
 import { Script } from 'node:vm';
-import type { Code, Node, Variable } from './graph.js';
+import type { Code, GraphNode, Variable } from './graph.js';
 
 /**
  * Makes one function. It is a generator so that the function can exist before its constants do,
  * as mutual recursion requires: the first step gives the function and a reader of the variables
  * that it assigns, and each later step initialises one variable.
  */
-export type Factory = (...early: unknown[]) => Generator<[object, () => unknown[]], void, unknown>;
+export type ClosureFactory = (
+  ...early: unknown[]
+) => Generator<[object, () => unknown[]], void, unknown>;
 
 /** Puts a copy at its original's offset in the script, and ends it with that script's source map. */
 export type Alignment = (code: Code) => { offset: number; trailer: string } | undefined;
@@ -22,31 +24,31 @@ const CACHE_ENTRIES = 8000;
  * code come so fast that warming up would be most of their time: one is earned in this many
  * milliseconds, and `SPARE_RUNS` can be saved up.
  */
-const EARNING_MS = 25;
+const REFILL_MS = 25;
 const SPARE_RUNS = 8;
-const FAMILIES_KEPT = 256;
+const CODE_KEYS_KEPT = 256;
 
 /** The factories of one run, or those that the runs of one family share. */
-export class Factories {
-  readonly #made = new WeakMap<Script, Factory>();
+export class ClosureFactories {
+  readonly #made = new WeakMap<Script, ClosureFactory>();
 
   constructor(readonly isShared: boolean) {}
 
-  of(script: Script): Factory {
+  of(script: Script): ClosureFactory {
     if (!this.#made.has(script)) this.#made.set(script, script.runInThisContext());
-    return this.#made.get(script) as Factory;
+    return this.#made.get(script) as ClosureFactory;
   }
 }
 
 /** The factory of each revived function. V8 inlines at a call that sees those of only one. */
-export const makers = new WeakMap<object, Factory>();
+export const factoryByFunction = new WeakMap<object, ClosureFactory>();
 
-const families = new Map<string, { shared: Factories; credit: number; usedAt: number }>();
+const usageByCode = new Map<string, { shared: ClosureFactories; credit: number; usedAt: number }>();
 const scripts = new Map<string, Script>();
 let cachedCharacters = 0;
 
 /** Names the code of a graph. Only graphs of one family share, so a wrapper sees one callee. */
-export function familyOf(nodes: readonly Node[]): string {
+export function codeKeyOf(nodes: readonly GraphNode[]): string {
   const texts = new Set<string>();
   for (const node of nodes) {
     if (node.kind === 'function') texts.add(node.code.text);
@@ -56,23 +58,24 @@ export function familyOf(nodes: readonly Node[]): string {
 }
 
 /** `lasting` says whether the run is long enough to pay for warming up, where that is known. */
-export function factoriesFor(nodes: readonly Node[], lasting?: boolean): Factories {
-  if (lasting) return new Factories(false);
-  const key = familyOf(nodes);
+export function factoriesFor(nodes: readonly GraphNode[], isLongRun?: boolean): ClosureFactories {
+  if (isLongRun) return new ClosureFactories(false);
+  const key = codeKeyOf(nodes);
   const now = performance.now();
-  const family = families.get(key) ?? {
-    shared: new Factories(true),
+  const usage = usageByCode.get(key) ?? {
+    shared: new ClosureFactories(true),
     credit: SPARE_RUNS,
     usedAt: now,
   };
-  families.delete(key);
-  families.set(key, family);
-  if (families.size > FAMILIES_KEPT) families.delete(families.keys().next().value as string);
-  family.credit = Math.min(SPARE_RUNS, family.credit + (now - family.usedAt) / EARNING_MS);
-  family.usedAt = now;
-  if (lasting === false || family.credit < 1) return family.shared;
-  family.credit--;
-  return new Factories(false);
+  usageByCode.delete(key);
+  usageByCode.set(key, usage);
+  if (usageByCode.size > CODE_KEYS_KEPT)
+    usageByCode.delete(usageByCode.keys().next().value as string);
+  usage.credit = Math.min(SPARE_RUNS, usage.credit + (now - usage.usedAt) / REFILL_MS);
+  usage.usedAt = now;
+  if (isLongRun === false || usage.credit < 1) return usage.shared;
+  usage.credit--;
+  return new ClosureFactories(false);
 }
 
 export function scriptFor(

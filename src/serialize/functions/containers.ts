@@ -1,12 +1,12 @@
 // Copying the built-in kinds of object, one level deep.
 import { inspect, types } from 'node:util';
-import type { Shape, Slot } from './graph.js';
-import type { Obstacle } from './refusals.js';
+import type { NodeShape, Slot } from './graph.js';
+import type { RefusalReason } from './refusals.js';
 
 type Visit = (value: unknown, step: string) => Slot;
 
 /** A container's shape, and the prototype that an object of that shape has unless told otherwise. */
-export type Container = readonly [Shape, prototype: object];
+export type Container = readonly [NodeShape, prototype: object];
 
 const INTL =
   /^Intl\.(Collator|DateTimeFormat|DisplayNames|ListFormat|NumberFormat|PluralRules|RelativeTimeFormat|Segmenter)$/;
@@ -29,7 +29,7 @@ function isAllNumbers(array: readonly unknown[]): array is number[] {
   return true;
 }
 
-function arrayShape(array: readonly unknown[], visit: Visit): Shape {
+function arrayShape(array: readonly unknown[], visit: Visit): NodeShape {
   if (array.length > 0 && isAllNumbers(array))
     return {
       kind: 'numbers',
@@ -120,7 +120,7 @@ export function containerOf(value: object, visit: Visit): Container | undefined 
 }
 
 /** Why no copy of `value` could work, if its kind alone says so. */
-export function obstacleIn(value: object): Obstacle | undefined {
+export function refusalReasonFor(value: object): RefusalReason | undefined {
   if (types.isExternal(value)) return { what: 'is memory that an addon owns' };
   if (types.isPromise(value)) {
     return { what: 'is a Promise', remedy: 'Await it first, and capture its result.' };

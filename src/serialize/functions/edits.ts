@@ -11,7 +11,7 @@ import {
 } from './statements.js';
 
 /** A variable, with the properties after it, as the function `fn` names it. */
-export interface Mention {
+export interface VariableMention {
   readonly variable: string;
   readonly fn: unknown;
 }
@@ -96,12 +96,12 @@ function findDeclaration(file: SourceFile, offset: number, name: string): Declar
 }
 
 function declarationFor(
-  { variable, fn }: Mention,
+  { variable, fn }: VariableMention,
   files: Map<string, SourceFile | undefined>,
 ): Declaration | undefined {
-  const place = typeof fn === 'function' ? locate(fn) : undefined;
-  if (!place?.file) return undefined;
-  const position = sourcePosition(place, true);
+  const location = typeof fn === 'function' ? locate(fn) : undefined;
+  if (!location?.file) return undefined;
+  const position = sourcePosition(location, true);
   const path = position.file;
   if (!files.has(path)) files.set(path, readSource(path));
   const file = files.get(path);
@@ -245,7 +245,7 @@ export function replacement(path: string, statements: readonly Statement[], code
 }
 
 /** What to do about a variable whose declaration cannot be found or rewritten. */
-function outline({ variable, fn }: Mention): string {
+function outline({ variable, fn }: VariableMention): string {
   const [name] = /^[\w$]+/.exec(variable)!;
   if (name === 'this' && variable !== name)
     return `Set ${variable} = perThread(() => …), with what makes it, and write ${variable}() for ${variable}.`;
@@ -255,7 +255,7 @@ function outline({ variable, fn }: Mention): string {
 }
 
 /** The edits after which each thread makes the values of these variables for itself. */
-export function perThreadEdits(wanted: readonly Mention[]): string {
+export function perThreadEdits(wanted: readonly VariableMention[]): string {
   const files = new Map<string, SourceFile | undefined>();
   const declarations = new Map<string, Declaration>();
   const lines = new Set<string>();

@@ -3,40 +3,40 @@ import { analyse, THIS, variableFor, type Analysis } from './analysis.js';
 import { isReference, PRIVATE, type Variable } from './graph.js';
 import { contentsOf } from './inspector.js';
 import { classOf, prototypesOf } from './instances.js';
-import { receiverOf } from './receiver.js';
-import type { Snapshot, Way } from './snapshot.js';
-import { captureValue, type Context } from './variables.js';
+import { thisOfArrow } from './receiver.js';
+import type { Snapshot, GraphEdge } from './snapshot.js';
+import { captureValue, type FunctionContext } from './variables.js';
 
 export function captureEnclosing(
   snapshot: Snapshot,
   analysis: Analysis,
-  { fn, position, inspection, called }: Context,
-  way: Way,
+  { fn, position, inspection, called }: FunctionContext,
+  edge: GraphEdge,
 ): Variable[] {
   const variables: Variable[] = [];
   const refuse = (word: string): never =>
-    snapshot.refuse(way, {
+    snapshot.refuse(edge, {
       what: `uses \`${word}\` of the code around it, which cannot be read here`,
       remedy: 'Read what it needs into constants first (const { weight } = this), and use those.',
     });
   let self: unknown;
-  let isStandIn = way.inStandIn === true && !analysis.isArrow;
+  let isPartialCopy = edge.inStandIn === true && !analysis.isArrow;
   if (analysis.isArrow && analysis.thisUses.length > 0) {
-    const found = inspection && analysis.isEnterable ? receiverOf(fn) : undefined;
+    const found = inspection && analysis.isEnterable ? thisOfArrow(fn) : undefined;
     self = (found ?? refuse('this')).value;
     const toThis = { parent: position, step: 'this', called };
     const value = captureValue(snapshot, self, analysis.thisUses, toThis);
     variables.push({ name: THIS, value });
-    isStandIn = isReference(value) && snapshot.standIns.has(value[0]);
+    isPartialCopy = isReference(value) && snapshot.partialCopies.has(value[0]);
   }
   for (const name of analysis.privateNames) {
-    if (isStandIn) {
+    if (isPartialCopy) {
       variables.push({ name: variableFor(name), value: PRIVATE + name });
       continue;
     }
     const near = [
       self,
-      way.home,
+      edge.home,
       ...(inspection?.scopes ?? []).flatMap((scope) => [...contentsOf(scope).values()]),
     ];
     const Class = declarerOf(name, analysis, near) ?? refuse(name);

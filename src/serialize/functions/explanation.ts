@@ -1,10 +1,10 @@
 // Turning the problems of a capture into one error, in terms of the user's own variables.
 import { StageError } from '../errors.js';
-import { perThreadEdits, type Mention } from './edits.js';
-import { trailOf, type Trail } from './graph.js';
+import { perThreadEdits, type VariableMention } from './edits.js';
+import { accessPathOf, type AccessPath } from './graph.js';
 import { classOf, kindOf, prototypesOf } from './instances.js';
 import { authorOf, originOf } from './origins.js';
-import { COLLECT_INSTEAD, describeWrite, Problem } from './refusals.js';
+import { COLLECT_INSTEAD, describeWrite, CaptureRefusal } from './refusals.js';
 import type { Snapshot } from './snapshot.js';
 
 const MOST_LISTED = 20;
@@ -12,15 +12,22 @@ const MOST_EXAMINED = 200;
 const KEEP_PER_THREAD = 'If it is a cache, or other state that each thread may keep for itself:';
 
 /** The way to a value, through the `perThread` functions that lead to its snapshot. */
-export function trailThrough(snapshot: Snapshot, { parent, step }: Problem['way']): Trail {
-  const trail = trailOf(snapshot, parent, step);
-  if (snapshot.from === undefined) return trail;
-  const outer = trailThrough(snapshot.from.snapshot, snapshot.from.way);
-  return { ...trail, stage: outer.stage, path: outer.path + trail.path.slice(trail.stage.length) };
+export function fullAccessPath(
+  snapshot: Snapshot,
+  { parent, step }: CaptureRefusal['edge'],
+): AccessPath {
+  const accessPath = accessPathOf(snapshot, parent, step);
+  if (snapshot.from === undefined) return accessPath;
+  const outer = fullAccessPath(snapshot.from.snapshot, snapshot.from.edge);
+  return {
+    ...accessPath,
+    stage: outer.stage,
+    path: outer.path + accessPath.path.slice(accessPath.stage.length),
+  };
 }
 
 /** The nodes at which the user's code takes hold of a package's object or closure. */
-function handlesIn(snapshot: Snapshot): number[] {
+function packageObjectsIn(snapshot: Snapshot): number[] {
   return [...snapshot.nodes.keys()].filter((position) => {
     const value = snapshot.originals[position];
     return (
@@ -34,75 +41,78 @@ function handlesIn(snapshot: Snapshot): number[] {
 }
 
 /** Says of each such object of the packages that are `blamed` that it cannot be copied. */
-export function blameHandles(
+export function refusePackageObjects(
   snapshot: Snapshot,
-  isBlamed: (name: string | undefined, position: number) => boolean,
-  reason: string,
-): Problem[] {
-  return handlesIn(snapshot).flatMap((position) => {
+  isRefused: (name: string | undefined, position: number) => boolean,
+  detail: string,
+): CaptureRefusal[] {
+  return packageObjectsIn(snapshot).flatMap((position) => {
     const owner = snapshot.ownerOf(position);
     const name = typeof owner === 'object' ? owner.name : undefined;
-    if (!isBlamed(name, position)) return [];
+    if (!isRefused(name, position)) return [];
     const value = snapshot.originals[position] as object;
     const Class = classOf(prototypesOf(value)[0] ?? {});
     const isSubclass = Class !== undefined && authorOf(Class) === 'program' && name !== undefined;
-    const what = `is ${kindOf(value)} ${isSubclass ? 'that is built on' : 'from'} ${name ? `the package ${name}` : 'a bundled package'}, which cannot be copied (${reason})`;
-    return new Problem(snapshot, snapshot.nodes[position], { what });
+    const what = `is ${kindOf(value)} ${isSubclass ? 'that is built on' : 'from'} ${name ? `the package ${name}` : 'a bundled package'}, which cannot be copied (${detail})`;
+    return new CaptureRefusal(snapshot, snapshot.nodes[position], { what });
   });
 }
 
 /** A problem inside a package, as the problems of the user's variables that lead into it. */
-function atUsersVariables(problem: Problem, snapshots: readonly Snapshot[]): Problem[] {
-  const { snapshot, way, obstacle } = problem;
-  let handle = way.parent;
-  if (snapshot.ownerOf(handle) === 'program') return [problem];
-  while (snapshot.ownerOf(snapshot.nodes[handle].parent) !== 'program')
-    handle = snapshot.nodes[handle].parent;
-  const reason = `part of it ${'what' in obstacle ? obstacle.what : 'is written to'}`;
-  const owner = snapshot.ownerOf(handle);
+function atUsersVariables(
+  refusal: CaptureRefusal,
+  snapshots: readonly Snapshot[],
+): CaptureRefusal[] {
+  const { snapshot, edge, reason } = refusal;
+  let entry = edge.parent;
+  if (snapshot.ownerOf(entry) === 'program') return [refusal];
+  while (snapshot.ownerOf(snapshot.nodes[entry].parent) !== 'program')
+    entry = snapshot.nodes[entry].parent;
+  const detail = `part of it ${'what' in reason ? reason.what : 'is written to'}`;
+  const owner = snapshot.ownerOf(entry);
   const { copied } = snapshot.state.packages;
-  const found = blameHandles(
+  const found = refusePackageObjects(
     snapshot,
     (name, position) =>
-      position === handle || (typeof owner === 'object' && name === owner.name && copied.has(name)),
-    reason,
+      position === entry || (typeof owner === 'object' && name === owner.name && copied.has(name)),
+    detail,
   );
   // An export is copied only for the sake of the objects that the user's variables hold.
   if (found.length === 0)
     found.push(
-      ...snapshots.flatMap((one) => blameHandles(one, (name) => copied.has(name!), reason)),
+      ...snapshots.flatMap((one) => refusePackageObjects(one, (name) => copied.has(name!), detail)),
     );
   if (found.length > 0) return found;
   const remedy =
     'Leave its package out of the bundle (mark it external), so that workers import it.';
-  const what = `cannot be copied (${reason})`;
-  const atHandle = owner === 'bundled' ? { what, remedy } : { what };
-  return [new Problem(snapshot, snapshot.nodes[handle], atHandle)];
+  const what = `cannot be copied (${detail})`;
+  const atEntry = owner === 'bundled' ? { what, remedy } : { what };
+  return [new CaptureRefusal(snapshot, snapshot.nodes[entry], atEntry)];
 }
 
 /** One error for all the problems, with the code and the stage of the first. */
-export function refusalOf(
-  problems: readonly Problem[],
+export function captureErrorOf(
+  refusals: readonly CaptureRefusal[],
   snapshots: readonly Snapshot[],
   withEdits = true,
 ): StageError {
   const sentences = new Map<string, string>();
-  const [unsendable, written]: Mention[][] = [[], []];
+  const [unsendable, written]: VariableMention[][] = [[], []];
   let first: { stage: string; isWrite: boolean } | undefined;
-  for (const found of problems.slice(0, MOST_EXAMINED)) {
-    for (const { snapshot, way, obstacle } of atUsersVariables(found, snapshots)) {
-      const trail = trailThrough(snapshot, way);
-      const { stage, path } = trail;
+  for (const found of refusals.slice(0, MOST_EXAMINED)) {
+    for (const { snapshot, edge, reason } of atUsersVariables(found, snapshots)) {
+      const accessPath = fullAccessPath(snapshot, edge);
+      const { stage, path } = accessPath;
       if (sentences.has(path) || sentences.size === MOST_LISTED) continue;
-      const mention = { variable: trail.variable, fn: snapshot.originals[trail.user] };
-      first ??= { stage, isWrite: 'write' in obstacle };
-      if ('write' in obstacle) {
-        sentences.set(path, `Stage "${stage}" ${describeWrite(trail, obstacle.write)}.`);
+      const mention = { variable: accessPath.variable, fn: snapshot.originals[accessPath.user] };
+      first ??= { stage, isWrite: 'write' in reason };
+      if ('write' in reason) {
+        sentences.set(path, `Stage "${stage}" ${describeWrite(accessPath, reason.write)}.`);
         written.push(mention);
       } else {
-        const sentence = `Stage "${stage}" cannot be sent to a worker: \`${path}\` ${obstacle.what}.`;
-        sentences.set(path, obstacle.remedy ? `${sentence} ${obstacle.remedy}` : sentence);
-        if (!obstacle.remedy) unsendable.push(mention);
+        const sentence = `Stage "${stage}" cannot be sent to a worker: \`${path}\` ${reason.what}.`;
+        sentences.set(path, reason.remedy ? `${sentence} ${reason.remedy}` : sentence);
+        if (!reason.remedy) unsendable.push(mention);
       }
     }
   }
@@ -117,9 +127,9 @@ export function refusalOf(
 
 /** Completes the error for a write that a worker has found. `originals` are the caller's values. */
 export function adviseOnWrite(thrown: unknown, originals: readonly unknown[]): void {
-  if (!(thrown instanceof StageError) || !('trail' in thrown)) return;
-  const { variable, user } = thrown.trail as Trail;
-  delete thrown.trail;
+  if (!(thrown instanceof StageError) || !('accessPath' in thrown)) return;
+  const { variable, user } = thrown.accessPath as AccessPath;
+  delete thrown.accessPath;
   const advice = ` ${KEEP_PER_THREAD}\n${perThreadEdits([{ variable, fn: originals[user] }])}`;
   thrown.stack = thrown.stack?.replace(thrown.message, (message) => message + advice);
   thrown.message += advice;

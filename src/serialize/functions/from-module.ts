@@ -36,14 +36,14 @@ export function fromModule<Module = Record<string, (...args: unknown[]) => unkno
     get(_, name): UserFunction | undefined {
       // Without `then`, an async function can return the object.
       if (typeof name === 'symbol' || name === 'then') return undefined;
-      if (!functions.has(name)) functions.set(name, standIn(module, name));
+      if (!functions.has(name)) functions.set(name, lazyExport(module, name));
       return functions.get(name);
     },
   });
   return madeFrom({ kind: 'import', module, path: [] }, exports);
 }
 
-function standIn(module: ModuleAddress, name: string): UserFunction {
+function lazyExport(module: ModuleAddress, name: string): UserFunction {
   let loaded: UserFunction | undefined;
   const resolve = (): UserFunction => {
     try {

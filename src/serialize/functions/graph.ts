@@ -85,10 +85,10 @@ export interface FunctionShape {
   readonly arity?: number | undefined;
 }
 
-export type Shape =
+export type NodeShape =
   | FunctionShape
   /** A stand-in has only the properties that one function names, and that function cannot leak it. */
-  | { readonly kind: 'object'; readonly standIn?: boolean }
+  | { readonly kind: 'object'; readonly partialCopy?: boolean }
   | { readonly kind: 'error' }
   | { readonly kind: 'prototype'; readonly of: Slot }
   | { readonly kind: 'array'; readonly items: readonly Slot[] }
@@ -124,10 +124,10 @@ export type Shape =
   | { readonly kind: 'counters'; readonly branches: number }
   /** A portable instance that stays where it is. What stands for it is given to `revive`. */
   | { readonly kind: 'resident'; readonly index: number }
-  | Recipe;
+  | Origin;
 
 /** A value that a worker has, or can make, without copying anything. */
-export type Recipe =
+export type Origin =
   | { readonly kind: 'global'; readonly path: readonly string[] }
   | {
       readonly kind: 'import';
@@ -139,7 +139,7 @@ export type Recipe =
   | { readonly kind: 'require' | 'importer' | 'importMeta'; readonly file: string }
   | { readonly kind: 'namer' | 'unpacker' };
 
-export type Node = Shape & {
+export type GraphNode = NodeShape & {
   properties?: Properties;
   /** Present when the prototype is not the one that the kind implies. */
   prototype?: Slot;
@@ -157,7 +157,7 @@ export type Node = Shape & {
 };
 
 export interface Graph {
-  readonly nodes: readonly Node[];
+  readonly nodes: readonly GraphNode[];
   readonly stages: readonly string[];
   readonly functions: readonly Slot[];
   readonly classes: readonly (
@@ -175,7 +175,7 @@ export function isReference(slot: Slot): slot is Reference {
 }
 
 /** The slots of a node's contents. */
-export function slotsOf(node: Node): readonly Slot[] {
+export function slotsOf(node: GraphNode): readonly Slot[] {
   const own = node.properties?.values ?? [];
   if (node.kind === 'reduced') return [node.data];
   if (node.kind === 'curried' || node.kind === 'bound') return node.args;
@@ -191,7 +191,7 @@ export function valuesOf(variables: readonly Variable[]): Slot[] {
 }
 
 /** The graph with some nodes replaced, also in the graphs of its `perThread` functions. */
-export function mapNodes(graph: Graph, change: (node: Node) => Node): Graph {
+export function mapNodes(graph: Graph, change: (node: GraphNode) => GraphNode): Graph {
   const nodes = graph.nodes.map((node) =>
     node.kind === 'perThread' && node.graph
       ? { ...node, graph: mapNodes(node.graph, change) }
@@ -208,7 +208,7 @@ export function stepTo(key: PropertyKey): string {
 }
 
 /** How a stage reaches a value. */
-export interface Trail {
+export interface AccessPath {
   readonly stage: string;
   /** The last variable on the way with the properties after it, such as `config.db`. */
   readonly variable: string;
@@ -221,7 +221,11 @@ export interface Trail {
 const IS_PROPERTY = /^($|[.[])/;
 
 /** Traces the way back from one step past the node `parent`. */
-export function trailOf(graph: Pick<Graph, 'nodes' | 'stages'>, parent: number, step = ''): Trail {
+export function accessPathOf(
+  graph: Pick<Graph, 'nodes' | 'stages'>,
+  parent: number,
+  step = '',
+): AccessPath {
   const steps = [step];
   let user = -1;
   for (; parent >= 0; parent = graph.nodes[parent].parent) {

@@ -1,16 +1,16 @@
 // Stops a write to a captured Map or Set as it happens, which costs reads nothing.
-import type { Trail } from './graph.js';
-import { captureWrite } from './refusals.js';
+import type { AccessPath } from './graph.js';
+import { captureWriteError } from './refusals.js';
 
 /** The methods that stand in for mutators. They are not part of the value. */
 export const guards = new WeakSet<object>();
 
 /** The write that each error thrown by a guard stands for. */
-export const stopped = new WeakMap<object, { trail: Trail; how: string }>();
+export const stopped = new WeakMap<object, { accessPath: AccessPath; how: string }>();
 
 export function guard(
   collection: object,
-  trail: () => Trail,
+  accessPath: () => AccessPath,
   onWrite: (error: Error) => void,
 ): void {
   const builtIn: object = collection instanceof Map ? Map.prototype : Set.prototype;
@@ -18,8 +18,8 @@ export function guard(
     // A subclass's own method may write nothing; if it does, the audit finds it.
     if (Reflect.get(collection, method) !== Reflect.get(builtIn, method)) continue;
     const refuse = (): never => {
-      const write = { trail: trail(), how: `${method}()` };
-      const error = captureWrite(write.trail, write.how);
+      const write = { accessPath: accessPath(), how: `${method}()` };
+      const error = captureWriteError(write.accessPath, write.how);
       stopped.set(error, write);
       onWrite(error);
       throw error;

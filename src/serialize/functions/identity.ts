@@ -34,13 +34,13 @@ function hasInstance(this: { prototype: object }, value: unknown): boolean {
 }
 
 /** Makes `instanceof` a copy of a class accept the instances of its other copies. */
-export function joinCopies(Class: { prototype: object }, identity: string): void {
+export function shareInstanceOf(Class: { prototype: object }, identity: string): void {
   prototypes.set(Class.prototype, identity);
   if (Reflect.get(Class, Symbol.hasInstance) === Function.prototype[Symbol.hasInstance])
     Object.defineProperty(Class, Symbol.hasInstance, { value: hasInstance, configurable: true });
 }
 
 /** Whether the property is one that `joinCopies` added. */
-export function isJoiner(value: unknown): boolean {
+export function isSharedHasInstance(value: unknown): boolean {
   return value === hasInstance;
 }

@@ -2,14 +2,14 @@
 import type { Debugger, Runtime, Session } from 'node:inspector';
 import { runInThisContext } from 'node:vm';
 
-export interface Location {
+export interface V8Location {
   readonly scriptId: string;
   readonly lineNumber: number;
   readonly columnNumber: number;
 }
 
 export interface Inspection {
-  readonly location: Location | undefined;
+  readonly location: V8Location | undefined;
   /** The variables of each enclosing scope, innermost first, without the global object. */
   readonly scopes: readonly Readonly<Record<string, unknown>>[];
   /** Whether the only scope is that of an ES module. */
@@ -23,8 +23,8 @@ export interface Inspection {
 interface Connection {
   readonly session: Session;
   /** Values pass between this code and the inspector through one array that both can reach. */
-  readonly tray: unknown[];
-  readonly trayId: string;
+  readonly exchange: unknown[];
+  readonly exchangeId: string;
 }
 
 const GROUP = 'ossature';
@@ -44,15 +44,15 @@ function connect(): Connection | null {
   if (connection !== undefined) return connection;
   // Under a test runner's sandbox, `globalThis` is not the object that the inspector sees.
   const host = runInThisContext('globalThis') as Record<string, unknown>;
-  const tray: unknown[] = [];
+  const exchange: unknown[] = [];
   try {
     const session: Session = new (require('node:inspector').Session)();
     session.connect();
-    host.ossatureTray = tray;
+    host.ossatureTray = exchange;
     const { result } = post<Runtime.EvaluateReturnType>(session, 'Runtime.evaluate', {
       expression: 'ossatureTray',
     });
-    connection = result.objectId ? { session, tray, trayId: result.objectId } : null;
+    connection = result.objectId ? { session, exchange, exchangeId: result.objectId } : null;
   } catch {
     connection = null;
   } finally {
@@ -71,16 +71,16 @@ const PARTS = /^\[\[(TargetFunction|BoundThis|BoundArgs|Target|Handler)\]\]$/;
 export function inspect(fn: object): Inspection | undefined {
   const connected = connect();
   if (connected === null) return undefined;
-  const { session, tray, trayId } = connected;
+  const { session, exchange, exchangeId } = connected;
   const call = (functionDeclaration: string, args: object[]): Runtime.RemoteObject =>
     post<Runtime.CallFunctionOnReturnType>(session, 'Runtime.callFunctionOn', {
-      objectId: trayId,
+      objectId: exchangeId,
       functionDeclaration,
       arguments: args,
       objectGroup: GROUP,
     }).result;
   try {
-    tray.push(fn);
+    exchange.push(fn);
     const { objectId } = call('function () { return this.pop(); }', []);
     const { internalProperties = [], privateProperties = [] } = post<{
       internalProperties?: Runtime.InternalPropertyDescriptor[];
@@ -101,17 +101,17 @@ export function inspect(fn: object): Inspection | undefined {
         }),
       ),
     );
-    const list = (tray[0] ?? []) as { description: string; object: Record<string, unknown> }[];
+    const list = (exchange[0] ?? []) as { description: string; object: Record<string, unknown> }[];
     const scopes = Array.from(list).filter((scope) => scope.description !== 'Global');
     return {
-      location: internal('[[FunctionLocation]]')?.value as Location | undefined,
+      location: internal('[[FunctionLocation]]')?.value as V8Location | undefined,
       scopes: scopes.map((scope) => scope.object),
       isTopLevel: scopes.length === 1 && scopes[0].description === 'Module',
-      privates: fields.map((field, position) => [field.name, tray[position + 1]]),
-      parts: tray.slice(1 + fields.length),
+      privates: fields.map((field, position) => [field.name, exchange[position + 1]]),
+      parts: exchange.slice(1 + fields.length),
     };
   } finally {
-    tray.length = 0;
+    exchange.length = 0;
     if (++unreleased === 1) void Promise.resolve(session).then(release);
     else if (unreleased >= MOST_UNRELEASED) release(session);
   }
@@ -168,7 +168,7 @@ export function isDebuggable(): boolean {
 
 export type ParsedScript = Debugger.ScriptParsedEventDataType;
 
-let keeper: Session | undefined;
+let coverageSession: Session | undefined;
 
 /** Runs `use` with every live script of this thread, and a way to read a script's text. */
 export function withScripts<Result>(
@@ -177,11 +177,11 @@ export function withScripts<Result>(
   const { session } = connect() as Connection;
   // When its last debugger leaves, V8 discards the block counters of coverage. So one stays, where
   // coverage is likely; elsewhere it would only slow promises down.
-  if (keeper === undefined && mayCountCoverage()) {
-    keeper = new (require('node:inspector').Session)() as Session;
-    keeper.connect();
-    post(keeper, 'Debugger.enable', { maxScriptsCacheSize: 0 });
-    post(keeper, 'Debugger.setSkipAllPauses', { skip: true });
+  if (coverageSession === undefined && mayCountCoverage()) {
+    coverageSession = new (require('node:inspector').Session)() as Session;
+    coverageSession.connect();
+    post(coverageSession, 'Debugger.enable', { maxScriptsCacheSize: 0 });
+    post(coverageSession, 'Debugger.setSkipAllPauses', { skip: true });
   }
   const scripts: ParsedScript[] = [];
   const collect = ({ params }: { params: ParsedScript }): void => void scripts.push(params);

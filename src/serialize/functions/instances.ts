@@ -3,12 +3,12 @@ import { EventEmitter } from 'node:events';
 import { types } from 'node:util';
 import { analyse } from './analysis.js';
 import { tagOf } from './containers.js';
-import { PRIVATE, type PrivateFields, type Shape } from './graph.js';
+import { PRIVATE, type PrivateFields, type NodeShape } from './graph.js';
 import { inspect } from './inspector.js';
 import { authorOf, originOf } from './origins.js';
 import { isPortable } from './portable.js';
 import { NEEDS_INSPECTOR } from './refusals.js';
-import type { Snapshot, Way } from './snapshot.js';
+import type { Snapshot, GraphEdge } from './snapshot.js';
 import type { Use } from './uses.js';
 
 /** The built-in classes that keep nothing but what a container or an object's properties show. */
@@ -53,9 +53,9 @@ function isBuiltIn(Class: object): boolean {
 export function admitInstance(
   snapshot: Snapshot,
   value: object,
-  kind: Shape['kind'],
+  kind: NodeShape['kind'],
   position: number,
-  way: Way,
+  edge: GraphEdge,
 ): boolean {
   const classes = classesOf(value);
   const [Class] = classes;
@@ -69,7 +69,7 @@ export function admitInstance(
   for (const prototype of prototypesOf(value)) {
     const Ancestor = classOf(prototype);
     const maker = Ancestor ?? (packages.copiesForPrototypes ? methodOf(prototype) : undefined);
-    if (maker && !isBuiltIn(maker)) packages.admitObject(snapshot, position, way, maker);
+    if (maker && !isBuiltIn(maker)) packages.admitObject(snapshot, position, edge, maker);
   }
   const hasHiddenState = (Ancestor: { readonly name: string }): boolean =>
     isBuiltIn(Ancestor) &&
@@ -83,15 +83,15 @@ export function admitInstance(
   if (Hidden === undefined && !isResource) return true;
   const owner = snapshot.ownerOf(position);
   const from =
-    typeof owner === 'object' && snapshot.ownerOf(way.parent) === 'program'
+    typeof owner === 'object' && snapshot.ownerOf(edge.parent) === 'program'
       ? ` from the package ${owner.name}`
       : '';
   const what = `is ${kindOf(value)}${from}`;
   if (Hidden === AbortController) {
     const remedy = 'A copy could not abort the original, so use only its `signal` in the stage.';
-    snapshot.refuse(way, { what, remedy });
+    snapshot.refuse(edge, { what, remedy });
   }
-  return snapshot.refuse(way, { what });
+  return snapshot.refuse(edge, { what });
 }
 
 /** One of the object's own methods that works on the object. */
@@ -112,14 +112,14 @@ export function privateFieldsOf(
   snapshot: Snapshot,
   value: object,
   position: number,
-  way: Way,
+  edge: GraphEdge,
 ): PrivateFields[] {
   const namesIn = (Class: object): readonly string[] | undefined =>
     analyse(Class)?.classText?.instanceFields;
   const classes = classesOf(value).filter(namesIn).reverse();
   if (classes.length === 0) return [];
   // A name that two of the classes declare is listed twice, the base's first.
-  const listed = [...(inspect(value)?.privates ?? snapshot.refuse(way, NEEDS_INSPECTOR))];
+  const listed = [...(inspect(value)?.privates ?? snapshot.refuse(edge, NEEDS_INSPECTOR))];
   return classes.flatMap((Class) => {
     const names = namesIn(Class)!;
     if (!names.every((name) => listed.some(([field]) => field === name))) return [];

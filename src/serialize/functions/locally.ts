@@ -1,14 +1,14 @@
 // Running captured functions on the caller's thread, where a debugger or coverage may be watching.
-import type { Attempt } from './attempt.js';
+import type { CaptureAttempt } from './attempt.js';
 import type { Alignment } from './compile.js';
-import { isReference, type Code, type Node } from './graph.js';
+import { isReference, type Code, type GraphNode } from './graph.js';
 import { isDebuggable, mayCountCoverage } from './inspector.js';
 import { locate } from './origins.js';
-import type { Locally } from './revive.js';
+import type { LocalRevival } from './revive.js';
 import { scriptText } from './scripts.js';
 
 /** Whether a function has no state to take a snapshot of, so that it can run as it is. */
-function isStateless(node: Node, nodes: readonly Node[]): boolean {
+function isStateless(node: GraphNode, nodes: readonly GraphNode[]): boolean {
   if (node.kind !== 'function' || node.watched || node.exposed || node.early.length > 0)
     return false;
   if (node.instances !== undefined || node.home !== undefined || 'prototype' in node) return false;
@@ -20,13 +20,13 @@ function isStateless(node: Node, nodes: readonly Node[]): boolean {
 }
 
 /** The caller's `perThread` values are made with the original classes, and would not know a copy. */
-function isKnownToPerThread(node: Node, nodes: readonly Node[]): boolean {
+function isKnownToPerThread(node: GraphNode, nodes: readonly GraphNode[]): boolean {
   if (node.kind === 'prototype' && isReference(node.of)) node = nodes[node.of[0]];
   return node.kind === 'function' && node.identity !== undefined && !node.exposed;
 }
 
 /** With `asTheyAre`, or while a debugger or coverage watches, stateless functions are not copied. */
-export function prepareLocally(taken: Attempt, asTheyAre: boolean): Locally {
+export function prepareLocalRevival(taken: CaptureAttempt, keepsOriginals: boolean): LocalRevival {
   const { nodes, originals: values, counters } = taken.snapshot;
   const isWatched = mayCountCoverage() || isDebuggable();
   const originals = new Map<number, unknown>(counters);
@@ -42,20 +42,20 @@ export function prepareLocally(taken: Attempt, asTheyAre: boolean): Locally {
       isLoaded ||
       /^(symbol|signal|perThread)$/.test(node.kind) ||
       isKnownToPerThread(node, nodes) ||
-      ((asTheyAre || isWatched) && isStateless(node, nodes))
+      ((keepsOriginals || isWatched) && isStateless(node, nodes))
     )
       originals.set(position, values[position]);
     else if (node.kind === 'function') functions.set(node.code, values[position] as object);
   });
   const align: Alignment = (code) => {
-    const place = locate(functions.get(code) as object);
-    if (place === undefined) return undefined;
-    const { text, sourceMapUrl } = scriptText(place.scriptId);
+    const location = locate(functions.get(code) as object);
+    if (location === undefined) return undefined;
+    const { text, sourceMapUrl } = scriptText(location.scriptId);
     let lineStart = 0;
-    for (let line = 0; line < place.line; line++) lineStart = text.indexOf('\n', lineStart) + 1;
+    for (let line = 0; line < location.line; line++) lineStart = text.indexOf('\n', lineStart) + 1;
     const offset = text.indexOf(
       Function.prototype.toString.call(functions.get(code)),
-      lineStart + place.column,
+      lineStart + location.column,
     );
     return { offset, trailer: sourceMapUrl ? `\n//# source${'Mapping'}URL=${sourceMapUrl}` : '' };
   };

@@ -1,24 +1,24 @@
 // Describing one object that is not a function.
 import { types } from 'node:util';
 import { describePrototype } from './closure.js';
-import { containerOf, extraKeysOf, obstacleIn } from './containers.js';
-import type { Shape, Slot } from './graph.js';
+import { containerOf, extraKeysOf, refusalReasonFor } from './containers.js';
+import type { NodeShape, Slot } from './graph.js';
 import { guards } from './guards.js';
 import { identityOf } from './identity.js';
 import { inspect } from './inspector.js';
 import { admitInstance, admitPlain, classOf, privateFieldsOf } from './instances.js';
 import { isNamespace, isPlain } from './narrowing.js';
-import { isPortable, toParcel } from './portable.js';
+import { isPortable, packPortable } from './portable.js';
 import { describeProperties, describeRecord } from './properties.js';
 import { NEEDS_INSPECTOR } from './refusals.js';
-import { stateOf } from './signals.js';
-import type { Description, Snapshot, Way } from './snapshot.js';
+import { signalStateOf } from './signals.js';
+import type { Description, Snapshot, GraphEdge } from './snapshot.js';
 
 export function describeObject(
   snapshot: Snapshot,
   value: object,
   position: number,
-  way: Way,
+  edge: GraphEdge,
 ): Description {
   const isProxy = types.isProxy(value);
   const prototype: object | null = isProxy ? null : Object.getPrototypeOf(value);
@@ -30,23 +30,24 @@ export function describeObject(
   const visit = (item: unknown, step: string): Slot =>
     snapshot.visit(item, { parent: position, step });
   if (!isProxy && isPortable(value)) {
-    if (snapshot.residents) return { kind: 'resident', index: snapshot.residents.push(value) - 1 };
+    if (snapshot.structures)
+      return { kind: 'resident', index: snapshot.structures.push(value) - 1 };
     const expand = snapshot.add({ parent: position, step: '' }, () => ({ kind: 'unpacker' }));
-    return { kind: 'reduced', data: visit(toParcel(value), ''), reduce: undefined, expand };
+    return { kind: 'reduced', data: visit(packPortable(value), ''), reduce: undefined, expand };
   }
   if (prototype === AbortSignal.prototype) {
     const id = identityOf(value);
     snapshot.state.signals.set(id, value as AbortSignal);
-    return { kind: 'signal', id, state: stateOf(value as AbortSignal) };
+    return { kind: 'signal', id, state: signalStateOf(value as AbortSignal) };
   }
   const { packages } = snapshot.state;
   const Class = isProxy ? undefined : classOf(value);
   if (Class !== undefined) {
-    const recipe = packages.originOf(Class, snapshot, position);
-    if (recipe?.kind !== 'global' && recipe?.kind !== 'import') {
+    const origin = packages.originOf(Class, snapshot, position);
+    if (origin?.kind !== 'global' && origin?.kind !== 'import') {
       return describePrototype(snapshot, value, Class, position);
     }
-    return { ...recipe, path: [...recipe.path, 'prototype'] };
+    return { ...origin, path: [...origin.path, 'prototype'] };
   }
   const registered = snapshot.classes.find((entry) => entry.Class?.prototype === prototype);
   if (registered?.reduce !== undefined) {
@@ -62,23 +63,23 @@ export function describeObject(
   const plain = isProxy || (isPlain(value) && !Array.isArray(value));
   const container = plain ? undefined : containerOf(value, visit);
   if (container === undefined) {
-    const recipe = packages.originOf(value, snapshot, position);
-    if (recipe !== undefined) return { ...recipe };
-    if (isProxy && !isNamespace(value)) return describeProxy(snapshot, value, visit, way);
+    const origin = packages.originOf(value, snapshot, position);
+    if (origin !== undefined) return { ...origin };
+    if (isProxy && !isNamespace(value)) return describeProxy(snapshot, value, visit, edge);
     // Only a key that is copied too can be looked up, except by the user's code, which has items.
     const isWeak = types.isWeakMap(value) || types.isWeakSet(value);
     if (isWeak && (snapshot.keyedByInstances.has(value) || snapshot.mayWrite(position)))
       return snapshot.describeWeak(value, position);
-    const obstacle = obstacleIn(value);
-    if (obstacle !== undefined) snapshot.refuse(way, obstacle);
+    const reason = refusalReasonFor(value);
+    if (reason !== undefined) snapshot.refuse(edge, reason);
   }
   const [shape, usual] = container ?? [{ kind: 'object' }, Object.prototype];
   const node: Description = shape;
   if (prototype === null) node.prototype = null;
   else if (!plain && prototype !== usual) {
-    if (registered || admitInstance(snapshot, value, node.kind, position, way)) {
+    if (registered || admitInstance(snapshot, value, node.kind, position, edge)) {
       node.prototype = visit(prototype, '');
-      const privateFields = registered ? [] : privateFieldsOf(snapshot, value, position, way);
+      const privateFields = registered ? [] : privateFieldsOf(snapshot, value, position, edge);
       if (privateFields.length > 0) node.privateFields = privateFields;
     }
   }
@@ -86,13 +87,13 @@ export function describeObject(
   const keys = keysOf(value, node.kind);
   if (keys.length > 0) node.properties = describeProperties(snapshot, value, keys, position);
   if (!Object.isExtensible(value)) node.closed = true;
-  node.watched = isWatched(value, node.kind, way) || node.privateFields !== undefined;
+  node.watched = isWatched(value, node.kind, edge) || node.privateFields !== undefined;
   return node;
 }
 
 /** Numbers and the memory of views are watched only if a way to them is not read-only. */
-function isWatched(value: object, kind: Shape['kind'], way: Way): boolean {
-  if (kind === 'buffer') return way.step !== '' && !types.isSharedArrayBuffer(value);
+function isWatched(value: object, kind: NodeShape['kind'], edge: GraphEdge): boolean {
+  if (kind === 'buffer') return edge.step !== '' && !types.isSharedArrayBuffer(value);
   if (kind === 'array' || kind === 'object') return !Object.isFrozen(value);
   return kind !== 'view' && kind !== 'numbers' && kind !== 'regexp';
 }
@@ -101,14 +102,14 @@ export function describeProxy(
   snapshot: Snapshot,
   proxy: object,
   visit: (item: unknown, step: string) => Slot,
-  way: Way,
+  edge: GraphEdge,
 ): Description {
-  const [target, handler] = inspect(proxy)?.parts ?? snapshot.refuse(way, NEEDS_INSPECTOR);
-  if (handler === null) snapshot.refuse(way, { what: 'is a Proxy that has been revoked' });
+  const [target, handler] = inspect(proxy)?.parts ?? snapshot.refuse(edge, NEEDS_INSPECTOR);
+  if (handler === null) snapshot.refuse(edge, { what: 'is a Proxy that has been revoked' });
   return { kind: 'proxy', target: visit(target, ''), handler: visit(handler, '') };
 }
 
-function keysOf(value: object, kind: Shape['kind']): (string | symbol)[] {
+function keysOf(value: object, kind: NodeShape['kind']): (string | symbol)[] {
   if (Array.isArray(value) || types.isTypedArray(value)) return extraKeysOf(value);
   if (kind === 'object' || kind === 'error') return Reflect.ownKeys(value);
   if (types.isRegExp(value) || types.isDate(value) || kind === 'buffer' || kind === 'view')

@@ -4,13 +4,13 @@
 import { statSync } from 'node:fs';
 import type { Analysis } from './analysis.js';
 import { loadedWith } from './configuration/program.js';
-import type { Recipe } from './graph.js';
+import type { Origin } from './graph.js';
 import { contentsOf, type Inspection } from './inspector.js';
 import { pathOf } from './load.js';
 import { authorOf, locate, originOf } from './origins.js';
 import { dependenciesOf, OSSATURE, packageNamed, type Package } from './packages.js';
-import type { Place } from './scripts.js';
-import type { Owner, Snapshot, Way } from './snapshot.js';
+import type { SourceLocation } from './scripts.js';
+import type { Owner, Snapshot, GraphEdge } from './snapshot.js';
 import { resolveRelative } from './statements.js';
 import { isBundledPackage } from './tool-code.js';
 import { valueAt } from './writes.js';
@@ -30,7 +30,7 @@ export class Restart {}
 export interface FunctionFacts {
   readonly fn: object;
   readonly analysis: Analysis;
-  readonly place: Place | undefined;
+  readonly location: SourceLocation | undefined;
   readonly inspection: Inspection | undefined;
 }
 
@@ -56,23 +56,23 @@ export class PackagePolicy {
   ownerOf(fn: object, around: Owner = 'program'): Owner {
     const author = authorOf(fn);
     if (typeof author === 'object') return author;
-    const place = locate(fn);
-    if (!place?.file) return around;
-    return isBundledPackage(place.file, place.line) ? 'bundled' : 'program';
+    const location = locate(fn);
+    if (!location?.file) return around;
+    return isBundledPackage(location.file, location.line) ? 'bundled' : 'program';
   }
 
   /** How a worker gets its own `value`, which is that of the node at `position`. */
-  originOf(value: object, snapshot: Snapshot, position: number): Recipe | undefined {
-    const recipe = originOf(value, this.#isCopy(snapshot.ownerOf(position)));
-    const used = this.use(value, recipe, snapshot, position);
+  originOf(value: object, snapshot: Snapshot, position: number): Origin | undefined {
+    const origin = originOf(value, this.#isCopy(snapshot.ownerOf(position)));
+    const used = this.use(value, origin, snapshot, position);
     snapshot.owners[position] = this.exporterOf(value) ?? snapshot.ownerOf(position);
     return used;
   }
 
   /** Whether a worker has its own `value`, which code at `position` uses. */
   isImported(value: object, snapshot: Snapshot, position: number): boolean {
-    const recipe = originOf(value, this.#isCopy(snapshot.ownerOf(position)));
-    return this.use(value, recipe, snapshot, position) !== undefined;
+    const origin = originOf(value, this.#isCopy(snapshot.ownerOf(position)));
+    return this.use(value, origin, snapshot, position) !== undefined;
   }
 
   /** The package of an export that is being copied. */
@@ -83,12 +83,12 @@ export class PackagePolicy {
   /** The recipe for `value`, unless it imports what is to be copied. */
   use(
     value: unknown,
-    recipe: Recipe | undefined,
+    origin: Origin | undefined,
     snapshot: Snapshot,
     position: number,
-  ): Recipe | undefined {
-    const name = recipe && importedBy(recipe);
-    if (name === undefined || name === OSSATURE.name) return recipe;
+  ): Origin | undefined {
+    const name = origin && importedBy(origin);
+    if (name === undefined || name === OSSATURE.name) return origin;
     // What a copy uses of other packages is copied too: loading the first may have changed them.
     const isNeeded =
       this.#isCopy(snapshot.ownerOf(position)) ||
@@ -96,76 +96,76 @@ export class PackagePolicy {
     if (isNeeded) this.copyNamed(name);
     if (!this.copied.has(name)) this.imported.add(name);
     else if (Object(value) === value) this.#exporters.set(value, { name, folder: '' });
-    return this.copied.has(name) ? undefined : recipe;
+    return this.copied.has(name) ? undefined : origin;
   }
 
   /** Notes a recipe that cannot be replaced by a copy, such as that of `fromModule`. */
-  noteImport<R extends Recipe>(recipe: R): R {
-    const name = importedBy(recipe);
+  noteImport<R extends Origin>(origin: R): R {
+    const name = importedBy(origin);
     if (name !== undefined) this.loaded.add(name);
-    else if (recipe.kind === 'import' && recipe.module.url?.startsWith('file:'))
-      this.#noteModule(recipe.module.url);
-    return recipe;
+    else if (origin.kind === 'import' && origin.module.url?.startsWith('file:'))
+      this.#noteModule(origin.module.url);
+    return origin;
   }
 
-  copy(owner: Package, snapshot: Snapshot, way: Way): void {
+  copy(owner: Package, snapshot: Snapshot, edge: GraphEdge): void {
     if (owner === OSSATURE)
-      snapshot.refuse(way, {
+      snapshot.refuse(edge, {
         what: "is one of Ossature's own objects, which stay on their thread",
       });
     this.copyNamed(owner.name);
   }
 
   /** Takes in that the object at `position` has `maker` as its class or as a method. */
-  admitObject(snapshot: Snapshot, position: number, way: Way, maker: object): void {
+  admitObject(snapshot: Snapshot, position: number, edge: GraphEdge, maker: object): void {
     const owner = this.ownerOf(maker);
     if (owner === 'program') return;
     if (snapshot.ownerOf(position) === 'program') snapshot.owners[position] = owner;
     if (RANDOM_GENERATOR.test(String(Reflect.get(maker, 'name'))))
-      snapshot.refuse(way, { what: REPEATS });
-    if (owner !== 'bundled') this.copy(owner, snapshot, way);
+      snapshot.refuse(edge, { what: REPEATS });
+    if (owner !== 'bundled') this.copy(owner, snapshot, edge);
   }
 
   /** Takes in a function that is to be copied. Refuses a package's whose copy might act otherwise. */
-  admitFunction(snapshot: Snapshot, position: number, way: Way, facts: FunctionFacts): void {
-    const { fn, analysis, place, inspection } = facts;
+  admitFunction(snapshot: Snapshot, position: number, edge: GraphEdge, facts: FunctionFacts): void {
+    const { fn, analysis, location, inspection } = facts;
     const around = snapshot.ownerOf(position);
-    let owner: Owner = place === undefined ? 'program' : this.ownerOf(fn, around);
-    if (place?.file === '' && owner === 'program') owner = this.#generatorOf(fn, inspection);
+    let owner: Owner = location === undefined ? 'program' : this.ownerOf(fn, around);
+    if (location?.file === '' && owner === 'program') owner = this.#generatorOf(fn, inspection);
     snapshot.owners[position] = owner;
     if (owner === 'program' || owner === 'bundled') {
       for (const specifier of analysis.specifiers) {
         const name = packageNamed(specifier);
-        const path = /^[./]/.test(specifier) && resolveRelative(specifier, place?.file ?? '');
+        const path = /^[./]/.test(specifier) && resolveRelative(specifier, location?.file ?? '');
         if (name) this.loaded.add(name);
         else if (path) this.#noteModule(path);
       }
     }
     if (owner === 'program') return;
-    if (keepsRandomness(facts)) snapshot.refuse(way, { what: REPEATS });
+    if (keepsRandomness(facts)) snapshot.refuse(edge, { what: REPEATS });
     if (owner === 'bundled') return;
-    if (this.#isCopy(around)) this.copy(owner, snapshot, way);
+    if (this.#isCopy(around)) this.copy(owner, snapshot, edge);
     if (!this.copied.has(owner.name)) return void this.imported.add(owner.name);
 
-    if (RANDOM_GENERATOR.test(owner.name)) snapshot.refuse(way, { what: REPEATS });
+    if (RANDOM_GENERATOR.test(owner.name)) snapshot.refuse(edge, { what: REPEATS });
     if (analysis.imports.length > 0) this.admitLoader(snapshot, { parent: position, step: '' }, 0);
     if (++this.#functions > MOST_FUNCTIONS)
-      snapshot.refuse(way, { what: `needs more than ${MOST_FUNCTIONS} functions` });
-    const file = place?.file;
+      snapshot.refuse(edge, { what: `needs more than ${MOST_FUNCTIONS} functions` });
+    const file = location?.file;
     if (!file || this.#checkedFiles.has(file)) return;
     if ((statSync(pathOf(file), { throwIfNoEntry: false })?.size ?? 0) > LARGEST_FILE)
-      snapshot.refuse(way, { what: `comes from a file of more than ${LARGEST_FILE / 1e6} MB` });
+      snapshot.refuse(edge, { what: `comes from a file of more than ${LARGEST_FILE / 1e6} MB` });
     this.#checkedFiles.add(file);
   }
 
   /** Refuses a copied package's `require` or `import()`, if it could load the package a second time. */
-  admitLoader(snapshot: Snapshot, way: Way, mentions: number): void {
-    if (!this.#isCopy(snapshot.ownerOf(way.parent))) return;
-    const { specifiers, imports, text } = snapshot.analyses.get(way.parent) ?? {};
+  admitLoader(snapshot: Snapshot, edge: GraphEdge, mentions: number): void {
+    if (!this.#isCopy(snapshot.ownerOf(edge.parent))) return;
+    const { specifiers, imports, text } = snapshot.analyses.get(edge.parent) ?? {};
     const calls = mentions || (text?.split(`${imports?.at(-1)}(`).length ?? 2) - 1;
     const others = specifiers?.filter((name) => !/^[./]/.test(name)) ?? [];
     for (const name of others.map(packageNamed)) if (name) this.loaded.add(name);
-    if (calls > others.length) snapshot.refuse(way, { what: 'loads modules as it runs' });
+    if (calls > others.length) snapshot.refuse(edge, { what: 'loads modules as it runs' });
   }
 
   /** The packages that are copied, although some of the run's code loads them for itself. */
@@ -206,8 +206,8 @@ export class PackagePolicy {
   }
 }
 
-function importedBy(recipe: Recipe): string | undefined {
-  const specifier = recipe.kind === 'import' ? recipe.module.specifier : undefined;
+function importedBy(origin: Origin): string | undefined {
+  const specifier = origin.kind === 'import' ? origin.module.specifier : undefined;
   return specifier === undefined ? undefined : packageNamed(specifier);
 }
 

@@ -5,7 +5,7 @@ import { pathToFileURL } from 'node:url';
 import { CODE_ROOT } from '../../modules.js';
 import { forwardsVariable, indexExports } from './exports-index.js';
 import { entryFile } from './from-module.js';
-import type { ModuleAddress, Recipe } from './graph.js';
+import type { ModuleAddress, Origin } from './graph.js';
 import { loadedNamespace, pathOf } from './load.js';
 import { isModuleLike } from './narrowing.js';
 import { fileText, loadedScripts } from './scripts.js';
@@ -22,7 +22,7 @@ export const OSSATURE: Package = {
 };
 const INSTALLED = /^.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^.\\/][^\\/]*)[\\/]/;
 
-const known = new WeakMap<object, Recipe>();
+const known = new WeakMap<object, Origin>();
 const namespaces = new Map<string, unknown>();
 const indexed = new Set<string>();
 const packages = new Map<string, Package | undefined>();
@@ -95,7 +95,7 @@ function* filesOf(owner?: Package): Generator<[path: string, isModule: boolean, 
 }
 
 /** How a worker imports `value`, if `owner` exports it; with no `owner`, if any package does. */
-export function findExport(value: object, owner?: Package): Recipe | undefined {
+export function findExport(value: object, owner?: Package): Origin | undefined {
   if (known.has(value)) return known.get(value);
   for (const file of filesOf(owner)) {
     indexFile(...file);
@@ -109,7 +109,7 @@ export function findNamedExport(
   specifier: string,
   key: string,
   value: unknown,
-): Recipe | undefined {
+): Origin | undefined {
   for (const [path, isModule, { name }] of filesOf()) {
     if (specifier !== name && !specifier.startsWith(`${name}/`)) continue;
     const exports = Object(exportsOf(path, isModule));
@@ -170,7 +170,7 @@ export function dependenciesOf(name: string): readonly string[] {
 }
 
 /** How a worker imports a namespace that has the same exports as `namespace`. */
-export function findNamespace(namespace: object, owner: Package): Recipe | undefined {
+export function findNamespace(namespace: object, owner: Package): Origin | undefined {
   const keys = Object.keys(namespace).filter((key) => key !== '__esModule');
   for (const [path, isModule] of filesOf(owner)) {
     const exports = Object(exportsOf(path, isModule));

@@ -1,11 +1,11 @@
 // Structured clone pays for every object and key, and a node is several of each. So the nodes that
 // large captures are made of, records and short arrays, travel as columns.
 import type { Bundle } from '../contract.js';
-import { isReference, type Graph, type Node, type Slot } from './graph.js';
+import { isReference, type Graph, type GraphNode, type Slot } from './graph.js';
 
 interface Packed extends Omit<Graph, 'nodes'> {
   /** The nodes that travel as they are. */
-  readonly whole: readonly Node[];
+  readonly whole: readonly GraphNode[];
   /** For each node a tag; unless that is `WHOLE`, its parent, its size and a code for each slot. */
   readonly layout: Int32Array;
   /** For each packed node its step, a record's keys, and the slots whose code is `PRIMITIVE`. */
@@ -17,10 +17,10 @@ const [WHOLE, RECORD, ARRAY, NUMBERS] = [0, 1, 2, 3];
 const PRIMITIVE = -1;
 const FEWEST_WORTH_PACKING = 64;
 
-function tagOf(node: Node): number {
+function tagOf(node: GraphNode): number {
   if (!node.watched || node.closed || 'prototype' in node) return WHOLE;
   if (node.kind === 'object')
-    return node.properties && !node.properties.flags && !node.standIn ? RECORD : WHOLE;
+    return node.properties && !node.properties.flags && !node.partialCopy ? RECORD : WHOLE;
   if (node.properties !== undefined) return WHOLE;
   if (node.kind === 'numbers') return Array.isArray(node.items) ? NUMBERS : WHOLE;
   // A hole reads as undefined, and would not survive.
@@ -30,7 +30,7 @@ function tagOf(node: Node): number {
 export function pack(graph: Graph): Bundle {
   if (graph.nodes.length < FEWEST_WORTH_PACKING) return graph as unknown as Bundle;
   const { nodes, ...rest } = graph;
-  const whole: Node[] = [];
+  const whole: GraphNode[] = [];
   const layout: number[] = [];
   const contents: unknown[] = [];
   for (const node of nodes) {
@@ -56,7 +56,7 @@ export function pack(graph: Graph): Bundle {
 export function unpack(bundle: Bundle): Graph {
   if ('nodes' in bundle) return bundle as unknown as Graph;
   const { whole, layout, contents, ...rest } = bundle as unknown as Packed;
-  const nodes: Node[] = [];
+  const nodes: GraphNode[] = [];
   for (let at = 0, nextWhole = 0, next = 0; at < layout.length;) {
     const tag = layout[at++];
     if (tag === WHOLE) {

@@ -3,7 +3,7 @@ import { analyse, type FreeVariable } from './analysis.js';
 import { stepTo, type Variable } from './graph.js';
 import { groupByFirstStep } from './narrowing.js';
 import { authorOf } from './origins.js';
-import type { Snapshot, Way } from './snapshot.js';
+import type { Snapshot, GraphEdge } from './snapshot.js';
 import { valueAt } from './writes.js';
 
 /** Tools that trace or mock replace `console`, `fetch` and the timers, which are to stay the worker's. */
@@ -20,7 +20,7 @@ function isPatch(value: unknown): boolean {
 export function capturePatched(
   snapshot: Snapshot,
   { name, uses }: FreeVariable,
-  way: Way,
+  edge: GraphEdge,
 ): Variable | undefined {
   if (!NAMESPACES.has(name)) return undefined;
   const memberAt = (key: string): unknown => valueAt(globalThis, [name, key]);
@@ -29,15 +29,15 @@ export function capturePatched(
   if (isSeeded && isPatch(Math.random) && authorOf(Math.random) !== 'program') {
     const what = 'has been replaced by a package, and threads cannot share one sequence';
     const remedy = 'Make a generator inside the stage, seeded from the item.';
-    snapshot.refuse({ ...way, step: 'Math.random' }, { what, remedy });
+    snapshot.refuse({ ...edge, step: 'Math.random' }, { what, remedy });
   }
   const keys = [...(groupByFirstStep(uses.filter(({ path }) => path.length > 0))?.keys() ?? [])];
-  const value = snapshot.add(way, (parent) => {
+  const value = snapshot.add(edge, (parent) => {
     const own = (path: string[]): ReturnType<Snapshot['add']> =>
       snapshot.add({ parent, step: '' }, () => ({ kind: 'global', path }));
     const values = keys.map((key) =>
       isPatch(memberAt(key))
-        ? snapshot.visit(memberAt(key), { parent, step: stepTo(key), called: way.called })
+        ? snapshot.visit(memberAt(key), { parent, step: stepTo(key), called: edge.called })
         : own([name, key]),
     );
     const properties = { keys, values };

@@ -14,7 +14,7 @@ export interface PortableClass {
   unpack(data: never, captured: boolean): object;
 }
 
-type Parcel = readonly [module: ModuleName, name: string, data: unknown];
+type PackedPortable = readonly [module: ModuleName, name: string, data: unknown];
 
 const SLOTS = 6;
 const defined: { Class: PortableClass; module: ModuleName }[] = [];
@@ -29,14 +29,14 @@ export function isPortable(value: unknown): value is Portable {
   return defined.some(({ Class }) => Class.prototype === prototype);
 }
 
-export function toParcel(instance: Portable): Parcel {
+export function packPortable(instance: Portable): PackedPortable {
   const { Class, module } = defined.find(
     (entry) => entry.Class === (instance.constructor as unknown),
   )!;
   return [module, Class.name, instance.pack()];
 }
 
-export function fromParcel([module, name, data]: Parcel, captured: boolean): object {
+export function unpackPortable([module, name, data]: PackedPortable, captured: boolean): object {
   const Class: PortableClass = Reflect.get(loadModule(module), name);
   return Class.unpack(data as never, captured);
 }
@@ -46,6 +46,6 @@ export const portableSlots: readonly RegisteredClass[] = Array.from({ length: SL
   get Class() {
     return defined[i]?.Class as unknown as RegisteredClass['Class'];
   },
-  reduce: toParcel,
-  expand: (parcel: Parcel) => fromParcel(parcel, false),
+  reduce: packPortable,
+  expand: (packed: PackedPortable) => unpackPortable(packed, false),
 }));

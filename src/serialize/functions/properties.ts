@@ -18,9 +18,9 @@ export function describeProperties(
     const isData = 'value' in own || isModule || (key === 'stack' && types.isNativeError(home));
     const access = isData ? (own.writable === false ? 0 : WRITABLE) : ACCESSOR;
     flags.push(access | (own.enumerable ? ENUMERABLE : 0) | (own.configurable ? CONFIGURABLE : 0));
-    const way = { parent, step: stepTo(key), home };
-    if (isData) return snapshot.visit(Reflect.get(home, key), way);
-    return snapshot.add(way, (pair) => ({
+    const edge = { parent, step: stepTo(key), home };
+    if (isData) return snapshot.visit(Reflect.get(home, key), edge);
+    return snapshot.add(edge, (pair) => ({
       kind: 'array',
       items: [own.get, own.set].map((fn) => snapshot.visit(fn, { parent: pair, step: '', home })),
     }));

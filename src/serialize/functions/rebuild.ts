@@ -1,14 +1,14 @@
 // Makes the values of a graph. The graph is only read: it is what the audit compares them with.
 import { promisify } from 'node:util';
 import type { UserFunction } from '../contract.js';
-import { makers, scriptFor, type Alignment, type Factories } from './compile.js';
+import { factoryByFunction, scriptFor, type Alignment, type ClosureFactories } from './compile.js';
 import { partial } from './curry.js';
 import { ACCESSOR, CONFIGURABLE, ENUMERABLE, ORDINARY, WRITABLE, isReference } from './graph.js';
-import { PRIVATES, type FunctionShape, type Node, type Slot, type Variable } from './graph.js';
+import { PRIVATES, type FunctionShape, type GraphNode, type Slot, type Variable } from './graph.js';
 import { slotsOf } from './graph.js';
-import { joinCopies, symbolNamed } from './identity.js';
+import { shareInstanceOf, symbolNamed } from './identity.js';
 import { dynamicImport, importMetaAt, requireAt } from './load.js';
-import { fromParcel } from './portable.js';
+import { unpackPortable } from './portable.js';
 import {
   privateAccess,
   symbolFor,
@@ -31,7 +31,7 @@ export interface Closure {
 /** Past this many assignments by computed key, V8 turns an object into a slow dictionary. */
 const FAST_ASSIGNMENTS = 12;
 
-const namer = madeFrom({ kind: 'namer' }, (target: object, value: string) =>
+const setName = madeFrom({ kind: 'namer' }, (target: object, value: string) =>
   Object.defineProperty(target, 'name', { value, configurable: true }),
 );
 
@@ -46,16 +46,16 @@ function counters(branches: number): () => object {
   return () => counted;
 }
 
-export class Heap {
+export class ObjectHeap {
   readonly values: unknown[];
   readonly closures = new Map<number, Closure>();
   readonly #arguments = new Map<number, unknown[]>();
 
   /** `given` holds the values that exist already, among them that of each `import` node. */
   constructor(
-    readonly nodes: readonly Node[],
+    readonly nodes: readonly GraphNode[],
     readonly given: ReadonlyMap<number, unknown>,
-    readonly factories: Factories,
+    readonly factories: ClosureFactories,
     readonly align?: Alignment,
   ) {
     this.values = new Array(nodes.length);
@@ -63,7 +63,7 @@ export class Heap {
   }
 
   /** Makes every value. `blame` gives the error for a node whose making ran code that threw. */
-  build(blame: (position: number, cause: unknown) => Error): void {
+  build(toError: (position: number, cause: unknown) => Error): void {
     const { nodes } = this;
     const reduced = nodes.flatMap((node, position) => (node.kind === 'reduced' ? [position] : []));
     let position = 0;
@@ -79,11 +79,11 @@ export class Heap {
       const entered = new Set<number>();
       for (position of reduced) this.#expand(position, entered, holders);
     } catch (cause) {
-      throw blame(position, cause);
+      throw toError(position, cause);
     }
     nodes.forEach((node, at) => {
       if (node.identity && node.kind === 'function' && !this.given.has(at))
-        joinCopies(this.values[at] as { prototype: object }, node.identity);
+        shareInstanceOf(this.values[at] as { prototype: object }, node.identity);
       if (node.closed && node.kind !== 'map' && node.kind !== 'set')
         close(this.values[at] as object, node);
     });
@@ -145,7 +145,7 @@ export class Heap {
     return instance;
   }
 
-  #createShell(node: Node, position: number): unknown {
+  #createShell(node: GraphNode, position: number): unknown {
     switch (node.kind) {
       case 'object':
         return 'prototype' in node ? Object.create(this.get(node.prototype) as object | null) : {};
@@ -216,9 +216,9 @@ export class Heap {
       case 'importMeta':
         return madeFrom({ kind: node.kind, file: node.file }, importMetaAt(node.file));
       case 'namer':
-        return namer;
+        return setName;
       case 'unpacker':
-        return (parcel: never) => fromParcel(parcel, true);
+        return (packed: never) => unpackPortable(packed, true);
       case 'resident':
       case 'perThread':
       case 'import':
@@ -248,11 +248,11 @@ export class Heap {
       if (node.home !== undefined)
         Object.setPrototypeOf(made, this.get(node.home) as object | null);
     }
-    makers.set(fn, factory);
+    factoryByFunction.set(fn, factory);
     if (node.exposed) privateAccess.set(fn, privates);
     if (node.arity !== undefined) Object.defineProperty(fn, 'length', { value: node.arity });
     const name: unknown = Object.getOwnPropertyDescriptor(fn, 'name')?.value;
-    return typeof name === 'string' && name !== node.name ? namer(fn, node.name) : fn;
+    return typeof name === 'string' && name !== node.name ? setName(fn, node.name) : fn;
   }
 
   #fill(position: number): void {
@@ -292,8 +292,8 @@ export class Heap {
     if (node.properties !== undefined) this.#define(value as Record<PropertyKey, unknown>, node);
   }
 
-  #define(target: Record<PropertyKey, unknown>, node: Node): void {
-    const { keys, values, flags } = node.properties as NonNullable<Node['properties']>;
+  #define(target: Record<PropertyKey, unknown>, node: GraphNode): void {
+    const { keys, values, flags } = node.properties as NonNullable<GraphNode['properties']>;
     const isSimple =
       node.kind === 'object' && !flags && !('prototype' in node) && keys.length <= FAST_ASSIGNMENTS;
     for (let i = 0; i < keys.length; i++) {
@@ -339,7 +339,7 @@ function unboxed(items: ArrayLike<number>): number[] {
   return doubles;
 }
 
-function close(value: object, node: Node): void {
+function close(value: object, node: GraphNode): void {
   if (node.kind === 'array' && !node.watched) Object.freeze(value);
   else if (node.kind !== 'numbers') Object.preventExtensions(value);
 }

@@ -14,13 +14,16 @@ let session: Session | undefined;
 let idle: NodeJS.Timeout | undefined;
 
 /** Satisfies any pattern in a list of parameters, so that no default value is evaluated. */
-const anything: unknown = new Proxy(
+const matchesAnyPattern: unknown = new Proxy(
   {},
-  { get: (_, key) => (key === Symbol.iterator ? () => manyOfThem().values() : anything) },
+  {
+    get: (_, key) =>
+      key === Symbol.iterator ? () => dummyArguments().values() : matchesAnyPattern,
+  },
 );
 
-function manyOfThem(): unknown[] {
-  return new Array<unknown>(MOST_PARAMETERS).fill(anything);
+function dummyArguments(): unknown[] {
+  return new Array<unknown>(MOST_PARAMETERS).fill(matchesAnyPattern);
 }
 
 /** Turning the debugger on takes tens of milliseconds, so it stays on while functions keep coming. */
@@ -30,16 +33,16 @@ function debuggerSession(): Session {
   const made: Session = new (require('node:inspector').Session)();
   made.connect();
   post(made, 'Debugger.enable', { maxScriptsCacheSize: 0 });
-  idle = setTimeout(drop, IDLE_MS).unref();
+  idle = setTimeout(disconnect, IDLE_MS).unref();
   return (session = made);
 }
 
-function enter(arrow: object): { value: unknown } | undefined {
+function readThis(arrow: object): { value: unknown } | undefined {
   const session = debuggerSession();
   const host = runInThisContext('globalThis') as Record<string, unknown>;
   const probe: { arrow: object; args: unknown[]; found?: { value: unknown } } = {
     arrow,
-    args: manyOfThem(),
+    args: dummyArguments(),
   };
   const onPause = ({ params }: { params: Debugger.PausedEventDataType }): void => {
     const { callFrameId } = params.callFrames[0];
@@ -73,20 +76,20 @@ function enter(arrow: object): { value: unknown } | undefined {
 }
 
 /** The `this` of an arrow function that uses it, if the inspector can tell. */
-export function receiverOf(arrow: object): { value: unknown } | undefined {
+export function thisOfArrow(arrow: object): { value: unknown } | undefined {
   // Breakpoints may be off here, as inside another pause. A function of our own shows that harmlessly.
   if (receivers.has(arrow)) return receivers.get(arrow);
-  if (session === undefined && enter(control.call(receivers))?.value !== receivers)
-    return void drop();
-  receivers.set(arrow, enter(arrow));
+  if (session === undefined && readThis(controlArrow.call(receivers))?.value !== receivers)
+    return void disconnect();
+  receivers.set(arrow, readThis(arrow));
   return receivers.get(arrow);
 }
 
-function control(this: unknown): () => unknown {
+function controlArrow(this: unknown): () => unknown {
   return () => this;
 }
 
-function drop(): void {
+function disconnect(): void {
   clearTimeout(idle);
   session?.disconnect();
   session = idle = undefined;

@@ -1,9 +1,9 @@
-import type { Recipe } from './graph.js';
+import type { Origin } from './graph.js';
 
 /** The values that Ossature made from a recipe on this thread. They cross as that recipe. */
-export const recipes = new WeakMap<object, Recipe>();
+export const knownOrigins = new WeakMap<object, Origin>();
 
-export function madeFrom<T extends object>(recipe: Recipe, value: T): T {
-  recipes.set(value, recipe);
+export function madeFrom<T extends object>(origin: Origin, value: T): T {
+  knownOrigins.set(value, origin);
   return value;
 }

@@ -5,19 +5,19 @@ import { createCodec } from '../values/codec.js';
 import type { RegisteredClass } from '../values/registry.js';
 import { Audit } from './audit.js';
 import { factoriesFor, type Alignment } from './compile.js';
-import { trailOf, type Graph } from './graph.js';
+import { accessPathOf, type Graph } from './graph.js';
 import { guard, stopped } from './guards.js';
 import type { LoadListener } from './load-deadline.js';
 import { unpack } from './packing.js';
 import { portableSlots } from './portable.js';
-import { Heap } from './rebuild.js';
-import { captureWrite } from './refusals.js';
+import { ObjectHeap } from './rebuild.js';
+import { captureWriteError } from './refusals.js';
 import { build, setUp } from './set-up.js';
 import type { ThreadValue } from './thread-value.js';
-import { findStateless, recall, retain } from './stateless.js';
+import { findStateless, reuseStateless, keepStateless } from './stateless.js';
 
 /** What a run on the caller's own thread can use that a worker cannot. */
-export interface Locally {
+export interface LocalRevival {
   /** Values, by node, that mean the same as their copies would. */
   readonly originals: ReadonlyMap<number, unknown>;
   readonly align: Alignment | undefined;
@@ -29,7 +29,7 @@ export interface Locally {
 export function revive(
   bundle: Bundle,
   listener: LoadListener = () => {},
-  locally?: Locally,
+  locally?: LocalRevival,
 ): Promise<Revived> {
   const revived = reviveGraph(unpack(bundle), listener, locally);
   // A thread starts this before it has work that waits for it, and a failure must not end the thread.
@@ -40,22 +40,22 @@ export function revive(
 async function reviveGraph(
   graph: Graph,
   listener: LoadListener,
-  locally: Locally | undefined,
+  locally: LocalRevival | undefined,
 ): Promise<Revived> {
   const given = new Map(locally?.originals);
   await setUp(graph, given, locally?.perThreads, listener);
   // Copies on the caller's thread are compiled for a debugger, and are not kept.
   const stateless = locally ? undefined : findStateless(graph.nodes, given);
-  if (stateless) recall(stateless, given);
-  const heap = new Heap(graph.nodes, given, factoriesFor(graph.nodes), locally?.align);
+  if (stateless) reuseStateless(stateless, given);
+  const heap = new ObjectHeap(graph.nodes, given, factoriesFor(graph.nodes), locally?.align);
   const revived = assemble(graph, heap);
   // Functions that share their code would stay unspecialised for as long as they were kept.
-  if (stateless && !heap.factories.isShared) retain(stateless, heap.values);
+  if (stateless && !heap.factories.isShared) keepStateless(stateless, heap.values);
   return revived;
 }
 
 /** Builds a heap that has been given its imports and residents. */
-export function assemble(graph: Graph, heap: Heap): Revived {
+export function assemble(graph: Graph, heap: ObjectHeap): Revived {
   build(graph, heap);
 
   // A guard's error is kept, in case the user's code catches it and carries on.
@@ -66,7 +66,7 @@ export function assemble(graph: Graph, heap: Heap): Revived {
     if ((node.kind !== 'map' && node.kind !== 'set') || graph.writable?.[position]) return;
     guard(
       heap.values[position] as object,
-      () => trailOf(graph, position),
+      () => accessPathOf(graph, position),
       (error) => (firstStopped ??= error),
     );
   });
@@ -91,13 +91,13 @@ export function assemble(graph: Graph, heap: Heap): Revived {
       const write = stopped.get(thrown as object);
       if (write === undefined) return undefined;
       const stage = graph.stages[functionIndex];
-      const path = stage + write.trail.path.slice(write.trail.stage.length);
-      return captureWrite({ ...write.trail, stage, path }, write.how);
+      const path = stage + write.accessPath.path.slice(write.accessPath.stage.length);
+      return captureWriteError({ ...write.accessPath, stage, path }, write.how);
     },
     findWrite() {
       if (firstStopped !== undefined) return firstStopped as StageError;
       const change = audit.findChange();
-      return change && captureWrite(trailOf(graph, change.position, change.step));
+      return change && captureWriteError(accessPathOf(graph, change.position, change.step));
     },
   };
 }

@@ -2,7 +2,7 @@
 // has thousands of functions, so what can be known from an earlier look is not asked again.
 import type { Analysis } from './analysis.js';
 import { inspect, type Inspection } from './inspector.js';
-import { isNamer } from './tool-code.js';
+import { isNameHelper } from './tool-code.js';
 
 /** What was found for each function that uses globals only, which cannot change. */
 const unscoped = new WeakMap<object, Inspection>();
@@ -25,7 +25,7 @@ export class ScopeReader {
     if (inspection === undefined) return undefined;
     const isScoped = variables.some(
       (variable) =>
-        !isNamer(variable) &&
+        !isNameHelper(variable) &&
         inspection.scopes.some((scope) => Object.hasOwn(scope, variable.name)),
     );
     if (!isScoped) unscoped.set(fn, { ...inspection, scopes: [] });

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { entryFile } from './from-module.js';
 import { pathOf } from './load.js';
-import { withScripts, type Location } from './inspector.js';
+import { withScripts, type V8Location } from './inspector.js';
 
 export interface Script {
   /** A URL or a path; empty for evaluated text. */
@@ -12,7 +12,7 @@ export interface Script {
 }
 
 /** Where a function's text begins. */
-export interface Place {
+export interface SourceLocation {
   readonly scriptId: string;
   readonly file: string;
   readonly line: number;
@@ -31,7 +31,7 @@ let listed = false;
 let entry: { file: string; lines: string[] } | null | undefined;
 
 /** Looks again for the scripts of this thread, which takes some milliseconds. */
-export function list(): void {
+export function listScripts(): void {
   listed = true;
   scripts = withScripts((parsed) => {
     const inOrder = parsed.toSorted((a, b) => Number(a.scriptId) - Number(b.scriptId));
@@ -43,12 +43,15 @@ export function list(): void {
 
 /** The scripts of this thread, by id and oldest first, as of the last function that was placed. */
 export function loadedScripts(): ReadonlyMap<string, Script> {
-  if (!listed) list();
+  if (!listed) listScripts();
   return scripts;
 }
 
 // Listing the scripts takes some 20 ms, which a program of one untransformed file need not pay.
-function isInEntry({ lineNumber, columnNumber }: Location, { source, anchor }: Anchored): boolean {
+function isInEntry(
+  { lineNumber, columnNumber }: V8Location,
+  { source, anchor }: Anchored,
+): boolean {
   if (entry === undefined) {
     const path = entryFile();
     entry = path?.match(/\.[cm]?js$/)
@@ -60,13 +63,13 @@ function isInEntry({ lineNumber, columnNumber }: Location, { source, anchor }: A
   return found?.startsWith(source.slice(anchor), columnNumber) ?? false;
 }
 
-export function placeOf(location: Location, text: Anchored): Place {
+export function sourceLocationOf(location: V8Location, text: Anchored): SourceLocation {
   const { scriptId, lineNumber, columnNumber } = location;
   if (!scripts.has(scriptId)) {
     if (!listed && isInEntry(location, text)) {
       scripts.set(scriptId, { file: entry?.file as string, isModule: false });
     } else {
-      list();
+      listScripts();
       if (!scripts.has(scriptId)) scripts.set(scriptId, UNNAMED);
     }
   }

@@ -1,11 +1,11 @@
 // What a thread does before a graph's first call: it loads modules, and makes `perThread` values.
 import { StageError } from '../errors.js';
 import { describe } from '../values/refusal.js';
-import { Factories } from './compile.js';
-import { trailOf, type Graph, type ModuleAddress, type Node } from './graph.js';
+import { ClosureFactories } from './compile.js';
+import { accessPathOf, type Graph, type ModuleAddress, type GraphNode } from './graph.js';
 import { describeFailure, exportOf, load, loadNow } from './load.js';
 import type { LoadListener, LoadStep } from './load-deadline.js';
-import { Heap } from './rebuild.js';
+import { ObjectHeap } from './rebuild.js';
 import { received, ThreadValue, type Definition } from './thread-value.js';
 
 /** The steps are written once, for callers that can wait and for those that cannot. */
@@ -17,14 +17,14 @@ type Loader = (module: ModuleAddress) => unknown;
 /** The modules that this thread has finished loading. Asking for one again needs no deadline. */
 const loaded = new Set<string>();
 
-export function needsSetUp({ kind }: Node): boolean {
+export function needsSetUp({ kind }: GraphNode): boolean {
   return kind === 'import' || kind === 'perThread';
 }
 
 /** Builds a heap that has been given what `setUp` provides. */
-export function build(graph: Graph, heap: Heap): void {
+export function build(graph: Graph, heap: ObjectHeap): void {
   heap.build((position, cause) => {
-    const { stage, path } = trailOf(graph, position);
+    const { stage, path } = accessPathOf(graph, position);
     const message =
       `Stage "${stage}" could not make \`${path}\` again in a worker: ${String(cause)}. ` +
       'Have each thread make its own, with perThread(() => …).';
@@ -42,7 +42,7 @@ function* provide(
     if (given.has(position)) continue;
     if (node.kind === 'import') {
       const { url, specifier, from } = node.module;
-      const { stage } = trailOf(graph, position);
+      const { stage } = accessPathOf(graph, position);
       const key = url ?? `${specifier} ${from}`;
       const isKnown = loaded.has(key) || specifier?.startsWith('node:');
       const what = `loading ${(specifier ?? url!).slice(0, LONGEST_NAME)}`;
@@ -64,11 +64,11 @@ function* provide(
       if (value.isMade || node.graph === undefined || needed.has(value)) continue;
       const inner = new Map<number, unknown>();
       yield* provide(node.graph, inner, loader, needed);
-      const heap = new Heap(node.graph.nodes, inner, new Factories(false));
+      const heap = new ObjectHeap(node.graph.nodes, inner, new ClosureFactories(false));
       build(node.graph, heap);
       const [create, dispose] = node.graph.functions.map((slot) => heap.get(slot));
       if (!value.isMade) value.definition = { create, dispose } as Definition;
-      needed.set(value, trailOf(graph, position).variable);
+      needed.set(value, accessPathOf(graph, position).variable);
     }
   }
 }
@@ -83,11 +83,11 @@ function* steps(
     graph.nodes.findIndex((node) => node.kind === 'perThread' && node.id === id);
   const needed = new Map<ThreadValue, string>();
   for (const value of local)
-    needed.set(value, positionOf(value) < 0 ? '' : trailOf(graph, positionOf(value)).variable);
+    needed.set(value, positionOf(value) < 0 ? '' : accessPathOf(graph, positionOf(value)).variable);
   yield* provide(graph, given, loader, needed);
   for (const [value, name] of needed) {
     if (value.isMade) continue;
-    const { stage } = trailOf(graph, positionOf(value));
+    const { stage } = accessPathOf(graph, positionOf(value));
     const which = `its perThread value${name && ` \`${name}\``}`;
     try {
       yield { step: { stage, what: `making ${which}` }, work: () => value.start() };

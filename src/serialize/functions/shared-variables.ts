@@ -7,7 +7,7 @@ import type { Snapshot } from './snapshot.js';
 import { valueAt } from './writes.js';
 
 /** One function's use of a variable. `scope` is the inspector's copy of the variables beside it. */
-export interface Binding {
+export interface VariableBinding {
   readonly position: number;
   readonly name: string;
   readonly scope: Readonly<Record<string, unknown>>;
@@ -25,7 +25,7 @@ function isSameScope(a: ReadonlyMap<string, unknown>, scope: object): boolean {
 /** Gives the names that each function node must read through such an object. */
 export function shareVariables(snapshot: Snapshot): Map<number, string[]> {
   const nodes = snapshot.nodes as readonly unknown[] as MutableFunction[];
-  const byName = new Map<string, Set<Binding>>();
+  const byName = new Map<string, Set<VariableBinding>>();
   for (const { name, isAssigned } of snapshot.bindings) if (isAssigned) byName.set(name, new Set());
   for (const binding of snapshot.bindings) byName.get(binding.name)?.add(binding);
 
@@ -35,7 +35,7 @@ export function shareVariables(snapshot: Snapshot): Map<number, string[]> {
       if (!writer.isAssigned) continue;
       const contents = contentsOf(writer.scope);
       const { file } = nodes[writer.position].code;
-      const imports = ({ position, scope, isAssigned }: Binding): boolean =>
+      const imports = ({ position, scope, isAssigned }: VariableBinding): boolean =>
         !isAssigned &&
         Object.is(valueAt(scope, [name]), contents.get(name)) &&
         importsFrom(nodes[position].code.file, file, name);
@@ -46,13 +46,13 @@ export function shareVariables(snapshot: Snapshot): Map<number, string[]> {
       );
       for (const member of group) bindings.delete(member);
       if (group.length < 2) continue;
-      snapshot.tolerate(() => requireOneScope(snapshot, group, contents));
+      snapshot.collectRefusal(() => requireOneScope(snapshot, group, contents));
 
-      const own = ({ position }: Binding): Variable | undefined =>
+      const own = ({ position }: VariableBinding): Variable | undefined =>
         nodes[position].variables.find((variable) => variable.name === name);
-      const way = { parent: writer.position, step: name };
-      const value = snapshot.visit(contents.get(name), way);
-      const holder: Reference = snapshot.add(way, () => {
+      const edge = { parent: writer.position, step: name };
+      const value = snapshot.visit(contents.get(name), edge);
+      const holder: Reference = snapshot.add(edge, () => {
         return { kind: 'object', properties: { keys: ['v'], values: [value] } };
       });
       for (const member of group.filter(own)) {
@@ -76,13 +76,13 @@ function importsFrom(reader: string, writer: string, name: string): boolean {
 /** Two closures of one text may as well come from two calls, whose variables are equal by chance. */
 function requireOneScope(
   snapshot: Snapshot,
-  group: readonly Binding[],
+  group: readonly VariableBinding[],
   contents: ReadonlyMap<string, unknown>,
 ): void {
-  const places = group.map(({ position }) =>
+  const codes = group.map(({ position }) =>
     JSON.stringify((snapshot.nodes[position] as FunctionShape).code),
   );
-  if (new Set(places).size === group.length) return;
+  if (new Set(codes).size === group.length) return;
   // A scope that holds a function is all but certainly the one in which that was made.
   if ([...contents.values()].some((value) => typeof value === 'function')) return;
   const [{ position, name }] = group;

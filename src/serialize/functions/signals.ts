@@ -17,9 +17,9 @@ const v8 = (): typeof import('node:v8') => process.getBuiltinModule('node:v8');
 const states = new WeakMap<AbortSignal, SharedArrayBuffer>();
 const copies = new Map<string, AbortSignal>();
 /** Lets the copies of a signal go once nothing can abort it. */
-const collected = new FinalizationRegistry<SharedArrayBuffer>((state) => settleState(state));
+const collected = new FinalizationRegistry<SharedArrayBuffer>((state) => settleSignalState(state));
 
-export function newState(): SharedArrayBuffer {
+export function newSignalState(): SharedArrayBuffer {
   return new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT + REASON_BYTES);
 }
 
@@ -37,7 +37,7 @@ export function encodeReason(reason: unknown): Uint8Array {
 }
 
 /** Aborts the copies that share `state`, or with no reason tells them that they never will abort. */
-export function settleState(state: SharedArrayBuffer, reason?: Uint8Array): void {
+export function settleSignalState(state: SharedArrayBuffer, reason?: Uint8Array): void {
   const words = new Int32Array(state);
   if (Atomics.load(words, 0) !== WAITING) return;
   if (reason) new Uint8Array(state, words.BYTES_PER_ELEMENT).set(reason);
@@ -46,12 +46,12 @@ export function settleState(state: SharedArrayBuffer, reason?: Uint8Array): void
 }
 
 /** The memory that follows a signal. However many runs capture it, it gets one listener. */
-export function stateOf(signal: AbortSignal): SharedArrayBuffer {
+export function signalStateOf(signal: AbortSignal): SharedArrayBuffer {
   if (states.has(signal)) return states.get(signal)!;
-  const made = newState();
+  const made = newSignalState();
   states.set(signal, made);
   collected.register(signal, made);
-  const abort = (): void => settleState(made, encodeReason(signal.reason));
+  const abort = (): void => settleSignalState(made, encodeReason(signal.reason));
   if (signal.aborted) abort();
   else addAbortListener(signal, abort);
   return made;

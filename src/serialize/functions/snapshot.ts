@@ -3,17 +3,17 @@ import { types } from 'node:util';
 import type { RegisteredClass } from '../values/registry.js';
 import type { Analysis } from './analysis.js';
 import { describeFunction } from './closure.js';
-import type { Node, Reference, Shape, Slot } from './graph.js';
+import type { GraphNode, Reference, NodeShape, Slot } from './graph.js';
 import { describeObject } from './objects.js';
 import type { PackagePolicy } from './package-policy.js';
 import type { Package } from './packages.js';
-import { Problem, type Obstacle } from './refusals.js';
+import { CaptureRefusal, type RefusalReason } from './refusals.js';
 import type { ScopeReader } from './scopes.js';
-import type { Binding } from './shared-variables.js';
+import type { VariableBinding } from './shared-variables.js';
 import type { ThreadValue } from './thread-value.js';
 
 /** How a value is reached. */
-export interface Way {
+export interface GraphEdge {
   readonly parent: number;
   readonly step: string;
   /** For a function: whether a stage names it, so that it is taken to be called. */
@@ -27,8 +27,8 @@ export interface Way {
 }
 
 /** What a node has besides its shape and its place in the walk. */
-export type Description = Shape &
-  Pick<Node, 'properties' | 'prototype' | 'closed' | 'watched' | 'privateFields'>;
+export type Description = NodeShape &
+  Pick<GraphNode, 'properties' | 'prototype' | 'closed' | 'watched' | 'privateFields'>;
 
 /** Whose code or object a value is. A package that a bundler has put into the program has no name. */
 export type Owner = Package | 'bundled' | 'program';
@@ -37,18 +37,18 @@ export type Owner = Package | 'bundled' | 'program';
 export interface CaptureState {
   readonly packages: PackagePolicy;
   readonly scopes: ScopeReader;
-  readonly problems: Problem[];
+  readonly refusals: CaptureRefusal[];
   /** Those that are complete, each after the ones that it uses. */
   readonly perThreads: Map<ThreadValue, Snapshot>;
   readonly signals: Map<string, AbortSignal>;
   /** Describes a `perThread` function. */
-  describePerThread(value: ThreadValue, snapshot: Snapshot, way: Way): Description;
+  describePerThread(value: ThreadValue, snapshot: Snapshot, edge: GraphEdge): Description;
 }
 
 const WELL_KNOWN = /^Symbol\.(\w+)$/;
 
 export class Snapshot {
-  readonly nodes: Node[] = [];
+  readonly nodes: GraphNode[] = [];
   /** The caller's value for each node. */
   readonly originals: unknown[] = [];
   /** Whether a function uses `globalThis`, where it may keep things. */
@@ -60,15 +60,15 @@ export class Snapshot {
   /** The classes whose private members are needed from outside their text. */
   readonly exposed = new Set<object>();
   /** The object that each stand-in stands for, by node. */
-  readonly standIns = new Map<number, object>();
+  readonly partialCopies = new Map<number, object>();
   /** The variables of the functions whose writes are allowed. */
-  readonly bindings: Binding[] = [];
+  readonly bindings: VariableBinding[] = [];
   /** The caller's function for each node that stands for Istanbul's counters. */
   readonly counters = new Map<number, unknown>();
   /** The WeakMaps and WeakSets that hold private fields. */
   readonly keyedByInstances = new Set<object>();
   readonly #references = new Map<unknown, Reference>();
-  readonly #ways: Way[] = [];
+  readonly #edges: GraphEdge[] = [];
   /** The nodes up to here are described. The walk is breadth first, so paths are shortest. */
   #described = 0;
   readonly #weak: number[] = [];
@@ -79,9 +79,9 @@ export class Snapshot {
     readonly stages: readonly string[],
     readonly classes: readonly RegisteredClass[],
     /** Where portable instances are listed, if they are not to be copied. */
-    readonly residents?: object[],
+    readonly structures?: object[],
     /** For the snapshot of a `perThread`: how another has reached it. */
-    readonly from?: { readonly snapshot: Snapshot; readonly way: Way },
+    readonly from?: { readonly snapshot: Snapshot; readonly edge: GraphEdge },
   ) {}
 
   ownerOf(position: number): Owner {
@@ -99,27 +99,27 @@ export class Snapshot {
   }
 
   /** The slot for a value, whose node `complete` fills in. */
-  visit(value: unknown, way: Way): Slot {
+  visit(value: unknown, edge: GraphEdge): Slot {
     if (Object(value) !== value && typeof value !== 'symbol') return value as Slot;
     let reference = this.#references.get(value);
     if (reference === undefined) {
-      this.#references.set(value, (reference = this.#reserve(value, way)));
+      this.#references.set(value, (reference = this.#reserve(value, edge)));
     }
-    if (!way.readOnly && (Array.isArray(value) || ArrayBuffer.isView(value)))
+    if (!edge.readOnly && (Array.isArray(value) || ArrayBuffer.isView(value)))
       this.#writable.add(reference[0]);
     return reference;
   }
 
   /** Adds a node that stands for no one value of the caller's. */
-  add(way: Way, describe: (position: number) => Description): Reference {
-    const reference = this.#reserve(undefined, way);
-    this.nodes[reference[0]] = { ...describe(reference[0]), parent: way.parent, step: way.step };
+  add(edge: GraphEdge, describe: (position: number) => Description): Reference {
+    const reference = this.#reserve(undefined, edge);
+    this.nodes[reference[0]] = { ...describe(reference[0]), parent: edge.parent, step: edge.step };
     return reference;
   }
 
   /** Takes in a WeakMap or WeakSet of private fields, with the entries of captured objects. */
-  visitWeak(value: object, way: Way): Slot {
-    const reference = this.visit(value, way) as Reference;
+  visitWeak(value: object, edge: GraphEdge): Slot {
+    const reference = this.visit(value, edge) as Reference;
     this.keyedByInstances.add(value);
     return reference;
   }
@@ -130,17 +130,17 @@ export class Snapshot {
     return { kind: types.isWeakMap(value) ? 'weakMap' : 'weakSet', items: [] };
   }
 
-  refuse(way: Way, obstacle: Obstacle): never {
-    throw new Problem(this, way, obstacle);
+  refuse(edge: GraphEdge, reason: RefusalReason): never {
+    throw new CaptureRefusal(this, edge, reason);
   }
 
   /** Notes a refusal and goes on, so that the user hears of all of them at once. */
-  tolerate<Result>(describe: () => Result): Result | undefined {
+  collectRefusal<Result>(describe: () => Result): Result | undefined {
     try {
       return describe();
     } catch (thrown) {
-      if (!(thrown instanceof Problem)) throw thrown;
-      this.state.problems.push(thrown);
+      if (!(thrown instanceof CaptureRefusal)) throw thrown;
+      this.state.refusals.push(thrown);
       return undefined;
     }
   }
@@ -154,11 +154,13 @@ export class Snapshot {
         const position = this.#described;
         const value = this.originals[position];
         if (value === undefined) continue;
-        const way = this.#ways[position];
-        const node = this.tolerate(() => this.#describe(value as object, position, way) as Node);
+        const edge = this.#edges[position];
+        const node = this.collectRefusal(
+          () => this.#describe(value as object, position, edge) as GraphNode,
+        );
         if (node === undefined) continue;
-        node.parent = way.parent;
-        node.step = way.step;
+        node.parent = edge.parent;
+        node.step = edge.step;
         this.nodes[position] = node;
       }
       this.#weak.forEach((position, i) =>
@@ -176,36 +178,39 @@ export class Snapshot {
   }
 
   /** Runs `visit` and completes it. If that meets problems, gives `explain` of them and leaves no trace. */
-  attempt<Result>(visit: () => Result, explain: (problems: Problem[]) => Result): Result {
-    const { problems } = this.state;
-    const [size, known, bindings] = [this.nodes.length, problems.length, this.bindings.length];
+  visitOrRollBack<Result>(
+    visit: () => Result,
+    explain: (refusals: CaptureRefusal[]) => Result,
+  ): Result {
+    const { refusals } = this.state;
+    const [size, known, bindings] = [this.nodes.length, refusals.length, this.bindings.length];
     const entries = this.#weak.map((position) => (this.nodes[position] as { items: Slot[] }).items);
     const lengths = entries.map((items) => items.length);
     const result = visit();
     this.complete();
-    if (problems.length === known) return result;
-    const explained = explain(problems.splice(known));
+    if (refusals.length === known) return result;
+    const explained = explain(refusals.splice(known));
     for (const value of this.originals.splice(size)) this.#references.delete(value);
-    for (const byNode of [this.analyses, this.standIns, this.counters])
+    for (const byNode of [this.analyses, this.partialCopies, this.counters])
       for (const position of byNode.keys()) if (position >= size) byNode.delete(position);
     entries.forEach((items, i) => (items.length = lengths[i]));
-    this.nodes.length = this.#ways.length = this.owners.length = this.#described = size;
+    this.nodes.length = this.#edges.length = this.owners.length = this.#described = size;
     this.bindings.length = bindings;
     this.#weak.length = entries.length;
     return explained;
   }
 
-  #reserve(value: unknown, way: Way): Reference {
+  #reserve(value: unknown, edge: GraphEdge): Reference {
     this.originals.push(value);
-    this.#ways.push(way);
-    this.owners.push(this.state.packages.exporterOf(value) ?? this.ownerOf(way.parent));
+    this.#edges.push(edge);
+    this.owners.push(this.state.packages.exporterOf(value) ?? this.ownerOf(edge.parent));
     // Until it is described, a node is only a step in the paths of errors.
-    return [this.nodes.push(way as Node) - 1];
+    return [this.nodes.push(edge as GraphNode) - 1];
   }
 
   #addWeakEntries(position: number, from: number): void {
     const weak = this.originals[position] as WeakMap<object, unknown>;
-    const node = this.nodes[position] as Node & { items: Slot[] };
+    const node = this.nodes[position] as GraphNode & { items: Slot[] };
     for (let owner = from; owner < this.#described; owner++) {
       const key = this.originals[owner] as object;
       // An instance that `expand` makes gets its fields from its constructor.
@@ -217,9 +222,9 @@ export class Snapshot {
     }
   }
 
-  #describe(value: object | symbol, position: number, way: Way): Description {
-    if (typeof value === 'function') return describeFunction(this, value, position, way);
-    if (typeof value === 'object') return describeObject(this, value, position, way);
+  #describe(value: object | symbol, position: number, edge: GraphEdge): Description {
+    if (typeof value === 'function') return describeFunction(this, value, position, edge);
+    if (typeof value === 'object') return describeObject(this, value, position, edge);
     const name = WELL_KNOWN.exec(value.description ?? '')?.[1];
     if (name && Reflect.get(Symbol, name) === value)
       return { kind: 'global', path: ['Symbol', name] };

@@ -2,10 +2,10 @@
 // on the caller's side, and only when an error arrives.
 import { findSourceMap, SourceMap, type SourceMapping } from 'node:module';
 import { fileURLToPath, pathToFileURL } from 'node:url';
-import { UNPLACED, type Node } from './graph.js';
+import { UNPLACED, type GraphNode } from './graph.js';
 import { pathOf } from './load.js';
 import { locate } from './origins.js';
-import { fileText, scriptText, type Place } from './scripts.js';
+import { fileText, scriptText, type SourceLocation } from './scripts.js';
 
 const FRAME = /^(\s+at (?:.*? \(|async )?)(.+):(\d+):(\d+)(\)?)$/gm;
 const maps = new WeakMap<object, SourceMap | undefined>();
@@ -37,9 +37,9 @@ function mapBeside(file: string): SourceMap | undefined {
  * also be a file which Node has not been asked to use for stacks.
  */
 export function sourcePosition(
-  { scriptId, file, line, column }: Place,
+  { scriptId, file, line, column }: SourceLocation,
   always = false,
-): Omit<Place, 'scriptId'> {
+): Omit<SourceLocation, 'scriptId'> {
   const map = sourceMapOf(scriptId, file) ?? (always ? mapBeside(file) : undefined);
   const entry = map?.findEntry(line, column) as Partial<SourceMapping> | undefined;
   if (entry?.originalLine === undefined) return { file, line, column };
@@ -53,7 +53,7 @@ export function sourcePosition(
 
 /** The original function of each file name under which copies are compiled. */
 export function functionsByFile(
-  nodes: readonly Node[],
+  nodes: readonly GraphNode[],
   originals: readonly unknown[],
 ): Map<string, object> {
   const functions = new Map<string, object>();
@@ -74,15 +74,15 @@ export function restoreStack(thrown: unknown, functions: ReadonlyMap<string, obj
       error.errors.forEach((inner) => errors.add(inner));
     const stack = error.stack.replace(FRAME, (frame, before, file, lineText, columnText, after) => {
       const fn = functions.get(file);
-      const place = fn && locate(fn);
-      if (!place?.file) return frame;
+      const location = fn && locate(fn);
+      if (!location?.file) return frame;
       let [line, column] = [Number(lineText) - 1, Number(columnText) - 1];
       if (file.startsWith(UNPLACED)) {
-        if (line === 0) column += place.column;
-        line += place.line;
+        if (line === 0) column += location.column;
+        line += location.line;
       }
       try {
-        const source = sourcePosition({ ...place, line, column });
+        const source = sourcePosition({ ...location, line, column });
         return `${before}${source.file}:${source.line + 1}:${source.column + 1}${after}`;
       } catch {
         // A broken source map must not hide the error that is being reported.

@@ -1,7 +1,7 @@
 // A function that captures only constants, patterns and other such functions holds nothing that a
 // run can change. A later run with the same ones gets the very same function objects, and
 // with them the machine code that V8 has specialised for their constants.
-import { isReference, type Node, type Slot } from './graph.js';
+import { isReference, type GraphNode, type Slot } from './graph.js';
 
 const GROUPS_KEPT = 64;
 const LONGEST_SIGNATURE = 200_000;
@@ -13,7 +13,7 @@ export interface StatelessGroup {
   readonly signature: string;
 }
 
-function isCandidate(node: Node, imported: unknown): boolean {
+function isCandidate(node: GraphNode, imported: unknown): boolean {
   // An export that is data may be assigned again by its module.
   if (node.kind === 'import')
     return typeof imported === 'function' || node.module.specifier?.startsWith('node:') === true;
@@ -21,20 +21,20 @@ function isCandidate(node: Node, imported: unknown): boolean {
   // Matching reads and moves `lastIndex` only under the flags g and y.
   if (node.kind === 'regexp')
     return !/[gy]/.test(node.value.flags) && !node.properties && !('prototype' in node);
-  if (node.kind === 'object') return node.standIn === true && !node.watched;
+  if (node.kind === 'object') return node.partialCopy === true && !node.watched;
   if (node.kind !== 'function' || node.watched || 'prototype' in node || node.identity)
     return false;
   const isWhole = node.instances === undefined && node.home === undefined;
   return isWhole && node.variables.every(({ assigned }) => assigned === undefined);
 }
 
-function inputsOf(node: Node): readonly Slot[] {
+function inputsOf(node: GraphNode): readonly Slot[] {
   if (node.kind !== 'function') return node.properties?.values ?? [];
   return [...node.early, ...node.variables].map(({ value }) => value);
 }
 
 export function findStateless(
-  nodes: readonly Node[],
+  nodes: readonly GraphNode[],
   imports: Pick<ReadonlyMap<number, unknown>, 'get'>,
 ): StatelessGroup {
   const members = new Set<number>();
@@ -66,14 +66,17 @@ export function findStateless(
 }
 
 /** Adds to `given` the values that an earlier run made for the group, if there are any. */
-export function recall(
+export function reuseStateless(
   { positions, signature }: StatelessGroup,
   given: Map<number, unknown>,
 ): void {
   groups.get(signature)?.forEach((value, rank) => given.set(positions[rank], value));
 }
 
-export function retain({ positions, signature }: StatelessGroup, values: readonly unknown[]): void {
+export function keepStateless(
+  { positions, signature }: StatelessGroup,
+  values: readonly unknown[],
+): void {
   if (signature.length > LONGEST_SIGNATURE) return;
   groups.delete(signature);
   groups.set(

@@ -14,7 +14,7 @@ const MODULE_COMMENT =
   /^\s*(?:\/\/(?:#region)? |\/\*\*\*\/ ")(\S+\.(?:[cm]?[jt]sx?|json))(?:":?)?\s*$/;
 
 /** The function or class member that gives `this` its meaning at `node`. */
-export function ownerOf(node: ES.Node, parents: Parents): ES.Node | undefined {
+export function thisBinderOf(node: ES.Node, parents: Parents): ES.Node | undefined {
   for (let at = parents.get(node); at !== undefined; at = parents.get(at)) {
     if (/^(Function(Expression|Declaration)|PropertyDefinition|StaticBlock)$/.test(at.type))
       return at;
@@ -35,12 +35,12 @@ export function usesThroughHelpers(node: ES.Node, parents: Parents): Use[] {
   const body = isFirst && ASYNC_HELPER.test(helperName(call.callee) ?? '') && call.arguments.at(-1);
   if (!body || body.type !== 'FunctionExpression') return usesOf(node, parents);
   return [...parents.keys()]
-    .filter((inner) => inner.type === 'ThisExpression' && ownerOf(inner, parents) === body)
+    .filter((inner) => inner.type === 'ThisExpression' && thisBinderOf(inner, parents) === body)
     .flatMap((inner) => usesThroughHelpers(inner, parents));
 }
 
 /** Whether this is the `__name` with which esbuild, and so tsx, keeps the names of functions. */
-export function isNamer({ name, uses }: FreeVariable): boolean {
+export function isNameHelper({ name, uses }: FreeVariable): boolean {
   return (
     name === '__name' && uses.every(({ path, action }) => path.length === 0 && action === 'read')
   );

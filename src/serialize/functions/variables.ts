@@ -9,16 +9,16 @@ import { privateField, prototypesOf, withMethodUses } from './instances.js';
 import { groupByFirstStep, isModuleLike, onlyReadsElements, usesByProperty } from './narrowing.js';
 import { originOf } from './origins.js';
 import { capturePatched } from './patched-globals.js';
-import { recipes } from './recipes.js';
-import { NEEDS_INSPECTOR, type Obstacle } from './refusals.js';
-import type { Snapshot, Way } from './snapshot.js';
+import { knownOrigins } from './recipes.js';
+import { NEEDS_INSPECTOR, type RefusalReason } from './refusals.js';
+import type { Snapshot, GraphEdge } from './snapshot.js';
 import { threadValues } from './thread-value.js';
-import { branchesCountedBy, isNamer } from './tool-code.js';
+import { branchesCountedBy, isNameHelper } from './tool-code.js';
 import type { Use } from './uses.js';
 import { writeIn } from './writes.js';
 
 /** The function whose variables are being captured. */
-export interface Context {
+export interface FunctionContext {
   readonly fn: object;
   readonly position: number;
   readonly file: string;
@@ -27,7 +27,7 @@ export interface Context {
   readonly called: boolean;
 }
 
-const UNINITIALISED: Obstacle = {
+const UNINITIALISED: RefusalReason = {
   what: 'is not initialised yet',
   remedy: 'Captures are read when the run starts, so declare it before that.',
 };
@@ -36,49 +36,49 @@ const UNINITIALISED: Obstacle = {
 export function captureVariable(
   snapshot: Snapshot,
   variable: FreeVariable,
-  context: Context,
+  context: FunctionContext,
 ): Variable | undefined {
   const { name, uses } = variable;
   const { fn, position, file, inspection, called } = context;
-  const way: Way = { parent: position, step: name, called };
-  if (isNamer(variable)) return { name, value: snapshot.add(way, () => ({ kind: 'namer' })) };
+  const edge: GraphEdge = { parent: position, step: name, called };
+  if (isNameHelper(variable)) return { name, value: snapshot.add(edge, () => ({ kind: 'namer' })) };
 
   const scope = inspection?.scopes.find((candidate) => Object.hasOwn(candidate, name));
   const isAssigned = uses.some(({ path, action }) => action === 'assign' && path.length === 0);
   if (scope === undefined && !isProgramsGlobal(name)) {
     if (isAssigned && called && snapshot.ownerOf(position) === 'program')
-      snapshot.refuse(way, { write: 'assignment' });
-    if (inspection === undefined && !(name in globalThis)) snapshot.refuse(way, NEEDS_INSPECTOR);
+      snapshot.refuse(edge, { write: 'assignment' });
+    if (inspection === undefined && !(name in globalThis)) snapshot.refuse(edge, NEEDS_INSPECTOR);
     if (variable.early && !(name in globalThis)) {
       const remedy = 'Assign the field in the constructor instead.';
-      snapshot.refuse(way, { what: 'names a class field, and V8 has not kept its value', remedy });
+      snapshot.refuse(edge, { what: 'names a class field, and V8 has not kept its value', remedy });
     }
     return name === 'globalThis' || name === 'global'
-      ? captureGlobalObject(snapshot, variable, way)
-      : inspection && capturePatched(snapshot, variable, way);
+      ? captureGlobalObject(snapshot, variable, edge)
+      : inspection && capturePatched(snapshot, variable, edge);
   }
 
-  const value = read(snapshot, scope ?? globalThis, name, way);
+  const value = read(snapshot, scope ?? globalThis, name, edge);
   // A package's own code does not read a variable before it has initialised it.
   const isProgram = snapshot.ownerOf(position) === 'program';
   if (value === undefined && scope !== undefined && isProgram && isUninitialised(fn, name))
-    snapshot.refuse(way, UNINITIALISED);
+    snapshot.refuse(edge, UNINITIALISED);
   const branches = branchesCountedBy(name, value);
   if (branches !== undefined) {
-    const counters = snapshot.add(way, () => ({ kind: 'counters', branches }));
+    const counters = snapshot.add(edge, () => ({ kind: 'counters', branches }));
     snapshot.counters.set(counters[0], value);
     return { name, value: counters };
   }
   const { packages } = snapshot.state;
-  if (isRequire(value) && !recipes.has(value as object)) {
-    packages.admitLoader(snapshot, way, uses.filter(({ path }) => path[0] !== 'resolve').length);
-    return { name, value: snapshot.add(way, () => ({ kind: 'require', file })) };
+  if (isRequire(value) && !knownOrigins.has(value as object)) {
+    packages.admitLoader(snapshot, edge, uses.filter(({ path }) => path[0] !== 'resolve').length);
+    return { name, value: snapshot.add(edge, () => ({ kind: 'require', file })) };
   }
   if (name === '__vite_ssr_dynamic_import__') {
-    return { name, value: snapshot.add(way, () => ({ kind: 'importer', file })) };
+    return { name, value: snapshot.add(edge, () => ({ kind: 'importer', file })) };
   }
   if (name === '__vite_ssr_import_meta__' && !uses.some(({ path }) => path[0] === 'env')) {
-    return { name, value: snapshot.add(way, () => ({ kind: 'importMeta', file })) };
+    return { name, value: snapshot.add(edge, () => ({ kind: 'importMeta', file })) };
   }
   const isTopLevel = scope === inspection?.scopes.findLast((outer) => Object.hasOwn(outer, name));
   const isData = scope !== undefined && typeof value !== 'function' && !isAssigned;
@@ -86,20 +86,20 @@ export function captureVariable(
     isData &&
     isTopLevel &&
     packages.use(value, importOfVariable(file, name, value), snapshot, position);
-  if (imported) return { name, value: snapshot.add(way, () => imported) };
+  if (imported) return { name, value: snapshot.add(edge, () => imported) };
   if (types.isWeakMap(value) || types.isWeakSet(value)) {
     if (variable.keyedByThis || value.has(fn))
-      return { name, value: snapshot.visitWeak(value, way) };
+      return { name, value: snapshot.visitWeak(value, edge) };
   }
   // Compilers emit functions that replace themselves with a faster version on their first call.
   if (isAssigned && value === fn)
-    return { name, value: snapshot.visit(fn, way), assigned: 'harmless' };
+    return { name, value: snapshot.visit(fn, edge), assigned: 'harmless' };
   const mayWrite = snapshot.mayWrite(position);
   if (mayWrite && scope !== undefined)
     snapshot.bindings.push({ position, name, scope, isAssigned });
   return {
     name,
-    value: captureValue(snapshot, value, uses, way),
+    value: captureValue(snapshot, value, uses, edge),
     assigned: isAssigned ? (mayWrite ? 'harmless' : 'audited') : undefined,
   };
 }
@@ -109,18 +109,18 @@ export function captureValue(
   snapshot: Snapshot,
   value: unknown,
   uses: readonly Use[],
-  way: Way,
+  edge: GraphEdge,
 ): Slot {
-  if (way.called) refuseWrites(snapshot, value, uses, way);
-  return narrow(snapshot, value, uses, way);
+  if (edge.called) refuseWrites(snapshot, value, uses, edge);
+  return narrow(snapshot, value, uses, edge);
 }
 
-function read(snapshot: Snapshot, holder: object, key: string, way: Way): unknown {
+function read(snapshot: Snapshot, holder: object, key: string, edge: GraphEdge): unknown {
   try {
     return Reflect.get(holder, key);
   } catch (error) {
     if ((error as Error)?.name !== 'ReferenceError') throw error;
-    return snapshot.refuse(way, UNINITIALISED);
+    return snapshot.refuse(edge, UNINITIALISED);
   }
 }
 
@@ -131,8 +131,13 @@ function isRequire(value: unknown): boolean {
   );
 }
 
-function refuseWrites(snapshot: Snapshot, value: unknown, uses: readonly Use[], way: Way): void {
-  const owner = snapshot.ownerOf(way.parent);
+function refuseWrites(
+  snapshot: Snapshot,
+  value: unknown,
+  uses: readonly Use[],
+  edge: GraphEdge,
+): void {
+  const owner = snapshot.ownerOf(edge.parent);
   for (const use of uses) {
     const write = writeIn(
       value,
@@ -141,34 +146,34 @@ function refuseWrites(snapshot: Snapshot, value: unknown, uses: readonly Use[], 
     );
     if (write === undefined) continue;
     if (owner === 'program')
-      snapshot.refuse({ ...way, step: way.step + write.steps }, { write: write.how });
+      snapshot.refuse({ ...edge, step: edge.step + write.steps }, { write: write.how });
     // The package's other code must see the write, so that is copied too.
-    if (owner !== 'bundled') snapshot.state.packages.copy(owner, snapshot, way);
+    if (owner !== 'bundled') snapshot.state.packages.copy(owner, snapshot, edge);
   }
 }
 
 /** Whether a stand-in for an object of the same class leads here, as in a list whose methods walk it. */
-function isRecursive(snapshot: Snapshot, value: object, { parent }: Way): boolean {
-  for (let at = parent; snapshot.standIns.has(at); at = snapshot.nodes[at].parent) {
-    if (prototypesOf(snapshot.standIns.get(at)!)[0] === prototypesOf(value)[0]) return true;
+function isRecursive(snapshot: Snapshot, value: object, { parent }: GraphEdge): boolean {
+  for (let at = parent; snapshot.partialCopies.has(at); at = snapshot.nodes[at].parent) {
+    if (prototypesOf(snapshot.partialCopies.get(at)!)[0] === prototypesOf(value)[0]) return true;
   }
   return false;
 }
 
 /** Captures as much of `value` as the uses can reach. */
-function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], way: Way): Slot {
-  if (Object(value) !== value) return snapshot.visit(value, way);
+function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], edge: GraphEdge): Slot {
+  if (Object(value) !== value) return snapshot.visit(value, edge);
   const holder = value as object;
   const { packages } = snapshot.state;
-  const all = isRecursive(snapshot, holder, way)
+  const all = isRecursive(snapshot, holder, edge)
     ? undefined
     : withMethodUses(snapshot, holder, uses);
-  const isStandIn = recipes.get(holder)?.kind === 'import' && typeof holder !== 'function';
+  const isPartialCopy = knownOrigins.get(holder)?.kind === 'import' && typeof holder !== 'function';
   const hasPrivate = uses.some(({ path }) => path[0]?.startsWith(PRIVATE));
   const byKey =
     threadValues.has(holder) || (hasPrivate && all === undefined)
       ? undefined
-      : isStandIn || all !== undefined
+      : isPartialCopy || all !== undefined
         ? groupByFirstStep(all ?? uses)
         : usesByProperty(holder, uses);
   const isWritten = (all ?? uses).some(
@@ -177,33 +182,34 @@ function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], way: W
   // A module is taken apart whoever wrote it, as each of its exports is recognised by itself.
   const isWhole =
     byKey === undefined ||
-    (isWritten && snapshot.mayWrite(way.parent)) ||
-    (!recipes.has(holder) &&
+    (isWritten && snapshot.mayWrite(edge.parent)) ||
+    (!knownOrigins.has(holder) &&
       !isModuleLike(holder) &&
-      packages.isImported(holder, snapshot, way.parent));
-  if (isWhole) return snapshot.visit(holder, { ...way, readOnly: onlyReadsElements(uses) });
-  return snapshot.add(way, (parent) => {
-    snapshot.standIns.set(parent, holder);
+      packages.isImported(holder, snapshot, edge.parent));
+  if (isWhole) return snapshot.visit(holder, { ...edge, readOnly: onlyReadsElements(uses) });
+  return snapshot.add(edge, (parent) => {
+    snapshot.partialCopies.set(parent, holder);
     snapshot.owners[parent] = packages.exporterOf(holder) ?? snapshot.ownerOf(parent);
     const keys = [...byKey.keys()];
     const values = keys.map((key) => {
       const next = {
         parent,
         step: stepTo(key),
-        called: way.called,
+        called: edge.called,
         home: holder,
         inStandIn: all !== undefined,
       };
       const inner = key.startsWith(PRIVATE)
         ? privateField(holder, key)![1]
         : read(snapshot, holder, key, next);
-      const isData = typeof inner !== 'function' && !recipes.has(holder) && isModuleLike(holder);
+      const isData =
+        typeof inner !== 'function' && !knownOrigins.has(holder) && isModuleLike(holder);
       const imported =
         isData && packages.use(inner, importOfProperty(holder, key), snapshot, parent);
       if (imported) return snapshot.add(next, () => imported);
       return narrow(snapshot, inner, byKey.get(key) as Use[], next);
     });
-    return { kind: 'object', standIn: true, properties: { keys, values }, watched: isWritten };
+    return { kind: 'object', partialCopy: true, properties: { keys, values }, watched: isWritten };
   });
 }
 
@@ -211,7 +217,7 @@ function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], way: W
 function captureGlobalObject(
   snapshot: Snapshot,
   { name, uses }: FreeVariable,
-  way: Way,
+  edge: GraphEdge,
 ): Variable | undefined {
   snapshot.usesGlobalObject = true;
   const added = uses.find(({ path }) => path.length > 0 && isProgramsGlobal(path[0]))?.path[0];
@@ -220,11 +226,11 @@ function captureGlobalObject(
   if (byKey === undefined) {
     const what = 'was put on the global object by the program, and a worker has its own';
     const remedy = 'Read it into a constant first, and use that.';
-    return snapshot.refuse({ ...way, step: name + stepTo(added) }, { what, remedy });
+    return snapshot.refuse({ ...edge, step: name + stepTo(added) }, { what, remedy });
   }
-  const value = snapshot.add(way, (parent) => {
+  const value = snapshot.add(edge, (parent) => {
     const values = [...byKey].map(([key, inner]) => {
-      const next = { parent, step: stepTo(key), called: way.called };
+      const next = { parent, step: stepTo(key), called: edge.called };
       if (!isProgramsGlobal(key) && key in globalThis)
         return snapshot.add(next, () => ({ kind: 'global', path: [key] }));
       return captureValue(snapshot, Reflect.get(globalThis, key), inner, next);

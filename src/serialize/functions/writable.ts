@@ -1,8 +1,8 @@
 // What a package writes inside its own objects is that thread's affair. This finds those objects.
-import { isReference, PRIVATE, slotsOf, valuesOf, type Node, type Slot } from './graph.js';
+import { isReference, PRIVATE, slotsOf, valuesOf, type GraphNode, type Slot } from './graph.js';
 import type { Snapshot } from './snapshot.js';
 
-function edgesOf(node: Node): readonly Slot[] {
+function edgesOf(node: GraphNode): readonly Slot[] {
   const edges = [...slotsOf(node), node.prototype];
   if (node.kind === 'function') edges.push(...valuesOf(node.early), node.instances, node.home);
   if (node.kind === 'view') edges.push(node.buffer);
@@ -31,8 +31,8 @@ export function findWritable(snapshot: Snapshot, roots: readonly Slot[]): Uint8A
 }
 
 /** A stand-in would not show writes to the object that it stands for, so that takes its place. */
-export function replaceStandIns(snapshot: Snapshot, writable: Uint8Array): void {
-  for (const [position, original] of snapshot.standIns) {
+export function replacePartialCopies(snapshot: Snapshot, writable: Uint8Array): void {
+  for (const [position, original] of snapshot.partialCopies) {
     const of = snapshot.referenceTo(original);
     if (of === undefined || !writable[of[0]]) continue;
     const { parent, step, properties } = snapshot.nodes[position];

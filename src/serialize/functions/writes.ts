@@ -51,9 +51,9 @@ export function writeIn(
   if (action === 'read' || action === 'element') return undefined;
   if (action === 'assign' && path.length === 0) return { steps: '', how: 'assignment' };
   const last = action === 'assign' || action === 'call' ? path.at(-1) : undefined;
-  const way = last === undefined ? path : path.slice(0, -1);
+  const leading = last === undefined ? path : path.slice(0, -1);
   const holders = [value];
-  for (const key of way) {
+  for (const key of leading) {
     if (Object(value) !== value) return undefined;
     holders.push((value = peek(value as object, key)));
   }
@@ -64,7 +64,7 @@ export function writeIn(
   // A setter may write nothing, or to shared memory; the audit sees what it does.
   if (action === 'assign' && describe(target, last as string)?.set) return undefined;
   if (holders.some((holder) => isWorkersOwn(holder as object))) return undefined;
-  const shown = action === 'assign' ? path : way;
+  const shown = action === 'assign' ? path : leading;
   const steps = (shown.includes(ANY) ? shown.slice(0, shown.indexOf(ANY)) : shown)
     .map(stepTo)
     .join('');

@@ -23,11 +23,11 @@ const ELEMENT_SIZES = VIEWS.map((View) => View?.BYTES_PER_ELEMENT ?? 1);
 export const SMALLEST_TRANSFER = 1024;
 
 /** With `'keep'` nothing moves, marked or not. */
-export type Claim = Ownership | 'keep';
+export type MovePolicy = Ownership | 'keep';
 export type Held = ((buffer: ArrayBufferLike) => boolean) | undefined;
 
 /** One buffer or view in an item. */
-interface Use {
+interface BufferUse {
   readonly buffer: ArrayBufferLike;
   readonly type: number;
   readonly start: number;
@@ -41,14 +41,14 @@ export class BufferWriter {
   readonly transfer: ArrayBuffer[] = [];
   /** The items' own buffers that posting detaches. */
   readonly moved = new Set<ArrayBufferLike>();
-  private uses: Use[] = [];
+  private uses: BufferUse[] = [];
   private readonly tape: Tape;
-  private readonly claim: Claim;
+  private readonly policy: MovePolicy;
   private readonly held: Held;
 
-  constructor(tape: Tape, claim: Claim, held: Held) {
+  constructor(tape: Tape, policy: MovePolicy, held: Held) {
     this.tape = tape;
-    this.claim = claim;
+    this.policy = policy;
     this.held = held;
   }
 
@@ -56,7 +56,7 @@ export class BufferWriter {
   add(value: object, type: number): void {
     const view = type >= DATA_VIEW ? (value as ArrayBufferView) : undefined;
     const buffer = view ? view.buffer : (value as ArrayBufferLike);
-    if (isDetached(buffer) || (this.claim === 'copy' && this.moved.has(buffer))) {
+    if (isDetached(buffer) || (this.policy === 'copy' && this.moved.has(buffer))) {
       throw new Refusal(
         'its buffer is detached, because it has already moved to another thread. ' +
           'A buffer moves once: send a copy (slice() makes one) if it is needed again.',
@@ -80,7 +80,7 @@ export class BufferWriter {
     if (uses.length === 0) return;
     this.uses = [];
     if (uses.length === 1) return this.place(uses);
-    const groups = new Map<ArrayBufferLike, Use[]>();
+    const groups = new Map<ArrayBufferLike, BufferUse[]>();
     for (const use of uses) {
       const group = groups.get(use.buffer);
       if (group) group.push(use);
@@ -90,7 +90,7 @@ export class BufferWriter {
   }
 
   /** Places one buffer, given all its uses in the item. */
-  private place(uses: Use[]): void {
+  private place(uses: BufferUse[]): void {
     const { tape } = this;
     const { buffer } = uses[0];
     const shared = isSharedArrayBuffer(buffer);
@@ -130,8 +130,8 @@ export class BufferWriter {
   }
 
   private mayMove(buffer: ArrayBuffer): boolean {
-    if (this.claim === 'keep' || this.moved.has(buffer)) return false;
-    const given = this.claim === 'give' && buffer.byteLength >= SMALLEST_TRANSFER;
+    if (this.policy === 'keep' || this.moved.has(buffer)) return false;
+    const given = this.policy === 'give' && buffer.byteLength >= SMALLEST_TRANSFER;
     return (given || isMarked(buffer)) && !this.held?.(buffer) && canDetach(buffer);
   }
 
@@ -142,7 +142,7 @@ export class BufferWriter {
   }
 }
 
-interface Run {
+interface ByteRun {
   readonly from: number;
   readonly to: number;
   length: number;
@@ -153,12 +153,12 @@ interface Run {
  * large buffer nor other data in Node's pool travels. Views that overlap still do, and each stays
  * aligned. Sorts `uses`, and writes their new offsets to `starts`.
  */
-function closeGaps(uses: Use[], starts: number[]): { runs: Run[]; size: number } {
+function closeGaps(uses: BufferUse[], starts: number[]): { runs: ByteRun[]; size: number } {
   if (uses.length > 1) uses.sort((a, b) => a.start - b.start);
   let alignment = 1;
   for (const use of uses) alignment = Math.max(alignment, ELEMENT_SIZES[use.type]);
-  const runs: Run[] = [];
-  let run: Run | undefined;
+  const runs: ByteRun[] = [];
+  let run: ByteRun | undefined;
   let size = 0;
   for (let i = 0; i < uses.length; i++) {
     const { start, length } = uses[i];
@@ -180,7 +180,7 @@ export class BufferReader {
   private readonly buffers: readonly ArrayBufferLike[];
   private readonly unpacked = new Map<number, ArrayBuffer>();
   /** The block as each type of array. Slicing one makes a small array without a separate buffer. */
-  private readonly lanes: (Uint8Array | undefined)[] = [];
+  private readonly blockViews: (Uint8Array | undefined)[] = [];
 
   constructor(block: ArrayBuffer, packedAt: number, buffers: readonly ArrayBufferLike[]) {
     this.block = block;
@@ -195,8 +195,8 @@ export class BufferReader {
     const from = this.packedAt + place;
     if (place >= 0 && size >= 0 && type >= UINT8) {
       const count = Math.floor(this.block.byteLength / width);
-      const lane = (this.lanes[type] ??= new VIEWS[type](this.block, 0, count));
-      return lane.slice(from / width, (from + length) / width);
+      const blockView = (this.blockViews[type] ??= new VIEWS[type](this.block, 0, count));
+      return blockView.slice(from / width, (from + length) / width);
     }
     if (place >= 0 && size >= 0 && type === BUFFER) {
       const copy = Buffer.allocUnsafeSlow(length);

@@ -1,7 +1,7 @@
 import { isArrayBuffer } from 'node:util/types';
 import type { Codec, Encoded, Packet } from '../contract.js';
 import type { OssatureError } from '../errors.js';
-import { BufferWriter, type Claim, type Held, SMALLEST_TRANSFER } from './buffers.js';
+import { BufferWriter, type MovePolicy, type Held, SMALLEST_TRANSFER } from './buffers.js';
 import { decodeTape, numbersFrom } from './decoder.js';
 import { copyDirectly, encodeDirectly } from './direct.js';
 import { Encoder } from './encoder.js';
@@ -27,14 +27,14 @@ let spareTape: Tape | undefined;
 export function createCodec({ classes, held }: CodecOptions): Codec {
   const kinds = new Kinds(classes, held !== undefined);
 
-  function encode(items: readonly unknown[], claim: Claim, lenient: boolean): Encoded {
-    return encodeDirectly(items) ?? encodeOnTape(items, claim, lenient);
+  function encode(items: readonly unknown[], policy: MovePolicy, lenient: boolean): Encoded {
+    return encodeDirectly(items) ?? encodeOnTape(items, policy, lenient);
   }
 
-  function encodeOnTape(items: readonly unknown[], claim: Claim, lenient: boolean): Encoded {
+  function encodeOnTape(items: readonly unknown[], policy: MovePolicy, lenient: boolean): Encoded {
     const tape = spareTape ?? new Tape();
     spareTape = undefined;
-    const buffers = new BufferWriter(tape, claim, held);
+    const buffers = new BufferWriter(tape, policy, held);
     const encoder = new Encoder(tape, buffers, kinds, lenient);
     const refused: Encoded['refused'][number][] = [];
     for (let position = 0; position < items.length; position++) {

@@ -59,34 +59,34 @@ function encodeNumbers(items: readonly unknown[]): Encoded | undefined {
   return encoded(numbers, [numbers.buffer], numbers.byteLength);
 }
 
-interface Tally {
+interface CopyCounts {
   values: number;
   characters: number;
   readonly objects: object[];
 }
 
 function encodeFew(items: readonly unknown[]): Encoded | undefined {
-  const tally: Tally = { values: 0, characters: 0, objects: [] };
+  const counts: CopyCounts = { values: 0, characters: 0, objects: [] };
   const copies: unknown[] = [];
   for (let i = 0; i < items.length; i++) {
-    const copy = copyPlain(items[i], tally);
+    const copy = copyPlain(items[i], counts);
     if (copy === NOT_PLAIN) return undefined;
     copies.push(copy);
   }
-  return encoded(copies, [], tally.values * 8 + tally.characters);
+  return encoded(copies, [], counts.values * 8 + counts.characters);
 }
 
 /** Copies a small tree of records, dense arrays and primitives, which clone carries exactly. */
-function copyPlain(value: unknown, tally: Tally): unknown {
-  if (++tally.values > FEW_VALUES) return NOT_PLAIN;
+function copyPlain(value: unknown, counts: CopyCounts): unknown {
+  if (++counts.values > FEW_VALUES) return NOT_PLAIN;
   if (typeof value === 'number' || typeof value === 'boolean' || value == null) return value;
   if (typeof value === 'string') {
-    tally.characters += value.length;
+    counts.characters += value.length;
     return value;
   }
-  if (typeof value !== 'object' || isProxy(value) || tally.objects.includes(value))
+  if (typeof value !== 'object' || isProxy(value) || counts.objects.includes(value))
     return NOT_PLAIN;
-  tally.objects.push(value);
+  counts.objects.push(value);
 
   const isArray = Array.isArray(value);
   if (Object.getPrototypeOf(value) !== (isArray ? Array : Object).prototype) return NOT_PLAIN;
@@ -98,7 +98,7 @@ function copyPlain(value: unknown, tally: Tally): unknown {
     const key = isArray ? i : keys[i];
     if (isArray ? keys[i] !== String(i) : key in Object.prototype) return NOT_PLAIN;
     if (hasGetter(value, key)) return NOT_PLAIN;
-    const part = copyPlain((value as typeof copy)[key], tally);
+    const part = copyPlain((value as typeof copy)[key], counts);
     if (part === NOT_PLAIN) return NOT_PLAIN;
     copy[key] = part;
   }

@@ -9,7 +9,7 @@ import { describe, Refusal, refuse, stepTo } from './refusal.js';
 import { Op, SHARED, type Tape } from './tape.js';
 
 /** A container whose values are being written. */
-class Frame {
+class OpenContainer {
   holder: unknown = undefined;
   /** Undefined if `holder` is a list. */
   keys: readonly string[] | undefined = undefined;
@@ -33,7 +33,7 @@ export class Encoder {
   private readonly kinds: Kinds;
   /** Whether to leave out what cannot be sent, where otherwise the whole item is refused. */
   private readonly lenient: boolean;
-  private readonly frames: Frame[] = [];
+  private readonly containers: OpenContainer[] = [];
   private depth = 0;
   // The objects of the current item, each with the position of its first word.
   private readonly listed: object[] = [];
@@ -66,7 +66,7 @@ export class Encoder {
       this.buffers.settle();
       return undefined;
     } catch (thrown) {
-      const steps = this.frames.slice(0, this.depth).map(stepOf).filter(Boolean);
+      const steps = this.containers.slice(0, this.depth).map(stepOf).filter(Boolean);
       this.depth = 0;
       this.buffers.discard();
       Object.assign(tape, { wordCount, doubleCount, textCount });
@@ -79,18 +79,18 @@ export class Encoder {
   /** Writes the values of the innermost container, until it ends or another one opens. */
   private advance(): void {
     const { depth } = this;
-    const frame = this.frames[depth - 1];
-    const { keys, length } = frame;
-    while (frame.next < length) {
-      const index = frame.next++;
+    const container = this.containers[depth - 1];
+    const { keys, length } = container;
+    while (container.next < length) {
+      const index = container.next++;
       this.value(
         keys === undefined
-          ? (frame.holder as unknown[])[index]
-          : (frame.holder as Record<string, unknown>)[keys[index]],
+          ? (container.holder as unknown[])[index]
+          : (container.holder as Record<string, unknown>)[keys[index]],
       );
       if (this.depth !== depth) return;
     }
-    if (frame.role === 'reduced') this.reducing?.delete((frame.holder as unknown[])[1]);
+    if (container.role === 'reduced') this.reducing?.delete((container.holder as unknown[])[1]);
     this.depth--;
   }
 
@@ -111,7 +111,7 @@ export class Encoder {
     else if (value === null) tape.op(Op.CONSTANT, 1);
     else if (typeof value === 'object') this.object(value);
     else if (typeof value === 'boolean') tape.op(Op.CONSTANT, value ? 3 : 2);
-    else if (typeof value === 'bigint') tape.clone(value, weighBigInt(value));
+    else if (typeof value === 'bigint') tape.clone(value, bigIntBytes(value));
     else if (typeof value === 'symbol') {
       throw new Refusal(`it is a symbol, ${value.toString()}. Send a string in its place.`);
     } else {
@@ -217,13 +217,18 @@ export class Encoder {
     if (entries) this.open(entries, undefined, entries.length, base === Base.MAP ? 'map' : 'set');
   }
 
-  private open(holder: object, keys: Frame['keys'], length: number, role: Frame['role']): void {
-    const frame = (this.frames[this.depth++] ??= new Frame());
-    frame.holder = holder;
-    frame.keys = keys;
-    frame.next = 0;
-    frame.length = length;
-    frame.role = role;
+  private open(
+    holder: object,
+    keys: OpenContainer['keys'],
+    length: number,
+    role: OpenContainer['role'],
+  ): void {
+    const container = (this.containers[this.depth++] ??= new OpenContainer());
+    container.holder = holder;
+    container.keys = keys;
+    container.next = 0;
+    container.length = length;
+    container.role = role;
   }
 }
 
@@ -243,12 +248,12 @@ function denseElements(array: unknown[]): unknown[] | undefined {
   return elements.length === length ? elements : undefined;
 }
 
-function weighBigInt(value: bigint): number {
+function bigIntBytes(value: bigint): number {
   return BigInt.asIntN(128, value) === value ? 16 : value.toString(16).length / 2;
 }
 
 /** The step of a path from a container to the value being written. */
-function stepOf({ holder, keys, next, role }: Frame): string {
+function stepOf({ holder, keys, next, role }: OpenContainer): string {
   const index = next - 1;
   if (index < 0) return '';
   if (role === 'reduced') return '<reduced>';

@@ -89,13 +89,13 @@ const NOT_DATA: Record<string, string> = {
 /** The classes that one side of a run knows. */
 export class Kinds {
   private readonly classes: readonly RegisteredClass[];
-  private readonly hasTwins: boolean;
+  private readonly hasDuplicates: boolean;
   private readonly known = new WeakMap<object, Kind>();
 
   /** `hasTwins` is for the side that runs stages, where modules are loaded a second time. */
-  constructor(classes: readonly RegisteredClass[], hasTwins: boolean) {
+  constructor(classes: readonly RegisteredClass[], hasDuplicates: boolean) {
     this.classes = classes;
-    this.hasTwins = hasTwins;
+    this.hasDuplicates = hasDuplicates;
   }
 
   /** The class in a slot, built in or registered. */
@@ -119,7 +119,7 @@ export class Kinds {
     let slot = this.classes.findIndex(owns);
     let reduce = this.classes[slot]?.reduce;
     if (slot < 0) {
-      slot = this.twinOf(prototype);
+      slot = this.slotOfDuplicate(prototype);
       // A twin's private fields open only to the `reduce` that was written with it.
       reduce = this.classes[slot]?.reduce && (here.find(owns)?.reduce ?? this.classes[slot].reduce);
     }
@@ -139,15 +139,15 @@ export class Kinds {
   }
 
   // A worker can hold a class twice: the run's copy, and the one in a module that it loaded.
-  private twinOf(prototype: object): number {
-    if (!this.hasTwins) return -1;
-    const isTwin = ({ Class }: RegisteredClass): boolean =>
+  private slotOfDuplicate(prototype: object): number {
+    if (!this.hasDuplicates) return -1;
+    const isDuplicate = ({ Class }: RegisteredClass): boolean =>
       Class !== undefined && sameCode(Class.prototype, prototype);
-    const first = this.classes.findIndex(isTwin);
-    if (first === this.classes.findLastIndex(isTwin)) return first;
+    const first = this.classes.findIndex(isDuplicate);
+    if (first === this.classes.findLastIndex(isDuplicate)) return first;
     // Several slots match. If a module here registers just one such class, the caller has loaded
     // that module twice, as test runners do. Otherwise they come from a factory, and any is a guess.
-    const here = registeredClasses().filter(isTwin);
+    const here = registeredClasses().filter(isDuplicate);
     return here.length === 1 && here[0].Class?.prototype === prototype ? first : -1;
   }
 }

@@ -1,13 +1,13 @@
 import type { Fault } from '../../topology/batches/fault.js';
 import { isThenable } from '../../topology/thenable.js';
-import { Pool } from './pool.js';
+import { NodePool } from './pool.js';
 import type { Role, SearchId } from './protocol.js';
-import type { Rules } from './rules.js';
+import type { SearchFunctions } from './rules.js';
 
 /** Pruning visits the whole pool, so it waits for one step for each so many nodes there. */
 const NODES_PER_STEP = 4;
 
-export interface Findings {
+export interface ExplorerListener {
   found(solution: unknown, key: number): void;
   failed(fault: Fault): void;
   /** `pending` has settled. */
@@ -16,7 +16,7 @@ export interface Findings {
 
 /** The sequential part of a search: it branches the nodes of one pool, and prunes them. */
 export class Explorer {
-  readonly pool: Pool;
+  readonly pool: NodePool;
   /** The incumbent's key, wherever the incumbent is. */
   best = Infinity;
   /** The key from which a value that the heuristic gave rules nodes out. */
@@ -39,11 +39,11 @@ export class Explorer {
 
   constructor(
     private readonly id: SearchId,
-    private readonly rules: Rules,
-    private readonly findings: Findings,
+    private readonly functions: SearchFunctions,
+    private readonly listener: ExplorerListener,
   ) {
-    this.pool = new Pool(rules.order, rules.config.maxPool);
-    this.incumbentValue = rules.config.sign * Infinity;
+    this.pool = new NodePool(functions.order, functions.config.maxPool);
+    this.incumbentValue = functions.config.sign * Infinity;
   }
 
   get canStep(): boolean {
@@ -53,7 +53,7 @@ export class Explorer {
   /** Learns of an incumbent, and says whether it is news. */
   improve(key: number): boolean {
     if (key >= this.best) return false;
-    const { sign, gap } = this.rules.config;
+    const { sign, gap } = this.functions.config;
     this.best = key;
     this.incumbentValue = sign * key;
     const slack = Number.isFinite(key) ? gap * Math.abs(key) : 0;
@@ -73,7 +73,7 @@ export class Explorer {
   }
 
   /** Frees memory between turns. */
-  tidy(): void {
+  freeMemory(): void {
     const due = (this.steps - this.prunedAtStep) * NODES_PER_STEP >= this.pool.size;
     if (due && this.cutoff < this.prunedTo) this.prune();
     this.pool.fitMemory();
@@ -81,16 +81,16 @@ export class Explorer {
 
   /** Branches one node, and bounds its children. */
   step(): void {
-    const { pool, rules, id } = this;
-    const { branch, bound, isSolution } = rules;
-    const { sign } = rules.config;
+    const { pool, functions, id } = this;
+    const { branch, bound, isSolution } = functions;
+    const { sign } = functions.config;
     let role: Role = 'branch';
     try {
       const node = pool.take();
       this.steps++;
       if (pool.takenKey >= this.cutoff) return this.dropTaken();
       // The key tells one deadly node from several accidents.
-      rules.marker.enter(id.task, id.position, (pool.takenKey * 1024) | 0);
+      functions.marker.enter(id.task, id.position, (pool.takenKey * 1024) | 0);
       this.pruned--;
       const children = branch(node);
       if (!Array.isArray(children)) return this.defer(role, children);
@@ -107,10 +107,10 @@ export class Explorer {
         if (solved !== false && isThenable(solved)) {
           return this.defer(role, children.slice(at), value, solved);
         }
-        this.file(child, key, solved);
+        this.addNode(child, key, solved);
       }
     } catch (thrown) {
-      this.findings.failed(rules.faultOf(thrown, role));
+      this.listener.failed(functions.faultOf(thrown, role));
     }
   }
 
@@ -118,20 +118,20 @@ export class Explorer {
    * Bounds one node and files it, awaiting each call, and gives its key. `answers` are what `bound`
    * and `isSolution` have already returned for it.
    */
-  async admit(node: unknown, answers: readonly unknown[] = []): Promise<number> {
-    const { rules, id } = this;
+  async boundAndAdd(node: unknown, answers: readonly unknown[] = []): Promise<number> {
+    const { functions, id } = this;
     const value =
-      answers.length > 0 ? answers[0] : rules.call(id, 'bound', node, this.incumbentValue);
-    const key = rules.keyOf(await value, node);
+      answers.length > 0 ? answers[0] : functions.call(id, 'bound', node, this.incumbentValue);
+    const key = functions.keyOf(await value, node);
     const solved =
-      answers.length > 1 ? answers[1] : key < this.best && rules.call(id, 'isSolution', node);
-    this.file(node, key, await solved);
+      answers.length > 1 ? answers[1] : key < this.best && functions.call(id, 'isSolution', node);
+    this.addNode(node, key, await solved);
     return key;
   }
 
-  private file(node: unknown, key: number, solved: unknown): void {
+  private addNode(node: unknown, key: number, solved: unknown): void {
     this.explored++;
-    if (solved) return this.findings.found(node, key);
+    if (solved) return this.listener.found(node, key);
     this.pruned++;
     if (key < this.cutoff) this.pool.addChild(node, key);
     else if (key < this.floor) this.floor = key;
@@ -139,25 +139,25 @@ export class Explorer {
 
   /** Takes over from `step` where a call of `role` gave a promise, or something that is wrong. */
   private defer(role: Role, branched: unknown, ...answers: unknown[]): void {
-    const admitAll = async (): Promise<void> => {
-      for (const child of this.rules.childrenOf(await branched)) {
-        await this.admit(child, answers.splice(0));
+    const addAll = async (): Promise<void> => {
+      for (const child of this.functions.childrenOf(await branched)) {
+        await this.boundAndAdd(child, answers.splice(0));
         // Once halted, the parent's key stands for the children that are left.
         if (this.cutoff === -Infinity) return this.dropTaken();
       }
     };
-    this.pending = admitAll()
-      .catch((thrown: unknown) => this.findings.failed(this.rules.faultOf(thrown, role)))
+    this.pending = addAll()
+      .catch((thrown: unknown) => this.listener.failed(this.functions.faultOf(thrown, role)))
       .then(() => {
         this.pending = undefined;
-        this.findings.resumed();
+        this.listener.resumed();
       });
   }
 
   private dropTaken(): void {
     this.floor = Math.min(this.floor, this.pool.takenKey);
     // In order of key, the rest of the frontier is no better than its top.
-    if (!this.rules.order && this.pool.topKey >= this.cutoff && this.pool.topKey < Infinity) {
+    if (!this.functions.order && this.pool.topKey >= this.cutoff && this.pool.topKey < Infinity) {
       this.prune();
     }
   }

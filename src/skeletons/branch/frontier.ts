@@ -1,8 +1,8 @@
-import { Heap, type Order } from './heap.js';
+import { BinaryHeap, type Order } from './heap.js';
 
 const SAMPLE = 128;
 
-export interface Parcel {
+export interface NodeList {
   readonly nodes: unknown[];
   readonly keys: number[];
 }
@@ -13,13 +13,13 @@ export interface Parcel {
  * next to go. Such nodes stay out of the heap, through all of whose height they would sift twice.
  */
 export class Frontier {
-  private readonly heap: Heap;
+  private readonly heap: BinaryHeap;
   /** Nodes with the key `leadKey`, which none in the heap beats, oldest first. None with an `order`. */
   private readonly leaders: unknown[] = [];
   private leadKey = Infinity;
 
   constructor(private readonly order: Order | undefined) {
-    this.heap = new Heap(order);
+    this.heap = new BinaryHeap(order);
   }
 
   get size(): number {
@@ -58,10 +58,10 @@ export class Frontier {
    * Takes out up to `most` nodes with keys under `below`: every second one of the best, from the
    * very best if `giving`, or else from the next.
    */
-  spare(most: number, below: number, giving: boolean): Parcel {
+  split(most: number, below: number, giving: boolean): NodeList {
     const { heap, leaders, leadKey } = this;
-    const given: Parcel = { nodes: [], keys: [] };
-    const kept: Parcel = { nodes: [], keys: [] };
+    const given: NodeList = { nodes: [], keys: [] };
+    const kept: NodeList = { nodes: [], keys: [] };
     if (this.topKey >= below) return given;
     // Among equals the oldest are nearest to the root, so they have the most work under them.
     let stay = 0;
@@ -74,9 +74,9 @@ export class Frontier {
     }
     leaders.length = stay;
     for (; given.nodes.length < most && heap.size > 0 && heap.keys[0] < below; giving = !giving) {
-      const parcel = giving ? given : kept;
-      parcel.keys.push(heap.keys[0]);
-      parcel.nodes.push(heap.pop());
+      const list = giving ? given : kept;
+      list.keys.push(heap.keys[0]);
+      list.nodes.push(heap.pop());
     }
     while (kept.nodes.length > 0) heap.push(kept.nodes.pop(), kept.keys.pop()!);
     return given;

@@ -4,7 +4,7 @@ export type Order = (a: unknown, b: unknown) => unknown;
  * A binary heap of nodes, least key first unless it has an `order`. A new node goes ahead of its
  * equals.
  */
-export class Heap {
+export class BinaryHeap {
   size = 0;
   keys = new Float64Array(8);
   /**

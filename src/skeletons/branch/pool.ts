@@ -1,5 +1,5 @@
 import { getHeapStatistics } from 'node:v8';
-import { Frontier, type Parcel } from './frontier.js';
+import { Frontier, type NodeList } from './frontier.js';
 import type { Order } from './heap.js';
 
 const DEFAULT_MAX_POOL = 1_000_000;
@@ -14,11 +14,11 @@ const SORTED_SIBLINGS = 32;
  * One solver's open nodes: a frontier, and a stack for the descendants of a node that was taken while
  * that was full. The stack is emptied first, so it holds the siblings along one path at most.
  */
-export class Pool {
+export class NodePool {
   /** The key of the node that was taken last. */
   takenKey = Infinity;
   private readonly frontier: Frontier;
-  private readonly stack: Parcel = { nodes: [], keys: [] };
+  private readonly stack: NodeList = { nodes: [], keys: [] };
   private limit: number;
   /** Where on the stack the children of the node that was taken last go; -1 for the frontier. */
   private base = -1;
@@ -68,7 +68,7 @@ export class Pool {
     else this.pushSibling(node, key);
   }
 
-  add({ nodes, keys }: Parcel): void {
+  add({ nodes, keys }: NodeList): void {
     nodes.forEach((node, at) => this.frontier.push(node, keys[at]));
   }
 
@@ -76,9 +76,9 @@ export class Pool {
    * Takes out every second one of the best nodes with keys under `below`, so that both solvers have
    * good ones. It leaves the solver some work unless that is `occupied` with a node.
    */
-  spare(most: number, below: number, occupied: boolean): Parcel {
+  split(most: number, below: number, occupied: boolean): NodeList {
     const { frontier, stack } = this;
-    const given = frontier.spare(most, below, occupied || stack.nodes.length > 0);
+    const given = frontier.split(most, below, occupied || stack.nodes.length > 0);
     if (given.nodes.length > 0 || stack.nodes.length < (occupied ? 1 : 2)) return given;
     // The bottom of the stack is nearest to the root, so it has the most work under it.
     if (stack.keys[0] >= below) return given;

@@ -1,18 +1,24 @@
 import { setImmediate } from 'node:timers';
 import { TURN_MS } from '../../runtime/batch-size.js';
-import type { Actor, Mark, Surroundings } from '../../runtime/executor.js';
-import { Pace } from '../../runtime/pace.js';
+import type { Actor, Mark, ActorContext } from '../../runtime/executor.js';
+import { CoarseClock } from '../../runtime/pace.js';
 import type { Codec } from '../../serialize/contract.js';
 import { Fault } from '../../topology/batches/fault.js';
 import { Lanes } from '../../topology/batches/lanes.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
-import { copying } from '../peers/copying.js';
-import { Freight } from '../peers/freight.js';
-import { Lifelines, PATIENCE_MS, SMALL_MS } from '../peers/lifelines.js';
-import { Exchange } from './exchange.js';
-import { Master, type MasterStation } from './master.js';
-import type { BetweenSolvers, Notice, SearchConfig, SearchId, Ticket } from './protocol.js';
-import { Rules } from './rules.js';
+import { withCopiedBuffers } from '../peers/copying.js';
+import { PeerCodec } from '../peers/freight.js';
+import { Lifelines, SHARING_DELAY_MS, SMALL_WORK_MS } from '../peers/lifelines.js';
+import { LoadBalancer } from './exchange.js';
+import { Master, type MasterContext } from './master.js';
+import type {
+  PeerMessage,
+  MasterNotice,
+  SearchConfig,
+  SearchId,
+  ProblemCheckpoint,
+} from './protocol.js';
+import { SearchFunctions } from './rules.js';
 import { Search } from './search.js';
 
 /** Above 0 if `a` is the later search. Batch numbers wrap round at 2^31. */
@@ -24,62 +30,64 @@ function compare(a: SearchId, b: SearchId): number {
  * One solver of a BranchAndBound. Peers are numbered within its team, and the stream's problems
  * reach the first of them as the items of ordinary batches.
  */
-class Solver implements Actor<ToLanes, BetweenSolvers>, MasterStation {
-  readonly rules: Rules;
+class Solver implements Actor<ToLanes, PeerMessage>, MasterContext {
+  readonly functions: SearchFunctions;
   readonly codec: Codec;
-  readonly freight: Freight;
+  readonly peerCodec: PeerCodec;
   readonly neighbours: readonly number[];
   readonly alone: boolean;
   private readonly team: number;
   private readonly lanes: Lanes;
   private readonly lifelines: Lifelines;
-  private readonly exchange: Exchange;
-  private readonly pace = new Pace();
+  private readonly balancer: LoadBalancer;
+  private readonly pace = new CoarseClock();
   private master: Master | undefined;
   private mark: Mark = { task: 0, position: 0, step: 0 };
   /** The latest search that it has heard of. */
   private search: Search | undefined;
   /** The calls of searches that it has left, which may still be going on. */
-  private leftovers: Promise<unknown> | undefined;
+  private abandonedCalls: Promise<unknown> | undefined;
   private serial = 0;
   private scheduled = false;
   private lastProblemMs = Infinity;
 
   constructor(
     private readonly config: SearchConfig,
-    private readonly surroundings: Surroundings<FromLanes, BetweenSolvers>,
+    private readonly context: ActorContext<FromLanes, PeerMessage>,
   ) {
-    const { revived, marker, member, members } = surroundings;
+    const { revived, marker, member, members } = context;
     const { teams } = config;
     this.team = member % teams;
     const size = Math.ceil((members - this.team) / teams);
     this.alone = size === 1;
-    this.rules = new Rules(config, revived, marker);
+    this.functions = new SearchFunctions(config, revived, marker);
     this.codec = revived.codec;
-    this.freight = new Freight(config.stage, revived.codec);
-    this.lanes = new Lanes(config, surroundings, [(ticket) => this.solve(ticket as Ticket)]);
+    this.peerCodec = new PeerCodec(config.stage, revived.codec);
+    this.lanes = new Lanes(config, context, [
+      (checkpoint) => this.solve(checkpoint as ProblemCheckpoint),
+    ]);
     this.lifelines = new Lifelines(Math.floor(member / teams), size, this.send.bind(this));
     this.neighbours = this.lifelines.thieves;
-    this.exchange = new Exchange(this.lifelines);
+    this.balancer = new LoadBalancer(this.lifelines);
   }
 
   receive(message: ToLanes): void {
     this.lanes.receive(message);
   }
 
-  receivePeer(member: number, message: BetweenSolvers): void {
+  receivePeer(member: number, message: PeerMessage): void {
     const peer = Math.floor(member / this.config.teams);
     this.schedule();
     if (!('search' in message)) return this.lifelines.receive(peer, message);
     if (message.type === 'gift') {
-      if (message.asked) this.lifelines.fedBy(peer);
-      this.exchange.received();
+      if (message.asked) this.lifelines.servedBy(peer);
+      this.balancer.received();
     }
     const order = this.search ? compare(message.search, this.search.id) : 1;
     if (order < 0) return;
     const search = order > 0 ? this.enter(new Search(message.search, this)) : this.search!;
     try {
-      if (message.type === 'standing') this.exchange.mix(search, peer, message);
+      if (message.type === 'standing') this.balancer.rebalance(search, peer, message);
       else search.receive(peer, message);
     } catch (thrown) {
       this.fail(search, thrown);
@@ -87,9 +95,9 @@ class Solver implements Actor<ToLanes, BetweenSolvers>, MasterStation {
   }
 
   /** The gift may have used up this solver's request. */
-  missedPeer(member: number, message: BetweenSolvers): void {
+  missedPeer(member: number, message: PeerMessage): void {
     if (message.type !== 'gift' || !message.asked) return;
-    this.lifelines.fedBy(Math.floor(member / this.config.teams));
+    this.lifelines.servedBy(Math.floor(member / this.config.teams));
     const explorer = this.search?.explorer;
     if (!explorer?.canStep && !explorer?.pending) this.lifelines.ask();
   }
@@ -102,7 +110,7 @@ class Solver implements Actor<ToLanes, BetweenSolvers>, MasterStation {
     const { teams } = this.config;
     if (member % teams !== this.team) return;
     const peer = Math.floor(member / teams);
-    this.search?.writeOff(peer);
+    this.search?.peerLost(peer);
     this.lifelines.reset(peer, !this.search?.explorer.pool.size);
     this.schedule();
   }
@@ -112,25 +120,24 @@ class Solver implements Actor<ToLanes, BetweenSolvers>, MasterStation {
     void this.lanes.close();
     this.master?.close();
     this.search?.explorer.halt();
-    await Promise.allSettled([this.master?.opening, this.search?.explorer.pending, this.leftovers]);
+    await Promise.allSettled([
+      this.master?.opening,
+      this.search?.explorer.pending,
+      this.abandonedCalls,
+    ]);
   }
 
   send(
     peer: number,
-    message: BetweenSolvers,
+    message: PeerMessage,
     transfer?: readonly ArrayBuffer[],
     onWithdrawn?: () => void,
   ): void {
-    this.surroundings.sendPeer(
-      peer * this.config.teams + this.team,
-      message,
-      transfer,
-      onWithdrawn,
-    );
+    this.context.sendPeer(peer * this.config.teams + this.team, message, transfer, onWithdrawn);
   }
 
-  notify(body: Notice, transfer?: readonly ArrayBuffer[]): void {
-    this.surroundings.send({ type: 'notice', body }, transfer);
+  notify(body: MasterNotice, transfer?: readonly ArrayBuffer[]): void {
+    this.context.send({ type: 'notice', body }, transfer);
   }
 
   nextId(): SearchId {
@@ -140,7 +147,8 @@ class Solver implements Actor<ToLanes, BetweenSolvers>, MasterStation {
 
   begin(search: Search): void {
     this.enter(search);
-    this.exchange.feedAt = this.lastProblemMs < SMALL_MS ? performance.now() + PATIENCE_MS : 0;
+    this.balancer.serveAt =
+      this.lastProblemMs < SMALL_WORK_MS ? performance.now() + SHARING_DELAY_MS : 0;
     this.work();
   }
 
@@ -153,12 +161,12 @@ class Solver implements Actor<ToLanes, BetweenSolvers>, MasterStation {
     });
   }
 
-  private async solve(ticket: Ticket): Promise<unknown> {
+  private async solve(checkpoint: ProblemCheckpoint): Promise<unknown> {
     const start = performance.now();
-    this.mark = this.surroundings.marker.mark;
-    const master = (this.master = new Master(ticket, this));
+    this.mark = this.context.marker.mark;
+    const master = (this.master = new Master(checkpoint, this));
     try {
-      return [ticket.id, await master.solve()];
+      return [checkpoint.id, await master.solve()];
     } finally {
       this.master = undefined;
       this.lanes.pruned += master.pruned;
@@ -172,7 +180,9 @@ class Solver implements Actor<ToLanes, BetweenSolvers>, MasterStation {
     const last = this.search;
     last?.halt();
     if (last?.explorer.pending) {
-      this.leftovers = Promise.all([this.leftovers, last.explorer.pending]).then(() => {});
+      this.abandonedCalls = Promise.all([this.abandonedCalls, last.explorer.pending]).then(
+        () => {},
+      );
     }
     return (this.search = search);
   }
@@ -184,30 +194,30 @@ class Solver implements Actor<ToLanes, BetweenSolvers>, MasterStation {
     const { explorer } = search;
     try {
       const now = this.explore(search);
-      explorer.tidy();
+      explorer.freeMemory();
       if (explorer.pool.size > 0 || explorer.pending) {
-        if (now >= this.exchange.feedAt) this.exchange.feed(search);
-        this.exchange.report(search, now);
+        if (now >= this.balancer.serveAt) this.balancer.serveRequests(search);
+        this.balancer.report(search, now);
       }
       search.finishIfDone();
       if (!search.finished) this.master?.announce();
     } catch (thrown) {
       this.fail(search, thrown);
     }
-    this.surroundings.marker.leave();
+    this.context.marker.leave();
     if (explorer.canStep) this.schedule();
     else if (!explorer.pending && search === this.search) this.lifelines.ask();
   }
 
   /** The hot loop. It gives the time at which it stopped. */
   private explore(search: Search): number {
-    const { pace, exchange, surroundings, alone } = this;
+    const { pace, balancer, context, alone } = this;
     const { explorer } = search;
     let now = pace.restart();
     for (const turnEnd = now + TURN_MS; now <= turnEnd; now = pace.tick()) {
-      if (!alone) surroundings.pollPeers();
+      if (!alone) context.pollPeers();
       if (!explorer.canStep) break;
-      if (!alone && now >= exchange.feedAt) exchange.feed(search);
+      if (!alone && now >= balancer.serveAt) balancer.serveRequests(search);
       explorer.step();
     }
     return now;
@@ -221,7 +231,7 @@ class Solver implements Actor<ToLanes, BetweenSolvers>, MasterStation {
 
 export default function program(
   config: SearchConfig,
-  surroundings: Surroundings<FromLanes, BetweenSolvers>,
-): Actor<ToLanes, BetweenSolvers> {
-  return new Solver(config, copying(surroundings));
+  context: ActorContext<FromLanes, PeerMessage>,
+): Actor<ToLanes, PeerMessage> {
+  return new Solver(config, withCopiedBuffers(context));
 }

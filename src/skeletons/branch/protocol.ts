@@ -2,7 +2,7 @@
 import type { Packet } from '../../serialize/contract.js';
 import type { ErrorCode } from '../../serialize/errors.js';
 import type { LanesConfig } from '../../topology/batches/protocol.js';
-import type { Appetite } from '../peers/lifelines.js';
+import type { StealRequest } from '../peers/lifelines.js';
 
 export type Role = 'branch' | 'bound' | 'isSolution' | 'betterThan' | 'heuristic';
 
@@ -26,7 +26,7 @@ export interface Incumbent {
 }
 
 /** A problem as an item of a batch, with what the caller has kept from masters that died. */
-export interface Ticket {
+export interface ProblemCheckpoint {
   readonly id: number;
   readonly problem: unknown;
   /** The option, where that is not a function. */
@@ -36,8 +36,8 @@ export interface Ticket {
 }
 
 /** From a master to the caller: it has opened the ticket's problem, or has a better solution. */
-export interface Notice {
-  readonly ticket: number;
+export interface MasterNotice {
+  readonly problemId: number;
   readonly found?: { readonly packet: Packet; readonly key: number };
 }
 
@@ -49,7 +49,7 @@ export interface SearchId {
 }
 
 /** What became of the nodes that a solver was given, and of their descendants. */
-export interface Tally {
+export interface SearchTotals {
   readonly explored: number;
   /** The least key of a node that was dropped without being branched. */
   readonly floor: number;
@@ -57,7 +57,7 @@ export interface Tally {
   readonly steals: number;
 }
 
-export interface Gift {
+export interface WorkTransfer {
   readonly type: 'gift';
   readonly packet: Packet;
   readonly keys: readonly number[];
@@ -69,7 +69,7 @@ export interface Gift {
 }
 
 /** The load and the quality of a busy solver's pool. */
-export interface Standing {
+export interface LoadReport {
   readonly type: 'standing';
   /** The key of its best node. */
   readonly key: number;
@@ -79,16 +79,16 @@ export interface Standing {
 }
 
 export type SearchMessage =
-  | Gift
+  | WorkTransfer
   /** Answers one gift; with a tally if that gift set the solver to work. */
-  | { readonly type: 'receipt'; readonly tally?: Tally }
+  | { readonly type: 'receipt'; readonly totals?: SearchTotals }
   /** The key of a new incumbent, for everybody. */
   | { readonly type: 'best'; readonly key: number }
   /** The incumbent itself, on its way to the master. */
   | { readonly type: 'solution'; readonly packet: Packet; readonly key: number }
-  | Standing
+  | LoadReport
   | { readonly type: 'halt' }
   /** The search proves nothing: a function failed, or else nodes were lost. */
   | { readonly type: 'void'; readonly fault?: { code: ErrorCode; thrown: Packet } };
 
-export type BetweenSolvers = Appetite | (SearchMessage & { readonly search: SearchId });
+export type PeerMessage = StealRequest | (SearchMessage & { readonly search: SearchId });

@@ -6,13 +6,13 @@ import { isThenable } from '../../topology/thenable.js';
 import type { Order } from './heap.js';
 import type { Role, SearchConfig, SearchId } from './protocol.js';
 
-type Call = (...args: unknown[]) => unknown;
+type RoleFunction = (...args: unknown[]) => unknown;
 
 /** The user's functions, with the careful way to call them: marked, awaited and checked. */
-export class Rules {
-  readonly branch: Call;
-  readonly bound: Call;
-  readonly isSolution: Call;
+export class SearchFunctions {
+  readonly branch: RoleFunction;
+  readonly bound: RoleFunction;
+  readonly isSolution: RoleFunction;
   readonly order: Order | undefined;
 
   constructor(
@@ -57,12 +57,12 @@ export class Rules {
     throw Fault.of('INVALID_ARGUMENT', message);
   }
 
-  private functionOf(role: Role): Call | undefined {
+  private functionOf(role: Role): RoleFunction | undefined {
     const position = this.config.roles[role];
-    return position === undefined ? undefined : (this.revived.functions[position] as Call);
+    return position === undefined ? undefined : (this.revived.functions[position] as RoleFunction);
   }
 
-  private compare(betterThan: Call, a: unknown, b: unknown): unknown {
+  private compare(betterThan: RoleFunction, a: unknown, b: unknown): unknown {
     let answer: unknown;
     try {
       answer = betterThan(a, b);

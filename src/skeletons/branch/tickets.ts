@@ -6,20 +6,20 @@ import type { Loss } from '../../runtime/executor.js';
 import { Operator } from '../../runtime/scheduler.js';
 import { Dispatcher, type DispatchSpec } from '../../topology/batches/dispatcher.js';
 import { stageError } from '../../topology/faults.js';
-import type { Wiring } from '../../topology/plan.js';
+import type { RunContext } from '../../topology/plan.js';
 import { isThenable } from '../../topology/thenable.js';
-import type { Notice, SearchConfig, Ticket } from './protocol.js';
+import type { MasterNotice, SearchConfig, ProblemCheckpoint } from './protocol.js';
 
 export type IncumbentListener = (solution: unknown, value: number, index: number) => unknown;
 
-interface TicketSpec extends DispatchSpec {
+interface CheckpointSpec extends DispatchSpec {
   readonly job: DispatchSpec['job'] & { readonly config: SearchConfig };
   readonly heuristic: unknown;
   readonly onIncumbent: IncumbentListener | undefined;
 }
 
-interface Stub {
-  readonly ticket: Ticket;
+interface OpenProblem {
+  readonly checkpoint: ProblemCheckpoint;
   readonly index: number;
   openedAt?: number;
 }
@@ -27,7 +27,7 @@ interface Stub {
 /** Passes items on changed, and passes the reader's demand back. */
 class Mapping extends Operator {
   constructor(
-    wiring: Wiring,
+    wiring: RunContext,
     private readonly input: Channel,
     private readonly output: Channel,
     private readonly change: (item: unknown, index: number) => unknown,
@@ -48,57 +48,58 @@ class Mapping extends Operator {
   }
 }
 
-export function connectTickets(
-  wiring: Wiring,
-  spec: TicketSpec,
+export function connectWithCheckpoints(
+  wiring: RunContext,
+  spec: CheckpointSpec,
   input: Channel,
   output: Channel,
 ): void {
   const { heuristic, onIncumbent } = spec;
   const { sign, stage } = spec.job.config;
-  const stubs = new Map<number, Stub>();
+  const openProblems = new Map<number, OpenProblem>();
   let lastId = 0;
 
-  const issue = (problem: unknown, index: number): Ticket => {
-    const ticket = { id: ++lastId, problem, heuristic, incumbent: undefined, spentMs: 0 };
-    stubs.set(ticket.id, { ticket, index });
-    return ticket;
+  const toCheckpoint = (problem: unknown, index: number): ProblemCheckpoint => {
+    const checkpoint = { id: ++lastId, problem, heuristic, incumbent: undefined, spentMs: 0 };
+    openProblems.set(checkpoint.id, { checkpoint, index });
+    return checkpoint;
   };
 
-  const redeem = (answer: unknown): unknown => {
+  const toResult = (answer: unknown): unknown => {
     const [id, result] = answer as [number, unknown];
-    stubs.delete(id);
+    openProblems.delete(id);
     return result;
   };
 
-  const onNotice = ({ ticket: id, found }: Notice): void => {
-    const stub = stubs.get(id)!;
-    stub.openedAt ??= performance.now();
+  const onNotice = ({ problemId: id, found }: MasterNotice): void => {
+    const open = openProblems.get(id)!;
+    open.openedAt ??= performance.now();
     if (!found) return;
-    const blame = (thrown: unknown): never => {
-      throw stageError('STAGE_FAILED', stage, stub.index, thrown);
+    const failStage = (thrown: unknown): never => {
+      throw stageError('STAGE_FAILED', stage, open.index, thrown);
     };
     try {
       const [solution] = wiring.codec.decode(found.packet);
-      stub.ticket.incumbent = { solution, key: found.key };
+      open.checkpoint.incumbent = { solution, key: found.key };
       // The listener gets a copy, which it is free to change.
-      const called = onIncumbent?.(wiring.codec.snapshot(solution), sign * found.key, stub.index);
-      if (isThenable(called)) wiring.waitFor(called.then(undefined, blame));
+      const called = onIncumbent?.(wiring.codec.snapshot(solution), sign * found.key, open.index);
+      if (isThenable(called)) wiring.waitFor(called.then(undefined, failStage));
     } catch (thrown) {
-      blame(thrown);
+      failStage(thrown);
     }
   };
 
-  class TicketDispatcher extends Dispatcher {
+  class CheckpointDispatcher extends Dispatcher {
     override lost(member: number, loss: Loss): void {
       const now = performance.now();
-      for (const { ticket, openedAt = now } of stubs.values()) ticket.spentMs = now - openedAt;
+      for (const { checkpoint, openedAt = now } of openProblems.values())
+        checkpoint.spentMs = now - openedAt;
       super.lost(member, loss);
     }
   }
 
-  const [tickets, answers] = [new Channel(), new Channel()];
-  wiring.add(new Mapping(wiring, input, tickets, issue));
-  wiring.add(new TicketDispatcher(wiring, { ...spec, onNotice }, tickets, answers));
-  wiring.add(new Mapping(wiring, answers, output, redeem));
+  const [checkpoints, answers] = [new Channel(), new Channel()];
+  wiring.add(new Mapping(wiring, input, checkpoints, toCheckpoint));
+  wiring.add(new CheckpointDispatcher(wiring, { ...spec, onNotice }, checkpoints, answers));
+  wiring.add(new Mapping(wiring, answers, output, toResult));
 }

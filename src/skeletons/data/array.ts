@@ -1,18 +1,18 @@
 import { definePortable } from '../../serialize/functions/portable.js';
 import { dense, DenseStructure } from './dense-structure.js';
-import type { Tiled } from './dense/tiled.js';
+import type { DenseState } from './dense/tiled.js';
 import type { ElementType } from './engine/elements.js';
 import type {
   ArrayOptions,
   ArrayPartition,
-  DefaultType,
+  DefaultElementType,
   DeviceName,
-  Element,
-  Elements,
+  ElementValue,
+  ElementArray,
   ItemOf,
   ResultOptions,
   StencilOptions,
-  TypeOfList,
+  ElementTypeOf,
 } from './types.js';
 
 /**
@@ -24,9 +24,9 @@ import type {
  */
 export class DistributedArray<
   T = number,
-  K extends ElementType = DefaultType<T>,
+  K extends ElementType = DefaultElementType<T>,
 > extends DenseStructure<T, K, [i: number]> {
-  private constructor(contents: Tiled) {
+  private constructor(contents: DenseState) {
     super(contents);
   }
 
@@ -37,11 +37,11 @@ export class DistributedArray<
     options: ArrayOptions<'float32'> & { device: DeviceName },
   ): DistributedArray<number, 'float32'>;
   /** An array of `size` elements: `init(i)` for each index, or the value `init`, or zeros. */
-  static create<R extends Element<K>, K extends ElementType = 'float64'>(
+  static create<R extends ElementValue<K>, K extends ElementType = 'float64'>(
     size: number,
     init?: R | ((i: number) => R),
     options?: ArrayOptions<K>,
-  ): DistributedArray<Element<K, R>, K>;
+  ): DistributedArray<ElementValue<K, R>, K>;
   static create(size: number, init?: unknown, options: ArrayOptions = {}): unknown {
     return new DistributedArray(dense().create([size], init, options));
   }
@@ -54,8 +54,8 @@ export class DistributedArray<
   /** An array with a copy of `values`. A typed array keeps its type, unless another is given. */
   static from<
     List extends Iterable<unknown> | ArrayLike<unknown>,
-    K extends ElementType = TypeOfList<List>,
-  >(values: List, options?: ArrayOptions<K>): DistributedArray<Element<K, ItemOf<List>>, K>;
+    K extends ElementType = ElementTypeOf<List>,
+  >(values: List, options?: ArrayOptions<K>): DistributedArray<ElementValue<K, ItemOf<List>>, K>;
   static from(values: unknown, options: ArrayOptions = {}): unknown {
     return new DistributedArray(dense().from(1, values, options));
   }
@@ -66,45 +66,45 @@ export class DistributedArray<
   }
 
   /** A new array of what `fn` makes of each element. */
-  map<R extends Element<L>, L extends ElementType = K>(
+  map<R extends ElementValue<L>, L extends ElementType = K>(
     fn: (value: T) => R,
     options?: ResultOptions<L>,
-  ): DistributedArray<Element<L, R>, L> {
-    return this.derive('map', [], fn, options);
+  ): DistributedArray<ElementValue<L, R>, L> {
+    return this.elementwise('map', [], fn, options);
   }
 
   /** Like `map`; `fn` gets the element's global index first. */
-  mapIndex<R extends Element<L>, L extends ElementType = K>(
+  mapIndex<R extends ElementValue<L>, L extends ElementType = K>(
     fn: (i: number, value: T) => R,
     options?: ResultOptions<L>,
-  ): DistributedArray<Element<L, R>, L> {
-    return this.derive('mapIndex', [], fn, options);
+  ): DistributedArray<ElementValue<L, R>, L> {
+    return this.elementwise('mapIndex', [], fn, options);
   }
 
   /** Like `map`; `fn` gets the element's index within its partition first. */
-  mapLocalIndex<R extends Element<L>, L extends ElementType = K>(
+  mapLocalIndex<R extends ElementValue<L>, L extends ElementType = K>(
     fn: (i: number, value: T) => R,
     options?: ResultOptions<L>,
-  ): DistributedArray<Element<L, R>, L> {
-    return this.derive('mapLocalIndex', [], fn, options);
+  ): DistributedArray<ElementValue<L, R>, L> {
+    return this.elementwise('mapLocalIndex', [], fn, options);
   }
 
   /** A new array of what `fn` makes of each element and of the one at its index in `other`. */
-  zipWith<U, M extends ElementType, R extends Element<L>, L extends ElementType = K>(
+  zipWith<U, M extends ElementType, R extends ElementValue<L>, L extends ElementType = K>(
     other: DistributedArray<U, M>,
     fn: (value: T, other: U) => R,
     options?: ResultOptions<L>,
-  ): DistributedArray<Element<L, R>, L> {
-    return this.derive('zipWith', [other], fn, options);
+  ): DistributedArray<ElementValue<L, R>, L> {
+    return this.elementwise('zipWith', [other], fn, options);
   }
 
   /** Like `zipWith`; `fn` gets the global index first. */
-  zipWithIndex<U, M extends ElementType, R extends Element<L>, L extends ElementType = K>(
+  zipWithIndex<U, M extends ElementType, R extends ElementValue<L>, L extends ElementType = K>(
     other: DistributedArray<U, M>,
     fn: (i: number, value: T, other: U) => R,
     options?: ResultOptions<L>,
-  ): DistributedArray<Element<L, R>, L> {
-    return this.derive('zipWithIndex', [other], fn, options);
+  ): DistributedArray<ElementValue<L, R>, L> {
+    return this.elementwise('zipWithIndex', [other], fn, options);
   }
 
   /** Like `zipWith`, and the result replaces this array's elements. */
@@ -112,7 +112,7 @@ export class DistributedArray<
     other: DistributedArray<U, M>,
     fn: (value: T, other: U) => T,
   ): this {
-    return this.derive('zipWithInPlace', [other], fn);
+    return this.elementwise('zipWithInPlace', [other], fn);
   }
 
   /** Like `zipWithInPlace`; `fn` gets the global index first. */
@@ -120,19 +120,21 @@ export class DistributedArray<
     other: DistributedArray<U, M>,
     fn: (i: number, value: T, other: U) => T,
   ): this {
-    return this.derive('zipWithIndexInPlace', [other], fn);
+    return this.elementwise('zipWithIndexInPlace', [other], fn);
   }
 
   /** A new array of what `fn` makes of each element's neighbours, which `at` gives by offset. */
-  mapStencil<R extends Element<L>, L extends ElementType = K>(
+  mapStencil<R extends ElementValue<L>, L extends ElementType = K>(
     fn: (at: (offset: number) => T, i: number) => R,
     options?: StencilOptions<T> & ResultOptions<L>,
-  ): DistributedArray<Element<L, R>, L> {
-    return this.handle(dense().mapStencil(this.contents, 'mapStencil', fn, options));
+  ): DistributedArray<ElementValue<L, R>, L> {
+    return this.wrap(dense().mapStencil(this.contents, 'mapStencil', fn, options));
   }
 
   /** Calls `fn` on each partition, which it changes. If it returns another array, that is copied in. */
-  mapPartitionInPlace(fn: (values: Elements<T, K>, partition: ArrayPartition) => unknown): this {
+  mapPartitionInPlace(
+    fn: (values: ElementArray<T, K>, partition: ArrayPartition) => unknown,
+  ): this {
     dense().mapPartitionInPlace(this.contents, fn);
     return this;
   }
@@ -154,7 +156,7 @@ export class DistributedArray<
     map: (i: number, value: T) => T,
     fn: (partition: number) => number,
   ): this {
-    this.contents.require('mapIndexInPlacePermutePartition');
+    this.contents.checkUsable('mapIndexInPlacePermutePartition');
     const move = dense().planPermutePartition(this.contents, 'permutePartition', [fn]);
     this.mapIndexInPlace(map);
     move();
@@ -168,7 +170,7 @@ export class DistributedArray<
   }
 
   /** A copy of all the elements on the caller's thread; or `gatherInto(target)`, run at once. */
-  gather(): Promise<Elements<T, K>>;
+  gather(): Promise<ElementArray<T, K>>;
   gather(target: DistributedArray<T, K>): Promise<DistributedArray<T, K>>;
   gather(target?: DistributedArray<T, K>): Promise<unknown> {
     return dense().gather(this.contents, target);
@@ -178,12 +180,12 @@ export class DistributedArray<
   copy(
     options: Pick<ArrayOptions, 'partitions' | 'distribution' | 'name'> = {},
   ): DistributedArray<T, K> {
-    return this.handle(dense().copy(this.contents, options));
+    return this.wrap(dense().copy(this.contents, options));
   }
 
   /** A new array of `size` elements. Each partition is copied, and cut short or filled up with `dummy`. */
   copyWithGap(size: number, dummy: T): DistributedArray<T, K> {
-    return this.handle(dense().copyWithGap(this.contents, size, dummy));
+    return this.wrap(dense().copyWithGap(this.contents, size, dummy));
   }
 
   /** The number of elements. */

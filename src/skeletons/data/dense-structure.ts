@@ -1,10 +1,10 @@
 // What arrays and matrices have in common. `I` is the list of an element's indexes.
 import { loadModule } from '../../modules.js';
 import type { DistributedArray } from './array.js';
-import type { Tiled } from './dense/tiled.js';
+import type { DenseState } from './dense/tiled.js';
 import type { ElementType } from './engine/elements.js';
-import { Structure } from './structure.js';
-import type { Elements, Reduction, StencilOptions } from './types.js';
+import { DistributedStructure } from './structure.js';
+import type { ElementArray, Reduction, StencilOptions } from './types.js';
 
 /** @internal */
 export const dense = (): typeof import('./dense/operations.js') =>
@@ -15,29 +15,29 @@ export abstract class DenseStructure<
   T,
   K extends ElementType,
   I extends number[],
-> extends Structure {
+> extends DistributedStructure {
   /** @internal */
-  readonly contents: Tiled;
+  readonly contents: DenseState;
 
   /** @internal */
-  constructor(contents: Tiled) {
+  constructor(contents: DenseState) {
     super(contents);
     this.contents = contents;
   }
 
   /** Replaces each element by what `fn` makes of it. */
   mapInPlace(fn: (value: T) => T): this {
-    return this.derive('mapInPlace', [], fn);
+    return this.elementwise('mapInPlace', [], fn);
   }
 
   /** Like `mapInPlace`; `fn` gets the element's global index first. */
   mapIndexInPlace(fn: (...args: [...I, T]) => T): this {
-    return this.derive('mapIndexInPlace', [], fn);
+    return this.elementwise('mapIndexInPlace', [], fn);
   }
 
   /** Like `mapInPlace`; `fn` gets the element's index within its partition first. */
   mapLocalIndexInPlace(fn: (...args: [...I, T]) => T): this {
-    return this.derive('mapLocalIndexInPlace', [], fn);
+    return this.elementwise('mapLocalIndexInPlace', [], fn);
   }
 
   /** Like `mapStencil`, in place. `at` gives the elements as they were before the call. */
@@ -96,7 +96,7 @@ export abstract class DenseStructure<
 
   /** `mapIndexInPlace(map)` and then `scan(fn)`. */
   mapIndexInPlaceScan(map: (...args: [...I, T]) => T, fn: (left: T, right: T) => T): this {
-    this.contents.require('mapIndexInPlaceScan');
+    this.contents.checkUsable('mapIndexInPlaceScan');
     const scan = dense().planScan(this.contents, 'scan', fn);
     this.mapIndexInPlace(map);
     scan();
@@ -171,7 +171,7 @@ export abstract class DenseStructure<
   }
 
   /** Local view: the partition's elements, row after row, for inner loops. Only read them. */
-  getLocalValues(): Readonly<Elements<T, K>> {
+  getLocalValues(): Readonly<ElementArray<T, K>> {
     return this.local<unknown[]>('getLocalValues').slice() as never;
   }
 
@@ -190,17 +190,17 @@ export abstract class DenseStructure<
   }
 
   /** @internal */
-  protected derive(
+  protected elementwise(
     skeleton: string,
     others: readonly unknown[],
     fn: unknown,
     options?: object,
   ): never {
-    return this.handle(dense().map(this.contents, skeleton, others, fn, options));
+    return this.wrap(dense().map(this.contents, skeleton, others, fn, options));
   }
 
   /** @internal */
-  protected handle(contents: Tiled): never {
+  protected wrap(contents: DenseState): never {
     return (
       contents === this.contents ? this : Reflect.construct(this.constructor, [contents])
     ) as never;

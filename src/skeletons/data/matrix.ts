@@ -1,23 +1,23 @@
 import { definePortable } from '../../serialize/functions/portable.js';
 import { dense, DenseStructure } from './dense-structure.js';
-import type { Tiled } from './dense/tiled.js';
+import type { DenseState } from './dense/tiled.js';
 import type { ElementType } from './engine/elements.js';
 import type {
   MatrixOptions,
   MatrixPartition,
   Reduction,
-  DefaultType,
+  DefaultElementType,
   DeviceName,
-  Element,
-  Elements,
+  ElementValue,
+  ElementArray,
   ItemOf,
   ResultOptions,
   StencilOptions,
-  TypeOfList,
+  ElementTypeOf,
 } from './types.js';
 
 /** One result for each row or column. */
-type Folded<T, K> = K extends 'object' | `big${string}` ? T[] : Float64Array;
+type FoldResults<T, K> = K extends 'object' | `big${string}` ? T[] : Float64Array;
 
 /**
  * A matrix that is cut into a grid of partitions, on which skeletons work in parallel.
@@ -28,9 +28,9 @@ type Folded<T, K> = K extends 'object' | `big${string}` ? T[] : Float64Array;
  */
 export class DistributedMatrix<
   T = number,
-  K extends ElementType = DefaultType<T>,
+  K extends ElementType = DefaultElementType<T>,
 > extends DenseStructure<T, K, [i: number, j: number]> {
-  private constructor(contents: Tiled) {
+  private constructor(contents: DenseState) {
     super(contents);
   }
 
@@ -42,12 +42,12 @@ export class DistributedMatrix<
     options: MatrixOptions<'float32'> & { device: DeviceName },
   ): DistributedMatrix<number, 'float32'>;
   /** A matrix whose elements are `init(i, j)`, or the value `init`, or zeros. */
-  static create<R extends Element<K>, K extends ElementType = 'float64'>(
+  static create<R extends ElementValue<K>, K extends ElementType = 'float64'>(
     rows: number,
     cols: number,
     init?: R | ((i: number, j: number) => R),
     options?: MatrixOptions<K>,
-  ): DistributedMatrix<Element<K, R>, K>;
+  ): DistributedMatrix<ElementValue<K, R>, K>;
   static create(rows: number, cols: number, init?: unknown, options: MatrixOptions = {}): unknown {
     return new DistributedMatrix(dense().create([rows, cols], init, options));
   }
@@ -60,8 +60,11 @@ export class DistributedMatrix<
   /** A matrix with a copy of `rows`. Typed arrays keep their type, unless another is given. */
   static from<
     Row extends Iterable<unknown> | ArrayLike<unknown>,
-    K extends ElementType = TypeOfList<Row>,
-  >(rows: Iterable<Row>, options?: MatrixOptions<K>): DistributedMatrix<Element<K, ItemOf<Row>>, K>;
+    K extends ElementType = ElementTypeOf<Row>,
+  >(
+    rows: Iterable<Row>,
+    options?: MatrixOptions<K>,
+  ): DistributedMatrix<ElementValue<K, ItemOf<Row>>, K>;
   static from(rows: unknown, options: MatrixOptions = {}): unknown {
     return new DistributedMatrix(dense().from(2, rows, options));
   }
@@ -72,45 +75,45 @@ export class DistributedMatrix<
   }
 
   /** A new matrix of what `fn` makes of each element. */
-  map<R extends Element<L>, L extends ElementType = K>(
+  map<R extends ElementValue<L>, L extends ElementType = K>(
     fn: (value: T) => R,
     options?: ResultOptions<L>,
-  ): DistributedMatrix<Element<L, R>, L> {
-    return this.derive('map', [], fn, options);
+  ): DistributedMatrix<ElementValue<L, R>, L> {
+    return this.elementwise('map', [], fn, options);
   }
 
   /** Like `map`; `fn` gets the element's global index first. */
-  mapIndex<R extends Element<L>, L extends ElementType = K>(
+  mapIndex<R extends ElementValue<L>, L extends ElementType = K>(
     fn: (i: number, j: number, value: T) => R,
     options?: ResultOptions<L>,
-  ): DistributedMatrix<Element<L, R>, L> {
-    return this.derive('mapIndex', [], fn, options);
+  ): DistributedMatrix<ElementValue<L, R>, L> {
+    return this.elementwise('mapIndex', [], fn, options);
   }
 
   /** Like `map`; `fn` gets the element's index within its partition first. */
-  mapLocalIndex<R extends Element<L>, L extends ElementType = K>(
+  mapLocalIndex<R extends ElementValue<L>, L extends ElementType = K>(
     fn: (i: number, j: number, value: T) => R,
     options?: ResultOptions<L>,
-  ): DistributedMatrix<Element<L, R>, L> {
-    return this.derive('mapLocalIndex', [], fn, options);
+  ): DistributedMatrix<ElementValue<L, R>, L> {
+    return this.elementwise('mapLocalIndex', [], fn, options);
   }
 
   /** A new matrix of what `fn` makes of each element and of the one at its index in `other`. */
-  zipWith<U, M extends ElementType, R extends Element<L>, L extends ElementType = K>(
+  zipWith<U, M extends ElementType, R extends ElementValue<L>, L extends ElementType = K>(
     other: DistributedMatrix<U, M>,
     fn: (value: T, other: U) => R,
     options?: ResultOptions<L>,
-  ): DistributedMatrix<Element<L, R>, L> {
-    return this.derive('zipWith', [other], fn, options);
+  ): DistributedMatrix<ElementValue<L, R>, L> {
+    return this.elementwise('zipWith', [other], fn, options);
   }
 
   /** Like `zipWith`; `fn` gets the global index first. */
-  zipWithIndex<U, M extends ElementType, R extends Element<L>, L extends ElementType = K>(
+  zipWithIndex<U, M extends ElementType, R extends ElementValue<L>, L extends ElementType = K>(
     other: DistributedMatrix<U, M>,
     fn: (i: number, j: number, value: T, other: U) => R,
     options?: ResultOptions<L>,
-  ): DistributedMatrix<Element<L, R>, L> {
-    return this.derive('zipWithIndex', [other], fn, options);
+  ): DistributedMatrix<ElementValue<L, R>, L> {
+    return this.elementwise('zipWithIndex', [other], fn, options);
   }
 
   /** Like `zipWith`, and the result replaces this matrix's elements. */
@@ -118,7 +121,7 @@ export class DistributedMatrix<
     other: DistributedMatrix<U, M>,
     fn: (value: T, other: U) => T,
   ): this {
-    return this.derive('zipWithInPlace', [other], fn);
+    return this.elementwise('zipWithInPlace', [other], fn);
   }
 
   /** Like `zipWithInPlace`; `fn` gets the global index first. */
@@ -126,33 +129,36 @@ export class DistributedMatrix<
     other: DistributedMatrix<U, M>,
     fn: (i: number, j: number, value: T, other: U) => T,
   ): this {
-    return this.derive('zipWithIndexInPlace', [other], fn);
+    return this.elementwise('zipWithIndexInPlace', [other], fn);
   }
 
   /** A new matrix of what `fn` makes of each element's neighbours, which `at` gives by offset. */
-  mapStencil<R extends Element<L>, L extends ElementType = K>(
+  mapStencil<R extends ElementValue<L>, L extends ElementType = K>(
     fn: (at: (down: number, right: number) => T, i: number, j: number) => R,
     options?: StencilOptions<T> & ResultOptions<L>,
-  ): DistributedMatrix<Element<L, R>, L> {
-    return this.handle(dense().mapStencil(this.contents, 'mapStencil', fn, options));
+  ): DistributedMatrix<ElementValue<L, R>, L> {
+    return this.wrap(dense().mapStencil(this.contents, 'mapStencil', fn, options));
   }
 
   /** Calls `fn` on the rows of each partition, which it changes. */
   mapPartitionInPlace(
-    fn: (rows: readonly Elements<T, K>[], partition: MatrixPartition<Elements<T, K>>) => unknown,
+    fn: (
+      rows: readonly ElementArray<T, K>[],
+      partition: MatrixPartition<ElementArray<T, K>>,
+    ) => unknown,
   ): this {
     dense().mapPartitionInPlace(this.contents, fn);
     return this;
   }
 
   /** Folds each row from left to right. */
-  foldRows(fn: ((left: T, right: T) => T) | Reduction, identity?: T): Promise<Folded<T, K>> {
+  foldRows(fn: ((left: T, right: T) => T) | Reduction, identity?: T): Promise<FoldResults<T, K>> {
     const request = { skeleton: 'foldRows', fn, identity, along: 'rows' } as const;
     return dense().fold(this.contents, request) as Promise<never>;
   }
 
   /** Folds each column from top to bottom. */
-  foldCols(fn: ((upper: T, lower: T) => T) | Reduction, identity?: T): Promise<Folded<T, K>> {
+  foldCols(fn: ((upper: T, lower: T) => T) | Reduction, identity?: T): Promise<FoldResults<T, K>> {
     const request = { skeleton: 'foldCols', fn, identity, along: 'cols' } as const;
     return dense().fold(this.contents, request) as Promise<never>;
   }
@@ -203,7 +209,7 @@ export class DistributedMatrix<
   }
 
   /** A copy of all the rows on the caller's thread; or `gatherInto(target)`, run at once. */
-  gather(): Promise<Elements<T, K>[]>;
+  gather(): Promise<ElementArray<T, K>[]>;
   gather(target: DistributedMatrix<T, K>): Promise<DistributedMatrix<T, K>>;
   gather(target?: DistributedMatrix<T, K>): Promise<unknown> {
     return dense().gather(this.contents, target);
@@ -213,7 +219,7 @@ export class DistributedMatrix<
   copy(
     options: Pick<MatrixOptions, 'grid' | 'partitions' | 'distribution' | 'name'> = {},
   ): DistributedMatrix<T, K> {
-    return this.handle(dense().copy(this.contents, options));
+    return this.wrap(dense().copy(this.contents, options));
   }
 
   /** The number of rows. */

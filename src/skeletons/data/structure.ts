@@ -2,7 +2,7 @@
 // What every distributed structure has. All else loads with the first one that is made.
 import type { Runtime } from '../../runtime/runtime.js';
 import { OssatureError } from '../../serialize/errors.js';
-import type { Contents } from './engine/contents.js';
+import type { StructureState } from './engine/contents.js';
 
 /** The settings that every distributed structure takes. */
 export interface StructureOptions {
@@ -15,12 +15,12 @@ export interface StructureOptions {
 }
 
 /** A handle on partitioned data, whose operations are deferred and run in program order. */
-export abstract class Structure {
+export abstract class DistributedStructure {
   /** @internal */
-  abstract readonly contents: Contents;
+  abstract readonly contents: StructureState;
 
   /** @internal */
-  constructor(contents: Contents) {
+  constructor(contents: StructureState) {
     if (contents?.queue !== undefined) return;
     const { name } = new.target;
     const message = `A ${name} is not made with \`new\`. Use ${name}.create() or ${name}.from().`;

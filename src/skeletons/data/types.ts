@@ -1,28 +1,28 @@
 // The types in the signatures of arrays and matrices.
-import type { ElementType, NUMERIC } from './engine/elements.js';
+import type { ElementType, TYPED_ARRAYS } from './engine/elements.js';
 import type { StructureOptions } from './structure.js';
 
 /** What a structure of type `K` holds, when a function gives it values of type `R`. */
-export type Element<K extends ElementType, R = unknown> = K extends 'object'
+export type ElementValue<K extends ElementType, R = unknown> = K extends 'object'
   ? R
   : K extends `big${string}`
     ? bigint
     : number;
 
 /** The type that holds values of `T` unless another is chosen. */
-export type DefaultType<T> = [T] extends [number] ? 'float64' : 'object';
+export type DefaultElementType<T> = [T] extends [number] ? 'float64' : 'object';
 
 /** Elements side by side: a typed array, or for `'object'` an ordinary one. */
-export type Elements<T, K extends ElementType> = K extends keyof typeof NUMERIC
-  ? (typeof NUMERIC)[K]['prototype']
+export type ElementArray<T, K extends ElementType> = K extends keyof typeof TYPED_ARRAYS
+  ? (typeof TYPED_ARRAYS)[K]['prototype']
   : T[];
 
 /** The type of a structure that is made from the list `L`. */
-export type TypeOfList<L> = L extends ArrayBufferView
+export type ElementTypeOf<L> = L extends ArrayBufferView
   ? {
-      [K in keyof typeof NUMERIC]: L extends (typeof NUMERIC)[K]['prototype'] ? K : never;
-    }[keyof typeof NUMERIC]
-  : DefaultType<ItemOf<L>>;
+      [K in keyof typeof TYPED_ARRAYS]: L extends (typeof TYPED_ARRAYS)[K]['prototype'] ? K : never;
+    }[keyof typeof TYPED_ARRAYS]
+  : DefaultElementType<ItemOf<L>>;
 
 export type ItemOf<L> = L extends Iterable<infer T> ? T : L extends ArrayLike<infer T> ? T : never;
 

@@ -3,10 +3,10 @@ import { describe } from '../../runtime/options.js';
 import type { Revived } from '../../serialize/contract.js';
 import { Fault } from '../../topology/batches/fault.js';
 import { isThenable } from '../../topology/thenable.js';
-import type { Lineage, Role, SolverConfig } from './protocol.js';
+import type { TreePosition, Role, SolverConfig } from './protocol.js';
 
 /** The work that came to a solver in one piece: a problem of the stream, or a loan from a peer. */
-export interface Tree {
+export interface TaskTree {
   readonly task: number;
   readonly position: number;
   /** It has failed, or nobody wants its solutions any more. */
@@ -18,10 +18,10 @@ export interface Tree {
 }
 
 /** The subproblems of one problem, and their solutions so far. */
-export interface Node {
-  readonly tree: Tree;
+export interface TreeNode {
+  readonly tree: TaskTree;
   /** Undefined at the top of a tree, whose solutions are not combined here. */
-  readonly parent: Node | undefined;
+  readonly parent: TreeNode | undefined;
   readonly slot: number;
   readonly depth: number;
   readonly path: number;
@@ -32,27 +32,27 @@ export interface Node {
 }
 
 /** Subproblems of one node that nobody has begun. */
-export interface Span {
-  readonly node: Node;
+export interface SubproblemRange {
+  readonly node: TreeNode;
   from: number;
   to: number;
   /** They and their descendants stay with this solver. */
   kept: boolean;
 }
 
-type Call = (argument: unknown) => unknown;
+type RoleFunction = (argument: unknown) => unknown;
 
 /** One solver's work pool and solution pool, and the calls that move work from one to the other. */
 export class Pools {
   /** A stack: the solver works at the top, on the smallest, and lends from the bottom. */
-  readonly work: Span[] = [];
+  readonly work: SubproblemRange[] = [];
   /** Trees that have not been begun, oldest first. */
-  readonly unopened: Span[] = [];
+  readonly unopened: SubproblemRange[] = [];
   /** Nodes that have all their solutions. */
-  readonly ready: Node[] = [];
+  readonly ready: TreeNode[] = [];
   /** A call that gave a promise. Nothing else is begun until it settles. */
   pending: Promise<void> | undefined;
-  private readonly calls: Record<Role, Call>;
+  private readonly calls: Record<Role, RoleFunction>;
   private role: Role = 'isSimple';
 
   constructor(
@@ -61,7 +61,8 @@ export class Pools {
     private readonly marker: Marker,
     private readonly onSettled: () => void,
   ) {
-    const call = (role: Role): Call => revived.functions[config.roles[role]] as Call;
+    const call = (role: Role): RoleFunction =>
+      revived.functions[config.roles[role]] as RoleFunction;
     this.calls = {
       isSimple: call('isSimple'),
       solve: call('solve'),
@@ -74,7 +75,11 @@ export class Pools {
     return this.work.length === 0 && this.ready.length === 0 && this.unopened.length === 0;
   }
 
-  plant(tree: Tree, problems: readonly unknown[], { depth, path }: Lineage): Span {
+  rootRange(
+    tree: TaskTree,
+    problems: readonly unknown[],
+    { depth, path }: TreePosition,
+  ): SubproblemRange {
     const node = makeNode(tree, undefined, 0, depth, path, problems);
     return { node, from: 0, to: problems.length, kept: false };
   }
@@ -85,29 +90,29 @@ export class Pools {
     try {
       if (node) return this.combine(node);
       if (this.work.length === 0) this.work.push(this.unopened.shift()!);
-      const span = this.work[this.work.length - 1];
-      const slot = span.from++;
-      node = span.node;
-      if (span.from === span.to || node.tree.dead) this.work.pop();
+      const range = this.work[this.work.length - 1];
+      const slot = range.from++;
+      node = range.node;
+      if (range.from === range.to || node.tree.dead) this.work.pop();
       if (node.tree.dead) return;
       const { isSimple } = this.calls;
       this.enter(node, slot, 'isSimple');
       const simple = isSimple(node.problems[slot]);
-      if (!isThenable(simple)) return this.treat(span, slot, simple);
-      this.await(simple, node, slot, (answer) => this.treat(span, slot, answer));
+      if (!isThenable(simple)) return this.solveOrDivide(range, slot, simple);
+      this.await(simple, node, slot, (answer) => this.solveOrDivide(range, slot, answer));
     } catch (thrown) {
       this.fail(node!.tree, thrown);
     }
   }
 
   /** Puts a solution into the solution pool. */
-  deliver(node: Node, slot: number, solution: unknown): void {
+  deliver(node: TreeNode, slot: number, solution: unknown): void {
     node.solutions[slot] = solution;
     if (--node.missing === 0) this.ready.push(node);
   }
 
-  private treat(span: Span, slot: number, simple: unknown): void {
-    const { node } = span;
+  private solveOrDivide(range: SubproblemRange, slot: number, simple: unknown): void {
+    const { node } = range;
     const { solve, divide } = this.calls;
     this.role = simple ? 'solve' : 'divide';
     const problem = node.problems[slot];
@@ -115,13 +120,17 @@ export class Pools {
     const result = simple ? solve(problem) : divide(problem);
     if (isThenable(result)) {
       this.await(result, node, slot, (value) =>
-        simple ? this.deliver(node, slot, value) : this.branch(span, slot, value),
+        simple ? this.deliver(node, slot, value) : this.addChildren(range, slot, value),
       );
     } else if (simple) this.deliver(node, slot, result);
-    else this.branch(span, slot, result);
+    else this.addChildren(range, slot, result);
   }
 
-  private branch({ node: parent, kept }: Span, slot: number, problems: unknown): void {
+  private addChildren(
+    { node: parent, kept }: SubproblemRange,
+    slot: number,
+    problems: unknown,
+  ): void {
     const { maxDepth } = this.config;
     if (!Array.isArray(problems)) {
       const message = `\`divide\` must return an array of subproblems, but returned ${describe(problems)}.`;
@@ -137,7 +146,7 @@ export class Pools {
     else this.work.push({ node, from: 0, to: problems.length, kept });
   }
 
-  private combine({ tree, parent, slot, solutions }: Node): void {
+  private combine({ tree, parent, slot, solutions }: TreeNode): void {
     if (tree.dead) return;
     if (!parent) return tree.solved(solutions);
     const { combine } = this.calls;
@@ -147,12 +156,17 @@ export class Pools {
     this.await(solution, parent, slot, (value) => this.deliver(parent, slot, value));
   }
 
-  private enter({ tree, path }: Node, slot: number, role: Role): void {
+  private enter({ tree, path }: TreeNode, slot: number, role: Role): void {
     this.role = role;
     this.marker.enter(tree.task, tree.position, (path + slot) | 0);
   }
 
-  private await(call: PromiseLike<unknown>, node: Node, slot: number, then: Call): void {
+  private await(
+    call: PromiseLike<unknown>,
+    node: TreeNode,
+    slot: number,
+    then: RoleFunction,
+  ): void {
     const pending: Promise<void> = Promise.resolve(call)
       .then((value) => {
         this.enter(node, slot, this.role);
@@ -169,19 +183,19 @@ export class Pools {
     this.pending = pending;
   }
 
-  private fail(tree: Tree, thrown: unknown): void {
+  private fail(tree: TaskTree, thrown: unknown): void {
     if (!tree.dead) tree.failed(Fault.from(thrown, this.revived, this.config.roles[this.role]));
   }
 }
 
 function makeNode(
-  tree: Tree,
-  parent: Node | undefined,
+  tree: TaskTree,
+  parent: TreeNode | undefined,
   slot: number,
   depth: number,
   path: number,
   problems: readonly unknown[],
-): Node {
+): TreeNode {
   const missing = problems.length;
   return {
     tree,

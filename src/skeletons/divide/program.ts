@@ -1,40 +1,40 @@
 import { setImmediate } from 'node:timers';
 import { TURN_MS } from '../../runtime/batch-size.js';
-import type { Actor, Surroundings } from '../../runtime/executor.js';
-import { Pace } from '../../runtime/pace.js';
+import type { Actor, ActorContext } from '../../runtime/executor.js';
+import { CoarseClock } from '../../runtime/pace.js';
 import type { Fault } from '../../topology/batches/fault.js';
 import { Lanes } from '../../topology/batches/lanes.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
-import { copying } from '../peers/copying.js';
-import { Lifelines, PATIENCE_MS, SMALL_MS } from '../peers/lifelines.js';
-import { Loans } from './loans.js';
-import { Pools, type Tree } from './pools.js';
-import type { BetweenSolvers, SolverConfig } from './protocol.js';
+import { withCopiedBuffers } from '../peers/copying.js';
+import { Lifelines, SHARING_DELAY_MS, SMALL_WORK_MS } from '../peers/lifelines.js';
+import { WorkStealing } from './loans.js';
+import { Pools, type TaskTree } from './pools.js';
+import type { PeerMessage, SolverConfig } from './protocol.js';
 
 /** One solver of a StreamDC. The stream's problems reach it as the items of ordinary batches. */
-class Solver implements Actor<ToLanes, BetweenSolvers> {
+class Solver implements Actor<ToLanes, PeerMessage> {
   private readonly lanes: Lanes;
   private readonly pools: Pools;
-  private readonly loans: Loans;
+  private readonly stealing: WorkStealing;
   private readonly lifelines: Lifelines;
-  private readonly pace = new Pace();
+  private readonly pace = new CoarseClock();
   private working = false;
   private scheduled = false;
   private idle = true;
-  private patienceMs = 0;
+  private sharingDelayMs = 0;
   private lastProblemMs = Infinity;
   private problemsDone = 0;
   private busySince = 0;
-  private lentAt = 0;
+  private sharedAt = 0;
 
   constructor(
     config: SolverConfig,
-    private readonly surroundings: Surroundings<FromLanes, BetweenSolvers>,
+    private readonly context: ActorContext<FromLanes, PeerMessage>,
   ) {
-    const { revived, marker, member, members, sendPeer } = surroundings;
-    this.lanes = new Lanes(config, surroundings, [(problem) => this.solve(problem)]);
+    const { revived, marker, member, members, sendPeer } = context;
+    this.lanes = new Lanes(config, context, [(problem) => this.solve(problem)]);
     this.pools = new Pools(config, revived, marker, () => this.schedule());
-    this.loans = new Loans(config.stage, this.pools, surroundings, () => this.schedule());
+    this.stealing = new WorkStealing(config.stage, this.pools, context, () => this.schedule());
     this.lifelines = new Lifelines(member, members, sendPeer);
   }
 
@@ -42,29 +42,29 @@ class Solver implements Actor<ToLanes, BetweenSolvers> {
     this.lanes.receive(message);
   }
 
-  receivePeer(member: number, message: BetweenSolvers): void {
+  receivePeer(member: number, message: PeerMessage): void {
     switch (message.type) {
       case 'hungry':
       case 'sated':
         this.lifelines.receive(member, message);
         break;
       case 'loan':
-        this.lifelines.fedBy(member);
-        this.loans.borrow(member, message);
+        this.lifelines.servedBy(member);
+        this.stealing.accept(member, message);
         if (this.idle && this.pools.isEmpty) this.lifelines.ask();
         break;
       case 'cancel':
-        this.loans.cancel(member, message.loan);
+        this.stealing.cancel(member, message.loan);
         break;
       default:
-        this.loans.settle(message);
+        this.stealing.settle(message);
     }
     this.schedule();
   }
 
   /** The loan used up this solver's request. */
   missedPeer(member: number): void {
-    this.lifelines.fedBy(member);
+    this.lifelines.servedBy(member);
     if (this.idle && this.pools.isEmpty) this.lifelines.ask();
   }
 
@@ -73,7 +73,7 @@ class Solver implements Actor<ToLanes, BetweenSolvers> {
   }
 
   peerReset(member: number): void {
-    this.loans.writeOff(member);
+    this.stealing.peerLost(member);
     this.lifelines.reset(member, this.idle);
     this.schedule();
   }
@@ -86,7 +86,7 @@ class Solver implements Actor<ToLanes, BetweenSolvers> {
 
   /** Gives the solution itself if one turn is enough, so that small problems cost no promise. */
   private solve(problem: unknown): unknown {
-    const { task, position } = this.surroundings.marker.mark;
+    const { task, position } = this.context.marker.mark;
     const start = performance.now();
     let outcome: { solution: unknown } | Fault | undefined;
     let onOutcome: (() => void) | undefined;
@@ -97,14 +97,14 @@ class Solver implements Actor<ToLanes, BetweenSolvers> {
       this.problemsDone++;
       onOutcome?.();
     };
-    const tree: Tree = {
+    const tree: TaskTree = {
       task,
       position,
       dead: false,
       steals: 0,
       solved: ([solution]) => finish({ solution }),
       failed: (fault) => {
-        this.loans.abandon(tree);
+        this.stealing.abandon(tree);
         finish(fault);
       },
     };
@@ -112,9 +112,9 @@ class Solver implements Actor<ToLanes, BetweenSolvers> {
       if ('solution' in outcome!) return outcome.solution;
       throw outcome;
     };
-    this.patienceMs = this.lastProblemMs < SMALL_MS ? PATIENCE_MS : 0;
+    this.sharingDelayMs = this.lastProblemMs < SMALL_WORK_MS ? SHARING_DELAY_MS : 0;
     this.pools.unopened.push(
-      this.pools.plant(tree, [problem], { task, position, depth: 0, path: 0 }),
+      this.pools.rootRange(tree, [problem], { task, position, depth: 0, path: 0 }),
     );
     if (this.idle) this.work();
     return outcome ? answer() : new Promise<void>((resolve) => (onOutcome = resolve)).then(answer);
@@ -131,7 +131,7 @@ class Solver implements Actor<ToLanes, BetweenSolvers> {
 
   /** Works for one turn of the thread. */
   private work(): void {
-    const { pools, pace, surroundings } = this;
+    const { pools, pace, context } = this;
     if (this.lanes.closed) return;
     let now = pace.restart();
     const turnEnd = now + TURN_MS;
@@ -140,34 +140,34 @@ class Solver implements Actor<ToLanes, BetweenSolvers> {
     this.idle = false;
     this.working = true;
     for (; !pools.isEmpty; now = pace.tick()) {
-      surroundings.pollPeers();
-      if (now >= Math.max(this.busySince, this.lentAt) + this.patienceMs) this.share(now);
+      context.pollPeers();
+      if (now >= Math.max(this.busySince, this.sharedAt) + this.sharingDelayMs) this.share(now);
       if (now > turnEnd || pools.pending || pools.isEmpty) break;
       pools.step();
       // A finished problem is reported at once, not after the next long call.
       if (this.problemsDone !== problemsDone) break;
     }
     this.working = false;
-    surroundings.marker.leave();
+    context.marker.leave();
     if (pools.pending) return this.share(now);
-    if (pools.isEmpty) this.rest();
+    if (pools.isEmpty) this.becomeIdle();
     else this.schedule();
   }
 
   private share(now: number): void {
     const { lifelines } = this;
     lifelines.withdraw();
-    for (let thief; (thief = lifelines.thief) !== undefined && this.loans.lend(thief);) {
-      lifelines.fed(thief);
-      this.lentAt = now;
+    for (let thief; (thief = lifelines.thief) !== undefined && this.stealing.offer(thief);) {
+      lifelines.served(thief);
+      this.sharedAt = now;
     }
   }
 
-  private rest(): void {
+  private becomeIdle(): void {
     const now = performance.now();
     // What it kept was over in a moment, so it would have done better to keep everything.
-    if (now - this.lentAt < SMALL_MS) this.patienceMs = PATIENCE_MS;
-    else if (now - this.busySince > TURN_MS) this.patienceMs = 0;
+    if (now - this.sharedAt < SMALL_WORK_MS) this.sharingDelayMs = SHARING_DELAY_MS;
+    else if (now - this.busySince > TURN_MS) this.sharingDelayMs = 0;
     this.idle = true;
     this.lifelines.ask();
   }
@@ -175,7 +175,7 @@ class Solver implements Actor<ToLanes, BetweenSolvers> {
 
 export default function program(
   config: SolverConfig,
-  surroundings: Surroundings<FromLanes, BetweenSolvers>,
-): Actor<ToLanes, BetweenSolvers> {
-  return new Solver(config, copying(surroundings));
+  context: ActorContext<FromLanes, PeerMessage>,
+): Actor<ToLanes, PeerMessage> {
+  return new Solver(config, withCopiedBuffers(context));
 }

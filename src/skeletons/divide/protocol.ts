@@ -2,7 +2,7 @@
 import type { Packet } from '../../serialize/contract.js';
 import type { ErrorCode } from '../../serialize/errors.js';
 import type { LanesConfig } from '../../topology/batches/protocol.js';
-import type { Appetite } from '../peers/lifelines.js';
+import type { StealRequest } from '../peers/lifelines.js';
 
 export type Role = 'isSimple' | 'solve' | 'divide' | 'combine';
 
@@ -16,7 +16,7 @@ export interface SolverSettings {
 }
 
 /** Where sibling subproblems stand: which problem of the stream, and where in its tree. */
-export interface Lineage {
+export interface TreePosition {
   readonly task: number;
   readonly position: number;
   readonly depth: number;
@@ -25,16 +25,16 @@ export interface Lineage {
 }
 
 /** What a thief says of a loan. */
-export type Repayment =
+export type StealResult =
   | { readonly type: 'solved'; readonly packet: Packet; readonly steals: number }
   | { readonly type: 'failed'; readonly code: ErrorCode; readonly thrown: Packet }
   /** The work cannot cross between threads, so the lender must do it itself. */
   | { readonly type: 'declined' };
 
-export type BetweenSolvers =
-  | Appetite
+export type PeerMessage =
+  | StealRequest
   | ({ readonly loan: number } & (
-      | { readonly type: 'loan'; readonly packet: Packet; readonly lineage: Lineage }
+      | { readonly type: 'loan'; readonly packet: Packet; readonly lineage: TreePosition }
       | { readonly type: 'cancel' }
-      | Repayment
+      | StealResult
     ));

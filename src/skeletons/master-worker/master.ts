@@ -2,8 +2,8 @@ import { BatchSize, MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from '../../runtime/batch
 import type { Channel } from '../../runtime/channel.js';
 import { Operator } from '../../runtime/scheduler.js';
 import type { StageStats } from '../../runtime/stats.js';
-import type { Wiring } from '../../topology/plan.js';
-import type { Outcome, Stint } from './protocol.js';
+import type { RunContext } from '../../topology/plan.js';
+import type { JobBatchResult, JobBatch } from './protocol.js';
 
 /**
  * The first jobs often only spawn the real ones, so their cost says little. This many get a stint
@@ -14,7 +14,7 @@ const UNTYPICAL_JOBS = 16;
 interface Channels {
   readonly input: Channel;
   /** To the workers, each stint under the index of the item that its jobs descend from. */
-  readonly stints: Channel;
+  readonly batches: Channel;
   /** From the workers, one for each stint. */
   readonly outcomes: Channel;
   readonly output: Channel;
@@ -40,62 +40,65 @@ export class Master extends Operator {
   private emitted = 0;
 
   constructor(
-    wiring: Wiring,
+    wiring: RunContext,
     private readonly stage: StageStats,
-    stintMs: number,
+    jobBatchMs: number,
     private readonly channels: Channels,
   ) {
-    const { input, stints, outcomes, output } = channels;
+    const { input, batches, outcomes, output } = channels;
     super(wiring.scheduler, [input, outcomes], [output]);
-    this.size = new BatchSize(stintMs);
-    stints.writer = this;
+    this.size = new BatchSize(jobBatchMs);
+    batches.writer = this;
     outcomes.demand = MAX_BATCH_ITEMS / 8;
   }
 
   protected pump(): void {
-    const { input, stints, outcomes, output } = this.channels;
+    const { input, batches, outcomes, output } = this.channels;
     while (outcomes.size > 0 && output.room > 0) this.collect();
     if (outcomes.drained) return this.finish(outcomes.failure);
     const { ended, waiting } = this;
     const most = ended < UNTYPICAL_JOBS ? 1 : Math.min(this.size.items, Math.floor(ended / 4));
     // A stint may take a moment or all of its time, so a batch of several could keep the last jobs
     // from a worker that is idle. They are dealt one by one, as the end of a stream is.
-    if (waiting.length > 0 && stints.size === 0) this.deal(most);
-    stints.upcoming = waiting.length > 0 ? 0 : input.size + input.upcoming;
-    if (waiting.length === 0 && input.size > 0 && stints.room > 0) {
-      const chunk = input.read(stints.room);
+    if (waiting.length > 0 && batches.size === 0) this.sendBatch(most);
+    batches.upcoming = waiting.length > 0 ? 0 : input.size + input.upcoming;
+    if (waiting.length === 0 && input.size > 0 && batches.room > 0) {
+      const chunk = input.read(batches.room);
       this.running += chunk.items.length;
-      stints.write({ ...chunk, items: chunk.items.map((job): Stint => ({ jobs: [job], most })) });
+      batches.write({
+        ...chunk,
+        items: chunk.items.map((job): JobBatch => ({ jobs: [job], most })),
+      });
     }
     const idle = this.running === 0 && waiting.length === 0;
-    if (idle && input.drained) return stints.end(input.failure);
-    input.demand = stints.demand;
+    if (idle && input.drained) return batches.end(input.failure);
+    input.demand = batches.demand;
   }
 
-  private deal(most: number): void {
+  private sendBatch(most: number): void {
     const backlog = this.waiting[this.waiting.length - 1];
     const { jobs, index, bytesEach } = backlog;
     const fit = Math.min(most, Math.ceil(MAX_BATCH_BYTES / bytesEach));
-    let dealt: unknown[];
+    let sent: unknown[];
     if (this.waiting.length === 1 && jobs.length < 2 * fit) {
       // The last jobs are halved, so that some are left for the next worker. The older a job, the
       // more tends to descend from it, so the halves take turns.
-      dealt = jobs.filter((_, at) => at % 2 === 0);
+      sent = jobs.filter((_, at) => at % 2 === 0);
       backlog.jobs = jobs.filter((_, at) => at % 2 === 1);
-    } else dealt = jobs.splice(-fit);
+    } else sent = jobs.splice(-fit);
     if (backlog.jobs.length === 0) this.waiting.pop();
     this.running++;
-    this.channels.stints.put(
-      { jobs: dealt, most } satisfies Stint,
+    this.channels.batches.put(
+      { jobs: sent, most } satisfies JobBatch,
       index,
-      dealt.length * bytesEach,
+      sent.length * bytesEach,
     );
   }
 
   private collect(): void {
     const { outcomes, output } = this.channels;
     const { nextIndex: index, nextBytes } = outcomes;
-    const [ran, ms, results, jobs] = outcomes.take() as Outcome;
+    const [ran, ms, results, jobs] = outcomes.take() as JobBatchResult;
     const bytesEach = nextBytes / (results.length + jobs.length);
     this.running--;
     this.ended += ran;

@@ -2,7 +2,7 @@ import type { Codec, Encoded, Ownership, Packet } from '../../serialize/contract
 import type { OssatureError } from '../../serialize/errors.js';
 
 /** Packs the user's values for other peers. Work that cannot cross is done where it is, with a warning. */
-export class Freight {
+export class PeerCodec {
   private warned = false;
 
   constructor(

@@ -1,10 +1,10 @@
 /** Work that takes less than this is not worth a message. */
-export const SMALL_MS = 0.25;
+export const SMALL_WORK_MS = 0.25;
 /** After meeting such work, a solver works this long on its own before it shares again. */
-export const PATIENCE_MS = 1;
+export const SHARING_DELAY_MS = 1;
 
 /** The messages by which peers ask for work. They are the same for every kind of solver. */
-export interface Appetite {
+export interface StealRequest {
   readonly type: 'hungry' | 'sated';
 }
 
@@ -18,36 +18,36 @@ export class Lifelines {
   readonly victims: number[] = [];
   readonly thieves: number[] = [];
   /** The thieves whose requests stand here. All start out idle, so all requests stand at first. */
-  private readonly hungry: Set<number>;
+  private readonly requesters: Set<number>;
   /** The victims where this peer's request stands. */
   private readonly asked: Set<number>;
 
   constructor(
     member: number,
     members: number,
-    private readonly send: (member: number, message: Appetite) => void,
+    private readonly send: (member: number, message: StealRequest) => void,
   ) {
     for (let hop = 1; hop < members; hop *= 2) {
       this.victims.push((member - hop + members) % members);
       // The farthest thief is served first, so that the first gifts spread widest.
       this.thieves.unshift((member + hop) % members);
     }
-    this.hungry = new Set(this.thieves);
+    this.requesters = new Set(this.thieves);
     this.asked = new Set(this.victims);
   }
 
   /** The peer that has waited longest for work from this one. */
   get thief(): number | undefined {
-    return this.hungry.size === 0 ? undefined : this.hungry.values().next().value;
+    return this.requesters.size === 0 ? undefined : this.requesters.values().next().value;
   }
 
   /** This peer has given `thief` work. */
-  fed(thief: number): void {
-    this.hungry.delete(thief);
+  served(thief: number): void {
+    this.requesters.delete(thief);
   }
 
   /** `victim` has given this peer work. */
-  fedBy(victim: number): void {
+  servedBy(victim: number): void {
     this.asked.delete(victim);
   }
 
@@ -64,14 +64,14 @@ export class Lifelines {
     this.asked.clear();
   }
 
-  receive(member: number, { type }: Appetite): void {
-    if (type === 'hungry') this.hungry.add(member);
-    else this.hungry.delete(member);
+  receive(member: number, { type }: StealRequest): void {
+    if (type === 'hungry') this.requesters.add(member);
+    else this.requesters.delete(member);
   }
 
   /** `member` is a fresh peer: it is idle, and takes this one to be so too. */
   reset(member: number, idle: boolean): void {
-    if (this.thieves.includes(member)) this.hungry.add(member);
+    if (this.thieves.includes(member)) this.requesters.add(member);
     if (!this.victims.includes(member)) return;
     if (idle) this.asked.add(member);
     else this.asked.delete(member);

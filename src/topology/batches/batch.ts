@@ -10,10 +10,10 @@ export interface Lane {
   /** The batches that it has been sent and has not finished, oldest first. */
   readonly batches: Batch[];
   /** It finished its last batch. Any other lane may be stuck on a slow item, so none queues there. */
-  prompt: boolean;
+  finishedLast: boolean;
 }
 
-export interface Casualty {
+export interface ItemFailure {
   readonly position: number;
   readonly step: number;
   readonly code: ErrorCode;
@@ -26,7 +26,7 @@ export interface Outcome {
   readonly outputs: unknown[];
   readonly bytes: number;
   /** In order of position. */
-  readonly casualties: readonly Casualty[];
+  readonly failures: readonly ItemFailure[];
 }
 
 /**
@@ -69,13 +69,13 @@ export class Batch {
    * Lets go of its items once they are passed on. The tables that a Map has outgrown still point at
    * it, and through them V8 would keep every batch's items until its next full collection.
    */
-  empty(): void {
+  releaseItems(): void {
     this.chunk = NO_ITEMS;
     this.outcome = undefined;
   }
 
   /** Gives its first item a fault, and the others no outcome at all. */
-  condemn(step: number, code: ErrorCode, cause: unknown): void {
-    this.outcome = { outputs: [], bytes: 0, casualties: [{ position: 0, step, code, cause }] };
+  markFailed(step: number, code: ErrorCode, cause: unknown): void {
+    this.outcome = { outputs: [], bytes: 0, failures: [{ position: 0, step, code, cause }] };
   }
 }

@@ -5,13 +5,17 @@ import { countCopy } from '../../runtime/stats.js';
 import type { Codec } from '../../serialize/contract.js';
 import type { OssatureError } from '../../serialize/errors.js';
 import { applyOnError, stageError } from '../faults.js';
-import type { Wiring } from '../plan.js';
-import type { Batch, Casualty, Outcome } from './batch.js';
-import type { Report } from './protocol.js';
+import type { RunContext } from '../plan.js';
+import type { Batch, ItemFailure, Outcome } from './batch.js';
+import type { BatchReport } from './protocol.js';
 import type { SegmentStage } from './segment.js';
 
 /** Decodes a report, and adds it to the stages' statistics. */
-export function record(report: Report, stages: readonly SegmentStage[], codec: Codec): Outcome {
+export function record(
+  report: BatchReport,
+  stages: readonly SegmentStage[],
+  codec: Codec,
+): Outcome {
   const { faults = [], shares, retries, steals = 0, pruned = 0, unpackMs, packMs } = report;
   const last = stages[stages.length - 1].stage;
   const workMs = report.count > 0 ? Math.max(0, report.ms - unpackMs - packMs) : 0;
@@ -28,7 +32,7 @@ export function record(report: Report, stages: readonly SegmentStage[], codec: C
   const start = performance.now();
   let outputs = codec.decode(report.packet, refused);
   countCopy(last, start, report.bytes);
-  const casualties: Casualty[] = faults.map(({ thrown, ...fault }) => {
+  const failures: ItemFailure[] = faults.map(({ thrown, ...fault }) => {
     return { ...fault, cause: codec.decodeThrown(thrown) };
   });
   if (refused.size > 0) {
@@ -36,34 +40,34 @@ export function record(report: Report, stages: readonly SegmentStage[], codec: C
     const positions = [...Array(report.count).keys()].filter((position) => !faulty.has(position));
     const step = stages.length - 1;
     for (const [at, cause] of refused) {
-      casualties.push({ position: positions[at], step, code: cause.code, cause });
+      failures.push({ position: positions[at], step, code: cause.code, cause });
     }
-    casualties.sort((a, b) => a.position - b.position);
+    failures.sort((a, b) => a.position - b.position);
     outputs = outputs.filter((_, at) => !refused.has(at));
   }
-  return { outputs, bytes: report.bytes, casualties };
+  return { outputs, bytes: report.bytes, failures };
 }
 
 /** Writes a batch's outputs, as far as the first fault that ends the stream. */
 export function deliver(
   { chunk, outcome }: Batch,
   stages: readonly SegmentStage[],
-  wiring: Wiring,
+  context: RunContext,
   output: Channel,
 ): Failure | undefined {
-  const { outputs, bytes, casualties } = outcome!;
-  if (casualties.length === 0) return void output.write({ ...chunk, items: outputs, bytes });
+  const { outputs, bytes, failures } = outcome!;
+  if (failures.length === 0) return void output.write({ ...chunk, items: outputs, bytes });
   let faults = 0;
   for (let position = 0; position < chunk.items.length; position++) {
     const index = indexAt(chunk, position);
-    if (casualties[faults]?.position !== position) {
+    if (failures[faults]?.position !== position) {
       output.put(outputs[position - faults], index, bytes / outputs.length);
       continue;
     }
-    const { step, code, cause, detail } = casualties[faults++];
+    const { step, code, cause, detail } = failures[faults++];
     const { stage, onError } = stages[step];
     const error = stageError(code, stage.name, index, cause, detail);
-    const failure = applyOnError(wiring, stage, onError, error, chunk.items[position]);
+    const failure = applyOnError(context, stage, onError, error, chunk.items[position]);
     if (failure) return failure;
   }
   return undefined;

@@ -5,14 +5,14 @@ import type { Job, JobListener, JobSpec, Loss, Withdrawal } from '../../runtime/
 import { Operator } from '../../runtime/scheduler.js';
 import { countBatch, countCopy, notesOf } from '../../runtime/stats.js';
 import { stageError } from '../faults.js';
-import type { Wiring } from '../plan.js';
+import type { RunContext } from '../plan.js';
 import type { Batch, Lane } from './batch.js';
 import { deliver, record } from './delivery.js';
-import { holdInquest } from './inquest.js';
-import type { FromLanes, LanesConfig, Report, ToLanes } from './protocol.js';
-import { Roster } from './roster.js';
+import { recoverBatch } from './inquest.js';
+import type { FromLanes, LanesConfig, BatchReport, ToLanes } from './protocol.js';
+import { LanePool } from './roster.js';
 import type { SegmentStage } from './segment.js';
-import { Window } from './window.js';
+import { BatchWindow } from './window.js';
 
 /** Batches for each lane that may be under way or waiting while the next step has no room. */
 const DEPTH = 2;
@@ -44,8 +44,8 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   readonly blocked: JobListener<FromLanes>['blocked'];
   private readonly job: Job<ToLanes>;
   private readonly label: string;
-  private readonly roster: Roster;
-  private readonly window = new Window();
+  private readonly pool: LanePool;
+  private readonly window = new BatchWindow();
   private readonly size: BatchSize;
   private readonly running = new Map<number, Batch>();
   /** Running batches whose lanes wait to be told to resume. */
@@ -57,21 +57,21 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   /** Some batch may be waiting to be sent again. */
   private backlog = false;
   /** An item has a fault that will end the stream, so nothing new is begun. */
-  private doomed = false;
+  private failing = false;
   private lastId = 0;
 
   constructor(
-    private readonly wiring: Wiring,
+    private readonly context: RunContext,
     private readonly spec: DispatchSpec,
     private readonly input: Channel,
     private readonly output: Channel,
   ) {
-    super(wiring.scheduler, [input], [output]);
+    super(context.scheduler, [input], [output]);
     this.label = spec.stages.map(({ stage }) => stage.name).join(' + ');
-    this.size = new BatchSize(wiring.session.batchMs);
+    this.size = new BatchSize(context.session.batchMs);
     if (spec.movable) this.blocked = (member, withdraw): void => this.takeBack(member, withdraw);
-    this.job = wiring.session.open<ToLanes, FromLanes>({ ...spec.job, label: this.label }, this);
-    this.roster = new Roster(spec.lanes, spec.job.places.length);
+    this.job = context.session.open<ToLanes, FromLanes>({ ...spec.job, label: this.label }, this);
+    this.pool = new LanePool(spec.lanes, spec.job.places.length);
   }
 
   protected pump(): void {
@@ -80,7 +80,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     if (failure || this.stopped) return this.finish(failure);
     if (this.backlog) this.resend();
     while (!this.backlog && this.sendNew());
-    if (this.spec.job.config.relay) this.openGates();
+    if (this.spec.job.config.relay) this.advanceAllowances();
     for (const batch of this.paused) {
       if (!this.mayAddOutput(batch)) continue;
       this.paused.delete(batch);
@@ -88,8 +88,8 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     }
     this.job.setBusy(this.running.size > 0 && (this.paused.size === 0 || output.room > 0));
     if (input.drained && window.batches.length === 0) return this.finish(input.failure);
-    const blind = this.spec.job.config.shared && input.upcoming === Infinity;
-    const reserve = blind ? this.size.reserve(this.roster.lanes.length) : 0;
+    const isEndUnknown = this.spec.job.config.shared && input.upcoming === Infinity;
+    const reserve = isEndUnknown ? this.size.reserve(this.pool.lanes.length) : 0;
     input.demand = Math.max(this.size.items, this.nextCount(), reserve);
   }
 
@@ -106,10 +106,10 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     for (const batch of [...this.running.values()]) {
       if (loss.tasks ? !loss.tasks.includes(batch.id) : batch.lane!.member !== member) continue;
       this.recall(batch);
-      const cause = holdInquest(batch, loss, this.window, stages);
+      const cause = recoverBatch(batch, loss, this.window, stages);
       if (cause) {
         const index = indexAt(batch.chunk, 0);
-        return this.wiring.fail(stageError(cause.code, stages[0].stage.name, index, cause));
+        return this.context.fail(stageError(cause.code, stages[0].stage.name, index, cause));
       }
       if (batch.outcome) this.settle(batch);
     }
@@ -117,21 +117,21 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   }
 
   resumed(member: number): void {
-    this.roster.resume(member);
+    this.pool.resume(member);
     this.wake();
   }
 
   resized(places: number): void {
     const { lanes, elastic } = this.spec;
-    this.roster.widen(elastic ? Math.ceil((lanes * places) / this.wiring.places) : lanes, places);
+    this.pool.widen(elastic ? Math.ceil((lanes * places) / this.context.places) : lanes, places);
     this.wake();
   }
 
   protected override release(): void {
     const { input, window } = this;
-    const workers = this.spec.job.config.relay ? 1 : this.roster.lanes.length;
+    const workers = this.spec.job.config.relay ? 1 : this.pool.lanes.length;
     for (const { stage } of this.spec.stages) stage.workers += workers;
-    this.job.close(input.drained && window.batches.length === 0 && !this.doomed);
+    this.job.close(input.drained && window.batches.length === 0 && !this.failing);
   }
 
   private takeBack(member: number, withdraw: () => Withdrawal | undefined): void {
@@ -142,27 +142,27 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
       const withdrawal = withdraw();
       if (!withdrawal) return;
       for (const batch of batches()) this.recall(batch);
-      if (withdrawal === 'suspended') this.roster.suspend(member);
-      if (this.spec.job.config.relay) this.recallGated();
+      if (withdrawal === 'suspended') this.pool.suspend(member);
+      if (this.spec.job.config.relay) this.recallUnstarted();
       this.wake();
     });
   }
 
   private noteWaiting(): void {
-    this.roster.openAll();
+    this.pool.openAll();
     for (const { stage } of this.spec.stages) notesOf(stage).waits = true;
   }
 
   private emit(): Failure | undefined {
     const { window, output, spec } = this;
-    while (output.room > 0 && !this.stopped && !this.wiring.isCongested(this)) {
+    while (output.room > 0 && !this.stopped && !this.context.isCongested(this)) {
       const batch = spec.ordered ? window.batches[0] : this.finished.shift();
       if (!batch?.outcome) return undefined;
       window.remove(batch);
       this.heldBytes -= batch.chunk.bytes + batch.outcome.bytes;
-      const failure = deliver(batch, spec.stages, this.wiring, output);
+      const failure = deliver(batch, spec.stages, this.context, output);
       if (failure) return failure;
-      batch.empty();
+      batch.releaseItems();
     }
     return undefined;
   }
@@ -170,9 +170,9 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   /** A lane for the next batch. One that is busy gets it only if the batch is worth the wait. */
   private findLane(full: boolean): Lane | undefined {
     const { shared, relay } = this.spec.job.config;
-    const plenty = this.input.size + this.input.upcoming > 4 * this.roster.lanes.length;
+    const plenty = this.input.size + this.input.upcoming > 4 * this.pool.lanes.length;
     const ahead = full && !relay && (!shared || this.size.prefetch(plenty));
-    return this.roster.idleLane ?? (ahead ? this.roster.laneWithRoom : undefined);
+    return this.pool.idleLane ?? (ahead ? this.pool.laneWithRoom : undefined);
   }
 
   /** The oldest batch may always go on, since the outputs that are held may be waiting for it. */
@@ -199,7 +199,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
 
   private nextCount(): number {
     const { size, upcoming } = this.input;
-    const lanes = this.roster.lanes.length;
+    const lanes = this.pool.lanes.length;
     const share = this.size.share(size + upcoming, lanes);
     if (!this.spec.job.config.shared) return share;
     return Math.max(
@@ -210,8 +210,8 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
 
   private sendNew(): boolean {
     const { input, window } = this;
-    if (input.size === 0 || this.doomed) return false;
-    const lanes = this.roster.lanes.length;
+    if (input.size === 0 || this.failing) return false;
+    const lanes = this.pool.lanes.length;
     const flowing = this.output.room > 0 && this.heldBytes < REORDER_BYTES;
     if (window.batches.length >= lanes * (flowing ? REORDER_DEPTH : DEPTH)) return false;
     const count = this.nextCount();
@@ -222,13 +222,13 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
 
   private send(batch: Batch, lane: Lane): void {
     const start = performance.now();
-    const encoded = this.wiring.codec.encode(batch.chunk.items, 'copy');
+    const encoded = this.context.codec.encode(batch.chunk.items, 'copy');
     const [refusal] = encoded.refused;
     if (refusal) {
       this.backlog = true;
       this.window.cutBack(batch, Math.max(1, refusal.position));
       if (refusal.position > 0) return this.send(batch, lane);
-      batch.condemn(0, refusal.error.code, refusal.error);
+      batch.markFailed(0, refusal.error.code, refusal.error);
       this.settle(batch);
       return this.wake();
     }
@@ -237,7 +237,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     batch.allowed = this.spec.job.config.relay ? this.allowance(batch) : 0;
     batch.consumed = encoded.consumes;
     this.running.set(batch.id, batch);
-    this.roster.assign(lane, batch);
+    this.pool.assign(lane, batch);
     for (const { stage } of this.spec.stages) countBatch(stage, batch.size);
     this.job.send(
       lane.member,
@@ -250,7 +250,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
         keep: batch.consumed,
         suspect: batch.losses > 0 || batch.kills !== undefined,
         timeouts: batch.timeouts,
-        sliceMs: this.size.plannedMs(batch.size) * OVERRUN,
+        reportAfterMs: this.size.plannedMs(batch.size) * OVERRUN,
       },
       encoded.transfer,
     );
@@ -268,7 +268,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     return steps;
   }
 
-  private openGates(): void {
+  private advanceAllowances(): void {
     for (const batch of this.running.values()) {
       const allowed = this.allowance(batch);
       if (allowed <= batch.allowed) continue;
@@ -278,7 +278,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   }
 
   /** Frees the lanes of the batches that have not begun, for those that now come before them. */
-  private recallGated(): void {
+  private recallUnstarted(): void {
     for (const batch of this.running.values()) {
       if (batch.allowed > 0 || batch.consumed) continue;
       batch.allowed = Infinity;
@@ -286,16 +286,16 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     }
   }
 
-  private accept(batch: Batch, report: Report): void {
+  private accept(batch: Batch, report: BatchReport): void {
     const { count, rest } = report;
     if (count + rest === 0) return this.recall(batch);
     if (count + rest < batch.size) {
       this.window.cutBack(batch, count + rest);
       this.backlog = true;
-      if (this.spec.job.config.relay) this.recallGated();
+      if (this.spec.job.config.relay) this.recallUnstarted();
     }
     if (report.pauses) this.paused.add(batch);
-    const outcome = record(report, this.spec.stages, this.wiring.codec);
+    const outcome = record(report, this.spec.stages, this.context.codec);
     this.traceFlight(batch.lane!, report.ms);
     if (count === 0) return this.size.record(rest, report.ms, batch.chunk.bytes);
     const done = rest > 0 ? this.window.cutFront(batch, count) : batch;
@@ -307,7 +307,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
 
   /** Threads' own spans leave out the time for which calls wait, so such stages get these too. */
   private traceFlight(lane: Lane, ms: number): void {
-    const { trace } = this.wiring;
+    const { trace } = this.context;
     if (!trace || lane.id >= TRACED_LANES || !notesOf(this.spec.stages[0].stage).waits) return;
     const end = performance.now();
     trace.span('batches in flight', `${this.label} #${lane.id}`, this.label, end - ms, end);
@@ -316,7 +316,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   private takeOffLane(batch: Batch, finished: boolean): void {
     this.running.delete(batch.id);
     this.paused.delete(batch);
-    this.roster.release(batch, finished);
+    this.pool.release(batch, finished);
   }
 
   private recall(batch: Batch): void {
@@ -327,12 +327,12 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
 
   private settle(batch: Batch): void {
     this.heldBytes += batch.chunk.bytes + batch.outcome!.bytes;
-    this.doomed ||= this.isFatal(batch);
+    this.failing ||= this.isFatal(batch);
     if (!this.spec.ordered) this.finished.push(batch);
   }
 
   private isFatal(batch: Batch): boolean {
-    return batch.outcome!.casualties.some(
+    return batch.outcome!.failures.some(
       ({ step, code }) => this.spec.stages[step].onError === 'fail' || code === 'CAPTURE_WRITE',
     );
   }

@@ -4,7 +4,7 @@ import { OssatureError } from '../../serialize/errors.js';
 import type { Batch } from './batch.js';
 import { Fault } from './fault.js';
 import type { SegmentStage } from './segment.js';
-import type { Window } from './window.js';
+import type { BatchWindow } from './window.js';
 
 /** An item is given up when it has killed this many threads at one point of its work, */
 const KILLS_AT_ONE_POINT = 5;
@@ -14,10 +14,10 @@ const KILLS_IN_ALL = 50;
 const UNEXPLAINED_DEATHS = 16;
 
 /** Leaves the batch waiting to be sent again, or condemns it. Gives an error if the run is doomed. */
-export function holdInquest(
+export function recoverBatch(
   batch: Batch,
   { cause, culprit, overdue }: Loss,
-  window: Window,
+  window: BatchWindow,
   stages: readonly SegmentStage[],
 ): OssatureError | undefined {
   const explain = (code: 'ITEM_LOST' | 'THREAD_DIED', message: string): OssatureError =>
@@ -40,7 +40,7 @@ export function holdInquest(
   const { stage, timeoutMs, retries } = stages[step];
   if (overdue && timeoutMs !== undefined) {
     if (batch.timeouts++ < retries) stage.retries++;
-    else batch.condemn(step, 'TIMEOUT', Fault.timeout(timeoutMs).cause);
+    else batch.markFailed(step, 'TIMEOUT', Fault.timeout(timeoutMs).cause);
     return undefined;
   }
   const kills = (batch.kills ??= new Map<number, number>());
@@ -49,7 +49,7 @@ export function holdInquest(
   const total = [...kills.values()].reduce((sum, count) => sum + count);
   if (here >= KILLS_AT_ONE_POINT || total >= KILLS_IN_ALL) {
     const message = `Its thread died each of the ${total} times that it was tried (${cause.message}). Look for process.exit, an uncaught error, or more memory use than \`resourceLimits\` allows.`;
-    batch.condemn(step, 'THREAD_DIED', explain('THREAD_DIED', message));
+    batch.markFailed(step, 'THREAD_DIED', explain('THREAD_DIED', message));
   }
   return undefined;
 }

@@ -1,12 +1,12 @@
 import { setImmediate } from 'node:timers';
-import type { Actor, Surroundings } from '../../runtime/executor.js';
-import { BatchRun, type Workshop } from './batch-run.js';
-import type { Assignment, FromLanes, LanesConfig, ToLanes } from './protocol.js';
+import type { Actor, ActorContext } from '../../runtime/executor.js';
+import { BatchRun, type BatchContext } from './batch-run.js';
+import type { BatchMessage, FromLanes, LanesConfig, ToLanes } from './protocol.js';
 
-type Call = (item: unknown) => unknown;
+type StepFunction = (item: unknown) => unknown;
 
 /** One thread's lanes of a segment. A lane runs its batches one after another. */
-export class Lanes implements Actor<ToLanes>, Workshop {
+export class Lanes implements Actor<ToLanes>, BatchContext {
   closed = false;
   steals = 0;
   pruned = 0;
@@ -19,12 +19,12 @@ export class Lanes implements Actor<ToLanes>, Workshop {
 
   constructor(
     readonly config: LanesConfig,
-    readonly surroundings: Surroundings<FromLanes>,
-    readonly functions: readonly Call[],
+    readonly context: ActorContext<FromLanes>,
+    readonly functions: readonly StepFunction[],
   ) {}
 
   receive(message: ToLanes): void {
-    if (message.type !== 'batch') this.batches.get(message.id)?.direct(message);
+    if (message.type !== 'batch') this.batches.get(message.id)?.control(message);
     else if (!this.halted) this.enqueue(message);
   }
 
@@ -41,7 +41,7 @@ export class Lanes implements Actor<ToLanes>, Workshop {
   }
 
   noteWait(): void {
-    if (!this.waited) this.surroundings.send({ type: 'waits' });
+    if (!this.waited) this.context.send({ type: 'waits' });
     this.waited = true;
   }
 
@@ -60,7 +60,7 @@ export class Lanes implements Actor<ToLanes>, Workshop {
     }
   }
 
-  private enqueue(assignment: Assignment): void {
+  private enqueue(assignment: BatchMessage): void {
     const batch = new BatchRun(this, assignment);
     const queue = this.queues.get(assignment.lane);
     if (queue?.[0].isStalled && this.config.shared && batch.handBack()) return;
@@ -91,7 +91,7 @@ export class Lanes implements Actor<ToLanes>, Workshop {
   }
 }
 
-export default function program(config: LanesConfig, surroundings: Surroundings<FromLanes>): Lanes {
-  const functions = config.steps.map(({ fn }) => surroundings.revived.functions[fn] as Call);
-  return new Lanes(config, surroundings, functions);
+export default function createActor(config: LanesConfig, context: ActorContext<FromLanes>): Lanes {
+  const functions = config.steps.map(({ fn }) => context.revived.functions[fn] as StepFunction);
+  return new Lanes(config, context, functions);
 }

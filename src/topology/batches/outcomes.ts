@@ -1,12 +1,12 @@
-import type { Workshop } from './batch-run.js';
+import type { BatchContext } from './batch-run.js';
 import { Fault } from './fault.js';
-import type { ItemFault, Report } from './protocol.js';
+import type { ItemFault, BatchReport } from './protocol.js';
 
 /** Stands in a batch for an item that has a fault. */
 export const DROPPED: unique symbol = Symbol('dropped');
 
 /** Gathers what becomes of a batch's items, and reports it to the dispatcher. */
-export class Outcomes {
+export class BatchReporter {
   /** How many items have been reported on. */
   reported = 0;
   unpackMs = 0;
@@ -18,10 +18,10 @@ export class Outcomes {
   private ms = 0;
 
   constructor(
-    private readonly shop: Workshop,
+    private readonly lanes: BatchContext,
     private readonly id: number,
   ) {
-    this.weights = shop.config.steps.map(() => 0);
+    this.weights = lanes.config.steps.map(() => 0);
   }
 
   startClock(): number {
@@ -47,8 +47,8 @@ export class Outcomes {
 
   /** Reports on the items before `upTo`, and promises reports on those before `end`. */
   report(values: unknown[], upTo: number, end: number, pauses = false): void {
-    const { shop, reported, weights } = this;
-    const { codec } = shop.surroundings.revived;
+    const { lanes, reported, weights } = this;
+    const { codec } = lanes.context.revived;
     // Items of one batch may share a buffer, so none is given away while some are unfinished.
     const ownership = upTo === end ? 'give' : 'copy';
     const packStart = performance.now();
@@ -60,8 +60,8 @@ export class Outcomes {
       }
       encoded = codec.encode(this.outputs(values, upTo), ownership);
     }
-    this.stopClock(shop.config.relay ? (upTo > 0 ? weights.length - 1 : 0) : undefined);
-    const report: { -readonly [K in keyof Report]: Report[K] } = {
+    this.stopClock(lanes.config.relay ? (upTo > 0 ? weights.length - 1 : 0) : undefined);
+    const report: { -readonly [K in keyof BatchReport]: BatchReport[K] } = {
       type: 'report',
       id: this.id,
       count: upTo - reported,
@@ -79,12 +79,12 @@ export class Outcomes {
     if (this.faults.length > 0) report.faults = this.takeFaults(upTo);
     if (pauses) report.pauses = true;
     if (this.retries) report.retries = this.retries;
-    if (shop.steals > 0) report.steals = shop.steals;
-    if (shop.pruned > 0) report.pruned = shop.pruned;
-    shop.surroundings.send(report, encoded.transfer);
+    if (lanes.steals > 0) report.steals = lanes.steals;
+    if (lanes.pruned > 0) report.pruned = lanes.pruned;
+    lanes.context.send(report, encoded.transfer);
     this.reported = upTo;
     this.retries = undefined;
-    shop.steals = shop.pruned = 0;
+    lanes.steals = lanes.pruned = 0;
     // A report on no item is not counted, so its time goes with the next.
     if (upTo > reported) this.ms = this.unpackMs = 0;
   }
@@ -96,7 +96,7 @@ export class Outcomes {
   }
 
   private takeFaults(upTo: number): ItemFault[] {
-    const { codec } = this.shop.surroundings.revived;
+    const { codec } = this.lanes.context.revived;
     const due = this.faults.filter(({ position }) => position < upTo);
     this.faults = this.faults.filter(({ position }) => position >= upTo);
     return due

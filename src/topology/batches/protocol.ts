@@ -23,7 +23,7 @@ export interface LanesConfig {
   readonly pinned?: boolean;
 }
 
-export interface Assignment {
+export interface BatchMessage {
   readonly type: 'batch';
   readonly id: number;
   readonly lane: number;
@@ -38,11 +38,11 @@ export interface Assignment {
   /** How many timeouts its one item has had on threads that had to be stopped. */
   readonly timeouts: number;
   /** After this long it reports what it has, and hands the rest back if it can. */
-  readonly sliceMs: number;
+  readonly reportAfterMs: number;
 }
 
 export type ToLanes =
-  | Assignment
+  | BatchMessage
   | { readonly type: 'allow'; readonly id: number; readonly allowed: number }
   /** In a relay: hand back this batch, which has not been allowed to begin. */
   | { readonly type: 'recall'; readonly id: number }
@@ -59,7 +59,7 @@ export interface ItemFault {
 }
 
 /** The outcome of the next `count` items of a batch. */
-export interface Report {
+export interface BatchReport {
   readonly type: 'report';
   readonly id: number;
   readonly count: number;
@@ -84,7 +84,7 @@ export interface Report {
 }
 
 export type FromLanes =
-  | Report
+  | BatchReport
   /** In a relay: the batch is through this many steps. */
   | { readonly type: 'passed'; readonly id: number; readonly passed: number }
   /** Something of the program's own, for `DispatchSpec.onNotice`. */

@@ -1,7 +1,7 @@
 import type { Batch, Lane } from './batch.js';
 
 /** Knows which of a segment's lanes can take a batch. */
-export class Roster {
+export class LanePool {
   readonly lanes: Lane[] = [];
   /** A stack, so that a trickle of items keeps to one warm thread. */
   private idle: Lane[] = [];
@@ -55,7 +55,7 @@ export class Roster {
     batch.lane = lane;
     if (lane.batches.push(batch) > 1) return void this.single.delete(lane);
     this.idle.pop();
-    if (lane.prompt) this.single.add(lane);
+    if (lane.finishedLast) this.single.add(lane);
   }
 
   /** `finished` is false if the batch was handed back or lost. */
@@ -63,7 +63,7 @@ export class Roster {
     const lane = batch.lane!;
     batch.lane = undefined;
     lane.batches.splice(lane.batches.indexOf(batch), 1);
-    lane.prompt = finished;
+    lane.finishedLast = finished;
     if (finished && lane.batches.length > 0) this.single.add(lane);
     else this.single.delete(lane);
     if (lane.batches.length === 0) this.idle.push(lane);
@@ -72,7 +72,7 @@ export class Roster {
   private open(count: number): void {
     const fresh: Lane[] = [];
     for (let id = this.lanes.length; id < count; id++) {
-      this.lanes.push({ id, member: id % this.members, batches: [], prompt: false });
+      this.lanes.push({ id, member: id % this.members, batches: [], finishedLast: false });
       fresh.push(this.lanes[id]);
     }
     for (const lane of fresh.reverse()) this.idle.push(lane);

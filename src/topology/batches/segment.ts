@@ -2,7 +2,7 @@ import type { ActorModule } from '../../runtime/executor.js';
 import type { Channel } from '../../runtime/channel.js';
 import { notesOf, type StageStats } from '../../runtime/stats.js';
 import type { OnError } from '../faults.js';
-import type { Step, Wiring } from '../plan.js';
+import type { Step, RunContext } from '../plan.js';
 import { connect } from '../planner.js';
 import { Dispatcher, type DispatchSpec } from './dispatcher.js';
 import type { LanesConfig } from './protocol.js';
@@ -65,53 +65,53 @@ export class Segment implements Step {
     }
   }
 
-  connect(wiring: Wiring, input: Channel, output: Channel): void {
+  connect(context: RunContext, input: Channel, output: Channel): void {
     const { stages } = this;
     const { workers, concurrency, ordered, elastic = false } = this.width;
     const width = Math.min(workers * concurrency, MAX_LANES);
     const shared = width > 1 || elastic;
     // Stages with one worker each still overlap: their batches follow one another, on any thread.
-    const relay = !shared && stages.length > 1 && wiring.place === undefined;
-    if (relay && wiring.usesModuleState) {
+    const relay = !shared && stages.length > 1 && context.place === undefined;
+    if (relay && context.usesModuleState) {
       // A module's state lives in one thread, so there the stage stays and the items travel.
       const steps = stages.map((stage) => new Segment([stage], this.width));
       const last = steps.pop()!;
-      return last.connect(wiring, connect(steps, wiring, input), output);
+      return last.connect(context, connect(steps, context, input), output);
     }
     const lanes = relay ? stages.length : width;
     const places =
-      workers === 1 && wiring.place !== undefined
-        ? [wiring.place]
-        : wiring.session.claim(relay ? lanes : workers);
+      workers === 1 && context.place !== undefined
+        ? [context.place]
+        : context.session.claim(relay ? lanes : workers);
     const config: LanesConfig = {
       steps: stages.map(({ fn, retries, timeoutMs, onError }) => {
         return { fn, retries, timeoutMs, drops: onError !== 'fail' };
       }),
       relay,
       shared,
-      copies: wiring.usesModuleState,
-      pinned: wiring.usesModuleState && workers === 1,
+      copies: context.usesModuleState,
+      pinned: context.usesModuleState && workers === 1,
     };
     const deadlines = stages.some(({ timeoutMs }) => timeoutMs !== undefined);
     const freeLanes = workers > 1 || elastic ? lanes : undefined;
     const job = {
-      program: 'topology/batches/lanes' as const,
+      module: 'topology/batches/lanes' as const,
       config,
       places,
       deadlines,
       freeLanes,
     };
     const spec = { job, stages, lanes, ordered, elastic, movable: true };
-    wiring.add(new Dispatcher(wiring, spec, input, output));
+    context.add(new Dispatcher(context, spec, input, output));
   }
 }
 
 /** A stage whose program gives `Lanes` a function of its own, in place of the user's. */
-export interface ProgramStage extends Pick<
+export interface ActorStage extends Pick<
   DispatchSpec,
   'lanes' | 'ordered' | 'elastic' | 'movable' | 'onNotice'
 > {
-  readonly program: ActorModule;
+  readonly module: ActorModule;
   readonly stage: StageStats;
   /** The user's function that errors are put down to. */
   readonly fn: number;
@@ -122,8 +122,8 @@ export interface ProgramStage extends Pick<
   readonly config?: object;
 }
 
-export function dispatchTo(spec: ProgramStage): Step {
-  const { program, stage, fn, members, peers, ordered, elastic = false, movable, onNotice } = spec;
+export function dispatchTo(spec: ActorStage): Step {
+  const { module, stage, fn, members, peers, ordered, elastic = false, movable, onNotice } = spec;
   const lanes = Math.min(spec.lanes, MAX_LANES);
   const step = { fn, retries: 0, timeoutMs: undefined };
   const steps = [{ ...step, drops: false }];
@@ -131,13 +131,13 @@ export function dispatchTo(spec: ProgramStage): Step {
   const stages = [{ ...step, stage, onError: 'fail' as const }];
   const freeLanes = config.shared && !peers ? lanes : undefined;
   return {
-    connect(wiring, input, output) {
-      const pinned = wiring.usesModuleState && members === 1;
-      const places = wiring.session.claim(members);
-      const job = { program, config: { ...config, pinned }, places, peers, freeLanes };
-      wiring.add(
+    connect(context, input, output) {
+      const pinned = context.usesModuleState && members === 1;
+      const places = context.session.claim(members);
+      const job = { module, config: { ...config, pinned }, places, peers, freeLanes };
+      context.add(
         new Dispatcher(
-          wiring,
+          context,
           { job, stages, lanes, ordered, elastic, movable, onNotice },
           input,
           output,

@@ -34,7 +34,7 @@ export function finishesWithin(ms: number, marker: Marker, work: () => void): bo
     wasCutOff = false;
   } catch {
     // An async scope was left open. Node would find that out, and end the whole process.
-    if (executionAsyncId() !== scope) marker.halt();
+    if (executionAsyncId() !== scope) marker.blockUntilStopped();
     if (!failure) return false;
   } finally {
     context.work = undefined;
@@ -45,13 +45,13 @@ export function finishesWithin(ms: number, marker: Marker, work: () => void): bo
 }
 
 /** A stretch of calls that is longer than this keeps the thread's other calls from their I/O. */
-const LONG_STRETCH_MS = 50;
+const LONG_BLOCK_MS = 50;
 /** However long others hold the thread, a call times out after this many times its limit. */
 const MAX_EXTENSION = 10;
 let heldMs = 0;
 
-export function noteStretch(ms: number): void {
-  if (ms > LONG_STRETCH_MS) heldMs += ms;
+export function noteBlockingTime(ms: number): void {
+  if (ms > LONG_BLOCK_MS) heldMs += ms;
 }
 
 /**

@@ -2,7 +2,7 @@ import { sliceChunk, type Chunk } from '../../runtime/chunk.js';
 import { Batch } from './batch.js';
 
 /** The batches that a segment has taken and not yet passed on, in input order. */
-export class Window {
+export class BatchWindow {
   readonly batches: Batch[] = [];
 
   add(chunk: Chunk): Batch {

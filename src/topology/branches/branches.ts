@@ -2,8 +2,8 @@ import { Channel } from '../../runtime/channel.js';
 import { check } from '../../runtime/options.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { Collector } from '../fan/collector.js';
-import { Ledger } from '../fan/ledger.js';
-import type { Setting, Step } from '../plan.js';
+import { RoutingState } from '../fan/ledger.js';
+import type { PlanContext, Step } from '../plan.js';
 import { connect, fuse } from '../planner.js';
 import { aProcess, type Process } from '../process.js';
 import { Joiner } from './joiner.js';
@@ -40,32 +40,36 @@ export function requireInput(what: string, branch: Branch): void {
 }
 
 export function requireOneForOne(what: string, { traits }: Branch): void {
-  const obstacle = traits.hasSink ? 'a Final' : traits.irregular;
-  if (obstacle) {
+  const reason = traits.hasSink ? 'a Final' : traits.irregular;
+  if (reason) {
     refuse(
-      `${what} is not one-for-one: it has ${obstacle}, and a tuple needs exactly one output from each branch for each input. Use an Atomic that returns an array or undefined, and filter afterwards.`,
+      `${what} is not one-for-one: it has ${reason}, and a tuple needs exactly one output from each branch for each input. Use an Atomic that returns an array or undefined, and filter afterwards.`,
     );
   }
 }
 
 /** Runs branches side by side. */
-export function planBranches(branches: readonly Branch[], how: Branching, setting: Setting): Step {
-  const inner = how.leave === 'tuples' ? { ...setting, ordered: true } : setting;
-  const { planner } = setting;
+export function planBranches(
+  branches: readonly Branch[],
+  how: Branching,
+  context: PlanContext,
+): Step {
+  const inner = how.leave === 'tuples' ? { ...context, ordered: true } : context;
+  const { planner } = context;
   const planOne = (branch: Branch): Step[] =>
     planner.group(undefined, 'series', () => fuse(branch.plan(inner)));
   const plans = planner.group(how.name, 'parallel', () => branches.map(planOne));
   return {
     copies: plans.flat().reduce((most, step) => Math.max(most, step.copies ?? 1), 1),
     connect(wiring, input, output) {
-      const ledger = new Ledger();
+      const routing = new RoutingState();
       const inputs = plans.map(() => new Channel());
-      if (how.enter !== 'nothing') wiring.add(new Splitter(wiring, how, ledger, input, inputs));
+      if (how.enter !== 'nothing') wiring.add(new Splitter(wiring, how, routing, input, inputs));
       const outputs = plans.map((steps, i) => connect(steps, wiring, inputs[i]));
       wiring.add(
         how.leave === 'tuples'
           ? new Joiner(wiring, outputs, output)
-          : new Collector(wiring, { ordered: false, renumber: true }, ledger, outputs, output),
+          : new Collector(wiring, { ordered: false, renumber: true }, routing, outputs, output),
       );
     },
   };

@@ -1,6 +1,6 @@
 import type { Channel } from '../../runtime/channel.js';
 import { Operator } from '../../runtime/scheduler.js';
-import type { Wiring } from '../plan.js';
+import type { RunContext } from '../plan.js';
 
 /** How many outputs of a quick branch may wait for those of a slow one. */
 const LEAD_ITEMS = 256;
@@ -8,11 +8,11 @@ const LEAD_ITEMS = 256;
 /** Forms tuples of the outputs of branches that are one-for-one and in order. */
 export class Joiner extends Operator {
   constructor(
-    wiring: Wiring,
+    context: RunContext,
     private readonly branches: readonly Channel[],
     private readonly output: Channel,
   ) {
-    super(wiring.scheduler, branches, [output]);
+    super(context.scheduler, branches, [output]);
   }
 
   protected pump(): void {

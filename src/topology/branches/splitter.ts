@@ -4,9 +4,9 @@ import { indexAt, sliceChunk, type Chunk } from '../../runtime/chunk.js';
 import { describe } from '../../runtime/options.js';
 import { Operator } from '../../runtime/scheduler.js';
 import { OssatureError } from '../../serialize/errors.js';
-import type { Ledger } from '../fan/ledger.js';
+import type { RoutingState } from '../fan/ledger.js';
 import { stageError } from '../faults.js';
-import type { Wiring } from '../plan.js';
+import type { RunContext } from '../plan.js';
 import type { Branching } from './branches.js';
 
 /**
@@ -15,13 +15,13 @@ import type { Branching } from './branches.js';
  */
 export class Splitter extends Operator {
   constructor(
-    wiring: Wiring,
+    context: RunContext,
     private readonly how: Branching,
-    private readonly ledger: Ledger,
+    private readonly routing: RoutingState,
     private readonly input: Channel,
     private readonly branches: readonly Channel[],
   ) {
-    super(wiring.scheduler, [input], branches);
+    super(context.scheduler, [input], branches);
   }
 
   protected pump(): void {
@@ -39,7 +39,7 @@ export class Splitter extends Operator {
       this.wake();
     }
     if (failure || input.drained) {
-      return this.finish((this.ledger.upstream = failure ?? input.failure));
+      return this.finish((this.routing.upstream = failure ?? input.failure));
     }
     for (const branch of branches) branch.upcoming = input.size + input.upcoming;
     input.demand = wanted;

@@ -3,25 +3,25 @@ import type { Channel } from '../../runtime/channel.js';
 import { Operator } from '../../runtime/scheduler.js';
 import type { StageStats } from '../../runtime/stats.js';
 import { StageError } from '../../serialize/errors.js';
-import { streamWeigher } from '../../serialize/values/weigh.js';
+import { streamEstimator } from '../../serialize/values/weigh.js';
 import { stageError } from '../faults.js';
-import type { Wiring } from '../plan.js';
-import { rx } from './rx.js';
+import type { RunContext } from '../plan.js';
+import { loadRxjs } from './rx.js';
 
 /** Buffers a source that cannot be made to wait. */
 export class ObservableSource extends Operator {
-  private readonly weigh = streamWeigher();
+  private readonly weigh = streamEstimator();
   /** Since when the run has been waiting for an item; 0 while some are buffered. */
   private emptySince = performance.now();
   private subscription: Subscription | undefined;
 
   constructor(
-    private readonly wiring: Wiring,
+    private readonly context: RunContext,
     private readonly stage: StageStats,
     private readonly source: Observable<unknown>,
     private readonly output: Channel,
   ) {
-    super(wiring.scheduler, [], [output]);
+    super(context.scheduler, [], [output]);
   }
 
   /** Subscribes as the run starts, so that nothing a Subject emits next is missed. */
@@ -29,7 +29,7 @@ export class ObservableSource extends Operator {
     const { stage } = this;
     // The inner subscriber exists before the source emits, so even a source that emits
     // synchronously for ever can be stopped.
-    new (rx().Observable)((subscriber) => {
+    new (loadRxjs().Observable)((subscriber) => {
       this.subscription = subscriber;
       return this.source.subscribe(subscriber);
     }).subscribe({
@@ -46,7 +46,7 @@ export class ObservableSource extends Operator {
 
   private receive(item: unknown): void {
     const { output, stage } = this;
-    const { maxBuffered = 1_000_000, overflow = 'error' } = this.wiring.options;
+    const { maxBuffered = 1_000_000, overflow = 'error' } = this.context.options;
     if (output.closed) return this.scheduler.together(() => this.stop());
     const index = stage.items++;
     if (this.emptySince) stage.busyMs += performance.now() - this.emptySince;
@@ -55,7 +55,7 @@ export class ObservableSource extends Operator {
       if (overflow === 'error') {
         const message = `Stage "${stage.name}" is an Observable that emits faster than its items are used, and ${maxBuffered} are waiting. Raise \`maxBuffered\`, set \`overflow\`, or use an iterable, which can be slowed.`;
         const where = { stage: stage.name, index };
-        return this.wiring.fail(new StageError('BUFFER_OVERFLOW', message, where));
+        return this.context.fail(new StageError('BUFFER_OVERFLOW', message, where));
       }
       stage.dropped++;
       if (overflow === 'drop-newest') return;
@@ -68,7 +68,7 @@ export class ObservableSource extends Operator {
     try {
       this.subscription?.unsubscribe();
     } catch (thrown) {
-      this.wiring.fail(stageError('STAGE_FAILED', this.stage.name, undefined, thrown));
+      this.context.fail(stageError('STAGE_FAILED', this.stage.name, undefined, thrown));
     }
   }
 }

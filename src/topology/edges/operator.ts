@@ -1,16 +1,16 @@
 import type { Observable, OperatorFunction, Subscriber } from 'rxjs';
 import { MAX_BATCH_ITEMS } from '../../runtime/batch-size.js';
 import type { Channel } from '../../runtime/channel.js';
-import { Pace } from '../../runtime/pace.js';
+import { CoarseClock } from '../../runtime/pace.js';
 import { Operator } from '../../runtime/scheduler.js';
-import type { Setting, Step } from '../plan.js';
+import type { PlanContext, Step } from '../plan.js';
 import type { RunOptions } from '../run-options.js';
 import { Run } from '../run.js';
-import { rx } from './rx.js';
+import { loadRxjs } from './rx.js';
 
 /** Emits a run's results to a subscriber. */
 class Emitter<O> extends Operator {
-  private readonly pace = new Pace();
+  private readonly clock = new CoarseClock();
 
   constructor(
     private readonly run: Run,
@@ -24,8 +24,8 @@ class Emitter<O> extends Operator {
   protected pump(): void {
     const { input } = this;
     const deadline = this.scheduler.deadline;
-    const start = this.pace.restart();
-    while (input.size > 0 && this.pace.tick() <= deadline) this.subscriber.next(input.take() as O);
+    const start = this.clock.restart();
+    while (input.size > 0 && this.clock.tick() <= deadline) this.subscriber.next(input.take() as O);
     this.run.readerMs += performance.now() - start;
     if (input.size > 0) this.wake();
     else if (input.ended) this.run.complete(input.failure);
@@ -34,16 +34,16 @@ class Emitter<O> extends Operator {
 
 export function toOperator<I, O>(
   options: RunOptions,
-  plan: (source: Observable<I>, setting: Setting) => Step[],
+  plan: (source: Observable<I>, context: PlanContext) => Step[],
 ): OperatorFunction<I, O> {
   return (source) =>
-    new (rx().Observable)<O>((subscriber) => {
+    new (loadRxjs().Observable)<O>((subscriber) => {
       const run = new Run(options);
       subscriber.add(() => run.cancel());
       if (subscriber.closed) return;
       run
         .begin(
-          (setting) => plan(source, setting),
+          (context) => plan(source, context),
           (output) => new Emitter(run, output, subscriber),
         )
         .then(

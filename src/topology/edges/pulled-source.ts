@@ -1,16 +1,16 @@
 import { MAX_BATCH_BYTES } from '../../runtime/batch-size.js';
 import type { Channel } from '../../runtime/channel.js';
-import { Pace } from '../../runtime/pace.js';
+import { CoarseClock } from '../../runtime/pace.js';
 import { Operator } from '../../runtime/scheduler.js';
 import type { StageStats } from '../../runtime/stats.js';
-import { streamWeigher } from '../../serialize/values/weigh.js';
+import { streamEstimator } from '../../serialize/values/weigh.js';
 import { stageError } from '../faults.js';
-import type { Wiring } from '../plan.js';
+import type { RunContext } from '../plan.js';
 import { isThenable } from '../thenable.js';
 import { countBusy } from '../watch.js';
-import { Refills } from './refills.js';
+import { ReuseGuard } from './refills.js';
 
-interface Result {
+interface ReadResult {
   done?: boolean;
   value?: unknown;
 }
@@ -18,37 +18,37 @@ interface Result {
 export type Reader =
   | { readonly kind: 'list'; readonly list: ArrayLike<unknown> }
   | { readonly kind: 'function'; readonly next: () => unknown }
-  | { readonly kind: 'sync'; readonly next: () => Result; close(): unknown }
-  | { readonly kind: 'async'; readonly next: () => PromiseLike<Result>; close(): unknown };
+  | { readonly kind: 'sync'; readonly next: () => ReadResult; close(): unknown }
+  | { readonly kind: 'async'; readonly next: () => PromiseLike<ReadResult>; close(): unknown };
 
 /** Reads a source that can be made to wait, as far as the next step has room. */
 export class PulledSource extends Operator {
-  private readonly weigh = streamWeigher();
-  private readonly pace = new Pace();
+  private readonly weigh = streamEstimator();
+  private readonly clock = new CoarseClock();
   private reader: Reader | undefined;
   /** When the read that is pending began; 0 if there is none. */
   private reading = 0;
   private exhausted = false;
-  private readonly refills: Refills;
+  private readonly reuseGuard: ReuseGuard;
   private fresh = true;
 
   constructor(
-    private readonly wiring: Wiring,
+    private readonly context: RunContext,
     private readonly stage: StageStats,
     private readonly open: () => Reader,
     private readonly output: Channel,
     /** Some stage is sent copies of the items, so that one more copy changes nothing for it. */
-    private readonly crosses: boolean,
+    private readonly isCopiedLater: boolean,
   ) {
-    super(wiring.scheduler, [], [output]);
-    this.refills = new Refills(wiring.codec, (item) =>
+    super(context.scheduler, [], [output]);
+    this.reuseGuard = new ReuseGuard(context.codec, (item) =>
       output.put(item, stage.items++, this.weigh(item)),
     );
   }
 
   protected pump(): void {
     if (this.reading) return;
-    const start = this.pace.restart();
+    const start = this.clock.restart();
     try {
       const reader = (this.reader ??= this.open());
       if (reader.kind === 'list') this.readList(reader.list);
@@ -57,7 +57,7 @@ export class PulledSource extends Operator {
     } catch (thrown) {
       this.throw(thrown);
     }
-    countBusy(this.wiring, this.stage, start);
+    countBusy(this.context, this.stage, start);
   }
 
   private readList(list: ArrayLike<unknown>): void {
@@ -82,25 +82,25 @@ export class PulledSource extends Operator {
     try {
       while (this.output.room > 0 && !this.stopped) {
         const result = next();
-        if (bare && isThenable(result)) return void this.readAsync(boxed(result, next));
-        if (bare ? result === undefined : (result as Result).done) {
-          this.refills.flush();
+        if (bare && isThenable(result)) return void this.readAsync(asIterator(result, next));
+        if (bare ? result === undefined : (result as ReadResult).done) {
+          this.reuseGuard.flush();
           return this.end();
         }
-        const item = bare ? result : (result as Result).value;
+        const item = bare ? result : (result as ReadResult).value;
         if (this.isFirstObject(item)) {
-          this.refills.hold(item);
+          this.reuseGuard.hold(item);
           continue;
         }
-        this.refills.pass(item);
-        if (this.pace.tick() > deadline) return this.wake();
+        this.reuseGuard.pass(item);
+        if (this.clock.tick() > deadline) return this.wake();
       }
     } finally {
-      this.refills.flush();
+      this.reuseGuard.flush();
     }
   }
 
-  private async readAsync(next: () => PromiseLike<Result>): Promise<void> {
+  private async readAsync(next: () => PromiseLike<ReadResult>): Promise<void> {
     if (this.output.room === 0) return;
     this.reading = performance.now();
     try {
@@ -108,13 +108,14 @@ export class PulledSource extends Operator {
         const result = await next();
         if (this.stopped) return;
         if (result.done) return this.end();
-        if (this.isFirstObject(result.value) && this.crosses) this.refills.presume(result.value);
-        else this.refills.pass(result.value);
+        if (this.isFirstObject(result.value) && this.isCopiedLater)
+          this.reuseGuard.passCopy(result.value);
+        else this.reuseGuard.pass(result.value);
         // A source that never really waits would otherwise keep the event loop to itself.
       } while (
         this.output.room > 0 &&
         !this.stopped &&
-        this.pace.tick() <= this.scheduler.deadline
+        this.clock.tick() <= this.scheduler.deadline
       );
     } catch (thrown) {
       this.throw(thrown);
@@ -125,7 +126,7 @@ export class PulledSource extends Operator {
   }
 
   private endRead(): void {
-    if (this.reading) countBusy(this.wiring, this.stage, this.reading);
+    if (this.reading) countBusy(this.context, this.stage, this.reading);
     this.reading = 0;
   }
 
@@ -150,12 +151,12 @@ export class PulledSource extends Operator {
     this.endRead();
     if (this.exhausted || !reader || !('close' in reader)) return;
     // The run may have been stopped from inside the source, which cannot return while it runs.
-    this.wiring.linger(Promise.resolve().then(() => reader.close()));
+    this.context.linger(Promise.resolve().then(() => reader.close()));
   }
 }
 
 /** Reads a function that gives promises as an iterator, starting with the promise it just gave. */
-function boxed(first: PromiseLike<unknown>, next: () => unknown): () => Promise<Result> {
+function asIterator(first: PromiseLike<unknown>, next: () => unknown): () => Promise<ReadResult> {
   let pending: PromiseLike<unknown> | undefined = first;
   return async () => {
     const promised = pending ?? next();

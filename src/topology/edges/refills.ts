@@ -3,9 +3,9 @@
 import type { Codec } from '../../serialize/contract.js';
 
 /** Copies the items of a source that refills, and leaves those of any other as they are. */
-export class Refills {
+export class ReuseGuard {
   private previous: object | undefined;
-  private seen = false;
+  private isReusing = false;
   private first: { item: object; copy: unknown } | undefined;
 
   constructor(
@@ -20,7 +20,7 @@ export class Refills {
   }
 
   /** Passes on a copy of the first item, for a source whose next cannot be waited for. */
-  presume(item: object): void {
+  passCopy(item: object): void {
     this.previous = item;
     const { packet, consumes, refused } = this.codec.encode([item], 'copy');
     // An item that is to move cannot be refilled.
@@ -30,9 +30,9 @@ export class Refills {
 
   pass(item: unknown): void {
     if (typeof item === 'object' && item !== null) {
-      this.seen ||= sharesMemory(item, this.previous);
+      this.isReusing ||= sharesMemory(item, this.previous);
       this.previous = item;
-      if (this.seen) item = this.copy(item);
+      if (this.isReusing) item = this.copy(item);
     }
     this.flush();
     this.emit(item);
@@ -43,7 +43,7 @@ export class Refills {
     const { first } = this;
     if (!first) return;
     this.first = undefined;
-    this.emit(this.seen ? first.copy : first.item);
+    this.emit(this.isReusing ? first.copy : first.item);
   }
 
   private copy(item: object): unknown {

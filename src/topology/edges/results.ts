@@ -1,7 +1,7 @@
 import { MAX_BATCH_ITEMS } from '../../runtime/batch-size.js';
 import type { Channel } from '../../runtime/channel.js';
 import { concatenate } from '../../runtime/chunk.js';
-import { Pace } from '../../runtime/pace.js';
+import { CoarseClock } from '../../runtime/pace.js';
 import { Operator } from '../../runtime/scheduler.js';
 import type { RunStats } from '../../runtime/stats.js';
 import { OssatureError } from '../../serialize/errors.js';
@@ -26,7 +26,7 @@ export interface Results<O> extends AsyncIterable<O> {
 const MIN_DEMAND = 64;
 
 /** Tells the reader of each change in the last channel. */
-class Outlet extends Operator {
+class ResultNotifier extends Operator {
   constructor(
     run: Run,
     input: Channel,
@@ -43,7 +43,7 @@ class Outlet extends Operator {
 export class ResultReader<O> implements Results<O> {
   readonly stats: Promise<RunStats>;
   readonly #run: Run;
-  readonly #pace = new Pace();
+  readonly #clock = new CoarseClock();
   #channel: Channel | undefined;
   #onChange: (() => void) | undefined;
   #claimed = false;
@@ -61,7 +61,7 @@ export class ResultReader<O> implements Results<O> {
 
   readonly attach = (channel: Channel): Operator => {
     this.#channel = channel;
-    return new Outlet(this.#run, channel, () => {
+    return new ResultNotifier(this.#run, channel, () => {
       this.#onChange?.();
       if (channel.ended) this.#run.complete(channel.failure);
     });
@@ -97,7 +97,7 @@ export class ResultReader<O> implements Results<O> {
     const wait = async (before: Promise<unknown> | undefined): Promise<IteratorResult<O>> => {
       if (before) await before;
       run.stopReading();
-      if (this.#pace.restart() > run.scheduler.deadline) {
+      if (this.#clock.restart() > run.scheduler.deadline) {
         await new Promise<void>((resolve) => run.scheduler.later(resolve));
       }
       while (!done && !this.#hasResult() && !this.#settled) {
@@ -116,7 +116,7 @@ export class ResultReader<O> implements Results<O> {
     };
     const iterator: AsyncIterableIterator<O> = {
       next: () => {
-        if (!last && !done && this.#hasResult() && this.#pace.tick() <= run.scheduler.deadline) {
+        if (!last && !done && this.#hasResult() && this.#clock.tick() <= run.scheduler.deadline) {
           return Promise.resolve(take(this.#channel!));
         }
         const answer = wait(last);

@@ -1,6 +1,6 @@
 let loaded: typeof import('rxjs') | undefined;
 
 /** RxJS, loaded on first use: a program that has no Observable does not pay for it. */
-export function rx(): typeof import('rxjs') {
+export function loadRxjs(): typeof import('rxjs') {
   return (loaded ??= require('rxjs') as typeof import('rxjs'));
 }

@@ -2,7 +2,7 @@ import { types } from 'node:util';
 import type { Observable } from 'rxjs';
 import type { Rule } from '../../runtime/options.js';
 import { notesOf } from '../../runtime/stats.js';
-import type { Setting, Step } from '../plan.js';
+import type { PlanContext, Step } from '../plan.js';
 import { ObservableSource } from './observable-source.js';
 import { PulledSource, type Reader } from './pulled-source.js';
 
@@ -28,10 +28,10 @@ export const aSource: Rule = {
     [Symbol.iterator, Symbol.asyncIterator, 'subscribe'].some((method) => has(value, method)),
 };
 
-export function sourceStep(source: Source<unknown>, setting: Setting, name?: string): Step {
-  const stage = setting.planner.addStage('Initial', setting, name, source);
+export function sourceStep(source: Source<unknown>, context: PlanContext, name?: string): Step {
+  const stage = context.planner.addStage('Initial', context, name, source);
   stage.workers = 1;
-  setting.planner.callbacks.push({ stage: stage.name, fn: source });
+  context.planner.callbacks.push({ stage: stage.name, fn: source });
   const isCollection = source instanceof Set || source instanceof Map;
   notesOf(stage).total = isCollection
     ? source.size
@@ -39,14 +39,14 @@ export function sourceStep(source: Source<unknown>, setting: Setting, name?: str
       ? source.length
       : undefined;
   const pushes = has(source, 'subscribe') && !has(source, Symbol.asyncIterator);
-  const crosses = (): boolean =>
-    setting.planner.stages.some(({ kind }) => kind !== 'Initial' && kind !== 'Final');
+  const isCopiedLater = (): boolean =>
+    context.planner.stages.some(({ kind }) => kind !== 'Initial' && kind !== 'Final');
   return {
     connect: (wiring, _input, output) =>
       wiring.add(
         pushes
           ? new ObservableSource(wiring, stage, source as Observable<unknown>, output)
-          : new PulledSource(wiring, stage, () => openReader(source), output, crosses()),
+          : new PulledSource(wiring, stage, () => openReader(source), output, isCopiedLater()),
       ),
   };
 }

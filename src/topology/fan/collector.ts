@@ -1,8 +1,8 @@
 import type { Channel } from '../../runtime/channel.js';
 import { Operator } from '../../runtime/scheduler.js';
-import type { Wiring } from '../plan.js';
+import type { RunContext } from '../plan.js';
 import type { FanSpec } from './fan.js';
-import type { Ledger } from './ledger.js';
+import type { RoutingState } from './ledger.js';
 
 /** How many results of a worker may wait for an older one from another. */
 const REORDER_ITEMS = 256;
@@ -10,18 +10,18 @@ const REORDER_ITEMS = 256;
 /** Merges the outputs of a fan's workers: in the input's order, or as they come. */
 export class Collector extends Operator {
   private emitted = 0;
-  private turn = 0;
+  private nextWorker = 0;
   /** The route of the next item in order, once it has been taken from the ledger. */
   private next: { worker: Channel; index: number } | undefined;
 
   constructor(
-    wiring: Wiring,
+    context: RunContext,
     private readonly spec: Pick<FanSpec, 'ordered' | 'renumber'>,
-    private readonly ledger: Ledger,
+    private readonly routing: RoutingState,
     private readonly workers: readonly Channel[],
     private readonly output: Channel,
   ) {
-    super(wiring.scheduler, [...workers, ledger.routes], [output]);
+    super(context.scheduler, [...workers, routing.routes], [output]);
   }
 
   protected pump(): void {
@@ -33,7 +33,7 @@ export class Collector extends Operator {
   }
 
   private mergeInOrder(): void {
-    const { routes, dropped, upstream } = this.ledger;
+    const { routes, dropped, upstream } = this.routing;
     while (this.next || routes.size > 0) {
       this.next ??= { index: routes.nextIndex, worker: this.workers[routes.take() as number] };
       const { worker, index } = this.next;
@@ -51,8 +51,8 @@ export class Collector extends Operator {
   private mergeAsTheyCome(): void {
     const { workers, output } = this;
     for (let empty = 0; empty < workers.length && output.room > 0; empty++) {
-      const worker = workers[this.turn];
-      this.turn = (this.turn + 1) % workers.length;
+      const worker = workers[this.nextWorker];
+      this.nextWorker = (this.nextWorker + 1) % workers.length;
       if (worker.size === 0) continue;
       const chunk = worker.read(worker.size);
       const numbered = { ...chunk, first: this.emitted, indexes: undefined };
@@ -63,7 +63,7 @@ export class Collector extends Operator {
     // A worker's own failure ends the stream now; one from upstream waits for all their results.
     const drained = workers.filter((worker) => worker.drained);
     const failed = drained.filter((worker) => worker.failure);
-    const own = failed.find((worker) => worker.failure !== this.ledger.upstream);
+    const own = failed.find((worker) => worker.failure !== this.routing.upstream);
     if (own || drained.length === workers.length) this.finish((own ?? failed[0])?.failure);
   }
 }

@@ -1,12 +1,12 @@
 import { MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from '../../runtime/batch-size.js';
 import type { Channel, Failure } from '../../runtime/channel.js';
 import { check, type Rule } from '../../runtime/options.js';
-import { Pace } from '../../runtime/pace.js';
+import { CoarseClock } from '../../runtime/pace.js';
 import { Operator } from '../../runtime/scheduler.js';
 import { stageError } from '../faults.js';
-import type { Wiring } from '../plan.js';
+import type { RunContext } from '../plan.js';
 import type { FanSpec } from './fan.js';
-import type { Ledger } from './ledger.js';
+import type { RoutingState } from './ledger.js';
 
 /** The first keys go to the workers in turn, which spreads a few keys better than a hash does. */
 const REMEMBERED_KEYS = 4096;
@@ -32,28 +32,28 @@ function hash(text: string): number {
 /** Hands a stream's items to a fan's workers: by key, or to whichever asks. */
 export class Distributor extends Operator {
   private readonly owners = new Map<unknown, number>();
-  private readonly pace = new Pace();
-  private turn = 0;
+  private readonly clock = new CoarseClock();
+  private nextWorker = 0;
 
   constructor(
-    wiring: Wiring,
+    context: RunContext,
     private readonly spec: FanSpec,
-    private readonly ledger: Ledger,
+    private readonly routing: RoutingState,
     private readonly input: Channel,
     private readonly workers: readonly Channel[],
   ) {
-    super(wiring.scheduler, [input], workers);
-    ledger.routes.writer = this;
-    ledger.routes.demand = MAX_ROUTES;
+    super(context.scheduler, [input], workers);
+    routing.routes.writer = this;
+    routing.routes.demand = MAX_ROUTES;
   }
 
   protected pump(): void {
     const { input, spec } = this;
     const failure = spec.key ? this.routeByKey(spec.key) : this.routeByDemand();
     if (failure || input.drained) {
-      this.ledger.upstream = failure ?? input.failure;
-      this.ledger.routes.end();
-      return this.finish(this.ledger.upstream);
+      this.routing.upstream = failure ?? input.failure;
+      this.routing.routes.end();
+      return this.finish(this.routing.upstream);
     }
     const wanted = this.workers.reduce((sum, worker) => sum + worker.demand, 0);
     input.demand = Math.min(wanted, MAX_BATCH_ITEMS);
@@ -62,8 +62,8 @@ export class Distributor extends Operator {
   private routeByDemand(): undefined {
     const { input, workers } = this;
     for (let asked = 0; asked < workers.length && input.size > 0; asked++) {
-      const worker = workers[this.turn];
-      this.turn = (this.turn + 1) % workers.length;
+      const worker = workers[this.nextWorker];
+      this.nextWorker = (this.nextWorker + 1) % workers.length;
       if (worker.closed || worker.room === 0) continue;
       worker.write(input.read(worker.room));
       asked = -1;
@@ -72,7 +72,7 @@ export class Distributor extends Operator {
 
   private routeByKey(keyOf: (item: never) => unknown): Failure | undefined {
     const { input, workers, spec } = this;
-    const { routes } = this.ledger;
+    const { routes } = this.routing;
     let room = LOOK_AHEAD * Math.min(workers.length, 16);
     let roomInBytes = LOOK_AHEAD_BYTES;
     for (const worker of workers) {
@@ -81,7 +81,7 @@ export class Distributor extends Operator {
     }
     const available = input.size;
     const deadline = this.scheduler.deadline;
-    this.pace.restart();
+    this.clock.restart();
     for (; input.size > 0 && room > 0 && roomInBytes > 0 && routes.room > 0; room--) {
       const { nextIndex: index, nextBytes: bytes } = input;
       const item = input.take();
@@ -96,7 +96,7 @@ export class Distributor extends Operator {
       if (spec.ordered) routes.put(worker, index, 0);
       workers[worker].put(item, index, bytes);
       roomInBytes -= bytes;
-      if (this.pace.tick() > deadline) break;
+      if (this.clock.tick() > deadline) break;
     }
     if (input.size > 0 && input.size < available) this.wake();
     return undefined;

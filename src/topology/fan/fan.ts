@@ -1,10 +1,10 @@
 import { Channel } from '../../runtime/channel.js';
 import { OssatureError } from '../../serialize/errors.js';
-import type { Step, Wiring } from '../plan.js';
+import type { Step, RunContext } from '../plan.js';
 import { connect } from '../planner.js';
 import { Collector } from './collector.js';
 import { Distributor } from './distributor.js';
-import { Ledger } from './ledger.js';
+import { RoutingState } from './ledger.js';
 
 /** Each copy of a step has operators and actors of its own, so their number is limited. */
 const MAX_COPIES = 10_000;
@@ -34,21 +34,21 @@ export class Fan implements Step {
     }
   }
 
-  connect(wiring: Wiring, input: Channel, output: Channel): void {
+  connect(context: RunContext, input: Channel, output: Channel): void {
     const { spec } = this;
-    const ledger = new Ledger();
+    const routing = new RoutingState();
     const dropped = (index: number): void => {
-      if (spec.ordered) ledger.dropped.add(index);
+      if (spec.ordered) routing.dropped.add(index);
       output.writer?.wake();
-      wiring.dropped(index);
+      context.dropped(index);
     };
-    const places = wiring.session.claim(spec.workers);
+    const places = context.session.claim(spec.workers);
     const inputs = Array.from({ length: spec.workers }, () => new Channel());
-    wiring.add(new Distributor(wiring, spec, ledger, input, inputs));
+    context.add(new Distributor(context, spec, routing, input, inputs));
     const outputs = inputs.map((from, worker) => {
       const place = places[worker % places.length];
-      return connect(spec.steps, { ...wiring, place, dropped }, from);
+      return connect(spec.steps, { ...context, place, dropped }, from);
     });
-    wiring.add(new Collector(wiring, spec, ledger, outputs, output));
+    context.add(new Collector(context, spec, routing, outputs, output));
   }
 }

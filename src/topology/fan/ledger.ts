@@ -1,7 +1,7 @@
 import { Channel, type Failure } from '../../runtime/channel.js';
 
 /** What the operator that parts a stream shares with the one that merges it again. */
-export class Ledger {
+export class RoutingState {
   /** In an ordered fan, each item's index, with the number of the worker that has it as the item. */
   readonly routes = new Channel();
   /** Indexes of items in `routes` that a stage has dropped. */

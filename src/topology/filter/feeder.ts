@@ -5,7 +5,7 @@ import { Operator } from '../../runtime/scheduler.js';
 import { countBatch, countCopy, type StageStats } from '../../runtime/stats.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { stageError } from '../faults.js';
-import type { Wiring } from '../plan.js';
+import type { RunContext } from '../plan.js';
 import { OUTPUT_CREDIT, type FromFilter, type ToFilter } from './protocol.js';
 
 const MAX_RESTARTS = 5;
@@ -27,22 +27,22 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
   private ending: { failure: Failure | undefined } | undefined;
 
   constructor(
-    private readonly wiring: Wiring,
+    private readonly context: RunContext,
     private readonly stage: StageStats,
     fn: number,
     private readonly input: Channel,
     private readonly output: Channel,
   ) {
-    super(wiring.scheduler, [input], [output]);
-    const places = wiring.place === undefined ? wiring.session.claim(1) : [wiring.place];
+    super(context.scheduler, [input], [output]);
+    const places = context.place === undefined ? context.session.claim(1) : [context.place];
     const spec = {
-      program: 'topology/filter/generator' as const,
+      module: 'topology/filter/generator' as const,
       config: fn,
       label: stage.name,
       places,
       stateful: true,
     };
-    this.job = wiring.session.open<ToFilter, FromFilter>(spec, this);
+    this.job = context.session.open<ToFilter, FromFilter>(spec, this);
     stage.workers++;
   }
 
@@ -71,7 +71,7 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
 
   receive(_member: number, message: FromFilter): void {
     const { stage } = this;
-    const { codec } = this.wiring;
+    const { codec } = this.context;
     this.unanswered = undefined;
     if (this.ending) return;
     stage.items += message.taken;
@@ -136,7 +136,7 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
 
   private feed(chunk: Chunk): void {
     const start = performance.now();
-    const { packet, transfer, refused, consumes } = this.wiring.codec.encode(chunk.items, 'copy');
+    const { packet, transfer, refused, consumes } = this.context.codec.encode(chunk.items, 'copy');
     if (refused.length > 0) {
       const [{ position, error }] = refused;
       if (position > 0) this.feed(sliceChunk(chunk, 0, position));

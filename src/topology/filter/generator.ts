@@ -1,25 +1,25 @@
 import * as limits from '../../runtime/batch-size.js';
 import { indexAt } from '../../runtime/chunk.js';
-import type { Actor, Surroundings } from '../../runtime/executor.js';
-import { Turn } from '../../runtime/turn.js';
+import type { Actor, ActorContext } from '../../runtime/executor.js';
+import { AsyncTimeSlice } from '../../runtime/turn.js';
 import { OssatureError } from '../../serialize/errors.js';
-import { weigh } from '../../serialize/values/weigh.js';
+import { estimateBytes } from '../../serialize/values/weigh.js';
 import { Fault } from '../batches/fault.js';
 import {
   OUTPUT_CREDIT,
-  type Ending,
+  type FilterEnd,
   type FromFilter,
-  type Items,
+  type InputBatch,
   type ToFilter,
 } from './protocol.js';
 
 const DONE = { done: true, value: undefined } as const;
 
 /** Runs one Filter's generator in a worker: batches in, batches out, each under credit. */
-class Generator implements Actor<ToFilter> {
+class FilterActor implements Actor<ToFilter> {
   private readonly size = new limits.BatchSize();
-  private readonly arrived: Items[] = [];
-  private batch: Items | undefined;
+  private readonly arrived: InputBatch[] = [];
+  private batch: InputBatch | undefined;
   private items: unknown[] = [];
   private position = 0;
   private batchStart = 0;
@@ -28,7 +28,7 @@ class Generator implements Actor<ToFilter> {
   private asked = true;
   private end: 'clean' | 'failed' | undefined;
   /** What was thrown into the generator to stop it. */
-  private halt: Error | undefined;
+  private stopError: Error | undefined;
   /** The item after `items`, if it could not be rebuilt. It stops the generator too. */
   private unreadable: { error: OssatureError; index: number } | undefined;
   private outputs: unknown[] = [];
@@ -38,16 +38,16 @@ class Generator implements Actor<ToFilter> {
   /** When the time that has not been reported began; 0 while waiting for the caller. */
   private busySince = 0;
   private flushAt = 0;
-  private readonly turn: Turn;
-  private readonly sleepers: (() => void)[] = [];
+  private readonly slice: AsyncTimeSlice;
+  private readonly waiters: (() => void)[] = [];
   private running: Promise<void> | undefined;
   private closed = false;
 
   constructor(
     private readonly fn: number,
-    private readonly surroundings: Surroundings<FromFilter>,
+    private readonly context: ActorContext<FromFilter>,
   ) {
-    this.turn = new Turn(surroundings.marker, () => {
+    this.slice = new AsyncTimeSlice(context.marker, () => {
       if (this.outputs.length > 0) this.flush();
     });
   }
@@ -60,78 +60,81 @@ class Generator implements Actor<ToFilter> {
       this.arrived.push(message);
       this.asked = false;
     }
-    this.rouse();
+    this.wakeWaiters();
   }
 
   async close(): Promise<void> {
     this.closed = true;
-    this.rouse();
+    this.wakeWaiters();
     await this.running;
   }
 
   /** The permit is never released: the generator's state cannot move. */
   private start(): void {
-    if (this.surroundings.permit?.acquire() !== false) this.running = this.run();
+    if (this.context.permit?.acquire() !== false) this.running = this.run();
   }
 
   private async run(): Promise<void> {
-    const { revived } = this.surroundings;
+    const { revived } = this.context;
     const fn = revived.functions[this.fn] as (inputs: unknown) => AsyncIterable<unknown>;
     const inputs: AsyncIterableIterator<unknown> = {
       next: () => this.next(),
       [Symbol.asyncIterator]: () => inputs,
     };
-    let fault: Ending['fault'];
+    let fault: FilterEnd['fault'];
     try {
-      this.busySince = this.turn.resume();
+      this.busySince = this.slice.resume();
       for await (const output of iterable(fn(inputs))) {
-        if (this.halt || this.closed) break;
+        if (this.stopError || this.closed) break;
         this.keep(output);
-        if (this.credit <= 0 || this.turn.isOver()) await this.pause();
+        if (this.credit <= 0 || this.slice.isOver()) await this.pause();
         if (this.closed) break;
       }
     } catch (thrown) {
       // There is no run left to fail, so `close` rejects with it.
-      if (this.closed && !this.isHalt(thrown)) throw thrown;
+      if (this.closed && !this.isStopError(thrown)) throw thrown;
       const { code, cause } = Fault.from(thrown, revived, this.fn);
       const index = this.batch && indexAt(this.batch, this.position - 1);
       fault = { code, thrown: revived.codec.encodeThrown(cause), index };
     }
-    if (this.halt && this.unreadable) {
+    if (this.stopError && this.unreadable) {
       const { error, index } = this.unreadable;
       fault = { code: error.code, thrown: revived.codec.encodeThrown(error), index };
     }
-    this.flush({ ending: { halted: this.halt !== undefined && !this.unreadable, fault } });
+    this.flush({ ending: { halted: this.stopError !== undefined && !this.unreadable, fault } });
     this.closed = true;
   }
 
-  private isHalt(thrown: unknown): boolean {
-    return this.halt !== undefined && (thrown === this.halt || Object(thrown).cause === this.halt);
+  private isStopError(thrown: unknown): boolean {
+    return (
+      this.stopError !== undefined &&
+      (thrown === this.stopError || Object(thrown).cause === this.stopError)
+    );
   }
 
   private keep(output: unknown): void {
     try {
       // The generator may go on changing what it has yielded.
-      this.outputs.push(this.surroundings.revived.codec.snapshot(output));
+      this.outputs.push(this.context.revived.codec.snapshot(output));
     } catch (thrown) {
       throw thrown instanceof OssatureError ? new Fault(thrown.code, thrown) : thrown;
     }
-    this.outputBytes += weigh(this.outputs[this.outputs.length - 1]);
+    this.outputBytes += estimateBytes(this.outputs[this.outputs.length - 1]);
     const full =
       this.outputs.length >= limits.MAX_BATCH_ITEMS || this.outputBytes >= limits.MAX_BATCH_BYTES;
     // An output after a quiet spell goes at once, since the generator may now block for long.
-    if (full || this.turn.tick() > this.flushAt) this.flush();
+    if (full || this.slice.tick() > this.flushAt) this.flush();
   }
 
   private next(): Promise<IteratorResult<unknown>> {
-    if (this.position >= this.items.length || this.closed || this.turn.isOver())
+    if (this.position >= this.items.length || this.closed || this.slice.isOver())
       return this.refill();
     this.taken++;
     return Promise.resolve({ done: false, value: this.items[this.position++] });
   }
 
   private async refill(): Promise<IteratorResult<unknown>> {
-    if (this.turn.isOver()) await this.pause();
+    if (this.slice.isOver()) await this.pause();
     if (this.position >= this.items.length && this.batchStart > 0) {
       this.size.record(this.position, performance.now() - this.batchStart, this.batch!.bytes);
       this.batchStart = 0;
@@ -147,17 +150,20 @@ class Generator implements Actor<ToFilter> {
       }
     }
     if (this.position >= this.items.length || this.closed) {
-      throw (this.halt ??= new OssatureError('ABORT_ERR', 'The run ended before its input did.'));
+      throw (this.stopError ??= new OssatureError(
+        'ABORT_ERR',
+        'The run ended before its input did.',
+      ));
     }
     this.taken++;
     return { done: false, value: this.items[this.position++] };
   }
 
-  private begin(batch: Items): void {
+  private begin(batch: InputBatch): void {
     this.batchStart = performance.now();
     this.batch = batch;
     const refused = new Map<number, OssatureError>();
-    this.items = this.surroundings.revived.codec.decode(batch.packet, refused);
+    this.items = this.context.revived.codec.decode(batch.packet, refused);
     for (const [position, error] of refused) {
       this.items.length = position;
       this.unreadable = { error, index: indexAt(batch, position) };
@@ -174,11 +180,11 @@ class Generator implements Actor<ToFilter> {
     return want;
   }
 
-  private flush(news: Partial<FromFilter> = {}): void {
+  private flush(fields: Partial<FromFilter> = {}): void {
     if (this.closed) return;
     const { outputs, busySince } = this;
     const encoded =
-      outputs.length > 0 ? this.surroundings.revived.codec.encode(outputs, 'give') : undefined;
+      outputs.length > 0 ? this.context.revived.codec.encode(outputs, 'give') : undefined;
     const now = performance.now();
     const message: FromFilter = {
       outputs: encoded?.packet,
@@ -188,9 +194,9 @@ class Generator implements Actor<ToFilter> {
       taken: this.taken,
       busyMs: busySince && now - busySince,
       ending: undefined,
-      ...news,
+      ...fields,
     };
-    this.surroundings.send(message, encoded?.transfer);
+    this.context.send(message, encoded?.transfer);
     if (encoded) {
       this.credit--;
       this.outputs = [];
@@ -201,19 +207,19 @@ class Generator implements Actor<ToFilter> {
   }
 
   private async pause(): Promise<void> {
-    await this.turn.next;
+    await this.slice.yielded;
     await this.sleepWhile(() => this.credit <= 0);
   }
 
   private async sleepWhile(blocked: () => boolean): Promise<void> {
     const busyMs = this.busySince && performance.now() - this.busySince;
     this.busySince = 0;
-    while (blocked() && !this.closed) await new Promise<void>((wake) => this.sleepers.push(wake));
-    this.busySince = this.turn.resume() - busyMs;
+    while (blocked() && !this.closed) await new Promise<void>((wake) => this.waiters.push(wake));
+    this.busySince = this.slice.resume() - busyMs;
   }
 
-  private rouse(): void {
-    for (const wake of this.sleepers.splice(0)) wake();
+  private wakeWaiters(): void {
+    for (const wake of this.waiters.splice(0)) wake();
   }
 }
 
@@ -227,6 +233,6 @@ function iterable(result: unknown): AsyncIterable<unknown> {
   throw Fault.of('INVALID_ARGUMENT', message);
 }
 
-export default function program(fn: number, surroundings: Surroundings<FromFilter>): Generator {
-  return new Generator(fn, surroundings);
+export default function createActor(fn: number, context: ActorContext<FromFilter>): FilterActor {
+  return new FilterActor(fn, context);
 }

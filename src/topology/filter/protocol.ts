@@ -5,7 +5,7 @@ import type { ErrorCode } from '../../serialize/errors.js';
 /** How many batches of output the generator may send before one is acknowledged. */
 export const OUTPUT_CREDIT = 4;
 
-export interface Items {
+export interface InputBatch {
   readonly type: 'items';
   readonly packet: Packet;
   readonly first: number;
@@ -14,14 +14,14 @@ export interface Items {
 }
 
 export type ToFilter =
-  | Items
+  | InputBatch
   | { readonly type: 'start' }
   /** A batch of output has been passed on. */
   | { readonly type: 'credit' }
   /** After a failure upstream the generator is stopped, so that it cannot take it for the end. */
   | { readonly type: 'end'; readonly failed: boolean };
 
-export interface Ending {
+export interface FilterEnd {
   /** It was stopped by the failure upstream. */
   readonly halted: boolean;
   readonly fault?: { code: ErrorCode; thrown: Packet; index: number | undefined };
@@ -37,5 +37,5 @@ export interface FromFilter {
   /** Since the last message. */
   readonly taken: number;
   readonly busyMs: number;
-  readonly ending: Ending | undefined;
+  readonly ending: FilterEnd | undefined;
 }

@@ -1,13 +1,13 @@
-import type { Mark, Surroundings } from '../../runtime/executor.js';
+import type { Mark, ActorContext } from '../../runtime/executor.js';
 import { describe } from '../../runtime/options.js';
-import { Turn } from '../../runtime/turn.js';
+import { AsyncTimeSlice } from '../../runtime/turn.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { Fault } from '../batches/fault.js';
 import type { RingNode } from '../ring.js';
 
 export type Side = 'left' | 'right';
 /** What a node sends a neighbour: a value in a box, or word that it has returned. */
-export type Letter = readonly [value: unknown] | 'returned';
+export type NeighbourMessage = readonly [value: unknown] | 'returned';
 
 export interface ArcSpec {
   readonly fn: number;
@@ -18,14 +18,14 @@ export interface ArcSpec {
   readonly first: number;
   readonly parts: readonly unknown[];
   /** Takes a letter for a node that is not on this arc. It must be copied before this returns. */
-  post(index: number, from: Side, letter: Letter): void;
+  post(index: number, from: Side, message: NeighbourMessage): void;
   done(results: unknown[]): void;
   failed(fault: Fault): void;
 }
 
-interface Seat {
-  readonly left: Letter[];
-  readonly right: Letter[];
+interface NodeInbox {
+  readonly left: NeighbourMessage[];
+  readonly right: NeighbourMessage[];
   /** Its calls of `exchange` that have no answer yet, oldest first. */
   readonly waiting: { resolve(answer: unknown): void; reject(error: unknown): void }[];
 }
@@ -39,21 +39,23 @@ export class Arc {
   finished: Promise<unknown> = Promise.resolve();
   /** How many times its first node has exchanged. */
   rounds = 0;
-  private readonly seats: Seat[];
-  private readonly turn: Turn;
+  private readonly inboxes: NodeInbox[];
+  private readonly slice: AsyncTimeSlice;
   private over = false;
 
   constructor(
     private readonly spec: ArcSpec,
-    private readonly surroundings: Pick<Surroundings<unknown>, 'revived' | 'marker' | 'pollPeers'>,
+    private readonly context: Pick<ActorContext<unknown>, 'revived' | 'marker' | 'pollPeers'>,
   ) {
-    this.seats = spec.parts.map(() => ({ left: [], right: [], waiting: [] }));
-    this.turn = new Turn(surroundings.marker, undefined, spec.mark);
+    this.inboxes = spec.parts.map(() => ({ left: [], right: [], waiting: [] }));
+    this.slice = new AsyncTimeSlice(context.marker, undefined, spec.mark);
   }
 
   start(): void {
-    this.turn.resume();
-    const nodes = this.spec.parts.map((part, seat) => this.runNode(part, this.spec.first + seat));
+    this.slice.resume();
+    const nodes = this.spec.parts.map((part, offset) =>
+      this.runNode(part, this.spec.first + offset),
+    );
     this.finished = Promise.all(nodes).then((results) => {
       if (!this.over) this.spec.done(results);
       this.over = true;
@@ -63,18 +65,18 @@ export class Arc {
   /** Ends the nodes, by rejecting their exchanges. */
   stop(): void {
     this.over = true;
-    for (const { waiting } of this.seats) {
+    for (const { waiting } of this.inboxes) {
       for (const call of waiting.splice(0)) call.reject(stopped());
     }
   }
 
-  deliver(index: number, from: Side, letter: Letter): void {
-    this.seats[index - this.spec.first][from].push(letter);
+  deliver(index: number, from: Side, message: NeighbourMessage): void {
+    this.inboxes[index - this.spec.first][from].push(message);
     this.answer(index);
   }
 
   private async runNode(part: unknown, index: number): Promise<unknown> {
-    const { revived } = this.surroundings;
+    const { revived } = this.context;
     const { fn, size } = this.spec;
     const node: RingNode = { index, size, exchange: (values) => this.exchange(index, values) };
     try {
@@ -82,7 +84,7 @@ export class Arc {
       const call = revived.functions[fn] as (part: unknown, node: RingNode) => unknown;
       const result = await call(part, node);
       // An exchange that it did not await is owed no answer.
-      this.seats[index - this.spec.first].waiting.length = 0;
+      this.inboxes[index - this.spec.first].waiting.length = 0;
       this.send(index, 'left', 'returned');
       this.send(index, 'right', 'returned');
       return result;
@@ -91,8 +93,8 @@ export class Arc {
       const others = new Set([this.neighbour(index, 'left'), this.neighbour(index, 'right')]);
       others.delete(index);
       const names = [...others].map((other) => `node ${other}`).join(' and ');
-      const stranded = names && `, so ${names} cannot exchange with it`;
-      return this.fail(new Fault(code, cause, `node ${index} threw${stranded}`));
+      const consequence = names && `, so ${names} cannot exchange with it`;
+      return this.fail(new Fault(code, cause, `node ${index} threw${consequence}`));
     }
   }
 
@@ -105,41 +107,41 @@ export class Arc {
         throw stopped();
       }
       if (index === this.spec.first) this.rounds++;
-      this.seats[index - this.spec.first].waiting.push({ resolve, reject });
+      this.inboxes[index - this.spec.first].waiting.push({ resolve, reject });
       this.send(index, 'left', [values.left]);
       this.send(index, 'right', [values.right]);
-      this.surroundings.pollPeers();
+      this.context.pollPeers();
       this.answer(index);
     });
-    const paced = this.turn.isOver() ? this.afterTurn(answer) : answer;
+    const paced = this.slice.isOver() ? this.afterYield(answer) : answer;
     // The ring's own fault is reported, whether or not the node awaits this.
     answer.catch(() => {});
     paced.catch(() => {});
     return paced as Promise<never>;
   }
 
-  private async afterTurn(answer: Promise<unknown>): Promise<unknown> {
-    await this.turn.next;
+  private async afterYield(answer: Promise<unknown>): Promise<unknown> {
+    await this.slice.yielded;
     const values = await answer;
-    this.turn.resume();
+    this.slice.resume();
     return values;
   }
 
-  private send(index: number, side: Side, letter: Letter): void {
+  private send(index: number, side: Side, message: NeighbourMessage): void {
     if (this.over) return;
     const to = this.neighbour(index, side);
     const from = side === 'left' ? 'right' : 'left';
     try {
-      if (!this.seats[to - this.spec.first]) return this.spec.post(to, from, letter);
-      const { codec } = this.surroundings.revived;
-      this.deliver(to, from, letter === 'returned' ? letter : [codec.snapshot(letter[0])]);
+      if (!this.inboxes[to - this.spec.first]) return this.spec.post(to, from, message);
+      const { codec } = this.context.revived;
+      this.deliver(to, from, message === 'returned' ? message : [codec.snapshot(message[0])]);
     } catch (error) {
       this.fail(new Fault('NOT_SERIALIZABLE', error, `from node ${index} to node ${to}`));
     }
   }
 
   private answer(index: number): void {
-    const { left, right, waiting } = this.seats[index - this.spec.first];
+    const { left, right, waiting } = this.inboxes[index - this.spec.first];
     while (waiting.length > 0 && !this.over) {
       if (left[0] === 'returned' || right[0] === 'returned') {
         const gone = this.neighbour(index, left[0] === 'returned' ? 'left' : 'right');
@@ -147,7 +149,7 @@ export class Arc {
         return this.fail(Fault.of('RING_BROKEN', message));
       }
       if (left.length === 0 || right.length === 0) return;
-      this.turn.tick();
+      this.slice.tick();
       waiting.shift()!.resolve({ left: left.shift()![0], right: right.shift()![0] });
     }
   }

@@ -1,19 +1,19 @@
-import type { Actor, Mark, Surroundings } from '../../runtime/executor.js';
+import type { Actor, Mark, ActorContext } from '../../runtime/executor.js';
 import { describe } from '../../runtime/options.js';
 import type { Encoded, Ownership } from '../../serialize/contract.js';
 import { Fault } from '../batches/fault.js';
 import { Lanes } from '../batches/lanes.js';
 import type { FromLanes, LanesConfig, ToLanes } from '../batches/protocol.js';
 import { Arc, type ArcSpec } from './arc.js';
-import { arcOf, firstNode, type BetweenArcs, type Layout } from './protocol.js';
+import { arcOf, firstNode, type ArcMessage, type RingLayout } from './protocol.js';
 
 const MAX_NODES = 1_000_000;
 /** A ring whose rounds take less than this is quicker on one thread, with no messages. */
 const SMALL_ROUND_MS = 0.15;
 
 /** A ring that this member is the master of. */
-interface Gathering {
-  readonly layout: Layout;
+interface PendingRing {
+  readonly layout: RingLayout;
   unready: number;
   readonly results: unknown[][];
   missing: number;
@@ -23,27 +23,27 @@ interface Gathering {
 }
 
 /** One thread's part in a Ring. The member that gets an item spreads its nodes and gathers them. */
-class RingMember implements Actor<ToLanes, BetweenArcs> {
+class RingMember implements Actor<ToLanes, ArcMessage> {
   private readonly lanes: Lanes;
-  private readonly arcs = new Map<string, { arc: Arc; layout: Layout }>();
-  private readonly gatherings = new Map<string, Gathering>();
+  private readonly arcs = new Map<string, { arc: Arc; layout: RingLayout }>();
+  private readonly pendingRings = new Map<string, PendingRing>();
   private readonly running = new Set<Promise<unknown>>();
   private serial = 0;
   private roundMs = Infinity;
 
   constructor(
     private readonly config: LanesConfig,
-    private readonly surroundings: Surroundings<FromLanes, BetweenArcs>,
+    private readonly context: ActorContext<FromLanes, ArcMessage>,
   ) {
-    this.lanes = new Lanes(config, surroundings, [(item) => this.run(item)]);
+    this.lanes = new Lanes(config, context, [(item) => this.run(item)]);
   }
 
   receive(message: ToLanes): void {
     this.lanes.receive(message);
   }
 
-  receivePeer(member: number, message: BetweenArcs): void {
-    const { codec } = this.surroundings.revived;
+  receivePeer(member: number, message: ArcMessage): void {
+    const { codec } = this.context.revived;
     const { id } = message;
     const arc = this.arcs.get(id)?.arc;
     const layout = message.type === 'start' ? message.layout : this.arcs.get(id)?.layout;
@@ -51,7 +51,7 @@ class RingMember implements Actor<ToLanes, BetweenArcs> {
       switch (message.type) {
         case 'start':
           this.open(id, message.layout, message.mark, codec.decode(message.packet));
-          return this.surroundings.sendPeer(member, { type: 'ready', id });
+          return this.context.sendPeer(member, { type: 'ready', id });
         case 'ready':
           return this.countReady(id);
         case 'go':
@@ -76,9 +76,9 @@ class RingMember implements Actor<ToLanes, BetweenArcs> {
 
   peerReset(member: number): void {
     for (const [id, { layout }] of this.arcs) if (layout.master === member) this.drop(id);
-    for (const gathering of this.gatherings.values()) {
-      const { layout } = gathering;
-      if (this.arcAt(layout, member) < layout.arcs) gathering.resolve(undefined);
+    for (const ring of this.pendingRings.values()) {
+      const { layout } = ring;
+      if (this.arcAt(layout, member) < layout.arcs) ring.resolve(undefined);
     }
   }
 
@@ -98,7 +98,7 @@ class RingMember implements Actor<ToLanes, BetweenArcs> {
       throw Fault.of('SIZE_LIMIT', message);
     }
     if (item.length === 0) return [];
-    const { members, marker } = this.surroundings;
+    const { members, marker } = this.context;
     const { task, position } = marker.mark;
     const mark = { task, position, step: 0 };
     const arcs = this.roundMs < SMALL_ROUND_MS ? 1 : Math.min(members, item.length);
@@ -109,7 +109,7 @@ class RingMember implements Actor<ToLanes, BetweenArcs> {
   }
 
   private async attempt(item: unknown[], mark: Mark, arcs: number): Promise<unknown[] | undefined> {
-    const { member, sendPeer, revived } = this.surroundings;
+    const { member, sendPeer, revived } = this.context;
     const layout = { master: member, size: item.length, arcs };
     // A master's replacement counts from 1 again, but its batches have new numbers.
     const id = `${member}.${mark.task}.${++this.serial}`;
@@ -117,7 +117,7 @@ class RingMember implements Actor<ToLanes, BetweenArcs> {
       Array.from(item.slice(firstNode(layout, arc), firstNode(layout, arc + 1)));
     const outcome = new Promise<unknown[] | undefined>((resolve, reject) => {
       const counts = { unready: arcs, missing: arcs };
-      this.gatherings.set(id, { layout, results: [], resolve, reject, ...counts });
+      this.pendingRings.set(id, { layout, results: [], resolve, reject, ...counts });
     });
     const start = performance.now();
     try {
@@ -137,23 +137,23 @@ class RingMember implements Actor<ToLanes, BetweenArcs> {
       if (results) this.roundMs = (performance.now() - start) / (arc.rounds + 2);
       return results;
     } finally {
-      const failed = this.gatherings.get(id)!.missing > 0;
-      this.gatherings.delete(id);
+      const failed = this.pendingRings.get(id)!.missing > 0;
+      this.pendingRings.delete(id);
       this.drop(id);
       if (failed) this.tellOthers(layout, { type: 'stop', id });
     }
   }
 
-  private open(id: string, layout: Layout, mark: Mark, parts: unknown[]): Arc {
-    const { member, sendPeer } = this.surroundings;
+  private open(id: string, layout: RingLayout, mark: Mark, parts: unknown[]): Arc {
+    const { member, sendPeer } = this.context;
     const spec: ArcSpec = {
       fn: this.config.steps[0].fn,
       mark,
       size: layout.size,
       first: firstNode(layout, this.arcAt(layout, member)),
       parts,
-      post: (to, from, letter) => {
-        const { packet, transfer } = letter === 'returned' ? {} : this.encode(letter, 'copy');
+      post: (to, from, message) => {
+        const { packet, transfer } = message === 'returned' ? {} : this.encode(message, 'copy');
         const peer = this.memberOf(layout, arcOf(layout, to));
         sendPeer(peer, { type: 'letter', id, to, from, packet }, transfer);
       },
@@ -169,15 +169,15 @@ class RingMember implements Actor<ToLanes, BetweenArcs> {
       },
       failed: (fault) => this.report(id, layout, fault),
     };
-    const arc = new Arc(spec, this.surroundings);
+    const arc = new Arc(spec, this.context);
     this.arcs.set(id, { arc, layout });
     return arc;
   }
 
   private countReady(id: string): void {
-    const gathering = this.gatherings.get(id);
-    if (!gathering || --gathering.unready > 0) return;
-    this.tellOthers(gathering.layout, { type: 'go', id });
+    const ring = this.pendingRings.get(id);
+    if (!ring || --ring.unready > 0) return;
+    this.tellOthers(ring.layout, { type: 'go', id });
     this.start(this.arcs.get(id)!.arc);
   }
 
@@ -189,15 +189,15 @@ class RingMember implements Actor<ToLanes, BetweenArcs> {
   }
 
   private gather(id: string, member: number, results: unknown[]): void {
-    const gathering = this.gatherings.get(id);
-    if (!gathering) return;
-    gathering.results[this.arcAt(gathering.layout, member)] = results;
-    if (--gathering.missing === 0) gathering.resolve(gathering.results.flat());
+    const ring = this.pendingRings.get(id);
+    if (!ring) return;
+    ring.results[this.arcAt(ring.layout, member)] = results;
+    if (--ring.missing === 0) ring.resolve(ring.results.flat());
   }
 
-  private report(id: string, layout: Layout | undefined, fault: Fault): void {
-    const { member, sendPeer, revived } = this.surroundings;
-    if (!layout || layout.master === member) return this.gatherings.get(id)?.reject(fault);
+  private report(id: string, layout: RingLayout | undefined, fault: Fault): void {
+    const { member, sendPeer, revived } = this.context;
+    if (!layout || layout.master === member) return this.pendingRings.get(id)?.reject(fault);
     const { code, cause, detail } = fault;
     const thrown = revived.codec.encodeThrown(cause);
     sendPeer(layout.master, { type: 'failed', id, code, thrown, detail });
@@ -208,31 +208,31 @@ class RingMember implements Actor<ToLanes, BetweenArcs> {
     this.arcs.delete(id);
   }
 
-  private tellOthers(layout: Layout, message: BetweenArcs): void {
+  private tellOthers(layout: RingLayout, message: ArcMessage): void {
     for (let arc = 1; arc < layout.arcs; arc++) {
-      this.surroundings.sendPeer(this.memberOf(layout, arc), message);
+      this.context.sendPeer(this.memberOf(layout, arc), message);
     }
   }
 
   private encode(values: readonly unknown[], ownership: Ownership): Encoded {
-    const encoded = this.surroundings.revived.codec.encode(values, ownership);
+    const encoded = this.context.revived.codec.encode(values, ownership);
     if (encoded.refused.length > 0) throw encoded.refused[0].error;
     return encoded;
   }
 
-  private memberOf({ master }: Layout, arc: number): number {
-    return (master + arc) % this.surroundings.members;
+  private memberOf({ master }: RingLayout, arc: number): number {
+    return (master + arc) % this.context.members;
   }
 
-  private arcAt({ master }: Layout, member: number): number {
-    const { members } = this.surroundings;
+  private arcAt({ master }: RingLayout, member: number): number {
+    const { members } = this.context;
     return (member - master + members) % members;
   }
 }
 
-export default function program(
+export default function createActor(
   config: LanesConfig,
-  surroundings: Surroundings<FromLanes, BetweenArcs>,
-): Actor<ToLanes, BetweenArcs> {
-  return new RingMember(config, surroundings);
+  context: ActorContext<FromLanes, ArcMessage>,
+): Actor<ToLanes, ArcMessage> {
+  return new RingMember(config, context);
 }

@@ -5,16 +5,16 @@ import type { ErrorCode } from '../../serialize/errors.js';
 import type { Side } from './arc.js';
 
 /** One item's ring, cut into arcs of equal length that go to the members after its master. */
-export interface Layout {
+export interface RingLayout {
   readonly master: number;
   readonly size: number;
   readonly arcs: number;
 }
 
-export type BetweenArcs = { readonly id: string } & (
+export type ArcMessage = { readonly id: string } & (
   | {
       readonly type: 'start';
-      readonly layout: Layout;
+      readonly layout: RingLayout;
       readonly mark: Mark;
       readonly packet: Packet;
     }
@@ -33,10 +33,10 @@ export type BetweenArcs = { readonly id: string } & (
     }
 );
 
-export function firstNode({ size, arcs }: Layout, arc: number): number {
+export function firstNode({ size, arcs }: RingLayout, arc: number): number {
   return Math.ceil((arc * size) / arcs);
 }
 
-export function arcOf({ size, arcs }: Layout, node: number): number {
+export function arcOf({ size, arcs }: RingLayout, node: number): number {
   return Math.floor((node * arcs) / size);
 }

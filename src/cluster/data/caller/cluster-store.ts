@@ -4,28 +4,40 @@ import type { Codec, Packet } from '../../../serialize/contract.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { capture } from '../../../serialize/functions/capture.js';
 import { registeredClasses } from '../../../serialize/values/registry.js';
-import type { Call } from '../../../skeletons/data/engine/call.js';
+import type { UserCall } from '../../../skeletons/data/engine/call.js';
 import {
   createValues,
   type ElementType,
   type Values,
 } from '../../../skeletons/data/engine/elements.js';
-import type { Block, Fault, Order, Outcome, Store } from '../../../skeletons/data/engine/store.js';
-import { provokeCollection } from '../../../skeletons/data/shared/memory.js';
-import { bundleBytes } from '../../caller/bundle.js';
+import type {
+  Block,
+  TaskFault,
+  TaskRequest,
+  RunOutcome,
+  Store,
+} from '../../../skeletons/data/engine/store.js';
+import { triggerGc } from '../../../skeletons/data/shared/memory.js';
+import { encodeBundle } from '../../caller/bundle.js';
 import { plainCodec } from '../../protocol.js';
-import { bytesOf, decodeObjects, encodeObjects, type Load } from '../loads.js';
+import { bytesOf, decodeObjects, encodeObjects, type EncodedElements } from '../loads.js';
 import type { CallOf, TaskOf } from '../protocol.js';
-import { Line } from './line.js';
-import type { Briefing, News, Ran, RemoteBlock, Request } from './requests.js';
+import { CoordinatorClient } from './line.js';
+import type {
+  CoordinatorConfig,
+  BlockChanges,
+  RunReply,
+  RemoteBlock,
+  CoordinatorRequest,
+} from './requests.js';
 
 /** V8 knows nothing of the workers' memory, so it is made to collect after this much of it. */
 const PRESSURE_BYTES = 2 ** 26;
 const SIGNATURES_KEPT = 256;
 
 export class ClusterStore implements Store {
-  private line: Line | undefined;
-  private news: News = { adopted: [], released: [] };
+  private line: CoordinatorClient | undefined;
+  private news: BlockChanges = { adopted: [], released: [] };
   private readonly collected = new FinalizationRegistry<number>((id) => this.free(id, 0));
   private readonly codeIds = new Map<string, number>();
   private classes: { readonly list: unknown; readonly codec: Codec } | undefined;
@@ -37,7 +49,7 @@ export class ClusterStore implements Store {
   private closing: Promise<void> | undefined;
 
   constructor(
-    private readonly access: Briefing['access'],
+    private readonly access: CoordinatorConfig['access'],
     private readonly workers: { readonly threads: number },
   ) {}
 
@@ -51,12 +63,17 @@ export class ClusterStore implements Store {
     this.collected.register(block, block.id);
     if ((this.newBytes += bytesOf(type, length)) > PRESSURE_BYTES) {
       this.newBytes = 0;
-      provokeCollection();
+      triggerGc();
     }
     return block;
   }
 
-  adopt(type: ElementType, length: number, part: number, fill: (values: Values) => void): Block {
+  allocateFilled(
+    type: ElementType,
+    length: number,
+    part: number,
+    fill: (values: Values) => void,
+  ): Block {
     const values = createValues(type, length);
     fill(values);
     const load = type === 'object' ? encodeObjects(this.objectCodec(), values) : values;
@@ -78,12 +95,15 @@ export class ClusterStore implements Store {
   /** With `now`, it blocks the thread and gives no promise. */
   read(blocks: readonly Block[], now: boolean): readonly Values[] | Promise<readonly Values[]> {
     const codec = blocks.some(({ type }) => type === 'object') ? this.objectCodec() : plainCodec;
-    return this.ask({ kind: 'read', blocks: blocks as RemoteBlock[] }, now, (loads: Load[]) =>
-      loads.map((load, at) => (blocks[at].type === 'object' ? decodeObjects(codec, load) : load)),
+    return this.ask(
+      { kind: 'read', blocks: blocks as RemoteBlock[] },
+      now,
+      (loads: EncodedElements[]) =>
+        loads.map((load, at) => (blocks[at].type === 'object' ? decodeObjects(codec, load) : load)),
     );
   }
 
-  run(orders: readonly Order[], now: boolean): Outcome | Promise<Outcome> {
+  run(orders: readonly TaskRequest[], now: boolean): RunOutcome | Promise<RunOutcome> {
     const tasks: TaskOf<RemoteBlock>[] = [];
     try {
       for (const order of orders) tasks.push(this.describe(order));
@@ -91,7 +111,7 @@ export class ClusterStore implements Store {
       // The order that cannot be sent is the first of the next list.
       if (tasks.length === 0) throw error;
     }
-    return this.ask({ kind: 'run', tasks, inTurn: !now }, now, (ran: Ran) =>
+    return this.ask({ kind: 'run', tasks, inTurn: !now }, now, (ran: RunReply) =>
       outcomeOf(orders[ran.count - 1], ran),
     );
   }
@@ -101,7 +121,7 @@ export class ClusterStore implements Store {
   }
 
   private ask<Reply, Result>(
-    request: Request,
+    request: CoordinatorRequest,
     now: boolean,
     finish: (reply: Reply) => Result,
   ): Result | Promise<Result> {
@@ -112,11 +132,13 @@ export class ClusterStore implements Store {
     return replied.finally(() => this.restSoon()).then(finish);
   }
 
-  private open(): Line {
-    return (this.line ??= outsideAsyncContext(() => new Line(this.access, this.workers.threads)));
+  private open(): CoordinatorClient {
+    return (this.line ??= outsideAsyncContext(
+      () => new CoordinatorClient(this.access, this.workers.threads),
+    ));
   }
 
-  private takeNews(): News {
+  private takeNews(): BlockChanges {
     const { news } = this;
     this.news = { adopted: [], released: [] };
     return news;
@@ -140,13 +162,13 @@ export class ClusterStore implements Store {
     const list = registeredClasses();
     if (this.classes?.list !== list) {
       const { bundle, codec } = capture([]);
-      this.news.classes = bundleBytes(bundle);
+      this.news.classes = encodeBundle(bundle);
       this.classes = { list, codec };
     }
     return this.classes.codec;
   }
 
-  private describe({ task, skipped, answers }: Order): TaskOf<RemoteBlock> {
+  private describe({ task, skipped, answers }: TaskRequest): TaskOf<RemoteBlock> {
     if (task.kind !== 'compute') return task as TaskOf<RemoteBlock>;
     if (task.operands.some(({ blocks }) => blocks[0]?.type === 'object')) this.objectCodec();
     const calls = task.calls.map((call) => this.describeCall(call));
@@ -154,15 +176,15 @@ export class ClusterStore implements Store {
     return plain as TaskOf<RemoteBlock>;
   }
 
-  private describeCall({ captured, sights, args }: Call): CallOf<Block> {
-    const { signature, needsAudit, family } = captured;
+  private describeCall({ captured, sights, args }: UserCall): CallOf<Block> {
+    const { signature, needsAudit, codeKey: family } = captured;
     if (signature !== undefined && !this.codeIds.has(signature)) {
       if (this.codeIds.size >= SIGNATURES_KEPT) this.codeIds.clear();
       this.codeIds.set(signature, ++this.lastCodeId);
     }
     return {
       id: signature === undefined ? 0 : this.codeIds.get(signature)!,
-      bundle: bundleBytes(captured.bundle),
+      bundle: encodeBundle(captured.bundle),
       needsAudit,
       family,
       args,
@@ -179,10 +201,10 @@ function closed(): OssatureError {
   return new OssatureError('RUNTIME_CLOSED', message);
 }
 
-function outcomeOf({ task }: Order, { count, findings, thrown }: Ran): Outcome {
+function outcomeOf({ task }: TaskRequest, { count, findings, thrown }: RunReply): RunOutcome {
   const codecs = task.kind === 'compute' ? task.calls.map(({ captured }) => captured.codec) : [];
   const whole = { step: undefined, index: undefined };
-  const faults: Fault[] = thrown ? [{ ...whole, thrown: plainCodec.decodeThrown(thrown) }] : [];
+  const faults: TaskFault[] = thrown ? [{ ...whole, thrown: plainCodec.decodeThrown(thrown) }] : [];
   const results: unknown[] = [];
   for (const found of findings) {
     for (const { step, index, call, thrown } of found.faults) {

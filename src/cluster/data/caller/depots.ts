@@ -2,38 +2,38 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Loss } from '../../../runtime/executor.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { capture } from '../../../serialize/functions/capture.js';
-import type { Cluster } from '../../caller/cluster.js';
-import type { Occupant } from '../../caller/remote-job.js';
-import type { Seat } from '../../caller/seats.js';
+import type { ClusterExecutor } from '../../caller/cluster.js';
+import type { WorkerListener } from '../../caller/remote-job.js';
+import type { RemoteSession } from '../../caller/seats.js';
 import type { ClusterSession } from '../../caller/session.js';
-import type { Answer, DepotMail, Errand } from '../protocol.js';
-import { Questions, whenAll } from '../questions.js';
+import type { BlockReply, BlockServerMessage, BlockRequest } from '../protocol.js';
+import { BlockRequests, whenAll } from '../questions.js';
 
 /** How long a new connection waits for workers that were there before, so as not to move all twice. */
-const MUSTER_MS = 1000;
+const REDISCOVERY_MS = 1000;
 
 /** The seat at which each partition belongs, as long as no worker comes or goes. */
-export type Roster = (part: number) => string;
+export type PartitionMap = (part: number) => string;
 
 /** The liaison's run on the cluster, with a depot at each of its seats. */
-export class Depots implements Occupant {
+export class RemoteBlockServers implements WorkerListener {
   /** The registered classes, which a depot must have before it is used. */
   classes: Uint8Array | undefined;
-  private readonly questions = new Questions((seat, mail) => this.tell(seat, mail));
-  private readonly greeted = new WeakMap<Seat, { classes: Uint8Array | undefined }>();
+  private readonly questions = new BlockRequests((seat, mail) => this.tell(seat, mail));
+  private readonly greeted = new WeakMap<RemoteSession, { classes: Uint8Array | undefined }>();
   private session: ClusterSession | undefined;
   private waiter: { resolve(): void; reject(error: unknown): void } | undefined;
 
   constructor(
-    private readonly cluster: Cluster,
+    private readonly cluster: ClusterExecutor,
     private readonly onLoss: (seat: string, error: Error) => void,
   ) {}
 
   /** Waits for a worker, if there is none. */
-  async roster(): Promise<Roster> {
+  async partitionMap(): Promise<PartitionMap> {
     const session = this.session ?? (await this.begin());
     for (;;) {
-      const usable = session.seats?.everywhere() ?? [];
+      const usable = session.seats?.openOnAllWorkers() ?? [];
       const all = [...(session.seats?.all.values() ?? [])];
       // Depots write to each other, and a worker hears nothing for a seat that it has yet to get.
       const strangers = all.filter((seat) => {
@@ -43,15 +43,15 @@ export class Depots implements Occupant {
       if (all.length === 0) {
         await new Promise<void>((resolve, reject) => (this.waiter = { resolve, reject }));
       } else if (strangers.length > 0) await whenAll(strangers.map((seat) => this.greet(seat)));
-      else return rosterOf(usable.length > 0 ? usable : all);
+      else return partitionMapOf(usable.length > 0 ? usable : all);
     }
   }
 
-  ask<Result>(seat: string, errand: Errand): Promise<Result> {
+  ask<Result>(seat: string, errand: BlockRequest): Promise<Result> {
     return this.questions.ask(seat, errand);
   }
 
-  tell(seat: string, mail: DepotMail): void {
+  tell(seat: string, mail: BlockServerMessage): void {
     this.session?.seats?.all.get(seat)?.link.send({ type: 'depot', mail });
   }
 
@@ -78,11 +78,11 @@ export class Depots implements Occupant {
     return this.waiter !== undefined;
   }
 
-  receive(_seat: Seat, _member: number, body: unknown): void {
-    this.questions.hear(body as Answer);
+  receive(_seat: RemoteSession, _member: number, body: unknown): void {
+    this.questions.hear(body as BlockReply);
   }
 
-  lost(seat: Seat, _member: number | undefined, { cause }: Loss): boolean {
+  lost(seat: RemoteSession, _member: number | undefined, { cause }: Loss): boolean {
     const reason = `a partition is lost. ${cause.message} Make the structure again.`;
     const error = new OssatureError('PARTITION_LOST', reason, { cause });
     this.onLoss(seat.id, error);
@@ -101,8 +101,8 @@ export class Depots implements Occupant {
       this.waiter = undefined;
       this.questions.fail(error);
     });
-    (this.session = session).host(this);
-    const end = performance.now() + MUSTER_MS;
+    (this.session = session).attachBlockServers(this);
+    const end = performance.now() + REDISCOVERY_MS;
     while (session.threads < expected && performance.now() < end) await sleep(10);
     return session;
   }
@@ -112,7 +112,7 @@ export class Depots implements Occupant {
     this.waiter = undefined;
   }
 
-  private async greet(seat: Seat): Promise<void> {
+  private async greet(seat: RemoteSession): Promise<void> {
     const { classes } = this;
     try {
       await this.ask(seat.id, { kind: 'greet', classes });
@@ -124,7 +124,7 @@ export class Depots implements Occupant {
 }
 
 /** Workers take partitions in turn, each as many as it has threads. */
-function rosterOf(seats: readonly Seat[]): Roster {
+function partitionMapOf(seats: readonly RemoteSession[]): PartitionMap {
   const turns = seats.flatMap(({ id, host: { hello } }) =>
     Array.from({ length: hello.threads }, (_, thread) => ({ id, at: thread / hello.threads })),
   );

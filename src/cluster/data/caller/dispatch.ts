@@ -1,19 +1,19 @@
 // Divides each kind of task among the depots.
 import { createValues } from '../../../skeletons/data/engine/elements.js';
-import { loadLength, type Load } from '../loads.js';
+import { elementsPerMessage, type EncodedElements } from '../loads.js';
 import {
   mapBlocks,
   type ComputeOf,
-  type Copy,
+  type Replica,
   type ExchangeOf,
-  type Findings,
+  type ComputeResult,
   type ScatterOf,
   type TaskOf,
 } from '../protocol.js';
-import { groupBy, inWindow, whenAll } from '../questions.js';
-import type { Depots, Roster } from './depots.js';
-import type { Ledger, Need } from './ledger.js';
-import type { Ran, RemoteBlock } from './requests.js';
+import { groupBy, forEachWindowed, whenAll } from '../questions.js';
+import type { RemoteBlockServers, PartitionMap } from './depots.js';
+import type { BlockDirectory, ReplicaRequirement } from './ledger.js';
+import type { RunReply, RemoteBlock } from './requests.js';
 
 type Blocks = readonly RemoteBlock[];
 
@@ -41,7 +41,7 @@ function unshared(params: unknown): unknown {
 }
 
 /** Only a lone block that is read has a copy at each seat. */
-function needsOf(task: ComputeOf<RemoteBlock>, roster: Roster): Need[] {
+function requirementsOf(task: ComputeOf<RemoteBlock>, roster: PartitionMap): ReplicaRequirement[] {
   const parts = [...new Set(task.pieces.map(({ part }) => part))];
   const sighted = task.calls.flatMap(({ sights }) => sights.flatMap(({ lists }) => lists));
   const lists = [...task.operands, ...sighted.map((blocks) => ({ blocks, access: 'consult' }))];
@@ -54,54 +54,57 @@ function needsOf(task: ComputeOf<RemoteBlock>, roster: Roster): Need[] {
   });
 }
 
-export class Dispatch {
+export class TaskDispatcher {
   constructor(
-    private readonly depots: Depots,
-    private readonly ledger: Ledger,
+    private readonly depots: RemoteBlockServers,
+    private readonly ledger: BlockDirectory,
   ) {}
 
-  async run(task: TaskOf<RemoteBlock>): Promise<Ran['findings']> {
+  async run(task: TaskOf<RemoteBlock>): Promise<RunReply['findings']> {
     try {
       if (task.kind === 'compute') return await this.compute(task);
       await (task.kind === 'exchange' ? this.exchange(task) : this.scatter(task));
       return [];
     } catch (error) {
       // An operation such as `at` goes on to read a block that belongs to no structure.
-      this.ledger.spoil(targetsOf(task), error);
+      this.ledger.markFailed(targetsOf(task), error);
       throw error;
     }
   }
 
-  async read(blocks: Blocks): Promise<Load[]> {
-    await this.ledger.bring(() => blocks.map((block) => ({ block })));
+  async read(blocks: Blocks): Promise<EncodedElements[]> {
+    await this.ledger.ensureReplicas(() => blocks.map((block) => ({ block })));
     const loads = blocks.map(({ type, length }) =>
       createValues(type, type === 'object' ? 0 : length),
     );
     const stretches = blocks.flatMap((block, place) => {
-      const from = this.ledger.copyOf(block);
-      const step = block.type === 'object' ? block.length : loadLength(block.type);
+      const from = this.ledger.replicaOf(block);
+      const step = block.type === 'object' ? block.length : elementsPerMessage(block.type);
       const length = block.type === 'object' ? 1 : Math.ceil(block.length / step);
       return Array.from({ length }, (_, n) => ({ place, from, at: n * step, count: step }));
     });
-    await inWindow(stretches.values(), async ({ place, ...stretch }) => {
-      const load = await this.depots.ask<Load>(stretch.from.seat, { kind: 'read', ...stretch });
+    await forEachWindowed(stretches.values(), async ({ place, ...stretch }) => {
+      const load = await this.depots.ask<EncodedElements>(stretch.from.seat, {
+        kind: 'read',
+        ...stretch,
+      });
       if (stretch.from.type === 'object') loads[place] = load;
       else (loads[place] as Uint8Array).set(load as Uint8Array, stretch.at);
     });
     return loads;
   }
 
-  private async compute(task: ComputeOf<RemoteBlock>): Promise<Ran['findings']> {
-    const roster = await this.ledger.bring((roster) => needsOf(task, roster));
+  private async compute(task: ComputeOf<RemoteBlock>): Promise<RunReply['findings']> {
+    const roster = await this.ledger.ensureReplicas((roster) => requirementsOf(task, roster));
     const params = unshared(task.params);
     const shares = groupBy(task.pieces.keys(), (at) => roster(task.pieces[at].part));
     return whenAll(
       [...shares].map(async ([seat, own]) => {
-        const copyOf = (block: RemoteBlock): Copy => {
-          const copy = this.ledger.copyOf(block, seat);
+        const copyOf = (block: RemoteBlock): Replica => {
+          const copy = this.ledger.replicaOf(block, seat);
           return copy?.seat === seat ? copy : { type: block.type, length: 0, seat: '', key: 0 };
         };
-        const { results, faults } = await this.depots.ask<Findings>(seat, {
+        const { results, faults } = await this.depots.ask<ComputeResult>(seat, {
           ...mapBlocks(task, copyOf),
           params,
           pieces: own.map((at) => task.pieces[at]),
@@ -119,25 +122,26 @@ export class Dispatch {
   private async exchange(task: ExchangeOf<RemoteBlock>): Promise<void> {
     const { ledger } = this;
     const transfers = task.transfers.filter(({ rows, cols }) => rows * cols > 0);
-    await ledger.bring(() =>
+    await ledger.ensureReplicas(() =>
       transfers.flatMap(({ from, to }) => [{ block: from }, { block: to, sole: true }]),
     );
     await ledger.exchange(
       transfers.map((transfer) => {
-        const to = ledger.copyOf(transfer.to);
-        return { ...transfer, from: ledger.copyOf(transfer.from, to.seat), to };
+        const to = ledger.replicaOf(transfer.to);
+        return { ...transfer, from: ledger.replicaOf(transfer.from, to.seat), to };
       }),
     );
   }
 
   private async scatter(task: ScatterOf<RemoteBlock>): Promise<void> {
     const { positions, marks, from, to } = task;
-    const roster = await this.ledger.bring((roster) =>
+    const roster = await this.ledger.ensureReplicas((roster) =>
       [positions, marks, from ?? [], to ?? []].flatMap((blocks) =>
         blocks.map((block, part) => ({ block, seat: roster(part), sole: true })),
       ),
     );
-    const copiesOf = (blocks: Blocks): Copy[] => blocks.map((block) => this.ledger.copyOf(block));
+    const copiesOf = (blocks: Blocks): Replica[] =>
+      blocks.map((block) => this.ledger.replicaOf(block));
     const errand = {
       kind: 'scatter',
       positions: copiesOf(positions),

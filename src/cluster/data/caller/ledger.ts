@@ -1,20 +1,20 @@
 // Where each block is, and how it gets to where a task needs it.
-import { loadLength, type Load } from '../loads.js';
-import type { Copy, Parcel, TransferOf } from '../protocol.js';
-import { groupBy, inWindow, whenAll } from '../questions.js';
-import type { Depots, Roster } from './depots.js';
+import { elementsPerMessage, type EncodedElements } from '../loads.js';
+import type { Replica, BlockWrite, TransferOf } from '../protocol.js';
+import { groupBy, forEachWindowed, whenAll } from '../questions.js';
+import type { RemoteBlockServers, PartitionMap } from './depots.js';
 import type { RemoteBlock } from './requests.js';
 
 interface Entry {
   readonly block: RemoteBlock;
   /** All are up to date. A block that has none, and no `load` or `loss`, has yet to be written. */
-  copies: Copy[];
+  copies: Replica[];
   /** What was adopted, until a worker has it. */
-  load?: Load | undefined;
+  load?: EncodedElements | undefined;
   loss?: unknown;
 }
 
-export interface Need {
+export interface ReplicaRequirement {
   readonly block: RemoteBlock;
   /** Left out if any will do. */
   readonly seat?: string;
@@ -24,20 +24,20 @@ export interface Need {
 
 interface Move {
   readonly entry: Entry;
-  readonly to: Copy;
+  readonly to: Replica;
 }
 
-export class Ledger {
+export class BlockDirectory {
   private readonly entries = new Map<number, Entry>();
   private lastKey = 0;
 
-  constructor(private readonly depots: Depots) {}
+  constructor(private readonly depots: RemoteBlockServers) {}
 
   get isEmpty(): boolean {
     return this.entries.size === 0;
   }
 
-  adopt(block: RemoteBlock, load: Load): void {
+  adopt(block: RemoteBlock, load: EncodedElements): void {
     this.entries.set(block.id, { block, copies: [], load });
   }
 
@@ -50,7 +50,7 @@ export class Ledger {
     for (const id of ids) this.entries.delete(id);
   }
 
-  lose(seat: string, error: Error): void {
+  removeServer(seat: string, error: Error): void {
     for (const entry of this.entries.values()) {
       if (entry.copies.length === 0) continue;
       entry.copies = entry.copies.filter((copy) => copy.seat !== seat);
@@ -59,32 +59,34 @@ export class Ledger {
   }
 
   /** Whatever needs these blocks from now on fails with `error`. */
-  spoil(blocks: readonly RemoteBlock[], error: unknown): void {
+  markFailed(blocks: readonly RemoteBlock[], error: unknown): void {
     this.free(blocks.map(({ id }) => id));
     for (const block of blocks) this.entries.set(block.id, { block, copies: [], loss: error });
   }
 
   /** The copy at `seat`, or else any. */
-  copyOf({ id }: RemoteBlock, seat?: string): Copy {
+  replicaOf({ id }: RemoteBlock, seat?: string): Replica {
     const copies = this.entries.get(id)?.copies ?? [];
     return copies.find((copy) => copy.seat === seat) ?? copies[0];
   }
 
   /** Meets the needs, and gives the roster for which they were met. Throws if a block is lost. */
-  async bring(needsFor: (roster: Roster) => readonly Need[]): Promise<Roster> {
+  async ensureReplicas(
+    needsFor: (roster: PartitionMap) => readonly ReplicaRequirement[],
+  ): Promise<PartitionMap> {
     for (;;) {
-      const roster = await this.depots.roster();
+      const roster = await this.depots.partitionMap();
       const needs = needsFor(roster);
       const moves = this.plan(needs, roster);
       if (moves.length > 0) await this.move(moves);
       else {
-        this.thin(needs);
+        this.dropSpareReplicas(needs);
         return roster;
       }
     }
   }
 
-  private plan(needs: readonly Need[], roster: Roster): Move[] {
+  private plan(needs: readonly ReplicaRequirement[], roster: PartitionMap): Move[] {
     const moves = new Map<string, Move>();
     for (const { block, seat: wanted } of needs) {
       const entry = this.entries.get(block.id) ?? { block, copies: [] };
@@ -107,14 +109,14 @@ export class Ledger {
     const uploads = moves.filter(({ entry }) => entry.load);
     const transfers = moves
       .filter(({ entry }) => !entry.load)
-      .map(({ entry, to }) => ({ ...run(0, to.length), from: entry.copies[0], to }));
+      .map(({ entry, to }) => ({ ...contiguous(0, to.length), from: entry.copies[0], to }));
     const seats = [...moves.map(({ to }) => to.seat), ...transfers.map(({ from }) => from.seat)];
     const isHurt = (): boolean => seats.some((seat) => depots.isGone(seat));
     try {
       await whenAll([
         this.exchange(transfers),
         ...[...groupBy(uploads, ({ to }) => to.seat)].map(([seat, own]) =>
-          inWindow(parcelsOf(own), (parcel) =>
+          forEachWindowed(writesOf(own), (parcel) =>
             depots.ask(seat, { kind: 'write', parcels: [parcel] }),
           ),
         ),
@@ -132,44 +134,44 @@ export class Ledger {
   }
 
   /** Each transfer is done by the depot that has its source. */
-  exchange(transfers: readonly TransferOf<Copy>[]): Promise<unknown> {
+  exchange(transfers: readonly TransferOf<Replica>[]): Promise<unknown> {
     const bySource = [...groupBy(transfers, ({ from }) => from.seat)];
     return whenAll(
       bySource.map(([seat, own]) => this.depots.ask(seat, { kind: 'exchange', transfers: own })),
     );
   }
 
-  private thin(needs: readonly Need[]): void {
-    const spare: Copy[] = [];
+  private dropSpareReplicas(needs: readonly ReplicaRequirement[]): void {
+    const spare: Replica[] = [];
     const crowded = needs.filter(({ block }) => this.entries.get(block.id)!.copies.length > 1);
     for (const [id, own] of groupBy(crowded, ({ block }) => block.id)) {
       if (!own.some(({ sole }) => sole)) continue;
       const entry = this.entries.get(id)!;
-      const kept = new Set(own.map(({ block, seat }) => this.copyOf(block, seat)));
+      const kept = new Set(own.map(({ block, seat }) => this.replicaOf(block, seat)));
       spare.push(...entry.copies.filter((copy) => !kept.has(copy)));
       entry.copies = [...kept];
     }
     this.drop(spare);
   }
 
-  private drop(copies: readonly Copy[]): void {
+  private drop(copies: readonly Replica[]): void {
     for (const [seat, own] of groupBy(copies, (copy) => copy.seat))
       this.depots.tell(seat, { type: 'drop', keys: own.map(({ key }) => key) });
   }
 }
 
-function run(toAt: number, cols: number): Omit<TransferOf<Copy>, 'from' | 'to'> {
+function contiguous(toAt: number, cols: number): Omit<TransferOf<Replica>, 'from' | 'to'> {
   return { fromAt: 0, fromStride: 0, toAt, toStride: 0, rows: 1, cols };
 }
 
-function* parcelsOf(uploads: readonly Move[]): Generator<Parcel> {
+function* writesOf(uploads: readonly Move[]): Generator<BlockWrite> {
   for (const { entry, to } of uploads) {
     const { type, length } = to;
     // Objects are encoded together, so they cannot be cut up here.
-    const step = type === 'object' ? length : loadLength(type);
+    const step = type === 'object' ? length : elementsPerMessage(type);
     for (let at = 0; at < length; at += step) {
       const load = type === 'object' ? entry.load! : entry.load!.slice(at, at + step);
-      yield { ...run(at, Math.min(step, length - at)), to, type, load };
+      yield { ...contiguous(at, Math.min(step, length - at)), to, type, load };
     }
   }
 }

@@ -1,23 +1,32 @@
 // The program of the caller's thread that talks to the depots. It does one request at a time.
 import { workerData } from 'node:worker_threads';
-import { Cluster } from '../../caller/cluster.js';
+import { ClusterExecutor } from '../../caller/cluster.js';
 import { plainCodec } from '../../protocol.js';
-import type { Load } from '../loads.js';
-import { Depots } from './depots.js';
-import { blocksOf, Dispatch } from './dispatch.js';
-import { Ledger } from './ledger.js';
-import type { Briefing, FromLiaison, News, Ran, Request, ToLiaison } from './requests.js';
+import type { EncodedElements } from '../loads.js';
+import { RemoteBlockServers } from './depots.js';
+import { blocksOf, TaskDispatcher } from './dispatch.js';
+import { BlockDirectory } from './ledger.js';
+import type {
+  CoordinatorConfig,
+  FromCoordinator,
+  BlockChanges,
+  RunReply,
+  CoordinatorRequest,
+  ToCoordinator,
+} from './requests.js';
 
 /** How long the run goes on with no blocks, so that the next structure finds its code compiled. */
 const LINGER_MS = 1000;
 
-const { access, threads, port, bell } = workerData as Briefing;
-const cluster = new Cluster(access);
+const { access, threads, port, bell } = workerData as CoordinatorConfig;
+const cluster = new ClusterExecutor(access);
 cluster.threads = threads;
-const depots: Depots = new Depots(cluster, (seat, error) => ledger.lose(seat, error));
-const ledger = new Ledger(depots);
-const dispatch = new Dispatch(depots, ledger);
-let released: News['released'] = [];
+const depots: RemoteBlockServers = new RemoteBlockServers(cluster, (seat, error) =>
+  ledger.removeServer(seat, error),
+);
+const ledger = new BlockDirectory(depots);
+const dispatch = new TaskDispatcher(depots, ledger);
+let released: BlockChanges['released'] = [];
 let turn = Promise.resolve();
 let linger: NodeJS.Timeout | undefined;
 
@@ -26,7 +35,7 @@ function ring(value = (Atomics.load(bell, 0) % 2 ** 30) + 1): void {
   Atomics.notify(bell, 0);
 }
 
-function reply(message: FromLiaison, transfer: ArrayBuffer[] = []): void {
+function reply(message: FromCoordinator, transfer: ArrayBuffer[] = []): void {
   port.postMessage(message, transfer);
   ring();
 }
@@ -37,7 +46,7 @@ function freeBefore(id: number): void {
   released = released.filter(({ after }) => after >= id);
 }
 
-async function run({ tasks, inTurn }: Request & { kind: 'run' }): Promise<Ran> {
+async function run({ tasks, inTurn }: CoordinatorRequest & { kind: 'run' }): Promise<RunReply> {
   for (let count = 1; ; count++) {
     const task = tasks[count - 1];
     if (inTurn && released.length > 0)
@@ -52,7 +61,7 @@ async function run({ tasks, inTurn }: Request & { kind: 'run' }): Promise<Ran> {
   }
 }
 
-async function serve({ id, news, request }: ToLiaison): Promise<void> {
+async function serve({ id, news, request }: ToCoordinator): Promise<void> {
   clearTimeout(linger);
   depots.classes = news.classes ?? depots.classes;
   for (const { block, load } of news.adopted) ledger.adopt(block, load);
@@ -61,7 +70,7 @@ async function serve({ id, news, request }: ToLiaison): Promise<void> {
   try {
     if (request.kind === 'run') reply({ id, reply: await run(request) });
     if (request.kind === 'read') {
-      const loads: Load[] = await dispatch.read(request.blocks);
+      const loads: EncodedElements[] = await dispatch.read(request.blocks);
       const numbers = loads.filter((_, at) => request.blocks[at].type !== 'object');
       const buffers = numbers.map((load) => (load as Uint8Array).buffer as ArrayBuffer);
       reply({ id, reply: loads }, buffers);
@@ -71,11 +80,11 @@ async function serve({ id, news, request }: ToLiaison): Promise<void> {
   }
   const unsent = news.adopted.filter(({ block }) => ledger.isUnsent(block));
   // What cannot be sent now is kept, and the first task that needs it tries again.
-  if (unsent.length > 0) await ledger.bring(() => unsent).catch(() => {});
+  if (unsent.length > 0) await ledger.ensureReplicas(() => unsent).catch(() => {});
   if (ledger.isEmpty) linger = setTimeout(() => depots.end(), LINGER_MS);
 }
 
-port.on('message', (message: ToLiaison) => {
+port.on('message', (message: ToCoordinator) => {
   if (message.request.kind !== 'close') return void (turn = turn.then(() => serve(message)));
   void cluster.close().finally(() => reply({ id: message.id, reply: undefined }));
 });

@@ -7,7 +7,13 @@ import {
 import { modulePath } from '../../../modules.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { plainCodec } from '../../protocol.js';
-import type { Briefing, FromLiaison, News, Request, ToLiaison } from './requests.js';
+import type {
+  CoordinatorConfig,
+  FromCoordinator,
+  BlockChanges,
+  CoordinatorRequest,
+  ToCoordinator,
+} from './requests.js';
 
 const BOOT_MS = 60_000;
 
@@ -17,7 +23,7 @@ interface Waiter {
 }
 
 /** The caller's end of the liaison's thread, which keeps the process alive only while it is awaited. */
-export class Line {
+export class CoordinatorClient {
   private readonly thread: Worker;
   private readonly port: MessagePort;
   private readonly bell = new Int32Array(new SharedArrayBuffer(4));
@@ -25,17 +31,17 @@ export class Line {
   private lastId = 0;
   private failure: Error | undefined;
 
-  constructor(access: Briefing['access'], threads: number) {
+  constructor(access: CoordinatorConfig['access'], threads: number) {
     const { port1, port2 } = new MessageChannel();
     // Not one of a pool's threads, which cannot start while this one is blocked.
     this.thread = new Worker(modulePath('cluster/data/caller/liaison'), {
-      workerData: { access, threads, port: port2, bell: this.bell } satisfies Briefing,
+      workerData: { access, threads, port: port2, bell: this.bell } satisfies CoordinatorConfig,
       transferList: [port2],
       // A thread refuses to load a file under this flag.
       execArgv: process.execArgv.some((flag) => flag.startsWith('--input-type')) ? [] : undefined,
     });
     this.thread.on('error', (cause) => this.break(cause)).on('exit', () => this.break());
-    this.port = port1.on('message', (message: FromLiaison) => this.hear(message));
+    this.port = port1.on('message', (message: FromCoordinator) => this.hear(message));
     this.hold();
   }
 
@@ -43,28 +49,28 @@ export class Line {
     return this.waiters.size > 0;
   }
 
-  tell(news: News, request: Request): number {
+  tell(news: BlockChanges, request: CoordinatorRequest): number {
     const numbers = news.adopted.filter(({ block }) => block.type !== 'object');
     const buffers = numbers.map(({ load }) => (load as Uint8Array).buffer as ArrayBuffer);
-    this.port.postMessage({ id: ++this.lastId, news, request } satisfies ToLiaison, buffers);
+    this.port.postMessage({ id: ++this.lastId, news, request } satisfies ToCoordinator, buffers);
     return this.lastId;
   }
 
-  ask<Reply>(news: News, request: Request): Promise<Reply> {
+  ask<Reply>(news: BlockChanges, request: CoordinatorRequest): Promise<Reply> {
     return new Promise((resolve, reject) => {
       this.send(news, request, { resolve: resolve as Waiter['resolve'], reject });
     });
   }
 
   /** Blocks this thread until the reply is there. */
-  askNow<Reply>(news: News, request: Request): Reply {
+  askNow<Reply>(news: BlockChanges, request: CoordinatorRequest): Reply {
     let outcome: { reply: unknown } | { error: unknown } | undefined;
     const resolve = (reply: unknown): void => void (outcome = { reply });
     this.send(news, request, { resolve, reject: (error) => (outcome = { error }) });
     while (!outcome) {
       const rung = Atomics.load(this.bell, 0);
       const entry = receiveMessageOnPort(this.port);
-      if (entry) this.hear(entry.message as FromLiaison);
+      if (entry) this.hear(entry.message as FromCoordinator);
       else if (rung < 0) this.break();
       else if (Atomics.wait(this.bell, 0, rung, rung > 0 ? Infinity : BOOT_MS) === 'timed-out')
         this.break();
@@ -80,13 +86,13 @@ export class Line {
     await this.thread.terminate();
   }
 
-  private send(news: News, request: Request, waiter: Waiter): void {
+  private send(news: BlockChanges, request: CoordinatorRequest, waiter: Waiter): void {
     if (this.failure) throw this.failure;
     this.waiters.set(this.tell(news, request), waiter);
     this.hold();
   }
 
-  private hear(message: FromLiaison): void {
+  private hear(message: FromCoordinator): void {
     const waiter = this.waiters.get(message.id);
     this.waiters.delete(message.id);
     this.hold();

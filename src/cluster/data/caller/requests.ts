@@ -2,9 +2,9 @@
 import type { MessagePort } from 'node:worker_threads';
 import type { Packet } from '../../../serialize/contract.js';
 import type { Block } from '../../../skeletons/data/engine/store.js';
-import type { Access } from '../../options.js';
-import type { Load } from '../loads.js';
-import type { Findings, TaskOf } from '../protocol.js';
+import type { ConnectionSettings } from '../../options.js';
+import type { EncodedElements } from '../loads.js';
+import type { ComputeResult, TaskOf } from '../protocol.js';
 
 /** All that the caller's thread has of a block. Ids rise in the order in which blocks are made. */
 export interface RemoteBlock extends Block {
@@ -12,8 +12,8 @@ export interface RemoteBlock extends Block {
   readonly part: number;
 }
 
-export interface Briefing {
-  readonly access: Access;
+export interface CoordinatorConfig {
+  readonly access: ConnectionSettings;
   /** How many threads the workers had when the caller last heard from them. */
   readonly threads: number;
   readonly port: MessagePort;
@@ -22,15 +22,15 @@ export interface Briefing {
 }
 
 /** What has happened to blocks since the last message. */
-export interface News {
-  readonly adopted: { readonly block: RemoteBlock; readonly load: Load }[];
+export interface BlockChanges {
+  readonly adopted: { readonly block: RemoteBlock; readonly load: EncodedElements }[];
   /** Each is free once a task uses a block with an id above `after`; with 0, at once. */
   readonly released: { readonly id: number; readonly after: number }[];
   /** The registered classes as a bundle, if they have changed. */
   classes?: Uint8Array;
 }
 
-export type Request =
+export type CoordinatorRequest =
   /** With `inTurn`, all tasks that were posted before these have run. */
   | { readonly kind: 'run'; readonly tasks: TaskOf<RemoteBlock>[]; readonly inTurn: boolean }
   | { readonly kind: 'read'; readonly blocks: readonly RemoteBlock[] }
@@ -38,20 +38,20 @@ export type Request =
   | { readonly kind: 'rest' }
   | { readonly kind: 'close' };
 
-export interface Ran {
+export interface RunReply {
   readonly count: number;
   /** Of the last task that was run, with the host that found each. */
-  readonly findings: readonly (Findings & { readonly host: string })[];
+  readonly findings: readonly (ComputeResult & { readonly host: string })[];
   /** Why that task could not be finished. */
   readonly thrown?: Packet;
 }
 
-export interface ToLiaison {
+export interface ToCoordinator {
   readonly id: number;
-  readonly news: News;
-  readonly request: Request;
+  readonly news: BlockChanges;
+  readonly request: CoordinatorRequest;
 }
 
-export type FromLiaison =
+export type FromCoordinator =
   | { readonly id: number; readonly reply: unknown }
   | { readonly id: number; readonly thrown: Packet };

@@ -2,16 +2,23 @@
 import { setImmediate } from 'node:timers/promises';
 import { copyRun, createValues, type Values } from '../../../skeletons/data/engine/elements.js';
 import type { Piece } from '../../../skeletons/data/engine/store.js';
-import { bytesOf, LOAD_BYTES, loadLength } from '../loads.js';
-import type { Copy, Errand, Landing, Parcel, ScatterOf, TransferOf } from '../protocol.js';
-import { groupBy, inWindow, whenAll } from '../questions.js';
-import type { Shelves } from './shelves.js';
+import { bytesOf, PAYLOAD_BYTES, elementsPerMessage } from '../loads.js';
+import type {
+  Replica,
+  BlockRequest,
+  ScatterWrite,
+  BlockWrite,
+  ScatterOf,
+  TransferOf,
+} from '../protocol.js';
+import { groupBy, forEachWindowed, whenAll } from '../questions.js';
+import type { BlockStore } from './shelves.js';
 
-type Move = TransferOf<Copy>;
+type Move = TransferOf<Replica>;
 type Geometry = Omit<Move, 'from' | 'to'>;
 
 /** What a parcel takes in a message, besides its elements. */
-const PARCEL_BYTES = 256;
+const WRITE_OVERHEAD_BYTES = 256;
 /** How long copying may keep the worker from its links. */
 const TURN_MS = 20;
 
@@ -25,9 +32,9 @@ function copy(from: Values, to: Values, geometry: Geometry): void {
 }
 
 /** The same transfers, in parts whose sources each fit in a message. */
-function* cut(moves: readonly Move[]): Generator<Move> {
+function* splitTransfers(moves: readonly Move[]): Generator<Move> {
   for (const move of moves) {
-    const most = loadLength(move.from.type);
+    const most = elementsPerMessage(move.from.type);
     const across = move.repeat ? move.cols : Math.min(move.cols, most);
     const down = move.repeat ? most : Math.floor(most / across);
     for (let row = 0; row < move.rows; row += down) {
@@ -44,13 +51,13 @@ function* cut(moves: readonly Move[]): Generator<Move> {
   }
 }
 
-export class Carriage {
+export class Shuffle {
   private turnEnd = 0;
 
   constructor(
     private readonly seat: string,
-    private readonly shelves: Shelves,
-    private readonly ask: (seat: string, errand: Errand) => Promise<unknown>,
+    private readonly shelves: BlockStore,
+    private readonly ask: (seat: string, errand: BlockRequest) => Promise<unknown>,
   ) {}
 
   async exchange(moves: readonly Move[]): Promise<void> {
@@ -59,22 +66,25 @@ export class Carriage {
       bySeat.map(([seat, own]) =>
         seat === this.seat
           ? this.copyHere(own)
-          : inWindow(this.bundles(own), (parcels) => this.ask(seat, { kind: 'write', parcels })),
+          : forEachWindowed(this.writeBatches(own), (parcels) =>
+              this.ask(seat, { kind: 'write', parcels }),
+            ),
       ),
     );
   }
 
-  write(parcels: readonly Parcel[]): void {
+  write(parcels: readonly BlockWrite[]): void {
     for (const parcel of parcels)
       copy(this.shelves.unpack(parcel.type, parcel.load), this.valuesOf(parcel.to), parcel);
   }
 
-  async scatter(task: ScatterOf<Copy>): Promise<void> {
+  async scatter(task: ScatterOf<Replica>): Promise<void> {
     const starts = new Int32Array(task.marks.length);
     for (let part = 1; part < starts.length; part++)
       starts[part] = starts[part - 1] + task.marks[part - 1].length;
     // Each element goes with an offset of four bytes.
-    const step = Math.min(loadLength(task.from?.[0].type ?? 'int32'), loadLength('int32')) / 2;
+    const step =
+      Math.min(elementsPerMessage(task.from?.[0].type ?? 'int32'), elementsPerMessage('int32')) / 2;
     const stretches: Piece[] = [];
     for (const { part, from, to } of task.pieces) {
       for (let at = from; at < to; at += step) {
@@ -85,18 +95,22 @@ export class Carriage {
         else stretches.push({ part, from: at, to: end });
       }
     }
-    await inWindow(stretches.values(), async (stretch) => {
-      const bySeat = [...groupBy(this.sort(task, starts, stretch), ({ marks }) => marks.seat)];
+    await forEachWindowed(stretches.values(), async (stretch) => {
+      const bySeat = [
+        ...groupBy(this.groupByTarget(task, starts, stretch), ({ marks }) => marks.seat),
+      ];
       await whenAll(
         bySeat.map(async ([seat, landings]) =>
-          seat === this.seat ? this.land(landings) : this.ask(seat, { kind: 'land', landings }),
+          seat === this.seat
+            ? this.writeScattered(landings)
+            : this.ask(seat, { kind: 'land', landings }),
         ),
       );
       await this.pause();
     });
   }
 
-  land(landings: readonly Landing[]): void {
+  writeScattered(landings: readonly ScatterWrite[]): void {
     for (const { marks, to, offsets, load } of landings) {
       const marked = this.valuesOf(marks);
       for (let i = 0; i < offsets.length; i++) marked[offsets[i]] = 1;
@@ -107,7 +121,11 @@ export class Carriage {
   }
 
   /** The elements of a stretch, by the partition that they go to. */
-  private sort(task: ScatterOf<Copy>, starts: Int32Array, stretch: Piece): Landing[] {
+  private groupByTarget(
+    task: ScatterOf<Replica>,
+    starts: Int32Array,
+    stretch: Piece,
+  ): ScatterWrite[] {
     const { part, from, to } = stretch;
     const positions = (this.valuesOf(task.positions[part]) as Int32Array).subarray(from, to);
     const targets = new Int32Array(positions.length);
@@ -144,21 +162,21 @@ export class Carriage {
   }
 
   private async copyHere(moves: readonly Move[]): Promise<void> {
-    for (const move of cut(moves)) {
+    for (const move of splitTransfers(moves)) {
       copy(this.valuesOf(move.from), this.valuesOf(move.to), move);
       if (performance.now() > this.turnEnd) await this.pause();
     }
   }
 
   /** Parcels, as many at a time as fit in a message. */
-  private *bundles(moves: readonly Move[]): Generator<Parcel[]> {
-    let parcels: Parcel[] = [];
+  private *writeBatches(moves: readonly Move[]): Generator<BlockWrite[]> {
+    let parcels: BlockWrite[] = [];
     let bytes = 0;
-    for (const { from, ...move } of cut(moves)) {
+    for (const { from, ...move } of splitTransfers(moves)) {
       const { rows, fromAt, fromStride } = move;
       const cols = move.repeat ? 1 : move.cols;
-      const size = PARCEL_BYTES + bytesOf(from.type, rows * cols);
-      if (parcels.length > 0 && bytes + size > LOAD_BYTES) {
+      const size = WRITE_OVERHEAD_BYTES + bytesOf(from.type, rows * cols);
+      if (parcels.length > 0 && bytes + size > PAYLOAD_BYTES) {
         yield parcels;
         [parcels, bytes] = [[], 0];
       }
@@ -184,7 +202,7 @@ export class Carriage {
     this.turnEnd = performance.now() + TURN_MS;
   }
 
-  private valuesOf(copy: Copy): Values {
+  private valuesOf(copy: Replica): Values {
     return this.shelves.blockOf(copy).values;
   }
 }

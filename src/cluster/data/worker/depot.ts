@@ -2,40 +2,40 @@ import type { Executor } from '../../../runtime/executor.js';
 import type { Bundle } from '../../../serialize/contract.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { revive } from '../../../serialize/functions/revive.js';
-import { provokeCollection } from '../../../skeletons/data/shared/memory.js';
-import { plainCodec, type Origin } from '../../protocol.js';
+import { triggerGc } from '../../../skeletons/data/shared/memory.js';
+import { plainCodec, type CallerPaths } from '../../protocol.js';
 import { fromBytes } from '../../seal.js';
-import { relocate } from '../../worker/relocate.js';
-import type { DepotMail, Errand } from '../protocol.js';
-import { Questions } from '../questions.js';
-import { Carriage } from './carriage.js';
-import { Shelves } from './shelves.js';
-import { Workshop } from './workshop.js';
+import { localizeModulePaths } from '../../worker/relocate.js';
+import type { BlockServerMessage, BlockRequest } from '../protocol.js';
+import { BlockRequests } from '../questions.js';
+import { Shuffle } from './carriage.js';
+import { BlockStore } from './shelves.js';
+import { ComputeRunner } from './workshop.js';
 
-export interface DepotLinks {
+export interface BlockServerLinks {
   readonly seat: string;
   /** To another seat, or with none to the caller. */
-  send(seat: string | undefined, mail: DepotMail): void;
+  send(seat: string | undefined, mail: BlockServerMessage): void;
   /** Nothing more goes to that seat. */
   forget(seat: string): void;
 }
 
 /** One caller's partitions on this worker. */
-export class Depot {
-  private readonly workshop: Workshop;
-  private readonly shelves = new Shelves(() => this.workshop.sweep());
-  private readonly questions: Questions;
-  private readonly carriage: Carriage;
+export class BlockServer {
+  private readonly workshop: ComputeRunner;
+  private readonly shelves = new BlockStore(() => this.workshop.sweep());
+  private readonly questions: BlockRequests;
+  private readonly carriage: Shuffle;
   private running = 0;
 
   constructor(
     pool: Executor,
-    private readonly origin: Origin,
-    private readonly links: DepotLinks,
+    private readonly origin: CallerPaths,
+    private readonly links: BlockServerLinks,
   ) {
-    this.workshop = new Workshop(pool, origin);
-    this.questions = new Questions(links.send);
-    this.carriage = new Carriage(links.seat, this.shelves, (seat, errand) =>
+    this.workshop = new ComputeRunner(pool, origin);
+    this.questions = new BlockRequests(links.send);
+    this.carriage = new Shuffle(links.seat, this.shelves, (seat, errand) =>
       this.questions.ask(seat, errand),
     );
   }
@@ -49,7 +49,7 @@ export class Depot {
   }
 
   /** `from` is another seat, or undefined for the caller. */
-  receive(from: string | undefined, mail: DepotMail): void {
+  receive(from: string | undefined, mail: BlockServerMessage): void {
     if (mail.type === 'errand') void this.answer(from, mail.id, mail.errand);
     else if (mail.type === 'drop') this.shelves.drop(mail.keys, this.running === 0);
     else if (mail.type !== 'gone') this.questions.hear(mail);
@@ -65,10 +65,10 @@ export class Depot {
     // Shared memory is freed only when every thread that has seen it has collected.
     this.workshop.sweep();
     await this.workshop.close();
-    provokeCollection();
+    triggerGc();
   }
 
-  private async answer(from: string | undefined, id: number, errand: Errand): Promise<void> {
+  private async answer(from: string | undefined, id: number, errand: BlockRequest): Promise<void> {
     this.running++;
     try {
       this.links.send(from, { type: 'answer', id, answer: await this.run(errand) });
@@ -79,12 +79,13 @@ export class Depot {
     }
   }
 
-  private run(errand: Errand): unknown {
+  private run(errand: BlockRequest): unknown {
     const { shelves, carriage } = this;
     switch (errand.kind) {
       case 'greet': {
-        const classes = errand.classes && relocate(fromBytes<Bundle>(errand.classes), this.origin);
-        return classes && shelves.learn(revive(classes));
+        const classes =
+          errand.classes && localizeModulePaths(fromBytes<Bundle>(errand.classes), this.origin);
+        return classes && shelves.useClasses(revive(classes));
       }
       case 'compute':
         return this.workshop.compute(errand, shelves);
@@ -95,7 +96,7 @@ export class Depot {
       case 'write':
         return carriage.write(errand.parcels);
       case 'land':
-        return carriage.land(errand.landings);
+        return carriage.writeScattered(errand.landings);
       case 'read': {
         const { from, at, count } = errand;
         return shelves.pack(from.type, shelves.blockOf(from).values.slice(at, at + count));

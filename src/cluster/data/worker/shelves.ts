@@ -1,22 +1,26 @@
 import type { Codec } from '../../../serialize/contract.js';
-import { NUMERIC, type ElementType, type Values } from '../../../skeletons/data/engine/elements.js';
-import { Memory } from '../../../skeletons/data/shared/memory.js';
+import {
+  TYPED_ARRAYS,
+  type ElementType,
+  type Values,
+} from '../../../skeletons/data/engine/elements.js';
+import { BufferPool } from '../../../skeletons/data/shared/memory.js';
 import type { SharedBlock } from '../../../skeletons/data/shared/shipment.js';
 import { plainCodec } from '../../protocol.js';
-import { bytesOf, decodeObjects, encodeObjects, type Load } from '../loads.js';
-import type { Copy } from '../protocol.js';
+import { bytesOf, decodeObjects, encodeObjects, type EncodedElements } from '../loads.js';
+import type { Replica } from '../protocol.js';
 
 /** The blocks of one depot, kept as the shared store keeps them. */
-export class Shelves {
+export class BlockStore {
   /** Objects count for a guess. */
   bytes = 0;
   /** For objects; or why the caller's classes cannot be had on this host. */
   private classes: { codec: Codec } | { error: unknown } = { codec: plainCodec };
   private readonly blocks = new Map<number, SharedBlock>();
-  private readonly memory: Memory;
+  private readonly memory: BufferPool;
 
   constructor(sweep: () => void) {
-    this.memory = new Memory(sweep);
+    this.memory = new BufferPool(sweep);
   }
 
   get codec(): Codec {
@@ -29,7 +33,7 @@ export class Shelves {
   }
 
   /** The objects that are here become instances of the new classes. */
-  async learn(classes: Promise<{ codec: Codec }>): Promise<void> {
+  async useClasses(classes: Promise<{ codec: Codec }>): Promise<void> {
     try {
       const { codec } = await classes;
       for (const [key, block] of this.blocks) {
@@ -44,14 +48,16 @@ export class Shelves {
   }
 
   /** A copy is made, with any contents, when it is first used. */
-  blockOf({ key, type, length }: Copy): SharedBlock {
+  blockOf({ key, type, length }: Replica): SharedBlock {
     if (key === 0) return { type, length, values: [] };
     let block = this.blocks.get(key);
     if (block) return block;
     const values =
       type === 'object'
         ? new Array<unknown>(length).fill(undefined)
-        : new (NUMERIC[type] as Float64ArrayConstructor)(this.memory.take(bytesOf(type, length)));
+        : new (TYPED_ARRAYS[type] as Float64ArrayConstructor)(
+            this.memory.acquire(bytesOf(type, length)),
+          );
     this.blocks.set(key, (block = { type, length, values }));
     this.bytes += bytesOf(type, length);
     return block;
@@ -65,16 +71,16 @@ export class Shelves {
       this.blocks.delete(key);
       this.bytes -= bytesOf(block.type, block.length);
       if (unseen && ArrayBuffer.isView(block.values))
-        this.memory.give(block.values.buffer as SharedArrayBuffer);
+        this.memory.release(block.values.buffer as SharedArrayBuffer);
     }
   }
 
   /** `values` must not be in shared memory. */
-  pack(type: ElementType, values: Values): Load {
+  pack(type: ElementType, values: Values): EncodedElements {
     return type === 'object' ? encodeObjects(this.codec, values) : values;
   }
 
-  unpack(type: ElementType, load: Load): Values {
+  unpack(type: ElementType, load: EncodedElements): Values {
     return type === 'object' ? decodeObjects(this.codec, load) : load;
   }
 }

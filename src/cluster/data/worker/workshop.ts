@@ -1,21 +1,21 @@
 import type { Executor, Session } from '../../../runtime/executor.js';
 import type { Bundle } from '../../../serialize/contract.js';
 import type { CapturedCall } from '../../../serialize/functions/call.js';
-import type { Call } from '../../../skeletons/data/engine/call.js';
-import type { Compute } from '../../../skeletons/data/engine/store.js';
+import type { UserCall } from '../../../skeletons/data/engine/call.js';
+import type { ComputeTask } from '../../../skeletons/data/engine/store.js';
 import {
-  Consignment,
+  PendingTask,
   isRepeatable,
   needsObjects,
 } from '../../../skeletons/data/shared/consignment.js';
-import { Costs } from '../../../skeletons/data/shared/costs.js';
-import { Crew } from '../../../skeletons/data/shared/crew.js';
-import type { Code } from '../../../skeletons/data/shared/shipment.js';
-import { plainCodec, type Origin } from '../../protocol.js';
+import { CostModel } from '../../../skeletons/data/shared/costs.js';
+import { ThreadGroup } from '../../../skeletons/data/shared/crew.js';
+import type { FunctionCode } from '../../../skeletons/data/shared/shipment.js';
+import { plainCodec, type CallerPaths } from '../../protocol.js';
 import { fromBytes } from '../../seal.js';
-import { relocate } from '../../worker/relocate.js';
-import { mapBlocks, type ComputeOf, type Copy, type Findings } from '../protocol.js';
-import type { Shelves } from './shelves.js';
+import { localizeModulePaths } from '../../worker/relocate.js';
+import { mapBlocks, type ComputeOf, type Replica, type ComputeResult } from '../protocol.js';
+import type { BlockStore } from './shelves.js';
 
 /** The work on each thread that pays for machine code of its own. */
 const LASTING_MS = 40;
@@ -24,18 +24,18 @@ const LASTING_MS = 40;
  * Spreads a depot's pieces over the worker's threads, by the shared store's protocol. Unlike that
  * store it runs none on the main thread, which must go on answering however slow a function is.
  */
-export class Workshop {
-  private readonly crew: Crew;
-  private readonly costs = new Costs();
+export class ComputeRunner {
+  private readonly crew: ThreadGroup;
+  private readonly costs = new CostModel();
   private session: Session | undefined;
   private turn: Promise<unknown> = Promise.resolve();
   private closed = false;
 
   constructor(
     private readonly pool: Executor,
-    private readonly origin: Origin,
+    private readonly origin: CallerPaths,
   ) {
-    this.crew = new Crew({
+    this.crew = new ThreadGroup({
       places: pool.places,
       elastic: false,
       warm: () => pool.warm(),
@@ -44,14 +44,14 @@ export class Workshop {
   }
 
   /** A task that the caller has given up may still be running, so each waits for the last. */
-  compute(errand: ComputeOf<Copy>, shelves: Shelves): Promise<Findings> {
+  compute(errand: ComputeOf<Replica>, shelves: BlockStore): Promise<ComputeResult> {
     const findings = this.turn.then(() => this.run(errand, shelves));
     this.turn = findings.then(ignore, ignore);
     return findings;
   }
 
   sweep(): void {
-    this.crew.sweep();
+    this.crew.requestGc();
   }
 
   async close(): Promise<void> {
@@ -59,33 +59,35 @@ export class Workshop {
     await this.session?.end(false);
   }
 
-  private async run(errand: ComputeOf<Copy>, shelves: Shelves): Promise<Findings> {
+  private async run(errand: ComputeOf<Replica>, shelves: BlockStore): Promise<ComputeResult> {
     if (this.closed) return { results: [], faults: [] };
     const local = mapBlocks(errand, (copy) => shelves.blockOf(copy));
-    const codes = new Map<CapturedCall, Code>();
+    const codes = new Map<CapturedCall, FunctionCode>();
     const calls = local.calls.map(({ id, bundle, needsAudit, family, args, sights }) => {
       // The function only passes through here. The codec is for blocks of objects.
       const captured = {
-        family,
+        codeKey: family,
         get codec() {
           return needsObjects(task) ? shelves.codec : plainCodec;
         },
       } as CapturedCall;
-      const moved = relocate(fromBytes<Bundle>(bundle), this.origin);
+      const moved = localizeModulePaths(fromBytes<Bundle>(bundle), this.origin);
       codes.set(captured, { id, needsAudit, bundle: moved });
       const seen = sights.map((sight) => ({ ...sight, blocks: () => sight.lists }));
-      return { name: '', reads: [], captured, args, sights: seen } satisfies Call;
+      return { name: '', reads: [], captured, args, sights: seen } satisfies UserCall;
     });
-    const task: Compute = { ...local, calls };
+    const task: ComputeTask = { ...local, calls };
     const lasting = (this.costs.estimate(task) ?? 0) > LASTING_MS * this.pool.places;
     const { skipped, answers } = errand;
-    const consignment = new Consignment({ task, skipped, answers }, lasting, (c) => codes.get(c)!);
-    const { board, reports, error } = await this.crew.run([consignment.shipment], () =>
-      isRepeatable(task),
-    );
+    const consignment = new PendingTask({ task, skipped, answers }, lasting, (c) => codes.get(c)!);
+    const {
+      counters: board,
+      reports,
+      error,
+    } = await this.crew.run([consignment.message], () => isRepeatable(task));
     if (error) throw error;
     this.costs.record(task, board.ms(0));
-    for (const { objects } of reports) consignment.take({ objects, results: [], faults: [] }, 0);
+    for (const { objects } of reports) consignment.collect({ objects, results: [], faults: [] }, 0);
     return {
       results: reports.flatMap(({ results }) => results),
       faults: reports.flatMap(({ faults }) => faults),

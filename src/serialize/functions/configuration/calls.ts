@@ -4,12 +4,12 @@ import { changesState, type Confidence } from './effects.js';
 import { RESULT, type ExportPath } from './references.js';
 
 /** Says whether, and how surely, something configures the package of this name. */
-export type Test = (name: string) => Confidence | undefined;
+export type ConfigurationTest = (name: string) => Confidence | undefined;
 
 export interface PackageCall {
   readonly target: ExportPath;
   /** What the function is called. */
-  readonly verb: string;
+  readonly functionName: string;
   readonly hasArguments: boolean;
   /** Whether its result is unused. */
   readonly isForEffect: boolean;
@@ -38,20 +38,20 @@ export function isInState({ path }: ExportPath): boolean {
   return path.every((key, at) => key !== RESULT || GIVES_STATE.test(path[at - 1]));
 }
 
-export function isNamedAsSetUp(verb: string): boolean {
-  return CONFIGURES.test(verb) || MAY_CONFIGURE.test(verb);
+export function isNamedAsSetUp(functionName: string): boolean {
+  return CONFIGURES.test(functionName) || MAY_CONFIGURE.test(functionName);
 }
 
-export function testOfCall(call: PackageCall): Test | undefined {
-  const { target, verb, hasArguments, isForEffect } = call;
+export function testOfCall(call: PackageCall): ConfigurationTest | undefined {
+  const { target, functionName, hasArguments, isForEffect } = call;
   const { specifier, path } = target;
   // A decorator that is applied by hand, as in `Exclude()(User.prototype, 'password')`.
   if (path.indexOf(RESULT) === path.length - 1 && path.length > 1 && isForEffect && hasArguments)
     return (name) => (name === specifier ? 'possible' : undefined);
-  if (!isInState(target) || (call.isGivenOwnValue && WORKS_ON_ARGUMENT.test(verb)))
+  if (!isInState(target) || (call.isGivenOwnValue && WORKS_ON_ARGUMENT.test(functionName)))
     return undefined;
-  const isNamedSo = MAY_CONFIGURE.test(verb);
-  if (CONFIGURES.test(verb) ? hasArguments || isForEffect : isNamedSo && isForEffect) {
+  const isNamedSo = MAY_CONFIGURE.test(functionName);
+  if (CONFIGURES.test(functionName) ? hasArguments || isForEffect : isNamedSo && isForEffect) {
     return (name) =>
       name === specifier || (isForEffect && extendsPackage(specifier, name)) ? 'likely' : undefined;
   }

@@ -1,20 +1,20 @@
 // A package that the program has configured is copied, with all its state, where that can be done.
 import type { Unconfigured } from '../../contract.js';
-import type { Attempt } from '../attempt.js';
-import { trailOf } from '../graph.js';
+import type { CaptureAttempt } from '../attempt.js';
+import { accessPathOf } from '../graph.js';
 import { pathOf } from '../load.js';
 import { dependenciesOf, OSSATURE } from '../packages.js';
 import type { Snapshot } from '../snapshot.js';
 import { madeHere } from '../thread-value.js';
 import { findConfiguration, type Finding } from './program.js';
-import type { Site } from './scan.js';
+import type { ConfigurationSite } from './scan.js';
 import { describeUnconfigured } from './warning.js';
 
 /** Why a package could not be copied for some code, which is not tried again. */
 const failures = new Map<string, string>();
 const FAILURES_KEPT = 256;
 
-function runs({ analyses, owners }: Snapshot, { inFunction, text }: Site): boolean {
+function runs({ analyses, owners }: Snapshot, { inFunction, text }: ConfigurationSite): boolean {
   if (!inFunction) return false;
   for (const [position, { source, classText }] of analyses) {
     // A class's methods go along whether or not they are called.
@@ -24,7 +24,10 @@ function runs({ analyses, owners }: Snapshot, { inFunction, text }: Site): boole
 }
 
 /** A function that the run's own code calls too is being used, and not set up, unless its name says so. */
-function isUse({ snapshots }: Attempt, { plainVerb }: Site): boolean {
+function isUse(
+  { snapshots }: CaptureAttempt,
+  { neutralName: plainVerb }: ConfigurationSite,
+): boolean {
   if (plainVerb === undefined) return false;
   const call = new RegExp(`(?<![\\w$])${plainVerb.replace(/\W/g, '.')}\\)?\\(`);
   return snapshots.some(({ analyses, owners }) =>
@@ -35,7 +38,7 @@ function isUse({ snapshots }: Attempt, { plainVerb }: Site): boolean {
 }
 
 /** The sites whose effect the threads would lack. */
-function missing(attempt: Attempt, all: readonly Finding[]): Finding[] {
+function missing(attempt: CaptureAttempt, all: readonly Finding[]): Finding[] {
   const sites = all.filter((site) => !isUse(attempt, site));
   const creates = [...attempt.perThreads.values()];
   if (sites.some((site) => creates.some((snapshot) => runs(snapshot, site)))) return [];
@@ -47,26 +50,26 @@ function missing(attempt: Attempt, all: readonly Finding[]): Finding[] {
   );
 }
 
-function reasonAgainst({ problems, packages }: Attempt): string | undefined {
+function reasonAgainst({ refusals, packages }: CaptureAttempt): string | undefined {
   if (packages.conflicts().length > 0)
     return 'some code of the run loads it, or a package that it uses, by name';
-  const obstacle = problems[0]?.obstacle;
-  return obstacle && `part of it ${'what' in obstacle ? obstacle.what : 'is written to'}`;
+  const first = refusals[0]?.reason;
+  return first && `part of it ${'what' in first ? first.what : 'is written to'}`;
 }
 
-function stageUsing({ graph }: Attempt, name: string): string {
+function stageUsing({ graph }: CaptureAttempt, name: string): string {
   const position = graph.nodes.findIndex(
     (node) => node.kind === 'import' && node.module.specifier === name,
   );
-  const { stage } = position < 0 ? { stage: graph.stages[0] } : trailOf(graph, position);
+  const { stage } = position < 0 ? { stage: graph.stages[0] } : accessPathOf(graph, position);
   return graph.stages.indexOf(stage) < graph.functions.length ? stage : graph.stages[0];
 }
 
 /** Gives the attempt that copies the most of the configured packages, and tells of the others. */
-export function carryConfiguration(
-  first: Attempt,
-  retry: (copy: readonly string[]) => Attempt,
-): { taken: Attempt; unconfigured: Unconfigured[] } {
+export function copyConfiguredPackages(
+  first: CaptureAttempt,
+  retry: (copy: readonly string[]) => CaptureAttempt,
+): { taken: CaptureAttempt; unconfigured: Unconfigured[] } {
   let taken = first;
   const unconfigured: Unconfigured[] = [];
   const { imported, loaded } = first.packages;

@@ -2,12 +2,12 @@
 import { hasInspector } from '../inspector.js';
 import { pathOf } from '../load.js';
 import { packageNamed, packageOf } from '../packages.js';
-import { fileText, list, loadedScripts, textsOf } from '../scripts.js';
+import { fileText, listScripts, loadedScripts, textsOf } from '../scripts.js';
 import { resolveRelative } from '../statements.js';
 import type { Confidence } from './effects.js';
-import { sitesIn, type Site } from './scan.js';
+import { sitesIn, type ConfigurationSite } from './scan.js';
 
-export interface Finding extends Site {
+export interface Finding extends ConfigurationSite {
   readonly confidence: Confidence;
 }
 
@@ -16,7 +16,7 @@ interface ProgramFile {
   readonly scriptId: string | undefined;
   /** The specifiers of the modules that its text names; undefined for evaluated code. */
   readonly specifiers: string | undefined;
-  sites?: readonly Site[];
+  sites?: readonly ConfigurationSite[];
 }
 
 const SPECIFIER = /(?:\bfrom|\bimport|\(|\brequire\d*\()\s*['"]([^'"\n]+)['"]/g;
@@ -39,7 +39,7 @@ function listIfDue(): void {
   const earned = ((now - listing.at) * LISTING_SHARE) / listing.ms;
   const credit = Math.min(SPARE_LISTINGS, listing.credit + earned);
   if (credit < 1) return;
-  list();
+  listScripts();
   const at = performance.now();
   listing = { at, ms: at - now, credit: credit - 1 };
 }

@@ -21,7 +21,7 @@ function extend(found: ExportPath | undefined, ...keys: string[]): ExportPath | 
   return found && { ...found, path: [...found.path, ...keys] };
 }
 
-export class References {
+export class ExportReferences {
   readonly #variables = new Map<unknown, Variable>();
   readonly #following = new Set<Variable>();
 

@@ -7,11 +7,17 @@ import { fileText } from '../scripts.js';
 import { resolveRelative, SourceFile } from '../statements.js';
 import { endOf, parentsIn, parseScript, startOf } from '../syntax.js';
 import { calleeName, isAssigned, MUTATING_CALLS } from '../uses.js';
-import { extendsPackage, isInState, isNamedAsSetUp, testOfCall, type Test } from './calls.js';
-import { References, RESULT, type ExportPath } from './references.js';
+import {
+  extendsPackage,
+  isInState,
+  isNamedAsSetUp,
+  testOfCall,
+  type ConfigurationTest,
+} from './calls.js';
+import { ExportReferences, RESULT, type ExportPath } from './references.js';
 
 /** One expression or import that may configure a package. */
-export interface Site {
+export interface ConfigurationSite {
   readonly file: string;
   /** Undefined if the text is that of the file. */
   readonly scriptId: string | undefined;
@@ -25,9 +31,9 @@ export interface Site {
   readonly seeds: boolean;
   readonly isDecorator: boolean;
   /** For a call whose name does not speak of setting up: that name. */
-  readonly plainVerb: string | undefined;
+  readonly neutralName: string | undefined;
   /** It may take a look at the package's code. */
-  readonly configures: Test;
+  readonly configures: ConfigurationTest;
 }
 
 /** What tsc, esbuild and SWC apply decorators with, or keep them in. */
@@ -52,7 +58,7 @@ function valuesIn({ properties }: ES.ObjectExpression): ES.Node[] {
   return properties.flatMap((property) => (property.type === 'Property' ? [property.value] : []));
 }
 
-function likelyIf(holds: (name: string) => boolean): Test {
+function likelyIf(holds: (name: string) => boolean): ConfigurationTest {
   return (name) => (holds(name) ? 'likely' : undefined);
 }
 
@@ -78,11 +84,15 @@ function inPackage(found: ExportPath | undefined, file: string, hops = 0): Expor
   );
 }
 
-export function sitesIn(file: string, scriptId: string | undefined, text: string): Site[] {
+export function sitesIn(
+  file: string,
+  scriptId: string | undefined,
+  text: string,
+): ConfigurationSite[] {
   const program = parseLeniently(file, text);
   if (program === undefined) return [];
   const parents = parentsIn(program);
-  const references = new References(program, parents);
+  const references = new ExportReferences(program, parents);
   const exportAt = (node: ES.Node | undefined): ExportPath | undefined =>
     inPackage(references.exportAt(node), file);
 
@@ -111,7 +121,7 @@ export function sitesIn(file: string, scriptId: string | undefined, text: string
   }
 
   /** A module that is loaded for its effect adds to its own package, or to one that it depends on. */
-  function byLoading(specifier: string): Test | undefined {
+  function byLoading(specifier: string): ConfigurationTest | undefined {
     const loaded = packageNamed(specifier);
     if (loaded === undefined) return undefined;
     return likelyIf((name) =>
@@ -122,16 +132,20 @@ export function sitesIn(file: string, scriptId: string | undefined, text: string
   }
 
   /** The function that a call runs, which for `list.forEach(fn)` is `fn`. */
-  function calledBy(call: ES.CallExpression): { target: ExportPath; verb: string } | undefined {
+  function calledBy(
+    call: ES.CallExpression,
+  ): { target: ExportPath; functionName: string } | undefined {
     const isEach =
       calleeText(call).endsWith('.forEach') && exportAt(call.arguments[0]) !== undefined;
     const callee = isEach ? call.arguments[0] : call.callee;
     const target = exportAt(callee);
     const local = callee.type === 'Identifier' ? callee.name : '';
-    return target && { target, verb: target.path.findLast((key) => key !== 'default') ?? local };
+    return (
+      target && { target, functionName: target.path.findLast((key) => key !== 'default') ?? local }
+    );
   }
 
-  function byCall(call: ES.CallExpression): Test | undefined {
+  function byCall(call: ES.CallExpression): ConfigurationTest | undefined {
     const called = calledBy(call);
     const [first, second] = call.arguments;
     const isGivenOwnValue =
@@ -154,7 +168,7 @@ export function sitesIn(file: string, scriptId: string | undefined, text: string
   }
 
   /** A function that is given a package for its effect, as in `addPlugins(marked)`. */
-  function byArgument(call: ES.CallExpression): Test | undefined {
+  function byArgument(call: ES.CallExpression): ConfigurationTest | undefined {
     const isMutation = MUTATING_CALLS.test(calleeName(call));
     if (
       !isMutation &&
@@ -177,7 +191,7 @@ export function sitesIn(file: string, scriptId: string | undefined, text: string
       : undefined;
   }
 
-  function testsFor(node: ES.Node): (Test | undefined)[] {
+  function testsFor(node: ES.Node): (ConfigurationTest | undefined)[] {
     const decorator = isDecorator(node) && exportAt(node);
     if (decorator) return [likelyIf((name) => name === decorator.specifier)];
     if (node.type === 'ImportDeclaration')
@@ -199,7 +213,7 @@ export function sitesIn(file: string, scriptId: string | undefined, text: string
     return text.split(new RegExp(`\\b${id.name}\\b`)).length === 2;
   }
 
-  const sites: Site[] = [];
+  const sites: ConfigurationSite[] = [];
   for (const node of parents.keys()) {
     const tests = testsFor(node).filter((test) => test !== undefined);
     if (tests.length === 0) continue;
@@ -207,7 +221,7 @@ export function sitesIn(file: string, scriptId: string | undefined, text: string
     for (let at = parents.get(node); at !== undefined; at = parents.get(at)) around.push(at);
     const shown = node.type === 'MemberExpression' ? around[0] : node;
     const lines = text.slice(0, startOf(shown)).split('\n');
-    const verb = node.type === 'CallExpression' ? calledBy(node)?.verb : undefined;
+    const functionName = node.type === 'CallExpression' ? calledBy(node)?.functionName : undefined;
     sites.push({
       file,
       scriptId,
@@ -218,7 +232,10 @@ export function sitesIn(file: string, scriptId: string | undefined, text: string
       inPerThread: around.some((outer) => calleeText(outer) === 'perThread'),
       seeds: SEEDS.test(calleeText(node)),
       isDecorator: isDecorator(node),
-      plainVerb: verb && !isNamedAsSetUp(verb) && !isDecorator(node) ? verb : undefined,
+      neutralName:
+        functionName && !isNamedAsSetUp(functionName) && !isDecorator(node)
+          ? functionName
+          : undefined,
       configures: (name) => tests.map((test) => test(name)).sort()[0],
     });
   }

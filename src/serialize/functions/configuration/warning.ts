@@ -6,7 +6,7 @@ import { pathOf } from '../load.js';
 import { fileText } from '../scripts.js';
 import { sourcePosition } from '../stacks.js';
 import { readSource, type Statement } from '../statements.js';
-import type { Site } from './scan.js';
+import type { ConfigurationSite } from './scan.js';
 
 const BARE_IMPORT = /^import\s*(['"].*['"]);?$/;
 const warned = new Set<string>();
@@ -23,7 +23,7 @@ function callersOf({ text, start }: Statement, file: readonly Statement[]): Stat
 }
 
 /** The statements of each source file that the sites are part of. */
-function statementsOf(sites: readonly Site[]): Map<string, Statement[]> {
+function statementsOf(sites: readonly ConfigurationSite[]): Map<string, Statement[]> {
   const byFile = new Map<string, Statement[]>();
   for (const site of sites) {
     const { scriptId } = site;
@@ -53,7 +53,7 @@ function statementsOf(sites: readonly Site[]): Map<string, Statement[]> {
   return byFile;
 }
 
-function editFor(name: string, sites: readonly Site[]): string {
+function editFor(name: string, sites: readonly ConfigurationSite[]): string {
   if (sites.some(({ seeds }) => seeds))
     return 'Threads cannot share one sequence. Move the call into the stage, and seed from each item.';
   if (sites.some(({ isDecorator }) => isDecorator))
@@ -94,7 +94,7 @@ function editFor(name: string, sites: readonly Site[]): string {
 export function describeUnconfigured(
   stage: string,
   name: string,
-  sites: readonly Site[],
+  sites: readonly ConfigurationSite[],
   reason: string,
 ): Unconfigured {
   const message = (): string =>

@@ -6,7 +6,7 @@ import { createCodec } from '../../../serialize/values/codec.js';
 import { registeredClasses } from '../../../serialize/values/registry.js';
 import { ELEMENT_TYPES, primitiveOf, type ElementType } from '../engine/elements.js';
 import { shapeOf, type Layout } from './layout.js';
-import { Tiled } from './tiled.js';
+import { DenseState } from './tiled.js';
 
 export const aType: Rule = oneOf(...ELEMENT_TYPES);
 export const resultRules = { type: aType, name: aName };
@@ -37,25 +37,25 @@ export function checkElement(
 }
 
 /** The contents of `other`, which must be of the same kind and shape as `self`. */
-export function checkPartner(skeleton: string, self: Tiled, other: unknown): Tiled {
+export function checkSameShape(skeleton: string, self: DenseState, other: unknown): DenseState {
   const { rank, rows, cols } = self.layout;
-  const partner: unknown = Object(other).contents;
-  if (!(partner instanceof Tiled) || partner.layout.rank !== rank) {
+  const otherState: unknown = Object(other).contents;
+  if (!(otherState instanceof DenseState) || otherState.layout.rank !== rank) {
     const expected = rank === 1 ? 'DistributedArray' : 'DistributedMatrix';
     const message = `${skeleton}: the other structure must be a ${expected}, but is ${describe(other)}. Make one with ${expected}.from().`;
     throw new OssatureError('INVALID_ARGUMENT', message);
   }
-  if (partner.device !== self.device) {
-    const [here, there] = [self, partner].map(
+  if (otherState.device !== self.device) {
+    const [here, there] = [self, otherState].map(
       ({ name, device }) => `${name} is on ${device ? `the ${device} device` : 'no device'}`,
     );
     const message = `${skeleton}: ${here} and ${there}. Create both with the same \`device\`, or gather one and make it again with from().`;
     throw new OssatureError('INVALID_ARGUMENT', message);
   }
-  if (partner.layout.rows === rows && partner.layout.cols === cols) return partner;
+  if (otherState.layout.rows === rows && otherState.layout.cols === cols) return otherState;
   const message =
-    `${skeleton}: ${self.name} has ${shapeOf(self.layout)} elements and ${partner.name} has ` +
-    `${shapeOf(partner.layout)}. They must have the same shape.`;
+    `${skeleton}: ${self.name} has ${shapeOf(self.layout)} elements and ${otherState.name} has ` +
+    `${shapeOf(otherState.layout)}. They must have the same shape.`;
   throw new OssatureError('SHAPE_MISMATCH', message);
 }
 

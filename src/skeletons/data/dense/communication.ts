@@ -1,16 +1,16 @@
 // The communication skeletons. Where partitions go is worked out and checked at the call.
 import { aFunction, check, describe, either } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { callOf } from '../engine/call.js';
+import { captureUserCall } from '../engine/call.js';
 import { aWholeNumber, checkElement, checkIndex } from './checks.js';
 import { locate, retile } from './layout.js';
 import { Rearrangement } from './rearrangement.js';
-import type { Tiled } from './tiled.js';
+import type { DenseState } from './tiled.js';
 
 type Numbering = (...index: number[]) => number;
 
 /** Returns what defers the move, so that a combined skeleton can check all before it does any. */
-function moving(self: Tiled, name: string, sources: readonly number[]): () => void {
+function planMove(self: DenseState, name: string, sources: readonly number[]): () => void {
   const layout = retile(name, self.layout, sources);
   return () => {
     self.queue.defer(new Rearrangement(name, self, layout, { sources }));
@@ -20,7 +20,7 @@ function moving(self: Tiled, name: string, sources: readonly number[]): () => vo
 
 /** The source of each partition, given the grid position that each goes to. */
 function invert(
-  self: Tiled,
+  self: DenseState,
   name: string,
   target: (i: number, j: number) => [number, number],
 ): number[] {
@@ -34,10 +34,10 @@ function invert(
     const fits = (at: number, count: number): boolean =>
       Number.isInteger(at) && at >= 0 && at < count;
     const isInside = fits(i, gridRows) && fits(j, gridCols);
-    const rival = isInside ? sources[i * gridCols + j] : -1;
-    if (!isInside || rival >= 0) {
+    const earlier = isInside ? sources[i * gridCols + j] : -1;
+    if (!isInside || earlier >= 0) {
       const what = isInside
-        ? `partitions ${spellPart(rival)} and ${spellPart(part)} both go to ${spell(i, j)}`
+        ? `partitions ${spellPart(earlier)} and ${spellPart(part)} both go to ${spell(i, j)}`
         : `partition ${spellPart(part)} goes to ${spell(i, j)}, and the last is ${spellPart(tiles.length - 1)}`;
       const message = `${name}: the function is not a bijection: ${what}. Give each partition a place of its own.`;
       throw new OssatureError('INVALID_ARGUMENT', message);
@@ -48,18 +48,18 @@ function invert(
 }
 
 export function planPermutePartition(
-  self: Tiled,
+  self: DenseState,
   name: string,
   fns: readonly Numbering[],
 ): () => void {
   for (const fn of fns) check(`${name}: the function`, fn, aFunction);
   const [f, g] = fns;
   const sources = invert(self, name, (i, j) => (g ? [f(i, j), g(i, j)] : [0, f(j)]));
-  return moving(self, name, sources);
+  return planMove(self, name, sources);
 }
 
 export function rotate(
-  self: Tiled,
+  self: DenseState,
   name: 'rotateRows' | 'rotateCols',
   by: number | Numbering,
 ): void {
@@ -74,10 +74,10 @@ export function rotate(
   const sources = invert(self, name, (i, j) =>
     name === 'rotateRows' ? [i, (j + steps[i]) % length] : [(i + steps[j]) % length, j],
   );
-  moving(self, name, sources)();
+  planMove(self, name, sources)();
 }
 
-export function broadcastPartition(self: Tiled, index: readonly number[]): void {
+export function broadcastPartition(self: DenseState, index: readonly number[]): void {
   const name = 'broadcastPartition';
   const { rank, gridRows, gridCols, tiles } = self.layout;
   const source =
@@ -85,22 +85,22 @@ export function broadcastPartition(self: Tiled, index: readonly number[]): void 
       ? checkIndex(`${name}: partition`, index[0], gridCols)
       : checkIndex(`${name}: grid row`, index[0], gridRows) * gridCols +
         checkIndex(`${name}: grid column`, index[1], gridCols);
-  moving(
+  planMove(
     self,
     name,
     tiles.map(() => source),
   )();
 }
 
-export function broadcast(self: Tiled, index: readonly number[]): void {
+export function broadcast(self: DenseState, index: readonly number[]): void {
   const { layout } = self;
   const place = locate(layout, ...checkElement('broadcast', layout, index));
   self.queue.defer(new Rearrangement('broadcast', self, layout, { place, idle: [] }));
 }
 
-export function permute(self: Tiled, fn: unknown): void {
+export function permute(self: DenseState, fn: unknown): void {
   const { layout } = self;
-  const call = callOf(self, 'permute', fn);
+  const call = captureUserCall(self, 'permute', fn);
   self.queue.defer(
     new Rearrangement(
       call.name,

@@ -9,11 +9,11 @@ import {
 } from '../../../runtime/options.js';
 import { defaultRuntime } from '../../../runtime/runtime.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { callOf } from '../engine/call.js';
+import { captureUserCall } from '../engine/call.js';
 import { structureRules } from '../engine/contents.js';
 import {
   copyRun,
-  NUMERIC,
+  TYPED_ARRAYS,
   primitiveOf,
   typeOfValues,
   zeroOf,
@@ -23,32 +23,32 @@ import { queueOf } from '../engine/queue.js';
 import type { StructureOptions } from '../structure.js';
 import type { DeviceName } from '../types.js';
 import { aType, checkValue, copyObjects } from './checks.js';
-import { aDevice, blankOn, checkDeviceType, isOnDevice } from './device.js';
-import { areaOf, checkSize, evenLayout, MOST_PARTITIONS, type Layout } from './layout.js';
-import { Loop } from './loop.js';
-import { allocate, Tiled } from './tiled.js';
-import { blockOf, filling, redistribute } from './transfers.js';
+import { aDevice, createOnDevice, checkDeviceType, isOnDevice } from './device.js';
+import { areaOf, checkSize, evenLayout, MAX_PARTITIONS, type Layout } from './layout.js';
+import { FusedLoop } from './loop.js';
+import { allocateBlocks, DenseState } from './tiled.js';
+import { blockOf, fillTransfer, redistribute } from './transfers.js';
 
-interface Cut {
+interface Partitioning {
   distribution?: 'block' | 'copy';
   partitions?: number;
   grid?: readonly [number, number];
 }
 
-export type Options = StructureOptions & Cut & { type?: ElementType; device?: DeviceName };
+export type Options = StructureOptions & Partitioning & { type?: ElementType; device?: DeviceName };
 
-const aCount = anInteger(1, MOST_PARTITIONS);
+const aCount = anInteger(1, MAX_PARTITIONS);
 const aGrid: Rule = {
-  expected: `[rows, columns] of partitions, with at most ${MOST_PARTITIONS} in all`,
+  expected: `[rows, columns] of partitions, with at most ${MAX_PARTITIONS} in all`,
   accepts: (v) =>
-    Array.isArray(v) && v.length === 2 && v.every(aCount.accepts) && v[0] * v[1] <= MOST_PARTITIONS,
+    Array.isArray(v) && v.length === 2 && v.every(aCount.accepts) && v[0] * v[1] <= MAX_PARTITIONS,
 };
 const aList: Rule = {
   expected: 'an array, a typed array or another iterable',
   accepts: (v) => typeof v === 'object' && v !== null && (Symbol.iterator in v || 'length' in v),
 };
 
-function cutRules(rank: 1 | 2): Record<string, Rule> {
+function partitioningRules(rank: 1 | 2): Record<string, Rule> {
   return {
     distribution: oneOf('block', 'copy'),
     partitions: aCount,
@@ -59,11 +59,11 @@ function cutRules(rank: 1 | 2): Record<string, Rule> {
 function layoutFor(
   skeleton: string,
   shape: Pick<Layout, 'rank' | 'rows' | 'cols'>,
-  cut: Cut,
+  partitioning: Partitioning,
   places: number,
 ): Layout {
   const { rank, rows, cols } = shape;
-  const { distribution, partitions, grid } = cut;
+  const { distribution, partitions, grid } = partitioning;
   checkSize(skeleton, rows, cols);
   if (grid && partitions !== undefined && grid[0] * grid[1] !== partitions) {
     const message = `${skeleton}: a \`grid\` of ${grid.join(' x ')} does not make ${partitions} \`partitions\`. Give only one of them.`;
@@ -75,44 +75,51 @@ function layoutFor(
   return evenLayout({ rank, rows, cols, gridRows, gridCols, whole });
 }
 
-const ownerOf = (rank: 1 | 2): string => (rank === 1 ? 'DistributedArray' : 'DistributedMatrix');
+const classNameOf = (rank: 1 | 2): string =>
+  rank === 1 ? 'DistributedArray' : 'DistributedMatrix';
 
 function checkSettings(skeleton: string, rank: 1 | 2, options: Options): void {
   checkOptions<object>(skeleton, options, {
     type: aType,
-    ...cutRules(rank),
+    ...partitioningRules(rank),
     device: aDevice,
     ...structureRules,
   });
   if (options.device) checkDeviceType(skeleton, options.type);
 }
 
-function blank(
+function createEmpty(
   skeleton: string,
   shape: Pick<Layout, 'rank' | 'rows' | 'cols'>,
   type: ElementType,
   options: Options,
-): Tiled {
-  if (options.device) return blankOn(options.device, layoutFor(skeleton, shape, {}, 1), options);
+): DenseState {
+  if (options.device)
+    return createOnDevice(options.device, layoutFor(skeleton, shape, {}, 1), options);
   const { places } = queueOf(options.runtime ?? defaultRuntime()).store;
-  return new Tiled(layoutFor(skeleton, shape, options, places), type, options);
+  return new DenseState(layoutFor(skeleton, shape, options, places), type, options);
 }
 
-export function create(size: readonly number[], init: unknown, options: Options): Tiled {
+export function create(size: readonly number[], init: unknown, options: Options): DenseState {
   const rank = size.length as 1 | 2;
-  const skeleton = `${ownerOf(rank)}.create`;
+  const skeleton = `${classNameOf(rank)}.create`;
   const names = rank === 1 ? ['size'] : ['number of rows', 'number of columns'];
   size.forEach((length, axis) => check(`${skeleton}: the ${names[axis]}`, length, anInteger(0)));
   checkSettings(skeleton, rank, options);
   const { type = options.device ? 'float32' : 'float64' } = options;
-  const made = blank(skeleton, { rank, rows: size.at(-2) ?? 1, cols: size.at(-1)! }, type, options);
+  const made = createEmpty(
+    skeleton,
+    { rank, rows: size.at(-2) ?? 1, cols: size.at(-1)! },
+    type,
+    options,
+  );
   const { layout, queue } = made;
   if (typeof init === 'function') {
     if (isOnDevice(made)) made.compute(skeleton, init, [], true);
     else {
-      const call = callOf(made, 'create', init);
+      const call = captureUserCall(made, 'create', init);
       queue.defer(
-        Loop.of(layout, call.name, [{ call, inputs: [], output: made, index: 'global' }]),
+        FusedLoop.of(layout, call.name, [{ call, inputs: [], output: made, index: 'global' }]),
       );
     }
     return made;
@@ -131,11 +138,11 @@ export function create(size: readonly number[], init: unknown, options: Options)
     reads: [],
     writes: [made],
     run(work) {
-      made.blocks = allocate(work.store, layout, type);
+      made.blocks = allocateBlocks(work.store, layout, type);
       const source = blockOf(work.store, type, [value]);
       work.post({
         kind: 'exchange',
-        transfers: made.blocks.map((block) => filling(source, block)),
+        transfers: made.blocks.map((block) => fillTransfer(source, block)),
       });
     },
   });
@@ -151,16 +158,16 @@ function listOf(what: string, values: unknown): ArrayLike<unknown> {
 
 function typeOf(rows: readonly ArrayLike<unknown>[]): ElementType {
   const first = typeOfValues(rows[0]);
-  if (first !== 'object' && rows.every((row) => row instanceof NUMERIC[first])) return first;
+  if (first !== 'object' && rows.every((row) => row instanceof TYPED_ARRAYS[first])) return first;
   const isNumbers = (row: ArrayLike<unknown>): boolean =>
     Array.prototype.findIndex.call(row, (value) => typeof value !== 'number') < 0;
   return rows.every(isNumbers) ? 'float64' : 'object';
 }
 
 /** Gives a structure that has no blocks yet a copy of `rows`. */
-export function load(made: Tiled, rows: readonly ArrayLike<unknown>[]): Tiled {
+export function load(made: DenseState, rows: readonly ArrayLike<unknown>[]): DenseState {
   made.blocks = made.layout.tiles.map((tile, part) =>
-    made.queue.store.adopt(made.type, areaOf(tile), part, (values) => {
+    made.queue.store.allocateFilled(made.type, areaOf(tile), part, (values) => {
       for (let i = 0; i < tile.rows; i++)
         copyRun(rows[tile.row + i], tile.col, values, i * tile.cols, tile.cols);
     }),
@@ -168,8 +175,8 @@ export function load(made: Tiled, rows: readonly ArrayLike<unknown>[]): Tiled {
   return made;
 }
 
-export function from(rank: 1 | 2, values: unknown, options: Options): Tiled {
-  const skeleton = `${ownerOf(rank)}.from`;
+export function from(rank: 1 | 2, values: unknown, options: Options): DenseState {
+  const skeleton = `${classNameOf(rank)}.from`;
   checkSettings(skeleton, rank, options);
   const list = listOf(`${skeleton}: the ${rank === 1 ? 'values' : 'rows'}`, values);
   const rows =
@@ -181,7 +188,7 @@ export function from(rank: 1 | 2, values: unknown, options: Options): Tiled {
     throw new OssatureError('SHAPE_MISMATCH', message);
   }
   const type = options.type ?? (options.device ? 'float32' : typeOf(rows));
-  const made = blank(skeleton, { rank, rows: rows.length, cols }, type, options);
+  const made = createEmpty(skeleton, { rank, rows: rows.length, cols }, type, options);
   if (type === 'object')
     return load(
       made,
@@ -199,9 +206,9 @@ export function from(rank: 1 | 2, values: unknown, options: Options): Tiled {
   return made;
 }
 
-export function copy(self: Tiled, options: Cut & { name?: string }): Tiled {
+export function copy(self: DenseState, options: Partitioning & { name?: string }): DenseState {
   const { layout, type, queue } = self;
-  checkOptions<object>('copy', options, { ...cutRules(layout.rank), name: aName });
+  checkOptions<object>('copy', options, { ...partitioningRules(layout.rank), name: aName });
   const { distribution, partitions, grid, name } = options;
   const isKept =
     !partitions &&

@@ -5,7 +5,7 @@ import { loadModule } from '../../../modules.js';
 import type { StructureOptions } from '../structure.js';
 import type { DeviceName, StencilOptions } from '../types.js';
 import type { Layout } from './layout.js';
-import type { Tiled } from './tiled.js';
+import type { DenseState } from './tiled.js';
 
 export interface DeviceFold {
   readonly skeleton: string;
@@ -16,14 +16,14 @@ export interface DeviceFold {
 }
 
 /** Contents whose elements are on a device. All arguments but the functions have been checked. */
-export interface OnDevice extends Tiled {
+export interface OnDevice extends DenseState {
   readonly device: DeviceName;
   load(rows: readonly ArrayLike<unknown>[]): void;
   fill(value: number): void;
   /** Sets each element to what `fn` makes of its indexes, if `indexed`, and of those of `inputs`. */
-  compute(skeleton: string, fn: unknown, inputs: readonly Tiled[], indexed: boolean): void;
+  compute(skeleton: string, fn: unknown, inputs: readonly DenseState[], indexed: boolean): void;
   /** Sets each element to what `fn` makes of its neighbours in `input`. */
-  stencil(skeleton: string, fn: unknown, input: Tiled, edge: StencilOptions): void;
+  stencil(skeleton: string, fn: unknown, input: DenseState, edge: StencilOptions): void;
   fold(request: DeviceFold): Promise<number>;
   element(row: number, col: number): Promise<number>;
   rows(skeleton: string): Promise<Float32Array[]>;
@@ -31,7 +31,8 @@ export interface OnDevice extends Tiled {
 
 export const aDevice: Rule = oneOf('webgpu', 'wasm');
 
-export const isOnDevice = (contents: Tiled): contents is OnDevice => contents.device !== undefined;
+export const isOnDevice = (contents: DenseState): contents is OnDevice =>
+  contents.device !== undefined;
 
 export function checkDeviceType(skeleton: string, type: string = 'float32'): void {
   if (type === 'float32') return;
@@ -39,7 +40,11 @@ export function checkDeviceType(skeleton: string, type: string = 'float32'): voi
   throw new OssatureError('INVALID_ARGUMENT', message);
 }
 
-export function blankOn(device: DeviceName, layout: Layout, options: StructureOptions): OnDevice {
+export function createOnDevice(
+  device: DeviceName,
+  layout: Layout,
+  options: StructureOptions,
+): OnDevice {
   const { DeviceContents } = loadModule('gpu/data/contents');
   return new DeviceContents(device, layout, options);
 }

@@ -1,18 +1,18 @@
 // Folds and scans. Each piece folds its runs, and the partial results are combined in index order.
 import { aFunction, check, oneOf } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { callOf, type Call } from '../engine/call.js';
+import { captureUserCall, type UserCall } from '../engine/call.js';
 import { compact, primitiveOf, type ElementType } from '../engine/elements.js';
-import { resultsOf, type Effect, type Waiting, type Work } from '../engine/operation.js';
-import type { Compute } from '../engine/store.js';
-import type { Combining } from '../kernels/combine.js';
+import { resultsOf, type Effect, type Waiting, type TaskSink } from '../engine/operation.js';
+import type { ComputeTask } from '../engine/store.js';
+import type { CombineParams } from '../kernels/combine.js';
 import type { Reduction } from '../types.js';
 import { copyObjects } from './checks.js';
 import { isOnDevice } from './device.js';
 import { areaOf } from './layout.js';
-import { Loop, loopTask, type Application, type Folding } from './loop.js';
+import { FusedLoop, loopTask, type ElementCall, type LoopFold } from './loop.js';
 import { groupAll, groupLines, runsOf } from './partials.js';
-import { allocate, type Tiled } from './tiled.js';
+import { allocateBlocks, type DenseState } from './tiled.js';
 import { blockOf } from './transfers.js';
 
 export interface FoldRequest {
@@ -39,14 +39,14 @@ const aReduction = {
 };
 
 function* combine(
-  work: Work,
-  call: Call,
+  work: TaskSink,
+  call: UserCall,
   step: Effect,
   values: ArrayLike<unknown>,
-  params: Combining,
+  params: CombineParams,
 ): Waiting<ArrayLike<unknown>> {
   const block = blockOf(work.store, values instanceof Float64Array ? 'float64' : 'object', values);
-  const task: Compute = {
+  const task: ComputeTask = {
     kind: 'compute',
     kernel: 'skeletons/data/kernels/combine#combine',
     params,
@@ -61,7 +61,7 @@ function* combine(
 }
 
 /** The function of a fold, and what it starts from, if anything. */
-function operandsOf(self: Tiled, request: FoldRequest): { fn: unknown; start: unknown[] } {
+function operandsOf(self: DenseState, request: FoldRequest): { fn: unknown; start: unknown[] } {
   const { skeleton, fn, identity, first, along } = request;
   const isNamed = /reduce$/i.test(skeleton) || (along !== undefined && typeof fn === 'string');
   if (isNamed) check(`${skeleton}: the operation`, fn, aReduction);
@@ -80,19 +80,26 @@ function operandsOf(self: Tiled, request: FoldRequest): { fn: unknown; start: un
   throw new OssatureError('INVALID_ARGUMENT', message);
 }
 
-export async function fold(self: Tiled, request: FoldRequest): Promise<unknown> {
+export async function fold(self: DenseState, request: FoldRequest): Promise<unknown> {
   const { layout, type, queue } = self;
   const { skeleton, first, along } = request;
   // A device refuses, in `require`, what it does not run itself.
-  if (self.disposed) self.require(skeleton);
+  if (self.disposed) self.checkUsable(skeleton);
   const { fn, start } = operandsOf(self, request);
   if (isOnDevice(self) && !along) return self.fold({ skeleton, fn, identity: start, first });
   const isNumeric = skeleton === 'mapReduce';
-  const applications: Application[] = first
-    ? [{ call: callOf(self, skeleton, first.fn), inputs: [self], index: first.index, isNumeric }]
+  const applications: ElementCall[] = first
+    ? [
+        {
+          call: captureUserCall(self, skeleton, first.fn),
+          inputs: [self],
+          index: first.index,
+          isNumeric,
+        },
+      ]
     : [];
-  const call = callOf(self, skeleton, fn);
-  const folding: Folding = {
+  const call = captureUserCall(self, skeleton, fn);
+  const folding: LoopFold = {
     call,
     input: self,
     ending: along ?? 'all',
@@ -110,14 +117,14 @@ export async function fold(self: Tiled, request: FoldRequest): Promise<unknown> 
       return isPlain ? Array.from(folded) : folded;
     },
   };
-  return queue.ask(Loop.of(layout, call.name, applications, folding));
+  return queue.evaluate(FusedLoop.of(layout, call.name, applications, folding));
 }
 
 /** Returns what defers the scan, so that a combined skeleton can check all before it does any. */
-export function planScan(self: Tiled, skeleton: string, fn: unknown): () => void {
+export function planScan(self: DenseState, skeleton: string, fn: unknown): () => void {
   const { layout, type } = self;
-  const call = callOf(self, skeleton, fn);
-  const folding: Folding = {
+  const call = captureUserCall(self, skeleton, fn);
+  const folding: LoopFold = {
     call,
     input: self,
     ending: 'prefix',
@@ -133,8 +140,10 @@ export function planScan(self: Tiled, skeleton: string, fn: unknown): () => void
       // The first run has nothing before it, and its place holds a value that is never read.
       const carries = new Array<unknown>(partials.length).fill(partials[0].value);
       for (let at = 0; at < prefixes.length; at++) carries[partials[at + 1].run] = prefixes[at];
-      const blocks = call.reads.includes(self) ? allocate(work.store, layout, type) : undefined;
-      const operands: Compute['operands'] = [
+      const blocks = call.reads.includes(self)
+        ? allocateBlocks(work.store, layout, type)
+        : undefined;
+      const operands: ComputeTask['operands'] = [
         { blocks: self.blocks, access: blocks ? 'read' : 'update' },
         { blocks: [blockOf(work.store, type, carries)], access: 'consult' },
         ...(blocks ? [{ blocks, access: 'write' as const }] : []),
@@ -145,5 +154,5 @@ export function planScan(self: Tiled, skeleton: string, fn: unknown): () => void
       if (blocks) self.replace(work.store, blocks);
     },
   };
-  return () => self.queue.defer(Loop.of(layout, call.name, [], folding));
+  return () => self.queue.defer(FusedLoop.of(layout, call.name, [], folding));
 }

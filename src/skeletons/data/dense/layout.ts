@@ -23,18 +23,18 @@ export interface Layout {
 }
 
 /** Whole rows of a tile, or part of one row. */
-export interface Strip extends Piece {
+export interface DensePiece extends Piece {
   /** How many runs the pieces before it have. See `runLength`. */
   readonly run: number;
 }
 
-const MOST_ELEMENTS = 2 ** 31 - 1;
-export const MOST_PARTITIONS = 4096;
+const MAX_ELEMENTS = 2 ** 31 - 1;
+export const MAX_PARTITIONS = 4096;
 const PIECE_ELEMENTS = 2 ** 17;
 const LAYOUTS_KEPT = 64;
 
 const layouts = new Map<string, Layout>();
-const strips = new WeakMap<Layout, readonly Strip[]>();
+const pieceLists = new WeakMap<Layout, readonly DensePiece[]>();
 
 export const areaOf = ({ rows, cols }: Pick<Tile, 'rows' | 'cols'>): number => rows * cols;
 
@@ -45,8 +45,8 @@ function share(length: number, count: number, at: number): [start: number, lengt
 }
 
 export function checkSize(skeleton: string, rows: number, cols: number): void {
-  if (Math.max(rows * cols, rows, cols) <= MOST_ELEMENTS) return;
-  const message = `${skeleton}: a structure holds at most ${MOST_ELEMENTS} elements, and this one would need ${Math.max(rows * cols, rows, cols)}. Split the data over several.`;
+  if (Math.max(rows * cols, rows, cols) <= MAX_ELEMENTS) return;
+  const message = `${skeleton}: a structure holds at most ${MAX_ELEMENTS} elements, and this one would need ${Math.max(rows * cols, rows, cols)}. Split the data over several.`;
   throw new OssatureError('SIZE_LIMIT', message);
 }
 
@@ -66,7 +66,7 @@ export function evenLayout(shape: Omit<Layout, 'tiles'>): Layout {
   return layout;
 }
 
-export function isSameCut(a: Layout, b: Layout): boolean {
+export function hasSameTiles(a: Layout, b: Layout): boolean {
   if (a === b) return true;
   const isSame = (tile: Tile, part: number): boolean => {
     const { row, col, rows, cols } = b.tiles[part];
@@ -157,11 +157,11 @@ export function runLength(layout: Layout, { part, from, to }: Piece, byRow: bool
 }
 
 /** The pieces depend on the layout alone, so a fold rounds the same wherever it runs. */
-export function stripsOf(layout: Layout): readonly Strip[] {
-  if (strips.has(layout)) return strips.get(layout)!;
+export function piecesOf(layout: Layout): readonly DensePiece[] {
+  if (pieceLists.has(layout)) return pieceLists.get(layout)!;
   const { tiles } = layout;
   const fewest = Math.ceil((16 * Math.min(Math.max(tiles.length, 4), 64)) / tiles.length);
-  const pieces: Strip[] = [];
+  const pieces: DensePiece[] = [];
   let run = 0;
   tiles.forEach(({ rows, cols }, part) => {
     if (rows * cols === 0) return;
@@ -177,6 +177,6 @@ export function stripsOf(layout: Layout): readonly Strip[] {
       pieces.push(piece);
     }
   });
-  strips.set(layout, pieces);
+  pieceLists.set(layout, pieces);
   return pieces;
 }

@@ -1,19 +1,19 @@
 // One pass over the elements. Every map, zip, stencil, fold and scan is this, and fusing joins two.
-import type { Call } from '../engine/call.js';
-import type { Contents } from '../engine/contents.js';
-import type { Effect, Operation, Waiting, Work } from '../engine/operation.js';
-import type { Block, Compute, Operand } from '../engine/store.js';
-import type { Ending, LoopParams, Slot, Statement } from '../kernels/loop-source.js';
-import { areaOf, isSameCut, stripsOf, type Layout } from './layout.js';
+import type { UserCall } from '../engine/call.js';
+import type { StructureState } from '../engine/contents.js';
+import type { Effect, Operation, Waiting, TaskSink } from '../engine/operation.js';
+import type { Block, ComputeTask, Operand } from '../engine/store.js';
+import type { FoldKind, LoopParams, OperandSlot, Statement } from '../kernels/loop-source.js';
+import { areaOf, hasSameTiles, piecesOf, type Layout } from './layout.js';
 import { Rearrangement } from './rearrangement.js';
-import { allocate, type Tiled } from './tiled.js';
+import { allocateBlocks, type DenseState } from './tiled.js';
 
 /** One function that is called for each element. */
-export interface Application {
-  readonly call: Call;
+export interface ElementCall {
+  readonly call: UserCall;
   /** With none for `output`, the result goes on to the fold. */
-  readonly inputs: readonly Tiled[];
-  readonly output?: Tiled | undefined;
+  readonly inputs: readonly DenseState[];
+  readonly output?: DenseState | undefined;
   readonly index?: 'global' | 'local' | undefined;
   /** The width of the halo around the blocks of the input, for a stencil. */
   readonly radius?: number | undefined;
@@ -21,43 +21,43 @@ export interface Application {
 }
 
 /** The fold that ends a loop. */
-export interface Folding {
-  readonly call: Call;
-  readonly input: Tiled;
-  readonly ending: Ending;
+export interface LoopFold {
+  readonly call: UserCall;
+  readonly input: DenseState;
+  readonly ending: FoldKind;
   /** Runs the loop's task, and makes the result from what its pieces give. */
-  finish(work: Work, task: Compute, steps: readonly Effect[]): Waiting<unknown>;
+  finish(work: TaskSink, task: ComputeTask, steps: readonly Effect[]): Waiting<unknown>;
 }
 
-interface Step extends Effect {
-  readonly applications: readonly Application[];
-  readonly folding?: Folding | undefined;
+interface LoopStep extends Effect {
+  readonly applications: readonly ElementCall[];
+  readonly folding?: LoopFold | undefined;
   /** The structures that its functions have captured, and may read anywhere. */
-  readonly captured: readonly Contents[];
+  readonly captured: readonly StructureState[];
 }
 
 /** More would not all be inlined. */
-const MOST_STEPS = 12;
+const MAX_STEPS = 12;
 
 const holdsObjects = ({ reads, writes }: Effect): boolean =>
-  [...reads, ...writes].some((contents) => (contents as Tiled).type === 'object');
+  [...reads, ...writes].some((contents) => (contents as DenseState).type === 'object');
 
-export class Loop implements Operation {
+export class FusedLoop implements Operation {
   readonly name: string;
-  readonly reads: readonly Contents[];
-  readonly writes: readonly Contents[];
+  readonly reads: readonly StructureState[];
+  readonly writes: readonly StructureState[];
   readonly steps: readonly Effect[];
   readonly #layout: Layout;
-  readonly #steps: readonly Step[];
+  readonly #steps: readonly LoopStep[];
   /** Where the partitions go once they are computed. */
   readonly #move: Rearrangement | undefined;
 
   static of(
     layout: Layout,
     name: string,
-    applications: readonly Application[],
-    folding?: Folding,
-  ): Loop {
+    applications: readonly ElementCall[],
+    folding?: LoopFold,
+  ): FusedLoop {
     const captured = [...applications, ...(folding ? [folding] : [])].flatMap(
       ({ call }) => call.reads,
     );
@@ -70,10 +70,10 @@ export class Loop implements Operation {
       folding?.ending === 'prefix'
         ? [folding.input]
         : applications.flatMap(({ output }) => output ?? []);
-    return new Loop(layout, [{ name, reads, writes, applications, folding, captured }]);
+    return new FusedLoop(layout, [{ name, reads, writes, applications, folding, captured }]);
   }
 
-  private constructor(layout: Layout, steps: readonly Step[], move?: Rearrangement) {
+  private constructor(layout: Layout, steps: readonly LoopStep[], move?: Rearrangement) {
     this.#layout = layout;
     this.#steps = steps;
     this.#move = move;
@@ -89,22 +89,22 @@ export class Loop implements Operation {
     if (next instanceof Rearrangement) {
       const move = this.#move ? this.#move.fuse(next) : next;
       const isFusable = move?.movesPartitions && this.writes.includes(move.writes[0]);
-      return isFusable ? new Loop(this.#layout, this.#steps, move) : undefined;
+      return isFusable ? new FusedLoop(this.#layout, this.#steps, move) : undefined;
     }
-    if (!(next instanceof Loop) || this.#move || this.obstacle(next)) return undefined;
-    return new Loop(this.#layout, [...this.#steps, ...next.#steps]);
+    if (!(next instanceof FusedLoop) || this.#move || this.whyNotFused(next)) return undefined;
+    return new FusedLoop(this.#layout, [...this.#steps, ...next.#steps]);
   }
 
-  obstacle(next: Operation): string | undefined {
-    if (!(next instanceof Loop) || this.#move || this.#steps.at(-1)!.folding) return undefined;
+  whyNotFused(next: Operation): string | undefined {
+    if (!(next instanceof FusedLoop) || this.#move || this.#steps.at(-1)!.folding) return undefined;
     const steps = [...this.#steps, ...next.#steps];
     const written = [...this.writes, ...next.writes];
     for (const { name, captured } of steps) {
       const read = captured.find((contents) => written.includes(contents));
       if (read) return `${name} reads ${read.name}, which the loop writes`;
     }
-    if (!isSameCut(this.#layout, next.#layout)) return 'the partitions differ';
-    if (steps.length > MOST_STEPS) return `a loop has at most ${MOST_STEPS} steps`;
+    if (!hasSameTiles(this.#layout, next.#layout)) return 'the partitions differ';
+    if (steps.length > MAX_STEPS) return `a loop has at most ${MAX_STEPS} steps`;
     // A function may change the object that it is given, which another step would then see.
     if (holdsObjects(this) || holdsObjects(next)) return 'the elements are objects';
     if (!next.#steps[0].folding) return undefined;
@@ -117,15 +117,19 @@ export class Loop implements Operation {
     return undefined;
   }
 
-  run(work: Work): Waiting<unknown> | void {
+  run(work: TaskSink): Waiting<unknown> | void {
     const layout = this.#layout;
-    const slots: Slot[] = [];
+    const slots: OperandSlot[] = [];
     const operands: { blocks: readonly Block[]; access: Operand['access'] }[] = [];
     const statements: Statement[] = [];
-    const calls: Call[] = [];
-    const slotOf = (contents: Tiled, use: Operand['access'], blocks?: readonly Block[]): number => {
+    const calls: UserCall[] = [];
+    const slotOf = (
+      contents: DenseState,
+      use: Operand['access'],
+      blocks?: readonly Block[],
+    ): number => {
       if (contents.blocks.length === 0)
-        contents.blocks = allocate(work.store, layout, contents.type);
+        contents.blocks = allocateBlocks(work.store, layout, contents.type);
       blocks ??= contents.blocks;
       const slot = operands.findIndex((operand) => operand.blocks === blocks);
       if (slot < 0) slots.push({ type: contents.type });
@@ -133,7 +137,7 @@ export class Loop implements Operation {
       if (use === 'write' && operands[slot].access === 'read') operands[slot].access = 'update';
       return slot;
     };
-    let replaced: [Tiled, Block[]] | undefined;
+    let replaced: [DenseState, Block[]] | undefined;
     this.#steps.forEach(({ applications, folding, captured }, step) => {
       for (const { call, inputs, output, index, radius, isNumeric } of applications) {
         const from = inputs.map((input) =>
@@ -141,7 +145,7 @@ export class Loop implements Operation {
         );
         // The function sees its own structure as it was, so the results go to new blocks.
         if (output && captured.includes(output))
-          replaced = [output, allocate(work.store, layout, output.type)];
+          replaced = [output, allocateBlocks(work.store, layout, output.type)];
         const to = output && slotOf(output, 'write', replaced?.[1]);
         statements.push({ step, from, to, index, radius, isNumeric });
         calls.push(call);
@@ -169,8 +173,8 @@ const LOOPS_KEPT = 64;
 export function loopTask(
   params: Omit<LoopParams, 'key'>,
   operands: readonly Operand[],
-  calls: readonly Call[],
-): Compute {
+  calls: readonly UserCall[],
+): ComputeTask {
   const { layout, slots, statements, ending } = params;
   let key = `${layout.rank}${ending}`;
   for (const { type } of slots) key += type;
@@ -183,7 +187,7 @@ export function loopTask(
     kind: 'compute',
     kernel: 'skeletons/data/kernels/loop#loop',
     params: known.get(key),
-    pieces: stripsOf(layout),
+    pieces: piecesOf(layout),
     operands,
     calls,
     callSteps: statements.map(({ step }) => step),

@@ -1,15 +1,15 @@
 // The variants of map and zipWith, stencils, and mapPartitionInPlace.
 import { anInteger, checkOptions, oneOf } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { callOf } from '../engine/call.js';
+import { captureUserCall } from '../engine/call.js';
 import { zeroOf, type ElementType } from '../engine/elements.js';
 import type { Piece, Transfer } from '../engine/store.js';
-import { checkPartner, checkValue, resultRules } from './checks.js';
+import { checkSameShape, checkValue, resultRules } from './checks.js';
 import { checkDeviceType, isOnDevice, type OnDevice } from './device.js';
-import { areaOf, isSameCut, type Layout } from './layout.js';
-import { Loop } from './loop.js';
-import type { Tiled } from './tiled.js';
-import { blockOf, fetching, redistribute } from './transfers.js';
+import { areaOf, hasSameTiles, type Layout } from './layout.js';
+import { FusedLoop } from './loop.js';
+import type { DenseState } from './tiled.js';
+import { blockOf, rectangleTransfers, redistribute } from './transfers.js';
 
 interface ResultOptions {
   type?: ElementType;
@@ -24,36 +24,36 @@ interface StencilOptions extends ResultOptions {
   fill?: unknown;
 }
 
-const MOST_RADIUS = { 1: 65_536, 2: 128 };
+const MAX_RADIUS = { 1: 65_536, 2: 128 };
 
-function outputOf(self: Tiled, skeleton: string, { type, name }: ResultOptions): Tiled {
+function outputOf(self: DenseState, skeleton: string, { type, name }: ResultOptions): DenseState {
   if (self.device) checkDeviceType(skeleton, type);
   return skeleton.endsWith('InPlace') ? self : self.sibling(self.layout, type, name);
 }
 
 /** Any variant of map or zipWith. The skeleton's name says which, as in Muesli. */
 export function map(
-  self: Tiled,
+  self: DenseState,
   skeleton: string,
   others: readonly unknown[],
   fn: unknown,
   options: ResultOptions = {},
-): Tiled {
+): DenseState {
   const { layout, queue } = self;
   checkOptions(skeleton, options, resultRules);
-  const partners = others.map((other) => checkPartner(skeleton, self, other));
+  const partners = others.map((other) => checkSameShape(skeleton, self, other));
   if (isOnDevice(self)) {
     const output = outputOf(self, skeleton, options) as OnDevice;
     output.compute(skeleton, fn, [self, ...partners], skeleton.includes('Index'));
     return output;
   }
-  const call = callOf(self, skeleton, fn);
+  const call = captureUserCall(self, skeleton, fn);
   const aligned = partners.map((partner) => {
-    if (isSameCut(layout, partner.layout)) return partner;
-    partner.require(skeleton);
-    const passing = self.sibling(layout, partner.type, `${partner.name}, cut anew`);
-    redistribute('redistribute', partner, passing);
-    return passing;
+    if (hasSameTiles(layout, partner.layout)) return partner;
+    partner.checkUsable(skeleton);
+    const temporary = self.sibling(layout, partner.type, `${partner.name}, cut anew`);
+    redistribute('redistribute', partner, temporary);
+    return temporary;
   });
   const output = outputOf(self, skeleton, options);
   const index = skeleton.includes('LocalIndex')
@@ -61,8 +61,11 @@ export function map(
     : skeleton.includes('Index')
       ? 'global'
       : undefined;
-  queue.defer(Loop.of(layout, call.name, [{ call, inputs: [self, ...aligned], output, index }]));
-  for (const passing of aligned) if (!partners.includes(passing)) queue.dispose(passing, true);
+  queue.defer(
+    FusedLoop.of(layout, call.name, [{ call, inputs: [self, ...aligned], output, index }]),
+  );
+  for (const temporary of aligned)
+    if (!partners.includes(temporary)) queue.dispose(temporary, true);
   return output;
 }
 
@@ -103,7 +106,12 @@ function spansOf(
 }
 
 /** Gives each partition a copy of its tile with a halo around it. */
-function exchangeHalos(self: Tiled, radius: number, border: Border, fill: unknown): Tiled {
+function exchangeHalos(
+  self: DenseState,
+  radius: number,
+  border: Border,
+  fill: unknown,
+): DenseState {
   const { layout, type } = self;
   const padded = self.sibling(layout, type, self.name);
   const above = layout.rank === 1 ? 0 : radius;
@@ -131,7 +139,14 @@ function exchangeHalos(self: Tiled, radius: number, border: Border, fill: unknow
             const toAt = at * toStride + left;
             if (row >= 0 && col >= 0)
               transfers.push(
-                ...fetching(layout, self.blocks, { row, col, rows, cols }, to, toAt, toStride),
+                ...rectangleTransfers(
+                  layout,
+                  self.blocks,
+                  { row, col, rows, cols },
+                  to,
+                  toAt,
+                  toStride,
+                ),
               );
             else
               transfers.push({
@@ -156,14 +171,14 @@ function exchangeHalos(self: Tiled, radius: number, border: Border, fill: unknow
 }
 
 export function mapStencil(
-  self: Tiled,
+  self: DenseState,
   skeleton: string,
   fn: unknown,
   options: StencilOptions = {},
-): Tiled {
+): DenseState {
   const { layout, type, queue } = self;
   checkOptions<object>(skeleton, options, {
-    radius: anInteger(0, MOST_RADIUS[layout.rank]),
+    radius: anInteger(0, MAX_RADIUS[layout.rank]),
     border: oneOf('clamp', 'wrap', 'mirror', 'constant'),
     fill: { expected: 'an element', accepts: () => true },
     ...(skeleton.endsWith('InPlace') ? {} : resultRules),
@@ -183,20 +198,20 @@ export function mapStencil(
     output.stencil(skeleton, fn, self, { border, fill: fill as number });
     return output;
   }
-  const call = callOf(self, skeleton, fn);
-  self.require(skeleton);
+  const call = captureUserCall(self, skeleton, fn);
+  self.checkUsable(skeleton);
   const padded = exchangeHalos(self, radius, border, fill);
   const output = outputOf(self, skeleton, options);
-  queue.defer(Loop.of(layout, call.name, [{ call, inputs: [padded], output, radius }]));
+  queue.defer(FusedLoop.of(layout, call.name, [{ call, inputs: [padded], output, radius }]));
   queue.dispose(padded, true);
   return output;
 }
 
 const wholeTiles = new WeakMap<Layout, readonly Piece[]>();
 
-export function mapPartitionInPlace(self: Tiled, fn: unknown): void {
+export function mapPartitionInPlace(self: DenseState, fn: unknown): void {
   const { layout } = self;
-  const call = callOf(self, 'mapPartitionInPlace', fn, true);
+  const call = captureUserCall(self, 'mapPartitionInPlace', fn, true);
   if (!wholeTiles.has(layout))
     wholeTiles.set(
       layout,

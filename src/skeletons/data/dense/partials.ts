@@ -1,6 +1,6 @@
 // Puts what the pieces of a fold or a scan give into the order in which it is to be combined.
 import { compact, type Values } from '../engine/elements.js';
-import { indexAt, runLength, stripsOf, type Layout } from './layout.js';
+import { indexAt, runLength, piecesOf, type Layout } from './layout.js';
 
 /** The values of each group in turn, and how many each has. A group folds to one result. */
 export interface Groups {
@@ -18,7 +18,7 @@ export function runsOf(
   results: readonly unknown[],
 ): { run: number; value: unknown }[] {
   const runs: { index: number; run: number; value: unknown }[] = [];
-  stripsOf(layout).forEach((piece, at) => {
+  piecesOf(layout).forEach((piece, at) => {
     const values = listOf(results[at]);
     const length = runLength(layout, piece, false);
     for (let i = 0; i < values.length; i++) {
@@ -46,7 +46,7 @@ export function groupLines(
   start: readonly unknown[],
   along: 'rows' | 'cols',
 ): Groups {
-  const shares = stripsOf(layout).map(({ part, from }, at) => {
+  const shares = piecesOf(layout).map(({ part, from }, at) => {
     const index = indexAt(layout, part, from);
     const [row, col] = [Math.floor(index / layout.cols), index % layout.cols];
     const [line, position] = along === 'rows' ? [row, col] : [col, row];

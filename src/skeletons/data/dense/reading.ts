@@ -9,10 +9,10 @@ import { checkElement, copyObjects } from './checks.js';
 import { load } from './creation.js';
 import { isOnDevice } from './device.js';
 import { areaOf, locate, shapeOf, type Layout } from './layout.js';
-import { Tiled } from './tiled.js';
+import { DenseState } from './tiled.js';
 import { gatherInto, run } from './transfers.js';
 
-export interface Packed {
+export interface PackedDense {
   readonly layout: Layout;
   readonly type: ElementType;
   readonly fuse: boolean;
@@ -21,14 +21,14 @@ export interface Packed {
 }
 
 /** Each row is an object on the heap, and V8 ends the process if that overflows. */
-const MOST_ROWS = 2 ** 24;
-const MOST_SHOWN = 2 ** 22;
+const MAX_ROWS = 2 ** 24;
+const MAX_SHOWN = 2 ** 22;
 
 /** Gives a copy of the elements, row by row. Each row has memory of its own. */
-function gathering(self: Tiled, name: string): Operation<Values[]> {
+function gatherOperation(self: DenseState, name: string): Operation<Values[]> {
   const { layout, type } = self;
-  if (layout.rows > MOST_ROWS) {
-    const message = `${name}: ${self.name} has ${layout.rows} rows, and at most ${MOST_ROWS} can be gathered. Make the long side the columns, or use one array for each column.`;
+  if (layout.rows > MAX_ROWS) {
+    const message = `${name}: ${self.name} has ${layout.rows} rows, and at most ${MAX_ROWS} can be gathered. Make the long side the columns, or use one array for each column.`;
     throw new OssatureError('SIZE_LIMIT', message);
   }
   return {
@@ -48,11 +48,13 @@ function gathering(self: Tiled, name: string): Operation<Values[]> {
   };
 }
 
-function rowsOf(self: Tiled, skeleton: string): Promise<Values[]> {
-  return isOnDevice(self) ? self.rows(skeleton) : self.queue.ask(gathering(self, skeleton));
+function rowsOf(self: DenseState, skeleton: string): Promise<Values[]> {
+  return isOnDevice(self)
+    ? self.rows(skeleton)
+    : self.queue.evaluate(gatherOperation(self, skeleton));
 }
 
-export async function gather(self: Tiled, into: unknown): Promise<unknown> {
+export async function gather(self: DenseState, into: unknown): Promise<unknown> {
   const { rank } = self.layout;
   if (into === undefined) {
     const rows = await rowsOf(self, 'gather');
@@ -61,19 +63,19 @@ export async function gather(self: Tiled, into: unknown): Promise<unknown> {
   const expected = 'a distributed structure to gather into, or left out';
   check('gather: the argument', into, {
     expected,
-    accepts: (value) => Object(value).contents instanceof Tiled,
+    accepts: (value) => Object(value).contents instanceof DenseState,
   });
   gatherInto(self, into);
-  await (into as { contents: Tiled }).contents.done();
+  await (into as { contents: DenseState }).contents.done();
   return into;
 }
 
-export async function at(self: Tiled, index: readonly number[]): Promise<unknown> {
+export async function at(self: DenseState, index: readonly number[]): Promise<unknown> {
   const { layout, type } = self;
   const place = checkElement('at', layout, index);
   if (isOnDevice(self)) return self.element(...place);
   const [part, offset] = locate(layout, ...place);
-  return self.queue.ask({
+  return self.queue.evaluate({
     name: 'at',
     reads: [self],
     writes: [],
@@ -87,9 +89,9 @@ export async function at(self: Tiled, index: readonly number[]): Promise<unknown
   });
 }
 
-export async function show(self: Tiled): Promise<string> {
-  if (areaOf(self.layout) > MOST_SHOWN) {
-    const message = `show: ${self.name} has ${shapeOf(self.layout)} elements, and at most ${MOST_SHOWN} can be shown. Use at() or gather().`;
+export async function show(self: DenseState): Promise<string> {
+  if (areaOf(self.layout) > MAX_SHOWN) {
+    const message = `show: ${self.name} has ${shapeOf(self.layout)} elements, and at most ${MAX_SHOWN} can be shown. Use at() or gather().`;
     throw new OssatureError('SIZE_LIMIT', message);
   }
   const rows = await rowsOf(self, 'show');
@@ -100,21 +102,21 @@ export async function show(self: Tiled): Promise<string> {
   return text;
 }
 
-const shown = new WeakMap<Tiled, { version: number; view: object }>();
+const shown = new WeakMap<DenseState, { version: number; view: object }>();
 
 /** The local view outside the function of a skeleton, where only a `copy` structure has one. */
-export function viewOf(self: Tiled, accessor: string): object {
+export function viewOf(self: DenseState, accessor: string): object {
   const known = shown.get(self);
   if (known?.version === self.version && !self.disposed) return known.view;
   const { layout, type, version } = self;
-  self.require(accessor);
+  self.checkUsable(accessor);
   if (!layout.whole) {
     const message =
       `${accessor}: no partition of ${self.name} is local outside the function of a skeleton. ` +
       "Use `await at()` or `await gather()`, or create it with { distribution: 'copy' }.";
     throw new OssatureError('NOT_LOCAL', message);
   }
-  const [values] = self.queue.askNow({
+  const [values] = self.queue.evaluateSync({
     name: accessor,
     reads: [self],
     writes: [],
@@ -126,19 +128,22 @@ export function viewOf(self: Tiled, accessor: string): object {
   return viewer.view;
 }
 
-export function pack(self: Tiled): Packed {
+export function pack(self: DenseState): PackedDense {
   const { layout, type, fuse, name } = self;
   return {
     layout,
     type,
     fuse,
     name,
-    rows: self.queue.askNow(gathering(self, 'sending a structure')),
+    rows: self.queue.evaluateSync(gatherOperation(self, 'sending a structure')),
   };
 }
 
-export function unpack({ layout, type, fuse, name, rows }: Packed, captured: boolean): Tiled {
-  const made = load(new Tiled(layout, type, { fuse, name }), rows);
+export function unpack(
+  { layout, type, fuse, name, rows }: PackedDense,
+  captured: boolean,
+): DenseState {
+  const made = load(new DenseState(layout, type, { fuse, name }), rows);
   made.readOnly = captured;
   return made;
 }

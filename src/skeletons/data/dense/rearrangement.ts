@@ -1,43 +1,46 @@
 // Permutations, rotations and broadcasts. Each has one of three forms, and two in a row compose.
-import type { Call } from '../engine/call.js';
-import type { Contents } from '../engine/contents.js';
+import type { UserCall } from '../engine/call.js';
+import type { StructureState } from '../engine/contents.js';
 import {
   resultsOf,
   type Effect,
   type Operation,
   type Waiting,
-  type Work,
+  type TaskSink,
 } from '../engine/operation.js';
-import type { Block, Compute, Transfer } from '../engine/store.js';
+import type { Block, ComputeTask, Transfer } from '../engine/store.js';
 import type { PositionParams } from '../kernels/positions.js';
-import { areaOf, stripsOf, type Layout } from './layout.js';
-import { allocate, type Tiled } from './tiled.js';
-import { filling, run } from './transfers.js';
+import { areaOf, piecesOf, type Layout } from './layout.js';
+import { allocateBlocks, type DenseState } from './tiled.js';
+import { fillTransfer, run } from './transfers.js';
 
-type Place = readonly [part: number, offset: number];
+type Location = readonly [part: number, offset: number];
 
 /** Functions that give an element's new index, applied in turn. */
 interface Permutation {
-  readonly calls: readonly Call[];
+  readonly calls: readonly UserCall[];
   readonly layout: Layout;
 }
 
-export type Form =
+export type RearrangementForm =
   /** Partition `q` becomes what partition `sources[q]` was. */
   | { readonly sources: readonly number[] }
   | { readonly permutation: Permutation }
   /** Every element becomes the one at `place`, or the one that `through` would bring there. */
   | {
-      readonly place: Place;
+      readonly place: Location;
       readonly through?: Permutation | undefined;
       /** Later permutations, which move equal elements but must still be bijections. */
       readonly idle: readonly Permutation[];
     };
 
 const KERNELS = 'skeletons/data/kernels/positions';
-const MOST_CALLS = 12;
+const MAX_CALLS = 12;
 
-function compose(first: Form, second: Form): Form | undefined {
+function compose(
+  first: RearrangementForm,
+  second: RearrangementForm,
+): RearrangementForm | undefined {
   if ('place' in first) {
     if ('permutation' in second) return { ...first, idle: [...first.idle, second.permutation] };
     return first;
@@ -50,27 +53,27 @@ function compose(first: Form, second: Form): Form | undefined {
   }
   const { calls, layout } = first.permutation;
   if ('place' in second) return { ...second, through: first.permutation };
-  if ('sources' in second || calls.length >= MOST_CALLS) return undefined;
+  if ('sources' in second || calls.length >= MAX_CALLS) return undefined;
   return { permutation: { calls: [...calls, ...second.permutation.calls], layout } };
 }
 
 export class Rearrangement implements Operation {
   readonly name: string;
-  readonly reads: readonly Contents[];
-  readonly writes: readonly [Tiled];
+  readonly reads: readonly StructureState[];
+  readonly writes: readonly [DenseState];
   /** Set once it is fused with a permute, which is then all that can fail. */
   steps?: readonly Effect[];
-  readonly #form: Form;
+  readonly #form: RearrangementForm;
   /** The layout that it leaves. */
   readonly #layout: Layout;
-  readonly #captured: readonly Contents[];
+  readonly #captured: readonly StructureState[];
 
   constructor(
     name: string,
-    self: Tiled,
+    self: DenseState,
     layout: Layout,
-    form: Form,
-    captured: readonly Contents[] = [],
+    form: RearrangementForm,
+    captured: readonly StructureState[] = [],
   ) {
     this.name = name;
     this.reads = [self, ...captured];
@@ -86,7 +89,7 @@ export class Rearrangement implements Operation {
 
   fuse(next: Operation): Rearrangement | undefined {
     const [self] = this.writes;
-    if (!(next instanceof Rearrangement) || next.writes[0] !== self || this.obstacle(next))
+    if (!(next instanceof Rearrangement) || next.writes[0] !== self || this.whyNotFused(next))
       return undefined;
     const form = compose(this.#form, next.#form);
     if (!form) return undefined;
@@ -103,19 +106,19 @@ export class Rearrangement implements Operation {
     return fused;
   }
 
-  obstacle(next: Operation): string | undefined {
+  whyNotFused(next: Operation): string | undefined {
     const [self] = this.writes;
     const depends = next instanceof Rearrangement && next.#captured.includes(self);
     return depends ? `${next.name} reads ${self.name}, which is being moved` : undefined;
   }
 
-  *run(work: Work): Waiting<void> {
+  *run(work: TaskSink): Waiting<void> {
     const form = this.#form;
     const [self] = this.writes;
     const { store } = work;
     if ('sources' in form) return this.movePartitions(work);
     if ('permutation' in form) {
-      const blocks = allocate(store, this.#layout, self.type);
+      const blocks = allocateBlocks(store, this.#layout, self.type);
       yield* permute(work, form.permutation, { from: self.blocks, to: blocks });
       return self.replace(store, blocks);
     }
@@ -126,25 +129,28 @@ export class Rearrangement implements Operation {
     const element = store.allocate(self.type, 1, part);
     work.post({ kind: 'exchange', transfers: [run(self.blocks[part], offset, element, 0, 1)] });
     if (this.#layout.tiles.some((tile, at) => areaOf(tile) !== self.blocks[at].length))
-      self.replace(store, allocate(store, this.#layout, self.type));
-    work.post({ kind: 'exchange', transfers: self.blocks.map((block) => filling(element, block)) });
+      self.replace(store, allocateBlocks(store, this.#layout, self.type));
+    work.post({
+      kind: 'exchange',
+      transfers: self.blocks.map((block) => fillTransfer(element, block)),
+    });
     store.release(element);
   }
 
   /** A partition is copied only if it ends up in several places. */
-  movePartitions(work: Work): void {
-    const { sources } = this.#form as Form & { sources: readonly number[] };
+  movePartitions(work: TaskSink): void {
+    const { sources } = this.#form as RearrangementForm & { sources: readonly number[] };
     const [self] = this.writes;
     const { store } = work;
     const old = self.blocks;
-    const heirs = new Map<number, number>();
+    const keepers = new Map<number, number>();
     sources.forEach(
-      (source, part) => (source === part || !heirs.has(source)) && heirs.set(source, part),
+      (source, part) => (source === part || !keepers.has(source)) && keepers.set(source, part),
     );
     const transfers: Transfer[] = [];
-    const reused = new Set<number>(heirs.keys());
+    const reused = new Set<number>(keepers.keys());
     const copies = sources.map((source, part): Block | undefined => {
-      if (heirs.get(source) === part) return undefined;
+      if (keepers.get(source) === part) return undefined;
       const { length } = old[source];
       const fits = !reused.has(part) && old[part].length === length && reused.add(part);
       const block = fits ? old[part] : store.allocate(self.type, length, part);
@@ -159,15 +165,18 @@ export class Rearrangement implements Operation {
 
 /** Checks a permutation, and moves `from` to `to` by it, or finds what it brings to `wanted`. */
 function* permute(
-  work: Work,
+  work: TaskSink,
   { calls, layout }: Permutation,
-  { from, to, wanted }: { from?: readonly Block[]; to?: readonly Block[]; wanted?: Place },
-): Waiting<Place | undefined> {
+  { from, to, wanted }: { from?: readonly Block[]; to?: readonly Block[]; wanted?: Location },
+): Waiting<Location | undefined> {
   const { store } = work;
-  const pieces = stripsOf(layout);
-  const [positions, marks] = [allocate(store, layout, 'int32'), allocate(store, layout, 'uint8')];
+  const pieces = piecesOf(layout);
+  const [positions, marks] = [
+    allocateBlocks(store, layout, 'int32'),
+    allocateBlocks(store, layout, 'uint8'),
+  ];
   const common = { kind: 'compute', pieces, weight: areaOf(layout) } as const;
-  const task: Compute = {
+  const task: ComputeTask = {
     ...common,
     kernel: `${KERNELS}#positions`,
     params: { layout, wanted } satisfies PositionParams,
@@ -176,7 +185,7 @@ function* permute(
   };
   const offsets = wanted ? yield* resultsOf<number>(task) : void work.post(task);
   work.post({ kind: 'scatter', pieces, positions, marks, from, to });
-  const check: Compute = {
+  const check: ComputeTask = {
     ...common,
     kernel: `${KERNELS}#checkMarks`,
     params: layout,

@@ -1,6 +1,6 @@
 // The contents of an array or a matrix: one block for each tile.
 import { OssatureError } from '../../../serialize/errors.js';
-import { Contents, type Sight } from '../engine/contents.js';
+import { StructureState, type ViewDescriptor } from '../engine/contents.js';
 import type { ElementType } from '../engine/elements.js';
 import type { Block, Store } from '../engine/store.js';
 import type { StructureOptions } from '../structure.js';
@@ -8,9 +8,9 @@ import type { DeviceName } from '../types.js';
 import { areaOf, shapeOf, type Layout } from './layout.js';
 
 /** Objects lie in ordinary arrays on the heap, and V8 ends the process if that overflows. */
-const MOST_OBJECTS = 2 ** 25;
+const MAX_OBJECTS = 2 ** 25;
 
-export class Tiled extends Contents {
+export class DenseState extends StructureState {
   readonly type: ElementType;
   /** Set where a device has the elements, and there are no blocks. See `OnDevice`. */
   readonly device: DeviceName | undefined;
@@ -23,14 +23,14 @@ export class Tiled extends Contents {
     super(layout.rank === 1 ? 'array' : 'matrix', options);
     this.layout = layout;
     this.type = type;
-    if (type !== 'object' || areaOf(layout) <= MOST_OBJECTS) return;
-    const message = `A structure holds at most ${MOST_OBJECTS} objects, and ${this.name} would have ${areaOf(layout)}. Keep numbers in structures of a numeric type, one for each field.`;
+    if (type !== 'object' || areaOf(layout) <= MAX_OBJECTS) return;
+    const message = `A structure holds at most ${MAX_OBJECTS} objects, and ${this.name} would have ${areaOf(layout)}. Keep numbers in structures of a numeric type, one for each field.`;
     throw new OssatureError('SIZE_LIMIT', message);
   }
 
   /** A structure with no elements yet, on the same runtime. */
-  sibling(layout: Layout = this.layout, type: ElementType = this.type, name?: string): Tiled {
-    return new Tiled(layout, type, { runtime: this.runtime, fuse: this.fuse, name });
+  sibling(layout: Layout = this.layout, type: ElementType = this.type, name?: string): DenseState {
+    return new DenseState(layout, type, { runtime: this.runtime, fuse: this.fuse, name });
   }
 
   describe(): string {
@@ -40,7 +40,7 @@ export class Tiled extends Contents {
     return `${this.name}: ${shapeOf(this.layout)} ${this.type}, ${cut}`;
   }
 
-  sight(writable: boolean): Sight {
+  describeView(writable: boolean): ViewDescriptor {
     const { layout } = this;
     return {
       viewer: `skeletons/data/kernels/views#${layout.rank === 1 ? 'array' : 'matrix'}`,
@@ -65,6 +65,6 @@ export class Tiled extends Contents {
   }
 }
 
-export function allocate(store: Store, { tiles }: Layout, type: ElementType): Block[] {
+export function allocateBlocks(store: Store, { tiles }: Layout, type: ElementType): Block[] {
   return tiles.map((tile, part) => store.allocate(type, areaOf(tile), part));
 }

@@ -2,14 +2,14 @@
 import { anInteger, check, describe } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { copyRun, type ElementType } from '../engine/elements.js';
-import { valuesOf, type Operation, type Work } from '../engine/operation.js';
+import { valuesOf, type Operation, type TaskSink } from '../engine/operation.js';
 import type { Block, Store, Transfer } from '../engine/store.js';
-import { checkElement, checkIndex, checkPartner, checkValue } from './checks.js';
+import { checkElement, checkIndex, checkSameShape, checkValue } from './checks.js';
 import { checkSize, evenLayout, locate, type Layout, type Tile } from './layout.js';
-import { allocate, Tiled } from './tiled.js';
+import { allocateBlocks, DenseState } from './tiled.js';
 
 export function blockOf(store: Store, type: ElementType, values: ArrayLike<unknown>): Block {
-  return store.adopt(type, values.length, 0, (block) =>
+  return store.allocateFilled(type, values.length, 0, (block) =>
     copyRun(values, 0, block, 0, values.length),
   );
 }
@@ -19,12 +19,12 @@ export function run(from: Block, fromAt: number, to: Block, toAt: number, count:
 }
 
 /** Fills `to`, from `toAt` on, with the first element of `from`. */
-export function filling(from: Block, to: Block, toAt = 0): Transfer {
+export function fillTransfer(from: Block, to: Block, toAt = 0): Transfer {
   return { ...run(from, 0, to, toAt, to.length - toAt), repeat: true };
 }
 
 /** Brings the elements of a rectangle, from whichever partitions have them, to `toAt` in `to`. */
-export function fetching(
+export function rectangleTransfers(
   layout: Layout,
   blocks: readonly Block[],
   wanted: Tile,
@@ -53,7 +53,7 @@ export function fetching(
 }
 
 /** Copies each element to the same index of `target`, however the two are cut. */
-export function redistribute(name: string, source: Tiled, target: Tiled): void {
+export function redistribute(name: string, source: DenseState, target: DenseState): void {
   const [from, to] = [source.layout, target.layout];
   source.queue.defer({
     name,
@@ -61,17 +61,17 @@ export function redistribute(name: string, source: Tiled, target: Tiled): void {
     writes: [target],
     run(work) {
       if (source === target) return;
-      if (target.blocks.length === 0) target.blocks = allocate(work.store, to, target.type);
+      if (target.blocks.length === 0) target.blocks = allocateBlocks(work.store, to, target.type);
       const transfers = to.tiles.flatMap((tile, part) =>
-        fetching(from, source.blocks, tile, target.blocks[part], 0, tile.cols),
+        rectangleTransfers(from, source.blocks, tile, target.blocks[part], 0, tile.cols),
       );
       work.post({ kind: 'exchange', transfers });
     },
   });
 }
 
-export function gatherInto(self: Tiled, other: unknown): void {
-  const target = checkPartner('gatherInto', self, other);
+export function gatherInto(self: DenseState, other: unknown): void {
+  const target = checkSameShape('gatherInto', self, other);
   if (target.type !== self.type) {
     const message = `gatherInto: ${self.name} holds ${self.type} and ${target.name} holds ${target.type}. Convert with map first.`;
     throw new OssatureError('INVALID_ARGUMENT', message);
@@ -79,7 +79,7 @@ export function gatherInto(self: Tiled, other: unknown): void {
   redistribute('gatherInto', self, target);
 }
 
-export function copyWithGap(self: Tiled, size: number, dummy: unknown): Tiled {
+export function copyWithGap(self: DenseState, size: number, dummy: unknown): DenseState {
   check('copyWithGap: the size', size, anInteger(0));
   checkSize('copyWithGap', 1, size);
   const gap = checkValue('copyWithGap: the dummy', self.type, dummy);
@@ -90,11 +90,11 @@ export function copyWithGap(self: Tiled, size: number, dummy: unknown): Tiled {
     reads: [self],
     writes: [made],
     run(work) {
-      made.blocks = allocate(work.store, layout, self.type);
+      made.blocks = allocateBlocks(work.store, layout, self.type);
       const source = blockOf(work.store, self.type, [gap]);
       const transfers = made.blocks.flatMap((block, part) => {
         const kept = Math.min(block.length, self.blocks[part].length);
-        return [run(self.blocks[part], 0, block, 0, kept), filling(source, block, kept)];
+        return [run(self.blocks[part], 0, block, 0, kept), fillTransfer(source, block, kept)];
       });
       work.post({ kind: 'exchange', transfers });
     },
@@ -105,12 +105,12 @@ export function copyWithGap(self: Tiled, size: number, dummy: unknown): Tiled {
 /** Calls of `set` that follow each other, which become one exchange. */
 class Assignments implements Operation {
   readonly name = 'set';
-  readonly reads: readonly Tiled[];
-  readonly writes: readonly Tiled[];
+  readonly reads: readonly DenseState[];
+  readonly writes: readonly DenseState[];
   readonly #first: readonly [part: number, offset: number, value: unknown];
   readonly #earlier: Assignments | undefined;
 
-  constructor(self: Tiled, first: readonly [number, number, unknown], earlier?: Assignments) {
+  constructor(self: DenseState, first: readonly [number, number, unknown], earlier?: Assignments) {
     this.reads = this.writes = [self];
     this.#first = first;
     this.#earlier = earlier;
@@ -121,7 +121,7 @@ class Assignments implements Operation {
     return new Assignments(this.writes[0], next.#first, this);
   }
 
-  run(work: Work): void {
+  run(work: TaskSink): void {
     const [{ blocks, type }] = this.writes;
     const latest = new Map<number, readonly [number, number, unknown]>();
     const note = (at: Assignments): Assignments | undefined => {
@@ -143,14 +143,14 @@ class Assignments implements Operation {
   }
 }
 
-export function set(self: Tiled, index: readonly number[], value: unknown): void {
+export function set(self: DenseState, index: readonly number[], value: unknown): void {
   const place = locate(self.layout, ...checkElement('set', self.layout, index));
   self.queue.defer(
     new Assignments(self, [...place, checkValue('set: the value', self.type, value)]),
   );
 }
 
-export function broadcastLine(self: Tiled, axis: 'Row' | 'Col', index: number): void {
+export function broadcastLine(self: DenseState, axis: 'Row' | 'Col', index: number): void {
   const { layout, type } = self;
   const name = `broadcast${axis}`;
   const isRow = axis === 'Row';
@@ -163,9 +163,9 @@ export function broadcastLine(self: Tiled, axis: 'Row' | 'Col', index: number): 
       const wanted = layout.tiles.map((tile) =>
         isRow ? { ...tile, row: index, rows: 1 } : { ...tile, col: index, cols: 1 },
       );
-      const lines = allocate(work.store, { ...layout, tiles: wanted }, type);
+      const lines = allocateBlocks(work.store, { ...layout, tiles: wanted }, type);
       const fetches = wanted.flatMap((line, part) =>
-        fetching(layout, self.blocks, line, lines[part], 0, line.cols),
+        rectangleTransfers(layout, self.blocks, line, lines[part], 0, line.cols),
       );
       work.post({ kind: 'exchange', transfers: fetches });
       const transfers = layout.tiles.map(({ rows, cols }, part): Transfer => ({
@@ -209,12 +209,12 @@ function checkBounds(table: readonly unknown[], lengths: readonly number[]): rea
   return bounds;
 }
 
-export function allToAll(self: Tiled, indexes: unknown, dummy: unknown): void {
+export function allToAll(self: DenseState, indexes: unknown, dummy: unknown): void {
   const { layout, type } = self;
   const lengths = layout.tiles.map(({ rows, cols }) => rows * cols);
   const held: unknown = Object(indexes).contents;
   const table =
-    held instanceof Tiled && held.layout.gridCols ** (held.layout.rank - 1) === 1
+    held instanceof DenseState && held.layout.gridCols ** (held.layout.rank - 1) === 1
       ? held
       : undefined;
   const expected = 'a DistributedArray, or an array with a list of indexes for each partition';
@@ -241,7 +241,7 @@ export function allToAll(self: Tiled, indexes: unknown, dummy: unknown): void {
           lengths,
         );
       }
-      const blocks = allocate(work.store, layout, type);
+      const blocks = allocateBlocks(work.store, layout, type);
       const source = blockOf(work.store, type, [gap]);
       const transfers = blocks.flatMap((block, receiver) => {
         let end = 0;
@@ -249,7 +249,7 @@ export function allToAll(self: Tiled, indexes: unknown, dummy: unknown): void {
           const count = row[receiver + 1] - row[receiver];
           return run(self.blocks[sender], row[receiver], block, (end += count) - count, count);
         });
-        return [...shares, filling(source, block, end)].filter(({ cols }) => cols > 0);
+        return [...shares, fillTransfer(source, block, end)].filter(({ cols }) => cols > 0);
       });
       work.post({ kind: 'exchange', transfers });
       self.replace(work.store, blocks);

@@ -5,16 +5,16 @@ import { captureCall, type CapturedCall } from '../../../serialize/functions/cal
 import { reportUnconfigured } from '../../../serialize/functions/configuration/warning.js';
 import { applications, arities } from '../../../serialize/functions/curry.js';
 import { isPortable } from '../../../serialize/functions/portable.js';
-import type { Structure } from '../structure.js';
-import type { Contents, Sight } from './contents.js';
+import type { DistributedStructure } from '../structure.js';
+import type { StructureState, ViewDescriptor } from './contents.js';
 
-export interface Call {
+export interface UserCall {
   /** The skeleton, with the function's name if it has one. */
   readonly name: string;
   readonly captured: CapturedCall;
   /** The structures that the function reads: first its residents, then those among `args`. */
-  readonly reads: readonly Contents[];
-  readonly sights: readonly Sight[];
+  readonly reads: readonly StructureState[];
+  readonly sights: readonly ViewDescriptor[];
   /** Curried arguments, which go beside the capture. `[n]` stands for the view of `reads[n]`. */
   readonly args: readonly unknown[];
 }
@@ -22,7 +22,12 @@ export interface Call {
 const isPlain = (value: unknown): boolean => Object(value) !== value && typeof value !== 'symbol';
 
 /** Captures `fn` for an operation on `owner`, whose own view it may write to if `writable`. */
-export function callOf(owner: Contents, skeleton: string, fn: unknown, writable = false): Call {
+export function captureUserCall(
+  owner: StructureState,
+  skeleton: string,
+  fn: unknown,
+  writable = false,
+): UserCall {
   check(`${skeleton}: the function`, fn, aFunction);
   let target = fn as UserFunction;
   let given: readonly unknown[] = [];
@@ -36,10 +41,10 @@ export function callOf(owner: Contents, skeleton: string, fn: unknown, writable 
   const captured = captureCall(name, target);
   reportUnconfigured(captured.unconfigured, false);
   owner.runtime.executor.usedValues?.add(captured.perThreads);
-  const reads = captured.residents.map((resident) => (resident as Structure).contents);
+  const reads = captured.structures.map((resident) => (resident as DistributedStructure).contents);
   const args = given.map((arg) =>
-    isPlain(arg) ? arg : [reads.push((arg as Structure).contents) - 1],
+    isPlain(arg) ? arg : [reads.push((arg as DistributedStructure).contents) - 1],
   );
-  const sights = reads.map((contents) => contents.sight(writable && contents === owner));
+  const sights = reads.map((contents) => contents.describeView(writable && contents === owner));
   return { name, captured, reads, sights, args };
 }

@@ -4,11 +4,11 @@ import { aBoolean, aName, type Rule } from '../../../runtime/options.js';
 import { defaultRuntime, type Runtime } from '../../../runtime/runtime.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import type { StructureOptions } from '../structure.js';
-import { queueOf, type Queue } from './queue.js';
+import { queueOf, type OperationQueue } from './queue.js';
 import type { Block } from './store.js';
 
 /** How a function sees a structure that it has captured. */
-export interface Sight {
+export interface ViewDescriptor {
   /** A function that makes a `Viewer` from `variant`. */
   readonly viewer: ExportName;
   readonly variant: string;
@@ -27,11 +27,11 @@ export const structureRules: Record<keyof StructureOptions, Rule> = {
   name: aName,
 };
 
-let made = 0;
+let lastId = 0;
 
-export abstract class Contents {
+export abstract class StructureState {
   readonly runtime: Runtime;
-  readonly queue: Queue;
+  readonly queue: OperationQueue;
   readonly fuse: boolean;
   readonly name: string;
   /** Why the elements cannot be trusted. It stays, and passes to all that is made from them. */
@@ -43,24 +43,24 @@ export abstract class Contents {
   uses = 0;
   /** How many operations that change it have been called, and how many of them have run. */
   version = 0;
-  settled = 0;
+  completedVersion = 0;
 
   /** `kind` begins the default name. */
   constructor(kind: string, { runtime = defaultRuntime(), fuse = true, name }: StructureOptions) {
     this.runtime = runtime;
     this.queue = queueOf(runtime);
     this.fuse = fuse;
-    this.name = name ?? `${kind}${++made}`;
+    this.name = name ?? `${kind}${++lastId}`;
   }
 
   /** Its name, shape and type in a few words. */
   abstract describe(): string;
-  abstract sight(writable: boolean): Sight;
+  abstract describeView(writable: boolean): ViewDescriptor;
   /** Gives up all its blocks. */
   abstract takeBlocks(): readonly Block[];
 
   done(): Promise<void> {
-    return this.queue.ask({ name: 'done', reads: [this], writes: [], run: () => {} });
+    return this.queue.evaluate({ name: 'done', reads: [this], writes: [], run: () => {} });
   }
 
   explain(): string {
@@ -68,14 +68,14 @@ export abstract class Contents {
   }
 
   /** Throws if the structure has been disposed of. */
-  require(skeleton: string): void {
+  checkUsable(skeleton: string): void {
     if (!this.disposed) return;
     const message = `${skeleton}: ${this.name} has been disposed of. Call dispose() after its last use.`;
     throw new OssatureError('DISPOSED', message);
   }
 
   /** Throws if the structure is a capture. */
-  requireWritable(skeleton: string): void {
+  checkWritable(skeleton: string): void {
     if (!this.readOnly) return;
     const message =
       `${skeleton} would change ${this.name}, which the stage has captured. Each worker has its own ` +
@@ -85,7 +85,7 @@ export abstract class Contents {
 
   dispose(): void {
     if (this.disposed) return;
-    this.requireWritable('dispose');
+    this.checkWritable('dispose');
     this.queue.dispose(this);
     this.disposed = true;
   }

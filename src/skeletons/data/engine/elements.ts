@@ -1,5 +1,5 @@
 // The types that elements can have.
-export const NUMERIC = {
+export const TYPED_ARRAYS = {
   float64: Float64Array,
   float32: Float32Array,
   int32: Int32Array,
@@ -14,9 +14,9 @@ export const NUMERIC = {
 } as const;
 
 /** What a structure holds: the elements of a typed array, or any values that cross threads. */
-export type ElementType = keyof typeof NUMERIC | 'object';
+export type ElementType = keyof typeof TYPED_ARRAYS | 'object';
 
-export const ELEMENT_TYPES = [...Object.keys(NUMERIC), 'object'] as readonly ElementType[];
+export const ELEMENT_TYPES = [...Object.keys(TYPED_ARRAYS), 'object'] as readonly ElementType[];
 
 /** A typed array, or for objects an ordinary one. */
 export interface Values {
@@ -28,13 +28,13 @@ export interface Values {
 
 /** An array in ordinary memory. */
 export function createValues(type: ElementType, length: number): Values {
-  return type === 'object' ? new Array<unknown>(length) : new NUMERIC[type](length);
+  return type === 'object' ? new Array<unknown>(length) : new TYPED_ARRAYS[type](length);
 }
 
 /** The type of a typed array, and `'object'` for any other list. */
 export function typeOfValues(values: unknown): ElementType {
-  const types = Object.keys(NUMERIC) as (keyof typeof NUMERIC)[];
-  return types.find((type) => values instanceof NUMERIC[type]) ?? 'object';
+  const types = Object.keys(TYPED_ARRAYS) as (keyof typeof TYPED_ARRAYS)[];
+  return types.find((type) => values instanceof TYPED_ARRAYS[type]) ?? 'object';
 }
 
 /** What `typeof` gives for an element of a numeric type. */

@@ -1,14 +1,14 @@
 // Runs a plan. Tasks go to the store many at a time, so threads do not wait for the caller between.
 import { outsideAsyncContext, type Scope } from '../../../runtime/async-context.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import type { Call } from './call.js';
-import { blame, doomed, errorOf, inherited, spoil } from './failure.js';
-import type { Effect, Wait, Work } from './operation.js';
-import type { Entry, Pass } from './optimizer.js';
-import type { Order, Outcome, Store, Task } from './store.js';
+import type { UserCall } from './call.js';
+import { applyFaults, stepsToSkip, toStageError, inheritedError, markFailed } from './failure.js';
+import type { Effect, Wait, TaskSink } from './operation.js';
+import type { QueuedOperation, Pass } from './optimizer.js';
+import type { TaskRequest, RunOutcome, Store, Task } from './store.js';
 
 /** A generator that yields promises, so that the same code runs with and without waiting. */
-type Course<Result> = Generator<Promise<unknown>, Result, unknown>;
+type Coroutine<Result> = Generator<Promise<unknown>, Result, unknown>;
 
 interface Posted {
   /** Absent for a pass that needed none, which still passes failure on. */
@@ -17,16 +17,16 @@ interface Posted {
   readonly scope: Scope;
 }
 
-const MOST_POSTED = 1024;
+const MAX_POSTED = 1024;
 /** Structures that only pending operations hold can be collected after this many elements. */
-const MOST_WRITTEN = 2 ** 24;
+const MAX_WRITTEN = 2 ** 24;
 
-function* awaited<Value>(value: Value | Promise<Value>): Course<Value> {
+function* awaited<Value>(value: Value | Promise<Value>): Coroutine<Value> {
   return value instanceof Promise ? ((yield value) as Value) : value;
 }
 
 /** Later operations may give a structure other blocks before the task runs. */
-function pinned(call: Call): Call {
+function pinned(call: UserCall): UserCall {
   if (call.sights.length === 0) return call;
   const sights = call.sights.map((sight) => {
     const blocks = sight.blocks();
@@ -35,12 +35,12 @@ function pinned(call: Call): Call {
   return { ...call, sights };
 }
 
-export class Flush implements Work {
+export class PlanRunner implements TaskSink {
   readonly store: Store;
-  isOver = false;
+  isFinished = false;
   /** The next is last, and is dropped when it has run. */
   readonly #passes: Pass[];
-  readonly #now: boolean;
+  readonly #sync: boolean;
   #steps: readonly Effect[] = [];
   /** The async context of the pass that is running. */
   #scope: Scope = outsideAsyncContext;
@@ -48,29 +48,29 @@ export class Flush implements Work {
   /** The failure of a task that this pass has posted, where there is no structure to keep it. */
   #fault: Error | undefined;
   #written = 0;
-  #unsettled: Entry[] = [];
+  #unsettled: QueuedOperation[] = [];
 
-  constructor(store: Store, passes: Pass[], now: boolean) {
+  constructor(store: Store, passes: Pass[], sync: boolean) {
     this.store = store;
     this.#passes = passes.reverse();
-    this.#now = now;
+    this.#sync = sync;
   }
 
   async run(): Promise<void> {
-    const course = this.#all();
-    for (let step = course.next(); !step.done;) {
+    const coroutine = this.#all();
+    for (let step = coroutine.next(); !step.done;) {
       step = await step.value.then(
-        (value) => course.next(value),
-        (error) => course.throw(error),
+        (value) => coroutine.next(value),
+        (error) => coroutine.throw(error),
       );
     }
   }
 
-  runNow(): void {
-    const course = this.#all();
-    for (let step = course.next(); !step.done;) {
+  runSync(): void {
+    const coroutine = this.#all();
+    for (let step = coroutine.next(); !step.done;) {
       const message = 'the partitions are on other hosts. Use `await gather()`.';
-      step = course.throw(new OssatureError('NOT_LOCAL', message));
+      step = coroutine.throw(new OssatureError('NOT_LOCAL', message));
     }
   }
 
@@ -82,32 +82,32 @@ export class Flush implements Work {
     this.#posted.push({ task, steps, scope: this.#scope });
   }
 
-  *#all(): Course<void> {
+  *#all(): Coroutine<void> {
     while (this.#passes.length > 0) {
       yield* this.#pass(this.#passes.pop()!);
-      if (this.#posted.length >= MOST_POSTED || this.#written >= MOST_WRITTEN) yield* this.#drain();
+      if (this.#posted.length >= MAX_POSTED || this.#written >= MAX_WRITTEN) yield* this.#drain();
     }
     yield* this.#drain();
     this.#steps = [];
     this.#scope = outsideAsyncContext;
-    this.isOver = true;
+    this.isFinished = true;
   }
 
-  *#pass({ operation, entries }: Pass): Course<void> {
+  *#pass({ operation, entries }: Pass): Coroutine<void> {
     const steps = (this.#steps = operation.steps ?? [operation]);
     this.#fault = undefined;
-    const { answer, context } = entries.at(-1)!;
+    const { reply: answer, context } = entries.at(-1)!;
     const scope = (this.#scope = context.scope);
     let result: unknown;
     let error: Error | undefined;
     try {
-      const isDoomed = doomed(steps).length === steps.length && operation.name !== 'dispose';
-      const course = isDoomed ? undefined : scope(() => operation.run(this));
-      if (course) {
-        let step = scope(() => course.next());
+      const isSkipped = stepsToSkip(steps).length === steps.length && operation.name !== 'dispose';
+      const coroutine = isSkipped ? undefined : scope(() => operation.run(this));
+      if (coroutine) {
+        let step = scope(() => coroutine.next());
         while (!step.done) {
           const value = yield* this.#wait(step.value);
-          step = scope(() => course.next(value));
+          step = scope(() => coroutine.next(value));
         }
         result = step.value;
       }
@@ -117,55 +117,55 @@ export class Flush implements Work {
       error =
         thrown instanceof Halt
           ? thrown.error
-          : (inherited(last) ?? errorOf(last, { index: undefined, thrown }));
-      for (const step of thrown instanceof Halt ? [last] : steps) spoil(step, error);
+          : (inheritedError(last) ?? toStageError(last, { index: undefined, thrown }));
+      for (const step of thrown instanceof Halt ? [last] : steps) markFailed(step, error);
     }
     if (this.#posted.at(-1)?.steps !== steps) this.#posted.push({ task: undefined, steps, scope });
     for (const entry of entries) this.#unsettled.push(entry);
     if (!answer) return;
     yield* this.#drain();
-    error ??= inherited(steps.at(-1)!) ?? this.#fault;
+    error ??= inheritedError(steps.at(-1)!) ?? this.#fault;
     if (error) answer.reject(error);
     else answer.resolve(result);
   }
 
-  *#wait(wait: Wait): Course<unknown> {
+  *#wait(wait: Wait): Coroutine<unknown> {
     if ('task' in wait) this.post(wait.task, wait.steps);
     const { error, results } = yield* this.#drain('task' in wait);
-    const failure = ('task' in wait ? error : inherited(this.#steps.at(-1)!)) ?? this.#fault;
+    const failure = ('task' in wait ? error : inheritedError(this.#steps.at(-1)!)) ?? this.#fault;
     if (failure) throw new Halt(failure);
-    return 'task' in wait ? results : yield* awaited(this.store.read(wait.blocks, this.#now));
+    return 'task' in wait ? results : yield* awaited(this.store.read(wait.blocks, this.#sync));
   }
 
   /** Runs all that is posted, and tells how the last of it went. */
-  *#drain(answers = false): Course<{ error?: Error | undefined; results?: readonly unknown[] }> {
+  *#drain(answers = false): Coroutine<{ error?: Error | undefined; results?: readonly unknown[] }> {
     const posted = this.#posted;
     this.#posted = [];
     this.#written = 0;
     let error: Error | undefined;
-    let outcome: Outcome | undefined;
+    let outcome: RunOutcome | undefined;
     for (let at = 0; at < posted.length;) {
-      const skipped = doomed(posted[at].steps);
+      const skipped = stepsToSkip(posted[at].steps);
       if (!posted[at].task || skipped.length === posted[at].steps.length) {
-        error = blame(posted[at++].steps, []);
+        error = applyFaults(posted[at++].steps, []);
         continue;
       }
       // A failure that is still to spread decides what later tasks do, so they wait for it.
-      const orders: Order[] = [];
-      const places: number[] = [];
+      const requests: TaskRequest[] = [];
+      const positions: number[] = [];
       for (let next = at; next < posted.length; next++) {
         const { task, steps, scope } = posted[next];
-        if (next > at && (skipped.length > 0 || steps.some(inherited))) break;
+        if (next > at && (skipped.length > 0 || steps.some(inheritedError))) break;
         if (!task) continue;
-        orders.push({ task, skipped, scope, answers: answers && next === posted.length - 1 });
-        places.push(next);
+        requests.push({ task, skipped, scope, answers: answers && next === posted.length - 1 });
+        positions.push(next);
       }
-      for (let ran = 0; ran < orders.length;) {
-        outcome = yield* this.#run(ran === 0 ? orders : orders.slice(ran));
+      for (let ran = 0; ran < requests.length;) {
+        outcome = yield* this.#run(ran === 0 ? requests : requests.slice(ran));
         ran += outcome.count;
-        at = places[ran - 1];
+        at = positions[ran - 1];
         const { steps } = posted[at++];
-        error = blame(steps, outcome.faults);
+        error = applyFaults(steps, outcome.faults);
         if (steps.at(-1)!.writes.length === 0) this.#fault ??= error;
         if (outcome.faults.length > 0) break;
       }
@@ -175,15 +175,15 @@ export class Flush implements Work {
       for (const contents of operation.reads) contents.uses--;
       for (const contents of operation.writes) {
         contents.uses--;
-        contents.settled++;
+        contents.completedVersion++;
       }
     }
     return { error, results: outcome?.results };
   }
 
-  *#run(orders: readonly Order[]): Course<Outcome> {
+  *#run(requests: readonly TaskRequest[]): Coroutine<RunOutcome> {
     try {
-      return yield* awaited(this.store.run(orders, this.#now));
+      return yield* awaited(this.store.run(requests, this.#sync));
     } catch (thrown) {
       return { count: 1, faults: [{ step: undefined, index: undefined, thrown }], results: [] };
     }

@@ -1,7 +1,7 @@
 // What runs beside the data: kernels, and the views through which functions read structures.
 import { Script } from 'node:vm';
 import type { UserFunction } from '../../../serialize/contract.js';
-import { makers } from '../../../serialize/functions/compile.js';
+import { factoryByFunction } from '../../../serialize/functions/compile.js';
 import type { Values } from './elements.js';
 import type { Piece } from './store.js';
 
@@ -54,7 +54,7 @@ export function specialise<Code>(
 ): Code {
   let key = variant;
   for (const { fn, args } of callees) {
-    const maker = makers.get(fn) ?? fn;
+    const maker = factoryByFunction.get(fn) ?? fn;
     if (!ids.has(maker)) ids.set(maker, ++lastId);
     key += ` ${ids.get(maker)}/${args.length}`;
   }

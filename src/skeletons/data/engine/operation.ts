@@ -1,5 +1,5 @@
 // What a structure puts in the queue.
-import type { Contents } from './contents.js';
+import type { StructureState } from './contents.js';
 import type { Values } from './elements.js';
 import type { Block, Store, Task } from './store.js';
 
@@ -7,9 +7,9 @@ import type { Block, Store, Task } from './store.js';
 export interface Effect {
   readonly name: string;
   /** Every structure that it needs, those that its functions have captured among them. */
-  readonly reads: readonly Contents[];
+  readonly reads: readonly StructureState[];
   /** The structures that it makes or changes, and that fail if it does. */
-  readonly writes: readonly Contents[];
+  readonly writes: readonly StructureState[];
 }
 
 /** What an operation can wait for. All that was posted before runs first. */
@@ -18,7 +18,7 @@ export type Wait =
   | { readonly blocks: readonly Block[] };
 export type Waiting<Result> = Generator<Wait, Result, unknown>;
 
-export interface Work {
+export interface TaskSink {
   readonly store: Store;
   /** Adds a task, without waiting for it. `steps` is for one that does several calls at once. */
   post(task: Task, steps?: readonly Effect[]): void;
@@ -30,9 +30,9 @@ export interface Operation<Result = unknown> extends Effect {
   /** One operation that does this and then `next`, if there is one. It gives the result of `next`. */
   fuse?(next: Operation): Operation | undefined;
   /** Why `next`, which is of a kind that fuses, runs apart. */
-  obstacle?(next: Operation): string | undefined;
+  whyNotFused?(next: Operation): string | undefined;
   /** Posts tasks. An operation that waits or has a result is a generator. */
-  run(work: Work): Waiting<Result> | void;
+  run(work: TaskSink): Waiting<Result> | void;
 }
 
 /** Runs a task, and gives the result of each piece. */

@@ -2,32 +2,32 @@
 import { AsyncContext, outsideAsyncContext } from '../../../runtime/async-context.js';
 import type { Runtime } from '../../../runtime/runtime.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { SharedStore } from '../shared/shared-store.js';
-import type { Contents } from './contents.js';
-import { Flush } from './flush.js';
+import { SharedMemoryStore } from '../shared/shared-store.js';
+import type { StructureState } from './contents.js';
+import { PlanRunner } from './flush.js';
 import type { Operation } from './operation.js';
-import { describePlan, optimize, type Entry } from './optimizer.js';
+import { describePlan, optimize, type QueuedOperation } from './optimizer.js';
 import type { Store } from './store.js';
 
-const queues = new WeakMap<Runtime, Queue>();
+const queues = new WeakMap<Runtime, OperationQueue>();
 
 /** A runtime whose places share no memory brings a store of its own, from `createStore`. */
-export function queueOf(runtime: Runtime & { createStore?(): Store }): Queue {
+export function queueOf(runtime: Runtime & { createStore?(): Store }): OperationQueue {
   let queue = queues.get(runtime);
   if (!queue) {
     const store = outsideAsyncContext(
-      () => runtime.createStore?.() ?? new SharedStore(runtime.executor, runtime.threads > 0),
+      () => runtime.createStore?.() ?? new SharedMemoryStore(runtime.executor, runtime.threads > 0),
     );
-    queues.set(runtime, (queue = new Queue(store)));
+    queues.set(runtime, (queue = new OperationQueue(store)));
   }
   return queue;
 }
 
-export class Queue {
+export class OperationQueue {
   readonly store: Store;
-  #pending: Entry[] = [];
+  #pending: QueuedOperation[] = [];
   #scheduled = false;
-  #flush: Flush | undefined;
+  #runner: PlanRunner | undefined;
 
   constructor(store: Store) {
     this.store = store;
@@ -39,7 +39,7 @@ export class Queue {
   }
 
   /** Adds an operation, and runs all that is pending. */
-  ask<Result>(operation: Operation<Result>): Promise<Result> {
+  evaluate<Result>(operation: Operation<Result>): Promise<Result> {
     return new Promise((resolve, reject) => {
       this.#add(operation, { resolve, reject });
       this.#schedule();
@@ -47,9 +47,11 @@ export class Queue {
   }
 
   /** The same on the calling thread, for an operation that only reads and a caller that cannot wait. */
-  askNow<Result>(operation: Operation<Result>): Result {
-    const running = this.#flush?.isOver === false ? this.#flush : undefined;
-    const stale = operation.reads.find(({ version, settled }) => settled < version);
+  evaluateSync<Result>(operation: Operation<Result>): Result {
+    const running = this.#runner?.isFinished === false ? this.#runner : undefined;
+    const stale = operation.reads.find(
+      ({ version, completedVersion: settled }) => settled < version,
+    );
     if (stale && running) {
       const message = `${operation.name}: operations on ${stale.name} are still running. Await its done() first.`;
       throw new OssatureError('INVALID_ARGUMENT', message);
@@ -59,15 +61,15 @@ export class Queue {
     this.#add(operation, { resolve, reject: (error) => (outcome = { error }) });
     // If nothing pending changes what it reads, the operation need not wait its turn.
     const passes = optimize(this.#pending.splice(stale ? 0 : -1));
-    const flush = new Flush(running ? outOfTurn(this.store) : this.store, passes, true);
-    this.#flush = running ?? flush;
-    flush.runNow();
+    const runner = new PlanRunner(running ? withoutReuse(this.store) : this.store, passes, true);
+    this.#runner = running ?? runner;
+    runner.runSync();
     if ('error' in outcome!) throw outcome.error;
     return outcome!.result;
   }
 
   /** Frees a structure's blocks after its last use. Unless it is `passing`, that is run now. */
-  dispose(contents: Contents, passing = false): void {
+  dispose(contents: StructureState, isTemporary = false): void {
     const run = (): void => {
       const blocks = contents.takeBlocks();
       // A thread that was given up for dead may still write to the blocks of a failed structure.
@@ -75,33 +77,33 @@ export class Queue {
     };
     if (contents.uses > 0) {
       this.defer({ name: 'dispose', reads: [], writes: [contents], run });
-      if (!passing) this.#schedule();
+      if (!isTemporary) this.#schedule();
       return;
     }
     run();
-    if (this.#flush?.isOver !== false) this.store.drained?.();
+    if (this.#runner?.isFinished !== false) this.store.drained?.();
   }
 
-  explain(subject: Contents): string {
-    subject.require('explain');
+  explain(subject: StructureState): string {
+    subject.checkUsable('explain');
     return describePlan(optimize(this.#pending), subject);
   }
 
-  #add(operation: Operation, answer?: Entry['answer']): void {
+  #add(operation: Operation, reply?: QueuedOperation['reply']): void {
     const { name, reads, writes } = operation;
     const touched = [...reads, ...writes];
     for (const contents of touched) {
-      contents.require(name);
+      contents.checkUsable(name);
       if (contents.queue === this) continue;
       const message =
         `${name}: ${contents.name} belongs to another runtime. ` +
         'Create the structures with the same `runtime`, or gather one and make it again with from().';
       throw new OssatureError('INVALID_ARGUMENT', message);
     }
-    for (const contents of writes) contents.requireWritable(name);
+    for (const contents of writes) contents.checkWritable(name);
     for (const contents of touched) contents.uses++;
     for (const contents of writes) contents.version++;
-    this.#pending.push({ operation, answer, context: new AsyncContext() });
+    this.#pending.push({ operation, reply, context: new AsyncContext() });
   }
 
   // A microtask later, so that values that are asked for together are planned together.
@@ -115,9 +117,9 @@ export class Queue {
   async #runPending(): Promise<void> {
     try {
       do {
-        this.#flush = new Flush(this.store, optimize(this.#pending.splice(0)), false);
-        await this.#flush.run();
-      } while (this.#pending.some((entry) => entry.answer || entry.operation.name === 'dispose'));
+        this.#runner = new PlanRunner(this.store, optimize(this.#pending.splice(0)), false);
+        await this.#runner.run();
+      } while (this.#pending.some((entry) => entry.reply || entry.operation.name === 'dispose'));
     } finally {
       this.#scheduled = false;
     }
@@ -125,11 +127,11 @@ export class Queue {
 }
 
 /** The store for an operation that runs amid others, whose tasks may still need released blocks. */
-function outOfTurn(store: Store): Store {
+function withoutReuse(store: Store): Store {
   return {
     places: store.places,
-    allocate: (type, length, part) => store.adopt(type, length, part, () => {}),
-    adopt: store.adopt.bind(store),
+    allocate: (type, length, part) => store.allocateFilled(type, length, part, () => {}),
+    allocateFilled: store.allocateFilled.bind(store),
     relocate: store.relocate.bind(store),
     release: store.release.bind(store),
     read: store.read.bind(store),

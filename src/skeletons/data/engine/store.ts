@@ -1,7 +1,7 @@
 // The one interface between operations and the place where partitions live. See ../README.md.
 import type { ExportName } from '../../../modules.js';
 import type { Scope } from '../../../runtime/async-context.js';
-import type { Call } from './call.js';
+import type { UserCall } from './call.js';
 import type { ElementType, Values } from './elements.js';
 
 /** One array of one partition. Only its store knows where the elements are. */
@@ -29,14 +29,14 @@ export interface Operand {
 }
 
 /** Runs a kernel once for each piece, in any order and on any thread. */
-export interface Compute {
+export interface ComputeTask {
   readonly kind: 'compute';
   readonly kernel: ExportName;
   /** Plain data. */
   readonly params: unknown;
   readonly pieces: readonly Piece[];
   readonly operands: readonly Operand[];
-  readonly calls: readonly Call[];
+  readonly calls: readonly UserCall[];
   /** The step that each call belongs to, in a task that does several. */
   readonly callSteps?: readonly number[];
   /** How many elements it visits. Small tasks skip the threads, unless they prove slow. */
@@ -57,7 +57,7 @@ export interface Transfer {
 }
 
 /** Transfers in any order. None writes what another reads or writes. */
-export interface Exchange {
+export interface ExchangeTask {
   readonly kind: 'exchange';
   readonly transfers: readonly Transfer[];
 }
@@ -66,7 +66,7 @@ export interface Exchange {
  * Sends each element of `from` to the position that `positions` has for it, counted through the
  * blocks of `to` in turn, and sets that position of `marks` to 1. With no `from`, it only marks.
  */
-export interface Scatter {
+export interface ScatterTask {
   readonly kind: 'scatter';
   readonly pieces: readonly Piece[];
   readonly positions: readonly Block[];
@@ -75,9 +75,9 @@ export interface Scatter {
   readonly to?: readonly Block[];
 }
 
-export type Task = Compute | Exchange | Scatter;
+export type Task = ComputeTask | ExchangeTask | ScatterTask;
 
-export interface Order {
+export interface TaskRequest {
   readonly task: Task;
   /** The steps that the kernel leaves out, since what they need has failed. */
   readonly skipped: readonly number[];
@@ -87,7 +87,7 @@ export interface Order {
   readonly scope: Scope;
 }
 
-export interface Fault {
+export interface TaskFault {
   /** Absent if every step of the task has failed. */
   readonly step: number | undefined;
   /** The index of the element, where one is at fault. */
@@ -95,11 +95,11 @@ export interface Fault {
   readonly thrown: unknown;
 }
 
-export interface Outcome {
+export interface RunOutcome {
   /** How many orders were run. All but the last of them succeeded. */
   readonly count: number;
   /** Of the last order that was run. */
-  readonly faults: readonly Fault[];
+  readonly faults: readonly TaskFault[];
   readonly results: readonly unknown[];
 }
 
@@ -109,7 +109,12 @@ export interface Store {
   /** A block for partition `part`, with any contents. Only for use while an operation runs. */
   allocate(type: ElementType, length: number, part: number): Block;
   /** A block that `fill` writes before this returns. It starts with any contents. */
-  adopt(type: ElementType, length: number, part: number, fill: (values: Values) => void): Block;
+  allocateFilled(
+    type: ElementType,
+    length: number,
+    part: number,
+    fill: (values: Values) => void,
+  ): Block;
   /** The same elements as a block of another partition. `block` is not used again. */
   relocate(block: Block, part: number): Block;
   /** Frees a block once the tasks that were posted before have run. */
@@ -117,7 +122,7 @@ export interface Store {
   /** Is told when every task that was posted has run. */
   drained?(): void;
   /** The elements, to be read at once and not changed. No task that writes them is running. */
-  read(blocks: readonly Block[], now: boolean): readonly Values[] | Promise<readonly Values[]>;
+  read(blocks: readonly Block[], sync: boolean): readonly Values[] | Promise<readonly Values[]>;
   /** Runs one or more orders from the start of the list, in turn. With `now`, gives no promise. */
-  run(orders: readonly Order[], now: boolean): Outcome | Promise<Outcome>;
+  run(requests: readonly TaskRequest[], sync: boolean): RunOutcome | Promise<RunOutcome>;
 }

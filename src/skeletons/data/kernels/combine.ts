@@ -4,9 +4,9 @@ import { bound, type Kernel } from '../engine/kernel.js';
 import { refuseAsync } from './returns.js';
 
 /** One result for each group of `lengths`, or every prefix, rounded to a type. */
-export type Combining = { readonly lengths: Int32Array } | { readonly prefixes: ElementType };
+export type CombineParams = { readonly lengths: Int32Array } | { readonly prefixes: ElementType };
 
-export const combine: Kernel<Combining, ArrayLike<unknown>> = (params, { callees }) => {
+export const combine: Kernel<CombineParams, ArrayLike<unknown>> = (params, { callees }) => {
   const fn = bound(callees[0]);
   return (_, [values]) => {
     let at = 0;

@@ -4,7 +4,7 @@ import { primitiveOf, type ElementType } from '../engine/elements.js';
 import type { Callee } from '../engine/kernel.js';
 
 /** One for each operand of the task. */
-export interface Slot {
+export interface OperandSlot {
   readonly type: ElementType;
 }
 
@@ -21,19 +21,19 @@ export interface Statement {
 }
 
 /** `prefix` is the first pass of a scan, a fold that rounds as the elements do; `scan` is the second. */
-export type Ending = 'all' | 'rows' | 'cols' | 'prefix' | 'scan';
+export type FoldKind = 'all' | 'rows' | 'cols' | 'prefix' | 'scan';
 
 export interface LoopParams {
   readonly layout: Layout;
-  readonly slots: readonly Slot[];
+  readonly slots: readonly OperandSlot[];
   readonly statements: readonly Statement[];
-  readonly ending: Ending | undefined;
+  readonly ending: FoldKind | undefined;
   /** Names all of the above that the text depends on. */
   readonly key: string;
 }
 
 /** A fold starts with the `first` element, and keeps a `number` unboxed for as long as it has one. */
-export type Phase = 'first' | 'number' | 'any';
+export type FoldPhase = 'first' | 'number' | 'any';
 
 /** Functions this short are called twice in each turn of the loop, and V8 inlines both calls. */
 const SHORT_TEXT = 240;
@@ -54,9 +54,9 @@ const ROUNDING: Partial<Record<ElementType, (value: string) => string>> = {
 };
 
 const NO_PROMISE = `if (typeof t === 'object' && t instanceof Promise) state.convert(t);`;
-const NUMERIC = `if (typeof t !== 'number' && typeof t !== 'bigint') t = state.asNumber(t);`;
+const NUMBER_ONLY = `if (typeof t !== 'number' && typeof t !== 'bigint') t = state.asNumber(t);`;
 
-function converting(type: ElementType): string {
+function conversionSource(type: ElementType): string {
   const round = ROUNDING[type];
   return round
     ? `if (typeof t !== '${primitiveOf(type)}') t = state.convert(t, '${type}'); t = ${round('t')};`
@@ -64,7 +64,7 @@ function converting(type: ElementType): string {
 }
 
 /** Declares the functions and their curried arguments, and gives the text of a call of each. */
-export function calling(callees: readonly Callee[]): {
+export function callSource(callees: readonly Callee[]): {
   head: string;
   call(at: number, args: readonly string[]): string;
 } {
@@ -81,7 +81,7 @@ export function calling(callees: readonly Callee[]): {
   };
 }
 
-function accessor(at: number, slot: number, radius: number, rank: number): string {
+function neighbourSource(at: number, slot: number, radius: number, rank: number): string {
   const outside = (offset: string): string =>
     `(${offset} | 0) !== ${offset} || ${offset} < -${radius} || ${offset} > ${radius}`;
   return rank === 1
@@ -98,10 +98,10 @@ export function loopSource(
   params: LoopParams,
   callees: readonly Callee[],
   dead: readonly number[],
-  phase: Phase,
+  phase: FoldPhase,
 ): string {
   const { layout, slots, statements, ending } = params;
-  const { head, call } = calling(callees);
+  const { head, call } = callSource(callees);
   const global = layout.rank === 1 ? ['left + o'] : ['top + i', 'left + j'];
   const local = layout.rank === 1 ? ['o'] : ['i', 'j'];
   const before = [head, ...slots.map((_, slot) => `const d${slot} = data[${slot}];`)];
@@ -127,7 +127,9 @@ export function loopSource(
       const value = from.length > 0 ? valueOf(from[0]) : 't';
       const acc = ending === 'cols' ? 'acc[o - base]' : 'acc';
       const rounding =
-        ending === 'prefix' || ending === 'scan' ? converting(slots[from[0]].type) : NO_PROMISE;
+        ending === 'prefix' || ending === 'scan'
+          ? conversionSource(slots[from[0]].type)
+          : NO_PROMISE;
       body.push(phase === 'first' ? `t = ${value};` : `t = ${call(at, [acc, value])}; ${rounding}`);
       if (to !== undefined) assign(to);
       if (phase === 'number') last = `if (typeof t !== 'number') { state.acc = t; return o + 1; }`;
@@ -142,13 +144,13 @@ export function loopSource(
       ];
       body.push(`t = ${call(at, args)};`);
     } else {
-      before.push(accessor(at, from[0], radius, layout.rank));
+      before.push(neighbourSource(at, from[0], radius, layout.rank));
       const centre =
         layout.rank === 1 ? `o + ${radius}` : `(i + ${radius}) * w${at} + j + ${radius}`;
       body.push(`c${at} = ${centre}; t = ${call(at, [`at${at}`, ...global])};`);
     }
-    if (to === undefined) return void body.push(isNumeric ? NUMERIC : NO_PROMISE);
-    body.push(converting(slots[to].type));
+    if (to === undefined) return void body.push(isNumeric ? NUMBER_ONLY : NO_PROMISE);
+    body.push(conversionSource(slots[to].type));
     assign(to);
   });
   if (slots.some(({ type }) => type === 'uint8clamped'))

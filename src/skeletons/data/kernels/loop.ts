@@ -1,54 +1,58 @@
 // Runs a fused loop over one piece.
 import { OssatureError } from '../../../serialize/errors.js';
-import { indexAt, runLength, type Strip } from '../dense/layout.js';
+import { indexAt, runLength, type DensePiece } from '../dense/layout.js';
 import { compact, type Values } from '../engine/elements.js';
 import { specialise, type Callee, type Kernel } from '../engine/kernel.js';
-import { loopSource, type LoopParams, type Phase } from './loop-source.js';
-import { asNumber, convert, spell } from './returns.js';
+import { loopSource, type LoopParams, type FoldPhase } from './loop-source.js';
+import { asNumber, convert, formatValue } from './returns.js';
 
-class State {
+class LoopState {
   acc: unknown = undefined;
   failure: { thrown: unknown; step: number } | undefined = undefined;
   readonly convert = convert;
   readonly asNumber = asNumber;
 
   outside(radius: number, ...offset: unknown[]): never {
-    const message = `the offset (${offset.map(spell).join(', ')}) is not a whole number from -${radius} to ${radius}. To reach further, raise \`radius\`.`;
+    const message = `the offset (${offset.map(formatValue).join(', ')}) is not a whole number from -${radius} to ${radius}. To reach further, raise \`radius\`.`;
     throw new OssatureError('INDEX_OUT_OF_RANGE', message);
   }
 }
 
-type Compiled = (
+type CompiledLoop = (
   callees: readonly Callee[],
   data: readonly Values[],
-  state: State,
+  state: LoopState,
   ...range: [from: number, to: number, top: number, left: number, width: number]
 ) => number;
 
 /** The steps that are dead once `failed` is: those that touch what a dead step writes. */
-function spread({ statements }: LoopParams, dead: readonly number[], failed: number): number[] {
+function withDependents(
+  { statements }: LoopParams,
+  dead: readonly number[],
+  failed: number,
+): number[] {
   const steps = new Set([...dead, failed]);
-  const spoilt = new Set<number | undefined>();
+  const failedSlots = new Set<number | undefined>();
   for (const { step, from, to } of statements) {
-    if ([...from, to].some((slot) => slot !== undefined && spoilt.has(slot))) steps.add(step);
-    if (steps.has(step)) spoilt.add(to);
+    if ([...from, to].some((slot) => slot !== undefined && failedSlots.has(slot))) steps.add(step);
+    if (steps.has(step)) failedSlots.add(to);
   }
   return [...steps].sort((a, b) => a - b);
 }
 
 export const loop: Kernel<LoopParams, unknown> = (params, { callees, skipped, fail }) => {
   const { layout, ending, statements } = params;
-  const state = new State();
-  const compile = (dead: readonly number[], phase: Phase): Compiled =>
+  const state = new LoopState();
+  const compile = (dead: readonly number[], phase: FoldPhase): CompiledLoop =>
     specialise(`${params.key} ${dead} ${phase}`, callees, () =>
       loopSource(params, callees, dead, phase),
     );
-  const usual: Partial<Record<Phase, Compiled>> = {};
+  const usual: Partial<Record<FoldPhase, CompiledLoop>> = {};
   const foldStep = statements.at(-1)!.step;
   let dead = skipped;
 
   /** Goes from `from` to `to`. After a throw, the steps that do not depend on it go on. */
-  function sweep(
+  function runRange(
     part: number,
     data: readonly Values[],
     from: number,
@@ -65,7 +69,7 @@ export const loop: Kernel<LoopParams, unknown> = (params, { callees, skipped, fa
       at = code(callees, data, state, at, to, row, col, cols);
       if (!state.failure) continue;
       fail(state.failure.thrown, state.failure.step, indexAt(layout, part, at));
-      dead = spread(params, dead, state.failure.step);
+      dead = withDependents(params, dead, state.failure.step);
       state.failure = undefined;
       if (statements.every(({ step }) => dead.includes(step))) return;
     }
@@ -74,15 +78,15 @@ export const loop: Kernel<LoopParams, unknown> = (params, { callees, skipped, fa
   return (piece, data) => {
     const { part, from, to } = piece;
     dead = skipped;
-    if (!ending) return sweep(part, data, from, to, false);
+    if (!ending) return runRange(part, data, from, to, false);
     const length = runLength(layout, piece, ending === 'rows' || ending === 'cols');
     const partials: unknown[] = [];
     if (ending === 'cols') state.acc = partials;
-    for (let at = from, run = (piece as Strip).run; at < to; at += length, run++) {
+    for (let at = from, run = (piece as DensePiece).run; at < to; at += length, run++) {
       let start = at;
       if (ending === 'scan' && indexAt(layout, part, at) > 0) state.acc = data[1][run];
-      else if (ending !== 'cols') sweep(part, data, at, ++start, true);
-      sweep(part, data, start, at + length, ending === 'cols' && at === from);
+      else if (ending !== 'cols') runRange(part, data, at, ++start, true);
+      runRange(part, data, start, at + length, ending === 'cols' && at === from);
       if (ending !== 'cols' && ending !== 'scan') partials.push(state.acc);
     }
     if (ending === 'scan' || dead.includes(foldStep)) return undefined;

@@ -3,8 +3,8 @@ import { OssatureError } from '../../../serialize/errors.js';
 import { areaOf, indexAt, partOf, type Layout } from '../dense/layout.js';
 import { specialise, type Callee, type Kernel } from '../engine/kernel.js';
 import type { Piece } from '../engine/store.js';
-import { calling } from './loop-source.js';
-import { refuseAsync, spell } from './returns.js';
+import { callSource } from './loop-source.js';
+import { refuseAsync, formatValue } from './returns.js';
 
 export interface PositionParams {
   readonly layout: Layout;
@@ -13,7 +13,7 @@ export interface PositionParams {
 }
 
 /** What a compiled chain of functions works with. */
-interface Setting {
+interface ChainContext {
   readonly layout: Layout;
   /** The position of each partition's first element. */
   readonly starts: readonly number[];
@@ -23,7 +23,12 @@ interface Setting {
   stray(target: unknown): never;
 }
 
-type Chain = (callees: readonly Callee[], out: Int32Array, piece: Piece, setting: Setting) => void;
+type Chain = (
+  callees: readonly Callee[],
+  out: Int32Array,
+  piece: Piece,
+  setting: ChainContext,
+) => void;
 
 function notBijective(what: string): OssatureError {
   return new OssatureError(
@@ -37,7 +42,7 @@ const outside = (index: string, length: string): string =>
 
 /** V8 inlines the functions into this, and then makes no arrays for the pairs of a matrix. */
 function chainSource(rank: 1 | 2, callees: readonly Callee[]): string {
-  const { head, call } = calling(callees);
+  const { head, call } = callSource(callees);
   const steps = callees.map((_, at) =>
     rank === 1
       ? `j = ${call(at, ['j'])}; if (${outside('j', 'cols')}) setting.stray(j);`
@@ -74,14 +79,14 @@ export const positions: Kernel<PositionParams, number> = (
   const starts = [0];
   for (const tile of tiles) starts.push(starts.at(-1)! + areaOf(tile));
   const last = rank === 1 ? cols - 1 : `[${rows - 1}, ${cols - 1}]`;
-  const setting: Setting = {
+  const setting: ChainContext = {
     layout,
     starts,
     at: 0,
     partOf: (i, j) => partOf(layout, i, j),
     stray(target) {
       refuseAsync(target);
-      throw notBijective(`it gives ${spell(target)}, and the last index is ${last}`);
+      throw notBijective(`it gives ${formatValue(target)}, and the last index is ${last}`);
     },
   };
   const chain = specialise<Chain>(`permute ${rank}`, callees, () => chainSource(rank, callees));

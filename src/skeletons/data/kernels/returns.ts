@@ -3,7 +3,7 @@ import { inspect } from 'node:util';
 import { OssatureError } from '../../../serialize/errors.js';
 import { primitiveOf, type ElementType } from '../engine/elements.js';
 
-export const spell = (value: unknown): string =>
+export const formatValue = (value: unknown): string =>
   inspect(value, { depth: 0, maxArrayLength: 5, maxStringLength: 40, breakLength: Infinity });
 
 export function refuseAsync(result: unknown): void {
@@ -17,7 +17,7 @@ export function refuseAsync(result: unknown): void {
 export function asNumber(result: unknown): number {
   refuseAsync(result);
   if (typeof result === 'boolean') return Number(result);
-  const message = `the function returned ${spell(result)}. Return a number or a bigint, or use mapFold.`;
+  const message = `the function returned ${formatValue(result)}. Return a number or a bigint, or use mapFold.`;
   throw new OssatureError('INVALID_ARGUMENT', message);
 }
 
@@ -27,7 +27,7 @@ export function convert(result: unknown, type: ElementType): unknown {
   const primitive = primitiveOf(type);
   if (typeof result === 'boolean') return primitive === 'number' ? Number(result) : BigInt(result);
   const message =
-    `the function returned ${spell(result)}, and the type '${type}' holds only ${primitive}s. ` +
+    `the function returned ${formatValue(result)}, and the type '${type}' holds only ${primitive}s. ` +
     `Return a ${primitive}, or give { type: 'object' }.`;
   throw new OssatureError('INVALID_ARGUMENT', message);
 }

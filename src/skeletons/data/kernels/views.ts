@@ -3,10 +3,10 @@ import { OssatureError } from '../../../serialize/errors.js';
 import type { Layout, Tile } from '../dense/layout.js';
 import { createValues, primitiveOf, type ElementType, type Values } from '../engine/elements.js';
 import { specialise, type Viewer } from '../engine/kernel.js';
-import { convert, spell } from './returns.js';
+import { convert, formatValue } from './returns.js';
 
 /** The fields of a view. They are plain properties, so that V8 hoists them out of loops. */
-interface Window {
+interface ViewFields {
   layout: Layout;
   values: Values;
   /** The local tile; of no size if there is none. */
@@ -19,20 +19,20 @@ interface Window {
   type: ElementType;
 }
 
-const NOTHING: Tile = { row: 0, col: 0, rows: 0, cols: 0 };
-const ELSEWHERE =
+const EMPTY_TILE: Tile = { row: 0, col: 0, rows: 0, cols: 0 };
+const NOT_LOCAL_ADVICE =
   "Bring the elements here with a communication skeleton, or read a structure with { distribution: 'copy' }.";
 
-function requireLocal({ part }: Window, accessor: string): void {
+function requireLocal({ part }: ViewFields, accessor: string): void {
   if (part >= 0) return;
-  const message = `${accessor}: no partition of the captured structure is local, since it has another number of partitions than the one being worked on. ${ELSEWHERE}`;
+  const message = `${accessor}: no partition of the captured structure is local, since it has another number of partitions than the one being worked on. ${NOT_LOCAL_ADVICE}`;
   throw new OssatureError('NOT_LOCAL', message);
 }
 
 /** Throws the reason why `accessor(...index)` has no element. */
-function miss(view: Window, accessor: string, ...index: unknown[]): never {
+function fail(view: ViewFields, accessor: string, ...index: unknown[]): never {
   const { layout, top, left, height, width } = view;
-  const call = `${accessor}(${index.map(spell).join(', ')})`;
+  const call = `${accessor}(${index.map(formatValue).join(', ')})`;
   const isLocal = [/etLocal/.test(accessor), /Local$/.test(accessor)].slice(-index.length);
   if (isLocal.includes(true)) requireLocal(view, call);
   const [whole, local] = [
@@ -56,11 +56,11 @@ function miss(view: Window, accessor: string, ...index: unknown[]): never {
         : `rows ${top} to ${top + height - 1} and columns ${across}`;
   throw new OssatureError(
     'NOT_LOCAL',
-    `${call} is not local: this partition holds ${held}. ${ELSEWHERE}`,
+    `${call} is not local: this partition holds ${held}. ${NOT_LOCAL_ADVICE}`,
   );
 }
 
-function write(view: Window, accessor: string, offset: number, value: unknown): void {
+function write(view: ViewFields, accessor: string, offset: number, value: unknown): void {
   if (!view.writable) {
     const message = `${accessor} would change a captured structure, and captures are read-only. Only the function of mapPartitionInPlace may set elements, and only of its own structure.`;
     throw new OssatureError('CAPTURE_WRITE', message);
@@ -69,20 +69,20 @@ function write(view: Window, accessor: string, offset: number, value: unknown): 
   view.values[offset] = fits ? value : convert(value, view.type);
 }
 
-type Slow = readonly [typeof miss, typeof write, typeof requireLocal];
+type SlowPaths = readonly [typeof fail, typeof write, typeof requireLocal];
 
 // The two below are compiled from their text for each type, so that `values[i]` sees only one.
-function arrayMethods([miss, write, requireLocal]: Slow): object &
-  ThisType<Window & { get(i: number): unknown; getLocal(i: number): unknown }> {
+function arrayMethods([fail, write, requireLocal]: SlowPaths): object &
+  ThisType<ViewFields & { get(i: number): unknown; getLocal(i: number): unknown }> {
   return {
     get(i: number): unknown {
       const at = i - this.left;
-      return (i | 0) === i && at >= 0 && at < this.width ? this.values[at] : miss(this, 'get', i);
+      return (i | 0) === i && at >= 0 && at < this.width ? this.values[at] : fail(this, 'get', i);
     },
     getLocal(at: number): unknown {
       return (at | 0) === at && at >= 0 && at < this.width
         ? this.values[at]
-        : miss(this, 'getLocal', at);
+        : fail(this, 'getLocal', at);
     },
     isLocal(i: number): boolean {
       return (i | 0) === i && i >= this.left && i < this.left + this.width;
@@ -109,8 +109,8 @@ function arrayMethods([miss, write, requireLocal]: Slow): object &
   };
 }
 
-function matrixMethods([miss, write, requireLocal]: Slow): object &
-  ThisType<Window & Record<'has' | 'get' | 'getLocal', (i: number, j: number) => unknown>> {
+function matrixMethods([fail, write, requireLocal]: SlowPaths): object &
+  ThisType<ViewFields & Record<'has' | 'get' | 'getLocal', (i: number, j: number) => unknown>> {
   return {
     has(i: number, j: number): boolean {
       return (
@@ -120,22 +120,22 @@ function matrixMethods([miss, write, requireLocal]: Slow): object &
     get(i: number, j: number): unknown {
       const row = i - this.top;
       const col = j - this.left;
-      return this.has(row, col) ? this.values[row * this.width + col] : miss(this, 'get', i, j);
+      return this.has(row, col) ? this.values[row * this.width + col] : fail(this, 'get', i, j);
     },
     getLocal(i: number, j: number): unknown {
-      return this.has(i, j) ? this.values[i * this.width + j] : miss(this, 'getLocal', i, j);
+      return this.has(i, j) ? this.values[i * this.width + j] : fail(this, 'getLocal', i, j);
     },
     getLocalGlobal(i: number, j: number): unknown {
       const col = j - this.left;
       return this.has(i, col)
         ? this.values[i * this.width + col]
-        : miss(this, 'getLocalGlobal', i, j);
+        : fail(this, 'getLocalGlobal', i, j);
     },
     getGlobalLocal(i: number, j: number): unknown {
       const row = i - this.top;
       return this.has(row, j)
         ? this.values[row * this.width + j]
-        : miss(this, 'getGlobalLocal', i, j);
+        : fail(this, 'getGlobalLocal', i, j);
     },
     isLocal(i: number, j: number): unknown {
       return this.has(i - this.top, j - this.left);
@@ -180,12 +180,12 @@ function matrixMethods([miss, write, requireLocal]: Slow): object &
 }
 
 /** What both kinds of view inherit. A skeleton that is called on a view ends up at the proxy. */
-const shared: object = Object.setPrototypeOf(
+const basePrototype: object = Object.setPrototypeOf(
   {
-    getPartitionCount(this: Window): number {
+    getPartitionCount(this: ViewFields): number {
       return this.layout.tiles.length;
     },
-    getLocalValues(this: Window): Values {
+    getLocalValues(this: ViewFields): Values {
       requireLocal(this, 'getLocalValues');
       return this.values;
     },
@@ -200,18 +200,18 @@ const shared: object = Object.setPrototypeOf(
   }),
 );
 
-const classes = new Map<string, new () => Window>();
+const classes = new Map<string, new () => ViewFields>();
 
-function classFor(methods: (slow: Slow) => object, type: ElementType): new () => Window {
+function classFor(methods: (slow: SlowPaths) => object, type: ElementType): new () => ViewFields {
   const key = `${methods.name} ${type}`;
   if (!classes.has(key)) {
     const prototype = specialise<typeof methods>(key, [], () => String(methods))([
-      miss,
+      fail,
       write,
       requireLocal,
     ]);
     const empty = createValues(type, 0);
-    class View implements Window {
+    class View implements ViewFields {
       layout = undefined as unknown as Layout;
       values = empty;
       top = 0;
@@ -222,19 +222,19 @@ function classFor(methods: (slow: Slow) => object, type: ElementType): new () =>
       writable = false;
       readonly type = type;
     }
-    Object.setPrototypeOf(Object.assign(View.prototype, prototype), shared);
+    Object.setPrototypeOf(Object.assign(View.prototype, prototype), basePrototype);
     classes.set(key, View);
   }
   return classes.get(key)!;
 }
 
-function viewerOf(methods: (slow: Slow) => object, type: ElementType): Viewer<Layout> {
+function viewerOf(methods: (slow: SlowPaths) => object, type: ElementType): Viewer<Layout> {
   const view = new (classFor(methods, type))();
   const { values: empty } = view;
   return {
     view,
     show(layout, part, data, writable) {
-      const tile = data ? layout.tiles[layout.whole ? 0 : part] : NOTHING;
+      const tile = data ? layout.tiles[layout.whole ? 0 : part] : EMPTY_TILE;
       view.layout = layout;
       view.values = data?.[0] ?? empty;
       // Numbers that were cloned may be doubles, which would slow every access.

@@ -1,29 +1,29 @@
 // The shared counters by which threads divide a list of tasks among themselves. See ../README.md.
-import type { Shipment } from './shipment.js';
+import type { TaskMessage } from './shipment.js';
 
 const [LAST, REPORTS, HEADER] = [0, 1, 2];
 const [DONE, MICROSECONDS, AWAITED, CLAIMS] = [0, 1, 2, 3];
 
 type WaitAsync = (cells: Int32Array, at: number, value: number) => { value: unknown };
 
-export class Board {
+export class WorkCounters {
   readonly cells: Int32Array;
-  readonly #shipments: readonly Shipment[];
+  readonly #tasks: readonly TaskMessage[];
   readonly #members: number;
 
-  constructor(shipments: readonly Shipment[], members: number, cells?: Int32Array) {
-    this.#shipments = shipments;
+  constructor(tasks: readonly TaskMessage[], members: number, cells?: Int32Array) {
+    this.#tasks = tasks;
     this.#members = members;
-    this.cells = cells ?? new Int32Array(new SharedArrayBuffer(4 * this.#row(shipments.length)));
-    if (!cells) this.last = shipments.length - 1;
+    this.cells = cells ?? new Int32Array(new SharedArrayBuffer(4 * this.#row(tasks.length)));
+    if (!cells) this.lastTask = tasks.length - 1;
   }
 
   /** The last task that is to run. A fault brings it forward. */
-  get last(): number {
+  get lastTask(): number {
     return Atomics.load(this.cells, LAST);
   }
 
-  set last(task: number) {
+  set lastTask(task: number) {
     Atomics.store(this.cells, LAST, task);
   }
 
@@ -59,21 +59,21 @@ export class Board {
     const row = this.#row(task);
     Atomics.add(this.cells, row + MICROSECONDS, Math.min(ms * 1000, 2 ** 24));
     const done = Atomics.add(this.cells, row + DONE, pieces) + pieces;
-    if (done < this.#shipments[task].pieces.length) return false;
+    if (done < this.#tasks[task].pieces.length) return false;
     if (Atomics.load(this.cells, row + AWAITED) === 1) this.wake(task);
     return true;
   }
 
   isDone(task: number): boolean {
-    return Atomics.load(this.cells, this.#row(task) + DONE) >= this.#shipments[task].pieces.length;
+    return Atomics.load(this.cells, this.#row(task) + DONE) >= this.#tasks[task].pieces.length;
   }
 
   /** Settles when the task may be done, or after `wake`. */
-  change(task: number): unknown {
+  waitForChange(task: number): unknown {
     const cell = this.#row(task) + DONE;
     Atomics.store(this.cells, this.#row(task) + AWAITED, 1);
     const done = Atomics.load(this.cells, cell);
-    if (done >= this.#shipments[task].pieces.length) return undefined;
+    if (done >= this.#tasks[task].pieces.length) return undefined;
     return (Atomics as unknown as { waitAsync: WaitAsync }).waitAsync(this.cells, cell, done).value;
   }
 
@@ -82,7 +82,7 @@ export class Board {
   }
 
   /** While no member is at work: whether a piece was taken and never done. */
-  isTorn(task: number): boolean {
+  hasLostPiece(task: number): boolean {
     let claimed = 0;
     for (let share = 0; share < this.#members; share++) {
       const size = this.#start(task, share + 1) - this.#start(task, share);
@@ -105,6 +105,6 @@ export class Board {
   }
 
   #start(task: number, share: number): number {
-    return Math.ceil((share * this.#shipments[task].pieces.length) / this.#members);
+    return Math.ceil((share * this.#tasks[task].pieces.length) / this.#members);
   }
 }

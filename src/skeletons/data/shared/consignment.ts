@@ -1,11 +1,26 @@
 // The caller's side of one task: it makes the shipment, and takes in the reports.
 import type { Codec, Packet } from '../../../serialize/contract.js';
 import type { CapturedCall } from '../../../serialize/functions/call.js';
-import type { Call } from '../engine/call.js';
+import type { UserCall } from '../engine/call.js';
 import { copyRun } from '../engine/elements.js';
-import type { Block, Fault, Operand, Order, Piece, Task, Transfer } from '../engine/store.js';
+import type {
+  Block,
+  TaskFault,
+  Operand,
+  TaskRequest,
+  Piece,
+  Task,
+  Transfer,
+} from '../engine/store.js';
 import { encodeAll, plainCodec } from './shift.js';
-import type { Cargo, Code, Report, SharedBlock, Shipment, ShippedCall } from './shipment.js';
+import type {
+  OperandData,
+  FunctionCode,
+  TaskReport,
+  SharedBlock,
+  TaskMessage,
+  CallMessage,
+} from './shipment.js';
 
 const MOVES = 'skeletons/data/shared/moves';
 /** Longer transfers are cut up, so that threads share them. */
@@ -20,7 +35,7 @@ export function needsObjects(task: Task): boolean {
     return task.transfers.some(({ from, to }) => from.type === 'object' || to.type === 'object');
   return (
     task.operands.some(({ blocks }) => isObjects(blocks)) ||
-    task.calls.some(({ sights }) => sights.some((sight) => sight.blocks().some(isObjects)))
+    task.calls.some(({ sights }) => sights.some((view) => view.blocks().some(isObjects)))
   );
 }
 
@@ -30,7 +45,7 @@ export function isRepeatable(task: Task): boolean {
   return task.operands.every(({ blocks, access }) => access !== 'update' || isObjects(blocks));
 }
 
-function cut(transfer: Transfer): Transfer[] {
+function splitTransfer(transfer: Transfer): Transfer[] {
   const { rows, cols, fromAt, toAt, fromStride, toStride, repeat } = transfer;
   if (rows * cols <= TRANSFER_ELEMENTS) return [transfer];
   const half = (rows > 1 ? rows : cols) >> 1;
@@ -44,10 +59,14 @@ function cut(transfer: Transfer): Transfer[] {
           { cols: half },
           { cols: cols - half, fromAt: fromAt + (repeat ? 0 : half), toAt: toAt + half },
         ];
-  return halves.flatMap((change) => cut({ ...transfer, ...change }));
+  return halves.flatMap((change) => splitTransfer({ ...transfer, ...change }));
 }
 
-function cargoOf({ blocks, access }: Operand, pieces: readonly Piece[], codec: Codec): Cargo {
+function operandDataOf(
+  { blocks, access }: Operand,
+  pieces: readonly Piece[],
+  codec: Codec,
+): OperandData {
   const shared = blocks as readonly SharedBlock[];
   if (!isObjects(blocks)) return shared;
   let packets: Packet[] = [];
@@ -60,60 +79,62 @@ function cargoOf({ blocks, access }: Operand, pieces: readonly Piece[], codec: C
   return { access, lengths: blocks.map(({ length }) => length), packets };
 }
 
-export class Consignment {
-  readonly shipment: Shipment;
-  readonly faults: Fault[] = [];
+export class PendingTask {
+  readonly message: TaskMessage;
+  readonly faults: TaskFault[] = [];
   readonly results: unknown[] = [];
   readonly #task: Task;
-  readonly #calls: readonly Call[];
+  readonly #calls: readonly UserCall[];
 
   constructor(
-    { task, skipped, answers }: Omit<Order, 'scope'>,
+    { task, skipped, answers }: Omit<TaskRequest, 'scope'>,
     lasting: boolean,
-    codeOf: (captured: CapturedCall) => Code,
+    codeOf: (captured: CapturedCall) => FunctionCode,
   ) {
     this.#task = task;
     this.#calls = task.kind === 'compute' ? task.calls : [];
-    const common = { cargo: [], calls: [], skipped, answers, lasting };
+    const base = { cargo: [], calls: [], skipped, answers, lasting };
     if (task.kind === 'scatter') {
-      this.shipment = { kernel: `${MOVES}#scatter`, params: task, pieces: task.pieces, ...common };
+      this.message = { kernel: `${MOVES}#scatter`, params: task, pieces: task.pieces, ...base };
     } else if (task.kind === 'exchange') {
-      const params = task.transfers.flatMap(cut);
+      const params = task.transfers.flatMap(splitTransfer);
       const pieces = params.map((_, at) => ({ part: 0, from: at, to: at + 1 }));
-      this.shipment = { kernel: `${MOVES}#exchange`, params, pieces, ...common };
+      this.message = { kernel: `${MOVES}#exchange`, params, pieces, ...base };
     } else {
       const { kernel, params, pieces, operands } = task;
       const parts = Math.max(...operands.map(({ blocks }) => blocks.length));
-      const calls = task.calls.map(({ captured, sights, args }, rank): ShippedCall => ({
+      const calls = task.calls.map(({ captured, sights, args }, rank): CallMessage => ({
         code: codeOf(captured),
         step: task.callSteps?.[rank] ?? 0,
         args,
-        sights: sights.map((sight) => {
-          const { viewer, variant, config, writable, whole } = sight;
-          const lists = sight.blocks();
+        sights: sights.map((view) => {
+          const { viewer, variant, config, writable, whole } = view;
+          const lists = view.blocks();
           const isLocal = !writable && (whole || lists.every(({ length }) => length === parts));
           const cargo = isLocal
-            ? lists.map((blocks) => cargoOf({ blocks, access: 'consult' }, pieces, captured.codec))
+            ? lists.map((blocks) =>
+                operandDataOf({ blocks, access: 'consult' }, pieces, captured.codec),
+              )
             : undefined;
           return { viewer, variant, config, writable, cargo };
         }),
       }));
-      const cargo = operands.map((operand) => cargoOf(operand, pieces, this.#codec(0)));
-      this.shipment = { kernel, params, pieces, cargo, calls, skipped, answers, lasting };
+      const cargo = operands.map((operand) => operandDataOf(operand, pieces, this.#codec(0)));
+      this.message = { kernel, params, pieces, cargo, calls, skipped, answers, lasting };
     }
   }
 
   /** The shipment without its first pieces. Reports of it are taken with that `offset`. */
-  rest(offset: number): Shipment {
-    const { pieces, cargo } = this.shipment;
-    const later = (load: Cargo): Cargo =>
-      'packets' in load && load.access !== 'consult'
-        ? { ...load, packets: load.packets.slice(offset) }
-        : load;
-    return { ...this.shipment, pieces: pieces.slice(offset), cargo: cargo.map(later) };
+  rest(offset: number): TaskMessage {
+    const { pieces, cargo } = this.message;
+    const later = (operand: OperandData): OperandData =>
+      'packets' in operand && operand.access !== 'consult'
+        ? { ...operand, packets: operand.packets.slice(offset) }
+        : operand;
+    return { ...this.message, pieces: pieces.slice(offset), cargo: cargo.map(later) };
   }
 
-  take({ results, objects, faults }: Report, offset: number): void {
+  collect({ results, objects, faults }: TaskReport, offset: number): void {
     const calls = this.#calls.length;
     for (const [at, result] of results) {
       const isEncoded = calls > 0 && typeof result === 'object';
@@ -122,7 +143,7 @@ export class Consignment {
         : result;
     }
     for (const [at, operand, packet] of objects) {
-      const { part, from, to } = this.shipment.pieces[offset + at];
+      const { part, from, to } = this.message.pieces[offset + at];
       const { blocks } = (this.#task as Task & { kind: 'compute' }).operands[operand];
       copyRun(
         this.#codec(0).decode(packet),

@@ -7,7 +7,7 @@ const COPY_MS = 1e-6;
 const SCATTER_MS = 3e-6;
 const RATES_KEPT = 1024;
 
-export class Costs {
+export class CostModel {
   /** Milliseconds for each element. */
   readonly #rates = new Map<string, number>();
 
@@ -38,8 +38,8 @@ function keyOf({ kernel, calls, weight }: Task & { kind: 'compute' }): string {
   let key = kernel + (Math.clz32(weight) >> 1);
   for (const { captured } of calls) {
     if (families.size >= 16 * RATES_KEPT) families.clear();
-    if (!families.has(captured.family)) families.set(captured.family, families.size);
-    key += ` ${families.get(captured.family)}`;
+    if (!families.has(captured.codeKey)) families.set(captured.codeKey, families.size);
+    key += ` ${families.get(captured.codeKey)}`;
   }
   return key;
 }

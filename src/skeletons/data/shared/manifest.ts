@@ -1,6 +1,6 @@
 // A list of shipments as it is sent. A program's loop posts the same few tasks over and over, with
 // other curried arguments, and structured clone sends an object that it has met as a reference.
-import type { Manifest, Shipment, ShippedCall } from './shipment.js';
+import type { TaskList, TaskMessage, CallMessage } from './shipment.js';
 
 /** How many different tasks one turn of such a loop may have. */
 const LOOK_BACK = 16;
@@ -19,13 +19,13 @@ function isSame(a: unknown, b: unknown): boolean {
 const isPlain = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value?.constructor === Object;
 
-function isSameCall(a: ShippedCall, b: ShippedCall): boolean {
+function isSameCall(a: CallMessage, b: CallMessage): boolean {
   const isSameCode = a.code === b.code || (a.code.id !== 0 && a.code.id === b.code.id);
   return isSameCode && a.step === b.step && isSame(a.sights, b.sights);
 }
 
 /** Whether they differ in nothing but their calls' arguments. */
-function isRepeat(a: Shipment, b: Shipment): boolean {
+function isRepeat(a: TaskMessage, b: TaskMessage): boolean {
   if (a.kernel !== b.kernel || a.answers !== b.answers || a.lasting !== b.lasting) return false;
   return (
     a.calls.length === b.calls.length &&
@@ -37,21 +37,21 @@ function isRepeat(a: Shipment, b: Shipment): boolean {
   );
 }
 
-export function manifestOf(list: readonly Shipment[]): Manifest {
-  const recent: Shipment[] = [];
-  const shipments = list.map((shipment) => {
-    const earlier = recent.findLast((other) => isRepeat(shipment, other));
-    if (!earlier && recent.push(shipment) > LOOK_BACK) recent.shift();
-    return earlier ?? shipment;
+export function toTaskList(list: readonly TaskMessage[]): TaskList {
+  const recent: TaskMessage[] = [];
+  const tasks = list.map((message) => {
+    const earlier = recent.findLast((other) => isRepeat(message, other));
+    if (!earlier && recent.push(message) > LOOK_BACK) recent.shift();
+    return earlier ?? message;
   });
-  const args = list.map((shipment, task) =>
-    shipment === shipments[task] ? undefined : shipment.calls.map((call) => call.args),
+  const args = list.map((message, task) =>
+    message === tasks[task] ? undefined : message.calls.map((call) => call.args),
   );
-  return { shipments, args };
+  return { tasks, args };
 }
 
-export function shipmentAt({ shipments, args }: Manifest, task: number): Shipment {
-  const [shipment, own] = [shipments[task], args[task]];
-  if (!own?.length) return shipment;
-  return { ...shipment, calls: shipment.calls.map((call, rank) => ({ ...call, args: own[rank] })) };
+export function taskAt({ tasks, args }: TaskList, task: number): TaskMessage {
+  const [message, own] = [tasks[task], args[task]];
+  if (!own?.length) return message;
+  return { ...message, calls: message.calls.map((call, rank) => ({ ...call, args: own[rank] })) };
 }

@@ -1,98 +1,98 @@
 // A thread's part in a list of tasks. It holds no piece while it waits, so it can be done without.
 import { setImmediate } from 'node:timers/promises';
-import type { Actor, Surroundings } from '../../../runtime/executor.js';
+import type { Actor, ActorContext } from '../../../runtime/executor.js';
 import { useEnvironment } from '../../../runtime/thread-environment.js';
-import { Board } from './board.js';
-import { shipmentAt } from './manifest.js';
-import { provokeCollection } from './memory.js';
-import { Reviver } from './revival.js';
-import { Shift } from './shift.js';
+import { WorkCounters } from './board.js';
+import { taskAt } from './manifest.js';
+import { triggerGc } from './memory.js';
+import { FunctionCache } from './revival.js';
+import { TaskRunner } from './shift.js';
 import type { FromMember, ToMember } from './shipment.js';
-import { spinOut, stretch, type Hand } from './stretch.js';
+import { spinUntilDone, claimAndRun, type Participant } from './stretch.js';
 
-type Run = ToMember & { type: 'run' };
+type RunMessage = ToMember & { type: 'run' };
 
 /** How long other actors on the thread wait, unless one piece takes longer. */
 const TURN_MS = 8;
 /** A program that awaits one short call after another sends the next within this time. */
-const LINGER_MS = 1;
+const STAY_AWAKE_MS = 1;
 
 class Member implements Actor<ToMember> {
-  readonly #surroundings: Surroundings<FromMember>;
-  readonly #reviver = new Reviver();
-  #run: Run | undefined;
+  readonly #context: ActorContext<FromMember>;
+  readonly #functions = new FunctionCache();
+  #run: RunMessage | undefined;
   #wake: (() => void) | undefined;
   #awakeUntil = 0;
-  #isLingering = false;
+  #isStayingAwake = false;
 
-  constructor(surroundings: Surroundings<FromMember>) {
-    this.#surroundings = surroundings;
+  constructor(context: ActorContext<FromMember>) {
+    this.#context = context;
   }
 
   receive(message: ToMember): void {
-    if (message.type === 'sweep') return provokeCollection();
-    this.#drop();
-    if (message.type !== 'run') return this.#surroundings.send({ type: 'stopped' });
+    if (message.type === 'sweep') return triggerGc();
+    this.#cancel();
+    if (message.type !== 'run') return this.#context.send({ type: 'stopped' });
     const { scope, release } = useEnvironment(message.environment);
     void scope(() => this.#work((this.#run = message))).finally(release);
   }
 
   async close(): Promise<void> {
-    this.#drop();
+    this.#cancel();
   }
 
-  #drop(): void {
+  #cancel(): void {
     this.#wake?.();
     this.#run = this.#wake = undefined;
     this.#awakeUntil = 0;
   }
 
-  async #work(run: Run): Promise<void> {
-    const { shipments } = run.manifest;
-    const board = new Board(shipments, this.#surroundings.members, run.board);
-    const hand = this.#handFor(run);
+  async #work(run: RunMessage): Promise<void> {
+    const { tasks: shipments } = run.list;
+    const counters = new WorkCounters(shipments, this.#context.members, run.counters);
+    const participant = this.#participantFor(run);
     let turnEnd = performance.now() + TURN_MS;
-    for (let task = 0; task <= board.last && this.#run === run; task++) {
-      if (board.isDone(task)) continue;
+    for (let task = 0; task <= counters.lastTask && this.#run === run; task++) {
+      if (counters.isDone(task)) continue;
       for (const { code } of shipments[task].calls) {
-        const loading = this.#reviver.load(code);
+        const loading = this.#functions.load(code);
         if (loading) await loading;
       }
-      while (this.#run === run && stretch(board, task, hand, turnEnd)) {
+      while (this.#run === run && claimAndRun(counters, task, participant, turnEnd)) {
         await setImmediate();
         turnEnd = performance.now() + TURN_MS;
       }
-      if (task === board.last) break;
-      spinOut(board, task);
-      while (!board.isDone(task) && this.#run === run) {
-        this.#wake = () => board.wake(task);
-        await board.change(task);
+      if (task === counters.lastTask) break;
+      spinUntilDone(counters, task);
+      while (!counters.isDone(task) && this.#run === run) {
+        this.#wake = () => counters.wake(task);
+        await counters.waitForChange(task);
         turnEnd = performance.now() + TURN_MS;
       }
     }
     if (this.#run !== run) return;
     this.#run = this.#wake = undefined;
-    if (run.isShort) void this.#linger();
+    if (run.isShort) void this.#stayAwake();
   }
 
   /** Keeps the event loop turning, since a thread that has gone to sleep is slow to wake. */
-  async #linger(): Promise<void> {
-    this.#awakeUntil = performance.now() + LINGER_MS;
-    if (this.#isLingering) return;
-    this.#isLingering = true;
+  async #stayAwake(): Promise<void> {
+    this.#awakeUntil = performance.now() + STAY_AWAKE_MS;
+    if (this.#isStayingAwake) return;
+    this.#isStayingAwake = true;
     while (performance.now() < this.#awakeUntil) await setImmediate();
-    this.#isLingering = false;
+    this.#isStayingAwake = false;
   }
 
-  #handFor({ id, manifest }: Run): Hand {
-    const { member, marker, send } = this.#surroundings;
-    let current: { task: number; shift: Shift } | undefined;
+  #participantFor({ id, list: manifest }: RunMessage): Participant {
+    const { member, marker, send } = this.#context;
+    let current: { task: number; shift: TaskRunner } | undefined;
     return {
       member,
       begin: (task) => {
         marker.enter(task, 0, 0);
         if (current?.task !== task)
-          current = { task, shift: new Shift(shipmentAt(manifest, task), this.#reviver) };
+          current = { task, shift: new TaskRunner(taskAt(manifest, task), this.#functions) };
         return current.shift;
       },
       end(report) {
@@ -104,6 +104,6 @@ class Member implements Actor<ToMember> {
   }
 }
 
-export default function join(_: unknown, surroundings: Surroundings<FromMember>): Actor<ToMember> {
-  return new Member(surroundings);
+export default function join(_: unknown, context: ActorContext<FromMember>): Actor<ToMember> {
+  return new Member(context);
 }

@@ -9,21 +9,21 @@ const PRESSURE_BYTES = 65 * 2 ** 20;
 /** Memory that has been written is several times faster to use again than new pages are. */
 const SMALLEST_KEPT = 2 ** 8;
 const SMALLEST_WATCHED = 2 ** 14;
-const MOST_KEPT_BYTES = 2 ** 29;
+const MAX_KEPT_BYTES = 2 ** 29;
 const KEPT_MS = 500;
 /** A program with larger structures takes longer between its steps, and pays more for new pages. */
 const KEPT_MS_PER_BYTE = 10 / 2 ** 20;
 const WORTH_FREEING_BYTES = 2 ** 24;
 
 /** The buffer is never touched, so it takes addresses and no memory. */
-export function provokeCollection(): void {
+export function triggerGc(): void {
   void new ArrayBuffer(PRESSURE_BYTES);
 }
 
-export class Memory {
+export class BufferPool {
   readonly #spare = new Map<number, SharedArrayBuffer[]>();
   /** The spare buffers that a task which has yet to finish may use. */
-  readonly #needed = new Set<SharedArrayBuffer>();
+  readonly #inUse = new Set<SharedArrayBuffer>();
   readonly #collected: FinalizationRegistry<number>;
   #spareBytes = 0;
   #newBytes = 0;
@@ -32,18 +32,18 @@ export class Memory {
   #keptMs = 0;
 
   /** `sweep` is called when this thread has dropped enough for the others to collect too. */
-  constructor(sweep: () => void) {
+  constructor(requestGc: () => void) {
     this.#collected = new FinalizationRegistry((bytes) => {
       if ((this.#freedBytes += bytes) < WORTH_FREEING_BYTES) return;
       this.#freedBytes = 0;
-      sweep();
+      requestGc();
     });
   }
 
-  #fresh(bytes: number): SharedArrayBuffer {
+  #allocate(bytes: number): SharedArrayBuffer {
     if ((this.#newBytes += bytes) > PRESSURE_BYTES) {
       this.#newBytes = 0;
-      provokeCollection();
+      triggerGc();
     }
     try {
       const buffer = new SharedArrayBuffer(bytes);
@@ -56,49 +56,49 @@ export class Memory {
   }
 
   /** A buffer with any contents, for a task that runs after all that are posted. */
-  take(bytes: number): SharedArrayBuffer {
-    return this.#reuse(this.#spare.get(bytes)?.pop()) ?? this.#fresh(bytes);
+  acquire(bytes: number): SharedArrayBuffer {
+    return this.#reuse(this.#spare.get(bytes)?.pop()) ?? this.#allocate(bytes);
   }
 
   /** A buffer with any contents, which may be written at once. */
-  takeIdle(bytes: number): SharedArrayBuffer {
+  acquireIdle(bytes: number): SharedArrayBuffer {
     const spare = this.#spare.get(bytes);
-    const isIdle = spare !== undefined && !this.#needed.has(spare[0]);
-    return this.#reuse(isIdle ? spare.shift() : undefined) ?? this.#fresh(bytes);
+    const isIdle = spare !== undefined && !this.#inUse.has(spare[0]);
+    return this.#reuse(isIdle ? spare.shift() : undefined) ?? this.#allocate(bytes);
   }
 
   /** No task uses the buffers that have been given back. */
-  settle(): void {
-    if (this.#needed.size > 0) this.#needed.clear();
+  markIdle(): void {
+    if (this.#inUse.size > 0) this.#inUse.clear();
   }
 
-  give(buffer: SharedArrayBuffer): void {
+  release(buffer: SharedArrayBuffer): void {
     const bytes = buffer.byteLength;
     if (bytes < SMALLEST_KEPT) return;
-    if (this.#spareBytes > MOST_KEPT_BYTES) this.#empty();
+    if (this.#spareBytes > MAX_KEPT_BYTES) this.#clear();
     if (!this.#spare.get(bytes)?.push(buffer)) this.#spare.set(bytes, [buffer]);
-    this.#needed.add(buffer);
+    this.#inUse.add(buffer);
     this.#spareBytes += bytes;
     const keptMs = Math.max(KEPT_MS, this.#spareBytes * KEPT_MS_PER_BYTE);
     if (this.#timer && keptMs <= this.#keptMs) return void this.#timer.refresh();
     clearTimeout(this.#timer);
     this.#keptMs = keptMs;
-    this.#timer = outsideAsyncContext(() => setTimeout(() => this.#empty(), keptMs).unref());
+    this.#timer = outsideAsyncContext(() => setTimeout(() => this.#clear(), keptMs).unref());
   }
 
   #reuse(buffer: SharedArrayBuffer | undefined): SharedArrayBuffer | undefined {
     if (!buffer) return undefined;
-    this.#needed.delete(buffer);
+    this.#inUse.delete(buffer);
     this.#spareBytes -= buffer.byteLength;
     return buffer;
   }
 
-  #empty(): void {
+  #clear(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;
     this.#spare.clear();
-    this.#needed.clear();
-    if (this.#spareBytes >= WORTH_FREEING_BYTES) provokeCollection();
+    this.#inUse.clear();
+    if (this.#spareBytes >= WORTH_FREEING_BYTES) triggerGc();
     this.#spareBytes = 0;
   }
 }

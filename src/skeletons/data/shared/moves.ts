@@ -1,7 +1,7 @@
 // Communication where all memory is shared: copies from one block straight into another.
 import { copyRun, type Values } from '../engine/elements.js';
 import { specialise, type Kernel } from '../engine/kernel.js';
-import type { Scatter, Transfer } from '../engine/store.js';
+import type { ScatterTask, Transfer } from '../engine/store.js';
 import type { SharedBlock } from './shipment.js';
 
 /** Each piece's `from` is the position of its transfer. */
@@ -17,7 +17,7 @@ export const exchange: Kernel<readonly Transfer[]> = (transfers) => (piece) => {
 };
 
 /** It is compiled from its text for each type, so it uses nothing from outside. */
-function send(
+function scatterRange(
   from: Values | undefined,
   positions: Int32Array,
   first: number,
@@ -46,14 +46,16 @@ function send(
   }
 }
 
-export const scatter: Kernel<Scatter> = ({ positions, marks, from, to }) => {
-  const valuesOf = (blocks: Scatter['from']): Values[] =>
+export const scatter: Kernel<ScatterTask> = ({ positions, marks, from, to }) => {
+  const valuesOf = (blocks: ScatterTask['from']): Values[] =>
     (blocks ?? []).map((block) => (block as SharedBlock).values);
   const [sources, targets, marked, places] = [from, to, marks, positions].map(valuesOf);
   const starts = new Int32Array(marks.length);
   for (let part = 1; part < marks.length; part++)
     starts[part] = starts[part - 1] + marks[part - 1].length;
-  const loop = specialise<typeof send>(`scatter ${from?.[0].type}`, [], () => String(send));
+  const loop = specialise<typeof scatterRange>(`scatter ${from?.[0].type}`, [], () =>
+    String(scatterRange),
+  );
   return ({ part, from: first, to: end }) =>
     loop(sources[part], places[part] as Int32Array, first, end, starts, targets, marked);
 };

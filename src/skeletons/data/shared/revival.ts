@@ -4,37 +4,37 @@ import { factoriesFor } from '../../../serialize/functions/compile.js';
 import { LOAD_TIMEOUT_MS, withLoadDeadline } from '../../../serialize/functions/load-deadline.js';
 import { unpack } from '../../../serialize/functions/packing.js';
 import { loadExport } from '../../../modules.js';
-import { Heap } from '../../../serialize/functions/rebuild.js';
-import { assemble, type Locally } from '../../../serialize/functions/revive.js';
+import { ObjectHeap } from '../../../serialize/functions/rebuild.js';
+import { assemble, type LocalRevival } from '../../../serialize/functions/revive.js';
 import { needsSetUp, setUp, setUpNow } from '../../../serialize/functions/set-up.js';
 import type { Viewer } from '../engine/kernel.js';
-import type { Code, ShippedCall, ShippedSight } from './shipment.js';
+import type { FunctionCode, CallMessage, ViewMessage } from './shipment.js';
 
-export interface Revival {
+export interface RevivedCall {
   readonly revived: Revived;
   /** For the residents of the capture. */
   readonly viewers: readonly Viewer<unknown>[];
 }
 
-const REVIVALS_KEPT = 256;
+const FUNCTIONS_KEPT = 256;
 
-export function viewerFor({ viewer, variant }: ShippedSight): Viewer<unknown> {
+export function viewerFor({ viewer, variant }: ViewMessage): Viewer<unknown> {
   return (loadExport(viewer) as (variant: string) => Viewer<unknown>)(variant);
 }
 
-export function hasImports({ bundle }: Code): boolean {
+export function hasImports({ bundle }: FunctionCode): boolean {
   return unpack(bundle).nodes.some(needsSetUp);
 }
 
 /** Revives the calls of one store, and keeps those that hold no state, with their machine code. */
-export class Reviver {
+export class FunctionCache {
   /** What the caller's own thread can use as it is. Empty on any other. */
-  readonly local = new WeakMap<Code, () => Locally>();
-  readonly #kept = new Map<string, Revival>();
-  readonly #imports = new WeakMap<Code, Map<number, unknown> | { error: unknown }>();
+  readonly local = new WeakMap<FunctionCode, () => LocalRevival>();
+  readonly #kept = new Map<string, RevivedCall>();
+  readonly #imports = new WeakMap<FunctionCode, Map<number, unknown> | { error: unknown }>();
 
   /** Imports what the function needs. Gives no promise if that is nothing. */
-  load(code: Code): Promise<void> | undefined {
+  load(code: FunctionCode): Promise<void> | undefined {
     if (this.#imports.has(code) || !hasImports(code)) return undefined;
     const locally = this.local.get(code)?.();
     const given = new Map(locally?.originals);
@@ -47,7 +47,7 @@ export class Reviver {
   }
 
   /** `rank` tells apart the calls of one task, whose views show different things at once. */
-  revive({ code, sights }: ShippedCall, rank: number, lasting: boolean): Revival {
+  revive({ code, sights }: CallMessage, rank: number, lasting: boolean): RevivedCall {
     let key = `${code.id} ${sights.length > 0 ? rank : ''}`;
     for (const { viewer, variant } of sights) key += viewer + variant;
     const kept = this.#kept.get(`${key}!`) ?? (lasting ? undefined : this.#kept.get(key));
@@ -68,11 +68,16 @@ export class Reviver {
       viewers[node.index] = viewerFor(sights[node.index]);
       given.set(position, viewers[node.index].view);
     });
-    const heap = new Heap(graph.nodes, given, factoriesFor(graph.nodes, lasting), locally?.align);
-    const revival = { revived: assemble(graph, heap), viewers };
-    if (code.id !== 0) this.#kept.set(lasting ? `${key}!` : key, revival);
-    if (this.#kept.size > REVIVALS_KEPT)
+    const heap = new ObjectHeap(
+      graph.nodes,
+      given,
+      factoriesFor(graph.nodes, lasting),
+      locally?.align,
+    );
+    const entry = { revived: assemble(graph, heap), viewers };
+    if (code.id !== 0) this.#kept.set(lasting ? `${key}!` : key, entry);
+    if (this.#kept.size > FUNCTIONS_KEPT)
       this.#kept.delete(this.#kept.keys().next().value as string);
-    return revival;
+    return entry;
   }
 }

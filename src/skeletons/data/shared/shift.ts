@@ -5,8 +5,14 @@ import { applications } from '../../../serialize/functions/curry.js';
 import { createCodec } from '../../../serialize/values/codec.js';
 import { copyRun, type Values } from '../engine/elements.js';
 import type { Callee, Kernel, Viewer } from '../engine/kernel.js';
-import { viewerFor, type Reviver } from './revival.js';
-import type { Cargo, ObjectCargo, Report, Shipment, ShippedSight } from './shipment.js';
+import { viewerFor, type FunctionCache } from './revival.js';
+import type {
+  OperandData,
+  EncodedObjects,
+  TaskReport,
+  TaskMessage,
+  ViewMessage,
+} from './shipment.js';
 
 export const plainCodec: Codec = createCodec({ classes: [] });
 
@@ -17,24 +23,24 @@ export function encodeAll(codec: Codec, values: Values): Packet {
   return packet;
 }
 
-export class Shift {
-  readonly #shipment: Shipment;
+export class TaskRunner {
+  readonly #task: TaskMessage;
   /** By call, with a hole for one that could not be revived. */
   readonly #revived: Revived[] = [];
-  readonly #views: { viewer: Viewer<unknown>; sight: ShippedSight; call: number }[] = [];
-  readonly #objects = new Map<ObjectCargo, Values[]>();
+  readonly #viewers: { viewer: Viewer<unknown>; descriptor: ViewMessage; call: number }[] = [];
+  readonly #objects = new Map<EncodedObjects, Values[]>();
   readonly #run: ReturnType<Kernel<unknown, unknown>> | undefined;
-  #report: Report | undefined;
+  #report: TaskReport | undefined;
   #part = -1;
   #data: Values[] = [];
 
-  constructor(shipment: Shipment, reviver: Reviver) {
-    this.#shipment = shipment;
+  constructor(task: TaskMessage, functions: FunctionCache) {
+    this.#task = task;
     try {
-      const callees = shipment.calls.map((_, rank) => this.#calleeOrStandIn(rank, reviver));
-      this.#run = (loadExport(shipment.kernel) as Kernel<unknown, unknown>)(shipment.params, {
+      const callees = task.calls.map((_, rank) => this.#calleeOrThrower(rank, functions));
+      this.#run = (loadExport(task.kernel) as Kernel<unknown, unknown>)(task.params, {
         callees,
-        skipped: shipment.skipped,
+        skipped: task.skipped,
         fail: (thrown, step, index) => this.#fail(thrown, step, index),
       });
     } catch (thrown) {
@@ -43,20 +49,20 @@ export class Shift {
   }
 
   /** Does one piece. It never throws: faults go in the report. */
-  do(at: number): void {
+  runPiece(at: number): void {
     if (!this.#run) return;
-    const { pieces, cargo, answers } = this.#shipment;
+    const { pieces, cargo, answers } = this.#task;
     const piece = pieces[at];
     try {
-      if (piece.part !== this.#part) this.#turnTo(piece.part);
-      if (this.#objects.size > 0) this.#unload(at);
+      if (piece.part !== this.#part) this.#selectPartition(piece.part);
+      if (this.#objects.size > 0) this.#decodeObjects(at);
       const result = this.#run(piece, this.#data);
-      if (answers) this.#answer(at, result);
+      if (answers) this.#recordResult(at, result);
       for (let operand = 0; this.#objects.size > 0 && operand < cargo.length; operand++) {
-        const { access } = cargo[operand] as Partial<ObjectCargo>;
+        const { access } = cargo[operand] as Partial<EncodedObjects>;
         if (access !== 'write' && access !== 'update') continue;
         const packet = encodeAll(this.#codec(0), this.#data[operand].slice(piece.from, piece.to));
-        this.#noted().objects.push([at, operand, packet]);
+        this.#currentReport().objects.push([at, operand, packet]);
       }
     } catch (thrown) {
       this.#fail(thrown);
@@ -64,14 +70,15 @@ export class Shift {
   }
 
   /** Ends a stretch of pieces, and gives what there is to tell of it. */
-  pause(): Report | undefined {
+  takeReport(): TaskReport | undefined {
     this.#revived.forEach((revived, rank) => {
-      const { code, step } = this.#shipment.calls[rank];
+      const { code, step } = this.#task.calls[rank];
       const write = code.needsAudit ? revived.findWrite() : undefined;
       if (write) this.#fail(write, step);
     });
     // Views outlive the task, and must not keep its memory alive.
-    for (const { viewer, sight } of this.#views) viewer.show(sight.config, 0, undefined, false);
+    for (const { viewer, descriptor } of this.#viewers)
+      viewer.show(descriptor.config, 0, undefined, false);
     this.#part = -1;
     const report = this.#report;
     this.#report = undefined;
@@ -79,22 +86,22 @@ export class Shift {
   }
 
   /** The result is that of the last call, so the steps before it are not to blame for it. */
-  #answer(at: number, result: unknown): void {
-    const { calls } = this.#shipment;
+  #recordResult(at: number, result: unknown): void {
+    const { calls } = this.#task;
     const isEncoded = typeof result === 'object' && calls.length > 0;
     try {
       const sent = isEncoded ? [encodeAll(this.#codec(calls.length - 1), [result])] : result;
-      this.#noted().results.push([at, sent]);
+      this.#currentReport().results.push([at, sent]);
     } catch (thrown) {
       this.#fail(thrown, calls.at(-1)!.step);
     }
   }
 
   /** Among fused steps, a function that cannot be had fails its own step, as if it had thrown. */
-  #calleeOrStandIn(rank: number, reviver: Reviver): Callee {
-    const { calls } = this.#shipment;
+  #calleeOrThrower(rank: number, functions: FunctionCache): Callee {
+    const { calls } = this.#task;
     try {
-      return this.#callee(rank, reviver);
+      return this.#callee(rank, functions);
     } catch (thrown) {
       if (calls.every(({ step }) => step === 0)) throw thrown;
       this.#fail(thrown, calls[rank].step);
@@ -105,13 +112,13 @@ export class Shift {
     }
   }
 
-  #callee(rank: number, reviver: Reviver): Callee {
-    const call = this.#shipment.calls[rank];
-    const { revived, viewers } = reviver.revive(call, rank, this.#shipment.lasting);
+  #callee(rank: number, functions: FunctionCache): Callee {
+    const call = this.#task.calls[rank];
+    const { revived, viewers } = functions.revive(call, rank, this.#task.lasting);
     this.#revived[rank] = revived;
-    const views = call.sights.map((sight, index) => {
-      const viewer = viewers[index] ?? viewerFor(sight);
-      this.#views.push({ viewer, sight, call: rank });
+    const views = call.sights.map((descriptor, index) => {
+      const viewer = viewers[index] ?? viewerFor(descriptor);
+      this.#viewers.push({ viewer, descriptor, call: rank });
       return viewer.view;
     });
     const [fn] = revived.functions;
@@ -119,19 +126,19 @@ export class Shift {
     return applications.get(fn) ?? { fn, args };
   }
 
-  #turnTo(part: number): void {
-    this.#data = this.#shipment.cargo.map((cargo) => this.#block(cargo, part, 0));
-    for (const { viewer, sight, call } of this.#views) {
+  #selectPartition(part: number): void {
+    this.#data = this.#task.cargo.map((cargo) => this.#block(cargo, part, 0));
+    for (const { viewer, descriptor, call } of this.#viewers) {
       // What a function may write to is the task's first operand, and not a second copy of it.
-      const data = sight.writable
+      const data = descriptor.writable
         ? this.#data
-        : sight.cargo?.map((cargo) => this.#block(cargo, part, call));
-      viewer.show(sight.config, part, data, sight.writable);
+        : descriptor.cargo?.map((cargo) => this.#block(cargo, part, call));
+      viewer.show(descriptor.config, part, data, descriptor.writable);
     }
     this.#part = part;
   }
 
-  #block(cargo: Cargo, part: number, call: number): Values {
+  #block(cargo: OperandData, part: number, call: number): Values {
     // A failed structure may have no blocks. Only steps that are skipped would read them.
     if (!('packets' in cargo)) return cargo[cargo.length === 1 ? 0 : part]?.values ?? [];
     const at = cargo.lengths.length === 1 ? 0 : part;
@@ -143,9 +150,9 @@ export class Shift {
         : new Array<unknown>(cargo.lengths[at]).fill(undefined));
   }
 
-  #unload(at: number): void {
-    const { from, to } = this.#shipment.pieces[at];
-    this.#shipment.cargo.forEach((cargo, operand) => {
+  #decodeObjects(at: number): void {
+    const { from, to } = this.#task.pieces[at];
+    this.#task.cargo.forEach((cargo, operand) => {
       if (!('packets' in cargo) || (cargo.access !== 'read' && cargo.access !== 'update')) return;
       copyRun(this.#codec(0).decode(cargo.packets[at]), 0, this.#data[operand], from, to - from);
     });
@@ -156,13 +163,18 @@ export class Shift {
   }
 
   #fail(thrown: unknown, step?: number, index?: number): void {
-    const rank = this.#shipment.calls.findIndex((call) => call.step === (step ?? 0));
+    const rank = this.#task.calls.findIndex((call) => call.step === (step ?? 0));
     const call = this.#revived[rank] ? rank : -1;
     const error = this.#revived[call]?.asWrite(thrown, 0) ?? thrown;
-    this.#noted().faults.push({ step, index, call, thrown: this.#codec(call).encodeThrown(error) });
+    this.#currentReport().faults.push({
+      step,
+      index,
+      call,
+      thrown: this.#codec(call).encodeThrown(error),
+    });
   }
 
-  #noted(): Report {
+  #currentReport(): TaskReport {
     return (this.#report ??= { results: [], objects: [], faults: [] });
   }
 }

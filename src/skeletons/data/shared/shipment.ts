@@ -11,43 +11,43 @@ export interface SharedBlock extends Block {
 }
 
 /** Blocks by partition; or objects, encoded piece by piece or block by block. */
-export type Cargo = readonly SharedBlock[] | ObjectCargo;
+export type OperandData = readonly SharedBlock[] | EncodedObjects;
 
-export interface ObjectCargo {
+export interface EncodedObjects {
   readonly access: Operand['access'];
   readonly lengths: readonly number[];
   readonly packets: readonly Packet[];
 }
 
-export interface Code {
+export interface FunctionCode {
   /** Equal for captures that can use the same revived function; 0 if none can. */
   readonly id: number;
   readonly bundle: Bundle;
   readonly needsAudit: boolean;
 }
 
-export interface ShippedSight {
+export interface ViewMessage {
   readonly viewer: ExportName;
   readonly variant: string;
   readonly config: unknown;
   readonly writable: boolean;
   /** Absent if no partition of the structure lies with those of the task. */
-  readonly cargo: readonly Cargo[] | undefined;
+  readonly cargo: readonly OperandData[] | undefined;
 }
 
-export interface ShippedCall {
-  readonly code: Code;
+export interface CallMessage {
+  readonly code: FunctionCode;
   readonly step: number;
-  readonly sights: readonly ShippedSight[];
+  readonly sights: readonly ViewMessage[];
   readonly args: readonly unknown[];
 }
 
-export interface Shipment {
+export interface TaskMessage {
   readonly kernel: ExportName;
   readonly params: unknown;
   readonly pieces: readonly Piece[];
-  readonly cargo: readonly Cargo[];
-  readonly calls: readonly ShippedCall[];
+  readonly cargo: readonly OperandData[];
+  readonly calls: readonly CallMessage[];
   readonly skipped: readonly number[];
   readonly answers: boolean;
   /** Whether it runs long enough to pay for machine code of its own. */
@@ -55,14 +55,14 @@ export interface Shipment {
 }
 
 /** A list of shipments in which an earlier one stands for each that repeats it. */
-export interface Manifest {
-  readonly shipments: readonly Shipment[];
+export interface TaskList {
+  readonly tasks: readonly TaskMessage[];
   /** For a repeat, its own arguments to each call. */
-  readonly args: readonly (readonly ShippedCall['args'][] | undefined)[];
+  readonly args: readonly (readonly CallMessage['args'][] | undefined)[];
 }
 
 /** What one thread has to tell of the pieces that it did. */
-export interface Report {
+export interface TaskReport {
   /** A result that is an object travels as `[packet]`, in a task that has calls. */
   readonly results: [piece: number, result: unknown][];
   readonly objects: [piece: number, operand: number, packet: Packet][];
@@ -74,8 +74,8 @@ export type ToMember =
   | {
       readonly type: 'run';
       readonly id: number;
-      readonly manifest: Manifest;
-      readonly board: Int32Array;
+      readonly list: TaskList;
+      readonly counters: Int32Array;
       /** Absent if no function could read it. */
       readonly environment: Environment | undefined;
       /** The caller takes part, and another such list is likely to follow at once. */
@@ -84,6 +84,6 @@ export type ToMember =
   | { readonly type: 'stop' | 'sweep' };
 
 export type FromMember =
-  | { readonly type: 'report'; readonly id: number; readonly report: Report }
+  | { readonly type: 'report'; readonly id: number; readonly report: TaskReport }
   | { readonly type: 'finished'; readonly id: number }
   | { readonly type: 'stopped' };

@@ -1,16 +1,16 @@
 // Claiming and doing the pieces of one task, which is the same on a thread and on the caller's own.
-import type { Board } from './board.js';
-import type { Shift } from './shift.js';
-import type { Report } from './shipment.js';
+import type { WorkCounters } from './board.js';
+import type { TaskRunner } from './shift.js';
+import type { TaskReport } from './shipment.js';
 
 /** Whoever does pieces. */
-export interface Hand {
+export interface Participant {
   /** Whose share of each task it starts with. */
   readonly member: number;
   /** Called with the first piece in hand. */
-  begin(task: number): Shift;
+  begin(task: number): TaskRunner;
   /** Called before the pieces are counted done. */
-  end(report: Report | undefined): void;
+  end(report: TaskReport | undefined): void;
   /** Called if they were the last of the board's last task. */
   finish(): void;
 }
@@ -19,30 +19,36 @@ export interface Hand {
 const SPIN_MS = 0.5;
 
 /** Does pieces until none is left, or until the turn is over, which it says. */
-export function stretch(board: Board, task: number, hand: Hand, turnEnd: number): boolean {
-  let piece = board.claim(task, hand.member);
+export function claimAndRun(
+  counters: WorkCounters,
+  task: number,
+  participant: Participant,
+  turnEnd: number,
+): boolean {
+  let piece = counters.claim(task, participant.member);
   if (piece === undefined) return false;
-  const shift = hand.begin(task);
+  const runner = participant.begin(task);
   const start = performance.now();
   let now = start;
   let count = 0;
   while (piece !== undefined) {
-    shift.do(piece);
+    runner.runPiece(piece);
     count++;
     now = performance.now();
-    piece = now < turnEnd ? board.claim(task, hand.member) : undefined;
+    piece = now < turnEnd ? counters.claim(task, participant.member) : undefined;
   }
-  const report = shift.pause();
-  hand.end(report);
-  if (report) board.countReport();
-  if (report?.faults.length) board.last = task;
-  if (board.complete(task, count, now - start) && task === board.last) hand.finish();
+  const report = runner.takeReport();
+  participant.end(report);
+  if (report) counters.countReport();
+  if (report?.faults.length) counters.lastTask = task;
+  if (counters.complete(task, count, now - start) && task === counters.lastTask)
+    participant.finish();
   return now >= turnEnd;
 }
 
 /** Waits a moment for the pieces that others hold, and says whether the task is done. */
-export function spinOut(board: Board, task: number): boolean {
+export function spinUntilDone(counters: WorkCounters, task: number): boolean {
   const end = performance.now() + SPIN_MS;
-  while (!board.isDone(task)) if (performance.now() >= end) return false;
+  while (!counters.isDone(task)) if (performance.now() >= end) return false;
   return true;
 }

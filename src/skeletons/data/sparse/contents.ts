@@ -1,9 +1,9 @@
 // The state behind a sparse matrix, and the ways in which its operations reach it.
 import type { ExportName } from '../../../modules.js';
-import { callOf, type Call } from '../engine/call.js';
-import { Contents, type Sight } from '../engine/contents.js';
+import { captureUserCall, type UserCall } from '../engine/call.js';
+import { StructureState, type ViewDescriptor } from '../engine/contents.js';
 import { valuesOf, type Waiting } from '../engine/operation.js';
-import type { Block, Compute, Operand, Piece } from '../engine/store.js';
+import type { Block, ComputeTask, Operand, Piece } from '../engine/store.js';
 import { builtInScheme, type Format } from './compression/format.js';
 import { custom } from './compression/custom.js';
 import {
@@ -19,28 +19,28 @@ import { EntryList, withoutZeros, type SparseEntries } from './entries.js';
 import { gridOf, ownersOf, submatrixAt, type Distribution, type Grid } from './grid.js';
 import type { SparseCompression, SparseElementType, SparseMatrixOptions } from './options.js';
 import { patternOf, type Pattern } from './pattern.js';
-import { sightOf } from './sight.js';
+import { viewDescriptorOf } from './sight.js';
 
 /** What a matrix has in common with those that are made from it. */
-export interface Layout {
+export interface SparseLayout {
   readonly format: Format;
   readonly scheme: Scheme;
   readonly distribution: Distribution;
   readonly ownerOf: (submatrix: number) => number;
   /** A user's `expand`, captured when the first matrix was made. */
-  readonly calls: readonly Call[];
+  readonly calls: readonly UserCall[];
 }
 
-export interface Partition {
+export interface SparsePartition {
   readonly pattern: Pattern;
   readonly values: Block;
 }
 
 /** A kernel to run on each stretch. It is given `index`, `values` and then `operands`. */
-export interface Job {
+export interface SparseTaskSpec {
   readonly kernel: ExportName;
   readonly params?: object;
-  readonly calls?: readonly Call[];
+  readonly calls?: readonly UserCall[];
   readonly operands?: readonly Operand[];
   readonly access?: Operand['access'];
   /** Leaves out the stretches that have none of these rows. */
@@ -53,19 +53,19 @@ function expandOf(compression: SparseCompression): SparseCompression['expand'] {
   return (index, visit, size) => compression.expand(index, visit, size);
 }
 
-export class SparseContents extends Contents {
+export class SparseState extends StructureState {
   readonly options: SparseMatrixOptions;
   readonly type: SparseElementType;
-  readonly layout: Layout;
+  readonly layout: SparseLayout;
   readonly grid: Grid;
   /** As of the last operation that has run. The list is replaced, never changed. */
-  partitions: readonly Partition[] = [];
+  partitions: readonly SparsePartition[] = [];
   /** The calls of `setElement` that the next one may join, since nothing was called after them. */
   openWrites: EntryList | undefined;
   /** How many decimals `show` gives. */
   precision: number | undefined;
 
-  constructor(rows: number, cols: number, options: SparseMatrixOptions, layout?: Layout) {
+  constructor(rows: number, cols: number, options: SparseMatrixOptions, layout?: SparseLayout) {
     super('sparse', options);
     this.options = { ...options, name: undefined, runtime: this.runtime };
     this.type = options.type ?? 'float64';
@@ -73,7 +73,7 @@ export class SparseContents extends Contents {
     this.grid = this.layout.format.grid;
   }
 
-  #layoutOf(rows: number, cols: number, options: SparseMatrixOptions): Layout {
+  #layoutOf(rows: number, cols: number, options: SparseMatrixOptions): SparseLayout {
     const { compression = 'crs', distribution = 'round-robin' } = options;
     const grid = gridOf(rows, cols, options.partitions ?? this.queue.store.places, options);
     const isOwn = typeof compression === 'object';
@@ -83,20 +83,20 @@ export class SparseContents extends Contents {
       scheme: isOwn ? custom(grid, compression) : builtInScheme(format),
       distribution,
       ownerOf: ownersOf(grid, distribution),
-      calls: isOwn ? [callOf(this, 'compression', expandOf(compression))] : [],
+      calls: isOwn ? [captureUserCall(this, 'compression', expandOf(compression))] : [],
     };
   }
 
   /** A matrix with the same layout, whose partitions an operation is to give it. */
-  sibling(changes: Pick<SparseMatrixOptions, 'type' | 'name'> = {}): SparseContents {
+  sibling(changes: Pick<SparseMatrixOptions, 'type' | 'name'> = {}): SparseState {
     const options = { ...this.options, name: changes.name, type: changes.type ?? this.type };
-    return new SparseContents(this.grid.rows, this.grid.cols, options, this.layout);
+    return new SparseState(this.grid.rows, this.grid.cols, options, this.layout);
   }
 
   /** The queue calls this for each operation that touches the matrix. */
-  override require(skeleton: string): void {
+  override checkUsable(skeleton: string): void {
     this.openWrites = undefined;
-    super.require(skeleton);
+    super.checkUsable(skeleton);
   }
 
   describe(): string {
@@ -109,8 +109,8 @@ export class SparseContents extends Contents {
     );
   }
 
-  sight(): Sight {
-    return sightOf(this);
+  describeView(): ViewDescriptor {
+    return viewDescriptorOf(this);
   }
 
   /** Indexes may be shared with other matrices, so they are left to the collector. */
@@ -121,7 +121,7 @@ export class SparseContents extends Contents {
   }
 
   /** Takes new partitions, and frees the values that they replace. */
-  replace(partitions: readonly Partition[]): void {
+  replace(partitions: readonly SparsePartition[]): void {
     this.partitions.forEach(({ values }, part) => {
       if (values !== partitions[part].values) this.queue.store.release(values);
     });
@@ -144,13 +144,13 @@ export class SparseContents extends Contents {
   }
 
   /** A partition that holds sorted entries. */
-  compress(entries: SparseEntries, part: number, scheme = this.layout.scheme): Partition {
+  compress(entries: SparseEntries, part: number, scheme = this.layout.scheme): SparsePartition {
     const { rows, cols, values } = withoutZeros(entries);
     const { store } = this.queue;
     const packed = scheme.pack(rows, cols);
     const pattern = patternOf(store, part, packed.index, scheme.height);
     const fill = (into: unknown): void => fillSlots(packed, values, into as Slots);
-    return { pattern, values: store.adopt(this.type, pattern.slots, part, fill) };
+    return { pattern, values: store.allocateFilled(this.type, pattern.slots, part, fill) };
   }
 
   /** Replaces all elements by sorted entries. */
@@ -159,27 +159,34 @@ export class SparseContents extends Contents {
   }
 
   /** Brings a partition to the caller, to be read at once. */
-  *open(part: number): Waiting<{ strips: Strips; values: Slots }> {
+  *readPartition(part: number): Waiting<{ strips: Strips; values: Slots }> {
     const partition = this.partitions[part];
     const [index, values] = yield* valuesOf([partition.pattern.index, partition.values]);
     return { strips: stripsOf(index as Int32Array), values: values as Slots };
   }
 
   *entriesIn(part: number): Waiting<SparseEntries> {
-    const { strips, values } = yield* this.open(part);
+    const { strips, values } = yield* this.readPartition(part);
     return entriesOf(this.layout.scheme, strips, values);
   }
 
-  task({ kernel, params, calls = [], operands = [], access = 'read', rows }: Job): Compute {
+  task({
+    kernel,
+    params,
+    calls = [],
+    operands = [],
+    access = 'read',
+    rows,
+  }: SparseTaskSpec): ComputeTask {
     const { top, bottom } = rows ?? EVERYWHERE;
     const pieces: Piece[] = [];
     let weight = 0;
     this.partitions.forEach(({ pattern }, part) => {
-      for (const stretch of pattern.stretches) {
-        if (stretch.bottom <= top || stretch.top >= bottom) continue;
-        pieces.push({ part, from: stretch.from, to: stretch.to });
-        const share = Math.min(1, (bottom - top) / (stretch.bottom - stretch.top));
-        weight += Math.ceil(share * (stretch.to - stretch.from));
+      for (const range of pattern.ranges) {
+        if (range.bottom <= top || range.top >= bottom) continue;
+        pieces.push({ part, from: range.from, to: range.to });
+        const share = Math.min(1, (bottom - top) / (range.bottom - range.top));
+        weight += Math.ceil(share * (range.to - range.from));
       }
     });
     return {

@@ -46,24 +46,24 @@ export function concatEntries(lists: readonly SparseEntries[]): SparseEntries {
 /** A list that grows as it is filled. */
 export class EntryList {
   count = 0;
-  #room: SparseEntries;
+  #buffer: SparseEntries;
 
   constructor(expected = 16) {
-    this.#room = allocateEntries(expected);
+    this.#buffer = allocateEntries(expected);
   }
 
   add(row: number, col: number, value: number): void {
-    if (this.count === this.#room.values.length) {
-      this.#room = concatEntries([this.#room, allocateEntries(this.count + 16)]);
+    if (this.count === this.#buffer.values.length) {
+      this.#buffer = concatEntries([this.#buffer, allocateEntries(this.count + 16)]);
     }
-    const { rows, cols, values } = this.#room;
+    const { rows, cols, values } = this.#buffer;
     rows[this.count] = row;
     cols[this.count] = col;
     values[this.count++] = value;
   }
 
   get entries(): SparseEntries {
-    return sliceEntries(this.#room, 0, this.count);
+    return sliceEntries(this.#buffer, 0, this.count);
   }
 }
 
@@ -144,7 +144,7 @@ export function mergeEntries(lists: readonly SparseEntries[]): SparseEntries {
 }
 
 /** Sorts a list that it may overwrite, and leaves one entry for each position. */
-export function settleEntries(entries: SparseEntries, repeats: 'sum' | 'last'): SparseEntries {
+export function sortAndDedupe(entries: SparseEntries, repeats: 'sum' | 'last'): SparseEntries {
   const sorted = sortEntries(entries);
   const { rows, cols, values } = sorted;
   let kept = 0;

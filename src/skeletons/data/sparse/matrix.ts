@@ -2,14 +2,14 @@ import { loadModule } from '../../../modules.js';
 import { definePortable } from '../../../serialize/functions/portable.js';
 import type { DistributedArray } from '../array.js';
 import type { ElementType } from '../engine/elements.js';
-import type { Elements, ResultOptions } from '../types.js';
-import type { SparseContents } from './contents.js';
+import type { ElementArray, ResultOptions } from '../types.js';
+import type { SparseState } from './contents.js';
 import type { SparseEntries } from './entries.js';
 import type { MatrixMarketOptions, SparseElementType, SparseMatrixOptions } from './options.js';
 import { sparse, SparseStructure } from './structure.js';
 
 type Result = ResultOptions<SparseElementType>;
-type Line = Elements<number, SparseElementType>;
+type Line = ElementArray<number, SparseElementType>;
 type Vector = number[] | Line | DistributedArray<number, ElementType>;
 type Section = [] | [row: number, col: number, rows: number, cols: number];
 type Changes = Omit<SparseMatrixOptions, 'runtime'>;
@@ -25,7 +25,7 @@ const files = (): typeof import('./operations/files.js') =>
  * await a.mapInPlace((x) => 10 * x).multiply([1, 1]); // Float64Array [10, 50]
  */
 export class DistributedSparseMatrix extends SparseStructure {
-  private constructor(contents: SparseContents) {
+  private constructor(contents: SparseState) {
     super(contents);
   }
 
@@ -76,7 +76,7 @@ export class DistributedSparseMatrix extends SparseStructure {
 
   /** A new matrix of what `fn` makes of each non-zero element. */
   map(fn: (value: number) => number, options?: Result): DistributedSparseMatrix {
-    return this.derive('map', fn, options);
+    return this.elementwise('map', fn, options);
   }
 
   /** Like `map`; `fn` gets the element's row and column first. */
@@ -84,17 +84,17 @@ export class DistributedSparseMatrix extends SparseStructure {
     fn: (i: number, j: number, value: number) => number,
     options?: Result,
   ): DistributedSparseMatrix {
-    return this.derive('mapIndex', fn, options);
+    return this.elementwise('mapIndex', fn, options);
   }
 
   /** Replaces each non-zero element by what `fn` makes of it. */
   mapInPlace(fn: (value: number) => number): this {
-    return this.derive('mapInPlace', fn);
+    return this.elementwise('mapInPlace', fn);
   }
 
   /** Like `mapInPlace`; `fn` gets the element's row and column first. */
   mapIndexInPlace(fn: (i: number, j: number, value: number) => number): this {
-    return this.derive('mapIndexInPlace', fn);
+    return this.elementwise('mapIndexInPlace', fn);
   }
 
   /** A new matrix of what `fn` makes of the elements of two, wherever either is not 0. */
@@ -103,7 +103,7 @@ export class DistributedSparseMatrix extends SparseStructure {
     fn: (value: number, other: number) => number,
     options?: Result,
   ): DistributedSparseMatrix {
-    return this.derive('zip', fn, options, other);
+    return this.elementwise('zip', fn, options, other);
   }
 
   /** Like `zip`; `fn` gets the row and the column first. */
@@ -112,12 +112,12 @@ export class DistributedSparseMatrix extends SparseStructure {
     fn: (i: number, j: number, value: number, other: number) => number,
     options?: Result,
   ): DistributedSparseMatrix {
-    return this.derive('zipIndex', fn, options, other);
+    return this.elementwise('zipIndex', fn, options, other);
   }
 
   /** Like `zip`, and the result replaces this matrix's elements. */
   zipInPlace(other: DistributedSparseMatrix, fn: (value: number, other: number) => number): this {
-    return this.derive('zipInPlace', fn, undefined, other);
+    return this.elementwise('zipInPlace', fn, undefined, other);
   }
 
   /** Like `zipInPlace`; `fn` gets the row and the column first. */
@@ -125,7 +125,7 @@ export class DistributedSparseMatrix extends SparseStructure {
     other: DistributedSparseMatrix,
     fn: (i: number, j: number, value: number, other: number) => number,
   ): this {
-    return this.derive('zipIndexInPlace', fn, undefined, other);
+    return this.elementwise('zipIndexInPlace', fn, undefined, other);
   }
 
   /**
@@ -203,7 +203,7 @@ export class DistributedSparseMatrix extends SparseStructure {
 
   /** An element, wherever it lies. */
   async getElement(i: number, j: number): Promise<number> {
-    return this.contents.queue.ask(sparse().element('getElement', this.contents, i, j));
+    return this.contents.queue.evaluate(sparse().element('getElement', this.contents, i, j));
   }
 
   /** `setElement`, under the name that it has for the other structures. */
@@ -228,7 +228,7 @@ export class DistributedSparseMatrix extends SparseStructure {
 
   /** The non-zero elements with their positions, row by row. */
   async entries(): Promise<SparseEntries> {
-    return this.contents.queue.ask(sparse().entries('entries', this.contents));
+    return this.contents.queue.evaluate(sparse().entries('entries', this.contents));
   }
 
   /** All the rows, with their zeros. */
@@ -284,7 +284,7 @@ export class DistributedSparseMatrix extends SparseStructure {
   }
 
   /** @internal */
-  private derive(skeleton: string, fn: unknown, options?: Result, other?: unknown): never {
+  private elementwise(skeleton: string, fn: unknown, options?: Result, other?: unknown): never {
     const made = sparse().elementwise(skeleton, this.contents, fn, options, other);
     return (made === this.contents ? this : new DistributedSparseMatrix(made)) as never;
   }

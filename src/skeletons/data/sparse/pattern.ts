@@ -3,7 +3,7 @@ import type { Block, Store } from '../engine/store.js';
 import { slotCount, stripsOf } from './compression/scheme.js';
 
 /** Whole strips: the slots `from` up to `to`, which lie in the rows `top` up to `bottom`. */
-export interface Stretch {
+export interface SlotRange {
   readonly from: number;
   readonly to: number;
   readonly top: number;
@@ -13,34 +13,36 @@ export interface Stretch {
 export interface Pattern {
   readonly index: Block;
   readonly slots: number;
-  readonly stretches: readonly Stretch[];
+  readonly ranges: readonly SlotRange[];
   /** How many rows its strips have in all. */
   readonly height: number;
   /** The first row and the number of rows, in turn, of each run of strips with no gap. */
   readonly runs: Int32Array;
 }
 
-const STRETCHES = 12;
-const SHORTEST_STRETCH = 128;
+const RANGES = 12;
+const MIN_RANGE_SLOTS = 128;
 
 export function patternOf(store: Store, part: number, index: Int32Array, height: number): Pattern {
   const { tops, starts } = stripsOf(index);
   const slots = slotCount(index);
-  const length = Math.max(SHORTEST_STRETCH, slots / STRETCHES);
-  const stretches: Stretch[] = [];
+  const length = Math.max(MIN_RANGE_SLOTS, slots / RANGES);
+  const ranges: SlotRange[] = [];
   const runs: number[] = [];
   for (let strip = 0, first = 0; strip < tops.length; strip++) {
     if (strip > 0 && tops[strip] === tops[strip - 1] + height) runs[runs.length - 1] += height;
     else runs.push(tops[strip], height);
     const [from, to] = [starts[first], starts[strip + 1]];
     if (to - from < length && to < slots) continue;
-    stretches.push({ from, to, top: tops[first], bottom: tops[strip] + height });
+    ranges.push({ from, to, top: tops[first], bottom: tops[strip] + height });
     first = strip + 1;
   }
   return {
-    index: store.adopt('int32', index.length, part, (into) => (into as Int32Array).set(index)),
+    index: store.allocateFilled('int32', index.length, part, (into) =>
+      (into as Int32Array).set(index),
+    ),
     slots,
-    stretches,
+    ranges,
     height: tops.length * height,
     runs: Int32Array.from(runs),
   };

@@ -1,21 +1,21 @@
 // What is sent with a function that has captured a sparse matrix. view.ts shows it there.
 import { OssatureError } from '../../../serialize/errors.js';
-import type { Sight } from '../engine/contents.js';
+import type { ViewDescriptor } from '../engine/contents.js';
 import type { Waiting } from '../engine/operation.js';
 import type { Block } from '../engine/store.js';
 import { crs } from './compression/crs.js';
-import type { Layout, Partition, SparseContents } from './contents.js';
+import type { SparseLayout, SparsePartition, SparseState } from './contents.js';
 import type { ViewConfig } from './view.js';
 
-const MOST_OWNERS = 2 ** 24;
-const ownerTables = new WeakMap<Layout, readonly Block[]>();
+const MAX_OWNERS = 2 ** 24;
+const ownerTables = new WeakMap<SparseLayout, readonly Block[]>();
 
 /** A view calls no function of the user's, so a distribution of theirs goes as a table. */
-function ownerTable({ layout, grid, name, queue }: SparseContents): readonly Block[] {
+function ownerTable({ layout, grid, name, queue }: SparseState): readonly Block[] {
   const count = grid.down * grid.across;
-  if (count > MOST_OWNERS) {
+  if (count > MAX_OWNERS) {
     const message =
-      `A function cannot read ${name}, which has its own distribution and over ${MOST_OWNERS} ` +
+      `A function cannot read ${name}, which has its own distribution and over ${MAX_OWNERS} ` +
       'submatrices. Choose a larger `block`, or a built-in distribution.';
     throw new OssatureError('SIZE_LIMIT', message);
   }
@@ -23,7 +23,9 @@ function ownerTable({ layout, grid, name, queue }: SparseContents): readonly Blo
   if (!table) {
     const owners = Uint16Array.from({ length: count }, (_, id) => layout.ownerOf(id));
     table = Array.from({ length: grid.partitions }, (_, part) =>
-      queue.store.adopt('uint16', count, part, (into) => (into as Uint16Array).set(owners)),
+      queue.store.allocateFilled('uint16', count, part, (into) =>
+        (into as Uint16Array).set(owners),
+      ),
     );
     ownerTables.set(layout, table);
   }
@@ -31,8 +33,8 @@ function ownerTable({ layout, grid, name, queue }: SparseContents): readonly Blo
 }
 
 /** For the same reason, a compression of theirs goes as CRS. */
-function recompressed(contents: SparseContents): () => readonly Partition[] {
-  const partitions: Partition[] = [];
+function recompressed(contents: SparseState): () => readonly SparsePartition[] {
+  const partitions: SparsePartition[] = [];
   contents.queue.defer({
     name: 'decompress',
     reads: [contents],
@@ -47,7 +49,7 @@ function recompressed(contents: SparseContents): () => readonly Partition[] {
   return () => partitions;
 }
 
-export function sightOf(contents: SparseContents): Sight {
+export function viewDescriptorOf(contents: SparseState): ViewDescriptor {
   const { grid, name, layout } = contents;
   const { compression } = layout.format;
   const distribution = typeof layout.distribution === 'string' ? layout.distribution : undefined;

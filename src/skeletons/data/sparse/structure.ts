@@ -1,19 +1,19 @@
 // The members of a sparse matrix that answer at once, and that a skeleton's function may call.
 import { loadModule } from '../../../modules.js';
-import { Structure } from '../structure.js';
-import type { SparseContents } from './contents.js';
+import { DistributedStructure } from '../structure.js';
+import type { SparseState } from './contents.js';
 
 /** @internal */
 export const sparse = (): typeof import('./operations.js') =>
   loadModule('skeletons/data/sparse/operations');
 
 /** The shape and the local view of a `DistributedSparseMatrix`. */
-export abstract class SparseStructure extends Structure {
+export abstract class SparseStructure extends DistributedStructure {
   /** @internal */
-  readonly contents: SparseContents;
+  readonly contents: SparseState;
 
   /** @internal */
-  constructor(contents: SparseContents) {
+  constructor(contents: SparseState) {
     super(contents);
     this.contents = contents;
   }

@@ -15,7 +15,7 @@ export interface Strips {
   readonly detail: Int32Array;
 }
 
-export interface Packed {
+export interface PackedIndex {
   readonly index: Int32Array;
   /** The slot of each entry; absent if entry `k` has slot `k`. */
   readonly slots?: Int32Array;
@@ -27,7 +27,7 @@ export interface Scheme {
   /** Whether slots are in row-major order. */
   readonly sorted: boolean;
   /** Makes the index for sorted positions. */
-  pack(rows: Int32Array, cols: Int32Array): Packed;
+  pack(rows: Int32Array, cols: Int32Array): PackedIndex;
   /** Writes the position of each slot of some strips, from the start of `rows` and `cols`. */
   locate(strips: Strips, from: number, to: number, rows: Int32Array, cols: Int32Array): void;
   /** The slot of a position in strip `strip`, or -1. */
@@ -35,14 +35,14 @@ export interface Scheme {
 }
 
 /** The rows and columns from `top` and `left`, up to and without `bottom` and `right`. */
-export interface Window {
+export interface Region {
   readonly top: number;
   readonly bottom: number;
   readonly left: number;
   readonly right: number;
 }
 
-export const EVERYWHERE: Window = { top: 0, bottom: 2 ** 31, left: 0, right: 2 ** 31 };
+export const EVERYWHERE: Region = { top: 0, bottom: 2 ** 31, left: 0, right: 2 ** 31 };
 
 export function buildIndex(
   tops: readonly number[],
@@ -118,7 +118,7 @@ export function entriesOf(
   strips: Strips,
   values: Slots,
   [first, end]: readonly [number, number] = [0, strips.tops.length],
-  { top, bottom, left, right }: Window = EVERYWHERE,
+  { top, bottom, left, right }: Region = EVERYWHERE,
 ): SparseEntries {
   const from = lowerBound(strips.tops, top - scheme.height + 1, first, end);
   const to = lowerBound(strips.tops, bottom, from, end);
@@ -135,7 +135,7 @@ export function entriesOf(
 }
 
 /** Writes the entries' values to their slots, and 0 to the others. */
-export function fillSlots({ slots }: Packed, values: Float64Array, into: Slots): void {
+export function fillSlots({ slots }: PackedIndex, values: Float64Array, into: Slots): void {
   if (!slots) return into.set(values);
   into.fill(0);
   for (let k = 0; k < slots.length; k++) into[slots[k]] = values[k];

@@ -1,6 +1,6 @@
 // Reads a Matrix Market file. Memory follows the lines that are there, never the header's claims.
 import { OssatureError } from '../../../../serialize/errors.js';
-import { EntryList, orderBy, settleEntries, type SparseEntries } from '../entries.js';
+import { EntryList, orderBy, sortAndDedupe, type SparseEntries } from '../entries.js';
 import {
   isBanner,
   parseBanner,
@@ -77,7 +77,7 @@ class Parser {
       this.#refuse(`the file ends after ${count}. It may be cut short`);
     }
     this.#refuseBothTriangles(this.#banner);
-    const entries = settleEntries(this.#list.entries, 'sum');
+    const entries = sortAndDedupe(this.#list.entries, 'sum');
     if (entries.values.length < this.#list.count) this.#checkSums(entries);
     return { rows, cols, entries };
   }

@@ -49,7 +49,7 @@ function checkBanner(matrix: MatrixFile, { format, field, symmetry }: Banner): v
   });
 }
 
-function spell(value: number): string {
+function formatNumber(value: number): string {
   if (Number.isFinite(value)) return String(value);
   return Number.isNaN(value) ? 'nan' : value > 0 ? 'inf' : '-inf';
 }
@@ -68,7 +68,7 @@ function* linesOf(matrix: MatrixFile, banner: Banner, comment: string): Iterable
     for (let k = 0; k < values.length; k++) {
       if (rows[k] < firstRow(cols[k])) continue;
       const position = `${rows[k] + 1} ${cols[k] + 1}`;
-      yield field === 'pattern' ? position : `${position} ${spell(values[k])}`;
+      yield field === 'pattern' ? position : `${position} ${formatNumber(values[k])}`;
     }
     return;
   }
@@ -76,7 +76,7 @@ function* linesOf(matrix: MatrixFile, banner: Banner, comment: string): Iterable
   for (let col = 0, k = 0; col < matrix.cols; col++) {
     while (cols[k] === col && rows[k] < firstRow(col)) k++;
     for (let row = firstRow(col); row < matrix.rows; row++) {
-      yield cols[k] === col && rows[k] === row ? spell(values[k++]) : '0';
+      yield cols[k] === col && rows[k] === row ? formatNumber(values[k++]) : '0';
     }
   }
 }

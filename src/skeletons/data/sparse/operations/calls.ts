@@ -1,9 +1,9 @@
 // The skeletons that take a function: their checks, and the capture at the call.
 import { aBoolean, aName, check, checkOptions } from '../../../../runtime/options.js';
 import { OssatureError } from '../../../../serialize/errors.js';
-import { callOf } from '../../engine/call.js';
+import { captureUserCall } from '../../engine/call.js';
 import { encodeAll, plainCodec } from '../../shared/shift.js';
-import { SparseContents } from '../contents.js';
+import { SparseState } from '../contents.js';
 import type { SparseMatrixOptions } from '../options.js';
 import { aType } from './create.js';
 import { fold } from './fold.js';
@@ -13,12 +13,12 @@ import { zipOf } from './zip.js';
 
 type ResultOptions = Pick<SparseMatrixOptions, 'type' | 'name'>;
 
-function partnerOf(name: string, source: SparseContents, other: unknown): SparseContents {
+function checkSameShape(name: string, source: SparseState, other: unknown): SparseState {
   check(`${name}: the other matrix`, other, {
     expected: 'a DistributedSparseMatrix',
-    accepts: (v) => Object(v).contents instanceof SparseContents,
+    accepts: (v) => Object(v).contents instanceof SparseState,
   });
-  const { contents } = other as { contents: SparseContents };
+  const { contents } = other as { contents: SparseState };
   if (contents.grid.rows === source.grid.rows && contents.grid.cols === source.grid.cols) {
     return contents;
   }
@@ -29,14 +29,14 @@ function partnerOf(name: string, source: SparseContents, other: unknown): Sparse
 /** Any variant of map and zip. Its name says which. */
 export function elementwise(
   name: string,
-  source: SparseContents,
+  source: SparseState,
   fn: unknown,
   options: ResultOptions = {},
   other?: unknown,
-): SparseContents {
-  const partner = name.startsWith('zip') ? [partnerOf(name, source, other)] : [];
+): SparseState {
+  const partner = name.startsWith('zip') ? [checkSameShape(name, source, other)] : [];
   checkOptions(name, options, { type: aType, name: aName });
-  const call = callOf(source, name, fn);
+  const call = captureUserCall(source, name, fn);
   const target = name.endsWith('InPlace') ? source : source.sibling(options);
   const reads = [source, ...partner, ...call.reads];
   const indexed = name.includes('Index');
@@ -46,28 +46,28 @@ export function elementwise(
 }
 
 export async function foldValues(
-  matrix: SparseContents,
+  matrix: SparseState,
   fn: unknown,
   identity: unknown,
   options: { commutative?: boolean },
 ): Promise<unknown> {
   checkOptions('fold', options, { commutative: aBoolean });
   if (identity !== undefined) check('fold: the identity', identity, aNumber);
-  const call = callOf(matrix, 'fold', fn);
+  const call = captureUserCall(matrix, 'fold', fn);
   const { commutative = false } = options;
   const start: [] | [unknown] = identity === undefined ? [] : [identity];
   return fold(matrix, { call, combine: call, start, indexed: false, commutative });
 }
 
 export async function foldIndex(
-  matrix: SparseContents,
+  matrix: SparseState,
   fn: unknown,
   initial: unknown,
   combine: unknown,
 ): Promise<unknown> {
   return fold(matrix, {
-    call: callOf(matrix, 'foldIndex', fn),
-    combine: combine === undefined ? undefined : callOf(matrix, 'foldIndex', combine),
+    call: captureUserCall(matrix, 'foldIndex', fn),
+    combine: combine === undefined ? undefined : captureUserCall(matrix, 'foldIndex', combine),
     start: [copyOf(initial)],
     indexed: true,
     commutative: false,

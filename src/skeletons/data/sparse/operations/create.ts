@@ -10,15 +10,15 @@ import {
   type Rule,
 } from '../../../../runtime/options.js';
 import { OssatureError } from '../../../../serialize/errors.js';
-import { callOf } from '../../engine/call.js';
+import { captureUserCall } from '../../engine/call.js';
 import { structureRules } from '../../engine/contents.js';
 import { ELEMENT_TYPES } from '../../engine/elements.js';
 import { resultsOf } from '../../engine/operation.js';
-import { SparseContents } from '../contents.js';
+import { SparseState } from '../contents.js';
 import {
   concatEntries,
   EntryList,
-  settleEntries,
+  sortAndDedupe,
   sortEntries,
   type SparseEntries,
 } from '../entries.js';
@@ -52,19 +52,19 @@ export function checkSettings(name: string, options: SparseMatrixOptions): void 
   checkOptions(name, options, rules);
 }
 
-function blank(
+function createEmpty(
   name: string,
   rows: number,
   cols: number,
   options: SparseMatrixOptions,
-): SparseContents {
+): SparseState {
   check(`${name}: the number of rows`, rows, aSize);
   check(`${name}: the number of columns`, cols, aSize);
   checkSettings(name, options);
-  return new SparseContents(rows, cols, options);
+  return new SparseState(rows, cols, options);
 }
 
-export function loaded(matrix: SparseContents, sorted: SparseEntries): SparseContents {
+export function loaded(matrix: SparseState, sorted: SparseEntries): SparseState {
   matrix.load(sorted);
   return matrix;
 }
@@ -79,10 +79,10 @@ export function create(
   cols: number,
   init: unknown,
   options: SparseMatrixOptions,
-): SparseContents {
-  const matrix = blank('DistributedSparseMatrix.create', rows, cols, options);
+): SparseState {
+  const matrix = createEmpty('DistributedSparseMatrix.create', rows, cols, options);
   if (init === undefined) return loaded(matrix, new EntryList(0).entries);
-  const call = callOf(matrix, 'create', init);
+  const call = captureUserCall(matrix, 'create', init);
   const length = Math.ceil(rows / PIECES);
   const pieces = Array.from({ length: Math.ceil(rows / length) }, (_, at) => ({
     part: at % matrix.grid.partitions,
@@ -112,7 +112,7 @@ export function create(
 export function fromRows(
   dense: readonly ArrayLike<number>[],
   options: SparseMatrixOptions,
-): SparseContents {
+): SparseState {
   const name = 'DistributedSparseMatrix.from';
   check(`${name}: the rows`, dense, { expected: 'an array of arrays', accepts: Array.isArray });
   const list = new EntryList();
@@ -127,7 +127,7 @@ export function fromRows(
       if (line[col] !== 0) list.add(row, col, line[col]);
     }
   }
-  return loaded(blank(name, dense.length, dense[0]?.length ?? 0, options), list.entries);
+  return loaded(createEmpty(name, dense.length, dense[0]?.length ?? 0, options), list.entries);
 }
 
 type Triplets =
@@ -138,9 +138,9 @@ export function fromEntries(
   cols: number,
   given: Triplets,
   options: SparseMatrixOptions,
-): SparseContents {
+): SparseState {
   const name = 'DistributedSparseMatrix.fromEntries';
-  const matrix = blank(name, rows, cols, options);
+  const matrix = createEmpty(name, rows, cols, options);
   const list = new EntryList();
   const add = (row: number, col: number, value: number): void => {
     checkPosition(name, matrix.grid, row, col);
@@ -170,15 +170,15 @@ export function fromEntries(
     }
     for (let k = 0; k < values.length; k++) add(i[k], j[k], values[k]);
   }
-  return loaded(matrix, settleEntries(list.entries, 'sum'));
+  return loaded(matrix, sortAndDedupe(list.entries, 'sum'));
 }
 
 /** A copy or the transpose, with some settings changed. */
 export function rearranged(
   name: 'copy' | 'transpose',
-  source: SparseContents,
+  source: SparseState,
   changes: SparseMatrixOptions,
-): SparseContents {
+): SparseState {
   checkSettings(name, changes);
   const given = Object.entries(changes).filter(([, value]) => value !== undefined);
   const { rows, cols } = source.grid;
@@ -187,7 +187,7 @@ export function rearranged(
   const isAlike = !flips && given.every(([key]) => key === 'name');
   const target = isAlike
     ? source.sibling(changes)
-    : new SparseContents(flips ? cols : rows, flips ? rows : cols, {
+    : new SparseState(flips ? cols : rows, flips ? rows : cols, {
         ...source.options,
         block: flips && typeof block === 'object' ? [block[1], block[0]] : block,
         ...Object.fromEntries(given),
@@ -218,7 +218,7 @@ export function rearranged(
   return target;
 }
 
-export interface Parcel {
+export interface PackedSparse {
   readonly rows: number;
   readonly cols: number;
   readonly options: SparseMatrixOptions;
@@ -226,7 +226,7 @@ export interface Parcel {
 }
 
 /** Functions are not values that cross, so a user's own schemes give way to the default ones. */
-export function pack(matrix: SparseContents): Parcel {
+export function pack(matrix: SparseState): PackedSparse {
   const { grid, name, type, fuse } = matrix;
   const { compression, distribution } = matrix.options;
   const options: SparseMatrixOptions = {
@@ -234,12 +234,12 @@ export function pack(matrix: SparseContents): Parcel {
     compression: typeof compression === 'string' ? compression : undefined,
     distribution: typeof distribution === 'string' ? distribution : undefined,
   };
-  const found = matrix.queue.askNow(entries('sending', matrix));
+  const found = matrix.queue.evaluateSync(entries('sending', matrix));
   return { rows: grid.rows, cols: grid.cols, options, entries: found };
 }
 
-export function unpack(parcel: Parcel, captured: boolean): SparseContents {
-  const matrix = new SparseContents(parcel.rows, parcel.cols, parcel.options);
+export function unpack(packed: PackedSparse, captured: boolean): SparseState {
+  const matrix = new SparseState(packed.rows, packed.cols, packed.options);
   matrix.readOnly = captured;
-  return loaded(matrix, parcel.entries);
+  return loaded(matrix, packed.entries);
 }

@@ -1,6 +1,6 @@
 // Matrix Market in and out, as a matrix sees it. It loads with the first file.
 import { check, checkOptions, oneOf, type Rule } from '../../../../runtime/options.js';
-import { SparseContents } from '../contents.js';
+import { SparseState } from '../contents.js';
 import type { MatrixMarketSource } from '../market/lines.js';
 import { readMatrixMarket } from '../market/read.js';
 import { writeMatrixMarket } from '../market/write.js';
@@ -21,7 +21,7 @@ const aSource: Rule = {
 export async function read(
   source: MatrixMarketSource,
   options: SparseMatrixOptions,
-): Promise<SparseContents> {
+): Promise<SparseState> {
   check('fromMatrixMarket: the source', source, aSource);
   checkSettings('fromMatrixMarket', options);
   const { type = 'float64' } = options;
@@ -34,11 +34,11 @@ export async function read(
       : cell[0] === value;
   };
   const file = await readMatrixMarket(source, { type, holds });
-  return loaded(new SparseContents(file.rows, file.cols, options), file.entries);
+  return loaded(new SparseState(file.rows, file.cols, options), file.entries);
 }
 
 export async function write(
-  matrix: SparseContents,
+  matrix: SparseState,
   path: string | URL,
   options: MatrixMarketOptions,
 ): Promise<void> {
@@ -52,6 +52,10 @@ export async function write(
   const { format = 'coordinate', symmetry = 'general', comment = '' } = options;
   const { field = matrix.type.startsWith('float') ? 'real' : 'integer' } = options;
   const { rows, cols } = matrix.grid;
-  const file = { rows, cols, entries: await matrix.queue.ask(entries('toMatrixMarket', matrix)) };
+  const file = {
+    rows,
+    cols,
+    entries: await matrix.queue.evaluate(entries('toMatrixMarket', matrix)),
+  };
   await writeMatrixMarket(path, file, { format, field, symmetry }, comment);
 }

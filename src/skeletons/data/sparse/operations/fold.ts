@@ -2,28 +2,28 @@
 // of the runs are then folded in their own order.
 import type { ExportName } from '../../../../modules.js';
 import { OssatureError } from '../../../../serialize/errors.js';
-import type { Call } from '../../engine/call.js';
+import type { UserCall } from '../../engine/call.js';
 import { bound, specialise, type Kernel, type KernelContext } from '../../engine/kernel.js';
 import { resultsOf, type Waiting } from '../../engine/operation.js';
-import type { Compute } from '../../engine/store.js';
+import type { ComputeTask } from '../../engine/store.js';
 import { refuseAsync } from '../../kernels/returns.js';
 import { schemeIn, type Format } from '../compression/format.js';
 import { entriesOf, EVERYWHERE, stripRange, stripsOf, type Slots } from '../compression/scheme.js';
-import type { SparseContents } from '../contents.js';
+import type { SparseState } from '../contents.js';
 import { lowerBound, mergeEntries, type SparseEntries } from '../entries.js';
 import { select } from './read.js';
 
-export interface Folding {
-  readonly call: Call;
+export interface SparseFold {
+  readonly call: UserCall;
   /** Folds the results of runs. Without it, all the elements are one run. */
-  readonly combine: Call | undefined;
+  readonly combine: UserCall | undefined;
   /** What the fold starts from, if not from the first element. */
   readonly start: [unknown] | [];
   readonly indexed: boolean;
   readonly commutative: boolean;
 }
 
-type Params = Format & Pick<Folding, 'start' | 'indexed' | 'commutative'>;
+type Params = Format & Pick<SparseFold, 'start' | 'indexed' | 'commutative'>;
 
 /** The result of each run, and the row at which it begins. */
 interface Runs {
@@ -32,7 +32,7 @@ interface Runs {
 }
 
 /** Adds the fold of the non-zero values `from` up to `to` to `results`, if there are any. */
-type Loop = (
+type FoldLoop = (
   fn: unknown,
   source: Partial<SparseEntries>,
   from: number,
@@ -62,14 +62,14 @@ function settled(result: unknown): unknown {
 }
 
 /** Gives a function that folds a range of `source`, and adds the result to a list. */
-function folder(
+function rangeFolder(
   { indexed, start: [start] }: Params,
   { callees: [callee] }: KernelContext,
   source: Partial<SparseEntries>,
   results: unknown[],
 ): (from: number, to: number) => void {
   const variant = `sparse fold ${indexed} ${source.values?.constructor.name} ${'rows' in source}`;
-  const loop = specialise<Loop>(variant, [callee], () => loopText(indexed));
+  const loop = specialise<FoldLoop>(variant, [callee], () => loopText(indexed));
   const fn = bound(callee);
   // A function may change its accumulator, so each run has one of its own.
   const fresh = (): unknown => (typeof start === 'object' ? structuredClone(start) : start);
@@ -91,7 +91,7 @@ export const runsKernel: Kernel<Params, Runs> = (params, context) => {
     const rows = entries?.rows ?? strips.tops.subarray(...range);
     const slotOf = (at: number): number => (entries ? at : strips.starts[range[0] + at]);
     const runs: Runs = { tops: [], results: [] };
-    const fold = folder(params, context, entries ?? { values: slots as Slots }, runs.results);
+    const fold = rangeFolder(params, context, entries ?? { values: slots as Slots }, runs.results);
     for (let first = 0, end: number; first < rows.length; first = end) {
       const bottom = rows[first] - (rows[first] % grid.height) + grid.height;
       const isAll = commutative || grid.partitions === 1;
@@ -113,14 +113,14 @@ export const mergingKernel: Kernel<Params & { cuts: number[] }, Runs> = (params,
       return entriesOf(scheme, strips, data[2 * part + 1] as Slots, undefined, window);
     });
     const [entries, results] = [mergeEntries(lists), []];
-    folder(params, context, entries, results)(0, entries.values.length);
+    rangeFolder(params, context, entries, results)(0, entries.values.length);
     return { tops: results.map(() => window.top), results };
   };
 };
 
-function mergingTask({ partitions }: SparseContents, task: Compute): Compute {
+function mergingTask({ partitions }: SparseState, task: ComputeTask): ComputeTask {
   const fullest = partitions.reduce((a, b) => (b.pattern.slots > a.pattern.slots ? b : a));
-  const cuts = [0, ...fullest.pattern.stretches.slice(1).map(({ top }) => top), EVERYWHERE.bottom];
+  const cuts = [0, ...fullest.pattern.ranges.slice(1).map(({ top }) => top), EVERYWHERE.bottom];
   return {
     ...task,
     kernel: `${KERNELS}#mergingKernel`,
@@ -136,7 +136,7 @@ export const sequenceKernel: Kernel<Params & { entries: SparseEntries }, unknown
   (params, context) =>
   ({ to }) => {
     const results: unknown[] = [];
-    folder(params, context, params.entries, results)(0, to);
+    rangeFolder(params, context, params.entries, results)(0, to);
     return results;
   };
 
@@ -148,7 +148,12 @@ export const combineKernel: Kernel<{ results: unknown[] }, unknown[]> =
   };
 
 /** A task of one piece, all of whose data is in `params`. */
-function alone(kernel: ExportName, params: object, call: Call, length: number): Compute {
+function singlePieceTask(
+  kernel: ExportName,
+  params: object,
+  call: UserCall,
+  length: number,
+): ComputeTask {
   return {
     kind: 'compute',
     kernel,
@@ -161,12 +166,12 @@ function alone(kernel: ExportName, params: object, call: Call, length: number): 
 }
 
 /** Gives one result, or none if there is no element and nothing to start from. */
-function* resultsOfFold(matrix: SparseContents, folding: Folding): Waiting<unknown[]> {
+function* resultsOfFold(matrix: SparseState, folding: SparseFold): Waiting<unknown[]> {
   const { call, combine, start, indexed, commutative } = folding;
   const params = { start: indexed ? start : [], indexed, commutative };
   if (!combine) {
     const entries = yield* select(matrix);
-    const task = alone(
+    const task = singlePieceTask(
       `${KERNELS}#sequenceKernel`,
       { ...params, entries },
       call,
@@ -187,13 +192,13 @@ function* resultsOfFold(matrix: SparseContents, folding: Folding): Waiting<unkno
   const results: unknown[] = indexed && runs.length > 0 ? [] : [...start];
   for (const { result } of runs.sort((a, b) => a.top - b.top)) results.push(result);
   if (results.length <= 1) return results;
-  const last = alone(`${KERNELS}#combineKernel`, { results }, combine, results.length);
+  const last = singlePieceTask(`${KERNELS}#combineKernel`, { results }, combine, results.length);
   return (yield* resultsOf<unknown[]>(last))[0];
 }
 
-export async function fold(matrix: SparseContents, folding: Folding): Promise<unknown> {
+export async function fold(matrix: SparseState, folding: SparseFold): Promise<unknown> {
   const { call, combine } = folding;
-  const results = await matrix.queue.ask({
+  const results = await matrix.queue.evaluate({
     name: call.name,
     reads: [matrix, ...call.reads, ...(combine?.reads ?? [])],
     writes: [],

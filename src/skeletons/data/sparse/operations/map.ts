@@ -1,25 +1,25 @@
 // Every map and zip: a loop over slots, which leaves the pattern as it is.
 import { describe } from '../../../../runtime/options.js';
 import { OssatureError } from '../../../../serialize/errors.js';
-import type { Call } from '../../engine/call.js';
+import type { UserCall } from '../../engine/call.js';
 import { bound, specialise, type Kernel } from '../../engine/kernel.js';
-import type { Effect, Operation, Work } from '../../engine/operation.js';
+import type { Effect, Operation, TaskSink } from '../../engine/operation.js';
 import type { Block, Operand } from '../../engine/store.js';
 import { schemeIn, type Format } from '../compression/format.js';
 import { slotsOf, stripRange, stripsOf, type Slots } from '../compression/scheme.js';
-import type { SparseContents } from '../contents.js';
+import type { SparseState } from '../contents.js';
 import { EntryList, type SparseEntries } from '../entries.js';
 
-export interface Step extends Effect {
-  readonly source: SparseContents;
+export interface MapStep extends Effect {
+  readonly source: SparseState;
   /** The source again, in place. */
-  readonly target: SparseContents;
-  readonly call: Call;
+  readonly target: SparseState;
+  readonly call: UserCall;
   readonly indexed: boolean;
 }
 
 /** A step as a kernel has it. The numbers are those of operands. */
-interface Route {
+interface StepOperands {
   readonly source: number;
   readonly target: number;
   readonly other: number | undefined;
@@ -27,7 +27,7 @@ interface Route {
 }
 
 /** Gives nothing, or the slot at which it stopped and why. */
-type Loop = (
+type MapLoop = (
   fn: unknown,
   arrays: readonly Slots[],
   from: number,
@@ -35,9 +35,9 @@ type Loop = (
   positions: SparseEntries | undefined,
 ) => { slot: number; thrown?: unknown; returned?: unknown } | undefined;
 
-const LONGEST_CHAIN = 16;
+const MAX_CHAIN = 16;
 
-function loopText({ other, indexed }: Route): string {
+function loopText({ other, indexed }: StepOperands): string {
   const zips = other !== undefined;
   return `(fn, [source, target, other], from, to, positions) => {
     ${indexed ? 'const { rows, cols } = positions;' : ''}
@@ -64,10 +64,10 @@ function notANumber(returned: unknown): OssatureError {
   return new OssatureError('INVALID_ARGUMENT', message);
 }
 
-export const mapKernel: Kernel<Format & { routes: Route[] }> = (params, context) => {
+export const mapKernel: Kernel<Format & { routes: StepOperands[] }> = (params, context) => {
   const scheme = schemeIn(params, context);
   const fns = context.callees.map(bound);
-  const loops: Loop[] = [];
+  const loops: MapLoop[] = [];
   return ({ from, to }, data) => {
     let located: SparseEntries | undefined;
     const positions = (): SparseEntries => {
@@ -83,7 +83,7 @@ export const mapKernel: Kernel<Format & { routes: Route[] }> = (params, context)
     for (const [step, route] of params.routes.entries()) {
       if (context.skipped.includes(step)) return;
       const arrays = [route.source, route.target, route.other].map((at) => data[at!] as Slots);
-      loops[step] ??= specialise<Loop>(
+      loops[step] ??= specialise<MapLoop>(
         `sparse map ${route.indexed} ${arrays.map((array) => array?.constructor.name)}`,
         [context.callees[step]],
         () => loopText(route),
@@ -129,16 +129,16 @@ export const generateKernel: Kernel<{ cols: number }, SparseEntries> = ({ cols }
  * they start from, and `other` those of a zip's second matrix, in the same pattern.
  */
 export function postSteps(
-  work: Work,
-  steps: readonly Step[],
-  first: SparseContents,
+  work: TaskSink,
+  steps: readonly MapStep[],
+  first: SparseState,
   other?: readonly Block[],
 ): void {
   const patterns = first.partitions.map(({ pattern }) => pattern);
   const operands: Operand[] = other ? [{ blocks: other, access: 'read' }] : [];
-  const results: [SparseContents, readonly Block[]][] = [];
+  const results: [SparseState, readonly Block[]][] = [];
   let [current, access] = [1, 'read' as Operand['access']];
-  const routes = steps.map(({ source, target, call, indexed }): Route => {
+  const routes = steps.map(({ source, target, call, indexed }): StepOperands => {
     const from = current;
     // A function that reads the matrix which it changes sees the old elements throughout.
     if (target === source && !call.reads.includes(source) && (current > 1 || source === first)) {
@@ -167,25 +167,25 @@ export class MapChain implements Operation<void> {
   readonly reads: Effect['reads'];
   readonly writes: Effect['writes'];
 
-  constructor(readonly steps: readonly Step[]) {
+  constructor(readonly steps: readonly MapStep[]) {
     this.name = steps.length > 1 ? 'one pass' : steps[0].name;
     this.reads = steps.flatMap(({ reads }) => reads);
     this.writes = steps.flatMap(({ writes }) => writes);
   }
 
   fuse(next: Operation): Operation | undefined {
-    if (!this.#leadsTo(next) || this.obstacle(next)) return undefined;
-    if (this.steps.length === LONGEST_CHAIN) return undefined;
+    if (!this.#leadsTo(next) || this.whyNotFused(next)) return undefined;
+    if (this.steps.length === MAX_CHAIN) return undefined;
     return new MapChain([...this.steps, ...next.steps]);
   }
 
-  obstacle(next: Operation): string | undefined {
+  whyNotFused(next: Operation): string | undefined {
     if (!this.#leadsTo(next)) return undefined;
     const [read] = [...this.steps, ...next.steps].flatMap(({ call }) => call.reads);
     return read && `a function reads ${read.name}`;
   }
 
-  run(work: Work): void {
+  run(work: TaskSink): void {
     postSteps(work, this.steps, this.steps[0].source);
   }
 

@@ -2,16 +2,16 @@
 // its strips; the caller adds those up.
 import { check, describe, type Rule } from '../../../../runtime/options.js';
 import { OssatureError } from '../../../../serialize/errors.js';
-import type { Tiled } from '../../dense/tiled.js';
+import type { DenseState } from '../../dense/tiled.js';
 import { copyRun, primitiveOf, type Values } from '../../engine/elements.js';
 import { specialise, type Kernel } from '../../engine/kernel.js';
-import { valuesOf, type Waiting, type Work } from '../../engine/operation.js';
+import { valuesOf, type Waiting, type TaskSink } from '../../engine/operation.js';
 import type { Block } from '../../engine/store.js';
 import { multiplyTiles, tileOf } from '../compression/bsr.js';
 import { multiplyRows } from '../compression/crs.js';
 import { schemeIn, type Format } from '../compression/format.js';
 import { slotsOf, stripRange, stripsOf, type Slots } from '../compression/scheme.js';
-import type { SparseContents } from '../contents.js';
+import type { SparseState } from '../contents.js';
 import { checkDense, checkRoom, isVector, type Writable } from './read.js';
 
 const SHORTEST_COPY = 64;
@@ -43,8 +43,8 @@ export const multiplyKernel: Kernel<Format & { type: string }> = (params, contex
 };
 
 /** The contents of a `DistributedArray` of numbers. */
-function distributed(value: unknown): Tiled | undefined {
-  const contents: Tiled | undefined = Object(value).contents;
+function distributed(value: unknown): DenseState | undefined {
+  const contents: DenseState | undefined = Object(value).contents;
   if (contents?.layout?.rank !== 1 || contents.type === 'object') return undefined;
   return primitiveOf(contents.type) === 'number' ? contents : undefined;
 }
@@ -55,7 +55,7 @@ const aVector: Rule = {
 };
 
 /** Takes `x` as it is now, and gives a function that has it ready while the operation runs. */
-function vectorOf(matrix: SparseContents, x: unknown): (work: Work) => Block {
+function vectorOf(matrix: SparseState, x: unknown): (work: TaskSink) => Block {
   check('multiply: the vector', x, aVector);
   const { cols } = matrix.grid;
   const array = distributed(x);
@@ -85,7 +85,7 @@ function vectorOf(matrix: SparseContents, x: unknown): (work: Work) => Block {
     throw new OssatureError('INVALID_ARGUMENT', message);
   }
   const fill = (into: unknown): void => (into as Float64Array).set(x as number[]);
-  const copy = matrix.queue.store.adopt('float64', cols, 0, fill);
+  const copy = matrix.queue.store.allocateFilled('float64', cols, 0, fill);
   return () => copy;
 }
 
@@ -100,8 +100,8 @@ function addRuns(runs: Int32Array, sums: Slots, y: Float64Array, isAlone: boolea
 
 /** Writes the product to `into`, or to a new array. */
 function* product(
-  work: Work,
-  matrix: SparseContents,
+  work: TaskSink,
+  matrix: SparseState,
   x: Block,
   into: Float64Array | undefined,
 ): Waiting<Float64Array> {
@@ -128,11 +128,7 @@ function* product(
   return y;
 }
 
-export async function multiply(
-  matrix: SparseContents,
-  x: unknown,
-  into: unknown,
-): Promise<unknown> {
+export async function multiply(matrix: SparseState, x: unknown, into: unknown): Promise<unknown> {
   const { rows } = matrix.grid;
   const target = distributed(into);
   if (into !== undefined) check('multiply: the place for the result', into, aVector);
@@ -145,7 +141,7 @@ export async function multiply(
   const vector = vectorOf(matrix, x);
   const source = distributed(x);
   const tiles = target?.layout.tiles ?? [];
-  return matrix.queue.ask({
+  return matrix.queue.evaluate({
     name: 'multiply',
     reads: source ? [matrix, source] : [matrix],
     writes: target ? [target] : [],
@@ -153,7 +149,7 @@ export async function multiply(
       const direct = into instanceof Float64Array ? into.subarray(0, rows) : undefined;
       const y = yield* product(work, matrix, vector(work), direct);
       const blocks = tiles.map(({ col, cols }, part) =>
-        work.store.adopt(target!.type, cols, part, (own) => copyRun(y, col, own, 0, cols)),
+        work.store.allocateFilled(target!.type, cols, part, (own) => copyRun(y, col, own, 0, cols)),
       );
       if (target) target.replace(work.store, blocks);
       else if (into !== undefined && !direct) copyRun(y, 0, into as Values, 0, rows);

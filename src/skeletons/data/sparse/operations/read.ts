@@ -1,7 +1,7 @@
 // Reading elements: one, a row, a column, all of them, or only how many there are.
 import { describe } from '../../../../runtime/options.js';
 import { OssatureError } from '../../../../serialize/errors.js';
-import { NUMERIC } from '../../engine/elements.js';
+import { TYPED_ARRAYS } from '../../engine/elements.js';
 import type { Kernel } from '../../engine/kernel.js';
 import { resultsOf, type Operation, type Waiting } from '../../engine/operation.js';
 import { schemeIn, type Format } from '../compression/format.js';
@@ -12,9 +12,9 @@ import {
   stripRange,
   stripsOf,
   type Slots,
-  type Window,
+  type Region,
 } from '../compression/scheme.js';
-import type { SparseContents } from '../contents.js';
+import type { SparseState } from '../contents.js';
 import { concatEntries, mergeEntries, type SparseEntries } from '../entries.js';
 import { checkIndex, checkPosition, submatrixAt } from '../grid.js';
 import type { SparseElementType } from '../options.js';
@@ -28,9 +28,9 @@ export interface Writable {
 }
 
 /** The most elements, zeros among them, that a dense result may have. */
-const MOST_DENSE = 2 ** 30;
+const MAX_DENSE = 2 ** 30;
 
-export const selectKernel: Kernel<Format & { window: Window }, SparseEntries> = (
+export const selectKernel: Kernel<Format & { window: Region }, SparseEntries> = (
   params,
   context,
 ) => {
@@ -49,29 +49,29 @@ export const countKernel: Kernel<Format, number> = () => (piece, data) => {
   return count;
 };
 
-export function* select(matrix: SparseContents, window = EVERYWHERE): Waiting<SparseEntries> {
-  const job = {
+export function* select(matrix: SparseState, window = EVERYWHERE): Waiting<SparseEntries> {
+  const spec = {
     kernel: 'skeletons/data/sparse/operations/read#selectKernel',
     params: { window },
     rows: window,
   } as const;
-  const task = matrix.task(job);
+  const task = matrix.task(spec);
   const found = yield* resultsOf<SparseEntries>(task);
   const byPartition = matrix.partitions.map((): SparseEntries[] => []);
   task.pieces.forEach(({ part }, at) => byPartition[part].push(found[at]));
   return mergeEntries(byPartition.filter(({ length }) => length > 0).map(concatEntries));
 }
 
-export function lineOf(name: string, { grid }: SparseContents, axis: Axis, index: number): Window {
+export function lineOf(name: string, { grid }: SparseState, axis: Axis, index: number): Region {
   checkIndex(name, axis, index, axis === 'row' ? grid.rows : grid.cols);
   return axis === 'row'
     ? { ...EVERYWHERE, top: index, bottom: index + 1 }
     : { ...EVERYWHERE, left: index, right: index + 1 };
 }
 
-export function reading<Result>(
+export function readOperation<Result>(
   name: string,
-  matrix: SparseContents,
+  matrix: SparseState,
   run: () => Waiting<Result>,
 ): Operation<Result> {
   return { name, reads: [matrix], writes: [], run };
@@ -79,64 +79,63 @@ export function reading<Result>(
 
 export function entries(
   name: string,
-  matrix: SparseContents,
-  window?: Window,
+  matrix: SparseState,
+  window?: Region,
 ): Operation<SparseEntries> {
-  return reading(name, matrix, () => select(matrix, window));
+  return readOperation(name, matrix, () => select(matrix, window));
 }
 
 export function element(
   name: string,
-  matrix: SparseContents,
+  matrix: SparseState,
   row: number,
   col: number,
 ): Operation<number> {
   const { grid, layout } = matrix;
   checkPosition(name, grid, row, col);
-  return reading(name, matrix, function* () {
-    const { strips, values } = yield* matrix.open(layout.ownerOf(submatrixAt(grid, row, col)));
+  return readOperation(name, matrix, function* () {
+    const { strips, values } = yield* matrix.readPartition(
+      layout.ownerOf(submatrixAt(grid, row, col)),
+    );
     return valueAt(layout.scheme, strips, values, row, col);
   });
 }
 
 /** Outside the function of a skeleton, only a matrix of one partition has a local view. */
-export function localElement(
-  name: string,
-  matrix: SparseContents,
-  row: number,
-  col: number,
-): number {
+export function localElement(name: string, matrix: SparseState, row: number, col: number): number {
   const operation = element(name, matrix, row, col);
-  if (matrix.grid.partitions === 1) return matrix.queue.askNow(operation);
+  if (matrix.grid.partitions === 1) return matrix.queue.evaluateSync(operation);
   const message =
     `${name}: no partition of ${matrix.name} is local outside the function of a skeleton. ` +
     'Use `await getElement()`, or create it with { partitions: 1 }.';
   throw new OssatureError('NOT_LOCAL', message);
 }
 
-export function count(name: string, matrix: SparseContents): Promise<number> {
-  return matrix.queue.ask(
-    reading(name, matrix, function* () {
+export function count(name: string, matrix: SparseState): Promise<number> {
+  return matrix.queue.evaluate(
+    readOperation(name, matrix, function* () {
       const task = matrix.task({ kernel: 'skeletons/data/sparse/operations/read#countKernel' });
       return (yield* resultsOf<number>(task)).reduce((sum, own) => sum + own, 0);
     }),
   );
 }
 
-export async function countIn(matrix: SparseContents, axis: Axis, index: number): Promise<number> {
+export async function countIn(matrix: SparseState, axis: Axis, index: number): Promise<number> {
   const name = axis === 'row' ? 'getElementCountInRow' : 'getElementCountInColumn';
-  const found = await matrix.queue.ask(entries(name, matrix, lineOf(name, matrix, axis, index)));
+  const found = await matrix.queue.evaluate(
+    entries(name, matrix, lineOf(name, matrix, axis, index)),
+  );
   return found.values.length;
 }
 
-export function checkDense(name: string, length: number, most = MOST_DENSE): void {
+export function checkDense(name: string, length: number, most = MAX_DENSE): void {
   if (length <= most) return;
   const message = `${name}: the result would have ${length} elements with its zeros, and the most is ${most}. Use entries(), which leaves them out.`;
   throw new OssatureError('SIZE_LIMIT', message);
 }
 
 export function zeros(type: SparseElementType, length: number): Slots {
-  return new NUMERIC[type](length) as Slots;
+  return new TYPED_ARRAYS[type](length) as Slots;
 }
 
 export function isVector(value: unknown): value is Writable {
@@ -157,7 +156,7 @@ export function checkRoom(name: string, into: unknown, length: number): void {
 }
 
 export async function line(
-  matrix: SparseContents,
+  matrix: SparseState,
   axis: Axis,
   index: number,
   into: Writable | undefined,
@@ -167,7 +166,7 @@ export async function line(
   const length = axis === 'row' ? matrix.grid.cols : matrix.grid.rows;
   if (into === undefined) checkDense(name, length);
   else checkRoom(name, into, length);
-  const { rows, cols, values } = await matrix.queue.ask(entries(name, matrix, window));
+  const { rows, cols, values } = await matrix.queue.evaluate(entries(name, matrix, window));
   const result = (into as Slots | undefined)?.fill(0, 0, length) ?? zeros(matrix.type, length);
   (axis === 'row' ? cols : rows).forEach((at, k) => (result[at] = values[k]));
   return result;
@@ -176,13 +175,13 @@ export async function line(
 /** The rows of a window, with their zeros. */
 export async function gather(
   name: string,
-  matrix: SparseContents,
-  window: Window = { top: 0, bottom: matrix.grid.rows, left: 0, right: matrix.grid.cols },
+  matrix: SparseState,
+  window: Region = { top: 0, bottom: matrix.grid.rows, left: 0, right: matrix.grid.cols },
 ): Promise<Slots[]> {
   const { top, bottom, left, right } = window;
   // Each row is an object, which weighs as much as some tens of elements.
   checkDense(name, (bottom - top) * Math.max(64, right - left));
-  const { rows, cols, values } = await matrix.queue.ask(entries(name, matrix, window));
+  const { rows, cols, values } = await matrix.queue.evaluate(entries(name, matrix, window));
   const dense = Array.from({ length: bottom - top }, () => zeros(matrix.type, right - left));
   values.forEach((value, k) => (dense[rows[k] - top][cols[k] - left] = value));
   return dense;

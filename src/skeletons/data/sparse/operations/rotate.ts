@@ -1,12 +1,12 @@
 // Cyclic shifts of rows and columns, which may move an element to any partition.
 import { aFunction, check, describe, either, type Rule } from '../../../../runtime/options.js';
 import { OssatureError } from '../../../../serialize/errors.js';
-import { callOf } from '../../engine/call.js';
+import { captureUserCall } from '../../engine/call.js';
 import { bound, type Kernel } from '../../engine/kernel.js';
 import { resultsOf } from '../../engine/operation.js';
 import type { Format } from '../compression/format.js';
 import { EVERYWHERE } from '../compression/scheme.js';
-import type { SparseContents } from '../contents.js';
+import type { SparseState } from '../contents.js';
 import { concatEntries, sortEntries, type SparseEntries } from '../entries.js';
 import type { Grid } from '../grid.js';
 import { lineOf, select, selectKernel, type Axis } from './read.js';
@@ -15,7 +15,7 @@ import { write } from './write.js';
 const aWholeNumber: Rule = { expected: 'a whole number', accepts: Number.isInteger };
 
 /** The entries, each moved along its row or column by the steps for that line. */
-function turned(
+function rotated(
   entries: SparseEntries,
   grid: Grid,
   axis: Axis,
@@ -48,29 +48,29 @@ export const turnKernel: Kernel<Format & { axis: Axis; steps?: number }, SparseE
   };
   return (piece, data) => {
     known.clear();
-    return turned(entriesIn(piece, data), grid, axis, stepsOf);
+    return rotated(entriesIn(piece, data), grid, axis, stepsOf);
   };
 };
 
-export function rotateAll(name: string, matrix: SparseContents, axis: Axis, steps: unknown): void {
+export function rotateAll(name: string, matrix: SparseState, axis: Axis, steps: unknown): void {
   check(`${name}: the steps`, steps, either(aWholeNumber, aFunction));
-  const call = typeof steps === 'function' ? callOf(matrix, name, steps) : undefined;
+  const call = typeof steps === 'function' ? captureUserCall(matrix, name, steps) : undefined;
   matrix.queue.defer({
     name: call?.name ?? name,
     reads: [matrix, ...(call?.reads ?? [])],
     writes: [matrix],
     *run() {
-      const job = call ? { params: { axis }, calls: [call] } : { params: { axis, steps } };
+      const spec = call ? { params: { axis }, calls: [call] } : { params: { axis, steps } };
       const task = matrix.task({
         kernel: 'skeletons/data/sparse/operations/rotate#turnKernel',
-        ...job,
+        ...spec,
       });
       matrix.load(sortEntries(concatEntries(yield* resultsOf<SparseEntries>(task))));
     },
   });
 }
 
-export function rotateOne(matrix: SparseContents, axis: Axis, index: number, steps: number): void {
+export function rotateOne(matrix: SparseState, axis: Axis, index: number, steps: number): void {
   const name = axis === 'row' ? 'rotateRow' : 'rotateColumn';
   const window = lineOf(name, matrix, axis, index);
   check(`${name}: the steps`, steps, aWholeNumber);
@@ -81,7 +81,7 @@ export function rotateOne(matrix: SparseContents, axis: Axis, index: number, ste
     *run() {
       const old = yield* select(matrix, window);
       const cleared = { ...old, values: new Float64Array(old.values.length) };
-      yield* write(matrix, concatEntries([cleared, turned(old, matrix.grid, axis, () => steps)]));
+      yield* write(matrix, concatEntries([cleared, rotated(old, matrix.grid, axis, () => steps)]));
     },
   });
 }

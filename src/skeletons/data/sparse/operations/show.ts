@@ -1,24 +1,20 @@
 // A matrix, or a section of it, as text.
 import { anInteger, check } from '../../../../runtime/options.js';
 import { OssatureError } from '../../../../serialize/errors.js';
-import type { SparseContents } from '../contents.js';
+import type { SparseState } from '../contents.js';
 import { checkPosition } from '../grid.js';
 import { gather } from './read.js';
 
 type Section = [] | [row: number, col: number, rows: number, cols: number];
 
-const MOST_SHOWN = 2 ** 22;
+const MAX_SHOWN = 2 ** 22;
 
-export function setPrecision(matrix: SparseContents, decimals: number): void {
+export function setPrecision(matrix: SparseState, decimals: number): void {
   check('setPrecision: the number of decimals', decimals, anInteger(0, 100));
   matrix.precision = decimals;
 }
 
-export async function show(
-  name: string,
-  matrix: SparseContents,
-  section: Section,
-): Promise<string> {
+export async function show(name: string, matrix: SparseState, section: Section): Promise<string> {
   const { grid, precision } = matrix;
   const [top = 0, left = 0, rows = grid.rows - top, cols = grid.cols - left] = section;
   const window = { top, left, bottom: top + rows, right: left + cols };
@@ -28,8 +24,8 @@ export async function show(
     check(`${name}: the number of columns`, cols, anInteger(1));
     checkPosition(name, grid, window.bottom - 1, window.right - 1);
   }
-  if (rows * cols > MOST_SHOWN) {
-    const message = `${name}: ${rows} × ${cols} elements are too many to show. Ask for a section of at most ${MOST_SHOWN}, as in ${name}(0, 0, 10, 10).`;
+  if (rows * cols > MAX_SHOWN) {
+    const message = `${name}: ${rows} × ${cols} elements are too many to show. Ask for a section of at most ${MAX_SHOWN}, as in ${name}(0, 0, 10, 10).`;
     throw new OssatureError('SIZE_LIMIT', message);
   }
   const spell = (value: number): string =>

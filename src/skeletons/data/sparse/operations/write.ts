@@ -4,8 +4,8 @@ import type { Kernel } from '../../engine/kernel.js';
 import { resultsOf, type Waiting } from '../../engine/operation.js';
 import { schemeIn, type Format } from '../compression/format.js';
 import { slotAt, stripsOf, type Slots } from '../compression/scheme.js';
-import type { SparseContents } from '../contents.js';
-import { alignEntries, EntryList, settleEntries, type SparseEntries } from '../entries.js';
+import type { SparseState } from '../contents.js';
+import { alignEntries, EntryList, sortAndDedupe, type SparseEntries } from '../entries.js';
 import { checkPosition } from '../grid.js';
 
 export const aNumber: Rule = { expected: 'a number', accepts: (v) => typeof v === 'number' };
@@ -29,8 +29,8 @@ export const overwriteKernel: Kernel<Format & { writes: SparseEntries[] }, boole
 };
 
 /** Sets elements, zeros too. Of two writes to one position the later counts. */
-export function* write(matrix: SparseContents, list: SparseEntries): Waiting<void> {
-  const writes = matrix.distribute(settleEntries(list, 'last'));
+export function* write(matrix: SparseState, list: SparseEntries): Waiting<void> {
+  const writes = matrix.distribute(sortAndDedupe(list, 'last'));
   const pieces = matrix.partitions
     .map(({ pattern }, part) => ({ part, from: 0, to: pattern.slots }))
     .filter(({ part }) => writes[part].values.length > 0);
@@ -47,7 +47,7 @@ export function* write(matrix: SparseContents, list: SparseEntries): Waiting<voi
 
 export function setElement(
   name: string,
-  matrix: SparseContents,
+  matrix: SparseState,
   row: number,
   col: number,
   value: number,

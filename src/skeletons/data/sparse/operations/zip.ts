@@ -10,10 +10,10 @@ import {
   type Scheme,
   type Slots,
 } from '../compression/scheme.js';
-import type { Layout, SparseContents } from '../contents.js';
+import type { SparseLayout, SparseState } from '../contents.js';
 import { alignEntries, type SparseEntries } from '../entries.js';
 import { patternOf } from '../pattern.js';
-import { postSteps, type Step } from './map.js';
+import { postSteps, type MapStep } from './map.js';
 import { select } from './read.js';
 
 /** One partition of each matrix, with a slot wherever either has an element. */
@@ -45,13 +45,13 @@ export const unionKernel: Kernel<Format & { second: Format }, Union> = (params) 
   return unionOf(builtInScheme(params), first, second);
 };
 
-function areAlike(a: Layout, b: Layout): boolean {
+function areAlike(a: SparseLayout, b: SparseLayout): boolean {
   const [one, two] = [a.format.grid, b.format.grid];
   if (one.partitions !== two.partitions) return false;
   return a.distribution === b.distribution && one.height === two.height && one.width === two.width;
 }
 
-function* unions(a: SparseContents, b: SparseContents): Waiting<Union[]> {
+function* unions(a: SparseState, b: SparseState): Waiting<Union[]> {
   if (areAlike(a.layout, b.layout) && a.layout.calls.length + b.layout.calls.length === 0) {
     const kernel = 'skeletons/data/sparse/operations/zip#unionKernel';
     const { operands, weight } = b.task({ kernel });
@@ -70,9 +70,9 @@ function* unions(a: SparseContents, b: SparseContents): Waiting<Union[]> {
   return made;
 }
 
-export function zipOf(step: Step, other: SparseContents): Operation<void> {
+export function zipOf(step: MapStep, other: SparseState): Operation<void> {
   const { source } = step;
-  const valuesOf = ({ partitions }: SparseContents): Parameters<typeof postSteps>[3] =>
+  const valuesOf = ({ partitions }: SparseState): Parameters<typeof postSteps>[3] =>
     partitions.map(({ values }) => values);
   return {
     ...step,
@@ -92,7 +92,7 @@ export function zipOf(step: Step, other: SparseContents): Operation<void> {
         const widened = source.sibling({ type: 'float64', name: source.name });
         widened.partitions = patterns.map((pattern, part) => ({
           pattern,
-          values: store.adopt('float64', pattern.slots, part, (into) =>
+          values: store.allocateFilled('float64', pattern.slots, part, (into) =>
             (into as Slots).set(made[part][side]),
           ),
         }));
