@@ -4,7 +4,17 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 // A layer imports only from those before it.
-const layers = ['serialize', 'runtime', 'topology', 'skeletons', 'gpu', 'cluster', 'report', 'cli'];
+const layers = [
+  'serialize',
+  'runtime',
+  'data',
+  'topology',
+  'skeletons',
+  'gpu',
+  'cluster',
+  'report',
+  'cli',
+];
 
 const slowToLoad = ['rxjs', 'zod'].map((name) => ({
   name,
@@ -22,7 +32,10 @@ const layerRules = layers.map((layer, position) => ({
     '@typescript-eslint/no-restricted-imports': [
       'error',
       {
-        paths: [...slowToLoad, ...(['topology', 'skeletons'].includes(layer) ? threads : [])],
+        paths: [
+          ...slowToLoad,
+          ...(['data', 'topology', 'skeletons'].includes(layer) ? threads : []),
+        ],
         patterns: [
           {
             regex: `^ossature|^(\\.\\./)+(${['index\\.js', ...layers.slice(position + 1).map((later) => `${later}/`)].join('|')})`,

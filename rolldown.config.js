@@ -37,8 +37,8 @@ export default defineConfig({
     // between two. A group takes in all that its modules import.
     codeSplitting: {
       groups: [
-        { name: 'core', test: /src.(index\.ts|runtime|topology|skeletons(?!.data))/ },
-        { name: 'data', test: /src.(skeletons.)?data./ },
+        { name: 'core', test: /src.(index\.ts|runtime|topology|skeletons)/ },
+        { name: 'data', test: /src.data./ },
       ],
     },
   },

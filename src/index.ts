@@ -2,32 +2,32 @@ export { Runtime, type RuntimeOptions } from './runtime/runtime.js';
 export type { RunStats, StageStats } from './runtime/stats.js';
 export { OssatureError, StageError, type ErrorCode } from './serialize/errors.js';
 export { curry, type Curried } from './serialize/functions/curry.js';
-export { fromModule, type ModuleFunctions } from './serialize/functions/from-module.js';
+export { fromModule, type ModuleFunctions } from './serialize/functions/modules/from-module.js';
 export {
   perThread,
   type PerThread,
   type PerThreadOptions,
-} from './serialize/functions/per-thread.js';
+} from './serialize/functions/per-thread/per-thread.js';
 export { move } from './serialize/values/move.js';
 export { registerClass, type ClassReducer } from './serialize/values/registry.js';
 export {
   BranchAndBound,
   type BranchAndBoundOptions,
   type BranchAndBoundResult,
-} from './skeletons/branch-and-bound.js';
-export * from './skeletons/data/index.js';
-export * from './skeletons/data/sparse/index.js';
+} from './skeletons/branch-and-bound/branch-and-bound.js';
+export * from './data/index.js';
+export * from './data/sparse/index.js';
 export {
   MasterWorker,
   type JobContext,
   type MasterWorkerOptions,
-} from './skeletons/master-worker.js';
-export { StreamDC, type StreamDCOptions } from './skeletons/stream-dc.js';
+} from './skeletons/master-worker/master-worker.js';
+export { StreamDC, type StreamDCOptions } from './skeletons/stream-dc/stream-dc.js';
 export { Atomic, type AtomicOptions } from './topology/atomic.js';
 export type { Results } from './topology/edges/results.js';
 export type { Source } from './topology/edges/source.js';
 export { Farm, type FarmOptions } from './topology/farm.js';
-export type { OnError } from './topology/faults.js';
+export type { OnError } from './topology/stage-errors.js';
 export { Filter } from './topology/filter.js';
 export { Final } from './topology/final.js';
 export { Initial } from './topology/initial.js';

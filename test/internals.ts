@@ -2,8 +2,8 @@
 // which is not published.
 export { readTrace } from '../src/report/read-trace.js';
 export { TraceRecorder } from '../src/report/recorder.js';
-export { Channel } from '../src/runtime/channel.js';
+export { Channel } from '../src/runtime/flow/channel.js';
 export { capture } from '../src/serialize/functions/capture.js';
-export { revive } from '../src/serialize/functions/revive.js';
+export { revive } from '../src/serialize/functions/revive/revive.js';
 export { createCodec } from '../src/serialize/values/codec.js';
-export { estimateBytes } from '../src/serialize/values/weigh.js';
+export { estimateBytes } from '../src/serialize/values/estimate-bytes.js';

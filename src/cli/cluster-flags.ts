@@ -1,6 +1,6 @@
 // The flags that `ossature worker` and `ossature status` share.
 import { resolveSettings, type ConnectionSettings } from '../cluster/options.js';
-import { readKeyFile } from '../cluster/secrets.js';
+import { readKeyFile } from '../cluster/secret-files.js';
 import { UsageError } from './command.js';
 
 export const clusterFlags = {

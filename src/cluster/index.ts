@@ -3,7 +3,7 @@
 import type { Executor } from '../runtime/executor.js';
 import { Runtime } from '../runtime/runtime.js';
 import { loadModule } from '../modules.js';
-import { ClusterExecutor } from './caller/cluster.js';
+import { ClusterExecutor } from './caller/cluster-executor.js';
 import type { ClusterStore } from './data/caller/cluster-store.js';
 import { resolveSettings, type ClusterOptions } from './options.js';
 

@@ -1,6 +1,6 @@
 import { aPositiveNumber, check, checkOptions, type Rule } from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
-import { readKeyFile, resolveSecret } from './secrets.js';
+import { readKeyFile, resolveSecret } from './secret-files.js';
 
 /**
  * How to reach a cluster.

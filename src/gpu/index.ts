@@ -1,6 +1,6 @@
 export type { Backend } from './devices/device.js';
 export { listDevices, type DeviceInfo, type Devices } from './devices/select.js';
-export type { Future, FutureState, Span } from './future.js';
+export type { Future, FutureState, Span } from './engine/future.js';
 export {
   Kernel,
   type KernelFunction,
@@ -8,17 +8,17 @@ export {
   type KernelThis,
   type OutputShape,
   type WgslOptions,
-} from './kernel.js';
+} from './skeletons/kernel.js';
 export {
   Loop,
   type CountedLoopOptions,
   type FlagLoopOptions,
   type WhileLoopOptions,
-} from './loop.js';
-export { MapReduce, type MapOptions, type MapReduceOptions } from './map-reduce.js';
-export { Pipeline, type PipelineOptions } from './pipeline.js';
-export type { Data, Frame, Input, Uniforms } from './request.js';
-export type { StreamOptions, StreamStats, WriteOptions } from './root.js';
-export type { Skeleton } from './skeleton.js';
-export { Stream } from './stream.js';
-export type { CellType, Shape } from './tensor.js';
+} from './skeletons/loop.js';
+export { MapReduce, type MapOptions, type MapReduceOptions } from './skeletons/map-reduce.js';
+export { Pipeline, type PipelineOptions } from './skeletons/pipeline.js';
+export type { Data, Frame, Input, Uniforms } from './engine/request.js';
+export type { StreamOptions, StreamStats, WriteOptions } from './skeletons/stream-base.js';
+export type { Skeleton } from './skeletons/skeleton.js';
+export { Stream } from './skeletons/stream.js';
+export type { CellType, Shape } from './compile/tensor.js';

@@ -1,5 +1,5 @@
-// What src/topology/watch.ts loads, the first time that a report is asked for.
-import type { Reports } from '../topology/watch.js';
+// What src/topology/reporting.ts loads, the first time that a report is asked for.
+import type { Reports } from '../topology/reporting.js';
 import { ProgressMeter } from './progress.js';
 import { TraceRecorder } from './recorder.js';
 

@@ -1,7 +1,7 @@
 import { clearInterval, setInterval } from 'node:timers';
 import { notesOf, type StageStats } from '../runtime/stats.js';
 import type { Progress } from '../topology/run-options.js';
-import type { ReportedRun } from '../topology/watch.js';
+import type { ReportedRun } from '../topology/reporting.js';
 import { formatNumber, formatTime } from './format.js';
 
 const TICK_MS = 100;

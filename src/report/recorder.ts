@@ -1,15 +1,15 @@
 import { accessSync, constants, statSync, writeFileSync, type Stats } from 'node:fs';
 import { dirname, resolve, sep } from 'node:path';
-import type { Failure } from '../runtime/channel.js';
+import type { Failure } from '../runtime/flow/channel.js';
 import type { SpanSink } from '../runtime/executor.js';
 import { describe } from '../runtime/options.js';
 import type { RunStats } from '../runtime/stats.js';
 import { OssatureError } from '../serialize/errors.js';
 import type { Outline } from '../topology/plan.js';
-import type { Trace, ReportedRun } from '../topology/watch.js';
+import type { Trace, ReportedRun } from '../topology/reporting.js';
 import { reasonOf } from './format.js';
 import { TRACE_VERSION, type TopologyShape, type TraceFile } from './trace-format.js';
-import { SpanTrack } from './track.js';
+import { SpanTrack } from './span-track.js';
 
 /** Past this, short spans are joined, so that a trace covers its whole run in a few megabytes. */
 const MAX_SPANS = 50_000;

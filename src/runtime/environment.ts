@@ -1,6 +1,6 @@
 // What a run's functions see of the program's `process.env` and `process.argv`: the caller's side.
 import type { Bundle } from '../serialize/contract.js';
-import type { Graph, GraphNode } from '../serialize/functions/graph.js';
+import type { Graph, GraphNode } from '../serialize/functions/graph/graph.js';
 
 /** Two strings, which are cheap to send and to compare. */
 export interface Environment {

@@ -1,8 +1,8 @@
 import { availableParallelism } from 'node:os';
 import type { Executor } from './executor.js';
-import { isWorker } from './nesting.js';
+import { isWorker } from './is-worker.js';
 import { anInteger, aPositiveNumber, checkOptions } from './options.js';
-import { Pool } from './pool.js';
+import { Pool } from './pool/pool.js';
 
 /** Settings of a `Runtime`. */
 export interface RuntimeOptions {

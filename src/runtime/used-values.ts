@@ -1,10 +1,10 @@
 // The `perThread` values that a runtime's work has used, and their disposal on the caller's thread.
 import { capture } from '../serialize/functions/capture.js';
-import { disposeAll, type ThreadValue } from '../serialize/functions/thread-value.js';
+import { disposeAll, type ThreadValue } from '../serialize/functions/per-thread/thread-value.js';
 import { outsideAsyncContext } from './async-context.js';
 import type { Executor } from './executor.js';
 import { describeThrown, DISPOSE_FAILED, SHUTDOWN_MS, warnOfShutdown } from './shutdown.js';
-import { waitAtMost } from './within.js';
+import { waitAtMost } from './wait-at-most.js';
 
 /** The runtimes whose values are released when the process has nothing else to do. */
 const unreleased = new Set<UsedValues>();
@@ -71,7 +71,7 @@ export class UsedValues {
     let left = places.length;
     const count = (): void => void (--left === 0 && resolve());
     const job = session.open<string[], string | undefined>(
-      { module: 'runtime/release-values', config: undefined, places },
+      { module: 'runtime/release-values-actor', config: undefined, places },
       {
         receive(_, failure) {
           if (failure) warnOfShutdown(`${DISPOSE_FAILED}: ${failure}`);

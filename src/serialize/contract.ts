@@ -1,7 +1,7 @@
 // What the layers above need from this one. README.md, beside this file, says how it is done.
 import type { OssatureError, StageError } from './errors.js';
-import type { LoadListener } from './functions/load-deadline.js';
-import type { ThreadValue } from './functions/thread-value.js';
+import type { LoadListener } from './functions/revive/load-deadline.js';
+import type { ThreadValue } from './functions/per-thread/thread-value.js';
 
 /** Any function of the user's. */
 export type UserFunction = (...args: never[]) => unknown;

@@ -1,12 +1,12 @@
 import { isAsyncFunction } from 'node:util/types';
 import * as is from '../runtime/options.js';
 import { Segment } from './batches/segment.js';
-import type { OnError } from './faults.js';
+import type { OnError } from './stage-errors.js';
 import type { Hosted } from './hosted.js';
 import type { PlanContext, Step } from './plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
 import { aSchema, parserOf, type StandardSchema } from './schema.js';
-import { inlineStep } from './visitor.js';
+import { inlineStep } from './inline-stage.js';
 
 /** Settings of an `Atomic`. */
 export interface AtomicOptions<I, O> extends ProcessOptions {

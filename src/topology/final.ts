@@ -1,7 +1,7 @@
 import { aFunction, aName, check, checkOptions } from '../runtime/options.js';
 import type { PlanContext, Step } from './plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
-import { inlineStep } from './visitor.js';
+import { inlineStep } from './inline-stage.js';
 
 /**
  * The end of a stream. It calls `fn` on the caller's thread, one item at a time, and awaits a

@@ -2,12 +2,12 @@
 // caller's thread only feeds it. Atomic imports nothing but types from here: the skeleton brings the
 // step, so a program that hosts nothing does not load it.
 import { clearTimeout, setTimeout } from 'node:timers';
-import type { Channel } from '../runtime/channel.js';
-import { Operator } from '../runtime/scheduler.js';
+import type { Channel } from '../runtime/flow/channel.js';
+import { Operator } from '../runtime/flow/scheduler.js';
 import { countBatch, notesOf, type StageStats } from '../runtime/stats.js';
 import { OssatureError, type StageError } from '../serialize/errors.js';
-import { estimateBytes } from '../serialize/values/weigh.js';
-import { applyOnError, stageError, type OnError } from './faults.js';
+import { estimateBytes } from '../serialize/values/estimate-bytes.js';
+import { applyOnError, stageError, type OnError } from './stage-errors.js';
 import type { Step, RunContext } from './plan.js';
 
 /**

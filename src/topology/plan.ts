@@ -1,11 +1,11 @@
 // What the planner makes of a topology, and what a running plan offers its steps.
-import type { Channel, Endpoint } from '../runtime/channel.js';
+import type { Channel, Endpoint } from '../runtime/flow/channel.js';
 import type { Session } from '../runtime/executor.js';
-import type { Operator, Scheduler } from '../runtime/scheduler.js';
+import type { Operator, Scheduler } from '../runtime/flow/scheduler.js';
 import type { StageStats } from '../runtime/stats.js';
 import type { Codec, StageFunction, UserFunction } from '../serialize/contract.js';
 import type { RunOptions } from './run-options.js';
-import type { Trace } from './watch.js';
+import type { Trace } from './reporting.js';
 
 /** A piece of a plan. Inside a Farm it may be connected many times in one run. */
 export interface Step {

@@ -1,4 +1,4 @@
-import { Channel } from '../runtime/channel.js';
+import { Channel } from '../runtime/flow/channel.js';
 import type { Executor } from '../runtime/executor.js';
 import { emptyStats, type StageStats } from '../runtime/stats.js';
 import type { StageFunction, UserFunction } from '../serialize/contract.js';

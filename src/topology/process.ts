@@ -4,14 +4,14 @@ import { defaultRuntime } from '../runtime/runtime.js';
 import type { RunStats } from '../runtime/stats.js';
 import { OssatureError } from '../serialize/errors.js';
 import { capture } from '../serialize/functions/capture.js';
-import { toOperator } from './edges/operator.js';
+import { toOperator } from './edges/rxjs-operator.js';
 import { ResultReader, type Results } from './edges/results.js';
 import { aSource, sourceStep, type Source } from './edges/source.js';
 import type { PlanContext, Step } from './plan.js';
 import { fuse, Planner } from './planner.js';
 import { checkRunOptions, type RunOptions } from './run-options.js';
 import { Run } from './run.js';
-import { reports } from './watch.js';
+import { reports } from './reporting.js';
 
 /** The option that every block and skeleton takes. */
 export interface ProcessOptions {

@@ -44,7 +44,7 @@ export class Ring<I, O> extends Process<readonly I[], O[]> {
     const { planner, workers: lanes, ordered = true } = context;
     const stage = planner.addStage('Ring', context, this.name, this.#fn);
     const fn = planner.addFunction(stage, this.#fn);
-    const module = 'topology/ring/program';
+    const module = 'topology/ring/actor';
     return [
       dispatchTo({ module, stage, fn, lanes, ordered, members: planner.places, peers: true }),
     ];

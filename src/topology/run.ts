@@ -1,22 +1,22 @@
 import { AsyncContext } from '../runtime/async-context.js';
 import { findBottleneck } from '../runtime/bottleneck.js';
-import { Channel, type Failure, type Endpoint } from '../runtime/channel.js';
+import { Channel, type Failure, type Endpoint } from '../runtime/flow/channel.js';
 import type { Executor, Session } from '../runtime/executor.js';
 import { defaultRuntime } from '../runtime/runtime.js';
-import { Operator, Scheduler } from '../runtime/scheduler.js';
+import { Operator, Scheduler } from '../runtime/flow/scheduler.js';
 import { ScopedSession } from '../runtime/scoped-session.js';
 import type { RunStats, StageStats } from '../runtime/stats.js';
-import { waitAtMost } from '../runtime/within.js';
-import { perThreadsUsedBy } from '../serialize/functions/callbacks.js';
+import { waitAtMost } from '../runtime/wait-at-most.js';
+import { perThreadsUsedBy } from '../serialize/functions/per-thread/used-by-callback.js';
 import { capture } from '../serialize/functions/capture.js';
-import { reportUnconfigured } from '../serialize/functions/configuration/warning.js';
-import { loadTimeoutFor, withLoadDeadline } from '../serialize/functions/load-deadline.js';
-import { setUpHere } from '../serialize/functions/set-up.js';
+import { reportUnconfigured } from '../serialize/functions/package-config/warning.js';
+import { loadTimeoutFor, withLoadDeadline } from '../serialize/functions/revive/load-deadline.js';
+import { setUpHere } from '../serialize/functions/revive/set-up.js';
 import { abortError, onAbort } from './abort.js';
 import type { Callback, PlanContext, Step, RunContext } from './plan.js';
 import { connect, fuse, Planner } from './planner.js';
 import type { RunOptions } from './run-options.js';
-import { reports, type RunReporter } from './watch.js';
+import { reports, type RunReporter } from './reporting.js';
 
 /** How long a run waits for its source to close. One that is stuck in an `await` never will. */
 const LINGER_MS = 50;

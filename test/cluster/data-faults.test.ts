@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import { DistributedArray, DistributedSparseMatrix } from 'ossature';
 import { expect } from 'vitest';
 import { range } from '../runtimes.js';
-import { failureOf, listOf } from '../skeletons/data/model.js';
+import { failureOf, listOf } from '../data/model.js';
 import { describeCluster, eventually, onOwnCluster as it } from './harness.js';
 
 const MIB = 2 ** 20;

@@ -13,7 +13,7 @@ import {
 } from 'ossature';
 import { afterAll, beforeAll, expect, it } from 'vitest';
 import { range, spin } from '../runtimes.js';
-import { failureOf, listOf, mod, rowsOf, table } from '../skeletons/data/model.js';
+import { failureOf, listOf, mod, rowsOf, table } from '../data/model.js';
 import { describeCluster, root, TestCluster } from './harness.js';
 
 const plus = (x, y) => x + y;

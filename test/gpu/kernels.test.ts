@@ -3,7 +3,7 @@ import { Kernel } from 'ossature/gpu';
 import { describe, expect, test } from 'vitest';
 import { range } from '../runtimes.js';
 import { failureOf, numbersIn, onBackends, plainly } from './backends.js';
-import { aProgram } from './programs.js';
+import { aProgram } from './random-kernels.js';
 
 const grid = (width, height) =>
   range(height).map((y) => range(width).map((x) => ((x * 7 + y * 13) % 23) - 6));

@@ -1,4 +1,4 @@
-import { clusterStatus } from '../../cluster/status.js';
+import { clusterStatus } from '../../cluster/status-query.js';
 import { clusterFlags, clusterHelp, settingsFromFlags } from '../cluster-flags.js';
 import type { Command } from '../command.js';
 

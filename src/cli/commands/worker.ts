@@ -1,4 +1,4 @@
-import { ClusterWorker } from '../../cluster/worker/worker.js';
+import { ClusterWorker } from '../../cluster/worker/cluster-worker.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { clusterFlags, clusterHelp, settingsFromFlags, wholeNumber } from '../cluster-flags.js';
 import type { Command } from '../command.js';

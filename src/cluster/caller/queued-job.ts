@@ -1,7 +1,7 @@
 import type { Loss } from '../../runtime/executor.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
 import { RemoteJob, type WorkerListener } from './remote-job.js';
-import type { RemoteSession, RemoteThread } from './seats.js';
+import type { RemoteSession, RemoteThread } from './remote-sessions.js';
 
 /**
  * A claim wins a lane for the batches of this long, which hides the round trips. Then the lane goes

@@ -1,6 +1,6 @@
 import type { Job, JobListener, JobSpec, Loss } from '../../runtime/executor.js';
-import { toBytes } from '../seal.js';
-import type { RemoteSession, RemoteSessions } from './seats.js';
+import { toBytes } from '../transport/message-signer.js';
+import type { RemoteSession, RemoteSessions } from './remote-sessions.js';
 
 /** What a job needs of its session. */
 export interface RemoteJobContext {

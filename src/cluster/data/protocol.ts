@@ -1,10 +1,10 @@
 // What the liaison and the depots say to each other. README.md has the invariants.
 import type { ExportName } from '../../modules.js';
 import type { Packet } from '../../serialize/contract.js';
-import type { ElementType } from '../../skeletons/data/engine/elements.js';
-import type { Block, Operand, Piece, Transfer } from '../../skeletons/data/engine/store.js';
-import type { TaskReport, ViewMessage } from '../../skeletons/data/shared/shipment.js';
-import type { EncodedElements } from './loads.js';
+import type { ElementType } from '../../data/element-types.js';
+import type { Block, Operand, Piece, Transfer } from '../../data/engine/store.js';
+import type { TaskReport, ViewMessage } from '../../data/threads/messages.js';
+import type { EncodedElements } from './element-encoding.js';
 
 /** A block's elements at one seat. A key is never used again, so a late write harms nothing. */
 export interface Replica extends Block {

@@ -1,7 +1,7 @@
 // What a kernel takes from the program around it. Each thing is read once, when the kernel is made,
 // so that a kernel which is compiled again for other inputs still means the same.
-import { isList, copyIfBorrowed, toTensor, type TensorData, type Tensor } from '../tensor.js';
-import { FunctionSource } from './source.js';
+import { isList, copyIfBorrowed, toTensor, type TensorData, type Tensor } from './tensor.js';
+import { FunctionSource } from './function-source.js';
 import { CompileError } from './values.js';
 
 export interface Table extends Tensor {

@@ -1,6 +1,6 @@
 // Lowering the expressions of one call of a function.
 import type * as ES from 'estree';
-import type { InlinedCall } from './frame.js';
+import type { InlinedCall } from './inlined-call.js';
 import { member, toNumber, fromCaptured } from './members.js';
 import { Num } from './numbers.js';
 import { binary, callMath, mathName } from './operators.js';

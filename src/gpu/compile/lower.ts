@@ -6,10 +6,10 @@ import {
   type Shape,
   type Tensor,
   type WordType,
-} from '../tensor.js';
+} from './tensor.js';
 import type { Captures } from './captures.js';
-import { CodeBuilder, type Atom } from './code.js';
-import { InlinedCall, type LoweringContext } from './frame.js';
+import { CodeBuilder, type Atom } from './code-builder.js';
+import { InlinedCall, type LoweringContext } from './inlined-call.js';
 import { requireNumber } from './members.js';
 import { Num, Numbers } from './numbers.js';
 import { binary } from './operators.js';

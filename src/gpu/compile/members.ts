@@ -1,6 +1,6 @@
 // Properties and elements of the values in a kernel.
 import { describe } from '../../runtime/options.js';
-import type { LoweringContext } from './frame.js';
+import type { LoweringContext } from './inlined-call.js';
 import { Num } from './numbers.js';
 import { binary } from './operators.js';
 import { Captured, StaticObject, CompileError, IndexedArray, type Value } from './values.js';

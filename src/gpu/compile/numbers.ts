@@ -1,6 +1,6 @@
 // JavaScript's one kind of number, on a device that has 32-bit floats and 32-bit integers. Every
 // value is computed both ways, and whichever way nothing uses is dropped from the code.
-import { floatLiteral, intLiteral, type Atom, type CodeBuilder } from './code.js';
+import { floatLiteral, intLiteral, type Atom, type CodeBuilder } from './code-builder.js';
 
 export const INT_RANGE = 2 ** 31;
 

@@ -2,7 +2,7 @@
 // loops around it, and what follows runs only while the flag is clear.
 import type * as ES from 'estree';
 import { evaluate, evaluateNumber, unsupported } from './expressions.js';
-import type { InlinedCall } from './frame.js';
+import type { InlinedCall } from './inlined-call.js';
 import type { Num } from './numbers.js';
 import { binary } from './operators.js';
 import { Closure, CompileError, type Scope } from './values.js';

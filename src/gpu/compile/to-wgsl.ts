@@ -1,6 +1,6 @@
 // Lowered code as a WGSL shader, by way of gpu.js.
 import type * as ES from 'estree';
-import { readShader, type Shader } from '../shader.js';
+import { readShader, type Shader } from './shader.js';
 import { generatorArguments, gpuJs, integerFunction, typeOf } from './gpu-js.js';
 import type { LoweredKernel } from './lower.js';
 

@@ -1,7 +1,7 @@
 // What an expression in a kernel can stand for. Only numbers exist when the kernel runs.
 import type * as ES from 'estree';
 import type { Num } from './numbers.js';
-import type { FunctionSource } from './source.js';
+import type { FunctionSource } from './function-source.js';
 import type { Variable } from './variables.js';
 
 /** Why a kernel does not compile. The expression or statement that meets it adds the place. */

@@ -1,13 +1,13 @@
 // The contents of an array or a matrix that is on a device.
 import { check } from '../../runtime/options.js';
 import { OssatureError } from '../../serialize/errors.js';
-import type { DeviceFold, OnDevice } from '../../skeletons/data/dense/device.js';
-import { areaOf, shapeOf, type Layout } from '../../skeletons/data/dense/layout.js';
-import { DenseState } from '../../skeletons/data/dense/tiled.js';
-import type { ElementType } from '../../skeletons/data/engine/elements.js';
-import type { StructureOptions } from '../../skeletons/data/structure.js';
-import type { DeviceName, StencilOptions } from '../../skeletons/data/types.js';
-import { callQueueOf, type CallQueue } from './lane.js';
+import type { DeviceFold, OnDevice } from '../../data/dense/device-interface.js';
+import { areaOf, shapeOf, type Layout } from '../../data/dense/tile-layout.js';
+import { DenseState } from '../../data/dense/dense-state.js';
+import type { ElementType } from '../../data/element-types.js';
+import type { StructureOptions } from '../../data/distributed-structure.js';
+import type { DeviceName, StencilOptions } from '../../data/dense-types.js';
+import { callQueueOf, type CallQueue } from './call-queue.js';
 import {
   fillKernel,
   foldKernel,
@@ -16,7 +16,7 @@ import {
   FOLD_FAN_IN,
   stencilKernel,
   type DataKernel,
-} from './programs.js';
+} from './kernels.js';
 import type { WorkspaceArray, Workspace } from './workspace.js';
 
 /** Apart from the contents, so that it can be freed when they have been collected. */

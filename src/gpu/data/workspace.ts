@@ -3,8 +3,8 @@ import { OssatureError } from '../../serialize/errors.js';
 import { wordsFor, type LaunchParameters, type LoweredKernel } from '../compile/lower.js';
 import { MAX_CELLS } from '../compile/variables.js';
 import type { Device, DeviceBuffer, CommandQueue } from '../devices/device.js';
-import { cellsOf, type TensorData, type Shape } from '../tensor.js';
-import type { DataKernel } from './programs.js';
+import { cellsOf, type TensorData, type Shape } from '../compile/tensor.js';
+import type { DataKernel } from './kernels.js';
 
 /** Fewer than make WebGPU's queue submit by itself, so that only `settle` hears of a refusal. */
 const MAX_UNSETTLED = 64;

@@ -1,6 +1,6 @@
 // Finding WebGPU adapters, through Dawn.
 import { readdirSync } from 'node:fs';
-import { importerAt } from '../../serialize/functions/load.js';
+import { importerAt } from '../../serialize/functions/modules/load.js';
 import { OssatureError } from '../../serialize/errors.js';
 
 const GET_PACKAGE = 'Install it with: npm install webgpu';

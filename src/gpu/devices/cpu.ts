@@ -1,7 +1,7 @@
 // The reference back end: lowered code run as JavaScript on the caller's thread, with no fusion.
 import { setImmediate } from 'node:timers/promises';
 import type { LoweredKernel } from '../compile/lower.js';
-import { cellsOf } from '../tensor.js';
+import { cellsOf } from '../compile/tensor.js';
 import { bytesIn, outOfMemory } from './device.js';
 import type { Device, DeviceBuffer, Dispatch, CommandQueue } from './device.js';
 

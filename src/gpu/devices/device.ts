@@ -1,8 +1,8 @@
 // The one interface between skeletons and a back end. ../README.md has its invariants.
 import { OssatureError } from '../../serialize/errors.js';
 import type { LoweredKernel } from '../compile/lower.js';
-import type { Shader } from '../shader.js';
-import type { TensorData, Shape } from '../tensor.js';
+import type { Shader } from '../compile/shader.js';
+import type { TensorData, Shape } from '../compile/tensor.js';
 
 /** Where kernels run: WebGPU, WebAssembly with SIMD on threads, or plain JavaScript. */
 export type Backend = 'webgpu' | 'wasm' | 'cpu';

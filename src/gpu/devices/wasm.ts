@@ -6,7 +6,7 @@ import { modulePath } from '../../modules.js';
 import { outsideAsyncContext } from '../../runtime/async-context.js';
 import type { OssatureError } from '../../serialize/errors.js';
 import type { LoweredKernel } from '../compile/lower.js';
-import { cellsOf } from '../tensor.js';
+import { cellsOf } from '../compile/tensor.js';
 import { bytesIn, lossError } from './device.js';
 import type { Device, DeviceBuffer, Dispatch, OnLoss, CommandQueue } from './device.js';
 import { Wasm, type WasmModule } from './wasm-api.js';

@@ -1,8 +1,8 @@
 // One slot's commands on a WebGPU device. They are gathered, and submitted together when a result
 // is wanted, so that a request is one submission.
 import { OssatureError } from '../../serialize/errors.js';
-import type { Shader } from '../shader.js';
-import { cellsOf, formatShape, type TensorData, type Shape } from '../tensor.js';
+import type { Shader } from '../compile/shader.js';
+import { cellsOf, formatShape, type TensorData, type Shape } from '../compile/tensor.js';
 import { bytesIn } from './device.js';
 import type { DeviceBuffer, Dispatch, CommandQueue, BufferRegion } from './device.js';
 import type { WebGpuDevice } from './webgpu.js';

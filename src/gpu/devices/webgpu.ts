@@ -1,7 +1,7 @@
 // The webgpu back end: a device, its buffers and its compiled kernels.
 import { OssatureError } from '../../serialize/errors.js';
 import type { LoweredKernel } from '../compile/lower.js';
-import { invalidShader, type Shader } from '../shader.js';
+import { invalidShader, type Shader } from '../compile/shader.js';
 import type { Adapter } from './adapters.js';
 import { lossError, outOfMemory } from './device.js';
 import type { Device, DeviceBuffer, OnLoss, CommandQueue } from './device.js';

@@ -1,6 +1,6 @@
 import { formatTime } from '../format.js';
 import type { ParsedTrace } from '../read-trace.js';
-import { SpanTrack } from '../track.js';
+import { SpanTrack } from '../span-track.js';
 import { markup, type Markup } from './markup.js';
 
 /** Spans that are narrower than this part of the run are joined: a screen could not show them. */

@@ -2,16 +2,16 @@ import type { Captured, Codec, StageFunction, Unconfigured } from '../contract.j
 import { OssatureError } from '../errors.js';
 import { createCodec } from '../values/codec.js';
 import { registeredClasses } from '../values/registry.js';
-import { CaptureAttempt, type AttemptOptions } from './attempt.js';
-import { needsAudit } from './audit.js';
-import { copyConfiguredPackages } from './configuration/carry.js';
-import { adviseOnWrite, captureErrorOf } from './explanation.js';
-import { LOAD_TIMEOUT_MS } from './load-deadline.js';
-import { prepareLocalRevival } from './locally.js';
-import { pack } from './packing.js';
+import { CaptureAttempt, type AttemptOptions } from './snapshot/attempt.js';
+import { needsAudit } from './writes/audit.js';
+import { copyConfiguredPackages } from './package-config/copy-configured.js';
+import { adviseOnWrite, captureErrorOf } from './diagnostics/capture-error.js';
+import { LOAD_TIMEOUT_MS } from './revive/load-deadline.js';
+import { prepareLocalRevival } from './revive/on-caller.js';
+import { pack } from './graph/packing.js';
 import { portableSlots } from './portable.js';
-import { revive } from './revive.js';
-import { functionsByFile, restoreStack } from './stacks.js';
+import { revive } from './revive/revive.js';
+import { functionsByFile, restoreStack } from './diagnostics/stack-traces.js';
 
 /** The functions whose objects have had to import their prototypes. A failed copy can take a second. */
 const importPrototypes = new WeakSet<object>();

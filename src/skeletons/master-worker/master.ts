@@ -1,6 +1,6 @@
-import { BatchSize, MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from '../../runtime/batch-size.js';
-import type { Channel } from '../../runtime/channel.js';
-import { Operator } from '../../runtime/scheduler.js';
+import { BatchSize, MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from '../../runtime/flow/batch-size.js';
+import type { Channel } from '../../runtime/flow/channel.js';
+import { Operator } from '../../runtime/flow/scheduler.js';
 import type { StageStats } from '../../runtime/stats.js';
 import type { RunContext } from '../../topology/plan.js';
 import type { JobBatchResult, JobBatch } from './protocol.js';

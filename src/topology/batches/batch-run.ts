@@ -1,13 +1,13 @@
 import { clearTimeout, setTimeout } from 'node:timers';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { BATCH_MS, MAX_BATCH_BYTES } from '../../runtime/batch-size.js';
+import { BATCH_MS, MAX_BATCH_BYTES } from '../../runtime/flow/batch-size.js';
 import type { ActorContext } from '../../runtime/executor.js';
-import { CoarseClock } from '../../runtime/pace.js';
+import { CoarseClock } from '../../runtime/coarse-clock.js';
 import type { OssatureError } from '../../serialize/errors.js';
-import { streamEstimator } from '../../serialize/values/weigh.js';
+import { streamEstimator } from '../../serialize/values/estimate-bytes.js';
 import { isThenable } from '../thenable.js';
 import { Fault } from './fault.js';
-import { BatchReporter, DROPPED } from './outcomes.js';
+import { BatchReporter, DROPPED } from './batch-reporter.js';
 import type { BatchMessage, FromLanes, LanesConfig, ToLanes } from './protocol.js';
 import { finishesWithin, noteBlockingTime, settleWithin } from './time-limit.js';
 

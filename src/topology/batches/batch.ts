@@ -1,4 +1,4 @@
-import { sliceChunk, type Chunk } from '../../runtime/chunk.js';
+import { sliceChunk, type Chunk } from '../../runtime/flow/chunk.js';
 import type { ErrorCode } from '../../serialize/errors.js';
 
 const NO_ITEMS: Chunk = { items: [], first: 0, indexes: undefined, bytes: 0 };

@@ -1,10 +1,10 @@
 // Turns lanes' reports into outcomes, and outcomes into output.
-import type { Channel, Failure } from '../../runtime/channel.js';
-import { indexAt } from '../../runtime/chunk.js';
+import type { Channel, Failure } from '../../runtime/flow/channel.js';
+import { indexAt } from '../../runtime/flow/chunk.js';
 import { countCopy } from '../../runtime/stats.js';
 import type { Codec } from '../../serialize/contract.js';
 import type { OssatureError } from '../../serialize/errors.js';
-import { applyOnError, stageError } from '../faults.js';
+import { applyOnError, stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
 import type { Batch, ItemFailure, Outcome } from './batch.js';
 import type { BatchReport } from './protocol.js';

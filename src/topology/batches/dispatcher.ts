@@ -1,18 +1,18 @@
-import { BatchSize, MAX_BATCH_BYTES } from '../../runtime/batch-size.js';
-import type { Channel, Failure } from '../../runtime/channel.js';
-import { indexAt } from '../../runtime/chunk.js';
+import { BatchSize, MAX_BATCH_BYTES } from '../../runtime/flow/batch-size.js';
+import type { Channel, Failure } from '../../runtime/flow/channel.js';
+import { indexAt } from '../../runtime/flow/chunk.js';
 import type { Job, JobListener, JobSpec, Loss, Withdrawal } from '../../runtime/executor.js';
-import { Operator } from '../../runtime/scheduler.js';
+import { Operator } from '../../runtime/flow/scheduler.js';
 import { countBatch, countCopy, notesOf } from '../../runtime/stats.js';
-import { stageError } from '../faults.js';
+import { stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
 import type { Batch, Lane } from './batch.js';
 import { deliver, record } from './delivery.js';
-import { recoverBatch } from './inquest.js';
+import { recoverBatch } from './crash-recovery.js';
 import type { FromLanes, LanesConfig, BatchReport, ToLanes } from './protocol.js';
-import { LanePool } from './roster.js';
+import { LanePool } from './lane-pool.js';
 import type { SegmentStage } from './segment.js';
-import { BatchWindow } from './window.js';
+import { BatchWindow } from './batch-window.js';
 
 /** Batches for each lane that may be under way or waiting while the next step has no room. */
 const DEPTH = 2;

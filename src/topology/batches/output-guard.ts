@@ -1,6 +1,6 @@
 // Keeps standard output and error working when a timeout cuts off a call that is printing.
 import { outsideAsyncContext } from '../../runtime/async-context.js';
-import { isWorker } from '../../runtime/nesting.js';
+import { isWorker } from '../../runtime/is-worker.js';
 
 /** A write that begins this long before the cut-off is sure enough to finish. */
 const MARGIN_MS = 1000;

@@ -1,7 +1,7 @@
 import type { ActorModule } from '../../runtime/executor.js';
-import type { Channel } from '../../runtime/channel.js';
+import type { Channel } from '../../runtime/flow/channel.js';
 import { notesOf, type StageStats } from '../../runtime/stats.js';
-import type { OnError } from '../faults.js';
+import type { OnError } from '../stage-errors.js';
 import type { Step, RunContext } from '../plan.js';
 import { connect } from '../planner.js';
 import { Dispatcher, type DispatchSpec } from './dispatcher.js';
@@ -95,7 +95,7 @@ export class Segment implements Step {
     const deadlines = stages.some(({ timeoutMs }) => timeoutMs !== undefined);
     const freeLanes = workers > 1 || elastic ? lanes : undefined;
     const job = {
-      module: 'topology/batches/lanes' as const,
+      module: 'topology/batches/lanes-actor' as const,
       config,
       places,
       deadlines,

@@ -1,8 +1,8 @@
-import { Channel } from '../../runtime/channel.js';
+import { Channel } from '../../runtime/flow/channel.js';
 import { check } from '../../runtime/options.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { Collector } from '../fan/collector.js';
-import { RoutingState } from '../fan/ledger.js';
+import { RoutingState } from '../fan/routing-state.js';
 import type { PlanContext, Step } from '../plan.js';
 import { connect, fuse } from '../planner.js';
 import { aProcess, type Process } from '../process.js';

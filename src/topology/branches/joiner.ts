@@ -1,5 +1,5 @@
-import type { Channel } from '../../runtime/channel.js';
-import { Operator } from '../../runtime/scheduler.js';
+import type { Channel } from '../../runtime/flow/channel.js';
+import { Operator } from '../../runtime/flow/scheduler.js';
 import type { RunContext } from '../plan.js';
 
 /** How many outputs of a quick branch may wait for those of a slow one. */

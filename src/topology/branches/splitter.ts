@@ -1,11 +1,11 @@
-import { MAX_BATCH_BYTES } from '../../runtime/batch-size.js';
-import type { Channel, Failure } from '../../runtime/channel.js';
-import { indexAt, sliceChunk, type Chunk } from '../../runtime/chunk.js';
+import { MAX_BATCH_BYTES } from '../../runtime/flow/batch-size.js';
+import type { Channel, Failure } from '../../runtime/flow/channel.js';
+import { indexAt, sliceChunk, type Chunk } from '../../runtime/flow/chunk.js';
 import { describe } from '../../runtime/options.js';
-import { Operator } from '../../runtime/scheduler.js';
+import { Operator } from '../../runtime/flow/scheduler.js';
 import { OssatureError } from '../../serialize/errors.js';
-import type { RoutingState } from '../fan/ledger.js';
-import { stageError } from '../faults.js';
+import type { RoutingState } from '../fan/routing-state.js';
+import { stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
 import type { Branching } from './branches.js';
 

@@ -1,12 +1,12 @@
 import type { Observable, Subscription } from 'rxjs';
-import type { Channel } from '../../runtime/channel.js';
-import { Operator } from '../../runtime/scheduler.js';
+import type { Channel } from '../../runtime/flow/channel.js';
+import { Operator } from '../../runtime/flow/scheduler.js';
 import type { StageStats } from '../../runtime/stats.js';
 import { StageError } from '../../serialize/errors.js';
-import { streamEstimator } from '../../serialize/values/weigh.js';
-import { stageError } from '../faults.js';
+import { streamEstimator } from '../../serialize/values/estimate-bytes.js';
+import { stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
-import { loadRxjs } from './rx.js';
+import { loadRxjs } from './load-rxjs.js';
 
 /** Buffers a source that cannot be made to wait. */
 export class ObservableSource extends Operator {

@@ -1,14 +1,14 @@
-import { MAX_BATCH_BYTES } from '../../runtime/batch-size.js';
-import type { Channel } from '../../runtime/channel.js';
-import { CoarseClock } from '../../runtime/pace.js';
-import { Operator } from '../../runtime/scheduler.js';
+import { MAX_BATCH_BYTES } from '../../runtime/flow/batch-size.js';
+import type { Channel } from '../../runtime/flow/channel.js';
+import { CoarseClock } from '../../runtime/coarse-clock.js';
+import { Operator } from '../../runtime/flow/scheduler.js';
 import type { StageStats } from '../../runtime/stats.js';
-import { streamEstimator } from '../../serialize/values/weigh.js';
-import { stageError } from '../faults.js';
+import { streamEstimator } from '../../serialize/values/estimate-bytes.js';
+import { stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
 import { isThenable } from '../thenable.js';
-import { countBusy } from '../watch.js';
-import { ReuseGuard } from './refills.js';
+import { countBusy } from '../reporting.js';
+import { ReuseGuard } from './reuse-guard.js';
 
 interface ReadResult {
   done?: boolean;

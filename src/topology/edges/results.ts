@@ -1,8 +1,8 @@
-import { MAX_BATCH_ITEMS } from '../../runtime/batch-size.js';
-import type { Channel } from '../../runtime/channel.js';
-import { concatenate } from '../../runtime/chunk.js';
-import { CoarseClock } from '../../runtime/pace.js';
-import { Operator } from '../../runtime/scheduler.js';
+import { MAX_BATCH_ITEMS } from '../../runtime/flow/batch-size.js';
+import type { Channel } from '../../runtime/flow/channel.js';
+import { concatenate } from '../../runtime/flow/chunk.js';
+import { CoarseClock } from '../../runtime/coarse-clock.js';
+import { Operator } from '../../runtime/flow/scheduler.js';
 import type { RunStats } from '../../runtime/stats.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { abortError } from '../abort.js';

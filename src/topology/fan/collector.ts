@@ -1,8 +1,8 @@
-import type { Channel } from '../../runtime/channel.js';
-import { Operator } from '../../runtime/scheduler.js';
+import type { Channel } from '../../runtime/flow/channel.js';
+import { Operator } from '../../runtime/flow/scheduler.js';
 import type { RunContext } from '../plan.js';
 import type { FanSpec } from './fan.js';
-import type { RoutingState } from './ledger.js';
+import type { RoutingState } from './routing-state.js';
 
 /** How many results of a worker may wait for an older one from another. */
 const REORDER_ITEMS = 256;

@@ -1,12 +1,12 @@
-import { MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from '../../runtime/batch-size.js';
-import type { Channel, Failure } from '../../runtime/channel.js';
+import { MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from '../../runtime/flow/batch-size.js';
+import type { Channel, Failure } from '../../runtime/flow/channel.js';
 import { check, type Rule } from '../../runtime/options.js';
-import { CoarseClock } from '../../runtime/pace.js';
-import { Operator } from '../../runtime/scheduler.js';
-import { stageError } from '../faults.js';
+import { CoarseClock } from '../../runtime/coarse-clock.js';
+import { Operator } from '../../runtime/flow/scheduler.js';
+import { stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
 import type { FanSpec } from './fan.js';
-import type { RoutingState } from './ledger.js';
+import type { RoutingState } from './routing-state.js';
 
 /** The first keys go to the workers in turn, which spreads a few keys better than a hash does. */
 const REMEMBERED_KEYS = 4096;

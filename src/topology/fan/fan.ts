@@ -1,10 +1,10 @@
-import { Channel } from '../../runtime/channel.js';
+import { Channel } from '../../runtime/flow/channel.js';
 import { OssatureError } from '../../serialize/errors.js';
 import type { Step, RunContext } from '../plan.js';
 import { connect } from '../planner.js';
 import { Collector } from './collector.js';
 import { Distributor } from './distributor.js';
-import { RoutingState } from './ledger.js';
+import { RoutingState } from './routing-state.js';
 
 /** Each copy of a step has operators and actors of its own, so their number is limited. */
 const MAX_COPIES = 10_000;

@@ -1,10 +1,10 @@
-import type { Channel, Failure } from '../../runtime/channel.js';
-import { indexAt, sliceChunk, type Chunk } from '../../runtime/chunk.js';
+import type { Channel, Failure } from '../../runtime/flow/channel.js';
+import { indexAt, sliceChunk, type Chunk } from '../../runtime/flow/chunk.js';
 import type { Job, JobListener, Loss, Withdrawal } from '../../runtime/executor.js';
-import { Operator } from '../../runtime/scheduler.js';
+import { Operator } from '../../runtime/flow/scheduler.js';
 import { countBatch, countCopy, type StageStats } from '../../runtime/stats.js';
 import { OssatureError } from '../../serialize/errors.js';
-import { stageError } from '../faults.js';
+import { stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
 import { OUTPUT_CREDIT, type FromFilter, type ToFilter } from './protocol.js';
 
@@ -36,7 +36,7 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
     super(context.scheduler, [input], [output]);
     const places = context.place === undefined ? context.session.claim(1) : [context.place];
     const spec = {
-      module: 'topology/filter/generator' as const,
+      module: 'topology/filter/actor' as const,
       config: fn,
       label: stage.name,
       places,

@@ -1,6 +1,6 @@
 import type { Mark, ActorContext } from '../../runtime/executor.js';
 import { describe } from '../../runtime/options.js';
-import { AsyncTimeSlice } from '../../runtime/turn.js';
+import { AsyncTimeSlice } from '../../runtime/time-slice.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { Fault } from '../batches/fault.js';
 import type { RingNode } from '../ring.js';

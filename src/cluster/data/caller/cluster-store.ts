@@ -4,32 +4,33 @@ import type { Codec, Packet } from '../../../serialize/contract.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { capture } from '../../../serialize/functions/capture.js';
 import { registeredClasses } from '../../../serialize/values/registry.js';
-import type { UserCall } from '../../../skeletons/data/engine/call.js';
-import {
-  createValues,
-  type ElementType,
-  type Values,
-} from '../../../skeletons/data/engine/elements.js';
+import type { UserCall } from '../../../data/engine/user-call.js';
+import { createValues, type ElementType, type Values } from '../../../data/element-types.js';
 import type {
   Block,
   TaskFault,
   TaskRequest,
   RunOutcome,
   Store,
-} from '../../../skeletons/data/engine/store.js';
-import { triggerGc } from '../../../skeletons/data/shared/memory.js';
-import { encodeBundle } from '../../caller/bundle.js';
+} from '../../../data/engine/store.js';
+import { triggerGc } from '../../../data/shared-memory/buffer-pool.js';
+import { encodeBundle } from '../../caller/bundle-encoding.js';
 import { plainCodec } from '../../protocol.js';
-import { bytesOf, decodeObjects, encodeObjects, type EncodedElements } from '../loads.js';
+import {
+  bytesOf,
+  decodeObjects,
+  encodeObjects,
+  type EncodedElements,
+} from '../element-encoding.js';
 import type { CallOf, TaskOf } from '../protocol.js';
-import { CoordinatorClient } from './line.js';
+import { CoordinatorClient } from './coordinator-client.js';
 import type {
   CoordinatorConfig,
   BlockChanges,
   RunReply,
   RemoteBlock,
   CoordinatorRequest,
-} from './requests.js';
+} from '../coordinator/protocol.js';
 
 /** V8 knows nothing of the workers' memory, so it is made to collect after this much of it. */
 const PRESSURE_BYTES = 2 ** 26;

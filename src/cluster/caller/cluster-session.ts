@@ -1,0 +1,274 @@
+import { randomBytes } from 'node:crypto';
+import { addAbortListener } from 'node:events';
+import { hostname } from 'node:os';
+import { CODE_ROOT } from '../../modules.js';
+import type { Job, JobListener, JobSpec, Session, SpanSink } from '../../runtime/executor.js';
+import type { Captured } from '../../serialize/contract.js';
+import { unpack } from '../../serialize/functions/graph/packing.js';
+import { encodeReason } from '../../serialize/functions/revive/abort-signals.js';
+import { SHUTDOWN_MS } from '../../runtime/shutdown.js';
+import { waitAtMost } from '../../runtime/wait-at-most.js';
+import type { SignedConnection } from '../transport/signed-connection.js';
+import type { LinkFrame } from '../transport/link-frame.js';
+import { BLOCK_SERVER_JOB, unpackLoss, type FromWorker, type ToWorker } from '../protocol.js';
+import type { WorkQueue } from '../transport/work-queue.js';
+import { encodeBundle, withoutSignalMemory } from './bundle-encoding.js';
+import { SILENT_TICKS, type WorkerRegistry } from './worker-registry.js';
+import { UnclaimedTickets } from './unclaimed-tickets.js';
+import { PinnedJob } from './pinned-job.js';
+import { QueuedJob } from './queued-job.js';
+import type { RemoteJobContext, WorkerListener, RemoteJob } from './remote-job.js';
+import { RemoteSessions, type RemoteSession } from './remote-sessions.js';
+
+/** How long the end of a run waits for the server to forget it. Workers sweep up what is left. */
+const CLEANUP_MS = 100;
+
+export interface ClusterServices {
+  readonly broker: SignedConnection;
+  readonly hosts: WorkerRegistry;
+  readonly tickets: WorkQueue;
+}
+
+/** One run on a cluster. Its jobs hold their messages until there is a connection and a worker. */
+export class ClusterSession implements Session, RemoteJobContext {
+  readonly id = randomBytes(8).toString('hex');
+  /** A batch's messages cost the caller, the server and the worker 2 to 3 ms between them. */
+  readonly batchMs = 100;
+  deaths = 0;
+  /** For how many ticks the run has needed a worker and had none. */
+  ticksWithoutWorker = 0;
+  seats: RemoteSessions | undefined;
+  offers: UnclaimedTickets | undefined;
+  private contact: ClusterServices | undefined;
+  private release: (() => void) | undefined;
+  private readonly begin: ToWorker & { type: 'begin' };
+  private readonly abortListeners: Disposable[] = [];
+  private readonly jobs: RemoteJob[] = [];
+  private readonly occupants = new Map<number, WorkerListener>();
+  /** Tickets that were offered before there was a connection. */
+  private readonly early: number[] = [];
+  private audit:
+    { waiting: Set<RemoteSession>; resolve(): void; reject(error: unknown): void } | undefined;
+  /** How many stateful jobs each seat has yet to confirm the close of. */
+  private readonly closing = new Map<RemoteSession, number>();
+  private onAllClosed: (() => void) | undefined;
+  private leaving: Promise<void> | undefined;
+  private ending: Promise<void> | undefined;
+  private lastNumber = 0;
+  private nextPlace = 0;
+
+  constructor(
+    private readonly captured: Captured,
+    private readonly places: number,
+    private readonly onFailure: (error: unknown) => void,
+    private readonly onEnd: () => void,
+    private readonly onSpans: SpanSink | undefined,
+  ) {
+    const { stages: names, functions } = unpack(captured.bundle);
+    // Workers repeat these in a message of limited size.
+    const stages = [...new Set(names.slice(0, functions.length))]
+      .slice(0, 12)
+      .map((name) => name.slice(0, 60));
+    const status = {
+      id: this.id,
+      caller: `${hostname()}:${process.pid}`,
+      stages,
+      startedAt: Date.now(),
+    };
+    const origin = {
+      cwd: process.cwd(),
+      ossature: CODE_ROOT,
+    };
+    this.begin = {
+      type: 'begin',
+      bundle: encodeBundle(withoutSignalMemory(captured)),
+      origin,
+      status,
+      traced: onSpans !== undefined,
+      loadTimeoutMs: captured.loadTimeoutMs,
+      aborted: new Map(),
+    };
+    for (const [id, signal] of captured.signals) {
+      if (signal.aborted) this.abort(id, signal);
+      else this.abortListeners.push(addAbortListener(signal, () => this.abort(id, signal)));
+    }
+  }
+
+  get threads(): number {
+    return this.contact?.hosts.threads ?? 0;
+  }
+
+  attach(contact: ClusterServices): void {
+    if (this.ending) return;
+    const held = contact.broker.holdRun(this.id);
+    this.release = (): void => held.unsubscribe();
+    this.contact = contact;
+    this.seats = new RemoteSessions(this.id, contact.broker, contact.hosts, {
+      begin: this.begin,
+      receive: (seat, message) => this.handle(seat, message),
+      fail: (error) => this.fail(error),
+      left: (seat) => this.handleWorkerLoss(seat, 'left'),
+    });
+    this.offers = new UnclaimedTickets(this.id, contact.tickets);
+    for (const ticket of this.early.splice(0)) this.offer(ticket);
+    this.survey();
+  }
+
+  claim(count: number): number[] {
+    const length = Math.min(count, this.places);
+    return Array.from({ length }, () => this.nextPlace++ % this.places);
+  }
+
+  open<In, Out>(spec: JobSpec, listener: JobListener<Out>): Job<In> {
+    const id = this.nextNumber();
+    const job = new (spec.freeLanes ? QueuedJob : PinnedJob)(id, this, spec, listener);
+    this.jobs.push(job);
+    this.occupants.set(id, job);
+    return job as Job<In>;
+  }
+
+  /** Makes this the run of a caller's distributed structures. */
+  attachBlockServers(depots: WorkerListener): void {
+    this.occupants.set(BLOCK_SERVER_JOB, depots);
+  }
+
+  nextNumber(): number {
+    return ++this.lastNumber;
+  }
+
+  offer(ticket: number): void {
+    // Any worker may pull the ticket, and it can claim the batch only from a seat.
+    this.seats?.openOnAllWorkers();
+    if (this.offers) this.offers.add(ticket);
+    else this.early.push(ticket);
+  }
+
+  awaitClosed(seat: RemoteSession): void {
+    if (this.seats!.all.has(seat.id)) this.closing.set(seat, (this.closing.get(seat) ?? 0) + 1);
+  }
+
+  receive(frame: LinkFrame): void {
+    this.seats?.receive(frame);
+  }
+
+  /** Takes in that workers have come or gone. */
+  survey(): void {
+    if (!this.contact) return;
+    for (const seat of this.seats!.all.values()) {
+      if (this.contact.hosts.has(seat.host) && seat.link.silentTicks <= SILENT_TICKS) continue;
+      this.handleWorkerLoss(seat, seat.host.hello.draining ? 'left' : 'stopped answering');
+    }
+    if (this.ending) return;
+    if (!this.offers!.isEmpty) this.seats!.openOnAllWorkers();
+    for (const occupant of this.occupants.values()) occupant.survey();
+  }
+
+  tick(): void {
+    if (!this.contact) return;
+    for (const seat of this.seats!.all.values()) seat.link.tick();
+    this.survey();
+    const { connected } = this.contact.broker;
+    if (connected) this.offers!.tick();
+    const needs = this.threads === 0 && [...this.occupants.values()].some((one) => one.isWaiting());
+    this.ticksWithoutWorker = needs && connected ? this.ticksWithoutWorker + 1 : 0;
+  }
+
+  fail(error: unknown): void {
+    if (this.audit) this.audit.reject(error);
+    else if (!this.leaving) this.onFailure(error);
+  }
+
+  end(audit: boolean): Promise<void> {
+    // A run that is interrupted during its audit does not wait for it.
+    if (this.ending) this.audit?.resolve();
+    return (this.ending ??= Promise.resolve().then(() =>
+      this.finish(audit && (this.captured.needsAudit || this.onSpans !== undefined)),
+    ));
+  }
+
+  /** Ends the run and waits for its Filters to clean up. Says whether they did in time. */
+  async close(): Promise<boolean> {
+    await this.end(false).catch(() => {});
+    await this.leaving;
+    return this.closing.size === 0;
+  }
+
+  private async finish(audit: boolean): Promise<void> {
+    const seats = this.seats?.all ?? new Map<string, RemoteSession>();
+    for (const job of this.jobs) job.close(false);
+    const withdrawn = this.offers?.withdraw();
+    try {
+      if (audit && seats.size > 0) {
+        for (const { link } of seats.values()) link.send({ type: 'audit' });
+        const waiting = new Set(seats.values());
+        await new Promise<void>((resolve, reject) => (this.audit = { waiting, resolve, reject }));
+      }
+    } finally {
+      // The run does not wait for its Filters to clean up.
+      const isPrompt = this.closing.size === 0;
+      this.leaving = this.leaveSeats(withdrawn);
+      if (isPrompt) await this.leaving;
+    }
+  }
+
+  /** Tells the seats that there are, and through `begin` those to come. */
+  private abort(id: string, signal: AbortSignal): void {
+    const reason = encodeReason(signal.reason);
+    this.begin.aborted.set(id, reason);
+    for (const { link } of this.seats?.all.values() ?? [])
+      link.send({ type: 'abort', signal: id, reason });
+  }
+
+  private async leaveSeats(withdrawn: Promise<unknown> | undefined): Promise<void> {
+    for (const listener of this.abortListeners) listener[Symbol.dispose]();
+    if (this.closing.size > 0) {
+      await waitAtMost(SHUTDOWN_MS, new Promise<void>((resolve) => (this.onAllClosed = resolve)));
+    }
+    for (const seat of this.seats?.all.values() ?? []) this.seats!.remove(seat);
+    const released = this.contact?.broker.buckets.release(this.id);
+    await waitAtMost(CLEANUP_MS, Promise.all([withdrawn, released]));
+    this.release?.();
+    this.onEnd();
+  }
+
+  private handle(seat: RemoteSession, message: FromWorker): void {
+    if (message.type === 'audited') return this.audited(seat);
+    if (message.type === 'closed') return this.setClosing(seat, (this.closing.get(seat) ?? 0) - 1);
+    if (message.type === 'failed')
+      return this.fail(this.captured.codec.decodeThrown(message.error));
+    if (message.type === 'spans') {
+      const { host, pid } = seat.host.hello;
+      this.onSpans?.(message.spans, message.thread, `${host}:${pid}`);
+    } else if (message.type === 'claim') {
+      this.offers!.claimed(message.ticket);
+      const granted = this.jobs.some((job) => job instanceof QueuedJob && job.grant(seat, message));
+      if (!granted) seat.link.send({ type: 'taken', ticket: message.ticket });
+    } else if (message.type === 'mail') {
+      this.occupants.get(message.job)?.receive(seat, message.member, message.body);
+    } else {
+      this.deaths++;
+      this.occupants.get(message.job)?.lost(seat, message.member, unpackLoss(message.loss));
+    }
+  }
+
+  private audited(seat: RemoteSession): void {
+    if (!this.closing.has(seat)) this.seats!.remove(seat);
+    if (this.audit?.waiting.delete(seat) && this.audit.waiting.size === 0) this.audit.resolve();
+  }
+
+  private setClosing(seat: RemoteSession, count: number): void {
+    if (count > 0) this.closing.set(seat, count);
+    else this.closing.delete(seat);
+    if (this.closing.size === 0) this.onAllClosed?.();
+  }
+
+  private handleWorkerLoss(seat: RemoteSession, how: 'left' | 'stopped answering'): void {
+    const { host, pid } = seat.host.hello;
+    const cause = new Error(`The worker on ${host}, process ${pid}, ${how}.`);
+    this.setClosing(seat, 0);
+    this.audited(seat);
+    const loss = { cause, overdue: false, culprit: 'unknown' } as const;
+    const hurt = [...this.occupants.values()].filter((one) => one.lost(seat, undefined, loss));
+    if (hurt.length > 0) this.deaths++;
+  }
+}

@@ -1,0 +1,117 @@
+import { randomBytes } from 'node:crypto';
+import type { JetStreamClient, JetStreamManager } from '@nats-io/jetstream';
+import type { NatsConnection, Subscription } from '@nats-io/transport-node';
+import { waitAtMost } from '../../runtime/wait-at-most.js';
+import { OssatureError } from '../../serialize/errors.js';
+import { connect, loadNats, type NatsModules } from './nats-client.js';
+import type { ConnectionSettings } from '../options.js';
+import type { WorkerAnnouncement } from '../protocol.js';
+import { MessageSigner } from './message-signer.js';
+import { LargeMessageBuckets } from './large-message-buckets.js';
+
+/** Room in a message for the frame and the tag around its body. */
+const OVERHEAD_BYTES = 512;
+/** The server's usual limit. Longer messages would gain nothing, and hold up those behind them. */
+const MAX_MESSAGE_BYTES = 1 << 20;
+
+/** One party's connection to NATS. All that it publishes is sealed, and all that it hears is checked. */
+export class SignedConnection {
+  /** Random, so that nothing that was sent to an earlier process is valid for this one. */
+  readonly id = randomBytes(8).toString('hex');
+  readonly js: JetStreamClient;
+  readonly buckets: LargeMessageBuckets;
+  connected = true;
+  onReconnect: (() => void) | undefined;
+
+  private constructor(
+    readonly nats: NatsModules,
+    readonly client: NatsConnection,
+    readonly jsm: JetStreamManager,
+    readonly seal: MessageSigner,
+  ) {
+    this.js = nats.jetstream.jetstream(client);
+    this.buckets = new LargeMessageBuckets(new nats.obj.Objm(this.js), jsm, seal, this);
+    void this.followStatus();
+  }
+
+  static async open(access: ConnectionSettings): Promise<SignedConnection> {
+    const nats = await loadNats();
+    const connection = await connect(nats, access);
+    try {
+      const jsm = await nats.jetstream.jetstreamManager(connection);
+      return new SignedConnection(nats, connection, jsm, new MessageSigner(access.secret));
+    } catch (cause) {
+      await connection.close();
+      const message = `The NATS server at ${access.servers.join(', ')} offers no JetStream (${(cause as Error).message}). Start it as \`nats-server -js\`.`;
+      throw new OssatureError('CLUSTER_UNAVAILABLE', message, { cause });
+    }
+  }
+
+  /** The most that one message may carry. */
+  get maxBody(): number {
+    const limit = this.client.info?.max_payload ?? Infinity;
+    return Math.min(limit, MAX_MESSAGE_BYTES) - OVERHEAD_BYTES;
+  }
+
+  subject(name: string): string {
+    return `ossature.${this.seal.namespace}.${name}`;
+  }
+
+  /** Delivery is at most once. */
+  publish(name: string, ...body: Uint8Array[]): void {
+    const subject = this.subject(name);
+    if (this.connected && !this.client.isClosed())
+      this.client.publish(subject, this.seal.sign(subject, ...body));
+  }
+
+  subscribe(name: string, receive: (body: Uint8Array) => void): Subscription {
+    return this.client.subscribe(this.subject(name), {
+      callback: (error, message) => {
+        const body = error ? undefined : this.seal.verify(message.subject, message.data);
+        if (body) receive(body);
+      },
+    });
+  }
+
+  /** Listens to the workers, and asks them to announce themselves now. */
+  discoverWorkers(receive: (hello: WorkerAnnouncement) => void): void {
+    this.subscribe('hello', (body) =>
+      receive(JSON.parse(new TextDecoder().decode(body)) as WorkerAnnouncement),
+    );
+    this.publish('who');
+  }
+
+  /** Tells the server that the run is going, for as long as the subscription or the process lasts. */
+  holdRun(run: string): Subscription {
+    return this.client.subscribe(this.subject(`run.${run}`), {
+      callback: (error, message) => void (error ?? message.respond()),
+    });
+  }
+
+  /** Only the server's word that nobody holds the run counts: a silent caller may just be busy. */
+  async isRunOver(run: string): Promise<boolean> {
+    try {
+      await this.client.request(this.subject(`run.${run}`), undefined, { timeout: 1000 });
+      return false;
+    } catch (error) {
+      return error instanceof this.nats.core.RequestError && error.isNoResponders();
+    }
+  }
+
+  async close(): Promise<void> {
+    // Closing drops what has not been written yet.
+    if (this.connected) await waitAtMost(1000, this.client.flush());
+    this.connected = false;
+    await this.client.close();
+  }
+
+  private async followStatus(): Promise<void> {
+    for await (const { type } of this.client.status()) {
+      if (type === 'disconnect' || type === 'close') this.connected = false;
+      if (type !== 'reconnect') continue;
+      this.connected = true;
+      this.onReconnect?.();
+    }
+    this.connected = false;
+  }
+}

@@ -1,0 +1,50 @@
+// Where arrays and matrices hand over to a device. The other side is src/gpu/data, loaded by path.
+import { describe, oneOf, type Rule } from '../../runtime/options.js';
+import { OssatureError } from '../../serialize/errors.js';
+import { loadModule } from '../../modules.js';
+import type { StructureOptions } from '../distributed-structure.js';
+import type { DeviceName, StencilOptions } from '../dense-types.js';
+import type { Layout } from './tile-layout.js';
+import type { DenseState } from './dense-state.js';
+
+export interface DeviceFold {
+  readonly skeleton: string;
+  readonly fn: unknown;
+  /** Empty if there is none, and then the structure has elements. */
+  readonly identity: readonly unknown[];
+  readonly first?: { readonly fn: unknown; readonly index?: 'global' } | undefined;
+}
+
+/** Contents whose elements are on a device. All arguments but the functions have been checked. */
+export interface OnDevice extends DenseState {
+  readonly device: DeviceName;
+  load(rows: readonly ArrayLike<unknown>[]): void;
+  fill(value: number): void;
+  /** Sets each element to what `fn` makes of its indexes, if `indexed`, and of those of `inputs`. */
+  compute(skeleton: string, fn: unknown, inputs: readonly DenseState[], indexed: boolean): void;
+  /** Sets each element to what `fn` makes of its neighbours in `input`. */
+  stencil(skeleton: string, fn: unknown, input: DenseState, edge: StencilOptions): void;
+  fold(request: DeviceFold): Promise<number>;
+  element(row: number, col: number): Promise<number>;
+  rows(skeleton: string): Promise<Float32Array[]>;
+}
+
+export const aDevice: Rule = oneOf('webgpu', 'wasm');
+
+export const isOnDevice = (contents: DenseState): contents is OnDevice =>
+  contents.device !== undefined;
+
+export function checkDeviceType(skeleton: string, type: string = 'float32'): void {
+  if (type === 'float32') return;
+  const message = `${skeleton}: a device holds only 'float32', and \`type\` is ${describe(type)}. Leave out \`type\`, or work without \`device\`.`;
+  throw new OssatureError('INVALID_ARGUMENT', message);
+}
+
+export function createOnDevice(
+  device: DeviceName,
+  layout: Layout,
+  options: StructureOptions,
+): OnDevice {
+  const { DeviceContents } = loadModule('gpu/data/contents');
+  return new DeviceContents(device, layout, options);
+}

@@ -1,0 +1,253 @@
+// The local view: what stands for an array or a matrix in the function of a skeleton.
+import { OssatureError } from '../../serialize/errors.js';
+import type { Layout, Tile } from './tile-layout.js';
+import { createValues, primitiveOf, type ElementType, type Values } from '../element-types.js';
+import { specialise, type Viewer } from '../engine/kernel.js';
+import { convert, formatValue } from '../engine/result-checks.js';
+
+/** The fields of a view. They are plain properties, so that V8 hoists them out of loops. */
+interface ViewFields {
+  layout: Layout;
+  values: Values;
+  /** The local tile; of no size if there is none. */
+  top: number;
+  left: number;
+  height: number;
+  width: number;
+  part: number;
+  writable: boolean;
+  type: ElementType;
+}
+
+const EMPTY_TILE: Tile = { row: 0, col: 0, rows: 0, cols: 0 };
+const NOT_LOCAL_ADVICE =
+  "Bring the elements here with a communication skeleton, or read a structure with { distribution: 'copy' }.";
+
+function requireLocal({ part }: ViewFields, accessor: string): void {
+  if (part >= 0) return;
+  const message = `${accessor}: no partition of the captured structure is local, since it has another number of partitions than the one being worked on. ${NOT_LOCAL_ADVICE}`;
+  throw new OssatureError('NOT_LOCAL', message);
+}
+
+/** Throws the reason why `accessor(...index)` has no element. */
+function fail(view: ViewFields, accessor: string, ...index: unknown[]): never {
+  const { layout, top, left, height, width } = view;
+  const call = `${accessor}(${index.map(formatValue).join(', ')})`;
+  const isLocal = [/etLocal/.test(accessor), /Local$/.test(accessor)].slice(-index.length);
+  if (isLocal.includes(true)) requireLocal(view, call);
+  const [whole, local] = [
+    [layout.rows, layout.cols],
+    [height, width],
+  ].map((sizes) => sizes.slice(-index.length));
+  const axes = index.length === 1 ? ['index'] : ['row', 'column'];
+  index.forEach((at, axis) => {
+    const length = (isLocal[axis] ? local : whole)[axis];
+    if (Number.isInteger(at) && (at as number) >= 0 && (at as number) < length) return;
+    const message = `${call} is out of range: the ${isLocal[axis] ? 'local ' : ''}${axes[axis]} must be a whole number of at least 0 and below ${length}.`;
+    throw new OssatureError('INDEX_OUT_OF_RANGE', message);
+  });
+  requireLocal(view, call);
+  const across = `${left} to ${left + width - 1}`;
+  const held =
+    height * width === 0
+      ? 'nothing'
+      : index.length === 1
+        ? across
+        : `rows ${top} to ${top + height - 1} and columns ${across}`;
+  throw new OssatureError(
+    'NOT_LOCAL',
+    `${call} is not local: this partition holds ${held}. ${NOT_LOCAL_ADVICE}`,
+  );
+}
+
+function write(view: ViewFields, accessor: string, offset: number, value: unknown): void {
+  if (!view.writable) {
+    const message = `${accessor} would change a captured structure, and captures are read-only. Only the function of mapPartitionInPlace may set elements, and only of its own structure.`;
+    throw new OssatureError('CAPTURE_WRITE', message);
+  }
+  const fits = view.type === 'object' || typeof value === primitiveOf(view.type);
+  view.values[offset] = fits ? value : convert(value, view.type);
+}
+
+type SlowPaths = readonly [typeof fail, typeof write, typeof requireLocal];
+
+// The two below are compiled from their text for each type, so that `values[i]` sees only one.
+function arrayMethods([fail, write, requireLocal]: SlowPaths): object &
+  ThisType<ViewFields & { get(i: number): unknown; getLocal(i: number): unknown }> {
+  return {
+    get(i: number): unknown {
+      const at = i - this.left;
+      return (i | 0) === i && at >= 0 && at < this.width ? this.values[at] : fail(this, 'get', i);
+    },
+    getLocal(at: number): unknown {
+      return (at | 0) === at && at >= 0 && at < this.width
+        ? this.values[at]
+        : fail(this, 'getLocal', at);
+    },
+    isLocal(i: number): boolean {
+      return (i | 0) === i && i >= this.left && i < this.left + this.width;
+    },
+    set(i: number, value: unknown): void {
+      this.get(i);
+      write(this, 'set', i - this.left, value);
+    },
+    setLocal(at: number, value: unknown): void {
+      this.getLocal(at);
+      write(this, 'setLocal', at, value);
+    },
+    getFirst(): number {
+      if (this.part < 0) requireLocal(this, 'getFirst');
+      return this.left;
+    },
+    getLocalSize(): number {
+      if (this.part < 0) requireLocal(this, 'getLocalSize');
+      return this.width;
+    },
+    getSize(): number {
+      return this.layout.cols;
+    },
+  };
+}
+
+function matrixMethods([fail, write, requireLocal]: SlowPaths): object &
+  ThisType<ViewFields & Record<'has' | 'get' | 'getLocal', (i: number, j: number) => unknown>> {
+  return {
+    has(i: number, j: number): boolean {
+      return (
+        (i | 0) === i && (j | 0) === j && i >= 0 && i < this.height && j >= 0 && j < this.width
+      );
+    },
+    get(i: number, j: number): unknown {
+      const row = i - this.top;
+      const col = j - this.left;
+      return this.has(row, col) ? this.values[row * this.width + col] : fail(this, 'get', i, j);
+    },
+    getLocal(i: number, j: number): unknown {
+      return this.has(i, j) ? this.values[i * this.width + j] : fail(this, 'getLocal', i, j);
+    },
+    getLocalGlobal(i: number, j: number): unknown {
+      const col = j - this.left;
+      return this.has(i, col)
+        ? this.values[i * this.width + col]
+        : fail(this, 'getLocalGlobal', i, j);
+    },
+    getGlobalLocal(i: number, j: number): unknown {
+      const row = i - this.top;
+      return this.has(row, j)
+        ? this.values[row * this.width + j]
+        : fail(this, 'getGlobalLocal', i, j);
+    },
+    isLocal(i: number, j: number): unknown {
+      return this.has(i - this.top, j - this.left);
+    },
+    set(i: number, j: number, value: unknown): void {
+      this.get(i, j);
+      write(this, 'set', (i - this.top) * this.width + j - this.left, value);
+    },
+    setLocal(i: number, j: number, value: unknown): void {
+      this.getLocal(i, j);
+      write(this, 'setLocal', i * this.width + j, value);
+    },
+    getFirstRow(): number {
+      if (this.part < 0) requireLocal(this, 'getFirstRow');
+      return this.top;
+    },
+    getFirstCol(): number {
+      if (this.part < 0) requireLocal(this, 'getFirstCol');
+      return this.left;
+    },
+    getLocalRows(): number {
+      if (this.part < 0) requireLocal(this, 'getLocalRows');
+      return this.height;
+    },
+    getLocalCols(): number {
+      if (this.part < 0) requireLocal(this, 'getLocalCols');
+      return this.width;
+    },
+    getRows(): number {
+      return this.layout.rows;
+    },
+    getCols(): number {
+      return this.layout.cols;
+    },
+    getBlocksInRow(): number {
+      return this.layout.gridCols;
+    },
+    getBlocksInCol(): number {
+      return this.layout.gridRows;
+    },
+  };
+}
+
+/** What both kinds of view inherit. A skeleton that is called on a view ends up at the proxy. */
+const basePrototype: object = Object.setPrototypeOf(
+  {
+    getPartitionCount(this: ViewFields): number {
+      return this.layout.tiles.length;
+    },
+    getLocalValues(this: ViewFields): Values {
+      requireLocal(this, 'getLocalValues');
+      return this.values;
+    },
+  },
+  new Proxy(Object.prototype, {
+    get(target, key, view) {
+      if (typeof key === 'symbol' || key in target || key === 'then' || key === 'toJSON')
+        return Reflect.get(target, key, view);
+      const message = `\`${key}\` cannot be used in the function of a skeleton, where a captured structure has only its local view: get, getLocal, isLocal and their kin.`;
+      throw new OssatureError('NOT_LOCAL', message);
+    },
+  }),
+);
+
+const classes = new Map<string, new () => ViewFields>();
+
+function classFor(methods: (slow: SlowPaths) => object, type: ElementType): new () => ViewFields {
+  const key = `${methods.name} ${type}`;
+  if (!classes.has(key)) {
+    const prototype = specialise<typeof methods>(key, [], () => String(methods))([
+      fail,
+      write,
+      requireLocal,
+    ]);
+    const empty = createValues(type, 0);
+    class View implements ViewFields {
+      layout = undefined as unknown as Layout;
+      values = empty;
+      top = 0;
+      left = 0;
+      height = 0;
+      width = 0;
+      part = -1;
+      writable = false;
+      readonly type = type;
+    }
+    Object.setPrototypeOf(Object.assign(View.prototype, prototype), basePrototype);
+    classes.set(key, View);
+  }
+  return classes.get(key)!;
+}
+
+function viewerOf(methods: (slow: SlowPaths) => object, type: ElementType): Viewer<Layout> {
+  const view = new (classFor(methods, type))();
+  const { values: empty } = view;
+  return {
+    view,
+    show(layout, part, data, writable) {
+      const tile = data ? layout.tiles[layout.whole ? 0 : part] : EMPTY_TILE;
+      view.layout = layout;
+      view.values = data?.[0] ?? empty;
+      // Numbers that were cloned may be doubles, which would slow every access.
+      view.top = tile.row | 0;
+      view.left = tile.col | 0;
+      view.height = tile.rows | 0;
+      view.width = tile.cols | 0;
+      view.part = data ? part | 0 : -1;
+      view.writable = writable;
+    },
+  };
+}
+
+export const array = (type: string): Viewer<Layout> => viewerOf(arrayMethods, type as ElementType);
+export const matrix = (type: string): Viewer<Layout> =>
+  viewerOf(matrixMethods, type as ElementType);

@@ -1,0 +1,158 @@
+// Folds and scans. Each piece folds its runs, and the partial results are combined in index order.
+import { aFunction, check, oneOf } from '../../../runtime/options.js';
+import { OssatureError } from '../../../serialize/errors.js';
+import { captureUserCall, type UserCall } from '../../engine/user-call.js';
+import { compact, primitiveOf, type ElementType } from '../../element-types.js';
+import { resultsOf, type Effect, type Waiting, type TaskSink } from '../../engine/operation.js';
+import type { ComputeTask } from '../../engine/store.js';
+import type { CombineParams } from '../kernels/combine-partials.js';
+import type { Reduction } from '../../dense-types.js';
+import { copyObjects } from '../argument-checks.js';
+import { isOnDevice } from '../device-interface.js';
+import { areaOf } from '../tile-layout.js';
+import { FusedLoop, loopTask, type ElementCall, type LoopFold } from './fused-loop.js';
+import { groupAll, groupLines, runsOf } from './order-partials.js';
+import { allocateBlocks, type DenseState } from '../dense-state.js';
+import { blockOf } from './copy-elements.js';
+
+export interface FoldRequest {
+  readonly skeleton: string;
+  /** A function, or for `reduce` the name of one. */
+  readonly fn: unknown;
+  readonly identity?: unknown;
+  /** What is applied to each element first, without changing it. */
+  readonly first?: { readonly fn: unknown; readonly index?: 'global' };
+  readonly along?: 'rows' | 'cols';
+}
+
+const REDUCTIONS = {
+  plus: (x: number, y: number): number => x + y,
+  multiply: (x: number, y: number): number => x * y,
+  min: (x: number, y: number): number => (y < x || y !== y ? y : x),
+  max: (x: number, y: number): number => (y > x || y !== y ? y : x),
+};
+const IDENTITIES = { plus: 0, multiply: 1, min: Infinity, max: -Infinity };
+const aKnownName = oneOf(...Object.keys(REDUCTIONS));
+const aReduction = {
+  ...aKnownName,
+  expected: `${aKnownName.expected} (\`fold\` takes a function)`,
+};
+
+function* combine(
+  work: TaskSink,
+  call: UserCall,
+  step: Effect,
+  values: ArrayLike<unknown>,
+  params: CombineParams,
+): Waiting<ArrayLike<unknown>> {
+  const block = blockOf(work.store, values instanceof Float64Array ? 'float64' : 'object', values);
+  const task: ComputeTask = {
+    kind: 'compute',
+    kernel: 'data/dense/kernels/combine-partials#combine',
+    params,
+    pieces: [{ part: 0, from: 0, to: values.length }],
+    operands: [{ blocks: [block], access: 'consult' }],
+    calls: [call],
+    weight: values.length,
+  };
+  const [results] = yield* resultsOf<ArrayLike<unknown>>(task, [step]);
+  work.store.release(block);
+  return results;
+}
+
+/** The function of a fold, and what it starts from, if anything. */
+function operandsOf(self: DenseState, request: FoldRequest): { fn: unknown; start: unknown[] } {
+  const { skeleton, fn, identity, first, along } = request;
+  const isNamed = /reduce$/i.test(skeleton) || (along !== undefined && typeof fn === 'string');
+  if (isNamed) check(`${skeleton}: the operation`, fn, aReduction);
+  else check(`${skeleton}: the function`, fn, aFunction);
+  const combining = isNamed ? REDUCTIONS[fn as Reduction] : fn;
+  if (identity !== undefined) return { fn: combining, start: copyObjects([identity]) };
+  const isEmpty = areaOf(self.layout) === 0 && (!along || self.layout[along] > 0);
+  if (!isEmpty) return { fn: combining, start: [] };
+  const neutral = isNamed ? IDENTITIES[fn as Reduction] : undefined;
+  const isBig = !first && primitiveOf(self.type) === 'bigint';
+  if (neutral !== undefined && (!isBig || Number.isFinite(neutral)))
+    return { fn: combining, start: [isBig ? BigInt(neutral) : neutral] };
+  const advice =
+    skeleton === 'reduce' ? 'Use fold with an identity' : 'Give an identity as the last argument';
+  const message = `${skeleton}: ${self.name} has no elements, so there is no result. ${advice}.`;
+  throw new OssatureError('INVALID_ARGUMENT', message);
+}
+
+export async function fold(self: DenseState, request: FoldRequest): Promise<unknown> {
+  const { layout, type, queue } = self;
+  const { skeleton, first, along } = request;
+  // A device refuses, in `require`, what it does not run itself.
+  if (self.disposed) self.checkUsable(skeleton);
+  const { fn, start } = operandsOf(self, request);
+  if (isOnDevice(self) && !along) return self.fold({ skeleton, fn, identity: start, first });
+  const isNumeric = skeleton === 'mapReduce';
+  const applications: ElementCall[] = first
+    ? [
+        {
+          call: captureUserCall(self, skeleton, first.fn),
+          inputs: [self],
+          index: first.index,
+          isNumeric,
+        },
+      ]
+    : [];
+  const call = captureUserCall(self, skeleton, fn);
+  const folding: LoopFold = {
+    call,
+    input: self,
+    ending: along ?? 'all',
+    *finish(work, task, steps) {
+      const results = yield* resultsOf(task, steps);
+      const { values, lengths } = along
+        ? groupLines(layout, results, start, along)
+        : groupAll(layout, results, start);
+      const folded =
+        values.length === lengths.length
+          ? values
+          : yield* combine(work, call, steps.at(-1)!, values, { lengths });
+      if (!along) return folded[0];
+      const isPlain = type === 'object' || (primitiveOf(type) === 'bigint' && folded.length === 0);
+      return isPlain ? Array.from(folded) : folded;
+    },
+  };
+  return queue.evaluate(FusedLoop.of(layout, call.name, applications, folding));
+}
+
+/** Returns what defers the scan, so that a combined skeleton can check all before it does any. */
+export function planScan(self: DenseState, skeleton: string, fn: unknown): () => void {
+  const { layout, type } = self;
+  const call = captureUserCall(self, skeleton, fn);
+  const folding: LoopFold = {
+    call,
+    input: self,
+    ending: 'prefix',
+    *finish(work, task, steps) {
+      const step = steps.at(-1)!;
+      const partials = runsOf(layout, yield* resultsOf(task, steps));
+      if (partials.length === 0) return;
+      const totals = partials.slice(0, -1).map(({ value }) => value);
+      const prefixes =
+        totals.length > 1
+          ? yield* combine(work, call, step, compact(totals), { prefixes: type })
+          : totals;
+      // The first run has nothing before it, and its place holds a value that is never read.
+      const carries = new Array<unknown>(partials.length).fill(partials[0].value);
+      for (let at = 0; at < prefixes.length; at++) carries[partials[at + 1].run] = prefixes[at];
+      const blocks = call.reads.includes(self)
+        ? allocateBlocks(work.store, layout, type)
+        : undefined;
+      const operands: ComputeTask['operands'] = [
+        { blocks: self.blocks, access: blocks ? 'read' : 'update' },
+        { blocks: [blockOf(work.store, type, carries)], access: 'consult' },
+        ...(blocks ? [{ blocks, access: 'write' as const }] : []),
+      ];
+      const slots = operands.map((): { type: ElementType } => ({ type }));
+      const statements = [{ step: 0, from: [0], to: blocks ? 2 : 0 }];
+      work.post(loopTask({ layout, slots, statements, ending: 'scan' }, operands, [call]), [step]);
+      if (blocks) self.replace(work.store, blocks);
+    },
+  };
+  return () => self.queue.defer(FusedLoop.of(layout, call.name, [], folding));
+}

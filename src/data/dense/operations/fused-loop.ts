@@ -1,0 +1,196 @@
+// One pass over the elements. Every map, zip, stencil, fold and scan is this, and fusing joins two.
+import type { UserCall } from '../../engine/user-call.js';
+import type { StructureState } from '../../engine/structure-state.js';
+import type { Effect, Operation, Waiting, TaskSink } from '../../engine/operation.js';
+import type { Block, ComputeTask, Operand } from '../../engine/store.js';
+import type { FoldKind, LoopParams, OperandSlot, Statement } from '../kernels/generate-loop.js';
+import { areaOf, hasSameTiles, piecesOf, type Layout } from '../tile-layout.js';
+import { Rearrangement } from './fused-rearrangement.js';
+import { allocateBlocks, type DenseState } from '../dense-state.js';
+
+/** One function that is called for each element. */
+export interface ElementCall {
+  readonly call: UserCall;
+  /** With none for `output`, the result goes on to the fold. */
+  readonly inputs: readonly DenseState[];
+  readonly output?: DenseState | undefined;
+  readonly index?: 'global' | 'local' | undefined;
+  /** The width of the halo around the blocks of the input, for a stencil. */
+  readonly radius?: number | undefined;
+  readonly isNumeric?: boolean | undefined;
+}
+
+/** The fold that ends a loop. */
+export interface LoopFold {
+  readonly call: UserCall;
+  readonly input: DenseState;
+  readonly ending: FoldKind;
+  /** Runs the loop's task, and makes the result from what its pieces give. */
+  finish(work: TaskSink, task: ComputeTask, steps: readonly Effect[]): Waiting<unknown>;
+}
+
+interface LoopStep extends Effect {
+  readonly applications: readonly ElementCall[];
+  readonly folding?: LoopFold | undefined;
+  /** The structures that its functions have captured, and may read anywhere. */
+  readonly captured: readonly StructureState[];
+}
+
+/** More would not all be inlined. */
+const MAX_STEPS = 12;
+
+const holdsObjects = ({ reads, writes }: Effect): boolean =>
+  [...reads, ...writes].some((contents) => (contents as DenseState).type === 'object');
+
+export class FusedLoop implements Operation {
+  readonly name: string;
+  readonly reads: readonly StructureState[];
+  readonly writes: readonly StructureState[];
+  readonly steps: readonly Effect[];
+  readonly #layout: Layout;
+  readonly #steps: readonly LoopStep[];
+  /** Where the partitions go once they are computed. */
+  readonly #move: Rearrangement | undefined;
+
+  static of(
+    layout: Layout,
+    name: string,
+    applications: readonly ElementCall[],
+    folding?: LoopFold,
+  ): FusedLoop {
+    const captured = [...applications, ...(folding ? [folding] : [])].flatMap(
+      ({ call }) => call.reads,
+    );
+    const reads = [
+      ...applications.flatMap(({ inputs }) => inputs),
+      ...(folding ? [folding.input] : []),
+      ...captured,
+    ];
+    const writes =
+      folding?.ending === 'prefix'
+        ? [folding.input]
+        : applications.flatMap(({ output }) => output ?? []);
+    return new FusedLoop(layout, [{ name, reads, writes, applications, folding, captured }]);
+  }
+
+  private constructor(layout: Layout, steps: readonly LoopStep[], move?: Rearrangement) {
+    this.#layout = layout;
+    this.#steps = steps;
+    this.#move = move;
+    this.steps = move ? [...steps, move] : steps;
+    const [only] = this.steps.length === 1 ? steps : [];
+    this.name = only?.name ?? (move ? 'one loop, then partitions move' : 'one loop');
+    this.reads = only?.reads ?? [...new Set(this.steps.flatMap(({ reads }) => reads))];
+    this.writes = only?.writes ?? [...new Set(this.steps.flatMap(({ writes }) => writes))];
+  }
+
+  fuse(next: Operation): Operation | undefined {
+    if (this.#steps.at(-1)!.folding) return undefined;
+    if (next instanceof Rearrangement) {
+      const move = this.#move ? this.#move.fuse(next) : next;
+      const isFusable = move?.movesPartitions && this.writes.includes(move.writes[0]);
+      return isFusable ? new FusedLoop(this.#layout, this.#steps, move) : undefined;
+    }
+    if (!(next instanceof FusedLoop) || this.#move || this.whyNotFused(next)) return undefined;
+    return new FusedLoop(this.#layout, [...this.#steps, ...next.#steps]);
+  }
+
+  whyNotFused(next: Operation): string | undefined {
+    if (!(next instanceof FusedLoop) || this.#move || this.#steps.at(-1)!.folding) return undefined;
+    const steps = [...this.#steps, ...next.#steps];
+    const written = [...this.writes, ...next.writes];
+    for (const { name, captured } of steps) {
+      const read = captured.find((contents) => written.includes(contents));
+      if (read) return `${name} reads ${read.name}, which the loop writes`;
+    }
+    if (!hasSameTiles(this.#layout, next.#layout)) return 'the partitions differ';
+    if (steps.length > MAX_STEPS) return `a loop has at most ${MAX_STEPS} steps`;
+    // A function may change the object that it is given, which another step would then see.
+    if (holdsObjects(this) || holdsObjects(next)) return 'the elements are objects';
+    if (!next.#steps[0].folding) return undefined;
+    // A fold that needs every step fails with any of them, so it is never left half done.
+    const needed = new Set(next.reads);
+    for (const { name, reads, writes } of this.#steps.toReversed()) {
+      if (!needed.has(writes[0])) return `it does not need ${name}`;
+      for (const contents of reads) needed.add(contents);
+    }
+    return undefined;
+  }
+
+  run(work: TaskSink): Waiting<unknown> | void {
+    const layout = this.#layout;
+    const slots: OperandSlot[] = [];
+    const operands: { blocks: readonly Block[]; access: Operand['access'] }[] = [];
+    const statements: Statement[] = [];
+    const calls: UserCall[] = [];
+    const slotOf = (
+      contents: DenseState,
+      use: Operand['access'],
+      blocks?: readonly Block[],
+    ): number => {
+      if (contents.blocks.length === 0)
+        contents.blocks = allocateBlocks(work.store, layout, contents.type);
+      blocks ??= contents.blocks;
+      const slot = operands.findIndex((operand) => operand.blocks === blocks);
+      if (slot < 0) slots.push({ type: contents.type });
+      if (slot < 0) return operands.push({ blocks, access: use }) - 1;
+      if (use === 'write' && operands[slot].access === 'read') operands[slot].access = 'update';
+      return slot;
+    };
+    let replaced: [DenseState, Block[]] | undefined;
+    this.#steps.forEach(({ applications, folding, captured }, step) => {
+      for (const { call, inputs, output, index, radius, isNumeric } of applications) {
+        const from = inputs.map((input) =>
+          slotOf(input, radius === undefined ? 'read' : 'consult'),
+        );
+        // The function sees its own structure as it was, so the results go to new blocks.
+        if (output && captured.includes(output))
+          replaced = [output, allocateBlocks(work.store, layout, output.type)];
+        const to = output && slotOf(output, 'write', replaced?.[1]);
+        statements.push({ step, from, to, index, radius, isNumeric });
+        calls.push(call);
+      }
+      if (!folding) return;
+      statements.push({
+        step,
+        from: applications.length > 0 ? [] : [slotOf(folding.input, 'read')],
+      });
+      calls.push(folding.call);
+    });
+    const { folding } = this.#steps.at(-1)!;
+    const task = loopTask({ layout, slots, statements, ending: folding?.ending }, operands, calls);
+    if (folding) return folding.finish(work, task, this.steps);
+    work.post(task);
+    if (replaced) replaced[0].replace(work.store, replaced[1]);
+    this.#move?.movePartitions(work);
+  }
+}
+
+/** Equal loops share their parameters, which a message then carries only once. */
+const loops = new WeakMap<Layout, Map<string, LoopParams>>();
+const LOOPS_KEPT = 64;
+
+export function loopTask(
+  params: Omit<LoopParams, 'key'>,
+  operands: readonly Operand[],
+  calls: readonly UserCall[],
+): ComputeTask {
+  const { layout, slots, statements, ending } = params;
+  let key = `${layout.rank}${ending}`;
+  for (const { type } of slots) key += type;
+  for (const { step, from, to, index, radius, isNumeric } of statements)
+    key += `;${step} ${from} ${to} ${index} ${radius} ${isNumeric}`;
+  const known = loops.get(layout) ?? new Map<string, LoopParams>();
+  if (known.size >= LOOPS_KEPT) known.clear();
+  if (!known.has(key)) loops.set(layout, known.set(key, { ...params, key }));
+  return {
+    kind: 'compute',
+    kernel: 'data/dense/kernels/run-loop#loop',
+    params: known.get(key),
+    pieces: piecesOf(layout),
+    operands,
+    calls,
+    callSteps: statements.map(({ step }) => step),
+    weight: areaOf(layout),
+  };
+}

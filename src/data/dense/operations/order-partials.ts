@@ -1,0 +1,69 @@
+// Puts what the pieces of a fold or a scan give into the order in which it is to be combined.
+import { compact, type Values } from '../../element-types.js';
+import { indexAt, runLength, piecesOf, type Layout } from '../tile-layout.js';
+
+/** The values of each group in turn, and how many each has. A group folds to one result. */
+export interface Groups {
+  readonly values: Values;
+  readonly lengths: Int32Array;
+}
+
+/** A piece that has a single number gives it bare. */
+const listOf = (result: unknown): ArrayLike<unknown> =>
+  typeof result === 'number' ? Float64Array.of(result) : (result as ArrayLike<unknown>);
+
+/** The result of each run, with its number among the runs of all the pieces, in index order. */
+export function runsOf(
+  layout: Layout,
+  results: readonly unknown[],
+): { run: number; value: unknown }[] {
+  const runs: { index: number; run: number; value: unknown }[] = [];
+  piecesOf(layout).forEach((piece, at) => {
+    const values = listOf(results[at]);
+    const length = runLength(layout, piece, false);
+    for (let i = 0; i < values.length; i++) {
+      const index = indexAt(layout, piece.part, piece.from + i * length);
+      runs.push({ index, run: runs.length, value: values[i] });
+    }
+  });
+  return layout.rank === 1 ? runs : runs.sort((a, b) => a.index - b.index);
+}
+
+/** One group of all the runs, after `start`. */
+export function groupAll(
+  layout: Layout,
+  results: readonly unknown[],
+  start: readonly unknown[],
+): Groups {
+  const values = compact([...start, ...runsOf(layout, results).map(({ value }) => value)]);
+  return { values, lengths: Int32Array.of(values.length) };
+}
+
+/** A group for each row or column, after `start`. A piece has a value for each line that it meets. */
+export function groupLines(
+  layout: Layout,
+  results: readonly unknown[],
+  start: readonly unknown[],
+  along: 'rows' | 'cols',
+): Groups {
+  const shares = piecesOf(layout).map(({ part, from }, at) => {
+    const index = indexAt(layout, part, from);
+    const [row, col] = [Math.floor(index / layout.cols), index % layout.cols];
+    const [line, position] = along === 'rows' ? [row, col] : [col, row];
+    return { line, position, own: listOf(results[at]) };
+  });
+  shares.sort((a, b) => a.position - b.position);
+  const lengths = new Int32Array(layout[along]).fill(start.length);
+  for (const { line, own } of shares) for (let i = 0; i < own.length; i++) lengths[line + i]++;
+  const ends = new Int32Array(lengths.length);
+  let total = 0;
+  for (let line = 0; line < lengths.length; total += lengths[line++]) ends[line] = total;
+  const isNumbers =
+    start.every((value) => typeof value === 'number') &&
+    shares.every(({ own }) => own instanceof Float64Array);
+  const values: Values = isNumbers ? new Float64Array(total) : new Array<unknown>(total);
+  for (const value of start) for (let line = 0; line < ends.length;) values[ends[line++]++] = value;
+  for (const { line, own } of shares)
+    for (let i = 0; i < own.length; i++) values[ends[line + i]++] = own[i];
+  return { values, lengths };
+}

@@ -1,0 +1,68 @@
+// What runs beside the data: kernels, and the views through which functions read structures.
+import { Script } from 'node:vm';
+import type { UserFunction } from '../../serialize/contract.js';
+import { factoryByFunction } from '../../serialize/functions/revive/compile.js';
+import type { Values } from '../element-types.js';
+import type { Piece } from './store.js';
+
+/** A user's function, and the arguments that `curry` has given it. */
+export interface Callee {
+  readonly fn: UserFunction;
+  readonly args: readonly unknown[];
+}
+
+export interface KernelContext {
+  /** One for each call of the task. */
+  readonly callees: readonly Callee[];
+  readonly skipped: readonly number[];
+  /** Reports a failure of one step, at an element. A kernel that throws fails all its steps. */
+  fail(thrown: unknown, step: number, index?: number): void;
+}
+
+/** Prepares a task on one thread. The result does a piece, given its block of each operand. */
+export type Kernel<Params, Result = void> = (
+  params: Params,
+  context: KernelContext,
+) => (piece: Piece, data: readonly Values[]) => Result;
+
+/** What stands for a captured structure in a function. */
+export interface Viewer<Config = never> {
+  readonly view: object;
+  /** Shows partition `part`. `data` has its block of each list, or is absent if none is local. */
+  show(config: Config, part: number, data: readonly Values[] | undefined, writable: boolean): void;
+}
+
+/** The function with its curried arguments, for calls that are not in an inner loop. */
+export function bound({ fn, args }: Callee): (...rest: unknown[]) => unknown {
+  return (args.length > 0 ? fn.bind(undefined, ...(args as never[])) : fn) as () => unknown;
+}
+
+const COPIES_KEPT = 512;
+const copies = new Map<string, unknown>();
+const ids = new WeakMap<object, number>();
+let lastId = 0;
+
+/**
+ * Evaluates `source()` once for each `variant` and set of functions. V8 keeps type feedback with
+ * the code, so a copy that sees only one function inlines it, however many the program has.
+ * `variant` must name the source, and the types of the arrays that it is given.
+ */
+export function specialise<Code>(
+  variant: string,
+  callees: readonly Callee[],
+  source: () => string,
+): Code {
+  let key = variant;
+  for (const { fn, args } of callees) {
+    const maker = factoryByFunction.get(fn) ?? fn;
+    if (!ids.has(maker)) ids.set(maker, ++lastId);
+    key += ` ${ids.get(maker)}/${args.length}`;
+  }
+  const copy =
+    copies.get(key) ??
+    new Script(`'use strict';(${source()})`, { filename: 'ossature:kernel' }).runInThisContext();
+  copies.delete(key);
+  copies.set(key, copy);
+  if (copies.size > COPIES_KEPT) copies.delete(copies.keys().next().value as string);
+  return copy as Code;
+}

@@ -1,0 +1,140 @@
+// The pending operations of one runtime, in program order.
+import { AsyncContext, outsideAsyncContext } from '../../runtime/async-context.js';
+import type { Runtime } from '../../runtime/runtime.js';
+import { OssatureError } from '../../serialize/errors.js';
+import { SharedMemoryStore } from '../shared-memory/shared-memory-store.js';
+import type { StructureState } from './structure-state.js';
+import { PlanRunner } from './plan-runner.js';
+import type { Operation } from './operation.js';
+import { describePlan, optimize, type QueuedOperation } from './fusion-optimizer.js';
+import type { Store } from './store.js';
+
+const queues = new WeakMap<Runtime, OperationQueue>();
+
+/** A runtime whose places share no memory brings a store of its own, from `createStore`. */
+export function queueOf(runtime: Runtime & { createStore?(): Store }): OperationQueue {
+  let queue = queues.get(runtime);
+  if (!queue) {
+    const store = outsideAsyncContext(
+      () => runtime.createStore?.() ?? new SharedMemoryStore(runtime.executor, runtime.threads > 0),
+    );
+    queues.set(runtime, (queue = new OperationQueue(store)));
+  }
+  return queue;
+}
+
+export class OperationQueue {
+  readonly store: Store;
+  #pending: QueuedOperation[] = [];
+  #scheduled = false;
+  #runner: PlanRunner | undefined;
+
+  constructor(store: Store) {
+    this.store = store;
+  }
+
+  /** Adds an operation, which runs when a value is next asked for. */
+  defer(operation: Operation): void {
+    this.#add(operation);
+  }
+
+  /** Adds an operation, and runs all that is pending. */
+  evaluate<Result>(operation: Operation<Result>): Promise<Result> {
+    return new Promise((resolve, reject) => {
+      this.#add(operation, { resolve, reject });
+      this.#schedule();
+    });
+  }
+
+  /** The same on the calling thread, for an operation that only reads and a caller that cannot wait. */
+  evaluateSync<Result>(operation: Operation<Result>): Result {
+    const running = this.#runner?.isFinished === false ? this.#runner : undefined;
+    const stale = operation.reads.find(
+      ({ version, completedVersion: settled }) => settled < version,
+    );
+    if (stale && running) {
+      const message = `${operation.name}: operations on ${stale.name} are still running. Await its done() first.`;
+      throw new OssatureError('INVALID_ARGUMENT', message);
+    }
+    let outcome: { result: Result } | { error: unknown } | undefined;
+    const resolve = (result: unknown): void => void (outcome = { result: result as Result });
+    this.#add(operation, { resolve, reject: (error) => (outcome = { error }) });
+    // If nothing pending changes what it reads, the operation need not wait its turn.
+    const passes = optimize(this.#pending.splice(stale ? 0 : -1));
+    const runner = new PlanRunner(running ? withoutReuse(this.store) : this.store, passes, true);
+    this.#runner = running ?? runner;
+    runner.runSync();
+    if ('error' in outcome!) throw outcome.error;
+    return outcome!.result;
+  }
+
+  /** Frees a structure's blocks after its last use. Unless it is `passing`, that is run now. */
+  dispose(contents: StructureState, isTemporary = false): void {
+    const run = (): void => {
+      const blocks = contents.takeBlocks();
+      // A thread that was given up for dead may still write to the blocks of a failed structure.
+      if (!contents.failure) for (const block of blocks) this.store.release(block);
+    };
+    if (contents.uses > 0) {
+      this.defer({ name: 'dispose', reads: [], writes: [contents], run });
+      if (!isTemporary) this.#schedule();
+      return;
+    }
+    run();
+    if (this.#runner?.isFinished !== false) this.store.drained?.();
+  }
+
+  explain(subject: StructureState): string {
+    subject.checkUsable('explain');
+    return describePlan(optimize(this.#pending), subject);
+  }
+
+  #add(operation: Operation, reply?: QueuedOperation['reply']): void {
+    const { name, reads, writes } = operation;
+    const touched = [...reads, ...writes];
+    for (const contents of touched) {
+      contents.checkUsable(name);
+      if (contents.queue === this) continue;
+      const message =
+        `${name}: ${contents.name} belongs to another runtime. ` +
+        'Create the structures with the same `runtime`, or gather one and make it again with from().';
+      throw new OssatureError('INVALID_ARGUMENT', message);
+    }
+    for (const contents of writes) contents.checkWritable(name);
+    for (const contents of touched) contents.uses++;
+    for (const contents of writes) contents.version++;
+    this.#pending.push({ operation, reply, context: new AsyncContext() });
+  }
+
+  // A microtask later, so that values that are asked for together are planned together.
+  #schedule(): void {
+    if (this.#scheduled) return;
+    this.#scheduled = true;
+    // The flush serves every caller, and each operation brings its own async context.
+    void outsideAsyncContext(() => Promise.resolve().then(() => this.#runPending()));
+  }
+
+  async #runPending(): Promise<void> {
+    try {
+      do {
+        this.#runner = new PlanRunner(this.store, optimize(this.#pending.splice(0)), false);
+        await this.#runner.run();
+      } while (this.#pending.some((entry) => entry.reply || entry.operation.name === 'dispose'));
+    } finally {
+      this.#scheduled = false;
+    }
+  }
+}
+
+/** The store for an operation that runs amid others, whose tasks may still need released blocks. */
+function withoutReuse(store: Store): Store {
+  return {
+    places: store.places,
+    allocate: (type, length, part) => store.allocateFilled(type, length, part, () => {}),
+    allocateFilled: store.allocateFilled.bind(store),
+    relocate: store.relocate.bind(store),
+    release: store.release.bind(store),
+    read: store.read.bind(store),
+    run: store.run.bind(store),
+  };
+}

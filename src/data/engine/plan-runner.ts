@@ -1,0 +1,202 @@
+// Runs a plan. Tasks go to the store many at a time, so threads do not wait for the caller between.
+import { outsideAsyncContext, type Scope } from '../../runtime/async-context.js';
+import { OssatureError } from '../../serialize/errors.js';
+import type { UserCall } from './user-call.js';
+import {
+  applyFaults,
+  stepsToSkip,
+  toStageError,
+  inheritedError,
+  markFailed,
+} from './failure-propagation.js';
+import type { Effect, Wait, TaskSink } from './operation.js';
+import type { QueuedOperation, Pass } from './fusion-optimizer.js';
+import type { TaskRequest, RunOutcome, Store, Task } from './store.js';
+
+/** A generator that yields promises, so that the same code runs with and without waiting. */
+type Coroutine<Result> = Generator<Promise<unknown>, Result, unknown>;
+
+interface Posted {
+  /** Absent for a pass that needed none, which still passes failure on. */
+  readonly task: Task | undefined;
+  readonly steps: readonly Effect[];
+  readonly scope: Scope;
+}
+
+const MAX_POSTED = 1024;
+/** Structures that only pending operations hold can be collected after this many elements. */
+const MAX_WRITTEN = 2 ** 24;
+
+function* awaited<Value>(value: Value | Promise<Value>): Coroutine<Value> {
+  return value instanceof Promise ? ((yield value) as Value) : value;
+}
+
+/** Later operations may give a structure other blocks before the task runs. */
+function pinned(call: UserCall): UserCall {
+  if (call.sights.length === 0) return call;
+  const sights = call.sights.map((sight) => {
+    const blocks = sight.blocks();
+    return { ...sight, blocks: () => blocks };
+  });
+  return { ...call, sights };
+}
+
+export class PlanRunner implements TaskSink {
+  readonly store: Store;
+  isFinished = false;
+  /** The next is last, and is dropped when it has run. */
+  readonly #passes: Pass[];
+  readonly #sync: boolean;
+  #steps: readonly Effect[] = [];
+  /** The async context of the pass that is running. */
+  #scope: Scope = outsideAsyncContext;
+  #posted: Posted[] = [];
+  /** The failure of a task that this pass has posted, where there is no structure to keep it. */
+  #fault: Error | undefined;
+  #written = 0;
+  #unsettled: QueuedOperation[] = [];
+
+  constructor(store: Store, passes: Pass[], sync: boolean) {
+    this.store = store;
+    this.#passes = passes.reverse();
+    this.#sync = sync;
+  }
+
+  async run(): Promise<void> {
+    const coroutine = this.#all();
+    for (let step = coroutine.next(); !step.done;) {
+      step = await step.value.then(
+        (value) => coroutine.next(value),
+        (error) => coroutine.throw(error),
+      );
+    }
+  }
+
+  runSync(): void {
+    const coroutine = this.#all();
+    for (let step = coroutine.next(); !step.done;) {
+      const message = 'the partitions are on other hosts. Use `await gather()`.';
+      step = coroutine.throw(new OssatureError('NOT_LOCAL', message));
+    }
+  }
+
+  post(task: Task, steps: readonly Effect[] = this.#steps): void {
+    if (task.kind === 'compute') {
+      if (task.operands.some(({ access }) => access === 'write')) this.#written += task.weight;
+      task = { ...task, calls: task.calls.map(pinned) };
+    }
+    this.#posted.push({ task, steps, scope: this.#scope });
+  }
+
+  *#all(): Coroutine<void> {
+    while (this.#passes.length > 0) {
+      yield* this.#pass(this.#passes.pop()!);
+      if (this.#posted.length >= MAX_POSTED || this.#written >= MAX_WRITTEN) yield* this.#drain();
+    }
+    yield* this.#drain();
+    this.#steps = [];
+    this.#scope = outsideAsyncContext;
+    this.isFinished = true;
+  }
+
+  *#pass({ operation, entries }: Pass): Coroutine<void> {
+    const steps = (this.#steps = operation.steps ?? [operation]);
+    this.#fault = undefined;
+    const { reply: answer, context } = entries.at(-1)!;
+    const scope = (this.#scope = context.scope);
+    let result: unknown;
+    let error: Error | undefined;
+    try {
+      const isSkipped = stepsToSkip(steps).length === steps.length && operation.name !== 'dispose';
+      const coroutine = isSkipped ? undefined : scope(() => operation.run(this));
+      if (coroutine) {
+        let step = scope(() => coroutine.next());
+        while (!step.done) {
+          const value = yield* this.#wait(step.value);
+          step = scope(() => coroutine.next(value));
+        }
+        result = step.value;
+      }
+    } catch (thrown) {
+      yield* this.#drain();
+      const last = steps.at(-1)!;
+      error =
+        thrown instanceof Halt
+          ? thrown.error
+          : (inheritedError(last) ?? toStageError(last, { index: undefined, thrown }));
+      for (const step of thrown instanceof Halt ? [last] : steps) markFailed(step, error);
+    }
+    if (this.#posted.at(-1)?.steps !== steps) this.#posted.push({ task: undefined, steps, scope });
+    for (const entry of entries) this.#unsettled.push(entry);
+    if (!answer) return;
+    yield* this.#drain();
+    error ??= inheritedError(steps.at(-1)!) ?? this.#fault;
+    if (error) answer.reject(error);
+    else answer.resolve(result);
+  }
+
+  *#wait(wait: Wait): Coroutine<unknown> {
+    if ('task' in wait) this.post(wait.task, wait.steps);
+    const { error, results } = yield* this.#drain('task' in wait);
+    const failure = ('task' in wait ? error : inheritedError(this.#steps.at(-1)!)) ?? this.#fault;
+    if (failure) throw new Halt(failure);
+    return 'task' in wait ? results : yield* awaited(this.store.read(wait.blocks, this.#sync));
+  }
+
+  /** Runs all that is posted, and tells how the last of it went. */
+  *#drain(answers = false): Coroutine<{ error?: Error | undefined; results?: readonly unknown[] }> {
+    const posted = this.#posted;
+    this.#posted = [];
+    this.#written = 0;
+    let error: Error | undefined;
+    let outcome: RunOutcome | undefined;
+    for (let at = 0; at < posted.length;) {
+      const skipped = stepsToSkip(posted[at].steps);
+      if (!posted[at].task || skipped.length === posted[at].steps.length) {
+        error = applyFaults(posted[at++].steps, []);
+        continue;
+      }
+      // A failure that is still to spread decides what later tasks do, so they wait for it.
+      const requests: TaskRequest[] = [];
+      const positions: number[] = [];
+      for (let next = at; next < posted.length; next++) {
+        const { task, steps, scope } = posted[next];
+        if (next > at && (skipped.length > 0 || steps.some(inheritedError))) break;
+        if (!task) continue;
+        requests.push({ task, skipped, scope, answers: answers && next === posted.length - 1 });
+        positions.push(next);
+      }
+      for (let ran = 0; ran < requests.length;) {
+        outcome = yield* this.#run(ran === 0 ? requests : requests.slice(ran));
+        ran += outcome.count;
+        at = positions[ran - 1];
+        const { steps } = posted[at++];
+        error = applyFaults(steps, outcome.faults);
+        if (steps.at(-1)!.writes.length === 0) this.#fault ??= error;
+        if (outcome.faults.length > 0) break;
+      }
+    }
+    this.store.drained?.();
+    for (const { operation } of this.#unsettled.splice(0)) {
+      for (const contents of operation.reads) contents.uses--;
+      for (const contents of operation.writes) {
+        contents.uses--;
+        contents.completedVersion++;
+      }
+    }
+    return { error, results: outcome?.results };
+  }
+
+  *#run(requests: readonly TaskRequest[]): Coroutine<RunOutcome> {
+    try {
+      return yield* awaited(this.store.run(requests, this.#sync));
+    } catch (thrown) {
+      return { count: 1, faults: [{ step: undefined, index: undefined, thrown }], results: [] };
+    }
+  }
+}
+
+/** Ends an operation whose wait has failed. The failure has been spread already. */
+class Halt {
+  constructor(readonly error: Error) {}
+}

@@ -1,0 +1,104 @@
+// Shared memory. V8 does not count it towards a collection, and frees it only when every thread that
+// has seen it has collected, so both are prompted here.
+import { clearTimeout, setTimeout } from 'node:timers';
+import { outsideAsyncContext } from '../../runtime/async-context.js';
+import { OssatureError } from '../../serialize/errors.js';
+
+/** V8 starts a collection when it has been told of this much new memory outside its heap. */
+const PRESSURE_BYTES = 65 * 2 ** 20;
+/** Memory that has been written is several times faster to use again than new pages are. */
+const SMALLEST_KEPT = 2 ** 8;
+const SMALLEST_WATCHED = 2 ** 14;
+const MAX_KEPT_BYTES = 2 ** 29;
+const KEPT_MS = 500;
+/** A program with larger structures takes longer between its steps, and pays more for new pages. */
+const KEPT_MS_PER_BYTE = 10 / 2 ** 20;
+const WORTH_FREEING_BYTES = 2 ** 24;
+
+/** The buffer is never touched, so it takes addresses and no memory. */
+export function triggerGc(): void {
+  void new ArrayBuffer(PRESSURE_BYTES);
+}
+
+export class BufferPool {
+  readonly #spare = new Map<number, SharedArrayBuffer[]>();
+  /** The spare buffers that a task which has yet to finish may use. */
+  readonly #inUse = new Set<SharedArrayBuffer>();
+  readonly #collected: FinalizationRegistry<number>;
+  #spareBytes = 0;
+  #newBytes = 0;
+  #freedBytes = 0;
+  #timer: NodeJS.Timeout | undefined;
+  #keptMs = 0;
+
+  /** `sweep` is called when this thread has dropped enough for the others to collect too. */
+  constructor(requestGc: () => void) {
+    this.#collected = new FinalizationRegistry((bytes) => {
+      if ((this.#freedBytes += bytes) < WORTH_FREEING_BYTES) return;
+      this.#freedBytes = 0;
+      requestGc();
+    });
+  }
+
+  #allocate(bytes: number): SharedArrayBuffer {
+    if ((this.#newBytes += bytes) > PRESSURE_BYTES) {
+      this.#newBytes = 0;
+      triggerGc();
+    }
+    try {
+      const buffer = new SharedArrayBuffer(bytes);
+      if (bytes >= SMALLEST_WATCHED) this.#collected.register(buffer, bytes);
+      return buffer;
+    } catch (cause) {
+      const message = `There is no memory for a partition of ${bytes} bytes. Dispose of structures that are no longer needed, or use a smaller type.`;
+      throw new OssatureError('SIZE_LIMIT', message, { cause });
+    }
+  }
+
+  /** A buffer with any contents, for a task that runs after all that are posted. */
+  acquire(bytes: number): SharedArrayBuffer {
+    return this.#reuse(this.#spare.get(bytes)?.pop()) ?? this.#allocate(bytes);
+  }
+
+  /** A buffer with any contents, which may be written at once. */
+  acquireIdle(bytes: number): SharedArrayBuffer {
+    const spare = this.#spare.get(bytes);
+    const isIdle = spare !== undefined && !this.#inUse.has(spare[0]);
+    return this.#reuse(isIdle ? spare.shift() : undefined) ?? this.#allocate(bytes);
+  }
+
+  /** No task uses the buffers that have been given back. */
+  markIdle(): void {
+    if (this.#inUse.size > 0) this.#inUse.clear();
+  }
+
+  release(buffer: SharedArrayBuffer): void {
+    const bytes = buffer.byteLength;
+    if (bytes < SMALLEST_KEPT) return;
+    if (this.#spareBytes > MAX_KEPT_BYTES) this.#clear();
+    if (!this.#spare.get(bytes)?.push(buffer)) this.#spare.set(bytes, [buffer]);
+    this.#inUse.add(buffer);
+    this.#spareBytes += bytes;
+    const keptMs = Math.max(KEPT_MS, this.#spareBytes * KEPT_MS_PER_BYTE);
+    if (this.#timer && keptMs <= this.#keptMs) return void this.#timer.refresh();
+    clearTimeout(this.#timer);
+    this.#keptMs = keptMs;
+    this.#timer = outsideAsyncContext(() => setTimeout(() => this.#clear(), keptMs).unref());
+  }
+
+  #reuse(buffer: SharedArrayBuffer | undefined): SharedArrayBuffer | undefined {
+    if (!buffer) return undefined;
+    this.#inUse.delete(buffer);
+    this.#spareBytes -= buffer.byteLength;
+    return buffer;
+  }
+
+  #clear(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    this.#spare.clear();
+    this.#inUse.clear();
+    if (this.#spareBytes >= WORTH_FREEING_BYTES) triggerGc();
+    this.#spareBytes = 0;
+  }
+}

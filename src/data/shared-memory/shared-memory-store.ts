@@ -1,0 +1,231 @@
+// The store for threads of one process: numbers lie in shared memory, and any thread does any piece.
+import type { Executor } from '../../runtime/executor.js';
+import type { CapturedCall } from '../../serialize/functions/capture-call.js';
+import { TYPED_ARRAYS, type ElementType, type Values } from '../element-types.js';
+import type { Block, TaskRequest, RunOutcome, Store } from '../engine/store.js';
+import { PendingTask, isRepeatable, needsObjects } from '../threads/pending-task.js';
+import { CostModel } from './cost-model.js';
+import { ThreadGroup } from '../threads/thread-group.js';
+import { BufferPool } from './buffer-pool.js';
+import { hasImports, FunctionCache } from '../threads/function-cache.js';
+import { TaskRunner } from '../threads/task-runner.js';
+import type { FunctionCode, SharedBlock, TaskMessage } from '../threads/messages.js';
+
+/** The work that pays for a message to the threads and back, and for starting them. */
+const WORTH_SENDING_MS = 0.5;
+const WORTH_STARTING_MS = 10;
+/** A task shorter than this gains nothing from the threads, even amid others. */
+const WORTH_SHARING_MS = 0.05;
+/** The caller takes part in a list that gives each thread no more than this to do. */
+const SHORT_MS = 3;
+/** The work on each thread that pays for machine code of its own. */
+const LASTING_MS = 40;
+const SIGNATURES_KEPT = 256;
+
+export class SharedMemoryStore implements Store {
+  readonly places: number;
+  readonly #threads: ThreadGroup | undefined;
+  readonly #buffers = new BufferPool(() => this.#threads?.requestGc());
+  readonly #costs = new CostModel();
+  readonly #functions = new FunctionCache();
+  readonly #codes = new WeakMap<CapturedCall, FunctionCode>();
+  readonly #ids = new Map<string, number>();
+  #lastId = 0;
+  /** Time on this thread that the threads would have shared, had they been started. */
+  #forgoneMs = 0;
+
+  constructor(executor: Executor, hasThreads: boolean) {
+    this.places = executor.places;
+    this.#threads = hasThreads ? new ThreadGroup(executor) : undefined;
+  }
+
+  allocate(type: ElementType, length: number): Block {
+    return blockOf(type, length, (bytes) => this.#buffers.acquire(bytes));
+  }
+
+  allocateFilled(
+    type: ElementType,
+    length: number,
+    _part: number,
+    fill: (values: Values) => void,
+  ): Block {
+    const block = blockOf(type, length, (bytes) => this.#buffers.acquireIdle(bytes));
+    fill(block.values);
+    return block;
+  }
+
+  relocate(block: Block): Block {
+    return block;
+  }
+
+  release(block: Block): void {
+    const { values } = block as SharedBlock;
+    if (ArrayBuffer.isView(values)) this.#buffers.release(values.buffer as SharedArrayBuffer);
+  }
+
+  drained(): void {
+    this.#buffers.markIdle();
+  }
+
+  read(blocks: readonly Block[]): readonly Values[] {
+    return blocks.map((block) => (block as SharedBlock).values);
+  }
+
+  run(requests: readonly TaskRequest[], sync: boolean): RunOutcome | Promise<RunOutcome> {
+    let count = 1;
+    if (!needsObjects(requests[0].task))
+      while (count < requests.length && !needsObjects(requests[count].task)) count++;
+    const list = requests.slice(0, count);
+    const { task } = list[0];
+    const maySend =
+      !sync && this.#threads !== undefined && (task.kind === 'compute' || !needsObjects(task));
+    const estimates = list.map((request) => this.#costs.estimate(request.task));
+    const shared = estimates.reduce<number>(
+      (sum, ms = Infinity) => (ms > WORTH_SHARING_MS ? sum + ms : sum),
+      0,
+    );
+    const isSent = maySend && shared > this.#threshold();
+    const prepare = (at: number): PendingTask => {
+      const lasting = (estimates[at] ?? 0) > LASTING_MS * (isSent ? this.places : 1);
+      return list[at].scope(
+        () => new PendingTask(list[at], lasting, (captured) => this.#codeOf(captured)),
+      );
+    };
+    if (isSent) {
+      const pendingTasks = list.map((_, at) => prepare(at));
+      return this.#send(list, pendingTasks, 0, this.#isShort(estimates, pendingTasks));
+    }
+    if (shared > WORTH_SENDING_MS) this.#forgoneMs += Math.min(shared, WORTH_STARTING_MS);
+
+    for (let at = 0; ; at++) {
+      const pending = prepare(at);
+      const finish = (): RunOutcome | Promise<RunOutcome> =>
+        list[at].scope(() => this.#runHere(list[at], pending, maySend, at + 1));
+      const loads = sync
+        ? []
+        : pending.message.calls.flatMap(({ code }) => this.#functions.load(code) ?? []);
+      const outcome = loads.length > 0 ? Promise.all(loads).then(finish) : finish();
+      if (outcome instanceof Promise || outcome.faults.length > 0 || at === count - 1)
+        return outcome;
+      // A task that has proved slow may have like ones behind it.
+      if (
+        maySend &&
+        (this.#costs.estimate(list[at].task) ?? 0) > (estimates[at] ?? 0) + WORTH_SENDING_MS
+      )
+        return outcome;
+    }
+  }
+
+  /** A function that imports is left to the threads, since the caller cannot wait for that. */
+  #isShort(estimates: readonly (number | undefined)[], list: readonly PendingTask[]): boolean {
+    const total = estimates.reduce<number>((sum, ms = Infinity) => sum + ms, 0);
+    if (total > SHORT_MS * this.places) return false;
+    return list.every(({ message: shipment }) =>
+      shipment.calls.every(({ code }) => !hasImports(code)),
+    );
+  }
+
+  #threshold(): number {
+    return this.#threads?.started
+      ? WORTH_SENDING_MS
+      : Math.max(WORTH_SENDING_MS, WORTH_STARTING_MS - this.#forgoneMs / 4);
+  }
+
+  /** Runs a task on this thread, and hands the rest of it over if its pieces prove slow. */
+  #runHere(
+    request: TaskRequest,
+    pending: PendingTask,
+    maySend: boolean,
+    count: number,
+  ): RunOutcome | Promise<RunOutcome> {
+    const { message: shipment, faults, results } = pending;
+    const runner = new TaskRunner(shipment, this.#functions);
+    const total = shipment.pieces.length;
+    const limit = maySend ? 4 * this.#threshold() : Infinity;
+    const start = performance.now();
+    let [done, slow, before] = [0, 0, start];
+    // Three in a row or a very slow one, since less is more likely a compilation or a collection.
+    while (done < total && slow < 3) {
+      runner.runPiece(done++);
+      const after = performance.now();
+      slow = (after - before) * (total - done) > limit ? slow + 1 : 0;
+      if (maySend && after - before > LASTING_MS) slow = 3;
+      before = after;
+    }
+    const report = runner.takeReport();
+    if (report) pending.collect(report, 0);
+    if (done < total)
+      return this.#send([request], [pending], done).then((outcome) => ({ ...outcome, count }));
+    this.#costs.record(request.task, before - start);
+    return { count, faults, results };
+  }
+
+  async #send(
+    requests: readonly TaskRequest[],
+    pendingTasks: readonly PendingTask[],
+    offset: number,
+    isShort = false,
+  ): Promise<RunOutcome> {
+    // The threads get only tasks that have pieces, since finishing a piece is what moves them on.
+    const sent = [...requests.keys()].filter((at) => pendingTasks[at].message.pieces.length > 0);
+    if (sent.length === 0) return { count: requests.length, faults: [], results: [] };
+    const messages: TaskMessage[] = sent.map((at) =>
+      offset > 0 ? pendingTasks[at].rest(offset) : pendingTasks[at].message,
+    );
+    let result;
+    try {
+      result = await this.#threads!.run(
+        messages,
+        (task) => isRepeatable(requests[sent[task]].task),
+        isShort
+          ? {
+              begin: (task) => new TaskRunner(messages[task], this.#functions),
+              scopeOf: (task) => requests[sent[task]].scope,
+            }
+          : undefined,
+      );
+    } catch (thrown) {
+      return { count: 1, faults: [{ step: undefined, index: undefined, thrown }], results: [] };
+    }
+    const { counters: board, reports, error } = result;
+    const last = pendingTasks[sent[board.lastTask]];
+    try {
+      if (error) throw error;
+      for (let task = 0; task <= board.lastTask; task++) {
+        const share = pendingTasks[sent[task]].message.pieces.length / messages[task].pieces.length;
+        this.#costs.record(requests[sent[task]].task, board.ms(task) * share);
+      }
+      for (const report of reports)
+        requests[sent[board.lastTask]].scope(() => last.collect(report, offset));
+    } catch (thrown) {
+      last.faults.push({ step: undefined, index: undefined, thrown });
+    }
+    return { count: sent[board.lastTask] + 1, faults: last.faults, results: last.results };
+  }
+
+  #codeOf(captured: CapturedCall): FunctionCode {
+    let code = this.#codes.get(captured);
+    if (code) return code;
+    const { signature, bundle, needsAudit } = captured;
+    if (signature !== undefined && !this.#ids.has(signature)) {
+      if (this.#ids.size >= SIGNATURES_KEPT)
+        this.#ids.delete(this.#ids.keys().next().value as string);
+      this.#ids.set(signature, ++this.#lastId);
+    }
+    code = { id: signature === undefined ? 0 : this.#ids.get(signature)!, bundle, needsAudit };
+    this.#codes.set(captured, code);
+    this.#functions.local.set(code, captured.locally);
+    return code;
+  }
+}
+
+function blockOf(
+  type: ElementType,
+  length: number,
+  bufferOf: (bytes: number) => SharedArrayBuffer,
+): SharedBlock {
+  if (type === 'object')
+    return { type, length, values: new Array<unknown>(length).fill(undefined) };
+  const View = TYPED_ARRAYS[type] as Float64ArrayConstructor;
+  return { type, length, values: new View(bufferOf(length * View.BYTES_PER_ELEMENT)) };
+}

@@ -1,0 +1,88 @@
+// The settings of a sparse matrix, and the two schemes that a user can supply. Types only.
+import type { StructureOptions } from './distributed-structure.js';
+
+/** The element types of a sparse matrix, such as `'float64'`: those whose elements are numbers. */
+export type SparseElementType =
+  | 'float64'
+  | 'float32'
+  | 'int32'
+  | 'uint32'
+  | 'int16'
+  | 'uint16'
+  | 'int8'
+  | 'uint8'
+  | 'uint8clamped';
+
+/**
+ * A way to store where the elements of one submatrix are. The matrix keeps one value for each
+ * position that `expand` visits. Rows and columns count from the submatrix's own corner.
+ *
+ * @example
+ * const offsets: SparseCompression = {
+ *   compress: (rows, cols, { width }) => rows.map((row, k) => row * width + cols[k]),
+ *   expand: (index, visit, { width }) => index.forEach((at) => visit(Math.floor(at / width), at % width)),
+ * };
+ */
+export interface SparseCompression {
+  /** Encodes the positions of the non-zero elements, given row by row, as 32-bit integers. */
+  compress(
+    rows: Int32Array,
+    cols: Int32Array,
+    size: { readonly height: number; readonly width: number },
+  ): ArrayLike<number>;
+  /** Visits each of those positions once, in a fixed order. It may visit others too. */
+  expand(
+    index: Int32Array,
+    visit: (row: number, col: number) => void,
+    size: { readonly height: number; readonly width: number },
+  ): void;
+}
+
+/**
+ * Gives the partition that stores a submatrix. Submatrices are numbered row by row from 0, in a
+ * grid of `down` by `across`.
+ *
+ * @example
+ * const checkers: SparseDistribution = (id, { across, partitions }) =>
+ *   (Math.floor(id / across) + (id % across)) % partitions;
+ */
+export type SparseDistribution = (
+  submatrix: number,
+  grid: { readonly down: number; readonly across: number; readonly partitions: number },
+) => number;
+
+/**
+ * The settings of a `DistributedSparseMatrix`. None but `type` changes what its elements are.
+ *
+ * @example
+ * DistributedSparseMatrix.create(1000, 1000, { compression: 'bsr', block: [4, 4], distribution: 'row' });
+ */
+export interface SparseMatrixOptions extends StructureOptions {
+  /** `'float64'` by default. */
+  type?: SparseElementType;
+  /** The rows and columns of a submatrix, or one number for both. Bands of whole rows by default. */
+  block?: number | readonly [rows: number, cols: number];
+  /** `'crs'` by default. */
+  compression?: 'crs' | 'bsr' | SparseCompression;
+  /** `'round-robin'` by default. */
+  distribution?: 'round-robin' | 'block' | 'row' | 'column' | SparseDistribution;
+  /** How many partitions share the submatrices; one for each thread by default. */
+  partitions?: number;
+}
+
+/**
+ * The form of the file that `toMatrixMarket` writes.
+ *
+ * @example
+ * await matrix.toMatrixMarket('graph.mtx.gz', { field: 'pattern', symmetry: 'symmetric' });
+ */
+export interface MatrixMarketOptions {
+  /** `'coordinate'` by default. */
+  format?: 'coordinate' | 'array';
+  /** `'real'` by default, and `'integer'` for a matrix of an integer type. */
+  field?: 'real' | 'integer' | 'pattern';
+  /** `'general'` by default. The others write one triangle, if the matrix has that symmetry. */
+  symmetry?: 'general' | 'symmetric' | 'skew-symmetric';
+  /** Text for the comment lines under the banner. */
+  comment?: string;
+}

@@ -1,0 +1,137 @@
+// A user's compression. A strip is a row of submatrices. The detail has the offset of each strip's
+// records, and then a record for each submatrix: first column, slots, length, and the user's index.
+import { describe } from '../../../runtime/options.js';
+import { OssatureError } from '../../../serialize/errors.js';
+import { orderBy } from '../entry-lists.js';
+import { submatrixAt, type Grid } from '../submatrix-grid.js';
+import type { SparseCompression } from '../../sparse-types.js';
+import { buildIndex, type Scheme, type Strips } from './partition-index.js';
+
+const RECORD_HEAD = 3;
+
+type Size = Parameters<SparseCompression['compress']>[2];
+
+/** Compresses one submatrix, and finds the slot of each element by expanding the result. */
+function compressChecked(
+  compression: SparseCompression,
+  id: number,
+  size: Size,
+  rows: Int32Array,
+  cols: Int32Array,
+): { index: Int32Array; slots: Int32Array; count: number } {
+  const refuse = (problem: string): never => {
+    const message = `The compression fails on submatrix ${id}: ${problem}.`;
+    throw new OssatureError('INVALID_ARGUMENT', message);
+  };
+  const given = compression.compress(rows.slice(), cols.slice(), size);
+  if (typeof given !== 'object' || !Number.isInteger(given?.length)) {
+    refuse(`compress gives ${describe(given)}. It must give an array of integers`);
+  }
+  const index = Int32Array.from(given, (value) =>
+    (value | 0) === value ? value : refuse(`compress gives ${describe(value)}, no 32-bit integer`),
+  );
+  const visited = new Map<number, number>();
+  const visit = (row: number, col: number): void => {
+    if (row >>> 0 !== row || col >>> 0 !== col || row >= size.height || col >= size.width) {
+      refuse(`expand visits (${row}, ${col}), outside its ${size.height} × ${size.width} elements`);
+    }
+    if (visited.has(row * size.width + col)) refuse(`expand visits (${row}, ${col}) twice`);
+    visited.set(row * size.width + col, visited.size);
+  };
+  compression.expand(index, visit, size);
+  const slots = rows.map(
+    (row, k) =>
+      visited.get(row * size.width + cols[k]) ??
+      refuse(`expand leaves out (${row}, ${cols[k]}), whose element would be lost`),
+  );
+  return { index, slots, count: visited.size };
+}
+
+/** Only `pack` calls `compress`, and it runs on the caller's thread. */
+export function custom(grid: Grid, compression: SparseCompression): Scheme {
+  const { height, width } = grid;
+  const sizeAt = (top: number, left: number): Size => ({
+    height: Math.min(height, grid.rows - top),
+    width: Math.min(width, grid.cols - left),
+  });
+  const expand = (
+    { tops, detail }: Strips,
+    strip: number,
+    record: number,
+    visit: (row: number, col: number) => void,
+  ): void => {
+    const from = record + RECORD_HEAD;
+    const index = detail.subarray(from, from + detail[record + 2]);
+    compression.expand(index, visit, sizeAt(tops[strip], detail[record]));
+  };
+
+  return {
+    height,
+    sorted: false,
+
+    pack(rows, cols) {
+      const topOf = rows.map((row) => row - (row % height));
+      const leftOf = cols.map((col) => col - (col % width));
+      const order = orderBy(topOf, leftOf);
+      const slots = new Int32Array(rows.length);
+      const [tops, starts, offsets, records]: number[][] = [[], [], [], []];
+      let total = 0;
+      for (let from = 0, to = 0; from < order.length; from = to) {
+        const [top, left] = [topOf[order[from]], leftOf[order[from]]];
+        while (to < order.length && topOf[order[to]] === top && leftOf[order[to]] === left) to++;
+        if (top !== tops.at(-1)) {
+          tops.push(top);
+          starts.push(total);
+          offsets.push(records.length);
+        }
+        const own = order.subarray(from, to);
+        const made = compressChecked(
+          compression,
+          submatrixAt(grid, top, left),
+          sizeAt(top, left),
+          own.map((k) => rows[k] - top),
+          own.map((k) => cols[k] - left),
+        );
+        own.forEach((k, at) => (slots[k] = total + made.slots[at]));
+        records.push(left, made.count, made.index.length);
+        for (const word of made.index) records.push(word);
+        total += made.count;
+      }
+      const heads = [...offsets, records.length].map((offset) => offset + tops.length + 1);
+      return { index: buildIndex(tops, [...starts, total], heads.concat(records)), slots };
+    },
+
+    locate(strips, from, to, rows, cols) {
+      const { tops, detail } = strips;
+      let [at, top, left] = [0, 0, 0];
+      const visit = (row: number, col: number): void => {
+        rows[at] = top + row;
+        cols[at++] = left + col;
+      };
+      for (let strip = from; strip < to; strip++) {
+        top = tops[strip];
+        for (let r = detail[strip]; r < detail[strip + 1]; r += RECORD_HEAD + detail[r + 2]) {
+          left = detail[r];
+          expand(strips, strip, r, visit);
+        }
+      }
+    },
+
+    find(strips, strip, row, col) {
+      const { starts, detail } = strips;
+      let [slot, found] = [starts[strip], -1];
+      for (let r = detail[strip]; r < detail[strip + 1]; r += RECORD_HEAD + detail[r + 2]) {
+        if (detail[r] !== col - (col % width)) {
+          slot += detail[r + 1];
+          continue;
+        }
+        expand(strips, strip, r, (i, j) => {
+          if (i === row % height && j === col % width) found = slot;
+          slot++;
+        });
+        break;
+      }
+      return found;
+    },
+  };
+}

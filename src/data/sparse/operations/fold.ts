@@ -1,0 +1,218 @@
+// Folds in row-major order. Each stretch folds its runs of neighbouring elements, and the results
+// of the runs are then folded in their own order.
+import type { ExportName } from '../../../modules.js';
+import { OssatureError } from '../../../serialize/errors.js';
+import type { UserCall } from '../../engine/user-call.js';
+import { bound, specialise, type Kernel, type KernelContext } from '../../engine/kernel.js';
+import { resultsOf, type Waiting } from '../../engine/operation.js';
+import type { ComputeTask } from '../../engine/store.js';
+import { refuseAsync } from '../../engine/result-checks.js';
+import { schemeIn, type Format } from '../compression/select-scheme.js';
+import {
+  entriesOf,
+  EVERYWHERE,
+  stripRange,
+  stripsOf,
+  type Slots,
+} from '../compression/partition-index.js';
+import type { SparseState } from '../sparse-state.js';
+import { lowerBound, mergeEntries, type SparseEntries } from '../entry-lists.js';
+import { select } from './read.js';
+
+export interface SparseFold {
+  readonly call: UserCall;
+  /** Folds the results of runs. Without it, all the elements are one run. */
+  readonly combine: UserCall | undefined;
+  /** What the fold starts from, if not from the first element. */
+  readonly start: [unknown] | [];
+  readonly indexed: boolean;
+  readonly commutative: boolean;
+}
+
+type Params = Format & Pick<SparseFold, 'start' | 'indexed' | 'commutative'>;
+
+/** The result of each run, and the row at which it begins. */
+interface Runs {
+  readonly tops: number[];
+  readonly results: unknown[];
+}
+
+/** Adds the fold of the non-zero values `from` up to `to` to `results`, if there are any. */
+type FoldLoop = (
+  fn: unknown,
+  source: Partial<SparseEntries>,
+  from: number,
+  to: number,
+  start: unknown,
+  results: unknown[],
+) => void;
+
+const KERNELS = 'data/sparse/operations/fold';
+
+function loopText(indexed: boolean): string {
+  return `(fn, { rows, cols, values }, from, to, start, results) => {
+    while (from < to && values[from] === 0) from++;
+    if (from === to) return;
+    let result = ${indexed ? 'start' : 'values[from++]'};
+    for (let k = from; k < to; k++) {
+      const value = values[k];
+      if (value !== 0) result = fn(${indexed ? 'rows[k], cols[k], ' : ''}result, value);
+    }
+    results.push(result);
+  }`;
+}
+
+function settled(result: unknown): unknown {
+  refuseAsync(result);
+  return result;
+}
+
+/** Gives a function that folds a range of `source`, and adds the result to a list. */
+function rangeFolder(
+  { indexed, start: [start] }: Params,
+  { callees: [callee] }: KernelContext,
+  source: Partial<SparseEntries>,
+  results: unknown[],
+): (from: number, to: number) => void {
+  const variant = `sparse fold ${indexed} ${source.values?.constructor.name} ${'rows' in source}`;
+  const loop = specialise<FoldLoop>(variant, [callee], () => loopText(indexed));
+  const fn = bound(callee);
+  // A function may change its accumulator, so each run has one of its own.
+  const fresh = (): unknown => (typeof start === 'object' ? structuredClone(start) : start);
+  return (from, to) => {
+    loop(fn, source, from, to, fresh(), results);
+    settled(results.at(-1));
+  };
+}
+
+/** Folds a stretch: all of it if the order is free, and else each row of submatrices apart. */
+export const runsKernel: Kernel<Params, Runs> = (params, context) => {
+  const scheme = schemeIn(params, context);
+  const { indexed, commutative, grid } = params;
+  return ({ from, to }, [index, slots]) => {
+    const strips = stripsOf(index as Int32Array);
+    const range = stripRange(strips, from, to);
+    const isDirect = !indexed && (commutative || scheme.sorted);
+    const entries = isDirect ? undefined : entriesOf(scheme, strips, slots as Slots, range);
+    const rows = entries?.rows ?? strips.tops.subarray(...range);
+    const slotOf = (at: number): number => (entries ? at : strips.starts[range[0] + at]);
+    const runs: Runs = { tops: [], results: [] };
+    const fold = rangeFolder(params, context, entries ?? { values: slots as Slots }, runs.results);
+    for (let first = 0, end: number; first < rows.length; first = end) {
+      const bottom = rows[first] - (rows[first] % grid.height) + grid.height;
+      const isAll = commutative || grid.partitions === 1;
+      end = isAll ? rows.length : lowerBound(rows, bottom, first, rows.length);
+      fold(slotOf(first), slotOf(end));
+      if (runs.tops.length < runs.results.length) runs.tops.push(rows[first]);
+    }
+    return runs;
+  };
+};
+
+/** Folds some rows, whose elements it merges from the index and values of every partition. */
+export const mergingKernel: Kernel<Params & { cuts: number[] }, Runs> = (params, context) => {
+  const scheme = schemeIn(params, context);
+  return ({ from, to }, data) => {
+    const window = { ...EVERYWHERE, top: params.cuts[from], bottom: params.cuts[to] };
+    const lists = Array.from({ length: data.length / 2 }, (_, part) => {
+      const strips = stripsOf(data[2 * part] as Int32Array);
+      return entriesOf(scheme, strips, data[2 * part + 1] as Slots, undefined, window);
+    });
+    const [entries, results] = [mergeEntries(lists), []];
+    rangeFolder(params, context, entries, results)(0, entries.values.length);
+    return { tops: results.map(() => window.top), results };
+  };
+};
+
+function mergingTask({ partitions }: SparseState, task: ComputeTask): ComputeTask {
+  const fullest = partitions.reduce((a, b) => (b.pattern.slots > a.pattern.slots ? b : a));
+  const cuts = [0, ...fullest.pattern.ranges.slice(1).map(({ top }) => top), EVERYWHERE.bottom];
+  return {
+    ...task,
+    kernel: `${KERNELS}#mergingKernel`,
+    params: { ...(task.params as Params), cuts },
+    pieces: cuts.slice(1).map((_, at) => ({ part: at % partitions.length, from: at, to: at + 1 })),
+    operands: partitions
+      .flatMap(({ pattern, values }) => [pattern.index, values])
+      .map((block) => ({ blocks: [block], access: 'consult' })),
+  };
+}
+
+export const sequenceKernel: Kernel<Params & { entries: SparseEntries }, unknown[]> =
+  (params, context) =>
+  ({ to }) => {
+    const results: unknown[] = [];
+    rangeFolder(params, context, params.entries, results)(0, to);
+    return results;
+  };
+
+export const combineKernel: Kernel<{ results: unknown[] }, unknown[]> =
+  ({ results }, { callees }) =>
+  () => {
+    const combine = bound(callees[0]);
+    return [results.reduce((a, b) => settled(combine(a, b)))];
+  };
+
+/** A task of one piece, all of whose data is in `params`. */
+function singlePieceTask(
+  kernel: ExportName,
+  params: object,
+  call: UserCall,
+  length: number,
+): ComputeTask {
+  return {
+    kind: 'compute',
+    kernel,
+    params,
+    pieces: [{ part: 0, from: 0, to: length }],
+    operands: [],
+    calls: [call],
+    weight: length,
+  };
+}
+
+/** Gives one result, or none if there is no element and nothing to start from. */
+function* resultsOfFold(matrix: SparseState, folding: SparseFold): Waiting<unknown[]> {
+  const { call, combine, start, indexed, commutative } = folding;
+  const params = { start: indexed ? start : [], indexed, commutative };
+  if (!combine) {
+    const entries = yield* select(matrix);
+    const task = singlePieceTask(
+      `${KERNELS}#sequenceKernel`,
+      { ...params, entries },
+      call,
+      entries.values.length,
+    );
+    return [...start, ...(yield* resultsOf<unknown[]>(task))[0]].slice(-1);
+  }
+  const task = matrix.task({
+    kernel: 'data/sparse/operations/fold#runsKernel',
+    params,
+    calls: [call],
+  });
+  const isShared = !commutative && !matrix.grid.wholeRows;
+  const found = yield* resultsOf<Runs>(isShared ? mergingTask(matrix, task) : task);
+  const runs = found.flatMap(({ tops, results }) =>
+    tops.map((top, at) => ({ top, result: results[at] })),
+  );
+  const results: unknown[] = indexed && runs.length > 0 ? [] : [...start];
+  for (const { result } of runs.sort((a, b) => a.top - b.top)) results.push(result);
+  if (results.length <= 1) return results;
+  const last = singlePieceTask(`${KERNELS}#combineKernel`, { results }, combine, results.length);
+  return (yield* resultsOf<unknown[]>(last))[0];
+}
+
+export async function fold(matrix: SparseState, folding: SparseFold): Promise<unknown> {
+  const { call, combine } = folding;
+  const results = await matrix.queue.evaluate({
+    name: call.name,
+    reads: [matrix, ...call.reads, ...(combine?.reads ?? [])],
+    writes: [],
+    run: () => resultsOfFold(matrix, folding),
+  });
+  if (results.length > 0) return results[0];
+  // Every element is 0, and so is any sum, product, minimum or maximum of them.
+  if (matrix.grid.rows * matrix.grid.cols > 0) return 0;
+  const message = `${call.name}: ${matrix.name} has no rows or no columns, so there is nothing to fold. Pass an identity, as in fold(fn, 0).`;
+  throw new OssatureError('INVALID_ARGUMENT', message);
+}

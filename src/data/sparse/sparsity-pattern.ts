@@ -1,0 +1,49 @@
+// What the caller knows of where one partition's elements are. It never changes, so copies share it.
+import type { Block, Store } from '../engine/store.js';
+import { slotCount, stripsOf } from './compression/partition-index.js';
+
+/** Whole strips: the slots `from` up to `to`, which lie in the rows `top` up to `bottom`. */
+export interface SlotRange {
+  readonly from: number;
+  readonly to: number;
+  readonly top: number;
+  readonly bottom: number;
+}
+
+export interface Pattern {
+  readonly index: Block;
+  readonly slots: number;
+  readonly ranges: readonly SlotRange[];
+  /** How many rows its strips have in all. */
+  readonly height: number;
+  /** The first row and the number of rows, in turn, of each run of strips with no gap. */
+  readonly runs: Int32Array;
+}
+
+const RANGES = 12;
+const MIN_RANGE_SLOTS = 128;
+
+export function patternOf(store: Store, part: number, index: Int32Array, height: number): Pattern {
+  const { tops, starts } = stripsOf(index);
+  const slots = slotCount(index);
+  const length = Math.max(MIN_RANGE_SLOTS, slots / RANGES);
+  const ranges: SlotRange[] = [];
+  const runs: number[] = [];
+  for (let strip = 0, first = 0; strip < tops.length; strip++) {
+    if (strip > 0 && tops[strip] === tops[strip - 1] + height) runs[runs.length - 1] += height;
+    else runs.push(tops[strip], height);
+    const [from, to] = [starts[first], starts[strip + 1]];
+    if (to - from < length && to < slots) continue;
+    ranges.push({ from, to, top: tops[first], bottom: tops[strip] + height });
+    first = strip + 1;
+  }
+  return {
+    index: store.allocateFilled('int32', index.length, part, (into) =>
+      (into as Int32Array).set(index),
+    ),
+    slots,
+    ranges,
+    height: tops.length * height,
+    runs: Int32Array.from(runs),
+  };
+}

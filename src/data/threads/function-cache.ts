@@ -1,0 +1,86 @@
+// The user's functions on this thread, with the views that stand for the structures they read.
+import type { Revived } from '../../serialize/contract.js';
+import { factoriesFor } from '../../serialize/functions/revive/compile.js';
+import {
+  LOAD_TIMEOUT_MS,
+  withLoadDeadline,
+} from '../../serialize/functions/revive/load-deadline.js';
+import { unpack } from '../../serialize/functions/graph/packing.js';
+import { loadExport } from '../../modules.js';
+import { ObjectHeap } from '../../serialize/functions/revive/object-heap.js';
+import { assemble, type LocalRevival } from '../../serialize/functions/revive/revive.js';
+import { needsSetUp, setUp, setUpNow } from '../../serialize/functions/revive/set-up.js';
+import type { Viewer } from '../engine/kernel.js';
+import type { FunctionCode, CallMessage, ViewMessage } from './messages.js';
+
+export interface RevivedCall {
+  readonly revived: Revived;
+  /** For the residents of the capture. */
+  readonly viewers: readonly Viewer<unknown>[];
+}
+
+const FUNCTIONS_KEPT = 256;
+
+export function viewerFor({ viewer, variant }: ViewMessage): Viewer<unknown> {
+  return (loadExport(viewer) as (variant: string) => Viewer<unknown>)(variant);
+}
+
+export function hasImports({ bundle }: FunctionCode): boolean {
+  return unpack(bundle).nodes.some(needsSetUp);
+}
+
+/** Revives the calls of one store, and keeps those that hold no state, with their machine code. */
+export class FunctionCache {
+  /** What the caller's own thread can use as it is. Empty on any other. */
+  readonly local = new WeakMap<FunctionCode, () => LocalRevival>();
+  readonly #kept = new Map<string, RevivedCall>();
+  readonly #imports = new WeakMap<FunctionCode, Map<number, unknown> | { error: unknown }>();
+
+  /** Imports what the function needs. Gives no promise if that is nothing. */
+  load(code: FunctionCode): Promise<void> | undefined {
+    if (this.#imports.has(code) || !hasImports(code)) return undefined;
+    const locally = this.local.get(code)?.();
+    const given = new Map(locally?.originals);
+    return withLoadDeadline(LOAD_TIMEOUT_MS, (listener) =>
+      setUp(unpack(code.bundle), given, locally?.perThreads, listener),
+    ).then(
+      () => void this.#imports.set(code, given),
+      (error: unknown) => void this.#imports.set(code, { error }),
+    );
+  }
+
+  /** `rank` tells apart the calls of one task, whose views show different things at once. */
+  revive({ code, sights }: CallMessage, rank: number, lasting: boolean): RevivedCall {
+    let key = `${code.id} ${sights.length > 0 ? rank : ''}`;
+    for (const { viewer, variant } of sights) key += viewer + variant;
+    const kept = this.#kept.get(`${key}!`) ?? (lasting ? undefined : this.#kept.get(key));
+    if (kept) return kept;
+
+    const graph = unpack(code.bundle);
+    const locally = this.local.get(code)?.();
+    const imports = this.#imports.get(code) ?? locally?.originals;
+    if (imports && 'error' in imports) {
+      this.#imports.delete(code);
+      throw imports.error;
+    }
+    const given = new Map(imports);
+    setUpNow(graph, given, locally?.perThreads);
+    const viewers: Viewer<unknown>[] = [];
+    graph.nodes.forEach((node, position) => {
+      if (node.kind !== 'resident') return;
+      viewers[node.index] = viewerFor(sights[node.index]);
+      given.set(position, viewers[node.index].view);
+    });
+    const heap = new ObjectHeap(
+      graph.nodes,
+      given,
+      factoriesFor(graph.nodes, lasting),
+      locally?.align,
+    );
+    const entry = { revived: assemble(graph, heap), viewers };
+    if (code.id !== 0) this.#kept.set(lasting ? `${key}!` : key, entry);
+    if (this.#kept.size > FUNCTIONS_KEPT)
+      this.#kept.delete(this.#kept.keys().next().value as string);
+    return entry;
+  }
+}

@@ -1,0 +1,89 @@
+// A task as plain data, which is what a thread is sent. The caller's own thread runs the same.
+import type { ExportName } from '../../modules.js';
+import type { Environment } from '../../runtime/environment.js';
+import type { Bundle, Packet } from '../../serialize/contract.js';
+import type { Values } from '../element-types.js';
+import type { Block, Operand, Piece } from '../engine/store.js';
+
+export interface SharedBlock extends Block {
+  /** Numbers are in shared memory. Objects stay with the caller, and no user's code sees them. */
+  readonly values: Values;
+}
+
+/** Blocks by partition; or objects, encoded piece by piece or block by block. */
+export type OperandData = readonly SharedBlock[] | EncodedObjects;
+
+export interface EncodedObjects {
+  readonly access: Operand['access'];
+  readonly lengths: readonly number[];
+  readonly packets: readonly Packet[];
+}
+
+export interface FunctionCode {
+  /** Equal for captures that can use the same revived function; 0 if none can. */
+  readonly id: number;
+  readonly bundle: Bundle;
+  readonly needsAudit: boolean;
+}
+
+export interface ViewMessage {
+  readonly viewer: ExportName;
+  readonly variant: string;
+  readonly config: unknown;
+  readonly writable: boolean;
+  /** Absent if no partition of the structure lies with those of the task. */
+  readonly cargo: readonly OperandData[] | undefined;
+}
+
+export interface CallMessage {
+  readonly code: FunctionCode;
+  readonly step: number;
+  readonly sights: readonly ViewMessage[];
+  readonly args: readonly unknown[];
+}
+
+export interface TaskMessage {
+  readonly kernel: ExportName;
+  readonly params: unknown;
+  readonly pieces: readonly Piece[];
+  readonly cargo: readonly OperandData[];
+  readonly calls: readonly CallMessage[];
+  readonly skipped: readonly number[];
+  readonly answers: boolean;
+  /** Whether it runs long enough to pay for machine code of its own. */
+  readonly lasting: boolean;
+}
+
+/** A list of shipments in which an earlier one stands for each that repeats it. */
+export interface TaskList {
+  readonly tasks: readonly TaskMessage[];
+  /** For a repeat, its own arguments to each call. */
+  readonly args: readonly (readonly CallMessage['args'][] | undefined)[];
+}
+
+/** What one thread has to tell of the pieces that it did. */
+export interface TaskReport {
+  /** A result that is an object travels as `[packet]`, in a task that has calls. */
+  readonly results: [piece: number, result: unknown][];
+  readonly objects: [piece: number, operand: number, packet: Packet][];
+  /** `call` is the one whose codec encoded `thrown`, or -1 for none. */
+  readonly faults: { step?: number; index?: number; call: number; thrown: Packet }[];
+}
+
+export type ToMember =
+  | {
+      readonly type: 'run';
+      readonly id: number;
+      readonly list: TaskList;
+      readonly counters: Int32Array;
+      /** Absent if no function could read it. */
+      readonly environment: Environment | undefined;
+      /** The caller takes part, and another such list is likely to follow at once. */
+      readonly isShort: boolean;
+    }
+  | { readonly type: 'stop' | 'sweep' };
+
+export type FromMember =
+  | { readonly type: 'report'; readonly id: number; readonly report: TaskReport }
+  | { readonly type: 'finished'; readonly id: number }
+  | { readonly type: 'stopped' };

@@ -1,0 +1,163 @@
+// The caller's side of one task: it makes the shipment, and takes in the reports.
+import type { Codec, Packet } from '../../serialize/contract.js';
+import type { CapturedCall } from '../../serialize/functions/capture-call.js';
+import type { UserCall } from '../engine/user-call.js';
+import { copyRun } from '../element-types.js';
+import type {
+  Block,
+  TaskFault,
+  Operand,
+  TaskRequest,
+  Piece,
+  Task,
+  Transfer,
+} from '../engine/store.js';
+import { encodeAll, plainCodec } from './task-runner.js';
+import type {
+  OperandData,
+  FunctionCode,
+  TaskReport,
+  SharedBlock,
+  TaskMessage,
+  CallMessage,
+} from './messages.js';
+
+const MOVES = 'data/shared-memory/copy-kernels';
+/** Longer transfers are cut up, so that threads share them. */
+const TRANSFER_ELEMENTS = 2 ** 17;
+
+const isObjects = (blocks: readonly Block[] | undefined): boolean => blocks?.[0]?.type === 'object';
+
+/** Whether the task works on elements that only the caller holds. */
+export function needsObjects(task: Task): boolean {
+  if (task.kind === 'scatter') return isObjects(task.from);
+  if (task.kind === 'exchange')
+    return task.transfers.some(({ from, to }) => from.type === 'object' || to.type === 'object');
+  return (
+    task.operands.some(({ blocks }) => isObjects(blocks)) ||
+    task.calls.some(({ sights }) => sights.some((view) => view.blocks().some(isObjects)))
+  );
+}
+
+/** Whether running the task again, after part of it has run, gives the same result. */
+export function isRepeatable(task: Task): boolean {
+  if (task.kind !== 'compute') return true;
+  return task.operands.every(({ blocks, access }) => access !== 'update' || isObjects(blocks));
+}
+
+function splitTransfer(transfer: Transfer): Transfer[] {
+  const { rows, cols, fromAt, toAt, fromStride, toStride, repeat } = transfer;
+  if (rows * cols <= TRANSFER_ELEMENTS) return [transfer];
+  const half = (rows > 1 ? rows : cols) >> 1;
+  const halves =
+    rows > 1
+      ? [
+          { rows: half },
+          { rows: rows - half, fromAt: fromAt + half * fromStride, toAt: toAt + half * toStride },
+        ]
+      : [
+          { cols: half },
+          { cols: cols - half, fromAt: fromAt + (repeat ? 0 : half), toAt: toAt + half },
+        ];
+  return halves.flatMap((change) => splitTransfer({ ...transfer, ...change }));
+}
+
+function operandDataOf(
+  { blocks, access }: Operand,
+  pieces: readonly Piece[],
+  codec: Codec,
+): OperandData {
+  const shared = blocks as readonly SharedBlock[];
+  if (!isObjects(blocks)) return shared;
+  let packets: Packet[] = [];
+  if (access === 'consult') packets = shared.map(({ values }) => encodeAll(codec, values));
+  else if (access !== 'write') {
+    packets = pieces.map(({ part, from, to }) =>
+      encodeAll(codec, shared[shared.length === 1 ? 0 : part].values.slice(from, to)),
+    );
+  }
+  return { access, lengths: blocks.map(({ length }) => length), packets };
+}
+
+export class PendingTask {
+  readonly message: TaskMessage;
+  readonly faults: TaskFault[] = [];
+  readonly results: unknown[] = [];
+  readonly #task: Task;
+  readonly #calls: readonly UserCall[];
+
+  constructor(
+    { task, skipped, answers }: Omit<TaskRequest, 'scope'>,
+    lasting: boolean,
+    codeOf: (captured: CapturedCall) => FunctionCode,
+  ) {
+    this.#task = task;
+    this.#calls = task.kind === 'compute' ? task.calls : [];
+    const base = { cargo: [], calls: [], skipped, answers, lasting };
+    if (task.kind === 'scatter') {
+      this.message = { kernel: `${MOVES}#scatter`, params: task, pieces: task.pieces, ...base };
+    } else if (task.kind === 'exchange') {
+      const params = task.transfers.flatMap(splitTransfer);
+      const pieces = params.map((_, at) => ({ part: 0, from: at, to: at + 1 }));
+      this.message = { kernel: `${MOVES}#exchange`, params, pieces, ...base };
+    } else {
+      const { kernel, params, pieces, operands } = task;
+      const parts = Math.max(...operands.map(({ blocks }) => blocks.length));
+      const calls = task.calls.map(({ captured, sights, args }, rank): CallMessage => ({
+        code: codeOf(captured),
+        step: task.callSteps?.[rank] ?? 0,
+        args,
+        sights: sights.map((view) => {
+          const { viewer, variant, config, writable, whole } = view;
+          const lists = view.blocks();
+          const isLocal = !writable && (whole || lists.every(({ length }) => length === parts));
+          const cargo = isLocal
+            ? lists.map((blocks) =>
+                operandDataOf({ blocks, access: 'consult' }, pieces, captured.codec),
+              )
+            : undefined;
+          return { viewer, variant, config, writable, cargo };
+        }),
+      }));
+      const cargo = operands.map((operand) => operandDataOf(operand, pieces, this.#codec(0)));
+      this.message = { kernel, params, pieces, cargo, calls, skipped, answers, lasting };
+    }
+  }
+
+  /** The shipment without its first pieces. Reports of it are taken with that `offset`. */
+  rest(offset: number): TaskMessage {
+    const { pieces, cargo } = this.message;
+    const later = (operand: OperandData): OperandData =>
+      'packets' in operand && operand.access !== 'consult'
+        ? { ...operand, packets: operand.packets.slice(offset) }
+        : operand;
+    return { ...this.message, pieces: pieces.slice(offset), cargo: cargo.map(later) };
+  }
+
+  collect({ results, objects, faults }: TaskReport, offset: number): void {
+    const calls = this.#calls.length;
+    for (const [at, result] of results) {
+      const isEncoded = calls > 0 && typeof result === 'object';
+      this.results[offset + at] = isEncoded
+        ? this.#codec(calls - 1).decode((result as Packet[])[0])[0]
+        : result;
+    }
+    for (const [at, operand, packet] of objects) {
+      const { part, from, to } = this.message.pieces[offset + at];
+      const { blocks } = (this.#task as Task & { kind: 'compute' }).operands[operand];
+      copyRun(
+        this.#codec(0).decode(packet),
+        0,
+        (blocks[part] as SharedBlock).values,
+        from,
+        to - from,
+      );
+    }
+    for (const { step, index, call, thrown } of faults)
+      this.faults.push({ step, index, thrown: this.#codec(call).decodeThrown(thrown) });
+  }
+
+  #codec(call: number): Codec {
+    return this.#calls[call]?.captured.codec ?? plainCodec;
+  }
+}

@@ -1,0 +1,57 @@
+// A list of shipments as it is sent. A program's loop posts the same few tasks over and over, with
+// other curried arguments, and structured clone sends an object that it has met as a reference.
+import type { TaskList, TaskMessage, CallMessage } from './messages.js';
+
+/** How many different tasks one turn of such a loop may have. */
+const LOOK_BACK = 16;
+
+/** Arrays and plain objects are compared by what they hold, and all else by identity. */
+function isSame(a: unknown, b: unknown): boolean {
+  if (Object.is(a, b)) return true;
+  if (Array.isArray(a) && Array.isArray(b))
+    return a.length === b.length && a.every((item, at) => isSame(item, b[at]));
+  if (!isPlain(a) || !isPlain(b)) return false;
+  for (const key in a) if (!isSame(a[key], b[key])) return false;
+  for (const key in b) if (!(key in a)) return false;
+  return true;
+}
+
+const isPlain = (value: unknown): value is Record<string, unknown> =>
+  typeof value === 'object' && value?.constructor === Object;
+
+function isSameCall(a: CallMessage, b: CallMessage): boolean {
+  const isSameCode = a.code === b.code || (a.code.id !== 0 && a.code.id === b.code.id);
+  return isSameCode && a.step === b.step && isSame(a.sights, b.sights);
+}
+
+/** Whether they differ in nothing but their calls' arguments. */
+function isRepeat(a: TaskMessage, b: TaskMessage): boolean {
+  if (a.kernel !== b.kernel || a.answers !== b.answers || a.lasting !== b.lasting) return false;
+  return (
+    a.calls.length === b.calls.length &&
+    a.calls.every((call, rank) => isSameCall(call, b.calls[rank])) &&
+    isSame(a.cargo, b.cargo) &&
+    isSame(a.skipped, b.skipped) &&
+    isSame(a.params, b.params) &&
+    isSame(a.pieces, b.pieces)
+  );
+}
+
+export function toTaskList(list: readonly TaskMessage[]): TaskList {
+  const recent: TaskMessage[] = [];
+  const tasks = list.map((message) => {
+    const earlier = recent.findLast((other) => isRepeat(message, other));
+    if (!earlier && recent.push(message) > LOOK_BACK) recent.shift();
+    return earlier ?? message;
+  });
+  const args = list.map((message, task) =>
+    message === tasks[task] ? undefined : message.calls.map((call) => call.args),
+  );
+  return { tasks, args };
+}
+
+export function taskAt({ tasks, args }: TaskList, task: number): TaskMessage {
+  const [message, own] = [tasks[task], args[task]];
+  if (!own?.length) return message;
+  return { ...message, calls: message.calls.map((call, rank) => ({ ...call, args: own[rank] })) };
+}

@@ -1,0 +1,180 @@
+// One thread's work on one task.
+import { loadExport } from '../../modules.js';
+import type { Codec, Packet, Revived } from '../../serialize/contract.js';
+import { applications } from '../../serialize/functions/curry.js';
+import { createCodec } from '../../serialize/values/codec.js';
+import { copyRun, type Values } from '../element-types.js';
+import type { Callee, Kernel, Viewer } from '../engine/kernel.js';
+import { viewerFor, type FunctionCache } from './function-cache.js';
+import type {
+  OperandData,
+  EncodedObjects,
+  TaskReport,
+  TaskMessage,
+  ViewMessage,
+} from './messages.js';
+
+export const plainCodec: Codec = createCodec({ classes: [] });
+
+/** Encodes values, or throws the reason why the first that cannot cross cannot. */
+export function encodeAll(codec: Codec, values: Values): Packet {
+  const { packet, refused } = codec.encode(values as unknown[], 'copy');
+  if (refused.length > 0) throw refused[0].error;
+  return packet;
+}
+
+export class TaskRunner {
+  readonly #task: TaskMessage;
+  /** By call, with a hole for one that could not be revived. */
+  readonly #revived: Revived[] = [];
+  readonly #viewers: { viewer: Viewer<unknown>; descriptor: ViewMessage; call: number }[] = [];
+  readonly #objects = new Map<EncodedObjects, Values[]>();
+  readonly #run: ReturnType<Kernel<unknown, unknown>> | undefined;
+  #report: TaskReport | undefined;
+  #part = -1;
+  #data: Values[] = [];
+
+  constructor(task: TaskMessage, functions: FunctionCache) {
+    this.#task = task;
+    try {
+      const callees = task.calls.map((_, rank) => this.#calleeOrThrower(rank, functions));
+      this.#run = (loadExport(task.kernel) as Kernel<unknown, unknown>)(task.params, {
+        callees,
+        skipped: task.skipped,
+        fail: (thrown, step, index) => this.#fail(thrown, step, index),
+      });
+    } catch (thrown) {
+      this.#fail(thrown);
+    }
+  }
+
+  /** Does one piece. It never throws: faults go in the report. */
+  runPiece(at: number): void {
+    if (!this.#run) return;
+    const { pieces, cargo, answers } = this.#task;
+    const piece = pieces[at];
+    try {
+      if (piece.part !== this.#part) this.#selectPartition(piece.part);
+      if (this.#objects.size > 0) this.#decodeObjects(at);
+      const result = this.#run(piece, this.#data);
+      if (answers) this.#recordResult(at, result);
+      for (let operand = 0; this.#objects.size > 0 && operand < cargo.length; operand++) {
+        const { access } = cargo[operand] as Partial<EncodedObjects>;
+        if (access !== 'write' && access !== 'update') continue;
+        const packet = encodeAll(this.#codec(0), this.#data[operand].slice(piece.from, piece.to));
+        this.#currentReport().objects.push([at, operand, packet]);
+      }
+    } catch (thrown) {
+      this.#fail(thrown);
+    }
+  }
+
+  /** Ends a stretch of pieces, and gives what there is to tell of it. */
+  takeReport(): TaskReport | undefined {
+    this.#revived.forEach((revived, rank) => {
+      const { code, step } = this.#task.calls[rank];
+      const write = code.needsAudit ? revived.findWrite() : undefined;
+      if (write) this.#fail(write, step);
+    });
+    // Views outlive the task, and must not keep its memory alive.
+    for (const { viewer, descriptor } of this.#viewers)
+      viewer.show(descriptor.config, 0, undefined, false);
+    this.#part = -1;
+    const report = this.#report;
+    this.#report = undefined;
+    return report;
+  }
+
+  /** The result is that of the last call, so the steps before it are not to blame for it. */
+  #recordResult(at: number, result: unknown): void {
+    const { calls } = this.#task;
+    const isEncoded = typeof result === 'object' && calls.length > 0;
+    try {
+      const sent = isEncoded ? [encodeAll(this.#codec(calls.length - 1), [result])] : result;
+      this.#currentReport().results.push([at, sent]);
+    } catch (thrown) {
+      this.#fail(thrown, calls.at(-1)!.step);
+    }
+  }
+
+  /** Among fused steps, a function that cannot be had fails its own step, as if it had thrown. */
+  #calleeOrThrower(rank: number, functions: FunctionCache): Callee {
+    const { calls } = this.#task;
+    try {
+      return this.#callee(rank, functions);
+    } catch (thrown) {
+      if (calls.every(({ step }) => step === 0)) throw thrown;
+      this.#fail(thrown, calls[rank].step);
+      const fn = (): never => {
+        throw thrown;
+      };
+      return { fn, args: [] };
+    }
+  }
+
+  #callee(rank: number, functions: FunctionCache): Callee {
+    const call = this.#task.calls[rank];
+    const { revived, viewers } = functions.revive(call, rank, this.#task.lasting);
+    this.#revived[rank] = revived;
+    const views = call.sights.map((descriptor, index) => {
+      const viewer = viewers[index] ?? viewerFor(descriptor);
+      this.#viewers.push({ viewer, descriptor, call: rank });
+      return viewer.view;
+    });
+    const [fn] = revived.functions;
+    const args = call.args.map((arg) => (Array.isArray(arg) ? views[arg[0]] : arg));
+    return applications.get(fn) ?? { fn, args };
+  }
+
+  #selectPartition(part: number): void {
+    this.#data = this.#task.cargo.map((cargo) => this.#block(cargo, part, 0));
+    for (const { viewer, descriptor, call } of this.#viewers) {
+      // What a function may write to is the task's first operand, and not a second copy of it.
+      const data = descriptor.writable
+        ? this.#data
+        : descriptor.cargo?.map((cargo) => this.#block(cargo, part, call));
+      viewer.show(descriptor.config, part, data, descriptor.writable);
+    }
+    this.#part = part;
+  }
+
+  #block(cargo: OperandData, part: number, call: number): Values {
+    // A failed structure may have no blocks. Only steps that are skipped would read them.
+    if (!('packets' in cargo)) return cargo[cargo.length === 1 ? 0 : part]?.values ?? [];
+    const at = cargo.lengths.length === 1 ? 0 : part;
+    const blocks = this.#objects.get(cargo) ?? [];
+    this.#objects.set(cargo, blocks);
+    return (blocks[at] ??=
+      cargo.access === 'consult'
+        ? this.#codec(call).decode(cargo.packets[at])
+        : new Array<unknown>(cargo.lengths[at]).fill(undefined));
+  }
+
+  #decodeObjects(at: number): void {
+    const { from, to } = this.#task.pieces[at];
+    this.#task.cargo.forEach((cargo, operand) => {
+      if (!('packets' in cargo) || (cargo.access !== 'read' && cargo.access !== 'update')) return;
+      copyRun(this.#codec(0).decode(cargo.packets[at]), 0, this.#data[operand], from, to - from);
+    });
+  }
+
+  #codec(call: number): Codec {
+    return this.#revived[call]?.codec ?? plainCodec;
+  }
+
+  #fail(thrown: unknown, step?: number, index?: number): void {
+    const rank = this.#task.calls.findIndex((call) => call.step === (step ?? 0));
+    const call = this.#revived[rank] ? rank : -1;
+    const error = this.#revived[call]?.asWrite(thrown, 0) ?? thrown;
+    this.#currentReport().faults.push({
+      step,
+      index,
+      call,
+      thrown: this.#codec(call).encodeThrown(error),
+    });
+  }
+
+  #currentReport(): TaskReport {
+    return (this.#report ??= { results: [], objects: [], faults: [] });
+  }
+}

@@ -1,0 +1,228 @@
+// The caller's end of the threads: one job that lasts, and runs one list of tasks at a time.
+import { setImmediate } from 'node:timers';
+import { outsideAsyncContext, type Scope } from '../../runtime/async-context.js';
+import {
+  mayReadEnvironment,
+  snapshotEnvironment,
+  type Environment,
+} from '../../runtime/environment.js';
+import type { Executor, Job, Loss } from '../../runtime/executor.js';
+import { OssatureError } from '../../serialize/errors.js';
+import { capture } from '../../serialize/functions/capture.js';
+import { WorkCounters } from './work-counters.js';
+import { toTaskList } from './task-list.js';
+import type { FromMember, TaskList, TaskReport, TaskMessage, ToMember } from './messages.js';
+import { spinUntilDone, claimAndRun, type Participant } from './claim-pieces.js';
+
+export interface RoundResult {
+  readonly counters: WorkCounters;
+  /** All are of the board's last task. */
+  readonly reports: readonly TaskReport[];
+  /** Why that task could not be finished. */
+  readonly error?: unknown;
+}
+
+/** How the caller does pieces itself. */
+interface CallerRole extends Pick<Participant, 'begin'> {
+  scopeOf(task: number): Scope;
+}
+
+interface Round {
+  readonly id: number;
+  readonly manifest: TaskList;
+  readonly board: WorkCounters;
+  readonly environment: Environment | undefined;
+  readonly reports: TaskReport[];
+  isRepeatable(task: number): boolean;
+  resolve(tally: RoundResult): void;
+  deaths: number;
+  /** After a death: its cause, and the members that have yet to stop. */
+  recovery?: { cause: Error; waiting: Set<number> } | undefined;
+}
+
+/** How long the caller does pieces before a thread takes its place, unless one piece takes longer. */
+const CALLER_TURN_MS = 6;
+const MAX_DEATHS = 3;
+/** What a death counts for if the thread held no piece: it is another run's, or one at start-up. */
+const UNRELATED_DEATH = 1 / 8;
+
+/** The session outlasts any one call, so each list of tasks brings its own environment. */
+function environmentFor({ tasks, args }: TaskList): Environment | undefined {
+  const isNeeded = tasks.some(
+    ({ calls }, task) => !args[task] && calls.some(({ code }) => mayReadEnvironment(code.bundle)),
+  );
+  return isNeeded ? snapshotEnvironment() : undefined;
+}
+
+export class ThreadGroup {
+  readonly #executor: Executor;
+  #job: Job<ToMember> | undefined;
+  readonly #alive = new Set<number>();
+  #round: Round | undefined;
+  #rounds = 0;
+
+  constructor(executor: Executor) {
+    this.#executor = executor;
+  }
+
+  get started(): boolean {
+    return this.#job !== undefined;
+  }
+
+  /** With `part`, the caller stands in for the last member, which spares two threads a waking. */
+  run(
+    tasks: readonly TaskMessage[],
+    isRepeatable: (task: number) => boolean,
+    caller?: CallerRole,
+  ): Promise<RoundResult> {
+    const job = (this.#job ??= outsideAsyncContext(() => this.#open()));
+    return new Promise((resolve) => {
+      const board = new WorkCounters(tasks, this.#executor.places);
+      const id = ++this.#rounds;
+      const manifest = toTaskList(tasks);
+      const environment = environmentFor(manifest);
+      const round = {
+        id,
+        manifest,
+        board,
+        environment,
+        reports: [],
+        isRepeatable,
+        resolve,
+        deaths: 0,
+      };
+      this.#round = round;
+      job.setBusy(true);
+      if (caller) this.#participate(round, caller);
+      else this.#send(round);
+    });
+  }
+
+  /** Has the threads let go of memory that the caller has dropped. */
+  requestGc(): void {
+    for (const member of this.#alive) this.#job?.send(member, { type: 'sweep' });
+  }
+
+  #open(): Job<ToMember> {
+    const session = this.#executor.begin(capture([]), (error) => {
+      this.#end(error);
+      this.#job = undefined;
+      this.#alive.clear();
+      void session.end(false);
+    });
+    const places = Array.from({ length: this.#executor.places }, (_, place) => place);
+    return session.open<ToMember, FromMember>(
+      { module: 'data/threads/actor', config: undefined, places },
+      {
+        receive: (member, message) => this.#receive(member, message),
+        lost: (member, loss) => this.#lost(member, loss),
+      },
+    );
+  }
+
+  #participate(round: Round, { begin, scopeOf }: CallerRole): void {
+    const { board, reports } = round;
+    const member = this.#executor.places - 1;
+    this.#send(round, 0, member);
+    const participant: Participant = {
+      member,
+      begin,
+      end: (report) => void (report && reports.push(report)),
+      // In a later turn, so that a loop of such calls does not starve the caller's timers.
+      finish: () => setImmediate(() => this.#endIfDone(round)),
+    };
+    const turnEnd = performance.now() + CALLER_TURN_MS;
+    for (let task = 0; task <= board.lastTask; task++) {
+      const isLate = scopeOf(task)(() => claimAndRun(board, task, participant, turnEnd));
+      if (!isLate && spinUntilDone(board, task)) continue;
+      if (isLate || task < board.lastTask) this.#send(round, member);
+      return;
+    }
+  }
+
+  /** Sends the tasks to the members `from` up to `to`, as far as there are pieces for them. */
+  #send({ id, manifest, board, environment }: Round, from = 0, to = this.#executor.places): void {
+    const widest = manifest.tasks.reduce((most, { pieces }) => Math.max(most, pieces.length), 1);
+    const isShort = to < this.#executor.places;
+    for (let member = from; member < Math.min(from + widest, to); member++) {
+      this.#alive.add(member);
+      this.#job?.send(member, {
+        type: 'run',
+        id,
+        list: manifest,
+        counters: board.cells,
+        environment,
+        isShort,
+      });
+    }
+  }
+
+  #receive(member: number, message: FromMember): void {
+    const round = this.#round;
+    if (message.type === 'stopped') return this.#stopped(member);
+    if (message.id !== round?.id) return;
+    if (message.type === 'report') round.reports.push(message.report);
+    this.#endIfDone(round);
+  }
+
+  #endIfDone(round: Round): void {
+    const { board, reports, recovery: inquest } = round;
+    if (round !== this.#round || inquest) return;
+    if (board.isDone(board.lastTask) && reports.length >= board.reports) this.#end();
+  }
+
+  #lost(member: number, { cause }: Loss): void {
+    this.#alive.delete(member);
+    const round = this.#round;
+    if (!round) return;
+    if (!round.recovery) {
+      round.recovery = { cause, waiting: new Set(this.#alive) };
+      for (const other of this.#alive) this.#job!.send(other, { type: 'stop' });
+    }
+    this.#stopped(member);
+  }
+
+  /** Once all have stopped, the board shows whether a dead thread took a piece with it. */
+  #stopped(member: number): void {
+    const round = this.#round;
+    round?.recovery?.waiting.delete(member);
+    if (round?.recovery?.waiting.size !== 0) return;
+    const { board, recovery: inquest } = round;
+    round.recovery = undefined;
+    board.reports = round.reports.length;
+    const task = this.#current(round);
+    if (board.isDone(task)) return this.#end();
+    if (board.hasLostPiece(task) && !round.isRepeatable(task)) {
+      const message =
+        `a thread died while it was changing a partition in place (${inquest.cause.message}), ` +
+        'so the elements cannot be trusted. Make the structure again.';
+      return this.#end(new OssatureError('PARTITION_LOST', message, { cause: inquest.cause }));
+    }
+    round.deaths += board.hasLostPiece(task) ? 1 : UNRELATED_DEATH;
+    if (round.deaths >= MAX_DEATHS) {
+      const message =
+        `threads kept dying (${inquest.cause.message}). ` +
+        'Look for a call of process.exit, or for memory that runs out.';
+      return this.#end(new OssatureError('THREAD_DIED', message, { cause: inquest.cause }));
+    }
+    if (board.hasLostPiece(task)) board.reset(task);
+    if (round.reports.some(({ faults }) => faults.length > 0)) board.lastTask = task;
+    this.#send(round);
+  }
+
+  #current({ board }: Round): number {
+    let task = 0;
+    while (task < board.lastTask && board.isDone(task)) task++;
+    return task;
+  }
+
+  #end(error?: unknown): void {
+    const round = this.#round;
+    if (!round) return;
+    this.#round = undefined;
+    this.#job?.setBusy(false);
+    const { board, reports } = round;
+    if (error) board.lastTask = this.#current(round);
+    round.resolve({ counters: board, reports, error });
+  }
+}

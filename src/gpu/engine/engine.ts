@@ -1,0 +1,256 @@
+// What is behind a Stream and a MapReduce: a queue of requests, and the slots that take them in turn.
+import { AsyncContext, type Scope } from '../../runtime/async-context.js';
+import { OssatureError } from '../../serialize/errors.js';
+import type { DeviceSession, OnPhase } from '../../topology/hosted.js';
+import type { Device } from '../devices/device.js';
+import { leaseDevice, type DeviceLease } from '../devices/select.js';
+import { Deferred, type Future } from './future.js';
+import { withCopiedInputs, readRequest, type StreamRequest, type Uniforms } from './request.js';
+import type { StreamOptions, StreamStats } from '../skeletons/stream-base.js';
+import type { Skeleton } from '../skeletons/skeleton.js';
+import { Slot, type DeviceArray } from './slot.js';
+import type { Tensor } from '../compile/tensor.js';
+
+const OVERLAP = 3;
+const MAX_QUEUED = 4096;
+/** Waiting requests hold copies of their inputs, so their size is bounded as well as their number. */
+const MAX_QUEUED_BYTES = 2 ** 31;
+
+export interface Submission {
+  readonly request: StreamRequest;
+  readonly signal: AbortSignal | undefined;
+  /** Turns the body's outputs, on the device, into those that are read back. */
+  readonly afterBody?: (slot: Slot, outputs: DeviceArray[]) => Promise<DeviceArray[]>;
+  /** Gives the result, in place of the request's own `present`. */
+  readonly finish?: (outputs: Tensor[]) => unknown;
+  readonly onStart?: () => void;
+  readonly onPhase?: OnPhase;
+}
+
+interface PendingSubmission extends Submission {
+  readonly deferred: Deferred<unknown>;
+  /** The async context of its submitter. It may be begun when another's request ends. */
+  readonly scope: Scope;
+}
+
+export const inputBytes = ({ inputs }: StreamRequest): number =>
+  inputs.reduce((sum, { data }) => sum + data.byteLength, 0);
+
+function abortError(signal: AbortSignal): OssatureError {
+  return new OssatureError('ABORT_ERR', 'The request was aborted.', { cause: signal.reason });
+}
+
+export class Engine {
+  readonly overlap: number;
+  readonly counts: StreamStats = {
+    uploads: 0,
+    uploadedBytes: 0,
+    downloads: 0,
+    downloadedBytes: 0,
+    dispatches: 0,
+    allocations: 0,
+    allocatedBytes: 0,
+  };
+  device: Device | undefined;
+  /** Why no request can succeed any more. */
+  failure: { readonly error: unknown } | undefined;
+  private readonly opening: Promise<void>;
+  private readonly waiting = new Set<PendingSubmission>();
+  private readonly running = new Set<PendingSubmission>();
+  private readonly idleSlots: Slot[] = [];
+  private readonly tables = new Map<Tensor, DeviceArray>();
+  /** Work that has been accepted and will submit more, which closing waits for. */
+  private readonly unfinished = new Set<Promise<unknown>>();
+  private waiters: (() => void)[] = [];
+  private queuedBytes = 0;
+  private lease: DeviceLease | undefined;
+  private closing: Promise<void> | undefined;
+
+  constructor(
+    private readonly body: Skeleton,
+    private readonly options: StreamOptions,
+    shader: string | undefined = body.traits.shader,
+  ) {
+    const { backend = 'auto', overlap = OVERLAP } = options;
+    if (shader !== undefined && backend !== 'auto' && backend !== 'webgpu') {
+      const message = `Kernel "${shader}" is written in WGSL, which the ${backend} back end cannot run. Use the webgpu back end, or write the kernel as a function.`;
+      throw new OssatureError('KERNEL_INVALID', message);
+    }
+    this.overlap = overlap;
+    this.opening = leaseDevice(shader === undefined ? backend : 'webgpu', this.fail).then(
+      (lease) => {
+        const { device } = (this.lease = lease);
+        this.device = device;
+        for (let made = 0; made < overlap; made++)
+          this.idleSlots.push(new Slot(device, this.counts, this.tables));
+        this.advance();
+      },
+      this.fail,
+    );
+  }
+
+  /** Resolves once the device is open and a request would start at once. */
+  async ready(): Promise<void> {
+    await this.opening;
+    while (!this.failure && this.idleSlots.length === 0 && !this.closing) await this.nextChange();
+    this.checkOpen();
+  }
+
+  /** How many requests that are submitted now are uploaded before `submit` returns. */
+  get freeSlots(): number {
+    return this.idleSlots.length;
+  }
+
+  checkOpen(): void {
+    if (this.closing) {
+      const title = this.options.name === undefined ? 'The stream' : `"${this.options.name}"`;
+      throw new OssatureError(
+        'STREAM_CLOSED',
+        `${title} has been closed. Make a new one, or close it later.`,
+      );
+    }
+    if (this.failure) throw this.failure.error;
+  }
+
+  /** Throws unless one more request may wait, when `count` of `bytes` in all already do. */
+  checkQueueLimits(count: number = this.waiting.size, bytes: number = this.queuedBytes): void {
+    const { maxQueued = MAX_QUEUED } = this.options;
+    // Requests that wait only for the device to open will have slots of their own.
+    if (count < maxQueued + (this.device ? 0 : this.overlap) && bytes < MAX_QUEUED_BYTES) return;
+    const message = `write: ${count} requests, of ${bytes} bytes, are already waiting; the limits are ${maxQueued} (\`maxQueued\`) and ${MAX_QUEUED_BYTES} bytes. Await \`ready\` before each write, or let an Atomic feed the stream.`;
+    throw new OssatureError('QUEUE_FULL', message);
+  }
+
+  /** The caller may change its arrays as soon as this returns. */
+  write(
+    input: unknown,
+    uniforms: Uniforms | undefined,
+    signal: AbortSignal | undefined,
+  ): Future<unknown> {
+    this.checkOpen();
+    if (this.freeSlots === 0) this.checkQueueLimits();
+    const request = readRequest(this.body, input, uniforms);
+    return this.submit({
+      request: this.freeSlots > 0 ? request : withCopiedInputs(request),
+      signal,
+    });
+  }
+
+  /** The caller bounds how many jobs it has waiting, and leaves their arrays alone meanwhile. */
+  submit(job: Submission): Future<unknown> {
+    const { signal } = job;
+    const deferred = new Deferred();
+    const pending = { ...job, deferred, scope: new AsyncContext().scope };
+    const abort = (): void => {
+      deferred.reject(abortError(signal!));
+      if (this.waiting.delete(pending)) this.queuedBytes -= inputBytes(job.request);
+      this.advance();
+    };
+    if (this.failure) deferred.reject(this.failure.error);
+    else if (signal?.aborted) abort();
+    else {
+      if (signal) {
+        const forget = (): void => signal.removeEventListener('abort', abort);
+        signal.addEventListener('abort', abort);
+        deferred.future.then(forget, forget);
+      }
+      this.waiting.add(pending);
+      this.queuedBytes += inputBytes(job.request);
+      this.advance();
+    }
+    return deferred.future;
+  }
+
+  /** Keeps the engine open until `work` has settled. */
+  keepOpenUntil(work: Promise<unknown>): void {
+    const forget = (): boolean => this.unfinished.delete(settled);
+    const settled: Promise<unknown> = work.then(forget, forget);
+    this.unfinished.add(settled);
+  }
+
+  /** The engine as an Atomic sees it. */
+  asSession(): DeviceSession {
+    return {
+      capacity: this.overlap,
+      call: (item, signal, onPhase) => {
+        this.checkOpen();
+        return this.submit({ request: readRequest(this.body, item), signal, onPhase });
+      },
+      isFatal: (error) =>
+        error === this.failure?.error ||
+        (error instanceof OssatureError &&
+          ['STREAM_CLOSED', 'KERNEL_INVALID'].includes(error.code)),
+    };
+  }
+
+  /** Lets accepted requests finish, and then frees everything. */
+  close(): Promise<void> {
+    return (this.closing ??= (async () => {
+      await this.opening;
+      await Promise.all(this.unfinished);
+      while (this.waiting.size + this.running.size > 0) await this.nextChange();
+      for (const slot of this.idleSlots.splice(0)) slot.close();
+      for (const { buffer } of this.tables.values()) {
+        this.counts.allocatedBytes -= buffer.size;
+        buffer.destroy();
+      }
+      this.tables.clear();
+      this.advance();
+      await this.lease?.release();
+    })());
+  }
+
+  private nextChange(): Promise<void> {
+    return new Promise((resolve) => this.waiters.push(resolve));
+  }
+
+  private readonly fail = (error: unknown): void => {
+    this.failure ??= { error };
+    for (const { deferred } of [...this.running, ...this.waiting]) deferred.reject(error);
+    this.waiting.clear();
+    this.queuedBytes = 0;
+    this.advance();
+  };
+
+  private advance(): void {
+    for (const pending of this.waiting) {
+      // The slot that was used last, so that a caller who waits for each result needs only one set.
+      const slot = this.idleSlots.pop();
+      if (!slot) break;
+      this.waiting.delete(pending);
+      this.queuedBytes -= inputBytes(pending.request);
+      this.running.add(pending);
+      void pending.scope(() => this.execute(pending, slot));
+    }
+    const { waiters: watchers } = this;
+    this.waiters = [];
+    for (const wake of watchers) wake();
+  }
+
+  private async execute(pending: PendingSubmission, slot: Slot): Promise<void> {
+    const { request, signal, deferred, afterBody: then, finish = request.formatResult } = pending;
+    let start = performance.now();
+    const endSpan = (name: string): void => {
+      const end = performance.now();
+      deferred.future.spans[name] = { start, end };
+      pending.onPhase?.(slot, name, start, end);
+      start = end;
+    };
+    const work = async (): Promise<unknown> => {
+      const inputs = slot.upload(request.inputs);
+      endSpan('upload');
+      const outputs = await this.body.run(slot, inputs);
+      return finish(await slot.download(then ? await then(slot, outputs) : outputs, endSpan));
+    };
+    deferred.start();
+    pending.onStart?.();
+    slot.begin({ ...request, signal });
+    const [outcome] = await Promise.allSettled([work()]);
+    await slot.end();
+    this.running.delete(pending);
+    this.idleSlots.push(slot);
+    if (outcome.status === 'fulfilled') deferred.resolve(outcome.value);
+    else deferred.reject(this.failure?.error ?? outcome.reason);
+    this.advance();
+  }
+}

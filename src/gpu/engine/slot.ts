@@ -1,0 +1,213 @@
+// One set of buffers on a device, and the queue that works on them. It is all that a skeleton sees.
+import { setImmediate } from 'node:timers/promises';
+import { OssatureError } from '../../serialize/errors.js';
+import { TYPED_ARRAYS } from '../../data/element-types.js';
+import type { LoweredKernel } from '../compile/lower.js';
+import { MAX_CELLS } from '../compile/variables.js';
+import type { Device, DeviceBuffer, CommandQueue, BufferRegion } from '../devices/device.js';
+import type { Uniforms } from './request.js';
+import type { StreamStats } from '../skeletons/stream-base.js';
+import type { Shader } from '../compile/shader.js';
+import {
+  bytesOf,
+  cellsOf,
+  formatShape,
+  type TensorLayout,
+  type Shape,
+  type Tensor,
+} from '../compile/tensor.js';
+
+/** How long a loop may keep the event loop from its timers. */
+const TURN_MS = 8;
+const PAGE_BYTES = 4096;
+
+/** An array on the device. Its buffer goes back to the slot when the last hold on it is dropped. */
+export interface DeviceArray extends TensorLayout {
+  readonly buffer: DeviceBuffer;
+}
+
+/** What a slot is told of the request that it is working on. */
+export interface RequestContext {
+  readonly uniforms: Uniforms;
+  readonly signal?: AbortSignal;
+  formatResult(outputs: readonly Tensor[]): unknown;
+}
+
+const regionOf = (array: DeviceArray): BufferRegion => ({
+  buffer: array.buffer,
+  bytes: bytesOf(array),
+});
+
+export class Slot {
+  private readonly queue: CommandQueue;
+  /** Each buffer, with the number of holds on it. */
+  private readonly refCounts = new Map<DeviceBuffer, number>();
+  private readonly used = new Set<DeviceBuffer>();
+  private request: RequestContext | undefined;
+  private hasGrown = false;
+  private turnEnd = 0;
+
+  constructor(
+    private readonly device: Device,
+    /** The slots of one Stream add to the same counts. */
+    private readonly counts: StreamStats,
+    /** Captured arrays, which the slots of a Stream share. */
+    private readonly tables: Map<Tensor, DeviceArray>,
+  ) {
+    this.queue = device.queue();
+  }
+
+  get fuses(): boolean {
+    return this.device.fuses;
+  }
+
+  get uniforms(): Uniforms {
+    return this.request!.uniforms;
+  }
+
+  begin(errand: RequestContext): void {
+    this.request = errand;
+    this.turnEnd = performance.now() + TURN_MS;
+  }
+
+  /** Drops every hold. Buffers that have been outgrown are freed, so a set stays one request's size. */
+  async end(): Promise<void> {
+    await this.queue.discard();
+    for (const buffer of this.refCounts.keys()) {
+      if (this.hasGrown && !this.used.has(buffer)) this.free(buffer);
+      else this.refCounts.set(buffer, 0);
+    }
+    this.used.clear();
+    this.hasGrown = false;
+    this.request = undefined;
+  }
+
+  close(): void {
+    for (const buffer of this.refCounts.keys()) this.free(buffer);
+    this.queue.close();
+  }
+
+  /** An array whose contents are arbitrary, with one hold on it. `what` names it in errors. */
+  acquire({ type, shape }: TensorLayout, what: string): DeviceArray {
+    const bytes = this.checkSize({ type, shape }, what);
+    let buffer: DeviceBuffer | undefined;
+    for (const [idle, holds] of this.refCounts) {
+      if (holds === 0 && idle.size >= bytes && !(buffer && buffer.size <= idle.size)) buffer = idle;
+    }
+    if (!buffer) {
+      // Some room to spare lets requests of slowly growing size share a buffer.
+      const step = 2 ** Math.max(8, Math.floor(Math.log2(bytes)) - 3);
+      buffer = this.allocate(Math.min(Math.ceil(bytes / step) * step, this.device.maxBufferBytes));
+      this.hasGrown = true;
+    }
+    this.refCounts.set(buffer, 1);
+    this.used.add(buffer);
+    return { type, shape, buffer };
+  }
+
+  retain(array: DeviceArray): DeviceArray {
+    this.refCounts.set(array.buffer, this.refCounts.get(array.buffer)! + 1);
+    return array;
+  }
+
+  release(arrays: readonly DeviceArray[]): void {
+    for (const { buffer } of arrays) this.refCounts.set(buffer, this.refCounts.get(buffer)! - 1);
+  }
+
+  /** Has finished with the tensors when it returns. */
+  upload(tensors: readonly Tensor[]): DeviceArray[] {
+    const arrays = tensors.map((tensor, at) => this.acquire(tensor, `Input ${at + 1}`));
+    arrays.forEach(({ buffer }, at) => {
+      this.queue.write(buffer, tensors[at].data);
+      this.counts.uploadedBytes += tensors[at].data.byteLength;
+    });
+    this.counts.uploads++;
+    return arrays;
+  }
+
+  /** A captured array, which is uploaded when it is first needed. */
+  table(tensor: Tensor): DeviceArray {
+    if (!this.tables.has(tensor)) {
+      const buffer = this.allocate(this.checkSize(tensor, 'A constant array'));
+      this.queue.write(buffer, tensor.data);
+      this.tables.set(tensor, { type: tensor.type, shape: tensor.shape, buffer });
+    }
+    return this.tables.get(tensor)!;
+  }
+
+  clear(arrays: readonly DeviceArray[]): void {
+    for (const array of arrays) this.queue.clear(regionOf(array));
+  }
+
+  /** Runs `code` for each cell of `grid`, after all that has been dispatched here before. */
+  async dispatch(
+    code: LoweredKernel | Shader,
+    arrays: readonly DeviceArray[],
+    words: Int32Array,
+    grid: Shape,
+  ): Promise<void> {
+    this.counts.dispatches++;
+    await this.queue.dispatch({ code, regions: arrays.map(regionOf), words, grid });
+  }
+
+  /** `onEnd` is told when the device has finished computing, and when the copying has finished. */
+  download(arrays: readonly DeviceArray[], onEnd?: (phase: string) => void): Promise<Tensor[]> {
+    const regions = arrays.map(regionOf);
+    // Memory of its own, like a typed array's, but not zeroed first.
+    const copies = regions.map(({ bytes }) => Buffer.allocUnsafeSlow(bytes));
+    let isCopied = false;
+    const reading = this.queue.read(regions, (contents) => {
+      onEnd?.('compute');
+      isCopied = true;
+      const tensors = arrays.map(({ type, shape }, at) => {
+        copies[at].set(contents[at]);
+        this.counts.downloadedBytes += copies[at].length;
+        return { type, shape: [...shape], data: new TYPED_ARRAYS[type](copies[at].buffer) };
+      });
+      this.counts.downloads++;
+      onEnd?.('download');
+      return tensors;
+    });
+    // The system maps new memory when it is first written, which takes several times as long as
+    // copying to it. So that is done while the device computes.
+    for (const copy of isCopied ? [] : copies)
+      for (let at = 0; at < copy.length; at += PAGE_BYTES) copy[at] = 0;
+    return reading;
+  }
+
+  formatResult(outputs: readonly Tensor[]): unknown {
+    return this.request!.formatResult(outputs);
+  }
+
+  /** Between a loop's iterations: gives way to the event loop now and then, and throws if cancelled. */
+  async checkpoint(): Promise<void> {
+    if (performance.now() > this.turnEnd) {
+      await setImmediate();
+      this.turnEnd = performance.now() + TURN_MS;
+    }
+    this.request!.signal?.throwIfAborted();
+    if (this.device.loss) throw this.device.loss;
+  }
+
+  /** Gives the size in whole words, since that is how a device reads. */
+  private checkSize(layout: TensorLayout, what: string): number {
+    const { backend, maxBufferBytes } = this.device;
+    const bytes = Math.max(16, Math.ceil(bytesOf(layout) / 4) * 4);
+    if (bytes <= maxBufferBytes && cellsOf(layout.shape) <= MAX_CELLS) return bytes;
+    const message = `${what}, of shape ${formatShape(layout.shape)}, needs ${bytes} bytes, but the limit for one buffer on this ${backend} device is ${maxBufferBytes} bytes and ${MAX_CELLS} elements. Send the data in parts, as MapReduce does.`;
+    throw new OssatureError('SIZE_LIMIT', message);
+  }
+
+  private allocate(bytes: number): DeviceBuffer {
+    const buffer = this.device.allocate(bytes);
+    this.counts.allocations++;
+    this.counts.allocatedBytes += buffer.size;
+    return buffer;
+  }
+
+  private free(buffer: DeviceBuffer): void {
+    this.refCounts.delete(buffer);
+    this.counts.allocatedBytes -= buffer.size;
+    buffer.destroy();
+  }
+}

@@ -1,0 +1,38 @@
+import { FunctionKernel, runFused } from './function-kernel.js';
+import type { KernelThis } from '../skeletons/kernel.js';
+import type { DeviceArray, Slot } from '../engine/slot.js';
+import { cellsOf } from '../compile/tensor.js';
+
+/** How many numbers each cell adds. */
+const FAN_IN = 256;
+/** The last few numbers are added sooner on the host than by one more dispatch. */
+const HOST_CELLS = 256;
+
+// Made from text, so that coverage tools cannot put counters in it. Neighbouring cells read
+// neighbouring numbers, which suits both a GPU's memory and vectors.
+const addStrides = new Function(
+  'a',
+  `let sum = 0;
+  for (let turn = 0; turn < ${FAN_IN}; turn++) {
+    const at = turn * this.output.x + this.thread.x;
+    sum += (at | 0) < a.length ? a[at] : 0;
+  }
+  return sum;`,
+) as (this: KernelThis, a: number[]) => number;
+
+let kernel: FunctionKernel | undefined;
+
+/** Adds up an array, reading at most 1 KiB back. It takes over the caller's hold. */
+export async function sumOnDevice(slot: Slot, array: DeviceArray): Promise<number> {
+  kernel ??= new FunctionKernel(addStrides, {
+    name: 'sum',
+    output: ([cells]) => [Math.ceil(cells / FAN_IN)],
+  });
+  let parts = [{ ...array, shape: [cellsOf(array.shape)] } as DeviceArray];
+  while (parts[0].shape[0] > HOST_CELLS) parts = await runFused([kernel], slot, parts);
+  const [{ data }] = await slot.download(parts);
+  slot.release(parts);
+  let sum = 0;
+  for (const part of data) sum += part;
+  return sum;
+}

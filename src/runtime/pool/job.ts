@@ -1,0 +1,186 @@
+import type { Job, JobListener, JobSpec, Loss, Withdrawal } from '../executor.js';
+import type { IssuedPermit } from './permit.js';
+import type { PoolSession } from './session.js';
+import type { ThreadHandle } from './thread-handle.js';
+
+/** A member that is running. */
+interface Member {
+  readonly number: number;
+  readonly thread: ThreadHandle;
+  readonly permit: IssuedPermit | undefined;
+  suspended: boolean;
+}
+
+/** A group of actors on a pool's threads. */
+export class PoolJob<In, Out> implements Job<In> {
+  private readonly id: number;
+  private readonly session: PoolSession;
+  private readonly spec: JobSpec;
+  private readonly listener: JobListener<Out>;
+  /** Where each member is now. The spec has where it belongs. */
+  private readonly places: number[];
+  private readonly members = new Map<number, Member>();
+  private busy = false;
+  private closed = false;
+
+  constructor(session: PoolSession, spec: JobSpec, listener: JobListener<Out>) {
+    this.id = session.pool.nextId();
+    this.session = session;
+    this.spec = spec;
+    this.listener = listener;
+    this.places = [...spec.places];
+  }
+
+  send(member: number, body: In, transfer?: readonly ArrayBuffer[]): void {
+    if (this.closed) return;
+    if (this.spec.peers) this.startGroup();
+    const { thread } = this.members.get(member) ?? this.start(member);
+    thread.post({ type: 'mail', job: this.id, body }, transfer);
+  }
+
+  setBusy(busy: boolean): void {
+    if (busy === this.busy) return;
+    this.busy = busy;
+    for (const { thread } of this.members.values()) this.session.hold(thread, busy ? 1 : -1);
+  }
+
+  close(atRest: boolean, onClosed?: () => void): void {
+    if (this.closed) return;
+    this.closed = true;
+    for (const member of [...this.members.values()]) this.stop(member, atRest, onClosed);
+  }
+
+  private get label(): string {
+    return this.spec.label ?? this.spec.module;
+  }
+
+  private start(number: number): Member {
+    const { session, listener, places, label } = this;
+    const { module: program, config, stateful = false, deadlines = false } = this.spec;
+    const thread = session.thread(places[number]);
+    const permit = listener.blocked && thread.permits.issue();
+    const member = { number, thread, permit, suspended: false };
+    this.members.set(number, member);
+    thread.actors.set(this.id, {
+      stateful,
+      deadlines,
+      afterPing: thread.pingsSent,
+      isBusy: () => this.busy,
+      receive: (body) => {
+        try {
+          listener.receive(number, body as Out);
+          if (places[number] !== this.spec.places[number]) this.moveBack(member);
+        } catch (error) {
+          session.fail(error);
+        }
+      },
+      lost: (loss) => this.lost(member, loss),
+      blocked: () => this.moveAway(member),
+      withdrawn: () => this.resume(member),
+    });
+    thread.post({
+      type: 'open',
+      session: session.id,
+      job: this.id,
+      module: program,
+      config,
+      places,
+      member: number,
+      label,
+      traced: session.onSpans !== undefined,
+      stateful,
+      permit: permit?.address,
+    });
+    if (this.busy) session.hold(thread, 1);
+    if (deadlines) session.pool.watchdog.watch(thread);
+    return member;
+  }
+
+  private startGroup(): void {
+    const { places } = this;
+    if (this.members.size === places.length) return;
+    const fresh = [...places.keys()].filter((m) => !this.members.has(m)).map((m) => this.start(m));
+    for (const { thread } of fresh) {
+      for (const peer of this.members.values()) thread.connectPeer(peer.thread);
+    }
+  }
+
+  private stop({ number, thread, permit }: Member, atRest: boolean, onClosed?: () => void): void {
+    this.members.delete(number);
+    permit?.cancel();
+    const hasBegun = permit?.wasUsed ?? true;
+    if (hasBegun) this.session.used(thread);
+    thread.actors.delete(this.id);
+    thread.post({ type: 'close', job: this.id, confirm: !atRest });
+    if (atRest || thread.dead) onClosed?.();
+    else {
+      const cleanup = this.spec.stateful && hasBegun ? this.label : undefined;
+      const mayBeRunning = this.session.hasUsed(thread);
+      thread.abandoned.set(this.id, {
+        closedAt: performance.now(),
+        mayBeRunning,
+        cleanup,
+        onClosed,
+      });
+      this.session.pool.watchdog.watch(thread);
+    }
+    if (this.busy) this.session.hold(thread, -1);
+  }
+
+  /** Takes a member's work off its blocked thread, if another thread could do it. */
+  private moveAway(member: Member): void {
+    const { places, session } = this;
+    if (!this.busy || !member.thread.isUsedByOthers(session.id)) return;
+    const free = session.pool.ranking().filter((place) => session.pool.isFree(place, session.id));
+    // Peers know each other by their places.
+    const mayMove = !this.spec.peers || places.length === 1;
+    const spare = mayMove ? free.find((place) => !places.includes(place)) : undefined;
+    const isAvailable = (place: number): boolean =>
+      places.includes(place) && !this.members.get(places.indexOf(place))?.suspended;
+    if (spare !== undefined || free.some(isAvailable)) this.offerWithdrawal(member, spare);
+  }
+
+  /** A member that has moved in with another job of its run goes back once its own place is free. */
+  private moveBack(member: Member): void {
+    const { id, pool } = this.session;
+    const home = this.spec.places[member.number];
+    if (member.thread.holdsOf(id) < 2 || this.places.includes(home)) return;
+    if (pool.isFree(home, id)) this.offerWithdrawal(member, home);
+  }
+
+  /** Without a `place` to move to, the member is suspended. */
+  private offerWithdrawal(member: Member, place: number | undefined): void {
+    const { number, thread, permit } = member;
+    const isRunning = (): boolean => this.members.get(number) === member && thread.usable;
+    if (!permit || member.suspended || !isRunning()) return;
+    this.listener.blocked!(number, (): Withdrawal | undefined => {
+      if (!permit.revoke()) return undefined;
+      thread.drain();
+      if (!isRunning()) return undefined;
+      if (place === undefined) {
+        member.suspended = true;
+        thread.post({ type: 'withdraw', job: this.id });
+        return 'suspended';
+      }
+      this.stop(member, true);
+      this.places[number] = place;
+      return 'moved';
+    });
+  }
+
+  private resume(member: Member): void {
+    if (!member.suspended) return;
+    member.suspended = false;
+    member.permit!.renew();
+    this.listener.resumed?.(member.number);
+  }
+
+  private lost(member: Member, loss: Loss): void {
+    if (this.members.get(member.number) !== member) return;
+    this.members.delete(member.number);
+    this.listener.lost(member.number, loss);
+    if (!this.closed) this.resume(member);
+    // The survivors learn of the loss by being wired to the replacement.
+    if (this.spec.peers && this.busy && !this.closed) this.startGroup();
+  }
+}

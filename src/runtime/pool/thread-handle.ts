@@ -1,0 +1,257 @@
+import { MessageChannel, receiveMessageOnPort, type Transferable } from 'node:worker_threads';
+import type { LoadStep } from '../../serialize/functions/revive/load-deadline.js';
+import { outsideAsyncContext } from '../async-context.js';
+import type { ThreadDriver, DriverFactory } from './thread-driver.js';
+import type { Loss, SpanSink } from '../executor.js';
+import { PermitIssuer } from './permit.js';
+import type { FromThread, ToThread } from './protocol.js';
+import { SHUTDOWN_MS, warnOfShutdown, warnOfUnfinished } from '../shutdown.js';
+import { ThreadStatus, type CurrentCall } from './thread-status.js';
+import { waitAtMost } from '../wait-at-most.js';
+
+/** A thread that leaves a ping unanswered for this long is blocked. */
+const BLOCKED_MS = 50;
+/** One that has answered this many of the watchdog's pings in a row makes only short calls. */
+const RESPONSIVE_PINGS = 2;
+
+/** The caller's side of an actor. */
+export interface ActorHandle {
+  readonly stateful: boolean;
+  readonly deadlines: boolean;
+  /** The thread's `pingsSent` when it was opened. */
+  readonly afterPing: number;
+  isBusy(): boolean;
+  receive(body: unknown): void;
+  lost(loss: Loss): void;
+  /** The thread is blocked, and several runs have work on it. */
+  blocked(): void;
+  /** The actor has dropped the work that was taken back from it. */
+  withdrawn(): void;
+}
+
+/** A job that was closed amid work and has not stopped yet. */
+export interface AbandonedJob {
+  readonly closedAt: number;
+  /** Some call of its own may be what blocks the thread. */
+  mayBeRunning: boolean;
+  /** Its label, if it is stateful and has begun, so that it may have cleanup to do. */
+  readonly cleanup: string | undefined;
+  readonly onClosed: (() => void) | undefined;
+}
+
+/** The caller's side of a session that has begun on a thread. */
+export interface Lease {
+  readonly onSpans: SpanSink | undefined;
+  audited(thread: ThreadHandle): void;
+  used(thread: ThreadHandle): void;
+  loading(thread: ThreadHandle, step: LoadStep | undefined): void;
+  blocked(thread: ThreadHandle): void;
+  failed(message: FromThread & { type: 'failed' }): void;
+  lost(thread: ThreadHandle): void;
+}
+
+/** The caller's side of one thread, from its start to its death. A replacement is a new Thread. */
+export class ThreadHandle {
+  readonly place: number;
+  readonly status = new ThreadStatus();
+  /** By job. */
+  readonly actors = new Map<number, ActorHandle>();
+  /** By session. */
+  readonly leases = new Map<number, Lease>();
+  /** By job. */
+  readonly abandoned = new Map<number, AbandonedJob>();
+  readonly permits = new PermitIssuer(this.status.permits);
+  pingsSent = 0;
+  /** While it is watched: for how long it has owed an answer, and how many in a row came in time. */
+  silentMs = 0;
+  promptAnswers = 0;
+  dead = false;
+  private readonly driver: ThreadDriver;
+  private readonly connected = new WeakSet<ThreadHandle>();
+  private stopping: Promise<void> | undefined;
+  /** By session, how many answers are awaited. */
+  private readonly holds = new Map<number, number>();
+  /** Ends the wait for the host's shutdown, with the cause if the thread died. */
+  private onShutdown: ((death?: Error) => void) | undefined;
+
+  constructor(place: number, start: DriverFactory) {
+    this.place = place;
+    this.driver = outsideAsyncContext(() => start(this.status, (cause) => this.die(cause, false)));
+    this.driver.port.on('message', (message: FromThread) => this.receive(message)).unref();
+  }
+
+  /** False from the moment its death is known, while its last messages are still being read. */
+  get usable(): boolean {
+    return !this.stopping;
+  }
+
+  get inline(): boolean {
+    return this.driver.inline;
+  }
+
+  get isBusy(): boolean {
+    return this.holds.size > 0 || this.abandoned.size > 0;
+  }
+
+  get isContended(): boolean {
+    return this.holds.size + Math.min(1, this.abandoned.size) > 1;
+  }
+
+  /** Known only while it is watched. */
+  get isBlocked(): boolean {
+    const { status, silentMs } = this;
+    return (
+      silentMs >= BLOCKED_MS && status.pings !== this.pingsSent && status.isAttached && this.usable
+    );
+  }
+
+  get isResponsive(): boolean {
+    return this.promptAnswers >= RESPONSIVE_PINGS;
+  }
+
+  holdsOf(session: number): number {
+    return this.holds.get(session) ?? 0;
+  }
+
+  isUsedByOthers(session: number): boolean {
+    return this.abandoned.size > 0 || this.holds.size > (this.holds.has(session) ? 1 : 0);
+  }
+
+  /** Lets the runs that wait for it go on elsewhere, if it is blocked. */
+  unblockRuns(): void {
+    if (!this.isBlocked || !this.isContended) return;
+    this.drain();
+    for (const actor of [...this.actors.values()]) actor.blocked();
+    for (const lease of [...this.leases.values()]) lease.blocked(this);
+  }
+
+  /** Receives all that the thread has posted. */
+  drain(): void {
+    for (let entry; !this.dead && (entry = receiveMessageOnPort(this.driver.port));) {
+      this.receive(entry.message as FromThread);
+    }
+  }
+
+  /** Stops waiting for an abandoned job. */
+  forget(job: number): void {
+    const entry = this.abandoned.get(job);
+    this.abandoned.delete(job);
+    this.status.isContended = this.isContended;
+    entry?.onClosed?.();
+  }
+
+  post(message: ToThread, transfer?: readonly Transferable[]): void {
+    this.driver.port.postMessage(message, transfer);
+  }
+
+  /** Pings the thread unless it owes an answer, and says whether it did. */
+  ping(): boolean {
+    if (this.status.pings !== this.pingsSent) return false;
+    this.pingsSent = (this.pingsSent + 1) | 0;
+    this.post({ type: 'ping' });
+    return true;
+  }
+
+  /** Counts the reasons to keep the process alive for this thread. */
+  hold(session: number, change: 1 | -1): void {
+    const { holds } = this;
+    const wasHeld = holds.size > 0;
+    const count = this.holdsOf(session) + change;
+    if (count > 0) holds.set(session, count);
+    else holds.delete(session);
+    this.status.isContended = this.isContended;
+    if (holds.size > 0 !== wasHeld && !this.dead) this.driver.keepAlive(!wasHeld);
+  }
+
+  /** Gives the two threads a port to each other, if they have none. */
+  connectPeer(peer: ThreadHandle): void {
+    if (peer === this || this.connected.has(peer)) return;
+    const { port1, port2 } = new MessageChannel();
+    for (const [from, to, port] of [
+      [this, peer, port1],
+      [peer, this, port2],
+    ] as const) {
+      from.connected.add(to);
+      from.post({ type: 'wire', place: to.place, port, status: to.status.buffer }, [port]);
+    }
+  }
+
+  /**
+   * Ends the thread, if it has not ended, and tells those who had work on it. Whoever ends a running
+   * thread for what its mark said gives that `mark`, since the next reading may differ.
+   */
+  die(cause: Error, overdue: boolean, mark: CurrentCall = this.status.read()): void {
+    if (this.stopping) return;
+    const { job, task, position, step } = mark;
+    this.stopping = this.driver.stop();
+    // Results that the thread posted count; new work that they set off is lost with the rest.
+    this.drain();
+    this.dead = true;
+    this.driver.port.close();
+    this.onShutdown?.(cause);
+    for (const job of [...this.abandoned.keys()]) this.forget(job);
+    for (const lease of [...this.leases.values()]) lease.lost(this);
+    for (const [id, actor] of [...this.actors]) {
+      const culprit = job === id ? { task, position, step } : job === 0 ? 'unknown' : 'other';
+      actor.lost({ cause, overdue, culprit });
+    }
+  }
+
+  /** Gives the host `SHUTDOWN_MS` to finish, and then ends the thread. */
+  async shutDown(): Promise<void> {
+    // A thread that is still starting has run nothing.
+    if (this.usable && this.status.isAttached) {
+      const finished = new Promise<void>((resolve) => {
+        this.onShutdown = (death): void => {
+          this.onShutdown = undefined;
+          if (death && (this.cleanups.length > 0 || this.status.isClosing)) {
+            warnOfUnfinished(this.cleanups, `its thread ended (${death.message})`);
+          }
+          resolve();
+        };
+      });
+      this.post({ type: 'shutdown' });
+      await waitAtMost(SHUTDOWN_MS, finished);
+      this.drain();
+      if (this.onShutdown) warnOfUnfinished(this.cleanups, `the limit is ${SHUTDOWN_MS} ms`);
+      this.onShutdown = undefined;
+    }
+    this.die(new Error('The runtime was closed.'), false);
+    await this.stopping;
+  }
+
+  private get cleanups(): string[] {
+    return [...this.abandoned.values()].flatMap(({ cleanup }) => cleanup ?? []);
+  }
+
+  private receive(message: FromThread): void {
+    if (this.dead) return;
+    switch (message.type) {
+      case 'mail':
+        return this.actors.get(message.job)?.receive(message.body);
+      case 'closed':
+        return this.forget(message.job);
+      case 'withdrawn':
+        return this.actors.get(message.job)?.withdrawn();
+      case 'used': {
+        const abandoned = this.abandoned.get(message.job);
+        if (abandoned) abandoned.mayBeRunning = true;
+        return this.leases.get(message.session)?.used(this);
+      }
+      case 'loading':
+        return this.leases.get(message.session)?.loading(this, message.step);
+      case 'warning':
+        return warnOfShutdown(message.text);
+      case 'shutdown':
+        return this.onShutdown?.();
+      case 'spans':
+        return this.leases.get(message.session)?.onSpans?.(message.spans, this.place);
+      case 'audited':
+        return this.leases.get(message.session)?.audited(this);
+      case 'failed':
+        return this.leases.get(message.session)?.failed(message);
+      case 'print':
+        return void process[message.stream].write(message.data);
+    }
+  }
+}

@@ -1,0 +1,39 @@
+import { StageError } from '../../errors.js';
+import type { AccessPath } from '../graph/graph.js';
+import type { Snapshot, GraphEdge } from '../snapshot/snapshot.js';
+
+/** What cannot cross, as a predicate. With no remedy of its own, it is to be made on each thread. */
+export type RefusalReason =
+  | { readonly what: string; readonly remedy?: string }
+  /** Or how a function writes to it. */
+  | { readonly write: string };
+
+/** One reason why a capture fails. It is thrown as far as the variable or the value that has it. */
+export class CaptureRefusal {
+  constructor(
+    readonly snapshot: Snapshot,
+    readonly edge: Pick<GraphEdge, 'parent' | 'step'>,
+    readonly reason: RefusalReason,
+  ) {}
+}
+
+export const NEEDS_INSPECTOR: RefusalReason = {
+  what: 'depends on the code around the function, and this host has no inspector to read that with',
+  remedy: 'Pass values in with curry, or load the function with fromModule.',
+};
+
+export const COLLECT_INSTEAD =
+  'Each worker has its own copy, so the write would be lost. To get the value out, return it and ' +
+  'collect it in a Final, keep it in a Filter, or use a SharedArrayBuffer.';
+
+export function describeWrite({ variable, path }: AccessPath, how: string | undefined): string {
+  const by = how === undefined ? '' : `, by ${how}`;
+  return `writes to \`${variable}\`, which is declared outside it (${path}${by})`;
+}
+
+/** The error for a write that a worker has found. The caller, which has the source, adds an edit. */
+export function captureWriteError(accessPath: AccessPath, how?: string): StageError {
+  const { stage } = accessPath;
+  const message = `Stage "${stage}" ${describeWrite(accessPath, how)}. ${COLLECT_INSTEAD}`;
+  return Object.assign(new StageError('CAPTURE_WRITE', message, { stage }), { accessPath });
+}

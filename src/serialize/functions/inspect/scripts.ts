@@ -1,0 +1,127 @@
+// Which file a function was written in.
+import { readFileSync } from 'node:fs';
+import { pathToFileURL } from 'node:url';
+import { entryFile } from '../modules/from-module.js';
+import { pathOf } from '../modules/load.js';
+import { withScripts, type V8Location } from './inspector.js';
+
+export interface Script {
+  /** A URL or a path; empty for evaluated text. */
+  readonly file: string;
+  readonly isModule: boolean;
+}
+
+/** Where a function's text begins. */
+export interface SourceLocation {
+  readonly scriptId: string;
+  readonly file: string;
+  readonly line: number;
+  readonly column: number;
+}
+
+/** A function's text, and the offset in it of the position that V8 reports. */
+export interface Anchored {
+  readonly source: string;
+  readonly anchor: number;
+}
+
+const UNNAMED: Script = { file: '', isModule: false };
+let scripts = new Map<string, Script>();
+let listed = false;
+let entry: { file: string; lines: string[] } | null | undefined;
+
+/** Looks again for the scripts of this thread, which takes some milliseconds. */
+export function listScripts(): void {
+  listed = true;
+  scripts = withScripts((parsed) => {
+    const inOrder = parsed.toSorted((a, b) => Number(a.scriptId) - Number(b.scriptId));
+    return new Map(
+      inOrder.map(({ scriptId, url, isModule }) => [scriptId, { file: url, isModule: !!isModule }]),
+    );
+  });
+}
+
+/** The scripts of this thread, by id and oldest first, as of the last function that was placed. */
+export function loadedScripts(): ReadonlyMap<string, Script> {
+  if (!listed) listScripts();
+  return scripts;
+}
+
+// Listing the scripts takes some 20 ms, which a program of one untransformed file need not pay.
+function isInEntry(
+  { lineNumber, columnNumber }: V8Location,
+  { source, anchor }: Anchored,
+): boolean {
+  if (entry === undefined) {
+    const path = entryFile();
+    entry = path?.match(/\.[cm]?js$/)
+      ? { file: pathToFileURL(path).href, lines: readFileSync(path, 'utf8').split('\n') }
+      : null;
+  }
+  const lines = source.slice(anchor).split('\n');
+  const found = entry?.lines.slice(lineNumber, lineNumber + lines.length).join('\n');
+  return found?.startsWith(source.slice(anchor), columnNumber) ?? false;
+}
+
+export function sourceLocationOf(location: V8Location, text: Anchored): SourceLocation {
+  const { scriptId, lineNumber, columnNumber } = location;
+  if (!scripts.has(scriptId)) {
+    if (!listed && isInEntry(location, text)) {
+      scripts.set(scriptId, { file: entry?.file as string, isModule: false });
+    } else {
+      listScripts();
+      if (!scripts.has(scriptId)) scripts.set(scriptId, UNNAMED);
+    }
+  }
+  const linesBefore = text.source.slice(0, text.anchor).split('\n').length - 1;
+  return {
+    scriptId,
+    file: (scripts.get(scriptId) as Script).file,
+    line: Math.max(lineNumber - linesBefore, 0),
+    column: linesBefore === 0 ? Math.max(columnNumber - text.anchor, 0) : 0,
+  };
+}
+
+/** What a script's file holds now. */
+export function fileText(file: string): string {
+  try {
+    return readFileSync(pathOf(file), 'utf8');
+  } catch {
+    // Evaluated code has no file.
+    return '';
+  }
+}
+
+/** The texts that V8 has for some scripts. It may have let go of a CommonJS module's. */
+export function textsOf(scriptIds: readonly string[]): (string | undefined)[] {
+  if (scriptIds.length === 0) return [];
+  return withScripts((parsed, textOf) => {
+    const live = new Set(parsed.map(({ scriptId }) => scriptId));
+    return scriptIds.map((id) => (live.has(id) ? textOf(id) : undefined));
+  });
+}
+
+export interface ScriptText {
+  readonly text: string;
+  readonly sourceMapUrl: string | undefined;
+}
+
+const texts = new Map<string, ScriptText>();
+const TEXTS_KEPT = 32;
+
+/** A script as V8 has it, which under a loader is not what the file holds. */
+export function scriptText(scriptId: string): ScriptText {
+  let found = texts.get(scriptId);
+  if (found === undefined) {
+    found = withScripts((parsed, textOf) => {
+      const script = parsed.find((candidate) => candidate.scriptId === scriptId);
+      return {
+        text: script ? textOf(scriptId) : '',
+        sourceMapUrl: script?.sourceMapURL || undefined,
+      };
+    });
+    if (texts.size === TEXTS_KEPT) texts.clear();
+    texts.set(scriptId, found);
+  }
+  return found;
+}

@@ -1,0 +1,185 @@
+// Recognising the exports of packages, which a worker imports and does not copy.
+import { isBuiltin } from 'node:module';
+import { join, sep } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { CODE_ROOT } from '../../../modules.js';
+import { forwardsVariable, indexExports } from './exports-index.js';
+import { entryFile } from './from-module.js';
+import type { ModuleAddress, Origin } from '../graph/graph.js';
+import { loadedNamespace, pathOf } from './load.js';
+import { isModuleLike } from '../snapshot/narrowing.js';
+import { fileText, loadedScripts } from '../inspect/scripts.js';
+
+export interface Package {
+  readonly name: string;
+  readonly folder: string;
+}
+
+/** Ossature is a package wherever it lies: installed, linked or referring to itself. */
+export const OSSATURE: Package = {
+  name: 'ossature',
+  folder: CODE_ROOT + sep,
+};
+const INSTALLED = /^.*[\\/]node_modules[\\/]((?:@[^\\/]+[\\/])?[^.\\/][^\\/]*)[\\/]/;
+
+const known = new WeakMap<object, Origin>();
+const namespaces = new Map<string, unknown>();
+const indexed = new Set<string>();
+const packages = new Map<string, Package | undefined>();
+let entry: string | undefined;
+
+/** The package that a script belongs to. A program that is itself installed is not one. */
+export function packageOf(file: string): Package | undefined {
+  if (packages.has(file)) return packages.get(file);
+  const path = /^(file:|\/|[A-Za-z]:)/.test(file) ? pathOf(file) : '';
+  const [folder, name] = INSTALLED.exec(path) ?? [];
+  entry ??= entryFile() ?? '';
+  let found: Package | undefined;
+  if (path.startsWith(OSSATURE.folder)) found = OSSATURE;
+  else if (folder && name && INSTALLED.exec(entry)?.[0] !== folder)
+    found = { name: name.replace(sep, '/'), folder };
+  packages.set(file, found);
+  return found;
+}
+
+function namespaceOf(path: string): unknown {
+  try {
+    return loadedNamespace(path);
+  } catch {
+    // It has a top-level await, or is still being evaluated: its functions are copied instead.
+    return undefined;
+  }
+}
+
+function exportsOf(path: string, isModule: boolean): unknown {
+  if (!isModule) return require.cache[path]?.exports;
+  if (!namespaces.has(path)) namespaces.set(path, namespaceOf(path));
+  return namespaces.get(path);
+}
+
+function indexFile(path: string, isModule: boolean, owner: Package): void {
+  const cached = require.cache[path];
+  const key = `${isModule}:${path}`;
+  if (indexed.has(key) || !(isModule || cached?.loaded)) return;
+  indexed.add(key);
+  const module: ModuleAddress = {
+    url: pathToFileURL(path).href,
+    specifier: owner.name,
+    commonjs: !isModule,
+  };
+  indexExports(
+    exportsOf(path, isModule),
+    2,
+    (value, exportPath) => {
+      if (!known.has(value)) known.set(value, { kind: 'import', module, path: exportPath });
+    },
+    (holder, key, exportPath) =>
+      isModuleLike(holder) || (exportPath.length === 0 && forwardsVariable(holder, key)),
+  );
+}
+
+/**
+ * The loaded files of `owner`, or of every package. An entry comes before the files that it loads,
+ * which may not work without it.
+ */
+function* filesOf(owner?: Package): Generator<[path: string, isModule: boolean, owner: Package]> {
+  const modules = [...loadedScripts().values()]
+    .filter((script) => script.isModule)
+    .map(({ file }) => file);
+  // V8 forgets a CommonJS script that defines no function, as an entry often does.
+  for (const [position, file] of [...modules, ...Object.keys(require.cache)].entries()) {
+    const found = packageOf(file);
+    if (found === undefined || (owner !== undefined && found.folder !== owner.folder)) continue;
+    yield [pathOf(file), position < modules.length, found];
+  }
+}
+
+/** How a worker imports `value`, if `owner` exports it; with no `owner`, if any package does. */
+export function findExport(value: object, owner?: Package): Origin | undefined {
+  if (known.has(value)) return known.get(value);
+  for (const file of filesOf(owner)) {
+    indexFile(...file);
+    if (known.has(value)) return known.get(value);
+  }
+  return undefined;
+}
+
+/** How a worker imports the export `key` of the package in `specifier`, if that is `value`. */
+export function findNamedExport(
+  specifier: string,
+  key: string,
+  value: unknown,
+): Origin | undefined {
+  for (const [path, isModule, { name }] of filesOf()) {
+    if (specifier !== name && !specifier.startsWith(`${name}/`)) continue;
+    const exports = Object(exportsOf(path, isModule));
+    if (!(key in exports) || !Object.is(exports[key], value)) continue;
+    const module = { url: pathToFileURL(path).href, specifier: name, commonjs: !isModule };
+    return { kind: 'import', module, path: [key] };
+  }
+  return undefined;
+}
+
+/** The function that a loaded file of the package exports at `path`, and the object that has it. */
+export function exportedFunction(
+  name: string,
+  path: readonly string[],
+): [object, unknown] | undefined {
+  for (const [file, isModule, owner] of filesOf()) {
+    if (owner.name !== name) continue;
+    let value = exportsOf(file, isModule);
+    let holder;
+    for (const key of path) {
+      holder = Object(value);
+      // The default export of a CommonJS module is the module.
+      if (key !== 'default' || key in holder) value = holder[key];
+    }
+    if (typeof value === 'function') return [value, holder];
+  }
+  return undefined;
+}
+
+/** The name of the package that a specifier, or a path into an installed one, stands for. */
+export function packageNamed(specifier: string): string | undefined {
+  if (isBuiltin(specifier)) return undefined;
+  const name =
+    INSTALLED.exec(specifier)?.[1] ?? /^(@[^/]+\/)?[\w-][^/:]*(?=\/|$)/.exec(specifier)?.[0];
+  return name?.replace(sep, '/');
+}
+
+const dependencies = new Map<string, readonly string[]>();
+
+/** The packages that a loaded one says that it uses. */
+export function dependenciesOf(name: string): readonly string[] {
+  if (dependencies.has(name)) return dependencies.get(name)!;
+  for (const [, , owner] of filesOf()) {
+    if (owner.name !== name) continue;
+    try {
+      const manifest = JSON.parse(fileText(join(owner.folder, 'package.json')));
+      dependencies.set(
+        name,
+        Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies }),
+      );
+    } catch {
+      // A folder under node_modules needs no manifest.
+      dependencies.set(name, []);
+    }
+    break;
+  }
+  return dependencies.get(name) ?? [];
+}
+
+/** How a worker imports a namespace that has the same exports as `namespace`. */
+export function findNamespace(namespace: object, owner: Package): Origin | undefined {
+  const keys = Object.keys(namespace).filter((key) => key !== '__esModule');
+  for (const [path, isModule] of filesOf(owner)) {
+    const exports = Object(exportsOf(path, isModule));
+    const isSame = (key: string): boolean =>
+      Object.is(Reflect.get(namespace, key), exports[key]) ||
+      (key === 'default' && Reflect.get(namespace, key) === exports);
+    if (!keys.every(isSame)) continue;
+    const module = { url: pathToFileURL(path).href, specifier: owner.name };
+    return { kind: 'import', module, path: [] };
+  }
+  return undefined;
+}

@@ -1,0 +1,64 @@
+// Running captured functions on the caller's thread, where a debugger or coverage may be watching.
+import type { CaptureAttempt } from '../snapshot/attempt.js';
+import type { Alignment } from './compile.js';
+import { isReference, type Code, type GraphNode } from '../graph/graph.js';
+import { isDebuggable, mayCountCoverage } from '../inspect/inspector.js';
+import { locate } from '../modules/origins.js';
+import type { LocalRevival } from './revive.js';
+import { scriptText } from '../inspect/scripts.js';
+
+/** Whether a function has no state to take a snapshot of, so that it can run as it is. */
+function isStateless(node: GraphNode, nodes: readonly GraphNode[]): boolean {
+  if (node.kind !== 'function' || node.watched || node.exposed || node.early.length > 0)
+    return false;
+  if (node.instances !== undefined || node.home !== undefined || 'prototype' in node) return false;
+  return node.variables.every(
+    ({ value }) =>
+      isReference(value) &&
+      /^(namer|require|importer|importMeta|counters)$/.test(nodes[value[0]].kind),
+  );
+}
+
+/** The caller's `perThread` values are made with the original classes, and would not know a copy. */
+function isKnownToPerThread(node: GraphNode, nodes: readonly GraphNode[]): boolean {
+  if (node.kind === 'prototype' && isReference(node.of)) node = nodes[node.of[0]];
+  return node.kind === 'function' && node.identity !== undefined && !node.exposed;
+}
+
+/** With `asTheyAre`, or while a debugger or coverage watches, stateless functions are not copied. */
+export function prepareLocalRevival(taken: CaptureAttempt, keepsOriginals: boolean): LocalRevival {
+  const { nodes, originals: values, counters } = taken.snapshot;
+  const isWatched = mayCountCoverage() || isDebuggable();
+  const originals = new Map<number, unknown>(counters);
+  const functions = new Map<Code, object>();
+  nodes.forEach((node, position) => {
+    // What `fromModule` gives is only a stand-in for the export.
+    const isLoaded =
+      node.kind === 'import' &&
+      !node.callable &&
+      node.path.length > 0 &&
+      values[position] !== undefined;
+    if (
+      isLoaded ||
+      /^(symbol|signal|perThread)$/.test(node.kind) ||
+      isKnownToPerThread(node, nodes) ||
+      ((keepsOriginals || isWatched) && isStateless(node, nodes))
+    )
+      originals.set(position, values[position]);
+    else if (node.kind === 'function') functions.set(node.code, values[position] as object);
+  });
+  const align: Alignment = (code) => {
+    const location = locate(functions.get(code) as object);
+    if (location === undefined) return undefined;
+    const { text, sourceMapUrl } = scriptText(location.scriptId);
+    let lineStart = 0;
+    for (let line = 0; line < location.line; line++) lineStart = text.indexOf('\n', lineStart) + 1;
+    const offset = text.indexOf(
+      Function.prototype.toString.call(functions.get(code)),
+      lineStart + location.column,
+    );
+    return { offset, trailer: sourceMapUrl ? `\n//# source${'Mapping'}URL=${sourceMapUrl}` : '' };
+  };
+  const perThreads = [...taken.perThreads.keys()];
+  return { originals, perThreads, align: isWatched ? align : undefined };
+}

@@ -1,0 +1,198 @@
+// One try at capturing some functions, with a given set of packages copied.
+import type { StageFunction } from '../../contract.js';
+import { registeredClasses, type RegisteredClass } from '../../values/registry.js';
+import {
+  refusePackageObjects,
+  captureErrorOf,
+  fullAccessPath,
+} from '../diagnostics/capture-error.js';
+import type { FunctionShape, Graph, GraphNode } from '../graph/graph.js';
+import { identityOf } from '../per-thread/identity.js';
+import { PackagePolicy, Restart } from '../modules/package-policy.js';
+import type { CaptureRefusal } from '../diagnostics/refusals.js';
+import { ScopeReader } from '../inspect/scopes.js';
+import { shareVariables } from './shared-variables.js';
+import { Snapshot, type CaptureState, type Description, type GraphEdge } from './snapshot.js';
+import type { ThreadValue } from '../per-thread/thread-value.js';
+import { findWritable, replacePartialCopies } from '../writes/writable.js';
+
+function runsOtherCode(node: GraphNode): boolean {
+  if (node.kind === 'import') return !node.module.specifier?.startsWith('node:');
+  return node.kind === 'require' || node.kind === 'importer' || node.kind === 'perThread';
+}
+
+export interface AttemptOptions {
+  /** Whether portable instances are listed, and not copied. */
+  readonly keepsResidents: boolean;
+  /** The packages to copy, besides those that turn out to need it. */
+  readonly copy: readonly string[];
+  readonly copiesForPrototypes: boolean;
+}
+
+export class CaptureAttempt implements CaptureState {
+  readonly packages: PackagePolicy;
+  readonly scopes = new ScopeReader();
+  readonly refusals: CaptureRefusal[] = [];
+  readonly perThreads = new Map<ThreadValue, Snapshot>();
+  readonly signals = new Map<string, AbortSignal>();
+  /** The portable instances that were left where they are. */
+  readonly structures: object[] = [];
+  readonly snapshot: Snapshot;
+  /** Of no use if there are problems. */
+  readonly graph: Graph;
+  readonly #graphs = new Map<ThreadValue, Graph | undefined>();
+
+  /** Begins again whenever it finds that a package which it has imported must be copied. */
+  static of(functions: readonly StageFunction[], options: AttemptOptions): CaptureAttempt {
+    for (const copied = new Set(options.copy); ;) {
+      try {
+        const packages = new PackagePolicy(copied, options.copiesForPrototypes);
+        return new CaptureAttempt(functions, options.keepsResidents, packages);
+      } catch (thrown) {
+        if (!(thrown instanceof Restart)) throw thrown;
+      }
+    }
+  }
+
+  private constructor(
+    functions: readonly StageFunction[],
+    keepsResidents: boolean,
+    packages: PackagePolicy,
+  ) {
+    this.packages = packages;
+    const registered = registeredClasses();
+    const stages = [
+      ...functions.map(({ stage }) => stage),
+      ...registered.map(({ Class }) => Class?.name ?? ''),
+    ];
+    this.snapshot = new Snapshot(
+      this,
+      stages,
+      registered,
+      keepsResidents ? this.structures : undefined,
+    );
+    this.graph = this.#describe(
+      this.snapshot,
+      functions.map(({ fn }) => fn),
+      registered,
+    );
+    const conflicts = this.packages.conflicts();
+    if (conflicts.length > 0) {
+      const reason = `other code of the run imports ${conflicts[0]}, and would not know the copy`;
+      for (const snapshot of this.snapshots)
+        this.refusals.push(
+          ...refusePackageObjects(snapshot, (name) => packages.copied.has(name!), reason),
+        );
+    }
+    if (this.perThreads.size > 0) this.#nameSharedValues();
+  }
+
+  get snapshots(): Snapshot[] {
+    return [this.snapshot, ...this.perThreads.values()];
+  }
+
+  /** Notes that this is the attempt which is sent. */
+  commit(): void {
+    const { copied, imported } = this.packages;
+    for (const [value, { owners, nodes }] of this.perThreads) {
+      if (value.sent) continue;
+      const owns = (name: string): boolean => owners.some((owner) => Object(owner).name === name);
+      const imports = (name: string): boolean =>
+        nodes.some((node) => node.kind === 'import' && node.module.specifier === name);
+      value.sent = {
+        graph: this.#graphs.get(value)!,
+        copied: [...copied].filter(owns),
+        imported: [...imported].filter(imports),
+      };
+    }
+  }
+
+  describePerThread(value: ThreadValue, snapshot: Snapshot, edge: GraphEdge): Description {
+    if (!this.#graphs.has(value)) {
+      this.#graphs.set(value, undefined);
+      const { copied = [], imported = [] } = value.sent ?? {};
+      for (const name of copied) this.packages.copyNamed(name);
+      for (const name of imported) this.packages.loaded.add(name);
+      const { stage } = fullAccessPath(snapshot, edge);
+      const own = new Snapshot(this, [stage, stage], snapshot.classes, undefined, {
+        snapshot,
+        edge,
+      });
+      const { create, dispose } = value.definition!;
+      this.#graphs.set(value, this.#describe(own, [create, dispose], []));
+      this.perThreads.set(value, own);
+    }
+    return {
+      kind: 'perThread',
+      id: value.id,
+      graph: this.#graphs.get(value) && (value.sent?.graph ?? this.#graphs.get(value)),
+    };
+  }
+
+  #describe(
+    snapshot: Snapshot,
+    roots: readonly unknown[],
+    registered: readonly RegisteredClass[],
+  ): Graph {
+    // One at a time, so that what two stages share is named after the first.
+    const functions = roots.map((fn, index) => {
+      const slot = snapshot.visit(fn, { parent: ~index, step: '', called: true });
+      snapshot.complete();
+      return slot;
+    });
+    const classes = registered.map((entry, index) =>
+      this.#describeClass(entry, roots.length + index),
+    );
+    const { nodes, stages } = snapshot;
+    if (this.refusals.length > 0) return { nodes, stages, functions, classes, open: false };
+
+    const shared = shareVariables(snapshot);
+    snapshot.complete();
+    for (const [position, analysis] of snapshot.analyses) {
+      const exposed = snapshot.exposed.has(snapshot.originals[position] as object);
+      if (!exposed && !shared.has(position)) continue;
+      const node = nodes[position] as GraphNode & FunctionShape;
+      const text = analysis.variant(exposed, shared.get(position) ?? []);
+      nodes[position] = { ...node, code: { ...node.code, text }, exposed };
+    }
+    const writable = findWritable(snapshot, [
+      ...functions,
+      ...classes.flatMap((entry) => ('Class' in entry ? Object.values(entry) : [])),
+    ]);
+    if (writable) replacePartialCopies(snapshot, writable);
+    const open = snapshot.usesGlobalObject || writable !== undefined || nodes.some(runsOtherCode);
+    return { nodes, stages, functions, classes, open, writable };
+  }
+
+  /** A class that cannot be captured fails only the items that are instances of it. */
+  #describeClass(entry: RegisteredClass, root: number): Graph['classes'][number] {
+    const { snapshot } = this;
+    return snapshot.visitOrRollBack<Graph['classes'][number]>(
+      () => ({
+        Class: snapshot.visit(entry.Class, { parent: ~root, step: '' }),
+        reduce: snapshot.visit(entry.reduce, { parent: ~root, step: 'reduce' }),
+        expand: snapshot.visit(entry.expand, { parent: ~root, step: 'expand' }),
+      }),
+      (refusals) => {
+        // Every run tries every registered class, so the source is not read for an edit.
+        const { message } = captureErrorOf(refusals, [snapshot], false);
+        return { unavailable: message.replace(/^Stage /gm, 'The registered class ') };
+      },
+    );
+  }
+
+  #nameSharedValues(): void {
+    for (const { nodes, originals, analyses } of this.perThreads.values()) {
+      nodes.forEach((node, position) => {
+        const isClass =
+          node.kind === 'function' && (node.instances ?? analyses.get(position)?.classText);
+        if (!isClass && (node.kind !== 'symbol' || node.shared)) return;
+        for (const snapshot of this.snapshots) {
+          const [at] = snapshot.referenceTo(originals[position]) ?? [];
+          if (at !== undefined)
+            snapshot.nodes[at].identity = identityOf(originals[position] as WeakKey);
+        }
+      });
+    }
+  }
+}

@@ -1,0 +1,304 @@
+// Describing one function: its text, and whatever evaluating that text does not bring back.
+import { promisify, types } from 'node:util';
+import { analyse, IMPORT_META, type Analysis } from '../source/analysis.js';
+import { BASE, type ClassText } from '../source/class-text.js';
+import { applications } from '../curry.js';
+import { captureEnclosing } from './enclosing-class.js';
+import { UNPLACED, type Slot, type Variable } from '../graph/graph.js';
+import { isSharedHasInstance } from '../per-thread/identity.js';
+import { inspect, type Inspection } from '../inspect/inspector.js';
+import { classOf, prototypesOf } from './instances.js';
+import { isPlain } from './narrowing.js';
+import { describeProxy } from './describe-object.js';
+import { authorOf, locate } from '../modules/origins.js';
+import { describeProperties } from './properties.js';
+import { knownOrigins } from '../graph/known-origins.js';
+import { NEEDS_INSPECTOR, type RefusalReason } from '../diagnostics/refusals.js';
+import type { Description, Snapshot, GraphEdge } from './snapshot.js';
+import { threadValues } from '../per-thread/thread-value.js';
+import { isNameHelper } from '../source/generated-code.js';
+import { captureVariable } from './variables.js';
+
+const INHERENT = new Set<string | symbol>(['length', 'name', 'prototype', 'arguments', 'caller']);
+
+function usesOuterKeyword(word: string): RefusalReason {
+  const remedy =
+    word === 'arguments'
+      ? 'Give the enclosing function a rest parameter, and use that.'
+      : 'Read what it needs into constants first, and use those.';
+  return { what: `uses \`${word}\` of the code around it`, remedy };
+}
+
+/** A bound function, or else a refusal. */
+function describeTextless(
+  snapshot: Snapshot,
+  fn: object,
+  position: number,
+  edge: GraphEdge,
+): Description {
+  const visit = (value: unknown, step: string, more?: Partial<GraphEdge>): Slot =>
+    snapshot.visit(value, { parent: position, step, ...more });
+  if (types.isProxy(fn)) return describeProxy(snapshot, fn, visit, edge);
+  const [target, self, args] = inspect(fn)?.parts ?? [];
+  if (typeof target !== 'function')
+    snapshot.refuse(edge, { what: 'is a native function that no module exports' });
+  // A method is taken from its class, where `super` and private names have their meaning.
+  const { name } = target;
+  const home = prototypesOf(Object(self)).find(
+    (at) => Object.getOwnPropertyDescriptor(at, name)?.value === target,
+  );
+  const Class = home && classOf(home);
+  const isMember = Class && analyse(Class)?.classText?.members.has(analyse(target)?.source ?? '');
+  const bound = isMember
+    ? snapshot.add({ parent: position, step: '' }, () => ({
+        kind: 'member',
+        of: visit(home, ''),
+        key: name,
+      }))
+    : visit(target, '', { called: edge.called });
+  const given = (args as unknown[]).map((arg, i) => visit(arg, `argument ${i + 1}`));
+  const keys = Reflect.ownKeys(fn).filter((key) => !INHERENT.has(key));
+  return {
+    kind: 'bound',
+    fn: bound,
+    args: [visit(self, ''), ...given],
+    properties: keys.length > 0 ? describeProperties(snapshot, fn, keys, position) : undefined,
+    ...unusualPrototype(fn, undefined, visit),
+  };
+}
+
+/** The function that `promisify` made `fn` from, if it did. */
+function unpromisified(fn: object, inspection: Inspection | undefined): unknown {
+  if (Reflect.get(fn, promisify.custom) !== fn) return undefined;
+  const candidates = Object.values(inspection?.scopes[0] ?? {});
+  const original = inspection?.scopes[0]?.original;
+  const isSource = (value: unknown): boolean => typeof value === 'function' && value !== fn;
+  return isSource(original)
+    ? original
+    : candidates.find(
+        (value) => isSource(value) && Reflect.get(value as object, promisify.custom) === fn,
+      );
+}
+
+export function describeFunction(
+  snapshot: Snapshot,
+  fn: object,
+  position: number,
+  edge: GraphEdge,
+): Description {
+  const visit = (value: unknown, step: string, called = false): Slot =>
+    snapshot.visit(value, { parent: position, step, called });
+  const application = applications.get(fn);
+  if (application !== undefined) {
+    const args = application.args.map((arg, i) => visit(arg, `argument ${i + 1}`, edge.called));
+    return { kind: 'curried', fn: visit(application.fn, '', edge.called), args };
+  }
+  const made = knownOrigins.get(fn);
+  if (made !== undefined) return snapshot.state.packages.noteImport({ ...made });
+  const threadValue = threadValues.get(fn);
+  if (threadValue !== undefined)
+    return snapshot.state.describePerThread(threadValue, snapshot, edge);
+
+  const analysis = analyse(fn);
+  const isSelfContained =
+    analysis !== undefined &&
+    analysis.imports.length === 0 &&
+    analysis.privateNames.length === 0 &&
+    !(analysis.isArrow && analysis.thisUses.length > 0) &&
+    !analysis.classText?.privates.length &&
+    analysis.variables.every(isNameHelper);
+  // A stage that needs nothing from around it means the same wherever it was written.
+  const isBare =
+    isSelfContained && edge.parent < 0 && !analysis.classText && Object.keys(fn).length === 0;
+  const inspection =
+    analysis && !isSelfContained ? snapshot.state.scopes.around(fn, analysis) : undefined;
+  const location = isBare ? undefined : locate(fn, inspection);
+  const origin = isBare ? undefined : snapshot.state.packages.originOf(fn, snapshot, position);
+  if (origin !== undefined) return { ...origin };
+  if (analysis === undefined) return describeTextless(snapshot, fn, position, edge);
+  if (!isBare && authorOf(fn) === 'node') {
+    const original = unpromisified(fn, inspect(fn));
+    if (original !== undefined)
+      return { kind: 'promisified', fn: visit(original, '', edge.called) };
+    snapshot.refuse(edge, { what: 'is a function that Node made at run time' });
+  }
+  snapshot.state.packages.admitFunction(snapshot, position, edge, {
+    fn,
+    analysis,
+    location,
+    inspection,
+  });
+  snapshot.analyses.set(position, analysis);
+  if (analysis.outerKeyword !== undefined)
+    snapshot.refuse(edge, usesOuterKeyword(analysis.outerKeyword));
+  if (analysis.usesSuper && edge.home === undefined)
+    snapshot.refuse(edge, usesOuterKeyword('super'));
+  if (analysis.usesThis && analysis.method && edge.parent < 0) {
+    const remedy = 'Call it on its object from an arrow function: (x) => object.method(x).';
+    snapshot.refuse(edge, { what: 'is a method that uses `this`, taken from its object', remedy });
+  }
+  if (analysis.imports.length > 0 && location === undefined) snapshot.refuse(edge, NEEDS_INSPECTOR);
+
+  const { classText, text, lead, method } = analysis;
+  // Only a sloppy function has a `caller` of its own. An arrow does not tell, and runs as strict.
+  const strict = analysis.strict && !Object.hasOwn(fn, 'caller');
+  const file = location?.file || `${UNPLACED}${analysis.id}`;
+  const early = classText ? definitionOf(snapshot, fn, classText, position) : [];
+  const variables: Variable[] = [];
+  // Which methods of a class are ever called is not known, so their writes are left to the audit.
+  const context = { fn, position, file, inspection, called: edge.called === true && !classText };
+  for (const variable of analysis.variables) {
+    const captured = snapshot.collectRefusal(() => captureVariable(snapshot, variable, context));
+    if (captured !== undefined) (variable.early ? early : variables).push(captured);
+  }
+  variables.push(...captureEnclosing(snapshot, analysis, context, edge));
+  for (const name of analysis.imports) {
+    const kind = name === IMPORT_META ? 'importMeta' : 'importer';
+    variables.push({
+      name,
+      value: snapshot.add({ parent: position, step: name }, () => ({ kind, file })),
+    });
+  }
+  if (classText?.privates.length && inspection === undefined)
+    snapshot.refuse(edge, NEEDS_INSPECTOR);
+  const privates = (classText?.privates ?? []).map((name) => ({
+    name,
+    value: visit(inspection?.privates.find(([field]) => field === name)?.[1], `.${name}`),
+  }));
+
+  const name: unknown = Object.getOwnPropertyDescriptor(fn, 'name')?.value;
+  const keys = addedKeys(fn, analysis).filter((key) => !INHERENT.has(key));
+  return {
+    kind: 'function',
+    code: {
+      text,
+      lead,
+      method,
+      strict,
+      file,
+      line: location?.line ?? 0,
+      column: location?.column ?? 0,
+    },
+    name: typeof name === 'string' ? name : '',
+    variables,
+    early,
+    privates,
+    arity: arityOf(fn, analysis),
+    home: analysis.usesSuper ? visit(Object.getPrototypeOf(edge.home), '') : undefined,
+    instances: hasInstanceMembers(fn, analysis)
+      ? visit(Reflect.get(fn, 'prototype'), '.prototype')
+      : undefined,
+    properties: keys.length > 0 ? describeProperties(snapshot, fn, keys, position) : undefined,
+    watched: keys.length > 0 || privates.length > 0 || analysis.usesOwnProperties,
+    ...unusualPrototype(fn, classText, visit),
+  };
+}
+
+/** An ES5 constructor or a callable object inherits from something without saying so in its text. */
+function unusualPrototype(
+  fn: object,
+  classText: ClassText | undefined,
+  visit: (value: unknown, step: string) => Slot,
+): { prototype?: Slot } {
+  const base: object | null = Object.getPrototypeOf(fn);
+  if (classText || base === Function.prototype) return {};
+  const Kind = base && classOf(base);
+  const isUsual = Kind && /^(Async)?(Generator)?Function$/.test(Kind.name) && !analyse(Kind);
+  return isUsual ? {} : { prototype: visit(base, '') };
+}
+
+/** Exposing a class changes its constructor's parameters, and a wrapper may have been given a `length`. */
+function arityOf(fn: object, { classText, arity }: Analysis): number | undefined {
+  const length: unknown = Object.getOwnPropertyDescriptor(fn, 'length')?.value;
+  return typeof length === 'number' && (classText || length !== arity) ? length : undefined;
+}
+
+function functionsOf(holder: object, key: string | symbol): string[] {
+  const { value, get, set } = Object.getOwnPropertyDescriptor(holder, key) as PropertyDescriptor;
+  return [value, get, set]
+    .filter((fn) => typeof fn === 'function')
+    .map((fn) => Function.prototype.toString.call(fn));
+}
+
+/** The properties of a function or of its prototype that its own text does not define. */
+function addedKeys(holder: object, analysis: Analysis | undefined): (string | symbol)[] {
+  const members = analysis?.classText?.members;
+  return Reflect.ownKeys(holder).filter((key) => {
+    if (key === Symbol.hasInstance && isSharedHasInstance(Reflect.get(holder, key))) return false;
+    if (members === undefined) return true;
+    const sources = functionsOf(holder, key);
+    return sources.length === 0 || !sources.every((source) => members.has(source));
+  });
+}
+
+function hasInstanceMembers(fn: object, analysis: Analysis): boolean {
+  const prototype: unknown = Object.getOwnPropertyDescriptor(fn, 'prototype')?.value;
+  if (Object(prototype) !== prototype) return false;
+  if (addedKeys(prototype as object, analysis).some((key) => key !== 'constructor')) return true;
+  if (types.isGeneratorFunction(fn)) return false;
+  if (analysis.classText) return !inheritsAsWritten(fn, prototype as object);
+  return (
+    classOf(prototype as object) !== fn || Object.getPrototypeOf(prototype) !== Object.prototype
+  );
+}
+
+/** A copy of a class inherits from the `prototype` that its base has before anything is filled in. */
+function inheritsAsWritten(Class: object, prototype: object): boolean {
+  const Base: object = Object.getPrototypeOf(Class);
+  const parent: object | null = Object.getPrototypeOf(prototype);
+  const isDerived = Object.hasOwn(Base, 'prototype');
+  return parent === null || (isDerived ? classOf(parent) === Base : isPlain(prototype));
+}
+
+/** The base class and the computed keys that a class was defined with. */
+function definitionOf(
+  snapshot: Snapshot,
+  Class: object,
+  { derived, keys }: ClassText,
+  parent: number,
+): Variable[] {
+  const early: Variable[] = [];
+  if (derived) {
+    const base = Object.getPrototypeOf(Class);
+    const value =
+      base === Function.prototype ? null : snapshot.visit(base, { parent, step: base.name });
+    early.push({ name: BASE, value });
+  }
+  const taken = new Map<string, number>();
+  for (const { name, isStatic, source } of keys) {
+    const holder: object = isStatic ? Class : Reflect.get(Class, 'prototype');
+    const matches = Reflect.ownKeys(holder).filter((key) =>
+      functionsOf(holder, key).includes(source),
+    );
+    const rank = taken.get(`${isStatic}${source}`) ?? 0;
+    taken.set(`${isStatic}${source}`, rank + 1);
+    // A method that has since been replaced gets a key that nothing else knows.
+    early.push({ name, value: snapshot.visit(matches[rank] ?? Symbol(), { parent, step: '' }) });
+  }
+  return early;
+}
+
+/** Describes the `prototype` of one of the program's own classes or constructors. */
+export function describePrototype(
+  snapshot: Snapshot,
+  prototype: object,
+  Class: object,
+  position: number,
+): Description {
+  const analysis = analyse(Class);
+  snapshot.owners[position] = snapshot.state.packages.ownerOf(Class, snapshot.ownerOf(position));
+  // The `constructor` of a prototype that was assigned may be enumerable.
+  const keys = addedKeys(prototype, analysis).filter(
+    (key) => key !== 'constructor' || Object.prototype.propertyIsEnumerable.call(prototype, key),
+  );
+  const parent: object | null = Object.getPrototypeOf(prototype);
+  const isImplied = analysis?.classText
+    ? inheritsAsWritten(Class, prototype)
+    : parent === Object.prototype;
+  return {
+    kind: 'prototype',
+    of: snapshot.visit(Class, { parent: position, step: String(Reflect.get(Class, 'name')) }),
+    properties: describeProperties(snapshot, prototype, keys, position),
+    ...(isImplied ? {} : { prototype: snapshot.visit(parent, { parent: position, step: '' }) }),
+  };
+}

@@ -1,0 +1,241 @@
+// Capturing one free variable of a function.
+import { types } from 'node:util';
+import type { FreeVariable } from '../source/analysis.js';
+import { isProgramsGlobal } from '../modules/builtins.js';
+import { PRIVATE, stepTo, type Slot, type Variable } from '../graph/graph.js';
+import { importOfProperty, importOfVariable } from '../modules/imported-data.js';
+import { isUninitialised, type Inspection } from '../inspect/inspector.js';
+import { privateField, prototypesOf, withMethodUses } from './instances.js';
+import { groupByFirstStep, isModuleLike, onlyReadsElements, usesByProperty } from './narrowing.js';
+import { originOf } from '../modules/origins.js';
+import { capturePatched } from './patched-globals.js';
+import { knownOrigins } from '../graph/known-origins.js';
+import { NEEDS_INSPECTOR, type RefusalReason } from '../diagnostics/refusals.js';
+import type { Snapshot, GraphEdge } from './snapshot.js';
+import { threadValues } from '../per-thread/thread-value.js';
+import { branchesCountedBy, isNameHelper } from '../source/generated-code.js';
+import type { Use } from '../source/uses.js';
+import { writeIn } from '../writes/from-source.js';
+
+/** The function whose variables are being captured. */
+export interface FunctionContext {
+  readonly fn: object;
+  readonly position: number;
+  readonly file: string;
+  readonly inspection: Inspection | undefined;
+  /** Whether the function is taken to be called, so that its writes are refused at once. */
+  readonly called: boolean;
+}
+
+const UNINITIALISED: RefusalReason = {
+  what: 'is not initialised yet',
+  remedy: 'Captures are read when the run starts, so declare it before that.',
+};
+
+/** Gives `undefined` for a variable that the worker's global object provides, or nothing does. */
+export function captureVariable(
+  snapshot: Snapshot,
+  variable: FreeVariable,
+  context: FunctionContext,
+): Variable | undefined {
+  const { name, uses } = variable;
+  const { fn, position, file, inspection, called } = context;
+  const edge: GraphEdge = { parent: position, step: name, called };
+  if (isNameHelper(variable)) return { name, value: snapshot.add(edge, () => ({ kind: 'namer' })) };
+
+  const scope = inspection?.scopes.find((candidate) => Object.hasOwn(candidate, name));
+  const isAssigned = uses.some(({ path, action }) => action === 'assign' && path.length === 0);
+  if (scope === undefined && !isProgramsGlobal(name)) {
+    if (isAssigned && called && snapshot.ownerOf(position) === 'program')
+      snapshot.refuse(edge, { write: 'assignment' });
+    if (inspection === undefined && !(name in globalThis)) snapshot.refuse(edge, NEEDS_INSPECTOR);
+    if (variable.early && !(name in globalThis)) {
+      const remedy = 'Assign the field in the constructor instead.';
+      snapshot.refuse(edge, { what: 'names a class field, and V8 has not kept its value', remedy });
+    }
+    return name === 'globalThis' || name === 'global'
+      ? captureGlobalObject(snapshot, variable, edge)
+      : inspection && capturePatched(snapshot, variable, edge);
+  }
+
+  const value = read(snapshot, scope ?? globalThis, name, edge);
+  // A package's own code does not read a variable before it has initialised it.
+  const isProgram = snapshot.ownerOf(position) === 'program';
+  if (value === undefined && scope !== undefined && isProgram && isUninitialised(fn, name))
+    snapshot.refuse(edge, UNINITIALISED);
+  const branches = branchesCountedBy(name, value);
+  if (branches !== undefined) {
+    const counters = snapshot.add(edge, () => ({ kind: 'counters', branches }));
+    snapshot.counters.set(counters[0], value);
+    return { name, value: counters };
+  }
+  const { packages } = snapshot.state;
+  if (isRequire(value) && !knownOrigins.has(value as object)) {
+    packages.admitLoader(snapshot, edge, uses.filter(({ path }) => path[0] !== 'resolve').length);
+    return { name, value: snapshot.add(edge, () => ({ kind: 'require', file })) };
+  }
+  if (name === '__vite_ssr_dynamic_import__') {
+    return { name, value: snapshot.add(edge, () => ({ kind: 'importer', file })) };
+  }
+  if (name === '__vite_ssr_import_meta__' && !uses.some(({ path }) => path[0] === 'env')) {
+    return { name, value: snapshot.add(edge, () => ({ kind: 'importMeta', file })) };
+  }
+  const isTopLevel = scope === inspection?.scopes.findLast((outer) => Object.hasOwn(outer, name));
+  const isData = scope !== undefined && typeof value !== 'function' && !isAssigned;
+  const imported =
+    isData &&
+    isTopLevel &&
+    packages.use(value, importOfVariable(file, name, value), snapshot, position);
+  if (imported) return { name, value: snapshot.add(edge, () => imported) };
+  if (types.isWeakMap(value) || types.isWeakSet(value)) {
+    if (variable.keyedByThis || value.has(fn))
+      return { name, value: snapshot.visitWeak(value, edge) };
+  }
+  // Compilers emit functions that replace themselves with a faster version on their first call.
+  if (isAssigned && value === fn)
+    return { name, value: snapshot.visit(fn, edge), assigned: 'harmless' };
+  const mayWrite = snapshot.mayWrite(position);
+  if (mayWrite && scope !== undefined)
+    snapshot.bindings.push({ position, name, scope, isAssigned });
+  return {
+    name,
+    value: captureValue(snapshot, value, uses, edge),
+    assigned: isAssigned ? (mayWrite ? 'harmless' : 'audited') : undefined,
+  };
+}
+
+/** Captures what a function uses of a value, and refuses what it is certain to write. */
+export function captureValue(
+  snapshot: Snapshot,
+  value: unknown,
+  uses: readonly Use[],
+  edge: GraphEdge,
+): Slot {
+  if (edge.called) refuseWrites(snapshot, value, uses, edge);
+  return narrow(snapshot, value, uses, edge);
+}
+
+function read(snapshot: Snapshot, holder: object, key: string, edge: GraphEdge): unknown {
+  try {
+    return Reflect.get(holder, key);
+  } catch (error) {
+    if ((error as Error)?.name !== 'ReferenceError') throw error;
+    return snapshot.refuse(edge, UNINITIALISED);
+  }
+}
+
+function isRequire(value: unknown): boolean {
+  return (
+    typeof value === 'function' &&
+    ['resolve', 'cache', 'main'].every((key) => Object.hasOwn(value, key))
+  );
+}
+
+function refuseWrites(
+  snapshot: Snapshot,
+  value: unknown,
+  uses: readonly Use[],
+  edge: GraphEdge,
+): void {
+  const owner = snapshot.ownerOf(edge.parent);
+  for (const use of uses) {
+    const write = writeIn(
+      value,
+      use,
+      (holder) => originOf(holder, owner !== 'program') !== undefined,
+    );
+    if (write === undefined) continue;
+    if (owner === 'program')
+      snapshot.refuse({ ...edge, step: edge.step + write.steps }, { write: write.how });
+    // The package's other code must see the write, so that is copied too.
+    if (owner !== 'bundled') snapshot.state.packages.copy(owner, snapshot, edge);
+  }
+}
+
+/** Whether a stand-in for an object of the same class leads here, as in a list whose methods walk it. */
+function isRecursive(snapshot: Snapshot, value: object, { parent }: GraphEdge): boolean {
+  for (let at = parent; snapshot.partialCopies.has(at); at = snapshot.nodes[at].parent) {
+    if (prototypesOf(snapshot.partialCopies.get(at)!)[0] === prototypesOf(value)[0]) return true;
+  }
+  return false;
+}
+
+/** Captures as much of `value` as the uses can reach. */
+function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], edge: GraphEdge): Slot {
+  if (Object(value) !== value) return snapshot.visit(value, edge);
+  const holder = value as object;
+  const { packages } = snapshot.state;
+  const all = isRecursive(snapshot, holder, edge)
+    ? undefined
+    : withMethodUses(snapshot, holder, uses);
+  const isPartialCopy = knownOrigins.get(holder)?.kind === 'import' && typeof holder !== 'function';
+  const hasPrivate = uses.some(({ path }) => path[0]?.startsWith(PRIVATE));
+  const byKey =
+    threadValues.has(holder) || (hasPrivate && all === undefined)
+      ? undefined
+      : isPartialCopy || all !== undefined
+        ? groupByFirstStep(all ?? uses)
+        : usesByProperty(holder, uses);
+  const isWritten = (all ?? uses).some(
+    ({ path, action }) => action === 'assign' && path.length === 1,
+  );
+  // A module is taken apart whoever wrote it, as each of its exports is recognised by itself.
+  const isWhole =
+    byKey === undefined ||
+    (isWritten && snapshot.mayWrite(edge.parent)) ||
+    (!knownOrigins.has(holder) &&
+      !isModuleLike(holder) &&
+      packages.isImported(holder, snapshot, edge.parent));
+  if (isWhole) return snapshot.visit(holder, { ...edge, readOnly: onlyReadsElements(uses) });
+  return snapshot.add(edge, (parent) => {
+    snapshot.partialCopies.set(parent, holder);
+    snapshot.owners[parent] = packages.exporterOf(holder) ?? snapshot.ownerOf(parent);
+    const keys = [...byKey.keys()];
+    const values = keys.map((key) => {
+      const next = {
+        parent,
+        step: stepTo(key),
+        called: edge.called,
+        home: holder,
+        inStandIn: all !== undefined,
+      };
+      const inner = key.startsWith(PRIVATE)
+        ? privateField(holder, key)![1]
+        : read(snapshot, holder, key, next);
+      const isData =
+        typeof inner !== 'function' && !knownOrigins.has(holder) && isModuleLike(holder);
+      const imported =
+        isData && packages.use(inner, importOfProperty(holder, key), snapshot, parent);
+      if (imported) return snapshot.add(next, () => imported);
+      return narrow(snapshot, inner, byKey.get(key) as Use[], next);
+    });
+    return { kind: 'object', partialCopy: true, properties: { keys, values }, watched: isWritten };
+  });
+}
+
+/** What the program has put on `globalThis` is captured like a variable; the rest is the worker's. */
+function captureGlobalObject(
+  snapshot: Snapshot,
+  { name, uses }: FreeVariable,
+  edge: GraphEdge,
+): Variable | undefined {
+  snapshot.usesGlobalObject = true;
+  const added = uses.find(({ path }) => path.length > 0 && isProgramsGlobal(path[0]))?.path[0];
+  if (added === undefined) return undefined;
+  const byKey = groupByFirstStep(uses);
+  if (byKey === undefined) {
+    const what = 'was put on the global object by the program, and a worker has its own';
+    const remedy = 'Read it into a constant first, and use that.';
+    return snapshot.refuse({ ...edge, step: name + stepTo(added) }, { what, remedy });
+  }
+  const value = snapshot.add(edge, (parent) => {
+    const values = [...byKey].map(([key, inner]) => {
+      const next = { parent, step: stepTo(key), called: edge.called };
+      if (!isProgramsGlobal(key) && key in globalThis)
+        return snapshot.add(next, () => ({ kind: 'global', path: [key] }));
+      return captureValue(snapshot, Reflect.get(globalThis, key), inner, next);
+    });
+    return { kind: 'object', properties: { keys: [...byKey.keys()], values }, watched: true };
+  });
+  return { name, value };
+}

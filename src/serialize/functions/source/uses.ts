@@ -1,0 +1,105 @@
+// What one mention of an outside variable does with it.
+import type * as ES from 'estree';
+import { PRIVATE } from '../graph/graph.js';
+
+export interface Use {
+  /** The properties, known by name, that are followed from the variable. */
+  readonly path: readonly string[];
+  /**
+   * What happens at the end of the path. `assign`: it is assigned or deleted. `store`: an element
+   * with a computed key is. `mutate`: it is the target of a function such as `Object.assign`.
+   * `call`: it is called as a method. `element`: an element is read. `read`: anything else.
+   */
+  readonly action: 'read' | 'element' | 'call' | 'assign' | 'store' | 'mutate';
+}
+
+type Parents = ReadonlyMap<ES.Node, ES.Node>;
+
+export const MUTATING_CALLS =
+  /^(Object\.(assign|defineProperty|defineProperties|setPrototypeOf)|Reflect\.(set|defineProperty|deleteProperty|setPrototypeOf)|Atomics\.(add|and|compareExchange|exchange|or|store|sub|xor))$/;
+
+export function keyOf({ computed, property }: ES.MemberExpression): string | undefined {
+  if (!computed) return property.type === 'Identifier' ? property.name : undefined;
+  const isText = property.type === 'Literal' && typeof property.value === 'string';
+  return isText ? (property.value as string) : undefined;
+}
+
+export function isAssigned(node: ES.Node, parents: Parents): boolean {
+  const parent = parents.get(node);
+  switch (parent?.type) {
+    case 'AssignmentExpression':
+    case 'AssignmentPattern':
+    case 'ForInStatement':
+    case 'ForOfStatement':
+      return parent.left === node;
+    case 'UpdateExpression':
+    case 'ArrayPattern':
+    case 'RestElement':
+      return true;
+    case 'UnaryExpression':
+      return parent.operator === 'delete';
+    case 'ChainExpression':
+      return isAssigned(parent, parents);
+    case 'Property':
+      return parent.value === node && parents.get(parent)?.type === 'ObjectPattern';
+    default:
+      return false;
+  }
+}
+
+export function calleeName({ callee }: ES.CallExpression): string {
+  const isSimple = callee.type === 'MemberExpression' && callee.object.type === 'Identifier';
+  return isSimple ? `${(callee.object as ES.Identifier).name}.${keyOf(callee)}` : '';
+}
+
+/** The step that stands for any element in a path that ends in a write, as in `grid[i][j] = v`. */
+export const ANY = '\0';
+
+/** The uses that one mention amounts to. The first says what must be captured. */
+export function usesOf(identifier: ES.Node, parents: Parents): Use[] {
+  const path: string[] = [];
+  let node = identifier;
+  let parent = parents.get(node);
+  for (
+    ;
+    parent?.type === 'MemberExpression' && parent.object === node;
+    parent = parents.get(node)
+  ) {
+    const { property } = parent;
+    if (property.type !== 'PrivateIdentifier') path.push(keyOf(parent) ?? ANY);
+    else if (node.type === 'ThisExpression') path.push(`${PRIVATE}#${property.name}`);
+    else return [{ path: known(path), action: 'read' }];
+    node = parent;
+  }
+  let action: Use['action'] = 'read';
+  if (isAssigned(node, parents)) {
+    action = path.at(-1) === ANY ? 'store' : 'assign';
+    if (action === 'store') path.pop();
+  } else if (parent?.type === 'CallExpression') {
+    if (parent.callee === node && path.length > 0) action = 'call';
+    else if (parent.arguments[0] === node && MUTATING_CALLS.test(calleeName(parent)))
+      action = 'mutate';
+  } else if (parent?.type === 'TaggedTemplateExpression' && path.length > 0) {
+    action = 'call';
+  }
+  if (!path.includes(ANY)) return [{ path, action }];
+  const start = known(path);
+  if (action === 'read') return [{ path: start, action: 'element' }];
+  return [
+    { path: start, action: 'read' },
+    { path, action },
+  ];
+}
+
+function known(path: string[]): string[] {
+  return path.includes(ANY) ? path.slice(0, path.indexOf(ANY)) : path;
+}
+
+/** Whether the mention looks like a private field that a compiler has lowered to a WeakMap. */
+export function isKeyedByThis(identifier: ES.Node, parents: Parents): boolean {
+  const parent = parents.get(identifier);
+  const isMethod =
+    parent?.type === 'MemberExpression' && /^(set|add|get|has)$/.test(keyOf(parent) ?? '');
+  const call = isMethod ? parents.get(parent) : parent;
+  return call?.type === 'CallExpression' && call.arguments[0]?.type === 'ThisExpression';
+}

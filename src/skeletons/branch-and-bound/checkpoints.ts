@@ -1,0 +1,105 @@
+// The caller's side of a BranchAndBound. Each problem travels in a ticket that the caller keeps up
+// to date, so a batch that is sent again carries the incumbent and the time that is spent.
+import { Channel } from '../../runtime/flow/channel.js';
+import { indexAt } from '../../runtime/flow/chunk.js';
+import type { Loss } from '../../runtime/executor.js';
+import { Operator } from '../../runtime/flow/scheduler.js';
+import { Dispatcher, type DispatchSpec } from '../../topology/batches/dispatcher.js';
+import { stageError } from '../../topology/stage-errors.js';
+import type { RunContext } from '../../topology/plan.js';
+import { isThenable } from '../../topology/thenable.js';
+import type { MasterNotice, SearchConfig, ProblemCheckpoint } from './protocol.js';
+
+export type IncumbentListener = (solution: unknown, value: number, index: number) => unknown;
+
+interface CheckpointSpec extends DispatchSpec {
+  readonly job: DispatchSpec['job'] & { readonly config: SearchConfig };
+  readonly heuristic: unknown;
+  readonly onIncumbent: IncumbentListener | undefined;
+}
+
+interface OpenProblem {
+  readonly checkpoint: ProblemCheckpoint;
+  readonly index: number;
+  openedAt?: number;
+}
+
+/** Passes items on changed, and passes the reader's demand back. */
+class Mapping extends Operator {
+  constructor(
+    wiring: RunContext,
+    private readonly input: Channel,
+    private readonly output: Channel,
+    private readonly change: (item: unknown, index: number) => unknown,
+  ) {
+    super(wiring.scheduler, [input], [output]);
+  }
+
+  protected pump(): void {
+    const { input, output } = this;
+    while (input.size > 0 && output.room > 0) {
+      const chunk = input.read(output.room);
+      const items = chunk.items.map((item, at) => this.change(item, indexAt(chunk, at)));
+      output.write({ ...chunk, items });
+    }
+    output.upcoming = input.size + input.upcoming;
+    if (input.drained) return this.finish(input.failure);
+    input.demand = output.demand;
+  }
+}
+
+export function connectWithCheckpoints(
+  wiring: RunContext,
+  spec: CheckpointSpec,
+  input: Channel,
+  output: Channel,
+): void {
+  const { heuristic, onIncumbent } = spec;
+  const { sign, stage } = spec.job.config;
+  const openProblems = new Map<number, OpenProblem>();
+  let lastId = 0;
+
+  const toCheckpoint = (problem: unknown, index: number): ProblemCheckpoint => {
+    const checkpoint = { id: ++lastId, problem, heuristic, incumbent: undefined, spentMs: 0 };
+    openProblems.set(checkpoint.id, { checkpoint, index });
+    return checkpoint;
+  };
+
+  const toResult = (answer: unknown): unknown => {
+    const [id, result] = answer as [number, unknown];
+    openProblems.delete(id);
+    return result;
+  };
+
+  const onNotice = ({ problemId: id, found }: MasterNotice): void => {
+    const open = openProblems.get(id)!;
+    open.openedAt ??= performance.now();
+    if (!found) return;
+    const failStage = (thrown: unknown): never => {
+      throw stageError('STAGE_FAILED', stage, open.index, thrown);
+    };
+    try {
+      const [solution] = wiring.codec.decode(found.packet);
+      open.checkpoint.incumbent = { solution, key: found.key };
+      // The listener gets a copy, which it is free to change.
+      const called = onIncumbent?.(wiring.codec.snapshot(solution), sign * found.key, open.index);
+      if (isThenable(called)) wiring.waitFor(called.then(undefined, failStage));
+    } catch (thrown) {
+      failStage(thrown);
+    }
+  };
+
+  class CheckpointDispatcher extends Dispatcher {
+    override lost(member: number, loss: Loss): void {
+      const now = performance.now();
+      for (const { checkpoint, openedAt = now } of openProblems.values())
+        checkpoint.spentMs = now - openedAt;
+      super.lost(member, loss);
+    }
+  }
+
+  const [checkpoints, answers] = [new Channel(), new Channel()];
+  wiring.add(new Mapping(wiring, input, checkpoints, toCheckpoint));
+  wiring.add(new CheckpointDispatcher(wiring, { ...spec, onNotice }, checkpoints, answers));
+  wiring.add(new Mapping(wiring, answers, output, toResult));
+}

@@ -1,8 +1,0 @@
-export type { SparseEntries } from './entries.js';
-export { DistributedSparseMatrix } from './matrix.js';
-export type {
-  MatrixMarketOptions,
-  SparseCompression,
-  SparseDistribution,
-  SparseMatrixOptions,
-} from './options.js';

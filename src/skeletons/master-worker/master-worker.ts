@@ -1,0 +1,109 @@
+import { BATCH_MS } from '../../runtime/flow/batch-size.js';
+import { Channel } from '../../runtime/flow/channel.js';
+import {
+  aFunction,
+  aName,
+  anInteger,
+  check,
+  checkOptions,
+  type Rule,
+} from '../../runtime/options.js';
+import type { UserFunction } from '../../serialize/contract.js';
+import { StageError } from '../../serialize/errors.js';
+import { dispatchTo } from '../../topology/batches/segment.js';
+import type { PlanContext, Step } from '../../topology/plan.js';
+import { ONE_FOR_ONE, Process, type ProcessOptions } from '../../topology/process.js';
+import { Master } from './master.js';
+import { lateCallMessage, type ContextMethod, type WorkerSettings } from './protocol.js';
+
+/** A stint takes less than a batch's time, so that a worker is sent its next one early. */
+const JOB_BATCH_SHARE = 0.8;
+
+// What a job returns is ignored, so a generator's body would never run.
+const noGenerator: Rule = {
+  expected: 'a function that calls `emit` and `spawn`, not a generator',
+  accepts: (fn) => !Object.prototype.toString.call(fn).endsWith('GeneratorFunction]'),
+};
+
+/**
+ * What a job can do. Both functions copy their argument, and neither ever blocks.
+ *
+ * @example
+ * const countDown = (n: number, { emit, spawn }: JobContext<number, string>) =>
+ *   n > 0 ? spawn(n - 1) : emit('lift-off');
+ */
+export interface JobContext<J, R> {
+  /** Gives a result. */
+  emit: (result: R) => void;
+  /** Adds a job. */
+  spawn: (job: J) => void;
+}
+
+/**
+ * Settings of a `MasterWorker`.
+ *
+ * @example
+ * const polite: MasterWorkerOptions = { name: 'crawl', workers: 4 };
+ */
+export interface MasterWorkerOptions extends ProcessOptions {
+  /** How many jobs may be in progress at once; as many as there are threads by default. */
+  workers?: number;
+}
+
+/**
+ * Works through jobs that give results and new jobs, until none is waiting or running. The stream's
+ * items are the first jobs, and results come in no fixed order.
+ *
+ * @example
+ * const leaves = new MasterWorker<string, string>((path, { emit, spawn }) => {
+ *   if (path.length === 2) emit(path);
+ *   else for (const digit of '01') spawn(path + digit);
+ * });
+ * await leaves.run(['']).toArray(); // '00', '01', '10' and '11', in any order
+ */
+export class MasterWorker<J, R = unknown> extends Process<J, R> {
+  readonly #fn: UserFunction;
+  readonly #workers: number | undefined;
+
+  constructor(
+    fn: (job: J, context: JobContext<J, R>) => unknown,
+    options: MasterWorkerOptions = {},
+  ) {
+    check('MasterWorker: the first argument', fn, aFunction);
+    check('MasterWorker: the first argument', fn, noGenerator);
+    checkOptions('MasterWorker', options, { name: aName, workers: anInteger(1) });
+    super(options.name, { ...ONE_FOR_ONE, renumbers: true, irregular: 'a MasterWorker' });
+    this.#fn = fn;
+    this.#workers = options.workers;
+  }
+
+  /** @internal */
+  plan(setting: PlanContext): Step[] {
+    const { planner } = setting;
+    const stage = planner.addStage('MasterWorker', setting, this.name, this.#fn);
+    const lanes = setting.workers * (this.#workers ?? planner.places);
+    const spec = {
+      module: 'skeletons/master-worker/actor' as const,
+      stage,
+      fn: planner.addFunction(stage, this.#fn),
+      lanes,
+      ordered: false,
+      elastic: setting.elastic || (planner.elastic && !this.#workers),
+      members: lanes,
+      peers: false,
+      movable: true,
+      onNotice: (method: unknown): never => {
+        const message = lateCallMessage(stage.name, method as ContextMethod);
+        throw new StageError('INVALID_ARGUMENT', message, { stage: stage.name });
+      },
+    };
+    const connect: Step['connect'] = (wiring, input, output) => {
+      const jobBatchMs = JOB_BATCH_SHARE * (wiring.session.batchMs ?? BATCH_MS);
+      const config: WorkerSettings = { stage: stage.name, jobBatchMs };
+      const [batches, outcomes] = [new Channel(), new Channel()];
+      wiring.add(new Master(wiring, stage, jobBatchMs, { input, batches, outcomes, output }));
+      dispatchTo({ ...spec, config }).connect(wiring, batches, outcomes);
+    };
+    return [{ connect }];
+  }
+}

@@ -1,0 +1,238 @@
+import * as limits from '../../runtime/flow/batch-size.js';
+import { indexAt } from '../../runtime/flow/chunk.js';
+import type { Actor, ActorContext } from '../../runtime/executor.js';
+import { AsyncTimeSlice } from '../../runtime/time-slice.js';
+import { OssatureError } from '../../serialize/errors.js';
+import { estimateBytes } from '../../serialize/values/estimate-bytes.js';
+import { Fault } from '../batches/fault.js';
+import {
+  OUTPUT_CREDIT,
+  type FilterEnd,
+  type FromFilter,
+  type InputBatch,
+  type ToFilter,
+} from './protocol.js';
+
+const DONE = { done: true, value: undefined } as const;
+
+/** Runs one Filter's generator in a worker: batches in, batches out, each under credit. */
+class FilterActor implements Actor<ToFilter> {
+  private readonly size = new limits.BatchSize();
+  private readonly arrived: InputBatch[] = [];
+  private batch: InputBatch | undefined;
+  private items: unknown[] = [];
+  private position = 0;
+  private batchStart = 0;
+  private batchesBegun = 0;
+  /** A batch has been asked for and has not arrived. The first needs no asking. */
+  private asked = true;
+  private end: 'clean' | 'failed' | undefined;
+  /** What was thrown into the generator to stop it. */
+  private stopError: Error | undefined;
+  /** The item after `items`, if it could not be rebuilt. It stops the generator too. */
+  private unreadable: { error: OssatureError; index: number } | undefined;
+  private outputs: unknown[] = [];
+  private outputBytes = 0;
+  private credit = OUTPUT_CREDIT;
+  private taken = 0;
+  /** When the time that has not been reported began; 0 while waiting for the caller. */
+  private busySince = 0;
+  private flushAt = 0;
+  private readonly slice: AsyncTimeSlice;
+  private readonly waiters: (() => void)[] = [];
+  private running: Promise<void> | undefined;
+  private closed = false;
+
+  constructor(
+    private readonly fn: number,
+    private readonly context: ActorContext<FromFilter>,
+  ) {
+    this.slice = new AsyncTimeSlice(context.marker, () => {
+      if (this.outputs.length > 0) this.flush();
+    });
+  }
+
+  receive(message: ToFilter): void {
+    if (message.type === 'start') return this.start();
+    if (message.type === 'credit') this.credit++;
+    else if (message.type === 'end') this.end = message.failed ? 'failed' : 'clean';
+    else {
+      this.arrived.push(message);
+      this.asked = false;
+    }
+    this.wakeWaiters();
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    this.wakeWaiters();
+    await this.running;
+  }
+
+  /** The permit is never released: the generator's state cannot move. */
+  private start(): void {
+    if (this.context.permit?.acquire() !== false) this.running = this.run();
+  }
+
+  private async run(): Promise<void> {
+    const { revived } = this.context;
+    const fn = revived.functions[this.fn] as (inputs: unknown) => AsyncIterable<unknown>;
+    const inputs: AsyncIterableIterator<unknown> = {
+      next: () => this.next(),
+      [Symbol.asyncIterator]: () => inputs,
+    };
+    let fault: FilterEnd['fault'];
+    try {
+      this.busySince = this.slice.resume();
+      for await (const output of iterable(fn(inputs))) {
+        if (this.stopError || this.closed) break;
+        this.keep(output);
+        if (this.credit <= 0 || this.slice.isOver()) await this.pause();
+        if (this.closed) break;
+      }
+    } catch (thrown) {
+      // There is no run left to fail, so `close` rejects with it.
+      if (this.closed && !this.isStopError(thrown)) throw thrown;
+      const { code, cause } = Fault.from(thrown, revived, this.fn);
+      const index = this.batch && indexAt(this.batch, this.position - 1);
+      fault = { code, thrown: revived.codec.encodeThrown(cause), index };
+    }
+    if (this.stopError && this.unreadable) {
+      const { error, index } = this.unreadable;
+      fault = { code: error.code, thrown: revived.codec.encodeThrown(error), index };
+    }
+    this.flush({ ending: { halted: this.stopError !== undefined && !this.unreadable, fault } });
+    this.closed = true;
+  }
+
+  private isStopError(thrown: unknown): boolean {
+    return (
+      this.stopError !== undefined &&
+      (thrown === this.stopError || Object(thrown).cause === this.stopError)
+    );
+  }
+
+  private keep(output: unknown): void {
+    try {
+      // The generator may go on changing what it has yielded.
+      this.outputs.push(this.context.revived.codec.snapshot(output));
+    } catch (thrown) {
+      throw thrown instanceof OssatureError ? new Fault(thrown.code, thrown) : thrown;
+    }
+    this.outputBytes += estimateBytes(this.outputs[this.outputs.length - 1]);
+    const full =
+      this.outputs.length >= limits.MAX_BATCH_ITEMS || this.outputBytes >= limits.MAX_BATCH_BYTES;
+    // An output after a quiet spell goes at once, since the generator may now block for long.
+    if (full || this.slice.tick() > this.flushAt) this.flush();
+  }
+
+  private next(): Promise<IteratorResult<unknown>> {
+    if (this.position >= this.items.length || this.closed || this.slice.isOver())
+      return this.refill();
+    this.taken++;
+    return Promise.resolve({ done: false, value: this.items[this.position++] });
+  }
+
+  private async refill(): Promise<IteratorResult<unknown>> {
+    if (this.slice.isOver()) await this.pause();
+    if (this.position >= this.items.length && this.batchStart > 0) {
+      this.size.record(this.position, performance.now() - this.batchStart, this.batch!.bytes);
+      this.batchStart = 0;
+    }
+    while (this.position >= this.items.length && !this.closed) {
+      if (this.unreadable) break;
+      else if (this.arrived.length > 0) this.begin(this.arrived.shift()!);
+      else if (this.end === 'clean') return DONE;
+      else if (this.end === 'failed') break;
+      else {
+        this.flush({ want: this.ask(), starvedAfter: this.batchesBegun });
+        await this.sleepWhile(() => this.arrived.length === 0 && !this.end);
+      }
+    }
+    if (this.position >= this.items.length || this.closed) {
+      throw (this.stopError ??= new OssatureError(
+        'ABORT_ERR',
+        'The run ended before its input did.',
+      ));
+    }
+    this.taken++;
+    return { done: false, value: this.items[this.position++] };
+  }
+
+  private begin(batch: InputBatch): void {
+    this.batchStart = performance.now();
+    this.batch = batch;
+    const refused = new Map<number, OssatureError>();
+    this.items = this.context.revived.codec.decode(batch.packet, refused);
+    for (const [position, error] of refused) {
+      this.items.length = position;
+      this.unreadable = { error, index: indexAt(batch, position) };
+      break;
+    }
+    this.position = 0;
+    this.batchesBegun++;
+    if (this.size.prefetch(false) && !this.end && !this.asked) this.flush({ want: this.ask() });
+  }
+
+  private ask(): number {
+    const want = this.asked ? 0 : this.size.items;
+    this.asked = true;
+    return want;
+  }
+
+  private flush(fields: Partial<FromFilter> = {}): void {
+    if (this.closed) return;
+    const { outputs, busySince } = this;
+    const encoded =
+      outputs.length > 0 ? this.context.revived.codec.encode(outputs, 'give') : undefined;
+    const now = performance.now();
+    const message: FromFilter = {
+      outputs: encoded?.packet,
+      bytes: encoded?.bytes ?? 0,
+      want: 0,
+      starvedAfter: -1,
+      taken: this.taken,
+      busyMs: busySince && now - busySince,
+      ending: undefined,
+      ...fields,
+    };
+    this.context.send(message, encoded?.transfer);
+    if (encoded) {
+      this.credit--;
+      this.outputs = [];
+      this.flushAt = now + limits.TURN_MS;
+    }
+    this.busySince &&= now;
+    this.outputBytes = this.taken = 0;
+  }
+
+  private async pause(): Promise<void> {
+    await this.slice.yielded;
+    await this.sleepWhile(() => this.credit <= 0);
+  }
+
+  private async sleepWhile(blocked: () => boolean): Promise<void> {
+    const busyMs = this.busySince && performance.now() - this.busySince;
+    this.busySince = 0;
+    while (blocked() && !this.closed) await new Promise<void>((wake) => this.waiters.push(wake));
+    this.busySince = this.slice.resume() - busyMs;
+  }
+
+  private wakeWaiters(): void {
+    for (const wake of this.waiters.splice(0)) wake();
+  }
+}
+
+function iterable(result: unknown): AsyncIterable<unknown> {
+  if (Symbol.asyncIterator in Object(result) || Symbol.iterator in Object(result)) {
+    return result as AsyncIterable<unknown>;
+  }
+  // An async function that is no generator may yet fail, and must not bring the thread down.
+  Promise.resolve(result).catch(() => {});
+  const message = 'Its function returned nothing to iterate. Write it as an `async function*`.';
+  throw Fault.of('INVALID_ARGUMENT', message);
+}
+
+export default function createActor(fn: number, context: ActorContext<FromFilter>): FilterActor {
+  return new FilterActor(fn, context);
+}

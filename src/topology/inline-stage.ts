@@ -1,0 +1,100 @@
+import { MAX_BATCH_ITEMS } from '../runtime/flow/batch-size.js';
+import type { Channel } from '../runtime/flow/channel.js';
+import { CoarseClock } from '../runtime/coarse-clock.js';
+import { Operator } from '../runtime/flow/scheduler.js';
+import type { StageStats } from '../runtime/stats.js';
+import { applyOnError, stageError, type OnError } from './stage-errors.js';
+import type { Step, RunContext } from './plan.js';
+import { isThenable } from './thenable.js';
+import { countBusy } from './reporting.js';
+
+export interface InlineStageSpec {
+  readonly stage: StageStats;
+  readonly fn: (item: never) => unknown;
+  /** A sink is a stage of its own and passes nothing on; a schema passes on what `fn` gives. */
+  readonly role: 'sink' | 'schema';
+  readonly onError: OnError<never>;
+}
+
+export function inlineStep(spec: InlineStageSpec): Step {
+  return { connect: (context, from, to) => context.add(new InlineStage(context, spec, from, to)) };
+}
+
+/** Calls a function on the caller's thread for each item in turn. */
+class InlineStage extends Operator {
+  private readonly clock = new CoarseClock();
+  private waiting = false;
+
+  constructor(
+    private readonly context: RunContext,
+    private readonly spec: InlineStageSpec,
+    private readonly input: Channel,
+    private readonly output: Channel,
+  ) {
+    super(context.scheduler, [input], [output]);
+    if (spec.role === 'sink') spec.stage.workers++;
+  }
+
+  protected pump(): void {
+    const { input, output, clock } = this;
+    const { fn, stage, role } = this.spec;
+    const sink = role === 'sink';
+    if (this.waiting) return;
+    const deadline = this.scheduler.deadline;
+    const start = clock.restart();
+    let count = 0;
+    while (input.size > 0 && (sink || output.room > 0) && !this.stopped) {
+      if (!sink && this.context.isCongested(this)) break;
+      const { nextIndex: index, nextBytes: bytes } = input;
+      const item = input.take();
+      count++;
+      try {
+        const result = fn(item as never);
+        if (isThenable(result)) {
+          this.await(result, item, index, bytes);
+          break;
+        }
+        if (!sink) output.put(result, index, bytes);
+      } catch (thrown) {
+        this.failItem(thrown, item, index);
+      }
+      if (clock.tick() > deadline) {
+        this.wake();
+        break;
+      }
+    }
+    if (sink) stage.items += count;
+    if (count > 0) countBusy(this.context, stage, start);
+    if (input.drained && !this.waiting) return this.finish(input.failure);
+    input.demand = sink ? Math.min(stage.items + 1, MAX_BATCH_ITEMS) : output.demand;
+    if (!sink) output.upcoming = input.size + input.upcoming;
+  }
+
+  private await(result: PromiseLike<unknown>, item: unknown, index: number, bytes: number): void {
+    const start = performance.now();
+    const resume = (): void => {
+      countBusy(this.context, this.spec.stage, start);
+      this.waiting = false;
+      this.wake();
+    };
+    this.waiting = true;
+    Promise.resolve(result).then(
+      (value) => {
+        if (this.spec.role === 'schema') this.output.put(value, index, bytes);
+        resume();
+      },
+      (thrown: unknown) => {
+        if (!this.stopped) this.failItem(thrown, item, index);
+        resume();
+      },
+    );
+  }
+
+  private failItem(thrown: unknown, item: unknown, index: number): void {
+    const { stage, role, onError } = this.spec;
+    const code = role === 'sink' ? 'STAGE_FAILED' : 'SCHEMA_MISMATCH';
+    const error = stageError(code, stage.name, index, thrown);
+    const failure = applyOnError(this.context, stage, onError, error, item);
+    if (failure) this.finish(failure);
+  }
+}

@@ -1,0 +1,48 @@
+// What a run tells those who watch it. src/report implements this, and is loaded only when asked for.
+import type { SpanSink } from '../runtime/executor.js';
+import type { RunStats, StageStats } from '../runtime/stats.js';
+import type { Failure } from '../runtime/flow/channel.js';
+import { loadModule } from '../modules.js';
+import type { Outline, RunContext } from './plan.js';
+import type { RunOptions } from './run-options.js';
+
+export interface Trace {
+  readonly sink: SpanSink;
+  /** Notes work on a track of the caller's, with times from `performance.now()`. */
+  span(
+    group: 'caller' | 'batches in flight' | 'GPU',
+    track: string,
+    label: string,
+    start: number,
+    end: number,
+  ): void;
+}
+
+export interface RunReporter {
+  readonly trace: Trace | undefined;
+  /** Throws if the trace cannot be written. */
+  end(stats: RunStats, failure: Failure | undefined): void;
+}
+
+export interface ReportedRun {
+  readonly outline: Outline;
+  readonly stages: readonly StageStats[];
+  fail(error: unknown): void;
+}
+
+export interface Reports {
+  watch(run: ReportedRun, options: RunOptions): RunReporter;
+  diagram(outline: Outline): string;
+  explain(outline: Outline, places: number, usesModuleState: boolean): string;
+}
+
+export function reports(): Reports {
+  return loadModule('report/index');
+}
+
+/** Counts the time since `start` as work of a stage on the caller's thread. */
+export function countBusy({ trace }: RunContext, stage: StageStats, start: number): void {
+  const end = performance.now();
+  stage.busyMs += end - start;
+  trace?.span('caller', stage.name, stage.name, start, end);
+}

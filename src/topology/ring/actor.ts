@@ -1,0 +1,238 @@
+import type { Actor, Mark, ActorContext } from '../../runtime/executor.js';
+import { describe } from '../../runtime/options.js';
+import type { Encoded, Ownership } from '../../serialize/contract.js';
+import { Fault } from '../batches/fault.js';
+import { Lanes } from '../batches/lanes-actor.js';
+import type { FromLanes, LanesConfig, ToLanes } from '../batches/protocol.js';
+import { Arc, type ArcSpec } from './arc.js';
+import { arcOf, firstNode, type ArcMessage, type RingLayout } from './protocol.js';
+
+const MAX_NODES = 1_000_000;
+/** A ring whose rounds take less than this is quicker on one thread, with no messages. */
+const SMALL_ROUND_MS = 0.15;
+
+/** A ring that this member is the master of. */
+interface PendingRing {
+  readonly layout: RingLayout;
+  unready: number;
+  readonly results: unknown[][];
+  missing: number;
+  /** With no results if a member was lost. */
+  resolve(results: unknown[] | undefined): void;
+  reject(fault: Fault): void;
+}
+
+/** One thread's part in a Ring. The member that gets an item spreads its nodes and gathers them. */
+class RingMember implements Actor<ToLanes, ArcMessage> {
+  private readonly lanes: Lanes;
+  private readonly arcs = new Map<string, { arc: Arc; layout: RingLayout }>();
+  private readonly pendingRings = new Map<string, PendingRing>();
+  private readonly running = new Set<Promise<unknown>>();
+  private serial = 0;
+  private roundMs = Infinity;
+
+  constructor(
+    private readonly config: LanesConfig,
+    private readonly context: ActorContext<FromLanes, ArcMessage>,
+  ) {
+    this.lanes = new Lanes(config, context, [(item) => this.run(item)]);
+  }
+
+  receive(message: ToLanes): void {
+    this.lanes.receive(message);
+  }
+
+  receivePeer(member: number, message: ArcMessage): void {
+    const { codec } = this.context.revived;
+    const { id } = message;
+    const arc = this.arcs.get(id)?.arc;
+    const layout = message.type === 'start' ? message.layout : this.arcs.get(id)?.layout;
+    try {
+      switch (message.type) {
+        case 'start':
+          this.open(id, message.layout, message.mark, codec.decode(message.packet));
+          return this.context.sendPeer(member, { type: 'ready', id });
+        case 'ready':
+          return this.countReady(id);
+        case 'go':
+          return arc && this.start(arc);
+        case 'stop':
+          return this.drop(id);
+        case 'letter': {
+          const { to, from, packet } = message;
+          return arc?.deliver(to, from, packet ? [codec.decode(packet)[0]] : 'returned');
+        }
+        case 'done':
+          return this.gather(id, member, codec.decode(message.packet));
+        case 'failed': {
+          const { code, thrown, detail } = message;
+          return this.report(id, layout, new Fault(code, codec.decodeThrown(thrown), detail));
+        }
+      }
+    } catch (error) {
+      this.report(id, layout, new Fault('NOT_SERIALIZABLE', error));
+    }
+  }
+
+  peerReset(member: number): void {
+    for (const [id, { layout }] of this.arcs) if (layout.master === member) this.drop(id);
+    for (const ring of this.pendingRings.values()) {
+      const { layout } = ring;
+      if (this.arcAt(layout, member) < layout.arcs) ring.resolve(undefined);
+    }
+  }
+
+  async close(): Promise<void> {
+    void this.lanes.close();
+    for (const id of this.arcs.keys()) this.drop(id);
+    await Promise.all(this.running);
+  }
+
+  private run(item: unknown): Promise<unknown[]> | unknown[] {
+    if (!Array.isArray(item)) {
+      const message = `A Ring takes an array with one part for each node, but got ${describe(item)}.`;
+      throw Fault.of('INVALID_ARGUMENT', message);
+    }
+    if (item.length > MAX_NODES) {
+      const message = `A Ring has at most ${MAX_NODES} nodes, but the item has ${item.length} parts. Give each node more of the data.`;
+      throw Fault.of('SIZE_LIMIT', message);
+    }
+    if (item.length === 0) return [];
+    const { members, marker } = this.context;
+    const { task, position } = marker.mark;
+    const mark = { task, position, step: 0 };
+    const arcs = this.roundMs < SMALL_ROUND_MS ? 1 : Math.min(members, item.length);
+    // After a loss all nodes run here, where a node that kills threads is counted against its item.
+    return this.attempt(item, mark, arcs).then(
+      async (results) => results ?? (await this.attempt(item, mark, 1))!,
+    );
+  }
+
+  private async attempt(item: unknown[], mark: Mark, arcs: number): Promise<unknown[] | undefined> {
+    const { member, sendPeer, revived } = this.context;
+    const layout = { master: member, size: item.length, arcs };
+    // A master's replacement counts from 1 again, but its batches have new numbers.
+    const id = `${member}.${mark.task}.${++this.serial}`;
+    const partsOf = (arc: number): unknown[] =>
+      Array.from(item.slice(firstNode(layout, arc), firstNode(layout, arc + 1)));
+    const outcome = new Promise<unknown[] | undefined>((resolve, reject) => {
+      const counts = { unready: arcs, missing: arcs };
+      this.pendingRings.set(id, { layout, results: [], resolve, reject, ...counts });
+    });
+    const start = performance.now();
+    try {
+      // Each node has a part of its own, also where the item holds one object twice.
+      const own = partsOf(0).map((part) => revived.codec.snapshot(part));
+      const arc = this.open(id, layout, mark, own);
+      for (let other = 1; other < arcs; other++) {
+        const { packet, transfer } = this.encode(partsOf(other), 'copy');
+        sendPeer(
+          this.memberOf(layout, other),
+          { type: 'start', id, layout, mark, packet },
+          transfer,
+        );
+      }
+      this.countReady(id);
+      const results = await outcome;
+      if (results) this.roundMs = (performance.now() - start) / (arc.rounds + 2);
+      return results;
+    } finally {
+      const failed = this.pendingRings.get(id)!.missing > 0;
+      this.pendingRings.delete(id);
+      this.drop(id);
+      if (failed) this.tellOthers(layout, { type: 'stop', id });
+    }
+  }
+
+  private open(id: string, layout: RingLayout, mark: Mark, parts: unknown[]): Arc {
+    const { member, sendPeer } = this.context;
+    const spec: ArcSpec = {
+      fn: this.config.steps[0].fn,
+      mark,
+      size: layout.size,
+      first: firstNode(layout, this.arcAt(layout, member)),
+      parts,
+      post: (to, from, message) => {
+        const { packet, transfer } = message === 'returned' ? {} : this.encode(message, 'copy');
+        const peer = this.memberOf(layout, arcOf(layout, to));
+        sendPeer(peer, { type: 'letter', id, to, from, packet }, transfer);
+      },
+      done: (results) => {
+        if (layout.master === member) return this.gather(id, member, results);
+        try {
+          const { packet, transfer } = this.encode(results, 'give');
+          sendPeer(layout.master, { type: 'done', id, packet }, transfer);
+          this.arcs.delete(id);
+        } catch (error) {
+          this.report(id, layout, new Fault('NOT_SERIALIZABLE', error));
+        }
+      },
+      failed: (fault) => this.report(id, layout, fault),
+    };
+    const arc = new Arc(spec, this.context);
+    this.arcs.set(id, { arc, layout });
+    return arc;
+  }
+
+  private countReady(id: string): void {
+    const ring = this.pendingRings.get(id);
+    if (!ring || --ring.unready > 0) return;
+    this.tellOthers(ring.layout, { type: 'go', id });
+    this.start(this.arcs.get(id)!.arc);
+  }
+
+  private start(arc: Arc): void {
+    arc.start();
+    const { finished } = arc;
+    this.running.add(finished);
+    void finished.then(() => this.running.delete(finished));
+  }
+
+  private gather(id: string, member: number, results: unknown[]): void {
+    const ring = this.pendingRings.get(id);
+    if (!ring) return;
+    ring.results[this.arcAt(ring.layout, member)] = results;
+    if (--ring.missing === 0) ring.resolve(ring.results.flat());
+  }
+
+  private report(id: string, layout: RingLayout | undefined, fault: Fault): void {
+    const { member, sendPeer, revived } = this.context;
+    if (!layout || layout.master === member) return this.pendingRings.get(id)?.reject(fault);
+    const { code, cause, detail } = fault;
+    const thrown = revived.codec.encodeThrown(cause);
+    sendPeer(layout.master, { type: 'failed', id, code, thrown, detail });
+  }
+
+  private drop(id: string): void {
+    this.arcs.get(id)?.arc.stop();
+    this.arcs.delete(id);
+  }
+
+  private tellOthers(layout: RingLayout, message: ArcMessage): void {
+    for (let arc = 1; arc < layout.arcs; arc++) {
+      this.context.sendPeer(this.memberOf(layout, arc), message);
+    }
+  }
+
+  private encode(values: readonly unknown[], ownership: Ownership): Encoded {
+    const encoded = this.context.revived.codec.encode(values, ownership);
+    if (encoded.refused.length > 0) throw encoded.refused[0].error;
+    return encoded;
+  }
+
+  private memberOf({ master }: RingLayout, arc: number): number {
+    return (master + arc) % this.context.members;
+  }
+
+  private arcAt({ master }: RingLayout, member: number): number {
+    const { members } = this.context;
+    return (member - master + members) % members;
+  }
+}
+
+export default function createActor(
+  config: LanesConfig,
+  context: ActorContext<FromLanes, ArcMessage>,
+): Actor<ToLanes, ArcMessage> {
+  return new RingMember(config, context);
+}

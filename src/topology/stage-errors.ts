@@ -1,0 +1,58 @@
+import type { Failure } from '../runtime/flow/channel.js';
+import { describe } from '../runtime/options.js';
+import type { StageStats } from '../runtime/stats.js';
+import { StageError, type ErrorCode } from '../serialize/errors.js';
+import type { RunContext } from './plan.js';
+import { isThenable } from './thenable.js';
+
+/** What becomes of an item that a stage fails on: the run fails, or the item is dropped. */
+export type OnError<I> = 'fail' | 'skip' | ((error: StageError, item: I) => unknown);
+
+export function stageError(
+  code: ErrorCode,
+  stage: string,
+  index: number | undefined,
+  cause: unknown,
+  detail?: string,
+): StageError {
+  // Such a cause already names its stage.
+  if (cause instanceof StageError && code !== 'STAGE_FAILED') {
+    return new StageError(code, cause.message, { stage: cause.stage, index, cause: cause.cause });
+  }
+  const message: unknown = Object(cause).message;
+  const reason = typeof message === 'string' ? message : `it threw ${describe(cause)}`;
+  const item = index === undefined ? '' : ` on item ${index}`;
+  const where = detail === undefined ? item : `${item} (${detail})`;
+  return new StageError(code, `Stage "${stage}" failed${where}: ${reason}`, {
+    stage,
+    index,
+    cause,
+  });
+}
+
+/** Drops the item if `onError` allows; if not, gives the failure that ends the stream. */
+export function applyOnError(
+  context: RunContext,
+  stage: StageStats,
+  onError: OnError<never>,
+  error: StageError,
+  item: unknown,
+): Failure | undefined {
+  // A write to a capture is a mistake in the program, and no fault of one item.
+  if (onError === 'fail' || error.code === 'CAPTURE_WRITE') return { error };
+  if (onError !== 'skip') {
+    const blame = (thrown: unknown): StageError =>
+      thrown === error ? error : stageError('STAGE_FAILED', stage.name, error.index, thrown);
+    try {
+      const result = onError(error, item as never);
+      if (isThenable(result)) {
+        context.waitFor(result.then(undefined, (thrown) => Promise.reject(blame(thrown))));
+      }
+    } catch (thrown) {
+      return { error: blame(thrown) };
+    }
+  }
+  stage.dropped++;
+  context.dropped(error.index!);
+  return undefined;
+}
