@@ -82,7 +82,7 @@ export class PinnedJobMembers {
     };
     const local = {
       ...spec,
-      program: 'cluster/worker/member-actor' as const,
+      module: 'cluster/worker/member-actor' as const,
       config,
       places: [thread],
       peers: false,
