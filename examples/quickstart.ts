@@ -9,7 +9,7 @@ const knownTotals = [9592, 17984, 25997, 33860];
 export default {
   operands: '',
   arities: [0],
-  help: "The README's quick start: counts the primes in four ranges, in a Farm.",
+  help: 'The first program of docs/streams.md: counts the primes in four ranges, in a Farm.',
 
   async run({ runtime }) {
     const ranges: { from: number; primes: number }[] = [];

@@ -1,5 +1,5 @@
 export default {
-  quickstart: "the README's first program",
+  quickstart: 'counts primes in a Pipe with a Farm',
   farm: 'factors many numbers in an ordered Farm',
   mergesort: 'sorts a file of numbers with StreamDC',
   karatsuba: 'multiplies two long integers with StreamDC',

@@ -9,6 +9,7 @@ export interface Block {
   /** The line of the opening fence, from 1. */
   line: number;
   code: string;
+  isJavaScript: boolean;
   /** What the page says that it prints. */
   output?: string;
   /** Why it is only compiled. */
@@ -37,6 +38,7 @@ export function blocksOf(page: string): Block[] {
       page,
       line: before.split('\n').length,
       code,
+      isJavaScript: language.startsWith('j'),
       output: isNextOutput ? next[3] : undefined,
       notRun: /<!-- not run: (.+) -->\s*$/.exec(before)?.[1],
     };

@@ -34,6 +34,14 @@ beforeAll(() => {
   }
 });
 
+/** TypeScript's codes for a parameter, and for a recursive function, that lack a type. */
+const IMPLICIT_ANY = [7006, 7023];
+
+function lacksOnlyAnnotation({ file, code }: ts.Diagnostic): boolean {
+  const sample = samples.find(({ path }) => file?.fileName.endsWith(`/${path}.ts`));
+  return sample?.isJavaScript === true && IMPLICIT_ANY.includes(code);
+}
+
 test('every sample compiles as strict TypeScript', () => {
   const program = ts.createProgram(
     [...modules.map(({ path }) => path), 'absent.d'].map((path) => join(folder, `${path}.ts`)),
@@ -48,7 +56,8 @@ test('every sample compiles as strict TypeScript', () => {
       noEmit: true,
     },
   );
-  const problems = ts.getPreEmitDiagnostics(program).map(({ file, start = 0, messageText }) => {
+  const errors = ts.getPreEmitDiagnostics(program).filter((error) => !lacksOnlyAnnotation(error));
+  const problems = errors.map(({ file, start = 0, messageText }) => {
     const line = (file?.getLineAndCharacterOfPosition(start).line ?? 0) + 1;
     const where = file ? `${relative(folder, file.fileName)}:${line}` : 'options';
     return `${where}: ${ts.flattenDiagnosticMessageText(messageText, '\n')}`;

@@ -10,8 +10,15 @@ const INSTALL_TIMEOUT_MS = 240_000;
 
 export const tsx = join(root, 'node_modules/tsx/dist/cli.mjs');
 
-const quickStart = readFileSync(join(root, 'README.md'), 'utf8').split('## Quick start')[1];
-const [program, output] = [...quickStart.matchAll(/^```\w+\n(.*?)^```/gms)].map(([, code]) => code);
+/** The first two code blocks of a page: a program, and what it prints. */
+function firstProgramOf(page: string): string[] {
+  const text = readFileSync(join(root, page), 'utf8');
+  return [...text.matchAll(/^```\w+\n(.*?)^```/gms)].map(([, code]) => code);
+}
+
+const [quickStart, quickStartOutput] = firstProgramOf('README.md');
+// This one has no top-level await, and is also strict TypeScript.
+const [program, output] = firstProgramOf('docs/streams.md');
 const required = program.replace(
   /^import (.*) from 'ossature';/,
   "const $1 = require('ossature');",
@@ -41,6 +48,7 @@ export function testQuickStartFrom(source: (copy: string) => Promise<string>): s
     }
     const files = {
       'package.json': '{ "private": true }',
+      'fib.mjs': quickStart,
       'primes.mjs': program,
       'primes.cjs': required,
       'module/package.json': '{ "type": "module" }',
@@ -55,19 +63,20 @@ export function testQuickStartFrom(source: (copy: string) => Promise<string>): s
     await succeed(project, 'npm', 'install', await source(copy));
   }, INSTALL_TIMEOUT_MS);
 
+  test("the README's quick start runs and exits by itself", async () => {
+    expect(await succeed(project, process.execPath, 'fib.mjs')).toBe(quickStartOutput);
+  });
+
   test.each(['primes.mjs', 'primes.cjs'])(
-    "the README's quick start runs from %s and exits by itself",
+    'a topology runs from %s and exits by itself',
     async (file) => {
       expect(await succeed(project, process.execPath, file)).toBe(output);
     },
   );
 
-  test.each(['module', 'commonjs'])(
-    'the quick start runs under tsx in a %s package',
-    async (type) => {
-      expect(await succeed(join(project, type), process.execPath, tsx, 'primes.ts')).toBe(output);
-    },
-  );
+  test.each(['module', 'commonjs'])('a topology runs under tsx in a %s package', async (type) => {
+    expect(await succeed(join(project, type), process.execPath, tsx, 'primes.ts')).toBe(output);
+  });
 
   return project;
 }
