@@ -1,7 +1,5 @@
 /** On threads a batch aims to take this long, so that messages cost little and results come promptly. */
 export const BATCH_MS = 10;
-/** How long an actor whose work has no natural breaks keeps its thread from other messages. */
-export const TURN_MS = 4;
 /** Larger arrays of numbers get fresh pages from the system, which costs more than it saves. */
 export const MAX_BATCH_ITEMS = 8192;
 export const MAX_BATCH_BYTES = 1 << 20;

@@ -1,9 +1,7 @@
 import { setImmediate } from 'node:timers';
 import type { Scope } from '../async-context.js';
+import { OPERATOR_SLICE_MS } from '../time-slice.js';
 import type { Channel, Failure, Endpoint } from './channel.js';
-
-/** How long a run may keep the caller's event loop from its timers and ports. */
-const TURN_MS = 2;
 
 /**
  * Runs one run's operators on the caller's thread, one at a time and never re-entrantly, and gives
@@ -26,7 +24,7 @@ export class Scheduler {
   /** When this turn ends, on `performance.now()`'s clock. */
   get deadline(): number {
     if (this.sliceEnd === 0) {
-      this.sliceEnd = performance.now() + TURN_MS;
+      this.sliceEnd = performance.now() + OPERATOR_SLICE_MS;
       setImmediate(this.nextSlice);
     }
     return this.sliceEnd;

@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers';
-import { TURN_MS } from '../../runtime/flow/batch-size.js';
+import { ACTOR_SLICE_MS } from '../../runtime/time-slice.js';
 import type { Actor, Mark, ActorContext } from '../../runtime/executor.js';
 import { CoarseClock } from '../../runtime/coarse-clock.js';
 import type { Codec } from '../../serialize/contract.js';
@@ -214,7 +214,7 @@ class Solver implements Actor<ToLanes, PeerMessage>, MasterContext {
     const { pace, balancer, context, alone } = this;
     const { explorer } = search;
     let now = pace.restart();
-    for (const turnEnd = now + TURN_MS; now <= turnEnd; now = pace.tick()) {
+    for (const turnEnd = now + ACTOR_SLICE_MS; now <= turnEnd; now = pace.tick()) {
       if (!alone) context.pollPeers();
       if (!explorer.canStep) break;
       if (!alone && now >= balancer.serveAt) balancer.serveRequests(search);

@@ -1,4 +1,4 @@
-import { TURN_MS } from '../../runtime/flow/batch-size.js';
+import { ACTOR_SLICE_MS } from '../../runtime/time-slice.js';
 import type { Lifelines } from '../peers/lifelines.js';
 import type { LoadReport } from './protocol.js';
 import type { Search } from './search.js';
@@ -12,10 +12,10 @@ const REBALANCING_PAUSE = 50;
 const URGENT_BACKLOG = 0.1;
 const URGENT_PAUSE = 1;
 /** An urgent gift is sized to take this long to make. */
-const URGENT_TRANSFER_MS = TURN_MS / 2;
+const URGENT_TRANSFER_MS = ACTOR_SLICE_MS / 2;
 const MAX_URGENT_NODES = 8192;
 /** The gap between a solver's reports doubles, up to this, while they bring it nothing. */
-const MAX_REPORT_GAP_MS = 4 * TURN_MS;
+const MAX_REPORT_GAP_MS = 4 * ACTOR_SLICE_MS;
 
 /** Decides when one solver gives nodes away: to peers that have none, and to those that have worse. */
 export class LoadBalancer {
@@ -42,7 +42,7 @@ export class LoadBalancer {
       lifelines.served(thief);
     }
     const end = performance.now();
-    this.serveAt = end + Math.min(TURN_MS, SERVING_PAUSE * (end - start));
+    this.serveAt = end + Math.min(ACTOR_SLICE_MS, SERVING_PAUSE * (end - start));
   }
 
   /** Tells one peer, a different one each time, how many nodes this solver has, and how good. */

@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers';
-import { TURN_MS } from '../../runtime/flow/batch-size.js';
+import { ACTOR_SLICE_MS } from '../../runtime/time-slice.js';
 import type { Actor, ActorContext } from '../../runtime/executor.js';
 import { CoarseClock } from '../../runtime/coarse-clock.js';
 import type { Fault } from '../../topology/batches/fault.js';
@@ -134,7 +134,7 @@ class Solver implements Actor<ToLanes, PeerMessage> {
     const { pools, pace, context } = this;
     if (this.lanes.closed) return;
     let now = pace.restart();
-    const turnEnd = now + TURN_MS;
+    const turnEnd = now + ACTOR_SLICE_MS;
     const { problemsDone } = this;
     if (this.idle) this.busySince = now;
     this.idle = false;
@@ -167,7 +167,7 @@ class Solver implements Actor<ToLanes, PeerMessage> {
     const now = performance.now();
     // What it kept was over in a moment, so it would have done better to keep everything.
     if (now - this.sharedAt < SMALL_WORK_MS) this.sharingDelayMs = SHARING_DELAY_MS;
-    else if (now - this.busySince > TURN_MS) this.sharingDelayMs = 0;
+    else if (now - this.busySince > ACTOR_SLICE_MS) this.sharingDelayMs = 0;
     this.idle = true;
     this.lifelines.ask();
   }

@@ -56,7 +56,7 @@ export class BatchReporter {
     while (encoded.refused.length > 0) {
       const positions = [...values.keys()].filter((i) => i >= reported && values[i] !== DROPPED);
       for (const { position, error } of encoded.refused) {
-        this.drop(values, positions[position], weights.length - 1, new Fault(error.code, error));
+        this.drop(values, positions[position], weights.length - 1, Fault.wrap(error));
       }
       encoded = codec.encode(this.outputs(values, upTo), ownership);
     }

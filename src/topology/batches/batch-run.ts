@@ -116,7 +116,7 @@ export class BatchRun {
     this.end = this.values.length;
     reporter.unpackMs = performance.now() - start;
     for (const [position, error] of refused) {
-      if (position < this.end) this.markFailed(position, 0, new Fault(error.code, error));
+      if (position < this.end) this.markFailed(position, 0, Fault.wrap(error));
     }
     for (let first = 0; first < steps.length; first = this.lastStep + 1) {
       while (relay && first >= this.allowed && !this.recalled && !this.isWithdrawn) {

@@ -1,3 +1,4 @@
+import type { ItemCrashes } from '../../runtime/crash-policy.js';
 import { sliceChunk, type Chunk } from '../../runtime/flow/chunk.js';
 import type { ErrorCode } from '../../serialize/errors.js';
 
@@ -47,8 +48,8 @@ export class Batch {
   allowed = 0;
   /** How many of the threads that it was on died with no call to blame. */
   losses = 0;
-  /** For a batch of one item: the threads it killed, counted by where in its work it was. */
-  kills: Map<number, number> | undefined;
+  /** For a batch of one item: the threads it has killed. */
+  crashes: ItemCrashes | undefined;
   /** For a batch of one item: the threads that were stopped for its timeouts. */
   timeouts = 0;
 

@@ -248,7 +248,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
         packet: encoded.packet,
         allowed: batch.allowed,
         keep: batch.consumed,
-        suspect: batch.losses > 0 || batch.kills !== undefined,
+        suspect: batch.losses > 0 || batch.crashes !== undefined,
         timeouts: batch.timeouts,
         reportAfterMs: this.size.plannedMs(batch.size) * OVERRUN,
       },

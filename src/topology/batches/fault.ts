@@ -14,7 +14,12 @@ export class Fault {
   static from(thrown: unknown, revived: Revived, fn: number): Fault {
     if (thrown instanceof Fault) return thrown;
     const write = revived.asWrite(thrown, fn);
-    return write ? new Fault(write.code, write) : new Fault('STAGE_FAILED', thrown);
+    return write ? Fault.wrap(write) : new Fault('STAGE_FAILED', thrown);
+  }
+
+  /** The fault for an error that has its code already, as a codec's refusal does. */
+  static wrap(error: OssatureError): Fault {
+    return new Fault(error.code, error);
   }
 
   static of(code: ErrorCode, message: string, detail?: string): Fault {

@@ -1,9 +1,10 @@
-import * as limits from '../../runtime/flow/batch-size.js';
+import { BatchSize, MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from '../../runtime/flow/batch-size.js';
 import { indexAt } from '../../runtime/flow/chunk.js';
 import type { Actor, ActorContext } from '../../runtime/executor.js';
-import { AsyncTimeSlice } from '../../runtime/time-slice.js';
+import { ACTOR_SLICE_MS, AsyncTimeSlice } from '../../runtime/time-slice.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { estimateBytes } from '../../serialize/values/estimate-bytes.js';
+import { decodeUntilError } from '../../serialize/values/refusals.js';
 import { Fault } from '../batches/fault.js';
 import {
   OUTPUT_CREDIT,
@@ -17,7 +18,7 @@ const DONE = { done: true, value: undefined } as const;
 
 /** Runs one Filter's generator in a worker: batches in, batches out, each under credit. */
 class FilterActor implements Actor<ToFilter> {
-  private readonly size = new limits.BatchSize();
+  private readonly size = new BatchSize();
   private readonly arrived: InputBatch[] = [];
   private batch: InputBatch | undefined;
   private items: unknown[] = [];
@@ -117,11 +118,10 @@ class FilterActor implements Actor<ToFilter> {
       // The generator may go on changing what it has yielded.
       this.outputs.push(this.context.revived.codec.snapshot(output));
     } catch (thrown) {
-      throw thrown instanceof OssatureError ? new Fault(thrown.code, thrown) : thrown;
+      throw thrown instanceof OssatureError ? Fault.wrap(thrown) : thrown;
     }
     this.outputBytes += estimateBytes(this.outputs[this.outputs.length - 1]);
-    const full =
-      this.outputs.length >= limits.MAX_BATCH_ITEMS || this.outputBytes >= limits.MAX_BATCH_BYTES;
+    const full = this.outputs.length >= MAX_BATCH_ITEMS || this.outputBytes >= MAX_BATCH_BYTES;
     // An output after a quiet spell goes at once, since the generator may now block for long.
     if (full || this.slice.tick() > this.flushAt) this.flush();
   }
@@ -162,13 +162,9 @@ class FilterActor implements Actor<ToFilter> {
   private begin(batch: InputBatch): void {
     this.batchStart = performance.now();
     this.batch = batch;
-    const refused = new Map<number, OssatureError>();
-    this.items = this.context.revived.codec.decode(batch.packet, refused);
-    for (const [position, error] of refused) {
-      this.items.length = position;
-      this.unreadable = { error, index: indexAt(batch, position) };
-      break;
-    }
+    const { items, error } = decodeUntilError(this.context.revived.codec, batch.packet);
+    this.items = items;
+    if (error) this.unreadable = { error, index: indexAt(batch, items.length) };
     this.position = 0;
     this.batchesBegun++;
     if (this.size.prefetch(false) && !this.end && !this.asked) this.flush({ want: this.ask() });
@@ -200,7 +196,7 @@ class FilterActor implements Actor<ToFilter> {
     if (encoded) {
       this.credit--;
       this.outputs = [];
-      this.flushAt = now + limits.TURN_MS;
+      this.flushAt = now + ACTOR_SLICE_MS;
     }
     this.busySince &&= now;
     this.outputBytes = this.taken = 0;

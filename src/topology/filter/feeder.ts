@@ -1,14 +1,14 @@
+import { FILTER_RESTARTS } from '../../runtime/crash-policy.js';
 import type { Channel, Failure } from '../../runtime/flow/channel.js';
 import { indexAt, sliceChunk, type Chunk } from '../../runtime/flow/chunk.js';
 import type { Job, JobListener, Loss, Withdrawal } from '../../runtime/executor.js';
 import { Operator } from '../../runtime/flow/scheduler.js';
 import { countBatch, countCopy, type StageStats } from '../../runtime/stats.js';
 import { OssatureError } from '../../serialize/errors.js';
+import { decodeUntilError } from '../../serialize/values/refusals.js';
 import { stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
 import { OUTPUT_CREDIT, type FromFilter, type ToFilter } from './protocol.js';
-
-const MAX_RESTARTS = 5;
 
 /** Feeds one Filter's generator as it asks, and passes on what it yields. */
 export class Feeder extends Operator implements JobListener<FromFilter> {
@@ -78,15 +78,12 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
     stage.busyMs += message.busyMs;
     this.starvedAfter = message.starvedAfter;
     if (message.outputs) {
-      const refused = new Map<number, OssatureError>();
       const start = performance.now();
-      const items = codec.decode(message.outputs, refused);
+      const { items, error } = decodeUntilError(codec, message.outputs);
       countCopy(stage, start, message.bytes);
-      for (const [position, error] of refused) {
-        items.length = position;
+      if (error) {
         this.ending = { failure: { error: stageError(error.code, stage.name, undefined, error) } };
         this.job.close(false);
-        break;
       }
       this.yielded.push({ items, first: this.emitted, indexes: undefined, bytes: message.bytes });
       this.emitted += items.length;
@@ -102,7 +99,7 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
   }
 
   lost(_member: number, { cause, culprit, overdue }: Loss): void {
-    if (this.unanswered && typeof culprit === 'string' && this.restarts++ < MAX_RESTARTS) {
+    if (this.unanswered && typeof culprit === 'string' && this.restarts++ < FILTER_RESTARTS) {
       for (const message of this.unanswered) this.job.send(0, message);
       return;
     }

@@ -1,6 +1,6 @@
 import type { Actor, Mark, ActorContext } from '../../runtime/executor.js';
 import { describe } from '../../runtime/options.js';
-import type { Encoded, Ownership } from '../../serialize/contract.js';
+import { encodeOrThrow } from '../../serialize/values/refusals.js';
 import { Fault } from '../batches/fault.js';
 import { Lanes } from '../batches/lanes-actor.js';
 import type { FromLanes, LanesConfig, ToLanes } from '../batches/protocol.js';
@@ -125,7 +125,7 @@ class RingMember implements Actor<ToLanes, ArcMessage> {
       const own = partsOf(0).map((part) => revived.codec.snapshot(part));
       const arc = this.open(id, layout, mark, own);
       for (let other = 1; other < arcs; other++) {
-        const { packet, transfer } = this.encode(partsOf(other), 'copy');
+        const { packet, transfer } = encodeOrThrow(revived.codec, partsOf(other));
         sendPeer(
           this.memberOf(layout, other),
           { type: 'start', id, layout, mark, packet },
@@ -145,7 +145,7 @@ class RingMember implements Actor<ToLanes, ArcMessage> {
   }
 
   private open(id: string, layout: RingLayout, mark: Mark, parts: unknown[]): Arc {
-    const { member, sendPeer } = this.context;
+    const { member, sendPeer, revived } = this.context;
     const spec: ArcSpec = {
       fn: this.config.steps[0].fn,
       mark,
@@ -153,14 +153,15 @@ class RingMember implements Actor<ToLanes, ArcMessage> {
       first: firstNode(layout, this.arcAt(layout, member)),
       parts,
       post: (to, from, message) => {
-        const { packet, transfer } = message === 'returned' ? {} : this.encode(message, 'copy');
+        const { packet, transfer } =
+          message === 'returned' ? {} : encodeOrThrow(revived.codec, message);
         const peer = this.memberOf(layout, arcOf(layout, to));
         sendPeer(peer, { type: 'letter', id, to, from, packet }, transfer);
       },
       done: (results) => {
         if (layout.master === member) return this.gather(id, member, results);
         try {
-          const { packet, transfer } = this.encode(results, 'give');
+          const { packet, transfer } = encodeOrThrow(revived.codec, results, 'give');
           sendPeer(layout.master, { type: 'done', id, packet }, transfer);
           this.arcs.delete(id);
         } catch (error) {
@@ -212,12 +213,6 @@ class RingMember implements Actor<ToLanes, ArcMessage> {
     for (let arc = 1; arc < layout.arcs; arc++) {
       this.context.sendPeer(this.memberOf(layout, arc), message);
     }
-  }
-
-  private encode(values: readonly unknown[], ownership: Ownership): Encoded {
-    const encoded = this.context.revived.codec.encode(values, ownership);
-    if (encoded.refused.length > 0) throw encoded.refused[0].error;
-    return encoded;
   }
 
   private memberOf({ master }: RingLayout, arc: number): number {
