@@ -17,12 +17,12 @@ export abstract class DenseStructure<
   I extends number[],
 > extends DistributedStructure {
   /** @internal */
-  readonly contents: DenseState;
+  readonly state: DenseState;
 
   /** @internal */
-  constructor(contents: DenseState) {
-    super(contents);
-    this.contents = contents;
+  constructor(state: DenseState) {
+    super(state);
+    this.state = state;
   }
 
   /** Replaces each element by what `fn` makes of it. */
@@ -45,19 +45,19 @@ export abstract class DenseStructure<
     fn: (at: (...offset: I) => T, ...index: I) => T,
     options?: StencilOptions<T>,
   ): this {
-    dense().mapStencil(this.contents, 'mapStencilInPlace', fn, options);
+    dense().mapStencil(this.state, 'mapStencilInPlace', fn, options);
     return this;
   }
 
   /** Combines the elements in order with an associative `fn`, starting from `identity` if given. */
   fold(fn: (left: T, right: T) => T, identity?: T): Promise<T> {
-    return dense().fold(this.contents, { skeleton: 'fold', fn, identity }) as Promise<T>;
+    return dense().fold(this.state, { skeleton: 'fold', fn, identity }) as Promise<T>;
   }
 
   /** Folds what `map` makes of the elements, without storing it. */
   mapFold<R>(map: (value: T) => R, fn: (left: R, right: R) => R, identity?: R): Promise<R> {
     const request = { skeleton: 'mapFold', fn, identity, first: { fn: map } };
-    return dense().fold(this.contents, request) as Promise<R>;
+    return dense().fold(this.state, request) as Promise<R>;
   }
 
   /** Like `mapFold` with the index first. As in Muesli, the elements do not change, despite the name. */
@@ -68,12 +68,12 @@ export abstract class DenseStructure<
   ): Promise<R> {
     const first = { fn: map, index: 'global' } as const;
     const request = { skeleton: 'mapIndexInPlaceFold', fn, identity, first };
-    return dense().fold(this.contents, request) as Promise<R>;
+    return dense().fold(this.state, request) as Promise<R>;
   }
 
   /** The sum, product, least or greatest of the elements. */
   reduce(operation: Reduction): Promise<T> {
-    return dense().fold(this.contents, { skeleton: 'reduce', fn: operation }) as Promise<T>;
+    return dense().fold(this.state, { skeleton: 'reduce', fn: operation }) as Promise<T>;
   }
 
   /** Reduces what `map` makes of the elements, without storing it. */
@@ -81,7 +81,7 @@ export abstract class DenseStructure<
     map: (value: T) => R,
     operation: Reduction,
   ): Promise<R extends number ? number : bigint> {
-    return dense().fold(this.contents, {
+    return dense().fold(this.state, {
       skeleton: 'mapReduce',
       fn: operation,
       first: { fn: map },
@@ -90,14 +90,14 @@ export abstract class DenseStructure<
 
   /** Replaces each element by the fold of those up to and including it. */
   scan(fn: (left: T, right: T) => T): this {
-    dense().planScan(this.contents, 'scan', fn)();
+    dense().planScan(this.state, 'scan', fn)();
     return this;
   }
 
   /** `mapIndexInPlace(map)` and then `scan(fn)`. */
   mapIndexInPlaceScan(map: (...args: [...I, T]) => T, fn: (left: T, right: T) => T): this {
-    this.contents.checkUsable('mapIndexInPlaceScan');
-    const scan = dense().planScan(this.contents, 'scan', fn);
+    this.state.checkUsable('mapIndexInPlaceScan');
+    const scan = dense().planScan(this.state, 'scan', fn);
     this.mapIndexInPlace(map);
     scan();
     return this;
@@ -105,13 +105,13 @@ export abstract class DenseStructure<
 
   /** Replaces every element by the one at an index. */
   broadcast(...index: I): this {
-    dense().broadcast(this.contents, index);
+    dense().broadcast(this.state, index);
     return this;
   }
 
   /** Replaces every partition by one of them. If their sizes differ, the structure's size changes. */
   broadcastPartition(...partition: I): this {
-    dense().broadcastPartition(this.contents, partition);
+    dense().broadcastPartition(this.state, partition);
     return this;
   }
 
@@ -123,30 +123,30 @@ export abstract class DenseStructure<
     indexes: readonly ArrayLike<number>[] | DistributedArray<U, L>,
     dummy: T,
   ): this {
-    dense().allToAll(this.contents, indexes, dummy);
+    dense().allToAll(this.state, indexes, dummy);
     return this;
   }
 
   /** Sets the element at a global index. */
   set(...args: [...I, T]): this {
-    const { rank } = this.contents.layout;
-    dense().set(this.contents, args.slice(0, rank) as number[], args[rank]);
+    const { rank } = this.state.layout;
+    dense().set(this.state, args.slice(0, rank) as number[], args[rank]);
     return this;
   }
 
   /** The element at a global index, wherever it lies. */
   at(...index: I): Promise<T> {
-    return dense().at(this.contents, index) as Promise<T>;
+    return dense().at(this.state, index) as Promise<T>;
   }
 
   /** Prints the elements, each row in parentheses, and gives that text. */
   show(): Promise<string> {
-    return dense().show(this.contents);
+    return dense().show(this.state);
   }
 
   /** The number of partitions. */
   getPartitionCount(): number {
-    return this.contents.layout.tiles.length;
+    return this.state.layout.tiles.length;
   }
 
   /** Local view: the element at a global index, which must be local. */
@@ -161,13 +161,13 @@ export abstract class DenseStructure<
 
   /** Local view: sets an element of the partition, in the function of `mapPartitionInPlace`. */
   setLocal(...args: [...I, T]): void {
-    dense().viewOf(this.contents, 'setLocal');
+    dense().viewOf(this.state, 'setLocal');
     this.set(...args);
   }
 
   /** Local view: whether the element at a global index is in the partition. */
   isLocal(...index: I): boolean {
-    return this.contents.layout.whole && this.local('isLocal', index);
+    return this.state.layout.whole && this.local('isLocal', index);
   }
 
   /** Local view: the partition's elements, row after row, for inner loops. Only read them. */
@@ -177,12 +177,12 @@ export abstract class DenseStructure<
 
   /** @internal */
   pack(): unknown {
-    return dense().pack(this.contents);
+    return dense().pack(this.state);
   }
 
   /** @internal */
   protected local<Result>(accessor: string, index: readonly number[] = []): Result {
-    const view = dense().viewOf(this.contents, accessor) as Record<
+    const view = dense().viewOf(this.state, accessor) as Record<
       string,
       (i: number, j: number) => Result
     >;
@@ -196,13 +196,11 @@ export abstract class DenseStructure<
     fn: unknown,
     options?: object,
   ): never {
-    return this.wrap(dense().map(this.contents, skeleton, others, fn, options));
+    return this.wrap(dense().map(this.state, skeleton, others, fn, options));
   }
 
   /** @internal */
-  protected wrap(contents: DenseState): never {
-    return (
-      contents === this.contents ? this : Reflect.construct(this.constructor, [contents])
-    ) as never;
+  protected wrap(state: DenseState): never {
+    return (state === this.state ? this : Reflect.construct(this.constructor, [state])) as never;
   }
 }

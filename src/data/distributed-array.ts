@@ -26,8 +26,8 @@ export class DistributedArray<
   T = number,
   K extends ElementType = DefaultElementType<T>,
 > extends DenseStructure<T, K, [i: number]> {
-  private constructor(contents: DenseState) {
-    super(contents);
+  private constructor(state: DenseState) {
+    super(state);
   }
 
   /** An array of float32 on a device: `init(i)` for each index, or the value `init`, or zeros. */
@@ -128,26 +128,26 @@ export class DistributedArray<
     fn: (at: (offset: number) => T, i: number) => R,
     options?: StencilOptions<T> & ResultOptions<L>,
   ): DistributedArray<ElementValue<L, R>, L> {
-    return this.wrap(dense().mapStencil(this.contents, 'mapStencil', fn, options));
+    return this.wrap(dense().mapStencil(this.state, 'mapStencil', fn, options));
   }
 
   /** Calls `fn` on each partition, which it changes. If it returns another array, that is copied in. */
   mapPartitionInPlace(
     fn: (values: ElementArray<T, K>, partition: ArrayPartition) => unknown,
   ): this {
-    dense().mapPartitionInPlace(this.contents, fn);
+    dense().mapPartitionInPlace(this.state, fn);
     return this;
   }
 
   /** Moves the element at each index `i` to `fn(i)`, which must be a bijection. */
   permute(fn: (i: number) => number): this {
-    dense().permute(this.contents, fn);
+    dense().permute(this.state, fn);
     return this;
   }
 
   /** Moves each partition `p`, with its size, to `fn(p)`, which must be a bijection. */
   permutePartition(fn: (partition: number) => number): this {
-    dense().planPermutePartition(this.contents, 'permutePartition', [fn])();
+    dense().planPermutePartition(this.state, 'permutePartition', [fn])();
     return this;
   }
 
@@ -156,8 +156,8 @@ export class DistributedArray<
     map: (i: number, value: T) => T,
     fn: (partition: number) => number,
   ): this {
-    this.contents.checkUsable('mapIndexInPlacePermutePartition');
-    const move = dense().planPermutePartition(this.contents, 'permutePartition', [fn]);
+    this.state.checkUsable('mapIndexInPlacePermutePartition');
+    const move = dense().planPermutePartition(this.state, 'permutePartition', [fn]);
     this.mapIndexInPlace(map);
     move();
     return this;
@@ -165,7 +165,7 @@ export class DistributedArray<
 
   /** Copies the elements into `target`, which has the same shape and any distribution, and gives that. */
   gatherInto(target: DistributedArray<T, K>): DistributedArray<T, K> {
-    dense().gatherInto(this.contents, target);
+    dense().gatherInto(this.state, target);
     return target;
   }
 
@@ -173,24 +173,24 @@ export class DistributedArray<
   gather(): Promise<ElementArray<T, K>>;
   gather(target: DistributedArray<T, K>): Promise<DistributedArray<T, K>>;
   gather(target?: DistributedArray<T, K>): Promise<unknown> {
-    return dense().gather(this.contents, target);
+    return dense().gather(this.state, target);
   }
 
   /** A new array with the same elements, cut in the same way unless `options` say otherwise. */
   copy(
     options: Pick<ArrayOptions, 'partitions' | 'distribution' | 'name'> = {},
   ): DistributedArray<T, K> {
-    return this.wrap(dense().copy(this.contents, options));
+    return this.wrap(dense().copy(this.state, options));
   }
 
   /** A new array of `size` elements. Each partition is copied, and cut short or filled up with `dummy`. */
   copyWithGap(size: number, dummy: T): DistributedArray<T, K> {
-    return this.wrap(dense().copyWithGap(this.contents, size, dummy));
+    return this.wrap(dense().copyWithGap(this.state, size, dummy));
   }
 
   /** The number of elements. */
   getSize(): number {
-    return this.contents.layout.cols;
+    return this.state.layout.cols;
   }
 
   /** Local view: the global index of the partition's first element. */

@@ -30,8 +30,8 @@ export class DistributedMatrix<
   T = number,
   K extends ElementType = DefaultElementType<T>,
 > extends DenseStructure<T, K, [i: number, j: number]> {
-  private constructor(contents: DenseState) {
-    super(contents);
+  private constructor(state: DenseState) {
+    super(state);
   }
 
   /** A matrix of float32 on a device: `init(i, j)`, or the value `init`, or zeros. */
@@ -137,7 +137,7 @@ export class DistributedMatrix<
     fn: (at: (down: number, right: number) => T, i: number, j: number) => R,
     options?: StencilOptions<T> & ResultOptions<L>,
   ): DistributedMatrix<ElementValue<L, R>, L> {
-    return this.wrap(dense().mapStencil(this.contents, 'mapStencil', fn, options));
+    return this.wrap(dense().mapStencil(this.state, 'mapStencil', fn, options));
   }
 
   /** Calls `fn` on the rows of each partition, which it changes. */
@@ -147,25 +147,25 @@ export class DistributedMatrix<
       partition: MatrixPartition<ElementArray<T, K>>,
     ) => unknown,
   ): this {
-    dense().mapPartitionInPlace(this.contents, fn);
+    dense().mapPartitionInPlace(this.state, fn);
     return this;
   }
 
   /** Folds each row from left to right. */
   foldRows(fn: ((left: T, right: T) => T) | Reduction, identity?: T): Promise<FoldResults<T, K>> {
     const request = { skeleton: 'foldRows', fn, identity, along: 'rows' } as const;
-    return dense().fold(this.contents, request) as Promise<never>;
+    return dense().fold(this.state, request) as Promise<never>;
   }
 
   /** Folds each column from top to bottom. */
   foldCols(fn: ((upper: T, lower: T) => T) | Reduction, identity?: T): Promise<FoldResults<T, K>> {
     const request = { skeleton: 'foldCols', fn, identity, along: 'cols' } as const;
-    return dense().fold(this.contents, request) as Promise<never>;
+    return dense().fold(this.state, request) as Promise<never>;
   }
 
   /** Moves each element to the row and column that `fn` gives, which must be a bijection. */
   permute(fn: (i: number, j: number) => readonly [number, number]): this {
-    dense().permute(this.contents, fn);
+    dense().permute(this.state, fn);
     return this;
   }
 
@@ -174,37 +174,37 @@ export class DistributedMatrix<
     newRow: (i: number, j: number) => number,
     newCol: (i: number, j: number) => number,
   ): this {
-    dense().planPermutePartition(this.contents, 'permutePartition', [newRow, newCol])();
+    dense().planPermutePartition(this.state, 'permutePartition', [newRow, newCol])();
     return this;
   }
 
   /** Rotates the partitions in each row of the grid to the right; if negative, to the left. */
   rotateRows(steps: number | ((gridRow: number) => number)): this {
-    dense().rotate(this.contents, 'rotateRows', steps);
+    dense().rotate(this.state, 'rotateRows', steps);
     return this;
   }
 
   /** Rotates the partitions in each column of the grid down; if negative, up. */
   rotateCols(steps: number | ((gridCol: number) => number)): this {
-    dense().rotate(this.contents, 'rotateCols', steps);
+    dense().rotate(this.state, 'rotateCols', steps);
     return this;
   }
 
   /** Replaces every row by row `i`. */
   broadcastRow(i: number): this {
-    dense().broadcastLine(this.contents, 'Row', i);
+    dense().broadcastLine(this.state, 'Row', i);
     return this;
   }
 
   /** Replaces every column by column `j`. */
   broadcastCol(j: number): this {
-    dense().broadcastLine(this.contents, 'Col', j);
+    dense().broadcastLine(this.state, 'Col', j);
     return this;
   }
 
   /** Copies the elements into `target`, which has the same shape and any distribution, and gives that. */
   gatherInto(target: DistributedMatrix<T, K>): DistributedMatrix<T, K> {
-    dense().gatherInto(this.contents, target);
+    dense().gatherInto(this.state, target);
     return target;
   }
 
@@ -212,34 +212,34 @@ export class DistributedMatrix<
   gather(): Promise<ElementArray<T, K>[]>;
   gather(target: DistributedMatrix<T, K>): Promise<DistributedMatrix<T, K>>;
   gather(target?: DistributedMatrix<T, K>): Promise<unknown> {
-    return dense().gather(this.contents, target);
+    return dense().gather(this.state, target);
   }
 
   /** A new matrix with the same elements, cut in the same way unless `options` say otherwise. */
   copy(
     options: Pick<MatrixOptions, 'grid' | 'partitions' | 'distribution' | 'name'> = {},
   ): DistributedMatrix<T, K> {
-    return this.wrap(dense().copy(this.contents, options));
+    return this.wrap(dense().copy(this.state, options));
   }
 
   /** The number of rows. */
   getRows(): number {
-    return this.contents.layout.rows;
+    return this.state.layout.rows;
   }
 
   /** The number of columns. */
   getCols(): number {
-    return this.contents.layout.cols;
+    return this.state.layout.cols;
   }
 
   /** The number of partitions in a row of the grid. */
   getBlocksInRow(): number {
-    return this.contents.layout.gridCols;
+    return this.state.layout.gridCols;
   }
 
   /** The number of partitions in a column of the grid. */
   getBlocksInCol(): number {
-    return this.contents.layout.gridRows;
+    return this.state.layout.gridRows;
   }
 
   /** Local view: the element at a local row and a global column. */

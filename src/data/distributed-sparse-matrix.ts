@@ -29,8 +29,8 @@ const files = (): typeof import('./sparse/operations/matrix-market-io.js') =>
  * await a.mapInPlace((x) => 10 * x).multiply([1, 1]); // Float64Array [10, 50]
  */
 export class DistributedSparseMatrix extends SparseStructure {
-  private constructor(contents: SparseState) {
-    super(contents);
+  private constructor(state: SparseState) {
+    super(state);
   }
 
   /** A matrix of zeros, or of `init(i, j)` for every position. */
@@ -141,7 +141,7 @@ export class DistributedSparseMatrix extends SparseStructure {
     identity?: number,
     options: { commutative?: boolean } = {},
   ): Promise<number> {
-    return sparse().foldValues(this.contents, fn, identity, options) as Promise<number>;
+    return sparse().foldValues(this.state, fn, identity, options) as Promise<number>;
   }
 
   /**
@@ -155,59 +155,59 @@ export class DistributedSparseMatrix extends SparseStructure {
     combine?: (left: R, right: R) => R,
   ): Promise<R>;
   foldIndex(fn: unknown, initial: unknown = 0, combine?: unknown): Promise<unknown> {
-    return sparse().foldIndex(this.contents, fn, initial, combine);
+    return sparse().foldIndex(this.state, fn, initial, combine);
   }
 
   /** The product with the vector `x`, in a new `Float64Array` or in `into`, which may be `x`. */
   multiply(x: readonly number[] | Vector): Promise<Float64Array>;
   multiply<Into extends Vector>(x: readonly number[] | Vector, into: Into): Promise<Into>;
   multiply(x: unknown, into?: unknown): Promise<unknown> {
-    return sparse().multiply(this.contents, x, into);
+    return sparse().multiply(this.state, x, into);
   }
 
   /** A row with its zeros, in a new typed array or at the start of `into`. */
   getRow<Into extends number[] | Line = Line>(i: number, into?: Into): Promise<Into> {
-    return sparse().line(this.contents, 'row', i, into) as Promise<Into>;
+    return sparse().line(this.state, 'row', i, into) as Promise<Into>;
   }
 
   /** A column with its zeros, in a new typed array or at the start of `into`. */
   getColumn<Into extends number[] | Line = Line>(j: number, into?: Into): Promise<Into> {
-    return sparse().line(this.contents, 'column', j, into) as Promise<Into>;
+    return sparse().line(this.state, 'column', j, into) as Promise<Into>;
   }
 
   /** Shifts one row cyclically to the right, or to the left if `steps` is negative. */
   rotateRow(i: number, steps: number): this {
-    sparse().rotateOne(this.contents, 'row', i, steps);
+    sparse().rotateOne(this.state, 'row', i, steps);
     return this;
   }
 
   /** Shifts one column cyclically down, or up if `steps` is negative. */
   rotateColumn(j: number, steps: number): this {
-    sparse().rotateOne(this.contents, 'column', j, steps);
+    sparse().rotateOne(this.state, 'column', j, steps);
     return this;
   }
 
   /** Shifts every row as `rotateRow` does, by `steps` or by `steps(i)`. */
   rotateRows(steps: number | ((i: number) => number)): this {
-    sparse().rotateAll('rotateRows', this.contents, 'row', steps);
+    sparse().rotateAll('rotateRows', this.state, 'row', steps);
     return this;
   }
 
   /** Shifts every column as `rotateColumn` does, by `steps` or by `steps(j)`. */
   rotateColumns(steps: number | ((j: number) => number)): this {
-    sparse().rotateAll('rotateColumns', this.contents, 'column', steps);
+    sparse().rotateAll('rotateColumns', this.state, 'column', steps);
     return this;
   }
 
   /** Sets an element; 0 removes it. */
   setElement(i: number, j: number, value: number): this {
-    sparse().setElement('setElement', this.contents, i, j, value);
+    sparse().setElement('setElement', this.state, i, j, value);
     return this;
   }
 
   /** An element, wherever it lies. */
   async getElement(i: number, j: number): Promise<number> {
-    return this.contents.queue.evaluate(sparse().element('getElement', this.contents, i, j));
+    return this.state.queue.evaluate(sparse().element('getElement', this.state, i, j));
   }
 
   /** `setElement`, under the name that it has for the other structures. */
@@ -222,75 +222,75 @@ export class DistributedSparseMatrix extends SparseStructure {
 
   /** A new matrix with the same elements, and the same settings unless `options` say otherwise. */
   copy(options: Changes = {}): DistributedSparseMatrix {
-    return new DistributedSparseMatrix(sparse().rearranged('copy', this.contents, options));
+    return new DistributedSparseMatrix(sparse().rearranged('copy', this.state, options));
   }
 
   /** A new matrix whose rows are the columns of this one. */
   transpose(options: Changes = {}): DistributedSparseMatrix {
-    return new DistributedSparseMatrix(sparse().rearranged('transpose', this.contents, options));
+    return new DistributedSparseMatrix(sparse().rearranged('transpose', this.state, options));
   }
 
   /** The non-zero elements with their positions, row by row. */
   async entries(): Promise<SparseEntries> {
-    return this.contents.queue.evaluate(sparse().entries('entries', this.contents));
+    return this.state.queue.evaluate(sparse().entries('entries', this.state));
   }
 
   /** All the rows, with their zeros. */
   gather(): Promise<Line[]> {
-    return sparse().gather('gather', this.contents) as Promise<Line[]>;
+    return sparse().gather('gather', this.state) as Promise<Line[]>;
   }
 
   /** Writes a Matrix Market file, gzipped if its name ends in `.gz`. */
   toMatrixMarket(path: string | URL, options: MatrixMarketOptions = {}): Promise<void> {
-    return files().write(this.contents, path, options);
+    return files().write(this.state, path, options);
   }
 
   /** Prints the matrix or a section of it, each row in square brackets, and gives that text. */
   show(...section: Section): Promise<string> {
-    return sparse().show('show', this.contents, section);
+    return sparse().show('show', this.state, section);
   }
 
   /** `show`, under Muesli's name. */
   print(...section: Section): Promise<string> {
-    return sparse().show('print', this.contents, section);
+    return sparse().show('print', this.state, section);
   }
 
   /** Sets the number of decimals that `show` and `print` give. */
   setPrecision(decimals: number): this {
-    sparse().setPrecision(this.contents, decimals);
+    sparse().setPrecision(this.state, decimals);
     return this;
   }
 
   /** The number of non-zero elements. */
   getElementCount(): Promise<number> {
-    return sparse().count('getElementCount', this.contents);
+    return sparse().count('getElementCount', this.state);
   }
 
   /** The number of non-zero elements in a row. */
   getElementCountInRow(i: number): Promise<number> {
-    return sparse().countIn(this.contents, 'row', i);
+    return sparse().countIn(this.state, 'row', i);
   }
 
   /** The number of non-zero elements in a column. */
   getElementCountInColumn(j: number): Promise<number> {
-    return sparse().countIn(this.contents, 'column', j);
+    return sparse().countIn(this.state, 'column', j);
   }
 
   /** The share of the elements that are not 0, from 0 to 1. */
   async getFillRate(): Promise<number> {
-    const count = await sparse().count('getFillRate', this.contents);
+    const count = await sparse().count('getFillRate', this.state);
     return count && count / (this.getRowCount() * this.getColumnCount());
   }
 
   /** @internal */
   pack(): unknown {
-    return sparse().pack(this.contents);
+    return sparse().pack(this.state);
   }
 
   /** @internal */
   private elementwise(skeleton: string, fn: unknown, options?: Result, other?: unknown): never {
-    const made = sparse().elementwise(skeleton, this.contents, fn, options, other);
-    return (made === this.contents ? this : new DistributedSparseMatrix(made)) as never;
+    const made = sparse().elementwise(skeleton, this.state, fn, options, other);
+    return (made === this.state ? this : new DistributedSparseMatrix(made)) as never;
   }
 }
 

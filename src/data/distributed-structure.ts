@@ -17,11 +17,11 @@ export interface StructureOptions {
 /** A handle on partitioned data, whose operations are deferred and run in program order. */
 export abstract class DistributedStructure {
   /** @internal */
-  abstract readonly contents: StructureState;
+  abstract readonly state: StructureState;
 
   /** @internal */
-  constructor(contents: StructureState) {
-    if (contents?.queue !== undefined) return;
+  constructor(state: StructureState) {
+    if (state?.queue !== undefined) return;
     const { name } = new.target;
     const message = `A ${name} is not made with \`new\`. Use ${name}.create() or ${name}.from().`;
     throw new OssatureError('INVALID_ARGUMENT', message);
@@ -29,18 +29,18 @@ export abstract class DistributedStructure {
 
   /** Runs what is pending, and rejects if an operation on this structure has failed. */
   async done(): Promise<this> {
-    await this.contents.done();
+    await this.state.done();
     return this;
   }
 
   /** The plan for the pending operations that this structure takes part in, one pass to a line. */
   explain(): string {
-    return this.contents.explain();
+    return this.state.explain();
   }
 
   /** Frees the partitions, once the operations that were called earlier have run. */
   dispose(): void {
-    this.contents.dispose();
+    this.state.dispose();
   }
 
   [Symbol.dispose](): void {
@@ -49,6 +49,6 @@ export abstract class DistributedStructure {
 
   /** @internal */
   [Symbol.for('nodejs.util.inspect.custom')](): string {
-    return `${this.constructor.name} <${this.contents.describe()}>`;
+    return `${this.constructor.name} <${this.state.describe()}>`;
   }
 }

@@ -27,7 +27,7 @@ export interface CallOf<Ref> {
   readonly needsAudit: boolean;
   readonly family: string;
   readonly args: readonly unknown[];
-  readonly sights: readonly (Omit<ViewMessage, 'cargo'> & {
+  readonly views: readonly (Omit<ViewMessage, 'blocks'> & {
     readonly whole: boolean;
     readonly lists: readonly (readonly Ref[])[];
   })[];
@@ -44,7 +44,7 @@ export interface ComputeOf<Ref> {
   readonly callSteps?: readonly number[];
   readonly weight: number;
   readonly skipped: readonly number[];
-  readonly answers: boolean;
+  readonly wantsResults: boolean;
 }
 
 export interface ExchangeOf<Ref> {
@@ -102,9 +102,9 @@ export function mapBlocks<From, To>(
     operands: task.operands.map(({ blocks, access }) => ({ blocks: blocks.map(swap), access })),
     calls: task.calls.map((call) => ({
       ...call,
-      sights: call.sights.map((sight) => ({
-        ...sight,
-        lists: sight.lists.map((list) => list.map(swap)),
+      views: call.views.map((view) => ({
+        ...view,
+        lists: view.lists.map((list) => list.map(swap)),
       })),
     })),
   };

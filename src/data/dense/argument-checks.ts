@@ -39,7 +39,7 @@ export function checkElement(
 /** The contents of `other`, which must be of the same kind and shape as `self`. */
 export function checkSameShape(skeleton: string, self: DenseState, other: unknown): DenseState {
   const { rank, rows, cols } = self.layout;
-  const otherState: unknown = Object(other).contents;
+  const otherState: unknown = Object(other).state;
   if (!(otherState instanceof DenseState) || otherState.layout.rank !== rank) {
     const expected = rank === 1 ? 'DistributedArray' : 'DistributedMatrix';
     const message = `${skeleton}: the other structure must be a ${expected}, but is ${describe(other)}. Make one with ${expected}.from().`;

@@ -31,8 +31,7 @@ export interface OnDevice extends DenseState {
 
 export const aDevice: Rule = oneOf('webgpu', 'wasm');
 
-export const isOnDevice = (contents: DenseState): contents is OnDevice =>
-  contents.device !== undefined;
+export const isOnDevice = (state: DenseState): state is OnDevice => state.device !== undefined;
 
 export function checkDeviceType(skeleton: string, type: string = 'float32'): void {
   if (type === 'float32') return;

@@ -28,7 +28,7 @@ export function inheritedError({ reads, writes }: Effect): Error | undefined {
 }
 
 export function markFailed({ writes }: Effect, error: Error): void {
-  for (const contents of writes) contents.failure ??= error;
+  for (const state of writes) state.failure ??= error;
 }
 
 /** The steps that cannot run, since they need a structure that has failed or that such a step writes. */
@@ -37,10 +37,10 @@ export function stepsToSkip(steps: readonly Effect[]): number[] {
   if (!steps.some(inheritedError)) return skipped;
   const failed = new Set<unknown>();
   steps.forEach((step, at) => {
-    const needsFailed = [...step.reads, ...step.writes].some((contents) => failed.has(contents));
+    const needsFailed = [...step.reads, ...step.writes].some((state) => failed.has(state));
     if (!needsFailed && !inheritedError(step)) return;
     skipped.push(at);
-    for (const contents of step.writes) failed.add(contents);
+    for (const state of step.writes) failed.add(state);
   });
   return skipped;
 }

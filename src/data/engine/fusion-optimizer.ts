@@ -21,7 +21,7 @@ export interface Pass {
 const LOOK_BACK = 8;
 
 const overlap = (a: readonly StructureState[], b: readonly StructureState[]): boolean =>
-  a.some((contents) => b.includes(contents));
+  a.some((state) => b.includes(state));
 
 const touched = ({ reads, writes }: Effect): StructureState[] => [...reads, ...writes];
 
@@ -75,7 +75,7 @@ export function describePlan(passes: readonly Pass[], subject: StructureState): 
       operation.reads.includes(subject) || operation.writes.some((w) => needed.has(w));
     if (!matters || operation.name === 'done') continue;
     shown.push(pass);
-    for (const contents of touched(operation)) needed.add(contents);
+    for (const state of touched(operation)) needed.add(state);
   }
   const lines = shown.reverse().map(({ operation, entries, whyNotFused }, at) => {
     const calls = entries.map(({ operation: call }) => {

@@ -69,14 +69,14 @@ export class OperationQueue {
   }
 
   /** Frees a structure's blocks after its last use. Unless it is `passing`, that is run now. */
-  dispose(contents: StructureState, isTemporary = false): void {
+  dispose(state: StructureState, isTemporary = false): void {
     const run = (): void => {
-      const blocks = contents.takeBlocks();
+      const blocks = state.takeBlocks();
       // A thread that was given up for dead may still write to the blocks of a failed structure.
-      if (!contents.failure) for (const block of blocks) this.store.release(block);
+      if (!state.failure) for (const block of blocks) this.store.release(block);
     };
-    if (contents.uses > 0) {
-      this.defer({ name: 'dispose', reads: [], writes: [contents], run });
+    if (state.uses > 0) {
+      this.defer({ name: 'dispose', reads: [], writes: [state], run });
       if (!isTemporary) this.#schedule();
       return;
     }
@@ -92,17 +92,17 @@ export class OperationQueue {
   #add(operation: Operation, reply?: QueuedOperation['reply']): void {
     const { name, reads, writes } = operation;
     const touched = [...reads, ...writes];
-    for (const contents of touched) {
-      contents.checkUsable(name);
-      if (contents.queue === this) continue;
+    for (const state of touched) {
+      state.checkUsable(name);
+      if (state.queue === this) continue;
       const message =
-        `${name}: ${contents.name} belongs to another runtime. ` +
+        `${name}: ${state.name} belongs to another runtime. ` +
         'Create the structures with the same `runtime`, or gather one and make it again with from().';
       throw new OssatureError('INVALID_ARGUMENT', message);
     }
-    for (const contents of writes) contents.checkWritable(name);
-    for (const contents of touched) contents.uses++;
-    for (const contents of writes) contents.version++;
+    for (const state of writes) state.checkWritable(name);
+    for (const state of touched) state.uses++;
+    for (const state of writes) state.version++;
     this.#pending.push({ operation, reply, context: new AsyncContext() });
   }
 

@@ -33,12 +33,12 @@ function* awaited<Value>(value: Value | Promise<Value>): Coroutine<Value> {
 
 /** Later operations may give a structure other blocks before the task runs. */
 function pinned(call: UserCall): UserCall {
-  if (call.sights.length === 0) return call;
-  const sights = call.sights.map((sight) => {
-    const blocks = sight.blocks();
-    return { ...sight, blocks: () => blocks };
+  if (call.views.length === 0) return call;
+  const views = call.views.map((view) => {
+    const blocks = view.blocks();
+    return { ...view, blocks: () => blocks };
   });
-  return { ...call, sights };
+  return { ...call, views };
 }
 
 export class PlanRunner implements TaskSink {
@@ -144,7 +144,9 @@ export class PlanRunner implements TaskSink {
   }
 
   /** Runs all that is posted, and tells how the last of it went. */
-  *#drain(answers = false): Coroutine<{ error?: Error | undefined; results?: readonly unknown[] }> {
+  *#drain(
+    wantsResults = false,
+  ): Coroutine<{ error?: Error | undefined; results?: readonly unknown[] }> {
     const posted = this.#posted;
     this.#posted = [];
     this.#written = 0;
@@ -163,7 +165,12 @@ export class PlanRunner implements TaskSink {
         const { task, steps, scope } = posted[next];
         if (next > at && (skipped.length > 0 || steps.some(inheritedError))) break;
         if (!task) continue;
-        requests.push({ task, skipped, scope, answers: answers && next === posted.length - 1 });
+        requests.push({
+          task,
+          skipped,
+          scope,
+          wantsResults: wantsResults && next === posted.length - 1,
+        });
         positions.push(next);
       }
       for (let ran = 0; ran < requests.length;) {
@@ -178,10 +185,10 @@ export class PlanRunner implements TaskSink {
     }
     this.store.drained?.();
     for (const { operation } of this.#unsettled.splice(0)) {
-      for (const contents of operation.reads) contents.uses--;
-      for (const contents of operation.writes) {
-        contents.uses--;
-        contents.completedVersion++;
+      for (const state of operation.reads) state.uses--;
+      for (const state of operation.writes) {
+        state.uses--;
+        state.completedVersion++;
       }
     }
     return { error, results: outcome?.results };

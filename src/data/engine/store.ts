@@ -22,10 +22,10 @@ export interface Operand {
   /** By partition. A lone block is seen by the pieces of every partition. */
   readonly blocks: readonly Block[];
   /**
-   * `read`, `write` and `update` touch only the piece's range; `consult` reads anywhere in the
+   * `read`, `write` and `update` touch only the piece's range; `lookup` reads anywhere in the
    * block. Blocks of objects are copied to and fro by this.
    */
-  readonly access: 'read' | 'write' | 'update' | 'consult';
+  readonly access: 'read' | 'write' | 'update' | 'lookup';
 }
 
 /** Runs a kernel once for each piece, in any order and on any thread. */
@@ -82,7 +82,7 @@ export interface TaskRequest {
   /** The steps that the kernel leaves out, since what they need has failed. */
   readonly skipped: readonly number[];
   /** Whether the results of the pieces are wanted. Such an order is the last of its list. */
-  readonly answers: boolean;
+  readonly wantsResults: boolean;
   /** The async context for the pieces that the caller does itself. */
   readonly scope: Scope;
 }

@@ -14,7 +14,7 @@ export interface UserCall {
   readonly captured: CapturedCall;
   /** The structures that the function reads: first its residents, then those among `args`. */
   readonly reads: readonly StructureState[];
-  readonly sights: readonly ViewDescriptor[];
+  readonly views: readonly ViewDescriptor[];
   /** Curried arguments, which go beside the capture. `[n]` stands for the view of `reads[n]`. */
   readonly args: readonly unknown[];
 }
@@ -41,10 +41,10 @@ export function captureUserCall(
   const captured = captureCall(name, target);
   reportUnconfigured(captured.unconfigured, false);
   owner.runtime.executor.usedValues?.add(captured.perThreads);
-  const reads = captured.structures.map((resident) => (resident as DistributedStructure).contents);
+  const reads = captured.structures.map((resident) => (resident as DistributedStructure).state);
   const args = given.map((arg) =>
-    isPlain(arg) ? arg : [reads.push((arg as DistributedStructure).contents) - 1],
+    isPlain(arg) ? arg : [reads.push((arg as DistributedStructure).state) - 1],
   );
-  const sights = reads.map((contents) => contents.describeView(writable && contents === owner));
-  return { name, captured, reads, sights, args };
+  const views = reads.map((state) => state.describeView(writable && state === owner));
+  return { name, captured, reads, views, args };
 }

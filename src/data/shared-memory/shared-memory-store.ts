@@ -19,7 +19,7 @@ const WORTH_SHARING_MS = 0.05;
 /** The caller takes part in a list that gives each thread no more than this to do. */
 const SHORT_MS = 3;
 /** The work on each thread that pays for machine code of its own. */
-const LASTING_MS = 40;
+const LONG_MS = 40;
 const SIGNATURES_KEPT = 256;
 
 export class SharedMemoryStore implements Store {
@@ -86,9 +86,9 @@ export class SharedMemoryStore implements Store {
     );
     const isSent = maySend && shared > this.#threshold();
     const prepare = (at: number): PendingTask => {
-      const lasting = (estimates[at] ?? 0) > LASTING_MS * (isSent ? this.places : 1);
+      const isLong = (estimates[at] ?? 0) > LONG_MS * (isSent ? this.places : 1);
       return list[at].scope(
-        () => new PendingTask(list[at], lasting, (captured) => this.#codeOf(captured)),
+        () => new PendingTask(list[at], isLong, (captured) => this.#codeOf(captured)),
       );
     };
     if (isSent) {
@@ -149,7 +149,7 @@ export class SharedMemoryStore implements Store {
       runner.runPiece(done++);
       const after = performance.now();
       slow = (after - before) * (total - done) > limit ? slow + 1 : 0;
-      if (maySend && after - before > LASTING_MS) slow = 3;
+      if (maySend && after - before > LONG_MS) slow = 3;
       before = after;
     }
     const report = runner.takeReport();

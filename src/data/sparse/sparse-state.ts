@@ -195,7 +195,7 @@ export class SparseState extends StructureState {
       params: { ...this.layout.format, type: this.type, ...params },
       pieces,
       operands: [
-        { blocks: this.partitions.map(({ pattern }) => pattern.index), access: 'consult' },
+        { blocks: this.partitions.map(({ pattern }) => pattern.index), access: 'lookup' },
         { blocks: this.partitions.map(({ values }) => values), access },
         ...operands,
       ],

@@ -33,28 +33,28 @@ function ownerTable({ layout, grid, name, queue }: SparseState): readonly Block[
 }
 
 /** For the same reason, a compression of theirs goes as CRS. */
-function recompressed(contents: SparseState): () => readonly SparsePartition[] {
+function recompressed(state: SparseState): () => readonly SparsePartition[] {
   const partitions: SparsePartition[] = [];
-  contents.queue.defer({
+  state.queue.defer({
     name: 'decompress',
-    reads: [contents],
+    reads: [state],
     // So that the operation which needs it cannot overtake it.
-    writes: [contents],
+    writes: [state],
     *run(): Waiting<void> {
-      for (const part of contents.partitions.keys()) {
-        partitions.push(contents.compress(yield* contents.entriesIn(part), part, crs));
+      for (const part of state.partitions.keys()) {
+        partitions.push(state.compress(yield* state.entriesIn(part), part, crs));
       }
     },
   });
   return () => partitions;
 }
 
-export function viewDescriptorOf(contents: SparseState): ViewDescriptor {
-  const { grid, name, layout } = contents;
+export function viewDescriptorOf(state: SparseState): ViewDescriptor {
+  const { grid, name, layout } = state;
   const { compression } = layout.format;
   const distribution = typeof layout.distribution === 'string' ? layout.distribution : undefined;
-  const owners = distribution ? [] : [ownerTable(contents)];
-  const shown = compression === 'custom' ? recompressed(contents) : () => contents.partitions;
+  const owners = distribution ? [] : [ownerTable(state)];
+  const shown = compression === 'custom' ? recompressed(state) : () => state.partitions;
   return {
     viewer: 'data/sparse/local-view#viewer',
     variant: '',

@@ -50,10 +50,10 @@ export class FunctionCache {
   }
 
   /** `rank` tells apart the calls of one task, whose views show different things at once. */
-  revive({ code, sights }: CallMessage, rank: number, lasting: boolean): RevivedCall {
-    let key = `${code.id} ${sights.length > 0 ? rank : ''}`;
-    for (const { viewer, variant } of sights) key += viewer + variant;
-    const kept = this.#kept.get(`${key}!`) ?? (lasting ? undefined : this.#kept.get(key));
+  revive({ code, views }: CallMessage, rank: number, isLong: boolean): RevivedCall {
+    let key = `${code.id} ${views.length > 0 ? rank : ''}`;
+    for (const { viewer, variant } of views) key += viewer + variant;
+    const kept = this.#kept.get(`${key}!`) ?? (isLong ? undefined : this.#kept.get(key));
     if (kept) return kept;
 
     const graph = unpack(code.bundle);
@@ -68,17 +68,17 @@ export class FunctionCache {
     const viewers: Viewer<unknown>[] = [];
     graph.nodes.forEach((node, position) => {
       if (node.kind !== 'resident') return;
-      viewers[node.index] = viewerFor(sights[node.index]);
+      viewers[node.index] = viewerFor(views[node.index]);
       given.set(position, viewers[node.index].view);
     });
     const heap = new ObjectHeap(
       graph.nodes,
       given,
-      factoriesFor(graph.nodes, lasting),
+      factoriesFor(graph.nodes, isLong),
       locally?.align,
     );
     const entry = { revived: assemble(graph, heap), viewers };
-    if (code.id !== 0) this.#kept.set(lasting ? `${key}!` : key, entry);
+    if (code.id !== 0) this.#kept.set(isLong ? `${key}!` : key, entry);
     if (this.#kept.size > FUNCTIONS_KEPT)
       this.#kept.delete(this.#kept.keys().next().value as string);
     return entry;

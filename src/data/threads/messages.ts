@@ -32,13 +32,13 @@ export interface ViewMessage {
   readonly config: unknown;
   readonly writable: boolean;
   /** Absent if no partition of the structure lies with those of the task. */
-  readonly cargo: readonly OperandData[] | undefined;
+  readonly blocks: readonly OperandData[] | undefined;
 }
 
 export interface CallMessage {
   readonly code: FunctionCode;
   readonly step: number;
-  readonly sights: readonly ViewMessage[];
+  readonly views: readonly ViewMessage[];
   readonly args: readonly unknown[];
 }
 
@@ -46,12 +46,12 @@ export interface TaskMessage {
   readonly kernel: ExportName;
   readonly params: unknown;
   readonly pieces: readonly Piece[];
-  readonly cargo: readonly OperandData[];
+  readonly operands: readonly OperandData[];
   readonly calls: readonly CallMessage[];
   readonly skipped: readonly number[];
-  readonly answers: boolean;
+  readonly wantsResults: boolean;
   /** Whether it runs long enough to pay for machine code of its own. */
-  readonly lasting: boolean;
+  readonly isLong: boolean;
 }
 
 /** A list of shipments in which an earlier one stands for each that repeats it. */

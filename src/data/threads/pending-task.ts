@@ -35,7 +35,7 @@ export function needsObjects(task: Task): boolean {
     return task.transfers.some(({ from, to }) => from.type === 'object' || to.type === 'object');
   return (
     task.operands.some(({ blocks }) => isObjects(blocks)) ||
-    task.calls.some(({ sights }) => sights.some((view) => view.blocks().some(isObjects)))
+    task.calls.some(({ views }) => views.some((view) => view.blocks().some(isObjects)))
   );
 }
 
@@ -70,7 +70,7 @@ function operandDataOf(
   const shared = blocks as readonly SharedBlock[];
   if (!isObjects(blocks)) return shared;
   let packets: Packet[] = [];
-  if (access === 'consult') packets = shared.map(({ values }) => encodeAll(codec, values));
+  if (access === 'lookup') packets = shared.map(({ values }) => encodeAll(codec, values));
   else if (access !== 'write') {
     packets = pieces.map(({ part, from, to }) =>
       encodeAll(codec, shared[shared.length === 1 ? 0 : part].values.slice(from, to)),
@@ -87,13 +87,13 @@ export class PendingTask {
   readonly #calls: readonly UserCall[];
 
   constructor(
-    { task, skipped, answers }: Omit<TaskRequest, 'scope'>,
-    lasting: boolean,
+    { task, skipped, wantsResults }: Omit<TaskRequest, 'scope'>,
+    isLong: boolean,
     codeOf: (captured: CapturedCall) => FunctionCode,
   ) {
     this.#task = task;
     this.#calls = task.kind === 'compute' ? task.calls : [];
-    const base = { cargo: [], calls: [], skipped, answers, lasting };
+    const base = { operands: [], calls: [], skipped, wantsResults, isLong };
     if (task.kind === 'scatter') {
       this.message = { kernel: `${MOVES}#scatter`, params: task, pieces: task.pieces, ...base };
     } else if (task.kind === 'exchange') {
@@ -103,35 +103,44 @@ export class PendingTask {
     } else {
       const { kernel, params, pieces, operands } = task;
       const parts = Math.max(...operands.map(({ blocks }) => blocks.length));
-      const calls = task.calls.map(({ captured, sights, args }, rank): CallMessage => ({
+      const calls = task.calls.map(({ captured, views, args }, rank): CallMessage => ({
         code: codeOf(captured),
         step: task.callSteps?.[rank] ?? 0,
         args,
-        sights: sights.map((view) => {
+        views: views.map((view) => {
           const { viewer, variant, config, writable, whole } = view;
           const lists = view.blocks();
           const isLocal = !writable && (whole || lists.every(({ length }) => length === parts));
-          const cargo = isLocal
+          const local = isLocal
             ? lists.map((blocks) =>
-                operandDataOf({ blocks, access: 'consult' }, pieces, captured.codec),
+                operandDataOf({ blocks, access: 'lookup' }, pieces, captured.codec),
               )
             : undefined;
-          return { viewer, variant, config, writable, cargo };
+          return { viewer, variant, config, writable, blocks: local };
         }),
       }));
-      const cargo = operands.map((operand) => operandDataOf(operand, pieces, this.#codec(0)));
-      this.message = { kernel, params, pieces, cargo, calls, skipped, answers, lasting };
+      const data = operands.map((operand) => operandDataOf(operand, pieces, this.#codec(0)));
+      this.message = {
+        kernel,
+        params,
+        pieces,
+        operands: data,
+        calls,
+        skipped,
+        wantsResults,
+        isLong,
+      };
     }
   }
 
   /** The shipment without its first pieces. Reports of it are taken with that `offset`. */
   rest(offset: number): TaskMessage {
-    const { pieces, cargo } = this.message;
+    const { pieces, operands } = this.message;
     const later = (operand: OperandData): OperandData =>
-      'packets' in operand && operand.access !== 'consult'
+      'packets' in operand && operand.access !== 'lookup'
         ? { ...operand, packets: operand.packets.slice(offset) }
         : operand;
-    return { ...this.message, pieces: pieces.slice(offset), cargo: cargo.map(later) };
+    return { ...this.message, pieces: pieces.slice(offset), operands: operands.map(later) };
   }
 
   collect({ results, objects, faults }: TaskReport, offset: number): void {

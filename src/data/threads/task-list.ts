@@ -21,16 +21,17 @@ const isPlain = (value: unknown): value is Record<string, unknown> =>
 
 function isSameCall(a: CallMessage, b: CallMessage): boolean {
   const isSameCode = a.code === b.code || (a.code.id !== 0 && a.code.id === b.code.id);
-  return isSameCode && a.step === b.step && isSame(a.sights, b.sights);
+  return isSameCode && a.step === b.step && isSame(a.views, b.views);
 }
 
 /** Whether they differ in nothing but their calls' arguments. */
 function isRepeat(a: TaskMessage, b: TaskMessage): boolean {
-  if (a.kernel !== b.kernel || a.answers !== b.answers || a.lasting !== b.lasting) return false;
+  if (a.kernel !== b.kernel || a.wantsResults !== b.wantsResults || a.isLong !== b.isLong)
+    return false;
   return (
     a.calls.length === b.calls.length &&
     a.calls.every((call, rank) => isSameCall(call, b.calls[rank])) &&
-    isSame(a.cargo, b.cargo) &&
+    isSame(a.operands, b.operands) &&
     isSame(a.skipped, b.skipped) &&
     isSame(a.params, b.params) &&
     isSame(a.pieces, b.pieces)

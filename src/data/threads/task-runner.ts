@@ -51,15 +51,15 @@ export class TaskRunner {
   /** Does one piece. It never throws: faults go in the report. */
   runPiece(at: number): void {
     if (!this.#run) return;
-    const { pieces, cargo, answers } = this.#task;
+    const { pieces, operands, wantsResults } = this.#task;
     const piece = pieces[at];
     try {
       if (piece.part !== this.#part) this.#selectPartition(piece.part);
       if (this.#objects.size > 0) this.#decodeObjects(at);
       const result = this.#run(piece, this.#data);
-      if (answers) this.#recordResult(at, result);
-      for (let operand = 0; this.#objects.size > 0 && operand < cargo.length; operand++) {
-        const { access } = cargo[operand] as Partial<EncodedObjects>;
+      if (wantsResults) this.#recordResult(at, result);
+      for (let operand = 0; this.#objects.size > 0 && operand < operands.length; operand++) {
+        const { access } = operands[operand] as Partial<EncodedObjects>;
         if (access !== 'write' && access !== 'update') continue;
         const packet = encodeAll(this.#codec(0), this.#data[operand].slice(piece.from, piece.to));
         this.#currentReport().objects.push([at, operand, packet]);
@@ -114,9 +114,9 @@ export class TaskRunner {
 
   #callee(rank: number, functions: FunctionCache): Callee {
     const call = this.#task.calls[rank];
-    const { revived, viewers } = functions.revive(call, rank, this.#task.lasting);
+    const { revived, viewers } = functions.revive(call, rank, this.#task.isLong);
     this.#revived[rank] = revived;
-    const views = call.sights.map((descriptor, index) => {
+    const views = call.views.map((descriptor, index) => {
       const viewer = viewers[index] ?? viewerFor(descriptor);
       this.#viewers.push({ viewer, descriptor, call: rank });
       return viewer.view;
@@ -127,34 +127,35 @@ export class TaskRunner {
   }
 
   #selectPartition(part: number): void {
-    this.#data = this.#task.cargo.map((cargo) => this.#block(cargo, part, 0));
+    this.#data = this.#task.operands.map((source) => this.#block(source, part, 0));
     for (const { viewer, descriptor, call } of this.#viewers) {
       // What a function may write to is the task's first operand, and not a second copy of it.
       const data = descriptor.writable
         ? this.#data
-        : descriptor.cargo?.map((cargo) => this.#block(cargo, part, call));
+        : descriptor.blocks?.map((source) => this.#block(source, part, call));
       viewer.show(descriptor.config, part, data, descriptor.writable);
     }
     this.#part = part;
   }
 
-  #block(cargo: OperandData, part: number, call: number): Values {
+  #block(source: OperandData, part: number, call: number): Values {
     // A failed structure may have no blocks. Only steps that are skipped would read them.
-    if (!('packets' in cargo)) return cargo[cargo.length === 1 ? 0 : part]?.values ?? [];
-    const at = cargo.lengths.length === 1 ? 0 : part;
-    const blocks = this.#objects.get(cargo) ?? [];
-    this.#objects.set(cargo, blocks);
+    if (!('packets' in source)) return source[source.length === 1 ? 0 : part]?.values ?? [];
+    const at = source.lengths.length === 1 ? 0 : part;
+    const blocks = this.#objects.get(source) ?? [];
+    this.#objects.set(source, blocks);
     return (blocks[at] ??=
-      cargo.access === 'consult'
-        ? this.#codec(call).decode(cargo.packets[at])
-        : new Array<unknown>(cargo.lengths[at]).fill(undefined));
+      source.access === 'lookup'
+        ? this.#codec(call).decode(source.packets[at])
+        : new Array<unknown>(source.lengths[at]).fill(undefined));
   }
 
   #decodeObjects(at: number): void {
     const { from, to } = this.#task.pieces[at];
-    this.#task.cargo.forEach((cargo, operand) => {
-      if (!('packets' in cargo) || (cargo.access !== 'read' && cargo.access !== 'update')) return;
-      copyRun(this.#codec(0).decode(cargo.packets[at]), 0, this.#data[operand], from, to - from);
+    this.#task.operands.forEach((source, operand) => {
+      if (!('packets' in source) || (source.access !== 'read' && source.access !== 'update'))
+        return;
+      copyRun(this.#codec(0).decode(source.packets[at]), 0, this.#data[operand], from, to - from);
     });
   }
 

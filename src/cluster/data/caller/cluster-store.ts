@@ -169,15 +169,15 @@ export class ClusterStore implements Store {
     return this.classes.codec;
   }
 
-  private describe({ task, skipped, answers }: TaskRequest): TaskOf<RemoteBlock> {
+  private describe({ task, skipped, wantsResults }: TaskRequest): TaskOf<RemoteBlock> {
     if (task.kind !== 'compute') return task as TaskOf<RemoteBlock>;
     if (task.operands.some(({ blocks }) => blocks[0]?.type === 'object')) this.objectCodec();
     const calls = task.calls.map((call) => this.describeCall(call));
-    const plain: TaskOf<Block> = { ...task, calls, skipped, answers };
+    const plain: TaskOf<Block> = { ...task, calls, skipped, wantsResults };
     return plain as TaskOf<RemoteBlock>;
   }
 
-  private describeCall({ captured, sights, args }: UserCall): CallOf<Block> {
+  private describeCall({ captured, views, args }: UserCall): CallOf<Block> {
     const { signature, needsAudit, codeKey: family } = captured;
     if (signature !== undefined && !this.codeIds.has(signature)) {
       if (this.codeIds.size >= SIGNATURES_KEPT) this.codeIds.clear();
@@ -189,9 +189,9 @@ export class ClusterStore implements Store {
       needsAudit,
       family,
       args,
-      sights: sights.map((sight) => {
-        const { viewer, variant, config, writable, whole } = sight;
-        return { viewer, variant, config, writable, whole, lists: sight.blocks() };
+      views: views.map((view) => {
+        const { viewer, variant, config, writable, whole } = view;
+        return { viewer, variant, config, writable, whole, lists: view.blocks() };
       }),
     };
   }

@@ -43,8 +43,8 @@ function unshared(params: unknown): unknown {
 /** Only a lone block that is read has a copy at each seat. */
 function requirementsOf(task: ComputeOf<RemoteBlock>, roster: PartitionMap): ReplicaRequirement[] {
   const parts = [...new Set(task.pieces.map(({ part }) => part))];
-  const sighted = task.calls.flatMap(({ sights }) => sights.flatMap(({ lists }) => lists));
-  const lists = [...task.operands, ...sighted.map((blocks) => ({ blocks, access: 'consult' }))];
+  const viewed = task.calls.flatMap(({ views }) => views.flatMap(({ lists }) => lists));
+  const lists = [...task.operands, ...viewed.map((blocks) => ({ blocks, access: 'lookup' }))];
   return lists.flatMap(({ blocks, access }) => {
     const isLone = blocks.length === 1;
     const sole = !isLone || access === 'write' || access === 'update';

@@ -59,7 +59,7 @@ export class ComputeRunner {
     if (this.closed) return { results: [], faults: [] };
     const local = mapBlocks(errand, (copy) => shelves.blockOf(copy));
     const codes = new Map<CapturedCall, FunctionCode>();
-    const calls = local.calls.map(({ id, bundle, needsAudit, family, args, sights }) => {
+    const calls = local.calls.map(({ id, bundle, needsAudit, family, args, views }) => {
       // The function only passes through here. The codec is for blocks of objects.
       const captured = {
         codeKey: family,
@@ -69,13 +69,15 @@ export class ComputeRunner {
       } as CapturedCall;
       const moved = localizeModulePaths(fromBytes<Bundle>(bundle), this.origin);
       codes.set(captured, { id, needsAudit, bundle: moved });
-      const seen = sights.map((sight) => ({ ...sight, blocks: () => sight.lists }));
-      return { name: '', reads: [], captured, args, sights: seen } satisfies UserCall;
+      const seen = views.map((view) => ({ ...view, blocks: () => view.lists }));
+      return { name: '', reads: [], captured, args, views: seen } satisfies UserCall;
     });
     const task: ComputeTask = { ...local, calls };
     const lasting = (this.costs.estimate(task) ?? 0) > LASTING_MS * this.pool.places;
-    const { skipped, answers } = errand;
-    const consignment = new PendingTask({ task, skipped, answers }, lasting, (c) => codes.get(c)!);
+    const { skipped, wantsResults } = errand;
+    const consignment = new PendingTask({ task, skipped, wantsResults }, lasting, (c) =>
+      codes.get(c)!,
+    );
     const {
       counters: board,
       reports,

@@ -212,7 +212,7 @@ function checkBounds(table: readonly unknown[], lengths: readonly number[]): rea
 export function allToAll(self: DenseState, indexes: unknown, dummy: unknown): void {
   const { layout, type } = self;
   const lengths = layout.tiles.map(({ rows, cols }) => rows * cols);
-  const held: unknown = Object(indexes).contents;
+  const held: unknown = Object(indexes).state;
   const table =
     held instanceof DenseState && held.layout.gridCols ** (held.layout.rank - 1) === 1
       ? held

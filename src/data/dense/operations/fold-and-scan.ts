@@ -51,7 +51,7 @@ function* combine(
     kernel: 'data/dense/kernels/combine-partials#combine',
     params,
     pieces: [{ part: 0, from: 0, to: values.length }],
-    operands: [{ blocks: [block], access: 'consult' }],
+    operands: [{ blocks: [block], access: 'lookup' }],
     calls: [call],
     weight: values.length,
   };
@@ -145,7 +145,7 @@ export function planScan(self: DenseState, skeleton: string, fn: unknown): () =>
         : undefined;
       const operands: ComputeTask['operands'] = [
         { blocks: self.blocks, access: blocks ? 'read' : 'update' },
-        { blocks: [blockOf(work.store, type, carries)], access: 'consult' },
+        { blocks: [blockOf(work.store, type, carries)], access: 'lookup' },
         ...(blocks ? [{ blocks, access: 'write' as const }] : []),
       ];
       const slots = operands.map((): { type: ElementType } => ({ type }));

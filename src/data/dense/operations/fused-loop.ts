@@ -40,7 +40,7 @@ interface LoopStep extends Effect {
 const MAX_STEPS = 12;
 
 const holdsObjects = ({ reads, writes }: Effect): boolean =>
-  [...reads, ...writes].some((contents) => (contents as DenseState).type === 'object');
+  [...reads, ...writes].some((state) => (state as DenseState).type === 'object');
 
 export class FusedLoop implements Operation {
   readonly name: string;
@@ -100,7 +100,7 @@ export class FusedLoop implements Operation {
     const steps = [...this.#steps, ...next.#steps];
     const written = [...this.writes, ...next.writes];
     for (const { name, captured } of steps) {
-      const read = captured.find((contents) => written.includes(contents));
+      const read = captured.find((state) => written.includes(state));
       if (read) return `${name} reads ${read.name}, which the loop writes`;
     }
     if (!hasSameTiles(this.#layout, next.#layout)) return 'the partitions differ';
@@ -112,7 +112,7 @@ export class FusedLoop implements Operation {
     const needed = new Set(next.reads);
     for (const { name, reads, writes } of this.#steps.toReversed()) {
       if (!needed.has(writes[0])) return `it does not need ${name}`;
-      for (const contents of reads) needed.add(contents);
+      for (const state of reads) needed.add(state);
     }
     return undefined;
   }
@@ -124,15 +124,14 @@ export class FusedLoop implements Operation {
     const statements: Statement[] = [];
     const calls: UserCall[] = [];
     const slotOf = (
-      contents: DenseState,
+      state: DenseState,
       use: Operand['access'],
       blocks?: readonly Block[],
     ): number => {
-      if (contents.blocks.length === 0)
-        contents.blocks = allocateBlocks(work.store, layout, contents.type);
-      blocks ??= contents.blocks;
+      if (state.blocks.length === 0) state.blocks = allocateBlocks(work.store, layout, state.type);
+      blocks ??= state.blocks;
       const slot = operands.findIndex((operand) => operand.blocks === blocks);
-      if (slot < 0) slots.push({ type: contents.type });
+      if (slot < 0) slots.push({ type: state.type });
       if (slot < 0) return operands.push({ blocks, access: use }) - 1;
       if (use === 'write' && operands[slot].access === 'read') operands[slot].access = 'update';
       return slot;
@@ -140,9 +139,7 @@ export class FusedLoop implements Operation {
     let replaced: [DenseState, Block[]] | undefined;
     this.#steps.forEach(({ applications, folding, captured }, step) => {
       for (const { call, inputs, output, index, radius, isNumeric } of applications) {
-        const from = inputs.map((input) =>
-          slotOf(input, radius === undefined ? 'read' : 'consult'),
-        );
+        const from = inputs.map((input) => slotOf(input, radius === undefined ? 'read' : 'lookup'));
         // The function sees its own structure as it was, so the results go to new blocks.
         if (output && captured.includes(output))
           replaced = [output, allocateBlocks(work.store, layout, output.type)];

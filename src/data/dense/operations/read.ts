@@ -63,10 +63,10 @@ export async function gather(self: DenseState, into: unknown): Promise<unknown> 
   const expected = 'a distributed structure to gather into, or left out';
   check('gather: the argument', into, {
     expected,
-    accepts: (value) => Object(value).contents instanceof DenseState,
+    accepts: (value) => Object(value).state instanceof DenseState,
   });
   gatherInto(self, into);
-  await (into as { contents: DenseState }).contents.done();
+  await (into as { state: DenseState }).state.done();
   return into;
 }
 

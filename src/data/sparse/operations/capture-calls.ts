@@ -16,13 +16,13 @@ type ResultOptions = Pick<SparseMatrixOptions, 'type' | 'name'>;
 function checkSameShape(name: string, source: SparseState, other: unknown): SparseState {
   check(`${name}: the other matrix`, other, {
     expected: 'a DistributedSparseMatrix',
-    accepts: (v) => Object(v).contents instanceof SparseState,
+    accepts: (v) => Object(v).state instanceof SparseState,
   });
-  const { contents } = other as { contents: SparseState };
-  if (contents.grid.rows === source.grid.rows && contents.grid.cols === source.grid.cols) {
-    return contents;
+  const { state } = other as { state: SparseState };
+  if (state.grid.rows === source.grid.rows && state.grid.cols === source.grid.cols) {
+    return state;
   }
-  const [a, b] = [source, contents].map((m) => `${m.name} is ${m.grid.rows} × ${m.grid.cols}`);
+  const [a, b] = [source, state].map((m) => `${m.name} is ${m.grid.rows} × ${m.grid.cols}`);
   throw new OssatureError('SHAPE_MISMATCH', `${name}: ${a}, but ${b}. They must have one shape.`);
 }
 

@@ -134,7 +134,7 @@ function mergingTask({ partitions }: SparseState, task: ComputeTask): ComputeTas
     pieces: cuts.slice(1).map((_, at) => ({ part: at % partitions.length, from: at, to: at + 1 })),
     operands: partitions
       .flatMap(({ pattern, values }) => [pattern.index, values])
-      .map((block) => ({ blocks: [block], access: 'consult' })),
+      .map((block) => ({ blocks: [block], access: 'lookup' })),
   };
 }
 

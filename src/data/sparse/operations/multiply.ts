@@ -44,9 +44,9 @@ export const multiplyKernel: Kernel<Format & { type: string }> = (params, contex
 
 /** The contents of a `DistributedArray` of numbers. */
 function distributed(value: unknown): DenseState | undefined {
-  const contents: DenseState | undefined = Object(value).contents;
-  if (contents?.layout?.rank !== 1 || contents.type === 'object') return undefined;
-  return primitiveOf(contents.type) === 'number' ? contents : undefined;
+  const state: DenseState | undefined = Object(value).state;
+  if (state?.layout?.rank !== 1 || state.type === 'object') return undefined;
+  return primitiveOf(state.type) === 'number' ? state : undefined;
 }
 
 const aVector: Rule = {
@@ -115,7 +115,7 @@ function* product(
       kernel: 'data/sparse/operations/multiply#multiplyKernel',
       operands: [
         { blocks, access: 'write' },
-        { blocks: [x], access: 'consult' },
+        { blocks: [x], access: 'lookup' },
       ],
     }),
   );

@@ -58,7 +58,7 @@ function* unions(a: SparseState, b: SparseState): Waiting<Union[]> {
     const task = a.task({ kernel, params: { second: b.layout.format }, operands });
     return yield* resultsOf<Union>({
       ...task,
-      operands: task.operands.map(({ blocks }) => ({ blocks, access: 'consult' })),
+      operands: task.operands.map(({ blocks }) => ({ blocks, access: 'lookup' })),
       pieces: a.partitions.map(({ pattern }, part) => ({ part, from: 0, to: pattern.slots })),
       weight: task.weight + weight,
     });
