@@ -31,7 +31,7 @@ class ClusterRuntime extends Runtime {
   /** @internal */
   createStore(): ClusterStore {
     const { ClusterStore } = loadModule('cluster/data/caller/cluster-store');
-    this.#store = new ClusterStore(this.#cluster.access, this.#cluster);
+    this.#store = new ClusterStore(this.#cluster.settings, this.#cluster);
     if (this.#closed) void this.#store.close();
     return this.#store;
   }

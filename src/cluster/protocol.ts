@@ -46,13 +46,13 @@ export interface WorkerAnnouncement extends WorkerStatus {
  * A seat is one worker's part in one run, and is named `<worker>.<n>`. A worker that was given up
  * for dead and comes back gets a new seat.
  */
-export function connectionIdOf(seat: string): string {
-  return seat.split('.')[0];
+export function connectionIdOf(sessionId: string): string {
+  return sessionId.split('.')[0];
 }
 
 /** Where a member of a job is. Its epoch rises each time that it is replaced. */
 export interface MemberPlacement {
-  readonly seat: string;
+  readonly sessionId: string;
   readonly thread: number;
   readonly epoch: number;
 }
@@ -67,7 +67,7 @@ export type ToWorker =
   | {
       readonly type: 'begin';
       readonly bundle: Uint8Array;
-      readonly origin: CallerPaths;
+      readonly callerPaths: CallerPaths;
       readonly status: RunStatus;
       readonly traced: boolean;
       readonly loadTimeoutMs: number;
@@ -86,13 +86,13 @@ export type ToWorker =
     }
   /** Starts the members that it puts on this seat, and tells their peers of replacements. */
   | {
-      readonly type: 'posts';
+      readonly type: 'placements';
       readonly job: number;
       readonly spec: JobSpec;
-      readonly posts: ReadonlyMap<number, MemberPlacement>;
+      readonly placements: ReadonlyMap<number, MemberPlacement>;
     }
   | {
-      readonly type: 'mail';
+      readonly type: 'actor';
       readonly job: number;
       readonly member: number;
       readonly body: Uint8Array;
@@ -109,7 +109,7 @@ export type ToWorker =
       readonly share: number;
     }
   | { readonly type: 'taken'; readonly ticket: number }
-  | { readonly type: 'depot'; readonly mail: BlockServerMessage };
+  | { readonly type: 'blocks'; readonly message: BlockServerMessage };
 
 /** The job that a depot's answers are mail for. Other jobs count from 1. */
 export const BLOCK_SERVER_JOB = 0;
@@ -135,7 +135,12 @@ export type FromWorker =
   | { readonly type: 'failed'; readonly error: Packet }
   | { readonly type: 'claim'; readonly ticket: number; readonly thread: number }
   /** For a job with free lanes, `member` is the worker's thread. */
-  | { readonly type: 'mail'; readonly job: number; readonly member: number; readonly body: unknown }
+  | {
+      readonly type: 'actor';
+      readonly job: number;
+      readonly member: number;
+      readonly body: unknown;
+    }
   | {
       readonly type: 'lost';
       readonly job: number;

@@ -9,16 +9,16 @@ export interface ClusterStatus {
 }
 
 /** Asks the workers who they are and what they are running. */
-export async function clusterStatus(access: ConnectionSettings): Promise<ClusterStatus> {
-  const broker = await SignedConnection.open(access);
+export async function clusterStatus(settings: ConnectionSettings): Promise<ClusterStatus> {
+  const connection = await SignedConnection.open(settings);
   const workers = new Map<string, WorkerStatus>();
-  broker.discoverWorkers((hello) => {
-    const { id, host, pid, threads, version, draining, partitionBytes, runs } = hello;
-    if (hello.leaving) workers.delete(id);
+  connection.discoverWorkers((announcement) => {
+    const { id, host, pid, threads, version, draining, partitionBytes, runs } = announcement;
+    if (announcement.leaving) workers.delete(id);
     else workers.set(id, { id, host, pid, threads, version, draining, partitionBytes, runs });
   });
   await sleep(TICK_MS);
-  await broker.close();
+  await connection.close();
   const list = [...workers.values()].sort((a, b) => a.host.localeCompare(b.host) || a.pid - b.pid);
   const runs = new Map(list.flatMap((worker) => worker.runs).map((run) => [run.id, run]));
   return {

@@ -18,7 +18,7 @@ async function run(values: Record<string, unknown>): Promise<void> {
   const threads = wholeNumber('threads', values, 1, 1024);
   const maxOldGenerationSizeMb = wholeNumber('memory', values, 16, 2 ** 24);
   const drainSeconds = wholeNumber('drain', values, 0, 1e6) ?? 30;
-  const access = settingsFromFlags(values);
+  const settings = settingsFromFlags(values);
   // Stages inherit the environment, and one that prints it must not put these in a log.
   for (const name of ['OSSATURE_SECRET', 'NATS_PASSWORD', 'NATS_TOKEN']) delete process.env[name];
 
@@ -30,11 +30,11 @@ async function run(values: Record<string, unknown>): Promise<void> {
     };
     for (const signal of signals) process.on(signal, leave);
   });
-  const running = await ClusterWorker.start(access, {
+  const running = await ClusterWorker.start(settings, {
     threads,
     resourceLimits: { maxOldGenerationSizeMb },
   });
-  const servers = access.servers.join(', ');
+  const servers = settings.servers.join(', ');
   console.error(`ossature worker: ready, with ${running.threads} threads on ${servers}`);
 
   const reason = await Promise.race([signalled, running.closed]);

@@ -29,14 +29,14 @@ export class ClusterExecutor implements Executor {
     () => [...Array(this.threads).keys()],
   );
   private readonly sessions = new Set<ClusterSession>();
-  private contact: ClusterServices | undefined;
+  private services: ClusterServices | undefined;
   private connecting: Promise<void> | undefined;
   private timer: NodeJS.Timeout | undefined;
   private idleTicks = 0;
   private disconnectedTicks = 0;
   private closed = false;
 
-  constructor(readonly access: ConnectionSettings) {}
+  constructor(readonly settings: ConnectionSettings) {}
 
   get places(): number {
     return Math.max(1, this.threads);
@@ -76,7 +76,7 @@ export class ClusterExecutor implements Executor {
     const session = new ClusterSession(captured, this.places, onFailure, onEnd, onSpans);
     this.sessions.add(session);
     this.idleTicks = 0;
-    if (this.contact) session.attach(this.contact);
+    if (this.services) session.attach(this.services);
     else this.connect().catch((error: unknown) => session.fail(error));
     return session;
   }
@@ -98,65 +98,69 @@ export class ClusterExecutor implements Executor {
   }
 
   private async openConnection(): Promise<void> {
-    const broker = await SignedConnection.open(this.access);
-    const contact = { broker, hosts: new WorkerRegistry(), tickets: new WorkQueue(broker) };
+    const connection = await SignedConnection.open(this.settings);
+    const services = {
+      connection,
+      workers: new WorkerRegistry(),
+      queue: new WorkQueue(connection),
+    };
     let allPresent = (): void => {};
     const present = new Promise<void>((resolve) => (allPresent = resolve));
-    broker.subscribe(`to.${broker.id}`, (body) => {
+    connection.subscribe(`to.${connection.id}`, (body) => {
       const frame = readFrame(body);
       for (const session of this.sessions) if (session.id === frame.run) session.receive(frame);
     });
-    broker.discoverWorkers((hello) => {
-      if (contact.hosts.update(hello) && this.contact === contact) this.recount();
-      if (this.threads > 0 && contact.hosts.threads >= this.threads) allPresent();
+    connection.discoverWorkers((announcement) => {
+      if (services.workers.update(announcement) && this.services === services) this.recount();
+      if (this.threads > 0 && services.workers.threads >= this.threads) allPresent();
     });
-    broker.onReconnect = (): void => {
-      for (const session of this.sessions) session.offers?.requeue();
+    connection.onReconnect = (): void => {
+      for (const session of this.sessions) session.unclaimed?.requeue();
     };
     try {
-      await Promise.all([contact.tickets.open(), Promise.race([present, sleep(DISCOVERY_MS)])]);
+      await Promise.all([services.queue.open(), Promise.race([present, sleep(DISCOVERY_MS)])]);
     } catch (error) {
-      await broker.close();
+      await connection.close();
       throw error;
     }
-    this.contact = contact;
-    this.threads = contact.hosts.threads;
+    this.services = services;
+    this.threads = services.workers.threads;
     this.idleTicks = this.disconnectedTicks = 0;
-    this.timer = setInterval(() => this.tick(contact), TICK_MS);
-    for (const session of this.sessions) session.attach(contact);
+    this.timer = setInterval(() => this.tick(services), TICK_MS);
+    for (const session of this.sessions) session.attach(services);
   }
 
   private async disconnect(): Promise<void> {
-    const { contact } = this;
+    const { services } = this;
     clearInterval(this.timer);
-    this.contact = this.connecting = undefined;
-    await contact?.broker.close();
+    this.services = this.connecting = undefined;
+    await services?.connection.close();
   }
 
   private recount(): void {
-    this.threads = this.contact!.hosts.threads;
-    for (const session of this.sessions) session.survey();
+    this.threads = this.services!.workers.threads;
+    for (const session of this.sessions) session.workersChanged();
   }
 
-  private tick({ broker, hosts }: ClusterServices): void {
+  private tick({ connection, workers }: ClusterServices): void {
     if (this.sessions.size === 0) {
       if (++this.idleTicks >= 2) void this.disconnect();
       return;
     }
-    if (hosts.tick(broker.connected)) this.recount();
+    if (workers.tick(connection.connected)) this.recount();
     for (const session of this.sessions) session.tick();
 
-    const { waitMs } = this.access;
-    const servers = this.access.servers.join(',');
-    this.disconnectedTicks = broker.connected ? 0 : this.disconnectedTicks + 1;
+    const { waitMs } = this.settings;
+    const servers = this.settings.servers.join(',');
+    this.disconnectedTicks = connection.connected ? 0 : this.disconnectedTicks + 1;
     for (const session of this.sessions) {
-      const refusal = session.offers?.refusal;
+      const failure = session.unclaimed?.failure;
       if (this.disconnectedTicks * TICK_MS > waitMs) {
         const message = `The NATS server at ${servers} has been gone for ${waitMs} ms. Start it again, or raise \`waitMs\` to outlast longer outages.`;
         session.fail(new OssatureError('CLUSTER_UNAVAILABLE', message));
       } else if (session.ticksWithoutWorker * TICK_MS > waitMs) {
-        session.fail(hosts.noWorkerError(servers, waitMs));
-      } else if (refusal && refusal.ticks * TICK_MS > waitMs) session.fail(refusal.error);
+        session.fail(workers.noWorkerError(servers, waitMs));
+      } else if (failure && failure.ticks * TICK_MS > waitMs) session.fail(failure.error);
     }
   }
 }

@@ -24,9 +24,9 @@ import { RemoteSessions, type RemoteSession } from './remote-sessions.js';
 const CLEANUP_MS = 100;
 
 export interface ClusterServices {
-  readonly broker: SignedConnection;
-  readonly hosts: WorkerRegistry;
-  readonly tickets: WorkQueue;
+  readonly connection: SignedConnection;
+  readonly workers: WorkerRegistry;
+  readonly queue: WorkQueue;
 }
 
 /** One run on a cluster. Its jobs hold their messages until there is a connection and a worker. */
@@ -37,14 +37,14 @@ export class ClusterSession implements Session, RemoteJobContext {
   deaths = 0;
   /** For how many ticks the run has needed a worker and had none. */
   ticksWithoutWorker = 0;
-  seats: RemoteSessions | undefined;
-  offers: UnclaimedTickets | undefined;
-  private contact: ClusterServices | undefined;
+  remotes: RemoteSessions | undefined;
+  unclaimed: UnclaimedTickets | undefined;
+  private services: ClusterServices | undefined;
   private release: (() => void) | undefined;
   private readonly begin: ToWorker & { type: 'begin' };
   private readonly abortListeners: Disposable[] = [];
   private readonly jobs: RemoteJob[] = [];
-  private readonly occupants = new Map<number, WorkerListener>();
+  private readonly listeners = new Map<number, WorkerListener>();
   /** Tickets that were offered before there was a connection. */
   private readonly early: number[] = [];
   private audit:
@@ -75,14 +75,14 @@ export class ClusterSession implements Session, RemoteJobContext {
       stages,
       startedAt: Date.now(),
     };
-    const origin = {
+    const callerPaths = {
       cwd: process.cwd(),
       ossature: CODE_ROOT,
     };
     this.begin = {
       type: 'begin',
       bundle: encodeBundle(withoutSignalMemory(captured)),
-      origin,
+      callerPaths,
       status,
       traced: onSpans !== undefined,
       loadTimeoutMs: captured.loadTimeoutMs,
@@ -95,23 +95,23 @@ export class ClusterSession implements Session, RemoteJobContext {
   }
 
   get threads(): number {
-    return this.contact?.hosts.threads ?? 0;
+    return this.services?.workers.threads ?? 0;
   }
 
-  attach(contact: ClusterServices): void {
+  attach(services: ClusterServices): void {
     if (this.ending) return;
-    const held = contact.broker.holdRun(this.id);
+    const held = services.connection.holdRun(this.id);
     this.release = (): void => held.unsubscribe();
-    this.contact = contact;
-    this.seats = new RemoteSessions(this.id, contact.broker, contact.hosts, {
+    this.services = services;
+    this.remotes = new RemoteSessions(this.id, services.connection, services.workers, {
       begin: this.begin,
-      receive: (seat, message) => this.handle(seat, message),
+      receive: (remote, message) => this.handle(remote, message),
       fail: (error) => this.fail(error),
-      left: (seat) => this.handleWorkerLoss(seat, 'left'),
+      left: (remote) => this.handleWorkerLoss(remote, 'left'),
     });
-    this.offers = new UnclaimedTickets(this.id, contact.tickets);
-    for (const ticket of this.early.splice(0)) this.offer(ticket);
-    this.survey();
+    this.unclaimed = new UnclaimedTickets(this.id, services.queue);
+    for (const ticket of this.early.splice(0)) this.enqueue(ticket);
+    this.workersChanged();
   }
 
   claim(count: number): number[] {
@@ -123,53 +123,58 @@ export class ClusterSession implements Session, RemoteJobContext {
     const id = this.nextNumber();
     const job = new (spec.freeLanes ? QueuedJob : PinnedJob)(id, this, spec, listener);
     this.jobs.push(job);
-    this.occupants.set(id, job);
+    this.listeners.set(id, job);
     return job as Job<In>;
   }
 
   /** Makes this the run of a caller's distributed structures. */
-  attachBlockServers(depots: WorkerListener): void {
-    this.occupants.set(BLOCK_SERVER_JOB, depots);
+  attachBlockServers(blockServers: WorkerListener): void {
+    this.listeners.set(BLOCK_SERVER_JOB, blockServers);
   }
 
   nextNumber(): number {
     return ++this.lastNumber;
   }
 
-  offer(ticket: number): void {
+  enqueue(ticket: number): void {
     // Any worker may pull the ticket, and it can claim the batch only from a seat.
-    this.seats?.openOnAllWorkers();
-    if (this.offers) this.offers.add(ticket);
+    this.remotes?.openOnAllWorkers();
+    if (this.unclaimed) this.unclaimed.add(ticket);
     else this.early.push(ticket);
   }
 
-  awaitClosed(seat: RemoteSession): void {
-    if (this.seats!.all.has(seat.id)) this.closing.set(seat, (this.closing.get(seat) ?? 0) + 1);
+  awaitClosed(remote: RemoteSession): void {
+    if (this.remotes!.all.has(remote.id))
+      this.closing.set(remote, (this.closing.get(remote) ?? 0) + 1);
   }
 
   receive(frame: LinkFrame): void {
-    this.seats?.receive(frame);
+    this.remotes?.receive(frame);
   }
 
   /** Takes in that workers have come or gone. */
-  survey(): void {
-    if (!this.contact) return;
-    for (const seat of this.seats!.all.values()) {
-      if (this.contact.hosts.has(seat.host) && seat.link.silentTicks <= SILENT_TICKS) continue;
-      this.handleWorkerLoss(seat, seat.host.hello.draining ? 'left' : 'stopped answering');
+  workersChanged(): void {
+    if (!this.services) return;
+    for (const remote of this.remotes!.all.values()) {
+      if (this.services.workers.has(remote.worker) && remote.link.silentTicks <= SILENT_TICKS)
+        continue;
+      this.handleWorkerLoss(
+        remote,
+        remote.worker.announcement.draining ? 'left' : 'stopped answering',
+      );
     }
     if (this.ending) return;
-    if (!this.offers!.isEmpty) this.seats!.openOnAllWorkers();
-    for (const occupant of this.occupants.values()) occupant.survey();
+    if (!this.unclaimed!.isEmpty) this.remotes!.openOnAllWorkers();
+    for (const listener of this.listeners.values()) listener.workersChanged();
   }
 
   tick(): void {
-    if (!this.contact) return;
-    for (const seat of this.seats!.all.values()) seat.link.tick();
-    this.survey();
-    const { connected } = this.contact.broker;
-    if (connected) this.offers!.tick();
-    const needs = this.threads === 0 && [...this.occupants.values()].some((one) => one.isWaiting());
+    if (!this.services) return;
+    for (const remote of this.remotes!.all.values()) remote.link.tick();
+    this.workersChanged();
+    const { connected } = this.services.connection;
+    if (connected) this.unclaimed!.tick();
+    const needs = this.threads === 0 && [...this.listeners.values()].some((one) => one.isWaiting());
     this.ticksWithoutWorker = needs && connected ? this.ticksWithoutWorker + 1 : 0;
   }
 
@@ -194,13 +199,13 @@ export class ClusterSession implements Session, RemoteJobContext {
   }
 
   private async finish(audit: boolean): Promise<void> {
-    const seats = this.seats?.all ?? new Map<string, RemoteSession>();
+    const remotes = this.remotes?.all ?? new Map<string, RemoteSession>();
     for (const job of this.jobs) job.close(false);
-    const withdrawn = this.offers?.withdraw();
+    const withdrawn = this.unclaimed?.withdraw();
     try {
-      if (audit && seats.size > 0) {
-        for (const { link } of seats.values()) link.send({ type: 'audit' });
-        const waiting = new Set(seats.values());
+      if (audit && remotes.size > 0) {
+        for (const { link } of remotes.values()) link.send({ type: 'audit' });
+        const waiting = new Set(remotes.values());
         await new Promise<void>((resolve, reject) => (this.audit = { waiting, resolve, reject }));
       }
     } finally {
@@ -215,7 +220,7 @@ export class ClusterSession implements Session, RemoteJobContext {
   private abort(id: string, signal: AbortSignal): void {
     const reason = encodeReason(signal.reason);
     this.begin.aborted.set(id, reason);
-    for (const { link } of this.seats?.all.values() ?? [])
+    for (const { link } of this.remotes?.all.values() ?? [])
       link.send({ type: 'abort', signal: id, reason });
   }
 
@@ -224,51 +229,56 @@ export class ClusterSession implements Session, RemoteJobContext {
     if (this.closing.size > 0) {
       await waitAtMost(SHUTDOWN_MS, new Promise<void>((resolve) => (this.onAllClosed = resolve)));
     }
-    for (const seat of this.seats?.all.values() ?? []) this.seats!.remove(seat);
-    const released = this.contact?.broker.buckets.release(this.id);
+    for (const remote of this.remotes?.all.values() ?? []) this.remotes!.remove(remote);
+    const released = this.services?.connection.buckets.release(this.id);
     await waitAtMost(CLEANUP_MS, Promise.all([withdrawn, released]));
     this.release?.();
     this.onEnd();
   }
 
-  private handle(seat: RemoteSession, message: FromWorker): void {
-    if (message.type === 'audited') return this.audited(seat);
-    if (message.type === 'closed') return this.setClosing(seat, (this.closing.get(seat) ?? 0) - 1);
+  private handle(remote: RemoteSession, message: FromWorker): void {
+    if (message.type === 'audited') return this.audited(remote);
+    if (message.type === 'closed')
+      return this.setClosing(remote, (this.closing.get(remote) ?? 0) - 1);
     if (message.type === 'failed')
       return this.fail(this.captured.codec.decodeThrown(message.error));
     if (message.type === 'spans') {
-      const { host, pid } = seat.host.hello;
+      const { host, pid } = remote.worker.announcement;
       this.onSpans?.(message.spans, message.thread, `${host}:${pid}`);
     } else if (message.type === 'claim') {
-      this.offers!.claimed(message.ticket);
-      const granted = this.jobs.some((job) => job instanceof QueuedJob && job.grant(seat, message));
-      if (!granted) seat.link.send({ type: 'taken', ticket: message.ticket });
-    } else if (message.type === 'mail') {
-      this.occupants.get(message.job)?.receive(seat, message.member, message.body);
+      this.unclaimed!.claimed(message.ticket);
+      const granted = this.jobs.some(
+        (job) => job instanceof QueuedJob && job.grant(remote, message),
+      );
+      if (!granted) remote.link.send({ type: 'taken', ticket: message.ticket });
+    } else if (message.type === 'actor') {
+      this.listeners.get(message.job)?.receive(remote, message.member, message.body);
     } else {
       this.deaths++;
-      this.occupants.get(message.job)?.lost(seat, message.member, unpackLoss(message.loss));
+      this.listeners.get(message.job)?.lost(remote, message.member, unpackLoss(message.loss));
     }
   }
 
-  private audited(seat: RemoteSession): void {
-    if (!this.closing.has(seat)) this.seats!.remove(seat);
-    if (this.audit?.waiting.delete(seat) && this.audit.waiting.size === 0) this.audit.resolve();
+  private audited(remote: RemoteSession): void {
+    if (!this.closing.has(remote)) this.remotes!.remove(remote);
+    if (this.audit?.waiting.delete(remote) && this.audit.waiting.size === 0) this.audit.resolve();
   }
 
-  private setClosing(seat: RemoteSession, count: number): void {
-    if (count > 0) this.closing.set(seat, count);
-    else this.closing.delete(seat);
+  private setClosing(remote: RemoteSession, count: number): void {
+    if (count > 0) this.closing.set(remote, count);
+    else this.closing.delete(remote);
     if (this.closing.size === 0) this.onAllClosed?.();
   }
 
-  private handleWorkerLoss(seat: RemoteSession, how: 'left' | 'stopped answering'): void {
-    const { host, pid } = seat.host.hello;
+  private handleWorkerLoss(remote: RemoteSession, how: 'left' | 'stopped answering'): void {
+    const { host, pid } = remote.worker.announcement;
     const cause = new Error(`The worker on ${host}, process ${pid}, ${how}.`);
-    this.setClosing(seat, 0);
-    this.audited(seat);
+    this.setClosing(remote, 0);
+    this.audited(remote);
     const loss = { cause, overdue: false, culprit: 'unknown' } as const;
-    const hurt = [...this.occupants.values()].filter((one) => one.lost(seat, undefined, loss));
-    if (hurt.length > 0) this.deaths++;
+    const affected = [...this.listeners.values()].filter((one) =>
+      one.lost(remote, undefined, loss),
+    );
+    if (affected.length > 0) this.deaths++;
   }
 }

@@ -7,17 +7,17 @@ import type { RemoteSession } from './remote-sessions.js';
 export class PinnedJob extends RemoteJob implements WorkerListener {
   /** The members that are running. */
   private readonly members = new Map<number, RemoteSession>();
-  private readonly posts = new Map<number, MemberPlacement>();
+  private readonly placements = new Map<number, MemberPlacement>();
   private readonly backlog: { member: number; body: Uint8Array }[] = [];
 
-  survey(): void {
+  workersChanged(): void {
     if (!this.isWaiting()) return;
     const wanted = this.spec.peers
       ? this.spec.places.keys()
       : this.backlog.map(({ member }) => member);
     if (!this.start([...new Set(wanted)].filter((member) => !this.members.has(member)))) return;
     for (const { member, body } of this.backlog.splice(0)) {
-      this.members.get(member)!.link.send({ type: 'mail', job: this.id, member, body });
+      this.members.get(member)!.link.send({ type: 'actor', job: this.id, member, body });
     }
   }
 
@@ -28,13 +28,13 @@ export class PinnedJob extends RemoteJob implements WorkerListener {
     return !this.closed && (this.backlog.length > 0 || short);
   }
 
-  receive(seat: RemoteSession, member: number, body: unknown): void {
-    if (this.members.get(member) === seat) this.listener.receive(member, body);
+  receive(remote: RemoteSession, member: number, body: unknown): void {
+    if (this.members.get(member) === remote) this.listener.receive(member, body);
   }
 
-  lost(seat: RemoteSession, member: number | undefined, loss: Loss): boolean {
+  lost(remote: RemoteSession, member: number | undefined, loss: Loss): boolean {
     const gone = [...this.members.keys()].filter(
-      (m) => this.members.get(m) === seat && (member ?? m) === m,
+      (m) => this.members.get(m) === remote && (member ?? m) === m,
     );
     for (const m of gone) {
       // Until its turn a member still counts as running, so what is sent to it is lost with it.
@@ -43,35 +43,35 @@ export class PinnedJob extends RemoteJob implements WorkerListener {
       this.backlog.splice(0, Infinity, ...kept);
       if (!this.closed) this.listener.lost(m, loss);
     }
-    this.survey();
+    this.workersChanged();
     return gone.length > 0;
   }
 
   protected route(member: number, body: Uint8Array): void {
     this.backlog.push({ member, body });
-    this.survey();
+    this.workersChanged();
   }
 
   protected clear(): Iterable<RemoteSession> {
-    const seats = new Set(this.members.values());
+    const remotes = new Set(this.members.values());
     this.members.clear();
     this.backlog.length = 0;
-    return seats;
+    return remotes;
   }
 
   /** Says whether there were workers to start them on. */
   private start(fresh: readonly number[]): boolean {
-    const { spec, posts } = this;
+    const { spec, placements } = this;
     for (const member of fresh) {
-      const slot = this.scope.seats?.threadFor(spec.places[member]);
-      if (!slot) return false;
-      const epoch = (posts.get(member)?.epoch ?? 0) + 1;
-      this.members.set(member, slot.seat);
-      posts.set(member, { seat: slot.seat.id, thread: slot.thread, epoch });
+      const target = this.context.remotes?.threadFor(spec.places[member]);
+      if (!target) return false;
+      const epoch = (placements.get(member)?.epoch ?? 0) + 1;
+      this.members.set(member, target.remote);
+      placements.set(member, { sessionId: target.remote.id, thread: target.thread, epoch });
     }
     if (fresh.length === 0) return true;
     for (const { link } of new Set(this.members.values())) {
-      link.send({ type: 'posts', job: this.id, spec, posts });
+      link.send({ type: 'placements', job: this.id, spec, placements });
     }
     return true;
   }

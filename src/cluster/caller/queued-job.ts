@@ -18,7 +18,7 @@ interface QueuedLane {
   /** Batches that no worker has yet, oldest first. */
   readonly waiting: EncodedBatch[];
   readonly running: Set<number>;
-  slot: RemoteThread | undefined;
+  target: RemoteThread | undefined;
   /** On `performance.now()`'s clock. */
   leaseEnd: number;
   ticket: number | undefined;
@@ -29,11 +29,11 @@ export class QueuedJob extends RemoteJob implements WorkerListener {
   private readonly lanes = new Map<number, QueuedLane>();
   private readonly byTicket = new Map<number, QueuedLane>();
   private readonly byBatch = new Map<number, QueuedLane>();
-  private readonly seats = new Set<RemoteSession>();
+  private readonly remotes = new Set<RemoteSession>();
   private threads = 0;
 
-  survey(): void {
-    const { threads } = this.scope;
+  workersChanged(): void {
+    const { threads } = this.context;
     const grew = threads > this.threads;
     this.threads = threads;
     if (grew && !this.closed) this.listener.resized?.(threads);
@@ -44,12 +44,12 @@ export class QueuedJob extends RemoteJob implements WorkerListener {
   }
 
   /** Gives the claimant its batch, and says so, if the ticket is this job's and still open. */
-  grant(seat: RemoteSession, { ticket, thread }: { ticket: number; thread: number }): boolean {
+  grant(remote: RemoteSession, { ticket, thread }: { ticket: number; thread: number }): boolean {
     const lane = this.byTicket.get(ticket);
     if (!lane) return false;
     this.byTicket.delete(ticket);
     Object.assign(lane, {
-      slot: { seat, thread },
+      target: { remote, thread },
       leaseEnd: performance.now() + LEASE_MS,
       ticket: undefined,
     });
@@ -58,23 +58,23 @@ export class QueuedJob extends RemoteJob implements WorkerListener {
     return true;
   }
 
-  receive(seat: RemoteSession, thread: number, message: FromLanes): void {
+  receive(remote: RemoteSession, thread: number, message: FromLanes): void {
     if (this.closed) return;
     if (message.type === 'report') {
       const lane = this.byBatch.get(message.id);
       // A batch that crossed with the news of its thread's death has been given up.
-      if (lane?.slot?.seat !== seat || lane.slot.thread !== thread) return;
+      if (lane?.target?.remote !== remote || lane.target.thread !== thread) return;
       if (message.rest === 0) this.finish(lane, message.id);
     }
     this.listener.receive(0, message);
   }
 
-  lost(seat: RemoteSession, thread: number | undefined, loss: Loss): boolean {
-    if (thread === undefined) this.seats.delete(seat);
+  lost(remote: RemoteSession, thread: number | undefined, loss: Loss): boolean {
+    if (thread === undefined) this.remotes.delete(remote);
     const tasks: number[] = [];
     for (const lane of this.lanes.values()) {
-      const { slot, running } = lane;
-      if (slot?.seat !== seat || (thread ?? slot.thread) !== slot.thread) continue;
+      const { target, running } = lane;
+      if (target?.remote !== remote || (thread ?? target.thread) !== target.thread) continue;
       tasks.push(...running);
       for (const id of running) this.finish(lane, id);
     }
@@ -83,10 +83,10 @@ export class QueuedJob extends RemoteJob implements WorkerListener {
   }
 
   protected route(_member: number, body: Uint8Array, message: ToLanes): void {
-    if (message.type !== 'batch') return this.post(this.byBatch.get(message.id)!.slot!, body);
+    if (message.type !== 'batch') return this.post(this.byBatch.get(message.id)!.target!, body);
     let lane = this.lanes.get(message.lane);
     if (!lane) {
-      lane = { waiting: [], running: new Set(), slot: undefined, leaseEnd: 0, ticket: undefined };
+      lane = { waiting: [], running: new Set(), target: undefined, leaseEnd: 0, ticket: undefined };
       this.lanes.set(message.lane, lane);
     }
     lane.waiting.push({ id: message.id, body });
@@ -95,24 +95,27 @@ export class QueuedJob extends RemoteJob implements WorkerListener {
 
   protected clear(): Iterable<RemoteSession> {
     for (const map of [this.lanes, this.byTicket, this.byBatch]) map.clear();
-    return this.seats;
+    return this.remotes;
   }
 
   private finish(lane: QueuedLane, id: number): void {
     this.byBatch.delete(id);
     lane.running.delete(id);
     if (lane.running.size > 0) return;
-    lane.slot = undefined;
+    lane.target = undefined;
     this.advance(lane);
   }
 
   private advance(lane: QueuedLane): void {
     if (lane.waiting.length === 0 || lane.ticket !== undefined) return;
-    if (!lane.slot) {
-      lane.ticket = this.scope.nextNumber();
+    if (!lane.target) {
+      lane.ticket = this.context.nextNumber();
       this.byTicket.set(lane.ticket, lane);
-      this.scope.offer(lane.ticket);
-    } else if (performance.now() < lane.leaseEnd && !lane.slot.seat.host.hello.draining) {
+      this.context.enqueue(lane.ticket);
+    } else if (
+      performance.now() < lane.leaseEnd &&
+      !lane.target.remote.worker.announcement.draining
+    ) {
       this.lease(lane);
     }
   }
@@ -121,14 +124,14 @@ export class QueuedJob extends RemoteJob implements WorkerListener {
     const { id, body } = lane.waiting.shift()!;
     lane.running.add(id);
     this.byBatch.set(id, lane);
-    this.post(lane.slot!, body, ticket);
+    this.post(lane.target!, body, ticket);
   }
 
-  private post({ seat, thread }: RemoteThread, body: Uint8Array, ticket?: number): void {
-    const spec = this.seats.has(seat) ? undefined : this.spec;
+  private post({ remote, thread }: RemoteThread, body: Uint8Array, ticket?: number): void {
+    const spec = this.remotes.has(remote) ? undefined : this.spec;
     const lanes = Math.max(this.spec.freeLanes!, this.lanes.size);
-    const share = Math.ceil(lanes / Math.max(1, this.scope.threads));
-    this.seats.add(seat);
-    seat.link.send({ type: 'work', job: this.id, thread, body, spec, ticket, share });
+    const share = Math.ceil(lanes / Math.max(1, this.context.threads));
+    this.remotes.add(remote);
+    remote.link.send({ type: 'work', job: this.id, thread, body, spec, ticket, share });
   }
 }

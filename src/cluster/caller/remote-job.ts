@@ -5,24 +5,24 @@ import type { RemoteSession, RemoteSessions } from './remote-sessions.js';
 /** What a job needs of its session. */
 export interface RemoteJobContext {
   /** Undefined until there is a connection. */
-  readonly seats: RemoteSessions | undefined;
+  readonly remotes: RemoteSessions | undefined;
   /** The threads of all usable workers. */
   readonly threads: number;
   nextNumber(): number;
-  offer(ticket: number): void;
+  enqueue(ticket: number): void;
   /** Keeps the seat until it has confirmed a `close`. */
-  awaitClosed(seat: RemoteSession): void;
+  awaitClosed(remote: RemoteSession): void;
 }
 
 /** Something of a run's that has a part on its seats: a job, or the depots. */
 export interface WorkerListener {
   /** Workers may have come or gone. */
-  survey(): void;
+  workersChanged(): void;
   /** Whether it has messages that no worker has taken. */
   isWaiting(): boolean;
-  receive(seat: RemoteSession, member: number, body: unknown): void;
+  receive(remote: RemoteSession, member: number, body: unknown): void;
   /** With no member, the whole seat is lost. Says whether it had anything there. */
-  lost(seat: RemoteSession, member: number | undefined, loss: Loss): boolean;
+  lost(remote: RemoteSession, member: number | undefined, loss: Loss): boolean;
 }
 
 /** The caller's end of a job whose actors are on workers. */
@@ -32,7 +32,7 @@ export abstract class RemoteJob implements Job<unknown> {
 
   constructor(
     protected readonly id: number,
-    protected readonly scope: RemoteJobContext,
+    protected readonly context: RemoteJobContext,
     protected readonly spec: JobSpec,
     protected readonly listener: JobListener<unknown>,
   ) {}
@@ -53,9 +53,9 @@ export abstract class RemoteJob implements Job<unknown> {
     if (this.closed) return;
     this.closed = true;
     const confirm = !atRest && this.spec.stateful === true;
-    for (const seat of this.clear()) {
-      if (confirm) this.scope.awaitClosed(seat);
-      seat.link.send({ type: 'close', job: this.id, atRest, confirm });
+    for (const remote of this.clear()) {
+      if (confirm) this.context.awaitClosed(remote);
+      remote.link.send({ type: 'close', job: this.id, atRest, confirm });
     }
   }
 

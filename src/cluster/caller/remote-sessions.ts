@@ -7,21 +7,21 @@ import type { KnownWorker, WorkerRegistry } from './worker-registry.js';
 /** One worker's part in one run. */
 export interface RemoteSession {
   readonly id: string;
-  readonly host: KnownWorker;
+  readonly worker: KnownWorker;
   readonly link: ReliableLink<ToWorker, FromWorker>;
 }
 
 export interface RemoteThread {
-  readonly seat: RemoteSession;
+  readonly remote: RemoteSession;
   readonly thread: number;
 }
 
 interface RemoteSessionListener {
   /** The first message on each link. */
   readonly begin: ToWorker;
-  receive(seat: RemoteSession, message: FromWorker): void;
+  receive(remote: RemoteSession, message: FromWorker): void;
   fail(error: unknown): void;
-  left(seat: RemoteSession): void;
+  left(remote: RemoteSession): void;
 }
 
 /** A run's seats, and the threads that its places stand for. */
@@ -33,27 +33,32 @@ export class RemoteSessions {
 
   constructor(
     private readonly run: string,
-    private readonly broker: SignedConnection,
-    private readonly hosts: WorkerRegistry,
+    private readonly connection: SignedConnection,
+    private readonly workers: WorkerRegistry,
     private readonly events: RemoteSessionListener,
   ) {}
 
-  /** The run's seat on `host`, with its functions on their way there. */
-  openOn(host: KnownWorker): RemoteSession {
-    for (const seat of this.all.values()) if (seat.host === host) return seat;
-    const id = `${host.hello.id}.${this.links.size + 1}`;
-    const address = { run: this.run, from: this.broker.id, to: id, beat: host.hello.beat };
+  /** The run's seat on `worker`, with its functions on their way there. */
+  openOn(worker: KnownWorker): RemoteSession {
+    for (const remote of this.all.values()) if (remote.worker === worker) return remote;
+    const id = `${worker.announcement.id}.${this.links.size + 1}`;
+    const address = {
+      run: this.run,
+      from: this.connection.id,
+      to: id,
+      beat: worker.announcement.beat,
+    };
     const { begin, receive, fail, left } = this.events;
-    const link: RemoteSession['link'] = new ReliableLink(this.broker, address, {
-      receive: (message) => receive(seat, message),
-      left: () => left(seat),
+    const link: RemoteSession['link'] = new ReliableLink(this.connection, address, {
+      receive: (message) => receive(remote, message),
+      left: () => left(remote),
       fail,
     });
-    const seat: RemoteSession = { id, host, link };
-    this.all.set(id, seat);
+    const remote: RemoteSession = { id, worker, link };
+    this.all.set(id, remote);
     this.links.set(id, link);
     link.send(begin);
-    return seat;
+    return remote;
   }
 
   receive(frame: LinkFrame): void {
@@ -62,40 +67,43 @@ export class RemoteSessions {
 
   /** The run's seats on all the workers that take work. */
   openOnAllWorkers(): RemoteSession[] {
-    return this.hosts.usable.map((host) => this.openOn(host));
+    return this.workers.usable.map((worker) => this.openOn(worker));
   }
 
   /** A place keeps its thread while that is usable. Undefined if there is no worker. */
   threadFor(place: number): RemoteThread | undefined {
     const known = this.threads.get(place);
-    if (known && !known.seat.host.hello.draining) return known;
+    if (known && !known.remote.worker.announcement.draining) return known;
     this.releasePlace(place);
-    const mine = [...this.threads.values()];
-    let best: { host: KnownWorker; thread: number; load: number } | undefined;
-    for (const host of this.hosts.usable) {
-      host.load.forEach((all, thread) => {
+    const assigned = [...this.threads.values()];
+    let best: { worker: KnownWorker; thread: number; load: number } | undefined;
+    for (const worker of this.workers.usable) {
+      worker.load.forEach((all, thread) => {
         // The run's own places are spread first, and then it avoids the caller's other runs.
-        const own = mine.filter((slot) => slot.seat.host === host && slot.thread === thread).length;
+        const own = assigned.filter(
+          (target) => target.remote.worker === worker && target.thread === thread,
+        ).length;
         const load = own * 1e6 + all;
-        if (!best || load < best.load) best = { host, thread, load };
+        if (!best || load < best.load) best = { worker, thread, load };
       });
     }
     if (!best) return undefined;
-    best.host.load[best.thread]++;
-    const slot = { seat: this.openOn(best.host), thread: best.thread };
-    this.threads.set(place, slot);
-    return slot;
+    best.worker.load[best.thread]++;
+    const target = { remote: this.openOn(best.worker), thread: best.thread };
+    this.threads.set(place, target);
+    return target;
   }
 
-  remove(seat: RemoteSession): void {
-    for (const [place, slot] of this.threads) if (slot.seat === seat) this.releasePlace(place);
-    this.all.delete(seat.id);
-    seat.link.close();
+  remove(remote: RemoteSession): void {
+    for (const [place, target] of this.threads)
+      if (target.remote === remote) this.releasePlace(place);
+    this.all.delete(remote.id);
+    remote.link.close();
   }
 
   private releasePlace(place: number): void {
-    const slot = this.threads.get(place);
-    if (slot) slot.seat.host.load[slot.thread]--;
+    const target = this.threads.get(place);
+    if (target) target.remote.worker.load[target.thread]--;
     this.threads.delete(place);
   }
 }

@@ -5,8 +5,8 @@ import { VERSION, type WorkerAnnouncement } from '../protocol.js';
 export const SILENT_TICKS = 8;
 
 export interface KnownWorker {
-  hello: WorkerAnnouncement;
-  silence: number;
+  announcement: WorkerAnnouncement;
+  silentTicks: number;
   /** For each of its threads, how many of this caller's places are on it. */
   readonly load: number[];
 }
@@ -20,41 +20,52 @@ export class WorkerRegistry {
   /** Those that take new work. */
   get usable(): KnownWorker[] {
     const all = [...this.known.values()];
-    return all.filter(({ hello }) => !hello.draining && hello.version === VERSION);
+    return all.filter(
+      ({ announcement }) => !announcement.draining && announcement.version === VERSION,
+    );
   }
 
   get threads(): number {
-    return this.usable.reduce((sum, { hello }) => sum + hello.threads, 0);
+    return this.usable.reduce((sum, { announcement }) => sum + announcement.threads, 0);
   }
 
-  has(host: KnownWorker): boolean {
-    return this.known.get(host.hello.id) === host;
+  has(worker: KnownWorker): boolean {
+    return this.known.get(worker.announcement.id) === worker;
   }
 
   /** Says whether the set of usable workers may have changed. */
-  update(hello: WorkerAnnouncement): boolean {
-    const host = this.known.get(hello.id);
-    if (hello.beat < (host?.hello.beat ?? this.gone.get(hello.id) ?? 0)) return false;
-    if (hello.leaving) return this.forget(hello, Infinity);
-    const changed = host?.hello.draining !== hello.draining;
-    if (host) Object.assign(host, { hello, silence: 0 });
-    else this.known.set(hello.id, { hello, silence: 0, load: new Array(hello.threads).fill(0) });
+  update(announcement: WorkerAnnouncement): boolean {
+    const worker = this.known.get(announcement.id);
+    if (announcement.beat < (worker?.announcement.beat ?? this.gone.get(announcement.id) ?? 0))
+      return false;
+    if (announcement.leaving) return this.forget(announcement, Infinity);
+    const changed = worker?.announcement.draining !== announcement.draining;
+    if (worker) Object.assign(worker, { announcement, silentTicks: 0 });
+    else
+      this.known.set(announcement.id, {
+        announcement,
+        silentTicks: 0,
+        load: new Array(announcement.threads).fill(0),
+      });
     return changed;
   }
 
   /** Says whether any has been forgotten. */
   tick(connected: boolean): boolean {
     let changed = false;
-    for (const host of this.known.values()) {
-      host.silence = connected ? host.silence + 1 : 0;
-      if (host.silence > SILENT_TICKS) changed = this.forget(host.hello, host.hello.beat + 1);
+    for (const worker of this.known.values()) {
+      worker.silentTicks = connected ? worker.silentTicks + 1 : 0;
+      if (worker.silentTicks > SILENT_TICKS)
+        changed = this.forget(worker.announcement, worker.announcement.beat + 1);
     }
     return changed;
   }
 
   /** Why there is none to use. */
   noWorkerError(servers: string, waitMs: number): OssatureError {
-    const other = [...this.known.values()].find(({ hello }) => hello.version !== VERSION)?.hello;
+    const other = [...this.known.values()].find(
+      ({ announcement }) => announcement.version !== VERSION,
+    )?.announcement;
     if (other) {
       const message = `The worker on ${other.host} has ossature ${other.version}, but this program has ${VERSION}, and no worker matches. Install the same version on both.`;
       return new OssatureError('VERSION_MISMATCH', message);

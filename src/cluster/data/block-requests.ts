@@ -5,7 +5,7 @@ import type { BlockReply, BlockServerMessage, BlockRequest } from './protocol.js
 const WINDOW = 4;
 
 interface Question {
-  readonly seat: string;
+  readonly server: string;
   resolve(answer: unknown): void;
   reject(error: unknown): void;
 }
@@ -16,25 +16,25 @@ export class BlockRequests {
   private readonly gone = new Map<string, unknown>();
   private lastId = 0;
 
-  constructor(private readonly send: (seat: string, mail: BlockServerMessage) => void) {}
+  constructor(private readonly send: (server: string, message: BlockServerMessage) => void) {}
 
-  ask<Result>(seat: string, errand: BlockRequest): Promise<Result> {
+  ask<Result>(server: string, request: BlockRequest): Promise<Result> {
     return new Promise((resolve, reject) => {
-      if (this.gone.has(seat)) throw this.gone.get(seat);
-      this.send(seat, { type: 'errand', id: ++this.lastId, errand });
-      this.open.set(this.lastId, { seat, resolve: resolve as Question['resolve'], reject });
+      if (this.gone.has(server)) throw this.gone.get(server);
+      this.send(server, { type: 'request', id: ++this.lastId, request });
+      this.open.set(this.lastId, { server, resolve: resolve as Question['resolve'], reject });
     });
   }
 
-  hear(mail: BlockReply): void {
-    const question = this.open.get(mail.id);
-    this.open.delete(mail.id);
-    if (mail.type === 'answer') question?.resolve(mail.answer);
-    else question?.reject(plainCodec.decodeThrown(mail.thrown));
+  hear(message: BlockReply): void {
+    const question = this.open.get(message.id);
+    this.open.delete(message.id);
+    if (message.type === 'answer') question?.resolve(message.answer);
+    else question?.reject(plainCodec.decodeThrown(message.thrown));
   }
 
-  isGone(seat: string): boolean {
-    return this.gone.has(seat);
+  isGone(server: string): boolean {
+    return this.gone.has(server);
   }
 
   /** The next run names its seats afresh. */
@@ -43,10 +43,10 @@ export class BlockRequests {
   }
 
   /** Fails the questions to `seat`, now and for good; with no seat, all that are open now. */
-  fail(error: unknown, seat?: string): void {
-    if (seat !== undefined) this.gone.set(seat, error);
+  fail(error: unknown, server?: string): void {
+    if (server !== undefined) this.gone.set(server, error);
     for (const [id, question] of this.open) {
-      if ((seat ?? question.seat) !== question.seat) continue;
+      if ((server ?? question.server) !== question.server) continue;
       this.open.delete(id);
       question.reject(error);
     }

@@ -26,6 +26,6 @@ export function encodeObjects(codec: Codec, values: Values): EncodedElements {
   return toBytes(packet);
 }
 
-export function decodeObjects(codec: Codec, load: EncodedElements): Values {
-  return codec.decode(fromBytes(load as Uint8Array));
+export function decodeObjects(codec: Codec, elements: EncodedElements): Values {
+  return codec.decode(fromBytes(elements as Uint8Array));
 }

@@ -8,7 +8,7 @@ import type { EncodedElements } from './element-encoding.js';
 
 /** A block's elements at one seat. A key is never used again, so a late write harms nothing. */
 export interface Replica extends Block {
-  readonly seat: string;
+  readonly server: string;
   readonly key: number;
 }
 
@@ -17,7 +17,7 @@ export type TransferOf<End> = Omit<Transfer, 'from' | 'to'> & { from: End; to: E
 /** A transfer that brings its source along, without the gaps between its rows. */
 export type BlockWrite = Omit<TransferOf<Replica>, 'from'> & {
   readonly type: ElementType;
-  readonly load: EncodedElements;
+  readonly elements: EncodedElements;
 };
 
 export interface CallOf<Ref> {
@@ -68,15 +68,15 @@ export interface ScatterWrite {
   readonly marks: Replica;
   readonly to: Replica | undefined;
   readonly offsets: Int32Array;
-  readonly load: EncodedElements | undefined;
+  readonly elements: EncodedElements | undefined;
 }
 
 /** What a depot is asked to do. In a task, a block that it does not need has no seat or key. */
 export type BlockRequest =
   | TaskOf<Replica>
-  | { readonly kind: 'greet'; readonly classes: Uint8Array | undefined }
-  | { readonly kind: 'write'; readonly parcels: readonly BlockWrite[] }
-  | { readonly kind: 'land'; readonly landings: readonly ScatterWrite[] }
+  | { readonly kind: 'prepare'; readonly classes: Uint8Array | undefined }
+  | { readonly kind: 'write'; readonly writes: readonly BlockWrite[] }
+  | { readonly kind: 'writeScattered'; readonly writes: readonly ScatterWrite[] }
   | { readonly kind: 'read'; readonly from: Replica; readonly at: number; readonly count: number };
 
 /** The answer to an order to compute. Only the caller decodes what is in it. */
@@ -88,9 +88,9 @@ export type BlockReply =
 
 export type BlockServerMessage =
   | BlockReply
-  | { readonly type: 'errand'; readonly id: number; readonly errand: BlockRequest }
+  | { readonly type: 'request'; readonly id: number; readonly request: BlockRequest }
   | { readonly type: 'drop'; readonly keys: readonly number[] }
-  | { readonly type: 'gone'; readonly seat: string; readonly reason: string };
+  | { readonly type: 'gone'; readonly server: string; readonly reason: string };
 
 /** The same task, with each block replaced by what `swap` gives for it. */
 export function mapBlocks<From, To>(

@@ -21,7 +21,7 @@ export class LargeMessageBuckets {
   constructor(
     private readonly objects: Objm,
     private readonly jsm: JetStreamManager,
-    private readonly seal: MessageSigner,
+    private readonly signer: MessageSigner,
     private readonly server: { readonly maxBody: number },
   ) {}
 
@@ -85,10 +85,10 @@ export class LargeMessageBuckets {
   }
 
   private bucketOf(run: string): string {
-    return `ossature_${this.seal.namespace}_${run}`;
+    return `ossature_${this.signer.namespace}_${run}`;
   }
 
   private tagOf(name: string, bytes: Uint8Array): string {
-    return this.seal.tag(name, bytes).toString('hex');
+    return this.signer.tag(name, bytes).toString('hex');
   }
 }

@@ -32,9 +32,9 @@ export async function loadNats(): Promise<NatsModules> {
 
 export async function connect(
   { core }: NatsModules,
-  access: ConnectionSettings,
+  settings: ConnectionSettings,
 ): Promise<NatsConnection> {
-  const { servers, login, creds, tls } = access;
+  const { servers, login, creds, tls } = settings;
   try {
     return await core.connect({
       ...login,

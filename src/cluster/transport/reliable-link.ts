@@ -66,7 +66,7 @@ export class ReliableLink<Out, In> {
   private closed = false;
 
   constructor(
-    private readonly broker: SignedConnection,
+    private readonly connection: SignedConnection,
     private readonly address: LinkAddress,
     private readonly listener: LinkListener<In>,
   ) {}
@@ -80,7 +80,7 @@ export class ReliableLink<Out, In> {
     if (this.closed) return;
     const whole = toBytes(message);
     const size = whole.length;
-    const step = size > OBJECT_BYTES ? OBJECT_BYTES : this.broker.maxBody;
+    const step = size > OBJECT_BYTES ? OBJECT_BYTES : this.connection.maxBody;
     for (let at = 0; at < size; at += step) {
       const bytes = whole.subarray(at, at + step);
       this.outbox.push({ bytes, size, position: this.position });
@@ -104,7 +104,7 @@ export class ReliableLink<Out, In> {
 
   tick(): void {
     if (this.closed) return;
-    this.silentTicks = this.broker.connected ? this.silentTicks + 1 : 0;
+    this.silentTicks = this.connection.connected ? this.silentTicks + 1 : 0;
     this.resendRequested = false;
     this.transmit();
     this.sendHeartbeat();
@@ -126,7 +126,7 @@ export class ReliableLink<Out, In> {
 
   /** An object counts as one full frame, since it waits on the server's disk. */
   private windowCost({ length }: Uint8Array): number {
-    return FRAME_BYTES + Math.min(length, this.broker.maxBody);
+    return FRAME_BYTES + Math.min(length, this.connection.maxBody);
   }
 
   private get accepted(): number {
@@ -161,7 +161,7 @@ export class ReliableLink<Out, In> {
   private publish(part: Fragment | LinkHeartbeat): void {
     this.unacknowledgedBytes = 0;
     const frame = writeFrame({ ...this.address, ack: this.taken, ...part });
-    this.broker.publish(`to.${connectionIdOf(this.address.to)}`, ...frame);
+    this.connection.publish(`to.${connectionIdOf(this.address.to)}`, ...frame);
   }
 
   private transmit(): void {
@@ -169,17 +169,17 @@ export class ReliableLink<Out, In> {
     while (!this.uploading && this.published - this.acked < outbox.length) {
       const piece = outbox[this.published - this.acked];
       if (piece.position - outbox[0].position >= WINDOW_BYTES) return;
-      if (piece.bytes.length > this.broker.maxBody) return void this.upload(piece);
+      if (piece.bytes.length > this.connection.maxBody) return void this.upload(piece);
       this.publish({ seq: ++this.published, size: piece.size, content: piece.bytes });
     }
   }
 
   private async upload({ bytes, size }: OutgoingFragment): Promise<void> {
     const seq = this.published + 1;
-    if (!this.broker.connected) return;
+    if (!this.connection.connected) return;
     this.uploading = true;
     try {
-      const content = await this.broker.buckets.upload(this.address.run, bytes);
+      const content = await this.connection.buckets.upload(this.address.run, bytes);
       if (this.published + 1 === seq && !this.closed)
         this.publish({ seq: ++this.published, size, content });
       this.uploadFailures = 0;
@@ -226,7 +226,7 @@ export class ReliableLink<Out, In> {
   private async download(stored: StoredObject, size: number): Promise<void> {
     this.downloading = true;
     try {
-      const piece = await this.broker.buckets.download(this.address.run, stored);
+      const piece = await this.connection.buckets.download(this.address.run, stored);
       this.downloadFailures = 0;
       if (!this.closed) this.take(piece, size);
     } catch (cause) {

@@ -27,22 +27,22 @@ export class SignedConnection {
     readonly nats: NatsModules,
     readonly client: NatsConnection,
     readonly jsm: JetStreamManager,
-    readonly seal: MessageSigner,
+    readonly signer: MessageSigner,
   ) {
     this.js = nats.jetstream.jetstream(client);
-    this.buckets = new LargeMessageBuckets(new nats.obj.Objm(this.js), jsm, seal, this);
+    this.buckets = new LargeMessageBuckets(new nats.obj.Objm(this.js), jsm, signer, this);
     void this.followStatus();
   }
 
-  static async open(access: ConnectionSettings): Promise<SignedConnection> {
+  static async open(settings: ConnectionSettings): Promise<SignedConnection> {
     const nats = await loadNats();
-    const connection = await connect(nats, access);
+    const client = await connect(nats, settings);
     try {
-      const jsm = await nats.jetstream.jetstreamManager(connection);
-      return new SignedConnection(nats, connection, jsm, new MessageSigner(access.secret));
+      const jsm = await nats.jetstream.jetstreamManager(client);
+      return new SignedConnection(nats, client, jsm, new MessageSigner(settings.secret));
     } catch (cause) {
-      await connection.close();
-      const message = `The NATS server at ${access.servers.join(', ')} offers no JetStream (${(cause as Error).message}). Start it as \`nats-server -js\`.`;
+      await client.close();
+      const message = `The NATS server at ${settings.servers.join(', ')} offers no JetStream (${(cause as Error).message}). Start it as \`nats-server -js\`.`;
       throw new OssatureError('CLUSTER_UNAVAILABLE', message, { cause });
     }
   }
@@ -54,27 +54,27 @@ export class SignedConnection {
   }
 
   subject(name: string): string {
-    return `ossature.${this.seal.namespace}.${name}`;
+    return `ossature.${this.signer.namespace}.${name}`;
   }
 
   /** Delivery is at most once. */
   publish(name: string, ...body: Uint8Array[]): void {
     const subject = this.subject(name);
     if (this.connected && !this.client.isClosed())
-      this.client.publish(subject, this.seal.sign(subject, ...body));
+      this.client.publish(subject, this.signer.sign(subject, ...body));
   }
 
   subscribe(name: string, receive: (body: Uint8Array) => void): Subscription {
     return this.client.subscribe(this.subject(name), {
       callback: (error, message) => {
-        const body = error ? undefined : this.seal.verify(message.subject, message.data);
+        const body = error ? undefined : this.signer.verify(message.subject, message.data);
         if (body) receive(body);
       },
     });
   }
 
   /** Listens to the workers, and asks them to announce themselves now. */
-  discoverWorkers(receive: (hello: WorkerAnnouncement) => void): void {
+  discoverWorkers(receive: (announcement: WorkerAnnouncement) => void): void {
     this.subscribe('hello', (body) =>
       receive(JSON.parse(new TextDecoder().decode(body)) as WorkerAnnouncement),
     );

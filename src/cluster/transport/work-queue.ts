@@ -21,9 +21,9 @@ export class WorkQueue {
   private readonly stream: string;
   private readonly prefix: string;
 
-  constructor(private readonly broker: SignedConnection) {
-    this.stream = `ossature_${broker.seal.namespace}_${VERSION_TOKEN}`;
-    this.prefix = broker.subject(`work.${VERSION_TOKEN}`);
+  constructor(private readonly connection: SignedConnection) {
+    this.stream = `ossature_${connection.signer.namespace}_${VERSION_TOKEN}`;
+    this.prefix = connection.subject(`work.${VERSION_TOKEN}`);
   }
 
   /** Makes the queue if it is missing. It is kept in memory, since callers can fill it again. */
@@ -37,9 +37,9 @@ export class WorkQueue {
   /** Gives its number in the stream. Offering a ticket again replaces it. */
   async enqueue(run: string, number: number): Promise<number> {
     const subject = `${this.prefix}.${run}.${number}`;
-    const { js, seal } = this.broker;
+    const { js, signer } = this.connection;
     try {
-      return (await js.publish(subject, seal.sign(subject))).seq;
+      return (await js.publish(subject, signer.sign(subject))).seq;
     } catch (cause) {
       throw queueError(cause);
     }
@@ -47,18 +47,18 @@ export class WorkQueue {
 
   /** Gives undefined, and discards the message, if it is not authentic. */
   read(message: JsMsg): QueueTicket | undefined {
-    if (!this.broker.seal.verify(message.subject, message.data)) return void message.ack();
+    if (!this.connection.signer.verify(message.subject, message.data)) return void message.ack();
     const [run, number] = message.subject.split('.').slice(-2);
     return { run, number: Number(number), message };
   }
 
   // One by one: after a purge by subject, NATS 2.9 makes the consumer skip other runs' tickets too.
   async remove(seq: number): Promise<void> {
-    await this.broker.jsm.streams.deleteMessage(this.stream, seq, false).catch(() => {});
+    await this.connection.jsm.streams.deleteMessage(this.stream, seq, false).catch(() => {});
   }
 
   private async make(): Promise<Consumer> {
-    const { jsm, js, nats } = this.broker;
+    const { jsm, js, nats } = this.connection;
     await jsm.streams.add({
       name: this.stream,
       subjects: [`${this.prefix}.>`],

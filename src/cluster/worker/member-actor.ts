@@ -29,7 +29,7 @@ export default function program(
   { program: path, config, member, members, epochs }: MemberConfig,
   outer: ActorContext<FromMember>,
 ): Actor<ToMember> {
-  const surroundings: ActorContext<unknown, unknown> = {
+  const context: ActorContext<unknown, unknown> = {
     ...outer,
     member,
     members,
@@ -40,7 +40,7 @@ export default function program(
     pollPeers: () => {},
   };
   const create: ActorFactory = loadModule(path).default;
-  const actor = create(config as never, surroundings as never) as Actor<unknown, unknown>;
+  const actor = create(config as never, context as never) as Actor<unknown, unknown>;
 
   function receive(message: ToMember): void {
     if (message.type === 'caller') return actor.receive(message.body);

@@ -24,10 +24,10 @@ function under(folder: string, path: string): string | undefined {
   return path.startsWith(prefix) ? path.slice(prefix.length) : undefined;
 }
 
-function locate(location: string, origin: CallerPaths): string {
+function locate(location: string, callerPaths: CallerPaths): string {
   if (!/^(file:|\/|[A-Za-z]:)/.test(location)) return location;
   const path = normal(location);
-  const [own, local] = [under(origin.ossature, path), under(origin.cwd, path)];
+  const [own, local] = [under(callerPaths.ossature, path), under(callerPaths.cwd, path)];
   const [, name, rest] = INSTALLED.exec(path) ?? [];
   let found = path;
   if (own !== undefined) found = join(CODE_ROOT, own);
@@ -42,19 +42,22 @@ function locate(location: string, origin: CallerPaths): string {
   return location.startsWith('file:') ? pathToFileURL(found).href : found;
 }
 
-export function localizeModulePaths(bundle: Bundle, origin: CallerPaths): Bundle {
+export function localizeModulePaths(bundle: Bundle, callerPaths: CallerPaths): Bundle {
   const graph = unpack(bundle);
   if (!graph.open) return bundle;
   const moved = mapNodes(graph, (node): GraphNode => {
     if (node.kind === 'import') {
       const { url, from } = node.module;
-      const module = { url: url && locate(url, origin), from: from && join(process.cwd(), '_') };
+      const module = {
+        url: url && locate(url, callerPaths),
+        from: from && join(process.cwd(), '_'),
+      };
       return { ...node, module: { ...node.module, ...module } };
     }
     if (node.kind !== 'require' && node.kind !== 'importer') return node;
     // A program that lies outside its own working directory finds packages as if it lay in it.
-    const inside = under(origin.cwd, normal(node.file)) !== undefined;
-    return { ...node, file: inside ? locate(node.file, origin) : join(process.cwd(), '_') };
+    const inside = under(callerPaths.cwd, normal(node.file)) !== undefined;
+    return { ...node, file: inside ? locate(node.file, callerPaths) : join(process.cwd(), '_') };
   });
   return pack(moved);
 }

@@ -8,53 +8,56 @@ import {
 import type { FromMember, MemberConfig, ToMember } from './member-actor.js';
 
 export interface MemberRouter {
-  readonly seat: string;
+  readonly sessionId: string;
   toCaller(message: FromWorker): void;
-  toSeat(seat: string, mail: MemberMessage): void;
+  toPeer(sessionId: string, message: MemberMessage): void;
 }
 
 /** The members of one pinned job that are on this worker. */
 export class PinnedJobMembers {
   private readonly running = new Map<number, Job<ToMember>>();
-  private posts: ReadonlyMap<number, MemberPlacement> = new Map();
+  private placements: ReadonlyMap<number, MemberPlacement> = new Map();
   /** Mail from peers that have heard of a start before this worker has. */
   private early: MemberMessage[] = [];
   private closed = false;
 
   constructor(
     private readonly job: number,
-    private readonly outlets: MemberRouter,
+    private readonly router: MemberRouter,
   ) {}
 
   get size(): number {
     return this.running.size;
   }
 
-  update(session: Session, spec: JobSpec, posts: ReadonlyMap<number, MemberPlacement>): void {
-    const fresh = [...posts].filter(
-      ([member, { epoch }]) => epoch !== this.posts.get(member)?.epoch,
+  update(session: Session, spec: JobSpec, placements: ReadonlyMap<number, MemberPlacement>): void {
+    const fresh = [...placements].filter(
+      ([member, { epoch }]) => epoch !== this.placements.get(member)?.epoch,
     );
-    this.posts = posts;
+    this.placements = placements;
     for (const job of spec.peers ? this.running.values() : []) {
       for (const [peer, { epoch }] of fresh) job.send(0, { type: 'reset', peer, epoch });
     }
-    for (const [member, post] of fresh) {
-      if (post.seat === this.outlets.seat) this.start(session, spec, member, post);
+    for (const [member, placement] of fresh) {
+      if (placement.sessionId === this.router.sessionId)
+        this.start(session, spec, member, placement);
     }
-    for (const mail of this.early.splice(0)) this.fromPeer(mail);
+    for (const message of this.early.splice(0)) this.fromPeer(message);
   }
 
   fromCaller(member: number, body: unknown): void {
     this.running.get(member)?.send(0, { type: 'caller', body });
   }
 
-  fromPeer(mail: MemberMessage): void {
+  fromPeer(message: MemberMessage): void {
     if (this.closed) return;
-    const [from, to] = [mail.from, mail.to].map((member) => this.posts.get(member)?.epoch ?? 0);
+    const [from, to] = [message.from, message.to].map(
+      (member) => this.placements.get(member)?.epoch ?? 0,
+    );
     // Mail from or for a member that has been replaced is lost with it.
-    if (mail.fromEpoch < from || mail.toEpoch < to) return;
-    if (mail.fromEpoch > from || mail.toEpoch > to) return void this.early.push(mail);
-    this.running.get(mail.to)?.send(0, { type: 'peer', from: mail.from, body: mail.body });
+    if (message.fromEpoch < from || message.toEpoch < to) return;
+    if (message.fromEpoch > from || message.toEpoch > to) return void this.early.push(message);
+    this.running.get(message.to)?.send(0, { type: 'peer', from: message.from, body: message.body });
   }
 
   close(atRest: boolean, onClosed?: () => void): void {
@@ -72,13 +75,13 @@ export class PinnedJobMembers {
     member: number,
     { thread, epoch }: MemberPlacement,
   ): void {
-    const { outlets, job: id } = this;
+    const { router, job: id } = this;
     const config: MemberConfig = {
       program: spec.module,
       config: spec.config,
       member,
       members: spec.places.length,
-      epochs: new Map([...this.posts].map(([peer, post]) => [peer, post.epoch])),
+      epochs: new Map([...this.placements].map(([peer, placement]) => [peer, placement.epoch])),
     };
     const local = {
       ...spec,
@@ -91,9 +94,9 @@ export class PinnedJobMembers {
       receive: (_, message) => {
         const { body } = message;
         if (message.type === 'caller')
-          return outlets.toCaller({ type: 'mail', job: id, member, body });
+          return router.toCaller({ type: 'actor', job: id, member, body });
         const { to, toEpoch } = message;
-        outlets.toSeat(this.posts.get(to)!.seat, {
+        router.toPeer(this.placements.get(to)!.sessionId, {
           job: id,
           from: member,
           fromEpoch: epoch,
@@ -105,7 +108,7 @@ export class PinnedJobMembers {
       lost: (_, loss) => {
         job.close(true);
         this.running.delete(member);
-        outlets.toCaller({ type: 'lost', job: id, member, loss: packLoss(loss) });
+        router.toCaller({ type: 'lost', job: id, member, loss: packLoss(loss) });
       },
     });
     job.setBusy(true);

@@ -15,13 +15,13 @@ export class QueuedJobLanes {
     spec: JobSpec,
     threads: number,
     toCaller: (message: FromWorker) => void,
-    onRoom: () => void,
+    onThreadFree: () => void,
   ) {
     const places = Array.from({ length: threads }, (_, thread) => thread);
     const settle = (message: FromWorker): void => {
       toCaller(message);
       this.job.setBusy(this.batches.size > 0);
-      onRoom();
+      onThreadFree();
     };
     this.job = session.open<ToLanes, FromLanes>(
       { ...spec, places },
@@ -29,7 +29,7 @@ export class QueuedJobLanes {
         receive: (member, body) => {
           if (body.type === 'waits') this.waits = true;
           if (body.type === 'report' && body.rest === 0) this.batches.delete(body.id);
-          settle({ type: 'mail', job: id, member, body });
+          settle({ type: 'actor', job: id, member, body });
         },
         lost: (member, loss) => {
           for (const [batch, { thread }] of this.batches)

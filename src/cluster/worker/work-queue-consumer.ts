@@ -11,22 +11,22 @@ const FULL = 0.999;
 
 /** Pulls a ticket from the work queue whenever one of the worker's threads is free. */
 export class WorkQueueConsumer {
-  private readonly tickets: WorkQueue;
+  private readonly queue: WorkQueue;
   private consumer: Consumer | undefined;
   private onChange: (() => void) | undefined;
   private abandonPull: (() => void) | undefined;
   private stopped = false;
 
   constructor(
-    private readonly broker: SignedConnection,
+    private readonly connection: SignedConnection,
     private readonly threads: number,
-    private readonly tenancies: ReadonlyMap<string, WorkerSession>,
+    private readonly sessions: ReadonlyMap<string, WorkerSession>,
   ) {
-    this.tickets = new WorkQueue(broker);
+    this.queue = new WorkQueue(connection);
   }
 
   async start(): Promise<void> {
-    this.consumer = await this.tickets.open();
+    this.consumer = await this.queue.open();
     void this.pull();
   }
 
@@ -47,7 +47,7 @@ export class WorkQueueConsumer {
 
   private freeThread(): number | undefined {
     const load = new Array<number>(this.threads).fill(0);
-    for (const tenancy of this.tenancies.values()) tenancy.addLoad(load);
+    for (const session of this.sessions.values()) session.addLoad(load);
     const least = Math.min(...load);
     return least < FULL ? load.indexOf(least) : undefined;
   }
@@ -59,11 +59,11 @@ export class WorkQueueConsumer {
         continue;
       }
       try {
-        this.consumer ??= await this.tickets.open();
+        this.consumer ??= await this.queue.open();
         const messages = await this.consumer.fetch({ max_messages: 1, expires: PULL_MS });
         this.abandonPull = (): void => messages.stop();
         for await (const message of messages) {
-          const ticket = this.tickets.read(message);
+          const ticket = this.queue.read(message);
           if (ticket) this.take(ticket);
         }
       } catch {
@@ -76,13 +76,13 @@ export class WorkQueueConsumer {
   private take(ticket: QueueTicket): void {
     const thread = this.freeThread();
     // The newest seat, if the caller has given up an earlier one.
-    const tenancy = [...this.tenancies.values()].findLast(
+    const session = [...this.sessions.values()].findLast(
       (t) => t.run === ticket.run && t.takesWork,
     );
     if (this.stopped || thread === undefined) return ticket.message.nak();
-    if (tenancy) return tenancy.claim(ticket, thread);
+    if (session) return session.claim(ticket, thread);
     // The run's functions may still be on their way here.
-    this.broker
+    this.connection
       .isRunOver(ticket.run)
       .then((over) => (over ? ticket.message.ack() : ticket.message.nak(RETRY_MS)))
       .catch(() => {});

@@ -30,39 +30,39 @@ type PeerLink = ReliableLink<
 >;
 
 export interface WorkerContext {
-  readonly broker: SignedConnection;
+  readonly connection: SignedConnection;
   readonly pool: Executor;
   /** A thread may have become free. */
-  onRoom(): void;
+  onThreadFree(): void;
   onEnd(): void;
 }
 
 /** The worker's side of a seat: one run, on this worker's threads. */
 export class WorkerSession implements MemberRouter {
   readonly run: string;
-  readonly seat: string;
+  readonly sessionId: string;
   readonly caller: ReliableLink<FromWorker, ToWorker>;
   status: RunStatus | undefined;
-  private session: Session | undefined;
-  private origin: CallerPaths | undefined;
-  private depot: BlockServer | undefined;
+  private poolSession: Session | undefined;
+  private callerPaths: CallerPaths | undefined;
+  private blockServer: BlockServer | undefined;
   private readonly signals = new RunAbortSignals();
   private readonly peers = new Map<string, PeerLink>();
   private readonly members = new Map<number, PinnedJobMembers>();
-  private readonly leases = new Map<number, QueuedJobLanes>();
+  private readonly queuedJobs = new Map<number, QueuedJobLanes>();
   /** Tickets that have been claimed, each with the thread that is kept for it. */
   private readonly claims = new Map<number, { ticket: QueueTicket; thread: number }>();
   private stopping = false;
   private ended = false;
 
   constructor(
-    private readonly premises: WorkerContext,
+    private readonly context: WorkerContext,
     { run, from, to }: LinkFrame,
   ) {
     this.run = run;
-    this.seat = to;
+    this.sessionId = to;
     const address = { run, from: to, to: from };
-    this.caller = new ReliableLink(premises.broker, address, {
+    this.caller = new ReliableLink(context.connection, address, {
       receive: (message) => this.handle(message),
       fail: this.fail,
       left: () => void this.end(),
@@ -71,17 +71,17 @@ export class WorkerSession implements MemberRouter {
 
   /** Whether the worker could leave without the run losing anything. */
   get isAtRest(): boolean {
-    const jobs = [...this.members.values(), ...this.leases.values()];
-    if (this.depot?.isAtRest === false) return false;
+    const jobs = [...this.members.values(), ...this.queuedJobs.values()];
+    if (this.blockServer?.isAtRest === false) return false;
     return this.claims.size === 0 && jobs.every(({ size }) => size === 0) && this.caller.isFlushed;
   }
 
   get partitionBytes(): number {
-    return this.depot?.bytes ?? 0;
+    return this.blockServer?.bytes ?? 0;
   }
 
   get takesWork(): boolean {
-    return this.session !== undefined && !this.stopping;
+    return this.poolSession !== undefined && !this.stopping;
   }
 
   receive(frame: LinkFrame): void {
@@ -102,7 +102,7 @@ export class WorkerSession implements MemberRouter {
 
   addLoad(load: number[]): void {
     for (const { thread } of this.claims.values()) load[thread]++;
-    for (const leases of this.leases.values()) leases.addLoad(load);
+    for (const queuedJobs of this.queuedJobs.values()) queuedJobs.addLoad(load);
   }
 
   toCaller(message: FromWorker): void {
@@ -114,9 +114,9 @@ export class WorkerSession implements MemberRouter {
     }
   }
 
-  toSeat(seat: string, mail: MemberMessage): void {
-    if (seat === this.seat) this.membersOf(mail.job).fromPeer(mail);
-    else this.linkTo(seat).send(mail);
+  toPeer(sessionId: string, message: MemberMessage): void {
+    if (sessionId === this.sessionId) this.membersOf(message.job).fromPeer(message);
+    else this.linkTo(sessionId).send(message);
   }
 
   async end(): Promise<void> {
@@ -125,19 +125,19 @@ export class WorkerSession implements MemberRouter {
     this.signals.close();
     await this.stop(false);
     for (const link of [this.caller, ...this.peers.values()]) link.close();
-    void this.premises.broker.buckets.release(this.run);
-    this.premises.onEnd();
+    void this.context.connection.buckets.release(this.run);
+    this.context.onEnd();
   }
 
   private async stop(audit: boolean): Promise<void> {
     if (this.stopping) return;
     this.stopping = true;
-    for (const job of [...this.members.values(), ...this.leases.values()]) job.close(false);
+    for (const job of [...this.members.values(), ...this.queuedJobs.values()]) job.close(false);
     for (const { ticket } of this.claims.values()) ticket.message.nak();
     this.claims.clear();
-    this.premises.onRoom();
-    await this.depot?.close();
-    await this.session?.end(audit).catch(this.fail);
+    this.context.onThreadFree();
+    await this.blockServer?.close();
+    await this.poolSession?.end(audit).catch(this.fail);
     if (audit) this.toCaller({ type: 'audited' });
   }
 
@@ -154,7 +154,7 @@ export class WorkerSession implements MemberRouter {
     switch (message.type) {
       case 'begin': {
         const bundle = this.signals.adopt(
-          localizeModulePaths(fromBytes<Bundle>(message.bundle), message.origin),
+          localizeModulePaths(fromBytes<Bundle>(message.bundle), message.callerPaths),
         );
         for (const [id, reason] of message.aborted) this.signals.abort(id, reason);
         const { loadTimeoutMs } = message;
@@ -162,53 +162,53 @@ export class WorkerSession implements MemberRouter {
         const captured = { bundle, codec: plainCodec, needsAudit: true, loadTimeoutMs } as Captured;
         const onSpans: SpanSink = (spans, thread) =>
           this.toCaller({ type: 'spans', spans, thread });
-        this.session = this.premises.pool.begin(
+        this.poolSession = this.context.pool.begin(
           captured,
           this.fail,
           message.traced ? onSpans : undefined,
         );
         this.status = message.status;
-        this.origin = message.origin;
+        this.callerPaths = message.callerPaths;
         return;
       }
-      case 'depot':
-        return (this.depot ??= this.openDepot()).receive(undefined, message.mail);
+      case 'blocks':
+        return (this.blockServer ??= this.openBlockServer()).receive(undefined, message.message);
       case 'audit':
         return void this.stop(true);
       case 'close': {
         const confirm = message.confirm ? (): void => this.toCaller({ type: 'closed' }) : undefined;
-        (this.leases.get(message.job) ?? this.membersOf(message.job)).close(
+        (this.queuedJobs.get(message.job) ?? this.membersOf(message.job)).close(
           message.atRest,
           confirm,
         );
-        return this.premises.onRoom();
+        return this.context.onThreadFree();
       }
-      case 'posts':
-        return this.membersOf(message.job).update(this.session!, message.spec, message.posts);
-      case 'mail':
+      case 'placements':
+        return this.membersOf(message.job).update(
+          this.poolSession!,
+          message.spec,
+          message.placements,
+        );
+      case 'actor':
         return this.membersOf(message.job).fromCaller(message.member, fromBytes(message.body));
       case 'work':
-        this.leasesOf(message).send(
-          message.thread,
-          fromBytes<ToLanes>(message.body),
-          message.share,
-        );
+        this.lanesOf(message).send(message.thread, fromBytes<ToLanes>(message.body), message.share);
     }
     if (message.ticket === undefined) return;
     this.claims.get(message.ticket)?.ticket.message.ack();
     this.claims.delete(message.ticket);
-    this.premises.onRoom();
+    this.context.onThreadFree();
   }
 
-  private leasesOf({ job, spec }: ToWorker & { type: 'work' }): QueuedJobLanes {
-    const { pool, onRoom } = this.premises;
+  private lanesOf({ job, spec }: ToWorker & { type: 'work' }): QueuedJobLanes {
+    const { pool, onThreadFree } = this.context;
     const toCaller = (message: FromWorker): void => this.toCaller(message);
     if (spec)
-      this.leases.set(
+      this.queuedJobs.set(
         job,
-        new QueuedJobLanes(job, this.session!, spec, pool.places, toCaller, onRoom),
+        new QueuedJobLanes(job, this.poolSession!, spec, pool.places, toCaller, onThreadFree),
       );
-    return this.leases.get(job)!;
+    return this.queuedJobs.get(job)!;
   }
 
   private membersOf(job: number): PinnedJobMembers {
@@ -216,27 +216,29 @@ export class WorkerSession implements MemberRouter {
     return this.members.get(job)!;
   }
 
-  private openDepot(): BlockServer {
-    return new BlockServer(this.premises.pool, this.origin!, {
-      seat: this.seat,
-      send: (seat, body) => {
-        if (seat !== undefined) this.linkTo(seat).send(body);
-        else this.caller.send({ type: 'mail', job: BLOCK_SERVER_JOB, member: 0, body });
+  private openBlockServer(): BlockServer {
+    return new BlockServer(this.context.pool, this.callerPaths!, {
+      server: this.sessionId,
+      send: (sessionId, body) => {
+        if (sessionId !== undefined) this.linkTo(sessionId).send(body);
+        else this.caller.send({ type: 'actor', job: BLOCK_SERVER_JOB, member: 0, body });
       },
-      forget: (seat) => this.linkTo(seat).close(),
+      forget: (sessionId) => this.linkTo(sessionId).close(),
     });
   }
 
-  private linkTo(seat: string): PeerLink {
-    if (!this.peers.has(seat)) {
-      const address = { run: this.run, from: this.seat, to: seat };
-      const receive = (mail: MemberMessage | BlockServerMessage): void =>
-        'job' in mail ? this.membersOf(mail.job).fromPeer(mail) : this.depot?.receive(seat, mail);
+  private linkTo(sessionId: string): PeerLink {
+    if (!this.peers.has(sessionId)) {
+      const address = { run: this.run, from: this.sessionId, to: sessionId };
+      const receive = (message: MemberMessage | BlockServerMessage): void =>
+        'job' in message
+          ? this.membersOf(message.job).fromPeer(message)
+          : this.blockServer?.receive(sessionId, message);
       this.peers.set(
-        seat,
-        new ReliableLink(this.premises.broker, address, { receive, fail: this.fail }),
+        sessionId,
+        new ReliableLink(this.context.connection, address, { receive, fail: this.fail }),
       );
     }
-    return this.peers.get(seat)!;
+    return this.peers.get(sessionId)!;
   }
 }

@@ -37,8 +37,8 @@ const PRESSURE_BYTES = 2 ** 26;
 const SIGNATURES_KEPT = 256;
 
 export class ClusterStore implements Store {
-  private line: CoordinatorClient | undefined;
-  private news: BlockChanges = { adopted: [], released: [] };
+  private client: CoordinatorClient | undefined;
+  private changes: BlockChanges = { adopted: [], released: [] };
   private readonly collected = new FinalizationRegistry<number>((id) => this.free(id, 0));
   private readonly codeIds = new Map<string, number>();
   private classes: { readonly list: unknown; readonly codec: Codec } | undefined;
@@ -46,11 +46,11 @@ export class ClusterStore implements Store {
   private lastId = 0;
   private newBytes = 0;
   private firstThreads = 0;
-  private resting: NodeJS.Immediate | undefined;
+  private idleCheck: NodeJS.Immediate | undefined;
   private closing: Promise<void> | undefined;
 
   constructor(
-    private readonly access: CoordinatorConfig['access'],
+    private readonly settings: CoordinatorConfig['settings'],
     private readonly workers: { readonly threads: number },
   ) {}
 
@@ -77,10 +77,10 @@ export class ClusterStore implements Store {
   ): Block {
     const values = createValues(type, length);
     fill(values);
-    const load = type === 'object' ? encodeObjects(this.objectCodec(), values) : values;
+    const elements = type === 'object' ? encodeObjects(this.objectCodec(), values) : values;
     const block = this.allocate(type, length, part);
-    if (!this.closing) this.news.adopted.push({ block, load });
-    this.restSoon();
+    if (!this.closing) this.changes.adopted.push({ block, elements });
+    this.scheduleIdleCheck();
     return block;
   }
 
@@ -99,8 +99,10 @@ export class ClusterStore implements Store {
     return this.ask(
       { kind: 'read', blocks: blocks as RemoteBlock[] },
       now,
-      (loads: EncodedElements[]) =>
-        loads.map((load, at) => (blocks[at].type === 'object' ? decodeObjects(codec, load) : load)),
+      (elementLists: EncodedElements[]) =>
+        elementLists.map((elements, at) =>
+          blocks[at].type === 'object' ? decodeObjects(codec, elements) : elements,
+        ),
     );
   }
 
@@ -112,13 +114,13 @@ export class ClusterStore implements Store {
       // The order that cannot be sent is the first of the next list.
       if (tasks.length === 0) throw error;
     }
-    return this.ask({ kind: 'run', tasks, inTurn: !now }, now, (ran: RunReply) =>
+    return this.ask({ kind: 'run', tasks, inOrder: !now }, now, (ran: RunReply) =>
       outcomeOf(orders[ran.count - 1], ran),
     );
   }
 
   close(): Promise<void> {
-    return (this.closing ??= this.line?.close(closed()) ?? Promise.resolve());
+    return (this.closing ??= this.client?.close(closed()) ?? Promise.resolve());
   }
 
   private ask<Reply, Result>(
@@ -127,34 +129,35 @@ export class ClusterStore implements Store {
     finish: (reply: Reply) => Result,
   ): Result | Promise<Result> {
     if (this.closing) throw closed();
-    this.restSoon();
-    if (now) return finish(this.open().askNow(this.takeNews(), request));
-    const replied = this.open().ask<Reply>(this.takeNews(), request);
-    return replied.finally(() => this.restSoon()).then(finish);
+    this.scheduleIdleCheck();
+    if (now) return finish(this.open().askNow(this.takeChanges(), request));
+    const replied = this.open().ask<Reply>(this.takeChanges(), request);
+    return replied.finally(() => this.scheduleIdleCheck()).then(finish);
   }
 
   private open(): CoordinatorClient {
-    return (this.line ??= outsideAsyncContext(
-      () => new CoordinatorClient(this.access, this.workers.threads),
+    return (this.client ??= outsideAsyncContext(
+      () => new CoordinatorClient(this.settings, this.workers.threads),
     ));
   }
 
-  private takeNews(): BlockChanges {
-    const { news } = this;
-    this.news = { adopted: [], released: [] };
-    return news;
+  private takeChanges(): BlockChanges {
+    const { changes } = this;
+    this.changes = { adopted: [], released: [] };
+    return changes;
   }
 
   private free(id: number, after: number): void {
-    if (!this.closing) this.news.released.push({ id, after });
-    this.restSoon();
+    if (!this.closing) this.changes.released.push({ id, after });
+    this.scheduleIdleCheck();
   }
 
   /** A queue waits only for its store, so if nothing is awaited in a later turn, nothing is posted. */
-  private restSoon(): void {
-    this.resting ??= setImmediate(() => {
-      this.resting = undefined;
-      if (!this.closing && !this.line?.isBusy) this.open().tell(this.takeNews(), { kind: 'rest' });
+  private scheduleIdleCheck(): void {
+    this.idleCheck ??= setImmediate(() => {
+      this.idleCheck = undefined;
+      if (!this.closing && !this.client?.isBusy)
+        this.open().tell(this.takeChanges(), { kind: 'idle' });
     });
   }
 
@@ -163,7 +166,7 @@ export class ClusterStore implements Store {
     const list = registeredClasses();
     if (this.classes?.list !== list) {
       const { bundle, codec } = capture([]);
-      this.news.classes = encodeBundle(bundle);
+      this.changes.classes = encodeBundle(bundle);
       this.classes = { list, codec };
     }
     return this.classes.codec;
@@ -202,12 +205,12 @@ function closed(): OssatureError {
   return new OssatureError('RUNTIME_CLOSED', message);
 }
 
-function outcomeOf({ task }: TaskRequest, { count, findings, thrown }: RunReply): RunOutcome {
+function outcomeOf({ task }: TaskRequest, { count, computed, thrown }: RunReply): RunOutcome {
   const codecs = task.kind === 'compute' ? task.calls.map(({ captured }) => captured.codec) : [];
   const whole = { step: undefined, index: undefined };
   const faults: TaskFault[] = thrown ? [{ ...whole, thrown: plainCodec.decodeThrown(thrown) }] : [];
   const results: unknown[] = [];
-  for (const found of findings) {
+  for (const found of computed) {
     for (const { step, index, call, thrown } of found.faults) {
       const error = (codecs[call] ?? plainCodec).decodeThrown(thrown);
       if (error instanceof OssatureError && error.code === 'MODULE_FAILED')

@@ -31,11 +31,11 @@ export class CoordinatorClient {
   private lastId = 0;
   private failure: Error | undefined;
 
-  constructor(access: CoordinatorConfig['access'], threads: number) {
+  constructor(settings: CoordinatorConfig['settings'], threads: number) {
     const { port1, port2 } = new MessageChannel();
     // Not one of a pool's threads, which cannot start while this one is blocked.
     this.thread = new Worker(modulePath('cluster/data/coordinator/actor'), {
-      workerData: { access, threads, port: port2, bell: this.bell } satisfies CoordinatorConfig,
+      workerData: { settings, threads, port: port2, bell: this.bell } satisfies CoordinatorConfig,
       transferList: [port2],
       // A thread refuses to load a file under this flag.
       execArgv: process.execArgv.some((flag) => flag.startsWith('--input-type')) ? [] : undefined,
@@ -49,24 +49,24 @@ export class CoordinatorClient {
     return this.waiters.size > 0;
   }
 
-  tell(news: BlockChanges, request: CoordinatorRequest): number {
-    const numbers = news.adopted.filter(({ block }) => block.type !== 'object');
-    const buffers = numbers.map(({ load }) => (load as Uint8Array).buffer as ArrayBuffer);
-    this.port.postMessage({ id: ++this.lastId, news, request } satisfies ToCoordinator, buffers);
+  tell(changes: BlockChanges, request: CoordinatorRequest): number {
+    const numbers = changes.adopted.filter(({ block }) => block.type !== 'object');
+    const buffers = numbers.map(({ elements }) => (elements as Uint8Array).buffer as ArrayBuffer);
+    this.port.postMessage({ id: ++this.lastId, changes, request } satisfies ToCoordinator, buffers);
     return this.lastId;
   }
 
-  ask<Reply>(news: BlockChanges, request: CoordinatorRequest): Promise<Reply> {
+  ask<Reply>(changes: BlockChanges, request: CoordinatorRequest): Promise<Reply> {
     return new Promise((resolve, reject) => {
-      this.send(news, request, { resolve: resolve as Waiter['resolve'], reject });
+      this.send(changes, request, { resolve: resolve as Waiter['resolve'], reject });
     });
   }
 
   /** Blocks this thread until the reply is there. */
-  askNow<Reply>(news: BlockChanges, request: CoordinatorRequest): Reply {
+  askNow<Reply>(changes: BlockChanges, request: CoordinatorRequest): Reply {
     let outcome: { reply: unknown } | { error: unknown } | undefined;
     const resolve = (reply: unknown): void => void (outcome = { reply });
-    this.send(news, request, { resolve, reject: (error) => (outcome = { error }) });
+    this.send(changes, request, { resolve, reject: (error) => (outcome = { error }) });
     while (!outcome) {
       const rung = Atomics.load(this.bell, 0);
       const entry = receiveMessageOnPort(this.port);
@@ -86,9 +86,9 @@ export class CoordinatorClient {
     await this.thread.terminate();
   }
 
-  private send(news: BlockChanges, request: CoordinatorRequest, waiter: Waiter): void {
+  private send(changes: BlockChanges, request: CoordinatorRequest, waiter: Waiter): void {
     if (this.failure) throw this.failure;
-    this.waiters.set(this.tell(news, request), waiter);
+    this.waiters.set(this.tell(changes, request), waiter);
     this.hold();
   }
 

@@ -18,14 +18,14 @@ import type {
 /** How long the run goes on with no blocks, so that the next structure finds its code compiled. */
 const LINGER_MS = 1000;
 
-const { access, threads, port, bell } = workerData as CoordinatorConfig;
-const cluster = new ClusterExecutor(access);
+const { settings, threads, port, bell } = workerData as CoordinatorConfig;
+const cluster = new ClusterExecutor(settings);
 cluster.threads = threads;
-const depots: RemoteBlockServers = new RemoteBlockServers(cluster, (seat, error) =>
-  ledger.removeServer(seat, error),
+const servers: RemoteBlockServers = new RemoteBlockServers(cluster, (server, error) =>
+  directory.removeServer(server, error),
 );
-const ledger = new BlockDirectory(depots);
-const dispatch = new TaskDispatcher(depots, ledger);
+const directory = new BlockDirectory(servers);
+const dispatcher = new TaskDispatcher(servers, directory);
 let released: BlockChanges['released'] = [];
 let turn = Promise.resolve();
 let linger: NodeJS.Timeout | undefined;
@@ -42,46 +42,46 @@ function reply(message: FromCoordinator, transfer: ArrayBuffer[] = []): void {
 
 /** Frees the blocks that were released before the block `id` was made. */
 function freeBefore(id: number): void {
-  ledger.free(released.filter(({ after }) => after < id).map((block) => block.id));
+  directory.free(released.filter(({ after }) => after < id).map((block) => block.id));
   released = released.filter(({ after }) => after >= id);
 }
 
-async function run({ tasks, inTurn }: CoordinatorRequest & { kind: 'run' }): Promise<RunReply> {
+async function run({ tasks, inOrder }: CoordinatorRequest & { kind: 'run' }): Promise<RunReply> {
   for (let count = 1; ; count++) {
     const task = tasks[count - 1];
-    if (inTurn && released.length > 0)
+    if (inOrder && released.length > 0)
       freeBefore(blocksOf(task).reduce((last, { id }) => Math.max(last, id), 1));
     try {
-      const findings = await dispatch.run(task);
-      if (count === tasks.length || findings.some(({ faults }) => faults.length > 0))
-        return { count, findings };
+      const computed = await dispatcher.run(task);
+      if (count === tasks.length || computed.some(({ faults }) => faults.length > 0))
+        return { count, computed };
     } catch (error) {
-      return { count, findings: [], thrown: plainCodec.encodeThrown(error) };
+      return { count, computed: [], thrown: plainCodec.encodeThrown(error) };
     }
   }
 }
 
-async function serve({ id, news, request }: ToCoordinator): Promise<void> {
+async function serve({ id, changes, request }: ToCoordinator): Promise<void> {
   clearTimeout(linger);
-  depots.classes = news.classes ?? depots.classes;
-  for (const { block, load } of news.adopted) ledger.adopt(block, load);
-  released = released.concat(news.released);
-  freeBefore(request.kind === 'rest' ? Infinity : 1);
+  servers.classes = changes.classes ?? servers.classes;
+  for (const { block, elements } of changes.adopted) directory.adopt(block, elements);
+  released = released.concat(changes.released);
+  freeBefore(request.kind === 'idle' ? Infinity : 1);
   try {
     if (request.kind === 'run') reply({ id, reply: await run(request) });
     if (request.kind === 'read') {
-      const loads: EncodedElements[] = await dispatch.read(request.blocks);
-      const numbers = loads.filter((_, at) => request.blocks[at].type !== 'object');
-      const buffers = numbers.map((load) => (load as Uint8Array).buffer as ArrayBuffer);
-      reply({ id, reply: loads }, buffers);
+      const elementLists: EncodedElements[] = await dispatcher.read(request.blocks);
+      const numbers = elementLists.filter((_, at) => request.blocks[at].type !== 'object');
+      const buffers = numbers.map((elements) => (elements as Uint8Array).buffer as ArrayBuffer);
+      reply({ id, reply: elementLists }, buffers);
     }
   } catch (error) {
     reply({ id, thrown: plainCodec.encodeThrown(error) });
   }
-  const unsent = news.adopted.filter(({ block }) => ledger.isUnsent(block));
+  const unsent = changes.adopted.filter(({ block }) => directory.isUnsent(block));
   // What cannot be sent now is kept, and the first task that needs it tries again.
-  if (unsent.length > 0) await ledger.ensureReplicas(() => unsent).catch(() => {});
-  if (ledger.isEmpty) linger = setTimeout(() => depots.end(), LINGER_MS);
+  if (unsent.length > 0) await directory.ensureReplicas(() => unsent).catch(() => {});
+  if (directory.isEmpty) linger = setTimeout(() => servers.end(), LINGER_MS);
 }
 
 port.on('message', (message: ToCoordinator) => {

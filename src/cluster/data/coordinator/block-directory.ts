@@ -8,18 +8,18 @@ import type { RemoteBlock } from './protocol.js';
 interface Entry {
   readonly block: RemoteBlock;
   /** All are up to date. A block that has none, and no `load` or `loss`, has yet to be written. */
-  copies: Replica[];
+  replicas: Replica[];
   /** What was adopted, until a worker has it. */
-  load?: EncodedElements | undefined;
+  elements?: EncodedElements | undefined;
   loss?: unknown;
 }
 
 export interface ReplicaRequirement {
   readonly block: RemoteBlock;
   /** Left out if any will do. */
-  readonly seat?: string;
+  readonly server?: string;
   /** Other copies are dropped, since they would go stale or are of no more use. */
-  readonly sole?: boolean;
+  readonly exclusive?: boolean;
 }
 
 interface Move {
@@ -31,132 +31,139 @@ export class BlockDirectory {
   private readonly entries = new Map<number, Entry>();
   private lastKey = 0;
 
-  constructor(private readonly depots: RemoteBlockServers) {}
+  constructor(private readonly servers: RemoteBlockServers) {}
 
   get isEmpty(): boolean {
     return this.entries.size === 0;
   }
 
-  adopt(block: RemoteBlock, load: EncodedElements): void {
-    this.entries.set(block.id, { block, copies: [], load });
+  adopt(block: RemoteBlock, elements: EncodedElements): void {
+    this.entries.set(block.id, { block, replicas: [], elements });
   }
 
   isUnsent({ id }: RemoteBlock): boolean {
-    return this.entries.get(id)?.load !== undefined;
+    return this.entries.get(id)?.elements !== undefined;
   }
 
   free(ids: readonly number[]): void {
-    this.drop(ids.flatMap((id) => this.entries.get(id)?.copies ?? []));
+    this.drop(ids.flatMap((id) => this.entries.get(id)?.replicas ?? []));
     for (const id of ids) this.entries.delete(id);
   }
 
-  removeServer(seat: string, error: Error): void {
+  removeServer(server: string, error: Error): void {
     for (const entry of this.entries.values()) {
-      if (entry.copies.length === 0) continue;
-      entry.copies = entry.copies.filter((copy) => copy.seat !== seat);
-      if (entry.copies.length === 0) entry.loss = error;
+      if (entry.replicas.length === 0) continue;
+      entry.replicas = entry.replicas.filter((replica) => replica.server !== server);
+      if (entry.replicas.length === 0) entry.loss = error;
     }
   }
 
   /** Whatever needs these blocks from now on fails with `error`. */
   markFailed(blocks: readonly RemoteBlock[], error: unknown): void {
     this.free(blocks.map(({ id }) => id));
-    for (const block of blocks) this.entries.set(block.id, { block, copies: [], loss: error });
+    for (const block of blocks) this.entries.set(block.id, { block, replicas: [], loss: error });
   }
 
   /** The copy at `seat`, or else any. */
-  replicaOf({ id }: RemoteBlock, seat?: string): Replica {
-    const copies = this.entries.get(id)?.copies ?? [];
-    return copies.find((copy) => copy.seat === seat) ?? copies[0];
+  replicaOf({ id }: RemoteBlock, server?: string): Replica {
+    const replicas = this.entries.get(id)?.replicas ?? [];
+    return replicas.find((replica) => replica.server === server) ?? replicas[0];
   }
 
   /** Meets the needs, and gives the roster for which they were met. Throws if a block is lost. */
   async ensureReplicas(
-    needsFor: (roster: PartitionMap) => readonly ReplicaRequirement[],
+    requiredFor: (serverOf: PartitionMap) => readonly ReplicaRequirement[],
   ): Promise<PartitionMap> {
     for (;;) {
-      const roster = await this.depots.partitionMap();
-      const needs = needsFor(roster);
-      const moves = this.plan(needs, roster);
+      const serverOf = await this.servers.partitionMap();
+      const required = requiredFor(serverOf);
+      const moves = this.plan(required, serverOf);
       if (moves.length > 0) await this.move(moves);
       else {
-        this.dropSpareReplicas(needs);
-        return roster;
+        this.dropSpareReplicas(required);
+        return serverOf;
       }
     }
   }
 
-  private plan(needs: readonly ReplicaRequirement[], roster: PartitionMap): Move[] {
+  private plan(required: readonly ReplicaRequirement[], serverOf: PartitionMap): Move[] {
     const moves = new Map<string, Move>();
-    for (const { block, seat: wanted } of needs) {
-      const entry = this.entries.get(block.id) ?? { block, copies: [] };
+    for (const { block, server: wanted } of required) {
+      const entry = this.entries.get(block.id) ?? { block, replicas: [] };
       this.entries.set(block.id, entry);
       if (entry.loss) throw entry.loss;
-      if (entry.copies.some(({ seat }) => seat === (wanted ?? seat))) continue;
-      const seat = wanted ?? roster(block.part);
-      const to = { type: block.type, length: block.length, seat, key: ++this.lastKey };
+      if (entry.replicas.some(({ server }) => server === (wanted ?? server))) continue;
+      const server = wanted ?? serverOf(block.part);
+      const to = { type: block.type, length: block.length, server, key: ++this.lastKey };
       // The caller sends a block once, and its other copies come from that one.
-      if (entry.load) moves.set(`${block.id}`, { entry, to });
-      else if (entry.copies.length > 0) moves.set(`${block.id} ${seat}`, { entry, to });
-      else entry.copies.push(to);
+      if (entry.elements) moves.set(`${block.id}`, { entry, to });
+      else if (entry.replicas.length > 0) moves.set(`${block.id} ${server}`, { entry, to });
+      else entry.replicas.push(to);
     }
     return [...moves.values()];
   }
 
   /** Nothing is given up until all have arrived, so a block outlives the seat it was moving to. */
   private async move(moves: readonly Move[]): Promise<void> {
-    const { depots } = this;
-    const uploads = moves.filter(({ entry }) => entry.load);
+    const { servers } = this;
+    const uploads = moves.filter(({ entry }) => entry.elements);
     const transfers = moves
-      .filter(({ entry }) => !entry.load)
-      .map(({ entry, to }) => ({ ...contiguous(0, to.length), from: entry.copies[0], to }));
-    const seats = [...moves.map(({ to }) => to.seat), ...transfers.map(({ from }) => from.seat)];
-    const isHurt = (): boolean => seats.some((seat) => depots.isGone(seat));
+      .filter(({ entry }) => !entry.elements)
+      .map(({ entry, to }) => ({ ...contiguous(0, to.length), from: entry.replicas[0], to }));
+    const involved = [
+      ...moves.map(({ to }) => to.server),
+      ...transfers.map(({ from }) => from.server),
+    ];
+    const hasLostServer = (): boolean => involved.some((server) => servers.isGone(server));
     try {
       await whenAll([
         this.exchange(transfers),
-        ...[...groupBy(uploads, ({ to }) => to.seat)].map(([seat, own]) =>
-          forEachWindowed(writesOf(own), (parcel) =>
-            depots.ask(seat, { kind: 'write', parcels: [parcel] }),
+        ...[...groupBy(uploads, ({ to }) => to.server)].map(([server, own]) =>
+          forEachWindowed(writesOf(own), (write) =>
+            servers.ask(server, { kind: 'write', writes: [write] }),
           ),
         ),
       ]);
     } catch (error) {
       this.drop(moves.map(({ to }) => to));
-      if (isHurt()) return;
+      if (hasLostServer()) return;
       throw error;
     }
     for (const { entry, to } of moves) {
-      if (depots.isGone(to.seat)) continue;
-      entry.copies.push(to);
-      entry.load = entry.loss = undefined;
+      if (servers.isGone(to.server)) continue;
+      entry.replicas.push(to);
+      entry.elements = entry.loss = undefined;
     }
   }
 
   /** Each transfer is done by the depot that has its source. */
   exchange(transfers: readonly TransferOf<Replica>[]): Promise<unknown> {
-    const bySource = [...groupBy(transfers, ({ from }) => from.seat)];
+    const bySource = [...groupBy(transfers, ({ from }) => from.server)];
     return whenAll(
-      bySource.map(([seat, own]) => this.depots.ask(seat, { kind: 'exchange', transfers: own })),
+      bySource.map(([server, own]) =>
+        this.servers.ask(server, { kind: 'exchange', transfers: own }),
+      ),
     );
   }
 
-  private dropSpareReplicas(needs: readonly ReplicaRequirement[]): void {
+  private dropSpareReplicas(required: readonly ReplicaRequirement[]): void {
     const spare: Replica[] = [];
-    const crowded = needs.filter(({ block }) => this.entries.get(block.id)!.copies.length > 1);
-    for (const [id, own] of groupBy(crowded, ({ block }) => block.id)) {
-      if (!own.some(({ sole }) => sole)) continue;
+    const replicated = required.filter(
+      ({ block }) => this.entries.get(block.id)!.replicas.length > 1,
+    );
+    for (const [id, own] of groupBy(replicated, ({ block }) => block.id)) {
+      if (!own.some(({ exclusive }) => exclusive)) continue;
       const entry = this.entries.get(id)!;
-      const kept = new Set(own.map(({ block, seat }) => this.replicaOf(block, seat)));
-      spare.push(...entry.copies.filter((copy) => !kept.has(copy)));
-      entry.copies = [...kept];
+      const kept = new Set(own.map(({ block, server }) => this.replicaOf(block, server)));
+      spare.push(...entry.replicas.filter((replica) => !kept.has(replica)));
+      entry.replicas = [...kept];
     }
     this.drop(spare);
   }
 
-  private drop(copies: readonly Replica[]): void {
-    for (const [seat, own] of groupBy(copies, (copy) => copy.seat))
-      this.depots.tell(seat, { type: 'drop', keys: own.map(({ key }) => key) });
+  private drop(replicas: readonly Replica[]): void {
+    for (const [server, own] of groupBy(replicas, (replica) => replica.server))
+      this.servers.tell(server, { type: 'drop', keys: own.map(({ key }) => key) });
   }
 }
 
@@ -170,8 +177,8 @@ function* writesOf(uploads: readonly Move[]): Generator<BlockWrite> {
     // Objects are encoded together, so they cannot be cut up here.
     const step = type === 'object' ? length : elementsPerMessage(type);
     for (let at = 0; at < length; at += step) {
-      const load = type === 'object' ? entry.load! : entry.load!.slice(at, at + step);
-      yield { ...contiguous(at, Math.min(step, length - at)), to, type, load };
+      const elements = type === 'object' ? entry.elements! : entry.elements!.slice(at, at + step);
+      yield { ...contiguous(at, Math.min(step, length - at)), to, type, elements };
     }
   }
 }

@@ -13,7 +13,7 @@ export interface RemoteBlock extends Block {
 }
 
 export interface CoordinatorConfig {
-  readonly access: ConnectionSettings;
+  readonly settings: ConnectionSettings;
   /** How many threads the workers had when the caller last heard from them. */
   readonly threads: number;
   readonly port: MessagePort;
@@ -23,7 +23,7 @@ export interface CoordinatorConfig {
 
 /** What has happened to blocks since the last message. */
 export interface BlockChanges {
-  readonly adopted: { readonly block: RemoteBlock; readonly load: EncodedElements }[];
+  readonly adopted: { readonly block: RemoteBlock; readonly elements: EncodedElements }[];
   /** Each is free once a task uses a block with an id above `after`; with 0, at once. */
   readonly released: { readonly id: number; readonly after: number }[];
   /** The registered classes as a bundle, if they have changed. */
@@ -32,23 +32,23 @@ export interface BlockChanges {
 
 export type CoordinatorRequest =
   /** With `inTurn`, all tasks that were posted before these have run. */
-  | { readonly kind: 'run'; readonly tasks: TaskOf<RemoteBlock>[]; readonly inTurn: boolean }
+  | { readonly kind: 'run'; readonly tasks: TaskOf<RemoteBlock>[]; readonly inOrder: boolean }
   | { readonly kind: 'read'; readonly blocks: readonly RemoteBlock[] }
   /** Every task that was posted has run. It has no reply. */
-  | { readonly kind: 'rest' }
+  | { readonly kind: 'idle' }
   | { readonly kind: 'close' };
 
 export interface RunReply {
   readonly count: number;
   /** Of the last task that was run, with the host that found each. */
-  readonly findings: readonly (ComputeResult & { readonly host: string })[];
+  readonly computed: readonly (ComputeResult & { readonly host: string })[];
   /** Why that task could not be finished. */
   readonly thrown?: Packet;
 }
 
 export interface ToCoordinator {
   readonly id: number;
-  readonly news: BlockChanges;
+  readonly changes: BlockChanges;
   readonly request: CoordinatorRequest;
 }
 

@@ -19,58 +19,59 @@ export type PartitionMap = (part: number) => string;
 export class RemoteBlockServers implements WorkerListener {
   /** The registered classes, which a depot must have before it is used. */
   classes: Uint8Array | undefined;
-  private readonly questions = new BlockRequests((seat, mail) => this.tell(seat, mail));
-  private readonly greeted = new WeakMap<RemoteSession, { classes: Uint8Array | undefined }>();
+  private readonly requests = new BlockRequests((server, message) => this.tell(server, message));
+  private readonly prepared = new WeakMap<RemoteSession, { classes: Uint8Array | undefined }>();
   private session: ClusterSession | undefined;
   private waiter: { resolve(): void; reject(error: unknown): void } | undefined;
 
   constructor(
     private readonly cluster: ClusterExecutor,
-    private readonly onLoss: (seat: string, error: Error) => void,
+    private readonly onLoss: (server: string, error: Error) => void,
   ) {}
 
   /** Waits for a worker, if there is none. */
   async partitionMap(): Promise<PartitionMap> {
     const session = this.session ?? (await this.begin());
     for (;;) {
-      const usable = session.seats?.openOnAllWorkers() ?? [];
-      const all = [...(session.seats?.all.values() ?? [])];
+      const usable = session.remotes?.openOnAllWorkers() ?? [];
+      const all = [...(session.remotes?.all.values() ?? [])];
       // Depots write to each other, and a worker hears nothing for a seat that it has yet to get.
-      const strangers = all.filter((seat) => {
-        const known = this.greeted.get(seat);
+      const unprepared = all.filter((server) => {
+        const known = this.prepared.get(server);
         return !known || known.classes !== this.classes;
       });
       if (all.length === 0) {
         await new Promise<void>((resolve, reject) => (this.waiter = { resolve, reject }));
-      } else if (strangers.length > 0) await whenAll(strangers.map((seat) => this.greet(seat)));
+      } else if (unprepared.length > 0)
+        await whenAll(unprepared.map((server) => this.prepare(server)));
       else return partitionMapOf(usable.length > 0 ? usable : all);
     }
   }
 
-  ask<Result>(seat: string, errand: BlockRequest): Promise<Result> {
-    return this.questions.ask(seat, errand);
+  ask<Result>(server: string, request: BlockRequest): Promise<Result> {
+    return this.requests.ask(server, request);
   }
 
-  tell(seat: string, mail: BlockServerMessage): void {
-    this.session?.seats?.all.get(seat)?.link.send({ type: 'depot', mail });
+  tell(server: string, message: BlockServerMessage): void {
+    this.session?.remotes?.all.get(server)?.link.send({ type: 'blocks', message });
   }
 
-  isGone(seat: string): boolean {
-    return this.questions.isGone(seat);
+  isGone(server: string): boolean {
+    return this.requests.isGone(server);
   }
 
-  hostOf(seat: string): string {
-    return this.session?.seats?.all.get(seat)?.host.hello.host ?? seat;
+  hostOf(server: string): string {
+    return this.session?.remotes?.all.get(server)?.worker.announcement.host ?? server;
   }
 
   /** Ends the run, with all that its depots hold. The next roster begins another. */
   end(): void {
     void this.session?.end(false);
     this.session = undefined;
-    this.questions.forget();
+    this.requests.forget();
   }
 
-  survey(): void {
+  workersChanged(): void {
     if (this.session?.threads) this.wake();
   }
 
@@ -79,16 +80,16 @@ export class RemoteBlockServers implements WorkerListener {
   }
 
   receive(_seat: RemoteSession, _member: number, body: unknown): void {
-    this.questions.hear(body as BlockReply);
+    this.requests.hear(body as BlockReply);
   }
 
-  lost(seat: RemoteSession, _member: number | undefined, { cause }: Loss): boolean {
+  lost(server: RemoteSession, _member: number | undefined, { cause }: Loss): boolean {
     const reason = `a partition is lost. ${cause.message} Make the structure again.`;
     const error = new OssatureError('PARTITION_LOST', reason, { cause });
-    this.onLoss(seat.id, error);
-    this.questions.fail(error, seat.id);
-    for (const other of this.session?.seats?.all.keys() ?? [])
-      this.tell(other, { type: 'gone', seat: seat.id, reason });
+    this.onLoss(server.id, error);
+    this.requests.fail(error, server.id);
+    for (const other of this.session?.remotes?.all.keys() ?? [])
+      this.tell(other, { type: 'gone', server: server.id, reason });
     return true;
   }
 
@@ -99,7 +100,7 @@ export class RemoteBlockServers implements WorkerListener {
     const session = this.cluster.begin(capture([]), (error) => {
       this.waiter?.reject(error);
       this.waiter = undefined;
-      this.questions.fail(error);
+      this.requests.fail(error);
     });
     (this.session = session).attachBlockServers(this);
     const end = performance.now() + REDISCOVERY_MS;
@@ -112,21 +113,24 @@ export class RemoteBlockServers implements WorkerListener {
     this.waiter = undefined;
   }
 
-  private async greet(seat: RemoteSession): Promise<void> {
+  private async prepare(server: RemoteSession): Promise<void> {
     const { classes } = this;
     try {
-      await this.ask(seat.id, { kind: 'greet', classes });
-      this.greeted.set(seat, { classes });
+      await this.ask(server.id, { kind: 'prepare', classes });
+      this.prepared.set(server, { classes });
     } catch (error) {
-      if (!this.isGone(seat.id)) throw error;
+      if (!this.isGone(server.id)) throw error;
     }
   }
 }
 
 /** Workers take partitions in turn, each as many as it has threads. */
-function partitionMapOf(seats: readonly RemoteSession[]): PartitionMap {
-  const turns = seats.flatMap(({ id, host: { hello } }) =>
-    Array.from({ length: hello.threads }, (_, thread) => ({ id, at: thread / hello.threads })),
+function partitionMapOf(remotes: readonly RemoteSession[]): PartitionMap {
+  const turns = remotes.flatMap(({ id, worker: { announcement } }) =>
+    Array.from({ length: announcement.threads }, (_, thread) => ({
+      id,
+      at: thread / announcement.threads,
+    })),
   );
   turns.sort((a, b) => a.at - b.at || (a.id < b.id ? -1 : 1));
   return (part) => turns[part % turns.length].id;

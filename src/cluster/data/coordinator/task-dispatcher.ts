@@ -34,84 +34,91 @@ function targetsOf(task: TaskOf<RemoteBlock>): Blocks {
 function unshared(params: unknown): unknown {
   const isShared = (value: unknown): value is Uint8Array =>
     ArrayBuffer.isView(value) && value.buffer instanceof SharedArrayBuffer;
-  const copies = Object.entries(Object(params)).flatMap(([key, value]) =>
+  const replicas = Object.entries(Object(params)).flatMap(([key, value]) =>
     isShared(value) ? [[key, value.slice()]] : [],
   );
-  return copies.length > 0 ? { ...(params as object), ...Object.fromEntries(copies) } : params;
+  return replicas.length > 0 ? { ...(params as object), ...Object.fromEntries(replicas) } : params;
 }
 
 /** Only a lone block that is read has a copy at each seat. */
-function requirementsOf(task: ComputeOf<RemoteBlock>, roster: PartitionMap): ReplicaRequirement[] {
+function requirementsOf(
+  task: ComputeOf<RemoteBlock>,
+  serverOf: PartitionMap,
+): ReplicaRequirement[] {
   const parts = [...new Set(task.pieces.map(({ part }) => part))];
   const viewed = task.calls.flatMap(({ views }) => views.flatMap(({ lists }) => lists));
   const lists = [...task.operands, ...viewed.map((blocks) => ({ blocks, access: 'lookup' }))];
   return lists.flatMap(({ blocks, access }) => {
     const isLone = blocks.length === 1;
-    const sole = !isLone || access === 'write' || access === 'update';
+    const exclusive = !isLone || access === 'write' || access === 'update';
     return parts
-      .map((part) => ({ block: blocks[isLone ? 0 : part], seat: roster(part), sole }))
+      .map((part) => ({ block: blocks[isLone ? 0 : part], server: serverOf(part), exclusive }))
       .filter(({ block }) => block !== undefined);
   });
 }
 
 export class TaskDispatcher {
   constructor(
-    private readonly depots: RemoteBlockServers,
-    private readonly ledger: BlockDirectory,
+    private readonly servers: RemoteBlockServers,
+    private readonly directory: BlockDirectory,
   ) {}
 
-  async run(task: TaskOf<RemoteBlock>): Promise<RunReply['findings']> {
+  async run(task: TaskOf<RemoteBlock>): Promise<RunReply['computed']> {
     try {
       if (task.kind === 'compute') return await this.compute(task);
       await (task.kind === 'exchange' ? this.exchange(task) : this.scatter(task));
       return [];
     } catch (error) {
       // An operation such as `at` goes on to read a block that belongs to no structure.
-      this.ledger.markFailed(targetsOf(task), error);
+      this.directory.markFailed(targetsOf(task), error);
       throw error;
     }
   }
 
   async read(blocks: Blocks): Promise<EncodedElements[]> {
-    await this.ledger.ensureReplicas(() => blocks.map((block) => ({ block })));
-    const loads = blocks.map(({ type, length }) =>
+    await this.directory.ensureReplicas(() => blocks.map((block) => ({ block })));
+    const elementLists = blocks.map(({ type, length }) =>
       createValues(type, type === 'object' ? 0 : length),
     );
-    const stretches = blocks.flatMap((block, place) => {
-      const from = this.ledger.replicaOf(block);
+    const ranges = blocks.flatMap((block, place) => {
+      const from = this.directory.replicaOf(block);
       const step = block.type === 'object' ? block.length : elementsPerMessage(block.type);
       const length = block.type === 'object' ? 1 : Math.ceil(block.length / step);
       return Array.from({ length }, (_, n) => ({ place, from, at: n * step, count: step }));
     });
-    await forEachWindowed(stretches.values(), async ({ place, ...stretch }) => {
-      const load = await this.depots.ask<EncodedElements>(stretch.from.seat, {
+    await forEachWindowed(ranges.values(), async ({ place, ...range }) => {
+      const elements = await this.servers.ask<EncodedElements>(range.from.server, {
         kind: 'read',
-        ...stretch,
+        ...range,
       });
-      if (stretch.from.type === 'object') loads[place] = load;
-      else (loads[place] as Uint8Array).set(load as Uint8Array, stretch.at);
+      if (range.from.type === 'object') elementLists[place] = elements;
+      else (elementLists[place] as Uint8Array).set(elements as Uint8Array, range.at);
     });
-    return loads;
+    return elementLists;
   }
 
-  private async compute(task: ComputeOf<RemoteBlock>): Promise<RunReply['findings']> {
-    const roster = await this.ledger.ensureReplicas((roster) => requirementsOf(task, roster));
+  private async compute(task: ComputeOf<RemoteBlock>): Promise<RunReply['computed']> {
+    const serverOf = await this.directory.ensureReplicas((serverOf) =>
+      requirementsOf(task, serverOf),
+    );
     const params = unshared(task.params);
-    const shares = groupBy(task.pieces.keys(), (at) => roster(task.pieces[at].part));
+    const shares = groupBy(task.pieces.keys(), (at) => serverOf(task.pieces[at].part));
     return whenAll(
-      [...shares].map(async ([seat, own]) => {
-        const copyOf = (block: RemoteBlock): Replica => {
-          const copy = this.ledger.replicaOf(block, seat);
-          return copy?.seat === seat ? copy : { type: block.type, length: 0, seat: '', key: 0 };
+      [...shares].map(async ([server, own]) => {
+        const replicaOf = (block: RemoteBlock): Replica => {
+          const replica = this.directory.replicaOf(block, server);
+          return replica?.server === server
+            ? replica
+            : { type: block.type, length: 0, server: '', key: 0 };
         };
-        const { results, faults } = await this.depots.ask<ComputeResult>(seat, {
-          ...mapBlocks(task, copyOf),
+        const { results, faults } = await this.servers.ask<ComputeResult>(server, {
+          ...mapBlocks(task, replicaOf),
           params,
           pieces: own.map((at) => task.pieces[at]),
           weight: Math.ceil((task.weight * own.length) / task.pieces.length),
         });
         return {
-          host: this.depots.hostOf(seat),
+          host: this.servers.hostOf(server),
           results: results.map(([at, result]): [number, unknown] => [own[at], result]),
           faults,
         };
@@ -120,36 +127,38 @@ export class TaskDispatcher {
   }
 
   private async exchange(task: ExchangeOf<RemoteBlock>): Promise<void> {
-    const { ledger } = this;
+    const { directory } = this;
     const transfers = task.transfers.filter(({ rows, cols }) => rows * cols > 0);
-    await ledger.ensureReplicas(() =>
-      transfers.flatMap(({ from, to }) => [{ block: from }, { block: to, sole: true }]),
+    await directory.ensureReplicas(() =>
+      transfers.flatMap(({ from, to }) => [{ block: from }, { block: to, exclusive: true }]),
     );
-    await ledger.exchange(
+    await directory.exchange(
       transfers.map((transfer) => {
-        const to = ledger.replicaOf(transfer.to);
-        return { ...transfer, from: ledger.replicaOf(transfer.from, to.seat), to };
+        const to = directory.replicaOf(transfer.to);
+        return { ...transfer, from: directory.replicaOf(transfer.from, to.server), to };
       }),
     );
   }
 
   private async scatter(task: ScatterOf<RemoteBlock>): Promise<void> {
     const { positions, marks, from, to } = task;
-    const roster = await this.ledger.ensureReplicas((roster) =>
+    const serverOf = await this.directory.ensureReplicas((serverOf) =>
       [positions, marks, from ?? [], to ?? []].flatMap((blocks) =>
-        blocks.map((block, part) => ({ block, seat: roster(part), sole: true })),
+        blocks.map((block, part) => ({ block, server: serverOf(part), exclusive: true })),
       ),
     );
-    const copiesOf = (blocks: Blocks): Replica[] =>
-      blocks.map((block) => this.ledger.replicaOf(block));
-    const errand = {
+    const replicasOf = (blocks: Blocks): Replica[] =>
+      blocks.map((block) => this.directory.replicaOf(block));
+    const request = {
       kind: 'scatter',
-      positions: copiesOf(positions),
-      marks: copiesOf(marks),
-      from: from && copiesOf(from),
-      to: to && copiesOf(to),
+      positions: replicasOf(positions),
+      marks: replicasOf(marks),
+      from: from && replicasOf(from),
+      to: to && replicasOf(to),
     } as const;
-    const shares = [...groupBy(task.pieces, ({ part }) => roster(part))];
-    await whenAll(shares.map(([seat, pieces]) => this.depots.ask(seat, { ...errand, pieces })));
+    const shares = [...groupBy(task.pieces, ({ part }) => serverOf(part))];
+    await whenAll(
+      shares.map(([server, pieces]) => this.servers.ask(server, { ...request, pieces })),
+    );
   }
 }

@@ -13,65 +13,65 @@ import { BlockStore } from './block-store.js';
 import { ComputeRunner } from './compute-runner.js';
 
 export interface BlockServerLinks {
-  readonly seat: string;
+  readonly server: string;
   /** To another seat, or with none to the caller. */
-  send(seat: string | undefined, mail: BlockServerMessage): void;
+  send(server: string | undefined, message: BlockServerMessage): void;
   /** Nothing more goes to that seat. */
-  forget(seat: string): void;
+  forget(server: string): void;
 }
 
 /** One caller's partitions on this worker. */
 export class BlockServer {
-  private readonly workshop: ComputeRunner;
-  private readonly shelves = new BlockStore(() => this.workshop.sweep());
-  private readonly questions: BlockRequests;
-  private readonly carriage: Shuffle;
+  private readonly runner: ComputeRunner;
+  private readonly store = new BlockStore(() => this.runner.sweep());
+  private readonly requests: BlockRequests;
+  private readonly shuffle: Shuffle;
   private running = 0;
 
   constructor(
     pool: Executor,
-    private readonly origin: CallerPaths,
+    private readonly callerPaths: CallerPaths,
     private readonly links: BlockServerLinks,
   ) {
-    this.workshop = new ComputeRunner(pool, origin);
-    this.questions = new BlockRequests(links.send);
-    this.carriage = new Shuffle(links.seat, this.shelves, (seat, errand) =>
-      this.questions.ask(seat, errand),
+    this.runner = new ComputeRunner(pool, callerPaths);
+    this.requests = new BlockRequests(links.send);
+    this.shuffle = new Shuffle(links.server, this.store, (server, request) =>
+      this.requests.ask(server, request),
     );
   }
 
   get bytes(): number {
-    return this.shelves.bytes;
+    return this.store.bytes;
   }
 
   get isAtRest(): boolean {
-    return this.running === 0 && this.shelves.isEmpty;
+    return this.running === 0 && this.store.isEmpty;
   }
 
   /** `from` is another seat, or undefined for the caller. */
-  receive(from: string | undefined, mail: BlockServerMessage): void {
-    if (mail.type === 'errand') void this.answer(from, mail.id, mail.errand);
-    else if (mail.type === 'drop') this.shelves.drop(mail.keys, this.running === 0);
-    else if (mail.type !== 'gone') this.questions.hear(mail);
+  receive(from: string | undefined, message: BlockServerMessage): void {
+    if (message.type === 'request') void this.answer(from, message.id, message.request);
+    else if (message.type === 'drop') this.store.drop(message.keys, this.running === 0);
+    else if (message.type !== 'gone') this.requests.hear(message);
     else {
-      this.questions.fail(new OssatureError('PARTITION_LOST', mail.reason), mail.seat);
-      this.links.forget(mail.seat);
+      this.requests.fail(new OssatureError('PARTITION_LOST', message.reason), message.server);
+      this.links.forget(message.server);
     }
   }
 
   async close(): Promise<void> {
-    this.questions.fail(new OssatureError('RUNTIME_CLOSED', 'The run has ended.'));
-    this.shelves.drop();
+    this.requests.fail(new OssatureError('RUNTIME_CLOSED', 'The run has ended.'));
+    this.store.drop();
     // Shared memory is freed only when every thread that has seen it has collected.
-    this.workshop.sweep();
-    await this.workshop.close();
+    this.runner.sweep();
+    await this.runner.close();
     triggerGc();
   }
 
-  private async answer(from: string | undefined, id: number, errand: BlockRequest): Promise<void> {
+  private async answer(from: string | undefined, id: number, request: BlockRequest): Promise<void> {
     this.running++;
     try {
-      this.links.send(from, { type: 'answer', id, answer: await this.run(errand) });
+      this.links.send(from, { type: 'answer', id, answer: await this.run(request) });
     } catch (error) {
       this.links.send(from, { type: 'refusal', id, thrown: plainCodec.encodeThrown(error) });
     } finally {
@@ -79,27 +79,28 @@ export class BlockServer {
     }
   }
 
-  private run(errand: BlockRequest): unknown {
-    const { shelves, carriage } = this;
-    switch (errand.kind) {
-      case 'greet': {
+  private run(request: BlockRequest): unknown {
+    const { store, shuffle } = this;
+    switch (request.kind) {
+      case 'prepare': {
         const classes =
-          errand.classes && localizeModulePaths(fromBytes<Bundle>(errand.classes), this.origin);
-        return classes && shelves.useClasses(revive(classes));
+          request.classes &&
+          localizeModulePaths(fromBytes<Bundle>(request.classes), this.callerPaths);
+        return classes && store.useClasses(revive(classes));
       }
       case 'compute':
-        return this.workshop.compute(errand, shelves);
+        return this.runner.compute(request, store);
       case 'exchange':
-        return carriage.exchange(errand.transfers);
+        return shuffle.exchange(request.transfers);
       case 'scatter':
-        return carriage.scatter(errand);
+        return shuffle.scatter(request);
       case 'write':
-        return carriage.write(errand.parcels);
-      case 'land':
-        return carriage.writeScattered(errand.landings);
+        return shuffle.write(request.writes);
+      case 'writeScattered':
+        return shuffle.writeScattered(request.writes);
       case 'read': {
-        const { from, at, count } = errand;
-        return shelves.pack(from.type, shelves.blockOf(from).values.slice(at, at + count));
+        const { from, at, count } = request;
+        return store.pack(from.type, store.blockOf(from).values.slice(at, at + count));
       }
     }
   }

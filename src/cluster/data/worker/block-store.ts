@@ -81,7 +81,7 @@ export class BlockStore {
     return type === 'object' ? encodeObjects(this.codec, values) : values;
   }
 
-  unpack(type: ElementType, load: EncodedElements): Values {
-    return type === 'object' ? decodeObjects(this.codec, load) : load;
+  unpack(type: ElementType, elements: EncodedElements): Values {
+    return type === 'object' ? decodeObjects(this.codec, elements) : elements;
   }
 }

@@ -29,7 +29,7 @@ export class ComputeRunner {
 
   constructor(
     private readonly pool: Executor,
-    private readonly origin: CallerPaths,
+    private readonly callerPaths: CallerPaths,
   ) {
     this.crew = new ThreadGroup({
       places: pool.places,
@@ -40,10 +40,10 @@ export class ComputeRunner {
   }
 
   /** A task that the caller has given up may still be running, so each waits for the last. */
-  compute(errand: ComputeOf<Replica>, shelves: BlockStore): Promise<ComputeResult> {
-    const findings = this.turn.then(() => this.run(errand, shelves));
-    this.turn = findings.then(ignore, ignore);
-    return findings;
+  compute(request: ComputeOf<Replica>, store: BlockStore): Promise<ComputeResult> {
+    const computed = this.turn.then(() => this.run(request, store));
+    this.turn = computed.then(ignore, ignore);
+    return computed;
   }
 
   sweep(): void {
@@ -55,26 +55,26 @@ export class ComputeRunner {
     await this.session?.end(false);
   }
 
-  private async run(errand: ComputeOf<Replica>, shelves: BlockStore): Promise<ComputeResult> {
+  private async run(request: ComputeOf<Replica>, store: BlockStore): Promise<ComputeResult> {
     if (this.closed) return { results: [], faults: [] };
-    const local = mapBlocks(errand, (copy) => shelves.blockOf(copy));
+    const local = mapBlocks(request, (replica) => store.blockOf(replica));
     const codes = new Map<CapturedCall, FunctionCode>();
     const calls = local.calls.map(({ id, bundle, needsAudit, family, args, views }) => {
       // The function only passes through here. The codec is for blocks of objects.
       const captured = {
         codeKey: family,
         get codec() {
-          return needsObjects(task) ? shelves.codec : plainCodec;
+          return needsObjects(task) ? store.codec : plainCodec;
         },
       } as CapturedCall;
-      const moved = localizeModulePaths(fromBytes<Bundle>(bundle), this.origin);
+      const moved = localizeModulePaths(fromBytes<Bundle>(bundle), this.callerPaths);
       codes.set(captured, { id, needsAudit, bundle: moved });
       const seen = views.map((view) => ({ ...view, blocks: () => view.lists }));
       return { name: '', reads: [], captured, args, views: seen } satisfies UserCall;
     });
     const task: ComputeTask = { ...local, calls };
     const lasting = (this.costs.estimate(task) ?? 0) > LASTING_MS * this.pool.places;
-    const { skipped, wantsResults } = errand;
+    const { skipped, wantsResults } = request;
     const consignment = new PendingTask({ task, skipped, wantsResults }, lasting, (c) =>
       codes.get(c)!,
     );

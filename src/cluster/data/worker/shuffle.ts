@@ -55,27 +55,27 @@ export class Shuffle {
   private turnEnd = 0;
 
   constructor(
-    private readonly seat: string,
-    private readonly shelves: BlockStore,
-    private readonly ask: (seat: string, errand: BlockRequest) => Promise<unknown>,
+    private readonly server: string,
+    private readonly store: BlockStore,
+    private readonly ask: (server: string, request: BlockRequest) => Promise<unknown>,
   ) {}
 
   async exchange(moves: readonly Move[]): Promise<void> {
-    const bySeat = [...groupBy(moves, ({ to }) => to.seat)];
+    const byServer = [...groupBy(moves, ({ to }) => to.server)];
     await whenAll(
-      bySeat.map(([seat, own]) =>
-        seat === this.seat
+      byServer.map(([server, own]) =>
+        server === this.server
           ? this.copyHere(own)
-          : forEachWindowed(this.writeBatches(own), (parcels) =>
-              this.ask(seat, { kind: 'write', parcels }),
+          : forEachWindowed(this.writeBatches(own), (writes) =>
+              this.ask(server, { kind: 'write', writes }),
             ),
       ),
     );
   }
 
-  write(parcels: readonly BlockWrite[]): void {
-    for (const parcel of parcels)
-      copy(this.shelves.unpack(parcel.type, parcel.load), this.valuesOf(parcel.to), parcel);
+  write(writes: readonly BlockWrite[]): void {
+    for (const write of writes)
+      copy(this.store.unpack(write.type, write.elements), this.valuesOf(write.to), write);
   }
 
   async scatter(task: ScatterOf<Replica>): Promise<void> {
@@ -85,37 +85,37 @@ export class Shuffle {
     // Each element goes with an offset of four bytes.
     const step =
       Math.min(elementsPerMessage(task.from?.[0].type ?? 'int32'), elementsPerMessage('int32')) / 2;
-    const stretches: Piece[] = [];
+    const ranges: Piece[] = [];
     for (const { part, from, to } of task.pieces) {
       for (let at = from; at < to; at += step) {
-        const last = stretches.at(-1);
+        const last = ranges.at(-1);
         const end = Math.min(to, at + step);
         if (last?.part === part && last.to === at && end - last.from <= step)
-          stretches[stretches.length - 1] = { ...last, to: end };
-        else stretches.push({ part, from: at, to: end });
+          ranges[ranges.length - 1] = { ...last, to: end };
+        else ranges.push({ part, from: at, to: end });
       }
     }
-    await forEachWindowed(stretches.values(), async (stretch) => {
-      const bySeat = [
-        ...groupBy(this.groupByTarget(task, starts, stretch), ({ marks }) => marks.seat),
+    await forEachWindowed(ranges.values(), async (range) => {
+      const byServer = [
+        ...groupBy(this.groupByTarget(task, starts, range), ({ marks }) => marks.server),
       ];
       await whenAll(
-        bySeat.map(async ([seat, landings]) =>
-          seat === this.seat
-            ? this.writeScattered(landings)
-            : this.ask(seat, { kind: 'land', landings }),
+        byServer.map(async ([server, writes]) =>
+          server === this.server
+            ? this.writeScattered(writes)
+            : this.ask(server, { kind: 'writeScattered', writes }),
         ),
       );
       await this.pause();
     });
   }
 
-  writeScattered(landings: readonly ScatterWrite[]): void {
-    for (const { marks, to, offsets, load } of landings) {
+  writeScattered(writes: readonly ScatterWrite[]): void {
+    for (const { marks, to, offsets, elements } of writes) {
       const marked = this.valuesOf(marks);
       for (let i = 0; i < offsets.length; i++) marked[offsets[i]] = 1;
-      if (!to || !load) continue;
-      const [values, target] = [this.shelves.unpack(to.type, load), this.valuesOf(to)];
+      if (!to || !elements) continue;
+      const [values, target] = [this.store.unpack(to.type, elements), this.valuesOf(to)];
       for (let i = 0; i < offsets.length; i++) target[offsets[i]] = values[i];
     }
   }
@@ -124,9 +124,9 @@ export class Shuffle {
   private groupByTarget(
     task: ScatterOf<Replica>,
     starts: Int32Array,
-    stretch: Piece,
+    range: Piece,
   ): ScatterWrite[] {
-    const { part, from, to } = stretch;
+    const { part, from, to } = range;
     const positions = (this.valuesOf(task.positions[part]) as Int32Array).subarray(from, to);
     const targets = new Int32Array(positions.length);
     const counts = new Int32Array(starts.length);
@@ -142,22 +142,22 @@ export class Shuffle {
     const source = task.from?.[part];
     const values = source && this.valuesOf(source);
     const used = [...counts.keys()].filter((target) => counts[target] > 0);
-    const [offsets, loads]: [Int32Array[], Values[]] = [[], []];
+    const [offsets, elementLists]: [Int32Array[], Values[]] = [[], []];
     for (const target of used) {
       offsets[target] = new Int32Array(counts[target]);
-      if (source) loads[target] = createValues(source.type, counts[target]);
+      if (source) elementLists[target] = createValues(source.type, counts[target]);
     }
     for (let i = 0; i < positions.length; i++) {
       const target = targets[i];
       const at = --counts[target];
       offsets[target][at] = positions[i] - starts[target];
-      if (values) loads[target][at] = values[from + i];
+      if (values) elementLists[target][at] = values[from + i];
     }
     return used.map((target) => ({
       marks: task.marks[target],
       to: task.to?.[target],
       offsets: offsets[target],
-      load: source && this.shelves.pack(source.type, loads[target]),
+      elements: source && this.store.pack(source.type, elementLists[target]),
     }));
   }
 
@@ -170,15 +170,15 @@ export class Shuffle {
 
   /** Parcels, as many at a time as fit in a message. */
   private *writeBatches(moves: readonly Move[]): Generator<BlockWrite[]> {
-    let parcels: BlockWrite[] = [];
+    let writes: BlockWrite[] = [];
     let bytes = 0;
     for (const { from, ...move } of splitTransfers(moves)) {
       const { rows, fromAt, fromStride } = move;
       const cols = move.repeat ? 1 : move.cols;
       const size = WRITE_OVERHEAD_BYTES + bytesOf(from.type, rows * cols);
-      if (parcels.length > 0 && bytes + size > PAYLOAD_BYTES) {
-        yield parcels;
-        [parcels, bytes] = [[], 0];
+      if (writes.length > 0 && bytes + size > PAYLOAD_BYTES) {
+        yield writes;
+        [writes, bytes] = [[], 0];
       }
       const values = createValues(from.type, rows * cols);
       copy(this.valuesOf(from), values, {
@@ -189,11 +189,11 @@ export class Shuffle {
         rows,
         cols,
       });
-      const load = this.shelves.pack(from.type, values);
-      parcels.push({ ...move, fromAt: 0, fromStride: cols, type: from.type, load });
+      const elements = this.store.pack(from.type, values);
+      writes.push({ ...move, fromAt: 0, fromStride: cols, type: from.type, elements });
       bytes += size;
     }
-    if (parcels.length > 0) yield parcels;
+    if (writes.length > 0) yield writes;
   }
 
   private async pause(): Promise<void> {
@@ -203,6 +203,6 @@ export class Shuffle {
   }
 
   private valuesOf(copy: Replica): Values {
-    return this.shelves.blockOf(copy).values;
+    return this.store.blockOf(copy).values;
   }
 }
