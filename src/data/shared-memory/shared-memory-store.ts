@@ -8,8 +8,9 @@ import { CostModel } from './cost-model.js';
 import { ThreadGroup } from '../threads/thread-group.js';
 import { BufferPool } from './buffer-pool.js';
 import { hasImports, FunctionCache } from '../threads/function-cache.js';
+import { toWork } from '../threads/task-list.js';
 import { TaskRunner } from '../threads/task-runner.js';
-import type { FunctionCode, SharedBlock, TaskMessage } from '../threads/messages.js';
+import type { FunctionCode, SharedBlock, TaskList, TaskMessage } from '../threads/messages.js';
 
 /** The work that pays for a message to the threads and back, and for starting them. */
 const WORTH_SENDING_MS = 0.5;
@@ -24,7 +25,7 @@ const SIGNATURES_KEPT = 256;
 
 export class SharedMemoryStore implements Store {
   readonly places: number;
-  readonly #threads: ThreadGroup | undefined;
+  readonly #threads: ThreadGroup<TaskList> | undefined;
   readonly #buffers = new BufferPool(() => this.#threads?.requestGc());
   readonly #costs = new CostModel();
   readonly #functions = new FunctionCache();
@@ -36,7 +37,7 @@ export class SharedMemoryStore implements Store {
 
   constructor(executor: Executor, hasThreads: boolean) {
     this.places = executor.places;
-    this.#threads = hasThreads ? new ThreadGroup(executor) : undefined;
+    this.#threads = hasThreads ? new ThreadGroup(executor, 'data/threads/actor') : undefined;
   }
 
   allocate(type: ElementType, length: number): Block {
@@ -175,7 +176,7 @@ export class SharedMemoryStore implements Store {
     let result;
     try {
       result = await this.#threads!.run(
-        messages,
+        toWork(messages),
         (task) => isRepeatable(requests[sent[task]].task),
         isShort
           ? {

@@ -1,14 +1,20 @@
 // Claiming and doing the pieces of one task, which is the same on a thread and on the caller's own.
 import type { WorkCounters } from './work-counters.js';
-import type { TaskRunner } from './task-runner.js';
 import type { TaskReport } from './messages.js';
+
+/** Does the pieces of one task on one thread. */
+export interface PieceRunner {
+  runPiece(piece: number): void;
+  /** Called after each run of pieces. */
+  takeReport(): TaskReport | undefined;
+}
 
 /** Whoever does pieces. */
 export interface Participant {
   /** Whose share of each task it starts with. */
   readonly member: number;
   /** Called with the first piece in hand. */
-  begin(task: number): TaskRunner;
+  begin(task: number): PieceRunner;
   /** Called before the pieces are counted done. */
   end(report: TaskReport | undefined): void;
   /** Called if they were the last of the board's last task. */

@@ -70,14 +70,21 @@ export interface TaskReport {
   readonly faults: { step?: number; index?: number; call: number; thrown: Packet }[];
 }
 
-export type ToMember =
+/** What a group of threads is given to do. Only their actor reads `list`. */
+export interface Work<List> {
+  readonly list: List;
+  /** How many pieces each task has. */
+  readonly sizes: readonly number[];
+  /** Absent if no function could read it. */
+  readonly environment?: Environment | undefined;
+}
+
+export type ToMember<List> =
   | {
       readonly type: 'run';
       readonly id: number;
-      readonly list: TaskList;
+      readonly work: Work<List>;
       readonly counters: Int32Array;
-      /** Absent if no function could read it. */
-      readonly environment: Environment | undefined;
       /** The caller takes part, and another such list is likely to follow at once. */
       readonly isShort: boolean;
     }

@@ -1,6 +1,7 @@
 // A list of shipments as it is sent. A program's loop posts the same few tasks over and over, with
 // other curried arguments, and structured clone sends an object that it has met as a reference.
-import type { TaskList, TaskMessage, CallMessage } from './messages.js';
+import { mayReadEnvironment, snapshotEnvironment } from '../../runtime/environment.js';
+import type { TaskList, TaskMessage, CallMessage, Work } from './messages.js';
 
 /** How many different tasks one turn of such a loop may have. */
 const LOOK_BACK = 16;
@@ -38,7 +39,7 @@ function isRepeat(a: TaskMessage, b: TaskMessage): boolean {
   );
 }
 
-export function toTaskList(list: readonly TaskMessage[]): TaskList {
+export function toWork(list: readonly TaskMessage[]): Work<TaskList> {
   const recent: TaskMessage[] = [];
   const tasks = list.map((message) => {
     const earlier = recent.findLast((other) => isRepeat(message, other));
@@ -48,7 +49,15 @@ export function toTaskList(list: readonly TaskMessage[]): TaskList {
   const args = list.map((message, task) =>
     message === tasks[task] ? undefined : message.calls.map((call) => call.args),
   );
-  return { tasks, args };
+  // The session outlasts any one call, so each list of tasks brings its own environment.
+  const needsEnvironment = tasks.some(
+    ({ calls }, task) => !args[task] && calls.some(({ code }) => mayReadEnvironment(code.bundle)),
+  );
+  return {
+    list: { tasks, args },
+    sizes: tasks.map(({ pieces }) => pieces.length),
+    environment: needsEnvironment ? snapshotEnvironment() : undefined,
+  };
 }
 
 export function taskAt({ tasks, args }: TaskList, task: number): TaskMessage {

@@ -1,17 +1,11 @@
 // The caller's end of the threads: one job that lasts, and runs one list of tasks at a time.
 import { setImmediate } from 'node:timers';
 import { outsideAsyncContext, type Scope } from '../../runtime/async-context.js';
-import {
-  mayReadEnvironment,
-  snapshotEnvironment,
-  type Environment,
-} from '../../runtime/environment.js';
-import type { Executor, Job, Loss } from '../../runtime/executor.js';
+import type { Executor, Job, JobSpec, Loss, Session } from '../../runtime/executor.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { capture } from '../../serialize/functions/capture.js';
 import { WorkCounters } from './work-counters.js';
-import { toTaskList } from './task-list.js';
-import type { FromMember, TaskList, TaskReport, TaskMessage, ToMember } from './messages.js';
+import type { FromMember, TaskReport, ToMember, Work } from './messages.js';
 import { spinUntilDone, claimAndRun, type Participant } from './claim-pieces.js';
 
 export interface RoundResult {
@@ -27,11 +21,10 @@ interface CallerRole extends Pick<Participant, 'begin'> {
   scopeOf(task: number): Scope;
 }
 
-interface Round {
+interface Round<List> {
   readonly id: number;
-  readonly manifest: TaskList;
+  readonly work: Work<List>;
   readonly board: WorkCounters;
-  readonly environment: Environment | undefined;
   readonly reports: TaskReport[];
   isRepeatable(task: number): boolean;
   resolve(tally: RoundResult): void;
@@ -46,51 +39,41 @@ const MAX_DEATHS = 3;
 /** What a death counts for if the thread held no piece: it is another run's, or one at start-up. */
 const UNRELATED_DEATH = 1 / 8;
 
-/** The session outlasts any one call, so each list of tasks brings its own environment. */
-function environmentFor({ tasks, args }: TaskList): Environment | undefined {
-  const isNeeded = tasks.some(
-    ({ calls }, task) => !args[task] && calls.some(({ code }) => mayReadEnvironment(code.bundle)),
-  );
-  return isNeeded ? snapshotEnvironment() : undefined;
-}
-
-export class ThreadGroup {
+export class ThreadGroup<List> {
   readonly #executor: Executor;
-  #job: Job<ToMember> | undefined;
+  readonly #actor: Pick<JobSpec, 'module' | 'config'>;
+  #session: Session | undefined;
+  #job: Job<ToMember<List>> | undefined;
   readonly #alive = new Set<number>();
-  #round: Round | undefined;
+  #round: Round<List> | undefined;
   #rounds = 0;
 
-  constructor(executor: Executor) {
+  /** `module` makes a `Member` that reads lists of this type. */
+  constructor(executor: Executor, module: JobSpec['module'], config?: unknown) {
     this.#executor = executor;
+    this.#actor = { module, config };
   }
 
   get started(): boolean {
     return this.#job !== undefined;
   }
 
+  /** Whether some thread has a piece of the running list in hand. */
+  get isAttended(): boolean {
+    return this.#round?.board.hasPieceInProgress(this.#current(this.#round)) ?? false;
+  }
+
   /** With `part`, the caller stands in for the last member, which spares two threads a waking. */
   run(
-    tasks: readonly TaskMessage[],
+    work: Work<List>,
     isRepeatable: (task: number) => boolean,
     caller?: CallerRole,
   ): Promise<RoundResult> {
     const job = (this.#job ??= outsideAsyncContext(() => this.#open()));
     return new Promise((resolve) => {
-      const board = new WorkCounters(tasks, this.#executor.places);
+      const board = new WorkCounters(work.sizes, this.#executor.places);
       const id = ++this.#rounds;
-      const manifest = toTaskList(tasks);
-      const environment = environmentFor(manifest);
-      const round = {
-        id,
-        manifest,
-        board,
-        environment,
-        reports: [],
-        isRepeatable,
-        resolve,
-        deaths: 0,
-      };
+      const round = { id, work, board, reports: [], isRepeatable, resolve, deaths: 0 };
       this.#round = round;
       job.setBusy(true);
       if (caller) this.#participate(round, caller);
@@ -98,21 +81,33 @@ export class ThreadGroup {
     });
   }
 
+  /** Has the caller do pieces of the running list for one turn, for when no thread gets to them. */
+  help(begin: Participant['begin']): void {
+    const round = this.#round;
+    if (!round) return;
+    const turnEnd = performance.now() + CALLER_TURN_MS;
+    claimAndRun(round.board, this.#current(round), this.#asParticipant(round, begin), turnEnd);
+  }
+
+  /** Ends the job. No list may be running. The next `run` opens another. */
+  close(): void {
+    this.#job?.close(true);
+    this.#endSession();
+  }
+
   /** Has the threads let go of memory that the caller has dropped. */
   requestGc(): void {
     for (const member of this.#alive) this.#job?.send(member, { type: 'sweep' });
   }
 
-  #open(): Job<ToMember> {
-    const session = this.#executor.begin(capture([]), (error) => {
+  #open(): Job<ToMember<List>> {
+    this.#session = this.#executor.begin(capture([]), (error) => {
       this.#end(error);
-      this.#job = undefined;
-      this.#alive.clear();
-      void session.end(false);
+      this.#endSession();
     });
     const places = Array.from({ length: this.#executor.places }, (_, place) => place);
-    return session.open<ToMember, FromMember>(
-      { module: 'data/threads/actor', config: undefined, places },
+    return this.#session.open<ToMember<List>, FromMember>(
+      { ...this.#actor, places },
       {
         receive: (member, message) => this.#receive(member, message),
         lost: (member, loss) => this.#lost(member, loss),
@@ -120,17 +115,27 @@ export class ThreadGroup {
     );
   }
 
-  #participate(round: Round, { begin, scopeOf }: CallerRole): void {
-    const { board, reports } = round;
-    const member = this.#executor.places - 1;
-    this.#send(round, 0, member);
-    const participant: Participant = {
-      member,
+  #endSession(): void {
+    void this.#session?.end(false);
+    this.#session = this.#job = undefined;
+    this.#alive.clear();
+  }
+
+  #asParticipant(round: Round<List>, begin: Participant['begin']): Participant {
+    return {
+      member: this.#executor.places - 1,
       begin,
-      end: (report) => void (report && reports.push(report)),
+      end: (report) => void (report && round.reports.push(report)),
       // In a later turn, so that a loop of such calls does not starve the caller's timers.
       finish: () => setImmediate(() => this.#endIfDone(round)),
     };
+  }
+
+  #participate(round: Round<List>, { begin, scopeOf }: CallerRole): void {
+    const { board } = round;
+    const participant = this.#asParticipant(round, begin);
+    const { member } = participant;
+    this.#send(round, 0, member);
     const turnEnd = performance.now() + CALLER_TURN_MS;
     for (let task = 0; task <= board.lastTask; task++) {
       const isLate = scopeOf(task)(() => claimAndRun(board, task, participant, turnEnd));
@@ -141,19 +146,12 @@ export class ThreadGroup {
   }
 
   /** Sends the tasks to the members `from` up to `to`, as far as there are pieces for them. */
-  #send({ id, manifest, board, environment }: Round, from = 0, to = this.#executor.places): void {
-    const widest = manifest.tasks.reduce((most, { pieces }) => Math.max(most, pieces.length), 1);
+  #send({ id, work, board }: Round<List>, from = 0, to = this.#executor.places): void {
+    const widest = work.sizes.reduce((most, size) => Math.max(most, size), 1);
     const isShort = to < this.#executor.places;
     for (let member = from; member < Math.min(from + widest, to); member++) {
       this.#alive.add(member);
-      this.#job?.send(member, {
-        type: 'run',
-        id,
-        list: manifest,
-        counters: board.cells,
-        environment,
-        isShort,
-      });
+      this.#job?.send(member, { type: 'run', id, work, counters: board.cells, isShort });
     }
   }
 
@@ -165,7 +163,7 @@ export class ThreadGroup {
     this.#endIfDone(round);
   }
 
-  #endIfDone(round: Round): void {
+  #endIfDone(round: Round<List>): void {
     const { board, reports, recovery: inquest } = round;
     if (round !== this.#round || inquest) return;
     if (board.isDone(board.lastTask) && reports.length >= board.reports) this.#end();
@@ -192,25 +190,25 @@ export class ThreadGroup {
     board.reports = round.reports.length;
     const task = this.#current(round);
     if (board.isDone(task)) return this.#end();
-    if (board.hasLostPiece(task) && !round.isRepeatable(task)) {
+    if (board.hasPieceInProgress(task) && !round.isRepeatable(task)) {
       const message =
         `a thread died while it was changing a partition in place (${inquest.cause.message}), ` +
         'so the elements cannot be trusted. Make the structure again.';
       return this.#end(new OssatureError('PARTITION_LOST', message, { cause: inquest.cause }));
     }
-    round.deaths += board.hasLostPiece(task) ? 1 : UNRELATED_DEATH;
+    round.deaths += board.hasPieceInProgress(task) ? 1 : UNRELATED_DEATH;
     if (round.deaths >= MAX_DEATHS) {
       const message =
         `threads kept dying (${inquest.cause.message}). ` +
         'Look for a call of process.exit, or for memory that runs out.';
       return this.#end(new OssatureError('THREAD_DIED', message, { cause: inquest.cause }));
     }
-    if (board.hasLostPiece(task)) board.reset(task);
+    if (board.hasPieceInProgress(task)) board.reset(task);
     if (round.reports.some(({ faults }) => faults.length > 0)) board.lastTask = task;
     this.#send(round);
   }
 
-  #current({ board }: Round): number {
+  #current({ board }: Round<List>): number {
     let task = 0;
     while (task < board.lastTask && board.isDone(task)) task++;
     return task;

@@ -1,5 +1,4 @@
 // The shared counters by which threads divide a list of tasks among themselves. See ../README.md.
-import type { TaskMessage } from './messages.js';
 
 const [LAST, REPORTS, HEADER] = [0, 1, 2];
 const [DONE, MICROSECONDS, AWAITED, CLAIMS] = [0, 1, 2, 3];
@@ -8,14 +7,15 @@ type WaitAsync = (cells: Int32Array, at: number, value: number) => { value: unkn
 
 export class WorkCounters {
   readonly cells: Int32Array;
-  readonly #tasks: readonly TaskMessage[];
+  readonly #sizes: readonly number[];
   readonly #members: number;
 
-  constructor(tasks: readonly TaskMessage[], members: number, cells?: Int32Array) {
-    this.#tasks = tasks;
+  /** `sizes` says how many pieces each task has. */
+  constructor(sizes: readonly number[], members: number, cells?: Int32Array) {
+    this.#sizes = sizes;
     this.#members = members;
-    this.cells = cells ?? new Int32Array(new SharedArrayBuffer(4 * this.#row(tasks.length)));
-    if (!cells) this.lastTask = tasks.length - 1;
+    this.cells = cells ?? new Int32Array(new SharedArrayBuffer(4 * this.#row(sizes.length)));
+    if (!cells) this.lastTask = sizes.length - 1;
   }
 
   /** The last task that is to run. A fault brings it forward. */
@@ -59,13 +59,13 @@ export class WorkCounters {
     const row = this.#row(task);
     Atomics.add(this.cells, row + MICROSECONDS, Math.min(ms * 1000, 2 ** 24));
     const done = Atomics.add(this.cells, row + DONE, pieces) + pieces;
-    if (done < this.#tasks[task].pieces.length) return false;
+    if (done < this.#sizes[task]) return false;
     if (Atomics.load(this.cells, row + AWAITED) === 1) this.wake(task);
     return true;
   }
 
   isDone(task: number): boolean {
-    return Atomics.load(this.cells, this.#row(task) + DONE) >= this.#tasks[task].pieces.length;
+    return Atomics.load(this.cells, this.#row(task) + DONE) >= this.#sizes[task];
   }
 
   /** Settles when the task may be done, or after `wake`. */
@@ -73,7 +73,7 @@ export class WorkCounters {
     const cell = this.#row(task) + DONE;
     Atomics.store(this.cells, this.#row(task) + AWAITED, 1);
     const done = Atomics.load(this.cells, cell);
-    if (done >= this.#tasks[task].pieces.length) return undefined;
+    if (done >= this.#sizes[task]) return undefined;
     return (Atomics as unknown as { waitAsync: WaitAsync }).waitAsync(this.cells, cell, done).value;
   }
 
@@ -81,8 +81,8 @@ export class WorkCounters {
     Atomics.notify(this.cells, this.#row(task) + DONE);
   }
 
-  /** While no member is at work: whether a piece was taken and never done. */
-  hasLostPiece(task: number): boolean {
+  /** Whether a piece has been claimed and is not done. While no member is at work, it is lost. */
+  hasPieceInProgress(task: number): boolean {
     let claimed = 0;
     for (let share = 0; share < this.#members; share++) {
       const size = this.#start(task, share + 1) - this.#start(task, share);
@@ -105,6 +105,6 @@ export class WorkCounters {
   }
 
   #start(task: number, share: number): number {
-    return Math.ceil((share * this.#tasks[task].pieces.length) / this.#members);
+    return Math.ceil((share * this.#sizes[task]) / this.#members);
   }
 }

@@ -5,8 +5,9 @@ import type { UserCall } from '../../../data/engine/user-call.js';
 import type { ComputeTask } from '../../../data/engine/store.js';
 import { PendingTask, isRepeatable, needsObjects } from '../../../data/threads/pending-task.js';
 import { CostModel } from '../../../data/shared-memory/cost-model.js';
+import { toWork } from '../../../data/threads/task-list.js';
 import { ThreadGroup } from '../../../data/threads/thread-group.js';
-import type { FunctionCode } from '../../../data/threads/messages.js';
+import type { FunctionCode, TaskList } from '../../../data/threads/messages.js';
 import { plainCodec, type CallerPaths } from '../../protocol.js';
 import { fromBytes } from '../../transport/message-signer.js';
 import { localizeModulePaths } from '../../worker/module-paths.js';
@@ -21,7 +22,7 @@ const LASTING_MS = 40;
  * store it runs none on the main thread, which must go on answering however slow a function is.
  */
 export class ComputeRunner {
-  private readonly crew: ThreadGroup;
+  private readonly crew: ThreadGroup<TaskList>;
   private readonly costs = new CostModel();
   private session: Session | undefined;
   private turn: Promise<unknown> = Promise.resolve();
@@ -31,12 +32,15 @@ export class ComputeRunner {
     private readonly pool: Executor,
     private readonly callerPaths: CallerPaths,
   ) {
-    this.crew = new ThreadGroup({
-      places: pool.places,
-      elastic: false,
-      warm: () => pool.warm(),
-      begin: (captured, onFailure) => (this.session = pool.begin(captured, onFailure)),
-    });
+    this.crew = new ThreadGroup(
+      {
+        places: pool.places,
+        elastic: false,
+        warm: () => pool.warm(),
+        begin: (captured, onFailure) => (this.session = pool.begin(captured, onFailure)),
+      },
+      'data/threads/actor',
+    );
   }
 
   /** A task that the caller has given up may still be running, so each waits for the last. */
@@ -82,7 +86,7 @@ export class ComputeRunner {
       counters: board,
       reports,
       error,
-    } = await this.crew.run([consignment.message], () => isRepeatable(task));
+    } = await this.crew.run(toWork([consignment.message]), () => isRepeatable(task));
     if (error) throw error;
     this.costs.record(task, board.ms(0));
     for (const { objects } of reports) consignment.collect({ objects, results: [], faults: [] }, 0);

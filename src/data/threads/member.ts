@@ -1,0 +1,109 @@
+// A thread's part in a list of tasks. It holds no piece while it waits, so it can be done without.
+import { setImmediate } from 'node:timers/promises';
+import type { Actor, ActorContext } from '../../runtime/executor.js';
+import { useEnvironment } from '../../runtime/thread/environment-scope.js';
+import { WorkCounters } from './work-counters.js';
+import { triggerGc } from '../shared-memory/buffer-pool.js';
+import type { FromMember, ToMember } from './messages.js';
+import { spinUntilDone, claimAndRun, type Participant, type PieceRunner } from './claim-pieces.js';
+
+type RunMessage<List> = ToMember<List> & { type: 'run' };
+
+/** How a thread runs the tasks in one type of list. */
+export interface ListReader<List> {
+  /** What must settle before the task's first piece is claimed. */
+  loads?(list: List, task: number): Iterable<Promise<void>>;
+  runnerFor(list: List, task: number): PieceRunner;
+  close?(): void;
+}
+
+/** How long other actors on the thread wait, unless one piece takes longer. */
+const TURN_MS = 8;
+/** A program that awaits one short call after another sends the next within this time. */
+const STAY_AWAKE_MS = 1;
+
+export class Member<List> implements Actor<ToMember<List>> {
+  readonly #context: ActorContext<FromMember>;
+  readonly #reader: ListReader<List>;
+  #run: RunMessage<List> | undefined;
+  #wake: (() => void) | undefined;
+  #awakeUntil = 0;
+  #isStayingAwake = false;
+
+  constructor(context: ActorContext<FromMember>, reader: ListReader<List>) {
+    this.#context = context;
+    this.#reader = reader;
+  }
+
+  receive(message: ToMember<List>): void {
+    if (message.type === 'sweep') return triggerGc();
+    this.#cancel();
+    if (message.type !== 'run') return this.#context.send({ type: 'stopped' });
+    const { scope, release } = useEnvironment(message.work.environment);
+    void scope(() => this.#work((this.#run = message))).finally(release);
+  }
+
+  async close(): Promise<void> {
+    this.#cancel();
+    this.#reader.close?.();
+  }
+
+  #cancel(): void {
+    this.#wake?.();
+    this.#run = this.#wake = undefined;
+    this.#awakeUntil = 0;
+  }
+
+  async #work(run: RunMessage<List>): Promise<void> {
+    const { list, sizes } = run.work;
+    const counters = new WorkCounters(sizes, this.#context.members, run.counters);
+    const participant = this.#participantFor(run);
+    let turnEnd = performance.now() + TURN_MS;
+    for (let task = 0; task <= counters.lastTask && this.#run === run; task++) {
+      if (counters.isDone(task)) continue;
+      for (const loading of this.#reader.loads?.(list, task) ?? []) await loading;
+      while (this.#run === run && claimAndRun(counters, task, participant, turnEnd)) {
+        await setImmediate();
+        turnEnd = performance.now() + TURN_MS;
+      }
+      if (task === counters.lastTask) break;
+      spinUntilDone(counters, task);
+      while (!counters.isDone(task) && this.#run === run) {
+        this.#wake = () => counters.wake(task);
+        await counters.waitForChange(task);
+        turnEnd = performance.now() + TURN_MS;
+      }
+    }
+    if (this.#run !== run) return;
+    this.#run = this.#wake = undefined;
+    if (run.isShort) void this.#stayAwake();
+  }
+
+  /** Keeps the event loop turning, since a thread that has gone to sleep is slow to wake. */
+  async #stayAwake(): Promise<void> {
+    this.#awakeUntil = performance.now() + STAY_AWAKE_MS;
+    if (this.#isStayingAwake) return;
+    this.#isStayingAwake = true;
+    while (performance.now() < this.#awakeUntil) await setImmediate();
+    this.#isStayingAwake = false;
+  }
+
+  #participantFor({ id, work }: RunMessage<List>): Participant {
+    const { member, marker, send } = this.#context;
+    let current: { task: number; runner: PieceRunner } | undefined;
+    return {
+      member,
+      begin: (task) => {
+        marker.enter(task, 0, 0);
+        if (current?.task !== task)
+          current = { task, runner: this.#reader.runnerFor(work.list, task) };
+        return current.runner;
+      },
+      end(report) {
+        marker.leave();
+        if (report) send({ type: 'report', id, report });
+      },
+      finish: () => send({ type: 'finished', id }),
+    };
+  }
+}
