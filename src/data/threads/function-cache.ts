@@ -67,7 +67,7 @@ export class FunctionCache {
     setUpNow(graph, given, locally?.perThreads);
     const viewers: Viewer<unknown>[] = [];
     graph.nodes.forEach((node, position) => {
-      if (node.kind !== 'resident') return;
+      if (node.kind !== 'structure') return;
       viewers[node.index] = viewerFor(views[node.index]);
       given.set(position, viewers[node.index].view);
     });

@@ -34,15 +34,15 @@ export function captureCall(stage: string, fn: UserFunction): CapturedCall {
   const known = selfContained.get(fn);
   if (known?.stage === stage && known.classes === classes) return known.call;
 
-  const { taken, unconfigured } = takeSnapshot([{ stage, fn }], true);
-  const { graph, structures } = taken;
-  const { originals } = taken.snapshot;
+  const { attempt, unconfigured } = takeSnapshot([{ stage, fn }], true);
+  const { graph, structures } = attempt;
+  const { originals } = attempt.snapshot;
   const { nodes } = graph;
   const stateless = findStateless(nodes, { get: (position) => originals[position] });
   const isStateless = stateless.positions.length === nodes.length;
   const call: CapturedCall = {
     bundle: pack(graph),
-    codec: callerCodec(taken, () => false),
+    codec: callerCodec(attempt, () => false),
     codeKey: codeKeyOf(nodes),
     signature: isStateless
       ? JSON.stringify([graph.stages, graph.classes]) + stateless.signature
@@ -50,14 +50,14 @@ export function captureCall(stage: string, fn: UserFunction): CapturedCall {
     structures,
     needsAudit: needsAudit(graph),
     unconfigured,
-    perThreads: [...taken.perThreads.keys()],
-    locally: () => prepareLocalRevival(taken, false),
+    perThreads: [...attempt.perThreads.keys()],
+    locally: () => prepareLocalRevival(attempt, false),
   };
   const readsNothing = nodes.every(
     (node) => node.kind !== 'function' || node.variables.every(({ name }) => name === '__name'),
   );
   // A package may be configured by the time of the next call.
-  const usesPackage = taken.packages.imported.size > 0;
+  const usesPackage = attempt.packages.imported.size > 0;
   if (isStateless && readsNothing && !usesPackage) selfContained.set(fn, { stage, classes, call });
   return call;
 }

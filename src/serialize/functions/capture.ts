@@ -19,14 +19,14 @@ const importPrototypes = new WeakSet<object>();
 /** An object with no class, whose package cannot be copied, can still import its prototype. */
 function firstSuccessfulAttempt(
   functions: readonly StageFunction[],
-  keepsResidents: boolean,
+  listsStructures: boolean,
 ): [CaptureAttempt, AttemptOptions] {
   const order = functions.some(({ fn }) => importPrototypes.has(fn))
     ? [false, true]
     : [true, false];
   let failed: CaptureAttempt | undefined;
   for (const copiesForPrototypes of order) {
-    const options = { keepsResidents, copy: [], copiesForPrototypes };
+    const options = { listsStructures, copy: [], copiesForPrototypes };
     const attempt = CaptureAttempt.of(functions, options);
     if (attempt.refusals.length === 0) {
       if (!copiesForPrototypes) for (const { fn } of functions) importPrototypes.add(fn);
@@ -38,20 +38,20 @@ function firstSuccessfulAttempt(
   throw captureErrorOf(failed!.refusals, failed!.snapshots);
 }
 
-/** Writes functions down. With `keepsResidents`, portable instances are listed and not copied. */
+/** Writes functions down. With `listsStructures`, portable instances are listed and not copied. */
 export function takeSnapshot(
   functions: readonly StageFunction[],
-  keepsResidents: boolean,
-): { taken: CaptureAttempt; unconfigured: Unconfigured[] } {
-  const [first, options] = firstSuccessfulAttempt(functions, keepsResidents);
+  listsStructures: boolean,
+): { attempt: CaptureAttempt; unconfigured: Unconfigured[] } {
+  const [first, options] = firstSuccessfulAttempt(functions, listsStructures);
   const result = copyConfiguredPackages(first, (copy) =>
     CaptureAttempt.of(functions, { ...options, copy }),
   );
-  result.taken.commit();
+  result.attempt.commit();
   return result;
 }
 
-/** The caller's codec for a graph that has just been taken. */
+/** The caller's codec for a graph that has just been captured. */
 export function callerCodec(
   { graph, snapshot, perThreads }: CaptureAttempt,
   isLocal: () => boolean,
@@ -87,22 +87,22 @@ export function capture(
   functions: readonly StageFunction[],
   loadTimeoutMs = LOAD_TIMEOUT_MS,
 ): Captured {
-  const { taken, unconfigured } = takeSnapshot(functions, false);
+  const { attempt, unconfigured } = takeSnapshot(functions, false);
   const { graph, signals } = taken;
   const bundle = pack(graph);
   let isLocal = false;
   return {
     bundle,
-    codec: callerCodec(taken, () => isLocal),
+    codec: callerCodec(attempt, () => isLocal),
     needsAudit: needsAudit(graph),
     usesModuleState: graph.open,
     unconfigured,
     signals,
     loadTimeoutMs,
-    perThreads: [...taken.perThreads.keys()],
+    perThreads: [...attempt.perThreads.keys()],
     reviveHere(listener) {
       isLocal = true;
-      return revive(bundle, listener, prepareLocalRevival(taken, true));
+      return revive(bundle, listener, prepareLocalRevival(attempt, true));
     },
   };
 }

@@ -196,7 +196,7 @@ function indented(text: string): string {
 }
 
 /** `perThread` around some statements, or around one expression. */
-export function wrap(body: string | readonly string[]): string {
+export function wrapInPerThread(body: string | readonly string[]): string {
   const isAsync = /\bawait\b/.test([body].flat().join());
   const arrow = `${isAsync ? 'async ' : ''}() =>`;
   if (typeof body !== 'string') return `perThread(${arrow} {\n${indented(body.join('\n'))}\n})`;
@@ -222,7 +222,7 @@ function rewrite(
       const body = isSimple
         ? withCalls(file, initialiserOf(statement), getters)
         : [...statements, `return ${name};`];
-      return `${isExported ? 'export ' : ''}const ${name} = ${wrap(body)};`;
+      return `${isExported ? 'export ' : ''}const ${name} = ${wrapInPerThread(body)};`;
     })
     .join('\n');
 }
@@ -245,7 +245,7 @@ export function replacement(path: string, statements: readonly Statement[], code
 }
 
 /** What to do about a variable whose declaration cannot be found or rewritten. */
-function outline({ variable, fn }: VariableMention): string {
+function genericAdvice({ variable, fn }: VariableMention): string {
   const [name] = /^[\w$]+/.exec(variable)!;
   if (name === 'this' && variable !== name)
     return `Set ${variable} = perThread(() => …), with what makes it, and write ${variable}() for ${variable}.`;
@@ -262,7 +262,7 @@ export function perThreadEdits(wanted: readonly VariableMention[]): string {
   for (const mention of wanted) {
     const found = declarationFor(mention, files);
     if (found === undefined || found.statement.text.length > LONGEST_EDIT)
-      lines.add(outline(mention));
+      lines.add(genericAdvice(mention));
     else
       for (const one of [...sourcesOf(found), found])
         declarations.set(`${one.file.path}:${one.statement.start}`, one);

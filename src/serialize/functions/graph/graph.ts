@@ -123,7 +123,7 @@ export type NodeShape =
   /** Stands for the function that gives Istanbul's counters for a file. */
   | { readonly kind: 'counters'; readonly branches: number }
   /** A portable instance that stays where it is. What stands for it is given to `revive`. */
-  | { readonly kind: 'resident'; readonly index: number }
+  | { readonly kind: 'structure'; readonly index: number }
   | Origin;
 
 /** A value that a worker has, or can make, without copying anything. */

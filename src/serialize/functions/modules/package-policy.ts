@@ -21,7 +21,7 @@ const LARGEST_FILE = 2_000_000;
 
 const RANDOM_SOURCE = /\b(getRandomValues|randomFill(Sync)?|randomBytes)\b/;
 const RANDOM_GENERATOR = /random|prng|twister|^chance$|faker/i;
-const REPEATS =
+const REPEATS_RANDOMNESS =
   'keeps random state, so every copy would give the same values; to repeat a sequence, seed it from each item';
 
 /** Thrown when a package that has been imported turns out to need copying. The capture begins again. */
@@ -64,7 +64,7 @@ export class PackagePolicy {
   /** How a worker gets its own `value`, which is that of the node at `position`. */
   originOf(value: object, snapshot: Snapshot, position: number): Origin | undefined {
     const origin = originOf(value, this.#isCopy(snapshot.ownerOf(position)));
-    const used = this.use(value, origin, snapshot, position);
+    const used = this.importUnlessCopied(value, origin, snapshot, position);
     snapshot.owners[position] = this.exporterOf(value) ?? snapshot.ownerOf(position);
     return used;
   }
@@ -72,7 +72,7 @@ export class PackagePolicy {
   /** Whether a worker has its own `value`, which code at `position` uses. */
   isImported(value: object, snapshot: Snapshot, position: number): boolean {
     const origin = originOf(value, this.#isCopy(snapshot.ownerOf(position)));
-    return this.use(value, origin, snapshot, position) !== undefined;
+    return this.importUnlessCopied(value, origin, snapshot, position) !== undefined;
   }
 
   /** The package of an export that is being copied. */
@@ -81,7 +81,7 @@ export class PackagePolicy {
   }
 
   /** The recipe for `value`, unless it imports what is to be copied. */
-  use(
+  importUnlessCopied(
     value: unknown,
     origin: Origin | undefined,
     snapshot: Snapshot,
@@ -122,7 +122,7 @@ export class PackagePolicy {
     if (owner === 'program') return;
     if (snapshot.ownerOf(position) === 'program') snapshot.owners[position] = owner;
     if (RANDOM_GENERATOR.test(String(Reflect.get(maker, 'name'))))
-      snapshot.refuse(edge, { what: REPEATS });
+      snapshot.refuse(edge, { what: REPEATS_RANDOMNESS });
     if (owner !== 'bundled') this.copy(owner, snapshot, edge);
   }
 
@@ -142,12 +142,12 @@ export class PackagePolicy {
       }
     }
     if (owner === 'program') return;
-    if (keepsRandomness(facts)) snapshot.refuse(edge, { what: REPEATS });
+    if (keepsRandomness(facts)) snapshot.refuse(edge, { what: REPEATS_RANDOMNESS });
     if (owner === 'bundled') return;
     if (this.#isCopy(around)) this.copy(owner, snapshot, edge);
     if (!this.copied.has(owner.name)) return void this.imported.add(owner.name);
 
-    if (RANDOM_GENERATOR.test(owner.name)) snapshot.refuse(edge, { what: REPEATS });
+    if (RANDOM_GENERATOR.test(owner.name)) snapshot.refuse(edge, { what: REPEATS_RANDOMNESS });
     if (analysis.imports.length > 0) this.admitLoader(snapshot, { parent: position, step: '' }, 0);
     if (++this.#functions > MOST_FUNCTIONS)
       snapshot.refuse(edge, { what: `needs more than ${MOST_FUNCTIONS} functions` });

@@ -14,7 +14,10 @@ import { describeUnconfigured } from './warning.js';
 const failures = new Map<string, string>();
 const FAILURES_KEPT = 256;
 
-function runs({ analyses, owners }: Snapshot, { inFunction, text }: ConfigurationSite): boolean {
+function containsSite(
+  { analyses, owners }: Snapshot,
+  { inFunction, text }: ConfigurationSite,
+): boolean {
   if (!inFunction) return false;
   for (const [position, { source, classText }] of analyses) {
     // A class's methods go along whether or not they are called.
@@ -24,7 +27,7 @@ function runs({ analyses, owners }: Snapshot, { inFunction, text }: Configuratio
 }
 
 /** A function that the run's own code calls too is being used, and not set up, unless its name says so. */
-function isUse(
+function isOrdinaryUse(
   { snapshots }: CaptureAttempt,
   { neutralName: plainVerb }: ConfigurationSite,
 ): boolean {
@@ -38,13 +41,13 @@ function isUse(
 }
 
 /** The sites whose effect the threads would lack. */
-function missing(attempt: CaptureAttempt, all: readonly Finding[]): Finding[] {
-  const sites = all.filter((site) => !isUse(attempt, site));
+function sitesMissedByThreads(attempt: CaptureAttempt, all: readonly Finding[]): Finding[] {
+  const sites = all.filter((site) => !isOrdinaryUse(attempt, site));
   const creates = [...attempt.perThreads.values()];
-  if (sites.some((site) => creates.some((snapshot) => runs(snapshot, site)))) return [];
+  if (sites.some((site) => creates.some((snapshot) => containsSite(snapshot, site)))) return [];
   return sites.filter(
     (site) =>
-      !runs(attempt.snapshot, site) &&
+      !containsSite(attempt.snapshot, site) &&
       !attempt.packages.modules.has(pathOf(site.file)) &&
       (!site.inPerThread || [...madeHere].some((create) => create.includes(site.text))),
   );
@@ -69,32 +72,32 @@ function stageUsing({ graph }: CaptureAttempt, name: string): string {
 export function copyConfiguredPackages(
   first: CaptureAttempt,
   retry: (copy: readonly string[]) => CaptureAttempt,
-): { taken: CaptureAttempt; unconfigured: Unconfigured[] } {
-  let taken = first;
+): { attempt: CaptureAttempt; unconfigured: Unconfigured[] } {
+  let attempt = first;
   const unconfigured: Unconfigured[] = [];
   const { imported, loaded } = first.packages;
   const used = [...imported, ...loaded].filter((name) => name !== OSSATURE.name);
-  if (used.length === 0 || first.graph.functions.length === 0) return { taken, unconfigured };
+  if (used.length === 0 || first.graph.functions.length === 0) return { attempt, unconfigured };
 
   const code = Array.from(first.snapshot.analyses.values(), ({ id }) => id).join();
   const names = new Set([...used, ...used.flatMap(dependenciesOf)]);
   for (const [name, all] of findConfiguration(names)) {
-    const sites = missing(first, all);
+    const sites = sitesMissedByThreads(first, all);
     if (sites.length === 0) continue;
     const key = `${name} ${code}`;
     let reason = sites.some(({ seeds }) => seeds)
       ? 'every copy would give the same random numbers'
       : failures.get(key);
     if (reason === undefined) {
-      const { copied } = taken.packages;
+      const { copied } = attempt.packages;
       const next = copied.has(name) ? taken : retry([...copied, name]);
       reason = reasonAgainst(next);
-      if (reason === undefined) taken = next;
+      if (reason === undefined) attempt = next;
       else if (failures.set(key, reason).size > FAILURES_KEPT) failures.clear();
     }
     const likely = sites.filter(({ confidence }) => confidence === 'likely');
     if (reason && likely.length > 0)
       unconfigured.push(describeUnconfigured(stageUsing(first, name), name, likely, reason));
   }
-  return { taken, unconfigured };
+  return { attempt, unconfigured };
 }

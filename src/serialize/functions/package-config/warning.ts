@@ -6,7 +6,7 @@ import {
   LONGEST_EDIT,
   namesOf,
   replacement,
-  wrap,
+  wrapInPerThread,
 } from '../diagnostics/suggested-edits.js';
 import { pathOf } from '../modules/load.js';
 import { fileText } from '../inspect/scripts.js';
@@ -79,7 +79,7 @@ function editFor(name: string, sites: readonly ConfigurationSite[]): string {
       const names = statements.flatMap(namesOf);
       const held = names.length === 1 ? names[0] : `{ ${names.join(', ')} }`;
       if (names.length > 0) body.push(`return ${held};`);
-      const definition = `const ${getter} = ${wrap(body)};`;
+      const definition = `const ${getter} = ${wrapInPerThread(body)};`;
       const call = definition.includes('perThread(async')
         ? `await ${getter}.ready();`
         : `${getter}();`;

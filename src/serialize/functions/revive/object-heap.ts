@@ -232,7 +232,7 @@ export class ObjectHeap {
         return setName;
       case 'unpacker':
         return (packed: never) => unpackPortable(packed, true);
-      case 'resident':
+      case 'structure':
       case 'perThread':
       case 'import':
       case 'reduced':

@@ -26,8 +26,11 @@ function isKnownToPerThread(node: GraphNode, nodes: readonly GraphNode[]): boole
 }
 
 /** With `asTheyAre`, or while a debugger or coverage watches, stateless functions are not copied. */
-export function prepareLocalRevival(taken: CaptureAttempt, keepsOriginals: boolean): LocalRevival {
-  const { nodes, originals: values, counters } = taken.snapshot;
+export function prepareLocalRevival(
+  attempt: CaptureAttempt,
+  keepsOriginals: boolean,
+): LocalRevival {
+  const { nodes, originals: values, counters } = attempt.snapshot;
   const isWatched = mayCountCoverage() || isDebuggable();
   const originals = new Map<number, unknown>(counters);
   const functions = new Map<Code, object>();
@@ -59,6 +62,6 @@ export function prepareLocalRevival(taken: CaptureAttempt, keepsOriginals: boole
     );
     return { offset, trailer: sourceMapUrl ? `\n//# source${'Mapping'}URL=${sourceMapUrl}` : '' };
   };
-  const perThreads = [...taken.perThreads.keys()];
+  const perThreads = [...attempt.perThreads.keys()];
   return { originals, perThreads, align: isWatched ? align : undefined };
 }

@@ -12,7 +12,7 @@ import { unpack } from '../graph/packing.js';
 import { portableSlots } from '../portable.js';
 import { ObjectHeap } from './object-heap.js';
 import { captureWriteError } from '../diagnostics/refusals.js';
-import { build, setUp } from './set-up.js';
+import { buildHeap, setUp } from './set-up.js';
 import type { ThreadValue } from '../per-thread/thread-value.js';
 import { findStateless, reuseStateless, keepStateless } from './stateless-cache.js';
 
@@ -29,9 +29,9 @@ export interface LocalRevival {
 export function revive(
   bundle: Bundle,
   listener: LoadListener = () => {},
-  locally?: LocalRevival,
+  local?: LocalRevival,
 ): Promise<Revived> {
-  const revived = reviveGraph(unpack(bundle), listener, locally);
+  const revived = reviveGraph(unpack(bundle), listener, local);
   // A thread starts this before it has work that waits for it, and a failure must not end the thread.
   revived.catch(() => {});
   return revived;
@@ -40,14 +40,14 @@ export function revive(
 async function reviveGraph(
   graph: Graph,
   listener: LoadListener,
-  locally: LocalRevival | undefined,
+  local: LocalRevival | undefined,
 ): Promise<Revived> {
-  const given = new Map(locally?.originals);
-  await setUp(graph, given, locally?.perThreads, listener);
+  const given = new Map(local?.originals);
+  await setUp(graph, given, local?.perThreads, listener);
   // Copies on the caller's thread are compiled for a debugger, and are not kept.
-  const stateless = locally ? undefined : findStateless(graph.nodes, given);
+  const stateless = local ? undefined : findStateless(graph.nodes, given);
   if (stateless) reuseStateless(stateless, given);
-  const heap = new ObjectHeap(graph.nodes, given, factoriesFor(graph.nodes), locally?.align);
+  const heap = new ObjectHeap(graph.nodes, given, factoriesFor(graph.nodes), local?.align);
   const revived = assemble(graph, heap);
   // Functions that share their code would stay unspecialised for as long as they were kept.
   if (stateless && !heap.factories.isShared) keepStateless(stateless, heap.values);
@@ -56,7 +56,7 @@ async function reviveGraph(
 
 /** Builds a heap that has been given its imports and residents. */
 export function assemble(graph: Graph, heap: ObjectHeap): Revived {
-  build(graph, heap);
+  buildHeap(graph, heap);
 
   // A guard's error is kept, in case the user's code catches it and carries on.
   let firstStopped: Error | undefined;

@@ -22,7 +22,7 @@ export function needsSetUp({ kind }: GraphNode): boolean {
 }
 
 /** Builds a heap that has been given what `setUp` provides. */
-export function build(graph: Graph, heap: ObjectHeap): void {
+export function buildHeap(graph: Graph, heap: ObjectHeap): void {
   heap.build((position, cause) => {
     const { stage, path } = accessPathOf(graph, position);
     const message =
@@ -32,7 +32,7 @@ export function build(graph: Graph, heap: ObjectHeap): void {
   });
 }
 
-function* provide(
+function* provideInputs(
   graph: Graph,
   given: Map<number, unknown>,
   loader: Loader,
@@ -63,9 +63,9 @@ function* provide(
       given.set(position, value.getter);
       if (value.isMade || node.graph === undefined || needed.has(value)) continue;
       const inner = new Map<number, unknown>();
-      yield* provide(node.graph, inner, loader, needed);
+      yield* provideInputs(node.graph, inner, loader, needed);
       const heap = new ObjectHeap(node.graph.nodes, inner, new ClosureFactories(false));
-      build(node.graph, heap);
+      buildHeap(node.graph, heap);
       const [create, dispose] = node.graph.functions.map((slot) => heap.get(slot));
       if (!value.isMade) value.definition = { create, dispose } as Definition;
       needed.set(value, accessPathOf(graph, position).variable);
@@ -73,7 +73,7 @@ function* provide(
   }
 }
 
-function* steps(
+function* setUpSteps(
   graph: Graph,
   given: Map<number, unknown>,
   local: readonly ThreadValue[],
@@ -84,7 +84,7 @@ function* steps(
   const needed = new Map<ThreadValue, string>();
   for (const value of local)
     needed.set(value, positionOf(value) < 0 ? '' : accessPathOf(graph, positionOf(value)).variable);
-  yield* provide(graph, given, loader, needed);
+  yield* provideInputs(graph, given, loader, needed);
   for (const [value, name] of needed) {
     if (value.isMade) continue;
     const { stage } = accessPathOf(graph, positionOf(value));
@@ -106,20 +106,20 @@ export async function setUp(
   local: readonly ThreadValue[] | undefined,
   listener: LoadListener,
 ): Promise<void> {
-  const all = steps(graph, given, local ?? [], load);
-  let hasTold = false;
+  const all = setUpSteps(graph, given, local ?? [], load);
+  let hasReported = false;
   try {
     for (let next = all.next(); !next.done;) {
       const { step, work } = next.value;
       if (step) listener(step);
-      hasTold ||= step !== undefined;
+      hasReported ||= step !== undefined;
       next = await new Promise((resolve) => resolve(work())).then(
         (value) => all.next(value),
         (error: unknown) => all.throw(error),
       );
     }
   } finally {
-    if (hasTold) listener(undefined);
+    if (hasReported) listener(undefined);
   }
 }
 
@@ -129,7 +129,7 @@ export function setUpNow(
   given: Map<number, unknown>,
   local: readonly ThreadValue[] | undefined,
 ): void {
-  const all = steps(graph, given, local ?? [], loadNow);
+  const all = setUpSteps(graph, given, local ?? [], loadNow);
   for (let next = all.next(); !next.done;) {
     let value: unknown;
     try {

@@ -17,7 +17,7 @@ function isCandidate(node: GraphNode, imported: unknown): boolean {
   // An export that is data may be assigned again by its module.
   if (node.kind === 'import')
     return typeof imported === 'function' || node.module.specifier?.startsWith('node:') === true;
-  if (/^(global|namer|resident|perThread)$/.test(node.kind)) return true;
+  if (/^(global|namer|structure|perThread)$/.test(node.kind)) return true;
   // Matching reads and moves `lastIndex` only under the flags g and y.
   if (node.kind === 'regexp')
     return !/[gy]/.test(node.value.flags) && !node.properties && !('prototype' in node);
@@ -50,11 +50,11 @@ export function findStateless(
   }
   const positions = [...members];
   const ranks = new Map(positions.map((position, rank) => [position, rank]));
-  const spell = (slot: Slot): unknown =>
+  const slotKey = (slot: Slot): unknown =>
     isReference(slot) ? ranks.get(slot[0]) : `${typeof slot} ${Object.is(slot, -0) ? '-0' : slot}`;
   const described = positions.map((position) => {
     const node = nodes[position];
-    const inputs = inputsOf(node).map(spell);
+    const inputs = inputsOf(node).map(slotKey);
     if (node.kind === 'function')
       return [node.code, node.name, node.variables.map(({ name }) => name), inputs];
     if (node.kind === 'import') return [node.module, node.path];

@@ -23,7 +23,7 @@ function runsOtherCode(node: GraphNode): boolean {
 
 export interface AttemptOptions {
   /** Whether portable instances are listed, and not copied. */
-  readonly keepsResidents: boolean;
+  readonly listsStructures: boolean;
   /** The packages to copy, besides those that turn out to need it. */
   readonly copy: readonly string[];
   readonly copiesForPrototypes: boolean;
@@ -47,7 +47,7 @@ export class CaptureAttempt implements CaptureState {
     for (const copied = new Set(options.copy); ;) {
       try {
         const packages = new PackagePolicy(copied, options.copiesForPrototypes);
-        return new CaptureAttempt(functions, options.keepsResidents, packages);
+        return new CaptureAttempt(functions, options.listsStructures, packages);
       } catch (thrown) {
         if (!(thrown instanceof Restart)) throw thrown;
       }
@@ -56,7 +56,7 @@ export class CaptureAttempt implements CaptureState {
 
   private constructor(
     functions: readonly StageFunction[],
-    keepsResidents: boolean,
+    listsStructures: boolean,
     packages: PackagePolicy,
   ) {
     this.packages = packages;
@@ -69,7 +69,7 @@ export class CaptureAttempt implements CaptureState {
       this,
       stages,
       registered,
-      keepsResidents ? this.structures : undefined,
+      listsStructures ? this.structures : undefined,
     );
     this.graph = this.#describe(
       this.snapshot,

@@ -31,7 +31,7 @@ export function describeObject(
     snapshot.visit(item, { parent: position, step });
   if (!isProxy && isPortable(value)) {
     if (snapshot.structures)
-      return { kind: 'resident', index: snapshot.structures.push(value) - 1 };
+      return { kind: 'structure', index: snapshot.structures.push(value) - 1 };
     const expand = snapshot.add({ parent: position, step: '' }, () => ({ kind: 'unpacker' }));
     return { kind: 'reduced', data: visit(packPortable(value), ''), reduce: undefined, expand };
   }

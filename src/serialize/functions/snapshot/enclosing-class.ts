@@ -20,7 +20,7 @@ export function captureEnclosing(
       remedy: 'Read what it needs into constants first (const { weight } = this), and use those.',
     });
   let self: unknown;
-  let isPartialCopy = edge.inStandIn === true && !analysis.isArrow;
+  let isPartialCopy = edge.inPartialCopy === true && !analysis.isArrow;
   if (analysis.isArrow && analysis.thisUses.length > 0) {
     const found = inspection && analysis.isEnterable ? thisOfArrow(fn) : undefined;
     self = (found ?? refuse('this')).value;

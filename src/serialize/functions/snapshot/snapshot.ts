@@ -21,7 +21,7 @@ export interface GraphEdge {
   /** For a method: the object that has it. */
   readonly home?: object;
   /** For a method: whether its `this` is a stand-in. */
-  readonly inStandIn?: boolean;
+  readonly inPartialCopy?: boolean;
   /** For an array of numbers: whether this way only reads its elements. */
   readonly readOnly?: boolean;
 }

@@ -85,7 +85,7 @@ export function captureVariable(
   const imported =
     isData &&
     isTopLevel &&
-    packages.use(value, importOfVariable(file, name, value), snapshot, position);
+    packages.importUnlessCopied(value, importOfVariable(file, name, value), snapshot, position);
   if (imported) return { name, value: snapshot.add(edge, () => imported) };
   if (types.isWeakMap(value) || types.isWeakSet(value)) {
     if (variable.keyedByThis || value.has(fn))
@@ -197,7 +197,7 @@ function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], edge: 
         step: stepTo(key),
         called: edge.called,
         home: holder,
-        inStandIn: all !== undefined,
+        inPartialCopy: all !== undefined,
       };
       const inner = key.startsWith(PRIVATE)
         ? privateField(holder, key)![1]
@@ -205,7 +205,8 @@ function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], edge: 
       const isData =
         typeof inner !== 'function' && !knownOrigins.has(holder) && isModuleLike(holder);
       const imported =
-        isData && packages.use(inner, importOfProperty(holder, key), snapshot, parent);
+        isData &&
+        packages.importUnlessCopied(inner, importOfProperty(holder, key), snapshot, parent);
       if (imported) return snapshot.add(next, () => imported);
       return narrow(snapshot, inner, byKey.get(key) as Use[], next);
     });
