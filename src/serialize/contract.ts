@@ -1,9 +1,9 @@
 // What the layers above need from this one. README.md, beside this file, says how it is done.
 import type { OssatureError, StageError } from './errors.js';
-import type { LoadListener } from './functions/revive/load-deadline.js';
 import type { ThreadValue } from './functions/per-thread/thread-value.js';
+import type { LoadListener } from './functions/revive/load-deadline.js';
 
-/** Any function of the user's. */
+/** Any function, whatever its parameters. */
 export type UserFunction = (...args: never[]) => unknown;
 
 /** Encoded values. Structured clone carries a packet unchanged and never refuses it. */
@@ -73,7 +73,7 @@ export interface Captured {
   readonly unconfigured: readonly Unconfigured[];
   /** The AbortSignals that the functions reach, by the id that the bundle gives them. */
   readonly signals: ReadonlyMap<string, AbortSignal>;
-  /** What stands behind the `perThread` functions that they reach. */
+  /** The state of the `perThread` functions that they reach. */
   readonly perThreads: readonly ThreadValue[];
   /** Revives the functions for a run on the caller's own thread. */
   reviveHere(listener?: LoadListener): Promise<Revived>;

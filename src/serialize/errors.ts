@@ -45,6 +45,11 @@ export type ErrorCode =
 export class OssatureError extends Error {
   readonly code: ErrorCode;
 
+  /**
+   * @param code What went wrong, for a program to test.
+   * @param message Where and what went wrong, and what to do.
+   * @param options The error that led to this one, as `cause`.
+   */
   constructor(code: ErrorCode, message: string, options?: { cause?: unknown }) {
     super(message, options);
     this.name = code === 'ABORT_ERR' ? 'AbortError' : 'OssatureError';
@@ -65,6 +70,11 @@ export class StageError extends OssatureError {
   /** The item's position in the stream, from 0; undefined if no one item is at fault. */
   readonly index: number | undefined;
 
+  /**
+   * @param code What went wrong, for a program to test.
+   * @param message Where and what went wrong, and what to do.
+   * @param where The stage, the item's position if one is at fault, and what was thrown.
+   */
   constructor(
     code: ErrorCode,
     message: string,

@@ -1,13 +1,13 @@
 // Capturing one function at a data-parallel call, which may be one of thousands in a second.
 import type { Bundle, Captured, Codec, UserFunction } from '../contract.js';
 import { registeredClasses } from '../values/registry.js';
-import { needsAudit } from './writes/audit.js';
 import { callerCodec, takeSnapshot } from './capture.js';
+import { pack } from './graph/packing.js';
 import { codeKeyOf } from './revive/compile.js';
 import { prepareLocalRevival } from './revive/on-caller.js';
-import { pack } from './graph/packing.js';
 import type { LocalRevival } from './revive/revive.js';
 import { findStateless } from './revive/stateless-cache.js';
+import { needsAudit } from './writes/audit.js';
 
 export interface CapturedCall extends Pick<Captured, 'unconfigured' | 'perThreads'> {
   readonly bundle: Bundle;
@@ -16,7 +16,7 @@ export interface CapturedCall extends Pick<Captured, 'unconfigured' | 'perThread
   readonly codeKey: string;
   /** Equal for captures that cannot be told apart. Absent if there is state that could be written. */
   readonly signature: string | undefined;
-  /** The portable instances that the function reaches. They are not copied: `revive` is given them. */
+  /** The distributed structures that the function reaches. They are not copied: the thread supplies them. */
   readonly structures: readonly object[];
   readonly needsAudit: boolean;
   /** What reviving needs on the caller's own thread. */

@@ -1,22 +1,23 @@
+// The caller's side: captures a run's functions, and makes the codec that goes with them.
 import type { Captured, Codec, StageFunction, Unconfigured } from '../contract.js';
 import { OssatureError } from '../errors.js';
 import { createCodec } from '../values/codec.js';
 import { registeredClasses } from '../values/registry.js';
-import { CaptureAttempt, type AttemptOptions } from './snapshot/attempt.js';
-import { needsAudit } from './writes/audit.js';
-import { copyConfiguredPackages } from './package-config/copy-configured.js';
 import { adviseOnWrite, captureErrorOf } from './diagnostics/capture-error.js';
+import { functionsByFile, restoreStack } from './diagnostics/stack-traces.js';
+import { pack } from './graph/packing.js';
+import { copyConfiguredPackages } from './package-config/copy-configured.js';
+import { portableSlots } from './portable.js';
 import { LOAD_TIMEOUT_MS } from './revive/load-deadline.js';
 import { prepareLocalRevival } from './revive/on-caller.js';
-import { pack } from './graph/packing.js';
-import { portableSlots } from './portable.js';
 import { revive } from './revive/revive.js';
-import { functionsByFile, restoreStack } from './diagnostics/stack-traces.js';
+import { CaptureAttempt, type AttemptOptions } from './snapshot/attempt.js';
+import { needsAudit } from './writes/audit.js';
 
-/** The functions whose objects have had to import their prototypes. A failed copy can take a second. */
+/** The functions for which copying a package has failed. That can take a second, so it is tried last. */
 const importPrototypes = new WeakSet<object>();
 
-/** An object with no class, whose package cannot be copied, can still import its prototype. */
+/** For an object that has only a package's prototype, copies the package, or else imports the prototype. */
 function firstSuccessfulAttempt(
   functions: readonly StageFunction[],
   listsStructures: boolean,
@@ -38,7 +39,7 @@ function firstSuccessfulAttempt(
   throw captureErrorOf(failed!.refusals, failed!.snapshots);
 }
 
-/** Writes functions down. With `listsStructures`, portable instances are listed and not copied. */
+/** Builds the graph of some functions. With `listsStructures`, portable instances are listed and not copied. */
 export function takeSnapshot(
   functions: readonly StageFunction[],
   listsStructures: boolean,
@@ -69,7 +70,7 @@ export function callerCodec(
     decodeThrown(packet) {
       const thrown = values.decodeThrown(packet);
       adviseOnWrite(thrown, originals);
-      // The next run captures a `create` that has failed afresh, since the program may mend it.
+      // A `create` that has failed is captured again by the next run, since its captures may change.
       if (thrown instanceof OssatureError && 'unmade' in thrown) {
         for (const value of perThreads.keys())
           if (value.id === thrown.unmade) value.sent = undefined;
@@ -88,7 +89,7 @@ export function capture(
   loadTimeoutMs = LOAD_TIMEOUT_MS,
 ): Captured {
   const { attempt, unconfigured } = takeSnapshot(functions, false);
-  const { graph, signals } = taken;
+  const { graph, signals } = attempt;
   const bundle = pack(graph);
   let isLocal = false;
   return {

@@ -1,3 +1,4 @@
+// Partial application that `capture` can see through, so that it works with no inspector.
 import type { UserFunction } from '../contract.js';
 import { OssatureError } from '../errors.js';
 
@@ -27,7 +28,7 @@ export type Curried<Args extends unknown[], Result> = Args extends [unknown, unk
       : Result
   : (...args: Args) => Result;
 
-export interface Application {
+interface Application {
   readonly fn: UserFunction;
   readonly args: readonly unknown[];
 }
@@ -63,6 +64,8 @@ function arityOf(fn: UserFunction, args: readonly unknown[]): number {
  * Lets a function take its arguments a few at a time: it is called once it has one for each
  * required parameter. A partly applied function can be a stage; its arguments are captured.
  *
+ * @param fn The function to apply. Its `length` says how many arguments it waits for.
+ * @throws `INVALID_ARGUMENT` if `fn` is not a function.
  * @example
  * const scale = curry((factor: number, x: number) => factor * x);
  * await new Atomic(scale(3)).run([1, 2]).toArray(); // [3, 6]

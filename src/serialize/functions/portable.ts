@@ -41,7 +41,7 @@ export function unpackPortable([module, name, data]: PackedPortable, captured: b
   return Class.unpack(data as never, captured);
 }
 
-/** The end of every run's list of classes. A parcel names its class, so any slot can expand it. */
+/** The end of every run's list of classes. A packed instance names its class, so any slot can expand it. */
 export const portableSlots: readonly RegisteredClass[] = Array.from({ length: SLOTS }, (_, i) => ({
   get Class() {
     return defined[i]?.Class as unknown as RegisteredClass['Class'];

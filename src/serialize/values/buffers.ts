@@ -24,6 +24,7 @@ export const SMALLEST_TRANSFER = 1024;
 
 /** With `'keep'` nothing moves, marked or not. */
 export type MovePolicy = Ownership | 'keep';
+/** Whether the sender still uses a buffer, which must then be copied and not moved. */
 export type Held = ((buffer: ArrayBufferLike) => boolean) | undefined;
 
 /** One buffer or view in an item. */
@@ -42,15 +43,12 @@ export class BufferWriter {
   /** The items' own buffers that posting detaches. */
   readonly moved = new Set<ArrayBufferLike>();
   private uses: BufferUse[] = [];
-  private readonly tape: Tape;
-  private readonly policy: MovePolicy;
-  private readonly held: Held;
 
-  constructor(tape: Tape, policy: MovePolicy, held: Held) {
-    this.tape = tape;
-    this.policy = policy;
-    this.held = held;
-  }
+  constructor(
+    private readonly tape: Tape,
+    private readonly policy: MovePolicy,
+    private readonly held: Held,
+  ) {}
 
   /** Notes a buffer or view. Its place depends on the rest of the item, so `settle` fills it in. */
   add(value: object, type: number): void {
@@ -175,18 +173,15 @@ function closeGaps(uses: BufferUse[], starts: number[]): { runs: ByteRun[]; size
 
 /** Makes the buffers and views of one packet. */
 export class BufferReader {
-  private readonly block: ArrayBuffer;
-  private readonly packedAt: number;
-  private readonly buffers: readonly ArrayBufferLike[];
   private readonly unpacked = new Map<number, ArrayBuffer>();
   /** The block as each type of array. Slicing one makes a small array without a separate buffer. */
   private readonly blockViews: (Uint8Array | undefined)[] = [];
 
-  constructor(block: ArrayBuffer, packedAt: number, buffers: readonly ArrayBufferLike[]) {
-    this.block = block;
-    this.packedAt = packedAt;
-    this.buffers = buffers;
-  }
+  constructor(
+    private readonly block: ArrayBuffer,
+    private readonly packedAt: number,
+    private readonly buffers: readonly ArrayBufferLike[],
+  ) {}
 
   read(type: number, doubles: Float64Array, at: number): object {
     const [place, size] = [doubles[at], doubles[at + 1]];

@@ -1,7 +1,8 @@
+// The `Codec`: chooses the form of each packet, and reads any form back.
 import { isArrayBuffer } from 'node:util/types';
 import type { Codec, Encoded, Packet } from '../contract.js';
 import type { OssatureError } from '../errors.js';
-import { BufferWriter, type MovePolicy, type Held, SMALLEST_TRANSFER } from './buffers.js';
+import { BufferWriter, SMALLEST_TRANSFER, type Held, type MovePolicy } from './buffers.js';
 import { decodeTape, numbersFrom } from './decoder.js';
 import { copyDirectly, encodeDirectly } from './direct.js';
 import { Encoder } from './encoder.js';
@@ -10,7 +11,7 @@ import { describe } from './refusal.js';
 import type { RegisteredClass } from './registry.js';
 import { Tape, type TapePacket } from './tape.js';
 
-export interface CodecOptions {
+interface CodecOptions {
   /** The same classes, in the same order, on both sides. */
   readonly classes: readonly RegisteredClass[];
   /** Given on the side that runs stages: whether it still holds a buffer, which is then copied. */
@@ -20,7 +21,7 @@ export interface CodecOptions {
 /** A few plain values as they are, numbers in one array, or anything on a tape. */
 type Form = readonly unknown[] | Int32Array | Float64Array | TapePacket;
 
-// Undefined while it is in use: a getter or a `reduce` may encode in its turn.
+// Undefined while it is in use: a getter or a `reduce` may itself encode.
 let spareTape: Tape | undefined;
 
 /** Makes the codec for one side of one run. */

@@ -1,8 +1,9 @@
 // Reads a tape. Values gather on a stack until their container is complete, with no recursion.
+import { BoundedMap } from '../bounded-map.js';
 import { OssatureError } from '../errors.js';
 import { BufferReader } from './buffers.js';
 import { createShell, fillEntries, fillFields, MAX_FAST_FIELDS, OMITTED } from './instances.js';
-import { Base, type Kinds, NO_SLOT } from './kinds.js';
+import { Base, NO_SLOT, type Kinds } from './kinds.js';
 import { describe } from './refusal.js';
 import type { RegisteredClass } from './registry.js';
 import { CONSTANTS, Op, OP_MASK, PAYLOAD_SHIFT, SHARED, type TapePacket } from './tape.js';
@@ -158,7 +159,7 @@ function integersFrom(words: Int32Array, start: number, length: number): number[
   return array;
 }
 
-/** A stretch of doubles as an array. */
+/** A range of doubles as an array. */
 export function numbersFrom(doubles: ArrayLike<number>, start: number, length: number): number[] {
   const array = new Array<number>(length);
   for (let i = 0; i < length; i++) array[i] = doubles[start + i];
@@ -195,9 +196,8 @@ interface Builder {
 
 /** A shape is compiled once it has been built this often: that takes as long as compiling. */
 const COMPILE_AFTER = 64;
-const MAX_BUILDERS = 512;
 const MAX_SIGNATURE = 4096;
-const knownBuilders = new Map<string, Builder>();
+const knownBuilders = new BoundedMap<Builder>(512);
 
 function builderFor(keys: readonly string[]): Builder {
   const signature = keys.length <= MAX_FAST_FIELDS ? JSON.stringify(keys) : '';
@@ -213,10 +213,7 @@ function builderFor(keys: readonly string[]): Builder {
       return record;
     },
   };
-  if (compilable) {
-    if (knownBuilders.size === MAX_BUILDERS) knownBuilders.clear();
-    knownBuilders.set(signature, builder);
-  }
+  if (compilable) knownBuilders.set(signature, builder);
   return builder;
 }
 

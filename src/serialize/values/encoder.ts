@@ -4,7 +4,7 @@ import { isProxy } from 'node:util/types';
 import type { OssatureError } from '../errors.js';
 import type { BufferWriter } from './buffers.js';
 import { cloneOf, entriesOf, fieldsOf } from './instances.js';
-import { asError, Base, type Kinds, NO_SLOT, type ObjectKind } from './kinds.js';
+import { asError, Base, NO_SLOT, type Kinds, type ObjectKind } from './kinds.js';
 import { describe, Refusal, refuse, stepTo } from './refusal.js';
 import { Op, SHARED, type Tape } from './tape.js';
 
@@ -28,11 +28,6 @@ const PLAIN_ARRAY: ObjectKind = { as: 'object', base: Base.ARRAY, slot: NO_SLOT,
 
 /** Writes the items of one batch. */
 export class Encoder {
-  private readonly tape: Tape;
-  private readonly buffers: BufferWriter;
-  private readonly kinds: Kinds;
-  /** Whether to leave out what cannot be sent, where otherwise the whole item is refused. */
-  private readonly lenient: boolean;
   private readonly containers: OpenContainer[] = [];
   private depth = 0;
   // The objects of the current item, each with the position of its first word.
@@ -43,12 +38,13 @@ export class Encoder {
   /** The instances whose reduced data is being written. */
   private reducing: Set<unknown> | undefined = undefined;
 
-  constructor(tape: Tape, buffers: BufferWriter, kinds: Kinds, lenient: boolean) {
-    this.tape = tape;
-    this.buffers = buffers;
-    this.kinds = kinds;
-    this.lenient = lenient;
-  }
+  constructor(
+    private readonly tape: Tape,
+    private readonly buffers: BufferWriter,
+    private readonly kinds: Kinds,
+    /** Whether to leave out what cannot be sent, where otherwise the whole item is refused. */
+    private readonly lenient: boolean,
+  ) {}
 
   /** Writes one item; or writes `undefined`, and gives the reason why the item cannot be sent. */
   item(item: unknown): OssatureError | undefined {

@@ -31,7 +31,7 @@ export function estimateBytes(value: unknown): number {
 }
 
 /**
- * Gives a `weigh` for one stream. While its objects are small it opens only one in seven, since
+ * Gives an `estimateBytes` for one stream. While its objects are small it opens only one in seven, since
  * that costs as much as a cheap stage does.
  */
 export function streamEstimator(): (item: unknown) => number {

@@ -5,9 +5,9 @@ import { Refusal } from './refusal.js';
 import {
   classOf,
   isNative,
-  type RegisteredClass,
   registeredClasses,
   sourceOf,
+  type RegisteredClass,
 } from './registry.js';
 
 /** What an object is before it gets its prototype and fields. `ERROR + i` is `ERRORS[i]`. */
@@ -88,15 +88,13 @@ const NOT_DATA: Record<string, string> = {
 
 /** The classes that one side of a run knows. */
 export class Kinds {
-  private readonly classes: readonly RegisteredClass[];
-  private readonly hasDuplicates: boolean;
   private readonly known = new WeakMap<object, Kind>();
 
-  /** `hasTwins` is for the side that runs stages, where modules are loaded a second time. */
-  constructor(classes: readonly RegisteredClass[], hasDuplicates: boolean) {
-    this.classes = classes;
-    this.hasDuplicates = hasDuplicates;
-  }
+  /** `hasDuplicates` is for the side that runs stages, where modules are loaded a second time. */
+  constructor(
+    private readonly classes: readonly RegisteredClass[],
+    private readonly hasDuplicates: boolean,
+  ) {}
 
   /** The class in a slot, built in or registered. */
   at(slot: number): RegisteredClass | undefined {
@@ -120,7 +118,7 @@ export class Kinds {
     let reduce = this.classes[slot]?.reduce;
     if (slot < 0) {
       slot = this.slotOfDuplicate(prototype);
-      // A twin's private fields open only to the `reduce` that was written with it.
+      // A duplicate class's private fields can be read only by the `reduce` that was written with it.
       reduce = this.classes[slot]?.reduce && (here.find(owns)?.reduce ?? this.classes[slot].reduce);
     }
     if (slot < 0) {

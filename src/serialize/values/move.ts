@@ -1,3 +1,4 @@
+// `move`, and which buffers can be transferred to another thread.
 import { isAnyArrayBuffer, isArrayBuffer, isMap, isProxy, isSet } from 'node:util/types';
 import threads from 'node:worker_threads';
 import { OssatureError } from '../errors.js';
@@ -9,6 +10,8 @@ const marked = new WeakSet<ArrayBufferLike>();
  * are detached when it is sent, so do not use them again. A view of only a part of its buffer, such
  * as a `subarray` or a pooled `Buffer`, is copied, and its buffer stays usable.
  *
+ * @param value A buffer or a view, or any item that holds some.
+ * @throws `NOT_SERIALIZABLE` if one of its buffers is already detached.
  * @example
  * const pixels = new Uint8Array(1 << 24);
  * await blur.run([move({ name: 'sky', pixels })]).toArray();

@@ -1,16 +1,14 @@
+// The error for a value that cannot be sent, with the path to it.
 import { inspect } from 'node:util';
 import { OssatureError } from '../errors.js';
 
 /** Why a value cannot be sent. Thrown where the path to the value is not known, so not an Error. */
 export class Refusal {
-  /** Completes a sentence that begins with the path, and says what to do. */
-  readonly reason: string;
-  readonly options: { cause: unknown } | undefined;
-
-  constructor(reason: string, options?: { cause: unknown }) {
-    this.reason = reason;
-    this.options = options;
-  }
+  constructor(
+    /** Completes a sentence that begins with the path, and says what to do. */
+    readonly reason: string,
+    readonly options?: { cause: unknown },
+  ) {}
 }
 
 /** A path keeps this many steps at each end. */

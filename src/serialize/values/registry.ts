@@ -1,3 +1,4 @@
+// `registerClass`, and this thread's list of the classes whose instances may cross.
 import { Script } from 'node:vm';
 import { OssatureError } from '../errors.js';
 
@@ -39,6 +40,10 @@ export function registeredClasses(): readonly RegisteredClass[] {
  * Their own fields travel, and the constructor is not called; a class with private fields needs
  * `reduce` and `expand` instead. Registering a class again replaces the earlier registration.
  *
+ * @param Class The class. Each subclass needs a registration of its own.
+ * @param reduction How to turn an instance into data and back, if its own fields will not do.
+ * @throws `INVALID_ARGUMENT` if `Class` is no class or is one that crosses as it is, such as `Map`;
+ * if it has private or built-in state and no `reduction`; or if that lacks one of its functions.
  * @example
  * registerClass(Point);
  * registerClass(Money, { reduce: (money) => money.cents, expand: (cents) => new Money(cents) });
@@ -85,7 +90,7 @@ function invalid(message: string): OssatureError {
   return new OssatureError('INVALID_ARGUMENT', message);
 }
 
-/** The source text of a class, whatever its own `toString` says. */
+/** The source text of a function or a class, whatever its own `toString` says. */
 export function sourceOf(Class: object): string {
   return Function.prototype.toString.call(Class);
 }

@@ -1,17 +1,17 @@
-// Turning the problems of a capture into one error, in terms of the user's own variables.
+// Turning the refusals of a capture into one error, in terms of the user's own variables.
 import { StageError } from '../../errors.js';
-import { perThreadEdits, type VariableMention } from './suggested-edits.js';
 import { accessPathOf, type AccessPath } from '../graph/graph.js';
-import { classOf, kindOf, prototypesOf } from '../snapshot/instances.js';
 import { authorOf, originOf } from '../modules/origins.js';
-import { COLLECT_INSTEAD, describeWrite, CaptureRefusal } from './refusals.js';
-import type { Snapshot } from '../snapshot/snapshot.js';
+import { classOf, kindOf, prototypesOf } from '../snapshot/instances.js';
+import { CaptureRefusal, type Snapshot } from '../snapshot/snapshot.js';
+import { COLLECT_INSTEAD, describeWrite, predicateOf } from './refusals.js';
+import { perThreadEdits, type VariableMention } from './suggested-edits.js';
 
 const MOST_LISTED = 20;
 const MOST_EXAMINED = 200;
 const KEEP_PER_THREAD = 'If it is a cache, or other state that each thread may keep for itself:';
 
-/** The way to a value, through the `perThread` functions that lead to its snapshot. */
+/** The path to a value, through the `perThread` functions that lead to its snapshot. */
 export function fullAccessPath(
   snapshot: Snapshot,
   { parent, step }: CaptureRefusal['edge'],
@@ -26,7 +26,7 @@ export function fullAccessPath(
   };
 }
 
-/** The nodes at which the user's code takes hold of a package's object or closure. */
+/** The nodes of a package's objects and closures that the user's own code refers to. */
 function packageObjectsIn(snapshot: Snapshot): number[] {
   return [...snapshot.nodes.keys()].filter((position) => {
     const value = snapshot.originals[position];
@@ -40,7 +40,7 @@ function packageObjectsIn(snapshot: Snapshot): number[] {
   });
 }
 
-/** Says of each such object of the packages that are `blamed` that it cannot be copied. */
+/** A refusal for each such object that `isRefused` selects. */
 export function refusePackageObjects(
   snapshot: Snapshot,
   isRefused: (name: string | undefined, position: number) => boolean,
@@ -58,7 +58,7 @@ export function refusePackageObjects(
   });
 }
 
-/** A problem inside a package, as the problems of the user's variables that lead into it. */
+/** Restates a refusal inside a package as refusals of the user's variables that lead into it. */
 function atUsersVariables(
   refusal: CaptureRefusal,
   snapshots: readonly Snapshot[],
@@ -68,7 +68,7 @@ function atUsersVariables(
   if (snapshot.ownerOf(entry) === 'program') return [refusal];
   while (snapshot.ownerOf(snapshot.nodes[entry].parent) !== 'program')
     entry = snapshot.nodes[entry].parent;
-  const detail = `part of it ${'what' in reason ? reason.what : 'is written to'}`;
+  const detail = `part of it ${predicateOf(reason)}`;
   const owner = snapshot.ownerOf(entry);
   const { copied } = snapshot.state.packages;
   const found = refusePackageObjects(
@@ -90,7 +90,7 @@ function atUsersVariables(
   return [new CaptureRefusal(snapshot, snapshot.nodes[entry], atEntry)];
 }
 
-/** One error for all the problems, with the code and the stage of the first. */
+/** One error for all the refusals, with the code and the stage of the first. */
 export function captureErrorOf(
   refusals: readonly CaptureRefusal[],
   snapshots: readonly Snapshot[],

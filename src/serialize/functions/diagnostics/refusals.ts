@@ -1,20 +1,15 @@
+// The reasons why a value cannot be captured, and the error for a write to a capture.
 import { StageError } from '../../errors.js';
 import type { AccessPath } from '../graph/graph.js';
-import type { Snapshot, GraphEdge } from '../snapshot/snapshot.js';
 
-/** What cannot cross, as a predicate. With no remedy of its own, it is to be made on each thread. */
+/** `what` ends a sentence about the value. With no `remedy`, the advice is to use `perThread`. */
 export type RefusalReason =
   | { readonly what: string; readonly remedy?: string }
   /** Or how a function writes to it. */
   | { readonly write: string };
 
-/** One reason why a capture fails. It is thrown as far as the variable or the value that has it. */
-export class CaptureRefusal {
-  constructor(
-    readonly snapshot: Snapshot,
-    readonly edge: Pick<GraphEdge, 'parent' | 'step'>,
-    readonly reason: RefusalReason,
-  ) {}
+export function predicateOf(reason: RefusalReason): string {
+  return 'what' in reason ? reason.what : 'is written to';
 }
 
 export const NEEDS_INSPECTOR: RefusalReason = {

@@ -1,11 +1,11 @@
-// A worker knows a function only as compiled. Its frames are traced back to the user's source here,
-// on the caller's side, and only when an error arrives.
-import { findSourceMap, SourceMap, type SourceMapping } from 'node:module';
+// Traces the stack frames of copied functions back to the user's source. A worker knows a function
+// only as compiled, so this is done on the caller's side, and only when an error arrives.
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import { findSourceMap, SourceMap, type SourceMapping } from 'node:module';
 import { UNPLACED, type GraphNode } from '../graph/graph.js';
+import { fileText, scriptText, type SourceLocation } from '../inspect/scripts.js';
 import { pathOf } from '../modules/load.js';
 import { locate } from '../modules/origins.js';
-import { fileText, scriptText, type SourceLocation } from '../inspect/scripts.js';
 
 const FRAME = /^(\s+at (?:.*? \(|async )?)(.+):(\d+):(\d+)(\)?)$/gm;
 const maps = new WeakMap<object, SourceMap | undefined>();

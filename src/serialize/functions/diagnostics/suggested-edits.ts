@@ -1,7 +1,6 @@
 // Writing out, from the user's own source, the edit that moves something into `perThread`.
 import { isBuiltin } from 'node:module';
 import { locate } from '../modules/origins.js';
-import { sourcePosition } from './stack-traces.js';
 import {
   readSource,
   resolveRelative,
@@ -9,6 +8,7 @@ import {
   type Statement,
   type Token,
 } from '../source/statements.js';
+import { sourcePosition } from './stack-traces.js';
 
 /** A variable, with the properties after it, as the function `fn` names it. */
 export interface VariableMention {

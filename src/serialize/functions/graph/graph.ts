@@ -31,13 +31,13 @@ export interface Properties {
   readonly flags?: readonly number[];
 }
 
-/** Begins the key under which a stand-in has a private field. */
+/** Begins the key under which a partial copy has a private field. */
 export const PRIVATE = '\x01';
 
 /** The variable through which a class's text hands out its private members. */
 export const PRIVATES = '$privates';
 
-/** The file of a function that needed no inspector is looked up only if it appears in a stack. */
+/** Begins the made-up file name of a function that was never inspected. A stack trace resolves it. */
 export const UNPLACED = 'ossature-function:';
 
 /** A function's text and the place where it was written. */
@@ -87,7 +87,7 @@ export interface FunctionShape {
 
 export type NodeShape =
   | FunctionShape
-  /** A stand-in has only the properties that one function names, and that function cannot leak it. */
+  /** A partial copy has only the properties that one function names, and that function cannot leak it. */
   | { readonly kind: 'object'; readonly partialCopy?: boolean }
   | { readonly kind: 'error' }
   | { readonly kind: 'prototype'; readonly of: Slot }
@@ -122,11 +122,11 @@ export type NodeShape =
   | { readonly kind: 'signal'; readonly id: string; readonly state: SharedArrayBuffer | undefined }
   /** Stands for the function that gives Istanbul's counters for a file. */
   | { readonly kind: 'counters'; readonly branches: number }
-  /** A portable instance that stays where it is. What stands for it is given to `revive`. */
+  /** A distributed structure, which is not copied. The thread that revives the graph supplies a view. */
   | { readonly kind: 'structure'; readonly index: number }
   | Origin;
 
-/** A value that a worker has, or can make, without copying anything. */
+/** Where a worker gets a value for itself, so that it needs no copy. */
 export type Origin =
   | { readonly kind: 'global'; readonly path: readonly string[] }
   | {
@@ -155,6 +155,20 @@ export type GraphNode = NodeShape & {
   /** The step from there: `name` for a variable, else `.key` or `[key]`. */
   step: string;
 };
+
+/** How the walk over a function's captures reaches a value. */
+export interface GraphEdge {
+  readonly parent: number;
+  readonly step: string;
+  /** For a function: whether a stage names it, so that it is taken to be called. */
+  readonly called?: boolean;
+  /** For a method: the object that has it. */
+  readonly home?: object;
+  /** For a method: whether its `this` is a partial copy. */
+  readonly inPartialCopy?: boolean;
+  /** For an array of numbers: whether the code at this edge only reads its elements. */
+  readonly readOnly?: boolean;
+}
 
 export interface Graph {
   readonly nodes: readonly GraphNode[];
@@ -210,9 +224,9 @@ export function stepTo(key: PropertyKey): string {
 /** How a stage reaches a value. */
 export interface AccessPath {
   readonly stage: string;
-  /** The last variable on the way with the properties after it, such as `config.db`. */
+  /** The last variable on the path with the properties after it, such as `config.db`. */
   readonly variable: string;
-  /** The whole way, such as `score -> lookup -> config.db`. */
+  /** The whole path, such as `score -> lookup -> config.db`. */
   readonly path: string;
   /** The node of the function that names that variable, or a negative number if there is none. */
   readonly user: number;
@@ -220,7 +234,7 @@ export interface AccessPath {
 
 const IS_PROPERTY = /^($|[.[])/;
 
-/** Traces the way back from one step past the node `parent`. */
+/** The path from a stage to the node `parent`, and one `step` further. */
 export function accessPathOf(
   graph: Pick<Graph, 'nodes' | 'stages'>,
   parent: number,

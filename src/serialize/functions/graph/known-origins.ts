@@ -1,6 +1,6 @@
 import type { Origin } from './graph.js';
 
-/** The values that Ossature made from a recipe on this thread. They cross as that recipe. */
+/** The values that Ossature made on this thread from an `Origin`. They are captured as that origin. */
 export const knownOrigins = new WeakMap<object, Origin>();
 
 export function madeFrom<T extends object>(origin: Origin, value: T): T {

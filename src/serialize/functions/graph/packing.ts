@@ -1,5 +1,5 @@
-// Structured clone pays for every object and key, and a node is several of each. So the nodes that
-// large captures are made of, records and short arrays, travel as columns.
+// Turns a graph into a bundle and back. Structured clone pays for every object and key, and a node is
+// several of each. So records and short arrays, which large captures are made of, travel as columns.
 import type { Bundle } from '../../contract.js';
 import { isReference, type Graph, type GraphNode, type Slot } from './graph.js';
 

@@ -1,8 +1,8 @@
-// The variables around a function. Each look costs a tenth of a millisecond or more, and a package
-// has thousands of functions, so what can be known from an earlier look is not asked again.
+// Reads the variables around a function. An inspection costs a tenth of a millisecond or more, and a
+// package has thousands of functions, so the results of earlier ones are reused where they still hold.
 import type { Analysis } from '../source/analysis.js';
-import { inspect, type Inspection } from './inspector.js';
 import { isNameHelper } from '../source/generated-code.js';
+import { inspect, type Inspection } from './inspector.js';
 
 /** What was found for each function that uses globals only, which cannot change. */
 const unscoped = new WeakMap<object, Inspection>();

@@ -1,8 +1,8 @@
 // Recognising what belongs to JavaScript and to Node, of which every worker has its own.
 import { isBuiltin } from 'node:module';
-import { indexExports } from './exports-index.js';
 import type { Origin } from '../graph/graph.js';
-import { isNamespace } from '../snapshot/narrowing.js';
+import { isNamespace, ownValue } from '../reflect.js';
+import { indexExports } from './exports-index.js';
 
 /** Node's own enumerable globals. Any other enumerable one was assigned by the program. */
 const ENUMERABLE_GLOBALS =
@@ -31,10 +31,7 @@ function indexGlobals(): void {
   remember(globalThis, { kind: 'global', path: [] });
   const roots = Object.getOwnPropertyNames(globalThis)
     .filter((name) => !isProgramsGlobal(name) && !/^(_|global|process$)/.test(name))
-    .map((name): [string, unknown] => [
-      name,
-      Object.getOwnPropertyDescriptor(globalThis, name)?.value,
-    ]);
+    .map((name): [string, unknown] => [name, ownValue(globalThis, name)]);
   roots.push(['Buffer', Buffer], ['performance', performance]);
   roots.push(['Int8Array.__proto__', Object.getPrototypeOf(Int8Array)]);
   // Shallow paths first: `Array`, not `Array.prototype.constructor`.
@@ -89,7 +86,7 @@ export function findBuiltin(value: object): Origin | undefined {
   const found = lookUp(value);
   if (found !== undefined || typeof value !== 'function') return found;
   // Node defines many globals by getters that load them, so only the likely one is asked for.
-  const name: unknown = Object.getOwnPropertyDescriptor(value, 'name')?.value;
+  const name = ownValue(value, 'name');
   const isGlobal =
     typeof name === 'string' && !isProgramsGlobal(name) && Reflect.get(globalThis, name) === value;
   return isGlobal ? { kind: 'global', path: [name] } : undefined;

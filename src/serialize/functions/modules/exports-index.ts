@@ -1,3 +1,4 @@
+// Listing the functions and objects that a module exports, with the path to each.
 import { types } from 'node:util';
 
 type Path = readonly string[];

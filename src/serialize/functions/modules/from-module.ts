@@ -1,13 +1,14 @@
+// `fromModule`: functions that a worker imports and does not get a copy of.
 import { existsSync, realpathSync } from 'node:fs';
-import { isAbsolute } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
+import { isAbsolute } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
 import type { UserFunction } from '../../contract.js';
 import { OssatureError } from '../../errors.js';
 import { arities } from '../curry.js';
 import type { ModuleAddress } from '../graph/graph.js';
-import { describeFailure, exportOf, loadNow } from './load.js';
 import { madeFrom } from '../graph/known-origins.js';
+import { describeFailure, exportOf, loadNow } from './load.js';
 
 /**
  * The functions that a module exports.
@@ -21,8 +22,11 @@ export type ModuleFunctions<Module> = {
 
 /**
  * Gives the functions of a module that each worker imports itself, so that nothing is captured and
- * the module's state lives on in each thread. It takes a URL, an absolute path or a package name.
+ * the module's state lives on in each thread.
  *
+ * @param location A URL, an absolute path or a package name.
+ * @throws `INVALID_ARGUMENT` for a relative path, or for the program's entry file. A module that
+ * cannot be loaded, or that lacks the function, gives `MODULE_FAILED` when it is first used.
  * @example
  * const { score } = fromModule<typeof import('./score.js')>(new URL('./score.js', import.meta.url));
  * await new Farm(new Atomic(score)).run(lines).toArray();

@@ -1,12 +1,14 @@
-// A function says where it was written, but data does not: `threadId` is just a number. So imported
-// data is recognised by how it was imported, and confirmed by comparing it with the export.
+// Recognises data that was imported. A function says where it was written, but `threadId` is just a
+// number. So data is found by its import statement, and confirmed by comparing it with the export.
 import { isBuiltin } from 'node:module';
+import { BoundedMap } from '../../bounded-map.js';
 import type { Origin } from '../graph/graph.js';
+import { fileText } from '../inspect/scripts.js';
+import { ownValue } from '../reflect.js';
 import { originOf } from './origins.js';
 import { findNamedExport } from './packages.js';
-import { fileText } from '../inspect/scripts.js';
 
-export interface ImportBinding {
+interface ImportBinding {
   readonly specifier: string;
   readonly exported: string;
   /** What the search of the package found, which walks every loaded file. */
@@ -16,8 +18,7 @@ export interface ImportBinding {
 const IMPORT =
   /\b(?:import|export)\s*([\w$]+)?\s*,?\s*(?:\{([^{}]*)\})?\s*from\s*['"]([^'"./][^'"]*)['"]/g;
 const REQUIRE = /\bconst\s*()\{([^{}]*)\}\s*=\s*require\(['"]([^'"./][^'"]*)['"]\)/g;
-const FILES_KEPT = 256;
-const files = new Map<string, ReadonlyMap<string, ImportBinding>>();
+const files = new BoundedMap<ReadonlyMap<string, ImportBinding>>(256);
 
 /** The variables that a file imports from packages and built-in modules. */
 export function bindingsIn(file: string): ReadonlyMap<string, ImportBinding> {
@@ -35,7 +36,6 @@ export function bindingsIn(file: string): ReadonlyMap<string, ImportBinding> {
       bindings.set(local, { specifier, exported });
     }
   }
-  if (files.size === FILES_KEPT) files.clear();
   files.set(file, bindings);
   return bindings;
 }
@@ -61,7 +61,7 @@ export function importOfVariable(file: string, name: string, value: unknown): Or
 export function importOfProperty(exports: object, key: string): Origin | undefined {
   if (key === 'default' || !(key in exports)) return undefined;
   // A compiler's wrapper for `import * as` has the module itself as its default export.
-  const inner: unknown = Object.getOwnPropertyDescriptor(exports, 'default')?.value;
+  const inner = ownValue(exports, 'default');
   const isWrapper =
     Object(inner) === inner &&
     Object.hasOwn(inner as object, key) &&

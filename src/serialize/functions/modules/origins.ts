@@ -1,14 +1,14 @@
 // Whether a value is the program's own, to be copied, or one that a worker can get for itself.
 import { types } from 'node:util';
+import type { Origin } from '../graph/graph.js';
+import { knownOrigins } from '../graph/known-origins.js';
+import { inspect, type Inspection } from '../inspect/inspector.js';
+import { sourceLocationOf, type SourceLocation } from '../inspect/scripts.js';
+import { isNamespace, isPlain } from '../reflect.js';
 import { analyse } from '../source/analysis.js';
 import { findBuiltin } from './builtins.js';
 import { forwardsVariable } from './exports-index.js';
-import type { Origin } from '../graph/graph.js';
-import { inspect, type Inspection } from '../inspect/inspector.js';
-import { isNamespace, isPlain } from '../snapshot/narrowing.js';
 import { findExport, findNamespace, packageOf, type Package } from './packages.js';
-import { knownOrigins } from '../graph/known-origins.js';
-import { sourceLocationOf, type SourceLocation } from '../inspect/scripts.js';
 
 /** How many of an object's methods are asked where they come from. */
 const METHODS_ASKED = 3;
@@ -46,7 +46,7 @@ function search(value: object, fn: object): Origin | undefined {
   return findBuiltin(value) ?? (isForeign ? findExport(value) : undefined);
 }
 
-/** An object has no location, so it is judged by its class, or failing that by its methods. */
+/** The functions that tell whose an object is. It has no location, so they are its class, or else its methods. */
 function representativesOf(value: object): object[] {
   const own = (holder: object, key: string): unknown => {
     try {

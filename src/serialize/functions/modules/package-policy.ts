@@ -2,18 +2,18 @@
 // only the caller's package has: its objects, or its configuration. A package's objects and code
 // rely on each other's identity, so all that one capture uses of it goes the same way.
 import { statSync } from 'node:fs';
-import type { Analysis } from '../source/analysis.js';
-import { loadedWith } from '../package-config/program-files.js';
-import type { Origin } from '../graph/graph.js';
+import type { RefusalReason } from '../diagnostics/refusals.js';
+import type { GraphEdge, Origin } from '../graph/graph.js';
 import { contentsOf, type Inspection } from '../inspect/inspector.js';
+import type { SourceLocation } from '../inspect/scripts.js';
+import { loadedWith } from '../package-config/program-files.js';
+import { variableIn } from '../reflect.js';
+import type { Analysis } from '../source/analysis.js';
+import { isBundledPackage } from '../source/generated-code.js';
+import { resolveRelative } from '../source/statements.js';
 import { pathOf } from './load.js';
 import { authorOf, locate, originOf } from './origins.js';
 import { dependenciesOf, OSSATURE, packageNamed, type Package } from './packages.js';
-import type { SourceLocation } from '../inspect/scripts.js';
-import type { Owner, Snapshot, GraphEdge } from '../snapshot/snapshot.js';
-import { resolveRelative } from '../source/statements.js';
-import { isBundledPackage } from '../source/generated-code.js';
-import { valueAt } from '../writes/from-source.js';
 
 /** Past these a copy would take seconds in every run. */
 const MOST_FUNCTIONS = 5000;
@@ -27,7 +27,18 @@ const REPEATS_RANDOMNESS =
 /** Thrown when a package that has been imported turns out to need copying. The capture begins again. */
 export class Restart {}
 
-export interface FunctionFacts {
+/** Whose code or object a value is. A package that a bundler has put into the program has no name. */
+export type Owner = Package | 'bundled' | 'program';
+
+/** The part of a `Snapshot` that the policy uses. */
+interface OwnedNodes {
+  readonly owners: Owner[];
+  readonly analyses: ReadonlyMap<number, Analysis>;
+  ownerOf(position: number): Owner;
+  refuse(edge: GraphEdge, reason: RefusalReason): never;
+}
+
+interface FunctionFacts {
   readonly fn: object;
   readonly analysis: Analysis;
   readonly location: SourceLocation | undefined;
@@ -62,7 +73,7 @@ export class PackagePolicy {
   }
 
   /** How a worker gets its own `value`, which is that of the node at `position`. */
-  originOf(value: object, snapshot: Snapshot, position: number): Origin | undefined {
+  originOf(value: object, snapshot: OwnedNodes, position: number): Origin | undefined {
     const origin = originOf(value, this.#isCopy(snapshot.ownerOf(position)));
     const used = this.importUnlessCopied(value, origin, snapshot, position);
     snapshot.owners[position] = this.exporterOf(value) ?? snapshot.ownerOf(position);
@@ -70,7 +81,7 @@ export class PackagePolicy {
   }
 
   /** Whether a worker has its own `value`, which code at `position` uses. */
-  isImported(value: object, snapshot: Snapshot, position: number): boolean {
+  isImported(value: object, snapshot: OwnedNodes, position: number): boolean {
     const origin = originOf(value, this.#isCopy(snapshot.ownerOf(position)));
     return this.importUnlessCopied(value, origin, snapshot, position) !== undefined;
   }
@@ -80,11 +91,11 @@ export class PackagePolicy {
     return this.#exporters.size > 0 ? this.#exporters.get(value) : undefined;
   }
 
-  /** The recipe for `value`, unless it imports what is to be copied. */
+  /** Notes the import that `origin` needs and gives it back, unless its package is to be copied. */
   importUnlessCopied(
     value: unknown,
     origin: Origin | undefined,
-    snapshot: Snapshot,
+    snapshot: OwnedNodes,
     position: number,
   ): Origin | undefined {
     const name = origin && importedBy(origin);
@@ -99,7 +110,7 @@ export class PackagePolicy {
     return this.copied.has(name) ? undefined : origin;
   }
 
-  /** Notes a recipe that cannot be replaced by a copy, such as that of `fromModule`. */
+  /** Notes an origin that cannot be replaced by a copy, such as that of `fromModule`. */
   noteImport<R extends Origin>(origin: R): R {
     const name = importedBy(origin);
     if (name !== undefined) this.loaded.add(name);
@@ -108,7 +119,7 @@ export class PackagePolicy {
     return origin;
   }
 
-  copy(owner: Package, snapshot: Snapshot, edge: GraphEdge): void {
+  copy(owner: Package, snapshot: OwnedNodes, edge: GraphEdge): void {
     if (owner === OSSATURE)
       snapshot.refuse(edge, {
         what: "is one of Ossature's own objects, which stay on their thread",
@@ -116,8 +127,8 @@ export class PackagePolicy {
     this.copyNamed(owner.name);
   }
 
-  /** Takes in that the object at `position` has `maker` as its class or as a method. */
-  admitObject(snapshot: Snapshot, position: number, edge: GraphEdge, maker: object): void {
+  /** Copies the package of `maker`, which is the class or a method of the object at `position`. */
+  admitObject(snapshot: OwnedNodes, position: number, edge: GraphEdge, maker: object): void {
     const owner = this.ownerOf(maker);
     if (owner === 'program') return;
     if (snapshot.ownerOf(position) === 'program') snapshot.owners[position] = owner;
@@ -126,8 +137,13 @@ export class PackagePolicy {
     if (owner !== 'bundled') this.copy(owner, snapshot, edge);
   }
 
-  /** Takes in a function that is to be copied. Refuses a package's whose copy might act otherwise. */
-  admitFunction(snapshot: Snapshot, position: number, edge: GraphEdge, facts: FunctionFacts): void {
+  /** Notes the owner of a function that is to be copied. Refuses a package's whose copy might act otherwise. */
+  admitFunction(
+    snapshot: OwnedNodes,
+    position: number,
+    edge: GraphEdge,
+    facts: FunctionFacts,
+  ): void {
     const { fn, analysis, location, inspection } = facts;
     const around = snapshot.ownerOf(position);
     let owner: Owner = location === undefined ? 'program' : this.ownerOf(fn, around);
@@ -159,7 +175,7 @@ export class PackagePolicy {
   }
 
   /** Refuses a copied package's `require` or `import()`, if it could load the package a second time. */
-  admitLoader(snapshot: Snapshot, edge: GraphEdge, mentions: number): void {
+  admitLoader(snapshot: OwnedNodes, edge: GraphEdge, mentions: number): void {
     if (!this.#isCopy(snapshot.ownerOf(edge.parent))) return;
     const { specifiers, imports, text } = snapshot.analyses.get(edge.parent) ?? {};
     const calls = mentions || (text?.split(`${imports?.at(-1)}(`).length ?? 2) - 1;
@@ -214,14 +230,9 @@ function importedBy(origin: Origin): string | undefined {
 /** Whether the function draws random bytes and has somewhere outside itself to keep them. */
 function keepsRandomness({ fn, analysis, inspection }: FunctionFacts): boolean {
   if (!RANDOM_SOURCE.test(analysis.source)) return false;
-  const valueOf = (name: string): unknown =>
-    valueAt(
-      inspection?.scopes.find((scope) => Object.hasOwn(scope, name)),
-      [name],
-    );
-  return (
-    Object.values(Object.getOwnPropertyDescriptors(fn)).some(({ value }) =>
-      ArrayBuffer.isView(value),
-    ) || analysis.variables.some(({ name }) => ArrayBuffer.isView(valueOf(name)))
-  );
+  const held = [
+    ...Object.values(Object.getOwnPropertyDescriptors(fn)).map(({ value }): unknown => value),
+    ...analysis.variables.map(({ name }) => variableIn(inspection?.scopes, name)),
+  ];
+  return held.some(ArrayBuffer.isView);
 }

@@ -7,7 +7,7 @@ import { forwardsVariable, indexExports } from './exports-index.js';
 import { entryFile } from './from-module.js';
 import type { ModuleAddress, Origin } from '../graph/graph.js';
 import { loadedNamespace, pathOf } from './load.js';
-import { isModuleLike } from '../snapshot/narrowing.js';
+import { isModuleLike } from '../reflect.js';
 import { fileText, loadedScripts } from '../inspect/scripts.js';
 
 export interface Package {

@@ -6,7 +6,7 @@ import { RESULT, type ExportPath } from './export-references.js';
 /** Says whether, and how surely, something configures the package of this name. */
 export type ConfigurationTest = (name: string) => Confidence | undefined;
 
-export interface PackageCall {
+interface PackageCall {
   readonly target: ExportPath;
   /** What the function is called. */
   readonly functionName: string;

@@ -1,19 +1,21 @@
 // A package that the program has configured is copied, with all its state, where that can be done.
+import { BoundedMap } from '../../bounded-map.js';
 import type { Unconfigured } from '../../contract.js';
-import type { CaptureAttempt } from '../snapshot/attempt.js';
+import { predicateOf } from '../diagnostics/refusals.js';
 import { accessPathOf } from '../graph/graph.js';
 import { pathOf } from '../modules/load.js';
 import { dependenciesOf, OSSATURE } from '../modules/packages.js';
-import type { Snapshot } from '../snapshot/snapshot.js';
 import { madeHere } from '../per-thread/thread-value.js';
+import type { CaptureAttempt } from '../snapshot/attempt.js';
+import type { Snapshot } from '../snapshot/snapshot.js';
 import { findConfiguration, type Finding } from './program-files.js';
 import type { ConfigurationSite } from './scan-script.js';
 import { describeUnconfigured } from './warning.js';
 
 /** Why a package could not be copied for some code, which is not tried again. */
-const failures = new Map<string, string>();
-const FAILURES_KEPT = 256;
+const failures = new BoundedMap<string>(256);
 
+/** Whether a captured function of the program's contains the site, so that a thread runs it too. */
 function containsSite(
   { analyses, owners }: Snapshot,
   { inFunction, text }: ConfigurationSite,
@@ -56,8 +58,7 @@ function sitesMissedByThreads(attempt: CaptureAttempt, all: readonly Finding[]):
 function reasonAgainst({ refusals, packages }: CaptureAttempt): string | undefined {
   if (packages.conflicts().length > 0)
     return 'some code of the run loads it, or a package that it uses, by name';
-  const first = refusals[0]?.reason;
-  return first && `part of it ${'what' in first ? first.what : 'is written to'}`;
+  return refusals.length > 0 ? `part of it ${predicateOf(refusals[0].reason)}` : undefined;
 }
 
 function stageUsing({ graph }: CaptureAttempt, name: string): string {
@@ -68,7 +69,7 @@ function stageUsing({ graph }: CaptureAttempt, name: string): string {
   return graph.stages.indexOf(stage) < graph.functions.length ? stage : graph.stages[0];
 }
 
-/** Gives the attempt that copies the most of the configured packages, and tells of the others. */
+/** Gives the attempt that copies the most of the configured packages, and lists the others. */
 export function copyConfiguredPackages(
   first: CaptureAttempt,
   retry: (copy: readonly string[]) => CaptureAttempt,
@@ -90,10 +91,10 @@ export function copyConfiguredPackages(
       : failures.get(key);
     if (reason === undefined) {
       const { copied } = attempt.packages;
-      const next = copied.has(name) ? taken : retry([...copied, name]);
+      const next = copied.has(name) ? attempt : retry([...copied, name]);
       reason = reasonAgainst(next);
       if (reason === undefined) attempt = next;
-      else if (failures.set(key, reason).size > FAILURES_KEPT) failures.clear();
+      else failures.set(key, reason);
     }
     const likely = sites.filter(({ confidence }) => confidence === 'likely');
     if (reason && likely.length > 0)

@@ -1,10 +1,10 @@
 // Whether a function of a package keeps what it is given, judged by its text and that of its callees.
-import { analyse, type Analysis } from '../source/analysis.js';
 import { inspect } from '../inspect/inspector.js';
+import { valueAt, variableIn } from '../reflect.js';
+import { analyse, type Analysis } from '../source/analysis.js';
 import type { Use } from '../source/uses.js';
-import { valueAt } from '../writes/from-source.js';
 
-/** How sure it is that something configures a package. A doubt is worth a copy, but not a warning. */
+/** How sure it is that something configures a package. `'possible'` is enough to copy it, but not to warn. */
 export type Confidence = 'likely' | 'possible';
 
 const STORES = /^(push|unshift|set|add)$/;
@@ -38,14 +38,9 @@ function calleesOf(
   const scopes = inspect(fn)?.scopes ?? [];
   const along = (root: unknown, uses: readonly Use[]): [unknown, unknown][] =>
     uses.map(({ path }) => [valueAt(root, path), valueAt(root, path.slice(0, -1))]);
-  const valueOf = (name: string): unknown =>
-    valueAt(
-      scopes.find((scope) => Object.hasOwn(scope, name)),
-      [name],
-    );
   return [
     ...along(self, thisUses),
-    ...variables.flatMap(({ name, uses }) => along(valueOf(name), uses)),
+    ...variables.flatMap(({ name, uses }) => along(variableIn(scopes, name), uses)),
   ];
 }
 

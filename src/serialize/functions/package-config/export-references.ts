@@ -1,7 +1,7 @@
 // Which export of which module an expression of a script stands for.
 import type * as ES from 'estree';
 import { specifierIn } from '../source/analysis.js';
-import { scopesIn, type Syntax } from '../source/parse.js';
+import { scopesIn, type Parents } from '../source/parse.js';
 import { ANY, keyOf } from '../source/uses.js';
 
 export interface ExportPath {
@@ -27,7 +27,7 @@ export class ExportReferences {
 
   constructor(
     program: ES.Program,
-    readonly parents: Syntax['parents'],
+    readonly parents: Parents,
   ) {
     for (const scope of scopesIn(program).scopes)
       for (const { identifier, resolved } of scope.references)

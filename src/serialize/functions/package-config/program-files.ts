@@ -1,8 +1,8 @@
 // The places where the program's loaded files configure packages.
 import { hasInspector } from '../inspect/inspector.js';
+import { fileText, listScripts, loadedScripts, textsOf } from '../inspect/scripts.js';
 import { pathOf } from '../modules/load.js';
 import { packageNamed, packageOf } from '../modules/packages.js';
-import { fileText, listScripts, loadedScripts, textsOf } from '../inspect/scripts.js';
 import { resolveRelative } from '../source/statements.js';
 import type { Confidence } from './effects.js';
 import { sitesIn, type ConfigurationSite } from './scan-script.js';
@@ -22,7 +22,7 @@ interface ProgramFile {
 const SPECIFIER = /(?:\bfrom|\bimport|\(|\brequire\d*\()\s*['"]([^'"\n]+)['"]/g;
 const LOADS_LATER = /\bimport\s*\((?!\s*['"][\w@][^'"]*['"]\s*\))/;
 
-/** Listing the scripts may take this share of the time, and this many listings can be saved up. */
+/** Listing the scripts is rate-limited to this share of the time, with bursts of this many listings. */
 const LISTING_SHARE = 0.05;
 const SPARE_LISTINGS = 20;
 
@@ -33,7 +33,7 @@ let seen: { scripts: unknown; required: number } | undefined;
 let loadsLater = false;
 let listing = { at: 0, ms: 1, credit: SPARE_LISTINGS };
 
-/** Node does not tell of an ES module that has been loaded, so it is looked for where one may have been. */
+/** Node has no event for an ES module that is loaded later, so the scripts are listed again. */
 function listIfDue(): void {
   const now = performance.now();
   const earned = ((now - listing.at) * LISTING_SHARE) / listing.ms;

@@ -1,11 +1,11 @@
 // Finding the places where one script of the program configures packages.
 import type * as ES from 'estree';
-import { specifierIn } from '../source/analysis.js';
+import { fileText } from '../inspect/scripts.js';
 import { bindingsIn } from '../modules/imported-data.js';
 import { dependenciesOf, packageNamed } from '../modules/packages.js';
-import { fileText } from '../inspect/scripts.js';
-import { resolveRelative, SourceFile } from '../source/statements.js';
+import { specifierIn } from '../source/analysis.js';
 import { endOf, parentsIn, parseScript, startOf } from '../source/parse.js';
+import { resolveRelative, SourceFile } from '../source/statements.js';
 import { calleeName, isAssigned, MUTATING_CALLS } from '../source/uses.js';
 import {
   extendsPackage,
@@ -30,9 +30,9 @@ export interface ConfigurationSite {
   /** Whether it starts a sequence of random numbers. */
   readonly seeds: boolean;
   readonly isDecorator: boolean;
-  /** For a call whose name does not speak of setting up: that name. */
+  /** The name of the called function, unless that suggests configuration. */
   readonly neutralName: string | undefined;
-  /** It may take a look at the package's code. */
+  /** Lazy, because it may analyse the package's code. */
   readonly configures: ConfigurationTest;
 }
 
@@ -41,7 +41,7 @@ const DECORATES = /\b_+(ts_)?decorate(Class|Param)?\b|^_\w+(_dec|[dD]ecorators)\
 const SEEDS = /seed/i;
 const RE_EXPORTS_FOLLOWED = 4;
 
-/** TypeScript that V8 has let go of is read without the statements that are no JavaScript. */
+/** If V8 has dropped the compiled text, the file may be TypeScript: what does not parse is blanked. */
 function parseLeniently(file: string, text: string): ES.Program | undefined {
   const whole = parseScript(text);
   if (whole !== undefined) return whole;

@@ -1,6 +1,7 @@
 // Telling the user of a configuration that does not reach the workers.
 import type { Unconfigured } from '../../contract.js';
 import { StageError } from '../../errors.js';
+import { sourcePosition } from '../diagnostics/stack-traces.js';
 import {
   IMPORT_IT,
   LONGEST_EDIT,
@@ -8,9 +9,8 @@ import {
   replacement,
   wrapInPerThread,
 } from '../diagnostics/suggested-edits.js';
-import { pathOf } from '../modules/load.js';
 import { fileText } from '../inspect/scripts.js';
-import { sourcePosition } from '../diagnostics/stack-traces.js';
+import { pathOf } from '../modules/load.js';
 import { readSource, type Statement } from '../source/statements.js';
 import type { ConfigurationSite } from './scan-script.js';
 

@@ -1,5 +1,5 @@
-// A `perThread` value outlives the run that brought it, and each run has classes and symbols of its
-// own. Those that both use are named, so that they mean the same in every copy.
+// Identities for classes and symbols. A `perThread` value outlives the run that brought it, and each
+// run has its own copies of those. With an identity, all copies of one mean the same.
 
 const counter = { prefix: '', last: 0 };
 const identities = new WeakMap<WeakKey, string>();
@@ -40,7 +40,7 @@ export function shareInstanceOf(Class: { prototype: object }, identity: string):
     Object.defineProperty(Class, Symbol.hasInstance, { value: hasInstance, configurable: true });
 }
 
-/** Whether the property is one that `joinCopies` added. */
+/** Whether the property is one that `shareInstanceOf` added. */
 export function isSharedHasInstance(value: unknown): boolean {
   return value === hasInstance;
 }

@@ -1,3 +1,4 @@
+// The public `perThread` function. thread-value.ts has the state behind it.
 import { OssatureError } from '../../errors.js';
 import { uniqueId } from './identity.js';
 import { ThreadValue } from './thread-value.js';
@@ -29,6 +30,7 @@ export const usage = { isUsed: false };
  *
  * @param create A closure, which may be async. It runs once on each thread that needs the value,
  * before that thread's first call.
+ * @param options What to do with each value when the runtime closes.
  * @returns A function that gives this thread's value, always synchronously.
  * @throws `INVALID_ARGUMENT` if `create` or `dispose` is no function, or an option is unknown.
  * @example

@@ -1,5 +1,6 @@
-// What stands behind a `perThread` function on one thread.
+// The state of a `perThread` function on one thread: its value, and how to make and dispose of it.
 import { OssatureError } from '../../errors.js';
+import { sourceOf } from '../../values/registry.js';
 import type { Graph } from '../graph/graph.js';
 
 export interface Definition {
@@ -53,7 +54,7 @@ export class ThreadValue {
       throw new OssatureError('INVALID_ARGUMENT', message);
     }
     const { create } = this.definition;
-    madeHere.add(Function.prototype.toString.call(create));
+    madeHere.add(sourceOf(create));
     let result: unknown;
     this.#creating = true;
     try {

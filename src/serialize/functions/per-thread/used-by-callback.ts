@@ -1,12 +1,12 @@
 // Finding the `perThread` values that a function on the caller's thread will ask for.
 import { types } from 'node:util';
-import { analyse } from '../source/analysis.js';
 import { applications } from '../curry.js';
 import { inspect } from '../inspect/inspector.js';
 import { authorOf } from '../modules/origins.js';
+import { valueAt, variableIn } from '../reflect.js';
+import { analyse } from '../source/analysis.js';
 import { usage } from './per-thread.js';
 import { threadValues, type ThreadValue } from './thread-value.js';
-import { valueAt } from '../writes/from-source.js';
 
 /** Each comes after those that its `create` uses. Only variables and named properties are followed. */
 export function perThreadsUsedBy(callback: unknown): ThreadValue[] {
@@ -26,10 +26,10 @@ export function perThreadsUsedBy(callback: unknown): ThreadValue[] {
     if (variables.length === 0 || authorOf(fn) !== 'program') return;
     const scopes = inspect(fn)?.scopes ?? [];
     for (const { name, uses } of variables) {
-      const scope = scopes.find((candidate) => Object.hasOwn(candidate, name));
+      const variable = variableIn(scopes, name);
       for (const { path } of uses)
         for (let steps = 0; steps <= path.length; steps++)
-          visit(valueAt(scope, [name, ...path.slice(0, steps)]));
+          visit(valueAt(variable, path.slice(0, steps)));
     }
   }
   if (usage.isUsed) visit(callback);

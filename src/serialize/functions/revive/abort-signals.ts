@@ -1,5 +1,5 @@
-// An AbortSignal crosses as a few words of shared memory, so that its copies learn of the abort even
-// amid a synchronous loop, and after their run has ended.
+// Copies of an AbortSignal on other threads. It crosses as a few words of shared memory, so that they
+// see the abort even during a synchronous loop, and after their run has ended.
 import { addAbortListener, setMaxListeners } from 'node:events';
 import type { Packet } from '../../contract.js';
 import { createCodec } from '../../values/codec.js';

@@ -1,5 +1,6 @@
 // Turns a function's text back into a function whose captures are ordinary constants.
 import { Script } from 'node:vm';
+import { BoundedMap } from '../../bounded-map.js';
 import type { Code, GraphNode, Variable } from '../graph/graph.js';
 
 /**
@@ -7,28 +8,22 @@ import type { Code, GraphNode, Variable } from '../graph/graph.js';
  * as mutual recursion requires: the first step gives the function and a reader of the variables
  * that it assigns, and each later step initialises one variable.
  */
-export type ClosureFactory = (
-  ...early: unknown[]
-) => Generator<[object, () => unknown[]], void, unknown>;
+type ClosureFactory = (...early: unknown[]) => Generator<[object, () => unknown[]], void, unknown>;
 
 /** Puts a copy at its original's offset in the script, and ends it with that script's source map. */
 export type Alignment = (code: Code) => { offset: number; trailer: string } | undefined;
-
-const CACHE_CHARACTERS = 4_000_000;
-const CACHE_ENTRIES = 8000;
 
 /**
  * Functions from one factory share optimised code, so they start warm; but V8 folds captured
  * constants into that code only while the factory has made one function, and a loop over a captured
  * table is several times faster for it. So a run gets factories of its own, unless runs of the same
- * code come so fast that warming up would be most of their time: one is earned in this many
- * milliseconds, and `SPARE_RUNS` can be saved up.
+ * code come so fast that warming up would be most of their time. A token bucket decides: it
+ * gains one run in this many milliseconds, and holds up to `SPARE_RUNS`.
  */
 const REFILL_MS = 25;
 const SPARE_RUNS = 8;
-const CODE_KEYS_KEPT = 256;
 
-/** The factories of one run, or those that the runs of one family share. */
+/** The factories of one run, or those that the runs with one code key share. */
 export class ClosureFactories {
   readonly #made = new WeakMap<Script, ClosureFactory>();
 
@@ -40,14 +35,15 @@ export class ClosureFactories {
   }
 }
 
-/** The factory of each revived function. V8 inlines at a call that sees those of only one. */
+/** The factory of each revived function. V8 inlines a call only if all its callees share one. */
 export const factoryByFunction = new WeakMap<object, ClosureFactory>();
 
-const usageByCode = new Map<string, { shared: ClosureFactories; credit: number; usedAt: number }>();
-const scripts = new Map<string, Script>();
-let cachedCharacters = 0;
+const usageByCode = new BoundedMap<{ shared: ClosureFactories; credit: number; usedAt: number }>(
+  256,
+);
+const scripts = new BoundedMap<Script>(8000, 4_000_000);
 
-/** Names the code of a graph. Only graphs of one family share, so a wrapper sees one callee. */
+/** Names the code of a graph. Only graphs with the same key share factories, so a wrapper sees one callee. */
 export function codeKeyOf(nodes: readonly GraphNode[]): string {
   const texts = new Set<string>();
   for (const node of nodes) {
@@ -57,7 +53,7 @@ export function codeKeyOf(nodes: readonly GraphNode[]): string {
   return [...texts].join('\0');
 }
 
-/** `lasting` says whether the run is long enough to pay for warming up, where that is known. */
+/** `isLongRun` says whether the run is long enough to pay for warming up, where that is known. */
 export function factoriesFor(nodes: readonly GraphNode[], isLongRun?: boolean): ClosureFactories {
   if (isLongRun) return new ClosureFactories(false);
   const key = codeKeyOf(nodes);
@@ -67,10 +63,7 @@ export function factoriesFor(nodes: readonly GraphNode[], isLongRun?: boolean): 
     credit: SPARE_RUNS,
     usedAt: now,
   };
-  usageByCode.delete(key);
   usageByCode.set(key, usage);
-  if (usageByCode.size > CODE_KEYS_KEPT)
-    usageByCode.delete(usageByCode.keys().next().value as string);
   usage.credit = Math.min(SPARE_RUNS, usage.credit + (now - usage.usedAt) / REFILL_MS);
   usage.usedAt = now;
   if (isLongRun === false || usage.credit < 1) return usage.shared;
@@ -93,18 +86,8 @@ export function scriptFor(
   );
   const body = `${code.text},()=>[${assigned.join()}]];${declarations.join('')}})`;
   const key = `${code.file}:${code.line}:${code.column}:${align ? 'aligned' : ''}${head}${body}`;
-  let script = scripts.get(key);
-  if (script === undefined) {
-    script = compile(code, head, body, align?.(code));
-    cachedCharacters += key.length;
-  }
-  scripts.delete(key);
+  const script = scripts.get(key) ?? compile(code, head, body, align?.(code));
   scripts.set(key, script);
-  for (const oldest of scripts.keys()) {
-    if (scripts.size <= CACHE_ENTRIES && cachedCharacters <= CACHE_CHARACTERS) break;
-    scripts.delete(oldest);
-    cachedCharacters -= oldest.length;
-  }
   return script;
 }
 

@@ -1,3 +1,4 @@
+// A time limit on each module that a thread loads, and on each `perThread` value that it makes.
 import { clearTimeout, setTimeout } from 'node:timers';
 import { StageError } from '../../errors.js';
 
@@ -27,7 +28,7 @@ export class LoadDeadline {
   constructor(
     readonly ms: number,
     readonly onOverdue: (error: StageError) => void,
-    /** Whether other work holds the thread, which is no fault of the step's. */
+    /** Whether other work blocks the thread, in which case the step is given more time. */
     readonly isHeldUp: () => boolean = () => false,
   ) {}
 

@@ -1,27 +1,28 @@
-// Makes the values of a graph. The graph is only read: it is what the audit compares them with.
+// Makes the objects and functions of a graph. The graph is only read: it is what the audit compares them with.
 import { promisify } from 'node:util';
 import type { UserFunction } from '../../contract.js';
-import { factoryByFunction, scriptFor, type Alignment, type ClosureFactories } from './compile.js';
 import { partial } from '../curry.js';
 import {
   ACCESSOR,
   CONFIGURABLE,
   ENUMERABLE,
-  ORDINARY,
-  WRITABLE,
   isReference,
-} from '../graph/graph.js';
-import {
+  ORDINARY,
   PRIVATES,
+  slotsOf,
+  WRITABLE,
   type FunctionShape,
   type GraphNode,
   type Slot,
   type Variable,
 } from '../graph/graph.js';
-import { slotsOf } from '../graph/graph.js';
-import { shareInstanceOf, symbolNamed } from '../per-thread/identity.js';
+import { madeFrom } from '../graph/known-origins.js';
 import { dynamicImport, importMetaAt, requireAt } from '../modules/load.js';
+import { shareInstanceOf, symbolNamed } from '../per-thread/identity.js';
 import { unpackPortable } from '../portable.js';
+import { ownValue } from '../reflect.js';
+import { signalFrom } from './abort-signals.js';
+import { factoryByFunction, scriptFor, type Alignment, type ClosureFactories } from './compile.js';
 import {
   privateAccess,
   symbolFor,
@@ -29,8 +30,6 @@ import {
   writeFields,
   type PrivateAccess,
 } from './private-members.js';
-import { madeFrom } from '../graph/known-origins.js';
-import { signalFrom } from './abort-signals.js';
 
 /** The insides of a revived function. */
 export interface Closure {
@@ -47,6 +46,8 @@ const FAST_ASSIGNMENTS = 12;
 const setName = madeFrom({ kind: 'namer' }, (target: object, value: string) =>
   Object.defineProperty(target, 'name', { value, configurable: true }),
 );
+
+const LOADERS = { require: requireAt, importer: dynamicImport, importMeta: importMetaAt };
 
 function globalAt(path: readonly string[]): never {
   return path.reduce<object>((holder, key) => Reflect.get(holder, key), globalThis) as never;
@@ -75,7 +76,7 @@ export class ObjectHeap {
     for (const [position, value] of given) this.values[position] = value;
   }
 
-  /** Makes every value. `blame` gives the error for a node whose making ran code that threw. */
+  /** Makes every value. `toError` gives the error for a node whose making ran code that threw. */
   build(toError: (position: number, cause: unknown) => Error): void {
     const { nodes } = this;
     const reduced = nodes.flatMap((node, position) => (node.kind === 'reduced' ? [position] : []));
@@ -223,11 +224,9 @@ export class ObjectHeap {
       case 'global':
         return globalAt(node.path);
       case 'require':
-        return madeFrom({ kind: node.kind, file: node.file }, requireAt(node.file));
       case 'importer':
-        return madeFrom({ kind: node.kind, file: node.file }, dynamicImport(node.file));
       case 'importMeta':
-        return madeFrom({ kind: node.kind, file: node.file }, importMetaAt(node.file));
+        return madeFrom({ kind: node.kind, file: node.file }, LOADERS[node.kind](node.file));
       case 'namer':
         return setName;
       case 'unpacker':
@@ -253,10 +252,8 @@ export class ObjectHeap {
     this.closures.set(position, { unbound, steps, readAssigned, privates });
     let fn = made;
     if (node.code.method) {
-      const { value, get, set } = Object.getOwnPropertyDescriptor(
-        made,
-        Reflect.ownKeys(made)[0],
-      ) as PropertyDescriptor;
+      const [key] = Reflect.ownKeys(made);
+      const { value, get, set } = Object.getOwnPropertyDescriptor(made, key)!;
       fn = value ?? get ?? set;
       if (node.home !== undefined)
         Object.setPrototypeOf(made, this.get(node.home) as object | null);
@@ -264,7 +261,7 @@ export class ObjectHeap {
     factoryByFunction.set(fn, factory);
     if (node.exposed) privateAccess.set(fn, privates);
     if (node.arity !== undefined) Object.defineProperty(fn, 'length', { value: node.arity });
-    const name: unknown = Object.getOwnPropertyDescriptor(fn, 'name')?.value;
+    const name = ownValue(fn, 'name');
     return typeof name === 'string' && name !== node.name ? setName(fn, node.name) : fn;
   }
 
@@ -296,9 +293,8 @@ export class ObjectHeap {
       if (node.kind === 'set') Set.prototype.clear.call(value);
       for (const item of node.items) Reflect.apply(add, value, [this.get(item)]);
     } else if (node.kind === 'curried') {
-      node.args.forEach(
-        (arg, i) => ((this.#arguments.get(position) as unknown[])[i] = this.get(arg)),
-      );
+      const args = this.#arguments.get(position)!;
+      node.args.forEach((arg, i) => (args[i] = this.get(arg)));
     }
     for (const { of, fields } of node.privateFields ?? [])
       writeFields(this.get(of), value, fields, (slot) => this.get(slot));
@@ -317,21 +313,15 @@ export class ObjectHeap {
         continue;
       }
       const flag = this.#isPending(values[i]) ? ORDINARY : (flags?.[i] ?? ORDINARY);
-      const shared = {
-        enumerable: Boolean(flag & ENUMERABLE),
-        configurable: Boolean(flag & CONFIGURABLE),
-      };
+      const enumerable = Boolean(flag & ENUMERABLE);
+      const configurable = Boolean(flag & CONFIGURABLE);
       if (flag & ACCESSOR) {
-        const [get, set] = slotsOf(this.nodes[(values[i] as [number])[0]]).map(
-          (slot) => this.get(slot) as () => unknown,
-        );
-        Object.defineProperty(target, key, { get, set, ...shared });
+        const pair = slotsOf(this.nodes[(values[i] as [number])[0]]);
+        const [get, set] = pair.map((slot) => this.get(slot) as () => unknown);
+        Object.defineProperty(target, key, { get, set, enumerable, configurable });
       } else {
-        Object.defineProperty(target, key, {
-          value,
-          writable: Boolean(flag & WRITABLE),
-          ...shared,
-        });
+        const writable = Boolean(flag & WRITABLE);
+        Object.defineProperty(target, key, { value, writable, enumerable, configurable });
       }
     }
   }

@@ -1,11 +1,12 @@
 // Running captured functions on the caller's thread, where a debugger or coverage may be watching.
-import type { CaptureAttempt } from '../snapshot/attempt.js';
-import type { Alignment } from './compile.js';
+import { sourceOf } from '../../values/registry.js';
 import { isReference, type Code, type GraphNode } from '../graph/graph.js';
 import { isDebuggable, mayCountCoverage } from '../inspect/inspector.js';
-import { locate } from '../modules/origins.js';
-import type { LocalRevival } from './revive.js';
 import { scriptText } from '../inspect/scripts.js';
+import { locate } from '../modules/origins.js';
+import type { CaptureAttempt } from '../snapshot/attempt.js';
+import type { Alignment } from './compile.js';
+import type { LocalRevival } from './revive.js';
 
 /** Whether a function has no state to take a snapshot of, so that it can run as it is. */
 function isStateless(node: GraphNode, nodes: readonly GraphNode[]): boolean {
@@ -25,7 +26,7 @@ function isKnownToPerThread(node: GraphNode, nodes: readonly GraphNode[]): boole
   return node.kind === 'function' && node.identity !== undefined && !node.exposed;
 }
 
-/** With `asTheyAre`, or while a debugger or coverage watches, stateless functions are not copied. */
+/** With `keepsOriginals`, or while a debugger or coverage watches, stateless functions are not copied. */
 export function prepareLocalRevival(
   attempt: CaptureAttempt,
   keepsOriginals: boolean,
@@ -35,7 +36,7 @@ export function prepareLocalRevival(
   const originals = new Map<number, unknown>(counters);
   const functions = new Map<Code, object>();
   nodes.forEach((node, position) => {
-    // What `fromModule` gives is only a stand-in for the export.
+    // What `fromModule` gives is only a wrapper that loads the export.
     const isLoaded =
       node.kind === 'import' &&
       !node.callable &&
@@ -56,10 +57,7 @@ export function prepareLocalRevival(
     const { text, sourceMapUrl } = scriptText(location.scriptId);
     let lineStart = 0;
     for (let line = 0; line < location.line; line++) lineStart = text.indexOf('\n', lineStart) + 1;
-    const offset = text.indexOf(
-      Function.prototype.toString.call(functions.get(code)),
-      lineStart + location.column,
-    );
+    const offset = text.indexOf(sourceOf(functions.get(code)!), lineStart + location.column);
     return { offset, trailer: sourceMapUrl ? `\n//# source${'Mapping'}URL=${sourceMapUrl}` : '' };
   };
   const perThreads = [...attempt.perThreads.keys()];

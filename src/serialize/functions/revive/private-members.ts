@@ -3,7 +3,7 @@ import type { Slot, Variable } from '../graph/graph.js';
 
 type Class = new () => object;
 
-/** What the text of a class hands out through the variable `PRIVATES`. */
+/** What the rewritten text of a class exposes through the variable `PRIVATES`. */
 export interface PrivateAccess {
   /** The values of its static private fields. */
   read?: () => unknown[];

@@ -1,27 +1,27 @@
-// The worker's side. Nothing that this file imports parses or inspects.
+// The worker's side: makes a run's functions from its bundle. Nothing imported here parses or inspects.
 import type { Bundle, Revived, UserFunction } from '../../contract.js';
 import { OssatureError, type StageError } from '../../errors.js';
 import { createCodec } from '../../values/codec.js';
 import type { RegisteredClass } from '../../values/registry.js';
-import { Audit } from '../writes/audit.js';
-import { factoriesFor, type Alignment } from './compile.js';
-import { accessPathOf, type Graph } from '../graph/graph.js';
-import { guard, stopped } from '../writes/guards.js';
-import type { LoadListener } from './load-deadline.js';
-import { unpack } from '../graph/packing.js';
-import { portableSlots } from '../portable.js';
-import { ObjectHeap } from './object-heap.js';
 import { captureWriteError } from '../diagnostics/refusals.js';
-import { buildHeap, setUp } from './set-up.js';
+import { accessPathOf, type Graph } from '../graph/graph.js';
+import { unpack } from '../graph/packing.js';
 import type { ThreadValue } from '../per-thread/thread-value.js';
-import { findStateless, reuseStateless, keepStateless } from './stateless-cache.js';
+import { portableSlots } from '../portable.js';
+import { Audit } from '../writes/audit.js';
+import { guard, stopped } from '../writes/guards.js';
+import { factoriesFor, type Alignment } from './compile.js';
+import type { LoadListener } from './load-deadline.js';
+import { ObjectHeap } from './object-heap.js';
+import { buildHeap, setUp } from './set-up.js';
+import { findStateless, keepStateless, reuseStateless } from './stateless-cache.js';
 
 /** What a run on the caller's own thread can use that a worker cannot. */
 export interface LocalRevival {
   /** Values, by node, that mean the same as their copies would. */
   readonly originals: ReadonlyMap<number, unknown>;
   readonly align: Alignment | undefined;
-  /** What stands behind the graph's `perThread` functions, each after those that it uses. */
+  /** The state of the graph's `perThread` functions, each after those that it uses. */
   readonly perThreads: readonly ThreadValue[];
 }
 
@@ -54,7 +54,7 @@ async function reviveGraph(
   return revived;
 }
 
-/** Builds a heap that has been given its imports and residents. */
+/** Builds a heap that has been given its imports and distributed structures. */
 export function assemble(graph: Graph, heap: ObjectHeap): Revived {
   buildHeap(graph, heap);
 

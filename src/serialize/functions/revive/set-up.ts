@@ -1,14 +1,14 @@
 // What a thread does before a graph's first call: it loads modules, and makes `perThread` values.
 import { StageError } from '../../errors.js';
 import { describe } from '../../values/refusal.js';
-import { ClosureFactories } from './compile.js';
-import { accessPathOf, type Graph, type ModuleAddress, type GraphNode } from '../graph/graph.js';
+import { accessPathOf, type Graph, type GraphNode, type ModuleAddress } from '../graph/graph.js';
 import { describeFailure, exportOf, load, loadNow } from '../modules/load.js';
+import { received, ThreadValue, type Definition } from '../per-thread/thread-value.js';
+import { ClosureFactories } from './compile.js';
 import type { LoadListener, LoadStep } from './load-deadline.js';
 import { ObjectHeap } from './object-heap.js';
-import { received, ThreadValue, type Definition } from '../per-thread/thread-value.js';
 
-/** The steps are written once, for callers that can wait and for those that cannot. */
+/** A generator, so that `setUp` can await each step and `setUpNow` can run it synchronously. */
 type Steps = Generator<{ step: LoadStep | undefined; work: () => unknown }, void, unknown>;
 const LONGEST_NAME = 200;
 

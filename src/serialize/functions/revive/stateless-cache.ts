@@ -1,14 +1,14 @@
-// A function that captures only constants, patterns and other such functions holds nothing that a
-// run can change. A later run with the same ones gets the very same function objects, and
+// Reuses stateless functions between runs. One that captures only constants, patterns and other such
+// functions holds nothing that a run can change. A later run gets the very same function objects, and
 // with them the machine code that V8 has specialised for their constants.
+import { BoundedMap } from '../../bounded-map.js';
 import { isReference, type GraphNode, type Slot } from '../graph/graph.js';
 
-const GROUPS_KEPT = 64;
 const LONGEST_SIGNATURE = 200_000;
-const groups = new Map<string, readonly unknown[]>();
+const groups = new BoundedMap<readonly unknown[]>(64);
 
 /** The stateless functions of one graph. They are reused all together, so identity is kept. */
-export interface StatelessGroup {
+interface StatelessGroup {
   readonly positions: readonly number[];
   readonly signature: string;
 }
@@ -78,10 +78,6 @@ export function keepStateless(
   values: readonly unknown[],
 ): void {
   if (signature.length > LONGEST_SIGNATURE) return;
-  groups.delete(signature);
-  groups.set(
-    signature,
-    positions.map((position) => values[position]),
-  );
-  if (groups.size > GROUPS_KEPT) groups.delete(groups.keys().next().value as string);
+  const kept = positions.map((position) => values[position]);
+  groups.set(signature, kept);
 }

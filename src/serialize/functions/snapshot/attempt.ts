@@ -2,19 +2,27 @@
 import type { StageFunction } from '../../contract.js';
 import { registeredClasses, type RegisteredClass } from '../../values/registry.js';
 import {
-  refusePackageObjects,
   captureErrorOf,
   fullAccessPath,
+  refusePackageObjects,
 } from '../diagnostics/capture-error.js';
-import type { FunctionShape, Graph, GraphNode } from '../graph/graph.js';
-import { identityOf } from '../per-thread/identity.js';
-import { PackagePolicy, Restart } from '../modules/package-policy.js';
-import type { CaptureRefusal } from '../diagnostics/refusals.js';
+import type { FunctionShape, Graph, GraphEdge, GraphNode } from '../graph/graph.js';
 import { ScopeReader } from '../inspect/scopes.js';
-import { shareVariables } from './shared-variables.js';
-import { Snapshot, type CaptureState, type Description, type GraphEdge } from './snapshot.js';
-import type { ThreadValue } from '../per-thread/thread-value.js';
+import { PackagePolicy, Restart } from '../modules/package-policy.js';
+import { identityOf } from '../per-thread/identity.js';
+import { threadValues, type ThreadValue } from '../per-thread/thread-value.js';
 import { findWritable, replacePartialCopies } from '../writes/writable.js';
+import { describeFunction } from './describe-function.js';
+import { describeObject } from './describe-object.js';
+import { shareVariables } from './shared-variables.js';
+import { Snapshot, type CaptureRefusal, type CaptureState, type Description } from './snapshot.js';
+
+function describeSymbol(symbol: symbol): Description {
+  const name = /^Symbol\.(\w+)$/.exec(symbol.description ?? '')?.[1];
+  if (name && Reflect.get(Symbol, name) === symbol)
+    return { kind: 'global', path: ['Symbol', name] };
+  return { kind: 'symbol', text: symbol.description, shared: Symbol.keyFor(symbol) !== undefined };
+}
 
 function runsOtherCode(node: GraphNode): boolean {
   if (node.kind === 'import') return !node.module.specifier?.startsWith('node:');
@@ -30,15 +38,15 @@ export interface AttemptOptions {
 }
 
 export class CaptureAttempt implements CaptureState {
-  readonly packages: PackagePolicy;
   readonly scopes = new ScopeReader();
   readonly refusals: CaptureRefusal[] = [];
+  /** The snapshots of `perThread` values that are complete, each after the ones that it uses. */
   readonly perThreads = new Map<ThreadValue, Snapshot>();
   readonly signals = new Map<string, AbortSignal>();
   /** The portable instances that were left where they are. */
   readonly structures: object[] = [];
   readonly snapshot: Snapshot;
-  /** Of no use if there are problems. */
+  /** Incomplete if there are refusals. */
   readonly graph: Graph;
   readonly #graphs = new Map<ThreadValue, Graph | undefined>();
 
@@ -57,25 +65,17 @@ export class CaptureAttempt implements CaptureState {
   private constructor(
     functions: readonly StageFunction[],
     listsStructures: boolean,
-    packages: PackagePolicy,
+    readonly packages: PackagePolicy,
   ) {
-    this.packages = packages;
     const registered = registeredClasses();
     const stages = [
       ...functions.map(({ stage }) => stage),
       ...registered.map(({ Class }) => Class?.name ?? ''),
     ];
-    this.snapshot = new Snapshot(
-      this,
-      stages,
-      registered,
-      listsStructures ? this.structures : undefined,
-    );
-    this.graph = this.#describe(
-      this.snapshot,
-      functions.map(({ fn }) => fn),
-      registered,
-    );
+    const structures = listsStructures ? this.structures : undefined;
+    this.snapshot = new Snapshot(this, stages, registered, structures);
+    const roots = functions.map(({ fn }) => fn);
+    this.graph = this.#graphOf(this.snapshot, roots, registered);
     const conflicts = this.packages.conflicts();
     if (conflicts.length > 0) {
       const reason = `other code of the run imports ${conflicts[0]}, and would not know the copy`;
@@ -107,29 +107,32 @@ export class CaptureAttempt implements CaptureState {
     }
   }
 
-  describePerThread(value: ThreadValue, snapshot: Snapshot, edge: GraphEdge): Description {
+  describe(snapshot: Snapshot, value: WeakKey, position: number, edge: GraphEdge): Description {
+    if (typeof value === 'symbol') return describeSymbol(value);
+    if (typeof value !== 'function') return describeObject(snapshot, value, position, edge);
+    const threadValue = threadValues.get(value);
+    if (threadValue !== undefined) return this.#describePerThread(threadValue, snapshot, edge);
+    return describeFunction(snapshot, value, position, edge);
+  }
+
+  #describePerThread(value: ThreadValue, snapshot: Snapshot, edge: GraphEdge): Description {
     if (!this.#graphs.has(value)) {
       this.#graphs.set(value, undefined);
       const { copied = [], imported = [] } = value.sent ?? {};
       for (const name of copied) this.packages.copyNamed(name);
       for (const name of imported) this.packages.loaded.add(name);
       const { stage } = fullAccessPath(snapshot, edge);
-      const own = new Snapshot(this, [stage, stage], snapshot.classes, undefined, {
-        snapshot,
-        edge,
-      });
+      const from = { snapshot, edge };
+      const own = new Snapshot(this, [stage, stage], snapshot.classes, undefined, from);
       const { create, dispose } = value.definition!;
-      this.#graphs.set(value, this.#describe(own, [create, dispose], []));
+      this.#graphs.set(value, this.#graphOf(own, [create, dispose], []));
       this.perThreads.set(value, own);
     }
-    return {
-      kind: 'perThread',
-      id: value.id,
-      graph: this.#graphs.get(value) && (value.sent?.graph ?? this.#graphs.get(value)),
-    };
+    const graph = this.#graphs.get(value);
+    return { kind: 'perThread', id: value.id, graph: graph && (value.sent?.graph ?? graph) };
   }
 
-  #describe(
+  #graphOf(
     snapshot: Snapshot,
     roots: readonly unknown[],
     registered: readonly RegisteredClass[],
@@ -181,6 +184,7 @@ export class CaptureAttempt implements CaptureState {
     );
   }
 
+  /** Gives an identity to each class and symbol that a `perThread` value has a copy of. */
   #nameSharedValues(): void {
     for (const { nodes, originals, analyses } of this.perThreads.values()) {
       nodes.forEach((node, position) => {

@@ -1,22 +1,21 @@
 // Describing one function: its text, and whatever evaluating that text does not bring back.
 import { promisify, types } from 'node:util';
-import { analyse, IMPORT_META, type Analysis } from '../source/analysis.js';
-import { BASE, type ClassText } from '../source/class-text.js';
 import { applications } from '../curry.js';
-import { captureEnclosing } from './enclosing-class.js';
-import { UNPLACED, type Slot, type Variable } from '../graph/graph.js';
-import { isSharedHasInstance } from '../per-thread/identity.js';
-import { inspect, type Inspection } from '../inspect/inspector.js';
-import { classOf, prototypesOf } from './instances.js';
-import { isPlain } from './narrowing.js';
-import { describeProxy } from './describe-object.js';
-import { authorOf, locate } from '../modules/origins.js';
-import { describeProperties } from './properties.js';
-import { knownOrigins } from '../graph/known-origins.js';
 import { NEEDS_INSPECTOR, type RefusalReason } from '../diagnostics/refusals.js';
-import type { Description, Snapshot, GraphEdge } from './snapshot.js';
-import { threadValues } from '../per-thread/thread-value.js';
+import { UNPLACED, type GraphEdge, type Slot, type Variable } from '../graph/graph.js';
+import { knownOrigins } from '../graph/known-origins.js';
+import { inspect, type Inspection } from '../inspect/inspector.js';
+import { authorOf, locate } from '../modules/origins.js';
+import { ownValue } from '../reflect.js';
+import { analyse, IMPORT_META, type Analysis } from '../source/analysis.js';
+import type { ClassText } from '../source/class-text.js';
 import { isNameHelper } from '../source/generated-code.js';
+import { addedKeys, definitionOf, hasInstanceMembers } from './describe-class.js';
+import { describeProxy } from './describe-object.js';
+import { captureEnclosing } from './enclosing-class.js';
+import { classOf, prototypesOf } from './instances.js';
+import { describeProperties } from './properties.js';
+import type { Description, Snapshot } from './snapshot.js';
 import { captureVariable } from './variables.js';
 
 const INHERENT = new Set<string | symbol>(['length', 'name', 'prototype', 'arguments', 'caller']);
@@ -29,7 +28,7 @@ function usesOuterKeyword(word: string): RefusalReason {
   return { what: `uses \`${word}\` of the code around it`, remedy };
 }
 
-/** A bound function, or else a refusal. */
+/** Describes a function that has no text: a Proxy or a bound one. A native one is refused. */
 function describeTextless(
   snapshot: Snapshot,
   fn: object,
@@ -44,9 +43,7 @@ function describeTextless(
     snapshot.refuse(edge, { what: 'is a native function that no module exports' });
   // A method is taken from its class, where `super` and private names have their meaning.
   const { name } = target;
-  const home = prototypesOf(Object(self)).find(
-    (at) => Object.getOwnPropertyDescriptor(at, name)?.value === target,
-  );
+  const home = prototypesOf(Object(self)).find((at) => ownValue(at, name) === target);
   const Class = home && classOf(home);
   const isMember = Class && analyse(Class)?.classText?.members.has(analyse(target)?.source ?? '');
   const bound = isMember
@@ -95,9 +92,6 @@ export function describeFunction(
   }
   const made = knownOrigins.get(fn);
   if (made !== undefined) return snapshot.state.packages.noteImport({ ...made });
-  const threadValue = threadValues.get(fn);
-  if (threadValue !== undefined)
-    return snapshot.state.describePerThread(threadValue, snapshot, edge);
 
   const analysis = analyse(fn);
   const isSelfContained =
@@ -166,7 +160,7 @@ export function describeFunction(
     value: visit(inspection?.privates.find(([field]) => field === name)?.[1], `.${name}`),
   }));
 
-  const name: unknown = Object.getOwnPropertyDescriptor(fn, 'name')?.value;
+  const name = ownValue(fn, 'name');
   const keys = addedKeys(fn, analysis).filter((key) => !INHERENT.has(key));
   return {
     kind: 'function',
@@ -209,96 +203,6 @@ function unusualPrototype(
 
 /** Exposing a class changes its constructor's parameters, and a wrapper may have been given a `length`. */
 function arityOf(fn: object, { classText, arity }: Analysis): number | undefined {
-  const length: unknown = Object.getOwnPropertyDescriptor(fn, 'length')?.value;
+  const length = ownValue(fn, 'length');
   return typeof length === 'number' && (classText || length !== arity) ? length : undefined;
-}
-
-function functionsOf(holder: object, key: string | symbol): string[] {
-  const { value, get, set } = Object.getOwnPropertyDescriptor(holder, key) as PropertyDescriptor;
-  return [value, get, set]
-    .filter((fn) => typeof fn === 'function')
-    .map((fn) => Function.prototype.toString.call(fn));
-}
-
-/** The properties of a function or of its prototype that its own text does not define. */
-function addedKeys(holder: object, analysis: Analysis | undefined): (string | symbol)[] {
-  const members = analysis?.classText?.members;
-  return Reflect.ownKeys(holder).filter((key) => {
-    if (key === Symbol.hasInstance && isSharedHasInstance(Reflect.get(holder, key))) return false;
-    if (members === undefined) return true;
-    const sources = functionsOf(holder, key);
-    return sources.length === 0 || !sources.every((source) => members.has(source));
-  });
-}
-
-function hasInstanceMembers(fn: object, analysis: Analysis): boolean {
-  const prototype: unknown = Object.getOwnPropertyDescriptor(fn, 'prototype')?.value;
-  if (Object(prototype) !== prototype) return false;
-  if (addedKeys(prototype as object, analysis).some((key) => key !== 'constructor')) return true;
-  if (types.isGeneratorFunction(fn)) return false;
-  if (analysis.classText) return !inheritsAsWritten(fn, prototype as object);
-  return (
-    classOf(prototype as object) !== fn || Object.getPrototypeOf(prototype) !== Object.prototype
-  );
-}
-
-/** A copy of a class inherits from the `prototype` that its base has before anything is filled in. */
-function inheritsAsWritten(Class: object, prototype: object): boolean {
-  const Base: object = Object.getPrototypeOf(Class);
-  const parent: object | null = Object.getPrototypeOf(prototype);
-  const isDerived = Object.hasOwn(Base, 'prototype');
-  return parent === null || (isDerived ? classOf(parent) === Base : isPlain(prototype));
-}
-
-/** The base class and the computed keys that a class was defined with. */
-function definitionOf(
-  snapshot: Snapshot,
-  Class: object,
-  { derived, keys }: ClassText,
-  parent: number,
-): Variable[] {
-  const early: Variable[] = [];
-  if (derived) {
-    const base = Object.getPrototypeOf(Class);
-    const value =
-      base === Function.prototype ? null : snapshot.visit(base, { parent, step: base.name });
-    early.push({ name: BASE, value });
-  }
-  const taken = new Map<string, number>();
-  for (const { name, isStatic, source } of keys) {
-    const holder: object = isStatic ? Class : Reflect.get(Class, 'prototype');
-    const matches = Reflect.ownKeys(holder).filter((key) =>
-      functionsOf(holder, key).includes(source),
-    );
-    const rank = taken.get(`${isStatic}${source}`) ?? 0;
-    taken.set(`${isStatic}${source}`, rank + 1);
-    // A method that has since been replaced gets a key that nothing else knows.
-    early.push({ name, value: snapshot.visit(matches[rank] ?? Symbol(), { parent, step: '' }) });
-  }
-  return early;
-}
-
-/** Describes the `prototype` of one of the program's own classes or constructors. */
-export function describePrototype(
-  snapshot: Snapshot,
-  prototype: object,
-  Class: object,
-  position: number,
-): Description {
-  const analysis = analyse(Class);
-  snapshot.owners[position] = snapshot.state.packages.ownerOf(Class, snapshot.ownerOf(position));
-  // The `constructor` of a prototype that was assigned may be enumerable.
-  const keys = addedKeys(prototype, analysis).filter(
-    (key) => key !== 'constructor' || Object.prototype.propertyIsEnumerable.call(prototype, key),
-  );
-  const parent: object | null = Object.getPrototypeOf(prototype);
-  const isImplied = analysis?.classText
-    ? inheritsAsWritten(Class, prototype)
-    : parent === Object.prototype;
-  return {
-    kind: 'prototype',
-    of: snapshot.visit(Class, { parent: position, step: String(Reflect.get(Class, 'name')) }),
-    properties: describeProperties(snapshot, prototype, keys, position),
-    ...(isImplied ? {} : { prototype: snapshot.visit(parent, { parent: position, step: '' }) }),
-  };
 }

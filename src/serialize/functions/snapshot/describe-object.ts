@@ -1,18 +1,18 @@
 // Describing one object that is not a function.
 import { types } from 'node:util';
-import { describePrototype } from './describe-function.js';
-import { containerOf, extraKeysOf, refusalReasonFor } from './containers.js';
-import type { NodeShape, Slot } from '../graph/graph.js';
-import { guards } from '../writes/guards.js';
-import { identityOf } from '../per-thread/identity.js';
-import { inspect } from '../inspect/inspector.js';
-import { admitInstance, admitPlain, classOf, privateFieldsOf } from './instances.js';
-import { isNamespace, isPlain } from './narrowing.js';
-import { isPortable, packPortable } from '../portable.js';
-import { describeProperties, describeRecord } from './properties.js';
 import { NEEDS_INSPECTOR } from '../diagnostics/refusals.js';
+import type { GraphEdge, NodeShape, Slot } from '../graph/graph.js';
+import { inspect } from '../inspect/inspector.js';
+import { identityOf } from '../per-thread/identity.js';
+import { isPortable, packPortable } from '../portable.js';
+import { isNamespace, isPlain } from '../reflect.js';
 import { signalStateOf } from '../revive/abort-signals.js';
-import type { Description, Snapshot, GraphEdge } from './snapshot.js';
+import { isGuard } from '../writes/guards.js';
+import { containerOf, extraKeysOf, refusalReasonFor } from './containers.js';
+import { describePrototype } from './describe-class.js';
+import { admitInstance, admitPlain, classOf, privateFieldsOf } from './instances.js';
+import { describeProperties, describeRecord } from './properties.js';
+import type { Description, Snapshot } from './snapshot.js';
 
 export function describeObject(
   snapshot: Snapshot,
@@ -66,7 +66,7 @@ export function describeObject(
     const origin = packages.originOf(value, snapshot, position);
     if (origin !== undefined) return { ...origin };
     if (isProxy && !isNamespace(value)) return describeProxy(snapshot, value, visit, edge);
-    // Only a key that is copied too can be looked up, except by the user's code, which has items.
+    // Entries are copied only for captured keys. The user's own code could look up an item too.
     const isWeak = types.isWeakMap(value) || types.isWeakSet(value);
     if (isWeak && (snapshot.keyedByInstances.has(value) || snapshot.mayWrite(position)))
       return snapshot.describeWeak(value, position);
@@ -91,7 +91,7 @@ export function describeObject(
   return node;
 }
 
-/** Numbers and the memory of views are watched only if a way to them is not read-only. */
+/** Numbers and the memory of views are watched only if some edge to them is not read-only. */
 function isWatched(value: object, kind: NodeShape['kind'], edge: GraphEdge): boolean {
   if (kind === 'buffer') return edge.step !== '' && !types.isSharedArrayBuffer(value);
   if (kind === 'array' || kind === 'object') return !Object.isFrozen(value);
@@ -116,7 +116,5 @@ function keysOf(value: object, kind: NodeShape['kind']): (string | symbol)[] {
     return Object.keys(value);
   // Other built-ins may keep their internals in properties, which must stay behind.
   if (kind !== 'map' && kind !== 'set') return [];
-  return Reflect.ownKeys(value).filter(
-    (key) => !guards.has(Object.getOwnPropertyDescriptor(value, key)?.value),
-  );
+  return Reflect.ownKeys(value).filter((key) => !isGuard(value, key));
 }

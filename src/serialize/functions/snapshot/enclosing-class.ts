@@ -1,10 +1,10 @@
 // Capturing what a function takes from the method and the class around it: `this`, and private names.
-import { analyse, THIS, variableFor, type Analysis } from '../source/analysis.js';
-import { isReference, PRIVATE, type Variable } from '../graph/graph.js';
-import { contentsOf } from '../inspect/inspector.js';
-import { classOf, prototypesOf } from './instances.js';
+import { isReference, PRIVATE, type GraphEdge, type Variable } from '../graph/graph.js';
 import { thisOfArrow } from '../inspect/arrow-this.js';
-import type { Snapshot, GraphEdge } from './snapshot.js';
+import { contentsOf } from '../inspect/inspector.js';
+import { analyse, THIS, variableFor, type Analysis } from '../source/analysis.js';
+import { classOf, prototypesOf } from './instances.js';
+import type { Snapshot } from './snapshot.js';
 import { captureValue, type FunctionContext } from './variables.js';
 
 export function captureEnclosing(

@@ -8,7 +8,8 @@ import { inspect } from '../inspect/inspector.js';
 import { authorOf, originOf } from '../modules/origins.js';
 import { isPortable } from '../portable.js';
 import { NEEDS_INSPECTOR } from '../diagnostics/refusals.js';
-import type { Snapshot, GraphEdge } from './snapshot.js';
+import type { Snapshot } from './snapshot.js';
+import type { GraphEdge } from '../graph/graph.js';
 import type { Use } from '../source/uses.js';
 
 /** The built-in classes that keep nothing but what a container or an object's properties show. */
@@ -133,7 +134,7 @@ export function privateFieldsOf(
   });
 }
 
-/** The field for a stand-in's private key, if exactly one of the instance's classes has that. */
+/** The field for a partial copy's private key, if exactly one of the instance's classes has that. */
 export function privateField(value: object, key: string): readonly [string, unknown] | undefined {
   const name = key.slice(PRIVATE.length);
   const declarers = classesOf(value)

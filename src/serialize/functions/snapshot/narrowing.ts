@@ -1,34 +1,9 @@
-// A function that only names properties of an object needs those properties and no others. That is
-// how one import comes out of a compiled module, whose other exports may be anything.
+// Decides when a partial copy will do: a function that only names properties of an object needs no
+// others. That is how one import is taken from a compiled module, whose other exports may be anything.
 import { types } from 'node:util';
+import { isModuleLike, isPlain } from '../reflect.js';
 import { analyse } from '../source/analysis.js';
 import { ANY, type Use } from '../source/uses.js';
-
-/** Whether the object holds a module's exports, so that its getters only read a variable. */
-export function isModuleLike(value: object): boolean {
-  if (types.isModuleNamespaceObject(value)) return true;
-  const own = (key: PropertyKey): unknown => Object.getOwnPropertyDescriptor(value, key)?.value;
-  if (Object.hasOwn(value, '__esModule') || own(Symbol.toStringTag) === 'Module') return true;
-  // What esbuild's __toESM makes of a CommonJS module: `default`, and a getter for each export.
-  const exports = own('default');
-  if (Object(exports) !== exports) return false;
-  return Object.entries(Object.getOwnPropertyDescriptors(value)).every(
-    ([key, { get }]) => key === 'default' || (get !== undefined && key in (exports as object)),
-  );
-}
-
-/** Whether the object is a module's namespace, or the Proxy that vitest puts in front of one. */
-export function isNamespace(value: object): boolean {
-  return types.isModuleNamespaceObject(value) || (types.isProxy(value) && isModuleLike(value));
-}
-
-/** Whether the object is a mere holder of properties, with no class of its own. */
-export function isPlain(value: object): boolean {
-  const prototype: object | null = Object.getPrototypeOf(value);
-  if (prototype === null || prototype === Object.prototype) return true;
-  // The Object.prototype of another realm, such as a test runner's sandbox.
-  return Object.getPrototypeOf(prototype) === null && Object.hasOwn(prototype, 'isPrototypeOf');
-}
 
 /** The uses of each property of `value`, or `undefined` if the object is needed as a whole. */
 export function usesByProperty(

@@ -1,10 +1,11 @@
-// A worker has its own `Math` and `Reflect`, without what a program or a package has put on them.
-import { analyse, type FreeVariable } from '../source/analysis.js';
-import { stepTo, type Variable } from '../graph/graph.js';
-import { groupByFirstStep } from './narrowing.js';
+// Captures what a program or a package has put on `Math`, `Reflect` and the like, which a worker's lack.
+import { stepTo, type GraphEdge, type Variable } from '../graph/graph.js';
 import { authorOf } from '../modules/origins.js';
-import type { Snapshot, GraphEdge } from './snapshot.js';
-import { valueAt } from '../writes/from-source.js';
+import { valueAt } from '../reflect.js';
+import { analyse } from '../source/analysis.js';
+import type { FreeVariable } from '../source/uses.js';
+import { groupByFirstStep } from './narrowing.js';
+import type { Snapshot } from './snapshot.js';
 
 /** Tools that trace or mock replace `console`, `fetch` and the timers, which are to stay the worker's. */
 const NAMESPACES = new Set(['Math', 'JSON', 'Reflect', 'Object', 'Array', 'Number', 'String']);
@@ -16,7 +17,7 @@ function isPatch(value: unknown): boolean {
   return author === 'program' || (typeof author === 'object' && !author.name.startsWith('core-js'));
 }
 
-/** A stand-in for such a global, if the function names a member of it that has been replaced or added. */
+/** A partial copy of such a global, if the function names a member of it that has been replaced or added. */
 export function capturePatched(
   snapshot: Snapshot,
   { name, uses }: FreeVariable,

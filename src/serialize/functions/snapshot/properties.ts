@@ -1,8 +1,16 @@
 // Describing an object's own properties, without running any getter of the user's.
 import { types } from 'node:util';
-import { ACCESSOR, CONFIGURABLE, ENUMERABLE, ORDINARY, WRITABLE, stepTo } from '../graph/graph.js';
-import type { Properties, Slot } from '../graph/graph.js';
-import { isModuleLike } from './narrowing.js';
+import {
+  ACCESSOR,
+  CONFIGURABLE,
+  ENUMERABLE,
+  ORDINARY,
+  stepTo,
+  WRITABLE,
+  type Properties,
+  type Slot,
+} from '../graph/graph.js';
+import { isModuleLike } from '../reflect.js';
 import type { Snapshot } from './snapshot.js';
 
 export function describeProperties(
@@ -34,7 +42,7 @@ export function describeProperties(
 let recordKeys: readonly string[] = [];
 let recordSteps: readonly string[] = [];
 
-/** The short way for the bulk of any large capture: ordinary properties, and no methods. */
+/** The fast path for the bulk of any large capture: ordinary properties, and no methods. */
 export function describeRecord(
   snapshot: Snapshot,
   record: object,

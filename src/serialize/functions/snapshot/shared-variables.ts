@@ -1,18 +1,10 @@
-// Each copied function gets variables of its own, which is right for as long as none is assigned. A
-// package's closures do assign theirs, so a variable that several of them use is put in one object.
-import type { FunctionShape, Reference, Variable } from '../graph/graph.js';
+// Lets copied closures share a variable. Each normally gets its own, which is right until one is
+// assigned. A package's closures do assign theirs, so a variable that several use is put in one object.
+import type { FunctionShape, Variable } from '../graph/graph.js';
 import { contentsOf } from '../inspect/inspector.js';
 import { fileText } from '../inspect/scripts.js';
-import type { Snapshot } from './snapshot.js';
-import { valueAt } from '../writes/from-source.js';
-
-/** One function's use of a variable. `scope` is the inspector's copy of the variables beside it. */
-export interface VariableBinding {
-  readonly position: number;
-  readonly name: string;
-  readonly scope: Readonly<Record<string, unknown>>;
-  readonly isAssigned: boolean;
-}
+import { valueAt } from '../reflect.js';
+import type { Snapshot, VariableBinding } from './snapshot.js';
 
 type MutableFunction = { -readonly [Key in keyof FunctionShape]: FunctionShape[Key] };
 
@@ -52,9 +44,8 @@ export function shareVariables(snapshot: Snapshot): Map<number, string[]> {
         nodes[position].variables.find((variable) => variable.name === name);
       const edge = { parent: writer.position, step: name };
       const value = snapshot.visit(contents.get(name), edge);
-      const holder: Reference = snapshot.add(edge, () => {
-        return { kind: 'object', properties: { keys: ['v'], values: [value] } };
-      });
+      const properties = { keys: ['v'], values: [value] };
+      const holder = snapshot.add(edge, () => ({ kind: 'object', properties }));
       for (const member of group.filter(own)) {
         const node = nodes[member.position];
         node.variables = node.variables.map((v) => (v.name === name ? { name, value: holder } : v));

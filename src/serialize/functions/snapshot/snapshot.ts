@@ -1,51 +1,42 @@
-// Walks from a run's functions to everything that they read, and writes it down as nodes.
+// Walks from a run's functions to everything that they read, and records each value as a node.
 import { types } from 'node:util';
 import type { RegisteredClass } from '../../values/registry.js';
-import type { Analysis } from '../source/analysis.js';
-import { describeFunction } from './describe-function.js';
-import type { GraphNode, Reference, NodeShape, Slot } from '../graph/graph.js';
-import { describeObject } from './describe-object.js';
-import type { PackagePolicy } from '../modules/package-policy.js';
-import type { Package } from '../modules/packages.js';
-import { CaptureRefusal, type RefusalReason } from '../diagnostics/refusals.js';
+import type { RefusalReason } from '../diagnostics/refusals.js';
+import type { GraphEdge, GraphNode, NodeShape, Reference, Slot } from '../graph/graph.js';
 import type { ScopeReader } from '../inspect/scopes.js';
-import type { VariableBinding } from './shared-variables.js';
-import type { ThreadValue } from '../per-thread/thread-value.js';
-
-/** How a value is reached. */
-export interface GraphEdge {
-  readonly parent: number;
-  readonly step: string;
-  /** For a function: whether a stage names it, so that it is taken to be called. */
-  readonly called?: boolean;
-  /** For a method: the object that has it. */
-  readonly home?: object;
-  /** For a method: whether its `this` is a stand-in. */
-  readonly inPartialCopy?: boolean;
-  /** For an array of numbers: whether this way only reads its elements. */
-  readonly readOnly?: boolean;
-}
+import type { Owner, PackagePolicy } from '../modules/package-policy.js';
+import type { Analysis } from '../source/analysis.js';
 
 /** What a node has besides its shape and its place in the walk. */
 export type Description = NodeShape &
   Pick<GraphNode, 'properties' | 'prototype' | 'closed' | 'watched' | 'privateFields'>;
 
-/** Whose code or object a value is. A package that a bundler has put into the program has no name. */
-export type Owner = Package | 'bundled' | 'program';
+/** One reason why a capture fails. It is thrown, and caught at the variable or the value that has it. */
+export class CaptureRefusal {
+  constructor(
+    readonly snapshot: Snapshot,
+    readonly edge: Pick<GraphEdge, 'parent' | 'step'>,
+    readonly reason: RefusalReason,
+  ) {}
+}
+
+/** One function's use of a variable. `scope` is the inspector's copy of the variables beside it. */
+export interface VariableBinding {
+  readonly position: number;
+  readonly name: string;
+  readonly scope: Readonly<Record<string, unknown>>;
+  readonly isAssigned: boolean;
+}
 
 /** What the snapshots of one capture share: that of the stages, and that of each `perThread`. */
 export interface CaptureState {
   readonly packages: PackagePolicy;
   readonly scopes: ScopeReader;
   readonly refusals: CaptureRefusal[];
-  /** Those that are complete, each after the ones that it uses. */
-  readonly perThreads: Map<ThreadValue, Snapshot>;
   readonly signals: Map<string, AbortSignal>;
-  /** Describes a `perThread` function. */
-  describePerThread(value: ThreadValue, snapshot: Snapshot, edge: GraphEdge): Description;
+  /** Describes one value. It visits the values inside, and leaves them to be described later. */
+  describe(snapshot: Snapshot, value: WeakKey, position: number, edge: GraphEdge): Description;
 }
-
-const WELL_KNOWN = /^Symbol\.(\w+)$/;
 
 export class Snapshot {
   readonly nodes: GraphNode[] = [];
@@ -59,7 +50,7 @@ export class Snapshot {
   readonly analyses = new Map<number, Analysis>();
   /** The classes whose private members are needed from outside their text. */
   readonly exposed = new Set<object>();
-  /** The object that each stand-in stands for, by node. */
+  /** The original of each partial copy, by node. */
   readonly partialCopies = new Map<number, object>();
   /** The variables of the functions whose writes are allowed. */
   readonly bindings: VariableBinding[] = [];
@@ -117,7 +108,7 @@ export class Snapshot {
     return reference;
   }
 
-  /** Takes in a WeakMap or WeakSet of private fields, with the entries of captured objects. */
+  /** Visits a WeakMap or WeakSet of private fields. Only the entries of captured objects are copied. */
   visitWeak(value: object, edge: GraphEdge): Slot {
     const reference = this.visit(value, edge) as Reference;
     this.keyedByInstances.add(value);
@@ -156,7 +147,7 @@ export class Snapshot {
         if (value === undefined) continue;
         const edge = this.#edges[position];
         const node = this.collectRefusal(
-          () => this.#describe(value as object, position, edge) as GraphNode,
+          () => this.state.describe(this, value as WeakKey, position, edge) as GraphNode,
         );
         if (node === undefined) continue;
         node.parent = edge.parent;
@@ -177,7 +168,7 @@ export class Snapshot {
     this.#writable.clear();
   }
 
-  /** Runs `visit` and completes it. If that meets problems, gives `explain` of them and leaves no trace. */
+  /** Runs `visit` and completes it. If that meets refusals, gives `explain` of them and leaves no trace. */
   visitOrRollBack<Result>(
     visit: () => Result,
     explain: (refusals: CaptureRefusal[]) => Result,
@@ -220,14 +211,5 @@ export class Snapshot {
       node.items.push(this.visit(weak.get(key), { parent: position, step: '' }));
       node.watched = true;
     }
-  }
-
-  #describe(value: object | symbol, position: number, edge: GraphEdge): Description {
-    if (typeof value === 'function') return describeFunction(this, value, position, edge);
-    if (typeof value === 'object') return describeObject(this, value, position, edge);
-    const name = WELL_KNOWN.exec(value.description ?? '')?.[1];
-    if (name && Reflect.get(Symbol, name) === value)
-      return { kind: 'global', path: ['Symbol', name] };
-    return { kind: 'symbol', text: value.description, shared: Symbol.keyFor(value) !== undefined };
   }
 }

@@ -1,21 +1,21 @@
 // Capturing one free variable of a function.
 import { types } from 'node:util';
-import type { FreeVariable } from '../source/analysis.js';
-import { isProgramsGlobal } from '../modules/builtins.js';
-import { PRIVATE, stepTo, type Slot, type Variable } from '../graph/graph.js';
-import { importOfProperty, importOfVariable } from '../modules/imported-data.js';
-import { isUninitialised, type Inspection } from '../inspect/inspector.js';
-import { privateField, prototypesOf, withMethodUses } from './instances.js';
-import { groupByFirstStep, isModuleLike, onlyReadsElements, usesByProperty } from './narrowing.js';
-import { originOf } from '../modules/origins.js';
-import { capturePatched } from './patched-globals.js';
-import { knownOrigins } from '../graph/known-origins.js';
 import { NEEDS_INSPECTOR, type RefusalReason } from '../diagnostics/refusals.js';
-import type { Snapshot, GraphEdge } from './snapshot.js';
+import { PRIVATE, stepTo, type GraphEdge, type Slot, type Variable } from '../graph/graph.js';
+import { knownOrigins } from '../graph/known-origins.js';
+import { isUninitialised, type Inspection } from '../inspect/inspector.js';
+import { isProgramsGlobal } from '../modules/builtins.js';
+import { importOfProperty, importOfVariable } from '../modules/imported-data.js';
+import { originOf } from '../modules/origins.js';
 import { threadValues } from '../per-thread/thread-value.js';
+import { isModuleLike } from '../reflect.js';
 import { branchesCountedBy, isNameHelper } from '../source/generated-code.js';
-import type { Use } from '../source/uses.js';
+import type { FreeVariable, Use } from '../source/uses.js';
 import { writeIn } from '../writes/from-source.js';
+import { privateField, prototypesOf, withMethodUses } from './instances.js';
+import { groupByFirstStep, onlyReadsElements, usesByProperty } from './narrowing.js';
+import { capturePatched } from './patched-globals.js';
+import type { Snapshot } from './snapshot.js';
 
 /** The function whose variables are being captured. */
 export interface FunctionContext {
@@ -74,12 +74,10 @@ export function captureVariable(
     packages.admitLoader(snapshot, edge, uses.filter(({ path }) => path[0] !== 'resolve').length);
     return { name, value: snapshot.add(edge, () => ({ kind: 'require', file })) };
   }
-  if (name === '__vite_ssr_dynamic_import__') {
+  if (name === '__vite_ssr_dynamic_import__')
     return { name, value: snapshot.add(edge, () => ({ kind: 'importer', file })) };
-  }
-  if (name === '__vite_ssr_import_meta__' && !uses.some(({ path }) => path[0] === 'env')) {
+  if (name === '__vite_ssr_import_meta__' && !uses.some(({ path }) => path[0] === 'env'))
     return { name, value: snapshot.add(edge, () => ({ kind: 'importMeta', file })) };
-  }
   const isTopLevel = scope === inspection?.scopes.findLast((outer) => Object.hasOwn(outer, name));
   const isData = scope !== undefined && typeof value !== 'function' && !isAssigned;
   const imported =
@@ -138,12 +136,9 @@ function refuseWrites(
   edge: GraphEdge,
 ): void {
   const owner = snapshot.ownerOf(edge.parent);
+  const hasOrigin = (holder: object): boolean => !!originOf(holder, owner !== 'program');
   for (const use of uses) {
-    const write = writeIn(
-      value,
-      use,
-      (holder) => originOf(holder, owner !== 'program') !== undefined,
-    );
+    const write = writeIn(value, use, hasOrigin);
     if (write === undefined) continue;
     if (owner === 'program')
       snapshot.refuse({ ...edge, step: edge.step + write.steps }, { write: write.how });
@@ -152,7 +147,7 @@ function refuseWrites(
   }
 }
 
-/** Whether a stand-in for an object of the same class leads here, as in a list whose methods walk it. */
+/** Whether a partial copy of an object of the same class leads here, as in a list whose methods walk it. */
 function isRecursive(snapshot: Snapshot, value: object, { parent }: GraphEdge): boolean {
   for (let at = parent; snapshot.partialCopies.has(at); at = snapshot.nodes[at].parent) {
     if (prototypesOf(snapshot.partialCopies.get(at)!)[0] === prototypesOf(value)[0]) return true;
@@ -168,12 +163,12 @@ function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], edge: 
   const all = isRecursive(snapshot, holder, edge)
     ? undefined
     : withMethodUses(snapshot, holder, uses);
-  const isPartialCopy = knownOrigins.get(holder)?.kind === 'import' && typeof holder !== 'function';
+  const isFromModule = knownOrigins.get(holder)?.kind === 'import' && typeof holder !== 'function';
   const hasPrivate = uses.some(({ path }) => path[0]?.startsWith(PRIVATE));
   const byKey =
     threadValues.has(holder) || (hasPrivate && all === undefined)
       ? undefined
-      : isPartialCopy || all !== undefined
+      : isFromModule || all !== undefined
         ? groupByFirstStep(all ?? uses)
         : usesByProperty(holder, uses);
   const isWritten = (all ?? uses).some(

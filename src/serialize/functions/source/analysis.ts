@@ -1,10 +1,20 @@
 // Everything that can be known of a function from its text alone.
 import type * as ES from 'estree';
-import { rewriteClass, type ClassText } from './class-text.js';
+import { BoundedMap } from '../../bounded-map.js';
+import { sourceOf } from '../../values/registry.js';
 import { PRIVATES } from '../graph/graph.js';
-import { applyEdits, endOf, parse, startOf, type Edit, type Syntax } from './parse.js';
+import { rewriteClass, type ClassText } from './class-text.js';
 import { thisBinderOf, usesThroughHelpers } from './generated-code.js';
-import { isKeyedByThis, usesOf, type Use } from './uses.js';
+import {
+  applyEdits,
+  endOf,
+  parse,
+  startOf,
+  type Edit,
+  type Parents,
+  type Syntax,
+} from './parse.js';
+import { isKeyedByThis, usesOf, type FreeVariable, type Use } from './uses.js';
 
 /** The variables that replace `import.meta` and the `import` of `import()`, at the same length. */
 export const IMPORT_META = 'import$meta';
@@ -15,14 +25,6 @@ export const THIS = '$his';
 /** The variable that holds the symbol for a private name of a class around the function. */
 export function variableFor(privateName: string): string {
   return `$$${privateName.slice(1)}`;
-}
-
-export interface FreeVariable {
-  readonly name: string;
-  readonly uses: Use[];
-  keyedByThis: boolean;
-  /** Whether it is read while the class is being defined. */
-  early: boolean;
 }
 
 export interface Analysis {
@@ -41,7 +43,7 @@ export interface Analysis {
   readonly variables: readonly FreeVariable[];
   /** The variables that stand for `import.meta` and `import()`, where the text had those. */
   readonly imports: readonly string[];
-  /** What the function takes from around it that no variable can stand for. */
+  /** A keyword such as `super` or `arguments` that it takes from the code around it, and a copy cannot. */
   readonly outerKeyword: string | undefined;
   /** The private names of a class around it that it uses. */
   readonly privateNames: readonly string[];
@@ -67,26 +69,17 @@ export interface Analysis {
 const INTERESTING = /^(MetaProperty|(Import|Call|This)Expression|PrivateIdentifier|Super)$/;
 const LOADER = /^(_*require\d*|__vite_ssr_(dynamic_)?import__)$/;
 
-const CACHE_CHARACTERS = 4_000_000;
-const CACHE_ENTRIES = 8000;
-const cache = new Map<string, Analysis | undefined>();
-let cachedCharacters = 0;
+const cache = new BoundedMap<Analysis | undefined>(8000, 4_000_000);
 let nextId = 0;
 
 /** Gives `undefined` for a function with no text: a native or a bound one. */
 export function analyse(fn: object): Analysis | undefined {
-  const source = Function.prototype.toString.call(fn);
+  const source = sourceOf(fn);
   if (cache.has(source)) return cache.get(source);
   const isNative = /\{\s*\[native code\]\s*\}$/.test(source);
   const syntax = isNative ? undefined : parse(source);
   const analysis = syntax && examine(source, syntax);
   cache.set(source, analysis);
-  cachedCharacters += source.length;
-  for (const oldest of cache.keys()) {
-    if (cache.size <= CACHE_ENTRIES && cachedCharacters <= CACHE_CHARACTERS) break;
-    cache.delete(oldest);
-    cachedCharacters -= oldest.length;
-  }
   return analysis;
 }
 
@@ -133,7 +126,7 @@ function examine(source: string, syntax: Syntax): Analysis {
     } else if (node.type === 'PrivateIdentifier' && !declared.has(node.name)) {
       privateNames.add(`#${node.name}`);
       const variable = variableFor(`#${node.name}`);
-      // A stand-in for `this` has keys of its own for private names, which no other object knows.
+      // A partial copy of `this` has keys of its own for private names, which no other object knows.
       const isOnThis =
         parent.type === 'MemberExpression' && parent.object.type === 'ThisExpression';
       if (!isOnThis || ![undefined, root].includes(thisBinderOf(node, parents) as never))
@@ -178,7 +171,7 @@ function examine(source: string, syntax: Syntax): Analysis {
   ]) {
     const identifier = reference.identifier as ES.Identifier;
     const { name } = identifier;
-    // A copy that is captured in its turn has `PRIVATES` in its text, and is given a new one.
+    // A copy that is itself captured has `PRIVATES` in its text, and is given a new one.
     if (isCut(identifier) || name === PRIVATES) continue;
     const uses = usesThroughHelpers(identifier, parents);
     if (uses.length === 0) {
@@ -234,7 +227,7 @@ interface Mention {
   readonly isShorthand: boolean;
 }
 
-function isShorthand(identifier: ES.Node, parents: Syntax['parents']): boolean {
+function isShorthand(identifier: ES.Node, parents: Parents): boolean {
   let parent = parents.get(identifier);
   if (parent?.type === 'AssignmentPattern' && parent.left === identifier)
     parent = parents.get(parent);
@@ -287,7 +280,7 @@ function arityOf(root: Syntax['root']): number {
   return optional < 0 ? params.length : optional;
 }
 
-function hasComputedParameter({ body }: Syntax['root'], parents: Syntax['parents']): boolean {
+function hasComputedParameter({ body }: Syntax['root'], parents: Parents): boolean {
   return [...parents].some(
     ([node, parent]) =>
       node.type === 'Property' &&

@@ -1,11 +1,12 @@
-// What a class does when it is defined has already happened, and V8 does not keep the variables
-// that it used. So those parts are cut from its text, and their results are captured instead.
+// Rewrites a class's text for a copy. Its static initialisers have already run, and V8 does not keep
+// the variables that they used. So they are cut from the text, and their results are captured instead.
 import type * as ES from 'estree';
-import { endOf, startOf, type Edit } from './parse.js';
 import { PRIVATES } from '../graph/graph.js';
+import { endOf, startOf, type Edit } from './parse.js';
 
 export const BASE = '$b';
-export interface ComputedKey {
+
+interface ComputedKey {
   /** The variable that takes the place of the key's expression. */
   readonly name: string;
   readonly isStatic: boolean;
@@ -27,7 +28,7 @@ export interface ClassText {
   readonly privateNames: ReadonlySet<string>;
   /** The names of its private instance fields; undefined if its instances have no private member. */
   readonly instanceFields: readonly string[] | undefined;
-  /** The further edits that make it hand out its private members: see `PrivateAccess`. */
+  /** The further edits that expose its private members: see `PrivateAccess`. */
   readonly exposure: readonly Edit[];
 }
 

@@ -1,11 +1,9 @@
 // Recognising the code that compilers, bundlers and coverage tools add to a program.
 import type * as ES from 'estree';
-import type { FreeVariable } from './analysis.js';
+import { sourceOf } from '../../values/registry.js';
 import { fileText } from '../inspect/scripts.js';
-import type { Syntax } from './parse.js';
-import { keyOf, usesOf, type Use } from './uses.js';
-
-type Parents = Syntax['parents'];
+import type { Parents } from './parse.js';
+import { keyOf, usesOf, type FreeVariable, type Use } from './uses.js';
 
 /** What tsc and esbuild turn an async function or a generator into, for older targets. */
 const ASYNC_HELPER = /^__(awaiter|generator|async|asyncGenerator)\d*$/;
@@ -49,7 +47,7 @@ export function isNameHelper({ name, uses }: FreeVariable): boolean {
 /** If the variable is the function that gives Istanbul's counters, how many branches those count. */
 export function branchesCountedBy(name: string, value: unknown): number | undefined {
   if (!/^cov_[a-z\d]+$/.test(name) || typeof value !== 'function') return undefined;
-  if (!/\bactualCoverage\b/.test(Function.prototype.toString.call(value))) return undefined;
+  if (!/\bactualCoverage\b/.test(sourceOf(value))) return undefined;
   return Object.keys((value() as { b: object }).b).length;
 }
 

@@ -2,7 +2,10 @@
 import type { ScopeManager } from 'eslint-scope';
 import type * as ES from 'estree';
 
-export type FunctionNode = ES.FunctionExpression | ES.ArrowFunctionExpression | ES.ClassExpression;
+type FunctionNode = ES.FunctionExpression | ES.ArrowFunctionExpression | ES.ClassExpression;
+
+/** The parent of each node of a syntax tree. */
+export type Parents = ReadonlyMap<ES.Node, ES.Node>;
 
 export interface Syntax {
   readonly program: ES.Program;
@@ -13,8 +16,8 @@ export interface Syntax {
   readonly lead: number;
   readonly method: boolean;
   readonly strict: boolean;
-  /** Each node with its parent. A method's computed key is left out: it is not evaluated again. */
-  readonly parents: ReadonlyMap<ES.Node, ES.Node>;
+  /** A method's computed key is left out: it is not evaluated again. */
+  readonly parents: Parents;
 }
 
 export function startOf(node: ES.Node): number {

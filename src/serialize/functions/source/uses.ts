@@ -1,6 +1,7 @@
 // What one mention of an outside variable does with it.
 import type * as ES from 'estree';
 import { PRIVATE } from '../graph/graph.js';
+import type { Parents } from './parse.js';
 
 export interface Use {
   /** The properties, known by name, that are followed from the variable. */
@@ -13,7 +14,14 @@ export interface Use {
   readonly action: 'read' | 'element' | 'call' | 'assign' | 'store' | 'mutate';
 }
 
-type Parents = ReadonlyMap<ES.Node, ES.Node>;
+/** A variable that a function uses and does not declare. */
+export interface FreeVariable {
+  readonly name: string;
+  readonly uses: Use[];
+  keyedByThis: boolean;
+  /** Whether it is read while the class is being defined. */
+  early: boolean;
+}
 
 export const MUTATING_CALLS =
   /^(Object\.(assign|defineProperty|defineProperties|setPrototypeOf)|Reflect\.(set|defineProperty|deleteProperty|setPrototypeOf)|Atomics\.(add|and|compareExchange|exchange|or|store|sub|xor))$/;

@@ -1,12 +1,12 @@
 // Finds writes after the fact, by comparing each value with the node that it was made from.
 import { isDeepStrictEqual, types } from 'node:util';
 import { ACCESSOR, stepTo, type Graph, type GraphNode, type Slot } from '../graph/graph.js';
-import { guards } from './guards.js';
-import { readField } from '../revive/private-members.js';
 import type { Closure, ObjectHeap } from '../revive/object-heap.js';
+import { readField } from '../revive/private-members.js';
+import { isGuard } from './guards.js';
 
 /** A change at one step past a node; an empty step is the node itself. */
-export interface Change {
+interface Change {
   readonly position: number;
   readonly step: string;
 }
@@ -157,9 +157,7 @@ export class Audit {
         keys.map((key) => this.heap.get(key)),
     );
     if (node.kind === 'error') known.add('stack');
-    const added = present.find(
-      (key) => !known.has(key) && !guards.has(Object.getOwnPropertyDescriptor(value, key)?.value),
-    );
+    const added = present.find((key) => !known.has(key) && !isGuard(value, key));
     return added === undefined ? undefined : stepTo(added);
   }
 }

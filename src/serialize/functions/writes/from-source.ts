@@ -1,42 +1,41 @@
 // Deciding from a use and the value that it meets whether the use is a write.
 import { types } from 'node:util';
-import { isModuleLike } from '../snapshot/narrowing.js';
-import { isMutator, isShared } from './mutators.js';
 import { stepTo } from '../graph/graph.js';
+import { descriptorOf, peek } from '../reflect.js';
 import { ANY, type Use } from '../source/uses.js';
 
-export interface Write {
+interface Write {
   /** The steps from the variable to what is written. */
   readonly steps: string;
   readonly how: string;
 }
 
-function describe(holder: object, key: string): PropertyDescriptor | undefined {
-  for (let at = holder; at !== null; at = Object.getPrototypeOf(at)) {
-    const descriptor = Object.getOwnPropertyDescriptor(at, key);
-    if (descriptor !== undefined) return descriptor;
-  }
+const ARRAY = /^(push|pop|shift|unshift|splice|sort|reverse|fill|copyWithin)$/;
+const VIEW = /^(set\w*|sort|reverse|fill|copyWithin|write\w*|swap\d+)$/;
+const COLLECTION = /^(set|add|delete|clear)$/;
+const SEARCH_PARAMS = /^(append|delete|set|sort)$/;
+
+function isShared(value: unknown): boolean {
+  return types.isSharedArrayBuffer(ArrayBuffer.isView(value) ? value.buffer : value);
+}
+
+function mutatorsOf(value: object): [RegExp, object] | undefined {
+  if (Array.isArray(value)) return [ARRAY, Array.prototype];
+  if (types.isMap(value)) return [COLLECTION, Map.prototype];
+  if (types.isSet(value)) return [COLLECTION, Set.prototype];
+  if (types.isDate(value)) return [/^set/, Date.prototype];
+  if (value instanceof URLSearchParams) return [SEARCH_PARAMS, URLSearchParams.prototype];
+  if (types.isDataView(value)) return [VIEW, DataView.prototype];
+  if (types.isTypedArray(value)) return [VIEW, Buffer.prototype];
   return undefined;
 }
 
-/** Reads a property without running the user's code. An element stands for all of its array. */
-function peek(holder: object, key: string): unknown {
-  if (key === ANY) return Array.isArray(holder) ? holder[0] : undefined;
-  if (isModuleLike(holder)) return Reflect.get(holder, key);
-  return types.isProxy(holder) ? undefined : describe(holder, key)?.value;
-}
-
-/** What lies at the end of a path, if that can be read without running anybody's code. */
-export function valueAt(value: unknown, path: readonly string[]): unknown {
-  try {
-    return path.reduce(
-      (at, key) => (Object(at) === at ? peek(at as object, key) : undefined),
-      value,
-    );
-  } catch {
-    // A variable or an export that is not initialised yet.
-    return undefined;
-  }
+/** Whether calling `value[method]` runs a built-in method that changes `value`. */
+function isMutator(value: object, method: string): boolean {
+  const [names, builtIn] = mutatorsOf(value) ?? [];
+  if (!names?.test(method)) return false;
+  const found = Reflect.get(value, method);
+  return found !== undefined && found === Reflect.get(builtIn as object, method);
 }
 
 /**
@@ -62,15 +61,13 @@ export function writeIn(
   if (action === 'call' && !isMutator(target, last as string)) return undefined;
   if (last === 'lastIndex' && types.isRegExp(target)) return undefined;
   // A setter may write nothing, or to shared memory; the audit sees what it does.
-  if (action === 'assign' && describe(target, last as string)?.set) return undefined;
+  if (action === 'assign' && descriptorOf(target, last as string)?.set) return undefined;
   if (holders.some((holder) => isWorkersOwn(holder as object))) return undefined;
   const shown = action === 'assign' ? path : leading;
   const steps = (shown.includes(ANY) ? shown.slice(0, shown.indexOf(ANY)) : shown)
     .map(stepTo)
     .join('');
   if (action === 'call') return { steps, how: `${last}()` };
-  return {
-    steps,
-    how: action === 'mutate' ? 'a call that changes its first argument' : 'assignment',
-  };
+  if (action === 'mutate') return { steps, how: 'a call that changes its first argument' };
+  return { steps, how: 'assignment' };
 }

@@ -1,9 +1,14 @@
 // Stops a write to a captured Map or Set as it happens, which costs reads nothing.
-import type { AccessPath } from '../graph/graph.js';
 import { captureWriteError } from '../diagnostics/refusals.js';
+import type { AccessPath } from '../graph/graph.js';
+import { ownValue } from '../reflect.js';
 
-/** The methods that stand in for mutators. They are not part of the value. */
-export const guards = new WeakSet<object>();
+const guards = new WeakSet<object>();
+
+/** Whether the property is a method that `guard` added, and so no part of the value. */
+export function isGuard(collection: object, key: PropertyKey): boolean {
+  return guards.has(ownValue(collection, key) as object);
+}
 
 /** The write that each error thrown by a guard stands for. */
 export const stopped = new WeakMap<object, { accessPath: AccessPath; how: string }>();

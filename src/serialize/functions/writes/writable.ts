@@ -1,4 +1,4 @@
-// What a package writes inside its own objects is that thread's affair. This finds those objects.
+// Finds the captured objects that may be written to: those that only a package's own code reaches.
 import {
   isReference,
   PRIVATE,
@@ -37,7 +37,7 @@ export function findWritable(snapshot: Snapshot, roots: readonly Slot[]): Uint8A
   return writable;
 }
 
-/** A stand-in would not show writes to the object that it stands for, so that takes its place. */
+/** A partial copy would not show writes to its original, so the whole copy of that takes its place. */
 export function replacePartialCopies(snapshot: Snapshot, writable: Uint8Array): void {
   for (const [position, original] of snapshot.partialCopies) {
     const of = snapshot.referenceTo(original);

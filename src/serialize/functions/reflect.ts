@@ -1,0 +1,67 @@
+// Reading the user's objects without running their getters or their Proxies' traps.
+import { types } from 'node:util';
+import { ANY } from './source/uses.js';
+
+/** The value of an own data property. */
+export function ownValue(holder: object, key: PropertyKey): unknown {
+  return Object.getOwnPropertyDescriptor(holder, key)?.value;
+}
+
+/** The descriptor of an own or inherited property. */
+export function descriptorOf(holder: object, key: string): PropertyDescriptor | undefined {
+  for (let at = holder; at !== null; at = Object.getPrototypeOf(at)) {
+    const descriptor = Object.getOwnPropertyDescriptor(at, key);
+    if (descriptor !== undefined) return descriptor;
+  }
+  return undefined;
+}
+
+/** Reads a data property or a module's export. For `ANY`, an array's first element represents all. */
+export function peek(holder: object, key: string): unknown {
+  if (key === ANY) return Array.isArray(holder) ? holder[0] : undefined;
+  if (isModuleLike(holder)) return Reflect.get(holder, key);
+  return types.isProxy(holder) ? undefined : descriptorOf(holder, key)?.value;
+}
+
+/** What lies at the end of a path, if `peek` can read every step. */
+export function valueAt(value: unknown, path: readonly string[]): unknown {
+  try {
+    for (const key of path) value = Object(value) === value ? peek(value!, key) : undefined;
+    return value;
+  } catch {
+    // A variable or an export that is not initialised yet.
+    return undefined;
+  }
+}
+
+/** The value of the variable `name` in the innermost of a function's scopes that declares it. */
+export function variableIn(scopes: readonly object[] | undefined, name: string): unknown {
+  const declaring = scopes?.find((scope) => Object.hasOwn(scope, name));
+  return valueAt(declaring, [name]);
+}
+
+/** Whether the object holds a module's exports, so that its getters only read a variable. */
+export function isModuleLike(value: object): boolean {
+  if (types.isModuleNamespaceObject(value)) return true;
+  if (Object.hasOwn(value, '__esModule') || ownValue(value, Symbol.toStringTag) === 'Module')
+    return true;
+  // What esbuild's __toESM makes of a CommonJS module: `default`, and a getter for each export.
+  const exports = ownValue(value, 'default');
+  if (Object(exports) !== exports) return false;
+  return Object.entries(Object.getOwnPropertyDescriptors(value)).every(
+    ([key, { get }]) => key === 'default' || (get !== undefined && key in (exports as object)),
+  );
+}
+
+/** Whether the object is a module's namespace, or the Proxy that vitest puts in front of one. */
+export function isNamespace(value: object): boolean {
+  return types.isModuleNamespaceObject(value) || (types.isProxy(value) && isModuleLike(value));
+}
+
+/** Whether the object is a mere holder of properties, with no class of its own. */
+export function isPlain(value: object): boolean {
+  const prototype: object | null = Object.getPrototypeOf(value);
+  if (prototype === null || prototype === Object.prototype) return true;
+  // The Object.prototype of another realm, such as a test runner's sandbox.
+  return Object.getPrototypeOf(prototype) === null && Object.hasOwn(prototype, 'isPrototypeOf');
+}
