@@ -1,3 +1,4 @@
+// Finds what limited a run, from its stages' statistics, and words the advice in `RunStats`.
 import { notesOf, type RunStats, type StageStats } from './stats.js';
 
 /** Below this share of the run, nothing was busy enough to have held it up. */
@@ -113,7 +114,7 @@ export function findBottleneck(
   if (readerMs > SIGNIFICANT * durationMs)
     candidates.push({ cause: 'sink', stage: undefined, ms: readerMs });
   let worst = orThreads(slowest(candidates), stages.filter(computes), places);
-  // An async function's time may be waiting. It is taken for the threads' only if it fits on them,
+  // An async function's time may be waiting. It is counted as the threads' only if it fits on them,
   // and nothing else explains half of the run.
   if (worst.ms < durationMs / 2) {
     const onThreads = stages.filter((stage) => stage.batches > 0 && !notesOf(stage).isHosted);

@@ -1,7 +1,7 @@
-// The one interface between skeletons and the place they run. README.md has its invariants.
+// The one interface between skeletons and the place they run. README.md defines its terms.
 import type { ModuleWith } from '../modules.js';
 import type { Captured, Revived } from '../serialize/contract.js';
-import type { UsedValues } from './used-values.js';
+import type { ThreadValue } from '../serialize/functions/per-thread/thread-value.js';
 
 /** Somewhere to run a topology: a fixed number of places, each with one event loop. */
 export interface Executor {
@@ -10,10 +10,10 @@ export interface Executor {
   /** Places may join while a run is going. */
   readonly elastic: boolean;
   /** Whoever runs functions here adds their `perThread` values, which are disposed of on closing. */
-  readonly usedValues?: UsedValues;
+  readonly usedValues?: { add(values: readonly ThreadValue[]): void };
   /** Begins to start a place, so that it boots while the caller captures the run's functions. */
   warm(): void;
-  /** Starts a run. `onFailure` is told of anything that dooms the run as a whole. */
+  /** Starts a run. `onFailure` is told of anything that fails the run as a whole. */
   begin(captured: Captured, onFailure: (error: unknown) => void, onSpans?: SpanSink): Session;
 }
 
@@ -39,7 +39,7 @@ export interface Session {
   end(audit: boolean): Promise<void>;
 }
 
-/** A group of actors that run one program, one actor at each of `places`. */
+/** A group of actors made by one module, one actor at each of `places`. */
 export interface JobSpec {
   readonly module: ActorModule;
   readonly config: unknown;
@@ -53,7 +53,7 @@ export interface JobSpec {
   readonly stateful?: boolean;
   /** Members set deadlines on their marks, which the executor enforces. */
   readonly deadlines?: boolean;
-  /** The program runs batches on this many lanes, and any place may take any lane's next batch. */
+  /** The actors run batches on this many lanes, and any place may take any lane's next batch. */
   readonly freeLanes?: number;
 }
 
@@ -78,7 +78,7 @@ export interface JobListener<Out> {
   /** For a job with `freeLanes`: the executor now has this many places. */
   resized?(places: number): void;
   /**
-   * The member would be better off elsewhere, as another run blocks its place. To agree, call
+   * Another run blocks the member's place, so its work can be withdrawn. To agree, call
    * `withdraw`, and send nothing until it returns. Only jobs that have this get a `Permit`.
    */
   blocked?(member: number, withdraw: () => Withdrawal | undefined): void;
@@ -101,7 +101,7 @@ export interface Permit {
   release(): void;
 }
 
-/** Which call of a user's function an actor is in. The program gives the numbers their meaning. */
+/** Which call of a user's function an actor is in. The actor gives the numbers their meaning. */
 export interface Mark {
   readonly task: number;
   readonly position: number;
@@ -128,7 +128,7 @@ export interface Marker {
    * A call that blocks the place after `deadline` (on `performance.now()`'s clock) gets it stopped.
    */
   follow(deadline?: number): void;
-  /** Blocks a place that cannot go on until its deadline has it stopped, if it can be stopped. */
+  /** Blocks a place that cannot safely go on, so that its deadline gets it stopped. The caller's thread is not blocked. */
   blockUntilStopped(): void;
   leave(): void;
 }

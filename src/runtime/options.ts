@@ -1,4 +1,4 @@
-// Options are checked by hand: loading a schema library would triple the time to a first result.
+// Checks of arguments and options. A schema library would triple the time to a first result.
 import { inspect } from 'node:util';
 import { OssatureError } from '../serialize/errors.js';
 

@@ -1,4 +1,4 @@
-// The program that has a thread drop some `perThread` values. It answers with what failed, if anything.
+// The actor that has a thread drop some `perThread` values. It answers with what failed, if anything.
 import { releaseReceived } from '../serialize/functions/per-thread/thread-value.js';
 import type { Actor, ActorContext } from './executor.js';
 import { describeThrown } from './shutdown.js';

@@ -1,3 +1,4 @@
+// The statistics of a run and of its stages.
 /** What one stage did in a run. The copies of a stage in a Farm are counted together. */
 export interface StageStats {
   name: string;
@@ -83,7 +84,7 @@ export function emptyStats(name: string, kind: string): StageStats {
   return stage;
 }
 
-/** @internal Counts a crossing whose packing or unpacking began at `start`, on the caller's thread. */
+/** @internal Counts encoding or decoding on the caller's thread that began at `start`. */
 export function countCopy(stage: StageStats, start: number, bytes: number): void {
   const ms = performance.now() - start;
   stage.copyMs += ms;

@@ -3,6 +3,7 @@ import { capture } from '../serialize/functions/capture.js';
 import { disposeAll, type ThreadValue } from '../serialize/functions/per-thread/thread-value.js';
 import { outsideAsyncContext } from './async-context.js';
 import type { Executor } from './executor.js';
+import { withResolvers } from './pending-requests.js';
 import { describeThrown, DISPOSE_FAILED, SHUTDOWN_MS, warnOfShutdown } from './shutdown.js';
 import { waitAtMost } from './wait-at-most.js';
 
@@ -18,10 +19,8 @@ async function finishOrWarn(work: Promise<unknown>): Promise<void> {
   let isOver = false;
   const warn = (thrown: unknown): void =>
     warnOfShutdown(`${DISPOSE_FAILED}: ${describeThrown(thrown)}`);
-  await waitAtMost(
-    SHUTDOWN_MS,
-    work.catch(warn).then(() => (isOver = true)),
-  );
+  const finished = work.catch(warn).then(() => (isOver = true));
+  await waitAtMost(SHUTDOWN_MS, finished);
   if (!isOver) warnOfShutdown(`${DISPOSE_FAILED}: it had not finished within ${SHUTDOWN_MS} ms.`);
 }
 
@@ -39,7 +38,7 @@ export class UsedValues {
       if (this.#values.has(value)) continue;
       this.#values.add(value);
       value.users++;
-      // The threads of this process need no telling unless there is something to call.
+      // Threads of this process end with it, so they need a message only if there is a `dispose` to call.
       if (!value.definition?.dispose && !this.executor.elastic) continue;
       if (unreleased.size === 0) process.on('beforeExit', releaseAll);
       unreleased.add(this);
@@ -55,7 +54,7 @@ export class UsedValues {
     if (unused.length > 0) await finishOrWarn(disposeAll(unused));
   }
 
-  /** The same, and has threads that go on living drop theirs. */
+  /** Like `releaseHere`, and also has the threads that stay alive drop their values. */
   async releaseEverywhere(): Promise<void> {
     const ids = Array.from(this.#values, ({ id }) => id);
     const places = ids.length > 0 ? this.places() : [];
@@ -64,9 +63,7 @@ export class UsedValues {
   }
 
   async #releaseOn(places: number[], ids: string[]): Promise<void> {
-    let resolve!: () => void;
-    let reject!: (error: unknown) => void;
-    const answered = new Promise<void>((...settlers) => ([resolve, reject] = settlers));
+    const { promise: answered, resolve, reject } = withResolvers();
     const session = this.executor.begin(capture([]), reject);
     let left = places.length;
     const count = (): void => void (--left === 0 && resolve());

@@ -1,3 +1,4 @@
+// Listening to a run's AbortSignal.
 import { OssatureError } from '../serialize/errors.js';
 
 const listeners = new WeakMap<AbortSignal, Set<() => void>>();

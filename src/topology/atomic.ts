@@ -56,10 +56,8 @@ export class Atomic<I, O> extends Process<I, O> {
     is.check('Atomic: the first argument', fn, aBody);
     is.checkOptions('Atomic', options, rules);
     const drops = (options.onError ?? 'fail') !== 'fail';
-    super(options.name, {
-      ...ONE_FOR_ONE,
-      irregular: drops ? 'an Atomic with `onError`' : undefined,
-    });
+    const irregular = drops ? 'an Atomic with `onError`' : undefined;
+    super(options.name, { ...ONE_FOR_ONE, irregular });
     this.#fn = fn;
     this.#options = { ...options };
   }
@@ -67,7 +65,7 @@ export class Atomic<I, O> extends Process<I, O> {
   /** @internal */
   plan(context: PlanContext): Step[] {
     const { concurrency, retries = 0, onError = 'fail', timeoutMs } = this.#options;
-    const { planner, workers, ordered = true } = context;
+    const { planner, workers, elastic, ordered = true } = context;
     const body = this.#fn;
     const isHosted = typeof body !== 'function';
     const name = this.name ?? (isHosted ? body.name : undefined);
@@ -77,18 +75,12 @@ export class Atomic<I, O> extends Process<I, O> {
     const policy = { stage, retries, timeoutMs, onError };
     const parse = (schema: StandardSchema<unknown> | undefined): Step[] =>
       schema ? [inlineStep({ stage, fn: parserOf(schema), role: 'schema', onError })] : [];
-    // A device is no wider for having a Farm around it, so a hosted skeleton ignores `workers`.
+    // A Farm around it adds no devices, so a hosted skeleton ignores `workers`.
+    const width = { workers, concurrency: concurrency ?? 1, ordered, elastic };
+    const waits = isAsyncFunction(body);
     const work = isHosted
       ? body.hostIn({ ...policy, concurrency })
-      : new Segment(
-          [{ ...policy, fn: planner.addFunction(stage, body), waits: isAsyncFunction(body) }],
-          {
-            workers,
-            concurrency: concurrency ?? 1,
-            ordered,
-            elastic: context.elastic,
-          },
-        );
+      : new Segment([{ ...policy, fn: planner.addFunction(stage, body), waits }], width);
     return [...parse(this.#options.input), work, ...parse(this.#options.output)];
   }
 }

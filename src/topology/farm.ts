@@ -1,9 +1,7 @@
 import { aBoolean, aFunction, aName, anInteger, check, checkOptions } from '../runtime/options.js';
-import { OssatureError } from '../serialize/errors.js';
 import { Fan } from './fan/fan.js';
-import type { PlanContext, Step } from './plan.js';
-import { fuse, labelOf } from './planner.js';
-import { aProcess, Process, traitsAround, type ProcessOptions } from './process.js';
+import { fuse, labelOf, type PlanContext, type Step } from './plan.js';
+import { aProcess, Process, refuseTopology, traitsAround, type ProcessOptions } from './process.js';
 
 /** Settings of a `Farm`. */
 export interface FarmOptions<I> extends ProcessOptions {
@@ -14,6 +12,8 @@ export interface FarmOptions<I> extends ProcessOptions {
   /** Sends items with equal keys to one worker, in order. It runs on the caller's thread. */
   key?: (item: I) => string | number;
 }
+
+const rules = { name: aName, workers: anInteger(1), ordered: aBoolean, key: aFunction };
 
 /**
  * Copies of a worker that share a stream between them. Results keep the input's order, except that
@@ -28,16 +28,11 @@ export class Farm<I, O> extends Process<I, O> {
 
   constructor(worker: Process<I, O>, options: FarmOptions<I> = {}) {
     check('Farm: the worker', worker, aProcess);
-    checkOptions('Farm', options, {
-      name: aName,
-      workers: anInteger(1),
-      ordered: aBoolean,
-      key: aFunction,
-    });
+    checkOptions('Farm', options, rules);
     if (worker.traits.hasSource) {
       const message =
         'Farm: the worker begins with an Initial, so it takes no input. Put the Initial before the Farm, in a Pipe.';
-      throw new OssatureError('INVALID_TOPOLOGY', message);
+      refuseTopology(message);
     }
     super(options.name, traitsAround([worker]));
     this.#worker = worker;
@@ -69,15 +64,6 @@ export class Farm<I, O> extends Process<I, O> {
     const steps = fuse(this.#worker.plan({ ...context, ...inner }));
     const stage = name ?? context.planner.stages[firstStage].name;
     context.planner.callbacks.push({ stage, fn: key });
-    return [
-      new Fan({
-        name: stage,
-        steps,
-        workers,
-        key,
-        ordered: matched,
-        renumber: renumbers,
-      }),
-    ];
+    return [new Fan({ name: stage, steps, workers, key, ordered: matched, renumber: renumbers })];
   }
 }

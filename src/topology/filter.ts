@@ -4,7 +4,9 @@ import { Feeder } from './filter/feeder.js';
 import type { PlanContext, Step } from './plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
 
-// One that takes no inputs may be synchronous.
+const TRAITS = { ...ONE_FOR_ONE, hasFilter: true, renumbers: true, irregular: 'a Filter' };
+
+// A generator that takes no inputs may be synchronous.
 const noSyncGenerator: Rule = {
   expected: 'an `async function*` that reads its inputs with `for await`',
   accepts: (fn) => !(types.isGeneratorFunction(fn) && !types.isAsyncFunction(fn) && fn.length > 0),
@@ -28,12 +30,7 @@ export class Filter<I, O> extends Process<I, O> {
     check('Filter: the first argument', fn, aFunction);
     check('Filter: the first argument', fn, noSyncGenerator);
     checkOptions('Filter', options, { name: aName });
-    super(options.name, {
-      ...ONE_FOR_ONE,
-      hasFilter: true,
-      renumbers: true,
-      irregular: 'a Filter',
-    });
+    super(options.name, TRAITS);
     this.#fn = fn;
   }
 
@@ -41,6 +38,6 @@ export class Filter<I, O> extends Process<I, O> {
   plan(context: PlanContext): Step[] {
     const stage = context.planner.addStage('Filter', context, this.name, this.#fn);
     const fn = context.planner.addFunction(stage, this.#fn);
-    return [{ connect: (wiring, from, to) => wiring.add(new Feeder(wiring, stage, fn, from, to)) }];
+    return [{ connect: (run, from, to) => run.add(new Feeder(run, stage, fn, from, to)) }];
   }
 }

@@ -44,7 +44,7 @@ export interface DeviceStageSpec {
   readonly retries: number;
   readonly timeoutMs: number | undefined;
   readonly onError: OnError<never>;
-  /** How many items to have in flight, if not the guest's own number. */
+  /** How many items to have in flight, if not the device's own number. */
   readonly concurrency: number | undefined;
 }
 
@@ -62,17 +62,18 @@ export interface DeviceSession {
   release?(): Promise<void>;
 }
 
-/** The slots that have worked for a stage. A Farm may give one stage several hosts. */
+/** The slots that have worked for a stage. A Farm may give one stage several `DeviceStage`s. */
 const slotsOf = new WeakMap<StageStats, object[]>();
 
 interface DeviceCall {
   readonly item: unknown;
   readonly index: number;
-  /** Ends the try that is in flight. */
+  /** Ends the attempt that is in flight. */
   stop?: AbortController;
   outcome?: { value: unknown } | { error: StageError; isFatal: boolean };
 }
 
+/** Feeds items to a device, several at a time, and passes the results on in input order. */
 class DeviceStage extends Operator {
   /** In input order: calls in flight, and those whose outcome waits for its turn or for credit. */
   private readonly calls: DeviceCall[] = [];
@@ -101,18 +102,13 @@ class DeviceStage extends Operator {
         if (output.room === 0) break;
         output.put(outcome.value, index, estimateBytes(outcome.value));
       } else {
-        const failure = applyOnError(
-          this.context,
-          stage,
-          outcome.isFatal ? 'fail' : onError,
-          outcome.error,
-          item,
-        );
+        const policy = outcome.isFatal ? 'fail' : onError;
+        const failure = applyOnError(this.context, stage, policy, outcome.error, item);
         if (failure) return this.finish(failure);
       }
       calls.shift();
     }
-    // As many again may wait behind a slow item, so that it does not leave the guest idle.
+    // As many again may wait behind a slow item, so that it does not leave the device idle.
     while (input.size > 0 && this.inFlight < width && calls.length < 2 * width) {
       const call = { index: input.nextIndex, item: input.take() };
       calls.push(call);
@@ -158,10 +154,13 @@ class DeviceStage extends Operator {
         const cause = isLate
           ? new OssatureError('TIMEOUT', `it ran past its limit of ${timeoutMs} ms.`)
           : thrown;
-        call.outcome = {
-          error: stageError(isLate ? 'TIMEOUT' : 'STAGE_FAILED', stage.name, call.index, cause),
-          isFatal,
-        };
+        const error = stageError(
+          isLate ? 'TIMEOUT' : 'STAGE_FAILED',
+          stage.name,
+          call.index,
+          cause,
+        );
+        call.outcome = { error, isFatal };
       } finally {
         clearTimeout(timer);
       }

@@ -1,8 +1,7 @@
 import * as branching from './branches/branches.js';
 import type { ParConstructor } from './branches/types.js';
-import type { PlanContext, Step } from './plan.js';
-import { innerContext } from './planner.js';
-import { popOptions, Process, traitsAround } from './process.js';
+import { innerContext, type PlanContext, type Step } from './plan.js';
+import { popOptions, Process, refuseTopology, traitsAround } from './process.js';
 
 /** The type of what `new Par(…)` gives. */
 export type Par<I, O> = Process<I, O>;
@@ -25,7 +24,7 @@ export const Par = class Par extends Process<never, unknown> {
     const closed = sinks && branches.every(({ traits }) => traits.hasSource);
     branches.forEach((branch, i) => {
       if (!closed && branch.traits.hasSource) {
-        branching.refuse(
+        refuseTopology(
           `Par: branch ${i + 1} begins with an Initial, so every branch must go from an Initial to a Final. Close them all, or put one Initial before the Par.`,
         );
       }

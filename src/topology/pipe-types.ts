@@ -1,8 +1,8 @@
 import type { TrailingOptions } from './branches/types.js';
 import type { Process } from './process.js';
 
-// The signatures with options come last: the compiler fixes a lambda's parameter types at the
-// first signature that it tries.
+// The constructor type of Pipe. The signatures with options come last: the compiler fixes a lambda's
+// parameter types at the first signature that it tries.
 // prettier-ignore
 export interface PipeConstructor {
   new <A, B>(a: Process<A, B>): Process<A, B>;

@@ -1,16 +1,12 @@
 import { check } from '../runtime/options.js';
-import { OssatureError } from '../serialize/errors.js';
 import type { PipeConstructor } from './pipe-types.js';
-import type { PlanContext, Step } from './plan.js';
-import { labelOf, innerContext } from './planner.js';
-import { aProcess, popOptions, Process, traitsAround } from './process.js';
+import { labelOf, innerContext, type PlanContext, type Step } from './plan.js';
+import { aProcess, popOptions, Process, refuseTopology, traitsAround } from './process.js';
 
 type Stage = Process<never, unknown>;
 
 function checkStages(stages: readonly Stage[]): void {
-  const refuse = (message: string): never => {
-    throw new OssatureError('INVALID_TOPOLOGY', `Pipe: ${message}`);
-  };
+  const refuse = (message: string): never => refuseTopology(`Pipe: ${message}`);
   if (stages.length === 0) refuse('there must be at least one stage.');
   stages.forEach((stage, i) => {
     check(`Pipe: stage ${i + 1}`, stage, aProcess);

@@ -1,11 +1,10 @@
-// What the planner makes of a topology, and what a running plan offers its steps.
-import type { Channel, Endpoint } from '../runtime/flow/channel.js';
-import type { Session } from '../runtime/executor.js';
+// Plans: the steps that a topology turns into, the planner, and how steps are fused and connected.
+import { Channel, type Endpoint } from '../runtime/flow/channel.js';
+import type { Executor, Session, SpanSink } from '../runtime/executor.js';
 import type { Operator, Scheduler } from '../runtime/flow/scheduler.js';
-import type { StageStats } from '../runtime/stats.js';
+import { emptyStats, type StageStats } from '../runtime/stats.js';
 import type { Codec, StageFunction, UserFunction } from '../serialize/contract.js';
 import type { RunOptions } from './run-options.js';
-import type { Trace } from './reporting.js';
 
 /** A piece of a plan. Inside a Farm it may be connected many times in one run. */
 export interface Step {
@@ -21,7 +20,7 @@ export interface Step {
 
 /** What the skeletons around a process have decided for it. */
 export interface PlanContext {
-  readonly planner: StageRegistry;
+  readonly planner: Planner;
   /** How many logical workers each of its stages has. */
   readonly workers: number;
   /** `workers` stands for "as many as there are places", of which there may come to be more. */
@@ -50,23 +49,23 @@ export interface Callback {
   readonly fn: unknown;
 }
 
-export interface StageRegistry {
-  readonly places: number;
-  readonly elastic: boolean;
-  readonly stages: readonly StageStats[];
-  readonly functions: readonly StageFunction[];
-  /** The stages add their callbacks, and the timeouts of their calls. */
-  readonly callbacks: Callback[];
-  readonly timeouts: number[];
-  /** Makes the stages that `plan` adds a group in the outline. */
-  group<T>(label: string | undefined, flow: Group['flow'], plan: () => T): T;
-  addStage(kind: string, context: PlanContext, name: string | undefined, fn?: unknown): StageStats;
-  /** Gives the position that the function will have in `Revived.functions`. */
-  addFunction(stage: StageStats, fn: UserFunction): number;
+/** Records a run for the `trace` option. */
+export interface Trace {
+  readonly sink: SpanSink;
+  /** Notes work on a track of the caller's, with times from `performance.now()`. */
+  span(
+    group: 'caller' | 'batches in flight' | 'GPU',
+    track: string,
+    label: string,
+    start: number,
+    end: number,
+  ): void;
 }
 
+/** What a running plan offers its steps. */
 export interface RunContext {
   readonly scheduler: Scheduler;
+  /** Wrap a job's listener in `scheduler.scoped`. */
   readonly session: Session;
   /** How many places there were when the run was planned. */
   readonly places: number;
@@ -85,8 +84,87 @@ export interface RunContext {
   fail(error: unknown): void;
   /** Keeps the run from settling until `work` has; its rejection fails the run. */
   waitFor(work: PromiseLike<unknown>): void;
-  /** Whether so much such work is pending that `party` should wait. It is woken when it need not. */
+  /** Whether so much such work is pending that `endpoint` should wait. It is woken when it need not. */
   isCongested(endpoint: Endpoint): boolean;
   /** Gives `cleanup` a short while to finish before the run settles, however the run ends. */
   linger(cleanup: Promise<unknown>): void;
+}
+
+/** Names a run's stages and collects their functions, as each process plans itself. */
+export class Planner {
+  readonly places: number;
+  readonly elastic: boolean;
+  readonly stages: StageStats[] = [];
+  readonly functions: StageFunction[] = [];
+  /** The stages add their callbacks, and the timeouts of their calls. */
+  readonly callbacks: Callback[] = [];
+  readonly timeouts: number[] = [];
+  /** The group that is being planned, and afterwards the whole. */
+  outline: Group = { label: undefined, flow: 'series', parts: [] };
+
+  constructor({ places, elastic }: Executor) {
+    this.elastic = elastic;
+    this.places = places;
+  }
+
+  /** The context of a process that is not nested. */
+  get outermost(): PlanContext {
+    const unset = { ordered: undefined, name: undefined, group: undefined };
+    return { planner: this, workers: 1, elastic: false, ...unset };
+  }
+
+  /** Makes the stages that `plan` adds a group in the outline. */
+  group<T>(label: string | undefined, flow: Group['flow'], plan: () => T): T {
+    const outer = this.outline;
+    outer.parts.push((this.outline = { label, flow, parts: [] }));
+    const planned = plan();
+    this.outline = outer;
+    return planned;
+  }
+
+  addStage(kind: string, context: PlanContext, name: string | undefined, fn?: unknown): StageStats {
+    const inferred = typeof fn === 'function' && typeof fn.name === 'string' ? fn.name : '';
+    const position = this.stages.length + 1;
+    const madeUp = `${context.group ? `${context.group}/` : ''}${kind} ${position}`;
+    const stage = emptyStats(name ?? context.name ?? (inferred || madeUp), kind);
+    this.stages.push(stage);
+    this.outline.parts.push({ stage });
+    return stage;
+  }
+
+  /** Gives the position that the function will have in `Revived.functions`. */
+  addFunction(stage: StageStats, fn: UserFunction): number {
+    return this.functions.push({ stage: stage.name, fn }) - 1;
+  }
+}
+
+/** What a diagram calls a skeleton. */
+export function labelOf(kind: string, name: string | undefined): string {
+  return name === undefined ? kind : `${kind} ${name}`;
+}
+
+/** The context of the parts of a skeleton that has several. */
+export function innerContext(context: PlanContext, name: string | undefined): PlanContext {
+  return { ...context, name: undefined, group: name ?? context.name ?? context.group };
+}
+
+/** Joins every pair of neighbours that can be one step. */
+export function fuse(steps: readonly Step[]): Step[] {
+  const fused: Step[] = [];
+  for (const step of steps) {
+    const joined = fused.at(-1)?.fuse?.(step);
+    if (joined) fused[fused.length - 1] = joined;
+    else fused.push(step);
+  }
+  for (const step of fused) step.annotate?.();
+  return fused;
+}
+
+/** Connects steps end to end, and gives the last one's output. */
+export function connect(steps: readonly Step[], context: RunContext, input: Channel): Channel {
+  return steps.reduce((from, step) => {
+    const to = new Channel();
+    step.connect(context, from, to);
+    return to;
+  }, input);
 }

@@ -7,8 +7,7 @@ import { capture } from '../serialize/functions/capture.js';
 import { toOperator } from './edges/rxjs-operator.js';
 import { ResultReader, type Results } from './edges/results.js';
 import { aSource, sourceStep, type Source } from './edges/source.js';
-import type { PlanContext, Step } from './plan.js';
-import { fuse, Planner } from './planner.js';
+import { fuse, Planner, type PlanContext, type Step } from './plan.js';
 import { checkRunOptions, type RunOptions } from './run-options.js';
 import { Run } from './run.js';
 import { reports } from './reporting.js';
@@ -77,6 +76,8 @@ export function popOptions(owner: string, args: unknown[]): ProcessOptions {
 }
 
 const MAX_NESTING = 1000;
+const HAS_OWN_SOURCE =
+  'the topology begins with an Initial, so it takes no other source. Leave one of them out.';
 
 /**
  * A block or skeleton that turns a stream of `I` into a stream of `O`. It is an immutable
@@ -97,7 +98,7 @@ export abstract class Process<in I, out O> {
   constructor(name: string | undefined, traits: Traits) {
     if (traits.depth > MAX_NESTING) {
       const message = `Skeletons are nested more than ${MAX_NESTING} deep. Put stages side by side in one Pipe.`;
-      throw new OssatureError('INVALID_TOPOLOGY', message);
+      refuseTopology(message);
     }
     this.name = name;
     this.traits = traits;
@@ -118,7 +119,7 @@ export abstract class Process<in I, out O> {
     if (!hasSource || !hasSink) {
       const missing = hasSource ? 'does not end with a Final' : 'does not begin with an Initial';
       const message = `start: the topology ${missing}. Add one, or call run() instead.`;
-      throw new OssatureError('INVALID_TOPOLOGY', message);
+      refuseTopology(message);
     }
     return new Run(options).begin((context) => this.plan(context));
   }
@@ -135,7 +136,7 @@ export abstract class Process<in I, out O> {
   run(source?: Source<I>, options: RunOptions = {}): Results<O> {
     checkRunOptions('run', options);
     if (!this.traits.hasSource) check('run: the source', source, aSource);
-    else if (source !== undefined) throw hasOwnSource('run');
+    else if (source !== undefined) refuseTopology(`run: ${HAS_OWN_SOURCE}`);
     const run = new Run(options);
     const results = new ResultReader<O>(run);
     void run.begin((context) => this.planFrom(source, context), results.attach);
@@ -150,7 +151,7 @@ export abstract class Process<in I, out O> {
    */
   operator(options: RunOptions = {}): OperatorFunction<I, O> {
     checkRunOptions('operator', options);
-    if (this.traits.hasSource) throw hasOwnSource('operator');
+    if (this.traits.hasSource) refuseTopology(`operator: ${HAS_OWN_SOURCE}`);
     return toOperator({ ...options }, (source, context) => this.planFrom(source, context));
   }
 
@@ -189,9 +190,9 @@ export abstract class Process<in I, out O> {
   }
 }
 
-function hasOwnSource(method: string): OssatureError {
-  const message = `${method}: the topology begins with an Initial, so it takes no other source. Leave one of them out.`;
-  return new OssatureError('INVALID_TOPOLOGY', message);
+/** @internal */
+export function refuseTopology(message: string): never {
+  throw new OssatureError('INVALID_TOPOLOGY', message);
 }
 
 /** @internal */

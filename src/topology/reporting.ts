@@ -1,22 +1,9 @@
-// What a run tells those who watch it. src/report implements this, and is loaded only when asked for.
-import type { SpanSink } from '../runtime/executor.js';
+// The interface to progress, traces and diagrams. src/report implements it, and is loaded only when asked for.
 import type { RunStats, StageStats } from '../runtime/stats.js';
 import type { Failure } from '../runtime/flow/channel.js';
 import { loadModule } from '../modules.js';
-import type { Outline, RunContext } from './plan.js';
+import type { Outline, RunContext, Trace } from './plan.js';
 import type { RunOptions } from './run-options.js';
-
-export interface Trace {
-  readonly sink: SpanSink;
-  /** Notes work on a track of the caller's, with times from `performance.now()`. */
-  span(
-    group: 'caller' | 'batches in flight' | 'GPU',
-    track: string,
-    label: string,
-    start: number,
-    end: number,
-  ): void;
-}
 
 export interface RunReporter {
   readonly trace: Trace | undefined;

@@ -1,14 +1,5 @@
-import {
-  aBoolean,
-  aFunction,
-  aName,
-  anInteger,
-  anObjectWith,
-  aPositiveNumber,
-  checkOptions,
-  either,
-  oneOf,
-} from '../runtime/options.js';
+// The options of `run`, `start` and `operator`.
+import * as is from '../runtime/options.js';
 import { Runtime } from '../runtime/runtime.js';
 
 /**
@@ -18,12 +9,12 @@ import { Runtime } from '../runtime/runtime.js';
  * await topology.start({ progress: ({ done, total }) => console.log(`${done} of ${total}`) });
  */
 export interface Progress {
-  /** How many of the source's items have been dealt with. */
+  /** How many of the source's items are finished. */
   done: number;
   /** How many it has, if it is an array, a typed array, a Set or a Map. */
   total: number | undefined;
   elapsedMs: number;
-  /** Items a second, lately; at the end, over the whole run. */
+  /** Items a second, recently; at the end, over the whole run. */
   rate: number;
   remainingMs: number | undefined;
   /** This is the last call, whether the run succeeded or not. */
@@ -53,17 +44,18 @@ export interface RunOptions {
   loadTimeoutMs?: number;
 }
 
-const count = anInteger(1);
+const count = is.anInteger(1);
+const rules = {
+  signal: is.anObjectWith('throwIfAborted', 'an AbortSignal'),
+  runtime: { expected: 'a Runtime', accepts: (v: unknown) => v instanceof Runtime },
+  maxBuffered: { ...count, accepts: (v: unknown) => v === Infinity || count.accepts(v) },
+  overflow: is.oneOf('error', 'drop-oldest', 'drop-newest'),
+  progress: is.either(is.aBoolean, is.aFunction),
+  trace: { ...is.aName, expected: 'the path of a file' },
+  strict: is.aBoolean,
+  loadTimeoutMs: is.aPositiveNumber(2e9),
+};
 
 export function checkRunOptions(method: string, options: RunOptions): void {
-  checkOptions(method, options, {
-    signal: anObjectWith('throwIfAborted', 'an AbortSignal'),
-    runtime: { expected: 'a Runtime', accepts: (value) => value instanceof Runtime },
-    maxBuffered: { ...count, accepts: (value) => value === Infinity || count.accepts(value) },
-    overflow: oneOf('error', 'drop-oldest', 'drop-newest'),
-    progress: either(aBoolean, aFunction),
-    trace: { ...aName, expected: 'the path of a file' },
-    strict: aBoolean,
-    loadTimeoutMs: aPositiveNumber(2e9),
-  });
+  is.checkOptions(method, options, rules);
 }

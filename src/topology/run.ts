@@ -4,7 +4,7 @@ import { Channel, type Failure, type Endpoint } from '../runtime/flow/channel.js
 import type { Executor, Session } from '../runtime/executor.js';
 import { defaultRuntime } from '../runtime/runtime.js';
 import { Operator, Scheduler } from '../runtime/flow/scheduler.js';
-import { ScopedSession } from '../runtime/scoped-session.js';
+import { withResolvers } from '../runtime/pending-requests.js';
 import type { RunStats, StageStats } from '../runtime/stats.js';
 import { waitAtMost } from '../runtime/wait-at-most.js';
 import { perThreadsUsedBy } from '../serialize/functions/per-thread/used-by-callback.js';
@@ -13,8 +13,15 @@ import { reportUnconfigured } from '../serialize/functions/package-config/warnin
 import { loadTimeoutFor, withLoadDeadline } from '../serialize/functions/revive/load-deadline.js';
 import { setUpHere } from '../serialize/functions/revive/set-up.js';
 import { abortError, onAbort } from './abort.js';
-import type { Callback, PlanContext, Step, RunContext } from './plan.js';
-import { connect, fuse, Planner } from './planner.js';
+import {
+  connect,
+  fuse,
+  Planner,
+  type Callback,
+  type PlanContext,
+  type Step,
+  type RunContext,
+} from './plan.js';
 import type { RunOptions } from './run-options.js';
 import { reports, type RunReporter } from './reporting.js';
 
@@ -23,29 +30,29 @@ const LINGER_MS = 50;
 /** With this many promises of `onError` functions pending, the stream waits for them. */
 const MAX_PENDING = 64;
 
-/** Ends the run when a stream that carries no items ends. */
-class CompletionSink extends Operator {
+/** Reads a run's last channel: calls `pump` after each change in it. */
+export class Sink extends Operator {
   constructor(
-    private readonly run: Run,
-    private readonly input: Channel,
+    run: Run,
+    input: Channel,
+    protected readonly pump: () => void,
   ) {
-    super(run.scheduler, [input], []);
-  }
-
-  protected pump(): void {
-    if (this.input.ended) this.run.complete(this.input.failure);
+    // The channel is not among its inputs, since results stay readable after the run has stopped.
+    super(run.scheduler, [], []);
+    input.reader = this;
   }
 }
 
 /** One execution of a topology, from planning to the settling of `stats`. */
 export class Run {
   readonly scheduler = new Scheduler(new AsyncContext().scope, (error) => this.fail(error));
+  private readonly outcome = withResolvers<RunStats>();
   /** Settles once everything that the run held is released. */
-  readonly stats: Promise<RunStats>;
+  readonly stats = this.outcome.promise;
   readonly options: RunOptions;
   /** The run was cut short, so results that are still waiting must not be delivered. */
   interrupted = false;
-  /** Time that the caller's own code has spent on results, and when its present stretch began. */
+  /** Time that the caller's own code has spent on results, and when it took the latest one. */
   readerMs = 0;
   readingSince = 0;
   private readonly startedAt = performance.now();
@@ -60,12 +67,9 @@ export class Run {
   private unlisten: (() => void) | undefined;
   private over = false;
   private settled = false;
-  private resolve!: (stats: RunStats) => void;
-  private reject!: (error: unknown) => void;
 
   constructor(options: RunOptions) {
     this.options = { ...options };
-    this.stats = new Promise((resolve, reject) => Object.assign(this, { resolve, reject }));
     // Whoever reads the results gets the error; they need not also look at the statistics.
     this.stats.catch(() => {});
   }
@@ -73,7 +77,8 @@ export class Run {
   /** Plans and starts the run. `consume` makes the operator that reads the last channel. */
   begin(
     plan: (context: PlanContext) => Step[],
-    consume: (output: Channel) => Operator = (output) => new CompletionSink(this, output),
+    consume: (output: Channel) => Operator = (output) =>
+      new Sink(this, output, () => this.completeIfEnded(output)),
   ): Promise<RunStats> {
     const { signal, runtime = defaultRuntime() } = this.options;
     try {
@@ -90,12 +95,11 @@ export class Run {
       if (this.options.progress || this.options.trace) {
         this.reporter = reports().watch({ outline, stages, fail }, this.options);
       }
-      const session = runtime.executor.begin(captured, fail, this.reporter?.trace?.sink);
-      this.session = new ScopedSession(session, this.scheduler.scope);
+      this.session = runtime.executor.begin(captured, fail, this.reporter?.trace?.sink);
       runtime.executor.usedValues?.add(captured.perThreads);
       this.prepareCallbacks(planner.callbacks, runtime.executor, loadTimeoutMs);
       if (signal) this.unlisten = onAbort(signal, () => this.fail(abortError(signal)));
-      const wiring: RunContext = {
+      const context: RunContext = {
         scheduler: this.scheduler,
         session: this.session,
         places,
@@ -112,7 +116,7 @@ export class Run {
           this.pending.size >= MAX_PENDING && !!this.congested.add(endpoint),
         linger: (cleanup) => this.cleanups.push(cleanup.catch(() => {})),
       };
-      this.scheduler.together(() => wiring.add(consume(connect(steps, wiring, new Channel()))));
+      this.scheduler.together(() => context.add(consume(connect(steps, context, new Channel()))));
       // The source goes last, so that the demand for its first items is known.
       for (const operator of this.operators.toReversed()) if (!operator.stopped) operator.start();
     } catch (error) {
@@ -121,9 +125,9 @@ export class Run {
     return this.stats;
   }
 
-  /** The last stream has ended, with every result before `failure` in it. */
-  complete(failure: Failure | undefined): void {
-    if (!this.over) void this.scheduler.scope(() => this.settle(failure));
+  /** Settles the run if its last channel has ended. */
+  completeIfEnded({ ended, failure }: Channel): void {
+    if (ended && !this.over) void this.scheduler.scope(() => this.settle(failure));
   }
 
   fail(error: unknown): void {
@@ -147,6 +151,7 @@ export class Run {
     ms: number,
   ): void {
     for (const { stage, fn } of [...callbacks, { stage: 'progress', fn: this.options.progress }]) {
+      if (typeof fn !== 'function') continue;
       const values = perThreadsUsedBy(fn);
       usedValues?.add(values);
       if (values.every(({ isMade }) => isMade)) continue;
@@ -193,22 +198,22 @@ export class Run {
     if (orderly && this.interrupted) return;
     this.settled = true;
     this.unlisten?.();
-    if (failure && !this.reporter) return this.reject(failure.error);
+    if (failure && !this.reporter) return this.outcome.reject(failure.error);
     const stats = this.summarise();
     try {
       this.reporter?.end(stats, failure);
     } catch (error) {
       failure ??= { error };
     }
-    if (failure) this.reject(failure.error);
-    else this.resolve(stats);
+    if (failure) this.outcome.reject(failure.error);
+    else this.outcome.resolve(stats);
   }
 
   private summarise(): RunStats {
     this.stopReading();
     const { stages, readerMs, places } = this;
     const durationMs = performance.now() - this.startedAt;
-    const verdict = findBottleneck(stages, { durationMs, readerMs, places });
-    return { durationMs, stages, ...verdict, threadDeaths: this.session?.deaths ?? 0 };
+    const bottleneck = findBottleneck(stages, { durationMs, readerMs, places });
+    return { durationMs, stages, ...bottleneck, threadDeaths: this.session?.deaths ?? 0 };
   }
 }

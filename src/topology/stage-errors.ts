@@ -1,3 +1,4 @@
+// Turns a failure on an item into a `StageError`, and applies the stage's `onError` to it.
 import type { Failure } from '../runtime/flow/channel.js';
 import { describe } from '../runtime/options.js';
 import type { StageStats } from '../runtime/stats.js';

@@ -1,9 +1,8 @@
 import { aName, check, checkOptions } from '../runtime/options.js';
 import * as branching from './branches/branches.js';
 import type { TreeDownConstructor } from './branches/types.js';
-import type { PlanContext, Step } from './plan.js';
-import { innerContext } from './planner.js';
-import { aProcess, Process, traitsAround, type ProcessOptions } from './process.js';
+import { innerContext, type PlanContext, type Step } from './plan.js';
+import { aProcess, Process, refuseTopology, traitsAround, type ProcessOptions } from './process.js';
 
 /** The type of what `new TreeDown(…)` gives. */
 export type TreeDown<I, O> = Process<I, O>;
@@ -26,7 +25,7 @@ export const TreeDown = class TreeDown extends Process<never, unknown> {
     const children = branching.checkBranches('TreeDown: child', list);
     checkOptions('TreeDown', options, { name: aName });
     if (root.traits.hasSink) {
-      branching.refuse('TreeDown: the root ends with a Final, so the children would get nothing.');
+      refuseTopology('TreeDown: the root ends with a Final, so the children would get nothing.');
     }
     children.forEach((child, i) => branching.requireInput(`TreeDown: child ${i + 1}`, child));
     super(options.name, {

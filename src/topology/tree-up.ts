@@ -1,8 +1,7 @@
 import { aName, check, checkOptions } from '../runtime/options.js';
 import * as branching from './branches/branches.js';
 import type { TreeUpConstructor } from './branches/types.js';
-import type { PlanContext, Step } from './plan.js';
-import { innerContext } from './planner.js';
+import { innerContext, type PlanContext, type Step } from './plan.js';
 import { aProcess, Process, traitsAround, type ProcessOptions } from './process.js';
 
 /** The type of what `new TreeUp(…)` gives. */

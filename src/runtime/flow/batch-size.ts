@@ -4,12 +4,13 @@ export const BATCH_MS = 10;
 export const MAX_BATCH_ITEMS = 8192;
 export const MAX_BATCH_BYTES = 1 << 20;
 /**
- * Where many items are at hand, what counts is when the last is done. Each batch takes a core from
- * the workers for a moment, so these are longer.
+ * Where many items are waiting, throughput matters more than latency. Sending each batch takes a core
+ * from the workers for a moment, so batches are then longer.
  */
 const LONG_BATCH_MS = 40;
-/** Near a stream's end batches shrink, so that workers finish together, down to this part. */
+/** Near a stream's end batches shrink, so that workers finish together, down to this fraction. */
 const TAIL = 1 / 10;
+/** A batch is at most this many times as large as the last that was measured. */
 const GROWTH = 8;
 
 /** Sizes batches from what earlier ones cost. It starts at one item, whose cost may be anything. */
@@ -22,7 +23,7 @@ export class BatchSize {
   constructor(readonly targetMs: number = BATCH_MS) {}
 
   /**
-   * Whether to send a busy worker its next batch early. An item that is queued behind a dear one may
+   * Whether to send a busy worker its next batch early. An item that is queued behind a slow one may
    * wait while another worker is idle, which matters most when there are not `plenty` left.
    */
   prefetch(plenty: boolean): boolean {
@@ -31,7 +32,7 @@ export class BatchSize {
 
   record(items: number, ms: number, bytes: number): void {
     const itemMs = ms / items;
-    // A rise is believed at once, and a fall by degrees: too large a batch is the dearer mistake.
+    // A rise counts at once, and a fall gradually: too large a batch is the worse mistake.
     this.itemMs = this.itemMs === Infinity ? itemMs : Math.max(itemMs, (this.itemMs + itemMs) / 2);
     const next = (last: number, targetMs: number): number => {
       const fit = Math.min(targetMs / this.itemMs, (MAX_BATCH_BYTES * items) / bytes);
@@ -53,7 +54,7 @@ export class BatchSize {
     return Math.floor(Math.min(this.longItems, certain / (2 * workers)));
   }
 
-  /** How many items must be at hand for batches to be long, in a stream of unknown length. */
+  /** How many items must be waiting for batches to be long, in a stream of unknown length. */
   reserve(workers: number): number {
     return this.longItems > this.items
       ? Math.min(2 * workers * this.longItems, MAX_BATCH_ITEMS)

@@ -150,9 +150,9 @@ export class Channel {
         this.head = 0;
       }
     }
-    // A reader that takes one item at a time wakes the writer only at the marks that it may wait for.
+    // A reader that takes one item at a time wakes the writer only when the queue is half empty or empty.
     const half = Math.floor(this.credit / 2);
-    const atMark = this.size === half || this.size === 0 || (wasHeavy && this.size < half);
-    if (count > 1 || atMark) this.writer?.wake();
+    const atThreshold = this.size === half || this.size === 0 || (wasHeavy && this.size < half);
+    if (count > 1 || atThreshold) this.writer?.wake();
   }
 }

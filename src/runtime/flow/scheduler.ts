@@ -1,27 +1,26 @@
 import { setImmediate } from 'node:timers';
 import type { Scope } from '../async-context.js';
+import type { JobListener } from '../executor.js';
 import { OPERATOR_SLICE_MS } from '../time-slice.js';
 import type { Channel, Failure, Endpoint } from './channel.js';
 
 /**
- * Runs one run's operators on the caller's thread, one at a time and never re-entrantly, and gives
- * way to the event loop after each turn. They run in the run's async context, whoever wakes them.
+ * Runs one run's operators on the caller's thread, one at a time and never re-entrantly, and yields
+ * to the event loop after each time slice. They run in the run's async context, whoever wakes them.
  */
 export class Scheduler {
-  readonly scope: Scope;
-  private readonly onError: (error: unknown) => void;
   private readonly ready: Operator[] = [];
   private readonly deferred: (() => void)[] = [];
   private sliceEnd = 0;
   private pumping = false;
   private holds = 0;
 
-  constructor(scope: Scope, onError: (error: unknown) => void) {
-    this.scope = scope;
-    this.onError = onError;
-  }
+  constructor(
+    readonly scope: Scope,
+    private readonly onError: (error: unknown) => void,
+  ) {}
 
-  /** When this turn ends, on `performance.now()`'s clock. */
+  /** When this time slice ends, on `performance.now()`'s clock. */
   get deadline(): number {
     if (this.sliceEnd === 0) {
       this.sliceEnd = performance.now() + OPERATOR_SLICE_MS;
@@ -30,7 +29,7 @@ export class Scheduler {
     return this.sliceEnd;
   }
 
-  /** Calls back in the next turn. Call it only once `deadline` has been read in this one. */
+  /** Calls back in the next time slice. Call it only once `deadline` has been read in this one. */
   later(callback: () => void): void {
     this.deferred.push(callback);
   }
@@ -38,6 +37,20 @@ export class Scheduler {
   enqueue(operator: Operator): void {
     this.ready.push(operator);
     this.pump();
+  }
+
+  /** Gives a listener that calls `listener` in the run's async context. */
+  scoped<Out>(listener: JobListener<Out>): JobListener<Out> {
+    const { scope } = this;
+    return {
+      receive: (member, message) => scope(() => listener.receive(member, message)),
+      lost: (member, loss) => scope(() => listener.lost(member, loss)),
+      resized: (places) => scope(() => listener.resized?.(places)),
+      blocked:
+        listener.blocked &&
+        ((member, withdraw) => scope(() => listener.blocked!(member, withdraw))),
+      resumed: (member) => scope(() => listener.resumed?.(member)),
+    };
   }
 
   /** Runs no operator until `work` has settled. Its rejection is the run's error. */
@@ -49,7 +62,7 @@ export class Scheduler {
     });
   }
 
-  /** Runs `action` with the operators held still, then lets them go on. */
+  /** Runs `action` while no operator runs, then lets them go on. */
   together<T>(action: () => T): T {
     if (this.pumping) return this.scope(action);
     this.pumping = true;
@@ -86,15 +99,13 @@ export class Scheduler {
 /** A part of a run that lives on the caller's thread and moves items between channels. */
 export abstract class Operator implements Endpoint {
   stopped = false;
-  protected readonly scheduler: Scheduler;
-  private readonly inputs: readonly Channel[];
-  private readonly outputs: readonly Channel[];
   private queued = false;
 
-  constructor(scheduler: Scheduler, inputs: readonly Channel[], outputs: readonly Channel[]) {
-    this.scheduler = scheduler;
-    this.inputs = inputs;
-    this.outputs = outputs;
+  constructor(
+    protected readonly scheduler: Scheduler,
+    private readonly inputs: readonly Channel[],
+    private readonly outputs: readonly Channel[],
+  ) {
     for (const input of inputs) input.reader = this;
     for (const output of outputs) output.writer = this;
   }

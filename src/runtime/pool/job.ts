@@ -1,12 +1,11 @@
 import type { Job, JobListener, JobSpec, Loss, Withdrawal } from '../executor.js';
 import type { IssuedPermit } from './permit.js';
-import type { PoolSession } from './session.js';
-import type { ThreadHandle } from './thread-handle.js';
+import type { Lease, LeaseOwner } from './lease.js';
 
 /** A member that is running. */
 interface Member {
   readonly number: number;
-  readonly thread: ThreadHandle;
+  readonly lease: Lease;
   readonly permit: IssuedPermit | undefined;
   suspended: boolean;
 }
@@ -14,34 +13,32 @@ interface Member {
 /** A group of actors on a pool's threads. */
 export class PoolJob<In, Out> implements Job<In> {
   private readonly id: number;
-  private readonly session: PoolSession;
-  private readonly spec: JobSpec;
-  private readonly listener: JobListener<Out>;
-  /** Where each member is now. The spec has where it belongs. */
+  /** Where each member is now. `spec.places` has where it started. */
   private readonly places: number[];
   private readonly members = new Map<number, Member>();
   private busy = false;
   private closed = false;
 
-  constructor(session: PoolSession, spec: JobSpec, listener: JobListener<Out>) {
-    this.id = session.pool.nextId();
-    this.session = session;
-    this.spec = spec;
-    this.listener = listener;
+  constructor(
+    private readonly session: LeaseOwner,
+    private readonly spec: JobSpec,
+    private readonly listener: JobListener<Out>,
+  ) {
+    this.id = session.threads.nextId();
     this.places = [...spec.places];
   }
 
   send(member: number, body: In, transfer?: readonly ArrayBuffer[]): void {
     if (this.closed) return;
     if (this.spec.peers) this.startGroup();
-    const { thread } = this.members.get(member) ?? this.start(member);
-    thread.post({ type: 'mail', job: this.id, body }, transfer);
+    const { lease } = this.members.get(member) ?? this.start(member);
+    lease.thread.post({ type: 'message', job: this.id, body }, transfer);
   }
 
   setBusy(busy: boolean): void {
     if (busy === this.busy) return;
     this.busy = busy;
-    for (const { thread } of this.members.values()) this.session.hold(thread, busy ? 1 : -1);
+    for (const { lease } of this.members.values()) lease.hold(busy ? 1 : -1);
   }
 
   close(atRest: boolean, onClosed?: () => void): void {
@@ -56,10 +53,11 @@ export class PoolJob<In, Out> implements Job<In> {
 
   private start(number: number): Member {
     const { session, listener, places, label } = this;
-    const { module: program, config, stateful = false, deadlines = false } = this.spec;
-    const thread = session.thread(places[number]);
+    const { module, config, stateful = false, deadlines = false } = this.spec;
+    const lease = session.leaseAt(places[number]);
+    const { thread } = lease;
     const permit = listener.blocked && thread.permits.issue();
-    const member = { number, thread, permit, suspended: false };
+    const member = { number, lease, permit, suspended: false };
     this.members.set(number, member);
     thread.actors.set(this.id, {
       stateful,
@@ -82,7 +80,7 @@ export class PoolJob<In, Out> implements Job<In> {
       type: 'open',
       session: session.id,
       job: this.id,
-      module: program,
+      module,
       config,
       places,
       member: number,
@@ -91,8 +89,8 @@ export class PoolJob<In, Out> implements Job<In> {
       stateful,
       permit: permit?.address,
     });
-    if (this.busy) session.hold(thread, 1);
-    if (deadlines) session.pool.watchdog.watch(thread);
+    if (this.busy) lease.hold(1);
+    if (deadlines) session.threads.watchdog.watch(thread);
     return member;
   }
 
@@ -100,38 +98,35 @@ export class PoolJob<In, Out> implements Job<In> {
     const { places } = this;
     if (this.members.size === places.length) return;
     const fresh = [...places.keys()].filter((m) => !this.members.has(m)).map((m) => this.start(m));
-    for (const { thread } of fresh) {
-      for (const peer of this.members.values()) thread.connectPeer(peer.thread);
+    for (const { lease } of fresh) {
+      for (const peer of this.members.values()) lease.thread.connectPeer(peer.lease.thread);
     }
   }
 
-  private stop({ number, thread, permit }: Member, atRest: boolean, onClosed?: () => void): void {
+  private stop({ number, lease, permit }: Member, atRest: boolean, onClosed?: () => void): void {
+    const { thread } = lease;
     this.members.delete(number);
     permit?.cancel();
     const hasBegun = permit?.wasUsed ?? true;
-    if (hasBegun) this.session.used(thread);
+    lease.wasUsed ||= hasBegun;
     thread.actors.delete(this.id);
     thread.post({ type: 'close', job: this.id, confirm: !atRest });
     if (atRest || thread.dead) onClosed?.();
     else {
       const cleanup = this.spec.stateful && hasBegun ? this.label : undefined;
-      const mayBeRunning = this.session.hasUsed(thread);
-      thread.abandoned.set(this.id, {
-        closedAt: performance.now(),
-        mayBeRunning,
-        cleanup,
-        onClosed,
-      });
-      this.session.pool.watchdog.watch(thread);
+      const closedAt = performance.now();
+      thread.abandoned.set(this.id, { closedAt, mayBeRunning: lease.wasUsed, cleanup, onClosed });
+      this.session.threads.watchdog.watch(thread);
     }
-    if (this.busy) this.session.hold(thread, -1);
+    if (this.busy) lease.hold(-1);
   }
 
   /** Takes a member's work off its blocked thread, if another thread could do it. */
   private moveAway(member: Member): void {
-    const { places, session } = this;
-    if (!this.busy || !member.thread.isUsedByOthers(session.id)) return;
-    const free = session.pool.ranking().filter((place) => session.pool.isFree(place, session.id));
+    const { places } = this;
+    const { id, threads } = this.session;
+    if (!this.busy || !member.lease.thread.isUsedByOthers(id)) return;
+    const free = threads.ranking().filter((place) => threads.isFree(place, id));
     // Peers know each other by their places.
     const mayMove = !this.spec.peers || places.length === 1;
     const spare = mayMove ? free.find((place) => !places.includes(place)) : undefined;
@@ -140,17 +135,18 @@ export class PoolJob<In, Out> implements Job<In> {
     if (spare !== undefined || free.some(isAvailable)) this.offerWithdrawal(member, spare);
   }
 
-  /** A member that has moved in with another job of its run goes back once its own place is free. */
+  /** A member that moved to a thread that its run also uses goes back once its own place is free. */
   private moveBack(member: Member): void {
-    const { id, pool } = this.session;
+    const { id, threads } = this.session;
     const home = this.spec.places[member.number];
-    if (member.thread.holdsOf(id) < 2 || this.places.includes(home)) return;
-    if (pool.isFree(home, id)) this.offerWithdrawal(member, home);
+    if (member.lease.thread.holdsOf(id) < 2 || this.places.includes(home)) return;
+    if (threads.isFree(home, id)) this.offerWithdrawal(member, home);
   }
 
   /** Without a `place` to move to, the member is suspended. */
   private offerWithdrawal(member: Member, place: number | undefined): void {
-    const { number, thread, permit } = member;
+    const { number, permit } = member;
+    const { thread } = member.lease;
     const isRunning = (): boolean => this.members.get(number) === member && thread.usable;
     if (!permit || member.suspended || !isRunning()) return;
     this.listener.blocked!(number, (): Withdrawal | undefined => {
@@ -180,7 +176,7 @@ export class PoolJob<In, Out> implements Job<In> {
     this.members.delete(member.number);
     this.listener.lost(member.number, loss);
     if (!this.closed) this.resume(member);
-    // The survivors learn of the loss by being wired to the replacement.
+    // The survivors learn of the loss by being connected to the replacement.
     if (this.spec.peers && this.busy && !this.closed) this.startGroup();
   }
 }

@@ -10,7 +10,7 @@ const MAX_SERIAL = 2 ** 28;
 /** Where a permit is in its thread's status. */
 export interface PermitAddress {
   readonly cell: number;
-  /** The cell's value while the permit is unused. It tells the permit from the cell's next. */
+  /** The cell's value while the permit is unused. It differs for the next permit in that cell. */
   readonly key: number;
 }
 
@@ -78,7 +78,7 @@ export class ActorPermit implements Permit {
   ) {}
 
   get isContended(): boolean {
-    return this.status.isContended;
+    return this.status.contended.isSet;
   }
 
   acquire(): boolean {

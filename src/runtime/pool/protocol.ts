@@ -6,13 +6,13 @@ import type { Environment } from '../environment.js';
 import type { ActorModule, Spans } from '../executor.js';
 import type { PermitAddress } from './permit.js';
 
-/** A message of a job's own. */
+/** Carries a message to or from one of a job's actors. */
 export interface JobMessage {
-  readonly type: 'mail';
+  readonly type: 'message';
   readonly job: number;
   readonly body: unknown;
-  /** Between threads: its number, if the sender may withdraw it. */
-  readonly offer?: number | undefined;
+  /** Between threads: its serial number, if it is revocable. */
+  readonly serial?: number | undefined;
 }
 
 export interface OpenMessage {
@@ -46,23 +46,29 @@ export type ToThread =
   | { readonly type: 'audit' | 'end'; readonly session: number }
   | { readonly type: 'ping' | 'shutdown' }
   | {
-      readonly type: 'wire';
+      readonly type: 'connect';
       readonly place: number;
       readonly port: MessagePort;
       readonly status: SharedArrayBuffer;
     };
 
+/** What a thread says about one session. */
+export type SessionMessage = { readonly session: number } &
+  /** A peer has given the job's actor work, which its permit does not show. */
+  (
+    | { readonly type: 'used'; readonly job: number }
+    | { readonly type: 'loading'; readonly step: LoadStep | undefined }
+    | { readonly type: 'spans'; readonly spans: Spans }
+    | { readonly type: 'audited' }
+    | { readonly type: 'failed'; readonly error: Packet }
+  );
+
 export type FromThread =
   | JobMessage
+  | SessionMessage
   | { readonly type: 'closed' | 'withdrawn'; readonly job: number }
-  /** A peer has given the actor something, which its permit does not show. */
-  | { readonly type: 'used'; readonly session: number; readonly job: number }
-  | { readonly type: 'loading'; readonly session: number; readonly step: LoadStep | undefined }
   | { readonly type: 'warning'; readonly text: string }
   | { readonly type: 'shutdown' }
-  | { readonly type: 'spans'; readonly session: number; readonly spans: Spans }
-  | { readonly type: 'audited'; readonly session: number }
-  | { readonly type: 'failed'; readonly session: number; readonly error: Packet }
   | { readonly type: 'print'; readonly stream: 'stdout' | 'stderr'; readonly data: Uint8Array };
 
 /** The one task that piscina gives a thread. */

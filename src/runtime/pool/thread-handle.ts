@@ -1,10 +1,9 @@
-import { MessageChannel, receiveMessageOnPort, type Transferable } from 'node:worker_threads';
-import type { LoadStep } from '../../serialize/functions/revive/load-deadline.js';
+import { MessageChannel, receiveMessageOnPort, type MessagePort } from 'node:worker_threads';
 import { outsideAsyncContext } from '../async-context.js';
 import type { ThreadDriver, DriverFactory } from './thread-driver.js';
-import type { Loss, SpanSink } from '../executor.js';
+import type { Loss } from '../executor.js';
 import { PermitIssuer } from './permit.js';
-import type { FromThread, ToThread } from './protocol.js';
+import type { FromThread, SessionMessage, ToThread } from './protocol.js';
 import { SHUTDOWN_MS, warnOfShutdown, warnOfUnfinished } from '../shutdown.js';
 import { ThreadStatus, type CurrentCall } from './thread-status.js';
 import { waitAtMost } from '../wait-at-most.js';
@@ -40,29 +39,23 @@ export interface AbandonedJob {
 }
 
 /** The caller's side of a session that has begun on a thread. */
-export interface Lease {
-  readonly onSpans: SpanSink | undefined;
-  audited(thread: ThreadHandle): void;
-  used(thread: ThreadHandle): void;
-  loading(thread: ThreadHandle, step: LoadStep | undefined): void;
-  blocked(thread: ThreadHandle): void;
-  failed(message: FromThread & { type: 'failed' }): void;
-  lost(thread: ThreadHandle): void;
+export interface SessionHandle {
+  receive(message: SessionMessage): void;
+  blocked(): void;
+  lost(): void;
 }
 
-/** The caller's side of one thread, from its start to its death. A replacement is a new Thread. */
+/** The caller's side of one thread, from its start to its death. A replacement gets a new one. */
 export class ThreadHandle {
-  readonly place: number;
   readonly status = new ThreadStatus();
   /** By job. */
   readonly actors = new Map<number, ActorHandle>();
-  /** By session. */
-  readonly leases = new Map<number, Lease>();
+  readonly sessions = new Map<number, SessionHandle>();
   /** By job. */
   readonly abandoned = new Map<number, AbandonedJob>();
   readonly permits = new PermitIssuer(this.status.permits);
   pingsSent = 0;
-  /** While it is watched: for how long it has owed an answer, and how many in a row came in time. */
+  /** Kept by the watchdog: how long a ping has gone unanswered, and how many in a row were answered in time. */
   silentMs = 0;
   promptAnswers = 0;
   dead = false;
@@ -74,8 +67,10 @@ export class ThreadHandle {
   /** Ends the wait for the host's shutdown, with the cause if the thread died. */
   private onShutdown: ((death?: Error) => void) | undefined;
 
-  constructor(place: number, start: DriverFactory) {
-    this.place = place;
+  constructor(
+    readonly place: number,
+    start: DriverFactory,
+  ) {
     this.driver = outsideAsyncContext(() => start(this.status, (cause) => this.die(cause, false)));
     this.driver.port.on('message', (message: FromThread) => this.receive(message)).unref();
   }
@@ -97,12 +92,11 @@ export class ThreadHandle {
     return this.holds.size + Math.min(1, this.abandoned.size) > 1;
   }
 
-  /** Known only while it is watched. */
+  /** Known only while the watchdog watches it. */
   get isBlocked(): boolean {
-    const { status, silentMs } = this;
-    return (
-      silentMs >= BLOCKED_MS && status.pings !== this.pingsSent && status.isAttached && this.usable
-    );
+    const { pings, attached } = this.status;
+    const isLate = this.silentMs >= BLOCKED_MS && pings.value !== this.pingsSent;
+    return isLate && attached.isSet && this.usable;
   }
 
   get isResponsive(): boolean {
@@ -122,7 +116,7 @@ export class ThreadHandle {
     if (!this.isBlocked || !this.isContended) return;
     this.drain();
     for (const actor of [...this.actors.values()]) actor.blocked();
-    for (const lease of [...this.leases.values()]) lease.blocked(this);
+    for (const session of [...this.sessions.values()]) session.blocked();
   }
 
   /** Receives all that the thread has posted. */
@@ -136,17 +130,17 @@ export class ThreadHandle {
   forget(job: number): void {
     const entry = this.abandoned.get(job);
     this.abandoned.delete(job);
-    this.status.isContended = this.isContended;
+    this.status.contended.isSet = this.isContended;
     entry?.onClosed?.();
   }
 
-  post(message: ToThread, transfer?: readonly Transferable[]): void {
+  post(message: ToThread, transfer?: readonly (ArrayBuffer | MessagePort)[]): void {
     this.driver.port.postMessage(message, transfer);
   }
 
   /** Pings the thread unless it owes an answer, and says whether it did. */
   ping(): boolean {
-    if (this.status.pings !== this.pingsSent) return false;
+    if (this.status.pings.value !== this.pingsSent) return false;
     this.pingsSent = (this.pingsSent + 1) | 0;
     this.post({ type: 'ping' });
     return true;
@@ -159,7 +153,7 @@ export class ThreadHandle {
     const count = this.holdsOf(session) + change;
     if (count > 0) holds.set(session, count);
     else holds.delete(session);
-    this.status.isContended = this.isContended;
+    this.status.contended.isSet = this.isContended;
     if (holds.size > 0 !== wasHeld && !this.dead) this.driver.keepAlive(!wasHeld);
   }
 
@@ -167,18 +161,13 @@ export class ThreadHandle {
   connectPeer(peer: ThreadHandle): void {
     if (peer === this || this.connected.has(peer)) return;
     const { port1, port2 } = new MessageChannel();
-    for (const [from, to, port] of [
-      [this, peer, port1],
-      [peer, this, port2],
-    ] as const) {
-      from.connected.add(to);
-      from.post({ type: 'wire', place: to.place, port, status: to.status.buffer }, [port]);
-    }
+    this.sendPort(peer, port1);
+    peer.sendPort(this, port2);
   }
 
   /**
-   * Ends the thread, if it has not ended, and tells those who had work on it. Whoever ends a running
-   * thread for what its mark said gives that `mark`, since the next reading may differ.
+   * Ends the thread, if it has not ended, and tells the sessions and actors on it. The watchdog passes
+   * the `mark` on which it based its decision, since a second reading may differ.
    */
   die(cause: Error, overdue: boolean, mark: CurrentCall = this.status.read()): void {
     if (this.stopping) return;
@@ -190,7 +179,7 @@ export class ThreadHandle {
     this.driver.port.close();
     this.onShutdown?.(cause);
     for (const job of [...this.abandoned.keys()]) this.forget(job);
-    for (const lease of [...this.leases.values()]) lease.lost(this);
+    for (const session of [...this.sessions.values()]) session.lost();
     for (const [id, actor] of [...this.actors]) {
       const culprit = job === id ? { task, position, step } : job === 0 ? 'unknown' : 'other';
       actor.lost({ cause, overdue, culprit });
@@ -200,11 +189,11 @@ export class ThreadHandle {
   /** Gives the host `SHUTDOWN_MS` to finish, and then ends the thread. */
   async shutDown(): Promise<void> {
     // A thread that is still starting has run nothing.
-    if (this.usable && this.status.isAttached) {
+    if (this.usable && this.status.attached.isSet) {
       const finished = new Promise<void>((resolve) => {
         this.onShutdown = (death): void => {
           this.onShutdown = undefined;
-          if (death && (this.cleanups.length > 0 || this.status.isClosing)) {
+          if (death && (this.cleanups.length > 0 || this.status.closing.isSet)) {
             warnOfUnfinished(this.cleanups, `its thread ended (${death.message})`);
           }
           resolve();
@@ -220,6 +209,11 @@ export class ThreadHandle {
     await this.stopping;
   }
 
+  private sendPort(peer: ThreadHandle, port: MessagePort): void {
+    this.connected.add(peer);
+    this.post({ type: 'connect', place: peer.place, port, status: peer.status.buffer }, [port]);
+  }
+
   private get cleanups(): string[] {
     return [...this.abandoned.values()].flatMap(({ cleanup }) => cleanup ?? []);
   }
@@ -227,7 +221,7 @@ export class ThreadHandle {
   private receive(message: FromThread): void {
     if (this.dead) return;
     switch (message.type) {
-      case 'mail':
+      case 'message':
         return this.actors.get(message.job)?.receive(message.body);
       case 'closed':
         return this.forget(message.job);
@@ -236,22 +230,16 @@ export class ThreadHandle {
       case 'used': {
         const abandoned = this.abandoned.get(message.job);
         if (abandoned) abandoned.mayBeRunning = true;
-        return this.leases.get(message.session)?.used(this);
+        return this.sessions.get(message.session)?.receive(message);
       }
-      case 'loading':
-        return this.leases.get(message.session)?.loading(this, message.step);
       case 'warning':
         return warnOfShutdown(message.text);
       case 'shutdown':
         return this.onShutdown?.();
-      case 'spans':
-        return this.leases.get(message.session)?.onSpans?.(message.spans, this.place);
-      case 'audited':
-        return this.leases.get(message.session)?.audited(this);
-      case 'failed':
-        return this.leases.get(message.session)?.failed(message);
       case 'print':
         return void process[message.stream].write(message.data);
+      default:
+        return this.sessions.get(message.session)?.receive(message);
     }
   }
 }

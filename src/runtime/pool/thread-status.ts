@@ -1,26 +1,21 @@
 import type { Mark } from '../executor.js';
 
+// The indexes of the status's 32-bit words. The deadline, a double, takes words 6 and 7.
 const JOB = 0;
 const TASK = 1;
 const POSITION = 2;
 const STEP = 3;
-const PINGS = 4;
-const TERMINATION_LOCK = 5;
+const [PINGS, TERMINATION_LOCK, DEADLINE] = [4, 5, 6];
+const [ATTACHED, CLOSING, CONTENDED, LOADING] = [8, 9, 10, 11];
+/** Other threads write this word, so it has a cache line of its own. */
+const PEER_MESSAGES = 32;
+/** The lengths of the status's three regions, in words. */
+const [WORDS, REVOCABLE, PERMITS] = [48, 256, 4096];
 const [UNLOCKED, HELD_BY_THREAD, HELD_BY_CALLER] = [0, 1, 2];
 const LOCK_WAIT_MS = 1000;
-// Peers write the bell, so it has a cache line of its own.
-const PEER_MESSAGES = 32;
-const DEADLINE_OFFSET = 24;
-const ATTACHED = 8;
-const CLOSING = 9;
-const CONTENDED = 10;
-const LOADING = 11;
-const WORDS = 48;
-const REVOCABLE = 256;
-const PERMITS = 4096;
 const SAMPLES = 200;
 
-/** A mark, the job it belongs to (0 for none) and its deadline on the epoch's clock (0 for none). */
+/** A mark, the job it belongs to (0 for none) and its deadline in milliseconds since 1970 (0 for none). */
 export interface CurrentCall extends Mark {
   readonly job: number;
   readonly deadline: number;
@@ -33,23 +28,58 @@ function isSame(a: CurrentCall, b: CurrentCall): boolean {
   return a.job === b.job && sameCall && a.deadline === b.deadline;
 }
 
+/** One shared word, used as a count or as a flag. */
+class AtomicWord {
+  constructor(
+    private readonly words: Int32Array,
+    private readonly index: number,
+  ) {}
+
+  get value(): number {
+    return Atomics.load(this.words, this.index);
+  }
+
+  get isSet(): boolean {
+    return this.value > 0;
+  }
+
+  set isSet(isSet: boolean) {
+    Atomics.store(this.words, this.index, isSet ? 1 : 0);
+  }
+
+  add(change: 1 | -1): void {
+    Atomics.add(this.words, this.index, change);
+  }
+}
+
 /** A thread's shared memory, which others can read while it is busy or dead. */
 export class ThreadStatus {
-  readonly buffer: SharedArrayBuffer;
-  /** The cells of `Offers` and of `PermitIssuer`. */
+  /** How many pings the thread has answered. */
+  readonly pings: AtomicWord;
+  /** The thread has started, and listens to its port. */
+  readonly attached: AtomicWord;
+  /** Counts the stateful actors that are closing, and the disposal of `perThread` values. */
+  readonly closing: AtomicWord;
+  /** Counts the sessions whose functions and modules are being loaded. */
+  readonly loading: AtomicWord;
+  /** Several runs have work on the thread. The caller sets this. */
+  readonly contended: AtomicWord;
+  /** The cells of `RevocableMessages` and of `PermitIssuer`. */
   readonly revocable: Int32Array;
   readonly permits: Int32Array;
   private readonly words: Int32Array;
   private readonly deadline: Float64Array;
 
-  constructor(
-    buffer: SharedArrayBuffer = new SharedArrayBuffer(4 * (WORDS + REVOCABLE + PERMITS)),
-  ) {
-    this.buffer = buffer;
+  constructor(readonly buffer = new SharedArrayBuffer(4 * (WORDS + REVOCABLE + PERMITS))) {
     this.words = new Int32Array(buffer, 0, WORDS);
     this.revocable = new Int32Array(buffer, 4 * WORDS, REVOCABLE);
     this.permits = new Int32Array(buffer, 4 * (WORDS + REVOCABLE), PERMITS);
-    this.deadline = new Float64Array(buffer, DEADLINE_OFFSET, 1);
+    this.deadline = new Float64Array(buffer, 4 * DEADLINE, 1);
+    this.pings = new AtomicWord(this.words, PINGS);
+    this.attached = new AtomicWord(this.words, ATTACHED);
+    this.closing = new AtomicWord(this.words, CLOSING);
+    this.loading = new AtomicWord(this.words, LOADING);
+    this.contended = new AtomicWord(this.words, CONTENDED);
   }
 
   enter(job: number, task: number, position: number, step: number): void {
@@ -81,8 +111,8 @@ export class ThreadStatus {
   }
 
   /**
-   * The mark of a thread that is still running. Amid a chain of promises it comes and goes many
-   * times a microsecond, so it is looked for repeatedly, and believed only if it reads the same twice.
+   * The mark of a thread that is still running. In a chain of promises it is set and cleared many
+   * times a microsecond, so it is read repeatedly, and trusted only if it reads the same twice.
    */
   sample(): CurrentCall {
     let last = this.read();
@@ -94,54 +124,9 @@ export class ThreadStatus {
     return NO_CALL;
   }
 
-  /** How many pings the thread has answered. */
-  get pings(): number {
-    return Atomics.load(this.words, PINGS);
-  }
-
-  answerPing(): void {
-    Atomics.add(this.words, PINGS, 1);
-  }
-
-  /** The thread has started, and listens to its port. */
-  get isAttached(): boolean {
-    return Atomics.load(this.words, ATTACHED) === 1;
-  }
-
-  markAttached(): void {
-    Atomics.store(this.words, ATTACHED, 1);
-  }
-
-  /** A stateful actor is closing, or `perThread` values are being disposed of. */
-  get isClosing(): boolean {
-    return Atomics.load(this.words, CLOSING) > 0;
-  }
-
-  countClosing(change: 1 | -1): void {
-    Atomics.add(this.words, CLOSING, change);
-  }
-
-  /** A session's functions and modules are being loaded. */
-  get isLoading(): boolean {
-    return Atomics.load(this.words, LOADING) > 0;
-  }
-
-  countLoading(change: 1 | -1): void {
-    Atomics.add(this.words, LOADING, change);
-  }
-
-  /** Several runs have work on the thread. The caller sets this. */
-  get isContended(): boolean {
-    return Atomics.load(this.words, CONTENDED) === 1;
-  }
-
-  set isContended(contended: boolean) {
-    Atomics.store(this.words, CONTENDED, contended ? 1 : 0);
-  }
-
-  /** On the thread: does `work`, which the thread must not be ended amid. It does not nest. */
+  /** On the thread: does `work`, during which the thread must not be terminated. It does not nest. */
   withTerminationLock<T>(work: () => T): T {
-    // Once the gate is shut the thread's end is coming, and that interrupts the wait.
+    // Once the caller holds the lock it terminates the thread, which interrupts the wait.
     while (
       Atomics.compareExchange(this.words, TERMINATION_LOCK, UNLOCKED, HELD_BY_THREAD) ===
       HELD_BY_CALLER
@@ -155,7 +140,7 @@ export class ThreadStatus {
     }
   }
 
-  /** Before ending the thread: waits until it is outside `undisturbed`, and keeps it outside. */
+  /** Before terminating the thread: takes the lock for good, waiting up to a second for it. */
   lockForTermination(): void {
     const end = performance.now() + LOCK_WAIT_MS;
     while (

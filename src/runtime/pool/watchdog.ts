@@ -13,7 +13,7 @@ const LONG_GRACE_MS = 5000;
 
 /**
  * Stops threads that are blocked by a call that is overdue, or whose run is over. Where a live run
- * blocks a thread, it tells the other runs there.
+ * blocks a thread, it lets the other runs there move their work away.
  */
 export class Watchdog {
   private readonly watched = new Set<ThreadHandle>();
@@ -74,6 +74,7 @@ function needsWatching(thread: ThreadHandle): boolean {
   return [...thread.actors.values()].some((t) => t.deadlines);
 }
 
+/** Stops a silent thread if its call is overdue, or if a closed job has blocked it past the grace time. */
 function stopIfStuck(thread: ThreadHandle): void {
   const { silentMs, abandoned } = thread;
   const mark = thread.status.sample();
@@ -87,11 +88,13 @@ function stopIfStuck(thread: ThreadHandle): void {
   const others = [...thread.actors.values()].filter((t) => t.afterPing !== thread.pingsSent);
   const risky = others.some((actor) => actor.stateful || (job === 0 && actor.isBusy()));
   // A run that was cancelled before it began here is no reason to stop another's call.
-  const hasSuspect = thread.status.isLoading || [...abandoned.values()].some((a) => a.mayBeRunning);
+  const hasSuspect =
+    thread.status.loading.isSet || [...abandoned.values()].some((a) => a.mayBeRunning);
   if (risky && !hasSuspect) return;
   // A Filter that blocks the thread itself, before it has heard of the end, may never stop.
   const cleansUp =
-    thread.status.isClosing || [...abandoned].some(([id, { cleanup }]) => cleanup && id !== job);
+    thread.status.closing.isSet ||
+    [...abandoned].some(([id, { cleanup }]) => cleanup && id !== job);
   const [oldest] = abandoned.values();
   const blockedMs = Math.min(silentMs, performance.now() - oldest.closedAt);
   if (blockedMs >= (risky || cleansUp ? LONG_GRACE_MS : GRACE_MS)) {

@@ -1,12 +1,12 @@
 // A run ends with an audit on each thread that it used, which another run's long call would hold up.
-// So a thread audits a run before it turns to another, and the caller need not wait for it then.
+// So a thread audits a run before it switches to another, and the caller need not wait for it then.
 import type { Revived } from '../../serialize/contract.js';
 import type { ActorPermit } from '../pool/permit.js';
 
 /** An audit that is quicker than this is always made. */
 const CHEAP_MS = 0.1;
-/** The most of a thread's time that a run's dearer ones may take. */
-const SHARE = 0.02;
+/** The most of a thread's time that a run's slower ones may take. */
+const MAX_SHARE = 0.02;
 
 export class EarlyAudits {
   /** By run, the permits that have been released since its last audit. */
@@ -19,7 +19,7 @@ export class EarlyAudits {
   }
 
   /** `run` is about to get work. It is undefined while it is loading. */
-  turnTo(run: Revived | undefined): void {
+  switchTo(run: Revived | undefined): void {
     for (const other of this.released.keys()) if (other !== run) this.audit(other);
   }
 
@@ -34,6 +34,6 @@ export class EarlyAudits {
     if (!run.findWrite()) for (const permit of this.released.get(run)!) permit.markAudited();
     this.released.delete(run);
     const ms = performance.now() - start;
-    if (ms > CHEAP_MS) this.dueAt.set(run, start + ms / SHARE);
+    if (ms > CHEAP_MS) this.dueAt.set(run, start + ms / MAX_SHARE);
   }
 }

@@ -10,7 +10,7 @@ export interface ScopeHandle {
 }
 
 /** An environment, and how much work uses it. */
-class Entry {
+class ParsedEnvironment {
   readonly values = new Map<string, string | undefined>();
   readonly argv: string[];
   users = 0;
@@ -32,12 +32,12 @@ class Entry {
  */
 class Environments {
   /** In force for work that began while it was the only one, which the hook has not seen. */
-  private base = new Entry(snapshotEnvironment());
+  private base = new ParsedEnvironment(snapshotEnvironment());
   private current = this.base;
-  private readonly live = new Set<Entry>();
+  private readonly live = new Set<ParsedEnvironment>();
   private readonly differing = new Set<string>();
-  private readonly origins = new WeakMap<object, Entry>();
-  private readonly outer: Entry[] = [];
+  private readonly origins = new WeakMap<object, ParsedEnvironment>();
+  private readonly outer: ParsedEnvironment[] = [];
   private readonly hook = createHook({
     init: (_id, _type, _trigger, resource) => void this.origins.set(resource, this.current),
     before: () => {
@@ -49,7 +49,8 @@ class Environments {
 
   use(environment: Environment): ScopeHandle {
     const known = [this.base, ...this.live];
-    const entry = known.find((other) => other.equals(environment)) ?? new Entry(environment);
+    const entry =
+      known.find((other) => other.equals(environment)) ?? new ParsedEnvironment(environment);
     if (!known.includes(entry)) for (const other of known) this.compare(entry, other);
     if (entry.users++ === 0 && this.live.add(entry)) this.update();
     return {
@@ -68,7 +69,7 @@ class Environments {
     };
   }
 
-  private compare({ values: a }: Entry, { values: b }: Entry): void {
+  private compare({ values: a }: ParsedEnvironment, { values: b }: ParsedEnvironment): void {
     for (const name of [...a.keys(), ...b.keys()]) {
       if (a.get(name) !== b.get(name)) this.differing.add(name);
     }
@@ -82,7 +83,7 @@ class Environments {
     this.outer.length = 0;
   }
 
-  private switchTo(wanted: Entry | undefined): void {
+  private switchTo(wanted: ParsedEnvironment | undefined): void {
     const { current } = this;
     const next = wanted?.users ? wanted : this.base;
     if (next === current) return;

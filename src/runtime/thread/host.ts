@@ -26,24 +26,24 @@ type AnyActor = Actor<unknown, unknown>;
 /** What differs between a host on a thread and one on the caller's event loop. */
 export interface SessionLoader {
   /** What the session's code runs in: its environment on a thread, its async context on the caller. */
-  enter(beginning: BeginMessage): ScopeHandle;
-  revive(beginning: BeginMessage, listener: LoadListener): Promise<Revived>;
+  enter(begin: BeginMessage): ScopeHandle;
+  revive(begin: BeginMessage, listener: LoadListener): Promise<Revived>;
   /** Frees what the thread keeps between runs, when the runtime closes and the actors have closed. */
   release?(): Promise<void>;
 }
 
 interface HostedActor {
-  readonly opening: OpenMessage;
+  readonly spec: OpenMessage;
   readonly marker: JobMarker;
   readonly handle: ScopeHandle;
   actor?: AnyActor;
   heardPeer?: boolean;
-  /** What arrived while the program and its functions were loading. */
+  /** What arrived while the run's functions were loading. */
   readonly queued: ((actor: AnyActor) => void)[];
 }
 
 interface HostedSession {
-  readonly beginning: BeginMessage;
+  readonly begin: BeginMessage;
   readonly handle: ScopeHandle;
   readonly revived: Promise<Revived>;
   ready?: Revived;
@@ -54,12 +54,8 @@ const AUDIT_GAP_MS = 1000;
 /** The most of a thread's time that audits may take. */
 const AUDIT_SHARE = 0.005;
 
-/** The far end of a thread's port: it keeps the thread's actors and routes their messages. */
+/** The far end of a thread's port: it holds the thread's actors and routes their messages. */
 export class Host {
-  private readonly port: MessagePort;
-  private readonly status: ThreadStatus;
-  private readonly loader: SessionLoader;
-  private readonly propagator: MarkPropagator | undefined;
   private readonly sessions = new Map<number, HostedSession>();
   private readonly actors = new Map<number, HostedActor>();
   private readonly peers = new Map<number, { port: MessagePort; status: ThreadStatus }>();
@@ -70,18 +66,14 @@ export class Host {
   private peerMessagesSeen = 0;
 
   constructor(
-    port: MessagePort,
-    status: ThreadStatus,
-    loader: SessionLoader,
-    propagator?: MarkPropagator,
+    private readonly port: MessagePort,
+    private readonly status: ThreadStatus,
+    private readonly loader: SessionLoader,
+    private readonly propagator?: MarkPropagator,
   ) {
-    this.port = port;
-    this.status = status;
-    this.loader = loader;
     this.revocable = new RevocableMessages(status);
-    this.propagator = propagator;
     port.on('message', (message: ToThread) => this.receive(message));
-    status.markAttached();
+    status.attached.isSet = true;
   }
 
   post(message: FromThread, transfer?: readonly ArrayBuffer[]): void {
@@ -90,13 +82,13 @@ export class Host {
 
   private receive(message: ToThread): void {
     switch (message.type) {
-      case 'mail':
+      case 'message':
         this.auditIfDue(message.job);
         return this.deliver(message.job, (actor) => actor.receive(message.body));
       case 'begin':
         return this.begin(message);
       case 'open':
-        return this.failOnRejection(message.session, this.open(message));
+        return void this.open(message).catch((error) => this.fail(message.session, error));
       case 'close':
         return void this.close(message.job, message.confirm);
       case 'withdraw':
@@ -107,26 +99,26 @@ export class Host {
       case 'shutdown':
         return void this.shutDown();
       case 'audit':
-        return this.failOnRejection(message.session, this.audit(message.session));
+        return void this.audit(message.session).catch((error) => this.fail(message.session, error));
       case 'end':
         return this.end(message.session);
       case 'ping':
-        return this.status.answerPing();
-      case 'wire':
+        return this.status.pings.add(1);
+      case 'connect':
         return this.connectPeer(message.place, message.port, new ThreadStatus(message.status));
     }
   }
 
-  private begin(beginning: BeginMessage): void {
-    const handle = this.loader.enter(beginning);
-    const loaded = (): void => this.status.countLoading(-1);
-    this.status.countLoading(1);
+  private begin(begin: BeginMessage): void {
+    const handle = this.loader.enter(begin);
+    const loaded = (): void => this.status.loading.add(-1);
+    this.status.loading.add(1);
     const listener: LoadListener = (step) =>
-      this.post({ type: 'loading', session: beginning.session, step });
-    const revived = handle.scope(() => this.loader.revive(beginning, listener));
+      this.post({ type: 'loading', session: begin.session, step });
+    const revived = handle.scope(() => this.loader.revive(begin, listener));
     revived.then(loaded, loaded);
     const auditAt = performance.now() + AUDIT_GAP_MS;
-    this.sessions.set(beginning.session, { beginning, handle, revived, auditAt });
+    this.sessions.set(begin.session, { begin, handle, revived, auditAt });
   }
 
   private end(session: number): void {
@@ -134,10 +126,6 @@ export class Host {
     this.sessions.delete(session);
     hosted?.handle.release();
     if (hosted?.ready) this.earlyAudits.forget(hosted.ready);
-  }
-
-  private failOnRejection(session: number, work: Promise<void>): void {
-    work.catch((error: unknown) => this.fail(session, error));
   }
 
   private fail(session: number, error: unknown): void {
@@ -150,18 +138,18 @@ export class Host {
     else hosted?.queued.push(event);
   }
 
-  private async open(opening: OpenMessage): Promise<void> {
-    const { job, places, label, traced, permit } = opening;
+  private async open(spec: OpenMessage): Promise<void> {
+    const { job, places, label, traced, permit } = spec;
     const report = (spans: Spans): void =>
-      this.post({ type: 'spans', session: opening.session, spans });
+      this.post({ type: 'spans', session: spec.session, spans });
     const log = traced ? new SpanLog(label, report) : undefined;
     const marker = new JobMarker(job, this.status, this.propagator, log);
-    const session = this.sessions.get(opening.session)!;
+    const session = this.sessions.get(spec.session)!;
     // An actor's cleanup may outlast its session.
-    const handle = this.loader.enter(session.beginning);
-    const hosted: HostedActor = { opening, marker, handle, queued: [] };
+    const handle = this.loader.enter(session.begin);
+    const hosted: HostedActor = { spec, marker, handle, queued: [] };
     this.actors.set(job, hosted);
-    const factory: ActorFactory = loadModule(opening.module).default;
+    const factory: ActorFactory = loadModule(spec.module).default;
     const revived = await session.revived;
     session.ready = revived;
     if (this.actors.get(job) !== hosted) return;
@@ -172,17 +160,20 @@ export class Host {
     const context: ActorContext<unknown, unknown> = {
       revived,
       marker,
-      member: opening.member,
+      member: spec.member,
       members: places.length,
       permit: permit && new ActorPermit(this.status, permit, onRelease),
-      send: (body, transfer) => this.post({ type: 'mail', job, body }, transfer),
+      send: (body, transfer) => this.post({ type: 'message', job, body }, transfer),
       sendPeer: (member, body, transfer, onWithdrawn) => {
-        // A message to a peer that is not wired yet is lost; wiring it resets the peer.
+        // A message to a peer that is not connected yet is lost; connecting it resets the peer.
         const peer = this.peers.get(places[member]);
         if (!peer) return;
-        const offer =
+        const serial =
           onWithdrawn && this.revocable.register(peer.status, () => this.deliver(job, onWithdrawn));
-        peer.port.postMessage({ type: 'mail', job, body, offer } satisfies JobMessage, transfer);
+        peer.port.postMessage(
+          { type: 'message', job, body, serial } satisfies JobMessage,
+          transfer,
+        );
         peer.status.countPeerMessage();
       },
       pollPeers: () => {
@@ -190,7 +181,7 @@ export class Host {
       },
     };
     handle.scope(() => {
-      const actor = factory(opening.config as never, context as never) as AnyActor;
+      const actor = factory(spec.config as never, context as never) as AnyActor;
       for (const event of hosted.queued) event(actor);
       hosted.queued.length = 0;
       hosted.actor = actor;
@@ -206,18 +197,18 @@ export class Host {
       void this.closeActor(hosted, false);
       return hosted.handle.release();
     }
-    const { stateful } = hosted.opening;
-    if (stateful) this.status.countClosing(1);
+    const { stateful } = hosted.spec;
+    if (stateful) this.status.closing.add(1);
     const closed = this.closeActor(hosted, true);
     this.closing.set(closed, stateful);
     await waitAtMost(FORGET_MS, closed, { ref: false });
     this.closing.delete(closed);
-    if (stateful) this.status.countClosing(-1);
+    if (stateful) this.status.closing.add(-1);
     hosted.handle.release();
   }
 
   private async closeActor(
-    { opening, marker, handle, actor }: HostedActor,
+    { spec, marker, handle, actor }: HostedActor,
     confirm: boolean,
   ): Promise<void> {
     marker.log?.leave();
@@ -225,13 +216,13 @@ export class Host {
     try {
       await handle.scope(() => actor?.close());
     } catch (thrown) {
-      this.warn(`Stage "${opening.label}" failed after its run had ended`, thrown);
+      this.warn(`Stage "${spec.label}" failed after its run had ended`, thrown);
     }
     marker.release();
-    if (confirm) this.post({ type: 'closed', job: opening.job });
+    if (confirm) this.post({ type: 'closed', job: spec.job });
   }
 
-  /** The caller keeps the time limit, since this thread may be blocked. */
+  /** The caller enforces the time limit, since this thread may be blocked. */
   private async shutDown(): Promise<void> {
     for (const job of [...this.actors.keys()]) void this.close(job, true);
     await Promise.all(
@@ -239,7 +230,7 @@ export class Host {
         stateful ? closed : waitAtMost(ABANDONED_CALLS_MS, closed),
       ),
     );
-    this.status.countClosing(1);
+    this.status.closing.add(1);
     try {
       await this.loader.release?.();
     } catch (thrown) {
@@ -261,14 +252,14 @@ export class Host {
   /** A stream may never end, so writes to captures are also looked for along the way. */
   private auditIfDue(job: number): void {
     const hosted = this.actors.get(job);
-    const session = hosted && this.sessions.get(hosted.opening.session);
-    this.earlyAudits.turnTo(session?.ready);
+    const session = hosted && this.sessions.get(hosted.spec.session);
+    this.earlyAudits.switchTo(session?.ready);
     const start = performance.now();
     if (!session?.ready || start < session.auditAt) return;
     const write = session.ready.findWrite();
     const end = performance.now();
     session.auditAt = end + Math.max(AUDIT_GAP_MS, (end - start) / AUDIT_SHARE);
-    if (write) this.fail(hosted!.opening.session, write);
+    if (write) this.fail(hosted!.spec.session, write);
   }
 
   private connectPeer(place: number, port: MessagePort, status: ThreadStatus): void {
@@ -276,10 +267,10 @@ export class Host {
     dead?.port.removeAllListeners('message').close();
     if (dead) this.revocable.forget(dead.status);
     this.peers.set(place, { port, status });
-    port.on('message', (mail: JobMessage) => this.receivePeer(place, mail));
-    for (const { opening } of this.actors.values()) {
-      const member = opening.places.indexOf(place);
-      if (member >= 0) this.deliver(opening.job, (actor) => actor.peerReset?.(member));
+    port.on('message', (message: JobMessage) => this.receivePeer(place, message));
+    for (const { spec } of this.actors.values()) {
+      const member = spec.places.indexOf(place);
+      if (member >= 0) this.deliver(spec.job, (actor) => actor.peerReset?.(member));
     }
   }
 
@@ -295,7 +286,7 @@ export class Host {
     }
   }
 
-  private receivePeer(place: number, { job, body, offer }: JobMessage): void {
+  private receivePeer(place: number, { job, body, serial }: JobMessage): void {
     const peer = this.peers.get(place);
     // A peer can be quicker than the caller's 'open', but that is already in the caller's port.
     while (!this.actors.has(job)) {
@@ -305,10 +296,10 @@ export class Host {
     }
     if (this.peers.get(place) !== peer) return;
     const hosted = this.actors.get(job)!;
-    const { places, session } = hosted.opening;
+    const { places, session } = hosted.spec;
     const member = places.indexOf(place);
     this.deliver(job, (actor) => {
-      if (offer && !claimMessage(peer!.status, offer)) return actor.missedPeer?.(member, body);
+      if (serial && !claimMessage(peer!.status, serial)) return actor.missedPeer?.(member, body);
       if (!hosted.heardPeer) this.post({ type: 'used', session, job });
       hosted.heardPeer = true;
       actor.receivePeer?.(member, body);

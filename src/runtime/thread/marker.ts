@@ -1,3 +1,4 @@
+// Marks: the record, in a thread's status, of which call of a user's function is running.
 import { createHook, executionAsyncResource, type AsyncHook } from 'node:async_hooks';
 import type { Mark, Marker } from '../executor.js';
 import type { SpanLog } from './span-log.js';
@@ -5,15 +6,13 @@ import type { ThreadStatus, CurrentCall } from '../pool/thread-status.js';
 
 /** Carries marks along asynchronous continuations. It runs only while some job asks for it. */
 export class MarkPropagator {
-  private readonly status: ThreadStatus;
   private readonly origins = new WeakMap<object, CurrentCall>();
   private readonly users = new Set<Marker>();
   private readonly hook: AsyncHook;
   private current: CurrentCall | undefined;
   private depth = 0;
 
-  constructor(status: ThreadStatus) {
-    this.status = status;
+  constructor(private readonly status: ThreadStatus) {
     this.hook = createHook({
       init: (_id, _type, _trigger, resource) => {
         if (this.current) this.origins.set(resource, this.current);
@@ -56,22 +55,14 @@ export class MarkPropagator {
   }
 }
 
-/** One job's marker. Without a tracer, as on the caller's thread, `follow` has nothing to do. */
+/** One job's marker. Without a propagator, as on the caller's thread, `follow` has nothing to do. */
 export class JobMarker implements Marker {
-  private readonly job: number;
-  private readonly status: ThreadStatus;
-  private readonly propagator: MarkPropagator | undefined;
-
   constructor(
-    job: number,
-    status: ThreadStatus,
-    propagator: MarkPropagator | undefined,
+    private readonly job: number,
+    private readonly status: ThreadStatus,
+    private readonly propagator: MarkPropagator | undefined,
     readonly log?: SpanLog,
-  ) {
-    this.job = job;
-    this.status = status;
-    this.propagator = propagator;
-  }
+  ) {}
 
   get mark(): Mark {
     return this.status.read();

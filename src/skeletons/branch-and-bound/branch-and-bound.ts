@@ -149,7 +149,7 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
       const teams = Math.min(workers, places.length);
       const config: SearchConfig = {
         steps: [{ ...step, drops: false }],
-        relay: false,
+        pipelined: false,
         shared: teams > 1,
         pinned: wiring.usesModuleState && places.length === 1,
         stage: stage.name,

@@ -1,18 +1,19 @@
-import type { BatchContext } from './batch-run.js';
+import type { BatchContext } from './batch-context.js';
+import type { ItemFailure } from './batch.js';
 import { Fault } from './fault.js';
 import type { ItemFault, BatchReport } from './protocol.js';
 
-/** Stands in a batch for an item that has a fault. */
+/** Replaces, in a batch, an item that has a fault. */
 export const DROPPED: unique symbol = Symbol('dropped');
 
-/** Gathers what becomes of a batch's items, and reports it to the dispatcher. */
+/** Collects a batch's outputs, faults and times, and reports them to the dispatcher. */
 export class BatchReporter {
   /** How many items have been reported on. */
   reported = 0;
   unpackMs = 0;
   /** Measured time by step, in proportion to which the batch's time is shared out. */
   readonly weights: number[];
-  private faults: { position: number; step: number; fault: Fault }[] = [];
+  private faults: ItemFailure[] = [];
   private retries: number[] | undefined;
   private clockStart = 0;
   private ms = 0;
@@ -60,7 +61,7 @@ export class BatchReporter {
       }
       encoded = codec.encode(this.outputs(values, upTo), ownership);
     }
-    this.stopClock(lanes.config.relay ? (upTo > 0 ? weights.length - 1 : 0) : undefined);
+    this.stopClock(lanes.config.pipelined ? (upTo > 0 ? weights.length - 1 : 0) : undefined);
     const report: { -readonly [K in keyof BatchReport]: BatchReport[K] } = {
       type: 'report',
       id: this.id,
@@ -101,12 +102,8 @@ export class BatchReporter {
     this.faults = this.faults.filter(({ position }) => position >= upTo);
     return due
       .sort((a, b) => a.position - b.position)
-      .map(({ position, step, fault }) => ({
-        position: position - this.reported,
-        step,
-        code: fault.code,
-        detail: fault.detail,
-        thrown: codec.encodeThrown(fault.cause),
-      }));
+      .map(({ position, step, fault }) => {
+        return { position: position - this.reported, step, ...fault.encode(codec) };
+      });
   }
 }

@@ -1,37 +1,20 @@
 import { clearTimeout, setTimeout } from 'node:timers';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as nextLoopTurn } from 'node:timers/promises';
 import { BATCH_MS, MAX_BATCH_BYTES } from '../../runtime/flow/batch-size.js';
-import type { ActorContext } from '../../runtime/executor.js';
 import { CoarseClock } from '../../runtime/coarse-clock.js';
 import type { OssatureError } from '../../serialize/errors.js';
 import { streamEstimator } from '../../serialize/values/estimate-bytes.js';
 import { isThenable } from '../thenable.js';
 import { Fault } from './fault.js';
+import type { BatchContext } from './batch-context.js';
 import { BatchReporter, DROPPED } from './batch-reporter.js';
-import type { BatchMessage, FromLanes, LanesConfig, ToLanes } from './protocol.js';
+import type { BatchMessage, ToLanes } from './protocol.js';
 import { finishesWithin, noteBlockingTime, settleWithin } from './time-limit.js';
 
-/** A slice also ends when its outputs weigh this much. */
+/** A batch also reports early when its unreported outputs are this large. */
 const REPORT_BYTES = 4 * MAX_BATCH_BYTES;
 /** In a fused batch, one item in this many is timed step by step. */
 const SAMPLE = 64;
-
-/** What a batch needs from the actor that runs it. */
-export interface BatchContext {
-  readonly config: LanesConfig;
-  readonly context: ActorContext<FromLanes>;
-  readonly functions: readonly ((item: unknown) => unknown)[];
-  readonly closed: boolean;
-  /** What a solver has counted and has not been reported yet. */
-  steals: number;
-  pruned: number;
-  /** Notes that a call has given a promise. */
-  noteWait(): void;
-  /** Notes a call that may go on after its batch has given up on it. */
-  track(call: PromiseLike<unknown>): Promise<unknown>;
-  /** Hands back the batches that wait behind the lane's running one. */
-  handBackQueue(lane: number): void;
-}
 
 /** Takes one batch through a segment's steps, in the worker. */
 export class BatchRun {
@@ -43,7 +26,7 @@ export class BatchRun {
   pending: PromiseLike<unknown> | undefined;
   private readonly clock = new CoarseClock();
   private readonly reporter: BatchReporter;
-  /** Each item, as far as it has come. */
+  /** Each item, after the steps that it has been through. */
   private values: unknown[] = [];
   private end = 0;
   private position = 0;
@@ -51,12 +34,13 @@ export class BatchRun {
   /** The steps that each item goes through before the next item starts. */
   private firstStep = 0;
   private lastStep = 0;
+  /** When it reports what it has, if it has not finished. */
   private reportAt = 0;
-  /** When it must let the thread's other work run; never after the slice's end. */
+  /** When it must let the thread's other work run; never after `reportAt`. */
   private sliceEnd = 0;
   /** When the running call began, if it is timed; 0 if not. */
   private callStart = 0;
-  /** Ends the slice amid a call. One serves all the slice's calls, as a timer for each is dear. */
+  /** Fires at `reportAt` during an awaited call. Calls share it, as a timer for each is slow. */
   private reportTimer: NodeJS.Timeout | undefined;
   private attempt = { position: 0, step: 0, failures: 0 };
   private failed = false;
@@ -65,8 +49,8 @@ export class BatchRun {
   private paused = false;
   private holdsPermit = false;
   private onControl: (() => void) | undefined;
-  private readonly weigh = streamEstimator();
-  /** An estimate of the outputs made in this slice. */
+  private readonly estimate = streamEstimator();
+  /** An estimate of the outputs made since the last early report. */
   private unreportedBytes = 0;
 
   constructor(
@@ -97,7 +81,7 @@ export class BatchRun {
     return !this.assignment.keep;
   }
 
-  /** Called when it has run. It lets go of its items for the reason that `Batch.empty` gives. */
+  /** Called when it has run. It drops its items for the reason that `Batch.releaseItems` gives. */
   release(): void {
     this.values = [];
     this.clearReportTimer();
@@ -107,7 +91,7 @@ export class BatchRun {
   /** Resolves to whether an item's fault ended the batch. */
   async run(): Promise<boolean> {
     const { lanes, reporter } = this;
-    const { relay, steps } = lanes.config;
+    const { pipelined, steps } = lanes.config;
     const start = reporter.startClock();
     this.scheduleReport(start);
     const refused = new Map<number, OssatureError>();
@@ -119,13 +103,13 @@ export class BatchRun {
       if (position < this.end) this.markFailed(position, 0, Fault.wrap(error));
     }
     for (let first = 0; first < steps.length; first = this.lastStep + 1) {
-      while (relay && first >= this.allowed && !this.recalled && !this.isWithdrawn) {
+      while (pipelined && first >= this.allowed && !this.recalled && !this.isWithdrawn) {
         await this.awaitControl();
       }
       if (!this.acquirePermit()) return false;
       if (this.recalled) return !this.handBack();
       this.firstStep = this.step = first;
-      this.lastStep = relay ? first : steps.length - 1;
+      this.lastStep = pipelined ? first : steps.length - 1;
       this.position = 0;
       while (this.position < this.end && !lanes.closed) {
         this.advance();
@@ -137,7 +121,7 @@ export class BatchRun {
         if (this.isWithdrawn) return false;
       }
       if (lanes.closed) return false;
-      if (relay) reporter.stopClock(first);
+      if (pipelined) reporter.stopClock(first);
       if (this.lastStep < steps.length - 1 && !this.failed) {
         lanes.context.send({ type: 'passed', id: this.assignment.id, passed: first + 1 });
       }
@@ -160,11 +144,11 @@ export class BatchRun {
     context.permit?.release();
   }
 
-  /** Reports what is done and lets go of the permit, so that the rest need not wait for a long call. */
+  /** Reports what is done and releases the permit, so that the rest need not wait for a long call. */
   private prepareForWithdrawal(): void {
     const { position, reporter, lanes } = this;
-    const isAmidItem = this.step > this.firstStep || this.isRetrying();
-    if (isAmidItem || lanes.config.relay || lanes.config.pinned || this.assignment.keep) return;
+    const isMidItem = this.step > this.firstStep || this.isRetrying();
+    if (isMidItem || lanes.config.pipelined || lanes.config.pinned || this.assignment.keep) return;
     if (position > reporter.reported) reporter.report(this.values, position, this.end);
     this.releasePermit();
   }
@@ -181,15 +165,15 @@ export class BatchRun {
   }
 
   private async yieldThread(): Promise<void> {
-    this.reporter.stopClock(this.lanes.config.relay ? this.firstStep : undefined);
+    this.reporter.stopClock(this.lanes.config.pipelined ? this.firstStep : undefined);
     if (this.lanes.context.permit?.isContended && !this.lanes.closed) this.prepareForWithdrawal();
-    await nextTurn();
+    await nextLoopTurn();
     this.sliceEnd = Math.min(this.reportAt, this.reporter.startClock() + BATCH_MS);
     while (this.paused) await this.awaitControl();
     this.acquirePermit();
   }
 
-  /** Runs calls until one throws or gives a promise, or the turn or the batch ends. */
+  /** Runs calls until one throws or gives a promise, or the time slice or the batch ends. */
   private advance(): void {
     const { timeoutMs } = this.lanes.config.steps[this.step];
     const { marker } = this.lanes.context;
@@ -227,7 +211,7 @@ export class BatchRun {
         const fn = functions[step];
         marker.enter(id, position, step);
         if (timed) this.callStart = performance.now();
-        // The watchdog's deadline is the stretch's own, so that it gets the first chance.
+        // The watchdog gets the same deadline as `finishesWithin`, which therefore acts first.
         if (limited) marker.follow(Math.max(this.callStart, sliceEnd) + timeoutMs);
         else if (suspect) marker.follow();
         value = fn(value);
@@ -236,7 +220,7 @@ export class BatchRun {
         values[position] = value;
         this.step = step + 1;
       }
-      if (typeof value === 'object' && value !== null) this.keep(position);
+      if (typeof value === 'object' && value !== null) this.keepOutput(position);
       this.step = firstStep;
       this.position = position + 1;
       if (this.unreportedBytes > REPORT_BYTES) return;
@@ -245,10 +229,10 @@ export class BatchRun {
   }
 
   /** Notes an output that is an object. */
-  private keep(position: number): void {
+  private keepOutput(position: number): void {
     const { values, lanes } = this;
     if (values.length === 1) return;
-    this.unreportedBytes += this.weigh(values[position]);
+    this.unreportedBytes += this.estimate(values[position]);
     try {
       if (lanes.config.copies)
         values[position] = lanes.context.revived.codec.snapshot(values[position]);
@@ -272,16 +256,13 @@ export class BatchRun {
     if (timeoutMs !== undefined)
       call = settleWithin(this.callStart, timeoutMs, this.lanes.track(call));
     // A slow call must not hold back the results before it, nor the items after it.
-    this.reportTimer ??= setTimeout(
-      this.onReportDue,
-      Math.max(1, this.reportAt - performance.now()),
-    );
+    this.reportTimer ??= setTimeout(this.onDue, Math.max(1, this.reportAt - performance.now()));
     try {
       const value = await call;
       if (this.callStart > 0) this.endTiming(this.step, undefined);
       this.values[this.position] = value;
       if (++this.step > this.lastStep) {
-        if (typeof value === 'object' && value !== null) this.keep(this.position);
+        if (typeof value === 'object' && value !== null) this.keepOutput(this.position);
         this.nextItem();
       }
     } catch (thrown) {
@@ -291,7 +272,7 @@ export class BatchRun {
     this.pending = undefined;
   }
 
-  private readonly onReportDue = (): void => {
+  private readonly onDue = (): void => {
     this.reportTimer = undefined;
     if (this.pending) this.reportEarly(true);
   };
@@ -328,23 +309,23 @@ export class BatchRun {
     this.failed = true;
   }
 
-  /** The batch is taking longer than was planned: lets go of all that need not wait for it. */
-  private reportEarly(amidCall: boolean): void {
+  /** The batch is taking longer than was planned: reports what is done, and hands back what has not begun. */
+  private reportEarly(duringCall: boolean): void {
     const { lanes, assignment } = this;
     if (lanes.closed) return;
     this.clearReportTimer();
     const end = this.end;
-    this.isStalled = amidCall;
-    const { shared, relay, steps } = lanes.config;
+    this.isStalled = duringCall;
+    const { shared, pipelined, steps } = lanes.config;
     if (shared) lanes.handBackQueue(assignment.lane);
-    // In a relay's first step the rest has not begun either, so it can follow as a batch of its own.
-    if ((shared || (relay && this.firstStep === 0)) && !assignment.keep) {
-      const begun = amidCall || this.step > this.firstStep || this.isRetrying();
+    // In a pipelined segment's first step the rest has not begun either, so it can follow as a batch of its own.
+    if ((shared || (pipelined && this.firstStep === 0)) && !assignment.keep) {
+      const begun = duringCall || this.step > this.firstStep || this.isRetrying();
       this.end = Math.max(1, this.position + (begun ? 1 : 0));
     }
     const done = this.lastStep === steps.length - 1 ? this.position : 0;
     if ((done > this.reporter.reported || this.end < end) && done < this.end) {
-      this.paused = !amidCall && done > 0 && this.unreportedBytes > MAX_BATCH_BYTES;
+      this.paused = !duringCall && done > 0 && this.unreportedBytes > MAX_BATCH_BYTES;
       this.reporter.report(this.values, done, this.end, this.paused);
     }
     this.unreportedBytes = 0;

@@ -1,8 +1,22 @@
+// The caller's records of a segment: its stages, lanes and batches.
 import type { ItemCrashes } from '../../runtime/crash-policy.js';
 import { sliceChunk, type Chunk } from '../../runtime/flow/chunk.js';
-import type { ErrorCode } from '../../serialize/errors.js';
+import type { StageStats } from '../../runtime/stats.js';
+import type { OnError } from '../stage-errors.js';
+import type { Fault } from './fault.js';
 
 const NO_ITEMS: Chunk = { items: [], first: 0, indexes: undefined, bytes: 0 };
+
+export interface SegmentStage {
+  readonly stage: StageStats;
+  /** The function's position in `Revived.functions`. */
+  readonly fn: number;
+  readonly retries: number;
+  readonly timeoutMs: number | undefined;
+  readonly onError: OnError<never>;
+  /** The function is declared `async`. */
+  readonly waits?: boolean;
+}
 
 export interface Lane {
   readonly id: number;
@@ -10,20 +24,18 @@ export interface Lane {
   member: number;
   /** The batches that it has been sent and has not finished, oldest first. */
   readonly batches: Batch[];
-  /** It finished its last batch. Any other lane may be stuck on a slow item, so none queues there. */
+  /** A lane that did not finish its last batch may be stuck on a slow item, so no batch queues there. */
   finishedLast: boolean;
 }
 
 export interface ItemFailure {
   readonly position: number;
   readonly step: number;
-  readonly code: ErrorCode;
-  readonly cause: unknown;
-  readonly detail?: string | undefined;
+  readonly fault: Fault;
 }
 
 export interface Outcome {
-  /** One for each item that is not a casualty. */
+  /** One for each item that has not failed. */
   readonly outputs: unknown[];
   readonly bytes: number;
   /** In order of position. */
@@ -43,7 +55,7 @@ export class Batch {
   offset = 0;
   /** Sending it detached buffers, so it cannot be sent again. */
   consumed = false;
-  /** In a relay: how many steps it is through, and how many it may enter. */
+  /** If pipelined: how many steps it is through, and how many it may enter. */
   passed = 0;
   allowed = 0;
   /** How many of the threads that it was on died with no call to blame. */
@@ -67,7 +79,7 @@ export class Batch {
   }
 
   /**
-   * Lets go of its items once they are passed on. The tables that a Map has outgrown still point at
+   * Drops its items once they are passed on. The tables that a Map has outgrown still point at
    * it, and through them V8 would keep every batch's items until its next full collection.
    */
   releaseItems(): void {
@@ -76,7 +88,7 @@ export class Batch {
   }
 
   /** Gives its first item a fault, and the others no outcome at all. */
-  markFailed(step: number, code: ErrorCode, cause: unknown): void {
-    this.outcome = { outputs: [], bytes: 0, failures: [{ position: 0, step, code, cause }] };
+  markFailed(step: number, fault: Fault): void {
+    this.outcome = { outputs: [], bytes: 0, failures: [{ position: 0, step, fault }] };
   }
 }

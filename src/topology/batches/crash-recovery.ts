@@ -2,9 +2,8 @@
 import { checkUnexplainedDeaths, ItemCrashes } from '../../runtime/crash-policy.js';
 import type { Loss } from '../../runtime/executor.js';
 import { OssatureError } from '../../serialize/errors.js';
-import type { Batch } from './batch.js';
+import type { Batch, SegmentStage } from './batch.js';
 import { Fault } from './fault.js';
-import type { SegmentStage } from './segment.js';
 import type { BatchWindow } from './batch-window.js';
 
 /** Leaves the batch waiting to be sent again, or marks it failed. Gives an error if the run must fail. */
@@ -29,10 +28,10 @@ export function recoverBatch(
   const { stage, timeoutMs, retries } = stages[step];
   if (overdue && timeoutMs !== undefined) {
     if (batch.timeouts++ < retries) stage.retries++;
-    else batch.markFailed(step, 'TIMEOUT', Fault.timeout(timeoutMs).cause);
+    else batch.markFailed(step, Fault.timeout(timeoutMs));
     return undefined;
   }
   const error = (batch.crashes ??= new ItemCrashes()).count(culprit.step, cause);
-  if (error) batch.markFailed(step, error.code, error);
+  if (error) batch.markFailed(step, Fault.wrap(error));
   return undefined;
 }

@@ -6,9 +6,9 @@ import type { Codec } from '../../serialize/contract.js';
 import type { OssatureError } from '../../serialize/errors.js';
 import { applyOnError, stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
-import type { Batch, ItemFailure, Outcome } from './batch.js';
+import type { Batch, ItemFailure, Outcome, SegmentStage } from './batch.js';
 import type { BatchReport } from './protocol.js';
-import type { SegmentStage } from './segment.js';
+import { Fault } from './fault.js';
 
 /** Decodes a report, and adds it to the stages' statistics. */
 export function record(
@@ -32,15 +32,15 @@ export function record(
   const start = performance.now();
   let outputs = codec.decode(report.packet, refused);
   countCopy(last, start, report.bytes);
-  const failures: ItemFailure[] = faults.map(({ thrown, ...fault }) => {
-    return { ...fault, cause: codec.decodeThrown(thrown) };
+  const failures: ItemFailure[] = faults.map((fault) => {
+    return { position: fault.position, step: fault.step, fault: Fault.decode(fault, codec) };
   });
   if (refused.size > 0) {
     const faulty = new Set(faults.map(({ position }) => position));
     const positions = [...Array(report.count).keys()].filter((position) => !faulty.has(position));
     const step = stages.length - 1;
     for (const [at, cause] of refused) {
-      failures.push({ position: positions[at], step, code: cause.code, cause });
+      failures.push({ position: positions[at], step, fault: Fault.wrap(cause) });
     }
     failures.sort((a, b) => a.position - b.position);
     outputs = outputs.filter((_, at) => !refused.has(at));
@@ -64,9 +64,9 @@ export function deliver(
       output.put(outputs[position - faults], index, bytes / outputs.length);
       continue;
     }
-    const { step, code, cause, detail } = failures[faults++];
+    const { step, fault } = failures[faults++];
     const { stage, onError } = stages[step];
-    const error = stageError(code, stage.name, index, cause, detail);
+    const error = stageError(fault.code, stage.name, index, fault.cause, fault.detail);
     const failure = applyOnError(context, stage, onError, error, chunk.items[position]);
     if (failure) return failure;
   }

@@ -6,27 +6,28 @@ import { Operator } from '../../runtime/flow/scheduler.js';
 import { countBatch, countCopy, notesOf } from '../../runtime/stats.js';
 import { stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
-import type { Batch, Lane } from './batch.js';
+import type { Batch, Lane, SegmentStage } from './batch.js';
 import { deliver, record } from './delivery.js';
+import { Fault } from './fault.js';
 import { recoverBatch } from './crash-recovery.js';
 import type { FromLanes, LanesConfig, BatchReport, ToLanes } from './protocol.js';
 import { LanePool } from './lane-pool.js';
-import type { SegmentStage } from './segment.js';
 import { BatchWindow } from './batch-window.js';
 
 /** Batches for each lane that may be under way or waiting while the next step has no room. */
 const DEPTH = 2;
-/** Batches for each lane that may overtake a slow one, and the most that they may weigh. */
+/** Batches for each lane that may overtake a slow one, and the most bytes that they may hold. */
 const REORDER_DEPTH = 64;
 const REORDER_BYTES = 64 * MAX_BATCH_BYTES;
 
 /** How many times its planned time a batch may take before it reports what it has. */
 const OVERRUN = 2.5;
 
+/** A trace has a track for this many of a segment's lanes. */
 const TRACED_LANES = 8;
 
 export interface DispatchSpec {
-  /** Its program runs `Lanes`. */
+  /** Its actors run `Lanes`. */
   readonly job: JobSpec & { readonly config: LanesConfig };
   readonly stages: readonly SegmentStage[];
   readonly lanes: number;
@@ -52,7 +53,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   private readonly paused = new Set<Batch>();
   /** In an unordered segment, the batches that have their outcome. */
   private readonly finished: Batch[] = [];
-  /** The weight of the batches that have their outcome. */
+  /** The bytes of the batches that have their outcome. */
   private heldBytes = 0;
   /** Some batch may be waiting to be sent again. */
   private backlog = false;
@@ -70,7 +71,8 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     this.label = spec.stages.map(({ stage }) => stage.name).join(' + ');
     this.size = new BatchSize(context.session.batchMs);
     if (spec.movable) this.blocked = (member, withdraw): void => this.takeBack(member, withdraw);
-    this.job = context.session.open<ToLanes, FromLanes>({ ...spec.job, label: this.label }, this);
+    const job = { ...spec.job, label: this.label };
+    this.job = context.session.open<ToLanes, FromLanes>(job, context.scheduler.scoped(this));
     this.pool = new LanePool(spec.lanes, spec.job.places.length);
   }
 
@@ -80,7 +82,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     if (failure || this.stopped) return this.finish(failure);
     if (this.backlog) this.resend();
     while (!this.backlog && this.sendNew());
-    if (this.spec.job.config.relay) this.advanceAllowances();
+    if (this.spec.job.config.pipelined) this.advanceAllowances();
     for (const batch of this.paused) {
       if (!this.mayAddOutput(batch)) continue;
       this.paused.delete(batch);
@@ -129,7 +131,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
 
   protected override release(): void {
     const { input, window } = this;
-    const workers = this.spec.job.config.relay ? 1 : this.pool.lanes.length;
+    const workers = this.spec.job.config.pipelined ? 1 : this.pool.lanes.length;
     for (const { stage } of this.spec.stages) stage.workers += workers;
     this.job.close(input.drained && window.batches.length === 0 && !this.failing);
   }
@@ -143,7 +145,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
       if (!withdrawal) return;
       for (const batch of batches()) this.recall(batch);
       if (withdrawal === 'suspended') this.pool.suspend(member);
-      if (this.spec.job.config.relay) this.recallUnstarted();
+      if (this.spec.job.config.pipelined) this.recallUnstarted();
       this.wake();
     });
   }
@@ -169,9 +171,9 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
 
   /** A lane for the next batch. One that is busy gets it only if the batch is worth the wait. */
   private findLane(full: boolean): Lane | undefined {
-    const { shared, relay } = this.spec.job.config;
+    const { shared, pipelined } = this.spec.job.config;
     const plenty = this.input.size + this.input.upcoming > 4 * this.pool.lanes.length;
-    const ahead = full && !relay && (!shared || this.size.prefetch(plenty));
+    const ahead = full && !pipelined && (!shared || this.size.prefetch(plenty));
     return this.pool.idleLane ?? (ahead ? this.pool.laneWithRoom : undefined);
   }
 
@@ -228,13 +230,13 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
       this.backlog = true;
       this.window.cutBack(batch, Math.max(1, refusal.position));
       if (refusal.position > 0) return this.send(batch, lane);
-      batch.markFailed(0, refusal.error.code, refusal.error);
+      batch.markFailed(0, Fault.wrap(refusal.error));
       this.settle(batch);
       return this.wake();
     }
     batch.id = this.lastId = (this.lastId % 0x7fffffff) + 1;
     batch.offset = batch.passed = 0;
-    batch.allowed = this.spec.job.config.relay ? this.allowance(batch) : 0;
+    batch.allowed = this.spec.job.config.pipelined ? this.allowance(batch) : 0;
     batch.consumed = encoded.consumes;
     this.running.set(batch.id, batch);
     this.pool.assign(lane, batch);
@@ -257,7 +259,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     countCopy(this.spec.stages[0].stage, start, encoded.bytes);
   }
 
-  /** In a relay, a batch may enter the steps that every batch before it is through. */
+  /** If pipelined, a batch may enter the steps that every batch before it is through. */
   private allowance(batch: Batch): number {
     let steps = this.spec.stages.length;
     for (const earlier of this.window.batches) {
@@ -292,7 +294,7 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
     if (count + rest < batch.size) {
       this.window.cutBack(batch, count + rest);
       this.backlog = true;
-      if (this.spec.job.config.relay) this.recallUnstarted();
+      if (this.spec.job.config.pipelined) this.recallUnstarted();
     }
     if (report.pauses) this.paused.add(batch);
     const outcome = record(report, this.spec.stages, this.context.codec);
@@ -332,8 +334,9 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   }
 
   private isFatal(batch: Batch): boolean {
+    const { stages } = this.spec;
     return batch.outcome!.failures.some(
-      ({ step, code }) => this.spec.stages[step].onError === 'fail' || code === 'CAPTURE_WRITE',
+      ({ step, fault }) => stages[step].onError === 'fail' || fault.code === 'CAPTURE_WRITE',
     );
   }
 }

@@ -1,5 +1,12 @@
-import type { Revived } from '../../serialize/contract.js';
+import type { Codec, Packet, Revived } from '../../serialize/contract.js';
 import { OssatureError, type ErrorCode } from '../../serialize/errors.js';
+
+/** A `Fault` in a message. */
+export interface EncodedFault {
+  readonly code: ErrorCode;
+  readonly thrown: Packet;
+  readonly detail?: string | undefined;
+}
 
 /** Thrown inside a worker for a failure that has a code of its own, unlike a throw of the user's. */
 export class Fault {
@@ -22,14 +29,20 @@ export class Fault {
     return new Fault(error.code, error);
   }
 
+  static decode({ code, thrown, detail }: EncodedFault, codec: Codec): Fault {
+    return new Fault(code, codec.decodeThrown(thrown), detail);
+  }
+
   static of(code: ErrorCode, message: string, detail?: string): Fault {
     return new Fault(code, new OssatureError(code, message), detail);
   }
 
   static timeout(ms: number): Fault {
-    return Fault.of(
-      'TIMEOUT',
-      `The call timed out after ${ms} ms. Raise \`timeoutMs\` if it needs longer.`,
-    );
+    const message = `The call timed out after ${ms} ms. Raise \`timeoutMs\` if it needs longer.`;
+    return Fault.of('TIMEOUT', message);
+  }
+
+  encode(codec: Codec): EncodedFault {
+    return { code: this.code, thrown: codec.encodeThrown(this.cause), detail: this.detail };
   }
 }

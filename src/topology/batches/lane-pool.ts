@@ -1,11 +1,11 @@
 import type { Batch, Lane } from './batch.js';
 
-/** Knows which of a segment's lanes can take a batch. */
+/** Tracks which of a segment's lanes can take a batch. */
 export class LanePool {
   readonly lanes: Lane[] = [];
   /** A stack, so that a trickle of items keeps to one warm thread. */
   private idle: Lane[] = [];
-  /** Prompt lanes with one batch, which can queue a second. */
+  /** Lanes that finished their last batch and now have one, so that they can queue a second. */
   private readonly single = new Set<Lane>();
   /** Members on blocked threads, and the idle lanes that wait for them. */
   private readonly suspended = new Set<number>();

@@ -1,9 +1,8 @@
 import { setImmediate } from 'node:timers';
 import type { Actor, ActorContext } from '../../runtime/executor.js';
-import { BatchRun, type BatchContext } from './batch-run.js';
+import type { BatchContext, StepFunction } from './batch-context.js';
+import { BatchRun } from './batch-run.js';
 import type { BatchMessage, FromLanes, LanesConfig, ToLanes } from './protocol.js';
-
-type StepFunction = (item: unknown) => unknown;
 
 /** One thread's lanes of a segment. A lane runs its batches one after another. */
 export class Lanes implements Actor<ToLanes>, BatchContext {
@@ -83,8 +82,8 @@ export class Lanes implements Actor<ToLanes>, BatchContext {
     batch.release();
     if (batch.isWithdrawn) return;
     const queue = this.queues.get(lane)!;
-    // A lone lane stops at a failure, as a plain loop does.
-    if (failed && !this.config.shared && !this.config.relay) return void (this.halted = true);
+    // A segment's only lane stops at a failure, as a plain loop does.
+    if (failed && !this.config.shared && !this.config.pipelined) return void (this.halted = true);
     this.batches.delete(queue.shift()!.assignment.id);
     if (queue.length > 0) this.schedule(queue[0]);
     else this.queues.delete(lane);

@@ -2,12 +2,12 @@
 import { outsideAsyncContext } from '../../runtime/async-context.js';
 import { isWorker } from '../../runtime/is-worker.js';
 
-/** A write that begins this long before the cut-off is sure enough to finish. */
+/** A write that begins this long before the cut-off is assumed to finish. */
 const MARGIN_MS = 1000;
 
 type Write = (...args: unknown[]) => boolean;
 
-/** Guards one stream for one stretch of calls. */
+/** Guards one stream for one time slice of calls. */
 class StreamGuard {
   private readonly listeners: number;
   private readonly corks: number;
@@ -19,7 +19,7 @@ class StreamGuard {
     this.corks = stream.writableCorked;
   }
 
-  /** Keeps back what is written after `time`: a stream that is cut off amid a write never recovers. */
+  /** Keeps back what is written after `time`: a stream that is cut off during a write never recovers. */
   holdAfter(time: number): void {
     const { stream, held } = this;
     const write = stream.write as Write;
@@ -52,7 +52,7 @@ class StreamGuard {
   }
 }
 
-/** Guards the streams against a cut-off in `ms`. Gives the function to call when the danger is over. */
+/** Guards the streams against a cut-off in `ms`. Gives the function to call once the calls have ended. */
 export function guardOutput(ms: number): (wasCutOff: boolean) => void {
   // Node makes these streams on first use.
   const streams = outsideAsyncContext(() => [process.stdout, process.stderr]);

@@ -1,6 +1,6 @@
 // The messages between a dispatcher, on the caller's thread, and the lanes that run its batches.
 import type { Packet } from '../../serialize/contract.js';
-import type { ErrorCode } from '../../serialize/errors.js';
+import type { EncodedFault } from './fault.js';
 
 export interface StepConfig {
   /** The function's position in `Revived.functions`. */
@@ -14,7 +14,7 @@ export interface StepConfig {
 export interface LanesConfig {
   readonly steps: readonly StepConfig[];
   /** A batch goes through the steps one at a time, each when the dispatcher allows. */
-  readonly relay: boolean;
+  readonly pipelined: boolean;
   /** Other lanes can take what this one has not begun. */
   readonly shared: boolean;
   /** The functions may keep what they return and change it later, so it is copied at once. */
@@ -29,7 +29,7 @@ export interface BatchMessage {
   readonly lane: number;
   /** Taken out when it is decoded. */
   packet: Packet | undefined;
-  /** In a relay, how many steps it may enter. */
+  /** If pipelined, how many steps it may enter. */
   readonly allowed: number;
   /** Its items cannot be sent again, so none may be handed back. */
   readonly keep: boolean;
@@ -44,18 +44,15 @@ export interface BatchMessage {
 export type ToLanes =
   | BatchMessage
   | { readonly type: 'allow'; readonly id: number; readonly allowed: number }
-  /** In a relay: hand back this batch, which has not been allowed to begin. */
+  /** If pipelined: hand back this batch, which has not been allowed to begin. */
   | { readonly type: 'recall'; readonly id: number }
   /** Go on after a report that `pauses`. */
   | { readonly type: 'resume'; readonly id: number };
 
-export interface ItemFault {
+export interface ItemFault extends EncodedFault {
   /** Counted from the first item that the report covers. */
   readonly position: number;
   readonly step: number;
-  readonly code: ErrorCode;
-  readonly thrown: Packet;
-  readonly detail: string | undefined;
 }
 
 /** The outcome of the next `count` items of a batch. */
@@ -85,9 +82,9 @@ export interface BatchReport {
 
 export type FromLanes =
   | BatchReport
-  /** In a relay: the batch is through this many steps. */
+  /** If pipelined: the batch is through this many steps. */
   | { readonly type: 'passed'; readonly id: number; readonly passed: number }
-  /** Something of the program's own, for `DispatchSpec.onNotice`. */
+  /** A message of the skeleton's own, for `DispatchSpec.onNotice`. */
   | { readonly type: 'notice'; readonly body: unknown }
   /** A call gave a promise, so more lanes than threads are of use. */
   | { readonly type: 'waits' };

@@ -1,25 +1,15 @@
+// Segments: the steps whose items travel to the workers in batches.
 import type { ActorModule } from '../../runtime/executor.js';
 import type { Channel } from '../../runtime/flow/channel.js';
 import { notesOf, type StageStats } from '../../runtime/stats.js';
-import type { OnError } from '../stage-errors.js';
-import type { Step, RunContext } from '../plan.js';
-import { connect } from '../planner.js';
+import type { SegmentStage } from './batch.js';
+import { connect, type Step, type RunContext } from '../plan.js';
 import { Dispatcher, type DispatchSpec } from './dispatcher.js';
 import type { LanesConfig } from './protocol.js';
 
 /** More lanes than this would only cost memory: they are an upper bound on calls in flight. */
 const MAX_LANES = 65_536;
-
-export interface SegmentStage {
-  readonly stage: StageStats;
-  /** The function's position in `Revived.functions`. */
-  readonly fn: number;
-  readonly retries: number;
-  readonly timeoutMs: number | undefined;
-  readonly onError: OnError<never>;
-  /** The function is declared `async`. */
-  readonly waits?: boolean;
-}
+const LANES_ACTOR: ActorModule = 'topology/batches/lanes-actor';
 
 interface Width {
   readonly workers: number;
@@ -46,7 +36,7 @@ export class Segment implements Step {
       a.concurrency === 1 &&
       b.concurrency === 1 &&
       ((a.workers === 1 && !a.elastic) || stages.filter(({ waits }) => waits).length < 2) &&
-      // A timeout is enforced on a whole stretch of calls, so they must all be of one stage.
+      // A timeout is enforced on a whole time slice of calls, so they must all be of one stage.
       stages.every(({ timeoutMs }) => timeoutMs === undefined) &&
       // An `onError` function is given its stage's input, which only the caller is sure to have.
       typeof next.stages[0].onError !== 'function';
@@ -54,14 +44,8 @@ export class Segment implements Step {
   }
 
   annotate(): void {
-    const { workers, concurrency, elastic } = this.width;
-    const lone = workers === 1 && !elastic;
-    const calls = concurrency > 1 ? `, each with ${concurrency} calls in flight` : '';
     for (const { stage } of this.stages) {
-      const others = this.stages.filter((other) => other.stage !== stage);
-      const fused = `, fused with ${others.map((other) => `"${other.stage.name}"`).join(' and ')}`;
-      notesOf(stage).placement = (usesModuleState) =>
-        `on ${lone ? 'one worker' : `${workers} workers`}${calls}${others.length > 0 && !(lone && usesModuleState) ? fused : ''}`;
+      notesOf(stage).placement = (usesModuleState) => this.placementOf(stage, usesModuleState);
     }
   }
 
@@ -71,63 +55,68 @@ export class Segment implements Step {
     const width = Math.min(workers * concurrency, MAX_LANES);
     const shared = width > 1 || elastic;
     // Stages with one worker each still overlap: their batches follow one another, on any thread.
-    const relay = !shared && stages.length > 1 && context.place === undefined;
-    if (relay && context.usesModuleState) {
+    const pipelined = !shared && stages.length > 1 && context.place === undefined;
+    if (pipelined && context.usesModuleState) {
       // A module's state lives in one thread, so there the stage stays and the items travel.
       const steps = stages.map((stage) => new Segment([stage], this.width));
       const last = steps.pop()!;
       return last.connect(context, connect(steps, context, input), output);
     }
-    const lanes = relay ? stages.length : width;
+    const lanes = pipelined ? stages.length : width;
     const places =
       workers === 1 && context.place !== undefined
         ? [context.place]
-        : context.session.claim(relay ? lanes : workers);
+        : context.session.claim(pipelined ? lanes : workers);
     const config: LanesConfig = {
       steps: stages.map(({ fn, retries, timeoutMs, onError }) => {
         return { fn, retries, timeoutMs, drops: onError !== 'fail' };
       }),
-      relay,
+      pipelined,
       shared,
       copies: context.usesModuleState,
       pinned: context.usesModuleState && workers === 1,
     };
     const deadlines = stages.some(({ timeoutMs }) => timeoutMs !== undefined);
     const freeLanes = workers > 1 || elastic ? lanes : undefined;
-    const job = {
-      module: 'topology/batches/lanes-actor' as const,
-      config,
-      places,
-      deadlines,
-      freeLanes,
-    };
+    const job = { module: LANES_ACTOR, config, places, deadlines, freeLanes };
     const spec = { job, stages, lanes, ordered, elastic, movable: true };
     context.add(new Dispatcher(context, spec, input, output));
   }
+
+  private placementOf(stage: StageStats, usesModuleState: boolean): string {
+    const { workers, concurrency, elastic } = this.width;
+    const lone = workers === 1 && !elastic;
+    const calls = concurrency > 1 ? `, each with ${concurrency} calls in flight` : '';
+    const others = this.stages.flatMap(({ stage: one }) => (one === stage ? [] : `"${one.name}"`));
+    const isFused = others.length > 0 && !(lone && usesModuleState);
+    const fused = isFused ? `, fused with ${others.join(' and ')}` : '';
+    return `on ${lone ? 'one worker' : `${workers} workers`}${calls}${fused}`;
+  }
 }
 
-/** A stage whose program gives `Lanes` a function of its own, in place of the user's. */
+/** A stage whose actor gives `Lanes` a function of its own, in place of the user's. */
 export interface ActorStage extends Pick<
   DispatchSpec,
   'lanes' | 'ordered' | 'elastic' | 'movable' | 'onNotice'
 > {
   readonly module: ActorModule;
   readonly stage: StageStats;
-  /** The user's function that errors are put down to. */
+  /** The user's function that errors are attributed to. */
   readonly fn: number;
   /** The most places that it can use. */
   readonly members: number;
   readonly peers: boolean;
-  /** What the program needs besides the `LanesConfig`. */
+  /** What the actor needs besides the `LanesConfig`. */
   readonly config?: object;
 }
 
+/** The step of a skeleton that gives one output for each input, such as a Ring or a solver. */
 export function dispatchTo(spec: ActorStage): Step {
   const { module, stage, fn, members, peers, ordered, elastic = false, movable, onNotice } = spec;
   const lanes = Math.min(spec.lanes, MAX_LANES);
   const step = { fn, retries: 0, timeoutMs: undefined };
   const steps = [{ ...step, drops: false }];
-  const config = { ...spec.config, steps, relay: false, shared: lanes > 1 || elastic };
+  const config = { ...spec.config, steps, pipelined: false, shared: lanes > 1 || elastic };
   const stages = [{ ...step, stage, onError: 'fail' as const }];
   const freeLanes = config.shared && !peers ? lanes : undefined;
   return {
@@ -135,14 +124,8 @@ export function dispatchTo(spec: ActorStage): Step {
       const pinned = context.usesModuleState && members === 1;
       const places = context.session.claim(members);
       const job = { module, config: { ...config, pinned }, places, peers, freeLanes };
-      context.add(
-        new Dispatcher(
-          context,
-          { job, stages, lanes, ordered, elastic, movable, onNotice },
-          input,
-          output,
-        ),
-      );
+      const dispatch = { job, stages, lanes, ordered, elastic, movable, onNotice };
+      context.add(new Dispatcher(context, dispatch, input, output));
     },
   };
 }

@@ -1,3 +1,4 @@
+// Enforces `timeoutMs` inside a worker, on synchronous and on asynchronous calls.
 import { executionAsyncId } from 'node:async_hooks';
 import { createContext, Script, type Context } from 'node:vm';
 import type { Marker } from '../../runtime/executor.js';
@@ -24,7 +25,7 @@ export function finishesWithin(ms: number, marker: Marker, work: () => void): bo
       failure = { thrown };
     }
   };
-  // Cut off halfway, the start of following would leave Node's async hooks broken for good.
+  // Cut off halfway, enabling the marker's async hook would leave Node's hooks broken for good.
   marker.follow();
   const scope = executionAsyncId();
   const releaseOutput = guardOutput(ms);
@@ -44,7 +45,7 @@ export function finishesWithin(ms: number, marker: Marker, work: () => void): bo
   return true;
 }
 
-/** A stretch of calls that is longer than this keeps the thread's other calls from their I/O. */
+/** A series of synchronous calls that is longer than this keeps the thread's other calls from their I/O. */
 const LONG_BLOCK_MS = 50;
 /** However long others hold the thread, a call times out after this many times its limit. */
 const MAX_EXTENSION = 10;

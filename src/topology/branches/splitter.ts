@@ -7,7 +7,9 @@ import { OssatureError } from '../../serialize/errors.js';
 import type { RoutingState } from '../fan/routing-state.js';
 import { stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
-import type { Branching } from './branches.js';
+
+/** Each branch gets the whole item, or its part of a tuple, or has a source of its own. */
+export type Entry = 'copy' | 'parts' | 'nothing';
 
 /**
  * Gives every item, or a part of it, to every branch at once. So whatever a join waits for is
@@ -16,7 +18,7 @@ import type { Branching } from './branches.js';
 export class Splitter extends Operator {
   constructor(
     context: RunContext,
-    private readonly how: Branching,
+    private readonly how: { readonly name: string; readonly enter: Entry },
     private readonly routing: RoutingState,
     private readonly input: Channel,
     private readonly branches: readonly Channel[],

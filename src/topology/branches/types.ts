@@ -1,3 +1,4 @@
+// The constructor types of Par, TreeDown and TreeUp.
 import type { Process, ProcessOptions } from '../process.js';
 
 type AnyProcess = Process<never, unknown>;

@@ -10,7 +10,7 @@ import { loadRxjs } from './load-rxjs.js';
 
 /** Buffers a source that cannot be made to wait. */
 export class ObservableSource extends Operator {
-  private readonly weigh = streamEstimator();
+  private readonly estimate = streamEstimator();
   /** Since when the run has been waiting for an item; 0 while some are buffered. */
   private emptySince = performance.now();
   private subscription: Subscription | undefined;
@@ -61,7 +61,7 @@ export class ObservableSource extends Operator {
       if (overflow === 'drop-newest') return;
       output.take();
     }
-    output.put(item, index, this.weigh(item));
+    output.put(item, index, this.estimate(item));
   }
 
   protected override release(): void {

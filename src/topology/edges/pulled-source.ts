@@ -23,7 +23,7 @@ export type Reader =
 
 /** Reads a source that can be made to wait, as far as the next step has room. */
 export class PulledSource extends Operator {
-  private readonly weigh = streamEstimator();
+  private readonly estimate = streamEstimator();
   private readonly clock = new CoarseClock();
   private reader: Reader | undefined;
   /** When the read that is pending began; 0 if there is none. */
@@ -42,7 +42,7 @@ export class PulledSource extends Operator {
   ) {
     super(context.scheduler, [], [output]);
     this.reuseGuard = new ReuseGuard(context.codec, (item) =>
-      output.put(item, stage.items++, this.weigh(item)),
+      output.put(item, stage.items++, this.estimate(item)),
     );
   }
 
@@ -68,7 +68,7 @@ export class PulledSource extends Operator {
     let count = 0;
     for (; count < items.length && bytes < MAX_BATCH_BYTES; count++) {
       const item = (items[count] = list[first + count]);
-      bytes += typeof item === 'number' ? Float64Array.BYTES_PER_ELEMENT : this.weigh(item);
+      bytes += typeof item === 'number' ? Float64Array.BYTES_PER_ELEMENT : this.estimate(item);
     }
     items.length = count;
     stage.items += count;

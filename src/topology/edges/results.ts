@@ -2,11 +2,11 @@ import { MAX_BATCH_ITEMS } from '../../runtime/flow/batch-size.js';
 import type { Channel } from '../../runtime/flow/channel.js';
 import { concatenate } from '../../runtime/flow/chunk.js';
 import { CoarseClock } from '../../runtime/coarse-clock.js';
-import { Operator } from '../../runtime/flow/scheduler.js';
+import type { Operator } from '../../runtime/flow/scheduler.js';
 import type { RunStats } from '../../runtime/stats.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { abortError } from '../abort.js';
-import type { Run } from '../run.js';
+import { Sink, type Run } from '../run.js';
 
 /**
  * The outputs of a run, which can be read once. The run goes only a little ahead of its reader.
@@ -17,6 +17,10 @@ import type { Run } from '../run.js';
  * (await results.stats).stages[1].items; // 2
  */
 export interface Results<O> extends AsyncIterable<O> {
+  /**
+   * Collects all the outputs.
+   * @throws Whatever failed the run, usually a `StageError`; `INVALID_ARGUMENT` on a second read.
+   */
   toArray(): Promise<O[]>;
   /** Settles when the run has ended, and rejects if it failed. */
   readonly stats: Promise<RunStats>;
@@ -24,20 +28,6 @@ export interface Results<O> extends AsyncIterable<O> {
 
 /** How many results may wait for a reader that has taken few or none. */
 const MIN_DEMAND = 64;
-
-/** Tells the reader of each change in the last channel. */
-class ResultNotifier extends Operator {
-  constructor(
-    run: Run,
-    input: Channel,
-    protected readonly pump: () => void,
-  ) {
-    // The channel is not among its inputs, since results stay readable after the run has stopped.
-    super(run.scheduler, [], []);
-    input.reader = this;
-    input.demand = MIN_DEMAND;
-  }
-}
 
 /** @internal */
 export class ResultReader<O> implements Results<O> {
@@ -61,9 +51,10 @@ export class ResultReader<O> implements Results<O> {
 
   readonly attach = (channel: Channel): Operator => {
     this.#channel = channel;
-    return new ResultNotifier(this.#run, channel, () => {
+    channel.demand = MIN_DEMAND;
+    return new Sink(this.#run, channel, () => {
       this.#onChange?.();
-      if (channel.ended) this.#run.complete(channel.failure);
+      this.#run.completeIfEnded(channel);
     });
   };
 

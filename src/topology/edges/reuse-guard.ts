@@ -1,8 +1,8 @@
-// A source that refills one buffer or object would change the items that wait for a batch. That shows
+// A source that reuses one buffer or object would change the items that wait for a batch. That shows
 // only when it gives its second item, by which time the first has been overwritten.
 import type { Codec } from '../../serialize/contract.js';
 
-/** Copies the items of a source that refills, and leaves those of any other as they are. */
+/** Copies the items of a source that reuses them, and leaves those of any other as they are. */
 export class ReuseGuard {
   private previous: object | undefined;
   private isReusing = false;
@@ -23,7 +23,7 @@ export class ReuseGuard {
   passCopy(item: object): void {
     this.previous = item;
     const { packet, consumes, refused } = this.codec.encode([item], 'copy');
-    // An item that is to move cannot be refilled.
+    // An item that is to move cannot be reused.
     const [copy] = consumes || refused.length > 0 ? [] : this.codec.decode(packet, new Map());
     this.emit(copy ?? item);
   }

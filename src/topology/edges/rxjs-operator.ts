@@ -1,3 +1,4 @@
+// A topology as an RxJS operator.
 import type { Observable, OperatorFunction, Subscriber } from 'rxjs';
 import { MAX_BATCH_ITEMS } from '../../runtime/flow/batch-size.js';
 import type { Channel } from '../../runtime/flow/channel.js';
@@ -28,7 +29,7 @@ class Emitter<O> extends Operator {
     while (input.size > 0 && this.clock.tick() <= deadline) this.subscriber.next(input.take() as O);
     this.run.readerMs += performance.now() - start;
     if (input.size > 0) this.wake();
-    else if (input.ended) this.run.complete(input.failure);
+    else this.run.completeIfEnded(input);
   }
 }
 

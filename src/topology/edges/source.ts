@@ -1,3 +1,4 @@
+// The kinds of source that a stream can have, and the step that reads one.
 import { types } from 'node:util';
 import type { Observable } from 'rxjs';
 import type { Rule } from '../../runtime/options.js';
@@ -32,21 +33,17 @@ export function sourceStep(source: Source<unknown>, context: PlanContext, name?:
   const stage = context.planner.addStage('Initial', context, name, source);
   stage.workers = 1;
   context.planner.callbacks.push({ stage: stage.name, fn: source });
-  const isCollection = source instanceof Set || source instanceof Map;
-  notesOf(stage).total = isCollection
-    ? source.size
-    : isIndexable(source)
-      ? source.length
-      : undefined;
+  if (source instanceof Set || source instanceof Map) notesOf(stage).total = source.size;
+  else if (isIndexable(source)) notesOf(stage).total = source.length;
   const pushes = has(source, 'subscribe') && !has(source, Symbol.asyncIterator);
   const isCopiedLater = (): boolean =>
     context.planner.stages.some(({ kind }) => kind !== 'Initial' && kind !== 'Final');
   return {
-    connect: (wiring, _input, output) =>
-      wiring.add(
+    connect: (run, _input, output) =>
+      run.add(
         pushes
-          ? new ObservableSource(wiring, stage, source as Observable<unknown>, output)
-          : new PulledSource(wiring, stage, () => openReader(source), output, isCopiedLater()),
+          ? new ObservableSource(run, stage, source as Observable<unknown>, output)
+          : new PulledSource(run, stage, () => openReader(source), output, isCopiedLater()),
       ),
   };
 }

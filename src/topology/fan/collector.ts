@@ -1,22 +1,28 @@
 import type { Channel } from '../../runtime/flow/channel.js';
 import { Operator } from '../../runtime/flow/scheduler.js';
 import type { RunContext } from '../plan.js';
-import type { FanSpec } from './fan.js';
 import type { RoutingState } from './routing-state.js';
 
 /** How many results of a worker may wait for an older one from another. */
 const REORDER_ITEMS = 256;
 
+export interface Merge {
+  /** Each worker gives one output for each input, in order, and the input's order is restored. */
+  readonly ordered: boolean;
+  /** The workers number their outputs themselves, so the merged stream is numbered afresh. */
+  readonly renumber: boolean;
+}
+
 /** Merges the outputs of a fan's workers: in the input's order, or as they come. */
 export class Collector extends Operator {
   private emitted = 0;
   private nextWorker = 0;
-  /** The route of the next item in order, once it has been taken from the ledger. */
+  /** The route of the next item in order, once it has been taken from `routing.routes`. */
   private next: { worker: Channel; index: number } | undefined;
 
   constructor(
     context: RunContext,
-    private readonly spec: Pick<FanSpec, 'ordered' | 'renumber'>,
+    private readonly spec: Merge,
     private readonly routing: RoutingState,
     private readonly workers: readonly Channel[],
     private readonly output: Channel,

@@ -5,7 +5,6 @@ import { CoarseClock } from '../../runtime/coarse-clock.js';
 import { Operator } from '../../runtime/flow/scheduler.js';
 import { stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
-import type { FanSpec } from './fan.js';
 import type { RoutingState } from './routing-state.js';
 
 /** The first keys go to the workers in turn, which spreads a few keys better than a hash does. */
@@ -29,6 +28,13 @@ function hash(text: string): number {
   return (sum ^ (sum >>> 15)) >>> 0;
 }
 
+export interface Distribution {
+  readonly name: string;
+  readonly key: ((item: never) => unknown) | undefined;
+  /** Routes are recorded, so that the input's order can be restored. */
+  readonly ordered: boolean;
+}
+
 /** Hands a stream's items to a fan's workers: by key, or to whichever asks. */
 export class Distributor extends Operator {
   private readonly owners = new Map<unknown, number>();
@@ -37,7 +43,7 @@ export class Distributor extends Operator {
 
   constructor(
     context: RunContext,
-    private readonly spec: FanSpec,
+    private readonly spec: Distribution,
     private readonly routing: RoutingState,
     private readonly input: Channel,
     private readonly workers: readonly Channel[],

@@ -1,27 +1,20 @@
 import { Channel } from '../../runtime/flow/channel.js';
 import { OssatureError } from '../../serialize/errors.js';
-import type { Step, RunContext } from '../plan.js';
-import { connect } from '../planner.js';
-import { Collector } from './collector.js';
-import { Distributor } from './distributor.js';
+import { connect, type Step, type RunContext } from '../plan.js';
+import { Collector, type Merge } from './collector.js';
+import { Distributor, type Distribution } from './distributor.js';
 import { RoutingState } from './routing-state.js';
 
 /** Each copy of a step has operators and actors of its own, so their number is limited. */
 const MAX_COPIES = 10_000;
 
-export interface FanSpec {
-  readonly name: string;
+export interface FanSpec extends Distribution, Merge {
   /** One worker's plan. */
   readonly steps: readonly Step[];
   readonly workers: number;
-  readonly key: ((item: never) => unknown) | undefined;
-  /** Each worker gives one output for each input, in order, and the input's order is restored. */
-  readonly ordered: boolean;
-  /** The workers number their outputs themselves, so the merged stream is numbered afresh. */
-  readonly renumber: boolean;
 }
 
-/** A Farm whose workers can be told apart: each is connected on its own. */
+/** A fan: a Farm whose workers differ by key or by state, so each gets its own copy of the plan. */
 export class Fan implements Step {
   readonly copies: number;
 

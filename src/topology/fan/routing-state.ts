@@ -1,6 +1,6 @@
 import { Channel, type Failure } from '../../runtime/flow/channel.js';
 
-/** What the operator that parts a stream shares with the one that merges it again. */
+/** What the operator that splits a stream shares with the one that merges it again. */
 export class RoutingState {
   /** In an ordered fan, each item's index, with the number of the worker that has it as the item. */
   readonly routes = new Channel();

@@ -94,13 +94,12 @@ class FilterActor implements Actor<ToFilter> {
     } catch (thrown) {
       // There is no run left to fail, so `close` rejects with it.
       if (this.closed && !this.isStopError(thrown)) throw thrown;
-      const { code, cause } = Fault.from(thrown, revived, this.fn);
       const index = this.batch && indexAt(this.batch, this.position - 1);
-      fault = { code, thrown: revived.codec.encodeThrown(cause), index };
+      fault = { ...Fault.from(thrown, revived, this.fn).encode(revived.codec), index };
     }
     if (this.stopError && this.unreadable) {
       const { error, index } = this.unreadable;
-      fault = { code: error.code, thrown: revived.codec.encodeThrown(error), index };
+      fault = { ...Fault.wrap(error).encode(revived.codec), index };
     }
     this.flush({ ending: { halted: this.stopError !== undefined && !this.unreadable, fault } });
     this.closed = true;
@@ -122,7 +121,7 @@ class FilterActor implements Actor<ToFilter> {
     }
     this.outputBytes += estimateBytes(this.outputs[this.outputs.length - 1]);
     const full = this.outputs.length >= MAX_BATCH_ITEMS || this.outputBytes >= MAX_BATCH_BYTES;
-    // An output after a quiet spell goes at once, since the generator may now block for long.
+    // An output after a pause goes at once, since the generator may now block for long.
     if (full || this.slice.tick() > this.flushAt) this.flush();
   }
 

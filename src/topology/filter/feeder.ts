@@ -15,7 +15,7 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
   private readonly job: Job<ToFilter>;
   private readonly yielded: Chunk[] = [];
   private emitted = 0;
-  /** All that was sent, until the generator is heard from: so long, it can start again elsewhere. */
+  /** The messages sent before the actor's first answer. Until then it can be restarted elsewhere. */
   private unanswered: ToFilter[] | undefined = [];
   private restarts = 0;
   private want = 1;
@@ -35,14 +35,9 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
   ) {
     super(context.scheduler, [input], [output]);
     const places = context.place === undefined ? context.session.claim(1) : [context.place];
-    const spec = {
-      module: 'topology/filter/actor' as const,
-      config: fn,
-      label: stage.name,
-      places,
-      stateful: true,
-    };
-    this.job = context.session.open<ToFilter, FromFilter>(spec, this);
+    const module = 'topology/filter/actor';
+    const spec = { module, config: fn, label: stage.name, places, stateful: true } as const;
+    this.job = context.session.open<ToFilter, FromFilter>(spec, context.scheduler.scoped(this));
     stage.workers++;
   }
 

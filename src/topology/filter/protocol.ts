@@ -1,6 +1,6 @@
-// The messages between a Filter's feeder, on the caller's thread, and its generator.
+// The messages between a Filter's feeder, on the caller's thread, and the actor that runs its generator.
 import type { Packet } from '../../serialize/contract.js';
-import type { ErrorCode } from '../../serialize/errors.js';
+import type { EncodedFault } from '../batches/fault.js';
 
 /** How many batches of output the generator may send before one is acknowledged. */
 export const OUTPUT_CREDIT = 4;
@@ -24,7 +24,7 @@ export type ToFilter =
 export interface FilterEnd {
   /** It was stopped by the failure upstream. */
   readonly halted: boolean;
-  readonly fault?: { code: ErrorCode; thrown: Packet; index: number | undefined };
+  readonly fault?: EncodedFault & { index: number | undefined };
 }
 
 export interface FromFilter {

@@ -1,5 +1,6 @@
 import type { Actor, Mark, ActorContext } from '../../runtime/executor.js';
 import { describe } from '../../runtime/options.js';
+import { withResolvers, type Resolvers } from '../../runtime/pending-requests.js';
 import { encodeOrThrow } from '../../serialize/values/refusals.js';
 import { Fault } from '../batches/fault.js';
 import { Lanes } from '../batches/lanes-actor.js';
@@ -11,18 +12,15 @@ const MAX_NODES = 1_000_000;
 /** A ring whose rounds take less than this is quicker on one thread, with no messages. */
 const SMALL_ROUND_MS = 0.15;
 
-/** A ring that this member is the master of. */
-interface PendingRing {
+/** A ring that this member is the master of. It resolves with no results if a member was lost. */
+interface PendingRing extends Resolvers<unknown[] | undefined> {
   readonly layout: RingLayout;
   unready: number;
   readonly results: unknown[][];
   missing: number;
-  /** With no results if a member was lost. */
-  resolve(results: unknown[] | undefined): void;
-  reject(fault: Fault): void;
 }
 
-/** One thread's part in a Ring. The member that gets an item spreads its nodes and gathers them. */
+/** One thread's part in a Ring. The member that gets an item, its master, sends out arcs and collects their results. */
 class RingMember implements Actor<ToLanes, ArcMessage> {
   private readonly lanes: Lanes;
   private readonly arcs = new Map<string, { arc: Arc; layout: RingLayout }>();
@@ -58,16 +56,14 @@ class RingMember implements Actor<ToLanes, ArcMessage> {
           return arc && this.start(arc);
         case 'stop':
           return this.drop(id);
-        case 'letter': {
+        case 'value': {
           const { to, from, packet } = message;
           return arc?.deliver(to, from, packet ? [codec.decode(packet)[0]] : 'returned');
         }
         case 'done':
           return this.gather(id, member, codec.decode(message.packet));
-        case 'failed': {
-          const { code, thrown, detail } = message;
-          return this.report(id, layout, new Fault(code, codec.decodeThrown(thrown), detail));
-        }
+        case 'failed':
+          return this.report(id, layout, Fault.decode(message.fault, codec));
       }
     } catch (error) {
       this.report(id, layout, new Fault('NOT_SERIALIZABLE', error));
@@ -115,10 +111,8 @@ class RingMember implements Actor<ToLanes, ArcMessage> {
     const id = `${member}.${mark.task}.${++this.serial}`;
     const partsOf = (arc: number): unknown[] =>
       Array.from(item.slice(firstNode(layout, arc), firstNode(layout, arc + 1)));
-    const outcome = new Promise<unknown[] | undefined>((resolve, reject) => {
-      const counts = { unready: arcs, missing: arcs };
-      this.pendingRings.set(id, { layout, results: [], resolve, reject, ...counts });
-    });
+    const { promise: outcome, ...resolvers } = withResolvers<unknown[] | undefined>();
+    this.pendingRings.set(id, { layout, results: [], unready: arcs, missing: arcs, ...resolvers });
     const start = performance.now();
     try {
       // Each node has a part of its own, also where the item holds one object twice.
@@ -126,11 +120,8 @@ class RingMember implements Actor<ToLanes, ArcMessage> {
       const arc = this.open(id, layout, mark, own);
       for (let other = 1; other < arcs; other++) {
         const { packet, transfer } = encodeOrThrow(revived.codec, partsOf(other));
-        sendPeer(
-          this.memberOf(layout, other),
-          { type: 'start', id, layout, mark, packet },
-          transfer,
-        );
+        const peer = this.memberOf(layout, other);
+        sendPeer(peer, { type: 'start', id, layout, mark, packet }, transfer);
       }
       this.countReady(id);
       const results = await outcome;
@@ -156,7 +147,7 @@ class RingMember implements Actor<ToLanes, ArcMessage> {
         const { packet, transfer } =
           message === 'returned' ? {} : encodeOrThrow(revived.codec, message);
         const peer = this.memberOf(layout, arcOf(layout, to));
-        sendPeer(peer, { type: 'letter', id, to, from, packet }, transfer);
+        sendPeer(peer, { type: 'value', id, to, from, packet }, transfer);
       },
       done: (results) => {
         if (layout.master === member) return this.gather(id, member, results);
@@ -199,9 +190,7 @@ class RingMember implements Actor<ToLanes, ArcMessage> {
   private report(id: string, layout: RingLayout | undefined, fault: Fault): void {
     const { member, sendPeer, revived } = this.context;
     if (!layout || layout.master === member) return this.pendingRings.get(id)?.reject(fault);
-    const { code, cause, detail } = fault;
-    const thrown = revived.codec.encodeThrown(cause);
-    sendPeer(layout.master, { type: 'failed', id, code, thrown, detail });
+    sendPeer(layout.master, { type: 'failed', id, fault: fault.encode(revived.codec) });
   }
 
   private drop(id: string): void {

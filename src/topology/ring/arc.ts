@@ -1,12 +1,13 @@
 import type { Mark, ActorContext } from '../../runtime/executor.js';
 import { describe } from '../../runtime/options.js';
+import type { Resolvers } from '../../runtime/pending-requests.js';
 import { AsyncTimeSlice } from '../../runtime/time-slice.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { Fault } from '../batches/fault.js';
 import type { RingNode } from '../ring.js';
 
 export type Side = 'left' | 'right';
-/** What a node sends a neighbour: a value in a box, or word that it has returned. */
+/** What a node sends a neighbour: a value in a box, or notice that it has returned. */
 export type NeighbourMessage = readonly [value: unknown] | 'returned';
 
 export interface ArcSpec {
@@ -17,7 +18,7 @@ export interface ArcSpec {
   readonly size: number;
   readonly first: number;
   readonly parts: readonly unknown[];
-  /** Takes a letter for a node that is not on this arc. It must be copied before this returns. */
+  /** Takes a message for a node that is not on this arc. It must be copied before this returns. */
   post(index: number, from: Side, message: NeighbourMessage): void;
   done(results: unknown[]): void;
   failed(fault: Fault): void;
@@ -27,7 +28,7 @@ interface NodeInbox {
   readonly left: NeighbourMessage[];
   readonly right: NeighbourMessage[];
   /** Its calls of `exchange` that have no answer yet, oldest first. */
-  readonly waiting: { resolve(answer: unknown): void; reject(error: unknown): void }[];
+  readonly waiting: Resolvers<unknown>[];
 }
 
 /**
