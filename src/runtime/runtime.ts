@@ -56,6 +56,11 @@ export class Runtime {
     return this.#pool;
   }
 
+  /** @internal Where work on this process's memory runs. For a cluster, that is the caller's thread. */
+  get localExecutor(): Executor {
+    return this.#pool;
+  }
+
   /**
    * Ends the threads, after waiting up to 5 s for the `finally` blocks of Filters and the `dispose` of
    * `perThread` values. Runs that are still

@@ -5,6 +5,7 @@ import { clearTimeout, setTimeout } from 'node:timers';
 import type { Channel } from '../runtime/flow/channel.js';
 import { Operator } from '../runtime/flow/scheduler.js';
 import { countBatch, notesOf, type StageStats } from '../runtime/stats.js';
+import type { Runtime } from '../runtime/runtime.js';
 import { OssatureError, type StageError } from '../serialize/errors.js';
 import { estimateBytes } from '../serialize/values/estimate-bytes.js';
 import { applyOnError, stageError, type OnError } from './stage-errors.js';
@@ -30,12 +31,14 @@ export abstract class Hosted<in I, out O> {
   hostIn(spec: DeviceStageSpec): Step {
     return {
       connect: (context, from, to) =>
-        context.add(new DeviceStage(context, spec, this.openSession(), from, to)),
+        context.add(
+          new DeviceStage(context, spec, this.openSession(context.options.runtime), from, to),
+        ),
     };
   }
 
   /** @internal Called once for each Atomic in each run. */
-  protected abstract openSession(): DeviceSession;
+  protected abstract openSession(runtime: Runtime | undefined): DeviceSession;
 }
 
 /** @internal */

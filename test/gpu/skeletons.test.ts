@@ -286,6 +286,7 @@ test.each([
   [() => new Loop(double, {}), /either \{ times \}/],
   [() => new Loop(double, { times: 2, while: () => true }), /either \{ times \}/],
   [() => new Loop(double, { times: -1 }), /`times` must be a whole number/],
+  [() => new Stream(double, { runtime: 2 }), /`runtime` must be a Runtime/],
   [() => new Stream(double, { backend: 'cuda' }), /'webgpu' or 'wasm'/],
   [() => new Stream(double, { overlap: 0 }), /`overlap`/],
   [() => new MapReduce(double, {}), /`partitionSize`/],

@@ -180,15 +180,3 @@ test('with no WebAssembly, auto takes cpu, and wasm does not fall back', async (
     console.log((await auto.write([0]))[0], auto.backend, await named.write([0]).catch((error) => error.code));`);
   expect(stdout).toBe(`1 ${found.devices[0].hardware ? 'webgpu' : 'cpu'} DEVICE_UNAVAILABLE\n`);
 });
-
-test('the end of one of its threads loses the wasm device, and the next stream has a new one', async () => {
-  const exit = await runProgram(`
-    import { Kernel, Loop, Stream } from 'ossature/gpu';
-    const next = new Kernel(function (a) { return a[this.thread.x] + 1; });
-    process.on('worker', function all(worker) { worker.once('message', () => { process.off('worker', all); worker.terminate(); }); });
-    const stream = new Stream(new Loop(next, { times: 1e9 }), { backend: 'wasm', overlap: 1 });
-    const outcomes = await Promise.allSettled([1, 2].map(() => stream.write(new Float32Array(1e6))));
-    await stream.close();
-    console.log(...outcomes.map(({ reason }) => reason.code), (await new Stream(next, { backend: 'wasm' }).write(new Float32Array(1e6)))[0]);`);
-  expect(exit).toMatchObject({ status: 0, stdout: 'DEVICE_LOST DEVICE_LOST 1\n' });
-});

@@ -1,5 +1,6 @@
 // The calls on one device, which run in program order. The device is open while it holds anything.
 import type { DeviceName } from '../../data/dense-types.js';
+import type { Runtime } from '../../runtime/runtime.js';
 import { leaseDevice, type DeviceLease } from '../devices/select.js';
 import { Workspace, type DeviceCounts, type WorkspaceArray } from './workspace.js';
 
@@ -17,13 +18,19 @@ export class CallQueue {
   readonly counts: DeviceCounts = { uploads: 0, downloads: 0, kernels: 0, bytes: 0 };
   private last: Promise<unknown> = Promise.resolve();
   private opened: { lease: DeviceLease; workspace: Workspace } | undefined;
+  private runtime: Runtime | undefined;
   private linger: NodeJS.Timeout | undefined;
 
   constructor(private readonly device: DeviceName) {}
 
   /** Runs `work` after all that was added before, whether that failed or not. */
-  add<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.last.then(work);
+  add<T>(work: () => Promise<T>, runtime?: Runtime): Promise<T> {
+    const result = this.last.then(async () => {
+      // A wait that fails marks every unsettled array, and a closed runtime must fail only its own.
+      if (runtime && runtime !== this.runtime) await this.opened?.workspace.settle();
+      this.runtime = runtime ?? this.runtime;
+      return work();
+    });
     this.last = result.catch(() => {});
     return result;
   }
@@ -33,7 +40,8 @@ export class CallQueue {
     if (this.opened?.workspace.device.loss) await this.close();
     if (!this.opened) {
       const lease = await leaseDevice(this.device, () => {});
-      this.opened = { lease, workspace: new Workspace(lease.device, this.counts) };
+      const workspace = new Workspace(lease.device, this.counts, () => this.runtime!);
+      this.opened = { lease, workspace };
     }
     return this.opened.workspace;
   }
@@ -57,6 +65,7 @@ export class CallQueue {
   private async close(): Promise<void> {
     const { lease, workspace } = this.opened!;
     this.opened = undefined;
+    await workspace.settle();
     workspace.close();
     await lease.release();
   }

@@ -25,7 +25,7 @@ interface ArrayRef {
   stored?: WorkspaceArray | undefined;
 }
 
-const collected = new FinalizationRegistry<ArrayRef>((holder) => holder.queue.free(holder));
+const collected = new FinalizationRegistry<ArrayRef>((ref) => ref.queue.free(ref));
 
 const aNumber = {
   expected: 'a number on a device',
@@ -168,25 +168,22 @@ export class DeviceContents extends DenseState implements OnDevice {
     ) => WorkspaceArray | Promise<WorkspaceArray>,
   ): void {
     for (const input of inputs) input.requireLive(skeleton);
-    const { ref: holder } = this;
-    void holder.queue.add(async () => {
-      const old = holder.stored;
+    const { ref } = this;
+    void ref.queue.add(async () => {
+      const old = ref.stored;
       try {
         const arrays = inputs.map((input) => input.current());
-        holder.stored = await make(
-          arrays[0]?.workspace ?? (await holder.queue.workspace()),
-          arrays,
-        );
+        ref.stored = await make(arrays[0]?.workspace ?? (await ref.queue.workspace()), arrays);
         old?.workspace.release(old);
       } catch (error) {
         this.failure ??= error as Error;
       }
-    });
+    }, this.runtime);
   }
 
   private read<T>(skeleton: string, read: (stored: WorkspaceArray) => Promise<T>): Promise<T> {
     this.requireLive(skeleton);
-    return this.ref.queue.add(() => read(this.current()));
+    return this.ref.queue.add(() => read(this.current()), this.runtime);
   }
 
   private requireLive(skeleton: string): void {

@@ -1,4 +1,5 @@
 // The arrays of one open device, and the commands that work on them. README.md has the invariants.
+import type { Runtime } from '../../runtime/runtime.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { wordsFor, type LaunchParameters, type LoweredKernel } from '../compile/lower.js';
 import { MAX_CELLS } from '../compile/variables.js';
@@ -39,6 +40,8 @@ export class Workspace {
   constructor(
     readonly device: Device,
     private readonly counts: DeviceCounts,
+    /** That of the call that is running. */
+    private readonly runtime: () => Runtime,
   ) {
     this.queue = device.queue();
   }
@@ -75,7 +78,8 @@ export class Workspace {
         typeof from === 'number' ? inputs[from] : tables[tables.push(this.upload(from.data)) - 1],
       );
       const regions = [...read, output].map(({ buffer, cells }) => ({ buffer, bytes: 4 * cells }));
-      await this.queue.dispatch({ code: this.intern(lowered), regions, words, grid });
+      const code = this.intern(lowered);
+      await this.queue.dispatch({ code, regions, words, grid, runtime: this.runtime() });
       this.counts.kernels++;
       return output;
     } catch (error) {

@@ -1,14 +1,12 @@
 // The reference back end: lowered code run as JavaScript on the caller's thread, with no fusion.
 import { setImmediate } from 'node:timers/promises';
+import { BULK_SLICE_MS } from '../../runtime/time-slice.js';
 import type { LoweredKernel } from '../compile/lower.js';
 import { cellsOf } from '../compile/tensor.js';
 import { bytesIn, outOfMemory } from './device.js';
 import type { Device, DeviceBuffer, Dispatch, CommandQueue } from './device.js';
 
 export const CPU_DESCRIPTION = 'JavaScript on the calling thread';
-
-/** How long a kernel may keep the event loop from its timers. */
-const TURN_MS = 8;
 
 interface HostBuffer extends DeviceBuffer {
   readonly bytes: Uint8Array;
@@ -63,14 +61,13 @@ async function dispatch({ code, regions, words, grid }: Dispatch): Promise<void>
     const to = Math.min(cells, from + step);
     loop(arrays, words, floats, from, to, grid[0], grid[1] ?? 1);
     from = to;
-    if (performance.now() - start < TURN_MS / 2) step *= 2;
+    if (performance.now() - start < BULK_SLICE_MS / 2) step *= 2;
     else await setImmediate();
   }
 }
 
 const queue: CommandQueue = {
   write: (buffer, data) => memoryOf(buffer).set(bytesIn(data)),
-  clear: ({ buffer, bytes }) => void memoryOf(buffer).fill(0, 0, bytes),
   dispatch,
   read: async (regions, use) =>
     use(regions.map(({ buffer, bytes }) => memoryOf(buffer).subarray(0, bytes))),
@@ -81,7 +78,7 @@ const queue: CommandQueue = {
 export function openCpu(): Device {
   return {
     backend: 'cpu',
-    description: CPU_DESCRIPTION,
+    describe: () => CPU_DESCRIPTION,
     maxBufferBytes: 2 ** 30,
     fuses: false,
     loss: undefined,
@@ -93,6 +90,5 @@ export function openCpu(): Device {
       }
     },
     queue: () => queue,
-    close: async () => {},
   };
 }

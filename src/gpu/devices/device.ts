@@ -1,4 +1,5 @@
 // The one interface between skeletons and a back end. ../README.md has its invariants.
+import type { Runtime } from '../../runtime/runtime.js';
 import { OssatureError } from '../../serialize/errors.js';
 import type { LoweredKernel } from '../compile/lower.js';
 import type { Shader } from '../compile/shader.js';
@@ -28,14 +29,17 @@ export interface Dispatch {
   readonly words: Int32Array;
   /** Has at least one cell. */
   readonly grid: Shape;
+  /** Whose threads the wasm device uses. */
+  readonly runtime: Runtime;
 }
 
 /** @internal Commands that take effect in order. Each promise is awaited before the next command. */
 export interface CommandQueue {
   /** Takes effect at once, so no unfinished command may use the buffer. */
   write(buffer: DeviceBuffer, data: TensorData): void;
-  clear(region: BufferRegion): void;
-  /** May resolve before the kernel has run. */
+  /** Only shaders need it, so only WebGPU has it. */
+  clear?(region: BufferRegion): void;
+  /** May resolve before the kernel has run. If that fails, so do later commands, until `discard`. */
   dispatch(dispatch: Dispatch): Promise<void>;
   /** Waits for all that has been dispatched, and lends the regions' bytes to `use`. */
   read<T>(regions: readonly BufferRegion[], use: (contents: Uint8Array[]) => T): Promise<T>;
@@ -47,16 +51,17 @@ export interface CommandQueue {
 /** @internal */
 export interface Device {
   readonly backend: Backend;
-  readonly description: string;
   readonly maxBufferBytes: number;
   /** Whether neighbouring kernels should be compiled as one. */
   readonly fuses: boolean;
   /** Set once the device is lost. */
   readonly loss: OssatureError | undefined;
+  describe(runtime: Runtime): string;
   /** `bytes` is a multiple of 4. */
   allocate(bytes: number): DeviceBuffer;
   queue(): CommandQueue;
-  close(): Promise<void>;
+  /** Called after every queue has been closed. */
+  close?(): Promise<void>;
 }
 
 /** @internal */

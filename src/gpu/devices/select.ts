@@ -1,4 +1,5 @@
 // Choosing a back end. Everything that uses one back end at a time shares one device.
+import { defaultRuntime } from '../../runtime/runtime.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { findAdapter, GET_DRIVER, mayHaveGpu } from './adapters.js';
 import { CPU_DESCRIPTION, openCpu } from './cpu.js';
@@ -47,7 +48,7 @@ export async function listDevices(): Promise<Devices> {
     ({ message }: Error) => ({ available: false, hardware: false, advice: message }),
   );
   const wasm = hasWasm()
-    ? { available: true, adapter: describeWasm() }
+    ? { available: true, adapter: describeWasm(defaultRuntime()) }
     : { available: false, advice: NO_WASM };
   const devices: DeviceInfo[] = [
     { backend: 'webgpu', ...webgpu },
@@ -106,7 +107,7 @@ export async function leaseDevice(asked: Backend | 'auto', onLoss: OnLoss): Prom
   const release = async (): Promise<void> => {
     if (!holders.delete(holder) || holders.size > 0) return;
     retire();
-    await device.close();
+    await device.close?.();
   };
   return { device, release };
 }

@@ -4,8 +4,7 @@ import { OssatureError } from '../../serialize/errors.js';
 import type { Shader } from '../compile/shader.js';
 import { cellsOf, formatShape, type TensorData, type Shape } from '../compile/tensor.js';
 import { bytesIn } from './device.js';
-import type { DeviceBuffer, Dispatch, CommandQueue, BufferRegion } from './device.js';
-import type { WebGpuDevice } from './webgpu.js';
+import type { DeviceBuffer, Dispatch, CommandQueue, BufferRegion, Device } from './device.js';
 
 /** The standard's flags, whose names are globals that Dawn does not set. */
 export const USAGE = { MAP_READ: 1, COPY_SRC: 4, COPY_DST: 8, UNIFORM: 64, STORAGE: 128 };
@@ -20,6 +19,15 @@ export interface CompiledShader {
   readonly layout: GPUBindGroupLayout;
   /** It is a function's shader, which numbers its cells in one row and is told the grid. */
   readonly isGenerated: boolean;
+}
+
+/** What a queue needs of its device. */
+interface QueueOwner extends Pick<Device, 'loss'> {
+  readonly gpu: GPUDevice;
+  readonly maxWorkgroups: number;
+  allocate(size: number, usage: number): GPUBuffer;
+  compiledShader(code: Dispatch['code']): Promise<CompiledShader>;
+  errorFor(reason: string, buffers: Iterable<DeviceBuffer>): Promise<OssatureError>;
 }
 
 type Entry = { binding: number; resource: { buffer: GPUBuffer; offset?: number; size: number } };
@@ -55,7 +63,7 @@ export class WebGpuQueue implements CommandQueue {
   private readonly validated = new WeakSet<DeviceBuffer>();
   private readonly gpuQueue: GPUQueue;
 
-  constructor(private readonly device: WebGpuDevice) {
+  constructor(private readonly device: QueueOwner) {
     this.gpuQueue = device.gpu.queue;
   }
 

@@ -35,10 +35,10 @@ export async function openWebGpu(
       const message = `${description} gave no device: ${cause.message}. Update its driver, or use another back end.`;
       throw new OssatureError('DEVICE_UNAVAILABLE', message, { cause });
     });
-  return new WebGpuDevice(gpu, description, toShader, onLoss);
+  return new WebGpuDevice(gpu, () => description, toShader, onLoss);
 }
 
-export class WebGpuDevice implements Device {
+class WebGpuDevice implements Device {
   readonly backend = 'webgpu';
   readonly fuses = true;
   readonly maxBufferBytes: number;
@@ -52,7 +52,7 @@ export class WebGpuDevice implements Device {
 
   constructor(
     readonly gpu: GPUDevice,
-    readonly description: string,
+    readonly describe: () => string,
     private readonly toShader: (lowered: LoweredKernel) => Shader,
     onLoss: OnLoss,
   ) {

@@ -1,13 +1,13 @@
 // What is behind a Stream and a MapReduce: a queue of requests, and the slots that take them in turn.
 import { AsyncContext, type Scope } from '../../runtime/async-context.js';
+import { defaultRuntime, type Runtime } from '../../runtime/runtime.js';
 import { OssatureError } from '../../serialize/errors.js';
 import type { DeviceSession, OnPhase } from '../../topology/hosted.js';
-import type { Device } from '../devices/device.js';
+import type { Backend } from '../devices/device.js';
 import { leaseDevice, type DeviceLease } from '../devices/select.js';
 import { Deferred, type Future } from './future.js';
-import { withCopiedInputs, readRequest, type StreamRequest, type Uniforms } from './request.js';
-import type { StreamOptions, StreamStats } from '../skeletons/stream-base.js';
-import type { Skeleton } from '../skeletons/skeleton.js';
+import type { StreamOptions, StreamStats } from './options.js';
+import { readRequest, type Recipient, type StreamRequest } from './request.js';
 import { Slot, type DeviceArray } from './slot.js';
 import type { Tensor } from '../compile/tensor.js';
 
@@ -16,12 +16,19 @@ const MAX_QUEUED = 4096;
 /** Waiting requests hold copies of their inputs, so their size is bounded as well as their number. */
 const MAX_QUEUED_BYTES = 2 ** 31;
 
+/** What an engine runs for each request. */
+interface Body extends Recipient {
+  run(slot: Slot, inputs: readonly DeviceArray[]): Promise<DeviceArray[]>;
+}
+
 export interface Submission {
   readonly request: StreamRequest;
   readonly signal: AbortSignal | undefined;
+  /** That of the run whose Atomic sent it. */
+  readonly runtime?: Runtime | undefined;
   /** Turns the body's outputs, on the device, into those that are read back. */
   readonly afterBody?: (slot: Slot, outputs: DeviceArray[]) => Promise<DeviceArray[]>;
-  /** Gives the result, in place of the request's own `present`. */
+  /** Gives the result, in place of the request's own `formatResult`. */
   readonly finish?: (outputs: Tensor[]) => unknown;
   readonly onStart?: () => void;
   readonly onPhase?: OnPhase;
@@ -51,9 +58,11 @@ export class Engine {
     allocations: 0,
     allocatedBytes: 0,
   };
-  device: Device | undefined;
+  /** As requested, until the device is open. */
+  backend: Backend | 'auto';
+  adapter: string | undefined;
   /** Why no request can succeed any more. */
-  failure: { readonly error: unknown } | undefined;
+  private failure: { readonly error: unknown } | undefined;
   private readonly opening: Promise<void>;
   private readonly waiting = new Set<PendingSubmission>();
   private readonly running = new Set<PendingSubmission>();
@@ -67,8 +76,8 @@ export class Engine {
   private closing: Promise<void> | undefined;
 
   constructor(
-    private readonly body: Skeleton,
-    private readonly options: StreamOptions,
+    readonly body: Body,
+    readonly options: StreamOptions,
     shader: string | undefined = body.traits.shader,
   ) {
     const { backend = 'auto', overlap = OVERLAP } = options;
@@ -77,16 +86,16 @@ export class Engine {
       throw new OssatureError('KERNEL_INVALID', message);
     }
     this.overlap = overlap;
-    this.opening = leaseDevice(shader === undefined ? backend : 'webgpu', this.fail).then(
-      (lease) => {
-        const { device } = (this.lease = lease);
-        this.device = device;
-        for (let made = 0; made < overlap; made++)
-          this.idleSlots.push(new Slot(device, this.counts, this.tables));
-        this.advance();
-      },
-      this.fail,
-    );
+    this.backend = backend;
+    const leasing = leaseDevice(shader === undefined ? backend : 'webgpu', this.fail);
+    this.opening = leasing.then((lease) => {
+      const { device } = (this.lease = lease);
+      this.backend = device.backend;
+      this.adapter = device.describe(options.runtime ?? defaultRuntime());
+      for (let made = 0; made < overlap; made++)
+        this.idleSlots.push(new Slot(device, this.counts, this.tables));
+      this.advance();
+    }, this.fail);
   }
 
   /** Resolves once the device is open and a request would start at once. */
@@ -116,34 +125,19 @@ export class Engine {
   checkQueueLimits(count: number = this.waiting.size, bytes: number = this.queuedBytes): void {
     const { maxQueued = MAX_QUEUED } = this.options;
     // Requests that wait only for the device to open will have slots of their own.
-    if (count < maxQueued + (this.device ? 0 : this.overlap) && bytes < MAX_QUEUED_BYTES) return;
+    if (count < maxQueued + (this.lease ? 0 : this.overlap) && bytes < MAX_QUEUED_BYTES) return;
     const message = `write: ${count} requests, of ${bytes} bytes, are already waiting; the limits are ${maxQueued} (\`maxQueued\`) and ${MAX_QUEUED_BYTES} bytes. Await \`ready\` before each write, or let an Atomic feed the stream.`;
     throw new OssatureError('QUEUE_FULL', message);
   }
 
-  /** The caller may change its arrays as soon as this returns. */
-  write(
-    input: unknown,
-    uniforms: Uniforms | undefined,
-    signal: AbortSignal | undefined,
-  ): Future<unknown> {
-    this.checkOpen();
-    if (this.freeSlots === 0) this.checkQueueLimits();
-    const request = readRequest(this.body, input, uniforms);
-    return this.submit({
-      request: this.freeSlots > 0 ? request : withCopiedInputs(request),
-      signal,
-    });
-  }
-
-  /** The caller bounds how many jobs it has waiting, and leaves their arrays alone meanwhile. */
-  submit(job: Submission): Future<unknown> {
-    const { signal } = job;
+  /** The caller bounds how many submissions it has waiting, and leaves their arrays alone meanwhile. */
+  submit(submission: Submission): Future<unknown> {
+    const { signal } = submission;
     const deferred = new Deferred();
-    const pending = { ...job, deferred, scope: new AsyncContext().scope };
+    const pending = { ...submission, deferred, scope: new AsyncContext().scope };
     const abort = (): void => {
       deferred.reject(abortError(signal!));
-      if (this.waiting.delete(pending)) this.queuedBytes -= inputBytes(job.request);
+      if (this.waiting.delete(pending)) this.queuedBytes -= inputBytes(submission.request);
       this.advance();
     };
     if (this.failure) deferred.reject(this.failure.error);
@@ -155,7 +149,7 @@ export class Engine {
         deferred.future.then(forget, forget);
       }
       this.waiting.add(pending);
-      this.queuedBytes += inputBytes(job.request);
+      this.queuedBytes += inputBytes(submission.request);
       this.advance();
     }
     return deferred.future;
@@ -168,18 +162,21 @@ export class Engine {
     this.unfinished.add(settled);
   }
 
-  /** The engine as an Atomic sees it. */
-  asSession(): DeviceSession {
+  /** The engine as an Atomic in a run on `runtime` sees it. */
+  asSession(
+    runtime: Runtime | undefined,
+    submit: Engine['submit'] = (submission) => this.submit(submission),
+  ): DeviceSession {
     return {
       capacity: this.overlap,
       call: (item, signal, onPhase) => {
         this.checkOpen();
-        return this.submit({ request: readRequest(this.body, item), signal, onPhase });
+        return submit({ request: readRequest(this.body, item), signal, runtime, onPhase });
       },
       isFatal: (error) =>
         error === this.failure?.error ||
         (error instanceof OssatureError &&
-          ['STREAM_CLOSED', 'KERNEL_INVALID'].includes(error.code)),
+          ['STREAM_CLOSED', 'RUNTIME_CLOSED', 'KERNEL_INVALID'].includes(error.code)),
     };
   }
 
@@ -197,6 +194,8 @@ export class Engine {
       this.tables.clear();
       this.advance();
       await this.lease?.release();
+      // A closed Stream that the program still holds must not keep the device's memory alive.
+      this.lease = undefined;
     })());
   }
 
@@ -222,13 +221,13 @@ export class Engine {
       this.running.add(pending);
       void pending.scope(() => this.execute(pending, slot));
     }
-    const { waiters: watchers } = this;
+    const { waiters } = this;
     this.waiters = [];
-    for (const wake of watchers) wake();
+    for (const wake of waiters) wake();
   }
 
   private async execute(pending: PendingSubmission, slot: Slot): Promise<void> {
-    const { request, signal, deferred, afterBody: then, finish = request.formatResult } = pending;
+    const { request, signal, deferred, afterBody, finish = request.formatResult } = pending;
     let start = performance.now();
     const endSpan = (name: string): void => {
       const end = performance.now();
@@ -240,11 +239,13 @@ export class Engine {
       const inputs = slot.upload(request.inputs);
       endSpan('upload');
       const outputs = await this.body.run(slot, inputs);
-      return finish(await slot.download(then ? await then(slot, outputs) : outputs, endSpan));
+      const results = afterBody ? await afterBody(slot, outputs) : outputs;
+      return finish(await slot.download(results, endSpan));
     };
     deferred.start();
     pending.onStart?.();
-    slot.begin({ ...request, signal });
+    const runtime = this.options.runtime ?? pending.runtime ?? defaultRuntime();
+    slot.begin({ ...request, signal, runtime });
     const [outcome] = await Promise.allSettled([work()]);
     await slot.end();
     this.running.delete(pending);

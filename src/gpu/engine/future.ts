@@ -1,3 +1,6 @@
+// The result of a request, with its progress.
+import { withResolvers } from '../../runtime/pending-requests.js';
+
 /** How far a request has got. */
 export type FutureState = 'queued' | 'running' | 'done' | 'failed';
 
@@ -25,17 +28,17 @@ export interface Future<T> extends Promise<T> {
 /** @internal The side of a future that settles it. Only the first outcome counts. */
 export class Deferred<T> {
   readonly future: Promise<T> & { state: FutureState; spans: Record<string, Span> };
-  private settle!: { resolve(value: T): void; reject(error: unknown): void };
+  private readonly settle = withResolvers<T>();
 
   constructor() {
-    const promise = new Promise<T>((resolve, reject) => (this.settle = { resolve, reject }));
+    const { promise } = this.settle;
     // Futures are often awaited one by one, long after they are made. One that fails meanwhile, as
     // all do when a device is lost, must not end the process as an unhandled rejection.
     promise.catch(() => {});
     this.future = Object.assign(promise, { state: 'queued' as FutureState, spans: {} });
   }
 
-  get isSettled(): boolean {
+  private get isSettled(): boolean {
     return this.future.state === 'done' || this.future.state === 'failed';
   }
 
@@ -43,13 +46,13 @@ export class Deferred<T> {
     if (!this.isSettled) this.future.state = 'running';
   }
 
-  resolve(value: T): void {
+  readonly resolve = (value: T): void => {
     if (!this.isSettled) this.future.state = 'done';
     this.settle.resolve(value);
-  }
+  };
 
-  reject(error: unknown): void {
+  readonly reject = (error: unknown): void => {
     if (!this.isSettled) this.future.state = 'failed';
     this.settle.reject(error);
-  }
+  };
 }

@@ -1,7 +1,6 @@
 // The forms in which a request's arrays come, and go back.
 import { check, type Rule } from '../../runtime/options.js';
 import { OssatureError } from '../../serialize/errors.js';
-import type { Skeleton } from '../skeletons/skeleton.js';
 import {
   cellsOf,
   formatShape,
@@ -36,6 +35,23 @@ export interface Frame<D = Data> {
 /** What a request takes: an array, a list of them for a body with several inputs, or a frame. */
 export type Input = Data | Frame | undefined;
 
+/** @internal What a skeleton takes and gives, and what is nested in it. */
+export interface Traits {
+  readonly inputs: number;
+  readonly outputs: number;
+  /** The names of the uniforms of all its kernels. */
+  readonly uniforms: ReadonlySet<string>;
+  /** The name of a kernel in it that is written in WGSL, and so needs WebGPU. */
+  readonly shader: string | undefined;
+  readonly depth: number;
+}
+
+/** @internal The skeleton that a request is for. */
+export interface Recipient {
+  readonly title: string;
+  readonly traits: Traits;
+}
+
 export interface StreamRequest {
   readonly inputs: readonly Tensor[];
   readonly uniforms: Uniforms;
@@ -62,7 +78,7 @@ const checkedUniforms = new WeakSet<Uniforms>();
 const oneOrAll = (parts: readonly unknown[]): unknown => (parts.length === 1 ? parts[0] : parts);
 
 /** The request may share memory with `input`. */
-export function readRequest(body: Skeleton, input: unknown, given?: Uniforms): StreamRequest {
+export function readRequest(body: Recipient, input: unknown, given?: Uniforms): StreamRequest {
   const isFrame = typeof input === 'object' && input !== null && !isList(input) && 'data' in input;
   // `data` may be a getter of the frame's class, as it is of an ImageData.
   const frame: Frame<unknown> = isFrame ? { ...input, data: input.data } : { data: input };
@@ -101,7 +117,7 @@ export function withCopiedInputs(request: StreamRequest): StreamRequest {
   return { ...request, inputs: request.inputs.map(copyIfBorrowed) };
 }
 
-function split(body: Skeleton, data: unknown): readonly unknown[] {
+function split(body: Recipient, data: unknown): readonly unknown[] {
   const { inputs } = body.traits;
   if (inputs === 1) return [data];
   const list = data === undefined ? [] : Array.isArray(data) ? data : [data];

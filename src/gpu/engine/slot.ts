@@ -1,12 +1,13 @@
 // One set of buffers on a device, and the queue that works on them. It is all that a skeleton sees.
-import { setImmediate } from 'node:timers/promises';
+import type { Runtime } from '../../runtime/runtime.js';
+import { TimeSlice } from '../../runtime/time-slice.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { TYPED_ARRAYS } from '../../data/element-types.js';
 import type { LoweredKernel } from '../compile/lower.js';
 import { MAX_CELLS } from '../compile/variables.js';
 import type { Device, DeviceBuffer, CommandQueue, BufferRegion } from '../devices/device.js';
 import type { Uniforms } from './request.js';
-import type { StreamStats } from '../skeletons/stream-base.js';
+import type { StreamStats } from './options.js';
 import type { Shader } from '../compile/shader.js';
 import {
   bytesOf,
@@ -17,8 +18,6 @@ import {
   type Tensor,
 } from '../compile/tensor.js';
 
-/** How long a loop may keep the event loop from its timers. */
-const TURN_MS = 8;
 const PAGE_BYTES = 4096;
 
 /** An array on the device. Its buffer goes back to the slot when the last hold on it is dropped. */
@@ -30,6 +29,7 @@ export interface DeviceArray extends TensorLayout {
 export interface RequestContext {
   readonly uniforms: Uniforms;
   readonly signal?: AbortSignal;
+  readonly runtime: Runtime;
   formatResult(outputs: readonly Tensor[]): unknown;
 }
 
@@ -45,7 +45,7 @@ export class Slot {
   private readonly used = new Set<DeviceBuffer>();
   private request: RequestContext | undefined;
   private hasGrown = false;
-  private turnEnd = 0;
+  private readonly slice = new TimeSlice();
 
   constructor(
     private readonly device: Device,
@@ -65,9 +65,9 @@ export class Slot {
     return this.request!.uniforms;
   }
 
-  begin(errand: RequestContext): void {
-    this.request = errand;
-    this.turnEnd = performance.now() + TURN_MS;
+  begin(request: RequestContext): void {
+    this.request = request;
+    this.slice.restart();
   }
 
   /** Drops every hold. Buffers that have been outgrown are freed, so a set stays one request's size. */
@@ -136,7 +136,7 @@ export class Slot {
   }
 
   clear(arrays: readonly DeviceArray[]): void {
-    for (const array of arrays) this.queue.clear(regionOf(array));
+    for (const array of arrays) this.queue.clear!(regionOf(array));
   }
 
   /** Runs `code` for each cell of `grid`, after all that has been dispatched here before. */
@@ -147,7 +147,8 @@ export class Slot {
     grid: Shape,
   ): Promise<void> {
     this.counts.dispatches++;
-    await this.queue.dispatch({ code, regions: arrays.map(regionOf), words, grid });
+    const { runtime } = this.request!;
+    await this.queue.dispatch({ code, regions: arrays.map(regionOf), words, grid, runtime });
   }
 
   /** `onEnd` is told when the device has finished computing, and when the copying has finished. */
@@ -181,10 +182,7 @@ export class Slot {
 
   /** Between a loop's iterations: gives way to the event loop now and then, and throws if cancelled. */
   async checkpoint(): Promise<void> {
-    if (performance.now() > this.turnEnd) {
-      await setImmediate();
-      this.turnEnd = performance.now() + TURN_MS;
-    }
+    if (this.slice.isOver) await this.slice.yield();
     this.request!.signal?.throwIfAborted();
     if (this.device.loss) throw this.device.loss;
   }

@@ -4,7 +4,7 @@ import { Captures } from '../compile/captures.js';
 import { lower, nameOf, wordsFor } from '../compile/lower.js';
 import type { InputKind, LaunchParameters, LoweredKernel, FusedStage } from '../compile/lower.js';
 import { CompileError } from '../compile/values.js';
-import type { KernelOptions, OutputShape } from '../skeletons/kernel.js';
+import type { KernelOptions, OutputShape } from './options.js';
 import { shapeMismatch, shapeFromRule, uniformOf } from './launch.js';
 import type { Uniforms } from '../engine/request.js';
 import type { DeviceArray, Slot } from '../engine/slot.js';

@@ -1,7 +1,7 @@
 // What both kinds of kernel work out from a request before they are dispatched.
 import { check } from '../../runtime/options.js';
 import { OssatureError } from '../../serialize/errors.js';
-import type { OutputShape } from '../skeletons/kernel.js';
+import type { OutputShape } from './options.js';
 import { aShape, type Uniforms } from '../engine/request.js';
 import type { TensorLayout, Shape } from '../compile/tensor.js';
 

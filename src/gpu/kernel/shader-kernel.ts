@@ -1,6 +1,6 @@
 // Running a kernel that is written in WGSL.
 import { OssatureError } from '../../serialize/errors.js';
-import type { WgslOptions } from '../skeletons/kernel.js';
+import type { WgslOptions } from './options.js';
 import { shapeMismatch, shapeFromRule, uniformOf } from './launch.js';
 import { readShader, type Binding, type Shader } from '../compile/shader.js';
 import type { DeviceArray, Slot } from '../engine/slot.js';

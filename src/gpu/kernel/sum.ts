@@ -1,5 +1,5 @@
 import { FunctionKernel, runFused } from './function-kernel.js';
-import type { KernelThis } from '../skeletons/kernel.js';
+import type { KernelThis } from './options.js';
 import type { DeviceArray, Slot } from '../engine/slot.js';
 import { cellsOf } from '../compile/tensor.js';
 

@@ -1,16 +1,13 @@
 import * as is from '../../runtime/options.js';
+import type { Runtime } from '../../runtime/runtime.js';
 import { OssatureError } from '../../serialize/errors.js';
-import type { DeviceSession, OnPhase } from '../../topology/hosted.js';
-import { Engine, inputBytes } from '../engine/engine.js';
-import { Deferred, type Future } from '../engine/future.js';
+import type { DeviceSession } from '../../topology/hosted.js';
+import { Engine, inputBytes, type Submission } from '../engine/engine.js';
+import { Deferred, type Future, type Span } from '../engine/future.js';
 import { joinPartitions, Partitions } from './partitions.js';
-import {
-  withCopiedInputs,
-  readRequest,
-  type Input,
-  type StreamRequest,
-} from '../engine/request.js';
-import { StreamBase, streamRules, type StreamOptions, type WriteOptions } from './stream-base.js';
+import { streamRules, type StreamOptions, type WriteOptions } from '../engine/options.js';
+import { readRequest, withCopiedInputs, type Input } from '../engine/request.js';
+import { StreamBase } from './stream-base.js';
 import { checkNestable, type Skeleton } from './skeleton.js';
 import type { DeviceArray, Slot } from '../engine/slot.js';
 import { cellsOf, type Shape, type Tensor } from '../compile/tensor.js';
@@ -59,14 +56,6 @@ const rules = {
   threshold: is.anInteger(1),
 };
 
-/** A request before it is cut. */
-interface UncutRequest {
-  readonly request: StreamRequest;
-  readonly partitions: Partitions;
-  readonly signal: AbortSignal | undefined;
-  readonly onPhase?: OnPhase;
-}
-
 /** The result is a number if the options have a `reduce`, and otherwise an array. */
 export interface MapReduceConstructor {
   new <I extends Input = Input>(
@@ -90,7 +79,6 @@ export type MapReduce<I extends Input = Input, O = number> = StreamBase<I, O>;
  * await total.write([1, 2, 3, 4, 5]); // 30
  */
 export const MapReduce = class MapReduce extends StreamBase<unknown, unknown> {
-  readonly #body: Skeleton;
   readonly #options: MapReduceOptions;
   /** Requests none of whose partitions has started, and the bytes of all that are unfinished. */
   readonly #queued = { count: 0, bytes: 0 };
@@ -116,11 +104,7 @@ export const MapReduce = class MapReduce extends StreamBase<unknown, unknown> {
       if (inputs !== 1 || outputs !== 1) refuse('`reduceKernel` must take one array and give one');
       if (halo) refuse('`reduceKernel` would count each `halo` twice. Leave one of them out');
     }
-    super(
-      new Engine(body, { ...options }, body.traits.shader ?? reduceKernel?.traits.shader),
-      options,
-    );
-    this.#body = body;
+    super(new Engine(body, { ...options }, body.traits.shader ?? reduceKernel?.traits.shader));
     this.#options = { ...options };
   }
 
@@ -128,33 +112,29 @@ export const MapReduce = class MapReduce extends StreamBase<unknown, unknown> {
     const { engine } = this;
     engine.checkOpen();
     if (engine.freeSlots === 0) engine.checkQueueLimits(this.#queued.count, this.#queued.bytes);
-    const request = readRequest(this.#body, input, uniforms);
-    const partitions = this.#cut(request);
+    const request = readRequest(engine.body, input, uniforms);
+    const partitions = this.#cut(request.inputs);
     const waits = partitions.count > engine.freeSlots;
-    return this.#begin({
-      request: waits ? withCopiedInputs(request) : request,
+    return this.#begin(
+      { request: waits ? withCopiedInputs(request) : request, signal },
       partitions,
-      signal,
-    });
+    );
   }
 
-  protected openSession(): DeviceSession {
-    const call: DeviceSession['call'] = (item, signal, onPhase) => {
-      this.engine.checkOpen();
-      const request = readRequest(this.#body, item);
-      return this.#begin({ request, partitions: this.#cut(request), signal, onPhase });
-    };
-    return { ...this.engine.asSession(), call };
+  protected openSession(runtime: Runtime | undefined): DeviceSession {
+    return this.engine.asSession(runtime, (whole) =>
+      this.#begin(whole, this.#cut(whole.request.inputs)),
+    );
   }
 
-  #cut({ inputs }: StreamRequest): Partitions {
+  #cut(inputs: readonly Tensor[]): Partitions {
     const { partitionSize: rule, halo = 0 } = this.#options;
     const size = typeof rule === 'number' ? rule : rule(...inputs.map(({ shape }) => [...shape]));
     is.check('MapReduce: what `partitionSize` returns', size, aSize);
     return new Partitions(inputs, size, halo);
   }
 
-  #begin(whole: UncutRequest): Future<unknown> {
+  #begin(whole: Submission, partitions: Partitions): Future<unknown> {
     const deferred = new Deferred();
     const bytes = inputBytes(whole.request);
     const leaveQueue = (): void => {
@@ -163,24 +143,24 @@ export const MapReduce = class MapReduce extends StreamBase<unknown, unknown> {
     };
     this.#queued.count++;
     this.#queued.bytes += bytes;
-    const work = this.#run(whole, leaveQueue, deferred.future.spans).finally(() => {
+    const work = this.#run(
+      { ...whole, onStart: leaveQueue },
+      partitions,
+      deferred.future.spans,
+    ).finally(() => {
       leaveQueue();
       this.#queued.bytes -= bytes;
     });
-    this.engine.keepOpenUntil(
-      work.then(
-        (value) => deferred.resolve(value),
-        (error) => deferred.reject(error),
-      ),
-    );
+    this.engine.keepOpenUntil(work.then(deferred.resolve, deferred.reject));
     return deferred.future;
   }
 
   async #run(
-    { request, partitions, signal, onPhase }: UncutRequest,
-    onStart: () => void,
-    spans: Deferred<unknown>['future']['spans'],
+    whole: Submission,
+    partitions: Partitions,
+    spans: Record<string, Span>,
   ): Promise<unknown> {
+    const { request } = whole;
     const { reduce, initial } = this.#options;
     const parts: Tensor[][] = [];
     const window: Future<unknown>[] = [];
@@ -204,10 +184,7 @@ export const MapReduce = class MapReduce extends StreamBase<unknown, unknown> {
       const uniforms = { ...request.uniforms, [START]: start };
       const part = { ...request, inputs: request.inputs.map(slice), uniforms };
       const finish = (outputs: Tensor[]): Tensor[] => outputs.map(trim);
-      const then = this.#shrink;
-      window.push(
-        this.engine.submit({ request: part, signal, onStart, onPhase, afterBody: then, finish }),
-      );
+      window.push(this.engine.submit({ ...whole, request: part, afterBody: this.#shrink, finish }));
     }
     while (window.length > 0) await collect();
     if (!reduce)

@@ -1,22 +1,12 @@
 import { check } from '../../runtime/options.js';
+import type { Runtime } from '../../runtime/runtime.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { Hosted, type DeviceSession } from '../../topology/hosted.js';
 import { Engine } from '../engine/engine.js';
-import type { Input } from '../engine/request.js';
+import type { Input, Traits } from '../engine/request.js';
 import type { DeviceArray, Slot } from '../engine/slot.js';
 
 const MAX_NESTING = 1000;
-
-/** @internal */
-export interface Traits {
-  readonly inputs: number;
-  readonly outputs: number;
-  /** The names of the uniforms of all its kernels. */
-  readonly uniforms: ReadonlySet<string>;
-  /** The name of a kernel in it that is written in WGSL, and so needs WebGPU. */
-  readonly shader: string | undefined;
-  readonly depth: number;
-}
 
 /**
  * What Kernel, Pipeline and Loop are: an immutable description of work on a device, which nests in
@@ -48,9 +38,9 @@ export abstract class Skeleton extends Hosted<Input, Float32Array> {
   abstract run(slot: Slot, inputs: readonly DeviceArray[]): Promise<DeviceArray[]>;
 
   /** @internal In an Atomic, it is given a Stream's defaults for the length of the run. */
-  protected openSession(): DeviceSession {
+  protected openSession(runtime: Runtime | undefined): DeviceSession {
     const engine = new Engine(this, {});
-    return { ...engine.asSession(), release: () => engine.close() };
+    return { ...engine.asSession(runtime), release: () => engine.close() };
   }
 }
 

@@ -1,80 +1,30 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-import * as is from '../../runtime/options.js';
+import { checkOptions } from '../../runtime/options.js';
 import { Hosted } from '../../topology/hosted.js';
 import type { Backend } from '../devices/device.js';
 import type { Engine } from '../engine/engine.js';
 import { Deferred, type Future } from '../engine/future.js';
-import { someUniforms, type Uniforms } from '../engine/request.js';
-
-/** Settings of a `Stream`, which a `MapReduce` has too. */
-export interface StreamOptions {
-  /** What errors and statistics call it. */
-  name?: string;
-  /** `'auto'`, the default, takes a hardware adapter, or else `'wasm'`. No other ever falls back. */
-  backend?: Backend | 'auto';
-  /** How many requests may be on the device at once, each with its own set of buffers; 3 by default. */
-  overlap?: number;
-  /** How many more may wait; 4,096 by default. A write past that is rejected. */
-  maxQueued?: number;
-}
-
-/** Settings of one request. */
-export interface WriteOptions {
-  uniforms?: Uniforms;
-  /** Aborting it rejects the future, and stops a Loop after the iteration that it is in. */
-  signal?: AbortSignal;
-}
-
-/** What a Stream has done so far. */
-export interface StreamStats {
-  /** Transfers to the device: one for each request, whatever its number of arrays. */
-  uploads: number;
-  uploadedBytes: number;
-  /** Transfers back: one for each request, and one for each test of a while loop. */
-  downloads: number;
-  downloadedBytes: number;
-  /** Launches of a kernel. Kernels that are fused count as one. */
-  dispatches: number;
-  /** How many buffers have been made. */
-  allocations: number;
-  /** The size of the buffers that it holds now. */
-  allocatedBytes: number;
-}
-
-/** @internal */
-export const streamRules = {
-  name: is.aName,
-  backend: is.oneOf('auto', 'webgpu', 'wasm', 'cpu'),
-  overlap: is.anInteger(1, 64),
-  maxQueued: is.anInteger(0),
-};
-
-const writeRules = {
-  uniforms: someUniforms,
-  signal: is.anObjectWith('throwIfAborted', 'an AbortSignal'),
-};
+import { writeRules, type StreamStats, type WriteOptions } from '../engine/options.js';
 
 /** What Stream and MapReduce are: the root of a tree, which moves data to and from a device. */
 export abstract class StreamBase<I, O> extends Hosted<I, O> {
   /** @internal */
   protected readonly engine: Engine;
-  readonly #requested: Backend | 'auto';
 
   /** @internal */
-  constructor(engine: Engine, options: StreamOptions) {
-    super(options.name);
+  constructor(engine: Engine) {
+    super(engine.options.name);
     this.engine = engine;
-    this.#requested = options.backend ?? 'auto';
   }
 
   /** The back end that runs it. It is `'auto'` only until the device is open: see `ready`. */
   get backend(): Backend | 'auto' {
-    return this.engine.device?.backend ?? this.#requested;
+    return this.engine.backend;
   }
 
   /** The device in words, saying so if it is a software adapter; undefined until it is open. */
   get adapter(): string | undefined {
-    return this.engine.device?.description;
+    return this.engine.adapter;
   }
 
   /** Resolves when the device is open and a set of buffers is free. Await it to write at the device's pace. */
@@ -91,7 +41,7 @@ export abstract class StreamBase<I, O> extends Hosted<I, O> {
   /** Asks for one run of the body. It never throws, and the arrays may be changed once it returns. */
   write(input: I, options: WriteOptions = {}): Future<O> {
     try {
-      is.checkOptions('write', options, writeRules);
+      checkOptions('write', options, writeRules);
       return this.request(input, options) as Future<O>;
     } catch (error) {
       const refused = new Deferred<O>();

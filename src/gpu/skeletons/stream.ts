@@ -1,9 +1,11 @@
 import { checkOptions } from '../../runtime/options.js';
+import type { Runtime } from '../../runtime/runtime.js';
 import type { DeviceSession } from '../../topology/hosted.js';
 import { Engine } from '../engine/engine.js';
 import type { Future } from '../engine/future.js';
-import type { Input } from '../engine/request.js';
-import { StreamBase, streamRules, type StreamOptions, type WriteOptions } from './stream-base.js';
+import { streamRules, type StreamOptions, type WriteOptions } from '../engine/options.js';
+import { readRequest, withCopiedInputs, type Input } from '../engine/request.js';
+import { StreamBase } from './stream-base.js';
 import { checkNestable, type Skeleton } from './skeleton.js';
 
 /**
@@ -19,16 +21,23 @@ export class Stream<I extends Input = Input, O = Float32Array> extends StreamBas
   constructor(body: Skeleton, options: StreamOptions = {}) {
     checkNestable('Stream: the body', body);
     checkOptions('Stream', options, streamRules);
-    super(new Engine(body, { ...options }), options);
+    super(new Engine(body, { ...options }));
   }
 
   /** @internal */
   protected request(input: unknown, { uniforms, signal }: WriteOptions): Future<unknown> {
-    return this.engine.write(input, uniforms, signal);
+    const { engine } = this;
+    engine.checkOpen();
+    if (engine.freeSlots === 0) engine.checkQueueLimits();
+    const request = readRequest(engine.body, input, uniforms);
+    return engine.submit({
+      request: engine.freeSlots > 0 ? request : withCopiedInputs(request),
+      signal,
+    });
   }
 
   /** @internal */
-  protected openSession(): DeviceSession {
-    return this.engine.asSession();
+  protected openSession(runtime: Runtime | undefined): DeviceSession {
+    return this.engine.asSession(runtime);
   }
 }

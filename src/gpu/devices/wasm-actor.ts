@@ -1,0 +1,33 @@
+// The actor that computes pieces of the wasm device's dispatches on one of a runtime's threads.
+import { setImmediate } from 'node:timers';
+import { triggerGc } from '../../data/shared-memory/buffer-pool.js';
+import { Member } from '../../data/threads/member.js';
+import type { FromMember } from '../../data/threads/messages.js';
+import type { ActorContext } from '../../runtime/executor.js';
+import type { WasmMemory } from './wasm-api.js';
+import { instantiate, pieceRunner, type RunSpan, type WasmTask } from './wasm-task.js';
+
+const MAX_INSTANCES = 256;
+const WORTH_COLLECTING_BYTES = 2 ** 24;
+
+export default function createActor(
+  memory: WasmMemory,
+  context: ActorContext<FromMember>,
+): Member<WasmTask> {
+  const instances = new Map<number, RunSpan>();
+  let knownBytes = 0;
+  return new Member<WasmTask>(context, {
+    runnerFor(task) {
+      // This thread may not have heard yet that the memory has grown, and `grow` makes it look.
+      if (task.memoryBytes > knownBytes) memory.grow(0);
+      knownBytes = task.memoryBytes;
+      if (instances.size > MAX_INSTANCES) instances.clear();
+      if (!instances.has(task.kernel)) instances.set(task.kernel, instantiate(task.module, memory));
+      return pieceRunner(instances.get(task.kernel)!, task);
+    },
+    // Shared memory is freed only once every thread has collected it, and an idle thread never does.
+    close() {
+      if (memory.buffer.byteLength >= WORTH_COLLECTING_BYTES) setImmediate(triggerGc);
+    },
+  });
+}
