@@ -1,5 +1,5 @@
 // What runs beside the data: kernels, and the views through which functions read structures.
-import { Script } from 'node:vm';
+import { compileInRealm } from '../../serialize/realm.js';
 import type { UserFunction } from '../../serialize/contract.js';
 import { factoryByFunction } from '../../serialize/functions/revive/compile.js';
 import type { Values } from '../element-types.js';
@@ -60,7 +60,7 @@ export function specialise<Code>(
   }
   const copy =
     copies.get(key) ??
-    new Script(`'use strict';(${source()})`, { filename: 'ossature:kernel' }).runInThisContext();
+    compileInRealm(`'use strict';(${source()})`, { filename: 'ossature:kernel' })();
   copies.delete(key);
   copies.set(key, copy);
   if (copies.size > COPIES_KEPT) copies.delete(copies.keys().next().value as string);

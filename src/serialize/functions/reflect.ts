@@ -45,11 +45,13 @@ export function isModuleLike(value: object): boolean {
   if (types.isModuleNamespaceObject(value)) return true;
   if (Object.hasOwn(value, '__esModule') || ownValue(value, Symbol.toStringTag) === 'Module')
     return true;
-  // What esbuild's __toESM makes of a CommonJS module: `default`, and a getter for each export.
+  // What a compiler makes of a CommonJS module for `import * as`: `default`, and for each export a
+  // getter (esbuild) or a copy in an object with no prototype (Babel).
   const exports = ownValue(value, 'default');
   if (Object(exports) !== exports) return false;
+  const isBare = Object.getPrototypeOf(value) === null;
   return Object.entries(Object.getOwnPropertyDescriptors(value)).every(
-    ([key, { get }]) => key === 'default' || (get !== undefined && key in (exports as object)),
+    ([key, { get }]) => key === 'default' || ((isBare || !!get) && key in (exports as object)),
   );
 }
 

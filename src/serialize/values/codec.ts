@@ -2,6 +2,7 @@
 import { isArrayBuffer } from 'node:util/types';
 import type { Codec, Encoded, Packet } from '../contract.js';
 import type { OssatureError } from '../errors.js';
+import { copyIntoRealm, isSandboxed } from '../realm.js';
 import { BufferWriter, SMALLEST_TRANSFER, type Held, type MovePolicy } from './buffers.js';
 import { decodeTape, numbersFrom } from './decoder.js';
 import { copyDirectly, encodeDirectly } from './direct.js';
@@ -58,6 +59,7 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
     if (form instanceof Int32Array) return batchOfIntegers(form);
     if (ArrayBuffer.isView(form)) return numbersFrom(form, 0, form.length);
     if (isArrayBuffer(form[0])) return decodeTape(form as TapePacket, kinds, refused);
+    if (isSandboxed) return copyIntoRealm(form as unknown[]);
     // Clone boxes doubles, and joining one boxed batch to the others would box them all.
     return form.every(isFraction) ? numbersFrom(form as number[], 0, form.length) : form.slice();
   }

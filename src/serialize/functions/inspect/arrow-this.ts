@@ -2,7 +2,7 @@
 // So the function is called under a breakpoint, and that call is ended before its first statement.
 import type { Debugger, Runtime, Session } from 'node:inspector';
 import { clearTimeout, setTimeout } from 'node:timers';
-import { runInThisContext } from 'node:vm';
+import { mainGlobal } from '../../realm.js';
 import { post } from './inspector.js';
 
 /** `this` never changes, so it is looked for once. */
@@ -39,7 +39,8 @@ function debuggerSession(): Session {
 
 function readThis(arrow: object): { value: unknown } | undefined {
   const session = debuggerSession();
-  const host = runInThisContext('globalThis') as Record<string, unknown>;
+  // The inspector evaluates in the main realm, except on a frame.
+  const hosts = [mainGlobal, globalThis];
   const probe: { arrow: object; args: unknown[]; found?: { value: unknown } } = {
     arrow,
     args: dummyArguments(),
@@ -50,7 +51,7 @@ function readThis(arrow: object): { value: unknown } | undefined {
     session.post('Debugger.evaluateOnCallFrame', { callFrameId, expression });
     session.post('Debugger.resume', { terminateOnResume: true });
   };
-  host.ossatureProbe = probe;
+  for (const host of hosts) Reflect.set(host, 'ossatureProbe', probe);
   session.on('Debugger.paused', onPause);
   try {
     post(session, 'Debugger.setSkipAllPauses', { skip: false });
@@ -71,7 +72,7 @@ function readThis(arrow: object): { value: unknown } | undefined {
     // Nothing would resume the program after a `debugger` statement of its own.
     post(session, 'Debugger.setSkipAllPauses', { skip: true });
     post(session, 'Runtime.releaseObjectGroup', { objectGroup: GROUP });
-    delete host.ossatureProbe;
+    for (const host of hosts) Reflect.deleteProperty(host, 'ossatureProbe');
   }
 }
 

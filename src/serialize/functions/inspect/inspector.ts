@@ -1,6 +1,6 @@
 // The one place that talks to V8's inspector. A session on the same thread answers synchronously.
 import type { Debugger, Runtime, Session } from 'node:inspector';
-import { runInThisContext } from 'node:vm';
+import { mainGlobal } from '../../realm.js';
 
 export interface V8Location {
   readonly scriptId: string;
@@ -42,13 +42,11 @@ export function post<Result>(session: Session, method: string, parameters: objec
 
 function connect(): Connection | null {
   if (connection !== undefined) return connection;
-  // Under a test runner's sandbox, `globalThis` is not the object that the inspector sees.
-  const host = runInThisContext('globalThis') as Record<string, unknown>;
   const exchange: unknown[] = [];
   try {
     const session: Session = new (require('node:inspector').Session)();
     session.connect();
-    host.ossatureTray = exchange;
+    Reflect.set(mainGlobal, 'ossatureTray', exchange);
     const { result } = post<Runtime.EvaluateReturnType>(session, 'Runtime.evaluate', {
       expression: 'ossatureTray',
     });
@@ -56,7 +54,7 @@ function connect(): Connection | null {
   } catch {
     connection = null;
   } finally {
-    delete host.ossatureTray;
+    Reflect.deleteProperty(mainGlobal, 'ossatureTray');
   }
   return connection;
 }

@@ -1,7 +1,8 @@
 // Recognising what belongs to JavaScript and to Node, of which every worker has its own.
 import { isBuiltin } from 'node:module';
+import { mainGlobal } from '../../realm.js';
 import type { Origin } from '../graph/graph.js';
-import { isNamespace, ownValue } from '../reflect.js';
+import { isModuleLike, isNamespace, ownValue } from '../reflect.js';
 import { indexExports } from './exports-index.js';
 
 /** Node's own enumerable globals. Any other enumerable one was assigned by the program. */
@@ -13,9 +14,11 @@ const LAZY_EXPORTS =
   /^(promises|webcrypto|subtle|parseArgs|MIME\w+|(Read|Write)Stream|getRandomValues)$/;
 
 export function isProgramsGlobal(name: string): boolean {
-  return (
-    Object.prototype.propertyIsEnumerable.call(globalThis, name) && !ENUMERABLE_GLOBALS.test(name)
-  );
+  const isListed = (global: object): boolean =>
+    !!Object.getOwnPropertyDescriptor(global, name)?.enumerable;
+  // A sandbox is given some of Node's globals by assignment.
+  if (name in mainGlobal && !isListed(mainGlobal)) return false;
+  return isListed(globalThis) && !ENUMERABLE_GLOBALS.test(name);
 }
 
 const known = new WeakMap<object, Origin>();
@@ -45,7 +48,7 @@ function indexGlobals(): void {
 }
 
 function loadedModules(): string[] {
-  const { moduleLoadList } = process as unknown as { moduleLoadList: string[] };
+  const { moduleLoadList } = mainGlobal.process as unknown as { moduleLoadList: string[] };
   const names = moduleLoadList.map((entry) => entry.replace('NativeModule ', 'node:'));
   return [...names, 'node:process'].filter((name) => !name.startsWith('node:_') && isBuiltin(name));
 }
@@ -78,7 +81,7 @@ function lookUp(value: object): Origin | undefined {
 
 /** How a worker gets its own `value`, if that is a global or an export of a `node:` module. */
 export function findBuiltin(value: object): Origin | undefined {
-  if (isNamespace(value)) {
+  if (isNamespace(value) || (Object.hasOwn(value, 'default') && isModuleLike(value))) {
     const exports: unknown = Object.hasOwn(value, 'default') && Reflect.get(value, 'default');
     const specifier = loadedModules().find((name) => process.getBuiltinModule(name) === exports);
     return specifier ? { kind: 'import', module: { specifier }, path: [] } : undefined;

@@ -9,7 +9,7 @@ import type { SourceLocation } from '../inspect/scripts.js';
 import { loadedWith } from '../package-config/program-files.js';
 import { variableIn } from '../reflect.js';
 import type { Analysis } from '../source/analysis.js';
-import { isBundledPackage } from '../source/generated-code.js';
+import { isBundledPackage, isImportHelper } from '../source/generated-code.js';
 import { resolveRelative } from '../source/statements.js';
 import { pathOf } from './load.js';
 import { authorOf, locate, originOf } from './origins.js';
@@ -69,7 +69,8 @@ export class PackagePolicy {
     if (typeof author === 'object') return author;
     const location = locate(fn);
     if (!location?.file) return around;
-    return isBundledPackage(location.file, location.line) ? 'bundled' : 'program';
+    const isAdded = isImportHelper(fn) || isBundledPackage(location.file, location.line);
+    return isAdded ? 'bundled' : 'program';
   }
 
   /** How a worker gets its own `value`, which is that of the node at `position`. */

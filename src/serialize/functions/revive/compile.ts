@@ -1,6 +1,6 @@
 // Turns a function's text back into a function whose captures are ordinary constants.
-import { Script } from 'node:vm';
 import { BoundedMap } from '../../bounded-map.js';
+import { compileInRealm } from '../../realm.js';
 import type { Code, GraphNode, Variable } from '../graph/graph.js';
 
 /**
@@ -9,6 +9,8 @@ import type { Code, GraphNode, Variable } from '../graph/graph.js';
  * that it assigns, and each later step initialises one variable.
  */
 type ClosureFactory = (...early: unknown[]) => Generator<[object, () => unknown[]], void, unknown>;
+
+type Script = ReturnType<typeof compileInRealm>;
 
 /** Puts a copy at its original's offset in the script, and ends it with that script's source map. */
 export type Alignment = (code: Code) => { offset: number; trailer: string } | undefined;
@@ -30,7 +32,7 @@ export class ClosureFactories {
   constructor(readonly isShared: boolean) {}
 
   of(script: Script): ClosureFactory {
-    if (!this.#made.has(script)) this.#made.set(script, script.runInThisContext());
+    if (!this.#made.has(script)) this.#made.set(script, script() as ClosureFactory);
     return this.#made.get(script) as ClosureFactory;
   }
 }
@@ -97,11 +99,11 @@ function compile(code: Code, head: string, body: string, aligned: ReturnType<Ali
   if (aligned === undefined || room < line || line === 0) {
     const columnOffset = column - head.length - lead;
     const text = head + body + (aligned?.trailer ?? '');
-    return new Script(text, { filename, lineOffset: line, columnOffset });
+    return compileInRealm(text, { filename, lineOffset: line, columnOffset });
   }
   // Coverage counts by offset and a debugger by line and column, so all three are the original's.
   const indent = Math.min(column, room - line);
   const padding = ' '.repeat(room - line - indent) + '\n'.repeat(line) + ' '.repeat(indent);
   const text = head + body.slice(0, lead) + padding + body.slice(lead) + aligned.trailer;
-  return new Script(text, { filename });
+  return compileInRealm(text, { filename });
 }

@@ -1,6 +1,7 @@
 // Recognising the code that compilers, bundlers and coverage tools add to a program.
 import type * as ES from 'estree';
 import { sourceOf } from '../../values/registry.js';
+import { ownValue } from '../reflect.js';
 import { fileText } from '../inspect/scripts.js';
 import type { Parents } from './parse.js';
 import { keyOf, usesOf, type FreeVariable, type Use } from './uses.js';
@@ -41,6 +42,13 @@ export function usesThroughHelpers(node: ES.Node, parents: Parents): Use[] {
 export function isNameHelper({ name, uses }: FreeVariable): boolean {
   return (
     name === '__name' && uses.every(({ path, action }) => path.length === 0 && action === 'read')
+  );
+}
+
+/** Whether this is the function that Babel calls for `import()`, which keeps a cache. */
+export function isImportHelper(fn: object): boolean {
+  return /^_(interopRequireWildcard|getRequireWildcardCache)$/.test(
+    String(ownValue(fn, 'name')),
   );
 }
 

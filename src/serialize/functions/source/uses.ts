@@ -103,11 +103,15 @@ function known(path: string[]): string[] {
   return path.includes(ANY) ? path.slice(0, path.indexOf(ANY)) : path;
 }
 
+/** The variable that replaces `this` in the copy of an arrow function, at the same length. */
+export const THIS = '$his';
+
 /** Whether the mention looks like a private field that a compiler has lowered to a WeakMap. */
 export function isKeyedByThis(identifier: ES.Node, parents: Parents): boolean {
   const parent = parents.get(identifier);
   const isMethod =
     parent?.type === 'MemberExpression' && /^(set|add|get|has)$/.test(keyOf(parent) ?? '');
   const call = isMethod ? parents.get(parent) : parent;
-  return call?.type === 'CallExpression' && call.arguments[0]?.type === 'ThisExpression';
+  const key = call?.type === 'CallExpression' ? call.arguments[0] : undefined;
+  return key?.type === 'ThisExpression' || (key?.type === 'Identifier' && key.name === THIS);
 }
