@@ -9,7 +9,7 @@ const read = (path) => readFileSync(new URL(path, import.meta.url), 'utf8');
 const { dependencies, peerDependencies } = JSON.parse(read('package.json'));
 const PUBLIC = ['index', 'gpu/index', 'cluster/index'];
 const named = [...read('src/modules.ts').matchAll(/typeof import\('\.\/(.+)\.js'\)/g)];
-const entries = [...PUBLIC, 'cli/main', ...named.map(([, name]) => name)];
+const entries = [...PUBLIC, 'host-check', 'cli/main', ...named.map(([, name]) => name)];
 
 // As a dependency, gpu.js would make every user download an old Dawn and build an OpenGL add-on: over
 // 100 MB. So its two code generators are bundled.
@@ -32,6 +32,9 @@ export default defineConfig({
     comments: { legal: true, annotation: false, jsdoc: false },
     dynamicImportInCjs: false,
     chunkFileNames: '[name].js',
+    // Imports are ordered by chunk, so no import in the source could come first.
+    intro: ({ name }) =>
+      PUBLIC.includes(name) ? `require('${name.includes('/') ? '..' : '.'}/host-check.js');` : '',
     banner: ({ moduleIds }) => (moduleIds.some((id) => /\bgpu\.js\b/.test(id)) ? gpuJsLicence : ''),
     // A few large files load faster than many small ones, and a call within a file is cheaper than one
     // between two. A group takes in all that its modules import.

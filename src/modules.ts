@@ -1,4 +1,5 @@
 // The modules that are loaded by name: on first use, from an earlier layer, or on another thread or host.
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 
 /** Each name is a path under src. The build reads this table, and makes an entry point of each. */
@@ -59,8 +60,11 @@ export type ExportName = {
 /** The folder of the built package. */
 export const CODE_ROOT: string = import.meta.dirname;
 
+/** Not `require` itself, whose arguments a bundler tries to resolve. It would fail before host-check.ts could advise. */
+const load = createRequire(import.meta.url);
+
 export function packageVersion(): string {
-  return require(join(CODE_ROOT, '../package.json')).version;
+  return load(join(CODE_ROOT, '../package.json')).version;
 }
 
 const loaded = new Map<string, unknown>();
@@ -70,7 +74,7 @@ export function modulePath(name: ModuleName): string {
 }
 
 export function loadModule<Name extends ModuleName>(name: Name): Modules[Name] {
-  if (!loaded.has(name)) loaded.set(name, require(modulePath(name)));
+  if (!loaded.has(name)) loaded.set(name, load(modulePath(name)));
   return loaded.get(name) as Modules[Name];
 }
 

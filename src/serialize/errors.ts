@@ -22,6 +22,7 @@ export type ErrorCode =
   | 'NO_WORKERS'
   | 'PACKAGE_CONFIGURED'
   | 'PARTITION_LOST'
+  | 'PERMISSION_DENIED'
   | 'QUEUE_FULL'
   | 'RING_BROKEN'
   | 'RUNTIME_CLOSED'

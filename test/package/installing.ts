@@ -1,6 +1,6 @@
 // Installs the package as a user would. Packing may run the build, so all of it happens in a copy of
 // the working tree: other tests are reading dist/ meanwhile.
-import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { root, runCommand } from '../examples/command.js';
@@ -79,4 +79,19 @@ export function testQuickStartFrom(source: (copy: string) => Promise<string>): s
   });
 
   return project;
+}
+
+/** Installs the built package in `folder`, with the packages that a folder beside this file lists. */
+export function installBeside(list: string, folder: string): void {
+  beforeAll(async () => {
+    for (const file of ['package.json', 'package-lock.json'])
+      cpSync(join(root, 'test/package', list, file), join(folder, file));
+    const copy = join(folder, '.packed');
+    const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
+    cpSync(join(root, 'dist'), join(copy, 'dist'), { recursive: true });
+    writeFileSync(join(copy, 'package.json'), JSON.stringify({ ...manifest, scripts: {} }));
+    const tarball = (await succeed(copy, 'npm', 'pack')).trim().split('\n').at(-1);
+    await succeed(folder, 'npm', 'install', '--ignore-scripts', join(copy, tarball));
+    rmSync(copy, { recursive: true });
+  }, 600_000);
 }

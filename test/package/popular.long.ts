@@ -3,12 +3,12 @@ import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { buildSync } from 'esbuild';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { followAdvice } from '../advice.js';
 import { root, runCommand } from '../examples/command.js';
 import { scratchFolder } from '../examples/scratch.js';
 import { printed, runningF } from '../serialize/project.js';
-import { succeed } from './installing.js';
+import { installBeside } from './installing.js';
 import { programs } from './popular/programs.js';
 
 /** The programs that need the edit which they are told to make. Every other must work as it is. */
@@ -34,17 +34,7 @@ function node(name: string, text: string) {
   return runCommand([process.execPath, name], { cwd: folder });
 }
 
-beforeAll(async () => {
-  for (const file of ['package.json', 'package-lock.json'])
-    cpSync(join(root, 'test/package/popular', file), join(folder, file));
-  // Packing may run the build, while other tests are reading dist/.
-  const copy = join(folder, 'packed');
-  const manifest = JSON.parse(readFileSync(join(root, 'package.json'), 'utf8'));
-  cpSync(join(root, 'dist'), join(copy, 'dist'), { recursive: true });
-  writeFileSync(join(copy, 'package.json'), JSON.stringify({ ...manifest, scripts: {} }));
-  const tarball = (await succeed(copy, 'npm', 'pack')).trim().split('\n').at(-1);
-  await succeed(folder, 'npm', 'install', '--ignore-scripts', join(copy, tarball));
-}, 600_000);
+installBeside('popular', folder);
 
 test('three in four of at least 30 programs are to work unchanged', () => {
   const { length } = Object.keys(programs);

@@ -1,6 +1,7 @@
 // What stands behind a place: a piscina thread, or the caller's own event loop.
 import { MessageChannel, type MessagePort, type ResourceLimits } from 'node:worker_threads';
 import { modulePath } from '../../modules.js';
+import { OssatureError } from '../../serialize/errors.js';
 import { Host, type SessionLoader } from '../thread/host.js';
 import { describe } from '../options.js';
 import type { AttachTask } from './protocol.js';
@@ -27,6 +28,12 @@ function threadFlags(): string[] | undefined {
   );
 }
 
+function checkPermission(): void {
+  if (process.permission?.has('worker') !== false) return;
+  const message = `Node's permission model does not let Ossature start threads. Run Node with --allow-worker, and for functions that use outer variables with --allow-inspector (Node 24.12 and later).`;
+  throw new OssatureError('PERMISSION_DENIED', message);
+}
+
 /** The threads that the process's exit would end. */
 const living = new Set<ThreadStatus>();
 
@@ -36,6 +43,7 @@ function lockAllForTermination(): void {
 
 export function piscinaDriver(resourceLimits: ResourceLimits | undefined): DriverFactory {
   return (status, onDeath) => {
+    checkPermission();
     const { Piscina } = require('piscina') as typeof import('piscina');
     // A pool to each thread, so that one can be stopped and replaced without the others.
     const pool = new Piscina<AttachTask, void>({

@@ -14,7 +14,7 @@ export function predicateOf(reason: RefusalReason): string {
 
 export const NEEDS_INSPECTOR: RefusalReason = {
   what: 'depends on the code around the function, and this host has no inspector to read that with',
-  remedy: 'Pass values in with curry, or load the function with fromModule.',
+  remedy: `Pass values in with curry, or load the function with fromModule.${process.permission ? " Node's permission model withholds the inspector unless it is run with --allow-inspector (Node 24.12 and later)." : ''}`,
 };
 
 export const COLLECT_INSTEAD =

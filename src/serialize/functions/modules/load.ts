@@ -41,6 +41,7 @@ export function importerAt(file: string | undefined): Importer {
 
 /** The exports of an ES module that the program has imported. */
 export function loadedNamespace(path: string): unknown {
+  const require = createRequire(path);
   return loadGuarded(() => {
     if (!require.extensions['.ts']) {
       const exports: unknown = require(path);

@@ -19,7 +19,6 @@ import { isKeyedByThis, THIS, usesOf, type FreeVariable, type Use } from './uses
 /** The variables that replace `import.meta` and the `import` of `import()`, at the same length. */
 export const IMPORT_META = 'import$meta';
 export const IMPORT = '$mport';
-/** The variable that replaces the `this` of an arrow function. */
 
 /** The variable that holds the symbol for a private name of a class around the function. */
 export function variableFor(privateName: string): string {

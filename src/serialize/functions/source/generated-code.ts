@@ -47,9 +47,7 @@ export function isNameHelper({ name, uses }: FreeVariable): boolean {
 
 /** Whether this is the function that Babel calls for `import()`, which keeps a cache. */
 export function isImportHelper(fn: object): boolean {
-  return /^_(interopRequireWildcard|getRequireWildcardCache)$/.test(
-    String(ownValue(fn, 'name')),
-  );
+  return /^_(interopRequireWildcard|getRequireWildcardCache)$/.test(String(ownValue(fn, 'name')));
 }
 
 /** If the variable is the function that gives Istanbul's counters, how many branches those count. */

@@ -1,0 +1,24 @@
+// Runs before each public entry point, and in place of it in a browser. It imports nothing, so that
+// it is the first thing to fail wherever Ossature cannot work.
+export {};
+
+if (typeof process === 'undefined' || !process.versions?.node) {
+  throw new Error(
+    'Ossature needs Node.js, and cannot run in a browser or an edge runtime. Import it only from code that runs on the server.',
+  );
+}
+
+// A bundler gives each module a stand-in for `module`, or none.
+if (typeof module === 'undefined' || typeof module.filename !== 'string') {
+  const advice = [
+    'Ossature has been bundled into the program, but its threads must load it from node_modules.',
+    'Mark it as external, and install it where the bundle runs:',
+    '  esbuild           --external:ossature',
+    '  webpack           externals: [/^ossature/], externalsType: "commonjs"',
+    '  ncc               --external ossature',
+    '  Next.js           serverExternalPackages: ["ossature"]',
+    '  Rollup, Rolldown  external: [/^ossature/]',
+  ].join('\n');
+  // Node prints the line that made an error, which in a minified bundle is so long that the message is lost.
+  Reflect.construct(Function, ['advice', 'throw new Error(advice)'])(advice);
+}
