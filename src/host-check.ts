@@ -10,15 +10,15 @@ if (typeof process === 'undefined' || !process.versions?.node) {
 
 // A bundler gives each module a stand-in for `module`, or none.
 if (typeof module === 'undefined' || typeof module.filename !== 'string') {
-  const advice = [
-    'Ossature has been bundled into the program, but its threads must load it from node_modules.',
-    'Mark it as external, and install it where the bundle runs:',
-    '  esbuild           --external:ossature',
-    '  webpack           externals: [/^ossature/], externalsType: "commonjs"',
-    '  ncc               --external ossature',
-    '  Next.js           serverExternalPackages: ["ossature"]',
-    '  Rollup, Rolldown  external: [/^ossature/]',
-  ].join('\n');
-  // Node prints the line that made an error, which in a minified bundle is so long that the message is lost.
-  Reflect.construct(Function, ['advice', 'throw new Error(advice)'])(advice);
+  const error =
+    new Error(`Ossature has been bundled into the program, but its threads must load it from node_modules.
+Mark it as external, and install it where the bundle runs:
+  esbuild           --external:ossature
+  webpack           externals: [/^ossature/], externalsType: "commonjs"
+  ncc               --external ossature
+  Next.js           serverExternalPackages: ["ossature"]
+  Rollup, Rolldown  external: [/^ossature/]`);
+  // Node first prints the line that threw. That of a minified bundle fills a pipe, and the rest is lost.
+  if (/:\d{5,}\)?$/m.test(error.stack ?? '')) console.error(String(error));
+  throw error;
 }

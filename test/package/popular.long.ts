@@ -1,11 +1,11 @@
 // Installs the packed package beside popular ones, and runs a program for each.
-import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { buildSync } from 'esbuild';
 import { describe, expect, test } from 'vitest';
 import { followAdvice } from '../advice.js';
-import { root, runCommand } from '../examples/command.js';
+import { runCommand } from '../examples/command.js';
 import { scratchFolder } from '../examples/scratch.js';
 import { printed, runningF } from '../serialize/project.js';
 import { installBeside } from './installing.js';
