@@ -1,5 +1,6 @@
 export { Runtime, type RuntimeOptions } from './runtime/runtime.js';
 export type { RunStats, StageStats } from './runtime/stats.js';
+export type { UserFunction } from './serialize/contract.js';
 export { OssatureError, StageError, type ErrorCode } from './serialize/errors.js';
 export { curry, type Curried } from './serialize/functions/curry.js';
 export { fromModule, type ModuleFunctions } from './serialize/functions/modules/from-module.js';
@@ -9,11 +10,12 @@ export {
   type PerThreadOptions,
 } from './serialize/functions/per-thread/per-thread.js';
 export { move } from './serialize/values/move.js';
-export { registerClass, type ClassReducer } from './serialize/values/registry.js';
+export { registerClass, type AnyClass, type ClassReducer } from './serialize/values/registry.js';
 export {
   BranchAndBound,
   type BranchAndBoundOptions,
   type BranchAndBoundResult,
+  type HeuristicResult,
 } from './skeletons/branch-and-bound/branch-and-bound.js';
 export * from './data/index.js';
 export * from './data/sparse/index.js';

@@ -1,3 +1,4 @@
+// `diagram()`: a topology's outline as a Mermaid flowchart.
 import type { Outline } from '../topology/plan.js';
 
 /** Inside quotes Mermaid still reads HTML, Markdown and its own entities, so all but plain text is spelt as a number. */
@@ -38,7 +39,7 @@ export function diagram(outline: Outline): string {
       };
     }
     return ends.reduce((before, after) => {
-      // Many meet many at a point, since Mermaid refuses a chart of over 500 edges.
+      // Many exits join many entries through one junction, since Mermaid refuses a chart of over 500 edges.
       const isMesh = before.exits.length > 1 && after.entries.length > 1;
       const point = isMesh ? ` --- p${++ids}((" "))` : '';
       edges.push(`  ${before.exits.join(' & ')}${point} --> ${after.entries.join(' & ')}`);

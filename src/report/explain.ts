@@ -1,3 +1,4 @@
+// `explain()`: a topology's plan as text, with where each stage runs.
 import { notesOf } from '../runtime/stats.js';
 import type { Outline } from '../topology/plan.js';
 
@@ -28,6 +29,6 @@ export function explain(outline: Outline, places: number, usesModuleState: boole
     });
   }
   list(outline, '  ');
-  // A name must not steer the terminal, or pass for another line of the plan.
+  // A name must not send control codes to the terminal, or pass for another line of the plan.
   return lines.map((line) => line.replace(/\p{Cc}/gu, '?')).join('\n');
 }

@@ -1,3 +1,4 @@
+// Numbers, times, sizes and file errors, as reports show them.
 import { getSystemErrorMap } from 'node:util';
 
 /** Three significant digits or so, with a comma between thousands. */

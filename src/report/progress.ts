@@ -1,7 +1,8 @@
+// The `progress` option: counts a run's finished items, and shows them or tells a listener.
 import { clearInterval, setInterval } from 'node:timers';
 import { notesOf, type StageStats } from '../runtime/stats.js';
-import type { Progress } from '../topology/run-options.js';
 import type { ReportedRun } from '../topology/reporting.js';
+import type { Progress } from '../topology/run-options.js';
 import { formatNumber, formatTime } from './format.js';
 
 const TICK_MS = 100;
@@ -68,8 +69,8 @@ export class ProgressMeter {
     this.listener = listener === true ? display() : listener;
     this.timer = setInterval(() => {
       try {
-        const told: unknown = this.listener(this.sample(false));
-        if (told instanceof Promise) told.catch(run.fail);
+        const returned: unknown = this.listener(this.sample(false));
+        if (returned instanceof Promise) returned.catch(run.fail);
       } catch (error) {
         run.fail(error);
       }

@@ -1,3 +1,4 @@
+// Reads a trace file for `ossature report`, and checks it, since it may come from anywhere.
 import { readFileSync, statSync } from 'node:fs';
 // eslint-disable-next-line @typescript-eslint/no-restricted-imports -- only `ossature report` loads this file
 import { z } from 'zod';
@@ -11,27 +12,21 @@ const MAX_MIB = 256;
 const MAX_DEPTH = 2100;
 
 const amount = z.number().nonnegative();
-const counts = [
-  'items',
-  'workers',
-  'busyMs',
-  'waitingMs',
-  'copyMs',
-  'bytes',
-  'batches',
-  'largestBatch',
-  'retries',
-  'dropped',
-  'steals',
-  'pruned',
-] as const;
 const stage = z.object({
   name: z.string(),
   kind: z.string(),
-  ...(Object.fromEntries(counts.map((key) => [key, amount])) as Record<
-    (typeof counts)[number],
-    typeof amount
-  >),
+  items: amount,
+  workers: amount,
+  busyMs: amount,
+  waitingMs: amount,
+  copyMs: amount,
+  bytes: amount,
+  batches: amount,
+  largestBatch: amount,
+  retries: amount,
+  dropped: amount,
+  steals: amount,
+  pruned: amount,
 });
 const group = z.object({
   label: z.string().optional(),
@@ -76,9 +71,9 @@ function isShape(part: unknown, stages: number, depth: number): boolean {
   );
 }
 
-function refusal(path: string, reason: string): OssatureError {
-  // The reason may quote the file, which must not steer the terminal.
-  return new OssatureError('INVALID_FILE', `${path} ${reason.replace(/\p{Cc}+/gu, ' ')}`);
+function refuse(path: string, reason: string): never {
+  // The reason may quote the file, which must not send control codes to the terminal.
+  throw new OssatureError('INVALID_FILE', `${path} ${reason.replace(/\p{Cc}+/gu, ' ')}`);
 }
 
 function readText(path: string): string {
@@ -87,38 +82,35 @@ function readText(path: string): string {
     const found = statSync(path);
     if (found.isFile() && found.size <= MAX_MIB * 2 ** 20) bytes = readFileSync(path);
   } catch (error) {
-    throw refusal(path, `cannot be read: ${reasonOf(error)}.`);
+    refuse(path, `cannot be read: ${reasonOf(error)}.`);
   }
-  if (!bytes) throw refusal(path, `is not a file of up to ${MAX_MIB} MiB, as a trace is.`);
-  if (bytes.length === 0) throw refusal(path, 'is empty. A trace is written when its run ends.');
-  if (bytes.toString('hex', 0, 2) === '1f8b') throw refusal(path, 'is gzipped. Unpack it first.');
+  if (!bytes) refuse(path, `is not a file of up to ${MAX_MIB} MiB, as a trace is.`);
+  if (bytes.length === 0) refuse(path, 'is empty. A trace is written when its run ends.');
+  if (bytes.toString('hex', 0, 2) === '1f8b') refuse(path, 'is gzipped. Unpack it first.');
   try {
     return decodeText(bytes);
   } catch {
-    throw refusal(path, 'is not UTF-8 or UTF-16 text. Save it as UTF-8.');
+    refuse(path, 'is not UTF-8 or UTF-16 text. Save it as UTF-8.');
   }
 }
 
 export function readTrace(path: string): ParsedTrace {
-  const refuse = (reason: string): never => {
-    throw refusal(path, reason);
-  };
   const text = readText(path);
   let json: { ossature?: { version?: unknown } } | null = null;
   try {
     json = JSON.parse(text);
   } catch (error) {
-    refuse(`is not a whole JSON file (${(error as Error).message}).`);
+    refuse(path, `is not a whole JSON file (${(error as Error).message}).`);
   }
   const version = json?.ossature?.version;
   if (version === undefined)
-    refuse("is not a trace of Ossature's. Record one with { trace: 'run.json' }.");
+    refuse(path, "is not a trace of Ossature's. Record one with { trace: 'run.json' }.");
   if (typeof version === 'number' && version > TRACE_VERSION)
-    refuse(`has format ${version}, from a later Ossature. Upgrade this one.`);
+    refuse(path, `has format ${version}, from a later Ossature. Upgrade this one.`);
   const { data, error } = file.safeParse(json);
   if (!data)
-    return refuse(`is damaged at ${error.issues[0].path.join('.')}: ${error.issues[0].message}.`);
+    refuse(path, `is damaged at ${error.issues[0].path.join('.')}: ${error.issues[0].message}.`);
   if (!isShape(data.ossature.shape, data.ossature.stats.stages.length, 0))
-    refuse('is damaged at ossature.shape.');
+    refuse(path, 'is damaged at ossature.shape.');
   return data;
 }

@@ -1,15 +1,21 @@
+// The `trace` option: records a run, and writes the file that trace-format.ts describes.
 import { accessSync, constants, statSync, writeFileSync, type Stats } from 'node:fs';
 import { dirname, resolve, sep } from 'node:path';
-import type { Failure } from '../runtime/flow/channel.js';
 import type { SpanSink } from '../runtime/executor.js';
+import type { Failure } from '../runtime/flow/channel.js';
 import { describe } from '../runtime/options.js';
 import type { RunStats } from '../runtime/stats.js';
 import { OssatureError } from '../serialize/errors.js';
 import type { Outline, Trace } from '../topology/plan.js';
 import type { ReportedRun } from '../topology/reporting.js';
 import { reasonOf } from './format.js';
-import { TRACE_VERSION, type TopologyShape, type TraceFile } from './trace-format.js';
 import { SpanTrack } from './span-track.js';
+import {
+  TRACE_VERSION,
+  type TopologyShape,
+  type TraceEvent,
+  type TraceFile,
+} from './trace-format.js';
 
 /** Past this, short spans are joined, so that a trace covers its whole run in a few megabytes. */
 const MAX_SPANS = 50_000;
@@ -38,7 +44,7 @@ export class TraceRecorder implements Trace {
     private readonly run: ReportedRun,
   ) {
     this.path = resolve(path);
-    // A long run must not find out at its end.
+    // The path is checked now, so that a long run does not fail at its end.
     let found: Stats | undefined;
     try {
       found = statSync(this.path, { throwIfNoEntry: false });
@@ -63,7 +69,7 @@ export class TraceRecorder implements Trace {
     if (!entry) this.labelTracks.set(key, (entry = { group, track, spans: new SpanTrack() }));
     const span = { label, start: start - this.start, end: end - this.start, busy: end - start };
     if (span.end > 0 && entry.spans.add(span, this.resolution)) this.count++;
-    // Each piece keeps at least one span, however coarse.
+    // Each label's track keeps at least one span, however coarse.
     while (this.count > MAX_SPANS + this.labelTracks.size) {
       const resolution = (this.resolution *= 2);
       this.count = [...this.labelTracks.values()].reduce(
@@ -92,7 +98,7 @@ export class TraceRecorder implements Trace {
     }
   }
 
-  private events(): TraceFile['traceEvents'] {
+  private events(): TraceEvent[] {
     const groups = new Map<string, Map<string, SpanTrack>>([['caller', new Map()]]);
     const byName = (a: string, b: string): number => a.localeCompare(b, 'en', { numeric: true });
     const labelTracks = [...this.labelTracks].sort(([a], [b]) => byName(a, b));
@@ -101,7 +107,7 @@ export class TraceRecorder implements Trace {
       const merged = tracks.get(track) ?? tracks.set(track, new SpanTrack()).get(track)!;
       merged.spans = merged.spans.concat(spans.spans).sort((a, b) => a.start - b.start);
     }
-    const events: TraceFile['traceEvents'][number][] = [];
+    const events: TraceEvent[] = [];
     // Perfetto gives each process a main thread with the process's own id, so no track has such an id.
     let [pid, tid] = [0, groups.size];
     for (const [group, tracks] of groups) {
@@ -111,17 +117,10 @@ export class TraceRecorder implements Trace {
         track.coarsen(0);
         for (const { label, start, end, busy } of track.spans) {
           const [ts, share] = [Math.round(start * 1000), busy / (end - start)];
-          const event = {
-            ph: 'X',
-            name: label.slice(0, MAX_LABEL),
-            pid,
-            tid,
-            ts,
-            dur: Math.round(end * 1000) - ts,
-          } as const;
-          events.push(
-            share < 0.99 ? { ...event, args: { busy: Math.round(share * 100) / 100 } } : event,
-          );
+          const dur = Math.round(end * 1000) - ts;
+          // JSON leaves out `args` where it is undefined.
+          const args = share < 0.99 ? { busy: Math.round(share * 100) / 100 } : undefined;
+          events.push({ ph: 'X', name: label.slice(0, MAX_LABEL), pid, tid, ts, dur, args });
         }
       }
     }

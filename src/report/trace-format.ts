@@ -13,7 +13,9 @@ export type TopologyShape =
       readonly parts: readonly TopologyShape[];
     };
 
-export interface SpanEvent {
+export type TraceEvent = SpanEvent | NameEvent;
+
+interface SpanEvent {
   readonly ph: 'X';
   readonly name: string;
   readonly pid: number;
@@ -25,7 +27,7 @@ export interface SpanEvent {
   readonly args?: { readonly busy: number };
 }
 
-export interface NameEvent {
+interface NameEvent {
   readonly ph: 'M';
   readonly name: 'process_name' | 'thread_name';
   readonly pid: number;
@@ -34,7 +36,7 @@ export interface NameEvent {
 }
 
 export interface TraceFile {
-  readonly traceEvents: readonly (SpanEvent | NameEvent)[];
+  readonly traceEvents: readonly TraceEvent[];
   readonly ossature: {
     readonly version: number;
     readonly shape: TopologyShape;

@@ -1,3 +1,4 @@
+// A template tag for HTML that escapes whatever is put into it.
 /** HTML that is known to be safe. Anything else that goes into a page is escaped. */
 export class Markup {
   constructor(readonly text: string) {}

@@ -1,3 +1,4 @@
+// The timeline of the report's page: one row of SVG bars for each track of a trace.
 import { formatTime } from '../format.js';
 import type { ParsedTrace } from '../read-trace.js';
 import { SpanTrack } from '../span-track.js';

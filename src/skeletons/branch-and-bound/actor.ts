@@ -1,25 +1,26 @@
+// What a thread runs for a BranchAndBound. README.md, beside this file, has the protocol.
 import { setImmediate } from 'node:timers';
-import { ACTOR_SLICE_MS } from '../../runtime/time-slice.js';
-import type { Actor, Mark, ActorContext } from '../../runtime/executor.js';
 import { CoarseClock } from '../../runtime/coarse-clock.js';
+import type { Actor, ActorContext, Mark } from '../../runtime/executor.js';
+import { ACTOR_SLICE_MS } from '../../runtime/time-slice.js';
 import type { Codec } from '../../serialize/contract.js';
 import { Fault } from '../../topology/batches/fault.js';
 import { Lanes } from '../../topology/batches/lanes-actor.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
 import { withCopiedBuffers } from '../peers/copy-buffers.js';
-import { PeerCodec } from '../peers/peer-codec.js';
 import { Lifelines, SHARING_DELAY_MS, SMALL_WORK_MS } from '../peers/lifelines.js';
+import { PeerCodec } from '../peers/peer-codec.js';
 import { LoadBalancer } from './load-balancer.js';
 import { Master, type MasterContext } from './master.js';
 import type {
-  PeerMessage,
   MasterNotice,
+  PeerMessage,
+  ProblemCheckpoint,
   SearchConfig,
   SearchId,
-  ProblemCheckpoint,
 } from './protocol.js';
-import { SearchFunctions } from './search-functions.js';
 import { Search } from './search.js';
+import { SearchFunctions } from './search-functions.js';
 
 /** Above 0 if `a` is the later search. Batch numbers wrap round at 2^31. */
 function compare(a: SearchId, b: SearchId): number {
@@ -36,11 +37,12 @@ class Solver implements Actor<ToLanes, PeerMessage>, MasterContext {
   readonly peerCodec: PeerCodec;
   readonly neighbours: readonly number[];
   readonly alone: boolean;
+  readonly send: MasterContext['send'];
   private readonly team: number;
   private readonly lanes: Lanes;
   private readonly lifelines: Lifelines;
   private readonly balancer: LoadBalancer;
-  private readonly pace = new CoarseClock();
+  private readonly clock = new CoarseClock();
   private master: Master | undefined;
   private mark: Mark = { task: 0, position: 0, step: 0 };
   /** The latest search that it has heard of. */
@@ -60,13 +62,14 @@ class Solver implements Actor<ToLanes, PeerMessage>, MasterContext {
     this.team = member % teams;
     const size = Math.ceil((members - this.team) / teams);
     this.alone = size === 1;
+    this.send = (peer, ...rest) => context.sendPeer(peer * teams + this.team, ...rest);
     this.functions = new SearchFunctions(config, revived, marker);
     this.codec = revived.codec;
     this.peerCodec = new PeerCodec(config.stage, revived.codec);
     this.lanes = new Lanes(config, context, [
       (checkpoint) => this.solve(checkpoint as ProblemCheckpoint),
     ]);
-    this.lifelines = new Lifelines(Math.floor(member / teams), size, this.send.bind(this));
+    this.lifelines = new Lifelines(Math.floor(member / teams), size, this.send);
     this.neighbours = this.lifelines.thieves;
     this.balancer = new LoadBalancer(this.lifelines);
   }
@@ -79,7 +82,7 @@ class Solver implements Actor<ToLanes, PeerMessage>, MasterContext {
     const peer = Math.floor(member / this.config.teams);
     this.schedule();
     if (!('search' in message)) return this.lifelines.receive(peer, message);
-    if (message.type === 'gift') {
+    if (message.type === 'work') {
       if (message.asked) this.lifelines.servedBy(peer);
       this.balancer.received();
     }
@@ -87,16 +90,16 @@ class Solver implements Actor<ToLanes, PeerMessage>, MasterContext {
     if (order < 0) return;
     const search = order > 0 ? this.enter(new Search(message.search, this)) : this.search!;
     try {
-      if (message.type === 'standing') this.balancer.rebalance(search, peer, message);
+      if (message.type === 'load') this.balancer.rebalance(search, peer, message);
       else search.receive(peer, message);
     } catch (thrown) {
       this.fail(search, thrown);
     }
   }
 
-  /** The gift may have used up this solver's request. */
+  /** The sender took back a transfer that this solver never read. It may have used up the request. */
   missedPeer(member: number, message: PeerMessage): void {
-    if (message.type !== 'gift' || !message.asked) return;
+    if (message.type !== 'work' || !message.asked) return;
     this.lifelines.servedBy(Math.floor(member / this.config.teams));
     const explorer = this.search?.explorer;
     if (!explorer?.canStep && !explorer?.pending) this.lifelines.ask();
@@ -120,20 +123,8 @@ class Solver implements Actor<ToLanes, PeerMessage>, MasterContext {
     void this.lanes.close();
     this.master?.close();
     this.search?.explorer.halt();
-    await Promise.allSettled([
-      this.master?.opening,
-      this.search?.explorer.pending,
-      this.abandonedCalls,
-    ]);
-  }
-
-  send(
-    peer: number,
-    message: PeerMessage,
-    transfer?: readonly ArrayBuffer[],
-    onWithdrawn?: () => void,
-  ): void {
-    this.context.sendPeer(peer * this.config.teams + this.team, message, transfer, onWithdrawn);
+    const { master, search, abandonedCalls } = this;
+    await Promise.allSettled([master?.opening, search?.explorer.pending, abandonedCalls]);
   }
 
   notify(body: MasterNotice, transfer?: readonly ArrayBuffer[]): void {
@@ -179,15 +170,12 @@ class Solver implements Actor<ToLanes, PeerMessage>, MasterContext {
   private enter(search: Search): Search {
     const last = this.search;
     last?.halt();
-    if (last?.explorer.pending) {
-      this.abandonedCalls = Promise.all([this.abandonedCalls, last.explorer.pending]).then(
-        () => {},
-      );
-    }
+    const pending = last?.explorer.pending;
+    if (pending) this.abandonedCalls = Promise.all([this.abandonedCalls, pending]).then(() => {});
     return (this.search = search);
   }
 
-  /** Works for one turn of the thread. */
+  /** Works for one time slice. */
   private work(): void {
     const { search } = this;
     if (!search || this.lanes.closed) return;
@@ -211,10 +199,10 @@ class Solver implements Actor<ToLanes, PeerMessage>, MasterContext {
 
   /** The hot loop. It gives the time at which it stopped. */
   private explore(search: Search): number {
-    const { pace, balancer, context, alone } = this;
+    const { clock, balancer, context, alone } = this;
     const { explorer } = search;
-    let now = pace.restart();
-    for (const turnEnd = now + ACTOR_SLICE_MS; now <= turnEnd; now = pace.tick()) {
+    let now = clock.restart();
+    for (const sliceEnd = now + ACTOR_SLICE_MS; now <= sliceEnd; now = clock.tick()) {
       if (!alone) context.pollPeers();
       if (!explorer.canStep) break;
       if (!alone && now >= balancer.serveAt) balancer.serveRequests(search);
@@ -229,7 +217,7 @@ class Solver implements Actor<ToLanes, PeerMessage>, MasterContext {
   }
 }
 
-export default function program(
+export default function createActor(
   config: SearchConfig,
   context: ActorContext<FromLanes, PeerMessage>,
 ): Actor<ToLanes, PeerMessage> {

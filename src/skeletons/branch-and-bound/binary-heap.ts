@@ -1,3 +1,4 @@
+/** Whether `a` comes before `b`. */
 export type Order = (a: unknown, b: unknown) => unknown;
 
 /**
@@ -68,7 +69,7 @@ export class BinaryHeap {
     return floor;
   }
 
-  /** Settles the entry that is at `from` in the hole at `at`, or below it. */
+  /** Sifts down: puts the entry that is at `from` in the hole at `at`, or below it. */
   private sink(at: number, from: number): void {
     const { nodes, keys, slots, order, size } = this;
     const key = keys[from];

@@ -10,8 +10,8 @@ import {
 import type { UserFunction } from '../../serialize/contract.js';
 import type { PlanContext, Step } from '../../topology/plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from '../../topology/process.js';
-import type { SearchConfig } from './protocol.js';
 import { connectWithCheckpoints, type IncumbentListener } from './checkpoints.js';
+import type { SearchConfig } from './protocol.js';
 
 /**
  * The functions of a branch-and-bound algorithm, and the settings of a `BranchAndBound`.
@@ -20,6 +20,7 @@ import { connectWithCheckpoints, type IncumbentListener } from './checkpoints.js
  * const hurried: BranchAndBoundOptions<Plan> = { ...algorithm, timeLimitMs: 500, gap: 0.01 };
  */
 export interface BranchAndBoundOptions<P> extends ProcessOptions {
+  /** Whether the best solution has the least value or the greatest. */
   goal: 'minimize' | 'maximize';
   /** Gives subproblems that between them hold the problem's best solution; none for a dead end. */
   branch: (problem: P) => readonly P[] | PromiseLike<readonly P[]>;
@@ -33,7 +34,8 @@ export interface BranchAndBoundOptions<P> extends ProcessOptions {
   /** Whether `a` is to be branched before `b`; by default, whether its bound is better. */
   betterThan?: (a: P, b: P) => boolean;
   /** A solution to start from, or only a value that one is known to reach, or a function that gives either. */
-  heuristic?: ((problem: P) => Start<P> | PromiseLike<Start<P>>) | Start<P>;
+  heuristic?:
+    ((problem: P) => HeuristicResult<P> | PromiseLike<HeuristicResult<P>>) | HeuristicResult<P>;
   /** How many solvers share the work; as many as there are threads by default, and at most. */
   solvers?: number;
   /** How long the search of each problem may take. */
@@ -46,7 +48,8 @@ export interface BranchAndBoundOptions<P> extends ProcessOptions {
   onIncumbent?: (solution: P, value: number, index: number) => unknown;
 }
 
-type Start<P> = NoInfer<P> | number | undefined | null;
+/** What a heuristic knows: a solution, only a value that some solution reaches, or nothing. */
+export type HeuristicResult<P> = NoInfer<P> | number | undefined | null;
 
 /**
  * What a `BranchAndBound` has found out about one problem.
@@ -113,6 +116,10 @@ const RULES = {
 export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
   readonly #options: BranchAndBoundOptions<unknown>;
 
+  /**
+   * @param options The goal and the functions of the algorithm, and any settings.
+   * @throws `INVALID_ARGUMENT` if the goal or a function is missing, or an option is unknown or invalid.
+   */
   constructor(options: BranchAndBoundOptions<P>) {
     checkOptions('BranchAndBound', options, RULES);
     check('BranchAndBound: `goal`', options.goal, aGoal);
@@ -126,12 +133,12 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
   }
 
   /** @internal */
-  plan(setting: PlanContext): Step[] {
-    const { planner, workers, ordered = true } = setting;
+  plan(context: PlanContext): Step[] {
+    const { planner, workers, ordered = true } = context;
     const { goal, branch, bound, isSolution, betterThan, heuristic, maxPool } = this.#options;
     const { solvers = planner.places, timeLimitMs = Infinity, gap = 0 } = this.#options;
     const onIncumbent: IncumbentListener | undefined = this.#options.onIncumbent;
-    const stage = planner.addStage('BranchAndBound', setting, this.name);
+    const stage = planner.addStage('BranchAndBound', context, this.name);
     planner.callbacks.push({ stage: stage.name, fn: onIncumbent });
     const add = (fn: UserFunction): number => planner.addFunction(stage, fn);
     const computed = typeof heuristic === 'function';
@@ -143,15 +150,15 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
       heuristic: computed ? add(heuristic as UserFunction) : undefined,
     };
     const step = { fn: roles.branch, retries: 0, timeoutMs: undefined };
-    const connect: Step['connect'] = (wiring, input, output) => {
-      const places = wiring.session.claim(workers * solvers);
+    const connect: Step['connect'] = (run, input, output) => {
+      const places = run.session.claim(workers * solvers);
       // The workers of a Farm around it divide the threads, and each has one problem open.
       const teams = Math.min(workers, places.length);
       const config: SearchConfig = {
         steps: [{ ...step, drops: false }],
         pipelined: false,
         shared: teams > 1,
-        pinned: wiring.usesModuleState && places.length === 1,
+        pinned: run.usesModuleState && places.length === 1,
         stage: stage.name,
         roles,
         teams,
@@ -161,16 +168,12 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
         maxPool,
         watched: onIncumbent !== undefined,
       };
-      const job = {
-        module: 'skeletons/branch-and-bound/actor' as const,
-        config,
-        places,
-        peers: true,
-      };
+      const module = 'skeletons/branch-and-bound/actor' as const;
+      const job = { module, config, places, peers: true };
       const stages = [{ ...step, stage, onError: 'fail' as const }];
       const spec = { job, stages, lanes: teams, ordered, movable: true };
       const given = { heuristic: computed ? undefined : heuristic, onIncumbent };
-      connectWithCheckpoints(wiring, { ...spec, ...given }, input, output);
+      connectWithCheckpoints(run, { ...spec, ...given }, input, output);
     };
     return [{ connect }];
   }

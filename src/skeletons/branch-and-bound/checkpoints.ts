@@ -1,14 +1,14 @@
-// The caller's side of a BranchAndBound. Each problem travels in a ticket that the caller keeps up
-// to date, so a batch that is sent again carries the incumbent and the time that is spent.
+// The caller's side of a BranchAndBound. Each problem travels in a checkpoint that the caller keeps
+// up to date, so a batch that is sent again carries the incumbent and the time that is spent.
+import type { Loss } from '../../runtime/executor.js';
 import { Channel } from '../../runtime/flow/channel.js';
 import { indexAt } from '../../runtime/flow/chunk.js';
-import type { Loss } from '../../runtime/executor.js';
 import { Operator } from '../../runtime/flow/scheduler.js';
 import { Dispatcher, type DispatchSpec } from '../../topology/batches/dispatcher.js';
-import { stageError } from '../../topology/stage-errors.js';
 import type { RunContext } from '../../topology/plan.js';
+import { stageError } from '../../topology/stage-errors.js';
 import { isThenable } from '../../topology/thenable.js';
-import type { MasterNotice, SearchConfig, ProblemCheckpoint } from './protocol.js';
+import type { MasterNotice, ProblemCheckpoint, SearchConfig } from './protocol.js';
 
 export type IncumbentListener = (solution: unknown, value: number, index: number) => unknown;
 
@@ -24,15 +24,15 @@ interface OpenProblem {
   openedAt?: number;
 }
 
-/** Passes items on changed, and passes the reader's demand back. */
+/** Maps each item on the caller's thread, and passes the reader's demand back. */
 class Mapping extends Operator {
   constructor(
-    wiring: RunContext,
+    context: RunContext,
     private readonly input: Channel,
     private readonly output: Channel,
     private readonly change: (item: unknown, index: number) => unknown,
   ) {
-    super(wiring.scheduler, [input], [output]);
+    super(context.scheduler, [input], [output]);
   }
 
   protected pump(): void {
@@ -49,7 +49,7 @@ class Mapping extends Operator {
 }
 
 export function connectWithCheckpoints(
-  wiring: RunContext,
+  context: RunContext,
   spec: CheckpointSpec,
   input: Channel,
   output: Channel,
@@ -79,11 +79,11 @@ export function connectWithCheckpoints(
       throw stageError('STAGE_FAILED', stage, open.index, thrown);
     };
     try {
-      const [solution] = wiring.codec.decode(found.packet);
+      const [solution] = context.codec.decode(found.packet);
       open.checkpoint.incumbent = { solution, key: found.key };
       // The listener gets a copy, which it is free to change.
-      const called = onIncumbent?.(wiring.codec.snapshot(solution), sign * found.key, open.index);
-      if (isThenable(called)) wiring.waitFor(called.then(undefined, failStage));
+      const called = onIncumbent?.(context.codec.snapshot(solution), sign * found.key, open.index);
+      if (isThenable(called)) context.waitFor(called.then(undefined, failStage));
     } catch (thrown) {
       failStage(thrown);
     }
@@ -99,7 +99,7 @@ export function connectWithCheckpoints(
   }
 
   const [checkpoints, answers] = [new Channel(), new Channel()];
-  wiring.add(new Mapping(wiring, input, checkpoints, toCheckpoint));
-  wiring.add(new CheckpointDispatcher(wiring, { ...spec, onNotice }, checkpoints, answers));
-  wiring.add(new Mapping(wiring, answers, output, toResult));
+  context.add(new Mapping(context, input, checkpoints, toCheckpoint));
+  context.add(new CheckpointDispatcher(context, { ...spec, onNotice }, checkpoints, answers));
+  context.add(new Mapping(context, answers, output, toResult));
 }

@@ -7,6 +7,7 @@ import type { SearchFunctions } from './search-functions.js';
 /** Pruning visits the whole pool, so it waits for one step for each so many nodes there. */
 const NODES_PER_STEP = 4;
 
+/** What an explorer reports to the search that it is part of. */
 export interface ExplorerListener {
   found(solution: unknown, key: number): void;
   failed(fault: Fault): void;
@@ -72,7 +73,7 @@ export class Explorer {
     this.prune();
   }
 
-  /** Frees memory between turns. */
+  /** Frees memory between time slices. */
   freeMemory(): void {
     const due = (this.steps - this.prunedAtStep) * NODES_PER_STEP >= this.pool.size;
     if (due && this.cutoff < this.prunedTo) this.prune();
@@ -89,7 +90,7 @@ export class Explorer {
       const node = pool.take();
       this.steps++;
       if (pool.takenKey >= this.cutoff) return this.dropTaken();
-      // The key tells one deadly node from several accidents.
+      // With the key in the mark, one node that keeps killing threads is told from unrelated deaths.
       functions.marker.enter(id.task, id.position, (pool.takenKey * 1024) | 0);
       this.pruned--;
       const children = branch(node);
@@ -115,7 +116,7 @@ export class Explorer {
   }
 
   /**
-   * Bounds one node and files it, awaiting each call, and gives its key. `answers` are what `bound`
+   * Bounds one node and adds it, awaiting each call, and gives its key. `answers` are what `bound`
    * and `isSolution` have already returned for it.
    */
   async boundAndAdd(node: unknown, answers: readonly unknown[] = []): Promise<number> {
@@ -137,7 +138,7 @@ export class Explorer {
     else if (key < this.floor) this.floor = key;
   }
 
-  /** Takes over from `step` where a call of `role` gave a promise, or something that is wrong. */
+  /** Takes over from `step` where a call of `role` gave a promise, or an invalid value. */
   private defer(role: Role, branched: unknown, ...answers: unknown[]): void {
     const addAll = async (): Promise<void> => {
       for (const child of this.functions.childrenOf(await branched)) {
@@ -157,9 +158,8 @@ export class Explorer {
   private dropTaken(): void {
     this.floor = Math.min(this.floor, this.pool.takenKey);
     // In order of key, the rest of the frontier is no better than its top.
-    if (!this.functions.order && this.pool.topKey >= this.cutoff && this.pool.topKey < Infinity) {
-      this.prune();
-    }
+    const { topKey } = this.pool.frontier;
+    if (!this.functions.order && topKey >= this.cutoff && topKey < Infinity) this.prune();
   }
 
   private prune(): void {

@@ -2,6 +2,7 @@ import { BinaryHeap, type Order } from './binary-heap.js';
 
 const SAMPLE = 128;
 
+/** Nodes, and the key of each. */
 export interface NodeList {
   readonly nodes: unknown[];
   readonly keys: number[];
@@ -10,7 +11,7 @@ export interface NodeList {
 /**
  * Nodes in the order in which they are to be branched, the newest first among equals, so that a
  * search on a plateau heads for the leaves. A child is often as good as its parent and so is the
- * next to go. Such nodes stay out of the heap, through all of whose height they would sift twice.
+ * next to go. Such nodes stay out of the heap, where they would sift all the way up and down.
  */
 export class Frontier {
   private readonly heap: BinaryHeap;

@@ -3,15 +3,15 @@ import type { Lifelines } from '../peers/lifelines.js';
 import type { LoadReport } from './protocol.js';
 import type { Search } from './search.js';
 
-/** The most nodes in a gift that is not urgent. */
+/** The most nodes in a transfer that is not urgent. */
 const TRANSFER_NODES = 64;
-/** After gifts that took t, a solver makes none for this many times t: to idle peers, and to busy ones. */
+/** After a transfer that took t, a solver makes none for this many times t: to idle peers, and to busy ones. */
 const SERVING_PAUSE = 4;
 const REBALANCING_PAUSE = 50;
-/** Mixing is urgent once the nodes that beat or outnumber a peer's are this share of those branched here. */
+/** Rebalancing is urgent once the nodes that beat or outnumber a peer's are this share of those branched here. */
 const URGENT_BACKLOG = 0.1;
 const URGENT_PAUSE = 1;
-/** An urgent gift is sized to take this long to make. */
+/** An urgent transfer is sized to take this long to make. */
 const URGENT_TRANSFER_MS = ACTOR_SLICE_MS / 2;
 const MAX_URGENT_NODES = 8192;
 /** The gap between a solver's reports doubles, up to this, while they bring it nothing. */
@@ -19,7 +19,7 @@ const MAX_REPORT_GAP_MS = 4 * ACTOR_SLICE_MS;
 
 /** Decides when one solver gives nodes away: to peers that have none, and to those that have worse. */
 export class LoadBalancer {
-  /** No peer is fed before this time. */
+  /** No request is served before this time. */
   serveAt = 0;
   private rebalancedAt = 0;
   private rebalanceMs = 0;
@@ -47,10 +47,11 @@ export class LoadBalancer {
 
   /** Tells one peer, a different one each time, how many nodes this solver has, and how good. */
   report(search: Search, now: number): void {
-    const { topKey: key, size, room } = search.explorer.pool;
+    const { frontier, size, room } = search.explorer.pool;
+    const key = frontier.topKey;
     if (!search.shared || now < this.reportAt || room <= 0) return;
     const { victims } = this.lifelines;
-    search.send(victims[this.reports++ % victims.length], { type: 'standing', key, size, room });
+    search.send(victims[this.reports++ % victims.length], { type: 'load', key, size, room });
     this.reportAt = now + this.reportGapMs;
     this.reportGapMs = Math.min(MAX_REPORT_GAP_MS, 2 * this.reportGapMs + 1);
   }
@@ -60,8 +61,8 @@ export class LoadBalancer {
     const { pool, steps, cutoff } = search.explorer;
     const start = performance.now();
     // A peer that is far ahead branches nodes that may never be needed. Subtrees grow fast, so the
-    // sooner that is mended, the fewer nodes have to move.
-    const better = pool.countBelow(Math.min(key, cutoff));
+    // sooner that is corrected, the fewer nodes have to move.
+    const better = pool.frontier.countBelow(Math.min(key, cutoff));
     const excess = pool.size - size;
     const isUneven = excess > Math.max(TRANSFER_NODES, better, URGENT_BACKLOG * steps);
     const urgent = isUneven || better > URGENT_BACKLOG * steps;

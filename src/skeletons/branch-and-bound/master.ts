@@ -1,25 +1,18 @@
 import { clearTimeout, setTimeout } from 'node:timers';
+import { SHARED_SEARCH_ATTEMPTS } from '../../runtime/crash-policy.js';
 import { describe } from '../../runtime/options.js';
 import type { OssatureError } from '../../serialize/errors.js';
 import { Fault } from '../../topology/batches/fault.js';
 import type { BranchAndBoundResult } from './branch-and-bound.js';
-import type {
-  Incumbent,
-  MasterNotice,
-  SearchId,
-  SearchTotals,
-  ProblemCheckpoint,
-} from './protocol.js';
-import { Search, type SolverContext } from './search.js';
+import type { Incumbent, MasterNotice, ProblemCheckpoint, SearchId } from './protocol.js';
+import { Search, type Parent, type SolverContext } from './search.js';
 
-/** After losing this many attempts a master searches alone, so a deadly node is counted against its batch. */
-const SHARED_ATTEMPTS = 8;
 /** A value from the heuristic is given this much room for rounding, relative to its size. */
 const ROUNDING = 1e-9;
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export interface MasterContext extends SolverContext {
-  /** Whether it has any peers. */
+  /** It has no peers. */
   readonly alone: boolean;
   /** Names a new attempt at the problem that is open. */
   nextId(): SearchId;
@@ -28,7 +21,7 @@ export interface MasterContext extends SolverContext {
   notify(notice: MasterNotice, transfer?: readonly ArrayBuffer[]): void;
 }
 
-/** Sees one problem through, in as many attempts as it takes, and keeps its best solution. */
+/** Solves one problem, in as many attempts as it takes, and keeps its best solution. */
 export class Master {
   steals = 0;
   pruned = 0;
@@ -63,7 +56,7 @@ export class Master {
       }
       if (!this.incumbent) await (this.opening = this.runHeuristic(solver.nextId()));
       for (let attempt = 0; ; attempt++) {
-        const floor = await this.attempt(solver.alone || attempt === SHARED_ATTEMPTS);
+        const floor = await this.attempt(solver.alone || attempt === SHARED_SEARCH_ATTEMPTS);
         if (floor !== undefined) return this.resultFrom(floor);
       }
     } finally {
@@ -81,7 +74,7 @@ export class Master {
       // Sending the solution itself would detach any buffer in it that is marked by `move`.
       copy = solver.codec.snapshot(incumbent.solution);
     } catch (error) {
-      throw new Fault((error as OssatureError).code, error);
+      throw Fault.wrap(error as OssatureError);
     }
     const { packet, transfer } = solver.codec.encode([copy], 'copy');
     solver.notify(
@@ -126,25 +119,27 @@ export class Master {
     this.keep({ solution, key });
   }
 
-  /** Gives a key that no solution but the incumbent is under, or undefined if nodes were lost. */
+  /** Gives a lower bound on the keys of all solutions but the incumbent, or undefined if nodes were lost. */
   private attempt(alone: boolean): Promise<number | undefined> {
     const { solver } = this;
     return new Promise((resolve, reject) => {
       if (this.closed) return;
       let rootKey = -Infinity;
-      const finished = ({ explored, floor, pruned, steals }: SearchTotals): void => {
-        this.explored += explored;
-        this.pruned += pruned;
-        this.steals += steals;
-        resolve(Math.max(rootKey, floor));
+      const parent: Parent = {
+        found: (incumbent) => this.keep(incumbent),
+        finished: ({ explored, floor, pruned, steals }) => {
+          this.explored += explored;
+          this.pruned += pruned;
+          this.steals += steals;
+          resolve(Math.max(rootKey, floor));
+        },
+        aborted: (fault) => {
+          this.explored += explorer.explored;
+          if (fault) reject(fault);
+          else resolve(undefined);
+        },
       };
-      const aborted = (fault: Fault | undefined): void => {
-        this.explored += explorer.explored;
-        if (fault) reject(fault);
-        else resolve(undefined);
-      };
-      const found = (incumbent: Incumbent): void => this.keep(incumbent);
-      const search = new Search(solver.nextId(), solver, { found, finished, aborted });
+      const search: Search = new Search(solver.nextId(), solver, parent);
       const { explorer } = search;
       search.alone = alone;
       // Only a key whose solution is at hand may prune: others may have died with their finders.

@@ -1,6 +1,6 @@
 import { getHeapStatistics } from 'node:v8';
-import { Frontier, type NodeList } from './frontier.js';
 import type { Order } from './binary-heap.js';
+import { Frontier, type NodeList } from './frontier.js';
 
 const DEFAULT_MAX_POOL = 1_000_000;
 /** With no `maxPool`, a pool stops growing once its thread uses this share of its heap limit, */
@@ -17,7 +17,7 @@ const SORTED_SIBLINGS = 32;
 export class NodePool {
   /** The key of the node that was taken last. */
   takenKey = Infinity;
-  private readonly frontier: Frontier;
+  readonly frontier: Frontier;
   private readonly stack: NodeList = { nodes: [], keys: [] };
   private limit: number;
   /** Where on the stack the children of the node that was taken last go; -1 for the frontier. */
@@ -39,15 +39,6 @@ export class NodePool {
     return this.limit - this.frontier.size;
   }
 
-  /** The key of the frontier's first node. */
-  get topKey(): number {
-    return this.frontier.topKey;
-  }
-
-  /** About how many nodes of the frontier have keys under `key`. */
-  countBelow(key: number): number {
-    return this.frontier.countBelow(key);
-  }
 
   /** The pool must not be empty. */
   take(): unknown {

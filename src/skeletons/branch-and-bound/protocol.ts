@@ -1,8 +1,8 @@
 // The messages of a BranchAndBound. Inside it every search minimizes a key: the value times `sign`.
 import type { Packet } from '../../serialize/contract.js';
-import type { ErrorCode } from '../../serialize/errors.js';
 import type { LanesConfig } from '../../topology/batches/protocol.js';
 import type { StealRequest } from '../peers/lifelines.js';
+import type { PackedFault } from '../peers/peer-codec.js';
 
 export type Role = 'branch' | 'bound' | 'isSolution' | 'betterThan' | 'heuristic';
 
@@ -35,7 +35,7 @@ export interface ProblemCheckpoint {
   spentMs: number;
 }
 
-/** From a master to the caller: it has opened the ticket's problem, or has a better solution. */
+/** From a master to the caller: it has opened the problem, or has a better solution. */
 export interface MasterNotice {
   readonly problemId: number;
   readonly found?: { readonly packet: Packet; readonly key: number };
@@ -57,8 +57,9 @@ export interface SearchTotals {
   readonly steals: number;
 }
 
+/** Nodes that one solver hands to another. */
 export interface WorkTransfer {
-  readonly type: 'gift';
+  readonly type: 'work';
   readonly packet: Packet;
   readonly keys: readonly number[];
   /** The incumbent's key, and the key from which the heuristic's value rules nodes out. */
@@ -70,7 +71,7 @@ export interface WorkTransfer {
 
 /** The load and the quality of a busy solver's pool. */
 export interface LoadReport {
-  readonly type: 'standing';
+  readonly type: 'load';
   /** The key of its best node. */
   readonly key: number;
   readonly size: number;
@@ -80,8 +81,8 @@ export interface LoadReport {
 
 export type SearchMessage =
   | WorkTransfer
-  /** Answers one gift; with a tally if that gift set the solver to work. */
-  | { readonly type: 'receipt'; readonly totals?: SearchTotals }
+  /** Acknowledges one transfer; with totals if that transfer made the sender the solver's parent. */
+  | { readonly type: 'ack'; readonly totals?: SearchTotals }
   /** The key of a new incumbent, for everybody. */
   | { readonly type: 'best'; readonly key: number }
   /** The incumbent itself, on its way to the master. */
@@ -89,6 +90,6 @@ export type SearchMessage =
   | LoadReport
   | { readonly type: 'halt' }
   /** The search proves nothing: a function failed, or else nodes were lost. */
-  | { readonly type: 'void'; readonly fault?: { code: ErrorCode; thrown: Packet } };
+  | { readonly type: 'abort'; readonly fault?: PackedFault };
 
 export type PeerMessage = StealRequest | (SearchMessage & { readonly search: SearchId });

@@ -8,7 +8,7 @@ import type { Role, SearchConfig, SearchId } from './protocol.js';
 
 type RoleFunction = (...args: unknown[]) => unknown;
 
-/** The user's functions, with the careful way to call them: marked, awaited and checked. */
+/** The user's functions, and the slow path for calling them: marked, awaited and checked. */
 export class SearchFunctions {
   readonly branch: RoleFunction;
   readonly bound: RoleFunction;

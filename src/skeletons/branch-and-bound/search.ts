@@ -1,20 +1,21 @@
+import type { ActorContext } from '../../runtime/executor.js';
 import type { Codec } from '../../serialize/contract.js';
-import type { OssatureError } from '../../serialize/errors.js';
+import { decodeUntilError, encodeOrThrow } from '../../serialize/values/refusals.js';
 import { Fault } from '../../topology/batches/fault.js';
 import type { PeerCodec } from '../peers/peer-codec.js';
 import { Explorer, type ExplorerListener } from './explorer.js';
 import type { NodeList } from './frontier.js';
 import type {
-  PeerMessage,
-  WorkTransfer,
   Incumbent,
+  PeerMessage,
   SearchId,
   SearchMessage,
   SearchTotals,
+  WorkTransfer,
 } from './protocol.js';
 import type { SearchFunctions } from './search-functions.js';
 
-/** Whoever set a solver to work, and waits to hear the end of it. */
+/** Whoever gave an idle solver its work, and waits for it to finish: a peer, or the master. */
 export interface Parent {
   /** Its number, if it is a peer. */
   readonly peer?: number;
@@ -32,12 +33,8 @@ export interface SolverContext {
   readonly peerCodec: PeerCodec;
   /** The peers that are told of incumbents. */
   readonly neighbours: readonly number[];
-  send(
-    peer: number,
-    message: PeerMessage,
-    transfer?: readonly ArrayBuffer[],
-    onWithdrawn?: () => void,
-  ): void;
+  /** Peers are numbered within the team. */
+  readonly send: ActorContext<never, PeerMessage>['sendPeer'];
   schedule(): void;
 }
 
@@ -48,7 +45,7 @@ export class Search implements ExplorerListener {
   alone = false;
   /** Other solvers have had a part in it. */
   shared = false;
-  /** The gifts that have no receipt yet, counted by peer. */
+  /** How many transfers each peer has yet to acknowledge. */
   private readonly unacknowledged = new Map<number, number>();
   private steals = 0;
   private halted = false;
@@ -71,28 +68,20 @@ export class Search implements ExplorerListener {
   receive(peer: number, message: SearchMessage): void {
     this.shared = true;
     switch (message.type) {
-      case 'gift':
+      case 'work':
         return this.accept(peer, message);
-      case 'receipt':
+      case 'ack':
         return this.acknowledge(peer, message.totals);
       case 'best':
         return this.broadcastBest(message.key, peer);
       case 'solution': {
-        const refused = new Map<number, OssatureError>();
-        const [solution] = this.solver.codec.decode(message.packet, refused);
-        const error = refused.get(0);
-        return error
-          ? this.failed(new Fault(error.code, error))
-          : this.found(solution, message.key);
+        const { items, error } = decodeUntilError(this.solver.codec, message.packet);
+        return error ? this.failed(Fault.wrap(error)) : this.found(items[0], message.key);
       }
       case 'halt':
         return this.halt();
-      case 'void': {
-        const { fault } = message;
-        return this.failed(
-          fault && new Fault(fault.code, this.solver.codec.decodeThrown(fault.thrown)),
-        );
-      }
+      case 'abort':
+        return this.failed(message.fault && this.solver.peerCodec.unpackFault(message.fault));
     }
   }
 
@@ -122,16 +111,12 @@ export class Search implements ExplorerListener {
     this.steals++;
     this.unacknowledged.set(peer, (this.unacknowledged.get(peer) ?? 0) + 1);
     const withdraw = consumes ? undefined : (): void => this.takeBack(peer, list);
-    this.send(
-      peer,
-      { type: 'gift', packet, keys: list.keys, best, ceiling, asked },
-      transfer,
-      withdraw,
-    );
+    const work: WorkTransfer = { type: 'work', packet, keys: list.keys, best, ceiling, asked };
+    this.send(peer, work, transfer, withdraw);
     return list.nodes.length;
   }
 
-  /** Reports to the sponsor, if nothing that came from it is left, here or with others. */
+  /** Reports to the parent, if nothing that came from it is left, here or with others. */
   finishIfDone(): void {
     const { parent, explorer, steals } = this;
     if (!parent || this.unacknowledged.size > 0 || explorer.pending || explorer.pool.size > 0)
@@ -142,7 +127,7 @@ export class Search implements ExplorerListener {
     parent.finished({ explored, floor, pruned, steals });
   }
 
-  /** Stops branching, here and wherever nodes have gone. The receipts still come. */
+  /** Stops branching, here and wherever nodes have gone. The acknowledgements still come. */
   halt(): void {
     if (this.halted) return;
     this.halted = true;
@@ -183,7 +168,7 @@ export class Search implements ExplorerListener {
   }
 
   private accept(peer: number, { packet, keys, best, ceiling }: WorkTransfer): void {
-    if (this.parent) this.send(peer, { type: 'receipt' });
+    if (this.parent) this.send(peer, { type: 'ack' });
     else this.parent = this.parentAt(peer);
     this.broadcastBest(best, peer);
     this.explorer.lowerCeiling(ceiling);
@@ -193,7 +178,7 @@ export class Search implements ExplorerListener {
     if (this.halted) this.explorer.halt();
   }
 
-  /** The peer never read the gift, so it owes no receipt. */
+  /** The peer never read the transfer, so it will not acknowledge it. */
   private takeBack(peer: number, list: NodeList): void {
     if (!this.unacknowledged.has(peer)) return;
     this.acknowledge(peer, undefined);
@@ -217,19 +202,16 @@ export class Search implements ExplorerListener {
   }
 
   private parentAt(peer: number): Parent {
-    const { codec } = this.solver;
+    const { codec, peerCodec } = this.solver;
     return {
       peer,
       found: ({ solution, key }) => {
-        const { packet, transfer, refused } = codec.encode([solution], 'copy');
-        if (refused.length > 0) throw new Fault(refused[0].error.code, refused[0].error);
+        const { packet, transfer } = encodeOrThrow(codec, [solution], 'copy', Fault.wrap);
         this.send(peer, { type: 'solution', packet, key }, transfer);
       },
-      finished: (totals) => this.send(peer, { type: 'receipt', totals }),
-      aborted: (cause) => {
-        const fault = cause && { code: cause.code, thrown: codec.encodeThrown(cause.cause) };
-        this.send(peer, { type: 'void', fault });
-      },
+      finished: (totals) => this.send(peer, { type: 'ack', totals }),
+      aborted: (fault) =>
+        this.send(peer, { type: 'abort', fault: fault && peerCodec.packFault(fault) }),
     };
   }
 }

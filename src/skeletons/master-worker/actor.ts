@@ -1,5 +1,6 @@
-import type { ActorContext } from '../../runtime/executor.js';
+// What a thread runs for a MasterWorker: lanes whose items are job batches.
 import { CoarseClock } from '../../runtime/coarse-clock.js';
+import type { ActorContext } from '../../runtime/executor.js';
 import { Fault } from '../../topology/batches/fault.js';
 import { Lanes } from '../../topology/batches/lanes-actor.js';
 import type { FromLanes } from '../../topology/batches/protocol.js';
@@ -7,18 +8,18 @@ import { isThenable } from '../../topology/thenable.js';
 import type { JobContext } from './master-worker.js';
 import {
   lateCallMessage,
-  type JobBatchResult,
-  type JobBatch,
   type ContextMethod,
+  type JobBatch,
+  type JobBatchResult,
   type WorkerConfig,
 } from './protocol.js';
 
-type JobFunction = (job: unknown, jobContext: JobContext<unknown, unknown>) => unknown;
+type JobFunction = (job: unknown, context: JobContext<unknown, unknown>) => unknown;
 
-export default function program(config: WorkerConfig, context: ActorContext<FromLanes>): Lanes {
+export default function createActor(config: WorkerConfig, context: ActorContext<FromLanes>): Lanes {
   const { functions, codec } = context.revived;
   const fn = functions[config.steps[0].fn] as JobFunction;
-  const pace = new CoarseClock();
+  const clock = new CoarseClock();
   let warned = false;
 
   function reportLate(method: ContextMethod): void {
@@ -32,7 +33,7 @@ export default function program(config: WorkerConfig, context: ActorContext<From
 
   function runBatch({ jobs, most }: JobBatch): JobBatchResult | Promise<JobBatchResult> {
     const results: unknown[] = [];
-    const start = pace.restart();
+    const start = clock.restart();
     const end = start + config.jobBatchMs;
     let ran = 0;
     let over = false;
@@ -53,7 +54,7 @@ export default function program(config: WorkerConfig, context: ActorContext<From
       spawn: (job) => add(jobs, job, 'spawn'),
     };
     const mayGoOn = (): boolean =>
-      jobs.length > 0 && ran < most && !refusal && !lanes.closed && pace.tick() < end;
+      jobs.length > 0 && ran < most && !refusal && !lanes.closed && clock.tick() < end;
     const work = (): JobBatchResult | Promise<JobBatchResult> => {
       while (ran === 0 || mayGoOn()) {
         ran++;
@@ -65,7 +66,7 @@ export default function program(config: WorkerConfig, context: ActorContext<From
       return [ran, performance.now() - start, results, jobs];
     };
     const resume = (): JobBatchResult | Promise<JobBatchResult> => {
-      pace.restart();
+      clock.restart();
       return work();
     };
     return work();

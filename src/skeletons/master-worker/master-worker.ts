@@ -16,7 +16,7 @@ import { ONE_FOR_ONE, Process, type ProcessOptions } from '../../topology/proces
 import { Master } from './master.js';
 import { lateCallMessage, type ContextMethod, type WorkerSettings } from './protocol.js';
 
-/** A stint takes less than a batch's time, so that a worker is sent its next one early. */
+/** A job batch takes less than an ordinary batch's time, so that a worker is sent its next one early. */
 const JOB_BATCH_SHARE = 0.8;
 
 // What a job returns is ignored, so a generator's body would never run.
@@ -33,7 +33,7 @@ const noGenerator: Rule = {
  *   n > 0 ? spawn(n - 1) : emit('lift-off');
  */
 export interface JobContext<J, R> {
-  /** Gives a result. */
+  /** Adds a result to the output. */
   emit: (result: R) => void;
   /** Adds a job. */
   spawn: (job: J) => void;
@@ -65,6 +65,11 @@ export class MasterWorker<J, R = unknown> extends Process<J, R> {
   readonly #fn: UserFunction;
   readonly #workers: number | undefined;
 
+  /**
+   * @param fn Does one job, and may be async. What it returns is ignored.
+   * @param options The stage's name, and its number of workers.
+   * @throws `INVALID_ARGUMENT` if `fn` is no function or is a generator, or an option is invalid.
+   */
   constructor(
     fn: (job: J, context: JobContext<J, R>) => unknown,
     options: MasterWorkerOptions = {},
@@ -78,17 +83,17 @@ export class MasterWorker<J, R = unknown> extends Process<J, R> {
   }
 
   /** @internal */
-  plan(setting: PlanContext): Step[] {
-    const { planner } = setting;
-    const stage = planner.addStage('MasterWorker', setting, this.name, this.#fn);
-    const lanes = setting.workers * (this.#workers ?? planner.places);
+  plan(context: PlanContext): Step[] {
+    const { planner } = context;
+    const stage = planner.addStage('MasterWorker', context, this.name, this.#fn);
+    const lanes = context.workers * (this.#workers ?? planner.places);
     const spec = {
       module: 'skeletons/master-worker/actor' as const,
       stage,
       fn: planner.addFunction(stage, this.#fn),
       lanes,
       ordered: false,
-      elastic: setting.elastic || (planner.elastic && !this.#workers),
+      elastic: context.elastic || (planner.elastic && !this.#workers),
       members: lanes,
       peers: false,
       movable: true,
@@ -97,12 +102,12 @@ export class MasterWorker<J, R = unknown> extends Process<J, R> {
         throw new StageError('INVALID_ARGUMENT', message, { stage: stage.name });
       },
     };
-    const connect: Step['connect'] = (wiring, input, output) => {
-      const jobBatchMs = JOB_BATCH_SHARE * (wiring.session.batchMs ?? BATCH_MS);
+    const connect: Step['connect'] = (run, input, output) => {
+      const jobBatchMs = JOB_BATCH_SHARE * (run.session.batchMs ?? BATCH_MS);
       const config: WorkerSettings = { stage: stage.name, jobBatchMs };
       const [batches, outcomes] = [new Channel(), new Channel()];
-      wiring.add(new Master(wiring, stage, jobBatchMs, { input, batches, outcomes, output }));
-      dispatchTo({ ...spec, config }).connect(wiring, batches, outcomes);
+      run.add(new Master(run, stage, jobBatchMs, { input, batches, outcomes, output }));
+      dispatchTo({ ...spec, config }).connect(run, batches, outcomes);
     };
     return [{ connect }];
   }

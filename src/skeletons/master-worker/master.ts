@@ -3,24 +3,24 @@ import type { Channel } from '../../runtime/flow/channel.js';
 import { Operator } from '../../runtime/flow/scheduler.js';
 import type { StageStats } from '../../runtime/stats.js';
 import type { RunContext } from '../../topology/plan.js';
-import type { JobBatchResult, JobBatch } from './protocol.js';
+import type { JobBatch, JobBatchResult } from './protocol.js';
 
 /**
- * The first jobs often only spawn the real ones, so their cost says little. This many get a stint
- * each, and after that a stint has at most a quarter as many jobs as have ended.
+ * The first jobs often only spawn the real ones, so their cost says little. This many get a job batch
+ * each, and after that a job batch has at most a quarter as many jobs as have ended.
  */
 const UNTYPICAL_JOBS = 16;
 
 interface Channels {
   readonly input: Channel;
-  /** To the workers, each stint under the index of the item that its jobs descend from. */
+  /** To the workers, each job batch under the index of the item that its jobs descend from. */
   readonly batches: Channel;
-  /** From the workers, one for each stint. */
+  /** From the workers, one for each job batch. */
   readonly outcomes: Channel;
   readonly output: Channel;
 }
 
-/** The jobs that one stint left, oldest first. */
+/** The jobs that one job batch left, oldest first. */
 interface Backlog {
   jobs: unknown[];
   readonly index: number;
@@ -28,7 +28,7 @@ interface Backlog {
 }
 
 /**
- * Keeps the jobs that wait. A job's results and new jobs count only once its stint's outcome is
+ * Keeps the jobs that wait. A job's results and new jobs count only once its batch's result is
  * here, so a job that is run again after a death gives each result once.
  */
 export class Master extends Operator {
@@ -40,13 +40,13 @@ export class Master extends Operator {
   private emitted = 0;
 
   constructor(
-    wiring: RunContext,
+    context: RunContext,
     private readonly stage: StageStats,
     jobBatchMs: number,
     private readonly channels: Channels,
   ) {
     const { input, batches, outcomes, output } = channels;
-    super(wiring.scheduler, [input, outcomes], [output]);
+    super(context.scheduler, [input, outcomes], [output]);
     this.size = new BatchSize(jobBatchMs);
     batches.writer = this;
     outcomes.demand = MAX_BATCH_ITEMS / 8;
@@ -58,8 +58,8 @@ export class Master extends Operator {
     if (outcomes.drained) return this.finish(outcomes.failure);
     const { ended, waiting } = this;
     const most = ended < UNTYPICAL_JOBS ? 1 : Math.min(this.size.items, Math.floor(ended / 4));
-    // A stint may take a moment or all of its time, so a batch of several could keep the last jobs
-    // from a worker that is idle. They are dealt one by one, as the end of a stream is.
+    // A job batch may take no time or all of its limit, so several in one message could keep the last
+    // jobs from an idle worker. They are sent one by one, as the items at the end of a stream are.
     if (waiting.length > 0 && batches.size === 0) this.sendBatch(most);
     batches.upcoming = waiting.length > 0 ? 0 : input.size + input.upcoming;
     if (waiting.length === 0 && input.size > 0 && batches.room > 0) {
@@ -82,17 +82,14 @@ export class Master extends Operator {
     let sent: unknown[];
     if (this.waiting.length === 1 && jobs.length < 2 * fit) {
       // The last jobs are halved, so that some are left for the next worker. The older a job, the
-      // more tends to descend from it, so the halves take turns.
+      // more tends to descend from it, so the halves get alternate jobs.
       sent = jobs.filter((_, at) => at % 2 === 0);
       backlog.jobs = jobs.filter((_, at) => at % 2 === 1);
     } else sent = jobs.splice(-fit);
     if (backlog.jobs.length === 0) this.waiting.pop();
     this.running++;
-    this.channels.batches.put(
-      { jobs: sent, most } satisfies JobBatch,
-      index,
-      sent.length * bytesEach,
-    );
+    const batch: JobBatch = { jobs: sent, most };
+    this.channels.batches.put(batch, index, sent.length * bytesEach);
   }
 
   private collect(): void {
@@ -102,7 +99,7 @@ export class Master extends Operator {
     const bytesEach = nextBytes / (results.length + jobs.length);
     this.running--;
     this.ended += ran;
-    // The dispatcher has counted the stint as one item.
+    // The dispatcher has counted the job batch as one item.
     this.stage.items += ran - 1;
     this.size.record(ran, ms, nextBytes);
     const bytes = results.length * bytesEach;

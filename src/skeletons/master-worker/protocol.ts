@@ -10,7 +10,7 @@ export interface WorkerSettings {
 
 /**
  * Jobs that descend from one item, oldest first. The worker runs them and those that they spawn,
- * until it has run `most` or the stint's time is up, and gives the rest back.
+ * until it has run `most` or the batch's time is up, and gives the rest back.
  */
 export interface JobBatch {
   readonly jobs: unknown[];

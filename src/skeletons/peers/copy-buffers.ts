@@ -1,6 +1,6 @@
-// Once a thread has detached one buffer, V8 checks for that at every access to a typed array there,
-// for good. That slows numeric loops by a tenth to a fifth, which is far more than the rare messages
-// of a solver cost to copy.
+// Copies a solver's buffers where they would be transferred. Once a thread has detached one buffer, V8
+// checks for that at every access to a typed array there, for good. That slows numeric loops by a
+// tenth to a fifth, which is far more than the rare messages of a solver cost to copy.
 import type { ActorContext } from '../../runtime/executor.js';
 
 /** A copy takes about 1 ms a megabyte, so copies may take a twentieth of a thread's time, */
@@ -10,7 +10,7 @@ const MAX_BUDGET = 32 << 20;
 
 type Buffers = readonly ArrayBuffer[] | undefined;
 
-/** The thread's, since all its actors pay for a transfer. Once it is overdrawn there is nothing left to save. */
+/** Bytes, for the whole thread. It stays negative after the first transfer, as the harm is then done. */
 let budget = MAX_BUDGET;
 let refilledAt = 0;
 
@@ -23,7 +23,7 @@ function worthMoving(transfer: Buffers): Buffers {
   return budget < 0 ? transfer : undefined;
 }
 
-/** The same surroundings, whose messages copy their buffers for as long as that is the cheaper way. */
+/** The same context, whose messages copy their buffers for as long as that is the cheaper way. */
 export function withCopiedBuffers<Out, Peer>(
   context: ActorContext<Out, Peer>,
 ): ActorContext<Out, Peer> {

@@ -3,9 +3,9 @@ export const SMALL_WORK_MS = 0.25;
 /** After meeting such work, a solver works this long on its own before it shares again. */
 export const SHARING_DELAY_MS = 1;
 
-/** The messages by which peers ask for work. They are the same for every kind of solver. */
+/** Asks a peer for work, or withdraws that request. It is the same for every kind of solver. */
 export interface StealRequest {
-  readonly type: 'hungry' | 'sated';
+  readonly type: 'request' | 'withdraw';
 }
 
 /**
@@ -29,7 +29,7 @@ export class Lifelines {
   ) {
     for (let hop = 1; hop < members; hop *= 2) {
       this.victims.push((member - hop + members) % members);
-      // The farthest thief is served first, so that the first gifts spread widest.
+      // The farthest thief is served first, so that the first work spreads widest.
       this.thieves.unshift((member + hop) % members);
     }
     this.requesters = new Set(this.thieves);
@@ -53,28 +53,28 @@ export class Lifelines {
 
   ask(): void {
     for (const victim of this.victims) {
-      if (!this.asked.has(victim)) this.send(victim, { type: 'hungry' });
+      if (!this.asked.has(victim)) this.send(victim, { type: 'request' });
       this.asked.add(victim);
     }
   }
 
   withdraw(): void {
     if (this.asked.size === 0) return;
-    for (const victim of this.asked) this.send(victim, { type: 'sated' });
+    for (const victim of this.asked) this.send(victim, { type: 'withdraw' });
     this.asked.clear();
   }
 
   receive(member: number, { type }: StealRequest): void {
-    if (type === 'hungry') this.requesters.add(member);
+    if (type === 'request') this.requesters.add(member);
     else this.requesters.delete(member);
   }
 
-  /** `member` is a fresh peer: it is idle, and takes this one to be so too. */
+  /** `member` is a fresh peer: it is idle, and assumes that this one is too. */
   reset(member: number, idle: boolean): void {
     if (this.thieves.includes(member)) this.requesters.add(member);
     if (!this.victims.includes(member)) return;
     if (idle) this.asked.add(member);
     else this.asked.delete(member);
-    this.send(member, { type: idle ? 'hungry' : 'sated' });
+    this.send(member, { type: idle ? 'request' : 'withdraw' });
   }
 }

@@ -1,5 +1,9 @@
 import type { Codec, Encoded, Ownership, Packet } from '../../serialize/contract.js';
-import type { OssatureError } from '../../serialize/errors.js';
+import type { ErrorCode, OssatureError } from '../../serialize/errors.js';
+import { decodeUntilError } from '../../serialize/values/refusals.js';
+import { Fault } from '../../topology/batches/fault.js';
+
+export type PackedFault = readonly [code: ErrorCode, cause: Packet];
 
 /** Packs the user's values for other peers. Work that cannot cross is done where it is, with a warning. */
 export class PeerCodec {
@@ -22,10 +26,17 @@ export class PeerCodec {
   }
 
   unpack(what: string, packet: Packet): unknown[] | undefined {
-    const refused = new Map<number, OssatureError>();
-    const [values] = this.codec.decode(packet, refused);
-    for (const error of refused.values()) this.warn(what, error);
-    return refused.size === 0 ? (values as unknown[]) : undefined;
+    const { items, error } = decodeUntilError(this.codec, packet);
+    if (error) this.warn(what, error);
+    return items[0] as unknown[] | undefined;
+  }
+
+  packFault({ code, cause }: Fault): PackedFault {
+    return [code, this.codec.encodeThrown(cause)];
+  }
+
+  unpackFault([code, cause]: PackedFault): Fault {
+    return new Fault(code, this.codec.decodeThrown(cause));
   }
 
   private warn(what: string, error: OssatureError): void {

@@ -1,15 +1,16 @@
+// What a thread runs for a StreamDC. README.md, beside this file, has the protocol.
 import { setImmediate } from 'node:timers';
-import { ACTOR_SLICE_MS } from '../../runtime/time-slice.js';
-import type { Actor, ActorContext } from '../../runtime/executor.js';
 import { CoarseClock } from '../../runtime/coarse-clock.js';
+import type { Actor, ActorContext } from '../../runtime/executor.js';
+import { ACTOR_SLICE_MS } from '../../runtime/time-slice.js';
 import type { Fault } from '../../topology/batches/fault.js';
 import { Lanes } from '../../topology/batches/lanes-actor.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
 import { withCopiedBuffers } from '../peers/copy-buffers.js';
 import { Lifelines, SHARING_DELAY_MS, SMALL_WORK_MS } from '../peers/lifelines.js';
-import { WorkStealing } from './work-stealing.js';
 import { Pools, type TaskTree } from './pools.js';
 import type { PeerMessage, SolverConfig } from './protocol.js';
+import { WorkStealing } from './work-stealing.js';
 
 /** One solver of a StreamDC. The stream's problems reach it as the items of ordinary batches. */
 class Solver implements Actor<ToLanes, PeerMessage> {
@@ -17,7 +18,7 @@ class Solver implements Actor<ToLanes, PeerMessage> {
   private readonly pools: Pools;
   private readonly stealing: WorkStealing;
   private readonly lifelines: Lifelines;
-  private readonly pace = new CoarseClock();
+  private readonly clock = new CoarseClock();
   private working = false;
   private scheduled = false;
   private idle = true;
@@ -44,17 +45,17 @@ class Solver implements Actor<ToLanes, PeerMessage> {
 
   receivePeer(member: number, message: PeerMessage): void {
     switch (message.type) {
-      case 'hungry':
-      case 'sated':
+      case 'request':
+      case 'withdraw':
         this.lifelines.receive(member, message);
         break;
-      case 'loan':
+      case 'steal':
         this.lifelines.servedBy(member);
         this.stealing.accept(member, message);
         if (this.idle && this.pools.isEmpty) this.lifelines.ask();
         break;
       case 'cancel':
-        this.stealing.cancel(member, message.loan);
+        this.stealing.cancel(member, message.id);
         break;
       default:
         this.stealing.settle(message);
@@ -62,7 +63,7 @@ class Solver implements Actor<ToLanes, PeerMessage> {
     this.schedule();
   }
 
-  /** The loan used up this solver's request. */
+  /** The victim took back work that this solver never read. Sending it had used up the request. */
   missedPeer(member: number): void {
     this.lifelines.servedBy(member);
     if (this.idle && this.pools.isEmpty) this.lifelines.ask();
@@ -84,7 +85,7 @@ class Solver implements Actor<ToLanes, PeerMessage> {
     await this.pools.pending;
   }
 
-  /** Gives the solution itself if one turn is enough, so that small problems cost no promise. */
+  /** Gives the solution itself if one time slice is enough, so that small problems cost no promise. */
   private solve(problem: unknown): unknown {
     const { task, position } = this.context.marker.mark;
     const start = performance.now();
@@ -129,20 +130,20 @@ class Solver implements Actor<ToLanes, PeerMessage> {
     });
   }
 
-  /** Works for one turn of the thread. */
+  /** Works for one time slice. */
   private work(): void {
-    const { pools, pace, context } = this;
+    const { pools, clock, context } = this;
     if (this.lanes.closed) return;
-    let now = pace.restart();
-    const turnEnd = now + ACTOR_SLICE_MS;
+    let now = clock.restart();
+    const sliceEnd = now + ACTOR_SLICE_MS;
     const { problemsDone } = this;
     if (this.idle) this.busySince = now;
     this.idle = false;
     this.working = true;
-    for (; !pools.isEmpty; now = pace.tick()) {
+    for (; !pools.isEmpty; now = clock.tick()) {
       context.pollPeers();
       if (now >= Math.max(this.busySince, this.sharedAt) + this.sharingDelayMs) this.share(now);
-      if (now > turnEnd || pools.pending || pools.isEmpty) break;
+      if (now > sliceEnd || pools.pending || pools.isEmpty) break;
       pools.step();
       // A finished problem is reported at once, not after the next long call.
       if (this.problemsDone !== problemsDone) break;
@@ -165,7 +166,7 @@ class Solver implements Actor<ToLanes, PeerMessage> {
 
   private becomeIdle(): void {
     const now = performance.now();
-    // What it kept was over in a moment, so it would have done better to keep everything.
+    // Its own share took almost no time, so sharing was not worth the messages.
     if (now - this.sharedAt < SMALL_WORK_MS) this.sharingDelayMs = SHARING_DELAY_MS;
     else if (now - this.busySince > ACTOR_SLICE_MS) this.sharingDelayMs = 0;
     this.idle = true;
@@ -173,7 +174,7 @@ class Solver implements Actor<ToLanes, PeerMessage> {
   }
 }
 
-export default function program(
+export default function createActor(
   config: SolverConfig,
   context: ActorContext<FromLanes, PeerMessage>,
 ): Actor<ToLanes, PeerMessage> {

@@ -1,31 +1,32 @@
+// The sequential part of a StreamDC: one solver's subproblems and solutions, and its calls on them.
 import type { Marker } from '../../runtime/executor.js';
 import { describe } from '../../runtime/options.js';
 import type { Revived } from '../../serialize/contract.js';
 import { Fault } from '../../topology/batches/fault.js';
 import { isThenable } from '../../topology/thenable.js';
-import type { TreePosition, Role, SolverConfig } from './protocol.js';
+import type { Role, SolverConfig, TreePosition } from './protocol.js';
 
-/** The work that came to a solver in one piece: a problem of the stream, or a loan from a peer. */
+/** The work that came to a solver in one piece: a problem of the stream, or what it stole from a peer. */
 export interface TaskTree {
   readonly task: number;
   readonly position: number;
   /** It has failed, or nobody wants its solutions any more. */
   dead: boolean;
-  /** How many loans have been made from it, and from those. */
+  /** How many steals there have been from it, and from the trees of those. */
   steals: number;
   solved(solutions: unknown[]): void;
   failed(fault: Fault): void;
 }
 
 /** The subproblems of one problem, and their solutions so far. */
-export interface TreeNode {
+interface TreeNode {
   readonly tree: TaskTree;
   /** Undefined at the top of a tree, whose solutions are not combined here. */
   readonly parent: TreeNode | undefined;
   readonly slot: number;
   readonly depth: number;
   readonly path: number;
-  /** Each is let go once it is begun, so that a deep tree does not keep all its ancestors. */
+  /** Each is cleared once it is begun, so that a deep tree does not keep all its ancestors. */
   readonly problems: unknown[];
   readonly solutions: unknown[];
   missing: number;
@@ -44,7 +45,7 @@ type RoleFunction = (argument: unknown) => unknown;
 
 /** One solver's work pool and solution pool, and the calls that move work from one to the other. */
 export class Pools {
-  /** A stack: the solver works at the top, on the smallest, and lends from the bottom. */
+  /** A stack: the solver works at the top, on the smallest, and thieves get the bottom. */
   readonly work: SubproblemRange[] = [];
   /** Trees that have not been begun, oldest first. */
   readonly unopened: SubproblemRange[] = [];
@@ -61,14 +62,8 @@ export class Pools {
     private readonly marker: Marker,
     private readonly onSettled: () => void,
   ) {
-    const call = (role: Role): RoleFunction =>
-      revived.functions[config.roles[role]] as RoleFunction;
-    this.calls = {
-      isSimple: call('isSimple'),
-      solve: call('solve'),
-      divide: call('divide'),
-      combine: call('combine'),
-    };
+    const entries = Object.entries(config.roles).map(([role, fn]) => [role, revived.functions[fn]]);
+    this.calls = Object.fromEntries(entries);
   }
 
   get isEmpty(): boolean {

@@ -1,8 +1,8 @@
 // The messages between the solvers of a StreamDC.
 import type { Packet } from '../../serialize/contract.js';
-import type { ErrorCode } from '../../serialize/errors.js';
 import type { LanesConfig } from '../../topology/batches/protocol.js';
 import type { StealRequest } from '../peers/lifelines.js';
+import type { PackedFault } from '../peers/peer-codec.js';
 
 export type Role = 'isSimple' | 'solve' | 'divide' | 'combine';
 
@@ -15,26 +15,27 @@ export interface SolverSettings {
   readonly stage: string;
 }
 
-/** Where sibling subproblems stand: which problem of the stream, and where in its tree. */
+/** Where sibling subproblems belong: to which problem of the stream, and where in its tree. */
 export interface TreePosition {
   readonly task: number;
   readonly position: number;
   readonly depth: number;
-  /** A hash of the way down to the first of them. */
+  /** A hash of the path from the root to the first of them. */
   readonly path: number;
 }
 
-/** What a thief says of a loan. */
+/** A thief's reply to the victim of a steal. */
 export type StealResult =
   | { readonly type: 'solved'; readonly packet: Packet; readonly steals: number }
-  | { readonly type: 'failed'; readonly code: ErrorCode; readonly thrown: Packet }
-  /** The work cannot cross between threads, so the lender must do it itself. */
+  | { readonly type: 'failed'; readonly fault: PackedFault }
+  /** The work cannot cross between threads, so the victim must do it itself. */
   | { readonly type: 'declined' };
 
+/** `id` is the victim's number for a steal. */
 export type PeerMessage =
   | StealRequest
-  | ({ readonly loan: number } & (
-      | { readonly type: 'loan'; readonly packet: Packet; readonly lineage: TreePosition }
+  | ({ readonly id: number } & (
+      | { readonly type: 'steal'; readonly packet: Packet; readonly origin: TreePosition }
       | { readonly type: 'cancel' }
       | StealResult
     ));

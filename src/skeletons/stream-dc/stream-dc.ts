@@ -19,8 +19,9 @@ import type { SolverSettings } from './protocol.js';
 export interface StreamDCOptions<P, S> extends ProcessOptions {
   /** Whether `solve` can take the problem as it is. */
   isSimple: (problem: P) => boolean | PromiseLike<boolean>;
+  /** Solves a simple problem. */
   solve: (problem: P) => S | PromiseLike<S>;
-  /** Gives any number of subproblems. */
+  /** Splits a problem that is not simple into any number of subproblems. */
   divide: (problem: P) => readonly P[] | PromiseLike<readonly P[]>;
   /** Gets the solutions in the order of the subproblems. */
   combine: (parts: S[]) => S | PromiseLike<S>;
@@ -51,6 +52,10 @@ export class StreamDC<P, S> extends Process<P, S> {
   readonly #functions: readonly UserFunction[];
   readonly #limits: Pick<StreamDCOptions<never, never>, 'solvers' | 'masters' | 'maxDepth'>;
 
+  /**
+   * @param options The four functions of the algorithm, and any settings.
+   * @throws `INVALID_ARGUMENT` if a function is missing, or an option is unknown or invalid.
+   */
   constructor(options: StreamDCOptions<P, S>) {
     checkOptions('StreamDC', options, {
       name: aName,
@@ -70,14 +75,14 @@ export class StreamDC<P, S> extends Process<P, S> {
   }
 
   /** @internal */
-  plan(setting: PlanContext): Step[] {
-    const { planner, workers, ordered = true } = setting;
+  plan(context: PlanContext): Step[] {
+    const { planner, workers, ordered = true } = context;
     const { solvers = planner.places, masters, maxDepth = 250_000 } = this.#limits;
-    const stage = planner.addStage('StreamDC', setting, this.name);
+    const stage = planner.addStage('StreamDC', context, this.name);
     const [isSimple, solve, divide, combine] = this.#functions.map((fn) =>
       planner.addFunction(stage, fn),
     );
-    // With a second problem at hand, a solver that waits for a loan need not steal.
+    // With a second problem at hand, a solver that waits for a thief's reply need not steal.
     const open = masters ?? 2 * Math.min(solvers, planner.places);
     const config: SolverSettings = {
       roles: { isSimple, solve, divide, combine },

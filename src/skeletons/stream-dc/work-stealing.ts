@@ -6,16 +6,16 @@ import type { PeerMessage, StealResult } from './protocol.js';
 
 interface StolenTask {
   readonly thief: number;
-  /** The lender keeps the subproblems, to solve them itself if the thief dies. */
+  /** The victim keeps the subproblems, to solve them itself if the thief dies. */
   readonly range: SubproblemRange;
   /** Sending them detached their buffers. */
   readonly consumed: boolean;
 }
 
-/** The subproblems that one solver has lent to its peers, and those that it has borrowed. */
+/** The subproblems that peers have stolen from one solver, and those that it has stolen from them. */
 export class WorkStealing {
   private readonly outgoing = new Map<number, StolenTask>();
-  /** By lender, then by the lender's number for the loan. */
+  /** By victim, then by the victim's id for the steal. */
   private readonly incoming = new Map<number, Map<number, TaskTree>>();
   private lastId = 0;
   private readonly peerCodec: PeerCodec;
@@ -24,13 +24,13 @@ export class WorkStealing {
     stage: string,
     private readonly pools: Pools,
     private readonly context: ActorContext<unknown, PeerMessage>,
-    /** Told when a loan that its thief never read is back in the pools. */
+    /** Called when subproblems that their thief never read are back in the pools. */
     private readonly onWithdrawn: () => void,
   ) {
     this.peerCodec = new PeerCodec(stage, context.revived.codec);
   }
 
-  /** Lends the largest subproblems that can be spared, and says whether there were any. */
+  /** Sends `thief` the largest subproblems that can be spared, and says whether there were any. */
   offer(thief: number): boolean {
     const { work, unopened, ready, pending } = this.pools;
     // The oldest subproblems are the largest, so steals stay rare.
@@ -50,26 +50,25 @@ export class WorkStealing {
     }
     range.to = from;
     if (range.from === from) pool.shift();
-    const loan = ++this.lastId;
+    const id = ++this.lastId;
     const { task, position } = node.tree;
-    const lineage = { task, position, depth: node.depth, path: (node.path + from) | 0 };
+    const origin = { task, position, depth: node.depth, path: (node.path + from) | 0 };
     const { packet, transfer, consumes } = encoded;
-    this.outgoing.set(loan, { thief, range: { node, from, to, kept: true }, consumed: consumes });
-    const withdraw = consumes ? undefined : (): void => this.withdraw(loan);
-    this.context.sendPeer(thief, { type: 'loan', loan, packet, lineage }, transfer, withdraw);
+    this.outgoing.set(id, { thief, range: { node, from, to, kept: true }, consumed: consumes });
+    const withdraw = consumes ? undefined : (): void => this.withdraw(id);
+    this.context.sendPeer(thief, { type: 'steal', id, packet, origin }, transfer, withdraw);
     return true;
   }
 
-  accept(victim: number, { loan, packet, lineage }: PeerMessage & { type: 'loan' }): void {
-    const { codec } = this.context.revived;
+  accept(victim: number, { id, packet, origin }: PeerMessage & { type: 'steal' }): void {
     const trees = this.incoming.get(victim) ?? new Map<number, TaskTree>();
     const reply = (result: StealResult, transfer?: ArrayBuffer[]): void => {
-      trees.delete(loan);
-      this.context.sendPeer(victim, { ...result, loan }, transfer);
+      trees.delete(id);
+      this.context.sendPeer(victim, { ...result, id }, transfer);
     };
     const tree: TaskTree = {
-      task: lineage.task,
-      position: lineage.position,
+      task: origin.task,
+      position: origin.position,
       dead: false,
       steals: 1,
       solved: (solutions) => {
@@ -77,71 +76,68 @@ export class WorkStealing {
         if (!encoded) return reply({ type: 'declined' });
         reply({ type: 'solved', packet: encoded.packet, steals: tree.steals }, encoded.transfer);
       },
-      failed: ({ code, cause }) => {
+      failed: (fault) => {
         this.abandon(tree);
-        reply({ type: 'failed', code, thrown: codec.encodeThrown(cause) });
+        reply({ type: 'failed', fault: this.peerCodec.packFault(fault) });
       },
     };
-    this.incoming.set(victim, trees.set(loan, tree));
+    this.incoming.set(victim, trees.set(id, tree));
     const problems = this.peerCodec.unpack('subproblem', packet);
     if (!problems) return reply({ type: 'declined' });
     // A peer is waiting for these, so they go ahead of the stream's own problems.
-    this.pools.unopened.unshift(this.pools.rootRange(tree, problems, lineage));
+    this.pools.unopened.unshift(this.pools.rootRange(tree, problems, origin));
   }
 
-  settle(result: StealResult & { loan: number }): void {
-    const { codec } = this.context.revived;
-    const loan = this.outgoing.get(result.loan);
-    if (!loan) return;
-    this.outgoing.delete(result.loan);
-    const { node, from } = loan.range;
-    if (result.type === 'declined') return this.reclaim(loan);
-    if (result.type === 'failed') {
-      return node.tree.failed(new Fault(result.code, codec.decodeThrown(result.thrown)));
-    }
+  settle(result: StealResult & { id: number }): void {
+    const stolen = this.take(result.id);
+    if (!stolen) return;
+    const { node, from } = stolen.range;
+    if (result.type === 'failed') return node.tree.failed(this.peerCodec.unpackFault(result.fault));
+    if (result.type === 'declined') return this.reclaim(stolen);
     const solutions = this.peerCodec.unpack('solution', result.packet);
-    if (!solutions) return this.reclaim(loan);
+    if (!solutions) return this.reclaim(stolen);
     node.tree.steals += result.steals;
     solutions.forEach((solution, i) => this.pools.deliver(node, from + i, solution));
   }
 
-  /** The lender no longer wants this loan's solutions. */
-  cancel(victim: number, loan: number): void {
-    const tree = this.incoming.get(victim)?.get(loan);
-    this.incoming.get(victim)?.delete(loan);
+  /** The victim no longer wants the solutions of this steal. */
+  cancel(victim: number, id: number): void {
+    const tree = this.incoming.get(victim)?.get(id);
+    this.incoming.get(victim)?.delete(id);
     if (tree) this.abandon(tree);
   }
 
   /** Ends all work on the tree, here and wherever parts of it have gone. */
   abandon(tree: TaskTree): void {
     tree.dead = true;
-    for (const [loan, { thief, range }] of this.outgoing) {
+    for (const [id, { thief, range }] of this.outgoing) {
       if (range.node.tree !== tree) continue;
-      this.outgoing.delete(loan);
-      this.context.sendPeer(thief, { type: 'cancel', loan });
+      this.outgoing.delete(id);
+      this.context.sendPeer(thief, { type: 'cancel', id });
     }
   }
 
-  /** Drops what was borrowed from a peer that is gone, and takes back what was lent to it. */
+  /** Drops what was stolen from a peer that is gone, and takes back what that had stolen. */
   peerLost(member: number): void {
-    for (const loan of this.incoming.get(member)?.keys() ?? []) this.cancel(member, loan);
-    for (const [id, loan] of this.outgoing) {
-      if (loan.thief !== member) continue;
-      this.outgoing.delete(id);
-      this.reclaim(loan);
-    }
+    for (const id of this.incoming.get(member)?.keys() ?? []) this.cancel(member, id);
+    for (const [id, { thief }] of this.outgoing) if (thief === member) this.reclaim(this.take(id)!);
+  }
+
+  private take(id: number): StolenTask | undefined {
+    const stolen = this.outgoing.get(id);
+    this.outgoing.delete(id);
+    return stolen;
   }
 
   private withdraw(id: number): void {
-    const loan = this.outgoing.get(id);
-    if (!loan) return;
-    this.outgoing.delete(id);
-    this.pools.work.unshift({ ...loan.range, kept: false });
+    const stolen = this.take(id);
+    if (!stolen) return;
+    this.pools.work.unshift({ ...stolen.range, kept: false });
     this.onWithdrawn();
   }
 
-  // Reclaimed work is never lent again: if it kills threads, the deaths then climb to the problem's
-  // master, where they are counted.
+  // Reclaimed work is never shared again. If it kills threads, it so ends up killing the problem's
+  // master, where deaths are counted.
   private reclaim({ range, consumed }: StolenTask): void {
     if (!consumed) return void this.pools.work.push(range);
     const message =
