@@ -58,6 +58,11 @@ export class OssatureError extends Error {
   }
 }
 
+/** @internal */
+export function invalidArgument(message: string): OssatureError {
+  return new OssatureError('INVALID_ARGUMENT', message);
+}
+
 /**
  * A failure in one stage, with what was thrown there as its `cause`.
  *

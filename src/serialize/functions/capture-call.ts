@@ -1,5 +1,5 @@
 // Capturing one function at a data-parallel call, which may be one of thousands in a second.
-import type { Bundle, Captured, Codec, UserFunction } from '../contract.js';
+import type { Captured, UserFunction } from '../contract.js';
 import { registeredClasses } from '../values/registry.js';
 import { callerCodec, takeSnapshot } from './capture.js';
 import { pack } from './graph/packing.js';
@@ -9,16 +9,15 @@ import type { LocalRevival } from './revive/revive.js';
 import { findStateless } from './revive/stateless-cache.js';
 import { needsAudit } from './writes/audit.js';
 
-export interface CapturedCall extends Pick<Captured, 'unconfigured' | 'perThreads'> {
-  readonly bundle: Bundle;
-  readonly codec: Codec;
+type AsForRuns = Pick<Captured, 'bundle' | 'codec' | 'needsAudit' | 'unconfigured' | 'perThreads'>;
+
+export interface CapturedCall extends AsForRuns {
   /** The same for all captures of the same code, whatever their values. */
   readonly codeKey: string;
   /** Equal for captures that cannot be told apart. Absent if there is state that could be written. */
   readonly signature: string | undefined;
   /** The distributed structures that the function reaches. They are not copied: the thread supplies them. */
   readonly structures: readonly object[];
-  readonly needsAudit: boolean;
   /** What reviving needs on the caller's own thread. */
   locally(): LocalRevival;
 }

@@ -1,6 +1,6 @@
 // Partial application that `capture` can see through, so that it works with no inspector.
 import type { UserFunction } from '../contract.js';
-import { OssatureError } from '../errors.js';
+import { invalidArgument } from '../errors.js';
 
 /** What is left of the parameters `All` once the arguments `Given` are supplied. */
 type Remaining<All extends unknown[], Given extends unknown[]> = Given extends [unknown, ...infer G]
@@ -75,7 +75,7 @@ export function curry<Args extends unknown[], Result>(
 ): Curried<Args, Result> {
   if (typeof fn !== 'function') {
     const message = `curry takes a function, as in curry((a, b) => a + b), but got ${typeof fn}.`;
-    throw new OssatureError('INVALID_ARGUMENT', message);
+    throw invalidArgument(message);
   }
   const target = fn as unknown as UserFunction;
   return (applications.has(fn) ? target : partial(target, [])) as Curried<Args, Result>;

@@ -1,6 +1,6 @@
 // `registerClass`, and this thread's list of the classes whose instances may cross.
 import { Script } from 'node:vm';
-import { OssatureError } from '../errors.js';
+import { invalidArgument, type OssatureError } from '../errors.js';
 
 /** Any class, also one with a private constructor. */
 export type AnyClass<T = object> = CallableFunction & { readonly prototype: T };
@@ -54,23 +54,27 @@ export function registerClass<T extends object, Data>(
 ): void {
   if (typeof Class !== 'function' || Object(Class.prototype) !== Class.prototype) {
     const got = typeof Class === 'function' ? 'a function with no prototype' : typeof Class;
-    throw invalid(`registerClass takes a class, as in registerClass(Point), but got ${got}.`);
+    throw invalidArgument(
+      `registerClass takes a class, as in registerClass(Point), but got ${got}.`,
+    );
   }
   const name = Class.name || 'Class';
   const usage = `registerClass(${name}, { reduce: (instance) => data, expand: (data) => instance })`;
   if (Class.name in globalThis && CARRIED.test(Class.name) && isNative(Class)) {
-    throw invalid(`registerClass(${name}): ${name} crosses as it is. Remove the call.`);
+    throw invalidArgument(`registerClass(${name}): ${name} crosses as it is. Remove the call.`);
   }
   if (reduction === undefined) {
     const hidden = hiddenState(Class.prototype as object);
     if (hidden !== undefined) {
-      throw invalid(
+      throw invalidArgument(
         `registerClass(${name}): ${hidden}, which cannot be copied from outside. ` +
           `Say how with reduce and expand: ${usage}.`,
       );
     }
   } else if (typeof reduction?.reduce !== 'function' || typeof reduction.expand !== 'function') {
-    throw invalid(`registerClass(${name}): reduce and expand must both be functions: ${usage}.`);
+    throw invalidArgument(
+      `registerClass(${name}): reduce and expand must both be functions: ${usage}.`,
+    );
   }
   const entry: RegisteredClass = reduction
     ? { Class: Class as AnyClass, reduce: reduction.reduce, expand: reduction.expand }
@@ -85,10 +89,6 @@ const CARRIED = /^(Object|Array|Map|Set|(Aggregate|Eval|Range|Reference|Syntax|T
 
 /** What TypeScript, esbuild and Babel make of private members for older targets. */
 const LOWERED_PRIVATE = /\b(__classPrivateField[GS]et|__privateAdd|_classPrivate\w+InitSpec)\b/;
-
-function invalid(message: string): OssatureError {
-  return new OssatureError('INVALID_ARGUMENT', message);
-}
 
 /** The source text of a function or a class, whatever its own `toString` says. */
 export function sourceOf(Class: object): string {

@@ -12,16 +12,12 @@ const maps = new WeakMap<object, SourceMap | undefined>();
 
 function sourceMapOf(scriptId: string, file: string): SourceMap | undefined {
   const script = scriptText(scriptId);
-  if (!maps.has(script)) {
-    const inline = /^data:[^,]*;base64,(.*)$/.exec(script.sourceMapUrl ?? '')?.[1];
-    maps.set(
-      script,
-      inline
-        ? new SourceMap(JSON.parse(Buffer.from(inline, 'base64').toString()))
-        : findSourceMap(file),
-    );
-  }
-  return maps.get(script);
+  if (maps.has(script)) return maps.get(script);
+  const inline = /^data:[^,]*;base64,(.*)$/.exec(script.sourceMapUrl ?? '')?.[1];
+  const json = inline && Buffer.from(inline, 'base64').toString();
+  const map = json ? new SourceMap(JSON.parse(json)) : findSourceMap(file);
+  maps.set(script, map);
+  return map;
 }
 
 function mapBeside(file: string): SourceMap | undefined {

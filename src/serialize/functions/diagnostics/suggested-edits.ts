@@ -34,10 +34,8 @@ export function namesOf({ tokens }: Statement): string[] {
   const at = tokens[0].text === 'export' ? 1 : 0;
   if (!/^(const|let|var)$/.test(tokens[at]?.text)) return [];
   if (tokens[at + 1].isName) return [tokens[at + 1].text];
-  const pattern = tokens.slice(
-    at + 1,
-    tokens.findIndex(({ text }) => text === '='),
-  );
+  const equals = tokens.findIndex(({ text }) => text === '=');
+  const pattern = tokens.slice(at + 1, equals);
   return pattern
     .filter((token, i) => token.isName && /^[,}\]]$/.test(pattern[i + 1]?.text))
     .map(({ text }) => text);
@@ -114,7 +112,7 @@ function declarationFor(
   return initialiser.length === 0 || isPrimitive ? undefined : found;
 }
 
-/** The declarations that one is made from, if they hold a package's objects or Node's in their turn. */
+/** The declarations that one is made from, if they hold a package's objects or Node's themselves. */
 function sourcesOf(declaration: Declaration): Declaration[] {
   const { file, before, statement } = declaration;
   const earlier = before.slice(0, before.indexOf(statement));

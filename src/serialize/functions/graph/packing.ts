@@ -70,17 +70,13 @@ export function unpack(bundle: Bundle): Graph {
     for (let i = 0; i < slots.length; i++, at++) {
       slots[i] = layout[at] === PRIMITIVE ? (contents[next++] as Slot) : [layout[at]];
     }
-    nodes.push(
-      keys
-        ? { kind: 'object', properties: { keys, values: slots }, watched: true, parent, step }
-        : {
-            kind: tag === ARRAY ? 'array' : 'numbers',
-            items: slots as number[],
-            watched: true,
-            parent,
-            step,
-          },
-    );
+    if (keys) {
+      const properties = { keys, values: slots };
+      nodes.push({ kind: 'object', properties, watched: true, parent, step });
+    } else {
+      const kind = tag === ARRAY ? 'array' : 'numbers';
+      nodes.push({ kind, items: slots as number[], watched: true, parent, step });
+    }
   }
   return { ...rest, nodes };
 }

@@ -72,13 +72,6 @@ function indexModules(): void {
   }
 }
 
-function lookUp(value: object): Origin | undefined {
-  if (!globalsIndexed) indexGlobals();
-  if (known.has(value)) return known.get(value);
-  indexModules();
-  return known.get(value);
-}
-
 /** How a worker gets its own `value`, if that is a global or an export of a `node:` module. */
 export function findBuiltin(value: object): Origin | undefined {
   if (isNamespace(value) || (Object.hasOwn(value, 'default') && isModuleLike(value))) {
@@ -86,7 +79,9 @@ export function findBuiltin(value: object): Origin | undefined {
     const specifier = loadedModules().find((name) => process.getBuiltinModule(name) === exports);
     return specifier ? { kind: 'import', module: { specifier }, path: [] } : undefined;
   }
-  const found = lookUp(value);
+  if (!globalsIndexed) indexGlobals();
+  if (!known.has(value)) indexModules();
+  const found = known.get(value);
   if (found !== undefined || typeof value !== 'function') return found;
   // Node defines many globals by getters that load them, so only the likely one is asked for.
   const name = ownValue(value, 'name');

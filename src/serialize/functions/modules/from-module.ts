@@ -4,7 +4,7 @@ import { fileURLToPath, pathToFileURL } from 'node:url';
 import { isAbsolute } from 'node:path';
 import { isMainThread } from 'node:worker_threads';
 import type { UserFunction } from '../../contract.js';
-import { OssatureError } from '../../errors.js';
+import { invalidArgument, OssatureError } from '../../errors.js';
 import { arities } from '../curry.js';
 import type { ModuleAddress } from '../graph/graph.js';
 import { madeFrom } from '../graph/known-origins.js';
@@ -69,11 +69,13 @@ function lazyExport(module: ModuleAddress, name: string): UserFunction {
 function addressOf(location: URL | string): ModuleAddress {
   const usage = "fromModule(new URL('./worker.js', import.meta.url))";
   if (!(location instanceof URL) && (typeof location !== 'string' || location === '')) {
-    throw invalid(`fromModule takes a URL, an absolute path or a package name, as in ${usage}.`);
+    throw invalidArgument(
+      `fromModule takes a URL, an absolute path or a package name, as in ${usage}.`,
+    );
   }
   const text = String(location);
   if (/^\.\.?([\\/]|$)/.test(text)) {
-    throw invalid(
+    throw invalidArgument(
       `fromModule cannot tell what the relative path '${text}' is relative to. ` +
         `Write fromModule(new URL('${text}', import.meta.url)), or give an absolute path.`,
     );
@@ -86,7 +88,7 @@ function addressOf(location: URL | string): ModuleAddress {
   const source = new URL(url.href.replace(/\.([cm]?)js$/, '.$1ts'));
   const found = !existsSync(url) && existsSync(source) ? source : url;
   if (isMainThread && existsSync(found) && realpathSync(fileURLToPath(found)) === entryFile()) {
-    throw invalid(
+    throw invalidArgument(
       `fromModule was given the program's entry file, ${found.href}, so each worker would run ` +
         'the whole program again. Move the function to a file of its own, or pass it directly.',
     );
@@ -110,8 +112,4 @@ function callingFile(): string | undefined {
   } finally {
     Object.assign(Error, { prepareStackTrace, stackTraceLimit });
   }
-}
-
-function invalid(message: string): OssatureError {
-  return new OssatureError('INVALID_ARGUMENT', message);
 }

@@ -121,10 +121,8 @@ export class PackagePolicy {
   }
 
   copy(owner: Package, snapshot: OwnedNodes, edge: GraphEdge): void {
-    if (owner === OSSATURE)
-      snapshot.refuse(edge, {
-        what: "is one of Ossature's own objects, which stay on their thread",
-      });
+    const what = "is one of Ossature's own objects, which stay on their thread";
+    if (owner === OSSATURE) snapshot.refuse(edge, { what });
     this.copyNamed(owner.name);
   }
 

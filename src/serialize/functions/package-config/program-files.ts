@@ -94,29 +94,27 @@ export function loadedWith(file: string): { paths: Set<string>; packages: Set<st
   return { paths, packages };
 }
 
+function findingsFor(name: string): Finding[] {
+  const reaching = filesReaching(name);
+  const fresh = reaching.filter(({ sites }) => sites === undefined);
+  textsOf(fresh.map(({ scriptId }) => scriptId ?? '')).forEach((text, i) => {
+    const { file, scriptId } = fresh[i];
+    fresh[i].sites = sitesIn(file, text && scriptId, text ?? fileText(file));
+  });
+  const sites = reaching.flatMap((one) => one.sites!);
+  return sites.flatMap((site) => {
+    const confidence = site.configures(name);
+    return confidence ? { ...site, confidence } : [];
+  });
+}
+
 /** For each of the packages that the program configures, where it does. */
 export function findConfiguration(names: Iterable<string>): Map<string, readonly Finding[]> {
   const found = new Map<string, readonly Finding[]>();
   if (!hasInspector()) return found;
   refresh();
   for (const name of names) {
-    if (!byPackage.has(name)) {
-      const reaching = filesReaching(name);
-      const fresh = reaching.filter(({ sites }) => sites === undefined);
-      const texts = textsOf(fresh.map(({ scriptId }) => scriptId ?? ''));
-      fresh.forEach((one, i) => {
-        const text = texts[i];
-        one.sites = sitesIn(one.file, text && one.scriptId, text ?? fileText(one.file));
-      });
-      const sites = reaching.flatMap((one) => one.sites!);
-      byPackage.set(
-        name,
-        sites.flatMap((site) => {
-          const confidence = site.configures(name);
-          return confidence ? { ...site, confidence } : [];
-        }),
-      );
-    }
+    if (!byPackage.has(name)) byPackage.set(name, findingsFor(name));
     if (byPackage.get(name)!.length > 0) found.set(name, byPackage.get(name)!);
   }
   return found;

@@ -1,5 +1,5 @@
 // The public `perThread` function. thread-value.ts has the state behind it.
-import { OssatureError } from '../../errors.js';
+import { invalidArgument } from '../../errors.js';
 import { uniqueId } from './identity.js';
 import { ThreadValue } from './thread-value.js';
 
@@ -43,7 +43,7 @@ export function perThread<T>(
 ): PerThread<T> {
   const refuse = (problem: string): never => {
     const example = 'perThread(() => connect(url), { dispose: (link) => link.end() })';
-    throw new OssatureError('INVALID_ARGUMENT', `perThread: ${problem}. Write it as ${example}.`);
+    throw invalidArgument(`perThread: ${problem}. Write it as ${example}.`);
   };
   if (typeof create !== 'function') refuse('it takes a function that makes the value');
   if (typeof options !== 'object' || options === null) refuse('the options must be an object');

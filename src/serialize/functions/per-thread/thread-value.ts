@@ -1,5 +1,5 @@
 // The state of a `perThread` function on one thread: its value, and how to make and dispose of it.
-import { OssatureError } from '../../errors.js';
+import { invalidArgument } from '../../errors.js';
 import { sourceOf } from '../../values/registry.js';
 import type { Graph } from '../graph/graph.js';
 
@@ -17,6 +17,12 @@ const disposable = new Set<ThreadValue>();
 
 /** The text of each `create` that has run on this thread. */
 export const madeHere = new Set<string>();
+
+const NEEDS_ITSELF =
+  'perThread: `create` needs its own value. Use that only after it has returned.';
+const NOT_READY =
+  'perThread: `create` is async, and has not finished on this thread, or its value was disposed of. A run waits for it, but ' +
+  'other code must first await its ready(), as in `await db.ready()`.';
 
 export class ThreadValue {
   /** On a worker, absent until the first run that needs the value has brought it. */
@@ -48,11 +54,7 @@ export class ThreadValue {
   /** Runs `create` unless it has run. Gives a promise only while the value is not there yet. */
   start(): Promise<unknown> | undefined {
     if (this.#made || this.#pending) return this.#pending;
-    if (this.#creating || this.definition === undefined) {
-      const message =
-        'perThread: `create` needs its own value. Use that only after it has returned.';
-      throw new OssatureError('INVALID_ARGUMENT', message);
-    }
+    if (this.#creating || this.definition === undefined) throw invalidArgument(NEEDS_ITSELF);
     const { create } = this.definition;
     madeHere.add(sourceOf(create));
     let result: unknown;
@@ -92,10 +94,7 @@ export class ThreadValue {
 
   #getFirst(): unknown {
     if (this.start() === undefined) return this.#value;
-    const message =
-      'perThread: `create` is async, and has not finished on this thread, or its value was disposed of. A run waits for it, but ' +
-      'other code must first await its ready(), as in `await db.ready()`.';
-    throw new OssatureError('INVALID_ARGUMENT', message);
+    throw invalidArgument(NOT_READY);
   }
 }
 

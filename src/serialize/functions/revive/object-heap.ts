@@ -27,7 +27,7 @@ import {
   privateAccess,
   symbolFor,
   withPrivateMembers,
-  writeFields,
+  writeField,
   type PrivateAccess,
 } from './private-members.js';
 
@@ -297,7 +297,8 @@ export class ObjectHeap {
       node.args.forEach((arg, i) => (args[i] = this.get(arg)));
     }
     for (const { of, fields } of node.privateFields ?? [])
-      writeFields(this.get(of), value, fields, (slot) => this.get(slot));
+      for (const field of fields)
+        writeField(this.get(of), value, field.name, this.get(field.value));
     if (node.properties !== undefined) this.#define(value as Record<PropertyKey, unknown>, node);
   }
 

@@ -1,5 +1,4 @@
 // Giving a copy the private members of its classes, without running their constructors.
-import type { Slot, Variable } from '../graph/graph.js';
 
 type Class = new () => object;
 
@@ -43,13 +42,8 @@ export function readField(Class: unknown, instance: object, name: string): unkno
   return membersOf(Class)[name].get.call(instance);
 }
 
-export function writeFields(
-  Class: unknown,
-  instance: object,
-  fields: readonly Variable[],
-  get: (slot: Slot) => unknown,
-): void {
-  for (const { name, value } of fields) membersOf(Class)[name].set.call(instance, get(value));
+export function writeField(Class: unknown, instance: object, name: string, value: unknown): void {
+  membersOf(Class)[name].set.call(instance, value);
 }
 
 /** A symbol under which the class and its instances show one private member. */

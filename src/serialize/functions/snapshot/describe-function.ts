@@ -67,14 +67,12 @@ function describeTextless(
 /** The function that `promisify` made `fn` from, if it did. */
 function unpromisified(fn: object, inspection: Inspection | undefined): unknown {
   if (Reflect.get(fn, promisify.custom) !== fn) return undefined;
-  const candidates = Object.values(inspection?.scopes[0] ?? {});
-  const original = inspection?.scopes[0]?.original;
-  const isSource = (value: unknown): boolean => typeof value === 'function' && value !== fn;
-  return isSource(original)
-    ? original
-    : candidates.find(
-        (value) => isSource(value) && Reflect.get(value as object, promisify.custom) === fn,
-      );
+  const scope = inspection?.scopes[0] ?? {};
+  const isSource = (value: unknown): value is object => typeof value === 'function' && value !== fn;
+  if (isSource(scope.original)) return scope.original;
+  return Object.values(scope).find(
+    (one) => isSource(one) && Reflect.get(one, promisify.custom) === fn,
+  );
 }
 
 export function describeFunction(
@@ -90,8 +88,9 @@ export function describeFunction(
     const args = application.args.map((arg, i) => visit(arg, `argument ${i + 1}`, edge.called));
     return { kind: 'curried', fn: visit(application.fn, '', edge.called), args };
   }
+  const { packages, scopes } = snapshot.state;
   const made = knownOrigins.get(fn);
-  if (made !== undefined) return snapshot.state.packages.noteImport({ ...made });
+  if (made !== undefined) return packages.noteImport({ ...made });
 
   const analysis = analyse(fn);
   const isSelfContained =
@@ -104,10 +103,9 @@ export function describeFunction(
   // A stage that needs nothing from around it means the same wherever it was written.
   const isBare =
     isSelfContained && edge.parent < 0 && !analysis.classText && Object.keys(fn).length === 0;
-  const inspection =
-    analysis && !isSelfContained ? snapshot.state.scopes.around(fn, analysis) : undefined;
+  const inspection = analysis && !isSelfContained ? scopes.around(fn, analysis) : undefined;
   const location = isBare ? undefined : locate(fn, inspection);
-  const origin = isBare ? undefined : snapshot.state.packages.originOf(fn, snapshot, position);
+  const origin = isBare ? undefined : packages.originOf(fn, snapshot, position);
   if (origin !== undefined) return { ...origin };
   if (analysis === undefined) return describeTextless(snapshot, fn, position, edge);
   if (!isBare && authorOf(fn) === 'node') {
@@ -116,17 +114,10 @@ export function describeFunction(
       return { kind: 'promisified', fn: visit(original, '', edge.called) };
     snapshot.refuse(edge, { what: 'is a function that Node made at run time' });
   }
-  snapshot.state.packages.admitFunction(snapshot, position, edge, {
-    fn,
-    analysis,
-    location,
-    inspection,
-  });
+  packages.admitFunction(snapshot, position, edge, { fn, analysis, location, inspection });
   snapshot.analyses.set(position, analysis);
-  if (analysis.outerKeyword !== undefined)
-    snapshot.refuse(edge, usesOuterKeyword(analysis.outerKeyword));
-  if (analysis.usesSuper && edge.home === undefined)
-    snapshot.refuse(edge, usesOuterKeyword('super'));
+  const keyword = analysis.outerKeyword ?? (analysis.usesSuper && !edge.home && 'super');
+  if (keyword) snapshot.refuse(edge, usesOuterKeyword(keyword));
   if (analysis.usesThis && analysis.method && edge.parent < 0) {
     const remedy = 'Call it on its object from an arrow function: (x) => object.method(x).';
     snapshot.refuse(edge, { what: 'is a method that uses `this`, taken from its object', remedy });
@@ -137,6 +128,7 @@ export function describeFunction(
   // Only a sloppy function has a `caller` of its own. An arrow does not tell, and runs as strict.
   const strict = analysis.strict && !Object.hasOwn(fn, 'caller');
   const file = location?.file || `${UNPLACED}${analysis.id}`;
+  const { line = 0, column = 0 } = location ?? {};
   const early = classText ? definitionOf(snapshot, fn, classText, position) : [];
   const variables: Variable[] = [];
   // Which methods of a class are ever called is not known, so their writes are left to the audit.
@@ -148,10 +140,8 @@ export function describeFunction(
   variables.push(...captureEnclosing(snapshot, analysis, context, edge));
   for (const name of analysis.imports) {
     const kind = name === IMPORT_META ? 'importMeta' : 'importer';
-    variables.push({
-      name,
-      value: snapshot.add({ parent: position, step: name }, () => ({ kind, file })),
-    });
+    const value = snapshot.add({ parent: position, step: name }, () => ({ kind, file }));
+    variables.push({ name, value });
   }
   if (classText?.privates.length && inspection === undefined)
     snapshot.refuse(edge, NEEDS_INSPECTOR);
@@ -164,15 +154,7 @@ export function describeFunction(
   const keys = addedKeys(fn, analysis).filter((key) => !INHERENT.has(key));
   return {
     kind: 'function',
-    code: {
-      text,
-      lead,
-      method,
-      strict,
-      file,
-      line: location?.line ?? 0,
-      column: location?.column ?? 0,
-    },
+    code: { text, lead, method, strict, file, line, column },
     name: typeof name === 'string' ? name : '',
     variables,
     early,

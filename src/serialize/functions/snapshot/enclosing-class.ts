@@ -43,9 +43,8 @@ export function captureEnclosing(
     const Class = declarerOf(name, analysis, near) ?? refuse(name);
     snapshot.exposed.add(Class);
     const of = snapshot.visit(Class, { parent: position, step: 'this' });
-    const value = snapshot.add({ parent: position, step: name }, () => {
-      return { kind: 'privateName', of, name };
-    });
+    const toName = { parent: position, step: name };
+    const value = snapshot.add(toName, () => ({ kind: 'privateName', of, name }));
     variables.push({ name: variableFor(name), value });
   }
   return variables;

@@ -56,7 +56,7 @@ export class Snapshot {
   readonly bindings: VariableBinding[] = [];
   /** The caller's function for each node that stands for Istanbul's counters. */
   readonly counters = new Map<number, unknown>();
-  /** The WeakMaps and WeakSets that hold private fields. */
+  /** The WeakMaps and WeakSets that hold private fields. Only captured objects' entries are copied. */
   readonly keyedByInstances = new Set<object>();
   readonly #references = new Map<unknown, Reference>();
   readonly #edges: GraphEdge[] = [];
@@ -93,9 +93,8 @@ export class Snapshot {
   visit(value: unknown, edge: GraphEdge): Slot {
     if (Object(value) !== value && typeof value !== 'symbol') return value as Slot;
     let reference = this.#references.get(value);
-    if (reference === undefined) {
+    if (reference === undefined)
       this.#references.set(value, (reference = this.#reserve(value, edge)));
-    }
     if (!edge.readOnly && (Array.isArray(value) || ArrayBuffer.isView(value)))
       this.#writable.add(reference[0]);
     return reference;
@@ -105,13 +104,6 @@ export class Snapshot {
   add(edge: GraphEdge, describe: (position: number) => Description): Reference {
     const reference = this.#reserve(undefined, edge);
     this.nodes[reference[0]] = { ...describe(reference[0]), parent: edge.parent, step: edge.step };
-    return reference;
-  }
-
-  /** Visits a WeakMap or WeakSet of private fields. Only the entries of captured objects are copied. */
-  visitWeak(value: object, edge: GraphEdge): Slot {
-    const reference = this.visit(value, edge) as Reference;
-    this.keyedByInstances.add(value);
     return reference;
   }
 

@@ -85,9 +85,10 @@ export function captureVariable(
     isTopLevel &&
     packages.importUnlessCopied(value, importOfVariable(file, name, value), snapshot, position);
   if (imported) return { name, value: snapshot.add(edge, () => imported) };
-  if (types.isWeakMap(value) || types.isWeakSet(value)) {
-    if (variable.keyedByThis || value.has(fn))
-      return { name, value: snapshot.visitWeak(value, edge) };
+  const isWeak = types.isWeakMap(value) || types.isWeakSet(value);
+  if (isWeak && (variable.keyedByThis || value.has(fn))) {
+    snapshot.keyedByInstances.add(value);
+    return { name, value: snapshot.visit(value, edge) };
   }
   // Compilers emit functions that replace themselves with a faster version on their first call.
   if (isAssigned && value === fn)

@@ -25,7 +25,7 @@ export function variableFor(privateName: string): string {
   return `$$${privateName.slice(1)}`;
 }
 
-export interface Analysis {
+export interface Analysis extends Pick<Syntax, 'lead' | 'method' | 'strict'> {
   /** Tells this text from every other that this thread has analysed. */
   readonly id: number;
   readonly source: string;
@@ -35,9 +35,6 @@ export interface Analysis {
   readonly text: string;
   /** The same with a class's private members `exposed`, and each `shared` variable as its property `v`. */
   variant(exposed: boolean, shared: readonly string[]): string;
-  readonly lead: number;
-  readonly method: boolean;
-  readonly strict: boolean;
   readonly variables: readonly FreeVariable[];
   /** The variables that stand for `import.meta` and `import()`, where the text had those. */
   readonly imports: readonly string[];

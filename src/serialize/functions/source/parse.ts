@@ -1,4 +1,5 @@
 // Parsing the text of one function, which need not be a valid program by itself.
+import type { Options } from 'acorn';
 import type { ScopeManager } from 'eslint-scope';
 import type * as ES from 'estree';
 
@@ -28,26 +29,28 @@ export function endOf(node: ES.Node): number {
   return (node.range as [number, number])[1];
 }
 
+function tryParse(text: string, options: Partial<Options>): ES.Program | undefined {
+  const acorn = require('acorn') as typeof import('acorn');
+  try {
+    return acorn.parse(text, { ecmaVersion: 'latest', ranges: true, ...options }) as ES.Program;
+  } catch {
+    return undefined;
+  }
+}
+
 /** Gives `undefined` for text that is no function, such as that of a native one. */
 export function parse(source: string): Syntax | undefined {
-  const acorn = require('acorn') as typeof import('acorn');
   // A private method prints as `#name() {}`; the name does not matter.
   const forms = [`(${source})`, `({${source.replace(/^((?:async|get|set)?[\s*]*)#/, '$1_')}})`];
   for (const strict of [true, false]) {
     for (const [form, text] of forms.entries()) {
-      let program: ES.Program;
-      try {
-        program = acorn.parse(text, {
-          ecmaVersion: 'latest',
-          sourceType: strict ? 'module' : 'script',
-          ranges: true,
-          allowImportExportEverywhere: true,
-          allowSuperOutsideMethod: true,
-          checkPrivateFields: false,
-        }) as unknown as ES.Program;
-      } catch {
-        continue;
-      }
+      const program = tryParse(text, {
+        sourceType: strict ? 'module' : 'script',
+        allowImportExportEverywhere: true,
+        allowSuperOutsideMethod: true,
+        checkPrivateFields: false,
+      });
+      if (program === undefined) continue;
       const { expression } = program.body[0] as ES.ExpressionStatement;
       const method = expression.type === 'ObjectExpression';
       const root = (
@@ -75,16 +78,9 @@ export function parentsIn(root: ES.Node): Map<ES.Node, ES.Node> {
 
 /** Parses a whole script or module. Gives `undefined` for what is no JavaScript. */
 export function parseScript(text: string): ES.Program | undefined {
-  const acorn = require('acorn') as typeof import('acorn');
-  for (const sourceType of ['module', 'script'] as const) {
-    try {
-      const options = { sourceType, ranges: true, allowReturnOutsideFunction: true };
-      return acorn.parse(text, { ecmaVersion: 'latest', ...options }) as unknown as ES.Program;
-    } catch {
-      continue;
-    }
-  }
-  return undefined;
+  const parseAs = (sourceType: Options['sourceType']): ES.Program | undefined =>
+    tryParse(text, { sourceType, allowReturnOutsideFunction: true });
+  return parseAs('module') ?? parseAs('script');
 }
 
 /** The scopes of a whole script, whose top level is a scope of its own as in a module. */
