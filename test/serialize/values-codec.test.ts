@@ -252,7 +252,7 @@ describe('thrown values', () => {
   });
 });
 
-describe('weigh', () => {
+describe('estimateBytes', () => {
   it.each([
     ['a nested buffer', { meta: { tags: ['a'] }, pixels: new Uint8Array(1e6) }],
     ['a long string', ['x'.repeat(1e6)]],

@@ -73,10 +73,15 @@ onThreads([0, 3], (runtime) => {
     await until(() => calls[0] > 50_000);
     controller.abort();
     await expect(done).rejects.toMatchObject({ code: 'ABORT_ERR' });
-    const next = new BranchAndBound(haystack).run([treeOf(12)], { runtime });
-    expect(await next.toArray()).toMatchObject([{ value: bestLeaf(12) }]);
-    // The tree would take minutes, so the test times out if any solver goes on.
-    for (let before; before !== calls[0]; await sleep(50)) before = calls[0];
+    // Its statistics settle once every thread has answered, and so has also heard of the abort.
+    const searchAgain = async () => {
+      const next = new BranchAndBound(haystack).run([treeOf(12)], { runtime });
+      expect(await next.toArray()).toMatchObject([{ value: bestLeaf(12) }]);
+      await next.stats;
+      return calls[0];
+    };
+    // The first tree would take minutes, so a solver that went on would make calls during a search.
+    expect(await searchAgain()).toBe(await searchAgain());
   });
 });
 

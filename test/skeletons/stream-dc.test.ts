@@ -192,11 +192,11 @@ describe('work stealing', () => {
     expect(await dc.run([false], { runtime }).toArray()).toEqual([[true, true]]);
   });
 
-  it('copies what the subproblems of one loan share only once', async () => {
+  it('copies what the subproblems of one steal share only once', async () => {
     const solved = counters();
     const dc = new StreamDC({
       isSimple: (part) => 'at' in part,
-      // The lender waits, so the upper half is one loan and stays with its thief.
+      // The victim waits, so the upper half is one steal and stays with its thief.
       solve: ({ at, table }) =>
         at < 4 ? blockUntil(solved, 0, 4) : (Atomics.add(solved, 0, 1), ++table.uses),
       divide: (table) => range(8).map((at) => ({ at, table })),

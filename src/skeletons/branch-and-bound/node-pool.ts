@@ -39,7 +39,6 @@ export class NodePool {
     return this.limit - this.frontier.size;
   }
 
-
   /** The pool must not be empty. */
   take(): unknown {
     const { frontier, stack } = this;
