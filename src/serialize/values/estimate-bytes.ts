@@ -1,3 +1,4 @@
+// Cheap estimates of how many bytes an item holds, for flow control.
 import { isAnyArrayBuffer, isProxy } from 'node:util/types';
 import { hasGetter } from './direct.js';
 
