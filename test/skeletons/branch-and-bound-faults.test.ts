@@ -1,7 +1,7 @@
 import { threadId } from 'node:worker_threads';
 import { BranchAndBound } from 'ossature';
 import { describe, expect, it } from 'vitest';
-import { counters, onThreads, sleep, spin, until, untilFailure, useRuntime } from '../runtimes.js';
+import { counters, onThreads, spin, until, untilFailure, useRuntime } from '../runtimes.js';
 import { bestLeaf, haystack, isFalling, leafValue, treeOf } from './branch-and-bound-problems.js';
 
 onThreads([0, 3], (runtime) => {
