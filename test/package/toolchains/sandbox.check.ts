@@ -1,6 +1,15 @@
 // Run by jest, whose tests have built-in classes, globals and a `process` of their own.
 import { readdirSync } from 'node:fs';
-import { Atomic, DistributedArray, DistributedMatrix, Farm, Runtime, StageError } from 'ossature';
+import { join } from 'node:path';
+import {
+  Atomic,
+  DistributedArray,
+  DistributedMatrix,
+  Farm,
+  fromModule,
+  Runtime,
+  StageError,
+} from 'ossature';
 import { Kernel, listDevices, Stream } from 'ossature/gpu';
 import { prices } from './prices.js';
 
@@ -26,6 +35,11 @@ describe.each([undefined, 0])('with threads: %s', (threads) => {
   test("items are instances of the stage's classes, whichever realm made them", async () => {
     const isArray = (x: unknown) => x instanceof Array;
     expect(await map([[1], readdirSync('.'), {}], isArray)).toStrictEqual([true, true, false]);
+  });
+
+  test('so they are in a module that is loaded with fromModule', async () => {
+    const { isArray } = fromModule<typeof import('./prices.js')>(join(__dirname, 'prices.ts'));
+    expect(await map([[1], {}], isArray)).toStrictEqual([true, false]);
   });
 
   test("a stage sees the test's environment", async () => {

@@ -5,6 +5,7 @@ import { dirname, join } from 'node:path';
 import { fileURLToPath, pathToFileURL } from 'node:url';
 import { constants, runInThisContext } from 'node:vm';
 import { isMainThread } from 'node:worker_threads';
+import { isSandboxed } from '../../realm.js';
 import { loadGuarded } from '../../sync-load.js';
 import type { ModuleAddress } from '../graph/graph.js';
 
@@ -123,10 +124,30 @@ async function enableTypeScriptImport(file: string): Promise<void> {
   await importHooked;
 }
 
+/** Has a test runner load the module into its sandbox. Gives undefined if it cannot. */
+async function importInSandbox(url: string): Promise<unknown> {
+  try {
+    // The build would turn a plain `import()` into `require`.
+    return await new Function('url', 'return import(url)')(url);
+  } catch (error) {
+    if (!String(Object(error).code).startsWith('ERR_VM_DYNAMIC_IMPORT')) throw error;
+  }
+  try {
+    const exports = createRequire(url)(pathOf(url));
+    return exports?.__esModule ? exports : { default: exports };
+  } catch (error) {
+    const { name, code } = Object(error);
+    if (name === 'SyntaxError' || code === 'ERR_REQUIRE_ESM') return undefined;
+    throw error;
+  }
+}
+
 export async function load({ url, specifier, from, commonjs }: ModuleAddress): Promise<unknown> {
   if (specifier?.startsWith('node:') && commonjs) return process.getBuiltinModule(specifier);
   if (url === undefined || specifier?.startsWith('node:'))
     return importerAt(from)(specifier as string);
+  const sandboxed = isSandboxed && !commonjs ? await importInSandbox(url) : undefined;
+  if (sandboxed) return sandboxed;
   if (TYPESCRIPT.test(url)) await enableTypeScriptImport(url);
   return commonjs ? createRequire(url)(pathOf(url)) : importerAt(import.meta.url)(url);
 }
