@@ -70,22 +70,28 @@ describe('jest, in its CommonJS mode', () => {
   });
 
   test.each([
-    ['babel-jest', 'closures', []],
-    ['babel-jest', 'sandbox', ['--coverage']],
-    ['ts-jest', 'sandbox', []],
-    ['ts-jest', 'sandbox', ['--coverage']],
-  ])('%s passes the %s checks %j', async (transformer, checks, flags) => {
+    ['babel-jest', ['closures'], []],
+    ['babel-jest', ['sandbox', 'later'], ['--coverage']],
+    ['ts-jest', ['sandbox', 'later'], []],
+    ['ts-jest', ['sandbox', 'later'], ['--coverage']],
+  ])('%s passes the checks %j with %j', async (transformer, checks, flags) => {
     const config = {
       rootDir: 'jest',
-      testMatch: [`**/${checks}.check.ts`],
+      testMatch: checks.map((name) => `**/${name}.check.ts`),
       testTimeout: 60_000,
       transform: { '\\.ts$': [transformer, transforms[transformer]] },
       moduleNameMapper: {
         '^(\\./(checks|instances|library|prices|refused|stateful|working))\\.js$': '$1',
       },
-      cacheDirectory: join(folder, 'cache'),
+      cacheDirectory: join(folder, `cache-${transformer}${flags}`),
     };
-    const { stderr } = await tool('jest', '--config', JSON.stringify(config), ...flags);
+    const { stderr } = await tool(
+      'jest',
+      '--config',
+      JSON.stringify(config),
+      '--runInBand',
+      ...flags,
+    );
     expect(stderr).toMatch(/Tests: +\d\d+ passed/);
     expect(stderr).not.toMatch(/did not exit|torn down|Warning/);
   });

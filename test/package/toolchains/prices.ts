@@ -13,5 +13,3 @@ function price(count: number): string {
 export function prices(counts: number[], runtime?: Runtime): Promise<string[]> {
   return new Farm(new Atomic(price)).run(counts, { runtime }).toArray();
 }
-
-export const isArray = (value: unknown): boolean => value instanceof Array;

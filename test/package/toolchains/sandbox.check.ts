@@ -38,7 +38,7 @@ describe.each([undefined, 0])('with threads: %s', (threads) => {
   });
 
   test('so they are in a module that is loaded with fromModule', async () => {
-    const { isArray } = fromModule<typeof import('./prices.js')>(join(__dirname, 'prices.ts'));
+    const { isArray } = fromModule<typeof import('./lists.js')>(join(__dirname, 'lists.ts'));
     expect(await map([[1], {}], isArray)).toStrictEqual([true, false]);
   });
 

@@ -1,4 +1,5 @@
 // The places where the program's loaded files configure packages.
+import { isSandboxed } from '../../realm.js';
 import { hasInspector } from '../inspect/inspector.js';
 import { fileText, listScripts, loadedScripts, textsOf } from '../inspect/scripts.js';
 import { pathOf } from '../modules/load.js';
@@ -62,7 +63,10 @@ function refresh(): void {
     files.set(path, { file, scriptId, specifiers });
     byPackage.clear();
   };
-  for (const [scriptId, { file }] of scripts) add(file, scriptId);
+  // V8 also lists the scripts of jest's earlier test files, each of which had packages of its own.
+  const isJest = isSandboxed && process.env.JEST_WORKER_ID !== undefined;
+  for (const [scriptId, { file, isModule }] of scripts)
+    if (!isJest || isModule || pathOf(file) in require.cache) add(file, scriptId);
   for (const path of required) add(path);
 }
 
