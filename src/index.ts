@@ -26,6 +26,11 @@ export {
 } from './skeletons/master-worker/master-worker.js';
 export { StreamDC, type StreamDCOptions } from './skeletons/stream-dc/stream-dc.js';
 export { Atomic, type AtomicOptions } from './topology/atomic.js';
+export type {
+  ParConstructor,
+  TreeDownConstructor,
+  TreeUpConstructor,
+} from './topology/branches/types.js';
 export type { Results } from './topology/edges/results.js';
 export type { Source } from './topology/edges/source.js';
 export { Farm, type FarmOptions } from './topology/farm.js';
@@ -34,10 +39,12 @@ export { Filter } from './topology/filter.js';
 export { Final } from './topology/final.js';
 export { Initial } from './topology/initial.js';
 export { Par } from './topology/par.js';
+export type { PipeConstructor } from './topology/pipe-types.js';
 export { Pipe } from './topology/pipe.js';
 export { Process, type ProcessOptions } from './topology/process.js';
 export { Ring, type RingNode } from './topology/ring.js';
 export type { Progress, RunOptions } from './topology/run-options.js';
+export type { StandardSchema } from './topology/schema.js';
 export { TreeDown } from './topology/tree-down.js';
 export { TreeUp } from './topology/tree-up.js';
 export type { Hosted } from './topology/hosted.js';

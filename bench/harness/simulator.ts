@@ -84,7 +84,10 @@ export class Simulator implements api.Executor {
     const actors: AnyActor[] = [];
     const module = import(new URL(spec.module, import.meta.resolve('ossature')).href);
     const start = async (): Promise<void> => {
-      const [{ default: program }, revived] = await Promise.all([module, captured.reviveHere()]);
+      const [{ default: createActor }, revived] = await Promise.all([
+        module,
+        captured.reviveHere(),
+      ]);
       spec.places.forEach((_, member) => {
         const mark = { task: 0, position: 0, step: 0 };
         const enter = (task: number, position: number): void =>
@@ -101,10 +104,10 @@ export class Simulator implements api.Executor {
             this.handled[peer]++;
             this.transmit(peer, message, (copy) => actors[peer].receivePeer?.(member, copy));
           },
-          // As on a cluster, messages arrive between an actor's turns.
+          // As on a cluster, messages arrive between an actor's time slices.
           pollPeers: () => {},
         };
-        actors.push(program(spec.config, context) as AnyActor);
+        actors.push(createActor(spec.config, context) as AnyActor);
       });
     };
     this.loading.push(start());
@@ -135,19 +138,19 @@ export class Simulator implements api.Executor {
     };
     const clearTimeout = (entry?: { action?: unknown }): void =>
       void (entry && delete entry.action);
-    const stands: [object, object][] = [
+    const replacements: [object, object][] = [
       [timers, { setImmediate: after, setTimeout: after, clearTimeout }],
       [promises, { setImmediate: () => new Promise<void>((resolve) => after(resolve)) }],
       [performance, { now: () => this.clock[0] }],
     ];
-    const originals = stands.map(([target, fakes]) =>
+    const originals = replacements.map(([target, fakes]) =>
       Object.fromEntries(Object.keys(fakes).map((key) => [key, Reflect.get(target, key)])),
     );
     const install = (values: object[]): void => {
-      stands.forEach(([target], i) => Object.assign(target, values[i]));
+      replacements.forEach(([target], i) => Object.assign(target, values[i]));
       syncBuiltinESMExports();
     };
-    install(stands.map(([, fakes]) => fakes));
+    install(replacements.map(([, fakes]) => fakes));
     return () => install(originals);
   }
 }

@@ -30,6 +30,10 @@ export class Runtime {
   readonly #threads: number;
   readonly #pool: Pool;
 
+  /**
+   * @param options How many threads, and their memory limits.
+   * @throws `INVALID_ARGUMENT` for a bad or unknown option.
+   */
   constructor(options: RuntimeOptions = {}) {
     checkOptions('Runtime', options, {
       threads: anInteger(0, 1024),
@@ -63,13 +67,13 @@ export class Runtime {
 
   /**
    * Ends the threads, after waiting up to 5 s for the `finally` blocks of Filters and the `dispose` of
-   * `perThread` values. Runs that are still
-   * going fail with `RUNTIME_CLOSED`.
+   * `perThread` values. Runs that are still going fail with `RUNTIME_CLOSED`.
    */
   close(): Promise<void> {
     return this.#pool.close();
   }
 
+  /** Calls `close`, for `await using`. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }

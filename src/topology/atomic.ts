@@ -49,6 +49,11 @@ export class Atomic<I, O> extends Process<I, O> {
     onError?: OnError<never>;
   };
 
+  /**
+   * @param fn Gives the output for an item, or a promise of it.
+   * @param options Concurrency, schemas, and what happens when a call fails.
+   * @throws `INVALID_ARGUMENT` for a bad argument or an unknown option.
+   */
   constructor(
     fn: ((item: I) => O | PromiseLike<O>) | Hosted<I, O>,
     options: AtomicOptions<I, NoInfer<O>> = {},
@@ -70,7 +75,7 @@ export class Atomic<I, O> extends Process<I, O> {
     const isHosted = typeof body !== 'function';
     const name = this.name ?? (isHosted ? body.name : undefined);
     const stage = planner.addStage('Atomic', context, name, body);
-    planner.callbacks.push({ stage: stage.name, fn: onError });
+    planner.addCallback(stage.name, onError);
     if (timeoutMs !== undefined) planner.timeouts.push(timeoutMs);
     const policy = { stage, retries, timeoutMs, onError };
     const parse = (schema: StandardSchema<unknown> | undefined): Step[] =>

@@ -1,5 +1,5 @@
 import { aBoolean, aFunction, aName, anInteger, check, checkOptions } from '../runtime/options.js';
-import { Fan } from './fan/fan.js';
+import { fanStep } from './fan/fan.js';
 import { fuse, labelOf, type PlanContext, type Step } from './plan.js';
 import { aProcess, Process, refuseTopology, traitsAround, type ProcessOptions } from './process.js';
 
@@ -26,6 +26,11 @@ export class Farm<I, O> extends Process<I, O> {
   readonly #worker: Process<I, O>;
   readonly #options: FarmOptions<never>;
 
+  /**
+   * @param worker The block or skeleton to copy.
+   * @param options How many copies, and how items reach and leave them.
+   * @throws `INVALID_ARGUMENT` for a bad argument; `INVALID_TOPOLOGY` if `worker` begins with an Initial.
+   */
   constructor(worker: Process<I, O>, options: FarmOptions<I> = {}) {
     check('Farm: the worker', worker, aProcess);
     checkOptions('Farm', options, rules);
@@ -63,7 +68,7 @@ export class Farm<I, O> extends Process<I, O> {
     const inner = { workers: 1, elastic: false, ordered: matched ? true : undefined, name };
     const steps = fuse(this.#worker.plan({ ...context, ...inner }));
     const stage = name ?? context.planner.stages[firstStage].name;
-    context.planner.callbacks.push({ stage, fn: key });
-    return [new Fan({ name: stage, steps, workers, key, ordered: matched, renumber: renumbers })];
+    context.planner.addCallback(stage, key);
+    return [fanStep({ name: stage, steps, workers, key, ordered: matched, renumber: renumbers })];
   }
 }

@@ -26,6 +26,11 @@ const noSyncGenerator: Rule = {
 export class Filter<I, O> extends Process<I, O> {
   readonly #fn: (inputs: never) => unknown;
 
+  /**
+   * @param fn An `async function*` that reads the inputs and yields the outputs.
+   * @param options The stage's `name`.
+   * @throws `INVALID_ARGUMENT` for a bad argument or an unknown option.
+   */
   constructor(fn: (inputs: AsyncIterable<I>) => AsyncIterable<O>, options: ProcessOptions = {}) {
     check('Filter: the first argument', fn, aFunction);
     check('Filter: the first argument', fn, noSyncGenerator);

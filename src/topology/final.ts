@@ -14,6 +14,11 @@ import { inlineStep } from './inline-stage.js';
 export class Final<T> extends Process<T, void> {
   readonly #fn: (item: T) => unknown;
 
+  /**
+   * @param fn Called with each item.
+   * @param options The stage's `name`.
+   * @throws `INVALID_ARGUMENT` for a bad argument or an unknown option.
+   */
   constructor(fn: (item: T) => unknown, options: ProcessOptions = {}) {
     check('Final: the first argument', fn, aFunction);
     checkOptions('Final', options, { name: aName });
@@ -24,7 +29,7 @@ export class Final<T> extends Process<T, void> {
   /** @internal */
   plan(context: PlanContext): Step[] {
     const stage = context.planner.addStage('Final', context, this.name, this.#fn);
-    context.planner.callbacks.push({ stage: stage.name, fn: this.#fn });
+    context.planner.addCallback(stage.name, this.#fn);
     return [inlineStep({ stage, fn: this.#fn, role: 'sink', onError: 'fail' })];
   }
 }

@@ -12,6 +12,11 @@ import { ONE_FOR_ONE, Process, type ProcessOptions } from './process.js';
 export class Initial<T> extends Process<void, T> {
   readonly #source: Source<T>;
 
+  /**
+   * @param source Where the items come from.
+   * @param options The stage's `name`.
+   * @throws `INVALID_ARGUMENT` for a bad argument or an unknown option.
+   */
   constructor(source: Source<T>, options: ProcessOptions = {}) {
     check('Initial: the source', source, aSource);
     checkOptions('Initial', options, { name: aName });

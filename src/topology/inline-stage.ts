@@ -1,3 +1,4 @@
+// Stages that run on the caller's thread: Finals, and the schemas of Atomics.
 import { MAX_BATCH_ITEMS } from '../runtime/flow/batch-size.js';
 import type { Channel } from '../runtime/flow/channel.js';
 import { CoarseClock } from '../runtime/coarse-clock.js';

@@ -1,10 +1,15 @@
 import type { TrailingOptions } from './branches/types.js';
 import type { Process } from './process.js';
 
-// The constructor type of Pipe. The signatures with options come last: the compiler fixes a lambda's
-// parameter types at the first signature that it tries.
+// The signatures with options come last: the compiler fixes a lambda's parameter types at the
+// first signature that it tries.
+/** The signatures of `new Pipe(…)`. */
 // prettier-ignore
 export interface PipeConstructor {
+  /**
+   * @param a The first stage. Any more follow it, and then perhaps `{ name }`.
+   * @throws `INVALID_ARGUMENT` for a bad argument; `INVALID_TOPOLOGY` if an Initial is not first, or a Final not last.
+   */
   new <A, B>(a: Process<A, B>): Process<A, B>;
   new <A, B, C>(a: Process<A, B>, b: Process<B, C>): Process<A, C>;
   new <A, B, C, D>(a: Process<A, B>, b: Process<B, C>, c: Process<C, D>): Process<A, D>;

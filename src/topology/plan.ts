@@ -12,8 +12,6 @@ export interface Step {
   readonly copies?: number;
   /** The one step that does the work of this step and then of `next`, if there is such a step. */
   fuse?(next: Step): Step | undefined;
-  /** Notes for `explain` where its stages run. Called once it is fused. */
-  annotate?(): void;
   /** Sets up the operators that carry items from `input` to `output`. */
   connect(context: RunContext, input: Channel, output: Channel): void;
 }
@@ -41,12 +39,6 @@ export interface Group {
   readonly label: string | undefined;
   readonly flow: 'series' | 'parallel';
   readonly parts: Outline[];
-}
-
-/** What a stage may call on the caller's thread, if it is a function. */
-export interface Callback {
-  readonly stage: string;
-  readonly fn: unknown;
 }
 
 /** Records a run for the `trace` option. */
@@ -96,8 +88,9 @@ export class Planner {
   readonly elastic: boolean;
   readonly stages: StageStats[] = [];
   readonly functions: StageFunction[] = [];
-  /** The stages add their callbacks, and the timeouts of their calls. */
-  readonly callbacks: Callback[] = [];
+  /** The user's functions that run on the caller's thread. */
+  readonly callbacks: StageFunction[] = [];
+  /** The stages' `timeoutMs`. */
   readonly timeouts: number[] = [];
   /** The group that is being planned, and afterwards the whole. */
   outline: Group = { label: undefined, flow: 'series', parts: [] };
@@ -136,6 +129,11 @@ export class Planner {
   addFunction(stage: StageStats, fn: UserFunction): number {
     return this.functions.push({ stage: stage.name, fn }) - 1;
   }
+
+  /** Does nothing unless `fn` is a function. */
+  addCallback(stage: string, fn: unknown): void {
+    if (typeof fn === 'function') this.callbacks.push({ stage, fn: fn as UserFunction });
+  }
 }
 
 /** What a diagram calls a skeleton. */
@@ -156,7 +154,6 @@ export function fuse(steps: readonly Step[]): Step[] {
     if (joined) fused[fused.length - 1] = joined;
     else fused.push(step);
   }
-  for (const step of fused) step.annotate?.();
   return fused;
 }
 

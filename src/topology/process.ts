@@ -109,7 +109,8 @@ export abstract class Process<in I, out O> {
 
   /**
    * Runs a topology that begins with an Initial and ends with a Final.
-   *
+   * @param options The runtime, a signal, and reporting.
+   * @throws `INVALID_TOPOLOGY` if either end is missing; otherwise whatever fails the run, usually a `StageError`.
    * @example
    * await new Pipe(new Initial([1, 2]), new Final(console.log)).start(); // prints 1, then 2
    */
@@ -127,7 +128,9 @@ export abstract class Process<in I, out O> {
   /**
    * Starts a run over `source`, and gives its results. Leaving a loop over them cancels the run.
    * A topology that begins with an Initial takes no source.
-   *
+   * @param source Where the items come from.
+   * @param options The runtime, a signal, and reporting.
+   * @throws `INVALID_ARGUMENT` for a bad source or option; `INVALID_TOPOLOGY` for a source as well as an Initial.
    * @example
    * for await (const n of new Atomic((x: number) => x + 1).run([1, 2])) console.log(n); // 2, 3
    */
@@ -145,7 +148,8 @@ export abstract class Process<in I, out O> {
 
   /**
    * The topology as an RxJS operator. Each subscription is a run, and unsubscribing cancels it.
-   *
+   * @param options The runtime, a signal, and reporting.
+   * @throws `INVALID_ARGUMENT` for a bad option; `INVALID_TOPOLOGY` if the topology begins with an Initial.
    * @example
    * of(1, 2).pipe(new Atomic((x: number) => x + 1).operator()).subscribe(console.log); // 2, 3
    */
@@ -157,7 +161,7 @@ export abstract class Process<in I, out O> {
 
   /**
    * The topology as a Mermaid flowchart.
-   *
+   * @param options The runtime whose number of threads the plan assumes.
    * @example
    * new Farm(new Atomic(score), { workers: 4 }).diagram(); // 'flowchart LR\n  subgraph g1 ["Farm × 4"] …'
    */
@@ -167,7 +171,7 @@ export abstract class Process<in I, out O> {
 
   /**
    * The plan, as text: where each stage would run, and which are fused.
-   *
+   * @param options The runtime whose number of threads the plan assumes.
    * @example
    * console.log(new Farm(new Pipe(parse, score)).explain());
    * // Atomic "parse": on 2 workers, fused with "score" …

@@ -14,7 +14,11 @@ export interface RingNode {
   /** From 0. The left neighbour is `index - 1` and the right one `index + 1`, around the ring. */
   readonly index: number;
   readonly size: number;
-  /** Sends one value to each neighbour, and gives what each neighbour sent to this node. */
+  /**
+   * Sends one value to each neighbour, and gives what each neighbour sent to this node.
+   * @param values What to send each way. The neighbours get copies.
+   * @throws `ABORT_ERR` if the ring has failed or its run has ended.
+   */
   exchange<L = undefined, R = undefined>(values: {
     left?: L;
     right?: R;
@@ -32,6 +36,11 @@ export interface RingNode {
 export class Ring<I, O> extends Process<readonly I[], O[]> {
   readonly #fn: UserFunction;
 
+  /**
+   * @param fn Runs one node: it gets its part of the item, and gives its result.
+   * @param options The stage's `name`.
+   * @throws `INVALID_ARGUMENT` for a bad argument or an unknown option.
+   */
   constructor(fn: (part: I, node: RingNode) => O | PromiseLike<O>, options: ProcessOptions = {}) {
     check('Ring: the first argument', fn, aFunction);
     checkOptions('Ring', options, { name: aName });

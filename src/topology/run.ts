@@ -13,15 +13,7 @@ import { reportUnconfigured } from '../serialize/functions/package-config/warnin
 import { loadTimeoutFor, withLoadDeadline } from '../serialize/functions/revive/load-deadline.js';
 import { setUpHere } from '../serialize/functions/revive/set-up.js';
 import { abortError, onAbort } from './abort.js';
-import {
-  connect,
-  fuse,
-  Planner,
-  type Callback,
-  type PlanContext,
-  type Step,
-  type RunContext,
-} from './plan.js';
+import { connect, fuse, Planner, type PlanContext, type Step, type RunContext } from './plan.js';
 import type { RunOptions } from './run-options.js';
 import { reports, type RunReporter } from './reporting.js';
 
@@ -97,7 +89,8 @@ export class Run {
       }
       this.session = runtime.executor.begin(captured, fail, this.reporter?.trace?.sink);
       runtime.executor.usedValues?.add(captured.perThreads);
-      this.prepareCallbacks(planner.callbacks, runtime.executor, loadTimeoutMs);
+      planner.addCallback('progress', this.options.progress);
+      this.prepareCallbacks(planner, runtime.executor, loadTimeoutMs);
       if (signal) this.unlisten = onAbort(signal, () => this.fail(abortError(signal)));
       const context: RunContext = {
         scheduler: this.scheduler,
@@ -145,19 +138,13 @@ export class Run {
   }
 
   /** Makes the `perThread` values that functions on this thread use, before any of them is called. */
-  private prepareCallbacks(
-    callbacks: readonly Callback[],
-    { usedValues }: Executor,
-    ms: number,
-  ): void {
-    for (const { stage, fn } of [...callbacks, { stage: 'progress', fn: this.options.progress }]) {
-      if (typeof fn !== 'function') continue;
+  private prepareCallbacks({ callbacks }: Planner, { usedValues }: Executor, ms: number): void {
+    for (const { stage, fn } of callbacks) {
       const values = perThreadsUsedBy(fn);
       usedValues?.add(values);
       if (values.every(({ isMade }) => isMade)) continue;
-      this.scheduler.holdUntil(
-        withLoadDeadline(ms, (listener) => setUpHere(stage, values, listener)),
-      );
+      const made = withLoadDeadline(ms, (listener) => setUpHere(stage, values, listener));
+      this.scheduler.holdUntil(made);
     }
   }
 

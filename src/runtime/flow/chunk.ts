@@ -1,4 +1,4 @@
-/** Items of a stream, with the index of each. Whoever holds a chunk owns its arrays. */
+/** The unit that channels carry: items of a stream, with the index of each. Whoever holds a chunk owns its arrays. */
 export interface Chunk {
   readonly items: unknown[];
   /** The first item's index. The rest count up from it, unless `indexes` lists them. */

@@ -28,7 +28,7 @@ export interface ActorHandle {
   withdrawn(): void;
 }
 
-/** A job that was closed amid work and has not stopped yet. */
+/** A job that was closed in the middle of its work and has not stopped yet. */
 export interface AbandonedJob {
   readonly closedAt: number;
   /** Some call of its own may be what blocks the thread. */

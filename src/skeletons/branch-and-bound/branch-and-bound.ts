@@ -139,7 +139,7 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
     const { solvers = planner.places, timeLimitMs = Infinity, gap = 0 } = this.#options;
     const onIncumbent: IncumbentListener | undefined = this.#options.onIncumbent;
     const stage = planner.addStage('BranchAndBound', context, this.name);
-    planner.callbacks.push({ stage: stage.name, fn: onIncumbent });
+    planner.addCallback(stage.name, onIncumbent);
     const add = (fn: UserFunction): number => planner.addFunction(stage, fn);
     const computed = typeof heuristic === 'function';
     const roles = {

@@ -23,7 +23,12 @@ export class Segment implements Step {
   constructor(
     private readonly stages: readonly SegmentStage[],
     private readonly width: Width,
-  ) {}
+  ) {
+    // A fused segment is made after its parts, so its notes replace theirs.
+    for (const { stage } of stages) {
+      notesOf(stage).placement = (usesModuleState) => this.placementOf(stage, usesModuleState);
+    }
+  }
 
   fuse(next: Step): Step | undefined {
     if (!(next instanceof Segment)) return undefined;
@@ -41,12 +46,6 @@ export class Segment implements Step {
       // An `onError` function is given its stage's input, which only the caller is sure to have.
       typeof next.stages[0].onError !== 'function';
     return fits ? new Segment(stages, { ...a, ordered: a.ordered || b.ordered }) : undefined;
-  }
-
-  annotate(): void {
-    for (const { stage } of this.stages) {
-      notesOf(stage).placement = (usesModuleState) => this.placementOf(stage, usesModuleState);
-    }
   }
 
   connect(context: RunContext, input: Channel, output: Channel): void {

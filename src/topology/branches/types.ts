@@ -27,8 +27,13 @@ export type TrailingOptions = ProcessOptions & { run?: never };
 
 // Branches are spelt out, since only then can the compiler infer the parameters of their lambdas.
 // The last two signatures take any number whose types are already known.
+/** The signatures of `new Par(…)`. */
 // prettier-ignore
 export interface ParConstructor {
+  /**
+   * @param a The first branch. Any more follow it, and then perhaps `{ name }`.
+   * @throws `INVALID_ARGUMENT` for a bad argument; `INVALID_TOPOLOGY` if the branches' outputs cannot form tuples.
+   */
   new <I, O1>(a: Process<I, O1>): Process<I, ParOutput<[O1]>>;
   new <I, O1, O2>(a: Process<I, O1>, b: Process<I, O2>): Process<I, ParOutput<[O1, O2]>>;
   new <I, O1, O2, O3>(a: Process<I, O1>, b: Process<I, O2>, c: Process<I, O3>): Process<I, ParOutput<[O1, O2, O3]>>;
@@ -46,7 +51,14 @@ export interface ParConstructor {
   readonly prototype: AnyProcess;
 }
 
+/** The signature of `new TreeDown(…)`. */
 export interface TreeDownConstructor {
+  /**
+   * @param root Gives a tuple for each input.
+   * @param children One for each part of that tuple.
+   * @param options The tree's `name`.
+   * @throws `INVALID_ARGUMENT` for a bad argument; `INVALID_TOPOLOGY` if a Final or an Initial lies between them.
+   */
   new <I, Parts extends readonly unknown[] | [], const Children extends readonly AnyProcess[]>(
     root: Process<I, Parts>,
     children: Children & ChildSlots<Parts> & NoInfer<ChildrenFor<Parts>>,
@@ -55,7 +67,14 @@ export interface TreeDownConstructor {
   readonly prototype: AnyProcess;
 }
 
+/** The signature of `new TreeUp(…)`. */
 export interface TreeUpConstructor {
+  /**
+   * @param children One for each part of an input. Each must give one output for each input.
+   * @param root Gets the tuple of their outputs.
+   * @param options The tree's `name`.
+   * @throws `INVALID_ARGUMENT` for a bad argument; `INVALID_TOPOLOGY` if a child does not, or a part has an Initial.
+   */
   new <Parts extends readonly unknown[], const Children extends readonly AnyProcess[], O>(
     children: Children & ChildSlots<Parts> & ChildrenFor<Parts>,
     root: Process<NoInfer<BranchOutputs<Children>>, O>,

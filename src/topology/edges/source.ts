@@ -32,7 +32,7 @@ export const aSource: Rule = {
 export function sourceStep(source: Source<unknown>, context: PlanContext, name?: string): Step {
   const stage = context.planner.addStage('Initial', context, name, source);
   stage.workers = 1;
-  context.planner.callbacks.push({ stage: stage.name, fn: source });
+  context.planner.addCallback(stage.name, source);
   if (source instanceof Set || source instanceof Map) notesOf(stage).total = source.size;
   else if (isIndexable(source)) notesOf(stage).total = source.length;
   const pushes = has(source, 'subscribe') && !has(source, Symbol.asyncIterator);

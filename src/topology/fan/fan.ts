@@ -15,33 +15,29 @@ export interface FanSpec extends Distribution, Merge {
 }
 
 /** A fan: a Farm whose workers differ by key or by state, so each gets its own copy of the plan. */
-export class Fan implements Step {
-  readonly copies: number;
-
-  constructor(private readonly spec: FanSpec) {
-    const inner = spec.steps.map((step) => step.copies ?? 1);
-    this.copies = spec.workers * Math.max(...inner);
-    if (this.copies > MAX_COPIES) {
-      const message = `Farm "${spec.name}" has ${this.copies} workers with a key or a Filter, counting the Farms in and around it. The limit is ${MAX_COPIES}: lower \`workers\`.`;
-      throw new OssatureError('INVALID_TOPOLOGY', message);
-    }
+export function fanStep(spec: FanSpec): Step {
+  const inner = spec.steps.map((step) => step.copies ?? 1);
+  const copies = spec.workers * Math.max(...inner);
+  if (copies > MAX_COPIES) {
+    const message = `Farm "${spec.name}" has ${copies} workers with a key or a Filter, counting the Farms in and around it. The limit is ${MAX_COPIES}: lower \`workers\`.`;
+    throw new OssatureError('INVALID_TOPOLOGY', message);
   }
+  return { copies, connect: (context, input, output) => connectFan(spec, context, input, output) };
+}
 
-  connect(context: RunContext, input: Channel, output: Channel): void {
-    const { spec } = this;
-    const routing = new RoutingState();
-    const dropped = (index: number): void => {
-      if (spec.ordered) routing.dropped.add(index);
-      output.writer?.wake();
-      context.dropped(index);
-    };
-    const places = context.session.claim(spec.workers);
-    const inputs = Array.from({ length: spec.workers }, () => new Channel());
-    context.add(new Distributor(context, spec, routing, input, inputs));
-    const outputs = inputs.map((from, worker) => {
-      const place = places[worker % places.length];
-      return connect(spec.steps, { ...context, place, dropped }, from);
-    });
-    context.add(new Collector(context, spec, routing, outputs, output));
-  }
+function connectFan(spec: FanSpec, context: RunContext, input: Channel, output: Channel): void {
+  const routing = new RoutingState();
+  const dropped = (index: number): void => {
+    if (spec.ordered) routing.dropped.add(index);
+    output.writer?.wake();
+    context.dropped(index);
+  };
+  const places = context.session.claim(spec.workers);
+  const inputs = Array.from({ length: spec.workers }, () => new Channel());
+  context.add(new Distributor(context, spec, routing, input, inputs));
+  const outputs = inputs.map((from, worker) => {
+    const place = places[worker % places.length];
+    return connect(spec.steps, { ...context, place, dropped }, from);
+  });
+  context.add(new Collector(context, spec, routing, outputs, output));
 }

@@ -20,7 +20,7 @@ interface PendingRing extends Resolvers<unknown[] | undefined> {
   missing: number;
 }
 
-/** One thread's part in a Ring. The member that gets an item, its master, sends out arcs and collects their results. */
+/** The actor of a Ring. The member that gets an item, its master, sends out arcs and collects their results. */
 class RingMember implements Actor<ToLanes, ArcMessage> {
   private readonly lanes: Lanes;
   private readonly arcs = new Map<string, { arc: Arc; layout: RingLayout }>();
