@@ -1,5 +1,6 @@
 import { getEventListeners } from 'node:events';
 import { PassThrough } from 'node:stream';
+import { threadId } from 'node:worker_threads';
 import { Atomic, Farm, Filter, Final, Initial, Pipe, Runtime, StreamDC } from 'ossature';
 import * as rx from 'rxjs';
 import { describe, expect, it } from 'vitest';
@@ -106,7 +107,14 @@ everywhere([0, 2], (runtime) => {
 
 describe('amid an endless loop', () => {
   const runtime = useRuntime({ threads: 2 });
+  // By thread id: 1 from the start of a loop until the thread's exit.
+  const looping = counters(1024);
+  process.on('worker', (worker) => {
+    const id = worker.threadId;
+    worker.once('exit', () => Atomics.store(looping, id, 0));
+  });
   const loop = (cells) => {
+    Atomics.store(looping, threadId, 1);
     for (;;) Atomics.add(cells, 0, 1);
   };
   const stuck = {
@@ -125,8 +133,8 @@ describe('amid an endless loop', () => {
       }),
   };
 
-  async function expectStopped(cells) {
-    for (let before; before !== cells[0]; await sleep(50)) before = cells[0];
+  async function expectStopped() {
+    await until(() => !looping.includes(1));
     expect(await negate.run(range(5000), { runtime }).toArray()).toEqual(
       range(5000).map((x) => -x),
     );
@@ -142,7 +150,7 @@ describe('amid an endless loop', () => {
       // It settles with no timer and no answer from a thread, so before the event loop's next turn.
       const turn = new Promise((resolve) => setImmediate(resolve, 'late'));
       await expect(Promise.race([done, turn])).rejects.toMatchObject({ code: 'ABORT_ERR' });
-      await expectStopped(cells);
+      await expectStopped();
     },
   );
 
@@ -157,7 +165,7 @@ describe('amid an endless loop', () => {
       yield* inputs;
     });
     expect(await relay.run(range(100), { runtime }).toArray()).toEqual(range(100));
-    await expectStopped(cells);
+    await expectStopped();
   });
 
   it('stops a loop that begins only after its run was cancelled', async () => {
@@ -171,7 +179,7 @@ describe('amid an endless loop', () => {
     await until(() => cells[1] === 1);
     subscription.unsubscribe();
     await until(() => cells[0] !== 0);
-    await expectStopped(cells);
+    await expectStopped();
   });
 
   it('lets another run on the same threads finish', async () => {

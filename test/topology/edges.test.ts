@@ -108,7 +108,8 @@ everywhere([0, 2], (runtime) => {
       const topology = new Pipe(new Initial(() => makeItem(read++)), process, sink);
       const done = topology.start({ runtime, signal: controller.signal });
       await until(() => taken === stallAt);
-      for (let before; before !== read && read < 1e6; await sleep(60)) before = read;
+      // A source that did not stop would keep pace with this run, which nothing holds up.
+      await process.run(range(300_000), { runtime }).toArray();
       controller.abort();
       await expect(done).rejects.toMatchObject({ name: 'AbortError' });
       return read - taken;

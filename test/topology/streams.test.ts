@@ -239,7 +239,7 @@ describe('on two real threads', () => {
     expect(new Set(threads.slice(30_000)).size).toBe(2);
   });
 
-  it('batches cheap items, and sends dear ones alone', async () => {
+  it('batches cheap items, and sends slow ones alone', async () => {
     const batches = async (fn, n) => {
       const results = new Farm(new Atomic(fn)).run(range(n), { runtime });
       await results.toArray();

@@ -111,7 +111,8 @@ onThreads([0, 2], (runtime) => {
     for await (const item of build(stage).run(range(60_000), { runtime })) {
       if (typeof item === 'number') continue;
       if (taken++ === 0) {
-        for (let before; before !== made[0] && made[0] < 2000; await sleep(80)) before = made[0];
+        // A stage that did not stop would keep pace with this run, which nothing holds up.
+        await run(new Farm(new Atomic(() => Buffer.alloc(1 << 18, 1).length)), range(4000));
         expect(made[0]).toBeLessThan(2000);
       }
       if (taken === 1000) break;
@@ -158,7 +159,8 @@ onThreads([0, 2], (runtime) => {
       signal: controller.signal,
     });
     await until(() => calls > 0);
-    for (let before; before !== calls && calls < 10_000; await sleep(100)) before = calls;
+    // A stream that did not slow down would keep pace with this run, which nothing holds up.
+    await run(new Atomic(() => Promise.reject(0), { onError: 'skip' }), range(20_000));
     controller.abort();
     await expect(done).rejects.toMatchObject({ code: 'ABORT_ERR' });
     expect(calls).toBeLessThan(10_000);
