@@ -1,6 +1,6 @@
 import { aBoolean, aFunction, aName, anInteger, check, checkOptions } from '../runtime/options.js';
 import { fanStep } from './fan/fan.js';
-import { fuse, labelOf, type PlanContext, type Step } from './plan.js';
+import { fuse, type PlanContext, type Step } from './plan.js';
 import { aProcess, Process, refuseTopology, traitsAround, type ProcessOptions } from './process.js';
 
 /** Settings of a `Farm`. */
@@ -48,7 +48,7 @@ export class Farm<I, O> extends Process<I, O> {
   plan(context: PlanContext): Step[] {
     const { workers = context.planner.places, key, ordered = true } = this.#options;
     const traits = [`× ${workers}`, key && 'by key', !ordered && 'unordered'].filter(Boolean);
-    const label = `${labelOf('Farm', this.name)} ${traits.join(', ')}`;
+    const label = `${this.name ? `Farm ${this.name}` : 'Farm'} ${traits.join(', ')}`;
     return context.planner.group(label, 'series', () => this.#planWorkers(context));
   }
 

@@ -8,7 +8,7 @@ import { countBatch, notesOf, type StageStats } from '../runtime/stats.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { OssatureError, type StageError } from '../serialize/errors.js';
 import { estimateBytes } from '../serialize/values/estimate-bytes.js';
-import { applyOnError, stageError, type OnError } from './stage-errors.js';
+import { applyOnError, stageError, type StagePolicy } from './stage-errors.js';
 import type { Step, RunContext } from './plan.js';
 
 /**
@@ -42,11 +42,7 @@ export abstract class Hosted<in I, out O> {
 }
 
 /** @internal */
-export interface DeviceStageSpec {
-  readonly stage: StageStats;
-  readonly retries: number;
-  readonly timeoutMs: number | undefined;
-  readonly onError: OnError<never>;
+export interface DeviceStageSpec extends StagePolicy {
   /** How many items to have in flight, if not the device's own number. */
   readonly concurrency: number | undefined;
 }
@@ -98,15 +94,15 @@ class DeviceStage extends Operator {
 
   protected pump(): void {
     const { calls, input, output, width } = this;
-    const { stage, onError } = this.spec;
+    const { stage } = this.spec;
     while (calls[0]?.outcome) {
       const { outcome, item, index } = calls[0];
       if ('value' in outcome) {
         if (output.room === 0) break;
         output.put(outcome.value, index, estimateBytes(outcome.value));
       } else {
-        const policy = outcome.isFatal ? 'fail' : onError;
-        const failure = applyOnError(this.context, stage, policy, outcome.error, item);
+        const { error, isFatal } = outcome;
+        const failure = isFatal ? { error } : applyOnError(this.context, this.spec, error, item);
         if (failure) return this.finish(failure);
       }
       calls.shift();

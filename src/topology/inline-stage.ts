@@ -3,18 +3,15 @@ import { MAX_BATCH_ITEMS } from '../runtime/flow/batch-size.js';
 import type { Channel } from '../runtime/flow/channel.js';
 import { CoarseClock } from '../runtime/coarse-clock.js';
 import { Operator } from '../runtime/flow/scheduler.js';
-import type { StageStats } from '../runtime/stats.js';
-import { applyOnError, stageError, type OnError } from './stage-errors.js';
+import { applyOnError, stageError, type StagePolicy } from './stage-errors.js';
 import type { Step, RunContext } from './plan.js';
 import { isThenable } from './thenable.js';
 import { countBusy } from './reporting.js';
 
-export interface InlineStageSpec {
-  readonly stage: StageStats;
+export interface InlineStageSpec extends Pick<StagePolicy, 'stage' | 'onError'> {
   readonly fn: (item: never) => unknown;
   /** A sink is a stage of its own and passes nothing on; a schema passes on what `fn` gives. */
   readonly role: 'sink' | 'schema';
-  readonly onError: OnError<never>;
 }
 
 export function inlineStep(spec: InlineStageSpec): Step {
@@ -92,10 +89,10 @@ class InlineStage extends Operator {
   }
 
   private failItem(thrown: unknown, item: unknown, index: number): void {
-    const { stage, role, onError } = this.spec;
+    const { stage, role } = this.spec;
     const code = role === 'sink' ? 'STAGE_FAILED' : 'SCHEMA_MISMATCH';
     const error = stageError(code, stage.name, index, thrown);
-    const failure = applyOnError(this.context, stage, onError, error, item);
+    const failure = applyOnError(this.context, this.spec, error, item);
     if (failure) this.finish(failure);
   }
 }

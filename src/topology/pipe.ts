@@ -1,6 +1,6 @@
 import { check } from '../runtime/options.js';
 import type { PipeConstructor } from './pipe-types.js';
-import { labelOf, innerContext, type PlanContext, type Step } from './plan.js';
+import { innerContext, type PlanContext, type Step } from './plan.js';
 import { aProcess, popOptions, Process, refuseTopology, traitsAround } from './process.js';
 
 type Stage = Process<never, unknown>;
@@ -42,7 +42,7 @@ export const Pipe = class Pipe extends Process<never, unknown> {
 
   plan(context: PlanContext): Step[] {
     const inner = innerContext(context, this.name);
-    const label = this.name && labelOf('Pipe', this.name);
+    const label = this.name && `Pipe ${this.name}`;
     return context.planner.group(label, 'series', () =>
       this.#stages.flatMap((stage) => stage.plan(inner)),
     );

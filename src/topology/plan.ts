@@ -136,11 +136,6 @@ export class Planner {
   }
 }
 
-/** What a diagram calls a skeleton. */
-export function labelOf(kind: string, name: string | undefined): string {
-  return name === undefined ? kind : `${kind} ${name}`;
-}
-
 /** The context of the parts of a skeleton that has several. */
 export function innerContext(context: PlanContext, name: string | undefined): PlanContext {
   return { ...context, name: undefined, group: name ?? context.name ?? context.group };

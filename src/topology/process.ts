@@ -43,11 +43,7 @@ export const ONE_FOR_ONE: Traits = {
   depth: 0,
 };
 
-/**
- * The traits of a skeleton that holds `parts`, and whose ends are those of the first and the last.
- *
- * @internal
- */
+/** @internal The traits of a skeleton that holds `parts`, and whose ends are those of the first and the last. */
 export function traitsAround(parts: readonly Process<never, unknown>[]): Traits {
   const traits = parts.map((part) => part.traits);
   return {
@@ -60,11 +56,7 @@ export function traitsAround(parts: readonly Process<never, unknown>[]): Traits 
   };
 }
 
-/**
- * Takes the options off the end of a list of processes, if they are there.
- *
- * @internal
- */
+/** @internal Takes the options off the end of a list of processes, if they are there. */
 export function popOptions(owner: string, args: unknown[]): ProcessOptions {
   const last = args.at(-1);
   const isPlain =

@@ -5,7 +5,7 @@ import type { Executor, Session } from '../runtime/executor.js';
 import { defaultRuntime } from '../runtime/runtime.js';
 import { Operator, Scheduler } from '../runtime/flow/scheduler.js';
 import { withResolvers } from '../runtime/pending-requests.js';
-import type { RunStats, StageStats } from '../runtime/stats.js';
+import type { RunStats } from '../runtime/stats.js';
 import { waitAtMost } from '../runtime/wait-at-most.js';
 import { perThreadsUsedBy } from '../serialize/functions/per-thread/used-by-callback.js';
 import { capture } from '../serialize/functions/capture.js';
@@ -52,8 +52,7 @@ export class Run {
   private readonly pending = new Set<Promise<unknown>>();
   private readonly congested = new Set<Endpoint>();
   private readonly cleanups: Promise<unknown>[] = [];
-  private stages: StageStats[] = [];
-  private places = 1;
+  private planner: Planner | undefined;
   private reporter: RunReporter | undefined;
   private session: Session | undefined;
   private unlisten: (() => void) | undefined;
@@ -82,8 +81,7 @@ export class Run {
       const captured = capture(planner.functions, loadTimeoutMs);
       reportUnconfigured(captured.unconfigured, strict);
       const fail = (error: unknown): void => this.fail(error);
-      const { stages, outline, places } = planner;
-      Object.assign(this, { stages, places });
+      const { stages, outline, places } = (this.planner = planner);
       if (this.options.progress || this.options.trace) {
         this.reporter = reports().watch({ outline, stages, fail }, this.options);
       }
@@ -198,9 +196,9 @@ export class Run {
 
   private summarise(): RunStats {
     this.stopReading();
-    const { stages, readerMs, places } = this;
+    const { stages = [], places = 1 } = this.planner ?? {};
     const durationMs = performance.now() - this.startedAt;
-    const bottleneck = findBottleneck(stages, { durationMs, readerMs, places });
+    const bottleneck = findBottleneck(stages, { durationMs, readerMs: this.readerMs, places });
     return { durationMs, stages, ...bottleneck, threadDeaths: this.session?.deaths ?? 0 };
   }
 }

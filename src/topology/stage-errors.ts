@@ -9,6 +9,14 @@ import { isThenable } from './thenable.js';
 /** What becomes of an item that a stage fails on: the run fails, or the item is dropped. */
 export type OnError<I> = 'fail' | 'skip' | ((error: StageError, item: I) => unknown);
 
+/** A stage, and what it does when a call fails. */
+export interface StagePolicy {
+  readonly stage: StageStats;
+  readonly retries: number;
+  readonly timeoutMs: number | undefined;
+  readonly onError: OnError<never>;
+}
+
 export function stageError(
   code: ErrorCode,
   stage: string,
@@ -24,18 +32,14 @@ export function stageError(
   const reason = typeof message === 'string' ? message : `it threw ${describe(cause)}`;
   const item = index === undefined ? '' : ` on item ${index}`;
   const where = detail === undefined ? item : `${item} (${detail})`;
-  return new StageError(code, `Stage "${stage}" failed${where}: ${reason}`, {
-    stage,
-    index,
-    cause,
-  });
+  const text = `Stage "${stage}" failed${where}: ${reason}`;
+  return new StageError(code, text, { stage, index, cause });
 }
 
 /** Drops the item if `onError` allows; if not, gives the failure that ends the stream. */
 export function applyOnError(
   context: RunContext,
-  stage: StageStats,
-  onError: OnError<never>,
+  { stage, onError }: Pick<StagePolicy, 'stage' | 'onError'>,
   error: StageError,
   item: unknown,
 ): Failure | undefined {

@@ -1,19 +1,14 @@
 // The caller's records of a segment: its stages, lanes and batches.
 import type { ItemCrashes } from '../../runtime/crash-policy.js';
 import { sliceChunk, type Chunk } from '../../runtime/flow/chunk.js';
-import type { StageStats } from '../../runtime/stats.js';
-import type { OnError } from '../stage-errors.js';
+import type { StagePolicy } from '../stage-errors.js';
 import type { Fault } from './fault.js';
 
 const NO_ITEMS: Chunk = { items: [], first: 0, indexes: undefined, bytes: 0 };
 
-export interface SegmentStage {
-  readonly stage: StageStats;
+export interface SegmentStage extends StagePolicy {
   /** The function's position in `Revived.functions`. */
   readonly fn: number;
-  readonly retries: number;
-  readonly timeoutMs: number | undefined;
-  readonly onError: OnError<never>;
   /** The function is declared `async`. */
   readonly waits?: boolean;
 }

@@ -65,9 +65,8 @@ export function deliver(
       continue;
     }
     const { step, fault } = failures[faults++];
-    const { stage, onError } = stages[step];
-    const error = stageError(fault.code, stage.name, index, fault.cause, fault.detail);
-    const failure = applyOnError(context, stage, onError, error, chunk.items[position]);
+    const error = stageError(fault.code, stages[step].stage.name, index, fault.cause, fault.detail);
+    const failure = applyOnError(context, stages[step], error, chunk.items[position]);
     if (failure) return failure;
   }
   return undefined;

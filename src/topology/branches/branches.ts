@@ -6,17 +6,9 @@ import { RoutingState } from '../fan/routing-state.js';
 import { connect, fuse, type PlanContext, type Step } from '../plan.js';
 import { aProcess, refuseTopology, type Process } from '../process.js';
 import { Joiner } from './joiner.js';
-import { Splitter, type Entry } from './splitter.js';
+import { Splitter, type Branching } from './splitter.js';
 
 export type Branch = Process<never, unknown>;
-
-/** How a stream goes into branches and comes out of them. */
-export interface Branching {
-  /** The name for errors. */
-  readonly name: string;
-  readonly enter: Entry;
-  readonly leave: 'tuples' | 'merged';
-}
 
 /** `what` is as in "Par: branch". Gives a copy of the list. */
 export function checkBranches(what: string, branches: unknown): Branch[] {

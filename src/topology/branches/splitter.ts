@@ -8,8 +8,14 @@ import type { RoutingState } from '../fan/routing-state.js';
 import { stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
 
-/** Each branch gets the whole item, or its part of a tuple, or has a source of its own. */
-export type Entry = 'copy' | 'parts' | 'nothing';
+/** How a stream goes into branches and comes out of them. */
+export interface Branching {
+  /** The name for errors. */
+  readonly name: string;
+  /** Each branch gets the whole item, or its part of a tuple, or has a source of its own. */
+  readonly enter: 'copy' | 'parts' | 'nothing';
+  readonly leave: 'tuples' | 'merged';
+}
 
 /**
  * Gives every item, or a part of it, to every branch at once. So whatever a join waits for is
@@ -18,7 +24,7 @@ export type Entry = 'copy' | 'parts' | 'nothing';
 export class Splitter extends Operator {
   constructor(
     context: RunContext,
-    private readonly how: { readonly name: string; readonly enter: Entry },
+    private readonly how: Branching,
     private readonly routing: RoutingState,
     private readonly input: Channel,
     private readonly branches: readonly Channel[],

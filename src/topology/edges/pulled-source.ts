@@ -10,10 +10,7 @@ import { isThenable } from '../thenable.js';
 import { countBusy } from '../reporting.js';
 import { ReuseGuard } from './reuse-guard.js';
 
-interface ReadResult {
-  done?: boolean;
-  value?: unknown;
-}
+type ReadResult = { done?: boolean; value?: unknown };
 
 export type Reader =
   | { readonly kind: 'list'; readonly list: ArrayLike<unknown> }

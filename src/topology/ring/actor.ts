@@ -174,8 +174,7 @@ class RingMember implements Actor<ToLanes, ArcMessage> {
   }
 
   private start(arc: Arc): void {
-    arc.start();
-    const { finished } = arc;
+    const finished = arc.start();
     this.running.add(finished);
     void finished.then(() => this.running.delete(finished));
   }

@@ -36,8 +36,6 @@ interface NodeInbox {
  * never blocks, so the node that is furthest behind can always go on.
  */
 export class Arc {
-  /** Resolves once every node's function has settled. */
-  finished: Promise<unknown> = Promise.resolve();
   /** How many times its first node has exchanged. */
   rounds = 0;
   private readonly inboxes: NodeInbox[];
@@ -52,12 +50,13 @@ export class Arc {
     this.slice = new AsyncTimeSlice(context.marker, undefined, spec.mark);
   }
 
-  start(): void {
+  /** Resolves once every node's function has settled. */
+  start(): Promise<void> {
     this.slice.resume();
     const nodes = this.spec.parts.map((part, offset) =>
       this.runNode(part, this.spec.first + offset),
     );
-    this.finished = Promise.all(nodes).then((results) => {
+    return Promise.all(nodes).then((results) => {
       if (!this.over) this.spec.done(results);
       this.over = true;
     });
