@@ -33,7 +33,7 @@ interface Modules {
   'skeletons/branch-and-bound/actor': typeof import('./skeletons/branch-and-bound/actor.js');
   'skeletons/stream-dc/actor': typeof import('./skeletons/stream-dc/actor.js');
   'skeletons/master-worker/actor': typeof import('./skeletons/master-worker/actor.js');
-  'gpu/data/contents': typeof import('./gpu/data/contents.js');
+  'gpu/data/device-state': typeof import('./gpu/data/device-state.js');
   'gpu/devices/wasm-actor': typeof import('./gpu/devices/wasm-actor.js');
   'cluster/data/caller/cluster-store': typeof import('./cluster/data/caller/cluster-store.js');
   'cluster/data/coordinator/actor': typeof import('./cluster/data/coordinator/actor.js');

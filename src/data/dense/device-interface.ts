@@ -44,6 +44,6 @@ export function createOnDevice(
   layout: Layout,
   options: StructureOptions,
 ): OnDevice {
-  const { DeviceContents } = loadModule('gpu/data/contents');
-  return new DeviceContents(device, layout, options);
+  const { DeviceState } = loadModule('gpu/data/device-state');
+  return new DeviceState(device, layout, options);
 }

@@ -10,18 +10,18 @@ import { MAX_CELLS, Variable } from './variables.js';
 /** The largest constant step of a variable that is taken to be a counter, and so to stay small. */
 const COUNTER_STEP = 16;
 
-export function evaluate(frame: InlinedCall, node: ES.Node, scope: Scope): Value {
-  return frame.located(node, scope, () => evaluateHere(frame, node, scope));
+export function evaluate(call: InlinedCall, node: ES.Node, scope: Scope): Value {
+  return call.located(node, scope, () => evaluateHere(call, node, scope));
 }
 
-export function evaluateNumber(frame: InlinedCall, node: ES.Node, scope: Scope): Num {
-  return frame.located(node, scope, () => toNumber(evaluateHere(frame, node, scope)));
+export function evaluateNumber(call: InlinedCall, node: ES.Node, scope: Scope): Num {
+  return call.located(node, scope, () => toNumber(evaluateHere(call, node, scope)));
 }
 
-function evaluateHere(frame: InlinedCall, node: ES.Node, scope: Scope): Value {
-  const { context } = frame;
+function evaluateHere(call: InlinedCall, node: ES.Node, scope: Scope): Value {
+  const { context } = call;
   const { numbers } = context;
-  const number = (inner: ES.Node): Num => evaluateNumber(frame, inner, scope);
+  const number = (inner: ES.Node): Num => evaluateNumber(call, inner, scope);
   switch (node.type) {
     case 'Literal':
       return fromCaptured(context, node.value, String(node.raw));
@@ -35,46 +35,46 @@ function evaluateHere(frame: InlinedCall, node: ES.Node, scope: Scope): Value {
     case 'ThisExpression':
       return context.self;
     case 'ArrayExpression':
-      return node.elements.map((element) => evaluate(frame, element ?? node, scope));
+      return node.elements.map((element) => evaluate(call, element ?? node, scope));
     case 'ObjectExpression':
-      return evaluateObject(frame, node, scope);
+      return evaluateObject(call, node, scope);
     case 'FunctionExpression':
     case 'ArrowFunctionExpression':
       return new Closure(node, scope);
     case 'SequenceExpression':
-      return node.expressions.map((inner) => evaluate(frame, inner, scope)).at(-1);
+      return node.expressions.map((inner) => evaluate(call, inner, scope)).at(-1);
     case 'MemberExpression':
       return member(
         context,
-        evaluate(frame, node.object, scope),
-        keyOf(frame, node.property, node.computed, scope),
+        evaluate(call, node.object, scope),
+        keyOf(call, node.property, node.computed, scope),
       );
     case 'UnaryExpression':
-      return unary(frame, node.operator, number(node.argument));
+      return unary(call, node.operator, number(node.argument));
     case 'BinaryExpression':
       return binary(numbers, node.operator, number(node.left), number(node.right));
     case 'LogicalExpression': {
       if (node.operator === '??') break;
       const left = number(node.left);
       const [ifTrue, ifFalse] = node.operator === '&&' ? [node.right, left] : [left, node.right];
-      return evaluateChoice(frame, node, scope, left, [ifTrue, ifFalse]);
+      return evaluateChoice(call, node, scope, left, [ifTrue, ifFalse]);
     }
     case 'ConditionalExpression':
-      return evaluateChoice(frame, node, scope, number(node.test), [
+      return evaluateChoice(call, node, scope, number(node.test), [
         node.consequent,
         node.alternate,
       ]);
     case 'UpdateExpression': {
       const before = number(node.argument);
       const after = compoundAssign(
-        frame,
+        call,
         node,
         scope,
         node.operator[0],
         before,
         numbers.constant(1),
       );
-      frame.assign(node.argument, after, scope);
+      call.assign(node.argument, after, scope);
       return node.prefix ? after : before;
     }
     case 'AssignmentExpression': {
@@ -82,13 +82,13 @@ function evaluateHere(frame: InlinedCall, node: ES.Node, scope: Scope): Value {
       if (['&&', '||', '??'].includes(operator))
         throw new CompileError(`a kernel cannot use \`${node.operator}\`. Write an if`);
       const value = operator
-        ? compoundAssign(frame, node, scope, operator, number(node.left), number(node.right))
-        : evaluate(frame, node.right, scope);
-      frame.assign(node.left, value, scope);
+        ? compoundAssign(call, node, scope, operator, number(node.left), number(node.right))
+        : evaluate(call, node.right, scope);
+      call.assign(node.left, value, scope);
       return value;
     }
     case 'CallExpression':
-      return evaluateCall(frame, node, scope);
+      return evaluateCall(call, node, scope);
   }
   throw unsupported(node);
 }
@@ -101,21 +101,21 @@ export function unsupported(node: ES.Node): CompileError {
 }
 
 export function keyOf(
-  frame: InlinedCall,
+  call: InlinedCall,
   key: ES.Node,
   computed: boolean,
   scope: Scope,
 ): string | Num {
   if (key.type === 'Literal' && typeof key.value === 'string') return key.value;
-  return key.type === 'Identifier' && !computed ? key.name : evaluateNumber(frame, key, scope);
+  return key.type === 'Identifier' && !computed ? key.name : evaluateNumber(call, key, scope);
 }
 
-function evaluateObject(frame: InlinedCall, node: ES.ObjectExpression, scope: Scope): StaticObject {
+function evaluateObject(call: InlinedCall, node: ES.ObjectExpression, scope: Scope): StaticObject {
   const fields = new Map<unknown, Value>();
   for (const property of node.properties) {
     if (property.type !== 'Property') throw unsupported(property);
-    const key = keyOf(frame, property.key, property.computed, scope);
-    fields.set(key, evaluate(frame, property.value, scope));
+    const key = keyOf(call, property.key, property.computed, scope);
+    fields.set(key, evaluate(call, property.value, scope));
   }
   return new StaticObject((key) => fields.get(key));
 }
@@ -134,14 +134,14 @@ function unary({ context: { numbers } }: InlinedCall, operator: string, a: Num):
 
 /** `a += b` and its kin. A counter keeps its bound, which repeated addition would otherwise lose. */
 function compoundAssign(
-  frame: InlinedCall,
+  call: InlinedCall,
   node: ES.Node,
   scope: Scope,
   operator: string,
   a: Num,
   b: Num,
 ): Num {
-  const { numbers } = frame.context;
+  const { numbers } = call.context;
   const result = binary(numbers, operator, a, b);
   const parent = scope.source.parentOf(node);
   const isUpdate = parent?.type === 'ForStatement' && parent.update === node;
@@ -151,16 +151,16 @@ function compoundAssign(
 
 /** One of two values. Both are computed where that does no harm, which keeps vectors busy. */
 function evaluateChoice(
-  frame: InlinedCall,
+  call: InlinedCall,
   node: ES.Node,
   scope: Scope,
   test: Num,
   arms: (ES.Node | Num)[],
 ): Value {
-  const { context } = frame;
+  const { context } = call;
   const { numbers } = context;
   const take = (arm: ES.Node | Num): Value =>
-    arm instanceof Num ? arm : evaluate(frame, arm, scope);
+    arm instanceof Num ? arm : evaluate(call, arm, scope);
   if (test.constant !== undefined) return take(arms[test.constant ? 0 : 1]);
   const truth = numbers.truthOf(test);
   const isPlain = (arm: ES.Node | Num): boolean =>
@@ -177,7 +177,7 @@ function evaluateChoice(
       };
       return pick(a, b);
     }
-    const result = frame.variable(node, 'choice');
+    const result = call.variable(node, 'choice');
     numbers.code.open(`if (${truth})`);
     result.set(take(arms[0]));
     numbers.code.openElse();
@@ -193,13 +193,12 @@ function needsBranch(node: ES.Node): boolean {
   return !(callee.type === 'MemberExpression' && (callee.object as ES.Identifier).name === 'Math');
 }
 
-function evaluateCall(frame: InlinedCall, node: ES.SimpleCallExpression, scope: Scope): Value {
-  const { context } = frame;
-  const evaluateAll = (nodes: ES.Node[]): Value[] =>
-    nodes.map((arg) => evaluate(frame, arg, scope));
+function evaluateCall(call: InlinedCall, node: ES.SimpleCallExpression, scope: Scope): Value {
+  const { context } = call;
+  const evaluateAll = (nodes: ES.Node[]): Value[] => nodes.map((arg) => evaluate(call, arg, scope));
   // esbuild, and so tsx, wraps each inner function in a call that gives it its name.
   if ((node.callee as ES.Identifier).name === '__name') return evaluateAll([node.arguments[0]])[0];
-  let callee = evaluate(frame, node.callee, scope);
+  let callee = evaluate(call, node.callee, scope);
   const args = evaluateAll(node.arguments);
   if (callee instanceof Captured && typeof callee.value === 'function') {
     const name = mathName(callee.value);
@@ -209,5 +208,5 @@ function evaluateCall(frame: InlinedCall, node: ES.SimpleCallExpression, scope: 
     callee = new Closure(source.root, new Scope(source));
   }
   if (!(callee instanceof Closure)) throw new CompileError('this is not a function');
-  return frame.call(callee, args, node);
+  return call.inline(callee, args, node);
 }

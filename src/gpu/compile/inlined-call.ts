@@ -52,7 +52,7 @@ export class InlinedCall {
   }
 
   /** Inlines a call that is made from this one. */
-  call(closure: Closure, args: readonly Value[], site: ES.Node): Value {
+  inline(closure: Closure, args: readonly Value[], site: ES.Node): Value {
     if (this.callers.includes(closure.node)) {
       throw new CompileError('a kernel cannot be recursive. Write a loop');
     }
@@ -74,8 +74,8 @@ export class InlinedCall {
       node.params.forEach((pattern, at) => this.declare(pattern, args[at], scope));
       if (node.body.type !== 'BlockStatement') return evaluate(this, node.body, scope);
       code.assign(this.done, 'false');
-      const ending = lowerBlock(this, node.body.body, scope);
-      if (ending !== 'returns' && this.result?.get() !== undefined) {
+      const completion = lowerBlock(this, node.body.body, scope);
+      if (completion !== 'returns' && this.result?.get() !== undefined) {
         throw new CompileError('some paths through the function return nothing');
       }
       return this.result ? this.result.get() : this.direct;

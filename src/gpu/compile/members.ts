@@ -47,7 +47,7 @@ function wrongRank(name: string, rank: number, used: number): CompileError {
 }
 
 export function member(context: LoweringContext, holder: Value, key: string | Num): Value {
-  if (holder instanceof IndexedArray) return ofView(holder, key);
+  if (holder instanceof IndexedArray) return ofArray(holder, key);
   if (holder instanceof Captured) return ofCaptured(context, holder, key);
   if (holder instanceof StaticObject && typeof key === 'string') return holder.get(key);
   if (Array.isArray(holder)) return ofTuple(context, holder, key);
@@ -63,7 +63,7 @@ export function member(context: LoweringContext, holder: Value, key: string | Nu
   );
 }
 
-function ofView({ cells, indexes }: IndexedArray, key: string | Num): Value {
+function ofArray({ cells, indexes }: IndexedArray, key: string | Num): Value {
   if (key === 'length') return cells.extent((cells.rank ?? 3) - 1 - indexes.length);
   if (typeof key === 'string') {
     throw new CompileError(`an array in a kernel has elements and \`length\`, but no \`${key}\``);
@@ -84,7 +84,7 @@ function ofCaptured(
     return fromCaptured(context, context.captures.property(value as object, known), path);
   }
   if (!isArray) throw new CompileError(`${title} is not an array`);
-  return ofView(new IndexedArray(context.table(context.captures.table(value, title), title)), key);
+  return ofArray(new IndexedArray(context.table(context.captures.table(value, title), title)), key);
 }
 
 function ofTuple({ numbers }: LoweringContext, parts: readonly Value[], key: string | Num): Value {

@@ -35,12 +35,12 @@ export function invalidShader(
   line: number | undefined,
   reason: string,
 ): OssatureError {
-  const place = line
+  const location = line
     ? ` at line ${line} of its code, \`${code.split('\n')[line - 1]?.trim()}\``
     : '';
   return new OssatureError(
     'KERNEL_INVALID',
-    `Kernel "${name}" does not compile${place}: ${reason}.`,
+    `Kernel "${name}" does not compile${location}: ${reason}.`,
   );
 }
 

@@ -11,71 +11,71 @@ import { Closure, CompileError, type Scope } from './values.js';
 export type Completion = 'continues' | 'may return' | 'returns' | 'jumps';
 
 export function lowerBlock(
-  frame: InlinedCall,
+  call: InlinedCall,
   statements: readonly ES.Node[],
   scope: Scope,
 ): Completion {
-  const { code } = frame.context.numbers;
+  const { code } = call.context.numbers;
   for (const node of statements) {
     if (node.type === 'FunctionDeclaration')
       scope.names.set(node.id!.name, new Closure(node, scope));
   }
   for (const [position, node] of statements.entries()) {
-    const completion = frame.located(node, scope, () => lowerStatement(frame, node, scope));
+    const completion = call.located(node, scope, () => lowerStatement(call, node, scope));
     if (completion === 'returns' || completion === 'jumps') return completion;
     // In a loop, `return` has left by `break`.
-    if (completion === 'continues' || frame.loops.length > 0) continue;
-    code.open(`if (!${frame.done})`);
-    const rest = branch(frame, () => lowerBlock(frame, statements.slice(position + 1), scope));
+    if (completion === 'continues' || call.loops.length > 0) continue;
+    code.open(`if (!${call.done})`);
+    const rest = branch(call, () => lowerBlock(call, statements.slice(position + 1), scope));
     code.close();
     return rest === 'returns' ? rest : completion;
   }
   return 'continues';
 }
 
-function branch<T>(frame: InlinedCall, lower: () => T, loop = false): T {
-  frame.branches++;
-  const result = frame.context.guarded(lower, loop);
-  frame.branches--;
+function branch<T>(call: InlinedCall, lower: () => T, loop = false): T {
+  call.branches++;
+  const result = call.context.guarded(lower, loop);
+  call.branches--;
   return result;
 }
 
-function lowerStatement(frame: InlinedCall, node: ES.Node, scope: Scope): Completion {
-  const { code } = frame.context.numbers;
+function lowerStatement(call: InlinedCall, node: ES.Node, scope: Scope): Completion {
+  const { code } = call.context.numbers;
   const nested = (inner: ES.Node | null | undefined) => (): Completion =>
-    lowerBlock(frame, inner ? [inner] : [], scope.child());
+    lowerBlock(call, inner ? [inner] : [], scope.child());
   switch (node.type) {
     case 'EmptyStatement':
     case 'DebuggerStatement':
     case 'FunctionDeclaration':
       return 'continues';
     case 'ExpressionStatement':
-      if (!('directive' in node)) evaluate(frame, node.expression, scope);
+      if (!('directive' in node)) evaluate(call, node.expression, scope);
       return 'continues';
     case 'VariableDeclaration':
       for (const { id, init } of node.declarations) {
-        frame.declare(id, init ? evaluate(frame, init, scope) : undefined, scope, node.kind);
+        call.declare(id, init ? evaluate(call, init, scope) : undefined, scope, node.kind);
       }
       return 'continues';
     case 'BlockStatement':
-      return lowerBlock(frame, node.body, scope.child());
+      return lowerBlock(call, node.body, scope.child());
     case 'IfStatement':
       return lowerIf(
-        frame,
-        evaluateNumber(frame, node.test, scope),
+        call,
+        evaluateNumber(call, node.test, scope),
         nested(node.consequent),
         nested(node.alternate),
       );
     case 'SwitchStatement':
-      return lowerSwitch(frame, node, scope.child());
+      return lowerSwitch(call, node, scope.child());
     case 'ForStatement':
     case 'WhileStatement':
     case 'DoWhileStatement':
-      return lowerLoop(frame, node, scope.child());
+      return lowerLoop(call, node, scope.child());
     case 'ReturnStatement':
-      frame.return(node.argument ? evaluate(frame, node.argument, scope) : undefined);
-      for (const loop of frame.loops) loop.returns = true;
-      if (frame.loops.length > 0) code.statement('break;');
+      call.return(node.argument ? evaluate(call, node.argument, scope) : undefined);
+      for (const loop of call.loops) loop.returns = true;
+      if (call.loops.length > 0) code.statement('break;');
       return 'returns';
     case 'BreakStatement':
     case 'ContinueStatement':
@@ -96,17 +96,17 @@ function targetOf(node: ES.Node, scope: Scope): ES.Node | undefined {
 }
 
 function lowerIf(
-  frame: InlinedCall,
+  call: InlinedCall,
   test: Num,
   ifTrue: () => Completion,
   ifFalse: () => Completion,
 ): Completion {
   if (test.constant !== undefined) return test.constant ? ifTrue() : ifFalse();
-  const { numbers } = frame.context;
+  const { numbers } = call.context;
   numbers.code.open(`if (${numbers.truthOf(test)})`);
-  const first = branch(frame, ifTrue);
+  const first = branch(call, ifTrue);
   numbers.code.openElse();
-  const second = branch(frame, ifFalse);
+  const second = branch(call, ifFalse);
   numbers.code.close();
   if (first === second) return first;
   // One arm has returned and the other has left the turn, so nothing follows.
@@ -118,12 +118,12 @@ function lowerIf(
 }
 
 function lowerSwitch(
-  frame: InlinedCall,
+  call: InlinedCall,
   { discriminant, cases }: ES.SwitchStatement,
   scope: Scope,
 ): Completion {
-  const { numbers } = frame.context;
-  const value = evaluateNumber(frame, discriminant, scope);
+  const { numbers } = call.context;
+  const value = evaluateNumber(call, discriminant, scope);
   // A case runs on through those after it, as far as the first `break`.
   const from = (start: number) => (): Completion => {
     const flatten = (node: ES.Node): ES.Node[] => {
@@ -134,36 +134,36 @@ function lowerSwitch(
     const all =
       start < 0 ? [] : cases.slice(start).flatMap(({ consequent }) => consequent.flatMap(flatten));
     const end = all.findIndex(({ type }) => type === 'BreakStatement');
-    return lowerBlock(frame, end < 0 ? all : all.slice(0, end), scope.child());
+    return lowerBlock(call, end < 0 ? all : all.slice(0, end), scope.child());
   };
   const attempt = (at: number): Completion => {
     if (at === cases.length) return from(cases.findIndex(({ test }) => !test))();
     const { test } = cases[at];
     if (!test) return attempt(at + 1);
-    const matches = binary(numbers, '===', value, evaluateNumber(frame, test, scope));
-    return lowerIf(frame, matches, from(at), () => attempt(at + 1));
+    const matches = binary(numbers, '===', value, evaluateNumber(call, test, scope));
+    return lowerIf(call, matches, from(at), () => attempt(at + 1));
   };
   return attempt(0);
 }
 
 type LoopNode = ES.ForStatement | ES.WhileStatement | ES.DoWhileStatement;
 
-function lowerLoop(frame: InlinedCall, node: LoopNode, scope: Scope): Completion {
-  const { numbers } = frame.context;
+function lowerLoop(call: InlinedCall, node: LoopNode, scope: Scope): Completion {
+  const { numbers } = call.context;
   const { code } = numbers;
   const { init, update } = node as ES.ForStatement;
-  if (init?.type === 'VariableDeclaration') lowerStatement(frame, init, scope);
-  else if (init) evaluate(frame, init, scope);
+  if (init?.type === 'VariableDeclaration') lowerStatement(call, init, scope);
+  else if (init) evaluate(call, init, scope);
 
   let isEndless = node.type !== 'DoWhileStatement' || !!(node.test as ES.Literal).value;
   const leaveUnlessTest = (): void => {
-    const test = node.test && evaluateNumber(frame, node.test, scope);
+    const test = node.test && evaluateNumber(call, node.test, scope);
     if (!test || test.constant) return;
     isEndless = false;
     code.statement(`if (!${numbers.truthOf(test)}) { break; }`);
   };
   const endIteration = (): void => {
-    if (update) evaluate(frame, update, scope);
+    if (update) evaluate(call, update, scope);
     if (node.type === 'DoWhileStatement') leaveUnlessTest();
   };
   const has = (type: string): boolean =>
@@ -174,9 +174,9 @@ function lowerLoop(frame: InlinedCall, node: LoopNode, scope: Scope): Completion
 
   if (started) code.assign(started, 'false');
   code.open('for (;;)');
-  frame.loops.push(loop);
+  call.loops.push(loop);
   branch(
-    frame,
+    call,
     () => {
       if (started) {
         code.open(`if (${started})`);
@@ -185,13 +185,13 @@ function lowerLoop(frame: InlinedCall, node: LoopNode, scope: Scope): Completion
         code.assign(started, 'true');
       }
       if (node.type !== 'DoWhileStatement') leaveUnlessTest();
-      const completion = lowerBlock(frame, [node.body], scope.child());
+      const completion = lowerBlock(call, [node.body], scope.child());
       // Dawn warns of code that cannot be reached.
       if (!started && completion !== 'returns' && completion !== 'jumps') endIteration();
     },
     true,
   );
-  frame.loops.pop();
+  call.loops.pop();
   code.close();
 
   const neverFallsOut = isEndless && !has('BreakStatement');
@@ -199,6 +199,6 @@ function lowerLoop(frame: InlinedCall, node: LoopNode, scope: Scope): Completion
     if (neverFallsOut) throw new CompileError('this loop never ends');
     return 'continues';
   }
-  if (frame.loops.length > 0) code.statement(`if (${frame.done}) { break; }`);
+  if (call.loops.length > 0) code.statement(`if (${call.done}) { break; }`);
   return neverFallsOut ? 'returns' : 'may return';
 }

@@ -5,7 +5,7 @@ import { generatorArguments, gpuJs, integerFunction, typeOf, type Emitter } from
 import type { LoweredKernel } from './lower.js';
 
 /** What `run` takes: where the launch's block is, and a span of one row. Each is kept in a global. */
-const ARGUMENTS = ['block', 'from', 'to', 'y', 'z', 'row'];
+const ARGUMENTS = ['args', 'from', 'to', 'y', 'z', 'row'];
 
 /** How many vectors go through code with no branch together. More would not fit the registers. */
 const INTERLEAVED_VECTORS = 2;
@@ -100,7 +100,7 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
     const type = name[0] === 'f' ? 'f32' : 'i32';
     if (name === 'span') this.invariant(name + at, type, () => em.globalGet(at));
     else if (name.endsWith('Word')) {
-      this.inBlock(type, lowered.reads.length + lowered.writes.length + at);
+      this.argument(type, lowered.reads.length + lowered.writes.length + at);
     } else {
       this.expression(property);
       em.i32Const(2).i32Shl();
@@ -187,7 +187,7 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
 
   private baseOf(buffer: string): Emitter {
     const first = buffer.includes('Out') ? this.lowered.reads.length : 0;
-    return this.inBlock('i32', first + numberOf(buffer));
+    return this.argument('i32', first + numberOf(buffer));
   }
 
   private addressesOf(buffer: string, index: ES.Node): VectorAddresses {
@@ -215,8 +215,8 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
     return this.invariant(type + lanes.join(), 'v128', load);
   }
 
-  private inBlock(type: string, at: number): Emitter {
-    return this.invariant(`block${at}`, type, () => this.em.globalGet(0)[`${type}Load`](4 * at));
+  private argument(type: string, at: number): Emitter {
+    return this.invariant(`args${at}`, type, () => this.em.globalGet(0)[`${type}Load`](4 * at));
   }
 
   /** A value that is loaded once for a span. V8 moves arithmetic out of a loop, but never a load. */

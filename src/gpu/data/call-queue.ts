@@ -46,11 +46,11 @@ export class CallQueue {
     return this.opened.workspace;
   }
 
-  /** Frees what `holder` has once the earlier work has run. */
-  free(holder: { stored?: WorkspaceArray | undefined }): void {
+  /** Frees what `ref` has once the earlier work has run. */
+  free(ref: { stored?: WorkspaceArray | undefined }): void {
     void this.add(async () => {
-      const { stored } = holder;
-      holder.stored = undefined;
+      const { stored } = ref;
+      ref.stored = undefined;
       stored?.workspace.release(stored);
       await stored?.workspace.settle();
       clearTimeout(this.linger);

@@ -127,12 +127,12 @@ export function stencilKernel(
   { border = 'clamp', fill = 0 }: StencilOptions,
 ): DataKernel {
   const builder = new KernelBuilder(skeleton);
-  const found = `a[${rank === 1 ? 'y' : 'place(i, rows)'}][place(j, cols)]`;
+  const found = `a[${rank === 1 ? 'y' : 'resolve(i, rows)'}][resolve(j, cols)]`;
   const isInside = 'i >= 0 && i < rows && j >= 0 && j < cols';
   const missing = builder.constant(undefined, 'an offset of `at`');
   const body = `${CELL}
     const { x: cols, y: rows } = this.output;
-    const place = (k, n) => { ${BORDERS[border]} };
+    const resolve = (k, n) => { ${BORDERS[border]} };
     const at = (${indexesOf(rank, 'down', `right = ${missing}`).join(', ')}) => {
       const i = ${rank === 1 ? 'y' : '(y + (down | 0)) | 0'};
       const j = (x + (right | 0)) | 0;

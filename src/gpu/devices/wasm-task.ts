@@ -4,7 +4,7 @@ import { Wasm, type WasmMemory, type WasmModule } from './wasm-api.js';
 
 /** A module's export: computes cells `from` to `to` of the row whose first flat index is `row`. */
 export type RunSpan = (
-  block: number,
+  args: number,
   from: number,
   to: number,
   y: number,
@@ -16,8 +16,8 @@ export interface WasmTask {
   /** Identifies `module`, which is a new object in each message. */
   readonly kernel: number;
   readonly module: WasmModule;
-  /** The address of the argument block: the buffers' addresses, and then the words. */
-  readonly block: number;
+  /** The address of the arguments: the buffers' addresses, and then the words. */
+  readonly args: number;
   readonly memoryBytes: number;
   readonly width: number;
   readonly height: number;
@@ -36,14 +36,14 @@ export function instantiate(module: WasmModule, memory: WasmMemory): RunSpan {
 }
 
 export function pieceRunner(run: RunSpan, task: WasmTask): PieceRunner {
-  const { block, width, height, first, cells, cellsPerPiece } = task;
+  const { args, width, height, first, cells, cellsPerPiece } = task;
   const runPiece = (piece: number): void => {
     const from = first + piece * cellsPerPiece;
     const to = Math.min(cells, from + cellsPerPiece);
     for (let row = Math.floor(from / width); row * width < to; row++) {
       const start = row * width;
       const z = Math.floor(row / height);
-      run(block, Math.max(from - start, 0), Math.min(to - start, width), row % height, z, start);
+      run(args, Math.max(from - start, 0), Math.min(to - start, width), row % height, z, start);
     }
   };
   return { runPiece, takeReport: () => undefined };

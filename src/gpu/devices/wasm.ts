@@ -112,17 +112,17 @@ class WasmDevice implements Device {
   private launch(dispatch: Dispatch, threads: WasmThreads): Promise<unknown> | undefined {
     const { code, regions, words, grid, runtime } = dispatch;
     const kernel = this.kernelFor(code as LoweredKernel);
-    const block = this.heap.allocate(4 * (regions.length + words.length));
+    const args = this.heap.allocate(4 * (regions.length + words.length));
     const memory = this.heap.memory.buffer;
     const addresses = regions.map(({ buffer }) => (buffer as Allocation).address);
-    new Int32Array(memory, block.address, block.size / 4).set([...addresses, ...words]);
+    new Int32Array(memory, args.address, args.size / 4).set([...addresses, ...words]);
     const cells = cellsOf(grid);
     const isSmall = cells * kernel.cost < INLINE_OPERATIONS;
     const pieces = isSmall ? 1 : PIECES_PER_THREAD * runtime.localExecutor.places;
     const task: WasmTask = {
       kernel: kernel.id,
       module: kernel.module,
-      block: block.address,
+      args: args.address,
       memoryBytes: memory.byteLength,
       width: grid[0],
       height: grid[1] ?? 1,
@@ -132,10 +132,10 @@ class WasmDevice implements Device {
     };
     const isInline = isSmall || cells * kernel.msPerCell < INLINE_MS;
     const first = isInline ? runInline(kernel, task) : 0;
-    if (first === cells) return void block.destroy();
+    if (first === cells) return void args.destroy();
     const finish = (ms: number): void => {
       kernel.msPerCell = ms / (cells - first);
-      block.destroy();
+      args.destroy();
     };
     return threads
       .run({ ...task, first }, kernel.run)
@@ -143,7 +143,7 @@ class WasmDevice implements Device {
         if (error.code !== 'RUNTIME_CLOSED') return this.lose(error);
         // Until its threads have ended, they may still write to this dispatch's buffers.
         await runtime.close();
-        block.destroy();
+        args.destroy();
         return error;
       });
   }

@@ -91,8 +91,9 @@ export class Slot {
   acquire({ type, shape }: TensorLayout, what: string): DeviceArray {
     const bytes = this.checkSize({ type, shape }, what);
     let buffer: DeviceBuffer | undefined;
-    for (const [idle, holds] of this.refCounts) {
-      if (holds === 0 && idle.size >= bytes && !(buffer && buffer.size <= idle.size)) buffer = idle;
+    for (const [idle, refCount] of this.refCounts) {
+      if (refCount === 0 && idle.size >= bytes && !(buffer && buffer.size <= idle.size))
+        buffer = idle;
     }
     if (!buffer) {
       // Some room to spare lets requests of slowly growing size share a buffer.

@@ -13,8 +13,8 @@ const HOST_CELLS = 256;
 const addStrides = new Function(
   'a',
   `let sum = 0;
-  for (let turn = 0; turn < ${FAN_IN}; turn++) {
-    const at = turn * this.output.x + this.thread.x;
+  for (let step = 0; step < ${FAN_IN}; step++) {
+    const at = step * this.output.x + this.thread.x;
     sum += (at | 0) < a.length ? a[at] : 0;
   }
   return sum;`,

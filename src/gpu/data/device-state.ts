@@ -32,7 +32,7 @@ const aNumber = {
   accepts: (v: unknown) => typeof v === 'number',
 };
 
-export class DeviceContents extends DenseState implements OnDevice {
+export class DeviceState extends DenseState implements OnDevice {
   override readonly device: DeviceName;
   /** As of the last call that has run. */
   private readonly ref: ArrayRef;
@@ -45,7 +45,7 @@ export class DeviceContents extends DenseState implements OnDevice {
   }
 
   override sibling(layout: Layout = this.layout, _type?: ElementType, name?: string): DenseState {
-    return new DeviceContents(this.device, layout, { runtime: this.runtime, name });
+    return new DeviceState(this.device, layout, { runtime: this.runtime, name });
   }
 
   override describe(): string {
@@ -153,7 +153,7 @@ export class DeviceContents extends DenseState implements OnDevice {
 
   private assign(skeleton: string, kernel: DataKernel, inputs: readonly DenseState[]): void {
     const { rows, cols } = this.layout;
-    this.write(skeleton, inputs as DeviceContents[], (workspace, arrays) =>
+    this.write(skeleton, inputs as DeviceState[], (workspace, arrays) =>
       workspace.run(kernel, arrays, [cols, rows]),
     );
   }
@@ -161,7 +161,7 @@ export class DeviceContents extends DenseState implements OnDevice {
   /** A kernel never writes what it reads, so a call in place also takes a new array. */
   private write(
     skeleton: string,
-    inputs: readonly DeviceContents[],
+    inputs: readonly DeviceState[],
     make: (
       workspace: Workspace,
       arrays: WorkspaceArray[],
