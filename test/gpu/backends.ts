@@ -10,8 +10,8 @@ export const onWebGpu = (suite) => describeNeeding('webgpu', hasWebGpu, suite);
 /** Makes streams on one back end, and closes them after the surrounding suite. */
 export function useStreams(backend) {
   const streams = [];
-  const open = (body, options = {}, Root = Stream) => {
-    streams.push(new Root(body, { backend, ...options }));
+  const open = (body, options = {}, Kind = Stream) => {
+    streams.push(new Kind(body, { backend, ...options }));
     return streams.at(-1);
   };
   afterAll(() => Promise.all(streams.map((stream) => stream.close())));

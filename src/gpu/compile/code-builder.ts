@@ -1,5 +1,5 @@
 // The lowered form of a kernel: JavaScript with one operation to a line, in which the first letter
-// of a name gives its type. README.md describes it.
+// of a name gives its type. ../README.md describes it.
 
 /** A 32-bit integer, a 32-bit float, or a boolean. */
 export type ScalarType = 'i' | 'f' | 'b';

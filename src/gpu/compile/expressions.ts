@@ -4,11 +4,16 @@ import type { InlinedCall } from './inlined-call.js';
 import { member, toNumber, fromCaptured } from './members.js';
 import { Num } from './numbers.js';
 import { binary, callMath, mathName } from './operators.js';
-import { Captured, Closure, StaticObject, CompileError, Scope, type Value } from './values.js';
+import { Captured, Closure, closureOf, CompileError, StaticObject } from './values.js';
+import type { Scope, Value } from './values.js';
 import { MAX_CELLS, Variable } from './variables.js';
 
 /** The largest constant step of a variable that is taken to be a counter, and so to stay small. */
 const COUNTER_STEP = 16;
+
+/** One side of a choice: an expression, or a value that has been computed already. */
+type Arm = ES.Node | Num;
+type Keyed = ES.MemberExpression | ES.Property | ES.AssignmentProperty;
 
 export function evaluate(call: InlinedCall, node: ES.Node, scope: Scope): Value {
   return call.located(node, scope, () => evaluateHere(call, node, scope));
@@ -22,6 +27,15 @@ function evaluateHere(call: InlinedCall, node: ES.Node, scope: Scope): Value {
   const { context } = call;
   const { numbers } = context;
   const number = (inner: ES.Node): Num => evaluateNumber(call, inner, scope);
+  const choose = (test: Num, arms: Arm[]): Value => evaluateChoice(call, node, scope, test, arms);
+  // For `a += b` and the like. A counter keeps its bound, which repeated addition would otherwise lose.
+  const update = (operator: string, a: Num, b: Num): Num => {
+    const result = binary(numbers, operator, a, b);
+    const parent = scope.source.parentOf(node);
+    const isUpdate = parent?.type === 'ForStatement' && parent.update === node;
+    const counts = /^[+-]$/.test(operator) && b.max <= (isUpdate ? MAX_CELLS : COUNTER_STEP);
+    return counts && a.fits ? numbers.ofInt(result.i, Math.max(a.max, 2)) : result;
+  };
   switch (node.type) {
     case 'Literal':
       return fromCaptured(context, node.value, String(node.raw));
@@ -44,11 +58,7 @@ function evaluateHere(call: InlinedCall, node: ES.Node, scope: Scope): Value {
     case 'SequenceExpression':
       return node.expressions.map((inner) => evaluate(call, inner, scope)).at(-1);
     case 'MemberExpression':
-      return member(
-        context,
-        evaluate(call, node.object, scope),
-        keyOf(call, node.property, node.computed, scope),
-      );
+      return member(context, evaluate(call, node.object, scope), keyOf(call, node, scope));
     case 'UnaryExpression':
       return unary(call, node.operator, number(node.argument));
     case 'BinaryExpression':
@@ -56,24 +66,13 @@ function evaluateHere(call: InlinedCall, node: ES.Node, scope: Scope): Value {
     case 'LogicalExpression': {
       if (node.operator === '??') break;
       const left = number(node.left);
-      const [ifTrue, ifFalse] = node.operator === '&&' ? [node.right, left] : [left, node.right];
-      return evaluateChoice(call, node, scope, left, [ifTrue, ifFalse]);
+      return choose(left, node.operator === '&&' ? [node.right, left] : [left, node.right]);
     }
     case 'ConditionalExpression':
-      return evaluateChoice(call, node, scope, number(node.test), [
-        node.consequent,
-        node.alternate,
-      ]);
+      return choose(number(node.test), [node.consequent, node.alternate]);
     case 'UpdateExpression': {
       const before = number(node.argument);
-      const after = compoundAssign(
-        call,
-        node,
-        scope,
-        node.operator[0],
-        before,
-        numbers.constant(1),
-      );
+      const after = update(node.operator[0], before, numbers.constant(1));
       call.assign(node.argument, after, scope);
       return node.prefix ? after : before;
     }
@@ -82,7 +81,7 @@ function evaluateHere(call: InlinedCall, node: ES.Node, scope: Scope): Value {
       if (['&&', '||', '??'].includes(operator))
         throw new CompileError(`a kernel cannot use \`${node.operator}\`. Write an if`);
       const value = operator
-        ? compoundAssign(call, node, scope, operator, number(node.left), number(node.right))
+        ? update(operator, number(node.left), number(node.right))
         : evaluate(call, node.right, scope);
       call.assign(node.left, value, scope);
       return value;
@@ -100,22 +99,17 @@ export function unsupported(node: ES.Node): CompileError {
   return new CompileError(`a kernel cannot have this ${words}. ${remedy}`);
 }
 
-export function keyOf(
-  call: InlinedCall,
-  key: ES.Node,
-  computed: boolean,
-  scope: Scope,
-): string | Num {
+export function keyOf(call: InlinedCall, node: Keyed, scope: Scope): string | Num {
+  const key = node.type === 'Property' ? node.key : node.property;
   if (key.type === 'Literal' && typeof key.value === 'string') return key.value;
-  return key.type === 'Identifier' && !computed ? key.name : evaluateNumber(call, key, scope);
+  return key.type === 'Identifier' && !node.computed ? key.name : evaluateNumber(call, key, scope);
 }
 
 function evaluateObject(call: InlinedCall, node: ES.ObjectExpression, scope: Scope): StaticObject {
   const fields = new Map<unknown, Value>();
   for (const property of node.properties) {
     if (property.type !== 'Property') throw unsupported(property);
-    const key = keyOf(call, property.key, property.computed, scope);
-    fields.set(key, evaluate(call, property.value, scope));
+    fields.set(keyOf(call, property, scope), evaluate(call, property.value, scope));
   }
   return new StaticObject((key) => fields.get(key));
 }
@@ -132,38 +126,20 @@ function unary({ context: { numbers } }: InlinedCall, operator: string, a: Num):
     : numbers.constant(!constant);
 }
 
-/** `a += b` and its kin. A counter keeps its bound, which repeated addition would otherwise lose. */
-function compoundAssign(
-  call: InlinedCall,
-  node: ES.Node,
-  scope: Scope,
-  operator: string,
-  a: Num,
-  b: Num,
-): Num {
-  const { numbers } = call.context;
-  const result = binary(numbers, operator, a, b);
-  const parent = scope.source.parentOf(node);
-  const isUpdate = parent?.type === 'ForStatement' && parent.update === node;
-  const counts = /^[+-]$/.test(operator) && b.max <= (isUpdate ? MAX_CELLS : COUNTER_STEP);
-  return counts && a.fits ? numbers.ofInt(result.i, Math.max(a.max, 2)) : result;
-}
-
 /** One of two values. Both are computed where that does no harm, which keeps vectors busy. */
 function evaluateChoice(
   call: InlinedCall,
   node: ES.Node,
   scope: Scope,
   test: Num,
-  arms: (ES.Node | Num)[],
+  arms: Arm[],
 ): Value {
   const { context } = call;
   const { numbers } = context;
-  const take = (arm: ES.Node | Num): Value =>
-    arm instanceof Num ? arm : evaluate(call, arm, scope);
+  const take = (arm: Arm): Value => (arm instanceof Num ? arm : evaluate(call, arm, scope));
   if (test.constant !== undefined) return take(arms[test.constant ? 0 : 1]);
   const truth = numbers.truthOf(test);
-  const isPlain = (arm: ES.Node | Num): boolean =>
+  const isPlain = (arm: Arm): boolean =>
     arm instanceof Num || !scope.source.contains(arm, needsBranch);
   return context.guarded(() => {
     if (arms.every(isPlain)) {
@@ -204,8 +180,7 @@ function evaluateCall(call: InlinedCall, node: ES.SimpleCallExpression, scope: S
     const name = mathName(callee.value);
     if (name) return callMath(context.numbers, name, args.map(toNumber));
     if (callee.value === Number && args.length === 1) return toNumber(args[0]);
-    const source = context.captures.source(callee.value, callee.title);
-    callee = new Closure(source.root, new Scope(source));
+    callee = closureOf(context.captures.source(callee.value, callee.title));
   }
   if (!(callee instanceof Closure)) throw new CompileError('this is not a function');
   return call.inline(callee, args, node);

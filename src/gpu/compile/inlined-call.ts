@@ -6,14 +6,8 @@ import { evaluate, keyOf, unsupported } from './expressions.js';
 import { member } from './members.js';
 import type { Numbers } from './numbers.js';
 import { lowerBlock } from './statements.js';
-import {
-  CompileError,
-  type KernelArray,
-  type Closure,
-  type StaticObject,
-  type Scope,
-  type Value,
-} from './values.js';
+import { CompileError } from './values.js';
+import type { Closure, KernelArray, Scope, StaticObject, Value } from './values.js';
 import { Variable, type VariableWidths } from './variables.js';
 
 const MAX_LINES = 40_000;
@@ -34,12 +28,14 @@ export interface LoweringContext {
 export class InlinedCall {
   /** The loops that are open in this call, innermost last. */
   readonly loops: { returns: boolean }[] = [];
-  /** How many blocks that may be passed over are open in this call. */
+  /** How many blocks that may be skipped are open in this call. */
   branches = 0;
   /** A boolean variable: whether the call has returned. */
   readonly done: string;
   private result: Variable | undefined;
+  /** The result, if it was returned outside every branch. */
   private direct: Value;
+  /** The scope of the function's body, where `var` declares. */
   private top: Scope | undefined;
 
   constructor(
@@ -82,7 +78,7 @@ export class InlinedCall {
     });
   }
 
-  /** Runs `lower`, and gives any refusal that has no place yet the place of `node`. */
+  /** Runs `lower`, and gives the location of `node` to a `CompileError` that has none yet. */
   located<T>(node: ES.Node, scope: Scope, lower: () => T): T {
     try {
       return lower();
@@ -137,31 +133,21 @@ export class InlinedCall {
     bind: (name: ES.Identifier, value: Value) => void,
   ): void {
     const { context } = this;
+    const into = (target: ES.Node, part: Value): void =>
+      this.destructure(target, part, scope, bind);
     switch (pattern.type) {
       case 'Identifier':
         return bind(pattern, value);
       case 'AssignmentPattern':
-        return this.destructure(
-          pattern.left,
-          value ?? evaluate(this, pattern.right, scope),
-          scope,
-          bind,
-        );
+        return into(pattern.left, value ?? evaluate(this, pattern.right, scope));
       case 'ArrayPattern':
         return pattern.elements.forEach((element, at) => {
-          if (!element) return;
-          this.destructure(
-            element,
-            member(context, value, context.numbers.constant(at)),
-            scope,
-            bind,
-          );
+          if (element) into(element, member(context, value, context.numbers.constant(at)));
         });
       case 'ObjectPattern':
         return pattern.properties.forEach((property) => {
           if (property.type !== 'Property') throw unsupported(property);
-          const key = keyOf(this, property.key, property.computed, scope);
-          this.destructure(property.value, member(context, value, key), scope, bind);
+          into(property.value, member(context, value, keyOf(this, property, scope)));
         });
       case 'MemberExpression':
         throw new CompileError(

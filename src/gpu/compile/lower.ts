@@ -1,28 +1,14 @@
 // Turns a kernel's function, or several that are fused, into lowered code for given kinds of input.
-import {
-  BYTES,
-  packWords,
-  type CellType,
-  type Shape,
-  type Tensor,
-  type WordType,
-} from './tensor.js';
+import { BYTES, packWords } from './tensor.js';
+import type { CellType, Shape, Tensor, WordType } from './tensor.js';
 import type { Captures } from './captures.js';
 import { CodeBuilder, type Atom } from './code-builder.js';
 import { InlinedCall, type LoweringContext } from './inlined-call.js';
 import { requireNumber } from './members.js';
 import { Num, Numbers } from './numbers.js';
 import { binary } from './operators.js';
-import {
-  Captured,
-  Closure,
-  StaticObject,
-  CompileError,
-  Scope,
-  IndexedArray,
-  type KernelArray,
-  type Value,
-} from './values.js';
+import { Captured, closureOf, CompileError, IndexedArray, StaticObject } from './values.js';
+import type { KernelArray, Value } from './values.js';
 import { MAX_CELLS, VariableWidths } from './variables.js';
 
 export interface KernelSource {
@@ -45,7 +31,7 @@ export interface InputKind {
   readonly rank: number | undefined;
 }
 
-/** What a launch tells the code, in words that are numbered as it asks for them. */
+/** What is known only at a launch. The code gets it as words. */
 export interface LaunchParameters {
   readonly inputs: readonly Shape[];
   /** One for each stage. */
@@ -53,6 +39,7 @@ export interface LaunchParameters {
   uniform(stage: number, name: string): number;
 }
 
+/** One 32-bit argument of a launch: a size, a uniform, or a float that has no literal. */
 export interface Word {
   readonly type: 'i' | 'f';
   value(launch: LaunchParameters): number;
@@ -78,7 +65,7 @@ export interface LoweredKernel {
 export const nameOf = (stages: readonly FusedStage[]): string =>
   stages.map(({ kernel }) => kernel.name).join(' + ');
 
-/** Throws a `Refusal` if a device cannot run the code. */
+/** Throws a `CompileError` if a device cannot run the code. */
 export function lower(stages: readonly FusedStage[], inputs: readonly InputKind[]): LoweredKernel {
   const widths = new VariableWidths();
   for (;;) {
@@ -92,6 +79,7 @@ export function wordsFor({ words }: LoweredKernel, launch: LaunchParameters): In
   return packWords(words.map(({ type, value }) => [type, value(launch)]));
 }
 
+/** One attempt at lowering, with the variables as wide as earlier attempts have shown them to be. */
 class Lowering {
   private readonly code = new CodeBuilder();
   private readonly numbers = new Numbers(this.code, (n) => this.word('f', String(n), () => n));
@@ -189,11 +177,8 @@ class Lowering {
       };
       return cells.rank === 0 ? load([]) : new IndexedArray({ ...cells, load });
     });
-    const source = captures.source(fn, 'its function');
-    return new InlinedCall(context, String(stage)).run(
-      new Closure(source.root, new Scope(source)),
-      args,
-    );
+    const kernel = closureOf(captures.source(fn, 'its function'));
+    return new InlinedCall(context, String(stage)).run(kernel, args);
   }
 
   /** The output of a stage that is fused into the next, and so is never stored. */

@@ -5,6 +5,8 @@ import { Num } from './numbers.js';
 import { binary } from './operators.js';
 import { Captured, StaticObject, CompileError, IndexedArray, type Value } from './values.js';
 
+const PASS_SHAPE = 'Pass { data, shape } to give a flat array its shape';
+
 /** Brings a value of the surrounding program into the kernel. One that is `Captured` keeps its title. */
 export function fromCaptured(context: LoweringContext, found: unknown, name: string): Value {
   const captured = found instanceof Captured ? found : new Captured(found, name);
@@ -39,10 +41,7 @@ export function requireNumber(title: string, value: Value): Num {
 function wrongRank(name: string, rank: number, used: number): CompileError {
   const plural = (n: number, one: string, many: string): string => `${n} ${n === 1 ? one : many}`;
   const reason = `${name} has ${plural(rank, 'dimension', 'dimensions')}, but is read with ${plural(used, 'index', 'indexes')}`;
-  const remedy =
-    used === 0
-      ? 'Read one element, such as the one at [this.thread.x]'
-      : 'Pass { data, shape } to give a flat array its shape';
+  const remedy = used === 0 ? 'Read one element, such as the one at [this.thread.x]' : PASS_SHAPE;
   return new CompileError(`${reason}. ${remedy}`, 'SHAPE_MISMATCH');
 }
 
@@ -53,10 +52,7 @@ export function member(context: LoweringContext, holder: Value, key: string | Nu
   if (Array.isArray(holder)) return ofTuple(context, holder, key);
   if (holder instanceof Num && key instanceof Num) {
     const reason = 'this indexes a number, so an array has fewer dimensions than the kernel reads';
-    throw new CompileError(
-      `${reason}. Pass { data, shape } to give a flat array its shape`,
-      'SHAPE_MISMATCH',
-    );
+    throw new CompileError(`${reason}. ${PASS_SHAPE}`, 'SHAPE_MISMATCH');
   }
   throw new CompileError(
     `a kernel cannot read ${typeof key === 'string' ? `\`${key}\`` : 'an element'} of this`,
@@ -72,11 +68,8 @@ function ofArray({ cells, indexes }: IndexedArray, key: string | Num): Value {
   return all.length === cells.rank ? cells.load(all) : new IndexedArray(cells, all);
 }
 
-function ofCaptured(
-  context: LoweringContext,
-  { value, name, title }: Captured,
-  key: string | Num,
-): Value {
+function ofCaptured(context: LoweringContext, holder: Captured, key: string | Num): Value {
+  const { value, name, title } = holder;
   const isArray = Array.isArray(value) || ArrayBuffer.isView(value);
   const known = typeof key === 'string' ? key : key.constant?.toString();
   if (known !== undefined && (!isArray || known === 'length' || known in value)) {

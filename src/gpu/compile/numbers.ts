@@ -4,6 +4,7 @@ import { floatLiteral, intLiteral, type Atom, type CodeBuilder } from './code-bu
 
 export const INT_RANGE = 2 ** 31;
 
+/** A number in lowered code. */
 export class Num {
   /** Its value, if that is known before the kernel runs. */
   constant?: number;
@@ -39,6 +40,7 @@ type Arithmetic = '+' | '-' | '*';
 export type Bitwise = '&' | '|' | '^' | '<<' | '>>' | '>>>';
 export type Comparison = '<' | '<=' | '>' | '>=' | '===' | '!==';
 
+/** Writes the code for operations on numbers. */
 export class Numbers {
   constructor(
     readonly code: CodeBuilder,

@@ -28,6 +28,8 @@ const TYPES: Record<string, WordType> = { f: 'float32', i: 'int32', u: 'uint32' 
 const VARIABLE =
   /((?:@\w+\s*\([^)]*\)\s*)+)var\s*<\s*(\w+)\s*(?:,\s*(\w+)\s*)?>\s*(\w+)\s*:([^;]+);/g;
 const ENTRY = /((?:@\w+\s*(?:\([^)]*\))?\s*)+)fn\s+(\w+)/g;
+const ONE_UNIFORM =
+  'a shader has at most one uniform: an f32, an i32 or a u32, or a struct of them';
 
 /** Quotes a line of a shader. `line` counts from 1. */
 export function invalidShader(
@@ -38,10 +40,8 @@ export function invalidShader(
   const location = line
     ? ` at line ${line} of its code, \`${code.split('\n')[line - 1]?.trim()}\``
     : '';
-  return new OssatureError(
-    'KERNEL_INVALID',
-    `Kernel "${name}" does not compile${location}: ${reason}.`,
-  );
+  const message = `Kernel "${name}" does not compile${location}: ${reason}.`;
+  return new OssatureError('KERNEL_INVALID', message);
 }
 
 export function readShader(
@@ -58,18 +58,13 @@ export function readShader(
   );
   const name = given.name ?? entries[0]?.[2] ?? 'anonymous';
   const refuse = (at: number | undefined, reason: string): never => {
-    throw invalidShader(
-      { name, code },
-      at === undefined ? at : text.slice(0, at).split('\n').length,
-      reason,
-    );
+    const line = at === undefined ? undefined : text.slice(0, at).split('\n').length;
+    throw invalidShader({ name, code }, line, reason);
   };
   if (entries.length !== 1) {
     const wanted = given.entryPoint ? ` named ${given.entryPoint}` : '';
-    refuse(
-      undefined,
-      `it has ${entries.length} @compute functions${wanted}. Write one, or choose with \`entryPoint\``,
-    );
+    const found = `it has ${entries.length} @compute functions${wanted}`;
+    refuse(undefined, `${found}. Write one, or choose with \`entryPoint\``);
   }
   const [{ 1: attributes, 2: entryPoint, index: entryAt }] = entries;
 
@@ -91,9 +86,8 @@ export function readShader(
   const reads: Binding[] = [];
   const writes: Binding[] = [];
   let uniform: Shader['uniform'];
-  for (const { 1: all, 2: space, 3: access, 4: variable, 5: type, index } of text.matchAll(
-    VARIABLE,
-  )) {
+  for (const match of text.matchAll(VARIABLE)) {
+    const { 1: all, 2: space, 3: access, 4: variable, 5: type, index } = match;
     if (attribute(all, 'group', index)[0] !== 0) refuse(index, 'put every binding in @group(0)');
     const [binding] = attribute(all, 'binding', index);
     const declared = type.trim();
@@ -102,19 +96,11 @@ export function readShader(
       list.push({ name: variable, binding, declared, numbers: numbersIn(declared) });
       continue;
     }
-    const struct = new RegExp(`struct\\s+${declared.replace(/\W/g, '')}\\s*\\{([^}]*)\\}`).exec(
-      text,
-    )?.[1];
-    const members = (struct ?? `${variable}: ${declared}`)
-      .split(',')
-      .filter((member) => member.trim());
+    const struct = new RegExp(`struct\\s+${declared.replace(/\W/g, '')}\\s*\\{([^}]*)\\}`);
+    const body = struct.exec(text)?.[1] ?? `${variable}: ${declared}`;
+    const members = body.split(',').filter((member) => member.trim());
     const fields = members.map((member) => /^\s*(\w+)\s*:\s*([fiu])32\s*$/.exec(member));
-    if (uniform || fields.includes(null)) {
-      refuse(
-        index,
-        'a shader has at most one uniform: an f32, an i32 or a u32, or a struct of them',
-      );
-    }
+    if (uniform || fields.includes(null)) refuse(index, ONE_UNIFORM);
     uniform = { binding, fields: fields.map((field) => ({ name: field![1], type: field![2] })) };
   }
   if (writes.length === 0)

@@ -7,8 +7,11 @@ import type { Num } from './numbers.js';
 import { binary } from './operators.js';
 import { Closure, CompileError, type Scope } from './values.js';
 
-/** How control leaves a statement: on to the next, maybe by `return`, surely so, or out of a turn. */
+/** How control leaves a statement. `'jumps'` is by `break` or `continue`. */
 export type Completion = 'continues' | 'may return' | 'returns' | 'jumps';
+type LowerArm = () => Completion;
+
+const isAbrupt = (completion: Completion): boolean => ['returns', 'jumps'].includes(completion);
 
 export function lowerBlock(
   call: InlinedCall,
@@ -22,7 +25,7 @@ export function lowerBlock(
   }
   for (const [position, node] of statements.entries()) {
     const completion = call.located(node, scope, () => lowerStatement(call, node, scope));
-    if (completion === 'returns' || completion === 'jumps') return completion;
+    if (isAbrupt(completion)) return completion;
     // In a loop, `return` has left by `break`.
     if (completion === 'continues' || call.loops.length > 0) continue;
     code.open(`if (!${call.done})`);
@@ -59,13 +62,10 @@ function lowerStatement(call: InlinedCall, node: ES.Node, scope: Scope): Complet
       return 'continues';
     case 'BlockStatement':
       return lowerBlock(call, node.body, scope.child());
-    case 'IfStatement':
-      return lowerIf(
-        call,
-        evaluateNumber(call, node.test, scope),
-        nested(node.consequent),
-        nested(node.alternate),
-      );
+    case 'IfStatement': {
+      const test = evaluateNumber(call, node.test, scope);
+      return lowerIf(call, test, nested(node.consequent), nested(node.alternate));
+    }
     case 'SwitchStatement':
       return lowerSwitch(call, node, scope.child());
     case 'ForStatement':
@@ -95,12 +95,7 @@ function targetOf(node: ES.Node, scope: Scope): ES.Node | undefined {
     : targetOf(parent, scope);
 }
 
-function lowerIf(
-  call: InlinedCall,
-  test: Num,
-  ifTrue: () => Completion,
-  ifFalse: () => Completion,
-): Completion {
+function lowerIf(call: InlinedCall, test: Num, ifTrue: LowerArm, ifFalse: LowerArm): Completion {
   if (test.constant !== undefined) return test.constant ? ifTrue() : ifFalse();
   const { numbers } = call.context;
   numbers.code.open(`if (${numbers.truthOf(test)})`);
@@ -109,19 +104,13 @@ function lowerIf(
   const second = branch(call, ifFalse);
   numbers.code.close();
   if (first === second) return first;
-  // One arm has returned and the other has left the turn, so nothing follows.
-  if ([first, second].every((completion) => completion === 'returns' || completion === 'jumps'))
-    return 'jumps';
-  return [first, second].some((completion) => completion.includes('return'))
-    ? 'may return'
-    : 'continues';
+  // One arm has returned and the other has left the iteration, so nothing follows.
+  if (isAbrupt(first) && isAbrupt(second)) return 'jumps';
+  return first.includes('return') || second.includes('return') ? 'may return' : 'continues';
 }
 
-function lowerSwitch(
-  call: InlinedCall,
-  { discriminant, cases }: ES.SwitchStatement,
-  scope: Scope,
-): Completion {
+function lowerSwitch(call: InlinedCall, node: ES.SwitchStatement, scope: Scope): Completion {
+  const { discriminant, cases } = node;
   const { numbers } = call.context;
   const value = evaluateNumber(call, discriminant, scope);
   // A case runs on through those after it, as far as the first `break`.
@@ -168,29 +157,26 @@ function lowerLoop(call: InlinedCall, node: LoopNode, scope: Scope): Completion 
   };
   const has = (type: string): boolean =>
     scope.source.contains(node.body, (inner) => inner.type === type);
-  // `continue` passes over the end of the body, so then a turn is ended at the start of the next.
+  // `continue` skips the end of the body, so then an iteration is ended at the start of the next.
   const started = has('ContinueStatement') ? code.variable('b') : undefined;
   const loop = { returns: false };
 
   if (started) code.assign(started, 'false');
   code.open('for (;;)');
   call.loops.push(loop);
-  branch(
-    call,
-    () => {
-      if (started) {
-        code.open(`if (${started})`);
-        endIteration();
-        code.close();
-        code.assign(started, 'true');
-      }
-      if (node.type !== 'DoWhileStatement') leaveUnlessTest();
-      const completion = lowerBlock(call, [node.body], scope.child());
-      // Dawn warns of code that cannot be reached.
-      if (!started && completion !== 'returns' && completion !== 'jumps') endIteration();
-    },
-    true,
-  );
+  const lowerBody = (): void => {
+    if (started) {
+      code.open(`if (${started})`);
+      endIteration();
+      code.close();
+      code.assign(started, 'true');
+    }
+    if (node.type !== 'DoWhileStatement') leaveUnlessTest();
+    const completion = lowerBlock(call, [node.body], scope.child());
+    // Dawn warns of code that cannot be reached.
+    if (!started && !isAbrupt(completion)) endIteration();
+  };
+  branch(call, lowerBody, true);
   call.loops.pop();
   code.close();
 

@@ -4,20 +4,10 @@ import { describe } from '../../runtime/options.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { TYPED_ARRAYS } from '../../data/element-types.js';
 
-/**
- * An array's extents: `[width]`, `[width, height]` or `[width, height, depth]`.
- *
- * @example
- * const vga: Shape = [640, 480];
- */
+/** An array's extents: `[width]`, `[width, height]` or `[width, height, depth]`. */
 export type Shape = readonly number[];
 
-/**
- * The types of element that a device stores.
- *
- * @example
- * const type: CellType = 'uint8';
- */
+/** The types of element that a device stores. */
 export type CellType = 'float32' | 'int32' | 'uint32' | 'int16' | 'uint16' | 'int8' | 'uint8';
 /** The types that a function's kernel can write. */
 export type WordType = 'float32' | 'int32' | 'uint32';

@@ -4,7 +4,7 @@ import type * as ES from 'estree';
 import { generatorArguments, gpuJs, integerFunction, typeOf, type Emitter } from './gpu-js.js';
 import type { LoweredKernel } from './lower.js';
 
-/** What `run` takes: where the launch's block is, and a span of one row. Each is kept in a global. */
+/** What `run` takes: the address of the launch's arguments, and a span of one row. Each is kept in a global. */
 const ARGUMENTS = ['args', 'from', 'to', 'y', 'z', 'row'];
 
 /** How many vectors go through code with no branch together. More would not fit the registers. */
@@ -22,7 +22,7 @@ const shuffle = (...lanes: number[]): number[] => [
 
 const numberOf = (buffer: string): number => Number(/\d+/.exec(buffer));
 
-/** The four places in a buffer that a vector of indexes names. Each function leaves its answer on the stack. */
+/** The four addresses in a buffer that a vector of indexes names. Each function leaves its answer on the stack. */
 interface VectorAddresses {
   address(lane: number): Emitter;
   areContiguous(direction: 1 | -1): Emitter;
@@ -32,7 +32,7 @@ const NATIVE = /^(imul|fround|abs|floor|ceil|trunc|sqrt|min|max)$/;
 const SCALARS: Record<string, string> = { i: 'i32', f: 'f32', b: 'i32' };
 const VECTORS: Record<string, string> = { i: 'vi32', f: 'vf32', b: 'vbool' };
 
-/** A launch's block has the address of each buffer, and then the words. */
+/** A launch's arguments are the address of each buffer, and then the words. */
 class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
   /** The last literal, and where its instruction ends. */
   private literal: { value: number; end: number } | undefined;
@@ -70,7 +70,7 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
     return typeOf(node);
   }
 
-  /** gpu.js would end any other loop, in silence, after a fixed number of turns. */
+  /** gpu.js would end any other loop, silently, after a fixed number of iterations. */
   forLoopIsSafe(): boolean {
     return true;
   }
@@ -144,8 +144,8 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
     const value = em.addLocal('v128');
     this.vector(node.right, name[0]);
     em.localSet(value);
-    const { address, areContiguous: areSideBySide } = this.addressesOf(name, node.left.property);
-    areSideBySide(1).if_();
+    const { address, areContiguous } = this.addressesOf(name, node.left.property);
+    areContiguous(1).if_();
     address(0).localGet(value).v128Store(0, 2).else_();
     for (const lane of [0, 1, 2, 3])
       address(lane).localGet(value).i32x4ExtractLane(lane).i32Store();
@@ -175,7 +175,7 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
     return 'vi32';
   }
 
-  /** Lowered code calls nothing else, and `saturate` and its kin are given `Math.` to pass for it. */
+  /** Lowered code calls nothing else, and `saturate` and the like are given `Math.` to pass for it. */
   isAstMathFunction(node: ES.Node): boolean {
     return node.type === 'CallExpression';
   }
@@ -197,9 +197,7 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
     this.vector(index, 'i');
     em.i32Const(2).i32x4Shl().localSet(offsets);
     return {
-      address: (lane) => {
-        return em.localGet(offsets).i32x4ExtractLane(lane).localGet(base).i32Add();
-      },
+      address: (lane) => em.localGet(offsets).i32x4ExtractLane(lane).localGet(base).i32Add(),
       areContiguous: (direction) => {
         em.localGet(offsets).localGet(offsets).localGet(offsets);
         em.bytes.push(...shuffle(0, 0, 0, 0));
@@ -229,7 +227,7 @@ class ModuleGenerator extends gpuJs.WebAssemblyFunctionNode {
 
 /**
  * The loop over a span of one row. Code with no branch is one long chain of steps that wait for each
- * other, so several vectors go through it side by side, line for line.
+ * other, so the lines of several vectors are interleaved.
  */
 function spanLoop(text: string): string {
   const [from, to, y, z, row] = ARGUMENTS.slice(1).map((_, at) => `span[${at + 1}]`);
@@ -253,7 +251,7 @@ function spanLoop(text: string): string {
     .replace(/\b(minInt|maxInt|saturate)\(/g, 'Math.$1(');
 }
 
-/** The module imports `env.memory`, and `env.math_sin` and its kin. It exports `run`. */
+/** The module imports `env.memory`, and `env.math_sin` and the like. It exports `run`. */
 export function toWasm(lowered: LoweredKernel, maxPages: number): Uint8Array<ArrayBuffer> {
   const module = new gpuJs.WasmModuleBuilder();
   module.addMemoryImport(1, maxPages, true);

@@ -46,7 +46,7 @@ class ShaderGenerator extends gpuJs.WGSLFunctionNode {
     return text;
   }
 
-  /** gpu.js would end the loop, in silence, after a fixed number of turns. */
+  /** gpu.js would end the loop, silently, after a fixed number of iterations. */
   astForStatement({ body }: ES.ForStatement, text: string[]): string[] {
     text.push('loop ');
     return this.astGeneric(body, text);

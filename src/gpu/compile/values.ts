@@ -4,7 +4,7 @@ import type { Num } from './numbers.js';
 import type { FunctionSource } from './function-source.js';
 import type { Variable } from './variables.js';
 
-/** Why a kernel does not compile. The expression or statement that meets it adds the place. */
+/** Why a kernel does not compile. The expression or statement that meets it adds the location. */
 export class CompileError extends Error {
   location: string | undefined;
 
@@ -65,6 +65,9 @@ export class Closure {
     readonly scope: Scope,
   ) {}
 }
+
+export const closureOf = (source: FunctionSource): Closure =>
+  new Closure(source.root, new Scope(source));
 
 /** An array literal is a tuple, and a call that returns nothing gives `undefined`. */
 export type Value =

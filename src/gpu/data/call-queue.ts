@@ -18,6 +18,7 @@ export class CallQueue {
   readonly counts: DeviceCounts = { uploads: 0, downloads: 0, kernels: 0, bytes: 0 };
   private last: Promise<unknown> = Promise.resolve();
   private opened: { lease: DeviceLease; workspace: Workspace } | undefined;
+  /** That of the last call. */
   private runtime: Runtime | undefined;
   private linger: NodeJS.Timeout | undefined;
 

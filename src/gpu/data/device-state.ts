@@ -1,4 +1,4 @@
-// The contents of an array or a matrix that is on a device.
+// The state of an array or a matrix that is on a device.
 import { check } from '../../runtime/options.js';
 import { OssatureError } from '../../serialize/errors.js';
 import type { DeviceFold, OnDevice } from '../../data/dense/device-interface.js';
@@ -9,17 +9,17 @@ import type { StructureOptions } from '../../data/distributed-structure.js';
 import type { DeviceName, StencilOptions } from '../../data/dense-types.js';
 import { callQueueOf, type CallQueue } from './call-queue.js';
 import {
+  elementKernel,
   fillKernel,
+  FOLD_FAN_IN,
   foldKernel,
   mapKernel,
-  elementKernel,
-  FOLD_FAN_IN,
   stencilKernel,
-  type DataKernel,
 } from './kernels.js';
+import type { DataKernel } from './kernels.js';
 import type { WorkspaceArray, Workspace } from './workspace.js';
 
-/** Apart from the contents, so that it can be freed when they have been collected. */
+/** Separate from the state, so that the array can be freed when that has been collected. */
 interface ArrayRef {
   readonly queue: CallQueue;
   stored?: WorkspaceArray | undefined;
@@ -58,7 +58,7 @@ export class DeviceState extends DenseState implements OnDevice {
     return `${this.describe()}\nthe device so far: uploads ${uploads}, downloads ${downloads}, kernels ${kernels}, bytes held ${bytes}`;
   }
 
-  /** Every operation of the threads asks this of each structure that it touches, before any effect. */
+  /** An operation that runs on blocks calls this for each of its structures, before any effect. */
   override checkUsable(skeleton: string): void {
     super.checkUsable(skeleton);
     const message =
@@ -84,7 +84,7 @@ export class DeviceState extends DenseState implements OnDevice {
   load(rows: readonly ArrayLike<unknown>[]): void {
     const data = new Float32Array(areaOf(this.layout));
     rows.forEach((row, i) => data.set(row as ArrayLike<number>, i * this.layout.cols));
-    this.write('from', [], (workspace) => workspace.upload(data));
+    this.write('from', [], async (workspace) => workspace.upload(data));
   }
 
   fill(value: number): void {
@@ -109,37 +109,13 @@ export class DeviceState extends DenseState implements OnDevice {
     const laterPass = map || given.length > 0 ? foldKernel(skeleton, fn) : firstPass;
     return this.read(skeleton, async (source) => {
       if (source.cells === 0) return identity!;
-      const { workspace } = source;
-      let partials = source;
-      try {
-        do {
-          const { cells } = partials;
-          const kernel = partials === source ? firstPass : laterPass;
-          const next = await workspace.run(
-            kernel,
-            [partials],
-            [cells],
-            [Math.ceil(cells / FOLD_FAN_IN)],
-          );
-          if (partials !== source) workspace.release(partials);
-          partials = next;
-        } while (partials.cells > 1);
-        return await workspace.download(partials, (values) => values[0]);
-      } finally {
-        if (partials !== source) workspace.release(partials);
-      }
+      return source.workspace.reduce(source, [firstPass, laterPass], FOLD_FAN_IN);
     });
   }
 
   element(row: number, col: number): Promise<number> {
     const kernel = elementKernel(row * this.layout.cols + col);
-    return this.read('at', async (source) => {
-      const { workspace, cells } = source;
-      const picked = await workspace.run(kernel, [source], [cells], [1]);
-      return workspace
-        .download(picked, (values) => values[0])
-        .finally(() => workspace.release(picked));
-    });
+    return this.read('at', (source) => source.workspace.reduce(source, [kernel], source.cells));
   }
 
   rows(skeleton: string): Promise<Float32Array[]> {
@@ -162,10 +138,7 @@ export class DeviceState extends DenseState implements OnDevice {
   private write(
     skeleton: string,
     inputs: readonly DeviceState[],
-    make: (
-      workspace: Workspace,
-      arrays: WorkspaceArray[],
-    ) => WorkspaceArray | Promise<WorkspaceArray>,
+    make: (workspace: Workspace, arrays: WorkspaceArray[]) => Promise<WorkspaceArray>,
   ): void {
     for (const input of inputs) input.requireLive(skeleton);
     const { ref } = this;

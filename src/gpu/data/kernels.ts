@@ -78,7 +78,7 @@ class KernelBuilder {
     }
   }
 
-  /** A value that the compiler reads. `title` is what a refusal calls it. */
+  /** A value that the compiler reads. `title` is what an error calls it. */
   constant(value: unknown, title: string): string {
     const name = `c${this.names++}`;
     this.constants[name] = new Captured(value, `(${title})`, title);

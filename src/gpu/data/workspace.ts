@@ -1,13 +1,13 @@
 // The arrays of one open device, and the commands that work on them. README.md has the invariants.
 import type { Runtime } from '../../runtime/runtime.js';
 import { OssatureError } from '../../serialize/errors.js';
-import { wordsFor, type LaunchParameters, type LoweredKernel } from '../compile/lower.js';
+import { wordsFor, type LoweredKernel } from '../compile/lower.js';
 import { MAX_CELLS } from '../compile/variables.js';
 import type { Device, DeviceBuffer, CommandQueue } from '../devices/device.js';
 import { cellsOf, type TensorData, type Shape } from '../compile/tensor.js';
 import type { DataKernel } from './kernels.js';
 
-/** Fewer than make WebGPU's queue submit by itself, so that only `settle` hears of a refusal. */
+/** Below the count at which WebGPU's queue submits by itself, so that errors surface only in `wait`. */
 const MAX_UNSETTLED = 64;
 const MAX_SPARE = 8;
 const MAX_CACHED_KERNELS = 256;
@@ -64,12 +64,8 @@ export class Workspace {
     if (this.unsettled.length >= MAX_UNSETTLED || this.spare.length > MAX_SPARE)
       await this.settle();
     for (const { failure } of inputs) if (failure) throw failure;
-    const launch: LaunchParameters = {
-      inputs: [shape, shape],
-      outputs: [grid],
-      uniform: (_, name) => uniforms[name],
-    };
-    const words = wordsFor(lowered, launch);
+    const uniform = (_stage: number, name: string): number => uniforms[name];
+    const words = wordsFor(lowered, { inputs: [shape, shape], outputs: [grid], uniform });
     const output = this.acquire(cellsOf(grid), true);
     if (output.cells === 0) return output;
     const tables: WorkspaceArray[] = [];
@@ -87,6 +83,23 @@ export class Workspace {
       throw error;
     } finally {
       for (const table of tables) this.release(table);
+    }
+  }
+
+  /** Shrinks `source` by `fanIn` until one element is left. The last of `passes` is repeated. */
+  async reduce(source: WorkspaceArray, passes: DataKernel[], fanIn: number): Promise<number> {
+    let partials = source;
+    try {
+      do {
+        const { cells } = partials;
+        const kernel = partials === source ? passes[0] : passes.at(-1)!;
+        const next = await this.run(kernel, [partials], [cells], [Math.ceil(cells / fanIn)]);
+        if (partials !== source) this.release(partials);
+        partials = next;
+      } while (partials.cells > 1);
+      return await this.download(partials, (values) => values[0]);
+    } finally {
+      if (partials !== source) this.release(partials);
     }
   }
 

@@ -76,7 +76,8 @@ export interface DeviceLease {
   release(): Promise<void>;
 }
 
-const shared = new Map<Backend, { device: Promise<Device>; holders: Set<{ onLoss: OnLoss }> }>();
+/** The open devices, each with the `onLoss` of its leases. */
+const shared = new Map<Backend, { device: Promise<Device>; holders: Set<OnLoss> }>();
 
 async function open(backend: Backend, onLoss: OnLoss): Promise<Device> {
   if (backend === 'cpu') return openCpu();
@@ -85,27 +86,26 @@ async function open(backend: Backend, onLoss: OnLoss): Promise<Device> {
   return openWasm(onLoss);
 }
 
-/** @internal A device that is lost is never leased again: the next lease opens a new one. */
+/** @internal Each lease needs an `onLoss` of its own. After a loss, the next lease opens a new device. */
 export async function leaseDevice(asked: Backend | 'auto', onLoss: OnLoss): Promise<DeviceLease> {
   const backend = asked === 'auto' ? await chooseBackend() : asked;
   const retire = (): void => void (shared.get(backend) === entry && shared.delete(backend));
   const entry = shared.get(backend) ?? {
-    holders: new Set<{ onLoss: OnLoss }>(),
+    holders: new Set<OnLoss>(),
     device: open(backend, (error): void => {
       retire();
-      for (const holder of holders) holder.onLoss(error);
+      for (const holder of holders) holder(error);
     }),
   };
-  const holders: Set<{ onLoss: OnLoss }> = entry.holders;
-  const holder = { onLoss };
+  const holders: Set<OnLoss> = entry.holders;
   shared.set(backend, entry);
-  holders.add(holder);
+  holders.add(onLoss);
   const device = await entry.device.catch((error: unknown) => {
     retire();
     throw error;
   });
   const release = async (): Promise<void> => {
-    if (!holders.delete(holder) || holders.size > 0) return;
+    if (!holders.delete(onLoss) || holders.size > 0) return;
     retire();
     await device.close?.();
   };

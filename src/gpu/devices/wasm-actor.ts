@@ -1,5 +1,5 @@
 // The actor that computes pieces of the wasm device's dispatches on one of a runtime's threads.
-import { setImmediate } from 'node:timers';
+import { clearTimeout, setTimeout } from 'node:timers';
 import { triggerGc } from '../../data/shared-memory/buffer-pool.js';
 import { Member } from '../../data/threads/member.js';
 import type { FromMember } from '../../data/threads/messages.js';
@@ -9,6 +9,10 @@ import { instantiate, pieceRunner, type RunSpan, type WasmTask } from './wasm-ta
 
 const MAX_INSTANCES = 256;
 const WORTH_COLLECTING_BYTES = 2 ** 24;
+/** A Stream closes several actors in a row, and a collection that began before the last would keep it. */
+const COLLECT_AFTER_MS = 50;
+
+let collection: NodeJS.Timeout | undefined;
 
 export default function createActor(
   memory: WasmMemory,
@@ -27,7 +31,9 @@ export default function createActor(
     },
     // Shared memory is freed only once every thread has collected it, and an idle thread never does.
     close() {
-      if (memory.buffer.byteLength >= WORTH_COLLECTING_BYTES) setImmediate(triggerGc);
+      if (memory.buffer.byteLength < WORTH_COLLECTING_BYTES) return;
+      clearTimeout(collection);
+      collection = setTimeout(triggerGc, COLLECT_AFTER_MS).unref();
     },
   });
 }

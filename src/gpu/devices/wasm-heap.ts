@@ -1,11 +1,11 @@
-// The buffers of the wasm back end: blocks of one memory that all its threads share.
+// The buffers of the wasm back end: allocations in one memory that all its threads share.
 import { outOfMemory, type DeviceBuffer } from './device.js';
 import { Wasm } from './wasm-api.js';
 
 const PAGE = 65536;
 /** 4 GiB, all that 32 bits address. */
 export const MAX_PAGES = 65536;
-/** A cache line, so that threads which write to two blocks never share one. */
+/** A cache line, so that threads which write to two buffers never share one. */
 const ALIGNMENT = 64;
 
 export interface Allocation extends DeviceBuffer {

@@ -47,19 +47,19 @@ const roundUp = (bytes: number, unit: number): number => Math.ceil(bytes / unit)
 export class WebGpuQueue implements CommandQueue {
   private commands: Command[] = [];
   private readonly touched = new Set<DeviceBuffer>();
-  /** What the device has to say of each upload and submission since the last wait. */
+  /** The validation error, if any, of each upload and submission since the last wait. */
   private errorScopes: Promise<GPUError | null>[] = [];
   private readonly words = new Int32Array(WORDS_BYTES / 4);
   private wordBytes = 0;
   private wordsInUse = 0;
   /** Whether `words` differs from what the device has. */
   private areWordsNew = false;
-  /** The last bind group at each place in a submission. Like requests need the same ones. */
+  /** The last bind group at each position in a submission. Similar requests need the same ones. */
   private readonly bindGroups = new Map<number, CachedBindGroup>();
   private wordsBuffer: GPUBuffer | undefined;
   private staging: GPUBuffer | undefined;
 
-  /** Buffers that the device has taken work on, so a write to one needs no verdict. */
+  /** Buffers that have been in an accepted submission, so that a write to one needs no error scope. */
   private readonly validated = new WeakSet<DeviceBuffer>();
   private readonly gpuQueue: GPUQueue;
 
@@ -227,7 +227,7 @@ export class WebGpuQueue implements CommandQueue {
     this.wordBytes = 0;
   }
 
-  /** WebGPU drops work that it refuses, in silence, and the old contents would pass for a result. */
+  /** WebGPU silently drops work that is invalid, and the old contents would pass for a result. */
   private checked(work: () => void): void {
     const { gpu } = this.device;
     gpu.pushErrorScope('validation');

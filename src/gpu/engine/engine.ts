@@ -9,7 +9,7 @@ import { Deferred, type Future } from './future.js';
 import type { StreamOptions, StreamStats } from './options.js';
 import { readRequest, type Recipient, type StreamRequest } from './request.js';
 import { Slot, type DeviceArray } from './slot.js';
-import type { Tensor } from '../compile/tensor.js';
+import { copyIfBorrowed, type Tensor } from '../compile/tensor.js';
 
 const OVERLAP = 3;
 const MAX_QUEUED = 4096;
@@ -36,15 +36,15 @@ export interface Submission {
 
 interface PendingSubmission extends Submission {
   readonly deferred: Deferred<unknown>;
-  /** The async context of its submitter. It may be begun when another's request ends. */
+  /** The async context of its submitter. It may be started from the end of another's request. */
   readonly scope: Scope;
 }
 
 export const inputBytes = ({ inputs }: StreamRequest): number =>
   inputs.reduce((sum, { data }) => sum + data.byteLength, 0);
 
-function abortError(signal: AbortSignal): OssatureError {
-  return new OssatureError('ABORT_ERR', 'The request was aborted.', { cause: signal.reason });
+export function withCopiedInputs({ request, ...rest }: Submission): Submission {
+  return { ...rest, request: { ...request, inputs: request.inputs.map(copyIfBorrowed) } };
 }
 
 export class Engine {
@@ -70,7 +70,7 @@ export class Engine {
   private readonly tables = new Map<Tensor, DeviceArray>();
   /** Work that has been accepted and will submit more, which closing waits for. */
   private readonly unfinished = new Set<Promise<unknown>>();
-  private waiters: (() => void)[] = [];
+  private readonly waiters: (() => void)[] = [];
   private queuedBytes = 0;
   private lease: DeviceLease | undefined;
   private closing: Promise<void> | undefined;
@@ -113,15 +113,13 @@ export class Engine {
   checkOpen(): void {
     if (this.closing) {
       const title = this.options.name === undefined ? 'The stream' : `"${this.options.name}"`;
-      throw new OssatureError(
-        'STREAM_CLOSED',
-        `${title} has been closed. Make a new one, or close it later.`,
-      );
+      const message = `${title} has been closed. Make a new one, or close it later.`;
+      throw new OssatureError('STREAM_CLOSED', message);
     }
     if (this.failure) throw this.failure.error;
   }
 
-  /** Throws unless one more request may wait, when `count` of `bytes` in all already do. */
+  /** Throws unless one more request may wait. `count` are waiting, with inputs of `bytes` in all. */
   checkQueueLimits(count: number = this.waiting.size, bytes: number = this.queuedBytes): void {
     const { maxQueued = MAX_QUEUED } = this.options;
     // Requests that wait only for the device to open will have slots of their own.
@@ -136,7 +134,8 @@ export class Engine {
     const deferred = new Deferred();
     const pending = { ...submission, deferred, scope: new AsyncContext().scope };
     const abort = (): void => {
-      deferred.reject(abortError(signal!));
+      const cause: unknown = signal!.reason;
+      deferred.reject(new OssatureError('ABORT_ERR', 'The request was aborted.', { cause }));
       if (this.waiting.delete(pending)) this.queuedBytes -= inputBytes(submission.request);
       this.advance();
     };
@@ -221,9 +220,7 @@ export class Engine {
       this.running.add(pending);
       void pending.scope(() => this.execute(pending, slot));
     }
-    const { waiters } = this;
-    this.waiters = [];
-    for (const wake of waiters) wake();
+    for (const wake of this.waiters.splice(0)) wake();
   }
 
   private async execute(pending: PendingSubmission, slot: Slot): Promise<void> {

@@ -4,7 +4,7 @@ import { withResolvers } from '../../runtime/pending-requests.js';
 /** How far a request has got. */
 export type FutureState = 'queued' | 'running' | 'done' | 'failed';
 
-/** A stretch of time, on `performance.now()`'s clock. */
+/** An interval, on `performance.now()`'s clock. */
 export interface Span {
   readonly start: number;
   readonly end: number;
@@ -25,9 +25,12 @@ export interface Future<T> extends Promise<T> {
   readonly spans: { readonly upload?: Span; readonly compute?: Span; readonly download?: Span };
 }
 
+/** @internal */
+export type Spans = Record<string, Span>;
+
 /** @internal The side of a future that settles it. Only the first outcome counts. */
 export class Deferred<T> {
-  readonly future: Promise<T> & { state: FutureState; spans: Record<string, Span> };
+  readonly future: Promise<T> & { state: FutureState; spans: Spans };
   private readonly settle = withResolvers<T>();
 
   constructor() {

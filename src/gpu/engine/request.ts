@@ -1,15 +1,7 @@
-// The forms in which a request's arrays come, and go back.
+// Reading what is passed to `write`, and giving the results the same form.
 import { check, type Rule } from '../../runtime/options.js';
 import { OssatureError } from '../../serialize/errors.js';
-import {
-  cellsOf,
-  formatShape,
-  isList,
-  isShape,
-  copyIfBorrowed,
-  toRows,
-  toTensor,
-} from '../compile/tensor.js';
+import { cellsOf, formatShape, isList, isShape, toRows, toTensor } from '../compile/tensor.js';
 import type { Shape, Tensor } from '../compile/tensor.js';
 
 /** Numbers that a kernel reads as `this.uniforms.name`, and that may differ for each request. */
@@ -110,11 +102,6 @@ export function readRequest(body: Recipient, input: unknown, given?: Uniforms): 
       ? { ...frame, data: oneOrAll(outputs.map(({ data }) => data)), shape: outputs[0].shape }
       : oneOrAll(outputs.map(toRows));
   return { inputs, uniforms, formatResult: present };
-}
-
-/** For a request that has to wait, while its caller may change the arrays. */
-export function withCopiedInputs(request: StreamRequest): StreamRequest {
-  return { ...request, inputs: request.inputs.map(copyIfBorrowed) };
 }
 
 function split(body: Recipient, data: unknown): readonly unknown[] {

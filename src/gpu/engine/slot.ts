@@ -6,49 +6,38 @@ import { TYPED_ARRAYS } from '../../data/element-types.js';
 import type { LoweredKernel } from '../compile/lower.js';
 import { MAX_CELLS } from '../compile/variables.js';
 import type { Device, DeviceBuffer, CommandQueue, BufferRegion } from '../devices/device.js';
-import type { Uniforms } from './request.js';
+import type { StreamRequest } from './request.js';
 import type { StreamStats } from './options.js';
 import type { Shader } from '../compile/shader.js';
-import {
-  bytesOf,
-  cellsOf,
-  formatShape,
-  type TensorLayout,
-  type Shape,
-  type Tensor,
-} from '../compile/tensor.js';
+import { bytesOf, cellsOf, formatShape } from '../compile/tensor.js';
+import type { Shape, Tensor, TensorLayout } from '../compile/tensor.js';
 
 const PAGE_BYTES = 4096;
 
-/** An array on the device. Its buffer goes back to the slot when the last hold on it is dropped. */
+/** An array on the device. Its buffer goes back to the slot when its last reference is released. */
 export interface DeviceArray extends TensorLayout {
   readonly buffer: DeviceBuffer;
 }
 
-/** What a slot is told of the request that it is working on. */
-export interface RequestContext {
-  readonly uniforms: Uniforms;
+/** The request that a slot is working on. */
+interface RequestContext extends StreamRequest {
   readonly signal?: AbortSignal;
   readonly runtime: Runtime;
-  formatResult(outputs: readonly Tensor[]): unknown;
 }
 
-const regionOf = (array: DeviceArray): BufferRegion => ({
-  buffer: array.buffer,
-  bytes: bytesOf(array),
-});
+const regionOf = (a: DeviceArray): BufferRegion => ({ buffer: a.buffer, bytes: bytesOf(a) });
 
 export class Slot {
   private readonly queue: CommandQueue;
-  /** Each buffer, with the number of holds on it. */
+  /** Every buffer of the slot. */
   private readonly refCounts = new Map<DeviceBuffer, number>();
   private readonly used = new Set<DeviceBuffer>();
-  private request: RequestContext | undefined;
+  private current: RequestContext | undefined;
   private hasGrown = false;
   private readonly slice = new TimeSlice();
 
   constructor(
-    private readonly device: Device,
+    readonly device: Device,
     /** The slots of one Stream add to the same counts. */
     private readonly counts: StreamStats,
     /** Captured arrays, which the slots of a Stream share. */
@@ -57,20 +46,16 @@ export class Slot {
     this.queue = device.queue();
   }
 
-  get fuses(): boolean {
-    return this.device.fuses;
-  }
-
-  get uniforms(): Uniforms {
-    return this.request!.uniforms;
+  get request(): RequestContext {
+    return this.current!;
   }
 
   begin(request: RequestContext): void {
-    this.request = request;
+    this.current = request;
     this.slice.restart();
   }
 
-  /** Drops every hold. Buffers that have been outgrown are freed, so a set stays one request's size. */
+  /** Releases every array. Outgrown buffers are freed, so that a slot stays one request's size. */
   async end(): Promise<void> {
     await this.queue.discard();
     for (const buffer of this.refCounts.keys()) {
@@ -79,7 +64,7 @@ export class Slot {
     }
     this.used.clear();
     this.hasGrown = false;
-    this.request = undefined;
+    this.current = undefined;
   }
 
   close(): void {
@@ -87,8 +72,12 @@ export class Slot {
     this.queue.close();
   }
 
-  /** An array whose contents are arbitrary, with one hold on it. `what` names it in errors. */
-  acquire({ type, shape }: TensorLayout, what: string): DeviceArray {
+  acquireOutput(kernel: string, layout: TensorLayout): DeviceArray {
+    return this.acquire(layout, `The output of Kernel "${kernel}"`);
+  }
+
+  /** An array with arbitrary contents and one reference. `what` names it in errors. */
+  private acquire({ type, shape }: TensorLayout, what: string): DeviceArray {
     const bytes = this.checkSize({ type, shape }, what);
     let buffer: DeviceBuffer | undefined;
     for (const [idle, refCount] of this.refCounts) {
@@ -115,7 +104,7 @@ export class Slot {
     for (const { buffer } of arrays) this.refCounts.set(buffer, this.refCounts.get(buffer)! - 1);
   }
 
-  /** Has finished with the tensors when it returns. */
+  /** The tensors may be changed as soon as this returns. */
   upload(tensors: readonly Tensor[]): DeviceArray[] {
     const arrays = tensors.map((tensor, at) => this.acquire(tensor, `Input ${at + 1}`));
     arrays.forEach(({ buffer }, at) => {
@@ -148,7 +137,7 @@ export class Slot {
     grid: Shape,
   ): Promise<void> {
     this.counts.dispatches++;
-    const { runtime } = this.request!;
+    const { runtime } = this.request;
     await this.queue.dispatch({ code, regions: arrays.map(regionOf), words, grid, runtime });
   }
 
@@ -177,14 +166,10 @@ export class Slot {
     return reading;
   }
 
-  formatResult(outputs: readonly Tensor[]): unknown {
-    return this.request!.formatResult(outputs);
-  }
-
-  /** Between a loop's iterations: gives way to the event loop now and then, and throws if cancelled. */
+  /** Between a loop's iterations: yields to the event loop now and then, and throws if cancelled. */
   async checkpoint(): Promise<void> {
     if (this.slice.isOver) await this.slice.yield();
-    this.request!.signal?.throwIfAborted();
+    this.request.signal?.throwIfAborted();
     if (this.device.loss) throw this.device.loss;
   }
 

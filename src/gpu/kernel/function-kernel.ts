@@ -8,13 +8,8 @@ import type { KernelOptions, OutputShape } from './options.js';
 import { shapeMismatch, shapeFromRule, uniformOf } from './launch.js';
 import type { Uniforms } from '../engine/request.js';
 import type { DeviceArray, Slot } from '../engine/slot.js';
-import {
-  cellsOf,
-  formatShape,
-  type TensorLayout,
-  type Shape,
-  type WordType,
-} from '../compile/tensor.js';
+import { cellsOf, formatShape } from '../compile/tensor.js';
+import type { Shape, TensorLayout, WordType } from '../compile/tensor.js';
 
 /** A longer chain gains little more, and takes longer to compile. */
 const MAX_FUSED = 16;
@@ -26,7 +21,7 @@ interface ShapedKernel {
   readonly shape: Shape;
 }
 
-/** Code by kinds of input, and the same for each kernel that has been fused on behind. */
+/** Lowered code by kinds of input. `next` leads to the code of each longer fused chain. */
 interface Specializations {
   readonly byKind: Map<string, LoweredKernel>;
   readonly next: WeakMap<FunctionKernel, Specializations>;
@@ -76,10 +71,8 @@ export class FunctionKernel {
       if (has === needs || (chosen && has > needs)) continue;
       const reads = `it reads input ${input + 1} at this.thread.${'xyz'[outputAxis]}`;
       const shapes = `that has the shape ${formatShape(inputs[input].shape)} and the output has ${formatShape(shape)}`;
-      throw shapeMismatch(
-        this.name,
-        `${reads}, but ${shapes}. Pass arrays that match, or set \`output\``,
-      );
+      const remedy = 'Pass arrays that match, or set `output`';
+      throw shapeMismatch(this.name, `${reads}, but ${shapes}. ${remedy}`);
     }
     for (const { from } of lowered.reads) {
       if (typeof from !== 'number' || cellsOf(inputs[from].shape) > 0) continue;
@@ -103,7 +96,7 @@ function specialize(
   chain: readonly Omit<ShapedKernel, 'lowered'>[],
   inputs: readonly TensorLayout[],
 ): LoweredKernel {
-  let { specializations: versions } = chain[0].kernel;
+  let versions = chain[0].kernel.specializations;
   for (const { kernel } of chain.slice(1)) {
     if (!versions.next.has(kernel)) versions.next.set(kernel, noSpecializations());
     versions = versions.next.get(kernel)!;
@@ -127,7 +120,7 @@ export async function runFused(
   let inputs = [...given];
   for (let next = 0; next < kernels.length;) {
     const chain = [kernels[next++].bindShapes(inputs)];
-    while (slot.fuses && next < kernels.length && chain.length < MAX_FUSED) {
+    while (slot.device.fuses && next < kernels.length && chain.length < MAX_FUSED) {
       const { kernel, lowered, shape } = chain.at(-1)!;
       if (lowered.outputs.length > 1 || lowered.writes.length === 0) break;
       const reader = kernels[next].bindShapes([{ type: kernel.type, shape }]);
@@ -154,13 +147,12 @@ async function dispatch(
     outputs: chain.map((stage) => stage.shape),
     uniform: (stage, name) => {
       const reader = chain[stage].kernel;
-      return uniformOf(reader.name, name, slot.uniforms, reader.defaults);
+      return uniformOf(reader.name, name, slot.request.uniforms, reader.defaults);
     },
   };
   const words = wordsFor(lowered, launch);
-  const written = lowered.writes.map(() =>
-    slot.acquire({ type: kernel.type, shape }, `The output of Kernel "${kernel.name}"`),
-  );
+  const layout = { type: kernel.type, shape };
+  const written = lowered.writes.map(() => slot.acquireOutput(kernel.name, layout));
   if (written.length > 0 && cellsOf(shape) > 0) {
     const read = lowered.reads.map(({ from }) =>
       typeof from === 'number' ? inputs[from] : slot.table(from),

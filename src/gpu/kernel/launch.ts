@@ -30,8 +30,6 @@ export function uniformOf(
 }
 
 export function shapeMismatch(kernel: string, reason: string): OssatureError {
-  return new OssatureError(
-    'SHAPE_MISMATCH',
-    `Kernel "${kernel}" does not fit its input: ${reason}.`,
-  );
+  const message = `Kernel "${kernel}" does not fit its input: ${reason}.`;
+  return new OssatureError('SHAPE_MISMATCH', message);
 }

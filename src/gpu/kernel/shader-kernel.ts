@@ -59,10 +59,7 @@ export class ShaderKernel {
     });
     const shape = shapeFromRule(options.output, name, inputs) ?? inputs[0].shape;
     const outputs = shader.writes.map((binding, at) =>
-      slot.acquire(
-        { type: this.typeOf(binding, at, inputs[0]), shape },
-        `The output of Kernel "${name}"`,
-      ),
+      slot.acquireOutput(name, { type: this.typeOf(binding, at, inputs[0]), shape }),
     );
     const elements = elementsOf(outputs[0], shader.writes[0]);
     const threads = shapeFromRule(options.threads, name, inputs) ?? elements;
@@ -71,7 +68,10 @@ export class ShaderKernel {
     const defaults = { width, height, depth, ...options.uniforms };
     const fields = shader.uniform?.fields ?? [];
     const words = packWords(
-      fields.map((field) => [field.type, uniformOf(name, field.name, slot.uniforms, defaults)]),
+      fields.map((field) => [
+        field.type,
+        uniformOf(name, field.name, slot.request.uniforms, defaults),
+      ]),
     );
 
     if (options.clear ?? true) slot.clear(outputs);
@@ -86,10 +86,8 @@ export class ShaderKernel {
   private checked({ name, declared, numbers }: Binding, array: DeviceArray): DeviceArray {
     if (!numbers || (numbers.type === 'float32') === (array.type === 'float32')) return array;
     const remedy = `Pass a typed array of ${numbers.type}, or set \`type\` on the kernel before it`;
-    throw shapeMismatch(
-      this.name,
-      `\`${name}\` is ${declared}, but its data is ${array.type}. ${remedy}`,
-    );
+    const reason = `\`${name}\` is ${declared}, but its data is ${array.type}`;
+    throw shapeMismatch(this.name, `${reason}. ${remedy}`);
   }
 
   private typeOf({ numbers }: Binding, output: number, first: TensorLayout | undefined): CellType {

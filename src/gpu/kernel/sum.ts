@@ -1,3 +1,4 @@
+// Adding up the cells of a Loop's flag on the device.
 import { FunctionKernel, runFused } from './function-kernel.js';
 import type { KernelThis } from './options.js';
 import type { DeviceArray, Slot } from '../engine/slot.js';
@@ -22,7 +23,7 @@ const addStrides = new Function(
 
 let kernel: FunctionKernel | undefined;
 
-/** Adds up an array, reading at most 1 KiB back. It takes over the caller's hold. */
+/** Adds up an array, reading at most 1 KiB back. It takes over the caller's reference. */
 export async function sumOnDevice(slot: Slot, array: DeviceArray): Promise<number> {
   kernel ??= new FunctionKernel(addStrides, {
     name: 'sum',

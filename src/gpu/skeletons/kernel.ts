@@ -19,6 +19,11 @@ export class Kernel<C extends object = object> extends Skeleton {
   /** @internal */
   readonly body: FunctionKernel | ShaderKernel;
 
+  /**
+   * @param fn Gives the cell at `this.thread`, from the input arrays.
+   * @param options The output's shape and type, constants and uniforms.
+   * @throws `KERNEL_INVALID` if a device cannot run `fn`; `INVALID_ARGUMENT` for a bad option.
+   */
   constructor(fn: KernelFunction<C>, options?: KernelOptions<C>);
   /** @internal */
   constructor(shader: ShaderKernel);
@@ -37,6 +42,8 @@ export class Kernel<C extends object = object> extends Skeleton {
   /**
    * A hand-written shader, which only the `webgpu` back end can run.
    *
+   * @param options The shader's `code`, and how to launch it.
+   * @throws `KERNEL_INVALID` if its declarations cannot be used; `INVALID_ARGUMENT` for a bad option.
    * @example
    * const invert = Kernel.wgsl({ code: `
    *   @group(0) @binding(0) var<storage, read> pixels: array<u32>;

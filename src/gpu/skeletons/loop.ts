@@ -66,6 +66,12 @@ export class Loop<R = Float32Array> extends Skeleton {
   readonly #body: Skeleton;
   readonly #options: Options;
 
+  /**
+   * @param body What to repeat.
+   * @param options `times`, or else `while`, `flag` or both.
+   * @throws `SHAPE_MISMATCH` if `body` gives more arrays than it takes, or `flag` does not fit it;
+   * `INVALID_TOPOLOGY` for a Stream or a MapReduce; `INVALID_ARGUMENT` for a bad option.
+   */
   constructor(body: Skeleton, options: FlagLoopOptions);
   constructor(body: Skeleton, options: CountedLoopOptions | WhileLoopOptions<R>);
   constructor(body: Skeleton, options: Options) {
@@ -110,13 +116,11 @@ export class Loop<R = Float32Array> extends Skeleton {
 
       let value: unknown;
       if (flag) {
-        const [cells] = await flag.run(
-          slot,
-          retained([...state, ...before, ...fixed].slice(0, flag.traits.inputs)),
-        );
+        const flagInputs = [...state, ...before, ...fixed].slice(0, flag.traits.inputs);
+        const [cells] = await flag.run(slot, retained(flagInputs));
         slot.release(before);
         value = await sumOnDevice(slot, cells);
-      } else value = slot.formatResult(await slot.download(state));
+      } else value = slot.request.formatResult(await slot.download(state));
       const answer = this.#options.while
         ? this.#options.while(value as never, iteration)
         : value !== 0;

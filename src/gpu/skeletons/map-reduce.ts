@@ -1,12 +1,10 @@
 import * as is from '../../runtime/options.js';
-import type { Runtime } from '../../runtime/runtime.js';
 import { OssatureError } from '../../serialize/errors.js';
-import type { DeviceSession } from '../../topology/hosted.js';
-import { Engine, inputBytes, type Submission } from '../engine/engine.js';
-import { Deferred, type Future, type Span } from '../engine/future.js';
+import { Engine, inputBytes, withCopiedInputs, type Submission } from '../engine/engine.js';
+import { Deferred, type Future, type Spans } from '../engine/future.js';
 import { joinPartitions, Partitions } from './partitions.js';
-import { streamRules, type StreamOptions, type WriteOptions } from '../engine/options.js';
-import { readRequest, withCopiedInputs, type Input } from '../engine/request.js';
+import { streamRules, type StreamOptions } from '../engine/options.js';
+import type { Input } from '../engine/request.js';
 import { StreamBase } from './stream-base.js';
 import { checkNestable, type Skeleton } from './skeleton.js';
 import type { DeviceArray, Slot } from '../engine/slot.js';
@@ -58,6 +56,11 @@ const rules = {
 
 /** The result is a number if the options have a `reduce`, and otherwise an array. */
 export interface MapReduceConstructor {
+  /**
+   * @param body What to run for each partition.
+   * @param options The partitions' size, the fold if there is one, and a Stream's options.
+   * @throws As a Stream does, and `INVALID_ARGUMENT` if the options do not fit `body` or each other.
+   */
   new <I extends Input = Input>(
     body: Skeleton,
     options: MapReduceOptions & Required<Pick<MapReduceOptions, 'reduce'>>,
@@ -68,6 +71,7 @@ export interface MapReduceConstructor {
   ): MapReduce<I, O>;
 }
 
+/** A MapReduce that takes `I` and gives `O`. */
 export type MapReduce<I extends Input = Input, O = number> = StreamBase<I, O>;
 
 /**
@@ -108,33 +112,18 @@ export const MapReduce = class MapReduce extends StreamBase<unknown, unknown> {
     this.#options = { ...options };
   }
 
-  protected request(input: unknown, { uniforms, signal }: WriteOptions): Future<unknown> {
-    const { engine } = this;
-    engine.checkOpen();
-    if (engine.freeSlots === 0) engine.checkQueueLimits(this.#queued.count, this.#queued.bytes);
-    const request = readRequest(engine.body, input, uniforms);
-    const partitions = this.#cut(request.inputs);
-    const waits = partitions.count > engine.freeSlots;
-    return this.#begin(
-      { request: waits ? withCopiedInputs(request) : request, signal },
-      partitions,
-    );
+  protected override checkQueueLimits(): void {
+    this.engine.checkQueueLimits(this.#queued.count, this.#queued.bytes);
   }
 
-  protected openSession(runtime: Runtime | undefined): DeviceSession {
-    return this.engine.asSession(runtime, (whole) =>
-      this.#begin(whole, this.#cut(whole.request.inputs)),
-    );
-  }
-
-  #cut(inputs: readonly Tensor[]): Partitions {
+  protected override submit(submission: Submission, mayChange: boolean): Future<unknown> {
+    const { inputs } = submission.request;
     const { partitionSize: rule, halo = 0 } = this.#options;
     const size = typeof rule === 'number' ? rule : rule(...inputs.map(({ shape }) => [...shape]));
     is.check('MapReduce: what `partitionSize` returns', size, aSize);
-    return new Partitions(inputs, size, halo);
-  }
-
-  #begin(whole: Submission, partitions: Partitions): Future<unknown> {
+    const partitions = new Partitions(inputs, size, halo);
+    const needsCopy = mayChange && partitions.count > this.engine.freeSlots;
+    const whole = needsCopy ? withCopiedInputs(submission) : submission;
     const deferred = new Deferred();
     const bytes = inputBytes(whole.request);
     const leaveQueue = (): void => {
@@ -143,11 +132,8 @@ export const MapReduce = class MapReduce extends StreamBase<unknown, unknown> {
     };
     this.#queued.count++;
     this.#queued.bytes += bytes;
-    const work = this.#run(
-      { ...whole, onStart: leaveQueue },
-      partitions,
-      deferred.future.spans,
-    ).finally(() => {
+    const counted = { ...whole, onStart: leaveQueue };
+    const work = this.#run(counted, partitions, deferred.future.spans).finally(() => {
       leaveQueue();
       this.#queued.bytes -= bytes;
     });
@@ -155,13 +141,10 @@ export const MapReduce = class MapReduce extends StreamBase<unknown, unknown> {
     return deferred.future;
   }
 
-  async #run(
-    whole: Submission,
-    partitions: Partitions,
-    spans: Record<string, Span>,
-  ): Promise<unknown> {
+  async #run(whole: Submission, partitions: Partitions, spans: Spans): Promise<unknown> {
     const { request } = whole;
     const { reduce, initial } = this.#options;
+    /** By output, and then by partition. */
     const parts: Tensor[][] = [];
     const window: Future<unknown>[] = [];
     let total = initial;
@@ -175,7 +158,7 @@ export const MapReduce = class MapReduce extends StreamBase<unknown, unknown> {
         };
       }
       if (reduce) total = fold(outputs[0].data, reduce, total);
-      else parts.push(outputs);
+      else outputs.forEach((output, at) => (parts[at] ??= []).push(output));
     };
     for (let index = 0; index < partitions.count; index++) {
       // One more than there are slots, so that a slot never waits for the fold.
@@ -187,15 +170,11 @@ export const MapReduce = class MapReduce extends StreamBase<unknown, unknown> {
       window.push(this.engine.submit({ ...whole, request: part, afterBody: this.#shrink, finish }));
     }
     while (window.length > 0) await collect();
-    if (!reduce)
-      return request.formatResult(
-        parts[0].map((_, at) => joinPartitions(parts.map((outputs) => outputs[at]))),
-      );
+    if (!reduce) return request.formatResult(parts.map(joinPartitions));
     if (total !== undefined) return total;
-    throw new OssatureError(
-      'INVALID_ARGUMENT',
-      'MapReduce: there is nothing to reduce. Pass `initial` to allow an empty input.',
-    );
+    const message =
+      'MapReduce: there is nothing to reduce. Pass `initial` to allow an empty input.';
+    throw new OssatureError('INVALID_ARGUMENT', message);
   }
 
   readonly #shrink = async (slot: Slot, outputs: DeviceArray[]): Promise<DeviceArray[]> => {

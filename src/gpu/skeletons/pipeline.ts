@@ -23,6 +23,11 @@ export class Pipeline extends Skeleton {
   /** The stages, with each run of function kernels together, to be fused. */
   readonly #groups: (Skeleton | FunctionKernel[])[] = [];
 
+  /**
+   * @param stages Kernels, Pipelines or Loops, and then optionally the options.
+   * @throws `SHAPE_MISMATCH` if neighbours disagree on the number of arrays; `INVALID_TOPOLOGY` for a
+   * Stream or a MapReduce; `INVALID_ARGUMENT` if there is no stage.
+   */
   // A Stream has a name too, and `write` keeps it from passing for the options.
   constructor(...stages: Skeleton[] | [...Skeleton[], PipelineOptions & { write?: never }]) {
     const last: unknown = stages.at(-1);
@@ -39,11 +44,8 @@ export class Pipeline extends Skeleton {
       const message = `Pipeline: stage ${at + 1}, ${stage.title}, takes ${stage.traits.inputs} arrays, but ${before.title} before it gives ${before.traits.outputs}. A kernel passes an input on by returning it in its list.`;
       throw new OssatureError('SHAPE_MISMATCH', message);
     });
-    super(
-      'Pipeline',
-      options.name,
-      combineTraits(parts, parts[0].traits.inputs, parts.at(-1)!.traits.outputs),
-    );
+    const [{ inputs }, { outputs }] = [parts[0].traits, parts.at(-1)!.traits];
+    super('Pipeline', options.name, combineTraits(parts, inputs, outputs));
 
     this.#stages = parts.flatMap((stage) => (stage instanceof Pipeline ? stage.#stages : stage));
     for (const stage of this.#stages) {
@@ -59,9 +61,8 @@ export class Pipeline extends Skeleton {
   async run(slot: Slot, inputs: readonly DeviceArray[]): Promise<DeviceArray[]> {
     let arrays = [...inputs];
     for (const group of this.#groups) {
-      arrays = await (Array.isArray(group)
-        ? runFused(group, slot, arrays)
-        : group.run(slot, arrays));
+      if (Array.isArray(group)) arrays = await runFused(group, slot, arrays);
+      else arrays = await group.run(slot, arrays);
     }
     return arrays;
   }

@@ -9,8 +9,8 @@ import type { DeviceArray, Slot } from '../engine/slot.js';
 const MAX_NESTING = 1000;
 
 /**
- * What Kernel, Pipeline and Loop are: an immutable description of work on a device, which nests in
- * others. A Stream, a MapReduce or an Atomic runs it.
+ * The base of Kernel, Pipeline and Loop: an immutable description of work on a device, which nests
+ * in others. A Stream, a MapReduce or an Atomic runs it.
  *
  * @example
  * const twice = (body: Skeleton): Skeleton => new Pipeline(body, body);
@@ -34,7 +34,7 @@ export abstract class Skeleton extends Hosted<Input, Float32Array> {
     this.traits = traits;
   }
 
-  /** @internal Takes over the caller's holds on `inputs`, and gives it a hold on each output. */
+  /** @internal Takes over the caller's references to `inputs`, and gives it one to each output. */
   abstract run(slot: Slot, inputs: readonly DeviceArray[]): Promise<DeviceArray[]>;
 
   /** @internal In an Atomic, it is given a Stream's defaults for the length of the run. */

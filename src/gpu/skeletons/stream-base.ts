@@ -1,12 +1,14 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 import { checkOptions } from '../../runtime/options.js';
-import { Hosted } from '../../topology/hosted.js';
+import type { Runtime } from '../../runtime/runtime.js';
+import { Hosted, type DeviceSession } from '../../topology/hosted.js';
 import type { Backend } from '../devices/device.js';
-import type { Engine } from '../engine/engine.js';
+import { withCopiedInputs, type Engine, type Submission } from '../engine/engine.js';
 import { Deferred, type Future } from '../engine/future.js';
 import { writeRules, type StreamStats, type WriteOptions } from '../engine/options.js';
+import { readRequest } from '../engine/request.js';
 
-/** What Stream and MapReduce are: the root of a tree, which moves data to and from a device. */
+/** The base of Stream and MapReduce: the root of a tree of skeletons, which moves data to and from a device. */
 export abstract class StreamBase<I, O> extends Hosted<I, O> {
   /** @internal */
   protected readonly engine: Engine;
@@ -34,15 +36,26 @@ export abstract class StreamBase<I, O> extends Hosted<I, O> {
     return ready;
   }
 
+  /** Counts of transfers, dispatches and buffers so far. */
   get stats(): StreamStats {
     return { ...this.engine.counts };
   }
 
-  /** Asks for one run of the body. It never throws, and the arrays may be changed once it returns. */
+  /**
+   * Asks for one run of the body. It never throws: any error, such as `SHAPE_MISMATCH`, `QUEUE_FULL` or
+   * `STREAM_CLOSED`, rejects the future.
+   *
+   * @param input The body's arrays, which may be changed as soon as this returns.
+   * @param options The request's uniforms and signal.
+   */
   write(input: I, options: WriteOptions = {}): Future<O> {
+    const { engine } = this;
     try {
       checkOptions('write', options, writeRules);
-      return this.request(input, options) as Future<O>;
+      engine.checkOpen();
+      if (engine.freeSlots === 0) this.checkQueueLimits();
+      const request = readRequest(engine.body, input, options.uniforms);
+      return this.submit({ request, signal: options.signal }, true) as Future<O>;
     } catch (error) {
       const refused = new Deferred<O>();
       refused.reject(error);
@@ -55,10 +68,24 @@ export abstract class StreamBase<I, O> extends Hosted<I, O> {
     return this.engine.close();
   }
 
+  /** Closes it, at the end of an `await using` block. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
   }
 
   /** @internal */
-  protected abstract request(input: unknown, options: WriteOptions): Future<unknown>;
+  protected openSession(runtime: Runtime | undefined): DeviceSession {
+    return this.engine.asSession(runtime, (submission) => this.submit(submission, false));
+  }
+
+  /** @internal */
+  protected checkQueueLimits(): void {
+    this.engine.checkQueueLimits();
+  }
+
+  /** @internal If the caller `mayChange` its arrays, a request that has to wait needs copies. */
+  protected submit(submission: Submission, mayChange: boolean): Future<unknown> {
+    const needsCopy = mayChange && this.engine.freeSlots === 0;
+    return this.engine.submit(needsCopy ? withCopiedInputs(submission) : submission);
+  }
 }

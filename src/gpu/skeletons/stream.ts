@@ -1,10 +1,7 @@
 import { checkOptions } from '../../runtime/options.js';
-import type { Runtime } from '../../runtime/runtime.js';
-import type { DeviceSession } from '../../topology/hosted.js';
 import { Engine } from '../engine/engine.js';
-import type { Future } from '../engine/future.js';
-import { streamRules, type StreamOptions, type WriteOptions } from '../engine/options.js';
-import { readRequest, withCopiedInputs, type Input } from '../engine/request.js';
+import { streamRules, type StreamOptions } from '../engine/options.js';
+import type { Input } from '../engine/request.js';
 import { StreamBase } from './stream-base.js';
 import { checkNestable, type Skeleton } from './skeleton.js';
 
@@ -18,26 +15,15 @@ import { checkNestable, type Skeleton } from './skeleton.js';
  * await stream.close();
  */
 export class Stream<I extends Input = Input, O = Float32Array> extends StreamBase<I, O> {
+  /**
+   * @param body What to run for each request.
+   * @param options The back end, and the limits on requests.
+   * @throws `INVALID_ARGUMENT` for a bad option; `INVALID_TOPOLOGY` if `body` is a Stream or a
+   * MapReduce; `KERNEL_INVALID` for WGSL on a back end other than `'webgpu'`.
+   */
   constructor(body: Skeleton, options: StreamOptions = {}) {
     checkNestable('Stream: the body', body);
     checkOptions('Stream', options, streamRules);
     super(new Engine(body, { ...options }));
-  }
-
-  /** @internal */
-  protected request(input: unknown, { uniforms, signal }: WriteOptions): Future<unknown> {
-    const { engine } = this;
-    engine.checkOpen();
-    if (engine.freeSlots === 0) engine.checkQueueLimits();
-    const request = readRequest(engine.body, input, uniforms);
-    return engine.submit({
-      request: engine.freeSlots > 0 ? request : withCopiedInputs(request),
-      signal,
-    });
-  }
-
-  /** @internal */
-  protected openSession(runtime: Runtime | undefined): DeviceSession {
-    return this.engine.asSession(runtime);
   }
 }
