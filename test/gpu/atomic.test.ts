@@ -4,6 +4,7 @@ import { Atomic, Farm, Filter, Final, Initial, Pipe } from 'ossature';
 import { Kernel, Loop, MapReduce, Pipeline } from 'ossature/gpu';
 import { expect, test } from 'vitest';
 import { z } from 'zod';
+import { everywhere } from '../cluster/everywhere.js';
 import { scratchFolder } from '../examples/scratch.js';
 import { range, sleep, until, untilFailure, useRuntime } from '../runtimes.js';
 import { numbersIn, onBackends, useStreams } from './backends.js';
@@ -186,4 +187,14 @@ test('a closed stream fails the run, whatever onError says', async () => {
     new Atomic(stream, { onError: 'skip' }).run(items(3), { runtime }),
   );
   expect(error.cause.code).toBe('STREAM_CLOSED');
+});
+
+everywhere([0, 2], (anywhere) => {
+  const openWasm = useStreams('wasm');
+
+  test('a hosted wasm stream computes a large request on any runtime', async () => {
+    const input = Float32Array.from(range(2 ** 19));
+    const results = new Atomic(openWasm(double)).run([input, input], { runtime: anywhere });
+    for await (const result of results) expect(result.every((v, at) => v === 2 * at)).toBe(true);
+  });
 });
