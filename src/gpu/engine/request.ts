@@ -27,7 +27,7 @@ export interface Frame<D = Data> {
 /** What a request takes: an array, a list of them for a body with several inputs, or a frame. */
 export type Input = Data | Frame | undefined;
 
-/** @internal What a skeleton takes and gives, and what is nested in it. */
+/** What a skeleton takes and gives, and what is nested in it. */
 export interface Traits {
   readonly inputs: number;
   readonly outputs: number;
@@ -38,7 +38,7 @@ export interface Traits {
   readonly depth: number;
 }
 
-/** @internal The skeleton that a request is for. */
+/** The skeleton that a request is for. */
 export interface Recipient {
   readonly title: string;
   readonly traits: Traits;
