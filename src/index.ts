@@ -18,7 +18,6 @@ export {
   type HeuristicResult,
 } from './skeletons/branch-and-bound/branch-and-bound.js';
 export * from './data/index.js';
-export * from './data/sparse/index.js';
 export {
   MasterWorker,
   type JobContext,

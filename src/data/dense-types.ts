@@ -1,6 +1,6 @@
 // The types in the signatures of arrays and matrices.
 import type { ElementType, TYPED_ARRAYS } from './element-types.js';
-import type { StructureOptions } from './distributed-structure.js';
+import type { StructureOptions } from './structure-options.js';
 
 /** What a structure of type `K` holds, when a function gives it values of type `R`. */
 export type ElementValue<K extends ElementType, R = unknown> = K extends 'object'
@@ -17,14 +17,18 @@ export type ElementArray<T, K extends ElementType> = K extends keyof typeof TYPE
   ? (typeof TYPED_ARRAYS)[K]['prototype']
   : T[];
 
-/** The type of a structure that is made from the list `L`. */
+/** The element type of a structure that is made from the list `L`. */
 export type ElementTypeOf<L> = L extends ArrayBufferView
   ? {
       [K in keyof typeof TYPED_ARRAYS]: L extends (typeof TYPED_ARRAYS)[K]['prototype'] ? K : never;
     }[keyof typeof TYPED_ARRAYS]
   : DefaultElementType<ItemOf<L>>;
 
+/** The type of the items of the list `L`. */
 export type ItemOf<L> = L extends Iterable<infer T> ? T : L extends ArrayLike<infer T> ? T : never;
+
+/** What `foldRows` and `foldCols` give: one result for each row or column. */
+export type FoldResults<T, K> = K extends 'object' | `big${string}` ? T[] : Float64Array;
 
 /**
  * The operations that `reduce` and `mapReduce` know by name.

@@ -1,19 +1,24 @@
 import { definePortable } from '../serialize/functions/portable.js';
-import { dense, DenseStructure } from './dense-structure.js';
-import type { DenseState } from './dense/dense-state.js';
-import type { ElementType } from './element-types.js';
+import { dense } from './dense-accessors.js';
+import { DenseSkeletons } from './dense-skeletons.js';
 import type {
   ArrayOptions,
   ArrayPartition,
   DefaultElementType,
   DeviceName,
-  ElementValue,
   ElementArray,
-  ItemOf,
-  ResultOptions,
-  StencilOptions,
   ElementTypeOf,
+  ElementValue,
+  ItemOf,
 } from './dense-types.js';
+import type { DenseState } from './dense/dense-state.js';
+import type { ElementType } from './element-types.js';
+
+declare module './dense-accessors.js' {
+  interface DenseClasses<T, K extends ElementType> {
+    1: DistributedArray<T, K>;
+  }
+}
 
 /**
  * An array that is cut into partitions, on which skeletons work in parallel.
@@ -25,18 +30,23 @@ import type {
 export class DistributedArray<
   T = number,
   K extends ElementType = DefaultElementType<T>,
-> extends DenseStructure<T, K, [i: number]> {
+> extends DenseSkeletons<T, K, [i: number]> {
   private constructor(state: DenseState) {
     super(state);
   }
 
-  /** An array of float32 on a device: `init(i)` for each index, or the value `init`, or zeros. */
   static create(
     size: number,
     init: number | ((i: number) => number) | undefined,
     options: ArrayOptions<'float32'> & { device: DeviceName },
   ): DistributedArray<number, 'float32'>;
-  /** An array of `size` elements: `init(i)` for each index, or the value `init`, or zeros. */
+  /**
+   * Makes an array. With a `device`, its type is float32.
+   * @param size The number of elements.
+   * @param init A function of the index, or one value for all; zeros if left out.
+   * @param options Where it lives, its type and its partitions.
+   * @throws `SIZE_LIMIT`
+   */
   static create<R extends ElementValue<K>, K extends ElementType = 'float64'>(
     size: number,
     init?: R | ((i: number) => R),
@@ -46,12 +56,15 @@ export class DistributedArray<
     return new DistributedArray(dense().create([size], init, options));
   }
 
-  /** An array of float32 on a device, with a copy of `values`. */
   static from(
     values: Iterable<number> | ArrayLike<number>,
     options: ArrayOptions<'float32'> & { device: DeviceName },
   ): DistributedArray<number, 'float32'>;
-  /** An array with a copy of `values`. A typed array keeps its type, unless another is given. */
+  /**
+   * Makes an array with a copy of a list. With a `device`, its type is float32.
+   * @param values A typed array keeps its type, unless `options` give another.
+   * @param options Where it lives, its type and its partitions.
+   */
   static from<
     List extends Iterable<unknown> | ArrayLike<unknown>,
     K extends ElementType = ElementTypeOf<List>,
@@ -65,73 +78,10 @@ export class DistributedArray<
     return new DistributedArray(dense().unpack(data, captured));
   }
 
-  /** A new array of what `fn` makes of each element. */
-  map<R extends ElementValue<L>, L extends ElementType = K>(
-    fn: (value: T) => R,
-    options?: ResultOptions<L>,
-  ): DistributedArray<ElementValue<L, R>, L> {
-    return this.elementwise('map', [], fn, options);
-  }
-
-  /** Like `map`; `fn` gets the element's global index first. */
-  mapIndex<R extends ElementValue<L>, L extends ElementType = K>(
-    fn: (i: number, value: T) => R,
-    options?: ResultOptions<L>,
-  ): DistributedArray<ElementValue<L, R>, L> {
-    return this.elementwise('mapIndex', [], fn, options);
-  }
-
-  /** Like `map`; `fn` gets the element's index within its partition first. */
-  mapLocalIndex<R extends ElementValue<L>, L extends ElementType = K>(
-    fn: (i: number, value: T) => R,
-    options?: ResultOptions<L>,
-  ): DistributedArray<ElementValue<L, R>, L> {
-    return this.elementwise('mapLocalIndex', [], fn, options);
-  }
-
-  /** A new array of what `fn` makes of each element and of the one at its index in `other`. */
-  zipWith<U, M extends ElementType, R extends ElementValue<L>, L extends ElementType = K>(
-    other: DistributedArray<U, M>,
-    fn: (value: T, other: U) => R,
-    options?: ResultOptions<L>,
-  ): DistributedArray<ElementValue<L, R>, L> {
-    return this.elementwise('zipWith', [other], fn, options);
-  }
-
-  /** Like `zipWith`; `fn` gets the global index first. */
-  zipWithIndex<U, M extends ElementType, R extends ElementValue<L>, L extends ElementType = K>(
-    other: DistributedArray<U, M>,
-    fn: (i: number, value: T, other: U) => R,
-    options?: ResultOptions<L>,
-  ): DistributedArray<ElementValue<L, R>, L> {
-    return this.elementwise('zipWithIndex', [other], fn, options);
-  }
-
-  /** Like `zipWith`, and the result replaces this array's elements. */
-  zipWithInPlace<U, M extends ElementType>(
-    other: DistributedArray<U, M>,
-    fn: (value: T, other: U) => T,
-  ): this {
-    return this.elementwise('zipWithInPlace', [other], fn);
-  }
-
-  /** Like `zipWithInPlace`; `fn` gets the global index first. */
-  zipWithIndexInPlace<U, M extends ElementType>(
-    other: DistributedArray<U, M>,
-    fn: (i: number, value: T, other: U) => T,
-  ): this {
-    return this.elementwise('zipWithIndexInPlace', [other], fn);
-  }
-
-  /** A new array of what `fn` makes of each element's neighbours, which `at` gives by offset. */
-  mapStencil<R extends ElementValue<L>, L extends ElementType = K>(
-    fn: (at: (offset: number) => T, i: number) => R,
-    options?: StencilOptions<T> & ResultOptions<L>,
-  ): DistributedArray<ElementValue<L, R>, L> {
-    return this.wrap(dense().mapStencil(this.state, 'mapStencil', fn, options));
-  }
-
-  /** Calls `fn` on each partition, which it changes. If it returns another array, that is copied in. */
+  /**
+   * Calls a function on each whole partition.
+   * @param fn Changes the elements that it gets, or returns as many, which are copied in.
+   */
   mapPartitionInPlace(
     fn: (values: ElementArray<T, K>, partition: ArrayPartition) => unknown,
   ): this {
@@ -139,51 +89,56 @@ export class DistributedArray<
     return this;
   }
 
-  /** Moves the element at each index `i` to `fn(i)`, which must be a bijection. */
+  /**
+   * Moves every element.
+   * @param fn Gives the new index for an index. It must be a bijection.
+   */
   permute(fn: (i: number) => number): this {
     dense().permute(this.state, fn);
     return this;
   }
 
-  /** Moves each partition `p`, with its size, to `fn(p)`, which must be a bijection. */
+  /**
+   * Moves every partition, with its size.
+   * @param fn Gives the new number for a partition.
+   * @throws `INVALID_ARGUMENT` if that is not a bijection.
+   */
   permutePartition(fn: (partition: number) => number): this {
-    dense().planPermutePartition(this.state, 'permutePartition', [fn])();
+    dense().planPermutePartition(this.state, [fn])();
     return this;
   }
 
-  /** `mapIndexInPlace(map)` and then `permutePartition(fn)`. */
+  /**
+   * A map in place, and then a move of the partitions.
+   * @param map As for `mapIndexInPlace`.
+   * @param fn As for `permutePartition`.
+   */
   mapIndexInPlacePermutePartition(
     map: (i: number, value: T) => T,
     fn: (partition: number) => number,
   ): this {
     this.state.checkUsable('mapIndexInPlacePermutePartition');
-    const move = dense().planPermutePartition(this.state, 'permutePartition', [fn]);
+    const move = dense().planPermutePartition(this.state, [fn]);
     this.mapIndexInPlace(map);
     move();
     return this;
   }
 
-  /** Copies the elements into `target`, which has the same shape and any distribution, and gives that. */
-  gatherInto(target: DistributedArray<T, K>): DistributedArray<T, K> {
-    dense().gatherInto(this.state, target);
-    return target;
-  }
-
-  /** A copy of all the elements on the caller's thread; or `gatherInto(target)`, run at once. */
-  gather(): Promise<ElementArray<T, K>>;
-  gather(target: DistributedArray<T, K>): Promise<DistributedArray<T, K>>;
-  gather(target?: DistributedArray<T, K>): Promise<unknown> {
-    return dense().gather(this.state, target);
-  }
-
-  /** A new array with the same elements, cut in the same way unless `options` say otherwise. */
+  /**
+   * A new array with the same elements.
+   * @param options Its name, and its partitions if they are to differ.
+   */
   copy(
     options: Pick<ArrayOptions, 'partitions' | 'distribution' | 'name'> = {},
   ): DistributedArray<T, K> {
     return this.wrap(dense().copy(this.state, options));
   }
 
-  /** A new array of `size` elements. Each partition is copied, and cut short or filled up with `dummy`. */
+  /**
+   * A new array, in which each partition is cut short or filled up.
+   * @param size Its number of elements.
+   * @param dummy Fills the gaps.
+   */
   copyWithGap(size: number, dummy: T): DistributedArray<T, K> {
     return this.wrap(dense().copyWithGap(this.state, size, dummy));
   }

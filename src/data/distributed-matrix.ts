@@ -1,23 +1,26 @@
 import { definePortable } from '../serialize/functions/portable.js';
-import { dense, DenseStructure } from './dense-structure.js';
-import type { DenseState } from './dense/dense-state.js';
-import type { ElementType } from './element-types.js';
+import { dense } from './dense-accessors.js';
+import { DenseSkeletons } from './dense-skeletons.js';
 import type {
+  DefaultElementType,
+  DeviceName,
+  ElementArray,
+  ElementTypeOf,
+  ElementValue,
+  FoldResults,
+  ItemOf,
   MatrixOptions,
   MatrixPartition,
   Reduction,
-  DefaultElementType,
-  DeviceName,
-  ElementValue,
-  ElementArray,
-  ItemOf,
-  ResultOptions,
-  StencilOptions,
-  ElementTypeOf,
 } from './dense-types.js';
+import type { DenseState } from './dense/dense-state.js';
+import type { ElementType } from './element-types.js';
 
-/** One result for each row or column. */
-type FoldResults<T, K> = K extends 'object' | `big${string}` ? T[] : Float64Array;
+declare module './dense-accessors.js' {
+  interface DenseClasses<T, K extends ElementType> {
+    2: DistributedMatrix<T, K>;
+  }
+}
 
 /**
  * A matrix that is cut into a grid of partitions, on which skeletons work in parallel.
@@ -29,19 +32,25 @@ type FoldResults<T, K> = K extends 'object' | `big${string}` ? T[] : Float64Arra
 export class DistributedMatrix<
   T = number,
   K extends ElementType = DefaultElementType<T>,
-> extends DenseStructure<T, K, [i: number, j: number]> {
+> extends DenseSkeletons<T, K, [i: number, j: number]> {
   private constructor(state: DenseState) {
     super(state);
   }
 
-  /** A matrix of float32 on a device: `init(i, j)`, or the value `init`, or zeros. */
   static create(
     rows: number,
     cols: number,
     init: number | ((i: number, j: number) => number) | undefined,
     options: MatrixOptions<'float32'> & { device: DeviceName },
   ): DistributedMatrix<number, 'float32'>;
-  /** A matrix whose elements are `init(i, j)`, or the value `init`, or zeros. */
+  /**
+   * Makes a matrix. With a `device`, its type is float32.
+   * @param rows The number of rows.
+   * @param cols The number of columns.
+   * @param init A function of the row and the column, or one value for all; zeros if left out.
+   * @param options Where it lives, its type and its partitions.
+   * @throws `SIZE_LIMIT`
+   */
   static create<R extends ElementValue<K>, K extends ElementType = 'float64'>(
     rows: number,
     cols: number,
@@ -52,12 +61,16 @@ export class DistributedMatrix<
     return new DistributedMatrix(dense().create([rows, cols], init, options));
   }
 
-  /** A matrix of float32 on a device, with a copy of `rows`. */
   static from(
     rows: Iterable<Iterable<number> | ArrayLike<number>>,
     options: MatrixOptions<'float32'> & { device: DeviceName },
   ): DistributedMatrix<number, 'float32'>;
-  /** A matrix with a copy of `rows`. Typed arrays keep their type, unless another is given. */
+  /**
+   * Makes a matrix with a copy of some rows. With a `device`, its type is float32.
+   * @param rows Typed arrays keep their type, unless `options` give another.
+   * @param options Where it lives, its type and its partitions.
+   * @throws `SHAPE_MISMATCH` if the rows differ in length.
+   */
   static from<
     Row extends Iterable<unknown> | ArrayLike<unknown>,
     K extends ElementType = ElementTypeOf<Row>,
@@ -74,73 +87,10 @@ export class DistributedMatrix<
     return new DistributedMatrix(dense().unpack(data, captured));
   }
 
-  /** A new matrix of what `fn` makes of each element. */
-  map<R extends ElementValue<L>, L extends ElementType = K>(
-    fn: (value: T) => R,
-    options?: ResultOptions<L>,
-  ): DistributedMatrix<ElementValue<L, R>, L> {
-    return this.elementwise('map', [], fn, options);
-  }
-
-  /** Like `map`; `fn` gets the element's global index first. */
-  mapIndex<R extends ElementValue<L>, L extends ElementType = K>(
-    fn: (i: number, j: number, value: T) => R,
-    options?: ResultOptions<L>,
-  ): DistributedMatrix<ElementValue<L, R>, L> {
-    return this.elementwise('mapIndex', [], fn, options);
-  }
-
-  /** Like `map`; `fn` gets the element's index within its partition first. */
-  mapLocalIndex<R extends ElementValue<L>, L extends ElementType = K>(
-    fn: (i: number, j: number, value: T) => R,
-    options?: ResultOptions<L>,
-  ): DistributedMatrix<ElementValue<L, R>, L> {
-    return this.elementwise('mapLocalIndex', [], fn, options);
-  }
-
-  /** A new matrix of what `fn` makes of each element and of the one at its index in `other`. */
-  zipWith<U, M extends ElementType, R extends ElementValue<L>, L extends ElementType = K>(
-    other: DistributedMatrix<U, M>,
-    fn: (value: T, other: U) => R,
-    options?: ResultOptions<L>,
-  ): DistributedMatrix<ElementValue<L, R>, L> {
-    return this.elementwise('zipWith', [other], fn, options);
-  }
-
-  /** Like `zipWith`; `fn` gets the global index first. */
-  zipWithIndex<U, M extends ElementType, R extends ElementValue<L>, L extends ElementType = K>(
-    other: DistributedMatrix<U, M>,
-    fn: (i: number, j: number, value: T, other: U) => R,
-    options?: ResultOptions<L>,
-  ): DistributedMatrix<ElementValue<L, R>, L> {
-    return this.elementwise('zipWithIndex', [other], fn, options);
-  }
-
-  /** Like `zipWith`, and the result replaces this matrix's elements. */
-  zipWithInPlace<U, M extends ElementType>(
-    other: DistributedMatrix<U, M>,
-    fn: (value: T, other: U) => T,
-  ): this {
-    return this.elementwise('zipWithInPlace', [other], fn);
-  }
-
-  /** Like `zipWithInPlace`; `fn` gets the global index first. */
-  zipWithIndexInPlace<U, M extends ElementType>(
-    other: DistributedMatrix<U, M>,
-    fn: (i: number, j: number, value: T, other: U) => T,
-  ): this {
-    return this.elementwise('zipWithIndexInPlace', [other], fn);
-  }
-
-  /** A new matrix of what `fn` makes of each element's neighbours, which `at` gives by offset. */
-  mapStencil<R extends ElementValue<L>, L extends ElementType = K>(
-    fn: (at: (down: number, right: number) => T, i: number, j: number) => R,
-    options?: StencilOptions<T> & ResultOptions<L>,
-  ): DistributedMatrix<ElementValue<L, R>, L> {
-    return this.wrap(dense().mapStencil(this.state, 'mapStencil', fn, options));
-  }
-
-  /** Calls `fn` on the rows of each partition, which it changes. */
+  /**
+   * Calls a function on each whole partition.
+   * @param fn Changes the rows that it gets.
+   */
   mapPartitionInPlace(
     fn: (
       rows: readonly ElementArray<T, K>[],
@@ -151,71 +101,89 @@ export class DistributedMatrix<
     return this;
   }
 
-  /** Folds each row from left to right. */
+  /**
+   * Folds each row from left to right.
+   * @param fn An associative function, or the name of a reduction.
+   * @param identity What each fold starts from.
+   */
   foldRows(fn: ((left: T, right: T) => T) | Reduction, identity?: T): Promise<FoldResults<T, K>> {
-    const request = { skeleton: 'foldRows', fn, identity, along: 'rows' } as const;
-    return dense().fold(this.state, request) as Promise<never>;
+    return dense().fold(this.state, { skeleton: 'foldRows', fn, identity, along: 'rows' });
   }
 
-  /** Folds each column from top to bottom. */
+  /**
+   * Folds each column from top to bottom.
+   * @param fn An associative function, or the name of a reduction.
+   * @param identity What each fold starts from.
+   */
   foldCols(fn: ((upper: T, lower: T) => T) | Reduction, identity?: T): Promise<FoldResults<T, K>> {
-    const request = { skeleton: 'foldCols', fn, identity, along: 'cols' } as const;
-    return dense().fold(this.state, request) as Promise<never>;
+    return dense().fold(this.state, { skeleton: 'foldCols', fn, identity, along: 'cols' });
   }
 
-  /** Moves each element to the row and column that `fn` gives, which must be a bijection. */
+  /**
+   * Moves every element.
+   * @param fn Gives the new row and column. It must be a bijection.
+   */
   permute(fn: (i: number, j: number) => readonly [number, number]): this {
     dense().permute(this.state, fn);
     return this;
   }
 
-  /** Moves the partition at `(i, j)` of the grid to `(newRow(i, j), newCol(i, j))`. */
+  /**
+   * Moves every partition, given its row and column in the grid.
+   * @param newRow Gives its new row.
+   * @param newCol Gives its new column.
+   * @throws `INVALID_ARGUMENT` for no bijection; `SHAPE_MISMATCH` if they would form no rectangle.
+   */
   permutePartition(
     newRow: (i: number, j: number) => number,
     newCol: (i: number, j: number) => number,
   ): this {
-    dense().planPermutePartition(this.state, 'permutePartition', [newRow, newCol])();
+    dense().planPermutePartition(this.state, [newRow, newCol])();
     return this;
   }
 
-  /** Rotates the partitions in each row of the grid to the right; if negative, to the left. */
+  /**
+   * Rotates the partitions in each row of the grid.
+   * @param steps How far to the right, or a function that gives that for each row.
+   */
   rotateRows(steps: number | ((gridRow: number) => number)): this {
     dense().rotate(this.state, 'rotateRows', steps);
     return this;
   }
 
-  /** Rotates the partitions in each column of the grid down; if negative, up. */
+  /**
+   * Rotates the partitions in each column of the grid.
+   * @param steps How far down, or a function that gives that for each column.
+   */
   rotateCols(steps: number | ((gridCol: number) => number)): this {
     dense().rotate(this.state, 'rotateCols', steps);
     return this;
   }
 
-  /** Replaces every row by row `i`. */
+  /**
+   * Replaces every row by one of them.
+   * @param i Its index.
+   * @throws `INDEX_OUT_OF_RANGE`
+   */
   broadcastRow(i: number): this {
     dense().broadcastLine(this.state, 'Row', i);
     return this;
   }
 
-  /** Replaces every column by column `j`. */
+  /**
+   * Replaces every column by one of them.
+   * @param j Its index.
+   * @throws `INDEX_OUT_OF_RANGE`
+   */
   broadcastCol(j: number): this {
     dense().broadcastLine(this.state, 'Col', j);
     return this;
   }
 
-  /** Copies the elements into `target`, which has the same shape and any distribution, and gives that. */
-  gatherInto(target: DistributedMatrix<T, K>): DistributedMatrix<T, K> {
-    dense().gatherInto(this.state, target);
-    return target;
-  }
-
-  /** A copy of all the rows on the caller's thread; or `gatherInto(target)`, run at once. */
-  gather(): Promise<ElementArray<T, K>[]>;
-  gather(target: DistributedMatrix<T, K>): Promise<DistributedMatrix<T, K>>;
-  gather(target?: DistributedMatrix<T, K>): Promise<unknown> {
-    return dense().gather(this.state, target);
-  }
-
-  /** A new matrix with the same elements, cut in the same way unless `options` say otherwise. */
+  /**
+   * A new matrix with the same elements.
+   * @param options Its name, and its partitions if they are to differ.
+   */
   copy(
     options: Pick<MatrixOptions, 'grid' | 'partitions' | 'distribution' | 'name'> = {},
   ): DistributedMatrix<T, K> {
@@ -242,12 +210,22 @@ export class DistributedMatrix<
     return this.state.layout.gridRows;
   }
 
-  /** Local view: the element at a local row and a global column. */
+  /**
+   * Local view: one element.
+   * @param i Its row within the partition.
+   * @param j Its global column.
+   * @throws `NOT_LOCAL`, `INDEX_OUT_OF_RANGE`
+   */
   getLocalGlobal(i: number, j: number): T {
     return this.local('getLocalGlobal', [i, j]);
   }
 
-  /** Local view: the element at a global row and a local column. */
+  /**
+   * Local view: one element.
+   * @param i Its global row.
+   * @param j Its column within the partition.
+   * @throws `NOT_LOCAL`, `INDEX_OUT_OF_RANGE`
+   */
   getGlobalLocal(i: number, j: number): T {
     return this.local('getGlobalLocal', [i, j]);
   }

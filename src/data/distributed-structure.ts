@@ -1,33 +1,29 @@
 /// <reference lib="esnext.disposable" preserve="true" />
-// What every distributed structure has. All else loads with the first one that is made.
-import type { Runtime } from '../runtime/runtime.js';
+// The base of the three public classes.
 import { OssatureError } from '../serialize/errors.js';
 import type { StructureState } from './engine/structure-state.js';
 
-/** The settings that every distributed structure takes. */
-export interface StructureOptions {
-  /** Where it lives; the default runtime unless given. */
-  runtime?: Runtime;
-  /** Whether the optimizer may fuse its operations; `true` by default. */
-  fuse?: boolean;
-  /** What `explain()` and errors call it. */
-  name?: string;
-}
-
-/** A handle on partitioned data, whose operations are deferred and run in program order. */
+/**
+ * Partitioned data, whose operations are deferred and run in program order. A method refuses bad
+ * arguments with `INVALID_ARGUMENT`, and a structure that has been disposed of with `DISPOSED`.
+ */
 export abstract class DistributedStructure {
   /** @internal */
-  abstract readonly state: StructureState;
+  readonly state: StructureState;
 
   /** @internal */
   constructor(state: StructureState) {
+    this.state = state;
     if (state?.queue !== undefined) return;
     const { name } = new.target;
     const message = `A ${name} is not made with \`new\`. Use ${name}.create() or ${name}.from().`;
     throw new OssatureError('INVALID_ARGUMENT', message);
   }
 
-  /** Runs what is pending, and rejects if an operation on this structure has failed. */
+  /**
+   * Runs what is pending.
+   * @throws A `StageError`, usually `STAGE_FAILED`, if an operation on this structure has failed.
+   */
   async done(): Promise<this> {
     await this.state.done();
     return this;
@@ -43,8 +39,14 @@ export abstract class DistributedStructure {
     this.state.dispose();
   }
 
+  /** `dispose()`, for `using`. */
   [Symbol.dispose](): void {
     this.dispose();
+  }
+
+  /** @internal The structure for a state that an operation gave: this one, or a new one of its class. */
+  protected wrap(state: object): never {
+    return (state === this.state ? this : Reflect.construct(this.constructor, [state])) as never;
   }
 
   /** @internal */

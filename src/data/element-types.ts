@@ -1,4 +1,4 @@
-// The types that elements can have.
+// The types that elements can have, and the arrays that hold them.
 export const TYPED_ARRAYS = {
   float64: Float64Array,
   float32: Float32Array,
@@ -13,7 +13,7 @@ export const TYPED_ARRAYS = {
   biguint64: BigUint64Array,
 } as const;
 
-/** What a structure holds: the elements of a typed array, or any values that cross threads. */
+/** What a structure holds: a typed array's type, such as `'int32'`, or `'object'` for any value. */
 export type ElementType = keyof typeof TYPED_ARRAYS | 'object';
 
 export const ELEMENT_TYPES = [...Object.keys(TYPED_ARRAYS), 'object'] as readonly ElementType[];

@@ -1,17 +1,20 @@
-// The settings of a sparse matrix, and the two schemes that a user can supply. Types only.
-import type { StructureOptions } from './distributed-structure.js';
+// The types in the signatures of a sparse matrix.
+import type { ElementArray, ResultOptions } from './dense-types.js';
+import type { DistributedArray } from './distributed-array.js';
+import type { ElementType } from './element-types.js';
+import type { StructureOptions } from './structure-options.js';
 
 /** The element types of a sparse matrix, such as `'float64'`: those whose elements are numbers. */
-export type SparseElementType =
-  | 'float64'
-  | 'float32'
-  | 'int32'
-  | 'uint32'
-  | 'int16'
-  | 'uint16'
-  | 'int8'
-  | 'uint8'
-  | 'uint8clamped';
+export type SparseElementType = Exclude<ElementType, 'object' | `big${string}`>;
+
+/** A typed array of numbers, as a sparse matrix gives its rows and columns. */
+export type NumberArray = ElementArray<number, SparseElementType>;
+
+/** A vector that a sparse matrix can multiply, or write a product to. */
+export type DenseVector = number[] | NumberArray | DistributedArray<number, ElementType>;
+
+/** The type and the name of a sparse matrix that a skeleton makes. */
+export type SparseResultOptions = ResultOptions<SparseElementType>;
 
 /**
  * A way to store where the elements of one submatrix are. The matrix keeps one value for each

@@ -1,13 +1,16 @@
-// The arguments of array and matrix operations.
+// Checks the arguments of array and matrix operations.
 import { aName, check, describe, oneOf, type Rule } from '../../runtime/options.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { portableSlots } from '../../serialize/functions/portable.js';
 import { createCodec } from '../../serialize/values/codec.js';
+import { encodeOrThrow } from '../../serialize/values/refusals.js';
 import { registeredClasses } from '../../serialize/values/registry.js';
 import { ELEMENT_TYPES, primitiveOf, type ElementType } from '../element-types.js';
-import { shapeOf, type Layout } from './tile-layout.js';
+import { stateOf } from '../engine/structure-state.js';
 import { DenseState } from './dense-state.js';
+import { shapeOf, type Layout } from './tile-layout.js';
 
+export const CLASS_NAMES = { 1: 'DistributedArray', 2: 'DistributedMatrix' };
 export const aType: Rule = oneOf(...ELEMENT_TYPES);
 export const resultRules = { type: aType, name: aName };
 export const aWholeNumber: Rule = { expected: 'a whole number', accepts: Number.isSafeInteger };
@@ -17,10 +20,8 @@ export function checkIndex(what: string, index: unknown, length: number): number
     return index as number;
   check(what, index, { expected: 'a number', accepts: (value) => typeof value === 'number' });
   const range = length > 0 ? `Give a whole number from 0 to ${length - 1}.` : 'There are none.';
-  throw new OssatureError(
-    'INDEX_OUT_OF_RANGE',
-    `${what} ${describe(index)} is out of range. ${range}`,
-  );
+  const message = `${what} ${describe(index)} is out of range. ${range}`;
+  throw new OssatureError('INDEX_OUT_OF_RANGE', message);
 }
 
 /** The row and column of the element that `index` names. */
@@ -36,12 +37,12 @@ export function checkElement(
   ];
 }
 
-/** The contents of `other`, which must be of the same kind and shape as `self`. */
+/** The state of `other`, which must be of the same kind and shape as `self`. */
 export function checkSameShape(skeleton: string, self: DenseState, other: unknown): DenseState {
   const { rank, rows, cols } = self.layout;
-  const otherState: unknown = Object(other).state;
+  const otherState = stateOf(other);
   if (!(otherState instanceof DenseState) || otherState.layout.rank !== rank) {
-    const expected = rank === 1 ? 'DistributedArray' : 'DistributedMatrix';
+    const expected = CLASS_NAMES[rank];
     const message = `${skeleton}: the other structure must be a ${expected}, but is ${describe(other)}. Make one with ${expected}.from().`;
     throw new OssatureError('INVALID_ARGUMENT', message);
   }
@@ -62,9 +63,7 @@ export function checkSameShape(skeleton: string, self: DenseState, other: unknow
 /** Copies of objects, as they would cross to a thread. */
 export function copyObjects(values: readonly unknown[]): unknown[] {
   const codec = createCodec({ classes: [...registeredClasses(), ...portableSlots] });
-  const { packet, refused } = codec.encode(values, 'copy');
-  if (refused.length > 0) throw refused[0].error;
-  return codec.decode(packet);
+  return codec.decode(encodeOrThrow(codec, values).packet);
 }
 
 /** A value as a structure of `type` may hold it: a copy, if it is an object. */

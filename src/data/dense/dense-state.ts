@@ -1,28 +1,28 @@
-// The contents of an array or a matrix: one block for each tile.
+// The state of an array or a matrix: one block for each tile.
 import { OssatureError } from '../../serialize/errors.js';
-import { StructureState, type ViewDescriptor } from '../engine/structure-state.js';
-import type { ElementType } from '../element-types.js';
-import type { Block, Store } from '../engine/store.js';
-import type { StructureOptions } from '../distributed-structure.js';
 import type { DeviceName } from '../dense-types.js';
+import type { ElementType } from '../element-types.js';
+import type { Block, Store, ViewDescriptor } from '../engine/store.js';
+import { StructureState } from '../engine/structure-state.js';
+import type { StructureOptions } from '../structure-options.js';
 import { areaOf, shapeOf, type Layout } from './tile-layout.js';
 
 /** Objects lie in ordinary arrays on the heap, and V8 ends the process if that overflows. */
 const MAX_OBJECTS = 2 ** 25;
 
 export class DenseState extends StructureState {
-  readonly type: ElementType;
   /** Set where a device has the elements, and there are no blocks. See `OnDevice`. */
   readonly device: DeviceName | undefined;
-  /** As of the last call. An operation keeps the layout that it was called with. */
-  layout: Layout;
   /** As of the last operation that has run; empty before the first. */
   blocks: readonly Block[] = [];
 
-  constructor(layout: Layout, type: ElementType, options: StructureOptions) {
+  /** `layout` is as of the last call. An operation keeps the layout that it was called with. */
+  constructor(
+    public layout: Layout,
+    readonly type: ElementType,
+    options: StructureOptions,
+  ) {
     super(layout.rank === 1 ? 'array' : 'matrix', options);
-    this.layout = layout;
-    this.type = type;
     if (type !== 'object' || areaOf(layout) <= MAX_OBJECTS) return;
     const message = `A structure holds at most ${MAX_OBJECTS} objects, and ${this.name} would have ${areaOf(layout)}. Keep numbers in structures of a numeric type, one for each field.`;
     throw new OssatureError('SIZE_LIMIT', message);
@@ -58,9 +58,9 @@ export class DenseState extends StructureState {
     return blocks;
   }
 
-  /** Takes new blocks, and gives back those that it had. */
-  replace(store: Store, blocks: readonly Block[]): void {
-    for (const block of this.blocks) store.release(block);
+  /** Takes new blocks, and releases the old ones. */
+  replace(blocks: readonly Block[]): void {
+    for (const block of this.blocks) this.queue.store.release(block);
     this.blocks = blocks;
   }
 }

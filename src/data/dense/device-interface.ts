@@ -1,11 +1,11 @@
-// Where arrays and matrices hand over to a device. The other side is src/gpu/data, loaded by path.
+// What arrays and matrices need of a device. src/gpu/data implements it, and is loaded on first use.
+import { loadModule } from '../../modules.js';
 import { describe, oneOf, type Rule } from '../../runtime/options.js';
 import { OssatureError } from '../../serialize/errors.js';
-import { loadModule } from '../../modules.js';
-import type { StructureOptions } from '../distributed-structure.js';
 import type { DeviceName, StencilOptions } from '../dense-types.js';
-import type { Layout } from './tile-layout.js';
+import type { StructureOptions } from '../structure-options.js';
 import type { DenseState } from './dense-state.js';
+import type { Layout } from './tile-layout.js';
 
 export interface DeviceFold {
   readonly skeleton: string;
@@ -15,7 +15,7 @@ export interface DeviceFold {
   readonly first?: { readonly fn: unknown; readonly index?: 'global' } | undefined;
 }
 
-/** Contents whose elements are on a device. All arguments but the functions have been checked. */
+/** A structure whose elements are on a device. All arguments but the functions have been checked. */
 export interface OnDevice extends DenseState {
   readonly device: DeviceName;
   load(rows: readonly ArrayLike<unknown>[]): void;

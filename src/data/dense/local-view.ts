@@ -1,9 +1,10 @@
 // The local view: what stands for an array or a matrix in the function of a skeleton.
+import { describe } from '../../runtime/options.js';
 import { OssatureError } from '../../serialize/errors.js';
-import type { Layout, Tile } from './tile-layout.js';
 import { createValues, primitiveOf, type ElementType, type Values } from '../element-types.js';
 import { specialise, type Viewer } from '../engine/kernel.js';
-import { convert, formatValue } from '../engine/result-checks.js';
+import { convert } from '../engine/result-checks.js';
+import type { Layout, Tile } from './tile-layout.js';
 
 /** The fields of a view. They are plain properties, so that V8 hoists them out of loops. */
 interface ViewFields {
@@ -32,13 +33,12 @@ function requireLocal({ part }: ViewFields, accessor: string): void {
 /** Throws the reason why `accessor(...index)` has no element. */
 function fail(view: ViewFields, accessor: string, ...index: unknown[]): never {
   const { layout, top, left, height, width } = view;
-  const call = `${accessor}(${index.map(formatValue).join(', ')})`;
+  const call = `${accessor}(${index.map(describe).join(', ')})`;
+  // For each axis, whether the accessor's name says that it takes a local index.
   const isLocal = [/etLocal/.test(accessor), /Local$/.test(accessor)].slice(-index.length);
   if (isLocal.includes(true)) requireLocal(view, call);
-  const [whole, local] = [
-    [layout.rows, layout.cols],
-    [height, width],
-  ].map((sizes) => sizes.slice(-index.length));
+  const whole = [layout.rows, layout.cols].slice(-index.length);
+  const local = [height, width].slice(-index.length);
   const axes = index.length === 1 ? ['index'] : ['row', 'column'];
   index.forEach((at, axis) => {
     const length = (isLocal[axis] ? local : whole)[axis];
@@ -48,16 +48,11 @@ function fail(view: ViewFields, accessor: string, ...index: unknown[]): never {
   });
   requireLocal(view, call);
   const across = `${left} to ${left + width - 1}`;
-  const held =
-    height * width === 0
-      ? 'nothing'
-      : index.length === 1
-        ? across
-        : `rows ${top} to ${top + height - 1} and columns ${across}`;
-  throw new OssatureError(
-    'NOT_LOCAL',
-    `${call} is not local: this partition holds ${held}. ${NOT_LOCAL_ADVICE}`,
-  );
+  const range =
+    index.length === 1 ? across : `rows ${top} to ${top + height - 1} and columns ${across}`;
+  const held = height * width === 0 ? 'nothing' : range;
+  const message = `${call} is not local: this partition holds ${held}. ${NOT_LOCAL_ADVICE}`;
+  throw new OssatureError('NOT_LOCAL', message);
 }
 
 function write(view: ViewFields, accessor: string, offset: number, value: unknown): void {
@@ -71,7 +66,8 @@ function write(view: ViewFields, accessor: string, offset: number, value: unknow
 
 type SlowPaths = readonly [typeof fail, typeof write, typeof requireLocal];
 
-// The two below are compiled from their text for each type, so that `values[i]` sees only one.
+// The two functions below are compiled from their source for each element type, so that `values[i]`
+// stays monomorphic. They can reach the functions above only through their argument.
 function arrayMethods([fail, write, requireLocal]: SlowPaths): object &
   ThisType<ViewFields & { get(i: number): unknown; getLocal(i: number): unknown }> {
   return {
@@ -205,11 +201,8 @@ const classes = new Map<string, new () => ViewFields>();
 function classFor(methods: (slow: SlowPaths) => object, type: ElementType): new () => ViewFields {
   const key = `${methods.name} ${type}`;
   if (!classes.has(key)) {
-    const prototype = specialise<typeof methods>(key, [], () => String(methods))([
-      fail,
-      write,
-      requireLocal,
-    ]);
+    const compiled = specialise<typeof methods>(key, [], () => String(methods));
+    const prototype = compiled([fail, write, requireLocal]);
     const empty = createValues(type, 0);
     class View implements ViewFields {
       layout = undefined as unknown as Layout;
@@ -248,6 +241,5 @@ function viewerOf(methods: (slow: SlowPaths) => object, type: ElementType): View
   };
 }
 
-export const array = (type: string): Viewer<Layout> => viewerOf(arrayMethods, type as ElementType);
-export const matrix = (type: string): Viewer<Layout> =>
-  viewerOf(matrixMethods, type as ElementType);
+export const array = (type: ElementType): Viewer<Layout> => viewerOf(arrayMethods, type);
+export const matrix = (type: ElementType): Viewer<Layout> => viewerOf(matrixMethods, type);

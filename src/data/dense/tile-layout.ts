@@ -1,6 +1,6 @@
 // How elements are cut into partitions. An array is a matrix of one row.
 import { OssatureError } from '../../serialize/errors.js';
-import type { Piece } from '../engine/store.js';
+import type { Block, Piece, Transfer } from '../engine/store.js';
 
 /** The rectangle that one partition holds, row by row. */
 export interface Tile {
@@ -27,6 +27,9 @@ export interface DensePiece extends Piece {
   /** How many runs the pieces before it have. See `runLength`. */
   readonly run: number;
 }
+
+/** A partition, and an offset in its block. */
+export type Location = readonly [part: number, offset: number];
 
 const MAX_ELEMENTS = 2 ** 31 - 1;
 export const MAX_PARTITIONS = 4096;
@@ -88,12 +91,8 @@ export function retile(skeleton: string, layout: Layout, sources: readonly numbe
   const heights = new Array<number>(gridCols).fill(0);
   const tiles = sources.map((source, part): Tile => {
     const [i, j] = [Math.floor(part / gridCols), part % gridCols];
-    const tile = {
-      row: heights[j],
-      col: widths[i],
-      rows: old[source].rows,
-      cols: old[source].cols,
-    };
+    const { rows, cols } = old[source];
+    const tile = { row: heights[j], col: widths[i], rows, cols };
     heights[j] += tile.rows;
     widths[i] += tile.cols;
     return tile;
@@ -138,7 +137,7 @@ export function partOf({ tiles, gridRows, gridCols }: Layout, i: number, j: numb
 }
 
 /** The partition that holds an element, and its offset there. */
-export function locate(layout: Layout, i: number, j: number): [part: number, offset: number] {
+export function locate(layout: Layout, i: number, j: number): Location {
   const part = partOf(layout, i, j);
   const { row, col, cols } = layout.tiles[part];
   return [part, (i - row) * cols + j - col];
@@ -150,7 +149,7 @@ export function indexAt({ tiles, cols }: Layout, part: number, offset: number): 
   return (tile.row + Math.floor(offset / tile.cols)) * cols + tile.col + (offset % tile.cols);
 }
 
-/** The length of the runs that a piece falls into: stretches whose indexes follow each other. */
+/** The length of the runs in a piece. A run is a sequence of elements with consecutive global indexes. */
 export function runLength(layout: Layout, { part, from, to }: Piece, byRow: boolean): number {
   const { cols } = layout.tiles[part];
   return byRow || cols < layout.cols ? Math.min(cols, to - from) : to - from;
@@ -179,4 +178,25 @@ export function piecesOf(layout: Layout): readonly DensePiece[] {
   });
   pieceLists.set(layout, pieces);
   return pieces;
+}
+
+/** Copies the elements of a rectangle, from whichever partitions hold them, to a place in a block. */
+export function rectangleTransfers(
+  layout: Layout,
+  blocks: readonly Block[],
+  wanted: Tile,
+  { to, toAt, toStride }: Pick<Transfer, 'to' | 'toAt' | 'toStride'>,
+): Transfer[] {
+  const transfers: Transfer[] = [];
+  layout.tiles.forEach((tile, part) => {
+    const [row, col] = [Math.max(tile.row, wanted.row), Math.max(tile.col, wanted.col)];
+    const rows = Math.min(tile.row + tile.rows, wanted.row + wanted.rows) - row;
+    const cols = Math.min(tile.col + tile.cols, wanted.col + wanted.cols) - col;
+    if (rows <= 0 || cols <= 0) return;
+    const [from, fromStride] = [blocks[part], tile.cols];
+    const fromAt = (row - tile.row) * fromStride + col - tile.col;
+    const at = toAt + (row - wanted.row) * toStride + col - wanted.col;
+    transfers.push({ from, fromAt, fromStride, to, toAt: at, toStride, rows, cols });
+  });
+  return transfers;
 }

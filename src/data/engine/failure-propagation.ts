@@ -4,7 +4,7 @@ import { OssatureError, StageError, type ErrorCode } from '../../serialize/error
 import type { Effect } from './operation.js';
 import type { TaskFault } from './store.js';
 
-/** The codes that Ossature's own checks raise inside a task. They are kept, and not hidden. */
+/** The codes that Ossature's own checks raise inside a task. They are not turned into STAGE_FAILED. */
 const KEPT_CODES: readonly ErrorCode[] = [
   ...(['CAPTURE_WRITE', 'INDEX_OUT_OF_RANGE', 'INVALID_ARGUMENT', 'MODULE_FAILED'] as const),
   ...(['NOT_CAPTURABLE', 'NOT_LOCAL', 'NOT_SERIALIZABLE', 'PARTITION_LOST'] as const),
@@ -12,7 +12,7 @@ const KEPT_CODES: readonly ErrorCode[] = [
   ...(['CLUSTER_UNAVAILABLE', 'NO_WORKERS', 'VERSION_MISMATCH'] as const),
 ];
 
-export function toStageError({ name }: Effect, { index, thrown }: Omit<TaskFault, 'step'>): Error {
+export function toStageError({ name }: Effect, { index, thrown }: TaskFault): Error {
   if (thrown instanceof StageError && KEPT_CODES.includes(thrown.code)) return thrown;
   const code = thrown instanceof OssatureError && KEPT_CODES.includes(thrown.code) && thrown.code;
   const reason = thrown instanceof Error ? thrown.message : describe(thrown);
@@ -20,7 +20,7 @@ export function toStageError({ name }: Effect, { index, thrown }: Omit<TaskFault
   return new StageError(code || 'STAGE_FAILED', message, { stage: name, index, cause: thrown });
 }
 
-/** The failure that a step takes over from a structure that it needs. */
+/** The error that a step inherits from a structure that it needs. */
 export function inheritedError({ reads, writes }: Effect): Error | undefined {
   for (const { failure } of reads) if (failure) return failure;
   for (const { failure } of writes) if (failure) return failure;
@@ -45,7 +45,7 @@ export function stepsToSkip(steps: readonly Effect[]): number[] {
   return skipped;
 }
 
-/** Fails the steps in turn as if each had run alone, and gives the error of the last. */
+/** Fails the steps in order, as if they had not been fused, and gives the error of the last. */
 export function applyFaults(
   steps: readonly Effect[],
   faults: readonly TaskFault[],

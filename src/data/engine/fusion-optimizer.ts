@@ -1,15 +1,17 @@
-// Groups pending operations into passes. What fuses with what, each operation says for itself.
+// Groups pending operations into passes. Each operation decides which later ones it fuses with.
 import type { AsyncContext } from '../../runtime/async-context.js';
-import type { StructureState } from './structure-state.js';
-import type { Effect, Operation } from './operation.js';
+import type { Resolvers } from '../../runtime/pending-requests.js';
+import type { Effect, Operation, Structure } from './operation.js';
 
 export interface QueuedOperation {
   readonly operation: Operation;
-  /** That of the call that added it. A pass has one, so calls from different contexts do not fuse. */
+  /** The async context of the call that queued it. A pass has one, so calls from different contexts do not fuse. */
   readonly context: AsyncContext;
-  readonly reply?: { resolve(result: unknown): void; reject(error: unknown): void };
+  /** Set if a caller waits for the result. */
+  readonly reply?: Resolvers<unknown>;
 }
 
+/** One operation of the plan, and the queued ones that were fused into it. */
 export interface Pass {
   operation: Operation;
   readonly entries: QueuedOperation[];
@@ -20,17 +22,12 @@ export interface Pass {
 /** How many unrelated passes an operation may overtake to join one. */
 const LOOK_BACK = 8;
 
-const overlap = (a: readonly StructureState[], b: readonly StructureState[]): boolean =>
+const overlap = (a: readonly Structure[], b: readonly Structure[]): boolean =>
   a.some((state) => b.includes(state));
 
-const touched = ({ reads, writes }: Effect): StructureState[] => [...reads, ...writes];
-
-function dependsOn(later: Effect, earlier: Effect): boolean {
-  return (
-    overlap(earlier.writes, later.reads) ||
-    overlap(earlier.writes, later.writes) ||
-    overlap(earlier.reads, later.writes)
-  );
+function dependsOn({ reads, writes }: Effect, earlier: Effect): boolean {
+  if (overlap(earlier.writes, reads) || overlap(earlier.writes, writes)) return true;
+  return overlap(earlier.reads, writes);
 }
 
 function mayFuse({ reads, writes }: Effect): boolean {
@@ -46,9 +43,9 @@ export function optimize(entries: readonly QueuedOperation[]): Pass[] {
     const last = mayFuse(operation) ? Math.max(0, passes.length - LOOK_BACK) : passes.length;
     for (let at = passes.length - 1; at >= last; at--) {
       const pass = passes[at];
-      // A pass has one result, so one that is waited for takes in nothing more.
-      const { reply: answer, context } = pass.entries.at(-1)!;
-      const isOpen = !answer && mayFuse(pass.operation) && context.equals(entry.context);
+      // A pass has one result, so one that is waited for fuses with nothing later.
+      const { reply, context } = pass.entries.at(-1)!;
+      const isOpen = !reply && mayFuse(pass.operation) && context.equals(entry.context);
       fused = isOpen ? pass.operation.fuse?.(operation) : undefined;
       if (fused) {
         pass.operation = fused;
@@ -66,7 +63,7 @@ export function optimize(entries: readonly QueuedOperation[]): Pass[] {
 }
 
 /** The passes that lead to `subject` or use it, one to a line. */
-export function describePlan(passes: readonly Pass[], subject: StructureState): string {
+export function describePlan(passes: readonly Pass[], subject: Structure): string {
   const needed = new Set([subject]);
   const shown: Pass[] = [];
   for (const pass of passes.toReversed()) {
@@ -75,7 +72,7 @@ export function describePlan(passes: readonly Pass[], subject: StructureState): 
       operation.reads.includes(subject) || operation.writes.some((w) => needed.has(w));
     if (!matters || operation.name === 'done') continue;
     shown.push(pass);
-    for (const state of touched(operation)) needed.add(state);
+    for (const state of [...operation.reads, ...operation.writes]) needed.add(state);
   }
   const lines = shown.reverse().map(({ operation, entries, whyNotFused }, at) => {
     const calls = entries.map(({ operation: call }) => {

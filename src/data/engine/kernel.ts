@@ -1,4 +1,4 @@
-// What runs beside the data: kernels, and the views through which functions read structures.
+// The interfaces of kernels and local views, and the per-function copies that keep their loops fast.
 import { compileInRealm } from '../../serialize/realm.js';
 import type { UserFunction } from '../../serialize/contract.js';
 import { factoryByFunction } from '../../serialize/functions/revive/compile.js';
@@ -19,13 +19,13 @@ export interface KernelContext {
   fail(thrown: unknown, step: number, index?: number): void;
 }
 
-/** Prepares a task on one thread. The result does a piece, given its block of each operand. */
+/** Prepares a task on one thread. The function that it gives runs one piece, given its block of each operand. */
 export type Kernel<Params, Result = void> = (
   params: Params,
   context: KernelContext,
 ) => (piece: Piece, data: readonly Values[]) => Result;
 
-/** What stands for a captured structure in a function. */
+/** Owns the object that stands for a captured structure in a function, and points it at a partition. */
 export interface Viewer<Config = never> {
   readonly view: object;
   /** Shows partition `part`. `data` has its block of each list, or is absent if none is local. */
@@ -54,9 +54,9 @@ export function specialise<Code>(
 ): Code {
   let key = variant;
   for (const { fn, args } of callees) {
-    const maker = factoryByFunction.get(fn) ?? fn;
-    if (!ids.has(maker)) ids.set(maker, ++lastId);
-    key += ` ${ids.get(maker)}/${args.length}`;
+    const factory = factoryByFunction.get(fn) ?? fn;
+    if (!ids.has(factory)) ids.set(factory, ++lastId);
+    key += ` ${ids.get(factory)}/${args.length}`;
   }
   const copy =
     copies.get(key) ??

@@ -1,12 +1,12 @@
 // The pending operations of one runtime, in program order.
 import { AsyncContext, outsideAsyncContext } from '../../runtime/async-context.js';
+import type { Resolvers } from '../../runtime/pending-requests.js';
 import type { Runtime } from '../../runtime/runtime.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { SharedMemoryStore } from '../shared-memory/shared-memory-store.js';
-import type { StructureState } from './structure-state.js';
-import { PlanRunner } from './plan-runner.js';
-import type { Operation } from './operation.js';
 import { describePlan, optimize, type QueuedOperation } from './fusion-optimizer.js';
+import type { Operation, Structure } from './operation.js';
+import { PlanRunner } from './plan-runner.js';
 import type { Store } from './store.js';
 
 const queues = new WeakMap<Runtime, OperationQueue>();
@@ -24,14 +24,11 @@ export function queueOf(runtime: Runtime & { createStore?(): Store }): Operation
 }
 
 export class OperationQueue {
-  readonly store: Store;
   #pending: QueuedOperation[] = [];
   #scheduled = false;
   #runner: PlanRunner | undefined;
 
-  constructor(store: Store) {
-    this.store = store;
-  }
+  constructor(readonly store: Store) {}
 
   /** Adds an operation, which runs when a value is next asked for. */
   defer(operation: Operation): void {
@@ -50,7 +47,7 @@ export class OperationQueue {
   evaluateSync<Result>(operation: Operation<Result>): Result {
     const running = this.#runner?.isFinished === false ? this.#runner : undefined;
     const stale = operation.reads.find(
-      ({ version, completedVersion: settled }) => settled < version,
+      ({ version, completedVersion }) => completedVersion < version,
     );
     if (stale && running) {
       const message = `${operation.name}: operations on ${stale.name} are still running. Await its done() first.`;
@@ -59,7 +56,7 @@ export class OperationQueue {
     let outcome: { result: Result } | { error: unknown } | undefined;
     const resolve = (result: unknown): void => void (outcome = { result: result as Result });
     this.#add(operation, { resolve, reject: (error) => (outcome = { error }) });
-    // If nothing pending changes what it reads, the operation need not wait its turn.
+    // If nothing pending changes what it reads, the operation can run ahead of the rest.
     const passes = optimize(this.#pending.splice(stale ? 0 : -1));
     const runner = new PlanRunner(running ? withoutReuse(this.store) : this.store, passes, true);
     this.#runner = running ?? runner;
@@ -68,8 +65,8 @@ export class OperationQueue {
     return outcome!.result;
   }
 
-  /** Frees a structure's blocks after its last use. Unless it is `passing`, that is run now. */
-  dispose(state: StructureState, isTemporary = false): void {
+  /** Frees a structure's blocks after its last use. Unless it is temporary, what is pending starts now. */
+  dispose(state: Structure, isTemporary = false): void {
     const run = (): void => {
       const blocks = state.takeBlocks();
       // A thread that was given up for dead may still write to the blocks of a failed structure.
@@ -84,17 +81,17 @@ export class OperationQueue {
     if (this.#runner?.isFinished !== false) this.store.drained?.();
   }
 
-  explain(subject: StructureState): string {
+  explain(subject: Structure): string {
     subject.checkUsable('explain');
     return describePlan(optimize(this.#pending), subject);
   }
 
-  #add(operation: Operation, reply?: QueuedOperation['reply']): void {
+  #add(operation: Operation, reply?: Resolvers<unknown>): void {
     const { name, reads, writes } = operation;
     const touched = [...reads, ...writes];
     for (const state of touched) {
       state.checkUsable(name);
-      if (state.queue === this) continue;
+      if (queues.get(state.runtime) === this) continue;
       const message =
         `${name}: ${state.name} belongs to another runtime. ` +
         'Create the structures with the same `runtime`, or gather one and make it again with from().';
@@ -110,7 +107,7 @@ export class OperationQueue {
   #schedule(): void {
     if (this.#scheduled) return;
     this.#scheduled = true;
-    // The flush serves every caller, and each operation brings its own async context.
+    // The runner serves every caller, and each operation brings its own async context.
     void outsideAsyncContext(() => Promise.resolve().then(() => this.#runPending()));
   }
 
@@ -126,7 +123,7 @@ export class OperationQueue {
   }
 }
 
-/** The store for an operation that runs amid others, whose tasks may still need released blocks. */
+/** For an operation that runs out of order: the running tasks may still need released blocks. */
 function withoutReuse(store: Store): Store {
   return {
     places: store.places,

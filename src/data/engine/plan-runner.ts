@@ -1,38 +1,38 @@
-// Runs a plan. Tasks go to the store many at a time, so threads do not wait for the caller between.
+// Runs the optimizer's passes. Tasks go to the store many at a time, so that the threads need not
+// wait for the caller between them.
 import { outsideAsyncContext, type Scope } from '../../runtime/async-context.js';
 import { OssatureError } from '../../serialize/errors.js';
-import type { UserCall } from './user-call.js';
 import {
   applyFaults,
-  stepsToSkip,
-  toStageError,
   inheritedError,
   markFailed,
+  stepsToSkip,
+  toStageError,
 } from './failure-propagation.js';
-import type { Effect, Wait, TaskSink } from './operation.js';
-import type { QueuedOperation, Pass } from './fusion-optimizer.js';
-import type { TaskRequest, RunOutcome, Store, Task } from './store.js';
+import type { Pass, QueuedOperation } from './fusion-optimizer.js';
+import type { Effect, TaskSink, Wait } from './operation.js';
+import type { RunOutcome, Store, Task, TaskCall, TaskRequest } from './store.js';
 
 /** A generator that yields promises, so that the same code runs with and without waiting. */
 type Coroutine<Result> = Generator<Promise<unknown>, Result, unknown>;
 
 interface Posted {
-  /** Absent for a pass that needed none, which still passes failure on. */
+  /** Absent for a pass that posted no task. Its steps must still inherit failures in order. */
   readonly task: Task | undefined;
   readonly steps: readonly Effect[];
   readonly scope: Scope;
 }
 
 const MAX_POSTED = 1024;
-/** Structures that only pending operations hold can be collected after this many elements. */
+/** Posted tasks run once they write this many elements, so that intermediate results can be freed. */
 const MAX_WRITTEN = 2 ** 24;
 
 function* awaited<Value>(value: Value | Promise<Value>): Coroutine<Value> {
   return value instanceof Promise ? ((yield value) as Value) : value;
 }
 
-/** Later operations may give a structure other blocks before the task runs. */
-function pinned(call: UserCall): UserCall {
+/** Fixes the blocks of a call's views: later operations may replace them before the task runs. */
+function pinned(call: TaskCall): TaskCall {
   if (call.views.length === 0) return call;
   const views = call.views.map((view) => {
     const blocks = view.blocks();
@@ -42,11 +42,10 @@ function pinned(call: UserCall): UserCall {
 }
 
 export class PlanRunner implements TaskSink {
-  readonly store: Store;
   isFinished = false;
-  /** The next is last, and is dropped when it has run. */
+  /** In reverse order, so that each is popped, and can be collected, as it runs. */
   readonly #passes: Pass[];
-  readonly #sync: boolean;
+
   #steps: readonly Effect[] = [];
   /** The async context of the pass that is running. */
   #scope: Scope = outsideAsyncContext;
@@ -54,12 +53,15 @@ export class PlanRunner implements TaskSink {
   /** The failure of a task that this pass has posted, where there is no structure to keep it. */
   #fault: Error | undefined;
   #written = 0;
-  #unsettled: QueuedOperation[] = [];
+  /** The operations that have run, and are not yet taken off their structures' counts. */
+  #uncounted: QueuedOperation[] = [];
 
-  constructor(store: Store, passes: Pass[], sync: boolean) {
-    this.store = store;
+  constructor(
+    readonly store: Store,
+    passes: Pass[],
+    private readonly sync: boolean,
+  ) {
     this.#passes = passes.reverse();
-    this.#sync = sync;
   }
 
   async run(): Promise<void> {
@@ -102,7 +104,7 @@ export class PlanRunner implements TaskSink {
   *#pass({ operation, entries }: Pass): Coroutine<void> {
     const steps = (this.#steps = operation.steps ?? [operation]);
     this.#fault = undefined;
-    const { reply: answer, context } = entries.at(-1)!;
+    const { reply, context } = entries.at(-1)!;
     const scope = (this.#scope = context.scope);
     let result: unknown;
     let error: Error | undefined;
@@ -123,16 +125,16 @@ export class PlanRunner implements TaskSink {
       error =
         thrown instanceof Halt
           ? thrown.error
-          : (inheritedError(last) ?? toStageError(last, { index: undefined, thrown }));
+          : (inheritedError(last) ?? toStageError(last, { thrown }));
       for (const step of thrown instanceof Halt ? [last] : steps) markFailed(step, error);
     }
     if (this.#posted.at(-1)?.steps !== steps) this.#posted.push({ task: undefined, steps, scope });
-    for (const entry of entries) this.#unsettled.push(entry);
-    if (!answer) return;
+    for (const entry of entries) this.#uncounted.push(entry);
+    if (!reply) return;
     yield* this.#drain();
     error ??= inheritedError(steps.at(-1)!) ?? this.#fault;
-    if (error) answer.reject(error);
-    else answer.resolve(result);
+    if (error) reply.reject(error);
+    else reply.resolve(result);
   }
 
   *#wait(wait: Wait): Coroutine<unknown> {
@@ -140,10 +142,10 @@ export class PlanRunner implements TaskSink {
     const { error, results } = yield* this.#drain('task' in wait);
     const failure = ('task' in wait ? error : inheritedError(this.#steps.at(-1)!)) ?? this.#fault;
     if (failure) throw new Halt(failure);
-    return 'task' in wait ? results : yield* awaited(this.store.read(wait.blocks, this.#sync));
+    return 'task' in wait ? results : yield* awaited(this.store.read(wait.blocks, this.sync));
   }
 
-  /** Runs all that is posted, and tells how the last of it went. */
+  /** Runs all that is posted, and gives the error or the results of the last task. */
   *#drain(
     wantsResults = false,
   ): Coroutine<{ error?: Error | undefined; results?: readonly unknown[] }> {
@@ -158,7 +160,7 @@ export class PlanRunner implements TaskSink {
         error = applyFaults(posted[at++].steps, []);
         continue;
       }
-      // A failure that is still to spread decides what later tasks do, so they wait for it.
+      // A failure that has yet to propagate decides what later tasks skip, so the list ends there.
       const requests: TaskRequest[] = [];
       const positions: number[] = [];
       for (let next = at; next < posted.length; next++) {
@@ -184,7 +186,7 @@ export class PlanRunner implements TaskSink {
       }
     }
     this.store.drained?.();
-    for (const { operation } of this.#unsettled.splice(0)) {
+    for (const { operation } of this.#uncounted.splice(0)) {
       for (const state of operation.reads) state.uses--;
       for (const state of operation.writes) {
         state.uses--;
@@ -196,14 +198,14 @@ export class PlanRunner implements TaskSink {
 
   *#run(requests: readonly TaskRequest[]): Coroutine<RunOutcome> {
     try {
-      return yield* awaited(this.store.run(requests, this.#sync));
+      return yield* awaited(this.store.run(requests, this.sync));
     } catch (thrown) {
-      return { count: 1, faults: [{ step: undefined, index: undefined, thrown }], results: [] };
+      return { count: 1, faults: [{ thrown }], results: [] };
     }
   }
 }
 
-/** Ends an operation whose wait has failed. The failure has been spread already. */
+/** Ends an operation whose wait has failed. The failure has been propagated already. */
 class Halt {
   constructor(readonly error: Error) {}
 }

@@ -1,7 +1,7 @@
 // The one interface between operations and the place where partitions live. See ../README.md.
 import type { ExportName } from '../../modules.js';
 import type { Scope } from '../../runtime/async-context.js';
-import type { UserCall } from './user-call.js';
+import type { CapturedCall } from '../../serialize/functions/capture-call.js';
 import type { ElementType, Values } from '../element-types.js';
 
 /** One array of one partition. Only its store knows where the elements are. */
@@ -23,9 +23,32 @@ export interface Operand {
   readonly blocks: readonly Block[];
   /**
    * `read`, `write` and `update` touch only the piece's range; `lookup` reads anywhere in the
-   * block. Blocks of objects are copied to and fro by this.
+   * block. This decides which objects are copied to a thread, and back.
    */
   readonly access: 'read' | 'write' | 'update' | 'lookup';
+}
+
+/** How a function sees a structure that it has captured. */
+export interface ViewDescriptor {
+  /** A function that makes a `Viewer` from `variant`. */
+  readonly viewer: ExportName;
+  readonly variant: string;
+  /** Plain data, as of the call. */
+  readonly config: unknown;
+  /** Whether every partition of the task sees the lone block of each list. */
+  readonly whole: boolean;
+  readonly writable: boolean;
+  /** Lists of blocks by partition, asked for when the task is posted. */
+  blocks(): readonly (readonly Block[])[];
+}
+
+/** A user's function, as a task carries it. */
+export interface TaskCall {
+  readonly captured: CapturedCall;
+  /** One for each structure that the function reads: first those it captured, then those in `args`. */
+  readonly views: readonly ViewDescriptor[];
+  /** Curried arguments, which are sent beside the capture. `[n]` stands for `views[n]`. */
+  readonly args: readonly unknown[];
 }
 
 /** Runs a kernel once for each piece, in any order and on any thread. */
@@ -36,7 +59,7 @@ export interface ComputeTask {
   readonly params: unknown;
   readonly pieces: readonly Piece[];
   readonly operands: readonly Operand[];
-  readonly calls: readonly UserCall[];
+  readonly calls: readonly TaskCall[];
   /** The step that each call belongs to, in a task that does several. */
   readonly callSteps?: readonly number[];
   /** How many elements it visits. Small tasks skip the threads, unless they prove slow. */
@@ -81,7 +104,7 @@ export interface TaskRequest {
   readonly task: Task;
   /** The steps that the kernel leaves out, since what they need has failed. */
   readonly skipped: readonly number[];
-  /** Whether the results of the pieces are wanted. Such an order is the last of its list. */
+  /** Whether the results of the pieces are wanted. Such a request is the last of its list. */
   readonly wantsResults: boolean;
   /** The async context for the pieces that the caller does itself. */
   readonly scope: Scope;
@@ -89,19 +112,21 @@ export interface TaskRequest {
 
 export interface TaskFault {
   /** Absent if every step of the task has failed. */
-  readonly step: number | undefined;
+  readonly step?: number | undefined;
   /** The index of the element, where one is at fault. */
-  readonly index: number | undefined;
+  readonly index?: number | undefined;
   readonly thrown: unknown;
 }
 
 export interface RunOutcome {
-  /** How many orders were run. All but the last of them succeeded. */
+  /** How many requests were run. All but the last of them succeeded. */
   readonly count: number;
-  /** Of the last order that was run. */
+  /** Of the last request that was run. */
   readonly faults: readonly TaskFault[];
   readonly results: readonly unknown[];
 }
+
+export type Fill = (values: Values) => void;
 
 export interface Store {
   /** How many partitions a structure has by default. */
@@ -109,20 +134,15 @@ export interface Store {
   /** A block for partition `part`, with any contents. Only for use while an operation runs. */
   allocate(type: ElementType, length: number, part: number): Block;
   /** A block that `fill` writes before this returns. It starts with any contents. */
-  allocateFilled(
-    type: ElementType,
-    length: number,
-    part: number,
-    fill: (values: Values) => void,
-  ): Block;
+  allocateFilled(type: ElementType, length: number, part: number, fill: Fill): Block;
   /** The same elements as a block of another partition. `block` is not used again. */
   relocate(block: Block, part: number): Block;
   /** Frees a block once the tasks that were posted before have run. */
   release(block: Block): void;
-  /** Is told when every task that was posted has run. */
+  /** Called when every task that was posted has run. */
   drained?(): void;
   /** The elements, to be read at once and not changed. No task that writes them is running. */
   read(blocks: readonly Block[], sync: boolean): readonly Values[] | Promise<readonly Values[]>;
-  /** Runs one or more orders from the start of the list, in turn. With `now`, gives no promise. */
+  /** Runs one or more requests from the start of the list, in order. With `sync`, gives no promise. */
   run(requests: readonly TaskRequest[], sync: boolean): RunOutcome | Promise<RunOutcome>;
 }

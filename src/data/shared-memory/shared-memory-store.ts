@@ -2,15 +2,15 @@
 import type { Executor } from '../../runtime/executor.js';
 import type { CapturedCall } from '../../serialize/functions/capture-call.js';
 import { TYPED_ARRAYS, type ElementType, type Values } from '../element-types.js';
-import type { Block, TaskRequest, RunOutcome, Store } from '../engine/store.js';
-import { PendingTask, isRepeatable, needsObjects } from '../threads/pending-task.js';
-import { CostModel } from './cost-model.js';
-import { ThreadGroup } from '../threads/thread-group.js';
-import { BufferPool } from './buffer-pool.js';
-import { hasImports, FunctionCache } from '../threads/function-cache.js';
+import type { Block, RunOutcome, Store, TaskRequest } from '../engine/store.js';
+import { FunctionCache, hasImports } from '../threads/function-cache.js';
+import type { FunctionCode, SharedBlock, TaskList, TaskMessage } from '../threads/messages.js';
+import { isRepeatable, needsObjects, PendingTask } from '../threads/pending-task.js';
 import { toWork } from '../threads/task-list.js';
 import { TaskRunner } from '../threads/task-runner.js';
-import type { FunctionCode, SharedBlock, TaskList, TaskMessage } from '../threads/messages.js';
+import { ThreadGroup } from '../threads/thread-group.js';
+import { BufferPool } from './buffer-pool.js';
+import { CostModel } from './cost-model.js';
 
 /** The work that pays for a message to the threads and back, and for starting them. */
 const WORTH_SENDING_MS = 0.5;

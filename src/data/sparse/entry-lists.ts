@@ -1,4 +1,4 @@
-// Lists of elements with their positions: the form in which compressions, files and skeletons meet.
+// Lists of elements with their positions: the common form of compressions, files and skeletons.
 // Nothing here takes time or memory in proportion to a matrix's rows or columns.
 
 /**
@@ -14,7 +14,7 @@ export interface SparseEntries {
   readonly values: Float64Array;
 }
 
-function allocateEntries(count: number): SparseEntries {
+export function allocateEntries(count: number): SparseEntries {
   return {
     rows: new Int32Array(count),
     cols: new Int32Array(count),
@@ -28,6 +28,11 @@ function sliceEntries(entries: SparseEntries, from: number, to: number): SparseE
     cols: entries.cols.subarray(from, to),
     values: entries.values.subarray(from, to),
   };
+}
+
+/** The sorted entries of the transposed matrix. */
+export function transposeEntries({ rows, cols, values }: SparseEntries): SparseEntries {
+  return sortEntries({ rows: cols, cols: rows, values });
 }
 
 export function concatEntries(lists: readonly SparseEntries[]): SparseEntries {

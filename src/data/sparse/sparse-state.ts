@@ -1,25 +1,21 @@
-// The state behind a sparse matrix, and the ways in which its operations reach it.
+// The state of a sparse matrix: its layout and partitions, and the tasks that work on them.
 import type { ExportName } from '../../modules.js';
-import { captureUserCall, type UserCall } from '../engine/user-call.js';
-import { StructureState, type ViewDescriptor } from '../engine/structure-state.js';
+import { OssatureError } from '../../serialize/errors.js';
+import { blockOf } from '../engine/block-copies.js';
 import { valuesOf, type Waiting } from '../engine/operation.js';
-import type { Block, ComputeTask, Operand, Piece } from '../engine/store.js';
-import { builtInScheme, type Format } from './compression/select-scheme.js';
-import { custom } from './compression/custom.js';
-import {
-  entriesOf,
-  EVERYWHERE,
-  fillSlots,
-  stripsOf,
-  type Scheme,
-  type Slots,
-  type Strips,
-} from './compression/partition-index.js';
-import { EntryList, withoutZeros, type SparseEntries } from './entry-lists.js';
-import { gridOf, ownersOf, submatrixAt, type Distribution, type Grid } from './submatrix-grid.js';
+import type { Block, ComputeTask, Operand, Piece, ViewDescriptor } from '../engine/store.js';
+import { StructureState } from '../engine/structure-state.js';
+import { captureFunction, type UserCall } from '../engine/user-call.js';
 import type { SparseCompression, SparseElementType, SparseMatrixOptions } from '../sparse-types.js';
-import { patternOf, type Pattern } from './sparsity-pattern.js';
-import { viewDescriptorOf } from './view-descriptor.js';
+import { crs } from './compression/crs.js';
+import { custom } from './compression/custom.js';
+import { fillSlots, type Scheme, type Slots } from './compression/partition-index.js';
+import { EVERYWHERE, PartitionReader } from './compression/partition-reader.js';
+import { builtInScheme, type Format } from './compression/select-scheme.js';
+import { EntryList, withoutZeros, type SparseEntries } from './entry-lists.js';
+import type { ViewConfig } from './local-view.js';
+import { patternOf, type SparsePartition } from './sparsity-pattern.js';
+import { gridOf, ownersOf, submatrixAt, type Distribution, type Grid } from './submatrix-grid.js';
 
 /** What a matrix has in common with those that are made from it. */
 export interface SparseLayout {
@@ -29,22 +25,24 @@ export interface SparseLayout {
   readonly ownerOf: (submatrix: number) => number;
   /** A user's `expand`, captured when the first matrix was made. */
   readonly calls: readonly UserCall[];
+  /** For local views: the result of a user's distribution for every submatrix, by partition. */
+  ownerTable?: readonly Block[];
 }
 
-export interface SparsePartition {
-  readonly pattern: Pattern;
-  readonly values: Block;
-}
-
-/** A kernel to run on each stretch. It is given `index`, `values` and then `operands`. */
-export interface SparseTaskSpec {
-  readonly kernel: ExportName;
+/** What a task needs besides its kernel, which is given the index, the values and then `operands`. */
+interface TaskSpec {
   readonly params?: object;
   readonly calls?: readonly UserCall[];
   readonly operands?: readonly Operand[];
   readonly access?: Operand['access'];
-  /** Leaves out the stretches that have none of these rows. */
+  /** Leaves out the ranges that have none of these rows. */
   readonly rows?: { readonly top: number; readonly bottom: number };
+}
+
+const MAX_OWNERS = 2 ** 24;
+
+function blockListsOf(partitions: readonly SparsePartition[]): [indexes: Block[], values: Block[]] {
+  return [partitions.map(({ pattern }) => pattern.index), partitions.map(({ values }) => values)];
 }
 
 /** A method that needs its object is captured with it. */
@@ -60,7 +58,7 @@ export class SparseState extends StructureState {
   readonly grid: Grid;
   /** As of the last operation that has run. The list is replaced, never changed. */
   partitions: readonly SparsePartition[] = [];
-  /** The calls of `setElement` that the next one may join, since nothing was called after them. */
+  /** The queued calls of `set` that the next one may join, since nothing was called after them. */
   openWrites: EntryList | undefined;
   /** How many decimals `show` gives. */
   precision: number | undefined;
@@ -83,7 +81,7 @@ export class SparseState extends StructureState {
       scheme: isOwn ? custom(grid, compression) : builtInScheme(format),
       distribution,
       ownerOf: ownersOf(grid, distribution),
-      calls: isOwn ? [captureUserCall(this, 'compression', expandOf(compression))] : [],
+      calls: isOwn ? [captureFunction(this, 'compression', expandOf(compression))] : [],
     };
   }
 
@@ -109,8 +107,46 @@ export class SparseState extends StructureState {
     );
   }
 
+  /** A view calls no function of the user's: their distribution goes as a table, their compression as CRS. */
   describeView(): ViewDescriptor {
-    return viewDescriptorOf(this);
+    const { grid, name, layout } = this;
+    const distribution = typeof layout.distribution === 'string' ? layout.distribution : undefined;
+    const owners = distribution ? [] : [(layout.ownerTable ??= this.#tabulateOwners())];
+    const asCrs = layout.format.compression === 'custom' ? this.#recompress() : undefined;
+    return {
+      viewer: 'data/sparse/local-view#viewer',
+      variant: '',
+      config: { ...layout.format, name, distribution } satisfies ViewConfig,
+      whole: grid.partitions === 1,
+      writable: false,
+      blocks: () => [...blockListsOf(asCrs ?? this.partitions), ...owners],
+    };
+  }
+
+  #tabulateOwners(): Block[] {
+    const { down, across, partitions: length } = this.grid;
+    if (down * across > MAX_OWNERS) {
+      const message =
+        `A function cannot read ${this.name}, which has its own distribution and over ${MAX_OWNERS} ` +
+        'submatrices. Choose a larger `block`, or a built-in distribution.';
+      throw new OssatureError('SIZE_LIMIT', message);
+    }
+    const owners = Uint16Array.from({ length: down * across }, (_, id) => this.layout.ownerOf(id));
+    return Array.from({ length }, (_, part) => blockOf(this.queue.store, 'uint16', owners, part));
+  }
+
+  /** Gives a list that a queued operation fills with the partitions in CRS. */
+  #recompress(): SparsePartition[] {
+    const partitions: SparsePartition[] = [];
+    const run = (): Waiting<void> => this.#compressInto(partitions);
+    // It counts as a write, so that the operation which needs it cannot overtake it.
+    this.queue.defer({ name: 'decompress', reads: [this], writes: [this], run });
+    return partitions;
+  }
+
+  *#compressInto(partitions: SparsePartition[]): Waiting<void> {
+    for (const part of this.partitions.keys())
+      partitions.push(this.compress((yield* this.read(part)).entries(), part, crs));
   }
 
   /** Indexes may be shared with other matrices, so they are left to the collector. */
@@ -128,7 +164,7 @@ export class SparseState extends StructureState {
     this.partitions = partitions;
   }
 
-  /** Shares entries out among the partitions, keeping their order. */
+  /** Divides entries among the partitions, keeping their order. */
   distribute(entries: SparseEntries): SparseEntries[] {
     const { grid, layout } = this;
     if (grid.partitions === 1 && typeof layout.distribution === 'string') return [entries];
@@ -154,30 +190,20 @@ export class SparseState extends StructureState {
   }
 
   /** Replaces all elements by sorted entries. */
-  load(entries: SparseEntries): void {
+  load(entries: SparseEntries): this {
     this.replace(this.distribute(entries).map((own, part) => this.compress(own, part)));
+    return this;
   }
 
   /** Brings a partition to the caller, to be read at once. */
-  *readPartition(part: number): Waiting<{ strips: Strips; values: Slots }> {
-    const partition = this.partitions[part];
-    const [index, values] = yield* valuesOf([partition.pattern.index, partition.values]);
-    return { strips: stripsOf(index as Int32Array), values: values as Slots };
+  *read(part: number): Waiting<PartitionReader> {
+    const { pattern, values } = this.partitions[part];
+    return new PartitionReader(this.layout.scheme, yield* valuesOf([pattern.index, values]));
   }
 
-  *entriesIn(part: number): Waiting<SparseEntries> {
-    const { strips, values } = yield* this.readPartition(part);
-    return entriesOf(this.layout.scheme, strips, values);
-  }
-
-  task({
-    kernel,
-    params,
-    calls = [],
-    operands = [],
-    access = 'read',
-    rows,
-  }: SparseTaskSpec): ComputeTask {
+  /** A task with a piece for each slot range. */
+  task(kernel: ExportName, spec: TaskSpec = {}): ComputeTask {
+    const { params, calls = [], operands = [], access = 'read', rows } = spec;
     const { top, bottom } = rows ?? EVERYWHERE;
     const pieces: Piece[] = [];
     let weight = 0;
@@ -189,16 +215,13 @@ export class SparseState extends StructureState {
         weight += Math.ceil(share * (range.to - range.from));
       }
     });
+    const [indexes, values] = blockListsOf(this.partitions);
     return {
       kind: 'compute',
       kernel,
       params: { ...this.layout.format, type: this.type, ...params },
       pieces,
-      operands: [
-        { blocks: this.partitions.map(({ pattern }) => pattern.index), access: 'lookup' },
-        { blocks: this.partitions.map(({ values }) => values), access },
-        ...operands,
-      ],
+      operands: [{ blocks: indexes, access: 'lookup' }, { blocks: values, access }, ...operands],
       calls: [...calls, ...this.layout.calls],
       weight,
     };

@@ -1,4 +1,6 @@
-// What the caller knows of where one partition's elements are. It never changes, so copies share it.
+// Where one partition's elements lie: its index, and the ranges into which its work is cut. A pattern
+// never changes, so copies of a matrix share it.
+import { blockOf } from '../engine/block-copies.js';
 import type { Block, Store } from '../engine/store.js';
 import { slotCount, stripsOf } from './compression/partition-index.js';
 
@@ -38,12 +40,15 @@ export function patternOf(store: Store, part: number, index: Int32Array, height:
     first = strip + 1;
   }
   return {
-    index: store.allocateFilled('int32', index.length, part, (into) =>
-      (into as Int32Array).set(index),
-    ),
+    index: blockOf(store, 'int32', index, part),
     slots,
     ranges,
     height: tops.length * height,
     runs: Int32Array.from(runs),
   };
+}
+
+export interface SparsePartition {
+  readonly pattern: Pattern;
+  readonly values: Block;
 }

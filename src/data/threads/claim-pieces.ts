@@ -1,6 +1,6 @@
 // Claiming and doing the pieces of one task, which is the same on a thread and on the caller's own.
-import type { WorkCounters } from './work-counters.js';
 import type { TaskReport } from './messages.js';
+import type { WorkCounters } from './work-counters.js';
 
 /** Does the pieces of one task on one thread. */
 export interface PieceRunner {

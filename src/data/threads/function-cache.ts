@@ -1,17 +1,17 @@
 // The user's functions on this thread, with the views that stand for the structures they read.
+import { loadExport } from '../../modules.js';
 import type { Revived } from '../../serialize/contract.js';
+import { unpack } from '../../serialize/functions/graph/packing.js';
 import { factoriesFor } from '../../serialize/functions/revive/compile.js';
 import {
   LOAD_TIMEOUT_MS,
   withLoadDeadline,
 } from '../../serialize/functions/revive/load-deadline.js';
-import { unpack } from '../../serialize/functions/graph/packing.js';
-import { loadExport } from '../../modules.js';
 import { ObjectHeap } from '../../serialize/functions/revive/object-heap.js';
 import { assemble, type LocalRevival } from '../../serialize/functions/revive/revive.js';
 import { needsSetUp, setUp, setUpNow } from '../../serialize/functions/revive/set-up.js';
 import type { Viewer } from '../engine/kernel.js';
-import type { FunctionCode, CallMessage, ViewMessage } from './messages.js';
+import type { CallMessage, FunctionCode, ViewMessage } from './messages.js';
 
 export interface RevivedCall {
   readonly revived: Revived;

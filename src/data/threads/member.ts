@@ -2,10 +2,10 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Actor, ActorContext } from '../../runtime/executor.js';
 import { useEnvironment } from '../../runtime/thread/environment-scope.js';
-import { WorkCounters } from './work-counters.js';
 import { triggerGc } from '../shared-memory/buffer-pool.js';
+import { claimAndRun, spinUntilDone, type Participant, type PieceRunner } from './claim-pieces.js';
 import type { FromMember, ToMember } from './messages.js';
-import { spinUntilDone, claimAndRun, type Participant, type PieceRunner } from './claim-pieces.js';
+import { WorkCounters } from './work-counters.js';
 
 type RunMessage<List> = ToMember<List> & { type: 'run' };
 

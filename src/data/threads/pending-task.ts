@@ -1,26 +1,27 @@
 // The caller's side of one task: it makes the shipment, and takes in the reports.
 import type { Codec, Packet } from '../../serialize/contract.js';
 import type { CapturedCall } from '../../serialize/functions/capture-call.js';
-import type { UserCall } from '../engine/user-call.js';
-import { copyRun } from '../element-types.js';
+import { encodeOrThrow } from '../../serialize/values/refusals.js';
+import { copyRun, type Values } from '../element-types.js';
 import type {
   Block,
-  TaskFault,
   Operand,
-  TaskRequest,
   Piece,
   Task,
+  TaskCall,
+  TaskFault,
+  TaskRequest,
   Transfer,
 } from '../engine/store.js';
-import { encodeAll, plainCodec } from './task-runner.js';
 import type {
-  OperandData,
+  CallMessage,
   FunctionCode,
-  TaskReport,
+  OperandData,
   SharedBlock,
   TaskMessage,
-  CallMessage,
+  TaskReport,
 } from './messages.js';
+import { plainCodec } from './task-runner.js';
 
 const MOVES = 'data/shared-memory/copy-kernels';
 /** Longer transfers are cut up, so that threads share them. */
@@ -69,13 +70,12 @@ function operandDataOf(
 ): OperandData {
   const shared = blocks as readonly SharedBlock[];
   if (!isObjects(blocks)) return shared;
+  const encode = (values: Values): Packet => encodeOrThrow(codec, values as unknown[]).packet;
+  const slice = ({ part, from, to }: Piece): Values =>
+    shared[shared.length === 1 ? 0 : part].values.slice(from, to);
   let packets: Packet[] = [];
-  if (access === 'lookup') packets = shared.map(({ values }) => encodeAll(codec, values));
-  else if (access !== 'write') {
-    packets = pieces.map(({ part, from, to }) =>
-      encodeAll(codec, shared[shared.length === 1 ? 0 : part].values.slice(from, to)),
-    );
-  }
+  if (access === 'lookup') packets = shared.map(({ values }) => encode(values));
+  else if (access !== 'write') packets = pieces.map((piece) => encode(slice(piece)));
   return { access, lengths: blocks.map(({ length }) => length), packets };
 }
 
@@ -84,7 +84,7 @@ export class PendingTask {
   readonly faults: TaskFault[] = [];
   readonly results: unknown[] = [];
   readonly #task: Task;
-  readonly #calls: readonly UserCall[];
+  readonly #calls: readonly TaskCall[];
 
   constructor(
     { task, skipped, wantsResults }: Omit<TaskRequest, 'scope'>,

@@ -1,7 +1,7 @@
 // A list of shipments as it is sent. A program's loop posts the same few tasks over and over, with
 // other curried arguments, and structured clone sends an object that it has met as a reference.
 import { mayReadEnvironment, snapshotEnvironment } from '../../runtime/environment.js';
-import type { TaskList, TaskMessage, CallMessage, Work } from './messages.js';
+import type { CallMessage, TaskList, TaskMessage, Work } from './messages.js';
 
 /** How many different tasks one turn of such a loop may have. */
 const LOOK_BACK = 16;

@@ -1,27 +1,21 @@
 // One thread's work on one task.
 import { loadExport } from '../../modules.js';
-import type { Codec, Packet, Revived } from '../../serialize/contract.js';
+import type { Codec, Revived } from '../../serialize/contract.js';
 import { applications } from '../../serialize/functions/curry.js';
 import { createCodec } from '../../serialize/values/codec.js';
+import { encodeOrThrow } from '../../serialize/values/refusals.js';
 import { copyRun, type Values } from '../element-types.js';
 import type { Callee, Kernel, Viewer } from '../engine/kernel.js';
 import { viewerFor, type FunctionCache } from './function-cache.js';
 import type {
-  OperandData,
   EncodedObjects,
-  TaskReport,
+  OperandData,
   TaskMessage,
+  TaskReport,
   ViewMessage,
 } from './messages.js';
 
 export const plainCodec: Codec = createCodec({ classes: [] });
-
-/** Encodes values, or throws the reason why the first that cannot cross cannot. */
-export function encodeAll(codec: Codec, values: Values): Packet {
-  const { packet, refused } = codec.encode(values as unknown[], 'copy');
-  if (refused.length > 0) throw refused[0].error;
-  return packet;
-}
 
 export class TaskRunner {
   readonly #task: TaskMessage;
@@ -61,7 +55,8 @@ export class TaskRunner {
       for (let operand = 0; this.#objects.size > 0 && operand < operands.length; operand++) {
         const { access } = operands[operand] as Partial<EncodedObjects>;
         if (access !== 'write' && access !== 'update') continue;
-        const packet = encodeAll(this.#codec(0), this.#data[operand].slice(piece.from, piece.to));
+        const objects = this.#data[operand].slice(piece.from, piece.to) as unknown[];
+        const { packet } = encodeOrThrow(this.#codec(0), objects);
         this.#currentReport().objects.push([at, operand, packet]);
       }
     } catch (thrown) {
@@ -90,7 +85,8 @@ export class TaskRunner {
     const { calls } = this.#task;
     const isEncoded = typeof result === 'object' && calls.length > 0;
     try {
-      const sent = isEncoded ? [encodeAll(this.#codec(calls.length - 1), [result])] : result;
+      const codec = this.#codec(calls.length - 1);
+      const sent = isEncoded ? [encodeOrThrow(codec, [result]).packet] : result;
       this.#currentReport().results.push([at, sent]);
     } catch (thrown) {
       this.#fail(thrown, calls.at(-1)!.step);

@@ -4,9 +4,9 @@ import { outsideAsyncContext, type Scope } from '../../runtime/async-context.js'
 import type { Executor, Job, JobSpec, Loss, Session } from '../../runtime/executor.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { capture } from '../../serialize/functions/capture.js';
-import { WorkCounters } from './work-counters.js';
+import { claimAndRun, spinUntilDone, type Participant } from './claim-pieces.js';
 import type { FromMember, TaskReport, ToMember, Work } from './messages.js';
-import { spinUntilDone, claimAndRun, type Participant } from './claim-pieces.js';
+import { WorkCounters } from './work-counters.js';
 
 export interface RoundResult {
   readonly counters: WorkCounters;

@@ -5,7 +5,7 @@ import type { DeviceFold, OnDevice } from '../../data/dense/device-interface.js'
 import { areaOf, shapeOf, type Layout } from '../../data/dense/tile-layout.js';
 import { DenseState } from '../../data/dense/dense-state.js';
 import type { ElementType } from '../../data/element-types.js';
-import type { StructureOptions } from '../../data/distributed-structure.js';
+import type { StructureOptions } from '../../data/structure-options.js';
 import type { DeviceName, StencilOptions } from '../../data/dense-types.js';
 import { callQueueOf, type CallQueue } from './call-queue.js';
 import {

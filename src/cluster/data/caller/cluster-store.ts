@@ -4,10 +4,10 @@ import type { Codec, Packet } from '../../../serialize/contract.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { capture } from '../../../serialize/functions/capture.js';
 import { registeredClasses } from '../../../serialize/values/registry.js';
-import type { UserCall } from '../../../data/engine/user-call.js';
 import { createValues, type ElementType, type Values } from '../../../data/element-types.js';
 import type {
   Block,
+  TaskCall,
   TaskFault,
   TaskRequest,
   RunOutcome,
@@ -180,7 +180,7 @@ export class ClusterStore implements Store {
     return plain as TaskOf<RemoteBlock>;
   }
 
-  private describeCall({ captured, views, args }: UserCall): CallOf<Block> {
+  private describeCall({ captured, views, args }: TaskCall): CallOf<Block> {
     const { signature, needsAudit, codeKey: family } = captured;
     if (signature !== undefined && !this.codeIds.has(signature)) {
       if (this.codeIds.size >= SIGNATURES_KEPT) this.codeIds.clear();

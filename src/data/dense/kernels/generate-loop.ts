@@ -1,23 +1,23 @@
-// Writes the text of a fused loop. Only numbers and fixed words go into it, never a user's text.
-import type { Layout } from '../tile-layout.js';
+// Generates the source of a fused loop. Only numbers and fixed words go into it, never a user's text.
 import { primitiveOf, type ElementType } from '../../element-types.js';
 import type { Callee } from '../../engine/kernel.js';
+import type { Layout } from '../tile-layout.js';
 
-/** One for each operand of the task. */
-export interface OperandSlot {
-  readonly type: ElementType;
+/** What a function is given besides the elements, and what it must return. */
+export interface CallForm {
+  readonly index?: 'global' | 'local' | undefined;
+  /** For a stencil: the width of the halo around the blocks of its input. */
+  readonly radius?: number | undefined;
+  /** For a result that is not stored: it must be a number or a bigint. */
+  readonly isNumeric?: boolean | undefined;
 }
 
-/** One for each call of the task. In a loop with an ending, the last is the fold. */
-export interface Statement {
+/** One for each call of the task. In a loop with an `ending`, the last is the fold. */
+export interface Statement extends CallForm {
   readonly step: number;
   /** Slots. A fold with none takes the result of the statement before it. */
   readonly from: readonly number[];
   readonly to?: number | undefined;
-  readonly index?: 'global' | 'local' | undefined;
-  readonly radius?: number | undefined;
-  /** With no `to`: the result must be a number or a bigint. */
-  readonly isNumeric?: boolean | undefined;
 }
 
 /** `prefix` is the first pass of a scan, a fold that rounds as the elements do; `scan` is the second. */
@@ -25,7 +25,8 @@ export type FoldKind = 'all' | 'rows' | 'cols' | 'prefix' | 'scan';
 
 export interface LoopParams {
   readonly layout: Layout;
-  readonly slots: readonly OperandSlot[];
+  /** The type of each operand of the task. A slot is a position in this list. */
+  readonly slots: readonly ElementType[];
   readonly statements: readonly Statement[];
   readonly ending: FoldKind | undefined;
   /** Names all of the above that the text depends on. */
@@ -35,10 +36,10 @@ export interface LoopParams {
 /** A fold starts with the `first` element, and keeps a `number` unboxed for as long as it has one. */
 export type FoldPhase = 'first' | 'number' | 'any';
 
-/** Functions this short are called twice in each turn of the loop, and V8 inlines both calls. */
+/** With functions this short the loop is unrolled twice, since V8 inlines both calls. */
 const SHORT_TEXT = 240;
 
-/** What storing a number in each type makes of it. The others go through an array of one element. */
+/** The source that rounds a value as storing it in each type would. */
 const ROUNDING: Partial<Record<ElementType, (value: string) => string>> = {
   float64: (value) => value,
   float32: (value) => `Math.fround(${value})`,
@@ -69,12 +70,10 @@ export function callSource(callees: readonly Callee[]): {
   call(at: number, args: readonly string[]): string;
 } {
   const curried = (at: number): string[] => callees[at].args.map((_, i) => `a${at}_${i}`);
-  const head = callees.map(
-    (_, at) =>
-      `const f${at} = callees[${at}].fn${curried(at)
-        .map((name, i) => `, ${name} = callees[${at}].args[${i}]`)
-        .join('')};`,
-  );
+  const head = callees.flatMap((_, at) => [
+    `const f${at} = callees[${at}].fn;`,
+    ...curried(at).map((name, i) => `const ${name} = callees[${at}].args[${i}];`),
+  ]);
   return {
     head: head.join('\n'),
     call: (at, args) => `f${at}(${[...curried(at), ...args].join(', ')})`,
@@ -97,13 +96,13 @@ function neighbourSource(at: number, slot: number, radius: number, rank: number)
 export function loopSource(
   params: LoopParams,
   callees: readonly Callee[],
-  dead: readonly number[],
+  skipped: readonly number[],
   phase: FoldPhase,
 ): string {
   const { layout, slots, statements, ending } = params;
   const { head, call } = callSource(callees);
   const global = layout.rank === 1 ? ['left + o'] : ['top + i', 'left + j'];
-  const local = layout.rank === 1 ? ['o'] : ['i', 'j'];
+  const indexes = { global, local: layout.rank === 1 ? ['o'] : ['i', 'j'] };
   const before = [head, ...slots.map((_, slot) => `const d${slot} = data[${slot}];`)];
   const body: string[] = [];
   const known = new Set<number>();
@@ -121,15 +120,13 @@ export function loopSource(
   let tracksRows = false;
   let last = '';
   statements.forEach(({ step, from, to, index, radius, isNumeric }, at) => {
-    if (dead.includes(step)) return;
+    if (skipped.includes(step)) return;
     body.push(`step = ${step};`);
     if (ending && at === statements.length - 1) {
       const value = from.length > 0 ? valueOf(from[0]) : 't';
       const acc = ending === 'cols' ? 'acc[o - base]' : 'acc';
       const rounding =
-        ending === 'prefix' || ending === 'scan'
-          ? conversionSource(slots[from[0]].type)
-          : NO_PROMISE;
+        ending === 'prefix' || ending === 'scan' ? conversionSource(slots[from[0]]) : NO_PROMISE;
       body.push(phase === 'first' ? `t = ${value};` : `t = ${call(at, [acc, value])}; ${rounding}`);
       if (to !== undefined) assign(to);
       if (phase === 'number') last = `if (typeof t !== 'number') { state.acc = t; return o + 1; }`;
@@ -138,10 +135,7 @@ export function loopSource(
     }
     tracksRows ||= layout.rank === 2 && (index !== undefined || radius !== undefined);
     if (radius === undefined) {
-      const args = [
-        ...(index === 'global' ? global : index === 'local' ? local : []),
-        ...from.map(valueOf),
-      ];
+      const args = [...(index ? indexes[index] : []), ...from.map(valueOf)];
       body.push(`t = ${call(at, args)};`);
     } else {
       before.push(neighbourSource(at, from[0], radius, layout.rank));
@@ -150,11 +144,10 @@ export function loopSource(
       body.push(`c${at} = ${centre}; t = ${call(at, [`at${at}`, ...global])};`);
     }
     if (to === undefined) return void body.push(isNumeric ? NUMBER_ONLY : NO_PROMISE);
-    body.push(conversionSource(slots[to].type));
+    body.push(conversionSource(slots[to]));
     assign(to);
   });
-  if (slots.some(({ type }) => type === 'uint8clamped'))
-    before.push('const clamped = new Uint8ClampedArray(1);');
+  if (slots.includes('uint8clamped')) before.push('const clamped = new Uint8ClampedArray(1);');
   const element = `{
     let t;
     ${body.join('\n')}

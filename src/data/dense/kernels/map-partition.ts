@@ -1,22 +1,22 @@
-// Hands a whole partition to the user's function.
+// The kernel of `mapPartitionInPlace`, which hands a whole partition to the user's function.
 import { OssatureError } from '../../../serialize/errors.js';
-import type { Layout, Tile } from '../tile-layout.js';
 import { copyRun, primitiveOf, typeOfValues, type Values } from '../../element-types.js';
 import { bound, type Kernel } from '../../engine/kernel.js';
 import { convert, refuseAsync } from '../../engine/result-checks.js';
+import type { Layout, Tile } from '../tile-layout.js';
 
-const known = new WeakMap<Values, readonly Values[]>();
+const cachedRows = new WeakMap<Values, readonly Values[]>();
 
 /** Frozen, since a row that was put in the place of another would be lost. */
 function rowsOf(values: Values, { rows, cols }: Tile): readonly Values[] {
-  const cached = known.get(values);
+  const cached = cachedRows.get(values);
   if (cached?.length === rows) return cached;
   const cut = (_: unknown, i: number): Values =>
     ArrayBuffer.isView(values)
       ? (values as unknown as Float64Array).subarray(i * cols, (i + 1) * cols)
       : values.slice(i * cols, (i + 1) * cols);
   const made = Object.freeze(Array.from({ length: rows }, cut));
-  if (ArrayBuffer.isView(values)) known.set(values, made);
+  if (ArrayBuffer.isView(values)) cachedRows.set(values, made);
   return made;
 }
 

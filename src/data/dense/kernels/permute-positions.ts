@@ -1,10 +1,11 @@
-// Where a permutation sends each element, and whether it is a bijection.
+// The kernels of `permute`: where each element goes, and whether that is a bijection.
+import { describe } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { areaOf, indexAt, partOf, type Layout } from '../tile-layout.js';
 import { specialise, type Callee, type Kernel } from '../../engine/kernel.js';
+import { refuseAsync } from '../../engine/result-checks.js';
 import type { Piece } from '../../engine/store.js';
+import { areaOf, indexAt, partOf, type Layout } from '../tile-layout.js';
 import { callSource } from './generate-loop.js';
-import { refuseAsync, formatValue } from '../../engine/result-checks.js';
 
 export interface PositionParams {
   readonly layout: Layout;
@@ -20,21 +21,19 @@ interface ChainContext {
   /** The offset at which the chain stopped. */
   at: number;
   partOf(i: number, j: number): number;
-  stray(target: unknown): never;
+  refuse(target: unknown): never;
 }
 
 type Chain = (
   callees: readonly Callee[],
   out: Int32Array,
   piece: Piece,
-  setting: ChainContext,
+  context: ChainContext,
 ) => void;
 
 function notBijective(what: string): OssatureError {
-  return new OssatureError(
-    'INVALID_ARGUMENT',
-    `the function is not a bijection: ${what}. Give each element an index of its own.`,
-  );
+  const message = `the function is not a bijection: ${what}. Give each element an index of its own.`;
+  return new OssatureError('INVALID_ARGUMENT', message);
 }
 
 const outside = (index: string, length: string): string =>
@@ -45,29 +44,29 @@ function chainSource(rank: 1 | 2, callees: readonly Callee[]): string {
   const { head, call } = callSource(callees);
   const steps = callees.map((_, at) =>
     rank === 1
-      ? `j = ${call(at, ['j'])}; if (${outside('j', 'cols')}) setting.stray(j);`
+      ? `j = ${call(at, ['j'])}; if (${outside('j', 'cols')}) context.refuse(j);`
       : `pair = ${call(at, ['i', 'j'])}; i = pair?.[0]; j = pair?.[1];
-         if (${outside('i', 'rows')} || ${outside('j', 'cols')}) setting.stray(pair);`,
+         if (${outside('i', 'rows')} || ${outside('j', 'cols')}) context.refuse(pair);`,
   );
   const element =
     rank === 1
       ? `let j = left + o; ${steps.join('\n')} out[o] = j;`
       : `let i = top + down, j = left + across, pair; ${steps.join('\n')}
          if (i < tile.row || i >= tile.row + tile.rows || j < tile.col || j >= tile.col + tile.cols) {
-           const part = setting.partOf(i, j);
-           tile = tiles[part]; start = setting.starts[part];
+           const part = context.partOf(i, j);
+           tile = tiles[part]; start = context.starts[part];
          }
          out[o] = start + (i - tile.row) * tile.cols + j - tile.col;
          if (++across === width) { across = 0; down++; }`;
-  return `function chain(callees, out, piece, setting) {
+  return `function chain(callees, out, piece, context) {
     ${head}
-    const { tiles } = setting.layout, rows = setting.layout.rows | 0, cols = setting.layout.cols | 0;
-    let tile = tiles[piece.part], start = setting.starts[piece.part], o = piece.from | 0;
+    const { tiles } = context.layout, rows = context.layout.rows | 0, cols = context.layout.cols | 0;
+    let tile = tiles[piece.part], start = context.starts[piece.part], o = piece.from | 0;
     const top = tile.row | 0, left = tile.col | 0, width = tile.cols | 0, end = piece.to | 0;
     let down = (o / width) | 0, across = (o % width) | 0;
     try {
       for (; o < end; o++) { ${element} }
-    } finally { setting.at = o; }
+    } finally { context.at = o; }
   }`;
 }
 
@@ -79,14 +78,14 @@ export const positions: Kernel<PositionParams, number> = (
   const starts = [0];
   for (const tile of tiles) starts.push(starts.at(-1)! + areaOf(tile));
   const last = rank === 1 ? cols - 1 : `[${rows - 1}, ${cols - 1}]`;
-  const setting: ChainContext = {
+  const context: ChainContext = {
     layout,
     starts,
     at: 0,
     partOf: (i, j) => partOf(layout, i, j),
-    stray(target) {
+    refuse(target) {
       refuseAsync(target);
-      throw notBijective(`it gives ${formatValue(target)}, and the last index is ${last}`);
+      throw notBijective(`it gives ${describe(target)}, and the last index is ${last}`);
     },
   };
   const chain = specialise<Chain>(`permute ${rank}`, callees, () => chainSource(rank, callees));
@@ -96,16 +95,16 @@ export const positions: Kernel<PositionParams, number> = (
     const out = values as unknown as Int32Array;
     marks.fill(0 as never, from, to);
     try {
-      chain(callees, out, piece, setting);
+      chain(callees, out, piece, context);
     } catch (thrown) {
-      fail(thrown, 0, indexAt(layout, part, setting.at));
+      fail(thrown, 0, indexAt(layout, part, context.at));
     }
     const found = wanted ? out.subarray(from, to).indexOf(starts[wanted[0]] + wanted[1]) : -1;
     return found < 0 ? -1 : from + found;
   };
 };
 
-/** As many elements as places were sent, so two share a place exactly if one place is unmarked. */
+/** There are as many elements as positions, so two collide exactly if a position is unmarked. */
 export const checkMarks: Kernel<Layout> =
   (layout, { fail }) =>
   ({ part, from, to }, [marks]) => {

@@ -1,10 +1,11 @@
-// Runs a fused loop over one piece.
+// The kernel of a fused loop: compiles it, and runs it over one piece.
+import { describe } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { indexAt, runLength, type DensePiece } from '../tile-layout.js';
 import { compact, type Values } from '../../element-types.js';
 import { specialise, type Callee, type Kernel } from '../../engine/kernel.js';
-import { loopSource, type LoopParams, type FoldPhase } from './generate-loop.js';
-import { asNumber, convert, formatValue } from '../../engine/result-checks.js';
+import { asNumber, convert } from '../../engine/result-checks.js';
+import { indexAt, runLength, type DensePiece } from '../tile-layout.js';
+import { loopSource, type FoldPhase, type LoopParams } from './generate-loop.js';
 
 class LoopState {
   acc: unknown = undefined;
@@ -13,7 +14,7 @@ class LoopState {
   readonly asNumber = asNumber;
 
   outside(radius: number, ...offset: unknown[]): never {
-    const message = `the offset (${offset.map(formatValue).join(', ')}) is not a whole number from -${radius} to ${radius}. To reach further, raise \`radius\`.`;
+    const message = `the offset (${offset.map(describe).join(', ')}) is not a whole number from -${radius} to ${radius}. To reach further, raise \`radius\`.`;
     throw new OssatureError('INDEX_OUT_OF_RANGE', message);
   }
 }
@@ -25,13 +26,9 @@ type CompiledLoop = (
   ...range: [from: number, to: number, top: number, left: number, width: number]
 ) => number;
 
-/** The steps that are dead once `failed` is: those that touch what a dead step writes. */
-function withDependents(
-  { statements }: LoopParams,
-  dead: readonly number[],
-  failed: number,
-): number[] {
-  const steps = new Set([...dead, failed]);
+/** The steps to skip once these have failed: they, and those that touch what such a step writes. */
+function withDependents({ statements }: LoopParams, failed: readonly number[]): number[] {
+  const steps = new Set(failed);
   const failedSlots = new Set<number | undefined>();
   for (const { step, from, to } of statements) {
     if ([...from, to].some((slot) => slot !== undefined && failedSlots.has(slot))) steps.add(step);
@@ -43,13 +40,13 @@ function withDependents(
 export const loop: Kernel<LoopParams, unknown> = (params, { callees, skipped, fail }) => {
   const { layout, ending, statements } = params;
   const state = new LoopState();
-  const compile = (dead: readonly number[], phase: FoldPhase): CompiledLoop =>
-    specialise(`${params.key} ${dead} ${phase}`, callees, () =>
-      loopSource(params, callees, dead, phase),
+  const compile = (failed: readonly number[], phase: FoldPhase): CompiledLoop =>
+    specialise(`${params.key} ${failed} ${phase}`, callees, () =>
+      loopSource(params, callees, failed, phase),
     );
   const usual: Partial<Record<FoldPhase, CompiledLoop>> = {};
   const foldStep = statements.at(-1)!.step;
-  let dead = skipped;
+  let failed = skipped;
 
   /** Goes from `from` to `to`. After a throw, the steps that do not depend on it go on. */
   function runRange(
@@ -62,22 +59,22 @@ export const loop: Kernel<LoopParams, unknown> = (params, { callees, skipped, fa
     const { row, col, cols } = layout.tiles[part];
     for (let at = from; at < to;) {
       const isNumber =
-        ending !== undefined && typeof state.acc === 'number' && !dead.includes(foldStep);
+        ending !== undefined && typeof state.acc === 'number' && !failed.includes(foldStep);
       const phase = first ? 'first' : isNumber ? 'number' : 'any';
       const code =
-        dead === skipped ? (usual[phase] ??= compile(dead, phase)) : compile(dead, phase);
+        failed === skipped ? (usual[phase] ??= compile(failed, phase)) : compile(failed, phase);
       at = code(callees, data, state, at, to, row, col, cols);
       if (!state.failure) continue;
       fail(state.failure.thrown, state.failure.step, indexAt(layout, part, at));
-      dead = withDependents(params, dead, state.failure.step);
+      failed = withDependents(params, [...failed, state.failure.step]);
       state.failure = undefined;
-      if (statements.every(({ step }) => dead.includes(step))) return;
+      if (statements.every(({ step }) => failed.includes(step))) return;
     }
   }
 
   return (piece, data) => {
     const { part, from, to } = piece;
-    dead = skipped;
+    failed = skipped;
     if (!ending) return runRange(part, data, from, to, false);
     const length = runLength(layout, piece, ending === 'rows' || ending === 'cols');
     const partials: unknown[] = [];
@@ -89,7 +86,7 @@ export const loop: Kernel<LoopParams, unknown> = (params, { callees, skipped, fa
       runRange(part, data, start, at + length, ending === 'cols' && at === from);
       if (ending !== 'cols' && ending !== 'scan') partials.push(state.acc);
     }
-    if (ending === 'scan' || dead.includes(foldStep)) return undefined;
+    if (ending === 'scan' || failed.includes(foldStep)) return undefined;
     return partials.length === 1 && typeof partials[0] === 'number'
       ? partials[0]
       : compact(partials);

@@ -1,4 +1,4 @@
-// Making arrays and matrices.
+// `create`, `from` and `copy`: checks their options, and makes an array or a matrix.
 import {
   aName,
   anInteger,
@@ -9,33 +9,27 @@ import {
 } from '../../../runtime/options.js';
 import { defaultRuntime } from '../../../runtime/runtime.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { captureUserCall } from '../../engine/user-call.js';
-import { structureRules } from '../../engine/structure-state.js';
+import type { MatrixOptions } from '../../dense-types.js';
 import {
   copyRun,
-  TYPED_ARRAYS,
   primitiveOf,
+  TYPED_ARRAYS,
   typeOfValues,
   zeroOf,
   type ElementType,
 } from '../../element-types.js';
+import { blockOf, fillTransfer } from '../../engine/block-copies.js';
 import { queueOf } from '../../engine/operation-queue.js';
-import type { StructureOptions } from '../../distributed-structure.js';
-import type { DeviceName } from '../../dense-types.js';
-import { aType, checkValue, copyObjects } from '../argument-checks.js';
-import { aDevice, createOnDevice, checkDeviceType, isOnDevice } from '../device-interface.js';
-import { areaOf, checkSize, evenLayout, MAX_PARTITIONS, type Layout } from '../tile-layout.js';
-import { FusedLoop } from './fused-loop.js';
+import { captureFunction } from '../../engine/user-call.js';
+import { structureRules } from '../../structure-options.js';
+import { aType, checkValue, CLASS_NAMES, copyObjects } from '../argument-checks.js';
 import { allocateBlocks, DenseState } from '../dense-state.js';
-import { blockOf, fillTransfer, redistribute } from './copy-elements.js';
+import { aDevice, checkDeviceType, createOnDevice, isOnDevice } from '../device-interface.js';
+import { areaOf, checkSize, evenLayout, MAX_PARTITIONS, type Layout } from '../tile-layout.js';
+import { redistribute } from './copy-elements.js';
+import { deferMap } from './fused-loop.js';
 
-interface Partitioning {
-  distribution?: 'block' | 'copy';
-  partitions?: number;
-  grid?: readonly [number, number];
-}
-
-export type Options = StructureOptions & Partitioning & { type?: ElementType; device?: DeviceName };
+type Shape = Pick<Layout, 'rank' | 'rows' | 'cols'>;
 
 const aCount = anInteger(1, MAX_PARTITIONS);
 const aGrid: Rule = {
@@ -48,22 +42,12 @@ const aList: Rule = {
   accepts: (v) => typeof v === 'object' && v !== null && (Symbol.iterator in v || 'length' in v),
 };
 
-function partitioningRules(rank: 1 | 2): Record<string, Rule> {
-  return {
-    distribution: oneOf('block', 'copy'),
-    partitions: aCount,
-    ...(rank === 2 && { grid: aGrid }),
-  };
-}
+const ARRAY_RULES = { distribution: oneOf('block', 'copy'), partitions: aCount };
+const PARTITION_RULES = { 1: ARRAY_RULES, 2: { ...ARRAY_RULES, grid: aGrid } };
 
-function layoutFor(
-  skeleton: string,
-  shape: Pick<Layout, 'rank' | 'rows' | 'cols'>,
-  partitioning: Partitioning,
-  places: number,
-): Layout {
+function layoutFor(skeleton: string, shape: Shape, options: MatrixOptions, places: number): Layout {
   const { rank, rows, cols } = shape;
-  const { distribution, partitions, grid } = partitioning;
+  const { distribution, partitions, grid } = options;
   checkSize(skeleton, rows, cols);
   if (grid && partitions !== undefined && grid[0] * grid[1] !== partitions) {
     const message = `${skeleton}: a \`grid\` of ${grid.join(' x ')} does not make ${partitions} \`partitions\`. Give only one of them.`;
@@ -75,78 +59,57 @@ function layoutFor(
   return evenLayout({ rank, rows, cols, gridRows, gridCols, whole });
 }
 
-const classNameOf = (rank: 1 | 2): string =>
-  rank === 1 ? 'DistributedArray' : 'DistributedMatrix';
-
-function checkSettings(skeleton: string, rank: 1 | 2, options: Options): void {
-  checkOptions<object>(skeleton, options, {
-    type: aType,
-    ...partitioningRules(rank),
-    device: aDevice,
-    ...structureRules,
-  });
+function checkSettings(skeleton: string, rank: 1 | 2, options: MatrixOptions): void {
+  const rules = { type: aType, ...PARTITION_RULES[rank], device: aDevice, ...structureRules };
+  checkOptions<object>(skeleton, options, rules);
   if (options.device) checkDeviceType(skeleton, options.type);
 }
 
 function createEmpty(
-  skeleton: string,
-  shape: Pick<Layout, 'rank' | 'rows' | 'cols'>,
+  name: string,
+  shape: Shape,
   type: ElementType,
-  options: Options,
+  options: MatrixOptions,
 ): DenseState {
-  if (options.device)
-    return createOnDevice(options.device, layoutFor(skeleton, shape, {}, 1), options);
+  if (options.device) return createOnDevice(options.device, layoutFor(name, shape, {}, 1), options);
   const { places } = queueOf(options.runtime ?? defaultRuntime()).store;
-  return new DenseState(layoutFor(skeleton, shape, options, places), type, options);
+  return new DenseState(layoutFor(name, shape, options, places), type, options);
 }
 
-export function create(size: readonly number[], init: unknown, options: Options): DenseState {
+export function create(size: readonly number[], init: unknown, options: MatrixOptions): DenseState {
   const rank = size.length as 1 | 2;
-  const skeleton = `${classNameOf(rank)}.create`;
+  const skeleton = `${CLASS_NAMES[rank]}.create`;
   const names = rank === 1 ? ['size'] : ['number of rows', 'number of columns'];
   size.forEach((length, axis) => check(`${skeleton}: the ${names[axis]}`, length, anInteger(0)));
   checkSettings(skeleton, rank, options);
   const { type = options.device ? 'float32' : 'float64' } = options;
-  const made = createEmpty(
-    skeleton,
-    { rank, rows: size.at(-2) ?? 1, cols: size.at(-1)! },
-    type,
-    options,
-  );
-  const { layout, queue } = made;
-  if (typeof init === 'function') {
-    if (isOnDevice(made)) made.compute(skeleton, init, [], true);
-    else {
-      const call = captureUserCall(made, 'create', init);
-      queue.defer(
-        FusedLoop.of(layout, call.name, [{ call, inputs: [], output: made, index: 'global' }]),
-      );
-    }
-    return made;
+  const shape = { rank, rows: size.at(-2) ?? 1, cols: size.at(-1)! };
+  const made = createEmpty(skeleton, shape, type, options);
+  if (typeof init !== 'function') {
+    const value = init === undefined ? zeroOf(type) : init;
+    fill(made, checkValue(`${skeleton}: the initial value`, type, value));
+  } else if (isOnDevice(made)) {
+    made.compute(skeleton, init, [], true);
+  } else {
+    const call = captureFunction(made, 'create', init);
+    deferMap({ call, inputs: [], output: made, index: 'global' });
   }
-  const value = checkValue(
-    `${skeleton}: the initial value`,
-    type,
-    init === undefined ? zeroOf(type) : init,
-  );
-  if (isOnDevice(made)) {
-    made.fill(value as number);
-    return made;
-  }
-  queue.defer({
+  return made;
+}
+
+function fill(made: DenseState, value: unknown): void {
+  if (isOnDevice(made)) return made.fill(value as number);
+  const { layout, type } = made;
+  made.queue.defer({
     name: 'create',
     reads: [],
     writes: [made],
     run(work) {
       made.blocks = allocateBlocks(work.store, layout, type);
       const source = blockOf(work.store, type, [value]);
-      work.post({
-        kind: 'exchange',
-        transfers: made.blocks.map((block) => fillTransfer(source, block)),
-      });
+      work.post({ kind: 'exchange', transfers: made.blocks.map((to) => fillTransfer(source, to)) });
     },
   });
-  return made;
 }
 
 function listOf(what: string, values: unknown): ArrayLike<unknown> {
@@ -164,6 +127,8 @@ function typeOf(rows: readonly ArrayLike<unknown>[]): ElementType {
   return rows.every(isNumbers) ? 'float64' : 'object';
 }
 
+const copyRow = (row: ArrayLike<unknown>): unknown[] => copyObjects(Array.from(row));
+
 /** Gives a structure that has no blocks yet a copy of `rows`. */
 export function load(made: DenseState, rows: readonly ArrayLike<unknown>[]): DenseState {
   made.blocks = made.layout.tiles.map((tile, part) =>
@@ -175,8 +140,8 @@ export function load(made: DenseState, rows: readonly ArrayLike<unknown>[]): Den
   return made;
 }
 
-export function from(rank: 1 | 2, values: unknown, options: Options): DenseState {
-  const skeleton = `${classNameOf(rank)}.from`;
+export function from(rank: 1 | 2, values: unknown, options: MatrixOptions): DenseState {
+  const skeleton = `${CLASS_NAMES[rank]}.from`;
   checkSettings(skeleton, rank, options);
   const list = listOf(`${skeleton}: the ${rank === 1 ? 'values' : 'rows'}`, values);
   const rows =
@@ -189,11 +154,7 @@ export function from(rank: 1 | 2, values: unknown, options: Options): DenseState
   }
   const type = options.type ?? (options.device ? 'float32' : typeOf(rows));
   const made = createEmpty(skeleton, { rank, rows: rows.length, cols }, type, options);
-  if (type === 'object')
-    return load(
-      made,
-      rows.map((row) => copyObjects(Array.from(row))),
-    );
+  if (type === 'object') return load(made, rows.map(copyRow));
   const primitive = primitiveOf(type);
   rows.forEach((row, i) => {
     for (let j = 0; j < (ArrayBuffer.isView(row) ? Math.min(cols, 1) : cols); j++) {
@@ -206,19 +167,17 @@ export function from(rank: 1 | 2, values: unknown, options: Options): DenseState
   return made;
 }
 
-export function copy(self: DenseState, options: Partitioning & { name?: string }): DenseState {
+export function copy(self: DenseState, options: MatrixOptions): DenseState {
   const { layout, type, queue } = self;
-  checkOptions<object>('copy', options, { ...partitioningRules(layout.rank), name: aName });
+  checkOptions<object>('copy', options, { ...PARTITION_RULES[layout.rank], name: aName });
   const { distribution, partitions, grid, name } = options;
   const isKept =
     !partitions &&
     !grid &&
     (distribution ?? (layout.whole && 'copy')) !== (layout.whole ? 'block' : 'copy');
-  const made = self.sibling(
-    isKept || self.device ? layout : layoutFor('copy', layout, options, queue.store.places),
-    type,
-    name,
-  );
+  const cut =
+    isKept || self.device ? layout : layoutFor('copy', layout, options, queue.store.places);
+  const made = self.sibling(cut, type, name);
   if (isOnDevice(made)) made.compute('copy', (x: number) => x, [self], false);
   else redistribute('copy', self, made);
   return made;

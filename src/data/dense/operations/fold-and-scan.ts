@@ -1,19 +1,19 @@
 // Folds and scans. Each piece folds its runs, and the partial results are combined in index order.
 import { aFunction, check, oneOf } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { captureUserCall, type UserCall } from '../../engine/user-call.js';
-import { compact, primitiveOf, type ElementType } from '../../element-types.js';
-import { resultsOf, type Effect, type Waiting, type TaskSink } from '../../engine/operation.js';
-import type { ComputeTask } from '../../engine/store.js';
-import type { CombineParams } from '../kernels/combine-partials.js';
 import type { Reduction } from '../../dense-types.js';
+import { compact, primitiveOf } from '../../element-types.js';
+import { blockOf } from '../../engine/block-copies.js';
+import { resultsOf, type Effect, type TaskSink, type Waiting } from '../../engine/operation.js';
+import type { ComputeTask } from '../../engine/store.js';
+import { captureFunction, type UserCall } from '../../engine/user-call.js';
 import { copyObjects } from '../argument-checks.js';
-import { isOnDevice } from '../device-interface.js';
-import { areaOf } from '../tile-layout.js';
-import { FusedLoop, loopTask, type ElementCall, type LoopFold } from './fused-loop.js';
-import { groupAll, groupLines, runsOf } from './order-partials.js';
 import { allocateBlocks, type DenseState } from '../dense-state.js';
-import { blockOf } from './copy-elements.js';
+import { isOnDevice } from '../device-interface.js';
+import type { CombineParams } from '../kernels/combine-partials.js';
+import { areaOf } from '../tile-layout.js';
+import { FusedLoop, loopTask, type LoopFold } from './fused-loop.js';
+import { groupAll, groupLines, runsOf } from './order-partials.js';
 
 export interface FoldRequest {
   readonly skeleton: string;
@@ -32,12 +32,10 @@ const REDUCTIONS = {
   max: (x: number, y: number): number => (y > x || y !== y ? y : x),
 };
 const IDENTITIES = { plus: 0, multiply: 1, min: Infinity, max: -Infinity };
-const aKnownName = oneOf(...Object.keys(REDUCTIONS));
-const aReduction = {
-  ...aKnownName,
-  expected: `${aKnownName.expected} (\`fold\` takes a function)`,
-};
+const { accepts, expected } = oneOf(...Object.keys(REDUCTIONS));
+const aReduction = { accepts, expected: `${expected} (\`fold\` takes a function)` };
 
+/** Combines partial results with the user's function, as a task of one piece. */
 function* combine(
   work: TaskSink,
   call: UserCall,
@@ -61,7 +59,7 @@ function* combine(
 }
 
 /** The function of a fold, and what it starts from, if anything. */
-function operandsOf(self: DenseState, request: FoldRequest): { fn: unknown; start: unknown[] } {
+function resolveFold(self: DenseState, request: FoldRequest): { fn: unknown; start: unknown[] } {
   const { skeleton, fn, identity, first, along } = request;
   const isNamed = /reduce$/i.test(skeleton) || (along !== undefined && typeof fn === 'string');
   if (isNamed) check(`${skeleton}: the operation`, fn, aReduction);
@@ -80,26 +78,19 @@ function operandsOf(self: DenseState, request: FoldRequest): { fn: unknown; star
   throw new OssatureError('INVALID_ARGUMENT', message);
 }
 
-export async function fold(self: DenseState, request: FoldRequest): Promise<unknown> {
+export async function fold<Result>(self: DenseState, request: FoldRequest): Promise<Result> {
   const { layout, type, queue } = self;
   const { skeleton, first, along } = request;
-  // A device refuses, in `require`, what it does not run itself.
+  // A device refuses, in `checkUsable`, what it does not run itself.
   if (self.disposed) self.checkUsable(skeleton);
-  const { fn, start } = operandsOf(self, request);
-  if (isOnDevice(self) && !along) return self.fold({ skeleton, fn, identity: start, first });
+  const { fn, start } = resolveFold(self, request);
+  if (isOnDevice(self) && !along)
+    return self.fold({ skeleton, fn, identity: start, first }) as Result;
   const isNumeric = skeleton === 'mapReduce';
-  const applications: ElementCall[] = first
-    ? [
-        {
-          call: captureUserCall(self, skeleton, first.fn),
-          inputs: [self],
-          index: first.index,
-          isNumeric,
-        },
-      ]
-    : [];
-  const call = captureUserCall(self, skeleton, fn);
-  const folding: LoopFold = {
+  const map = first && captureFunction(self, skeleton, first.fn);
+  const maps = map ? [{ call: map, inputs: [self], index: first.index, isNumeric }] : [];
+  const call = captureFunction(self, skeleton, fn);
+  const loopFold: LoopFold = {
     call,
     input: self,
     ending: along ?? 'all',
@@ -117,14 +108,14 @@ export async function fold(self: DenseState, request: FoldRequest): Promise<unkn
       return isPlain ? Array.from(folded) : folded;
     },
   };
-  return queue.evaluate(FusedLoop.of(layout, call.name, applications, folding));
+  return queue.evaluate(FusedLoop.of(layout, call.name, maps, loopFold)) as Result;
 }
 
-/** Returns what defers the scan, so that a combined skeleton can check all before it does any. */
-export function planScan(self: DenseState, skeleton: string, fn: unknown): () => void {
+/** Checks a scan, and gives a function that queues it: a combined skeleton checks both halves first. */
+export function planScan(self: DenseState, fn: unknown): () => void {
   const { layout, type } = self;
-  const call = captureUserCall(self, skeleton, fn);
-  const folding: LoopFold = {
+  const call = captureFunction(self, 'scan', fn);
+  const loopFold: LoopFold = {
     call,
     input: self,
     ending: 'prefix',
@@ -140,19 +131,19 @@ export function planScan(self: DenseState, skeleton: string, fn: unknown): () =>
       // The first run has nothing before it, and its place holds a value that is never read.
       const carries = new Array<unknown>(partials.length).fill(partials[0].value);
       for (let at = 0; at < prefixes.length; at++) carries[partials[at + 1].run] = prefixes[at];
-      const blocks = call.reads.includes(self)
-        ? allocateBlocks(work.store, layout, type)
-        : undefined;
+      // A function that reads its own structure sees it as it was, so the results go to new blocks.
+      const readsSelf = call.reads.includes(self);
+      const blocks = readsSelf ? allocateBlocks(work.store, layout, type) : undefined;
       const operands: ComputeTask['operands'] = [
         { blocks: self.blocks, access: blocks ? 'read' : 'update' },
         { blocks: [blockOf(work.store, type, carries)], access: 'lookup' },
         ...(blocks ? [{ blocks, access: 'write' as const }] : []),
       ];
-      const slots = operands.map((): { type: ElementType } => ({ type }));
+      const slots = operands.map(() => type);
       const statements = [{ step: 0, from: [0], to: blocks ? 2 : 0 }];
       work.post(loopTask({ layout, slots, statements, ending: 'scan' }, operands, [call]), [step]);
-      if (blocks) self.replace(work.store, blocks);
+      if (blocks) self.replace(blocks);
     },
   };
-  return () => self.queue.defer(FusedLoop.of(layout, call.name, [], folding));
+  return () => self.queue.defer(FusedLoop.of(layout, call.name, [], loopFold));
 }

@@ -1,23 +1,20 @@
-// One pass over the elements. Every map, zip, stencil, fold and scan is this, and fusing joins two.
-import type { UserCall } from '../../engine/user-call.js';
-import type { StructureState } from '../../engine/structure-state.js';
-import type { Effect, Operation, Waiting, TaskSink } from '../../engine/operation.js';
+// The queued operation behind every map, zip, stencil, fold and scan: one loop over the elements.
+// Fusing two of them joins their steps into one loop.
+import type { ElementType } from '../../element-types.js';
+import type { Effect, Operation, Structure, TaskSink, Waiting } from '../../engine/operation.js';
 import type { Block, ComputeTask, Operand } from '../../engine/store.js';
-import type { FoldKind, LoopParams, OperandSlot, Statement } from '../kernels/generate-loop.js';
+import type { UserCall } from '../../engine/user-call.js';
+import { allocateBlocks, type DenseState } from '../dense-state.js';
+import type { CallForm, FoldKind, LoopParams, Statement } from '../kernels/generate-loop.js';
 import { areaOf, hasSameTiles, piecesOf, type Layout } from '../tile-layout.js';
 import { Rearrangement } from './fused-rearrangement.js';
-import { allocateBlocks, type DenseState } from '../dense-state.js';
 
 /** One function that is called for each element. */
-export interface ElementCall {
+export interface ElementCall extends CallForm {
   readonly call: UserCall;
-  /** With none for `output`, the result goes on to the fold. */
   readonly inputs: readonly DenseState[];
+  /** With none, the result goes on to the fold. */
   readonly output?: DenseState | undefined;
-  readonly index?: 'global' | 'local' | undefined;
-  /** The width of the halo around the blocks of the input, for a stencil. */
-  readonly radius?: number | undefined;
-  readonly isNumeric?: boolean | undefined;
 }
 
 /** The fold that ends a loop. */
@@ -30,13 +27,13 @@ export interface LoopFold {
 }
 
 interface LoopStep extends Effect {
-  readonly applications: readonly ElementCall[];
-  readonly folding?: LoopFold | undefined;
+  readonly maps: readonly ElementCall[];
+  readonly fold?: LoopFold | undefined;
   /** The structures that its functions have captured, and may read anywhere. */
-  readonly captured: readonly StructureState[];
+  readonly captured: readonly Structure[];
 }
 
-/** More would not all be inlined. */
+/** V8 would not inline the functions of more steps than this. */
 const MAX_STEPS = 12;
 
 const holdsObjects = ({ reads, writes }: Effect): boolean =>
@@ -44,8 +41,8 @@ const holdsObjects = ({ reads, writes }: Effect): boolean =>
 
 export class FusedLoop implements Operation {
   readonly name: string;
-  readonly reads: readonly StructureState[];
-  readonly writes: readonly StructureState[];
+  readonly reads: readonly Structure[];
+  readonly writes: readonly Structure[];
   readonly steps: readonly Effect[];
   readonly #layout: Layout;
   readonly #steps: readonly LoopStep[];
@@ -55,22 +52,15 @@ export class FusedLoop implements Operation {
   static of(
     layout: Layout,
     name: string,
-    applications: readonly ElementCall[],
-    folding?: LoopFold,
+    maps: readonly ElementCall[],
+    fold?: LoopFold,
   ): FusedLoop {
-    const captured = [...applications, ...(folding ? [folding] : [])].flatMap(
-      ({ call }) => call.reads,
-    );
-    const reads = [
-      ...applications.flatMap(({ inputs }) => inputs),
-      ...(folding ? [folding.input] : []),
-      ...captured,
-    ];
+    const captured = [...maps.flatMap(({ call }) => call.reads), ...(fold?.call.reads ?? [])];
+    const inputs = maps.flatMap(({ inputs }) => inputs).concat(fold?.input ?? []);
+    const reads = [...inputs, ...captured];
     const writes =
-      folding?.ending === 'prefix'
-        ? [folding.input]
-        : applications.flatMap(({ output }) => output ?? []);
-    return new FusedLoop(layout, [{ name, reads, writes, applications, folding, captured }]);
+      fold?.ending === 'prefix' ? [fold.input] : maps.flatMap(({ output }) => output ?? []);
+    return new FusedLoop(layout, [{ name, reads, writes, maps, fold, captured }]);
   }
 
   private constructor(layout: Layout, steps: readonly LoopStep[], move?: Rearrangement) {
@@ -85,7 +75,7 @@ export class FusedLoop implements Operation {
   }
 
   fuse(next: Operation): Operation | undefined {
-    if (this.#steps.at(-1)!.folding) return undefined;
+    if (this.#steps.at(-1)!.fold) return undefined;
     if (next instanceof Rearrangement) {
       const move = this.#move ? this.#move.fuse(next) : next;
       const isFusable = move?.movesPartitions && this.writes.includes(move.writes[0]);
@@ -96,7 +86,7 @@ export class FusedLoop implements Operation {
   }
 
   whyNotFused(next: Operation): string | undefined {
-    if (!(next instanceof FusedLoop) || this.#move || this.#steps.at(-1)!.folding) return undefined;
+    if (!(next instanceof FusedLoop) || this.#move || this.#steps.at(-1)!.fold) return undefined;
     const steps = [...this.#steps, ...next.#steps];
     const written = [...this.writes, ...next.writes];
     for (const { name, captured } of steps) {
@@ -107,7 +97,7 @@ export class FusedLoop implements Operation {
     if (steps.length > MAX_STEPS) return `a loop has at most ${MAX_STEPS} steps`;
     // A function may change the object that it is given, which another step would then see.
     if (holdsObjects(this) || holdsObjects(next)) return 'the elements are objects';
-    if (!next.#steps[0].folding) return undefined;
+    if (!next.#steps[0].fold) return undefined;
     // A fold that needs every step fails with any of them, so it is never left half done.
     const needed = new Set(next.reads);
     for (const { name, reads, writes } of this.#steps.toReversed()) {
@@ -119,26 +109,22 @@ export class FusedLoop implements Operation {
 
   run(work: TaskSink): Waiting<unknown> | void {
     const layout = this.#layout;
-    const slots: OperandSlot[] = [];
+    const slots: ElementType[] = [];
     const operands: { blocks: readonly Block[]; access: Operand['access'] }[] = [];
     const statements: Statement[] = [];
     const calls: UserCall[] = [];
-    const slotOf = (
-      state: DenseState,
-      use: Operand['access'],
-      blocks?: readonly Block[],
-    ): number => {
+    const slotOf = (state: DenseState, use: Operand['access'], into?: Block[]): number => {
       if (state.blocks.length === 0) state.blocks = allocateBlocks(work.store, layout, state.type);
-      blocks ??= state.blocks;
+      const blocks = into ?? state.blocks;
       const slot = operands.findIndex((operand) => operand.blocks === blocks);
-      if (slot < 0) slots.push({ type: state.type });
+      if (slot < 0) slots.push(state.type);
       if (slot < 0) return operands.push({ blocks, access: use }) - 1;
       if (use === 'write' && operands[slot].access === 'read') operands[slot].access = 'update';
       return slot;
     };
     let replaced: [DenseState, Block[]] | undefined;
-    this.#steps.forEach(({ applications, folding, captured }, step) => {
-      for (const { call, inputs, output, index, radius, isNumeric } of applications) {
+    this.#steps.forEach(({ maps, fold, captured }, step) => {
+      for (const { call, inputs, output, index, radius, isNumeric } of maps) {
         const from = inputs.map((input) => slotOf(input, radius === undefined ? 'read' : 'lookup'));
         // The function sees its own structure as it was, so the results go to new blocks.
         if (output && captured.includes(output))
@@ -147,20 +133,22 @@ export class FusedLoop implements Operation {
         statements.push({ step, from, to, index, radius, isNumeric });
         calls.push(call);
       }
-      if (!folding) return;
-      statements.push({
-        step,
-        from: applications.length > 0 ? [] : [slotOf(folding.input, 'read')],
-      });
-      calls.push(folding.call);
+      if (!fold) return;
+      statements.push({ step, from: maps.length > 0 ? [] : [slotOf(fold.input, 'read')] });
+      calls.push(fold.call);
     });
-    const { folding } = this.#steps.at(-1)!;
-    const task = loopTask({ layout, slots, statements, ending: folding?.ending }, operands, calls);
-    if (folding) return folding.finish(work, task, this.steps);
+    const { fold } = this.#steps.at(-1)!;
+    const task = loopTask({ layout, slots, statements, ending: fold?.ending }, operands, calls);
+    if (fold) return fold.finish(work, task, this.steps);
     work.post(task);
-    if (replaced) replaced[0].replace(work.store, replaced[1]);
+    if (replaced) replaced[0].replace(replaced[1]);
     this.#move?.movePartitions(work);
   }
+}
+
+/** Queues a loop that calls one function for each element of `output`. */
+export function deferMap(map: ElementCall & { output: DenseState }): void {
+  map.output.queue.defer(FusedLoop.of(map.output.layout, map.call.name, [map]));
 }
 
 /** Equal loops share their parameters, which a message then carries only once. */
@@ -174,7 +162,7 @@ export function loopTask(
 ): ComputeTask {
   const { layout, slots, statements, ending } = params;
   let key = `${layout.rank}${ending}`;
-  for (const { type } of slots) key += type;
+  for (const type of slots) key += type;
   for (const { step, from, to, index, radius, isNumeric } of statements)
     key += `;${step} ${from} ${to} ${index} ${radius} ${isNumeric}`;
   const known = loops.get(layout) ?? new Map<string, LoopParams>();

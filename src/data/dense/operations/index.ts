@@ -1,13 +1,9 @@
-// All that the public classes call. It is loaded when the first array or matrix is made.
-export {
-  broadcast,
-  broadcastPartition,
-  permute,
-  planPermutePartition,
-  rotate,
-} from './permute-and-broadcast.js';
-export { copy, create, from } from './create.js';
-export { fold, planScan } from './fold-and-scan.js';
-export { map, mapPartitionInPlace, mapStencil } from './map.js';
-export { at, gather, pack, show, unpack, viewOf } from './read.js';
-export { allToAll, broadcastLine, copyWithGap, gatherInto, set } from './copy-elements.js';
+// The operations that the dense classes call. They are loaded when the first structure is made.
+export * from './all-to-all.js';
+export * from './copy-elements.js';
+export * from './create.js';
+export * from './fold-and-scan.js';
+export * from './map.js';
+export * from './permute-and-broadcast.js';
+export * from './read.js';
+export * from './stencil.js';

@@ -1,9 +1,9 @@
 // Puts what the pieces of a fold or a scan give into the order in which it is to be combined.
 import { compact, type Values } from '../../element-types.js';
-import { indexAt, runLength, piecesOf, type Layout } from '../tile-layout.js';
+import { indexAt, piecesOf, runLength, type Layout } from '../tile-layout.js';
 
 /** The values of each group in turn, and how many each has. A group folds to one result. */
-export interface Groups {
+interface Groups {
   readonly values: Values;
   readonly lengths: Int32Array;
 }

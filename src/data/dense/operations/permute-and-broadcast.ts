@@ -1,15 +1,17 @@
-// The communication skeletons. Where partitions go is worked out and checked at the call.
+// Permutations, rotations and broadcasts. Where partitions go is worked out and checked at the call.
 import { aFunction, check, describe, either } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { captureUserCall } from '../../engine/user-call.js';
+import { transfer } from '../../engine/block-copies.js';
+import type { Transfer } from '../../engine/store.js';
+import { captureFunction } from '../../engine/user-call.js';
 import { aWholeNumber, checkElement, checkIndex } from '../argument-checks.js';
-import { locate, retile } from '../tile-layout.js';
+import { allocateBlocks, type DenseState } from '../dense-state.js';
+import { locate, rectangleTransfers, retile } from '../tile-layout.js';
 import { Rearrangement } from './fused-rearrangement.js';
-import type { DenseState } from '../dense-state.js';
 
 type Numbering = (...index: number[]) => number;
 
-/** Returns what defers the move, so that a combined skeleton can check all before it does any. */
+/** Checks a move, and gives a function that queues it: a combined skeleton checks both halves first. */
 function planMove(self: DenseState, name: string, sources: readonly number[]): () => void {
   const layout = retile(name, self.layout, sources);
   return () => {
@@ -25,9 +27,9 @@ function invert(
   target: (i: number, j: number) => [number, number],
 ): number[] {
   const { rank, gridRows, gridCols, tiles } = self.layout;
-  const spell = (i: unknown, j: unknown): string =>
+  const format = (i: unknown, j: unknown): string =>
     rank === 1 ? describe(j) : `(${describe(i)}, ${describe(j)})`;
-  const spellPart = (part: number): string => spell(Math.floor(part / gridCols), part % gridCols);
+  const formatPart = (part: number): string => format(Math.floor(part / gridCols), part % gridCols);
   const sources = new Array<number>(tiles.length).fill(-1);
   for (let part = 0; part < tiles.length; part++) {
     const [i, j] = target(Math.floor(part / gridCols), part % gridCols);
@@ -37,8 +39,8 @@ function invert(
     const earlier = isInside ? sources[i * gridCols + j] : -1;
     if (!isInside || earlier >= 0) {
       const what = isInside
-        ? `partitions ${spellPart(earlier)} and ${spellPart(part)} both go to ${spell(i, j)}`
-        : `partition ${spellPart(part)} goes to ${spell(i, j)}, and the last is ${spellPart(tiles.length - 1)}`;
+        ? `partitions ${formatPart(earlier)} and ${formatPart(part)} both go to ${format(i, j)}`
+        : `partition ${formatPart(part)} goes to ${format(i, j)}, and the last is ${formatPart(tiles.length - 1)}`;
       const message = `${name}: the function is not a bijection: ${what}. Give each partition a place of its own.`;
       throw new OssatureError('INVALID_ARGUMENT', message);
     }
@@ -47,11 +49,8 @@ function invert(
   return sources;
 }
 
-export function planPermutePartition(
-  self: DenseState,
-  name: string,
-  fns: readonly Numbering[],
-): () => void {
+export function planPermutePartition(self: DenseState, fns: readonly Numbering[]): () => void {
+  const name = 'permutePartition';
   for (const fn of fns) check(`${name}: the function`, fn, aFunction);
   const [f, g] = fns;
   const sources = invert(self, name, (i, j) => (g ? [f(i, j), g(i, j)] : [0, f(j)]));
@@ -85,29 +84,53 @@ export function broadcastPartition(self: DenseState, index: readonly number[]): 
       ? checkIndex(`${name}: partition`, index[0], gridCols)
       : checkIndex(`${name}: grid row`, index[0], gridRows) * gridCols +
         checkIndex(`${name}: grid column`, index[1], gridCols);
-  planMove(
-    self,
-    name,
-    tiles.map(() => source),
-  )();
+  planMove(self, name, new Array<number>(tiles.length).fill(source))();
 }
 
 export function broadcast(self: DenseState, index: readonly number[]): void {
   const { layout } = self;
-  const place = locate(layout, ...checkElement('broadcast', layout, index));
-  self.queue.defer(new Rearrangement('broadcast', self, layout, { place, idle: [] }));
+  const location = locate(layout, ...checkElement('broadcast', layout, index));
+  self.queue.defer(new Rearrangement('broadcast', self, layout, { location, later: [] }));
 }
 
 export function permute(self: DenseState, fn: unknown): void {
   const { layout } = self;
-  const call = captureUserCall(self, 'permute', fn);
-  self.queue.defer(
-    new Rearrangement(
-      call.name,
-      self,
-      layout,
-      { permutation: { calls: [call], layout } },
-      call.reads,
-    ),
-  );
+  const call = captureFunction(self, 'permute', fn);
+  const permutation = { calls: [call], layout };
+  self.queue.defer(new Rearrangement(call.name, self, layout, { permutation }, call.reads));
+}
+
+export function broadcastLine(self: DenseState, axis: 'Row' | 'Col', index: number): void {
+  const { layout, type } = self;
+  const name = `broadcast${axis}`;
+  const isRow = axis === 'Row';
+  checkIndex(`${name}: ${isRow ? 'row' : 'column'}`, index, isRow ? layout.rows : layout.cols);
+  self.queue.defer({
+    name,
+    reads: [self],
+    writes: [self],
+    run(work) {
+      const wanted = layout.tiles.map((tile) =>
+        isRow ? { ...tile, row: index, rows: 1 } : { ...tile, col: index, cols: 1 },
+      );
+      const lines = allocateBlocks(work.store, { ...layout, tiles: wanted }, type);
+      const fetches = wanted.flatMap((line, at) =>
+        rectangleTransfers(layout, self.blocks, line, {
+          to: lines[at],
+          toAt: 0,
+          toStride: line.cols,
+        }),
+      );
+      work.post({ kind: 'exchange', transfers: fetches });
+      const transfers = layout.tiles.map(({ rows, cols }, part): Transfer => ({
+        ...transfer(lines[part], 0, self.blocks[part], 0, cols),
+        fromStride: isRow ? 0 : 1,
+        toStride: cols,
+        rows,
+        repeat: !isRow,
+      }));
+      work.post({ kind: 'exchange', transfers });
+      for (const line of lines) work.store.release(line);
+    },
+  });
 }

@@ -2,9 +2,9 @@
 // records, and then a record for each submatrix: first column, slots, length, and the user's index.
 import { describe } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
+import type { SparseCompression } from '../../sparse-types.js';
 import { orderBy } from '../entry-lists.js';
 import { submatrixAt, type Grid } from '../submatrix-grid.js';
-import type { SparseCompression } from '../../sparse-types.js';
 import { buildIndex, type Scheme, type Strips } from './partition-index.js';
 
 const RECORD_HEAD = 3;

@@ -1,7 +1,7 @@
-// From plain data to a scheme, on whichever thread needs it.
+// Rebuilds a matrix's compression scheme from plain data, on whichever thread needs it.
 import { bound, type KernelContext } from '../../engine/kernel.js';
-import type { Grid } from '../submatrix-grid.js';
 import type { SparseCompression } from '../../sparse-types.js';
+import type { Grid } from '../submatrix-grid.js';
 import { bsr } from './bsr.js';
 import { crs } from './crs.js';
 import { custom } from './custom.js';

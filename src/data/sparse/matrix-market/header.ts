@@ -1,13 +1,10 @@
 // The two lines that say what a Matrix Market file holds: the banner and the size.
+import type { MatrixMarketOptions } from '../../sparse-types.js';
 
 /** The largest number of rows, of columns and of stored elements: indexes are 32-bit integers. */
 const MAX_SIZE = 2 ** 31 - 1;
 
-export interface Banner {
-  readonly format: 'coordinate' | 'array';
-  readonly field: 'real' | 'integer' | 'pattern';
-  readonly symmetry: 'general' | 'symmetric' | 'skew-symmetric';
-}
+export type Banner = Required<Omit<MatrixMarketOptions, 'comment'>>;
 
 export interface Size {
   readonly rows: number;
@@ -36,6 +33,11 @@ export function quote(text: string): string {
     (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`,
   );
   return `"${shown}"`;
+}
+
+/** The first row that a file lists of a column: with a symmetry, only the lower triangle is there. */
+export function firstRow(symmetry: Banner['symmetry'], col: number): number {
+  return symmetry === 'general' ? 0 : symmetry === 'symmetric' ? col : col + 1;
 }
 
 export function isBanner(text: string): boolean {

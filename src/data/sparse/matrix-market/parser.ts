@@ -1,7 +1,8 @@
-// Reads a Matrix Market file. Memory follows the lines that are there, never the header's claims.
+// Reads a Matrix Market file. Memory grows with the lines read, whatever the header claims.
 import { OssatureError } from '../../../serialize/errors.js';
 import { EntryList, orderBy, sortAndDedupe, type SparseEntries } from '../entry-lists.js';
 import {
+  firstRow,
   isBanner,
   parseBanner,
   parseSize,
@@ -20,7 +21,7 @@ export interface MatrixFile {
   readonly entries: SparseEntries;
 }
 
-/** The element type that the values must fit, and what it makes of a value. */
+/** The element type that the values must fit, and whether it can hold a value. */
 export interface Destination {
   readonly type: string;
   readonly holds: (value: number) => boolean;
@@ -61,7 +62,7 @@ class Parser {
       return;
     } else if (this.#size === undefined) {
       this.#size = parseSize(text, this.#banner, this.#refuse);
-      this.#row = this.#firstRow(this.#banner);
+      this.#row = firstRow(this.#banner.symmetry, this.#col);
     } else {
       this.#entry(text, this.#banner, this.#size);
     }
@@ -92,10 +93,6 @@ class Parser {
     throw new OssatureError('INVALID_FILE', message);
   }
 
-  #firstRow({ symmetry }: Banner): number {
-    return symmetry === 'general' ? 0 : symmetry === 'symmetric' ? this.#col : this.#col + 1;
-  }
-
   #entry(text: string, banner: Banner, size: Size): void {
     if (this.#seen++ === size.lines) {
       this.#refuse(`there are more than the ${size.lines} entries that the size line announces`);
@@ -116,7 +113,7 @@ class Parser {
     this.#add(this.#row, this.#col, this.#value(words[0], banner), banner);
     if (++this.#row === size.rows) {
       this.#col++;
-      this.#row = this.#firstRow(banner);
+      this.#row = firstRow(banner.symmetry, this.#col);
     }
   }
 

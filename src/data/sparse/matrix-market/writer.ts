@@ -5,20 +5,16 @@ import { realpath, rename, rm, stat } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import { OssatureError } from '../../../serialize/errors.js';
-import { alignEntries, sortEntries, type SparseEntries } from '../entry-lists.js';
-import type { Banner } from './header.js';
-import { fileError, nameOf } from './read-lines.js';
+import { alignEntries, transposeEntries } from '../entry-lists.js';
+import { firstRow, type Banner } from './header.js';
 import type { MatrixFile } from './parser.js';
+import { fileError, nameOf } from './read-lines.js';
 
 const CHUNK_LENGTH = 2 ** 16;
 const MAX_ARRAY_VALUES = 2 ** 31 - 1;
 
 function refuse(problem: string): never {
   throw new OssatureError('INVALID_ARGUMENT', `toMatrixMarket: ${problem}.`);
-}
-
-function transposed({ rows, cols, values }: SparseEntries): SparseEntries {
-  return sortEntries({ rows: cols, cols: rows, values });
 }
 
 function checkBanner(matrix: MatrixFile, { format, field, symmetry }: Banner): void {
@@ -38,7 +34,7 @@ function checkBanner(matrix: MatrixFile, { format, field, symmetry }: Banner): v
   if (symmetry === 'general') return;
   const advice = "Use the symmetry 'general'";
   if (rows !== cols) refuse(`a ${rows} × ${cols} matrix is not ${symmetry}. ${advice}`);
-  const pairs = alignEntries(entries, transposed(entries), () => 0);
+  const pairs = alignEntries(entries, transposeEntries(entries), () => 0);
   const sign = symmetry === 'symmetric' ? 1 : -1;
   pairs.values.forEach((value, k) => {
     const [i, j, mirror] = [pairs.rows[k], pairs.cols[k], pairs.others[k]];
@@ -59,14 +55,12 @@ function* linesOf(matrix: MatrixFile, banner: Banner, comment: string): Iterable
   yield `%%MatrixMarket matrix ${format} ${field} ${symmetry}`;
   if (comment !== '') for (const line of comment.split(/\r\n|[\r\n]/)) yield `% ${line}`;
   // Column by column, as an array must be and as the public collections are.
-  const { rows: cols, cols: rows, values } = transposed(matrix.entries);
-  const firstRow = (col: number): number =>
-    symmetry === 'general' ? 0 : symmetry === 'symmetric' ? col : col + 1;
+  const { rows: cols, cols: rows, values } = transposeEntries(matrix.entries);
   if (format === 'coordinate') {
-    const count = rows.reduce((sum, row, k) => sum + Number(row >= firstRow(cols[k])), 0);
+    const count = rows.reduce((sum, row, k) => sum + Number(row >= firstRow(symmetry, cols[k])), 0);
     yield `${matrix.rows} ${matrix.cols} ${count}`;
     for (let k = 0; k < values.length; k++) {
-      if (rows[k] < firstRow(cols[k])) continue;
+      if (rows[k] < firstRow(symmetry, cols[k])) continue;
       const position = `${rows[k] + 1} ${cols[k] + 1}`;
       yield field === 'pattern' ? position : `${position} ${formatNumber(values[k])}`;
     }
@@ -74,8 +68,8 @@ function* linesOf(matrix: MatrixFile, banner: Banner, comment: string): Iterable
   }
   yield `${matrix.rows} ${matrix.cols}`;
   for (let col = 0, k = 0; col < matrix.cols; col++) {
-    while (cols[k] === col && rows[k] < firstRow(col)) k++;
-    for (let row = firstRow(col); row < matrix.rows; row++) {
+    while (cols[k] === col && rows[k] < firstRow(symmetry, col)) k++;
+    for (let row = firstRow(symmetry, col); row < matrix.rows; row++) {
       yield cols[k] === col && rows[k] === row ? formatNumber(values[k++]) : '0';
     }
   }
@@ -101,10 +95,8 @@ export async function writeMatrixMarket(
   checkBanner(matrix, banner);
   const name = nameOf(path);
   const write = (to: string, mode: number | undefined): Promise<void> => {
-    const [chunks, file] = [
-      chunksOf(linesOf(matrix, banner, comment)),
-      createWriteStream(to, { mode }),
-    ];
+    const chunks = chunksOf(linesOf(matrix, banner, comment));
+    const file = createWriteStream(to, { mode });
     return /\.gz$/i.test(name) ? pipeline(chunks, createGzip(), file) : pipeline(chunks, file);
   };
   try {

@@ -1,4 +1,4 @@
-// The ways to make a matrix, and to take one apart for another thread.
+// Makes a sparse matrix: from a function, rows or entries, as a copy, or from its packed form.
 import {
   aFunction,
   anInteger,
@@ -10,21 +10,25 @@ import {
   type Rule,
 } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { captureUserCall } from '../../engine/user-call.js';
-import { structureRules } from '../../engine/structure-state.js';
 import { ELEMENT_TYPES } from '../../element-types.js';
-import { resultsOf } from '../../engine/operation.js';
-import { SparseState } from '../sparse-state.js';
+import { transfer } from '../../engine/block-copies.js';
+import { readOperation, resultsOf } from '../../engine/operation.js';
+import { captureFunction } from '../../engine/user-call.js';
+import type { SparseMatrixOptions } from '../../sparse-types.js';
+import { structureRules } from '../../structure-options.js';
 import {
+  allocateEntries,
   concatEntries,
   EntryList,
   sortAndDedupe,
-  sortEntries,
+  transposeEntries,
   type SparseEntries,
 } from '../entry-lists.js';
+import { SparseState } from '../sparse-state.js';
 import { checkPosition, DISTRIBUTIONS } from '../submatrix-grid.js';
-import type { SparseMatrixOptions } from '../../sparse-types.js';
-import { entries, isVector, select } from './read.js';
+import { isVector, select } from './read.js';
+
+type Options = SparseMatrixOptions;
 
 const aSize = anInteger(0, 2 ** 31 - 1);
 const aSide = anInteger(1);
@@ -32,7 +36,7 @@ const PIECES = 32;
 
 export const aType = oneOf(...ELEMENT_TYPES.filter((type) => /^(float|u?int)/.test(type)));
 
-const rules: Record<keyof SparseMatrixOptions, Rule> = {
+export const optionRules: Record<keyof Options, Rule> = {
   ...structureRules,
   type: aType,
   block: {
@@ -48,25 +52,11 @@ const rules: Record<keyof SparseMatrixOptions, Rule> = {
   partitions: anInteger(1, 2 ** 12),
 };
 
-export function checkSettings(name: string, options: SparseMatrixOptions): void {
-  checkOptions(name, options, rules);
-}
-
-function createEmpty(
-  name: string,
-  rows: number,
-  cols: number,
-  options: SparseMatrixOptions,
-): SparseState {
+function createEmpty(name: string, rows: number, cols: number, options: Options): SparseState {
   check(`${name}: the number of rows`, rows, aSize);
   check(`${name}: the number of columns`, cols, aSize);
-  checkSettings(name, options);
+  checkOptions(name, options, optionRules);
   return new SparseState(rows, cols, options);
-}
-
-export function loaded(matrix: SparseState, sorted: SparseEntries): SparseState {
-  matrix.load(sorted);
-  return matrix;
 }
 
 function refuseElement(name: string, row: number, col: number, value: unknown): never {
@@ -78,11 +68,11 @@ export function create(
   rows: number,
   cols: number,
   init: unknown,
-  options: SparseMatrixOptions,
+  options: Options = {},
 ): SparseState {
   const matrix = createEmpty('DistributedSparseMatrix.create', rows, cols, options);
-  if (init === undefined) return loaded(matrix, new EntryList(0).entries);
-  const call = captureUserCall(matrix, 'create', init);
+  if (init === undefined) return matrix.load(allocateEntries(0));
+  const call = captureFunction(matrix, 'create', init);
   const length = Math.ceil(rows / PIECES);
   const pieces = Array.from({ length: Math.ceil(rows / length) }, (_, at) => ({
     part: at % matrix.grid.partitions,
@@ -109,10 +99,7 @@ export function create(
   return matrix;
 }
 
-export function fromRows(
-  dense: readonly ArrayLike<number>[],
-  options: SparseMatrixOptions,
-): SparseState {
+export function fromRows(dense: readonly ArrayLike<number>[], options: Options): SparseState {
   const name = 'DistributedSparseMatrix.from';
   check(`${name}: the rows`, dense, { expected: 'an array of arrays', accepts: Array.isArray });
   const list = new EntryList();
@@ -127,17 +114,14 @@ export function fromRows(
       if (line[col] !== 0) list.add(row, col, line[col]);
     }
   }
-  return loaded(createEmpty(name, dense.length, dense[0]?.length ?? 0, options), list.entries);
+  return createEmpty(name, dense.length, dense[0]?.length ?? 0, options).load(list.entries);
 }
-
-type Triplets =
-  Iterable<ArrayLike<number>> | { readonly [K in keyof SparseEntries]: ArrayLike<number> };
 
 export function fromEntries(
   rows: number,
   cols: number,
-  given: Triplets,
-  options: SparseMatrixOptions,
+  given: object,
+  options: Options,
 ): SparseState {
   const name = 'DistributedSparseMatrix.fromEntries';
   const matrix = createEmpty(name, rows, cols, options);
@@ -170,16 +154,12 @@ export function fromEntries(
     }
     for (let k = 0; k < values.length; k++) add(i[k], j[k], values[k]);
   }
-  return loaded(matrix, sortAndDedupe(list.entries, 'sum'));
+  return matrix.load(sortAndDedupe(list.entries, 'sum'));
 }
 
-/** A copy or the transpose, with some settings changed. */
-export function rearranged(
-  name: 'copy' | 'transpose',
-  source: SparseState,
-  changes: SparseMatrixOptions,
-): SparseState {
-  checkSettings(name, changes);
+/** `copy` or `transpose`, as `name` says, with some settings changed. */
+export function copy(source: SparseState, name: string, changes: Options = {}): SparseState {
+  checkOptions(name, changes, optionRules);
   const given = Object.entries(changes).filter(([, value]) => value !== undefined);
   const { rows, cols } = source.grid;
   const { block } = source.options;
@@ -199,47 +179,43 @@ export function rearranged(
     *run(work) {
       if (!isAlike) {
         const own = yield* select(source);
-        return target.load(flips ? sortEntries({ ...own, rows: own.cols, cols: own.rows }) : own);
+        return void target.load(flips ? transposeEntries(own) : own);
       }
       target.partitions = source.partitions.map(({ pattern }, part) => ({
         pattern,
         values: work.store.allocate(target.type, pattern.slots, part),
       }));
-      const whole = { fromAt: 0, fromStride: 0, toAt: 0, toStride: 0, rows: 1 };
-      const transfers = source.partitions.map(({ values }, part) => ({
-        ...whole,
-        from: values,
-        to: target.partitions[part].values,
-        cols: values.length,
-      }));
+      const transfers = source.partitions.map(({ values }, part) =>
+        transfer(values, 0, target.partitions[part].values, 0, values.length),
+      );
       work.post({ kind: 'exchange', transfers });
     },
   });
   return target;
 }
 
-export interface PackedSparse {
+interface PackedSparse {
   readonly rows: number;
   readonly cols: number;
-  readonly options: SparseMatrixOptions;
+  readonly options: Options;
   readonly entries: SparseEntries;
 }
 
-/** Functions are not values that cross, so a user's own schemes give way to the default ones. */
+/** Functions cannot be sent as values, so a user's compression and distribution become the defaults. */
 export function pack(matrix: SparseState): PackedSparse {
   const { grid, name, type, fuse } = matrix;
   const { compression, distribution } = matrix.options;
-  const options: SparseMatrixOptions = {
+  const options: Options = {
     ...{ name, type, fuse, block: [grid.height, grid.width], partitions: grid.partitions },
     compression: typeof compression === 'string' ? compression : undefined,
     distribution: typeof distribution === 'string' ? distribution : undefined,
   };
-  const found = matrix.queue.evaluateSync(entries('sending', matrix));
-  return { rows: grid.rows, cols: grid.cols, options, entries: found };
+  const entries = matrix.queue.evaluateSync(readOperation('sending', matrix, () => select(matrix)));
+  return { rows: grid.rows, cols: grid.cols, options, entries };
 }
 
 export function unpack(packed: PackedSparse, captured: boolean): SparseState {
   const matrix = new SparseState(packed.rows, packed.cols, packed.options);
   matrix.readOnly = captured;
-  return loaded(matrix, packed.entries);
+  return matrix.load(packed.entries);
 }

@@ -1,25 +1,23 @@
-// Folds in row-major order. Each stretch folds its runs of neighbouring elements, and the results
-// of the runs are then folded in their own order.
+// `fold` and `foldIndex`, in row-major order. Each piece folds its runs of consecutive elements, and
+// the results of the runs are then combined in order.
 import type { ExportName } from '../../../modules.js';
+import { aBoolean, check, checkOptions } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import type { UserCall } from '../../engine/user-call.js';
+import { encodeOrThrow } from '../../../serialize/values/refusals.js';
 import { bound, specialise, type Kernel, type KernelContext } from '../../engine/kernel.js';
 import { resultsOf, type Waiting } from '../../engine/operation.js';
-import type { ComputeTask } from '../../engine/store.js';
 import { refuseAsync } from '../../engine/result-checks.js';
+import type { ComputeTask } from '../../engine/store.js';
+import { captureFunction, type UserCall } from '../../engine/user-call.js';
+import { plainCodec } from '../../threads/task-runner.js';
+import { EVERYWHERE, PartitionReader } from '../compression/partition-reader.js';
 import { schemeIn, type Format } from '../compression/select-scheme.js';
-import {
-  entriesOf,
-  EVERYWHERE,
-  stripRange,
-  stripsOf,
-  type Slots,
-} from '../compression/partition-index.js';
-import type { SparseState } from '../sparse-state.js';
 import { lowerBound, mergeEntries, type SparseEntries } from '../entry-lists.js';
+import type { SparseState } from '../sparse-state.js';
 import { select } from './read.js';
+import { aNumber } from './set-elements.js';
 
-export interface SparseFold {
+interface SparseFold {
   readonly call: UserCall;
   /** Folds the results of runs. Without it, all the elements are one run. */
   readonly combine: UserCall | undefined;
@@ -62,11 +60,6 @@ function loopText(indexed: boolean): string {
   }`;
 }
 
-function settled(result: unknown): unknown {
-  refuseAsync(result);
-  return result;
-}
-
 /** Gives a function that folds a range of `source`, and adds the result to a list. */
 function rangeFolder(
   { indexed, start: [start] }: Params,
@@ -81,23 +74,24 @@ function rangeFolder(
   const fresh = (): unknown => (typeof start === 'object' ? structuredClone(start) : start);
   return (from, to) => {
     loop(fn, source, from, to, fresh(), results);
-    settled(results.at(-1));
+    refuseAsync(results.at(-1));
   };
 }
 
-/** Folds a stretch: all of it if the order is free, and else each row of submatrices apart. */
+/** Folds a piece: as one run if the order is free, and else as one for each row of submatrices. */
 export const runsKernel: Kernel<Params, Runs> = (params, context) => {
   const scheme = schemeIn(params, context);
   const { indexed, commutative, grid } = params;
-  return ({ from, to }, [index, slots]) => {
-    const strips = stripsOf(index as Int32Array);
-    const range = stripRange(strips, from, to);
+  return (piece, data) => {
+    const partition = new PartitionReader(scheme, data);
+    const { strips, values } = partition;
+    const range = partition.stripRange(piece);
     const isDirect = !indexed && (commutative || scheme.sorted);
-    const entries = isDirect ? undefined : entriesOf(scheme, strips, slots as Slots, range);
+    const entries = isDirect ? undefined : partition.entries(EVERYWHERE, piece);
     const rows = entries?.rows ?? strips.tops.subarray(...range);
     const slotOf = (at: number): number => (entries ? at : strips.starts[range[0] + at]);
     const runs: Runs = { tops: [], results: [] };
-    const fold = rangeFolder(params, context, entries ?? { values: slots as Slots }, runs.results);
+    const fold = rangeFolder(params, context, entries ?? { values }, runs.results);
     for (let first = 0, end: number; first < rows.length; first = end) {
       const bottom = rows[first] - (rows[first] % grid.height) + grid.height;
       const isAll = commutative || grid.partitions === 1;
@@ -113,14 +107,13 @@ export const runsKernel: Kernel<Params, Runs> = (params, context) => {
 export const mergingKernel: Kernel<Params & { cuts: number[] }, Runs> = (params, context) => {
   const scheme = schemeIn(params, context);
   return ({ from, to }, data) => {
-    const window = { ...EVERYWHERE, top: params.cuts[from], bottom: params.cuts[to] };
-    const lists = Array.from({ length: data.length / 2 }, (_, part) => {
-      const strips = stripsOf(data[2 * part] as Int32Array);
-      return entriesOf(scheme, strips, data[2 * part + 1] as Slots, undefined, window);
-    });
+    const region = { ...EVERYWHERE, top: params.cuts[from], bottom: params.cuts[to] };
+    const lists = Array.from({ length: data.length / 2 }, (_, part) =>
+      new PartitionReader(scheme, data.slice(2 * part, 2 * part + 2)).entries(region),
+    );
     const [entries, results] = [mergeEntries(lists), []];
     rangeFolder(params, context, entries, results)(0, entries.values.length);
-    return { tops: results.map(() => window.top), results };
+    return { tops: results.map(() => region.top), results };
   };
 };
 
@@ -150,46 +143,37 @@ export const combineKernel: Kernel<{ results: unknown[] }, unknown[]> =
   ({ results }, { callees }) =>
   () => {
     const combine = bound(callees[0]);
-    return [results.reduce((a, b) => settled(combine(a, b)))];
+    return [results.reduce((a, b) => refuseAsync(combine(a, b)))];
   };
 
-/** A task of one piece, all of whose data is in `params`. */
-function singlePieceTask(
+/** Runs a kernel as one piece, all of whose data is in `params`. */
+function* runOnce(
   kernel: ExportName,
   params: object,
   call: UserCall,
-  length: number,
-): ComputeTask {
-  return {
-    kind: 'compute',
-    kernel,
-    params,
-    pieces: [{ part: 0, from: 0, to: length }],
-    operands: [],
-    calls: [call],
-    weight: length,
-  };
+  weight: number,
+): Waiting<unknown[]> {
+  const pieces = [{ part: 0, from: 0, to: weight }];
+  const task = { kernel, params, pieces, operands: [], calls: [call], weight };
+  return (yield* resultsOf<unknown[]>({ kind: 'compute', ...task }))[0];
 }
 
 /** Gives one result, or none if there is no element and nothing to start from. */
-function* resultsOfFold(matrix: SparseState, folding: SparseFold): Waiting<unknown[]> {
-  const { call, combine, start, indexed, commutative } = folding;
+function* resultsOfFold(matrix: SparseState, spec: SparseFold): Waiting<unknown[]> {
+  const { call, combine, start, indexed, commutative } = spec;
   const params = { start: indexed ? start : [], indexed, commutative };
   if (!combine) {
     const entries = yield* select(matrix);
-    const task = singlePieceTask(
+    const { length } = entries.values;
+    const folded = yield* runOnce(
       `${KERNELS}#sequenceKernel`,
       { ...params, entries },
       call,
-      entries.values.length,
+      length,
     );
-    return [...start, ...(yield* resultsOf<unknown[]>(task))[0]].slice(-1);
+    return [...start, ...folded].slice(-1);
   }
-  const task = matrix.task({
-    kernel: 'data/sparse/operations/fold#runsKernel',
-    params,
-    calls: [call],
-  });
+  const task = matrix.task(`${KERNELS}#runsKernel`, { params, calls: [call] });
   const isShared = !commutative && !matrix.grid.wholeRows;
   const found = yield* resultsOf<Runs>(isShared ? mergingTask(matrix, task) : task);
   const runs = found.flatMap(({ tops, results }) =>
@@ -198,21 +182,63 @@ function* resultsOfFold(matrix: SparseState, folding: SparseFold): Waiting<unkno
   const results: unknown[] = indexed && runs.length > 0 ? [] : [...start];
   for (const { result } of runs.sort((a, b) => a.top - b.top)) results.push(result);
   if (results.length <= 1) return results;
-  const last = singlePieceTask(`${KERNELS}#combineKernel`, { results }, combine, results.length);
-  return (yield* resultsOf<unknown[]>(last))[0];
+  return yield* runOnce(`${KERNELS}#combineKernel`, { results }, combine, results.length);
 }
 
-export async function fold(matrix: SparseState, folding: SparseFold): Promise<unknown> {
-  const { call, combine } = folding;
+async function evaluate(matrix: SparseState, spec: SparseFold): Promise<unknown> {
+  const { call, combine } = spec;
   const results = await matrix.queue.evaluate({
     name: call.name,
     reads: [matrix, ...call.reads, ...(combine?.reads ?? [])],
     writes: [],
-    run: () => resultsOfFold(matrix, folding),
+    run: () => resultsOfFold(matrix, spec),
   });
   if (results.length > 0) return results[0];
   // Every element is 0, and so is any sum, product, minimum or maximum of them.
   if (matrix.grid.rows * matrix.grid.cols > 0) return 0;
   const message = `${call.name}: ${matrix.name} has no rows or no columns, so there is nothing to fold. Pass an identity, as in fold(fn, 0).`;
   throw new OssatureError('INVALID_ARGUMENT', message);
+}
+
+export async function fold(
+  matrix: SparseState,
+  name: string,
+  fn: unknown,
+  identity: unknown,
+  options: { commutative?: boolean } = {},
+): Promise<unknown> {
+  checkOptions(name, options, { commutative: aBoolean });
+  if (identity !== undefined) check('fold: the identity', identity, aNumber);
+  const call = captureFunction(matrix, name, fn);
+  const { commutative = false } = options;
+  const start: [] | [unknown] = identity === undefined ? [] : [identity];
+  return evaluate(matrix, { call, combine: call, start, indexed: false, commutative });
+}
+
+export async function foldIndex(
+  matrix: SparseState,
+  name: string,
+  fn: unknown,
+  initial: unknown = 0,
+  combine?: unknown,
+): Promise<unknown> {
+  return evaluate(matrix, {
+    call: captureFunction(matrix, name, fn),
+    combine: combine === undefined ? undefined : captureFunction(matrix, name, combine),
+    start: [copyOf(initial)],
+    indexed: true,
+    commutative: false,
+  });
+}
+
+function copyOf(initial: unknown): unknown {
+  try {
+    // The codec refuses an instance of a class, which a clone alone would strip of its methods.
+    encodeOrThrow(plainCodec, [initial]);
+    return structuredClone(initial);
+  } catch (cause) {
+    const message =
+      'foldIndex: the initial value must be plain data, such as a number or an array.';
+    throw new OssatureError('NOT_SERIALIZABLE', message, { cause });
+  }
 }

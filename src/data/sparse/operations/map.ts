@@ -1,24 +1,27 @@
-// Every map and zip: a loop over slots, which leaves the pattern as it is.
-import { describe } from '../../../runtime/options.js';
+// The variants of `map`: a loop over slots that leaves the pattern as it is. A zip ends in it too.
+import { aName, checkOptions, describe } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import type { UserCall } from '../../engine/user-call.js';
 import { bound, specialise, type Kernel } from '../../engine/kernel.js';
 import type { Effect, Operation, TaskSink } from '../../engine/operation.js';
 import type { Block, Operand } from '../../engine/store.js';
+import { captureFunction, type UserCall } from '../../engine/user-call.js';
+import type { SparseResultOptions } from '../../sparse-types.js';
+import type { Slots } from '../compression/partition-index.js';
+import { PartitionReader } from '../compression/partition-reader.js';
 import { schemeIn, type Format } from '../compression/select-scheme.js';
-import { slotsOf, stripRange, stripsOf, type Slots } from '../compression/partition-index.js';
-import type { SparseState } from '../sparse-state.js';
 import { EntryList, type SparseEntries } from '../entry-lists.js';
+import type { SparseState } from '../sparse-state.js';
+import { aType } from './create.js';
 
 export interface MapStep extends Effect {
   readonly source: SparseState;
-  /** The source again, in place. */
+  /** The same as `source`, for a step in place. */
   readonly target: SparseState;
   readonly call: UserCall;
   readonly indexed: boolean;
 }
 
-/** A step as a kernel has it. The numbers are those of operands. */
+/** A step as the kernel gets it. The numbers are positions among the operands of the task. */
 interface StepOperands {
   readonly source: number;
   readonly target: number;
@@ -64,37 +67,29 @@ function notANumber(returned: unknown): OssatureError {
   return new OssatureError('INVALID_ARGUMENT', message);
 }
 
-export const mapKernel: Kernel<Format & { routes: StepOperands[] }> = (params, context) => {
+export const mapKernel: Kernel<Format & { stepOperands: StepOperands[] }> = (params, context) => {
   const scheme = schemeIn(params, context);
   const fns = context.callees.map(bound);
   const loops: MapLoop[] = [];
-  return ({ from, to }, data) => {
+  return (piece, data) => {
+    const { from, to } = piece;
+    const partition = new PartitionReader(scheme, data);
     let located: SparseEntries | undefined;
-    const positions = (): SparseEntries => {
-      const strips = stripsOf(data[0] as Int32Array);
-      return (located ??= slotsOf(
-        scheme,
-        strips,
-        data[1] as Slots,
-        ...stripRange(strips, from, to),
-      ));
-    };
+    const positions = (): SparseEntries =>
+      (located ??= partition.slots(...partition.stripRange(piece)));
     // Each step reads what the one before has written, so the first that cannot run is the last.
-    for (const [step, route] of params.routes.entries()) {
+    for (const [step, operands] of params.stepOperands.entries()) {
       if (context.skipped.includes(step)) return;
-      const arrays = [route.source, route.target, route.other].map((at) => data[at!] as Slots);
+      const arrays = [operands.source, operands.target, operands.other].map(
+        (at) => data[at!] as Slots,
+      );
       loops[step] ??= specialise<MapLoop>(
-        `sparse map ${route.indexed} ${arrays.map((array) => array?.constructor.name)}`,
+        `sparse map ${operands.indexed} ${arrays.map((array) => array?.constructor.name)}`,
         [context.callees[step]],
-        () => loopText(route),
+        () => loopText(operands),
       );
-      const stop = loops[step](
-        fns[step],
-        arrays,
-        from,
-        to,
-        route.indexed ? positions() : undefined,
-      );
+      const indexes = operands.indexed ? positions() : undefined;
+      const stop = loops[step](fns[step], arrays, from, to, indexes);
       if (!stop) continue;
       const { rows, cols } = positions();
       const index = rows[stop.slot - from] * params.grid.cols + cols[stop.slot - from];
@@ -138,7 +133,7 @@ export function postSteps(
   const operands: Operand[] = other ? [{ blocks: other, access: 'read' }] : [];
   const results: [SparseState, readonly Block[]][] = [];
   let [current, access] = [1, 'read' as Operand['access']];
-  const routes = steps.map(({ source, target, call, indexed }): StepOperands => {
+  const stepOperands = steps.map(({ source, target, call, indexed }): StepOperands => {
     const from = current;
     // A function that reads the matrix which it changes sees the old elements throughout.
     if (target === source && !call.reads.includes(source) && (current > 1 || source === first)) {
@@ -154,15 +149,15 @@ export function postSteps(
   });
   const calls = steps.map(({ call }) => call);
   const kernel = 'data/sparse/operations/map#mapKernel';
-  const task = first.task({ kernel, params: { routes }, calls, operands, access });
+  const task = first.task(kernel, { params: { stepOperands }, calls, operands, access });
   work.post({ ...task, callSteps: task.calls.map((_, at) => (at < steps.length ? at : 0)) });
   for (const [target, blocks] of results) {
     target.replace(patterns.map((pattern, part) => ({ pattern, values: blocks[part] })));
   }
 }
 
-/** Maps that run as one pass, stretch by stretch, while the values are in the cache. */
-export class MapChain implements Operation<void> {
+/** Maps that run as one pass, piece by piece, while the values are in the cache. */
+class MapChain implements Operation<void> {
   readonly name: string;
   readonly reads: Effect['reads'];
   readonly writes: Effect['writes'];
@@ -192,4 +187,30 @@ export class MapChain implements Operation<void> {
   #leadsTo(next: Operation): next is MapChain {
     return next instanceof MapChain && next.steps[0].source === this.steps.at(-1)?.target;
   }
+}
+
+/** Checks and captures a call of a map or a zip. Its name says which variant it is. */
+export function stepOf(
+  source: SparseState,
+  name: string,
+  fn: unknown,
+  options: SparseResultOptions = {},
+): MapStep {
+  const inPlace = name.endsWith('InPlace');
+  if (!inPlace) checkOptions(name, options, { type: aType, name: aName });
+  const call = captureFunction(source, name, fn);
+  const target = inPlace ? source : source.sibling(options);
+  const [reads, indexed] = [[source, ...call.reads], name.includes('Index')];
+  return { name: call.name, reads, writes: [target], source, target, call, indexed };
+}
+
+export function map(
+  source: SparseState,
+  name: string,
+  fn: unknown,
+  options?: SparseResultOptions,
+): SparseState {
+  const step = stepOf(source, name, fn, options);
+  source.queue.defer(new MapChain([step]));
+  return step.target;
 }

@@ -1,11 +1,11 @@
-// Matrix Market in and out, as a matrix sees it. It loads with the first file.
+// `fromMatrixMarket` and `toMatrixMarket`: checks their arguments, and calls the parser or the writer.
 import { check, checkOptions, oneOf, type Rule } from '../../../runtime/options.js';
-import { SparseState } from '../sparse-state.js';
-import type { MatrixMarketSource } from '../matrix-market/read-lines.js';
-import { readMatrixMarket } from '../matrix-market/parser.js';
-import { writeMatrixMarket } from '../matrix-market/writer.js';
 import type { MatrixMarketOptions, SparseMatrixOptions } from '../../sparse-types.js';
-import { checkSettings, loaded } from './create.js';
+import { readMatrixMarket } from '../matrix-market/parser.js';
+import type { MatrixMarketSource } from '../matrix-market/read-lines.js';
+import { writeMatrixMarket } from '../matrix-market/writer.js';
+import { SparseState } from '../sparse-state.js';
+import { optionRules } from './create.js';
 import { entries, zeros } from './read.js';
 
 const aPath: Rule = {
@@ -23,7 +23,7 @@ export async function read(
   options: SparseMatrixOptions,
 ): Promise<SparseState> {
   check('fromMatrixMarket: the source', source, aSource);
-  checkSettings('fromMatrixMarket', options);
+  checkOptions('fromMatrixMarket', options, optionRules);
   const { type = 'float64' } = options;
   const cell = zeros(type, 1);
   const holds = (value: number): boolean => {
@@ -34,7 +34,7 @@ export async function read(
       : cell[0] === value;
   };
   const file = await readMatrixMarket(source, { type, holds });
-  return loaded(new SparseState(file.rows, file.cols, options), file.entries);
+  return new SparseState(file.rows, file.cols, options).load(file.entries);
 }
 
 export async function write(
@@ -52,10 +52,6 @@ export async function write(
   const { format = 'coordinate', symmetry = 'general', comment = '' } = options;
   const { field = matrix.type.startsWith('float') ? 'real' : 'integer' } = options;
   const { rows, cols } = matrix.grid;
-  const file = {
-    rows,
-    cols,
-    entries: await matrix.queue.evaluate(entries('toMatrixMarket', matrix)),
-  };
+  const file = { rows, cols, entries: await entries(matrix, 'toMatrixMarket') };
   await writeMatrixMarket(path, file, { format, field, symmetry }, comment);
 }

@@ -4,13 +4,16 @@ import { check, describe, type Rule } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import type { DenseState } from '../../dense/dense-state.js';
 import { copyRun, primitiveOf, type Values } from '../../element-types.js';
+import { blockOf, transfer } from '../../engine/block-copies.js';
 import { specialise, type Kernel } from '../../engine/kernel.js';
-import { valuesOf, type Waiting, type TaskSink } from '../../engine/operation.js';
-import type { Block } from '../../engine/store.js';
+import { valuesOf, type TaskSink, type Waiting } from '../../engine/operation.js';
+import type { Block, Operand } from '../../engine/store.js';
+import { stateOf } from '../../engine/structure-state.js';
 import { multiplyTiles, tileOf } from '../compression/bsr.js';
 import { multiplyRows } from '../compression/crs.js';
+import type { Slots } from '../compression/partition-index.js';
+import { PartitionReader } from '../compression/partition-reader.js';
 import { schemeIn, type Format } from '../compression/select-scheme.js';
-import { slotsOf, stripRange, stripsOf, type Slots } from '../compression/partition-index.js';
 import type { SparseState } from '../sparse-state.js';
 import { checkDense, checkRoom, isVector, type Writable } from './read.js';
 
@@ -20,10 +23,10 @@ export const multiplyKernel: Kernel<Format & { type: string }> = (params, contex
   const { compression, grid, type } = params;
   const scheme = schemeIn(params, context);
   return (piece, data) => {
-    const strips = stripsOf(data[0] as Int32Array);
+    const partition = new PartitionReader(scheme, data);
     const [, values, y, x] = data as readonly Slots[];
-    const { tops, starts, detail } = strips;
-    const [from, to] = stripRange(strips, piece.from, piece.to);
+    const { tops, starts, detail } = partition.strips;
+    const [from, to] = partition.stripRange(piece);
     if (compression !== 'custom') {
       const loop = compression === 'crs' ? multiplyRows : multiplyTiles;
       const tile = tileOf(grid);
@@ -33,7 +36,7 @@ export const multiplyKernel: Kernel<Format & { type: string }> = (params, contex
     }
     y.fill(0, from * scheme.height, to * scheme.height);
     for (let strip = from; strip < to; strip++) {
-      const { rows, cols, values: own } = slotsOf(scheme, strips, values, strip, strip + 1);
+      const { rows, cols, values: own } = partition.slots(strip, strip + 1);
       const offset = strip * scheme.height - tops[strip];
       for (let k = 0; k < own.length; k++) {
         if (own[k] !== 0) y[offset + rows[k]] += own[k] * x[cols[k]];
@@ -42,23 +45,23 @@ export const multiplyKernel: Kernel<Format & { type: string }> = (params, contex
   };
 };
 
-/** The contents of a `DistributedArray` of numbers. */
-function distributed(value: unknown): DenseState | undefined {
-  const state: DenseState | undefined = Object(value).state;
+/** The state of a `DistributedArray` of numbers. */
+function numericArray(value: unknown): DenseState | undefined {
+  const state = stateOf(value) as DenseState | undefined;
   if (state?.layout?.rank !== 1 || state.type === 'object') return undefined;
   return primitiveOf(state.type) === 'number' ? state : undefined;
 }
 
 const aVector: Rule = {
   expected: 'an array, a typed array or a DistributedArray of numbers',
-  accepts: (v) => isVector(v) || distributed(v) !== undefined,
+  accepts: (v) => isVector(v) || numericArray(v) !== undefined,
 };
 
 /** Takes `x` as it is now, and gives a function that has it ready while the operation runs. */
 function vectorOf(matrix: SparseState, x: unknown): (work: TaskSink) => Block {
   check('multiply: the vector', x, aVector);
   const { cols } = matrix.grid;
-  const array = distributed(x);
+  const array = numericArray(x);
   const length = array ? array.layout.cols : (x as Writable).length;
   if (length !== cols) {
     const message = `multiply: ${matrix.name} has ${cols} columns, but the vector has ${length} elements. Give one for each column.`;
@@ -68,13 +71,9 @@ function vectorOf(matrix: SparseState, x: unknown): (work: TaskSink) => Block {
     const { tiles } = array.layout;
     return (work) => {
       const to = work.store.allocate('float64', cols, 0);
-      const line = { to, fromAt: 0, fromStride: 0, toStride: 0, rows: 1 };
-      const transfers = tiles.map(({ col, cols }, part) => ({
-        ...line,
-        from: array.blocks[part],
-        toAt: col,
-        cols,
-      }));
+      const transfers = tiles.map(({ col, cols }, part) =>
+        transfer(array.blocks[part], 0, to, col, cols),
+      );
       work.post({ kind: 'exchange', transfers });
       return to;
     };
@@ -89,6 +88,7 @@ function vectorOf(matrix: SparseState, x: unknown): (work: TaskSink) => Block {
   return () => copy;
 }
 
+/** Adds a partition's sums to `y`. `isAlone` says that no other partition has these rows. */
 function addRuns(runs: Int32Array, sums: Slots, y: Float64Array, isAlone: boolean): void {
   for (let run = 0, at = 0; run < runs.length; at += runs[run + 1], run += 2) {
     const top = runs[run];
@@ -110,15 +110,11 @@ function* product(
   const blocks = partitions.map(({ pattern }, part) =>
     store.allocate('float64', pattern.height, part),
   );
-  work.post(
-    matrix.task({
-      kernel: 'data/sparse/operations/multiply#multiplyKernel',
-      operands: [
-        { blocks, access: 'write' },
-        { blocks: [x], access: 'lookup' },
-      ],
-    }),
-  );
+  const operands: Operand[] = [
+    { blocks, access: 'write' },
+    { blocks: [x], access: 'lookup' },
+  ];
+  work.post(matrix.task('data/sparse/operations/multiply#multiplyKernel', { operands }));
   const sums = yield* valuesOf(blocks);
   const y = into?.fill(0) ?? new Float64Array(grid.rows);
   partitions.forEach(({ pattern }, part) =>
@@ -128,30 +124,35 @@ function* product(
   return y;
 }
 
-export async function multiply(matrix: SparseState, x: unknown, into: unknown): Promise<unknown> {
+export async function multiply(
+  matrix: SparseState,
+  name: string,
+  x: unknown,
+  into: unknown,
+): Promise<unknown> {
   const { rows } = matrix.grid;
-  const target = distributed(into);
+  const target = numericArray(into);
   if (into !== undefined) check('multiply: the place for the result', into, aVector);
   if (target && target.layout.cols !== rows) {
     const message = `multiply: the result has ${rows} elements, but ${target.name} has ${target.layout.cols}. Pass an array of that size, or none.`;
     throw new OssatureError('SHAPE_MISMATCH', message);
   }
-  if (!target && into !== undefined) checkRoom('multiply', into, rows);
-  checkDense('multiply', rows);
+  if (!target && into !== undefined) checkRoom(name, into, rows);
+  checkDense(name, rows);
   const vector = vectorOf(matrix, x);
-  const source = distributed(x);
+  const source = numericArray(x);
   const tiles = target?.layout.tiles ?? [];
   return matrix.queue.evaluate({
-    name: 'multiply',
+    name,
     reads: source ? [matrix, source] : [matrix],
     writes: target ? [target] : [],
     *run(work) {
       const direct = into instanceof Float64Array ? into.subarray(0, rows) : undefined;
       const y = yield* product(work, matrix, vector(work), direct);
       const blocks = tiles.map(({ col, cols }, part) =>
-        work.store.allocateFilled(target!.type, cols, part, (own) => copyRun(y, col, own, 0, cols)),
+        blockOf(work.store, target!.type, y.subarray(col, col + cols), part),
       );
-      if (target) target.replace(work.store, blocks);
+      if (target) target.replace(blocks);
       else if (into !== undefined && !direct) copyRun(y, 0, into as Values, 0, rows);
       return into ?? y;
     },

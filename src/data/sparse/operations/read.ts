@@ -3,21 +3,14 @@ import { describe } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { TYPED_ARRAYS } from '../../element-types.js';
 import type { Kernel } from '../../engine/kernel.js';
-import { resultsOf, type Operation, type Waiting } from '../../engine/operation.js';
-import { schemeIn, type Format } from '../compression/select-scheme.js';
-import {
-  entriesOf,
-  EVERYWHERE,
-  valueAt,
-  stripRange,
-  stripsOf,
-  type Slots,
-  type Region,
-} from '../compression/partition-index.js';
-import type { SparseState } from '../sparse-state.js';
-import { concatEntries, mergeEntries, type SparseEntries } from '../entry-lists.js';
-import { checkIndex, checkPosition, submatrixAt } from '../submatrix-grid.js';
+import { readOperation, resultsOf, type Operation, type Waiting } from '../../engine/operation.js';
 import type { SparseElementType } from '../../sparse-types.js';
+import type { Slots } from '../compression/partition-index.js';
+import { EVERYWHERE, PartitionReader, type Region } from '../compression/partition-reader.js';
+import { schemeIn, type Format } from '../compression/select-scheme.js';
+import { concatEntries, mergeEntries, type SparseEntries } from '../entry-lists.js';
+import type { SparseState } from '../sparse-state.js';
+import { checkIndex, checkPosition, submatrixAt } from '../submatrix-grid.js';
 
 export type Axis = 'row' | 'column';
 
@@ -27,19 +20,16 @@ export interface Writable {
   [index: number]: number;
 }
 
+const KERNELS = 'data/sparse/operations/read';
 /** The most elements, zeros among them, that a dense result may have. */
 const MAX_DENSE = 2 ** 30;
 
-export const selectKernel: Kernel<Format & { window: Region }, SparseEntries> = (
+export const selectKernel: Kernel<Format & { region: Region }, SparseEntries> = (
   params,
   context,
 ) => {
   const scheme = schemeIn(params, context);
-  return ({ from, to }, [index, values]) => {
-    const strips = stripsOf(index as Int32Array);
-    const range = stripRange(strips, from, to);
-    return entriesOf(scheme, strips, values as Slots, range, params.window);
-  };
+  return (piece, data) => new PartitionReader(scheme, data).entries(params.region, piece);
 };
 
 export const countKernel: Kernel<Format, number> = () => (piece, data) => {
@@ -49,88 +39,77 @@ export const countKernel: Kernel<Format, number> = () => (piece, data) => {
   return count;
 };
 
-export function* select(matrix: SparseState, window = EVERYWHERE): Waiting<SparseEntries> {
-  const spec = {
-    kernel: 'data/sparse/operations/read#selectKernel',
-    params: { window },
-    rows: window,
-  } as const;
-  const task = matrix.task(spec);
+/** The sorted non-zero elements in a region. */
+export function* select(matrix: SparseState, region = EVERYWHERE): Waiting<SparseEntries> {
+  const task = matrix.task(`${KERNELS}#selectKernel`, { params: { region }, rows: region });
   const found = yield* resultsOf<SparseEntries>(task);
   const byPartition = matrix.partitions.map((): SparseEntries[] => []);
   task.pieces.forEach(({ part }, at) => byPartition[part].push(found[at]));
   return mergeEntries(byPartition.filter(({ length }) => length > 0).map(concatEntries));
 }
 
-export function lineOf(name: string, { grid }: SparseState, axis: Axis, index: number): Region {
+/** A method works on rows or on columns, as its name says. */
+export const axisOf = (name: string): Axis => (name.includes('Col') ? 'column' : 'row');
+
+export function lineOf({ grid }: SparseState, name: string, index: number): Region {
+  const axis = axisOf(name);
   checkIndex(name, axis, index, axis === 'row' ? grid.rows : grid.cols);
   return axis === 'row'
     ? { ...EVERYWHERE, top: index, bottom: index + 1 }
     : { ...EVERYWHERE, left: index, right: index + 1 };
 }
 
-export function readOperation<Result>(
-  name: string,
-  matrix: SparseState,
-  run: () => Waiting<Result>,
-): Operation<Result> {
-  return { name, reads: [matrix], writes: [], run };
-}
-
 export function entries(
-  name: string,
   matrix: SparseState,
-  window?: Region,
-): Operation<SparseEntries> {
-  return readOperation(name, matrix, () => select(matrix, window));
+  name: string,
+  region?: Region,
+): Promise<SparseEntries> {
+  return matrix.queue.evaluate(readOperation(name, matrix, () => select(matrix, region)));
 }
 
-export function element(
-  name: string,
-  matrix: SparseState,
-  row: number,
-  col: number,
-): Operation<number> {
-  const { grid, layout } = matrix;
-  checkPosition(name, grid, row, col);
+function element(matrix: SparseState, name: string, row: number, col: number): Operation<number> {
+  checkPosition(name, matrix.grid, row, col);
   return readOperation(name, matrix, function* () {
-    const { strips, values } = yield* matrix.readPartition(
-      layout.ownerOf(submatrixAt(grid, row, col)),
-    );
-    return valueAt(layout.scheme, strips, values, row, col);
+    const part = matrix.layout.ownerOf(submatrixAt(matrix.grid, row, col));
+    return (yield* matrix.read(part)).valueAt(row, col);
   });
 }
 
+export async function at(matrix: SparseState, name: string, i: number, j: number): Promise<number> {
+  return matrix.queue.evaluate(element(matrix, name, i, j));
+}
+
 /** Outside the function of a skeleton, only a matrix of one partition has a local view. */
-export function localElement(name: string, matrix: SparseState, row: number, col: number): number {
-  const operation = element(name, matrix, row, col);
+export function get(matrix: SparseState, name: string, i: number, j: number): number {
+  const operation = element(matrix, name, i, j);
   if (matrix.grid.partitions === 1) return matrix.queue.evaluateSync(operation);
   const message =
     `${name}: no partition of ${matrix.name} is local outside the function of a skeleton. ` +
-    'Use `await getElement()`, or create it with { partitions: 1 }.';
+    'Use `await at()`, or create it with { partitions: 1 }.';
   throw new OssatureError('NOT_LOCAL', message);
 }
 
-export function count(name: string, matrix: SparseState): Promise<number> {
-  return matrix.queue.evaluate(
-    readOperation(name, matrix, function* () {
-      const task = matrix.task({ kernel: 'data/sparse/operations/read#countKernel' });
-      return (yield* resultsOf<number>(task)).reduce((sum, own) => sum + own, 0);
-    }),
-  );
+export const getRows = ({ grid }: SparseState): number => grid.rows;
+export const getCols = ({ grid }: SparseState): number => grid.cols;
+
+export async function count(matrix: SparseState, name: string): Promise<number> {
+  const run = (): Waiting<number[]> => resultsOf(matrix.task(`${KERNELS}#countKernel`));
+  const counts = await matrix.queue.evaluate(readOperation(name, matrix, run));
+  return counts.reduce((sum, own) => sum + own, 0);
 }
 
-export async function countIn(matrix: SparseState, axis: Axis, index: number): Promise<number> {
-  const name = axis === 'row' ? 'getElementCountInRow' : 'getElementCountInColumn';
-  const found = await matrix.queue.evaluate(
-    entries(name, matrix, lineOf(name, matrix, axis, index)),
-  );
-  return found.values.length;
+export async function getFillRate(matrix: SparseState, name: string): Promise<number> {
+  const found = await count(matrix, name);
+  return found && found / (matrix.grid.rows * matrix.grid.cols);
 }
 
-export function checkDense(name: string, length: number, most = MAX_DENSE): void {
-  if (length <= most) return;
-  const message = `${name}: the result would have ${length} elements with its zeros, and the most is ${most}. Use entries(), which leaves them out.`;
+export async function countIn(matrix: SparseState, name: string, index: number): Promise<number> {
+  return (await entries(matrix, name, lineOf(matrix, name, index))).values.length;
+}
+
+export function checkDense(name: string, length: number): void {
+  if (length <= MAX_DENSE) return;
+  const message = `${name}: the result would have ${length} elements with its zeros, and the most is ${MAX_DENSE}. Use entries(), which leaves them out.`;
   throw new OssatureError('SIZE_LIMIT', message);
 }
 
@@ -155,33 +134,34 @@ export function checkRoom(name: string, into: unknown, length: number): void {
   throw new OssatureError('SHAPE_MISMATCH', message);
 }
 
+/** A row or a column, with its zeros. */
 export async function line(
   matrix: SparseState,
-  axis: Axis,
+  name: string,
   index: number,
-  into: Writable | undefined,
+  into?: Writable,
 ): Promise<Writable> {
-  const name = axis === 'row' ? 'getRow' : 'getColumn';
-  const window = lineOf(name, matrix, axis, index);
+  const axis = axisOf(name);
+  const region = lineOf(matrix, name, index);
   const length = axis === 'row' ? matrix.grid.cols : matrix.grid.rows;
   if (into === undefined) checkDense(name, length);
   else checkRoom(name, into, length);
-  const { rows, cols, values } = await matrix.queue.evaluate(entries(name, matrix, window));
+  const { rows, cols, values } = await entries(matrix, name, region);
   const result = (into as Slots | undefined)?.fill(0, 0, length) ?? zeros(matrix.type, length);
   (axis === 'row' ? cols : rows).forEach((at, k) => (result[at] = values[k]));
   return result;
 }
 
-/** The rows of a window, with their zeros. */
+/** The rows of a region, with their zeros. */
 export async function gather(
-  name: string,
   matrix: SparseState,
-  window: Region = { top: 0, bottom: matrix.grid.rows, left: 0, right: matrix.grid.cols },
+  name: string,
+  region: Region = { top: 0, bottom: matrix.grid.rows, left: 0, right: matrix.grid.cols },
 ): Promise<Slots[]> {
-  const { top, bottom, left, right } = window;
+  const { top, bottom, left, right } = region;
   // Each row is an object, which weighs as much as some tens of elements.
   checkDense(name, (bottom - top) * Math.max(64, right - left));
-  const { rows, cols, values } = await matrix.queue.evaluate(entries(name, matrix, window));
+  const { rows, cols, values } = await entries(matrix, name, region);
   const dense = Array.from({ length: bottom - top }, () => zeros(matrix.type, right - left));
   values.forEach((value, k) => (dense[rows[k] - top][cols[k] - left] = value));
   return dense;

@@ -1,15 +1,15 @@
 // Cyclic shifts of rows and columns, which may move an element to any partition.
 import { aFunction, check, describe, either, type Rule } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { captureUserCall } from '../../engine/user-call.js';
 import { bound, type Kernel } from '../../engine/kernel.js';
 import { resultsOf } from '../../engine/operation.js';
+import { captureFunction } from '../../engine/user-call.js';
+import { EVERYWHERE } from '../compression/partition-reader.js';
 import type { Format } from '../compression/select-scheme.js';
-import { EVERYWHERE } from '../compression/partition-index.js';
-import type { SparseState } from '../sparse-state.js';
 import { concatEntries, sortEntries, type SparseEntries } from '../entry-lists.js';
+import type { SparseState } from '../sparse-state.js';
 import type { Grid } from '../submatrix-grid.js';
-import { lineOf, select, selectKernel, type Axis } from './read.js';
+import { axisOf, lineOf, select, selectKernel, type Axis } from './read.js';
 import { write } from './set-elements.js';
 
 const aWholeNumber: Rule = { expected: 'a whole number', accepts: Number.isInteger };
@@ -28,12 +28,11 @@ function rotated(
   return axis === 'row' ? { ...entries, cols: moved } : { ...entries, rows: moved };
 }
 
-export const turnKernel: Kernel<Format & { axis: Axis; steps?: number }, SparseEntries> = (
-  params,
-  context,
-) => {
+type Params = Format & { axis: Axis; steps?: number };
+
+export const rotateKernel: Kernel<Params, SparseEntries> = (params, context) => {
   const { grid, axis, steps } = params;
-  const entriesIn = selectKernel({ ...params, window: EVERYWHERE }, context);
+  const entriesIn = selectKernel({ ...params, region: EVERYWHERE }, context);
   const known = new Map<number, number>();
   const stepsOf = (line: number): number => {
     let given = steps ?? known.get(line);
@@ -52,34 +51,32 @@ export const turnKernel: Kernel<Format & { axis: Axis; steps?: number }, SparseE
   };
 };
 
-export function rotateAll(name: string, matrix: SparseState, axis: Axis, steps: unknown): void {
+export function rotateAll(matrix: SparseState, name: string, steps: unknown): void {
+  const axis = axisOf(name);
   check(`${name}: the steps`, steps, either(aWholeNumber, aFunction));
-  const call = typeof steps === 'function' ? captureUserCall(matrix, name, steps) : undefined;
+  const call = typeof steps === 'function' ? captureFunction(matrix, name, steps) : undefined;
   matrix.queue.defer({
     name: call?.name ?? name,
     reads: [matrix, ...(call?.reads ?? [])],
     writes: [matrix],
     *run() {
       const spec = call ? { params: { axis }, calls: [call] } : { params: { axis, steps } };
-      const task = matrix.task({
-        kernel: 'data/sparse/operations/rotate#turnKernel',
-        ...spec,
-      });
+      const task = matrix.task('data/sparse/operations/rotate#rotateKernel', spec);
       matrix.load(sortEntries(concatEntries(yield* resultsOf<SparseEntries>(task))));
     },
   });
 }
 
-export function rotateOne(matrix: SparseState, axis: Axis, index: number, steps: number): void {
-  const name = axis === 'row' ? 'rotateRow' : 'rotateColumn';
-  const window = lineOf(name, matrix, axis, index);
+export function rotateOne(matrix: SparseState, name: string, index: number, steps: number): void {
+  const axis = axisOf(name);
+  const region = lineOf(matrix, name, index);
   check(`${name}: the steps`, steps, aWholeNumber);
   matrix.queue.defer({
     name,
     reads: [matrix],
     writes: [matrix],
     *run() {
-      const old = yield* select(matrix, window);
+      const old = yield* select(matrix, region);
       const cleared = { ...old, values: new Float64Array(old.values.length) };
       yield* write(matrix, concatEntries([cleared, rotated(old, matrix.grid, axis, () => steps)]));
     },

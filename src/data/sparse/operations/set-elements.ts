@@ -1,27 +1,26 @@
-// Setting elements. Calls of `setElement` in a row are merged into the matrix at once.
+// Sets elements. Consecutive calls of `set` are merged into the matrix together.
 import { check, type Rule } from '../../../runtime/options.js';
 import type { Kernel } from '../../engine/kernel.js';
 import { resultsOf, type Waiting } from '../../engine/operation.js';
+import { PartitionReader } from '../compression/partition-reader.js';
 import { schemeIn, type Format } from '../compression/select-scheme.js';
-import { slotAt, stripsOf, type Slots } from '../compression/partition-index.js';
-import type { SparseState } from '../sparse-state.js';
 import { alignEntries, EntryList, sortAndDedupe, type SparseEntries } from '../entry-lists.js';
+import type { SparseState } from '../sparse-state.js';
 import { checkPosition } from '../submatrix-grid.js';
 
 export const aNumber: Rule = { expected: 'a number', accepts: (v) => typeof v === 'number' };
 
-/** Writes a partition's entries to their slots, and says whether all that need one have one. */
-export const overwriteKernel: Kernel<Format & { writes: SparseEntries[] }, boolean> = (
-  params,
-  context,
-) => {
+type Params = Format & { writes: SparseEntries[] };
+
+/** Writes a partition's entries to their slots. Gives false if a non-zero one has no slot. */
+export const overwriteKernel: Kernel<Params, boolean> = (params, context) => {
   const scheme = schemeIn(params, context);
-  return ({ part }, [index, slots]) => {
-    const strips = stripsOf(index as Int32Array);
+  return ({ part }, data) => {
+    const partition = new PartitionReader(scheme, data);
     const { rows, cols, values } = params.writes[part];
     for (let k = 0; k < values.length; k++) {
-      const slot = slotAt(scheme, strips, rows[k], cols[k]);
-      if (slot >= 0) (slots as Slots)[slot] = values[k];
+      const slot = partition.slotAt(rows[k], cols[k]);
+      if (slot >= 0) partition.values[slot] = values[k];
       else if (values[k] !== 0) return false;
     }
     return true;
@@ -35,24 +34,18 @@ export function* write(matrix: SparseState, list: SparseEntries): Waiting<void> 
     .map(({ pattern }, part) => ({ part, from: 0, to: pattern.slots }))
     .filter(({ part }) => writes[part].values.length > 0);
   const kernel = 'data/sparse/operations/set-elements#overwriteKernel';
-  const task = matrix.task({ kernel, params: { writes }, access: 'update' });
+  const task = matrix.task(kernel, { params: { writes }, access: 'update' });
   const fitted = yield* resultsOf<boolean>({ ...task, pieces, weight: list.values.length });
   for (const { part } of pieces.filter((_, at) => !fitted[at])) {
-    const old = yield* matrix.entriesIn(part);
+    const old = (yield* matrix.read(part)).entries();
     const { rows, cols, others } = alignEntries(old, writes[part], (value) => value);
     const partition = matrix.compress({ rows, cols, values: others }, part);
     matrix.replace(matrix.partitions.with(part, partition));
   }
 }
 
-export function setElement(
-  name: string,
-  matrix: SparseState,
-  row: number,
-  col: number,
-  value: number,
-): void {
-  checkPosition(name, matrix.grid, row, col);
+export function set(matrix: SparseState, name: string, i: number, j: number, value: number): void {
+  checkPosition(name, matrix.grid, i, j);
   if (typeof value !== 'number') check(`${name}: the value`, value, aNumber);
   if (!matrix.openWrites) {
     const list = new EntryList();
@@ -67,5 +60,5 @@ export function setElement(
     });
     matrix.openWrites = list;
   }
-  matrix.openWrites.add(row, col, value);
+  matrix.openWrites.add(i, j, value);
 }

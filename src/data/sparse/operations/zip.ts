@@ -1,19 +1,18 @@
-// A zip first gives both matrices one pattern, and is then a map with two inputs.
+// The variants of `zipWith`. A zip gives both matrices one pattern, and is then a map with two inputs.
+import { check } from '../../../runtime/options.js';
+import { OssatureError } from '../../../serialize/errors.js';
+import { blockOf } from '../../engine/block-copies.js';
 import type { Kernel } from '../../engine/kernel.js';
-import { resultsOf, type Operation, type Waiting } from '../../engine/operation.js';
+import { resultsOf, type TaskSink, type Waiting } from '../../engine/operation.js';
+import { stateOf } from '../../engine/structure-state.js';
+import type { SparseResultOptions } from '../../sparse-types.js';
+import { fillSlots, slotCount, type Scheme, type Slots } from '../compression/partition-index.js';
+import { PartitionReader } from '../compression/partition-reader.js';
 import { builtInScheme, type Format } from '../compression/select-scheme.js';
-import {
-  entriesOf,
-  fillSlots,
-  slotCount,
-  stripsOf,
-  type Scheme,
-  type Slots,
-} from '../compression/partition-index.js';
-import type { SparseLayout, SparseState } from '../sparse-state.js';
 import { alignEntries, type SparseEntries } from '../entry-lists.js';
+import { SparseState, type SparseLayout } from '../sparse-state.js';
 import { patternOf } from '../sparsity-pattern.js';
-import { postSteps, type MapStep } from './map.js';
+import { postSteps, stepOf, type MapStep } from './map.js';
 import { select } from './read.js';
 
 /** One partition of each matrix, with a slot wherever either has an element. */
@@ -36,11 +35,7 @@ function unionOf(scheme: Scheme, first: SparseEntries, second: SparseEntries): U
 
 export const unionKernel: Kernel<Format & { second: Format }, Union> = (params) => (_, data) => {
   const [first, second] = [params, params.second].map((format, at) =>
-    entriesOf(
-      builtInScheme(format),
-      stripsOf(data[2 * at] as Int32Array),
-      data[2 * at + 1] as Slots,
-    ),
+    new PartitionReader(builtInScheme(format), data.slice(2 * at, 2 * at + 2)).entries(),
   );
   return unionOf(builtInScheme(params), first, second);
 };
@@ -54,8 +49,8 @@ function areAlike(a: SparseLayout, b: SparseLayout): boolean {
 function* unions(a: SparseState, b: SparseState): Waiting<Union[]> {
   if (areAlike(a.layout, b.layout) && a.layout.calls.length + b.layout.calls.length === 0) {
     const kernel = 'data/sparse/operations/zip#unionKernel';
-    const { operands, weight } = b.task({ kernel });
-    const task = a.task({ kernel, params: { second: b.layout.format }, operands });
+    const { operands, weight } = b.task(kernel);
+    const task = a.task(kernel, { params: { second: b.layout.format }, operands });
     return yield* resultsOf<Union>({
       ...task,
       operands: task.operands.map(({ blocks }) => ({ blocks, access: 'lookup' })),
@@ -65,41 +60,49 @@ function* unions(a: SparseState, b: SparseState): Waiting<Union[]> {
   }
   const made: Union[] = [];
   for (const [part, share] of a.distribute(yield* select(b)).entries()) {
-    made.push(unionOf(a.layout.scheme, yield* a.entriesIn(part), share));
+    made.push(unionOf(a.layout.scheme, (yield* a.read(part)).entries(), share));
   }
   return made;
 }
 
-export function zipOf(step: MapStep, other: SparseState): Operation<void> {
+function* runZip(work: TaskSink, step: MapStep, other: SparseState): Waiting<void> {
   const { source } = step;
-  const valuesOf = ({ partitions }: SparseState): Parameters<typeof postSteps>[3] =>
-    partitions.map(({ values }) => values);
-  return {
-    ...step,
-    *run(work) {
-      // A matrix shares its patterns with those that maps and zips have made from it.
-      if (
-        source.partitions.every(({ pattern }, part) => pattern === other.partitions[part]?.pattern)
-      ) {
-        return postSteps(work, [step], source, valuesOf(other));
-      }
-      const made = yield* unions(source, other);
-      const { store } = work;
-      const patterns = made.map(({ index }, part) =>
-        patternOf(store, part, index, source.layout.scheme.height),
-      );
-      const [a, b] = (['a', 'b'] as const).map((side) => {
-        const widened = source.sibling({ type: 'float64', name: source.name });
-        widened.partitions = patterns.map((pattern, part) => ({
-          pattern,
-          values: store.allocateFilled('float64', pattern.slots, part, (into) =>
-            (into as Slots).set(made[part][side]),
-          ),
-        }));
-        return widened;
-      });
-      postSteps(work, [step], a, valuesOf(b));
-      for (const block of [...a.takeBlocks(), ...b.takeBlocks()]) store.release(block);
-    },
-  };
+  const { store } = work;
+  const valueBlocks = other.partitions.map(({ values }) => values);
+  // A matrix shares its patterns with those that maps and zips have made from it.
+  if (source.partitions.every(({ pattern }, part) => pattern === other.partitions[part]?.pattern))
+    return postSteps(work, [step], source, valueBlocks);
+  const made = yield* unions(source, other);
+  const widened = source.sibling({ type: 'float64', name: source.name });
+  widened.partitions = made.map(({ index, a }, part) => ({
+    pattern: patternOf(store, part, index, source.layout.scheme.height),
+    values: blockOf(store, 'float64', a, part),
+  }));
+  const second = made.map(({ b }, part) => blockOf(store, 'float64', b, part));
+  postSteps(work, [step], widened, second);
+  for (const block of [...widened.takeBlocks(), ...second]) store.release(block);
+}
+
+export function zip(
+  source: SparseState,
+  name: string,
+  other: unknown,
+  fn: unknown,
+  options?: SparseResultOptions,
+): SparseState {
+  const second = stateOf(other) as SparseState;
+  const expected = 'a DistributedSparseMatrix';
+  check(`${name}: the other matrix`, other, {
+    expected,
+    accepts: () => second instanceof SparseState,
+  });
+  if (second.grid.rows !== source.grid.rows || second.grid.cols !== source.grid.cols) {
+    const [a, b] = [source, second].map((m) => `${m.name} is ${m.grid.rows} × ${m.grid.cols}`);
+    throw new OssatureError('SHAPE_MISMATCH', `${name}: ${a}, but ${b}. They must have one shape.`);
+  }
+
+  const single = stepOf(source, name, fn, options);
+  const step = { ...single, reads: [source, second, ...single.call.reads] };
+  source.queue.defer({ ...step, run: (work) => runZip(work, step, second) });
+  return step.target;
 }
