@@ -24,7 +24,7 @@ async function pageRank(
   graph: DistributedSparseMatrix,
   damping: number,
 ): Promise<{ ranks: Float64Array; iterations: number }> {
-  const nodes = graph.getRowCount();
+  const nodes = graph.getRows();
   const links = graph.map(() => 1);
   const degrees = await links.multiply(new Float64Array(nodes).fill(1));
   // Row j has the share of its rank that each node passes to node j.
@@ -87,7 +87,7 @@ With no file, ranks a random graph. Checks the ranks against the equation that d
       source === undefined
         ? randomGraph(wholeNumber(flags, 'nodes', NODES), runtime)
         : await DistributedSparseMatrix.fromMatrixMarket(source, { runtime });
-    const [nodes, cols] = [graph.getRowCount(), graph.getColumnCount()];
+    const [nodes, cols] = [graph.getRows(), graph.getCols()];
     if (nodes !== cols) {
       throw new Error(`${file} is ${nodes} × ${cols}, but the matrix of a graph is square.`);
     }

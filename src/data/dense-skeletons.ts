@@ -246,7 +246,7 @@ export abstract class DenseSkeletons<
   }
 
   /**
-   * Each partition sends a range of its elements to each other, which keeps the senders' order.
+   * Each partition sends a range of its elements to every partition, which keeps the senders' order.
    * @param indexes Partition `p` sends from `indexes[p][q]` up to `indexes[p][q + 1]` to `q`.
    * @param dummy Fills the rest of each partition.
    * @throws `SHAPE_MISMATCH` or `INDEX_OUT_OF_RANGE` for bad indexes; `SIZE_LIMIT` on overflow.

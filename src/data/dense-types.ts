@@ -12,7 +12,7 @@ export type ElementValue<K extends ElementType, R = unknown> = K extends 'object
 /** The type that holds values of `T` unless another is chosen. */
 export type DefaultElementType<T> = [T] extends [number] ? 'float64' : 'object';
 
-/** Elements side by side: a typed array, or for `'object'` an ordinary one. */
+/** Consecutive elements: a typed array, or for `'object'` an ordinary one. */
 export type ElementArray<T, K extends ElementType> = K extends keyof typeof TYPED_ARRAYS
   ? (typeof TYPED_ARRAYS)[K]['prototype']
   : T[];

@@ -13,7 +13,8 @@ import type { SparseState } from './sparse/sparse-state.js';
 
 const FILES = 'data/sparse/operations/matrix-market-io';
 
-// eslint-disable-next-line @typescript-eslint/no-empty-object-type
+// The loop at the end of this file defines the members that this adds to the class.
+/* eslint-disable @typescript-eslint/no-empty-object-type, @typescript-eslint/no-unsafe-declaration-merging */
 export interface DistributedSparseMatrix extends SparseAliases<DistributedSparseMatrix> {}
 
 /**
@@ -296,10 +297,10 @@ export class DistributedSparseMatrix extends SparseAccessors {
 }
 
 for (const alias of Object.keys(SPARSE_ALIASES)) {
-  function value(this: DistributedSparseMatrix, ...args: unknown[]): unknown {
+  function invokeAlias(this: DistributedSparseMatrix, ...args: unknown[]): unknown {
     return this.invoke(alias as never, ...(args as never));
   }
-  const method = { value, writable: true, configurable: true };
+  const method = { value: invokeAlias, writable: true, configurable: true };
   Object.defineProperty(DistributedSparseMatrix.prototype, alias, method);
 }
 

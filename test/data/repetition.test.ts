@@ -32,7 +32,7 @@ onThreads([1, 2], (runtime) => {
 
   it('finishes a call that used to be short and proves slow', async () => {
     const [a, gate] = [ramp(), counters()];
-    // Each of the first elements of the partitions takes longer than the caller's turn.
+    // Each of the first elements of the partitions takes longer than the caller's time slice.
     const stall = curry((ms, x) => {
       if (x % (SIZE / 2) === 0) Atomics.wait(gate, 0, 0, ms);
       return x;

@@ -1,17 +1,15 @@
 // What arrays and matrices need of a device. src/gpu/data implements it, and is loaded on first use.
-import { loadModule } from '../../modules.js';
 import { describe, oneOf, type Rule } from '../../runtime/options.js';
 import { OssatureError } from '../../serialize/errors.js';
 import type { DeviceName, StencilOptions } from '../dense-types.js';
-import type { StructureOptions } from '../structure-options.js';
 import type { DenseState } from './dense-state.js';
-import type { Layout } from './tile-layout.js';
 
 export interface DeviceFold {
   readonly skeleton: string;
   readonly fn: unknown;
   /** Empty if there is none, and then the structure has elements. */
   readonly identity: readonly unknown[];
+  /** What is applied to each element first, without changing it. */
   readonly first?: { readonly fn: unknown; readonly index?: 'global' } | undefined;
 }
 
@@ -37,13 +35,4 @@ export function checkDeviceType(skeleton: string, type: string = 'float32'): voi
   if (type === 'float32') return;
   const message = `${skeleton}: a device holds only 'float32', and \`type\` is ${describe(type)}. Leave out \`type\`, or work without \`device\`.`;
   throw new OssatureError('INVALID_ARGUMENT', message);
-}
-
-export function createOnDevice(
-  device: DeviceName,
-  layout: Layout,
-  options: StructureOptions,
-): OnDevice {
-  const { DeviceState } = loadModule('gpu/data/device-state');
-  return new DeviceState(device, layout, options);
 }

@@ -1,4 +1,5 @@
 // How elements are cut into partitions. An array is a matrix of one row.
+import { BoundedMap } from '../../serialize/bounded-map.js';
 import { OssatureError } from '../../serialize/errors.js';
 import type { Block, Piece, Transfer } from '../engine/store.js';
 
@@ -34,9 +35,8 @@ export type Location = readonly [part: number, offset: number];
 const MAX_ELEMENTS = 2 ** 31 - 1;
 export const MAX_PARTITIONS = 4096;
 const PIECE_ELEMENTS = 2 ** 17;
-const LAYOUTS_KEPT = 64;
 
-const layouts = new Map<string, Layout>();
+const layouts = new BoundedMap<Layout>(64);
 const pieceLists = new WeakMap<Layout, readonly DensePiece[]>();
 
 export const areaOf = ({ rows, cols }: Pick<Tile, 'rows' | 'cols'>): number => rows * cols;
@@ -64,7 +64,6 @@ export function evenLayout(shape: Omit<Layout, 'tiles'>): Layout {
     const [col, width] = share(cols, gridCols, part % gridCols);
     return { row, col, rows: height, cols: width };
   });
-  if (layouts.size >= LAYOUTS_KEPT) layouts.clear();
   layouts.set(key, (layout = { rank, rows, cols, gridRows, gridCols, tiles, whole }));
   return layout;
 }

@@ -1,7 +1,8 @@
 // The interfaces of kernels and local views, and the per-function copies that keep their loops fast.
-import { compileInRealm } from '../../serialize/realm.js';
+import { BoundedMap } from '../../serialize/bounded-map.js';
 import type { UserFunction } from '../../serialize/contract.js';
 import { factoryByFunction } from '../../serialize/functions/revive/compile.js';
+import { compileInRealm } from '../../serialize/realm.js';
 import type { Values } from '../element-types.js';
 import type { Piece } from './store.js';
 
@@ -37,8 +38,7 @@ export function bound({ fn, args }: Callee): (...rest: unknown[]) => unknown {
   return (args.length > 0 ? fn.bind(undefined, ...(args as never[])) : fn) as () => unknown;
 }
 
-const COPIES_KEPT = 512;
-const copies = new Map<string, unknown>();
+const copies = new BoundedMap<unknown>(512);
 const ids = new WeakMap<object, number>();
 let lastId = 0;
 
@@ -61,8 +61,6 @@ export function specialise<Code>(
   const copy =
     copies.get(key) ??
     compileInRealm(`'use strict';(${source()})`, { filename: 'ossature:kernel' })();
-  copies.delete(key);
   copies.set(key, copy);
-  if (copies.size > COPIES_KEPT) copies.delete(copies.keys().next().value as string);
   return copy as Code;
 }

@@ -1,13 +1,14 @@
-// Shared memory. V8 does not count it towards a collection, and frees it only when every thread that
-// has seen it has collected, so both are prompted here.
+// Reuses shared buffers. V8 does not count shared memory towards a collection, and frees it only when
+// every thread that has seen it has collected, so this also triggers collections.
 import { clearTimeout, setTimeout } from 'node:timers';
 import { outsideAsyncContext } from '../../runtime/async-context.js';
 import { OssatureError } from '../../serialize/errors.js';
 
 /** V8 starts a collection when it has been told of this much new memory outside its heap. */
 const PRESSURE_BYTES = 65 * 2 ** 20;
-/** Memory that has been written is several times faster to use again than new pages are. */
+/** From this size on, reusing a buffer is several times faster than touching new pages. */
 const SMALLEST_KEPT = 2 ** 8;
+/** From this size on, a buffer that is collected counts towards `requestGc`. */
 const SMALLEST_WATCHED = 2 ** 14;
 const MAX_KEPT_BYTES = 2 ** 29;
 const KEPT_MS = 500;
@@ -31,7 +32,7 @@ export class BufferPool {
   #timer: NodeJS.Timeout | undefined;
   #keptMs = 0;
 
-  /** `sweep` is called when this thread has dropped enough for the others to collect too. */
+  /** `requestGc` is called when this thread has dropped enough for the others to collect too. */
   constructor(requestGc: () => void) {
     this.#collected = new FinalizationRegistry((bytes) => {
       if ((this.#freedBytes += bytes) < WORTH_FREEING_BYTES) return;

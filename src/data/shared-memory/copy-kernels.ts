@@ -1,4 +1,4 @@
-// Communication where all memory is shared: copies from one block straight into another.
+// The kernels of exchange and scatter tasks in shared memory: direct copies between blocks.
 import { copyRun, type Values } from '../element-types.js';
 import { specialise, type Kernel } from '../engine/kernel.js';
 import type { ScatterTask, Transfer } from '../engine/store.js';

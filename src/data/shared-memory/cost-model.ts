@@ -1,5 +1,5 @@
-// How long tasks take, going by earlier ones with the same code.
-import type { Task } from '../engine/store.js';
+// Estimates how long tasks take, from earlier ones with the same code.
+import type { ComputeTask, Task } from '../engine/store.js';
 
 /** A task of unknown cost goes to the threads if it has this many elements. */
 const LARGE = 2 ** 15;
@@ -26,20 +26,20 @@ export class CostModel {
     if (task.kind !== 'compute' || task.weight === 0) return;
     if (this.#rates.size >= RATES_KEPT) this.#rates.clear();
     const key = keyOf(task);
-    // One pause of the collector must not make a cheap function look dear.
+    // One pause of the collector must not make a cheap function look expensive.
     this.#rates.set(key, Math.min(ms / task.weight, 4 * (this.#rates.get(key) || Infinity)));
   }
 }
 
-const families = new Map<string, number>();
+const codeIds = new Map<string, number>();
 
 /** Sizes are told apart roughly, since a small task's time is mostly overhead. */
-function keyOf({ kernel, calls, weight }: Task & { kind: 'compute' }): string {
+function keyOf({ kernel, calls, weight }: ComputeTask): string {
   let key = kernel + (Math.clz32(weight) >> 1);
   for (const { captured } of calls) {
-    if (families.size >= 16 * RATES_KEPT) families.clear();
-    if (!families.has(captured.codeKey)) families.set(captured.codeKey, families.size);
-    key += ` ${families.get(captured.codeKey)}`;
+    if (codeIds.size >= 16 * RATES_KEPT) codeIds.clear();
+    if (!codeIds.has(captured.codeKey)) codeIds.set(captured.codeKey, codeIds.size);
+    key += ` ${codeIds.get(captured.codeKey)}`;
   }
   return key;
 }

@@ -1,14 +1,15 @@
 // The store for threads of one process: numbers lie in shared memory, and any thread does any piece.
 import type { Executor } from '../../runtime/executor.js';
+import { BoundedMap } from '../../serialize/bounded-map.js';
 import type { CapturedCall } from '../../serialize/functions/capture-call.js';
 import { TYPED_ARRAYS, type ElementType, type Values } from '../element-types.js';
-import type { Block, RunOutcome, Store, TaskRequest } from '../engine/store.js';
+import type { Block, Fill, RunOutcome, Store, TaskRequest } from '../engine/store.js';
 import { FunctionCache, hasImports } from '../threads/function-cache.js';
 import type { FunctionCode, SharedBlock, TaskList, TaskMessage } from '../threads/messages.js';
 import { isRepeatable, needsObjects, PendingTask } from '../threads/pending-task.js';
 import { toWork } from '../threads/task-list.js';
 import { TaskRunner } from '../threads/task-runner.js';
-import { ThreadGroup } from '../threads/thread-group.js';
+import { ThreadGroup, type CallerRole } from '../threads/thread-group.js';
 import { BufferPool } from './buffer-pool.js';
 import { CostModel } from './cost-model.js';
 
@@ -19,9 +20,8 @@ const WORTH_STARTING_MS = 10;
 const WORTH_SHARING_MS = 0.05;
 /** The caller takes part in a list that gives each thread no more than this to do. */
 const SHORT_MS = 3;
-/** The work on each thread that pays for machine code of its own. */
+/** The work on each thread that pays for compiling a separate copy of each function. */
 const LONG_MS = 40;
-const SIGNATURES_KEPT = 256;
 
 export class SharedMemoryStore implements Store {
   readonly places: number;
@@ -30,7 +30,8 @@ export class SharedMemoryStore implements Store {
   readonly #costs = new CostModel();
   readonly #functions = new FunctionCache();
   readonly #codes = new WeakMap<CapturedCall, FunctionCode>();
-  readonly #ids = new Map<string, number>();
+  /** `FunctionCode.id` by signature. */
+  readonly #ids = new BoundedMap<number>(256);
   #lastId = 0;
   /** Time on this thread that the threads would have shared, had they been started. */
   #forgoneMs = 0;
@@ -41,16 +42,11 @@ export class SharedMemoryStore implements Store {
   }
 
   allocate(type: ElementType, length: number): Block {
-    return blockOf(type, length, (bytes) => this.#buffers.acquire(bytes));
+    return createBlock(type, length, (bytes) => this.#buffers.acquire(bytes));
   }
 
-  allocateFilled(
-    type: ElementType,
-    length: number,
-    _part: number,
-    fill: (values: Values) => void,
-  ): Block {
-    const block = blockOf(type, length, (bytes) => this.#buffers.acquireIdle(bytes));
+  allocateFilled(type: ElementType, length: number, _part: number, fill: Fill): Block {
+    const block = createBlock(type, length, (bytes) => this.#buffers.acquireIdle(bytes));
     fill(block.values);
     return block;
   }
@@ -73,6 +69,7 @@ export class SharedMemoryStore implements Store {
   }
 
   run(requests: readonly TaskRequest[], sync: boolean): RunOutcome | Promise<RunOutcome> {
+    // A task with objects runs alone, since the caller must encode them before it and decode them after.
     let count = 1;
     if (!needsObjects(requests[0].task))
       while (count < requests.length && !needsObjects(requests[count].task)) count++;
@@ -108,12 +105,9 @@ export class SharedMemoryStore implements Store {
       const outcome = loads.length > 0 ? Promise.all(loads).then(finish) : finish();
       if (outcome instanceof Promise || outcome.faults.length > 0 || at === count - 1)
         return outcome;
-      // A task that has proved slow may have like ones behind it.
-      if (
-        maySend &&
-        (this.#costs.estimate(list[at].task) ?? 0) > (estimates[at] ?? 0) + WORTH_SENDING_MS
-      )
-        return outcome;
+      // A task that proved slow may have similar ones behind it, so the rest is estimated again.
+      const ms = maySend ? (this.#costs.estimate(list[at].task) ?? 0) : 0;
+      if (ms > (estimates[at] ?? 0) + WORTH_SENDING_MS) return outcome;
     }
   }
 
@@ -121,9 +115,7 @@ export class SharedMemoryStore implements Store {
   #isShort(estimates: readonly (number | undefined)[], list: readonly PendingTask[]): boolean {
     const total = estimates.reduce<number>((sum, ms = Infinity) => sum + ms, 0);
     if (total > SHORT_MS * this.places) return false;
-    return list.every(({ message: shipment }) =>
-      shipment.calls.every(({ code }) => !hasImports(code)),
-    );
+    return list.every(({ message }) => message.calls.every(({ code }) => !hasImports(code)));
   }
 
   #threshold(): number {
@@ -139,13 +131,13 @@ export class SharedMemoryStore implements Store {
     maySend: boolean,
     count: number,
   ): RunOutcome | Promise<RunOutcome> {
-    const { message: shipment, faults, results } = pending;
-    const runner = new TaskRunner(shipment, this.#functions);
-    const total = shipment.pieces.length;
+    const { message, faults, results } = pending;
+    const runner = new TaskRunner(message, this.#functions);
+    const total = message.pieces.length;
     const limit = maySend ? 4 * this.#threshold() : Infinity;
     const start = performance.now();
     let [done, slow, before] = [0, 0, start];
-    // Three in a row or a very slow one, since less is more likely a compilation or a collection.
+    // It takes three slow pieces in a row or a very slow one: less may be the compiler or the collector.
     while (done < total && slow < 3) {
       runner.runPiece(done++);
       const after = performance.now();
@@ -173,46 +165,39 @@ export class SharedMemoryStore implements Store {
     const messages: TaskMessage[] = sent.map((at) =>
       offset > 0 ? pendingTasks[at].rest(offset) : pendingTasks[at].message,
     );
+    const caller: CallerRole = {
+      begin: (task) => new TaskRunner(messages[task], this.#functions),
+      scopeOf: (task) => requests[sent[task]].scope,
+    };
+    const mayRepeat = (task: number): boolean => isRepeatable(requests[sent[task]].task);
     let result;
     try {
-      result = await this.#threads!.run(
-        toWork(messages),
-        (task) => isRepeatable(requests[sent[task]].task),
-        isShort
-          ? {
-              begin: (task) => new TaskRunner(messages[task], this.#functions),
-              scopeOf: (task) => requests[sent[task]].scope,
-            }
-          : undefined,
-      );
+      result = await this.#threads!.run(toWork(messages), mayRepeat, isShort ? caller : undefined);
     } catch (thrown) {
-      return { count: 1, faults: [{ step: undefined, index: undefined, thrown }], results: [] };
+      return { count: 1, faults: [{ thrown }], results: [] };
     }
-    const { counters: board, reports, error } = result;
-    const last = pendingTasks[sent[board.lastTask]];
+    const { counters, reports, error } = result;
+    const last = pendingTasks[sent[counters.lastTask]];
     try {
       if (error) throw error;
-      for (let task = 0; task <= board.lastTask; task++) {
+      for (let task = 0; task <= counters.lastTask; task++) {
         const share = pendingTasks[sent[task]].message.pieces.length / messages[task].pieces.length;
-        this.#costs.record(requests[sent[task]].task, board.ms(task) * share);
+        this.#costs.record(requests[sent[task]].task, counters.ms(task) * share);
       }
       for (const report of reports)
-        requests[sent[board.lastTask]].scope(() => last.collect(report, offset));
+        requests[sent[counters.lastTask]].scope(() => last.collect(report, offset));
     } catch (thrown) {
-      last.faults.push({ step: undefined, index: undefined, thrown });
+      last.faults.push({ thrown });
     }
-    return { count: sent[board.lastTask] + 1, faults: last.faults, results: last.results };
+    return { count: sent[counters.lastTask] + 1, faults: last.faults, results: last.results };
   }
 
   #codeOf(captured: CapturedCall): FunctionCode {
     let code = this.#codes.get(captured);
     if (code) return code;
     const { signature, bundle, needsAudit } = captured;
-    if (signature !== undefined && !this.#ids.has(signature)) {
-      if (this.#ids.size >= SIGNATURES_KEPT)
-        this.#ids.delete(this.#ids.keys().next().value as string);
+    if (signature !== undefined && !this.#ids.has(signature))
       this.#ids.set(signature, ++this.#lastId);
-    }
     code = { id: signature === undefined ? 0 : this.#ids.get(signature)!, bundle, needsAudit };
     this.#codes.set(captured, code);
     this.#functions.local.set(code, captured.locally);
@@ -220,7 +205,7 @@ export class SharedMemoryStore implements Store {
   }
 }
 
-function blockOf(
+function createBlock(
   type: ElementType,
   length: number,
   bufferOf: (bytes: number) => SharedArrayBuffer,

@@ -5,7 +5,7 @@ import type { Block, Store } from '../engine/store.js';
 import { slotCount, stripsOf } from './compression/partition-index.js';
 
 /** Whole strips: the slots `from` up to `to`, which lie in the rows `top` up to `bottom`. */
-export interface SlotRange {
+interface SlotRange {
   readonly from: number;
   readonly to: number;
   readonly top: number;

@@ -1,35 +1,35 @@
-// Claiming and doing the pieces of one task, which is the same on a thread and on the caller's own.
+// The loop that claims and runs the pieces of one task, on a worker thread or on the caller's.
 import type { TaskReport } from './messages.js';
 import type { WorkCounters } from './work-counters.js';
 
-/** Does the pieces of one task on one thread. */
+/** Runs the pieces of one task on one thread. */
 export interface PieceRunner {
   runPiece(piece: number): void;
   /** Called after each run of pieces. */
   takeReport(): TaskReport | undefined;
 }
 
-/** Whoever does pieces. */
+/** A member of the group, or the caller in a member's place. */
 export interface Participant {
   /** Whose share of each task it starts with. */
   readonly member: number;
-  /** Called with the first piece in hand. */
+  /** Called once it has claimed a piece. */
   begin(task: number): PieceRunner;
   /** Called before the pieces are counted done. */
   end(report: TaskReport | undefined): void;
-  /** Called if they were the last of the board's last task. */
+  /** Called if they were the last pieces of the last task. */
   finish(): void;
 }
 
-/** Waking takes longer than most waits for another thread's last piece, so those are spun out. */
+/** Waking takes longer than most waits for another thread's last piece, so those waits spin. */
 const SPIN_MS = 0.5;
 
-/** Does pieces until none is left, or until the turn is over, which it says. */
+/** Runs pieces until none is left or the time slice is over. Gives true in the second case. */
 export function claimAndRun(
   counters: WorkCounters,
   task: number,
   participant: Participant,
-  turnEnd: number,
+  sliceEnd: number,
 ): boolean {
   let piece = counters.claim(task, participant.member);
   if (piece === undefined) return false;
@@ -41,7 +41,7 @@ export function claimAndRun(
     runner.runPiece(piece);
     count++;
     now = performance.now();
-    piece = now < turnEnd ? counters.claim(task, participant.member) : undefined;
+    piece = now < sliceEnd ? counters.claim(task, participant.member) : undefined;
   }
   const report = runner.takeReport();
   participant.end(report);
@@ -49,7 +49,7 @@ export function claimAndRun(
   if (report?.faults.length) counters.lastTask = task;
   if (counters.complete(task, count, now - start) && task === counters.lastTask)
     participant.finish();
-  return now >= turnEnd;
+  return now >= sliceEnd;
 }
 
 /** Waits a moment for the pieces that others hold, and says whether the task is done. */

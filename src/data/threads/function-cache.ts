@@ -1,5 +1,6 @@
-// The user's functions on this thread, with the views that stand for the structures they read.
+// Revives the user's functions on this thread, with a local view for each structure that they read.
 import { loadExport } from '../../modules.js';
+import { BoundedMap } from '../../serialize/bounded-map.js';
 import type { Revived } from '../../serialize/contract.js';
 import { unpack } from '../../serialize/functions/graph/packing.js';
 import { factoriesFor } from '../../serialize/functions/revive/compile.js';
@@ -13,13 +14,11 @@ import { needsSetUp, setUp, setUpNow } from '../../serialize/functions/revive/se
 import type { Viewer } from '../engine/kernel.js';
 import type { CallMessage, FunctionCode, ViewMessage } from './messages.js';
 
-export interface RevivedCall {
+interface RevivedCall {
   readonly revived: Revived;
-  /** For the residents of the capture. */
+  /** For the structures that it has captured. */
   readonly viewers: readonly Viewer<unknown>[];
 }
-
-const FUNCTIONS_KEPT = 256;
 
 export function viewerFor({ viewer, variant }: ViewMessage): Viewer<unknown> {
   return (loadExport(viewer) as (variant: string) => Viewer<unknown>)(variant);
@@ -29,11 +28,11 @@ export function hasImports({ bundle }: FunctionCode): boolean {
   return unpack(bundle).nodes.some(needsSetUp);
 }
 
-/** Revives the calls of one store, and keeps those that hold no state, with their machine code. */
+/** Keeps the revived functions that hold no state, and so their optimized code. */
 export class FunctionCache {
   /** What the caller's own thread can use as it is. Empty on any other. */
   readonly local = new WeakMap<FunctionCode, () => LocalRevival>();
-  readonly #kept = new Map<string, RevivedCall>();
+  readonly #kept = new BoundedMap<RevivedCall>(256);
   readonly #imports = new WeakMap<FunctionCode, Map<number, unknown> | { error: unknown }>();
 
   /** Imports what the function needs. Gives no promise if that is nothing. */
@@ -71,16 +70,10 @@ export class FunctionCache {
       viewers[node.index] = viewerFor(views[node.index]);
       given.set(position, viewers[node.index].view);
     });
-    const heap = new ObjectHeap(
-      graph.nodes,
-      given,
-      factoriesFor(graph.nodes, isLong),
-      locally?.align,
-    );
+    const factories = factoriesFor(graph.nodes, isLong);
+    const heap = new ObjectHeap(graph.nodes, given, factories, locally?.align);
     const entry = { revived: assemble(graph, heap), viewers };
     if (code.id !== 0) this.#kept.set(isLong ? `${key}!` : key, entry);
-    if (this.#kept.size > FUNCTIONS_KEPT)
-      this.#kept.delete(this.#kept.keys().next().value as string);
     return entry;
   }
 }

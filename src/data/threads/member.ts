@@ -1,7 +1,8 @@
-// A thread's part in a list of tasks. It holds no piece while it waits, so it can be done without.
+// A thread's side of a `ThreadGroup`. It holds no piece while it waits, so the others never depend on it.
 import { setImmediate } from 'node:timers/promises';
 import type { Actor, ActorContext } from '../../runtime/executor.js';
 import { useEnvironment } from '../../runtime/thread/environment-scope.js';
+import { TimeSlice } from '../../runtime/time-slice.js';
 import { triggerGc } from '../shared-memory/buffer-pool.js';
 import { claimAndRun, spinUntilDone, type Participant, type PieceRunner } from './claim-pieces.js';
 import type { FromMember, ToMember } from './messages.js';
@@ -17,35 +18,31 @@ export interface ListReader<List> {
   close?(): void;
 }
 
-/** How long other actors on the thread wait, unless one piece takes longer. */
-const TURN_MS = 8;
 /** A program that awaits one short call after another sends the next within this time. */
 const STAY_AWAKE_MS = 1;
 
 export class Member<List> implements Actor<ToMember<List>> {
-  readonly #context: ActorContext<FromMember>;
-  readonly #reader: ListReader<List>;
   #run: RunMessage<List> | undefined;
   #wake: (() => void) | undefined;
   #awakeUntil = 0;
   #isStayingAwake = false;
 
-  constructor(context: ActorContext<FromMember>, reader: ListReader<List>) {
-    this.#context = context;
-    this.#reader = reader;
-  }
+  constructor(
+    private readonly context: ActorContext<FromMember>,
+    private readonly reader: ListReader<List>,
+  ) {}
 
   receive(message: ToMember<List>): void {
-    if (message.type === 'sweep') return triggerGc();
+    if (message.type === 'gc') return triggerGc();
     this.#cancel();
-    if (message.type !== 'run') return this.#context.send({ type: 'stopped' });
+    if (message.type !== 'run') return this.context.send({ type: 'stopped' });
     const { scope, release } = useEnvironment(message.work.environment);
     void scope(() => this.#work((this.#run = message))).finally(release);
   }
 
   async close(): Promise<void> {
     this.#cancel();
-    this.#reader.close?.();
+    this.reader.close?.();
   }
 
   #cancel(): void {
@@ -56,22 +53,20 @@ export class Member<List> implements Actor<ToMember<List>> {
 
   async #work(run: RunMessage<List>): Promise<void> {
     const { list, sizes } = run.work;
-    const counters = new WorkCounters(sizes, this.#context.members, run.counters);
+    const counters = new WorkCounters(sizes, this.context.members, run.counters);
     const participant = this.#participantFor(run);
-    let turnEnd = performance.now() + TURN_MS;
+    const slice = new TimeSlice();
     for (let task = 0; task <= counters.lastTask && this.#run === run; task++) {
       if (counters.isDone(task)) continue;
-      for (const loading of this.#reader.loads?.(list, task) ?? []) await loading;
-      while (this.#run === run && claimAndRun(counters, task, participant, turnEnd)) {
-        await setImmediate();
-        turnEnd = performance.now() + TURN_MS;
-      }
+      for (const loading of this.reader.loads?.(list, task) ?? []) await loading;
+      while (this.#run === run && claimAndRun(counters, task, participant, slice.end))
+        await slice.yield();
       if (task === counters.lastTask) break;
       spinUntilDone(counters, task);
       while (!counters.isDone(task) && this.#run === run) {
         this.#wake = () => counters.wake(task);
         await counters.waitForChange(task);
-        turnEnd = performance.now() + TURN_MS;
+        slice.restart();
       }
     }
     if (this.#run !== run) return;
@@ -79,7 +74,7 @@ export class Member<List> implements Actor<ToMember<List>> {
     if (run.isShort) void this.#stayAwake();
   }
 
-  /** Keeps the event loop turning, since a thread that has gone to sleep is slow to wake. */
+  /** Keeps the event loop running, since a thread that has gone to sleep is slow to wake. */
   async #stayAwake(): Promise<void> {
     this.#awakeUntil = performance.now() + STAY_AWAKE_MS;
     if (this.#isStayingAwake) return;
@@ -89,14 +84,14 @@ export class Member<List> implements Actor<ToMember<List>> {
   }
 
   #participantFor({ id, work }: RunMessage<List>): Participant {
-    const { member, marker, send } = this.#context;
+    const { member, marker, send } = this.context;
     let current: { task: number; runner: PieceRunner } | undefined;
     return {
       member,
       begin: (task) => {
         marker.enter(task, 0, 0);
         if (current?.task !== task)
-          current = { task, runner: this.#reader.runnerFor(work.list, task) };
+          current = { task, runner: this.reader.runnerFor(work.list, task) };
         return current.runner;
       },
       end(report) {

@@ -1,9 +1,8 @@
-// A task as plain data, which is what a thread is sent. The caller's own thread runs the same.
-import type { ExportName } from '../../modules.js';
+// The messages between the caller and the threads. Tasks that stay on the caller take the same form.
 import type { Environment } from '../../runtime/environment.js';
 import type { Bundle, Packet } from '../../serialize/contract.js';
 import type { Values } from '../element-types.js';
-import type { Block, Operand, Piece } from '../engine/store.js';
+import type { Block, ComputeTask, Operand, ViewDescriptor } from '../engine/store.js';
 
 export interface SharedBlock extends Block {
   /** Numbers are in shared memory. Objects stay with the caller, and no user's code sees them. */
@@ -26,12 +25,8 @@ export interface FunctionCode {
   readonly needsAudit: boolean;
 }
 
-export interface ViewMessage {
-  readonly viewer: ExportName;
-  readonly variant: string;
-  readonly config: unknown;
-  readonly writable: boolean;
-  /** Absent if no partition of the structure lies with those of the task. */
+export interface ViewMessage extends Omit<ViewDescriptor, 'whole' | 'blocks'> {
+  /** Absent if the structure has no partitions that correspond to those of the task. */
   readonly blocks: readonly OperandData[] | undefined;
 }
 
@@ -42,26 +37,23 @@ export interface CallMessage {
   readonly args: readonly unknown[];
 }
 
-export interface TaskMessage {
-  readonly kernel: ExportName;
-  readonly params: unknown;
-  readonly pieces: readonly Piece[];
+export interface TaskMessage extends Pick<ComputeTask, 'kernel' | 'params' | 'pieces'> {
   readonly operands: readonly OperandData[];
   readonly calls: readonly CallMessage[];
   readonly skipped: readonly number[];
   readonly wantsResults: boolean;
-  /** Whether it runs long enough to pay for machine code of its own. */
+  /** Whether it runs long enough to pay for compiling a separate copy of each function. */
   readonly isLong: boolean;
 }
 
-/** A list of shipments in which an earlier one stands for each that repeats it. */
+/** A list of tasks in which a repeated task is the same object as the earlier one. */
 export interface TaskList {
   readonly tasks: readonly TaskMessage[];
   /** For a repeat, its own arguments to each call. */
   readonly args: readonly (readonly CallMessage['args'][] | undefined)[];
 }
 
-/** What one thread has to tell of the pieces that it did. */
+/** The results, changed objects and faults of the pieces that one thread ran. */
 export interface TaskReport {
   /** A result that is an object travels as `[packet]`, in a task that has calls. */
   readonly results: [piece: number, result: unknown][];
@@ -88,7 +80,7 @@ export type ToMember<List> =
       /** The caller takes part, and another such list is likely to follow at once. */
       readonly isShort: boolean;
     }
-  | { readonly type: 'stop' | 'sweep' };
+  | { readonly type: 'stop' | 'gc' };
 
 export type FromMember =
   | { readonly type: 'report'; readonly id: number; readonly report: TaskReport }

@@ -1,10 +1,11 @@
-// The caller's side of one task: it makes the shipment, and takes in the reports.
+// The caller's side of one task: builds the message for the threads, and collects their results.
 import type { Codec, Packet } from '../../serialize/contract.js';
 import type { CapturedCall } from '../../serialize/functions/capture-call.js';
 import { encodeOrThrow } from '../../serialize/values/refusals.js';
 import { copyRun, type Values } from '../element-types.js';
 import type {
   Block,
+  ComputeTask,
   Operand,
   Piece,
   Task,
@@ -23,7 +24,7 @@ import type {
 } from './messages.js';
 import { plainCodec } from './task-runner.js';
 
-const MOVES = 'data/shared-memory/copy-kernels';
+const COPIES = 'data/shared-memory/copy-kernels';
 /** Longer transfers are cut up, so that threads share them. */
 const TRANSFER_ELEMENTS = 2 ** 17;
 
@@ -95,11 +96,11 @@ export class PendingTask {
     this.#calls = task.kind === 'compute' ? task.calls : [];
     const base = { operands: [], calls: [], skipped, wantsResults, isLong };
     if (task.kind === 'scatter') {
-      this.message = { kernel: `${MOVES}#scatter`, params: task, pieces: task.pieces, ...base };
+      this.message = { kernel: `${COPIES}#scatter`, params: task, pieces: task.pieces, ...base };
     } else if (task.kind === 'exchange') {
       const params = task.transfers.flatMap(splitTransfer);
       const pieces = params.map((_, at) => ({ part: 0, from: at, to: at + 1 }));
-      this.message = { kernel: `${MOVES}#exchange`, params, pieces, ...base };
+      this.message = { kernel: `${COPIES}#exchange`, params, pieces, ...base };
     } else {
       const { kernel, params, pieces, operands } = task;
       const parts = Math.max(...operands.map(({ blocks }) => blocks.length));
@@ -111,29 +112,23 @@ export class PendingTask {
           const { viewer, variant, config, writable, whole } = view;
           const lists = view.blocks();
           const isLocal = !writable && (whole || lists.every(({ length }) => length === parts));
-          const local = isLocal
-            ? lists.map((blocks) =>
-                operandDataOf({ blocks, access: 'lookup' }, pieces, captured.codec),
-              )
-            : undefined;
-          return { viewer, variant, config, writable, blocks: local };
+          const dataOf = (blocks: readonly Block[]): OperandData =>
+            operandDataOf({ blocks, access: 'lookup' }, pieces, captured.codec);
+          return {
+            viewer,
+            variant,
+            config,
+            writable,
+            blocks: isLocal ? lists.map(dataOf) : undefined,
+          };
         }),
       }));
       const data = operands.map((operand) => operandDataOf(operand, pieces, this.#codec(0)));
-      this.message = {
-        kernel,
-        params,
-        pieces,
-        operands: data,
-        calls,
-        skipped,
-        wantsResults,
-        isLong,
-      };
+      this.message = { ...base, kernel, params, pieces, operands: data, calls };
     }
   }
 
-  /** The shipment without its first pieces. Reports of it are taken with that `offset`. */
+  /** The message without its first pieces. Pass the same `offset` to `collect`. */
   rest(offset: number): TaskMessage {
     const { pieces, operands } = this.message;
     const later = (operand: OperandData): OperandData =>
@@ -153,14 +148,9 @@ export class PendingTask {
     }
     for (const [at, operand, packet] of objects) {
       const { part, from, to } = this.message.pieces[offset + at];
-      const { blocks } = (this.#task as Task & { kind: 'compute' }).operands[operand];
-      copyRun(
-        this.#codec(0).decode(packet),
-        0,
-        (blocks[part] as SharedBlock).values,
-        from,
-        to - from,
-      );
+      const { blocks } = (this.#task as ComputeTask).operands[operand];
+      const { values } = blocks[part] as SharedBlock;
+      copyRun(this.#codec(0).decode(packet), 0, values, from, to - from);
     }
     for (const { step, index, call, thrown } of faults)
       this.faults.push({ step, index, thrown: this.#codec(call).decodeThrown(thrown) });

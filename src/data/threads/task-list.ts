@@ -1,9 +1,9 @@
-// A list of shipments as it is sent. A program's loop posts the same few tasks over and over, with
-// other curried arguments, and structured clone sends an object that it has met as a reference.
+// Makes a list of tasks small to send. A program's loop posts the same few tasks over and over, with
+// other curried arguments, and structured clone sends a repeated object as a reference.
 import { mayReadEnvironment, snapshotEnvironment } from '../../runtime/environment.js';
 import type { CallMessage, TaskList, TaskMessage, Work } from './messages.js';
 
-/** How many different tasks one turn of such a loop may have. */
+/** How many different tasks one iteration of such a loop may have. */
 const LOOK_BACK = 16;
 
 /** Arrays and plain objects are compared by what they hold, and all else by identity. */

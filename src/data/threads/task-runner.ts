@@ -1,4 +1,4 @@
-// One thread's work on one task.
+// Runs the pieces of one task on one thread: revives its functions, and calls its kernel.
 import { loadExport } from '../../modules.js';
 import type { Codec, Revived } from '../../serialize/contract.js';
 import { applications } from '../../serialize/functions/curry.js';
@@ -21,7 +21,7 @@ export class TaskRunner {
   readonly #task: TaskMessage;
   /** By call, with a hole for one that could not be revived. */
   readonly #revived: Revived[] = [];
-  readonly #viewers: { viewer: Viewer<unknown>; descriptor: ViewMessage; call: number }[] = [];
+  readonly #viewers: { viewer: Viewer<unknown>; view: ViewMessage; call: number }[] = [];
   readonly #objects = new Map<EncodedObjects, Values[]>();
   readonly #run: ReturnType<Kernel<unknown, unknown>> | undefined;
   #report: TaskReport | undefined;
@@ -42,7 +42,7 @@ export class TaskRunner {
     }
   }
 
-  /** Does one piece. It never throws: faults go in the report. */
+  /** Runs one piece. It never throws: faults go in the report. */
   runPiece(at: number): void {
     if (!this.#run) return;
     const { pieces, operands, wantsResults } = this.#task;
@@ -64,7 +64,7 @@ export class TaskRunner {
     }
   }
 
-  /** Ends a stretch of pieces, and gives what there is to tell of it. */
+  /** Ends a sequence of pieces, and gives their report if there is anything in it. */
   takeReport(): TaskReport | undefined {
     this.#revived.forEach((revived, rank) => {
       const { code, step } = this.#task.calls[rank];
@@ -72,8 +72,7 @@ export class TaskRunner {
       if (write) this.#fail(write, step);
     });
     // Views outlive the task, and must not keep its memory alive.
-    for (const { viewer, descriptor } of this.#viewers)
-      viewer.show(descriptor.config, 0, undefined, false);
+    for (const { viewer, view } of this.#viewers) viewer.show(view.config, 0, undefined, false);
     this.#part = -1;
     const report = this.#report;
     this.#report = undefined;
@@ -93,7 +92,7 @@ export class TaskRunner {
     }
   }
 
-  /** Among fused steps, a function that cannot be had fails its own step, as if it had thrown. */
+  /** Among fused steps, a function that cannot be revived fails its own step, as if it had thrown. */
   #calleeOrThrower(rank: number, functions: FunctionCache): Callee {
     const { calls } = this.#task;
     try {
@@ -112,9 +111,9 @@ export class TaskRunner {
     const call = this.#task.calls[rank];
     const { revived, viewers } = functions.revive(call, rank, this.#task.isLong);
     this.#revived[rank] = revived;
-    const views = call.views.map((descriptor, index) => {
-      const viewer = viewers[index] ?? viewerFor(descriptor);
-      this.#viewers.push({ viewer, descriptor, call: rank });
+    const views = call.views.map((view, index) => {
+      const viewer = viewers[index] ?? viewerFor(view);
+      this.#viewers.push({ viewer, view, call: rank });
       return viewer.view;
     });
     const [fn] = revived.functions;
@@ -124,12 +123,12 @@ export class TaskRunner {
 
   #selectPartition(part: number): void {
     this.#data = this.#task.operands.map((source) => this.#block(source, part, 0));
-    for (const { viewer, descriptor, call } of this.#viewers) {
+    for (const { viewer, view, call } of this.#viewers) {
       // What a function may write to is the task's first operand, and not a second copy of it.
-      const data = descriptor.writable
+      const data = view.writable
         ? this.#data
-        : descriptor.blocks?.map((source) => this.#block(source, part, call));
-      viewer.show(descriptor.config, part, data, descriptor.writable);
+        : view.blocks?.map((source) => this.#block(source, part, call));
+      viewer.show(view.config, part, data, view.writable);
     }
     this.#part = part;
   }
@@ -163,12 +162,8 @@ export class TaskRunner {
     const rank = this.#task.calls.findIndex((call) => call.step === (step ?? 0));
     const call = this.#revived[rank] ? rank : -1;
     const error = this.#revived[call]?.asWrite(thrown, 0) ?? thrown;
-    this.#currentReport().faults.push({
-      step,
-      index,
-      call,
-      thrown: this.#codec(call).encodeThrown(error),
-    });
+    const encoded = this.#codec(call).encodeThrown(error);
+    this.#currentReport().faults.push({ step, index, call, thrown: encoded });
   }
 
   #currentReport(): TaskReport {

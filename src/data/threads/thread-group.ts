@@ -1,7 +1,9 @@
-// The caller's end of the threads: one job that lasts, and runs one list of tasks at a time.
+// The caller's side of a group of threads: one long-lived job, which runs one list of tasks at a time.
 import { setImmediate } from 'node:timers';
 import { outsideAsyncContext, type Scope } from '../../runtime/async-context.js';
+import { TaskCrashes } from '../../runtime/crash-policy.js';
 import type { Executor, Job, JobSpec, Loss, Session } from '../../runtime/executor.js';
+import { CALLER_BULK_SLICE_MS } from '../../runtime/time-slice.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { capture } from '../../serialize/functions/capture.js';
 import { claimAndRun, spinUntilDone, type Participant } from './claim-pieces.js';
@@ -10,34 +12,29 @@ import { WorkCounters } from './work-counters.js';
 
 export interface RoundResult {
   readonly counters: WorkCounters;
-  /** All are of the board's last task. */
+  /** All are of the last task that ran. */
   readonly reports: readonly TaskReport[];
   /** Why that task could not be finished. */
   readonly error?: unknown;
 }
 
-/** How the caller does pieces itself. */
-interface CallerRole extends Pick<Participant, 'begin'> {
+/** How the caller runs pieces itself. */
+export interface CallerRole extends Pick<Participant, 'begin'> {
   scopeOf(task: number): Scope;
 }
 
+/** One run of a list. */
 interface Round<List> {
   readonly id: number;
   readonly work: Work<List>;
-  readonly board: WorkCounters;
+  readonly counters: WorkCounters;
   readonly reports: TaskReport[];
   isRepeatable(task: number): boolean;
-  resolve(tally: RoundResult): void;
-  deaths: number;
+  resolve(result: RoundResult): void;
+  readonly crashes: TaskCrashes;
   /** After a death: its cause, and the members that have yet to stop. */
   recovery?: { cause: Error; waiting: Set<number> } | undefined;
 }
-
-/** How long the caller does pieces before a thread takes its place, unless one piece takes longer. */
-const CALLER_TURN_MS = 6;
-const MAX_DEATHS = 3;
-/** What a death counts for if the thread held no piece: it is another run's, or one at start-up. */
-const UNRELATED_DEATH = 1 / 8;
 
 export class ThreadGroup<List> {
   readonly #executor: Executor;
@@ -58,12 +55,12 @@ export class ThreadGroup<List> {
     return this.#job !== undefined;
   }
 
-  /** Whether some thread has a piece of the running list in hand. */
+  /** Whether some thread holds a piece of the running list. */
   get isAttended(): boolean {
-    return this.#round?.board.hasPieceInProgress(this.#current(this.#round)) ?? false;
+    return this.#round?.counters.hasPieceInProgress(this.#current(this.#round)) ?? false;
   }
 
-  /** With `part`, the caller stands in for the last member, which spares two threads a waking. */
+  /** With `caller`, it takes the last member's place, so neither that thread nor it need be woken. */
   run(
     work: Work<List>,
     isRepeatable: (task: number) => boolean,
@@ -71,9 +68,10 @@ export class ThreadGroup<List> {
   ): Promise<RoundResult> {
     const job = (this.#job ??= outsideAsyncContext(() => this.#open()));
     return new Promise((resolve) => {
-      const board = new WorkCounters(work.sizes, this.#executor.places);
+      const counters = new WorkCounters(work.sizes, this.#executor.places);
       const id = ++this.#rounds;
-      const round = { id, work, board, reports: [], isRepeatable, resolve, deaths: 0 };
+      const crashes = new TaskCrashes();
+      const round = { id, work, counters, reports: [], isRepeatable, resolve, crashes };
       this.#round = round;
       job.setBusy(true);
       if (caller) this.#participate(round, caller);
@@ -81,12 +79,12 @@ export class ThreadGroup<List> {
     });
   }
 
-  /** Has the caller do pieces of the running list for one turn, for when no thread gets to them. */
+  /** Has the caller run pieces of the running list for one time slice, for when no thread gets to them. */
   help(begin: Participant['begin']): void {
     const round = this.#round;
     if (!round) return;
-    const turnEnd = performance.now() + CALLER_TURN_MS;
-    claimAndRun(round.board, this.#current(round), this.#asParticipant(round, begin), turnEnd);
+    const sliceEnd = performance.now() + CALLER_BULK_SLICE_MS;
+    claimAndRun(round.counters, this.#current(round), this.#asParticipant(round, begin), sliceEnd);
   }
 
   /** Ends the job. No list may be running. The next `run` opens another. */
@@ -97,7 +95,7 @@ export class ThreadGroup<List> {
 
   /** Has the threads let go of memory that the caller has dropped. */
   requestGc(): void {
-    for (const member of this.#alive) this.#job?.send(member, { type: 'sweep' });
+    for (const member of this.#alive) this.#job?.send(member, { type: 'gc' });
   }
 
   #open(): Job<ToMember<List>> {
@@ -126,32 +124,32 @@ export class ThreadGroup<List> {
       member: this.#executor.places - 1,
       begin,
       end: (report) => void (report && round.reports.push(report)),
-      // In a later turn, so that a loop of such calls does not starve the caller's timers.
+      // After the event loop has run, so that a loop of such calls does not starve the caller's timers.
       finish: () => setImmediate(() => this.#endIfDone(round)),
     };
   }
 
   #participate(round: Round<List>, { begin, scopeOf }: CallerRole): void {
-    const { board } = round;
+    const { counters } = round;
     const participant = this.#asParticipant(round, begin);
     const { member } = participant;
     this.#send(round, 0, member);
-    const turnEnd = performance.now() + CALLER_TURN_MS;
-    for (let task = 0; task <= board.lastTask; task++) {
-      const isLate = scopeOf(task)(() => claimAndRun(board, task, participant, turnEnd));
-      if (!isLate && spinUntilDone(board, task)) continue;
-      if (isLate || task < board.lastTask) this.#send(round, member);
+    const sliceEnd = performance.now() + CALLER_BULK_SLICE_MS;
+    for (let task = 0; task <= counters.lastTask; task++) {
+      const isLate = scopeOf(task)(() => claimAndRun(counters, task, participant, sliceEnd));
+      if (!isLate && spinUntilDone(counters, task)) continue;
+      if (isLate || task < counters.lastTask) this.#send(round, member);
       return;
     }
   }
 
   /** Sends the tasks to the members `from` up to `to`, as far as there are pieces for them. */
-  #send({ id, work, board }: Round<List>, from = 0, to = this.#executor.places): void {
+  #send({ id, work, counters }: Round<List>, from = 0, to = this.#executor.places): void {
     const widest = work.sizes.reduce((most, size) => Math.max(most, size), 1);
     const isShort = to < this.#executor.places;
     for (let member = from; member < Math.min(from + widest, to); member++) {
       this.#alive.add(member);
-      this.#job?.send(member, { type: 'run', id, work, counters: board.cells, isShort });
+      this.#job?.send(member, { type: 'run', id, work, counters: counters.cells, isShort });
     }
   }
 
@@ -164,9 +162,9 @@ export class ThreadGroup<List> {
   }
 
   #endIfDone(round: Round<List>): void {
-    const { board, reports, recovery: inquest } = round;
-    if (round !== this.#round || inquest) return;
-    if (board.isDone(board.lastTask) && reports.length >= board.reports) this.#end();
+    const { counters, reports, recovery } = round;
+    if (round !== this.#round || recovery) return;
+    if (counters.isDone(counters.lastTask) && reports.length >= counters.reports) this.#end();
   }
 
   #lost(member: number, { cause }: Loss): void {
@@ -180,37 +178,34 @@ export class ThreadGroup<List> {
     this.#stopped(member);
   }
 
-  /** Once all have stopped, the board shows whether a dead thread took a piece with it. */
+  /** Once all have stopped, the counters show whether a dead thread held a piece. */
   #stopped(member: number): void {
     const round = this.#round;
     round?.recovery?.waiting.delete(member);
     if (round?.recovery?.waiting.size !== 0) return;
-    const { board, recovery: inquest } = round;
+    const { counters } = round;
+    const { cause } = round.recovery;
     round.recovery = undefined;
-    board.reports = round.reports.length;
+    counters.reports = round.reports.length;
     const task = this.#current(round);
-    if (board.isDone(task)) return this.#end();
-    if (board.hasPieceInProgress(task) && !round.isRepeatable(task)) {
+    if (counters.isDone(task)) return this.#end();
+    const isPieceLost = counters.hasPieceInProgress(task);
+    if (isPieceLost && !round.isRepeatable(task)) {
       const message =
-        `a thread died while it was changing a partition in place (${inquest.cause.message}), ` +
+        `a thread died while it was changing a partition in place (${cause.message}), ` +
         'so the elements cannot be trusted. Make the structure again.';
-      return this.#end(new OssatureError('PARTITION_LOST', message, { cause: inquest.cause }));
+      return this.#end(new OssatureError('PARTITION_LOST', message, { cause }));
     }
-    round.deaths += board.hasPieceInProgress(task) ? 1 : UNRELATED_DEATH;
-    if (round.deaths >= MAX_DEATHS) {
-      const message =
-        `threads kept dying (${inquest.cause.message}). ` +
-        'Look for a call of process.exit, or for memory that runs out.';
-      return this.#end(new OssatureError('THREAD_DIED', message, { cause: inquest.cause }));
-    }
-    if (board.hasPieceInProgress(task)) board.reset(task);
-    if (round.reports.some(({ faults }) => faults.length > 0)) board.lastTask = task;
+    const error = round.crashes.count(isPieceLost, cause);
+    if (error) return this.#end(error);
+    if (isPieceLost) counters.reset(task);
+    if (round.reports.some(({ faults }) => faults.length > 0)) counters.lastTask = task;
     this.#send(round);
   }
 
-  #current({ board }: Round<List>): number {
+  #current({ counters }: Round<List>): number {
     let task = 0;
-    while (task < board.lastTask && board.isDone(task)) task++;
+    while (task < counters.lastTask && counters.isDone(task)) task++;
     return task;
   }
 
@@ -219,8 +214,8 @@ export class ThreadGroup<List> {
     if (!round) return;
     this.#round = undefined;
     this.#job?.setBusy(false);
-    const { board, reports } = round;
-    if (error) board.lastTask = this.#current(round);
-    round.resolve({ counters: board, reports, error });
+    const { counters, reports } = round;
+    if (error) counters.lastTask = this.#current(round);
+    round.resolve({ counters, reports, error });
   }
 }

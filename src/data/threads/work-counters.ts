@@ -1,5 +1,6 @@
 // The shared counters by which threads divide a list of tasks among themselves. See ../README.md.
 
+// The cells are a header, and then a row for each task, which ends in a claim count for each member.
 const [LAST, REPORTS, HEADER] = [0, 1, 2];
 const [DONE, MICROSECONDS, AWAITED, CLAIMS] = [0, 1, 2, 3];
 
@@ -7,18 +8,18 @@ type WaitAsync = (cells: Int32Array, at: number, value: number) => { value: unkn
 
 export class WorkCounters {
   readonly cells: Int32Array;
-  readonly #sizes: readonly number[];
-  readonly #members: number;
 
   /** `sizes` says how many pieces each task has. */
-  constructor(sizes: readonly number[], members: number, cells?: Int32Array) {
-    this.#sizes = sizes;
-    this.#members = members;
+  constructor(
+    private readonly sizes: readonly number[],
+    private readonly members: number,
+    cells?: Int32Array,
+  ) {
     this.cells = cells ?? new Int32Array(new SharedArrayBuffer(4 * this.#row(sizes.length)));
     if (!cells) this.lastTask = sizes.length - 1;
   }
 
-  /** The last task that is to run. A fault brings it forward. */
+  /** The last task that is to run. A fault lowers it. */
   get lastTask(): number {
     return Atomics.load(this.cells, LAST);
   }
@@ -42,8 +43,8 @@ export class WorkCounters {
 
   /** Takes a piece: from the member's own share, whose data is in its cache, and then any. */
   claim(task: number, member: number): number | undefined {
-    for (let turn = 0; turn < this.#members; turn++) {
-      const share = (member + turn) % this.#members;
+    for (let step = 0; step < this.members; step++) {
+      const share = (member + step) % this.members;
       const cell = this.#row(task) + CLAIMS + share;
       const start = this.#start(task, share);
       const size = this.#start(task, share + 1) - start;
@@ -59,13 +60,13 @@ export class WorkCounters {
     const row = this.#row(task);
     Atomics.add(this.cells, row + MICROSECONDS, Math.min(ms * 1000, 2 ** 24));
     const done = Atomics.add(this.cells, row + DONE, pieces) + pieces;
-    if (done < this.#sizes[task]) return false;
+    if (done < this.sizes[task]) return false;
     if (Atomics.load(this.cells, row + AWAITED) === 1) this.wake(task);
     return true;
   }
 
   isDone(task: number): boolean {
-    return Atomics.load(this.cells, this.#row(task) + DONE) >= this.#sizes[task];
+    return Atomics.load(this.cells, this.#row(task) + DONE) >= this.sizes[task];
   }
 
   /** Settles when the task may be done, or after `wake`. */
@@ -73,7 +74,7 @@ export class WorkCounters {
     const cell = this.#row(task) + DONE;
     Atomics.store(this.cells, this.#row(task) + AWAITED, 1);
     const done = Atomics.load(this.cells, cell);
-    if (done >= this.#sizes[task]) return undefined;
+    if (done >= this.sizes[task]) return undefined;
     return (Atomics as unknown as { waitAsync: WaitAsync }).waitAsync(this.cells, cell, done).value;
   }
 
@@ -84,7 +85,7 @@ export class WorkCounters {
   /** Whether a piece has been claimed and is not done. While no member is at work, it is lost. */
   hasPieceInProgress(task: number): boolean {
     let claimed = 0;
-    for (let share = 0; share < this.#members; share++) {
+    for (let share = 0; share < this.members; share++) {
       const size = this.#start(task, share + 1) - this.#start(task, share);
       claimed += Math.min(size, this.cells[this.#row(task) + CLAIMS + share]);
     }
@@ -101,10 +102,10 @@ export class WorkCounters {
   }
 
   #row(task: number): number {
-    return HEADER + task * (CLAIMS + this.#members);
+    return HEADER + task * (CLAIMS + this.members);
   }
 
   #start(task: number, share: number): number {
-    return Math.ceil((share * this.#sizes[task]) / this.#members);
+    return Math.ceil((share * this.sizes[task]) / this.members);
   }
 }

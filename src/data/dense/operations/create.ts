@@ -1,4 +1,5 @@
 // `create`, `from` and `copy`: checks their options, and makes an array or a matrix.
+import { loadModule } from '../../../modules.js';
 import {
   aName,
   anInteger,
@@ -24,11 +25,13 @@ import { captureFunction } from '../../engine/user-call.js';
 import { structureRules } from '../../structure-options.js';
 import { aType, checkValue, CLASS_NAMES, copyObjects } from '../argument-checks.js';
 import { allocateBlocks, DenseState } from '../dense-state.js';
-import { aDevice, checkDeviceType, createOnDevice, isOnDevice } from '../device-interface.js';
+import { aDevice, checkDeviceType, isOnDevice } from '../device-interface.js';
 import { areaOf, checkSize, evenLayout, MAX_PARTITIONS, type Layout } from '../tile-layout.js';
 import { redistribute } from './copy-elements.js';
 import { deferMap } from './fused-loop.js';
 
+/** An array's options are a subset of these. */
+type Options = MatrixOptions;
 type Shape = Pick<Layout, 'rank' | 'rows' | 'cols'>;
 
 const aCount = anInteger(1, MAX_PARTITIONS);
@@ -45,7 +48,7 @@ const aList: Rule = {
 const ARRAY_RULES = { distribution: oneOf('block', 'copy'), partitions: aCount };
 const PARTITION_RULES = { 1: ARRAY_RULES, 2: { ...ARRAY_RULES, grid: aGrid } };
 
-function layoutFor(skeleton: string, shape: Shape, options: MatrixOptions, places: number): Layout {
+function layoutFor(skeleton: string, shape: Shape, options: Options, places: number): Layout {
   const { rank, rows, cols } = shape;
   const { distribution, partitions, grid } = options;
   checkSize(skeleton, rows, cols);
@@ -59,24 +62,22 @@ function layoutFor(skeleton: string, shape: Shape, options: MatrixOptions, place
   return evenLayout({ rank, rows, cols, gridRows, gridCols, whole });
 }
 
-function checkSettings(skeleton: string, rank: 1 | 2, options: MatrixOptions): void {
+function checkSettings(skeleton: string, rank: 1 | 2, options: Options): void {
   const rules = { type: aType, ...PARTITION_RULES[rank], device: aDevice, ...structureRules };
   checkOptions<object>(skeleton, options, rules);
   if (options.device) checkDeviceType(skeleton, options.type);
 }
 
-function createEmpty(
-  name: string,
-  shape: Shape,
-  type: ElementType,
-  options: MatrixOptions,
-): DenseState {
-  if (options.device) return createOnDevice(options.device, layoutFor(name, shape, {}, 1), options);
+function createEmpty(name: string, shape: Shape, type: ElementType, options: Options): DenseState {
+  if (options.device) {
+    const { DeviceState } = loadModule('gpu/data/device-state');
+    return new DeviceState(options.device, layoutFor(name, shape, {}, 1), options);
+  }
   const { places } = queueOf(options.runtime ?? defaultRuntime()).store;
   return new DenseState(layoutFor(name, shape, options, places), type, options);
 }
 
-export function create(size: readonly number[], init: unknown, options: MatrixOptions): DenseState {
+export function create(size: readonly number[], init: unknown, options: Options): DenseState {
   const rank = size.length as 1 | 2;
   const skeleton = `${CLASS_NAMES[rank]}.create`;
   const names = rank === 1 ? ['size'] : ['number of rows', 'number of columns'];
@@ -140,7 +141,7 @@ export function load(made: DenseState, rows: readonly ArrayLike<unknown>[]): Den
   return made;
 }
 
-export function from(rank: 1 | 2, values: unknown, options: MatrixOptions): DenseState {
+export function from(rank: 1 | 2, values: unknown, options: Options): DenseState {
   const skeleton = `${CLASS_NAMES[rank]}.from`;
   checkSettings(skeleton, rank, options);
   const list = listOf(`${skeleton}: the ${rank === 1 ? 'values' : 'rows'}`, values);
@@ -167,7 +168,7 @@ export function from(rank: 1 | 2, values: unknown, options: MatrixOptions): Dens
   return made;
 }
 
-export function copy(self: DenseState, options: MatrixOptions): DenseState {
+export function copy(self: DenseState, options: Options): DenseState {
   const { layout, type, queue } = self;
   checkOptions<object>('copy', options, { ...PARTITION_RULES[layout.rank], name: aName });
   const { distribution, partitions, grid, name } = options;

@@ -9,19 +9,15 @@ import type { ComputeTask } from '../../engine/store.js';
 import { captureFunction, type UserCall } from '../../engine/user-call.js';
 import { copyObjects } from '../argument-checks.js';
 import { allocateBlocks, type DenseState } from '../dense-state.js';
-import { isOnDevice } from '../device-interface.js';
+import { isOnDevice, type DeviceFold } from '../device-interface.js';
 import type { CombineParams } from '../kernels/combine-partials.js';
 import { areaOf } from '../tile-layout.js';
 import { FusedLoop, loopTask, type LoopFold } from './fused-loop.js';
 import { groupAll, groupLines, runsOf } from './order-partials.js';
 
-export interface FoldRequest {
-  readonly skeleton: string;
-  /** A function, or for `reduce` the name of one. */
-  readonly fn: unknown;
+/** Its `fn` may also be the name of a reduction. */
+interface FoldRequest extends Omit<DeviceFold, 'identity'> {
   readonly identity?: unknown;
-  /** What is applied to each element first, without changing it. */
-  readonly first?: { readonly fn: unknown; readonly index?: 'global' };
   readonly along?: 'rows' | 'cols';
 }
 

@@ -1,5 +1,6 @@
 // The queued operation behind every map, zip, stencil, fold and scan: one loop over the elements.
 // Fusing two of them joins their steps into one loop.
+import { BoundedMap } from '../../../serialize/bounded-map.js';
 import type { ElementType } from '../../element-types.js';
 import type { Effect, Operation, Structure, TaskSink, Waiting } from '../../engine/operation.js';
 import type { Block, ComputeTask, Operand } from '../../engine/store.js';
@@ -10,7 +11,7 @@ import { areaOf, hasSameTiles, piecesOf, type Layout } from '../tile-layout.js';
 import { Rearrangement } from './fused-rearrangement.js';
 
 /** One function that is called for each element. */
-export interface ElementCall extends CallForm {
+interface ElementCall extends CallForm {
   readonly call: UserCall;
   readonly inputs: readonly DenseState[];
   /** With none, the result goes on to the fold. */
@@ -153,7 +154,6 @@ export function deferMap(map: ElementCall & { output: DenseState }): void {
 
 /** Equal loops share their parameters, which a message then carries only once. */
 const loops = new WeakMap<Layout, Map<string, LoopParams>>();
-const LOOPS_KEPT = 64;
 
 export function loopTask(
   params: Omit<LoopParams, 'key'>,
@@ -165,8 +165,7 @@ export function loopTask(
   for (const type of slots) key += type;
   for (const { step, from, to, index, radius, isNumeric } of statements)
     key += `;${step} ${from} ${to} ${index} ${radius} ${isNumeric}`;
-  const known = loops.get(layout) ?? new Map<string, LoopParams>();
-  if (known.size >= LOOPS_KEPT) known.clear();
+  const known = loops.get(layout) ?? new BoundedMap<LoopParams>(64);
   if (!known.has(key)) loops.set(layout, known.set(key, { ...params, key }));
   return {
     kind: 'compute',

@@ -8,16 +8,16 @@ interface Groups {
   readonly lengths: Int32Array;
 }
 
+type Results = readonly unknown[];
+type RunResult = { index: number; run: number; value: unknown };
+
 /** A piece that has a single number gives it bare. */
 const listOf = (result: unknown): ArrayLike<unknown> =>
   typeof result === 'number' ? Float64Array.of(result) : (result as ArrayLike<unknown>);
 
 /** The result of each run, with its number among the runs of all the pieces, in index order. */
-export function runsOf(
-  layout: Layout,
-  results: readonly unknown[],
-): { run: number; value: unknown }[] {
-  const runs: { index: number; run: number; value: unknown }[] = [];
+export function runsOf(layout: Layout, results: Results): RunResult[] {
+  const runs: RunResult[] = [];
   piecesOf(layout).forEach((piece, at) => {
     const values = listOf(results[at]);
     const length = runLength(layout, piece, false);
@@ -30,11 +30,7 @@ export function runsOf(
 }
 
 /** One group of all the runs, after `start`. */
-export function groupAll(
-  layout: Layout,
-  results: readonly unknown[],
-  start: readonly unknown[],
-): Groups {
+export function groupAll(layout: Layout, results: Results, start: Results): Groups {
   const values = compact([...start, ...runsOf(layout, results).map(({ value }) => value)]);
   return { values, lengths: Int32Array.of(values.length) };
 }
@@ -42,8 +38,8 @@ export function groupAll(
 /** A group for each row or column, after `start`. A piece has a value for each line that it meets. */
 export function groupLines(
   layout: Layout,
-  results: readonly unknown[],
-  start: readonly unknown[],
+  results: Results,
+  start: Results,
   along: 'rows' | 'cols',
 ): Groups {
   const shares = piecesOf(layout).map(({ part, from }, at) => {

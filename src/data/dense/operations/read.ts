@@ -80,7 +80,7 @@ export async function at(self: DenseState, index: readonly number[]): Promise<un
 
 export async function show(self: DenseState): Promise<string> {
   if (areaOf(self.layout) > MAX_SHOWN) {
-    const message = `show: ${self.name} has ${shapeOf(self.layout)} elements, and at most ${MAX_SHOWN} can be callerViews. Use at() or gather().`;
+    const message = `show: ${self.name} has ${shapeOf(self.layout)} elements, and at most ${MAX_SHOWN} can be shown. Use at() or gather().`;
     throw new OssatureError('SIZE_LIMIT', message);
   }
   const rows = await rowsOf(self, 'show');

@@ -22,7 +22,7 @@ export interface MatrixFile {
 }
 
 /** The element type that the values must fit, and whether it can hold a value. */
-export interface Destination {
+interface Destination {
   readonly type: string;
   readonly holds: (value: number) => boolean;
 }

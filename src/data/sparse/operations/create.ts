@@ -34,6 +34,11 @@ const aSize = anInteger(0, 2 ** 31 - 1);
 const aSide = anInteger(1);
 const PIECES = 32;
 
+const aTriplet: Rule = {
+  expected: '[row, col, value]',
+  accepts: (v) => isVector(v) && v.length === 3,
+};
+
 export const aType = oneOf(...ELEMENT_TYPES.filter((type) => /^(float|u?int)/.test(type)));
 
 export const optionRules: Record<keyof Options, Rule> = {
@@ -64,12 +69,7 @@ function refuseElement(name: string, row: number, col: number, value: unknown): 
   throw new OssatureError('INVALID_ARGUMENT', message);
 }
 
-export function create(
-  rows: number,
-  cols: number,
-  init: unknown,
-  options: Options = {},
-): SparseState {
+export function create(rows: number, cols: number, init: unknown, options: Options): SparseState {
   const matrix = createEmpty('DistributedSparseMatrix.create', rows, cols, options);
   if (init === undefined) return matrix.load(allocateEntries(0));
   const call = captureFunction(matrix, 'create', init);
@@ -138,10 +138,6 @@ export function fromEntries(
       ['rows', 'cols', 'values'].every((k) => isVector(Object(v)[k])),
   });
   if (Symbol.iterator in Object(given)) {
-    const aTriplet: Rule = {
-      expected: '[row, col, value]',
-      accepts: (v) => isVector(v) && v.length === 3,
-    };
     for (const entry of given as Iterable<readonly number[]>) {
       if (!aTriplet.accepts(entry)) check(`${name}: entry ${list.count}`, entry, aTriplet);
       add(entry[0], entry[1], entry[2]);

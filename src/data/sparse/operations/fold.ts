@@ -164,13 +164,8 @@ function* resultsOfFold(matrix: SparseState, spec: SparseFold): Waiting<unknown[
   const params = { start: indexed ? start : [], indexed, commutative };
   if (!combine) {
     const entries = yield* select(matrix);
-    const { length } = entries.values;
-    const folded = yield* runOnce(
-      `${KERNELS}#sequenceKernel`,
-      { ...params, entries },
-      call,
-      length,
-    );
+    const kernel = `${KERNELS}#sequenceKernel`;
+    const folded = yield* runOnce(kernel, { ...params, entries }, call, entries.values.length);
     return [...start, ...folded].slice(-1);
   }
   const task = matrix.task(`${KERNELS}#runsKernel`, { params, calls: [call] });
