@@ -32,7 +32,7 @@ export abstract class DenseAccessors<
    * @param args Its global index, and then its value.
    * @throws `INDEX_OUT_OF_RANGE`
    */
-  set(...args: [...I, T]): this {
+  set(...args: [...I, value: T]): this {
     const { rank } = this.state.layout;
     dense().set(this.state, args.slice(0, rank) as number[], args[rank]);
     return this;
@@ -101,7 +101,7 @@ export abstract class DenseAccessors<
    * @param args Its index within the partition, and then its value.
    * @throws `CAPTURE_WRITE` in any other function; `NOT_LOCAL`; `INDEX_OUT_OF_RANGE`.
    */
-  setLocal(...args: [...I, T]): void {
+  setLocal(...args: [...I, value: T]): void {
     dense().viewOf(this.state, 'setLocal');
     this.set(...args);
   }

@@ -26,7 +26,7 @@ export abstract class DenseSkeletons<
    * @param options The type and the name of the result.
    */
   mapIndex<R extends ElementValue<L>, L extends ElementType = K>(
-    fn: (...args: [...I, T]) => R,
+    fn: (...args: [...I, value: T]) => R,
     options?: ResultOptions<L>,
   ): Dense<I, ElementValue<L, R>, L> {
     return this.wrap(dense().map(this.state, 'mapIndex', [], fn, options));
@@ -38,7 +38,7 @@ export abstract class DenseSkeletons<
    * @param options The type and the name of the result.
    */
   mapLocalIndex<R extends ElementValue<L>, L extends ElementType = K>(
-    fn: (...args: [...I, T]) => R,
+    fn: (...args: [...I, value: T]) => R,
     options?: ResultOptions<L>,
   ): Dense<I, ElementValue<L, R>, L> {
     return this.wrap(dense().map(this.state, 'mapLocalIndex', [], fn, options));
@@ -56,7 +56,7 @@ export abstract class DenseSkeletons<
    * `mapIndex`, in place.
    * @param fn Gets the global index, and then the element.
    */
-  mapIndexInPlace(fn: (...args: [...I, T]) => T): this {
+  mapIndexInPlace(fn: (...args: [...I, value: T]) => T): this {
     return this.wrap(dense().map(this.state, 'mapIndexInPlace', [], fn));
   }
 
@@ -64,7 +64,7 @@ export abstract class DenseSkeletons<
    * `mapLocalIndex`, in place.
    * @param fn Gets the index within the partition, and then the element.
    */
-  mapLocalIndexInPlace(fn: (...args: [...I, T]) => T): this {
+  mapLocalIndexInPlace(fn: (...args: [...I, value: T]) => T): this {
     return this.wrap(dense().map(this.state, 'mapLocalIndexInPlace', [], fn));
   }
 
@@ -92,7 +92,7 @@ export abstract class DenseSkeletons<
    */
   zipWithIndex<U, M extends ElementType, R extends ElementValue<L>, L extends ElementType = K>(
     other: Dense<I, U, M>,
-    fn: (...args: [...I, T, U]) => R,
+    fn: (...args: [...I, value: T, other: U]) => R,
     options?: ResultOptions<L>,
   ): Dense<I, ElementValue<L, R>, L> {
     return this.wrap(dense().map(this.state, 'zipWithIndex', [other], fn, options));
@@ -119,7 +119,7 @@ export abstract class DenseSkeletons<
    */
   zipWithIndexInPlace<U, M extends ElementType>(
     other: Dense<I, U, M>,
-    fn: (...args: [...I, T, U]) => T,
+    fn: (...args: [...I, value: T, other: U]) => T,
   ): this {
     return this.wrap(dense().map(this.state, 'zipWithIndexInPlace', [other], fn));
   }
@@ -175,7 +175,7 @@ export abstract class DenseSkeletons<
    * @param identity What the fold starts from.
    */
   mapIndexInPlaceFold<R>(
-    map: (...args: [...I, T]) => R,
+    map: (...args: [...I, value: T]) => R,
     fn: (left: R, right: R) => R,
     identity?: R,
   ): Promise<R> {
@@ -217,7 +217,7 @@ export abstract class DenseSkeletons<
    * @param map As for `mapIndexInPlace`.
    * @param fn As for `scan`.
    */
-  mapIndexInPlaceScan(map: (...args: [...I, T]) => T, fn: (left: T, right: T) => T): this {
+  mapIndexInPlaceScan(map: (...args: [...I, value: T]) => T, fn: (left: T, right: T) => T): this {
     this.state.checkUsable('mapIndexInPlaceScan');
     const scan = dense().planScan(this.state, fn);
     this.mapIndexInPlace(map);

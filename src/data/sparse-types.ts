@@ -16,6 +16,9 @@ export type DenseVector = number[] | NumberArray | DistributedArray<number, Elem
 /** The type and the name of a sparse matrix that a skeleton makes. */
 export type SparseResultOptions = ResultOptions<SparseElementType>;
 
+/** The number of rows and columns of a submatrix. */
+export type SubmatrixSize = { readonly height: number; readonly width: number };
+
 /**
  * A way to store where the elements of one submatrix are. The matrix keeps one value for each
  * position that `expand` visits. Rows and columns count from the submatrix's own corner.
@@ -27,18 +30,20 @@ export type SparseResultOptions = ResultOptions<SparseElementType>;
  * };
  */
 export interface SparseCompression {
-  /** Encodes the positions of the non-zero elements, given row by row, as 32-bit integers. */
-  compress(
-    rows: Int32Array,
-    cols: Int32Array,
-    size: { readonly height: number; readonly width: number },
-  ): ArrayLike<number>;
-  /** Visits each of those positions once, in a fixed order. It may visit others too. */
-  expand(
-    index: Int32Array,
-    visit: (row: number, col: number) => void,
-    size: { readonly height: number; readonly width: number },
-  ): void;
+  /**
+   * Encodes the positions of the non-zero elements as 32-bit integers.
+   * @param rows The row of each element, in row-major order.
+   * @param cols The column of each element.
+   * @param size The size of the submatrix.
+   */
+  compress(rows: Int32Array, cols: Int32Array, size: SubmatrixSize): ArrayLike<number>;
+  /**
+   * Visits each of those positions once, in a fixed order. It may visit others too.
+   * @param index What `compress` gave.
+   * @param visit Is to be called with each position.
+   * @param size The size of the submatrix.
+   */
+  expand(index: Int32Array, visit: (row: number, col: number) => void, size: SubmatrixSize): void;
 }
 
 /**

@@ -2,20 +2,18 @@
 // records, and then a record for each submatrix: first column, slots, length, and the user's index.
 import { describe } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import type { SparseCompression } from '../../sparse-types.js';
+import type { SparseCompression, SubmatrixSize } from '../../sparse-types.js';
 import { orderBy } from '../entry-lists.js';
 import { submatrixAt, type Grid } from '../submatrix-grid.js';
 import { buildIndex, type Scheme, type Strips } from './partition-index.js';
 
 const RECORD_HEAD = 3;
 
-type Size = Parameters<SparseCompression['compress']>[2];
-
 /** Compresses one submatrix, and finds the slot of each element by expanding the result. */
 function compressChecked(
   compression: SparseCompression,
   id: number,
-  size: Size,
+  size: SubmatrixSize,
   rows: Int32Array,
   cols: Int32Array,
 ): { index: Int32Array; slots: Int32Array; count: number } {
@@ -50,7 +48,7 @@ function compressChecked(
 /** Only `pack` calls `compress`, and it runs on the caller's thread. */
 export function custom(grid: Grid, compression: SparseCompression): Scheme {
   const { height, width } = grid;
-  const sizeAt = (top: number, left: number): Size => ({
+  const sizeAt = (top: number, left: number): SubmatrixSize => ({
     height: Math.min(height, grid.rows - top),
     width: Math.min(width, grid.cols - left),
   });
