@@ -1,7 +1,6 @@
 // The flags that `ossature worker` and `ossature status` share.
 import { resolveSettings, type ConnectionSettings } from '../cluster/options.js';
 import { readKeyFile } from '../cluster/secret-files.js';
-import { UsageError } from './command.js';
 
 export const clusterFlags = {
   servers: { type: 'string' },
@@ -39,17 +38,4 @@ export function settingsFromFlags(values: Values): ConnectionSettings {
     creds: values.creds,
     tls: Object.values(tls).some(Boolean) ? tls : undefined,
   });
-}
-
-export function wholeNumber(
-  flag: string,
-  values: Record<string, unknown>,
-  min: number,
-  max: number,
-): number | undefined {
-  const text = values[flag] as string | undefined;
-  if (text === undefined) return undefined;
-  if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
-  const message = `--${flag} must be a whole number from ${min} to ${max}, but is "${text}".`;
-  throw new UsageError(message);
 }

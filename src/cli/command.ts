@@ -12,3 +12,17 @@ export interface Command {
 
 /** A fault in the command line, which gives exit status 2. */
 export class UsageError extends Error {}
+
+/** Reads the value of a numeric flag, if it was given. */
+export function wholeNumber(
+  flag: string,
+  values: Record<string, unknown>,
+  min: number,
+  max: number,
+): number | undefined {
+  const text = values[flag] as string | undefined;
+  if (text === undefined) return undefined;
+  if (/^\d+$/.test(text) && Number(text) >= min && Number(text) <= max) return Number(text);
+  const message = `--${flag} must be a whole number from ${min} to ${max}, but is "${text}".`;
+  throw new UsageError(message);
+}

@@ -9,6 +9,7 @@ import { resolveSettings, type ClusterOptions } from './options.js';
 
 export type { ClusterOptions };
 
+/** A `Runtime` whose executor and store are on a cluster's workers. */
 class ClusterRuntime extends Runtime {
   readonly #cluster: ClusterExecutor;
   #store: ClusterStore | undefined;
@@ -46,6 +47,9 @@ class ClusterRuntime extends Runtime {
  * Gives a runtime whose threads are those of the `ossature worker` processes that share its NATS
  * server and its secret. It never keeps a process alive that has no run going.
  *
+ * @param options The NATS servers, the cluster's secret, and any credentials.
+ * @throws `INVALID_ARGUMENT` for a bad option or no secret; `INVALID_FILE` for an unusable secret,
+ * credentials or TLS file; `CLUSTER_UNAVAILABLE` without the NATS client, the server or JetStream.
  * @example
  * const runtime = await connectCluster({ servers: 'nats://127.0.0.1:4222', secret });
  * await new Farm(new Atomic((x: number) => x * x)).run([1, 2], { runtime }).toArray(); // [1, 4]

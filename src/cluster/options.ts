@@ -1,3 +1,4 @@
+// The options of `connectCluster`, and how they are checked and turned into connection settings.
 import { aPositiveNumber, check, checkOptions, type Rule } from '../runtime/options.js';
 import { OssatureError } from '../serialize/errors.js';
 import { readKeyFile, resolveSecret } from './secret-files.js';
@@ -27,24 +28,22 @@ export interface ClusterOptions {
   tls?: Partial<Record<`${'ca' | 'cert' | 'key'}${'' | 'File'}`, string | undefined>> | undefined;
 }
 
-/**
- * Options that have been checked, with their files read.
- *
- * @internal
- */
+type Login = Pick<ClusterOptions, 'user' | 'pass' | 'token'>;
+
+/** @internal Options that have been checked, with their files read. */
 export interface ConnectionSettings {
   /** Without any credentials, so that a message may show them. */
   readonly servers: string[];
   readonly secret: string;
   readonly waitMs: number;
-  readonly login: Pick<ClusterOptions, 'user' | 'pass' | 'token'>;
+  readonly login: Login;
   /** The text of a credentials file. */
   readonly creds: string | undefined;
   readonly tls: ClusterOptions['tls'];
 }
 
 const text: Rule = { expected: 'a string', accepts: (value) => typeof value === 'string' };
-/** A failed rule shows the value, so what may hold a secret is checked by hand. */
+/** A failed rule shows the value, so an option that may hold a secret is checked below instead. */
 const sensitive: Rule = { ...text, accepts: () => true };
 
 const rules: Record<keyof ClusterOptions, Rule> = {
@@ -73,11 +72,7 @@ function unescape(part: string): string {
 }
 
 // The client ignores credentials in a URL, although NATS's other clients and tools take them.
-function readServer(
-  url: unknown,
-  at: number,
-  all: unknown[],
-): { address: string; login: ConnectionSettings['login'] } {
+function readServer(url: unknown, at: number, all: unknown[]): { address: string; login: Login } {
   const [, scheme = '', user, pass, host] =
     (typeof url === 'string' && SERVER.exec(url.trim())) || [];
   // The client takes what it cannot read for the default address.

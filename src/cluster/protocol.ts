@@ -1,14 +1,14 @@
-// What the callers and workers of a cluster say to each other. README.md has the invariants.
+// The messages between a cluster's callers and workers. README.md has the terms and invariants.
 import { packageVersion } from '../modules.js';
 import type { JobSpec, Loss, Spans } from '../runtime/executor.js';
 import type { Packet } from '../serialize/contract.js';
 import { createCodec } from '../serialize/values/codec.js';
 import type { BlockServerMessage } from './data/protocol.js';
 
-/** Callers and workers run each other's programs by name, so their versions must be equal. */
+/** Callers and workers name actor modules to each other, so their versions must be equal. */
 export const VERSION: string = packageVersion();
 
-/** How often links and workers are heard from. */
+/** How often links send a heartbeat and workers announce themselves. Timeouts count these ticks. */
 export const TICK_MS = 500;
 
 /** A run on a worker. */
@@ -42,15 +42,12 @@ export interface WorkerAnnouncement extends WorkerStatus {
   leaving: boolean;
 }
 
-/**
- * A seat is one worker's part in one run, and is named `<worker>.<n>`. A worker that was given up
- * for dead and comes back gets a new seat.
- */
+/** A worker session's id is `<the worker's connection id>.<n>`. A caller goes by its connection id. */
 export function connectionIdOf(sessionId: string): string {
   return sessionId.split('.')[0];
 }
 
-/** Where a member of a job is. Its epoch rises each time that it is replaced. */
+/** Where a member of a pinned job runs. Its epoch rises each time that it is replaced. */
 export interface MemberPlacement {
   readonly sessionId: string;
   readonly thread: number;
@@ -61,6 +58,14 @@ export interface MemberPlacement {
 export interface CallerPaths {
   readonly cwd: string;
   readonly ossature: string;
+}
+
+/** A message of an actor's own. From a queued job, `member` is the worker's thread. */
+interface ActorMessage<Body> {
+  readonly type: 'actor';
+  readonly job: number;
+  readonly member: number;
+  readonly body: Body;
 }
 
 export type ToWorker =
@@ -75,29 +80,24 @@ export type ToWorker =
       readonly aborted: Map<string, Uint8Array>;
     }
   | { readonly type: 'abort'; readonly signal: string; readonly reason: Uint8Array }
-  /** Stops the run's jobs, and is answered with `audited`. A seat ends when its link is closed. */
+  /** Stops the run's jobs, and is answered with `audited`. The session ends when its link closes. */
   | { readonly type: 'audit' }
-  /** With `confirm`, it is answered with `closed` once the members on this seat have stopped. */
+  /** With `confirm`, it is answered with `closed` once the members on this worker have stopped. */
   | {
       readonly type: 'close';
       readonly job: number;
       readonly atRest: boolean;
       readonly confirm: boolean;
     }
-  /** Starts the members that it puts on this seat, and tells their peers of replacements. */
+  /** Starts the members that it places on this worker, and tells their peers of replacements. */
   | {
       readonly type: 'placements';
       readonly job: number;
       readonly spec: JobSpec;
       readonly placements: ReadonlyMap<number, MemberPlacement>;
     }
-  | {
-      readonly type: 'actor';
-      readonly job: number;
-      readonly member: number;
-      readonly body: Uint8Array;
-    }
-  /** For a job with free lanes. It has the spec the first time, and answers a claim if it has `ticket`. */
+  | ActorMessage<Uint8Array>
+  /** For a queued job. It has the spec the first time, and grants a claim if it has `ticket`. */
   | {
       readonly type: 'work';
       readonly job: number;
@@ -105,27 +105,22 @@ export type ToWorker =
       readonly body: Uint8Array;
       readonly spec?: JobSpec | undefined;
       readonly ticket?: number | undefined;
-      /** How many of the job's lanes a thread should hold if they wait. */
+      /** How many of the job's lanes a thread should hold if their calls are async. */
       readonly share: number;
     }
+  /** Refuses a claim. */
   | { readonly type: 'taken'; readonly ticket: number }
-  | { readonly type: 'blocks'; readonly message: BlockServerMessage };
+  | { readonly type: 'blocks'; readonly body: BlockServerMessage };
 
-/** The job that a depot's answers are mail for. Other jobs count from 1. */
+/** The job number on a block server's replies. Real jobs count from 1. */
 export const BLOCK_SERVER_JOB = 0;
-
-export type PackedLoss = Omit<Loss, 'cause'> & { readonly cause: Packet };
 
 /** For errors, and other values that hold none of the user's classes. */
 export const plainCodec = createCodec({ classes: [] });
 
 /** Structured clone alone would take a thread's uncaught error for an object with no message. */
-export function packLoss(loss: Loss): PackedLoss {
-  return { ...loss, cause: plainCodec.encodeThrown(loss.cause) };
-}
-
-export function unpackLoss(loss: PackedLoss): Loss {
-  return { ...loss, cause: plainCodec.decodeThrown(loss.cause) as Error };
+export function lossMessage(job: number, member: number, { cause, ...loss }: Loss): FromWorker {
+  return { type: 'lost', job, member, loss, cause: plainCodec.encodeThrown(cause) };
 }
 
 export type FromWorker =
@@ -134,21 +129,16 @@ export type FromWorker =
   | { readonly type: 'spans'; readonly spans: Spans; readonly thread: number }
   | { readonly type: 'failed'; readonly error: Packet }
   | { readonly type: 'claim'; readonly ticket: number; readonly thread: number }
-  /** For a job with free lanes, `member` is the worker's thread. */
-  | {
-      readonly type: 'actor';
-      readonly job: number;
-      readonly member: number;
-      readonly body: unknown;
-    }
+  | ActorMessage<unknown>
   | {
       readonly type: 'lost';
       readonly job: number;
       readonly member: number;
-      readonly loss: PackedLoss;
+      readonly loss: Omit<Loss, 'cause'>;
+      readonly cause: Packet;
     };
 
-/** A message between two members, stamped with the epochs that its sender knew of. */
+/** A message between two members of a pinned job, stamped with the epochs that its sender knew of. */
 export interface MemberMessage {
   readonly job: number;
   readonly from: number;

@@ -1,4 +1,4 @@
-// The cluster's secret, and the files that hold it, NATS credentials and TLS keys.
+// Reads the cluster's secret, and the files that hold it, NATS credentials or TLS keys.
 import { closeSync, openSync, readSync } from 'node:fs';
 import { OssatureError } from '../serialize/errors.js';
 import { decodeText } from '../serialize/text.js';

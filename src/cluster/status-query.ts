@@ -3,6 +3,7 @@ import { SignedConnection } from './transport/signed-connection.js';
 import type { ConnectionSettings } from './options.js';
 import { TICK_MS, type RunStatus, type WorkerStatus } from './protocol.js';
 
+/** What `ossature status` shows. */
 export interface ClusterStatus {
   workers: (Omit<WorkerStatus, 'runs'> & { runs: string[] })[];
   runs: RunStatus[];

@@ -1,3 +1,4 @@
+// `ossature devices`: lists the GPU back ends on this machine.
 import { listDevices } from '../../gpu/devices/select.js';
 import type { Command } from '../command.js';
 

@@ -1,3 +1,4 @@
+// `ossature report`: turns a trace file into an HTML page.
 import { writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
 import { reasonOf } from '../../report/format.js';

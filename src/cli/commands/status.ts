@@ -1,3 +1,4 @@
+// `ossature status`: prints a cluster's workers and runs.
 import { clusterStatus } from '../../cluster/status-query.js';
 import { clusterFlags, clusterHelp, settingsFromFlags } from '../cluster-flags.js';
 import type { Command } from '../command.js';
@@ -9,18 +10,16 @@ Lists a cluster's workers, and the runs that they are working on.
   --json              prints one object, with \`workers\` and \`runs\`
 ${clusterHelp}`;
 
-function table(rows: (string | number)[][]): string {
-  // Stage names are the user's text, and must not steer the terminal.
-  const cells = rows.map((row) => row.map((cell) => String(cell).replace(/\p{Cc}/gu, '?')));
+const WORKER_COLUMNS = ['WORKER', 'HOST', 'PID', 'THREADS', 'VERSION', 'STATE', 'RUNS'];
+const RUN_COLUMNS = ['RUN', 'CALLER', 'STARTED', 'STAGES'];
+
+function table(columns: string[], rows: (string | number)[][]): string {
+  // Stage names are the user's text, and must not send control characters to the terminal.
+  const printable = (cell: string | number): string => String(cell).replace(/\p{Cc}/gu, '?');
+  const cells = [columns, ...rows].map((row) => row.map(printable));
   const widths = cells[0].map((_, column) => Math.max(...cells.map((row) => row[column].length)));
-  return cells
-    .map((row) =>
-      row
-        .map((cell, i) => cell.padEnd(widths[i]))
-        .join('  ')
-        .trimEnd(),
-    )
-    .join('\n');
+  const pad = (row: string[]): string[] => row.map((cell, i) => cell.padEnd(widths[i]));
+  return cells.map((row) => pad(row).join('  ').trimEnd()).join('\n');
 }
 
 async function run(values: Record<string, unknown>): Promise<void> {
@@ -28,27 +27,14 @@ async function run(values: Record<string, unknown>): Promise<void> {
   if (values.json) return console.log(JSON.stringify({ workers, runs }));
   if (workers.length === 0) return console.log('No workers with this secret.');
 
-  const workerRows = workers.map(({ id, host, pid, threads, version, draining, runs }) => [
-    id,
-    host,
-    pid,
-    threads,
-    version,
-    draining ? 'draining' : 'ready',
-    runs.length,
-  ]);
-  console.log(
-    table([['WORKER', 'HOST', 'PID', 'THREADS', 'VERSION', 'STATE', 'RUNS'], ...workerRows]),
-  );
-  const runRows = runs.map(({ id, caller, startedAt, stages }) => [
-    id,
-    caller,
-    new Date(startedAt).toISOString(),
-    stages.join(', '),
-  ]);
-  console.log(
-    `\n${runs.length > 0 ? table([['RUN', 'CALLER', 'STARTED', 'STAGES'], ...runRows]) : 'No runs.'}`,
-  );
+  const workerRows = workers.map(({ id, host, pid, threads, version, draining, runs }) => {
+    return [id, host, pid, threads, version, draining ? 'draining' : 'ready', runs.length];
+  });
+  const runRows = runs.map(({ id, caller, startedAt, stages }) => {
+    return [id, caller, new Date(startedAt).toISOString(), stages.join(', ')];
+  });
+  console.log(`${table(WORKER_COLUMNS, workerRows)}\n`);
+  console.log(runs.length > 0 ? table(RUN_COLUMNS, runRows) : 'No runs.');
 }
 
 export default {

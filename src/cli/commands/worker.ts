@@ -1,7 +1,8 @@
+// `ossature worker`: runs a cluster worker until a signal drains it.
 import { ClusterWorker } from '../../cluster/worker/cluster-worker.js';
 import { OssatureError } from '../../serialize/errors.js';
-import { clusterFlags, clusterHelp, settingsFromFlags, wholeNumber } from '../cluster-flags.js';
-import type { Command } from '../command.js';
+import { clusterFlags, clusterHelp, settingsFromFlags } from '../cluster-flags.js';
+import { wholeNumber, type Command } from '../command.js';
 
 const help = `[options]
 

@@ -1,11 +1,12 @@
+// Turns a run's bundle of functions into bytes that another host can use.
 import { isSharedArrayBuffer } from 'node:util/types';
 import type { Bundle, Captured } from '../../serialize/contract.js';
 import { StageError } from '../../serialize/errors.js';
 import { mapNodes, accessPathOf } from '../../serialize/functions/graph/graph.js';
 import { pack, unpack } from '../../serialize/functions/graph/packing.js';
-import { toBytes } from '../transport/message-signer.js';
+import { toBytes } from '../transport/value-bytes.js';
 
-/** The bundle for a run that tells its workers of aborts by message. Each gives the signals new memory. */
+/** Strips the shared memory of captured AbortSignals. Each worker makes its own, and is sent the aborts. */
 export function withoutSignalMemory({ bundle, signals }: Captured): Bundle {
   if (signals.size === 0) return bundle;
   return pack(
@@ -15,7 +16,7 @@ export function withoutSignalMemory({ bundle, signals }: Captured): Bundle {
   );
 }
 
-/** A run's functions as bytes. Refuses, by name, what reaches a thread but not another host. */
+/** Throws an error that names the capture, if one can reach a thread but not another host. */
 export function encodeBundle(bundle: Bundle): Uint8Array {
   try {
     return toBytes(bundle);

@@ -1,9 +1,9 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { outsideAsyncContext } from '../../runtime/async-context.js';
-import type { Executor, SpanSink } from '../../runtime/executor.js';
+import type { Executor } from '../../runtime/executor.js';
 import { SHUTDOWN_MS, warnOfShutdown } from '../../runtime/shutdown.js';
 import { UsedValues } from '../../runtime/used-values.js';
-import type { Captured } from '../../serialize/contract.js';
+import { withResolvers } from '../../runtime/pending-requests.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { SignedConnection } from '../transport/signed-connection.js';
 import { readFrame } from '../transport/link-frame.js';
@@ -12,6 +12,8 @@ import { TICK_MS } from '../protocol.js';
 import { WorkQueue } from '../transport/work-queue.js';
 import { WorkerRegistry } from './worker-registry.js';
 import { ClusterSession, type ClusterServices } from './cluster-session.js';
+
+type BeginArguments = Parameters<Executor['begin']>;
 
 /** How long the workers have to answer a caller that has just connected. */
 const DISCOVERY_MS = 200;
@@ -53,25 +55,14 @@ export class ClusterExecutor implements Executor {
 
   warm(): void {}
 
-  begin(
-    captured: Captured,
-    onFailure: (error: unknown) => void,
-    onSpans?: SpanSink,
-  ): ClusterSession {
-    if (this.closed) {
-      throw new OssatureError(
-        'RUNTIME_CLOSED',
-        'The runtime is closed. Connect to the cluster again.',
-      );
-    }
-    return this.openSession(captured, onFailure, onSpans);
+  begin(...args: BeginArguments): ClusterSession {
+    const message = 'The runtime is closed. Connect to the cluster again.';
+    if (this.closed) throw new OssatureError('RUNTIME_CLOSED', message);
+    return this.openSession(...args);
   }
 
-  private openSession(
-    captured: Captured,
-    onFailure: (error: unknown) => void,
-    onSpans?: SpanSink,
-  ): ClusterSession {
+  /** Also works while closing, when `perThread` values are released. */
+  private openSession(...[captured, onFailure, onSpans]: BeginArguments): ClusterSession {
     const onEnd = (): boolean => this.sessions.delete(session);
     const session = new ClusterSession(captured, this.places, onFailure, onEnd, onSpans);
     this.sessions.add(session);
@@ -99,32 +90,28 @@ export class ClusterExecutor implements Executor {
 
   private async openConnection(): Promise<void> {
     const connection = await SignedConnection.open(this.settings);
-    const services = {
-      connection,
-      workers: new WorkerRegistry(),
-      queue: new WorkQueue(connection),
-    };
-    let allPresent = (): void => {};
-    const present = new Promise<void>((resolve) => (allPresent = resolve));
+    const [workers, queue] = [new WorkerRegistry(), new WorkQueue(connection)];
+    const services = { connection, workers, queue };
+    const rediscovered = withResolvers();
     connection.subscribe(`to.${connection.id}`, (body) => {
       const frame = readFrame(body);
       for (const session of this.sessions) if (session.id === frame.run) session.receive(frame);
     });
     connection.discoverWorkers((announcement) => {
-      if (services.workers.update(announcement) && this.services === services) this.recount();
-      if (this.threads > 0 && services.workers.threads >= this.threads) allPresent();
+      if (workers.update(announcement) && this.services === services) this.workersChanged();
+      if (this.threads > 0 && workers.threads >= this.threads) rediscovered.resolve();
     });
     connection.onReconnect = (): void => {
       for (const session of this.sessions) session.unclaimed?.requeue();
     };
     try {
-      await Promise.all([services.queue.open(), Promise.race([present, sleep(DISCOVERY_MS)])]);
+      await Promise.all([queue.open(), Promise.race([rediscovered.promise, sleep(DISCOVERY_MS)])]);
     } catch (error) {
       await connection.close();
       throw error;
     }
     this.services = services;
-    this.threads = services.workers.threads;
+    this.threads = workers.threads;
     this.idleTicks = this.disconnectedTicks = 0;
     this.timer = setInterval(() => this.tick(services), TICK_MS);
     for (const session of this.sessions) session.attach(services);
@@ -137,7 +124,7 @@ export class ClusterExecutor implements Executor {
     await services?.connection.close();
   }
 
-  private recount(): void {
+  private workersChanged(): void {
     this.threads = this.services!.workers.threads;
     for (const session of this.sessions) session.workersChanged();
   }
@@ -147,7 +134,7 @@ export class ClusterExecutor implements Executor {
       if (++this.idleTicks >= 2) void this.disconnect();
       return;
     }
-    if (workers.tick(connection.connected)) this.recount();
+    if (workers.tick(connection.connected)) this.workersChanged();
     for (const session of this.sessions) session.tick();
 
     const { waitMs } = this.settings;

@@ -6,11 +6,12 @@ import type { Job, JobListener, JobSpec, Session, SpanSink } from '../../runtime
 import type { Captured } from '../../serialize/contract.js';
 import { unpack } from '../../serialize/functions/graph/packing.js';
 import { encodeReason } from '../../serialize/functions/revive/abort-signals.js';
+import type { Resolvers } from '../../runtime/pending-requests.js';
 import { SHUTDOWN_MS } from '../../runtime/shutdown.js';
 import { waitAtMost } from '../../runtime/wait-at-most.js';
 import type { SignedConnection } from '../transport/signed-connection.js';
 import type { LinkFrame } from '../transport/link-frame.js';
-import { BLOCK_SERVER_JOB, unpackLoss, type FromWorker, type ToWorker } from '../protocol.js';
+import { BLOCK_SERVER_JOB, plainCodec, type FromWorker, type ToWorker } from '../protocol.js';
 import type { WorkQueue } from '../transport/work-queue.js';
 import { encodeBundle, withoutSignalMemory } from './bundle-encoding.js';
 import { SILENT_TICKS, type WorkerRegistry } from './worker-registry.js';
@@ -20,9 +21,10 @@ import { QueuedJob } from './queued-job.js';
 import type { RemoteJobContext, WorkerListener, RemoteJob } from './remote-job.js';
 import { RemoteSessions, type RemoteSession } from './remote-sessions.js';
 
-/** How long the end of a run waits for the server to forget it. Workers sweep up what is left. */
+/** How long the end of a run waits for its tickets and bucket to be deleted. Workers delete the rest. */
 const CLEANUP_MS = 100;
 
+/** What exists while the caller is connected. Its runs share it. */
 export interface ClusterServices {
   readonly connection: SignedConnection;
   readonly workers: WorkerRegistry;
@@ -40,16 +42,15 @@ export class ClusterSession implements Session, RemoteJobContext {
   remotes: RemoteSessions | undefined;
   unclaimed: UnclaimedTickets | undefined;
   private services: ClusterServices | undefined;
-  private release: (() => void) | undefined;
+  private runSubscription: { unsubscribe(): void } | undefined;
   private readonly begin: ToWorker & { type: 'begin' };
   private readonly abortListeners: Disposable[] = [];
   private readonly jobs: RemoteJob[] = [];
   private readonly listeners = new Map<number, WorkerListener>();
-  /** Tickets that were offered before there was a connection. */
-  private readonly early: number[] = [];
-  private audit:
-    { waiting: Set<RemoteSession>; resolve(): void; reject(error: unknown): void } | undefined;
-  /** How many stateful jobs each seat has yet to confirm the close of. */
+  /** Tickets that were enqueued before there was a connection. */
+  private readonly earlyTickets: number[] = [];
+  private audit: (Resolvers<void> & { waiting: Set<RemoteSession> }) | undefined;
+  /** How many stateful jobs each worker has yet to confirm the close of. */
   private readonly closing = new Map<RemoteSession, number>();
   private onAllClosed: (() => void) | undefined;
   private leaving: Promise<void> | undefined;
@@ -69,21 +70,12 @@ export class ClusterSession implements Session, RemoteJobContext {
     const stages = [...new Set(names.slice(0, functions.length))]
       .slice(0, 12)
       .map((name) => name.slice(0, 60));
-    const status = {
-      id: this.id,
-      caller: `${hostname()}:${process.pid}`,
-      stages,
-      startedAt: Date.now(),
-    };
-    const callerPaths = {
-      cwd: process.cwd(),
-      ossature: CODE_ROOT,
-    };
+    const caller = `${hostname()}:${process.pid}`;
     this.begin = {
       type: 'begin',
       bundle: encodeBundle(withoutSignalMemory(captured)),
-      callerPaths,
-      status,
+      callerPaths: { cwd: process.cwd(), ossature: CODE_ROOT },
+      status: { id: this.id, caller, stages, startedAt: Date.now() },
       traced: onSpans !== undefined,
       loadTimeoutMs: captured.loadTimeoutMs,
       aborted: new Map(),
@@ -100,8 +92,7 @@ export class ClusterSession implements Session, RemoteJobContext {
 
   attach(services: ClusterServices): void {
     if (this.ending) return;
-    const held = services.connection.holdRun(this.id);
-    this.release = (): void => held.unsubscribe();
+    this.runSubscription = services.connection.holdRun(this.id);
     this.services = services;
     this.remotes = new RemoteSessions(this.id, services.connection, services.workers, {
       begin: this.begin,
@@ -110,7 +101,7 @@ export class ClusterSession implements Session, RemoteJobContext {
       left: (remote) => this.handleWorkerLoss(remote, 'left'),
     });
     this.unclaimed = new UnclaimedTickets(this.id, services.queue);
-    for (const ticket of this.early.splice(0)) this.enqueue(ticket);
+    for (const ticket of this.earlyTickets.splice(0)) this.enqueue(ticket);
     this.workersChanged();
   }
 
@@ -127,7 +118,7 @@ export class ClusterSession implements Session, RemoteJobContext {
     return job as Job<In>;
   }
 
-  /** Makes this the run of a caller's distributed structures. */
+  /** Makes this the coordinator's run, which has block servers in place of jobs. */
   attachBlockServers(blockServers: WorkerListener): void {
     this.listeners.set(BLOCK_SERVER_JOB, blockServers);
   }
@@ -137,10 +128,10 @@ export class ClusterSession implements Session, RemoteJobContext {
   }
 
   enqueue(ticket: number): void {
-    // Any worker may pull the ticket, and it can claim the batch only from a seat.
+    // Any worker may pull the ticket, and it can claim the batch only from a worker session.
     this.remotes?.openOnAllWorkers();
     if (this.unclaimed) this.unclaimed.add(ticket);
-    else this.early.push(ticket);
+    else this.earlyTickets.push(ticket);
   }
 
   awaitClosed(remote: RemoteSession): void {
@@ -152,16 +143,13 @@ export class ClusterSession implements Session, RemoteJobContext {
     this.remotes?.receive(frame);
   }
 
-  /** Takes in that workers have come or gone. */
+  /** Gives up the workers that have gone or fallen silent, and offers work to new ones. */
   workersChanged(): void {
     if (!this.services) return;
     for (const remote of this.remotes!.all.values()) {
-      if (this.services.workers.has(remote.worker) && remote.link.silentTicks <= SILENT_TICKS)
-        continue;
-      this.handleWorkerLoss(
-        remote,
-        remote.worker.announcement.draining ? 'left' : 'stopped answering',
-      );
+      const { worker, link } = remote;
+      if (!this.services.workers.has(worker) || link.silentTicks > SILENT_TICKS)
+        this.handleWorkerLoss(remote, worker.status.draining ? 'left' : 'stopped answering');
     }
     if (this.ending) return;
     if (!this.unclaimed!.isEmpty) this.remotes!.openOnAllWorkers();
@@ -210,13 +198,13 @@ export class ClusterSession implements Session, RemoteJobContext {
       }
     } finally {
       // The run does not wait for its Filters to clean up.
-      const isPrompt = this.closing.size === 0;
-      this.leaving = this.leaveSeats(withdrawn);
-      if (isPrompt) await this.leaving;
+      const hasNoCleanup = this.closing.size === 0;
+      this.leaving = this.closeRemotes(withdrawn);
+      if (hasNoCleanup) await this.leaving;
     }
   }
 
-  /** Tells the seats that there are, and through `begin` those to come. */
+  /** Tells the open worker sessions, and through `begin` any later ones. */
   private abort(id: string, signal: AbortSignal): void {
     const reason = encodeReason(signal.reason);
     this.begin.aborted.set(id, reason);
@@ -224,7 +212,7 @@ export class ClusterSession implements Session, RemoteJobContext {
       link.send({ type: 'abort', signal: id, reason });
   }
 
-  private async leaveSeats(withdrawn: Promise<unknown> | undefined): Promise<void> {
+  private async closeRemotes(withdrawn: Promise<unknown> | undefined): Promise<void> {
     for (const listener of this.abortListeners) listener[Symbol.dispose]();
     if (this.closing.size > 0) {
       await waitAtMost(SHUTDOWN_MS, new Promise<void>((resolve) => (this.onAllClosed = resolve)));
@@ -232,7 +220,7 @@ export class ClusterSession implements Session, RemoteJobContext {
     for (const remote of this.remotes?.all.values() ?? []) this.remotes!.remove(remote);
     const released = this.services?.connection.buckets.release(this.id);
     await waitAtMost(CLEANUP_MS, Promise.all([withdrawn, released]));
-    this.release?.();
+    this.runSubscription?.unsubscribe();
     this.onEnd();
   }
 
@@ -243,7 +231,7 @@ export class ClusterSession implements Session, RemoteJobContext {
     if (message.type === 'failed')
       return this.fail(this.captured.codec.decodeThrown(message.error));
     if (message.type === 'spans') {
-      const { host, pid } = remote.worker.announcement;
+      const { host, pid } = remote.worker.status;
       this.onSpans?.(message.spans, message.thread, `${host}:${pid}`);
     } else if (message.type === 'claim') {
       this.unclaimed!.claimed(message.ticket);
@@ -255,7 +243,8 @@ export class ClusterSession implements Session, RemoteJobContext {
       this.listeners.get(message.job)?.receive(remote, message.member, message.body);
     } else {
       this.deaths++;
-      this.listeners.get(message.job)?.lost(remote, message.member, unpackLoss(message.loss));
+      const cause = plainCodec.decodeThrown(message.cause) as Error;
+      this.listeners.get(message.job)?.lost(remote, message.member, { ...message.loss, cause });
     }
   }
 
@@ -271,14 +260,12 @@ export class ClusterSession implements Session, RemoteJobContext {
   }
 
   private handleWorkerLoss(remote: RemoteSession, how: 'left' | 'stopped answering'): void {
-    const { host, pid } = remote.worker.announcement;
+    const { host, pid } = remote.worker.status;
     const cause = new Error(`The worker on ${host}, process ${pid}, ${how}.`);
     this.setClosing(remote, 0);
     this.audited(remote);
     const loss = { cause, overdue: false, culprit: 'unknown' } as const;
-    const affected = [...this.listeners.values()].filter((one) =>
-      one.lost(remote, undefined, loss),
-    );
-    if (affected.length > 0) this.deaths++;
+    const hadWork = [...this.listeners.values()].map((one) => one.lost(remote, undefined, loss));
+    if (hadWork.includes(true)) this.deaths++;
   }
 }

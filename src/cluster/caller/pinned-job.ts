@@ -3,7 +3,7 @@ import type { MemberPlacement } from '../protocol.js';
 import { RemoteJob, type WorkerListener } from './remote-job.js';
 import type { RemoteSession } from './remote-sessions.js';
 
-/** A job whose members each stay on one worker's thread: a lone worker, a Filter, or peers. */
+/** A job whose members each stay on one worker's thread: a lone Atomic, a Filter, or peers. */
 export class PinnedJob extends RemoteJob implements WorkerListener {
   /** The members that are running. */
   private readonly members = new Map<number, RemoteSession>();
@@ -22,10 +22,10 @@ export class PinnedJob extends RemoteJob implements WorkerListener {
   }
 
   isWaiting(): boolean {
-    // The survivors of a group learn of a loss from the replacement's post.
-    const short =
+    // The survivors of a group learn of a loss from the replacement's placement.
+    const lacksPeer =
       this.spec.peers === true && this.busy && this.members.size < this.spec.places.length;
-    return !this.closed && (this.backlog.length > 0 || short);
+    return !this.closed && (this.backlog.length > 0 || lacksPeer);
   }
 
   receive(remote: RemoteSession, member: number, body: unknown): void {
@@ -37,7 +37,7 @@ export class PinnedJob extends RemoteJob implements WorkerListener {
       (m) => this.members.get(m) === remote && (member ?? m) === m,
     );
     for (const m of gone) {
-      // Until its turn a member still counts as running, so what is sent to it is lost with it.
+      // Until this loop reaches it a member counts as running, so what is sent to it is lost with it.
       this.members.delete(m);
       const kept = this.backlog.filter((entry) => entry.member !== m);
       this.backlog.splice(0, Infinity, ...kept);

@@ -4,8 +4,8 @@ import { RemoteJob, type WorkerListener } from './remote-job.js';
 import type { RemoteSession, RemoteThread } from './remote-sessions.js';
 
 /**
- * A claim wins a lane for the batches of this long, which hides the round trips. Then the lane goes
- * back to the queue, where other runs have their turn.
+ * A worker that claims a lane is sent its batches directly for this long, which hides the round
+ * trips. Then the lane goes back to the work queue, so that other runs get threads too.
  */
 const LEASE_MS = 500;
 
@@ -62,7 +62,7 @@ export class QueuedJob extends RemoteJob implements WorkerListener {
     if (this.closed) return;
     if (message.type === 'report') {
       const lane = this.byBatch.get(message.id);
-      // A batch that crossed with the news of its thread's death has been given up.
+      // The batch has already been counted as lost, with a thread that died.
       if (lane?.target?.remote !== remote || lane.target.thread !== thread) return;
       if (message.rest === 0) this.finish(lane, message.id);
     }
@@ -83,7 +83,7 @@ export class QueuedJob extends RemoteJob implements WorkerListener {
   }
 
   protected route(_member: number, body: Uint8Array, message: ToLanes): void {
-    if (message.type !== 'batch') return this.post(this.byBatch.get(message.id)!.target!, body);
+    if (message.type !== 'batch') return this.sendWork(this.byBatch.get(message.id)!.target!, body);
     let lane = this.lanes.get(message.lane);
     if (!lane) {
       lane = { waiting: [], running: new Set(), target: undefined, leaseEnd: 0, ticket: undefined };
@@ -112,10 +112,7 @@ export class QueuedJob extends RemoteJob implements WorkerListener {
       lane.ticket = this.context.nextNumber();
       this.byTicket.set(lane.ticket, lane);
       this.context.enqueue(lane.ticket);
-    } else if (
-      performance.now() < lane.leaseEnd &&
-      !lane.target.remote.worker.announcement.draining
-    ) {
+    } else if (performance.now() < lane.leaseEnd && !lane.target.remote.worker.status.draining) {
       this.lease(lane);
     }
   }
@@ -124,10 +121,10 @@ export class QueuedJob extends RemoteJob implements WorkerListener {
     const { id, body } = lane.waiting.shift()!;
     lane.running.add(id);
     this.byBatch.set(id, lane);
-    this.post(lane.target!, body, ticket);
+    this.sendWork(lane.target!, body, ticket);
   }
 
-  private post({ remote, thread }: RemoteThread, body: Uint8Array, ticket?: number): void {
+  private sendWork({ remote, thread }: RemoteThread, body: Uint8Array, ticket?: number): void {
     const spec = this.remotes.has(remote) ? undefined : this.spec;
     const lanes = Math.max(this.spec.freeLanes!, this.lanes.size);
     const share = Math.ceil(lanes / Math.max(1, this.context.threads));

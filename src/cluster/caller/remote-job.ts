@@ -1,5 +1,5 @@
 import type { Job, JobListener, JobSpec, Loss } from '../../runtime/executor.js';
-import { toBytes } from '../transport/message-signer.js';
+import { toBytes } from '../transport/value-bytes.js';
 import type { RemoteSession, RemoteSessions } from './remote-sessions.js';
 
 /** What a job needs of its session. */
@@ -10,22 +10,22 @@ export interface RemoteJobContext {
   readonly threads: number;
   nextNumber(): number;
   enqueue(ticket: number): void;
-  /** Keeps the seat until it has confirmed a `close`. */
+  /** Keeps the worker session open until it has confirmed a `close`. */
   awaitClosed(remote: RemoteSession): void;
 }
 
-/** Something of a run's that has a part on its seats: a job, or the depots. */
+/** Gets what workers send for one job, or for the block servers, and is told as workers come and go. */
 export interface WorkerListener {
   /** Workers may have come or gone. */
   workersChanged(): void;
   /** Whether it has messages that no worker has taken. */
   isWaiting(): boolean;
   receive(remote: RemoteSession, member: number, body: unknown): void;
-  /** With no member, the whole seat is lost. Says whether it had anything there. */
+  /** With no member, the whole worker session is lost. Says whether it had work there. */
   lost(remote: RemoteSession, member: number | undefined, loss: Loss): boolean;
 }
 
-/** The caller's end of a job whose actors are on workers. */
+/** The caller's end of a job whose actors are on workers: the base of `PinnedJob` and `QueuedJob`. */
 export abstract class RemoteJob implements Job<unknown> {
   protected busy = false;
   protected closed = false;
@@ -62,6 +62,6 @@ export abstract class RemoteJob implements Job<unknown> {
   /** `body` is `message` as bytes. */
   protected abstract route(member: number, body: Uint8Array, message: unknown): void;
 
-  /** Forgets all that the job holds, and gives the seats that it was on. */
+  /** Forgets all that the job holds, and gives the worker sessions that it was on. */
   protected abstract clear(): Iterable<RemoteSession>;
 }

@@ -4,7 +4,7 @@ import { ReliableLink } from '../transport/reliable-link.js';
 import type { FromWorker, ToWorker } from '../protocol.js';
 import type { KnownWorker, WorkerRegistry } from './worker-registry.js';
 
-/** One worker's part in one run. */
+/** The caller's end of a worker session: one worker's part in one run. */
 export interface RemoteSession {
   readonly id: string;
   readonly worker: KnownWorker;
@@ -24,31 +24,26 @@ interface RemoteSessionListener {
   left(remote: RemoteSession): void;
 }
 
-/** A run's seats, and the threads that its places stand for. */
+/** A run's sessions on the workers, and the worker thread that each of its places stands for. */
 export class RemoteSessions {
   readonly all = new Map<string, RemoteSession>();
   private readonly threads = new Map<number, RemoteThread>();
-  /** Also of the seats that were removed, to tell a worker that comes back. */
+  /** Also of removed sessions, so that a worker that comes back is told that they are closed. */
   private readonly links = new Map<string, RemoteSession['link']>();
 
   constructor(
     private readonly run: string,
     private readonly connection: SignedConnection,
     private readonly workers: WorkerRegistry,
-    private readonly events: RemoteSessionListener,
+    private readonly listener: RemoteSessionListener,
   ) {}
 
-  /** The run's seat on `worker`, with its functions on their way there. */
-  openOn(worker: KnownWorker): RemoteSession {
+  /** The run's session on `worker`. A new one is sent the run's functions. */
+  private openOn(worker: KnownWorker): RemoteSession {
     for (const remote of this.all.values()) if (remote.worker === worker) return remote;
-    const id = `${worker.announcement.id}.${this.links.size + 1}`;
-    const address = {
-      run: this.run,
-      from: this.connection.id,
-      to: id,
-      beat: worker.announcement.beat,
-    };
-    const { begin, receive, fail, left } = this.events;
+    const id = `${worker.status.id}.${this.links.size + 1}`;
+    const address = { run: this.run, from: this.connection.id, to: id, beat: worker.status.beat };
+    const { begin, receive, fail, left } = this.listener;
     const link: RemoteSession['link'] = new ReliableLink(this.connection, address, {
       receive: (message) => receive(remote, message),
       left: () => left(remote),
@@ -65,7 +60,7 @@ export class RemoteSessions {
     this.links.get(frame.from)?.receive(frame);
   }
 
-  /** The run's seats on all the workers that take work. */
+  /** The run's sessions on all the workers that take work. */
   openOnAllWorkers(): RemoteSession[] {
     return this.workers.usable.map((worker) => this.openOn(worker));
   }
@@ -73,17 +68,14 @@ export class RemoteSessions {
   /** A place keeps its thread while that is usable. Undefined if there is no worker. */
   threadFor(place: number): RemoteThread | undefined {
     const known = this.threads.get(place);
-    if (known && !known.remote.worker.announcement.draining) return known;
+    if (known && !known.remote.worker.status.draining) return known;
     this.releasePlace(place);
-    const assigned = [...this.threads.values()];
     let best: { worker: KnownWorker; thread: number; load: number } | undefined;
     for (const worker of this.workers.usable) {
+      const assigned = [...this.threads.values()].filter(({ remote }) => remote.worker === worker);
       worker.load.forEach((all, thread) => {
         // The run's own places are spread first, and then it avoids the caller's other runs.
-        const own = assigned.filter(
-          (target) => target.remote.worker === worker && target.thread === thread,
-        ).length;
-        const load = own * 1e6 + all;
+        const load = assigned.filter((target) => target.thread === thread).length * 1e6 + all;
         if (!best || load < best.load) best = { worker, thread, load };
       });
     }

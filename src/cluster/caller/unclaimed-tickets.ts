@@ -1,14 +1,14 @@
 import type { OssatureError } from '../../serialize/errors.js';
 import type { WorkQueue } from '../transport/work-queue.js';
 
-/** Tickets are offered again this often, in case the server has lost them. */
+/** Tickets are enqueued again this often, in case the server has lost them. */
 const REQUEUE_TICKS = 10;
 
 /** A run's tickets that are in the work queue, and that no worker has claimed yet. */
 export class UnclaimedTickets {
-  /** Why the server has taken none for that many ticks. */
+  /** Why the server refuses tickets, and for how many ticks it has done so. */
   failure: { readonly error: OssatureError; ticks: number } | undefined;
-  /** Each with its number in the stream, if it got there. */
+  /** Each ticket's sequence number in the stream, once the server has accepted it. */
   private readonly open = new Map<number, Promise<number | void>>();
   private ticks = 0;
 
@@ -42,7 +42,7 @@ export class UnclaimedTickets {
     }, this.recordFailure);
   }
 
-  /** Call it only while the server is there. */
+  /** Call it only while connected. */
   tick(): void {
     if (this.isEmpty) this.failure = undefined;
     if (this.failure) this.failure.ticks++;

@@ -5,48 +5,40 @@ import { VERSION, type WorkerAnnouncement } from '../protocol.js';
 export const SILENT_TICKS = 8;
 
 export interface KnownWorker {
-  announcement: WorkerAnnouncement;
+  status: WorkerAnnouncement;
   silentTicks: number;
   /** For each of its threads, how many of this caller's places are on it. */
   readonly load: number[];
 }
 
-/** The workers that a caller knows of. */
+/** The workers that a caller knows of, from their announcements. */
 export class WorkerRegistry {
   private readonly known = new Map<string, KnownWorker>();
-  /** The last beat of each worker that has gone, so that a replayed hello cannot bring it back. */
+  /** The last beat of each worker that has gone, so that a replayed announcement cannot bring it back. */
   private readonly gone = new Map<string, number>();
 
   /** Those that take new work. */
   get usable(): KnownWorker[] {
     const all = [...this.known.values()];
-    return all.filter(
-      ({ announcement }) => !announcement.draining && announcement.version === VERSION,
-    );
+    return all.filter(({ status }) => !status.draining && status.version === VERSION);
   }
 
   get threads(): number {
-    return this.usable.reduce((sum, { announcement }) => sum + announcement.threads, 0);
+    return this.usable.reduce((sum, { status }) => sum + status.threads, 0);
   }
 
   has(worker: KnownWorker): boolean {
-    return this.known.get(worker.announcement.id) === worker;
+    return this.known.get(worker.status.id) === worker;
   }
 
   /** Says whether the set of usable workers may have changed. */
-  update(announcement: WorkerAnnouncement): boolean {
-    const worker = this.known.get(announcement.id);
-    if (announcement.beat < (worker?.announcement.beat ?? this.gone.get(announcement.id) ?? 0))
-      return false;
-    if (announcement.leaving) return this.forget(announcement, Infinity);
-    const changed = worker?.announcement.draining !== announcement.draining;
-    if (worker) Object.assign(worker, { announcement, silentTicks: 0 });
-    else
-      this.known.set(announcement.id, {
-        announcement,
-        silentTicks: 0,
-        load: new Array(announcement.threads).fill(0),
-      });
+  update(status: WorkerAnnouncement): boolean {
+    const worker = this.known.get(status.id);
+    if (status.beat < (worker?.status.beat ?? this.gone.get(status.id) ?? 0)) return false;
+    if (status.leaving) return this.forget(status, Infinity);
+    const changed = worker?.status.draining !== status.draining;
+    if (worker) Object.assign(worker, { status, silentTicks: 0 });
+    else this.known.set(status.id, { status, silentTicks: 0, load: Array(status.threads).fill(0) });
     return changed;
   }
 
@@ -56,16 +48,14 @@ export class WorkerRegistry {
     for (const worker of this.known.values()) {
       worker.silentTicks = connected ? worker.silentTicks + 1 : 0;
       if (worker.silentTicks > SILENT_TICKS)
-        changed = this.forget(worker.announcement, worker.announcement.beat + 1);
+        changed = this.forget(worker.status, worker.status.beat + 1);
     }
     return changed;
   }
 
-  /** Why there is none to use. */
+  /** Says why no worker is usable. */
   noWorkerError(servers: string, waitMs: number): OssatureError {
-    const other = [...this.known.values()].find(
-      ({ announcement }) => announcement.version !== VERSION,
-    )?.announcement;
+    const other = [...this.known.values()].find(({ status }) => status.version !== VERSION)?.status;
     if (other) {
       const message = `The worker on ${other.host} has ossature ${other.version}, but this program has ${VERSION}, and no worker matches. Install the same version on both.`;
       return new OssatureError('VERSION_MISMATCH', message);

@@ -1,83 +1,34 @@
-import { plainCodec } from '../protocol.js';
-import type { BlockReply, BlockServerMessage, BlockRequest } from './protocol.js';
+import { PendingRequests } from '../../runtime/pending-requests.js';
+import {
+  settleRequest,
+  type BlockRequest,
+  type BlockServerMessage,
+  type Reply,
+} from './protocol.js';
 
-/** A link queues all that it is given, so this bounds the copies that wait in memory. */
-const WINDOW = 4;
-
-interface Question {
-  readonly server: string;
-  resolve(answer: unknown): void;
-  reject(error: unknown): void;
-}
-
-/** The errands that one party has sent, and has had no answer to. */
+/** Sends requests to block servers and awaits their replies. The coordinator and each server have one. */
 export class BlockRequests {
-  private readonly open = new Map<number, Question>();
-  private readonly gone = new Map<string, unknown>();
-  private lastId = 0;
+  private readonly pending = new PendingRequests<string>();
+  /** The servers that are lost, each with the error that requests to it fail with. */
+  readonly lostServers = new Map<string, unknown>();
 
   constructor(private readonly send: (server: string, message: BlockServerMessage) => void) {}
 
-  ask<Result>(server: string, request: BlockRequest): Promise<Result> {
-    return new Promise((resolve, reject) => {
-      if (this.gone.has(server)) throw this.gone.get(server);
-      this.send(server, { type: 'request', id: ++this.lastId, request });
-      this.open.set(this.lastId, { server, resolve: resolve as Question['resolve'], reject });
-    });
+  request<Value>(server: string, request: BlockRequest): Promise<Value> {
+    if (this.lostServers.has(server)) return Promise.reject(this.lostServers.get(server));
+    return this.pending.request(
+      (id) => this.send(server, { type: 'request', id, request }),
+      server,
+    );
   }
 
-  hear(message: BlockReply): void {
-    const question = this.open.get(message.id);
-    this.open.delete(message.id);
-    if (message.type === 'answer') question?.resolve(message.answer);
-    else question?.reject(plainCodec.decodeThrown(message.thrown));
+  receive(reply: Reply): void {
+    settleRequest(this.pending, reply);
   }
 
-  isGone(server: string): boolean {
-    return this.gone.has(server);
-  }
-
-  /** The next run names its seats afresh. */
-  forget(): void {
-    this.gone.clear();
-  }
-
-  /** Fails the questions to `seat`, now and for good; with no seat, all that are open now. */
+  /** Fails the pending and future requests to `server`; with no server, all that are pending. */
   fail(error: unknown, server?: string): void {
-    if (server !== undefined) this.gone.set(server, error);
-    for (const [id, question] of this.open) {
-      if ((server ?? question.server) !== question.server) continue;
-      this.open.delete(id);
-      question.reject(error);
-    }
+    if (server !== undefined) this.lostServers.set(server, error);
+    this.pending.rejectAll(error, server);
   }
-}
-
-/** As `Promise.all`, but nothing is still going on when it rejects. */
-export async function whenAll<Result>(work: readonly Promise<Result>[]): Promise<Result[]> {
-  await Promise.allSettled(work);
-  return Promise.all(work);
-}
-
-/** Does `work` for each item, with a few at a time on their way. Items are made as they are needed. */
-export async function forEachWindowed<Item>(
-  items: IterableIterator<Item>,
-  work: (item: Item) => Promise<unknown>,
-): Promise<void> {
-  const lane = async (): Promise<void> => {
-    for (const item of items) await work(item);
-  };
-  await whenAll(Array.from({ length: WINDOW }, lane));
-}
-
-export function groupBy<Item, Key>(
-  items: Iterable<Item>,
-  keyOf: (item: Item) => Key,
-): Map<Key, Item[]> {
-  const groups = new Map<Key, Item[]>();
-  for (const item of items) {
-    const key = keyOf(item);
-    if (!groups.get(key)?.push(item)) groups.set(key, [item]);
-  }
-  return groups;
 }

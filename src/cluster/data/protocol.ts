@@ -1,12 +1,13 @@
-// What the liaison and the depots say to each other. README.md has the invariants.
-import type { ExportName } from '../../modules.js';
+// The messages between the coordinator and the block servers. README.md has the invariants.
+import type { PendingRequests } from '../../runtime/pending-requests.js';
 import type { Packet } from '../../serialize/contract.js';
 import type { ElementType } from '../../data/element-types.js';
-import type { Block, Operand, Piece, Transfer } from '../../data/engine/store.js';
+import type { Block, ComputeTask, Operand, Piece, Transfer } from '../../data/engine/store.js';
 import type { TaskReport, ViewMessage } from '../../data/threads/messages.js';
-import type { EncodedElements } from './element-encoding.js';
+import { plainCodec } from '../protocol.js';
+import type { Payload } from './element-encoding.js';
 
-/** A block's elements at one seat. A key is never used again, so a late write harms nothing. */
+/** A block's elements on one block server. A key is never used again, so a late write harms nothing. */
 export interface Replica extends Block {
   readonly server: string;
   readonly key: number;
@@ -14,18 +15,19 @@ export interface Replica extends Block {
 
 export type TransferOf<End> = Omit<Transfer, 'from' | 'to'> & { from: End; to: End };
 
-/** A transfer that brings its source along, without the gaps between its rows. */
+/** A transfer that carries its source elements, packed with no gaps between the rows. */
 export type BlockWrite = Omit<TransferOf<Replica>, 'from'> & {
   readonly type: ElementType;
-  readonly elements: EncodedElements;
+  readonly payload: Payload;
 };
 
+/** A user's function and its arguments as plain data. Here and below, `Ref` stands for a block. */
 export interface CallOf<Ref> {
-  /** As `Code.id`. */
+  /** As `FunctionCode.id`. */
   readonly id: number;
   readonly bundle: Uint8Array;
   readonly needsAudit: boolean;
-  readonly family: string;
+  readonly codeKey: string;
   readonly args: readonly unknown[];
   readonly views: readonly (Omit<ViewMessage, 'blocks'> & {
     readonly whole: boolean;
@@ -33,16 +35,10 @@ export interface CallOf<Ref> {
   })[];
 }
 
-/** An order to compute, as plain data. */
-export interface ComputeOf<Ref> {
-  readonly kind: 'compute';
-  readonly kernel: ExportName;
-  readonly params: unknown;
-  readonly pieces: readonly Piece[];
+/** A `ComputeTask` and the options of its request, as plain data. */
+export interface ComputeOf<Ref> extends Omit<ComputeTask, 'operands' | 'calls'> {
   readonly operands: readonly { blocks: readonly Ref[]; access: Operand['access'] }[];
   readonly calls: readonly CallOf<Ref>[];
-  readonly callSteps?: readonly number[];
-  readonly weight: number;
   readonly skipped: readonly number[];
   readonly wantsResults: boolean;
 }
@@ -63,15 +59,15 @@ export interface ScatterOf<Ref> {
 
 export type TaskOf<Ref> = ComputeOf<Ref> | ExchangeOf<Ref> | ScatterOf<Ref>;
 
-/** What a scatter brings to one partition. */
+/** What a scatter writes to one partition. */
 export interface ScatterWrite {
   readonly marks: Replica;
   readonly to: Replica | undefined;
   readonly offsets: Int32Array;
-  readonly elements: EncodedElements | undefined;
+  readonly payload: Payload | undefined;
 }
 
-/** What a depot is asked to do. In a task, a block that it does not need has no seat or key. */
+/** What a block server is asked to do. In a task, a block that it does not need has key 0. */
 export type BlockRequest =
   | TaskOf<Replica>
   | { readonly kind: 'prepare'; readonly classes: Uint8Array | undefined }
@@ -79,33 +75,43 @@ export type BlockRequest =
   | { readonly kind: 'writeScattered'; readonly writes: readonly ScatterWrite[] }
   | { readonly kind: 'read'; readonly from: Replica; readonly at: number; readonly count: number };
 
-/** The answer to an order to compute. Only the caller decodes what is in it. */
+/** The reply to a compute task. Only the caller decodes what is in it. */
 export type ComputeResult = Pick<TaskReport, 'results' | 'faults'>;
 
-export type BlockReply =
-  | { readonly type: 'answer'; readonly id: number; readonly answer: unknown }
-  | { readonly type: 'refusal'; readonly id: number; readonly thrown: Packet };
+/** From a block server or the coordinator, to the request with that id. */
+export type Reply =
+  | { readonly type: 'reply'; readonly id: number; readonly value: unknown }
+  | { readonly type: 'error'; readonly id: number; readonly thrown: Packet };
 
 export type BlockServerMessage =
-  | BlockReply
+  | Reply
   | { readonly type: 'request'; readonly id: number; readonly request: BlockRequest }
   | { readonly type: 'drop'; readonly keys: readonly number[] }
-  | { readonly type: 'gone'; readonly server: string; readonly reason: string };
+  | { readonly type: 'serverLost'; readonly server: string; readonly reason: string };
+
+export const destinationOf = ({ to }: { to: Replica }): string => to.server;
+
+export function errorReply(id: number, error: unknown): Reply {
+  return { type: 'error', id, thrown: plainCodec.encodeThrown(error) };
+}
+
+export function settleRequest<Peer>(pending: PendingRequests<Peer>, reply: Reply): void {
+  if (reply.type === 'reply') pending.take(reply.id)?.resolve(reply.value);
+  else pending.take(reply.id)?.reject(plainCodec.decodeThrown(reply.thrown));
+}
 
 /** The same task, with each block replaced by what `swap` gives for it. */
 export function mapBlocks<From, To>(
   task: ComputeOf<From>,
   swap: (block: From) => To,
 ): ComputeOf<To> {
+  const swapAll = (blocks: readonly From[]): To[] => blocks.map(swap);
   return {
     ...task,
-    operands: task.operands.map(({ blocks, access }) => ({ blocks: blocks.map(swap), access })),
+    operands: task.operands.map(({ blocks, access }) => ({ blocks: swapAll(blocks), access })),
     calls: task.calls.map((call) => ({
       ...call,
-      views: call.views.map((view) => ({
-        ...view,
-        lists: view.lists.map((list) => list.map(swap)),
-      })),
+      views: call.views.map((view) => ({ ...view, lists: view.lists.map(swapAll) })),
     })),
   };
 }

@@ -7,7 +7,7 @@ const CHUNK_BYTES = 512 * 1024;
 /** The client would wait for ever for the rest of an object that the server has lost. */
 const STALL_MS = 5000;
 
-/** Travels in an authenticated frame, so its tag vouches for the object. */
+/** A reference to an object. It travels in a signed frame, so its HMAC `tag` authenticates the object. */
 export interface StoredObject {
   readonly name: string;
   readonly size: number;
@@ -64,7 +64,7 @@ export class LargeMessageBuckets {
     return bytes;
   }
 
-  /** Deletes the run's bucket, if this party has used it. */
+  /** Deletes the run's bucket, if this connection has used it. */
   async release(run: string): Promise<void> {
     if (this.used.has(run)) await this.delete(run);
   }

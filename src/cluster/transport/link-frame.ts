@@ -1,16 +1,16 @@
-// What one NATS message of a link holds: a header, and after it the bytes of a piece, if any.
-import { fromBytes, toBytes } from './message-signer.js';
+// A frame is one NATS message of a link: a header, and after it the bytes of a fragment, if any.
+import { fromBytes, toBytes } from './value-bytes.js';
 import type { StoredObject } from './large-message-buckets.js';
 
 export interface LinkAddress {
   readonly run: string;
   readonly from: string;
   readonly to: string;
-  /** From a caller: the worker's beat when the seat was made. */
+  /** From a caller: the worker's beat when the worker session was opened. */
   readonly beat?: number | undefined;
 }
 
-/** A piece of a message of `size` bytes. */
+/** Part of a message of `size` bytes. */
 export interface Fragment {
   readonly seq: number;
   readonly size: number;
@@ -19,16 +19,17 @@ export interface Fragment {
 
 export interface LinkHeartbeat {
   readonly tick: number;
+  /** How many fragments the sender has published. */
   readonly published: number;
-  /** Asks for all after this number. */
-  readonly again?: number | undefined;
+  /** Asks for the fragments after this number to be sent again. */
+  readonly resendAfter?: number | undefined;
   /** The sender has closed the link. */
-  readonly last: boolean;
+  readonly closed: boolean;
 }
 
 export type LinkFrame = LinkAddress & { readonly ack: number } & (Fragment | LinkHeartbeat);
 
-/** A piece stays out of the header, since V8 would write the whole buffer that it is a view of. */
+/** A fragment's content stays out of the header, since V8 would write the whole buffer that it is a view of. */
 export function writeFrame(frame: LinkFrame): Uint8Array[] {
   if (!('seq' in frame && frame.content instanceof Uint8Array)) return [toBytes(frame)];
   return [toBytes({ ...frame, content: frame.content.length }), frame.content];

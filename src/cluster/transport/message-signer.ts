@@ -1,31 +1,10 @@
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import { Deserializer, Serializer } from 'node:v8';
-import { OssatureError } from '../../serialize/errors.js';
 
 const TAG_BYTES = 32;
 
-/** Structured clone as bytes. V8's plain serializer keeps views with their buffers, as clone does. */
-export function toBytes(value: unknown): Buffer {
-  const serializer = new Serializer();
-  try {
-    serializer.writeHeader();
-    serializer.writeValue(value);
-  } catch (cause) {
-    const message = `A value cannot go to another host (${(cause as Error).message}). A SharedArrayBuffer, Blob or KeyObject exists only in one process: send its bytes.`;
-    throw new OssatureError('NOT_SERIALIZABLE', message, { cause });
-  }
-  return serializer.releaseBuffer();
-}
-
-export function fromBytes<T>(bytes: Uint8Array): T {
-  const deserializer = new Deserializer(bytes);
-  deserializer.readHeader();
-  return deserializer.readValue() as T;
-}
-
-/** Authenticates messages with the cluster's secret. A message is valid on its own subject only. */
+/** Signs and verifies messages with an HMAC of the cluster's secret. A message is valid on its own subject only. */
 export class MessageSigner {
-  /** The same for all who have the secret, and safe to show. */
+  /** Names the cluster's subjects and streams. It is derived from the secret, and safe to show. */
   readonly namespace: string;
   readonly #key: Buffer;
 

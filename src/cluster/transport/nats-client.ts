@@ -32,9 +32,8 @@ export async function loadNats(): Promise<NatsModules> {
 
 export async function connect(
   { core }: NatsModules,
-  settings: ConnectionSettings,
+  { servers, login, creds, tls }: ConnectionSettings,
 ): Promise<NatsConnection> {
-  const { servers, login, creds, tls } = settings;
   try {
     return await core.connect({
       ...login,

@@ -1,19 +1,14 @@
 import { OssatureError } from '../../serialize/errors.js';
 import type { SignedConnection } from './signed-connection.js';
-import {
-  writeFrame,
-  type LinkAddress,
-  type LinkFrame,
-  type Fragment,
-  type LinkHeartbeat,
-} from './link-frame.js';
+import type { Fragment, LinkAddress, LinkFrame, LinkHeartbeat } from './link-frame.js';
+import { writeFrame } from './link-frame.js';
 import { connectionIdOf } from '../protocol.js';
-import { fromBytes, toBytes } from './message-signer.js';
+import { fromBytes, toBytes } from './value-bytes.js';
 import type { StoredObject } from './large-message-buckets.js';
 
-/** What may be on its way unacknowledged. The server drops a client that falls 64 MiB behind. */
+/** The send window: what may be unacknowledged. The server drops a client that falls 64 MiB behind. */
 const WINDOW_BYTES = 4 << 20;
-/** What a frame counts for in the window, besides its piece. */
+/** What a frame counts for in the window, besides its fragment. */
 const FRAME_BYTES = 256;
 /**
  * A longer message goes through the object store, in objects of this size, so that one is fetched
@@ -32,18 +27,18 @@ export interface LinkListener<In> {
 
 interface OutgoingFragment {
   readonly bytes: Uint8Array;
-  /** Of the whole message. */
+  /** The length of the whole message. */
   readonly size: number;
-  /** What all earlier pieces count for in the window. */
+  /** What all earlier fragments count for in the window. */
   readonly position: number;
 }
 
 /**
- * One run's messages between two parties, on NATS subjects. They are cut into numbered pieces, so
- * each is delivered once and in order, whether the server restarts or somebody replays it.
+ * One run's messages between two processes, on NATS subjects. They are split into numbered fragments,
+ * so each is delivered once and in order, even if the server restarts or somebody replays it.
  */
 export class ReliableLink<Out, In> {
-  /** For how many ticks nothing has been heard. */
+  /** For how many ticks nothing has been received. */
   silentTicks = 0;
   /** What has not been acknowledged, from number `acked + 1` on. */
   private readonly outbox: OutgoingFragment[] = [];
@@ -55,7 +50,7 @@ export class ReliableLink<Out, In> {
   /** What has been accepted and not taken, from number `taken + 1` on. */
   private inbox: Fragment[] = [];
   private taken = 0;
-  /** What the pieces that were taken since the last frame went out count for in the window. */
+  /** What the fragments that were taken since the last frame went out count for in the window. */
   private unacknowledgedBytes = 0;
   private partial: { readonly bytes: Uint8Array; at: number } | undefined;
   private downloading = false;
@@ -90,8 +85,8 @@ export class ReliableLink<Out, In> {
   }
 
   receive(frame: LinkFrame): void {
-    // The news that this side has closed may have been lost.
-    if (this.closed) return 'tick' in frame && !frame.last ? this.sendHeartbeat() : undefined;
+    // The heartbeat that said that this side has closed may have been lost.
+    if (this.closed) return 'tick' in frame && !frame.closed ? this.sendHeartbeat() : undefined;
     if (frame.ack > this.acked) {
       this.outbox.splice(0, frame.ack - this.acked);
       this.acked = frame.ack;
@@ -133,29 +128,31 @@ export class ReliableLink<Out, In> {
     return this.taken + this.inbox.length;
   }
 
-  private accept(piece: Fragment): void {
-    if (piece.seq !== this.accepted + 1) return;
+  private accept(fragment: Fragment): void {
+    if (fragment.seq !== this.accepted + 1) return;
     this.silentTicks = 0;
-    this.inbox.push(piece);
+    this.inbox.push(fragment);
     this.drain();
   }
 
-  private receiveHeartbeat({ tick, published, again, last }: LinkHeartbeat): void {
+  private receiveHeartbeat({ tick, published, resendAfter, closed }: LinkHeartbeat): void {
     this.lastTickReceived = tick;
     this.silentTicks = 0;
-    if (last) {
+    if (closed) {
       this.discardQueues();
       return this.listener.left?.();
     }
-    if (again !== undefined) this.published = Math.max(this.acked, Math.min(this.published, again));
+    if (resendAfter !== undefined)
+      this.published = Math.max(this.acked, Math.min(this.published, resendAfter));
     // NATS keeps one publisher's order, so what was published before this and is not here is lost.
     if (published <= this.accepted || this.resendRequested) return;
     this.resendRequested = true;
     this.sendHeartbeat(this.accepted);
   }
 
-  private sendHeartbeat(again?: number): void {
-    this.publish({ tick: ++this.ticksSent, published: this.published, again, last: this.closed });
+  private sendHeartbeat(resendAfter?: number): void {
+    const { published, closed } = this;
+    this.publish({ tick: ++this.ticksSent, published, resendAfter, closed });
   }
 
   private publish(part: Fragment | LinkHeartbeat): void {
@@ -167,10 +164,10 @@ export class ReliableLink<Out, In> {
   private transmit(): void {
     const { outbox } = this;
     while (!this.uploading && this.published - this.acked < outbox.length) {
-      const piece = outbox[this.published - this.acked];
-      if (piece.position - outbox[0].position >= WINDOW_BYTES) return;
-      if (piece.bytes.length > this.connection.maxBody) return void this.upload(piece);
-      this.publish({ seq: ++this.published, size: piece.size, content: piece.bytes });
+      const fragment = outbox[this.published - this.acked];
+      if (fragment.position - outbox[0].position >= WINDOW_BYTES) return;
+      if (fragment.bytes.length > this.connection.maxBody) return void this.upload(fragment);
+      this.publish({ seq: ++this.published, size: fragment.size, content: fragment.bytes });
     }
   }
 
@@ -202,23 +199,23 @@ export class ReliableLink<Out, In> {
     if (this.unacknowledgedBytes >= WINDOW_BYTES / 4 && !this.closed) this.sendHeartbeat();
   }
 
-  /** Takes the first piece of the inbox, and delivers the message if that was its last. */
-  private take(piece: Uint8Array, size: number): void {
+  /** Takes the first fragment of the inbox, and delivers the message if that was its last. */
+  private take(fragment: Uint8Array, size: number): void {
     this.inbox.shift();
     this.taken++;
-    this.unacknowledgedBytes += this.windowCost(piece);
+    this.unacknowledgedBytes += this.windowCost(fragment);
     try {
-      const whole = piece.length === size ? piece : this.reassemble(piece, size);
+      const whole = fragment.length === size ? fragment : this.reassemble(fragment, size);
       if (whole) this.listener.receive(fromBytes<In>(whole));
     } catch (error) {
       this.listener.fail(error);
     }
   }
 
-  private reassemble(piece: Uint8Array, size: number): Uint8Array | undefined {
+  private reassemble(fragment: Uint8Array, size: number): Uint8Array | undefined {
     const partial = (this.partial ??= { bytes: Buffer.allocUnsafeSlow(size), at: 0 });
-    partial.bytes.set(piece, partial.at);
-    if ((partial.at += piece.length) < size) return undefined;
+    partial.bytes.set(fragment, partial.at);
+    if ((partial.at += fragment.length) < size) return undefined;
     this.partial = undefined;
     return partial.bytes;
   }
@@ -226,9 +223,9 @@ export class ReliableLink<Out, In> {
   private async download(stored: StoredObject, size: number): Promise<void> {
     this.downloading = true;
     try {
-      const piece = await this.connection.buckets.download(this.address.run, stored);
+      const fragment = await this.connection.buckets.download(this.address.run, stored);
       this.downloadFailures = 0;
-      if (!this.closed) this.take(piece, size);
+      if (!this.closed) this.take(fragment, size);
     } catch (cause) {
       // The gap that this leaves makes the sender store it again.
       this.inbox = [];

@@ -9,12 +9,12 @@ import type { WorkerAnnouncement } from '../protocol.js';
 import { MessageSigner } from './message-signer.js';
 import { LargeMessageBuckets } from './large-message-buckets.js';
 
-/** Room in a message for the frame and the tag around its body. */
+/** Room in a message for the frame's header and the signature. */
 const OVERHEAD_BYTES = 512;
 /** The server's usual limit. Longer messages would gain nothing, and hold up those behind them. */
 const MAX_MESSAGE_BYTES = 1 << 20;
 
-/** One party's connection to NATS. All that it publishes is sealed, and all that it hears is checked. */
+/** A caller's or worker's connection to NATS. It signs what it publishes, and verifies what arrives. */
 export class SignedConnection {
   /** Random, so that nothing that was sent to an earlier process is valid for this one. */
   readonly id = randomBytes(8).toString('hex');
@@ -75,9 +75,7 @@ export class SignedConnection {
 
   /** Listens to the workers, and asks them to announce themselves now. */
   discoverWorkers(receive: (announcement: WorkerAnnouncement) => void): void {
-    this.subscribe('hello', (body) =>
-      receive(JSON.parse(new TextDecoder().decode(body)) as WorkerAnnouncement),
-    );
+    this.subscribe('hello', (body) => receive(JSON.parse(new TextDecoder().decode(body))));
     this.publish('who');
   }
 
@@ -88,7 +86,7 @@ export class SignedConnection {
     });
   }
 
-  /** Only the server's word that nobody holds the run counts: a silent caller may just be busy. */
+  /** True only if the server says that nobody holds the run, since a silent caller may just be busy. */
   async isRunOver(run: string): Promise<boolean> {
     try {
       await this.client.request(this.subject(`run.${run}`), undefined, { timeout: 1000 });

@@ -28,13 +28,13 @@ export class WorkQueue {
 
   /** Makes the queue if it is missing. It is kept in memory, since callers can fill it again. */
   open(): Promise<Consumer> {
-    // The server may refuse one of two parties that make it at the same moment.
-    return this.make()
-      .catch(() => sleep(RETRY_MS).then(() => this.make()))
+    // The server may refuse one of two clients that make it at the same moment.
+    return this.create()
+      .catch(() => sleep(RETRY_MS).then(() => this.create()))
       .catch((cause: unknown) => Promise.reject(queueError(cause)));
   }
 
-  /** Gives its number in the stream. Offering a ticket again replaces it. */
+  /** Gives the ticket's sequence number in the stream. Enqueuing a ticket again replaces it. */
   async enqueue(run: string, number: number): Promise<number> {
     const subject = `${this.prefix}.${run}.${number}`;
     const { js, signer } = this.connection;
@@ -57,7 +57,7 @@ export class WorkQueue {
     await this.connection.jsm.streams.deleteMessage(this.stream, seq, false).catch(() => {});
   }
 
-  private async make(): Promise<Consumer> {
+  private async create(): Promise<Consumer> {
     const { jsm, js, nats } = this.connection;
     await jsm.streams.add({
       name: this.stream,

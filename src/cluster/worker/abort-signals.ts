@@ -28,7 +28,7 @@ export class RunAbortSignals {
     if (copy) settleSignalState(copy.state, reason);
   }
 
-  /** No more news can come, so the threads may let their copies go. */
+  /** No more aborts can arrive, so the threads may release their copies. */
   close(): void {
     for (const { state } of this.#copies.values()) settleSignalState(state);
   }

@@ -8,21 +8,22 @@ import { TICK_MS, VERSION, type WorkerAnnouncement } from '../protocol.js';
 import { WorkQueueConsumer } from './work-queue-consumer.js';
 import { WorkerSession } from './worker-session.js';
 
-/** A seat must be asked for within this many ticks, and is remembered as long once it has ended. */
+/** A session opens only for a beat at most this old, and is remembered as long once it has ended. */
 const FRESH_TICKS = 240;
 /** After this many silent ticks the server is asked, each tick, whether the caller is still there. */
 const QUIET_TICKS = 3;
 /** How many times in a row it must say no: a caller may be slower to reconnect than this worker. */
 const MISSED_CHECKS = 4;
+/** How often the buckets of dead callers are looked for. */
 const SWEEP_TICKS = 4;
-const MAX_LISTED = 100;
+const MAX_LISTED_RUNS = 100;
 
-/** A process that lends its threads to a cluster. */
+/** What `ossature worker` runs: it announces its threads, and opens a session for each run. */
 export class ClusterWorker {
   /** Resolves when the connection has ended for good, with the reason if that was not asked for. */
   readonly closed: Promise<Error | void>;
   private readonly sessions = new Map<string, WorkerSession>();
-  /** The beat at which each seat ended. With `FRESH_TICKS`, this keeps a seat from being replayed. */
+  /** The beat at which each session ended. With `FRESH_TICKS`, this keeps it from being replayed. */
   private readonly ended = new Map<string, number>();
   private readonly missedChecks = new WeakMap<WorkerSession, number>();
   private orphans: string[] = [];
@@ -43,13 +44,10 @@ export class ClusterWorker {
     connection.onReconnect = (): void => this.consumer.restart();
   }
 
-  static async start(
-    settings: ConnectionSettings,
-    threads: RuntimeOptions,
-  ): Promise<ClusterWorker> {
+  static async start(settings: ConnectionSettings, pool: RuntimeOptions): Promise<ClusterWorker> {
     // Stages see the program's arguments, and a worker's may have a password in a server's URL.
     process.argv.splice(2);
-    const runtime = new Runtime(threads);
+    const runtime = new Runtime(pool);
     const worker = new ClusterWorker(await SignedConnection.open(settings), runtime);
     try {
       await worker.consumer.start();
@@ -73,7 +71,7 @@ export class ClusterWorker {
     this.consumer.stop();
     this.announce();
     const end = performance.now() + limitMs;
-    const atRest = (): boolean => [...this.sessions.values()].every((t) => t.isAtRest);
+    const atRest = (): boolean => [...this.sessions.values()].every((one) => one.isAtRest);
     // Work that a caller sent before it heard of the draining may still arrive.
     do await sleep(100);
     while (!atRest() && performance.now() < end);
@@ -106,7 +104,8 @@ export class ClusterWorker {
   }
 
   private announce(leaving = false): void {
-    const runs = [...this.sessions.values()].flatMap(({ status }) => status ?? []);
+    const sessions = [...this.sessions.values()];
+    const runs = sessions.flatMap(({ status }) => status ?? []);
     const announcement: WorkerAnnouncement = {
       id: this.connection.id,
       host: hostname(),
@@ -114,14 +113,14 @@ export class ClusterWorker {
       threads: this.threads,
       version: VERSION,
       draining: this.draining,
-      partitionBytes: [...this.sessions.values()].reduce((sum, t) => sum + t.partitionBytes, 0),
-      runs: runs.slice(0, MAX_LISTED),
+      partitionBytes: sessions.reduce((sum, session) => sum + session.partitionBytes, 0),
+      runs: runs.slice(0, MAX_LISTED_RUNS),
       beat: this.beat,
       leaving,
     };
     const write = (): Buffer => Buffer.from(JSON.stringify(announcement));
     let body = write();
-    // The list of runs is only for `ossature status`, so it gives way to the server's limit.
+    // The list of runs is only for `ossature status`, so it is cut to fit the server's limit.
     while (body.length > this.connection.maxBody && announcement.runs.pop()) body = write();
     this.connection.publish('hello', body);
   }
@@ -138,7 +137,8 @@ export class ClusterWorker {
       if (session.caller.silentTicks < QUIET_TICKS) this.missedChecks.delete(session);
       else void this.checkCaller(session);
     }
-    if (this.beat % SWEEP_TICKS === 0 && this.connection.connected) this.sweep().catch(() => {});
+    if (this.beat % SWEEP_TICKS === 0 && this.connection.connected)
+      this.deleteOrphanBuckets().catch(() => {});
   }
 
   private async checkCaller(session: WorkerSession): Promise<void> {
@@ -149,7 +149,7 @@ export class ClusterWorker {
   }
 
   /** Deletes the buckets of runs that were over at this sweep and at the last. */
-  private async sweep(): Promise<void> {
+  private async deleteOrphanBuckets(): Promise<void> {
     const { connection, orphans } = this;
     const runs = await connection.buckets.runs();
     const over = await Promise.all(runs.map((run) => connection.isRunOver(run)));

@@ -1,13 +1,14 @@
-// Runs a job's program in a worker's thread, with peers that may be on other hosts.
+// Wraps a pinned job's actor, so that its peers, which may be on other hosts, are reached by links.
 import { loadModule } from '../../modules.js';
 import type { ActorModule, Actor, ActorFactory, ActorContext } from '../../runtime/executor.js';
+import type { MemberMessage } from '../protocol.js';
 
 export interface MemberConfig {
-  readonly program: ActorModule;
+  readonly module: ActorModule;
   readonly config: unknown;
   readonly member: number;
   readonly members: number;
-  /** Of each member, as this one starts. */
+  /** Each member's epoch when this one starts. */
   readonly epochs: Map<number, number>;
 }
 
@@ -18,15 +19,10 @@ export type ToMember =
 
 export type FromMember =
   | { readonly type: 'caller'; readonly body: unknown }
-  | {
-      readonly type: 'peer';
-      readonly to: number;
-      readonly toEpoch: number;
-      readonly body: unknown;
-    };
+  | ({ readonly type: 'peer' } & Pick<MemberMessage, 'to' | 'toEpoch' | 'body'>);
 
-export default function program(
-  { program: path, config, member, members, epochs }: MemberConfig,
+export default function createActor(
+  { module, config, member, members, epochs }: MemberConfig,
   outer: ActorContext<FromMember>,
 ): Actor<ToMember> {
   const context: ActorContext<unknown, unknown> = {
@@ -39,7 +35,7 @@ export default function program(
     // Peers' messages come through the event loop, which every actor yields to.
     pollPeers: () => {},
   };
-  const create: ActorFactory = loadModule(path).default;
+  const create: ActorFactory = loadModule(module).default;
   const actor = create(config as never, context as never) as Actor<unknown, unknown>;
 
   function receive(message: ToMember): void {

@@ -1,12 +1,9 @@
 import type { Job, JobSpec, Session } from '../../runtime/executor.js';
-import {
-  packLoss,
-  type FromWorker,
-  type MemberMessage,
-  type MemberPlacement,
-} from '../protocol.js';
+import type { FromWorker, MemberMessage, MemberPlacement, ToWorker } from '../protocol.js';
+import { lossMessage } from '../protocol.js';
 import type { FromMember, MemberConfig, ToMember } from './member-actor.js';
 
+/** What the members need of their worker session. */
 export interface MemberRouter {
   readonly sessionId: string;
   toCaller(message: FromWorker): void;
@@ -17,7 +14,7 @@ export interface MemberRouter {
 export class PinnedJobMembers {
   private readonly running = new Map<number, Job<ToMember>>();
   private placements: ReadonlyMap<number, MemberPlacement> = new Map();
-  /** Mail from peers that have heard of a start before this worker has. */
+  /** Messages from peers that have heard of a start before this worker has. */
   private early: MemberMessage[] = [];
   private closed = false;
 
@@ -30,7 +27,7 @@ export class PinnedJobMembers {
     return this.running.size;
   }
 
-  update(session: Session, spec: JobSpec, placements: ReadonlyMap<number, MemberPlacement>): void {
+  update(session: Session, { spec, placements }: ToWorker & { type: 'placements' }): void {
     const fresh = [...placements].filter(
       ([member, { epoch }]) => epoch !== this.placements.get(member)?.epoch,
     );
@@ -38,9 +35,8 @@ export class PinnedJobMembers {
     for (const job of spec.peers ? this.running.values() : []) {
       for (const [peer, { epoch }] of fresh) job.send(0, { type: 'reset', peer, epoch });
     }
-    for (const [member, placement] of fresh) {
-      if (placement.sessionId === this.router.sessionId)
-        this.start(session, spec, member, placement);
+    for (const [member, { sessionId }] of fresh) {
+      if (sessionId === this.router.sessionId) this.start(session, spec, member);
     }
     for (const message of this.early.splice(0)) this.fromPeer(message);
   }
@@ -51,10 +47,9 @@ export class PinnedJobMembers {
 
   fromPeer(message: MemberMessage): void {
     if (this.closed) return;
-    const [from, to] = [message.from, message.to].map(
-      (member) => this.placements.get(member)?.epoch ?? 0,
-    );
-    // Mail from or for a member that has been replaced is lost with it.
+    const from = this.placements.get(message.from)?.epoch ?? 0;
+    const to = this.placements.get(message.to)?.epoch ?? 0;
+    // A message from or for a member that has been replaced is lost with it.
     if (message.fromEpoch < from || message.toEpoch < to) return;
     if (message.fromEpoch > from || message.toEpoch > to) return void this.early.push(message);
     this.running.get(message.to)?.send(0, { type: 'peer', from: message.from, body: message.body });
@@ -69,46 +64,31 @@ export class PinnedJobMembers {
     this.early = [];
   }
 
-  private start(
-    session: Session,
-    spec: JobSpec,
-    member: number,
-    { thread, epoch }: MemberPlacement,
-  ): void {
+  private start(session: Session, spec: JobSpec, member: number): void {
+    const { thread, epoch } = this.placements.get(member)!;
     const { router, job: id } = this;
     const config: MemberConfig = {
-      program: spec.module,
+      module: spec.module,
       config: spec.config,
       member,
       members: spec.places.length,
       epochs: new Map([...this.placements].map(([peer, placement]) => [peer, placement.epoch])),
     };
-    const local = {
-      ...spec,
-      module: 'cluster/worker/member-actor' as const,
-      config,
-      places: [thread],
-      peers: false,
-    };
+    const module = 'cluster/worker/member-actor';
+    const local: JobSpec = { ...spec, module, config, places: [thread], peers: false };
     const job = session.open<ToMember, FromMember>(local, {
       receive: (_, message) => {
         const { body } = message;
         if (message.type === 'caller')
           return router.toCaller({ type: 'actor', job: id, member, body });
         const { to, toEpoch } = message;
-        router.toPeer(this.placements.get(to)!.sessionId, {
-          job: id,
-          from: member,
-          fromEpoch: epoch,
-          to,
-          toEpoch,
-          body,
-        });
+        const stamped = { job: id, from: member, fromEpoch: epoch, to, toEpoch, body };
+        router.toPeer(this.placements.get(to)!.sessionId, stamped);
       },
       lost: (_, loss) => {
         job.close(true);
         this.running.delete(member);
-        router.toCaller({ type: 'lost', job: id, member, loss: packLoss(loss) });
+        router.toCaller(lossMessage(id, member, loss));
       },
     });
     job.setBusy(true);

@@ -1,11 +1,12 @@
 import type { Job, JobSpec, Session } from '../../runtime/executor.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
-import { packLoss, type FromWorker } from '../protocol.js';
+import { lossMessage, type FromWorker } from '../protocol.js';
 
-/** The lanes of one queued job that this worker has won, and how much of its threads they take. */
+/** The lanes of one queued job that this worker has claimed, and how much of its threads they take. */
 export class QueuedJobLanes {
   private readonly job: Job<ToLanes>;
   private readonly batches = new Map<number, { thread: number; lane: number }>();
+  /** Its calls are async, so that several lanes can share a thread. */
   private waits = false;
   private share = 1;
 
@@ -14,14 +15,13 @@ export class QueuedJobLanes {
     session: Session,
     spec: JobSpec,
     threads: number,
-    toCaller: (message: FromWorker) => void,
-    onThreadFree: () => void,
+    /** Gets each message for the caller, after which a thread may be free. */
+    report: (message: FromWorker) => void,
   ) {
     const places = Array.from({ length: threads }, (_, thread) => thread);
-    const settle = (message: FromWorker): void => {
-      toCaller(message);
+    const forward = (message: FromWorker): void => {
       this.job.setBusy(this.batches.size > 0);
-      onThreadFree();
+      report(message);
     };
     this.job = session.open<ToLanes, FromLanes>(
       { ...spec, places },
@@ -29,12 +29,12 @@ export class QueuedJobLanes {
         receive: (member, body) => {
           if (body.type === 'waits') this.waits = true;
           if (body.type === 'report' && body.rest === 0) this.batches.delete(body.id);
-          settle({ type: 'actor', job: id, member, body });
+          forward({ type: 'actor', job: id, member, body });
         },
         lost: (member, loss) => {
           for (const [batch, { thread }] of this.batches)
             if (thread === member) this.batches.delete(batch);
-          settle({ type: 'lost', job: id, member, loss: packLoss(loss) });
+          forward(lossMessage(id, member, loss));
         },
       },
     );

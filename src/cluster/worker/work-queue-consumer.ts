@@ -75,9 +75,9 @@ export class WorkQueueConsumer {
 
   private take(ticket: QueueTicket): void {
     const thread = this.freeThread();
-    // The newest seat, if the caller has given up an earlier one.
+    // The newest session, if the caller has given up an earlier one.
     const session = [...this.sessions.values()].findLast(
-      (t) => t.run === ticket.run && t.takesWork,
+      ({ run, takesWork }) => run === ticket.run && takesWork,
     );
     if (this.stopped || thread === undefined) return ticket.message.nak();
     if (session) return session.claim(ticket, thread);

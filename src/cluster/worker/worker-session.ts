@@ -1,6 +1,6 @@
 import { hostname } from 'node:os';
 import type { Executor, Session, SpanSink } from '../../runtime/executor.js';
-import type { Bundle, Captured } from '../../serialize/contract.js';
+import type { Captured } from '../../serialize/contract.js';
 import { OssatureError } from '../../serialize/errors.js';
 import type { ToLanes } from '../../topology/batches/protocol.js';
 import type { SignedConnection } from '../transport/signed-connection.js';
@@ -8,27 +8,19 @@ import type { BlockServerMessage } from '../data/protocol.js';
 import { BlockServer } from '../data/worker/block-server.js';
 import type { LinkFrame } from '../transport/link-frame.js';
 import { ReliableLink } from '../transport/reliable-link.js';
-import {
-  BLOCK_SERVER_JOB,
-  plainCodec,
-  type FromWorker,
-  type CallerPaths,
-  type MemberMessage,
-  type RunStatus,
-  type ToWorker,
-} from '../protocol.js';
-import { fromBytes } from '../transport/message-signer.js';
+import type { CallerPaths, FromWorker, MemberMessage, RunStatus, ToWorker } from '../protocol.js';
+import { BLOCK_SERVER_JOB, plainCodec } from '../protocol.js';
+import { fromBytes } from '../transport/value-bytes.js';
 import type { QueueTicket } from '../transport/work-queue.js';
 import { QueuedJobLanes } from './queued-job-lanes.js';
 import { PinnedJobMembers, type MemberRouter } from './pinned-job-members.js';
-import { localizeModulePaths } from './module-paths.js';
+import { decodeBundle } from './bundle-decoding.js';
 import { RunAbortSignals } from './abort-signals.js';
 
-type PeerLink = ReliableLink<
-  MemberMessage | BlockServerMessage,
-  MemberMessage | BlockServerMessage
->;
+type PeerMessage = MemberMessage | BlockServerMessage;
+type PeerLink = ReliableLink<PeerMessage, PeerMessage>;
 
+/** What a session needs of its worker. */
 export interface WorkerContext {
   readonly connection: SignedConnection;
   readonly pool: Executor;
@@ -37,7 +29,7 @@ export interface WorkerContext {
   onEnd(): void;
 }
 
-/** The worker's side of a seat: one run, on this worker's threads. */
+/** One run's part on this worker: its jobs, any block server, and links to its caller and peers. */
 export class WorkerSession implements MemberRouter {
   readonly run: string;
   readonly sessionId: string;
@@ -48,7 +40,7 @@ export class WorkerSession implements MemberRouter {
   private blockServer: BlockServer | undefined;
   private readonly signals = new RunAbortSignals();
   private readonly peers = new Map<string, PeerLink>();
-  private readonly members = new Map<number, PinnedJobMembers>();
+  private readonly pinnedJobs = new Map<number, PinnedJobMembers>();
   private readonly queuedJobs = new Map<number, QueuedJobLanes>();
   /** Tickets that have been claimed, each with the thread that is kept for it. */
   private readonly claims = new Map<number, { ticket: QueueTicket; thread: number }>();
@@ -71,7 +63,7 @@ export class WorkerSession implements MemberRouter {
 
   /** Whether the worker could leave without the run losing anything. */
   get isAtRest(): boolean {
-    const jobs = [...this.members.values(), ...this.queuedJobs.values()];
+    const jobs = [...this.pinnedJobs.values(), ...this.queuedJobs.values()];
     if (this.blockServer?.isAtRest === false) return false;
     return this.claims.size === 0 && jobs.every(({ size }) => size === 0) && this.caller.isFlushed;
   }
@@ -102,7 +94,7 @@ export class WorkerSession implements MemberRouter {
 
   addLoad(load: number[]): void {
     for (const { thread } of this.claims.values()) load[thread]++;
-    for (const queuedJobs of this.queuedJobs.values()) queuedJobs.addLoad(load);
+    for (const lanes of this.queuedJobs.values()) lanes.addLoad(load);
   }
 
   toCaller(message: FromWorker): void {
@@ -132,7 +124,7 @@ export class WorkerSession implements MemberRouter {
   private async stop(audit: boolean): Promise<void> {
     if (this.stopping) return;
     this.stopping = true;
-    for (const job of [...this.members.values(), ...this.queuedJobs.values()]) job.close(false);
+    for (const job of [...this.pinnedJobs.values(), ...this.queuedJobs.values()]) job.close(false);
     for (const { ticket } of this.claims.values()) ticket.message.nak();
     this.claims.clear();
     this.context.onThreadFree();
@@ -152,68 +144,58 @@ export class WorkerSession implements MemberRouter {
     if (message.type === 'abort') return this.signals.abort(message.signal, message.reason);
     if (this.stopping) return;
     switch (message.type) {
-      case 'begin': {
-        const bundle = this.signals.adopt(
-          localizeModulePaths(fromBytes<Bundle>(message.bundle), message.callerPaths),
-        );
-        for (const [id, reason] of message.aborted) this.signals.abort(id, reason);
-        const { loadTimeoutMs } = message;
-        // The functions only pass through here, on their way to the threads.
-        const captured = { bundle, codec: plainCodec, needsAudit: true, loadTimeoutMs } as Captured;
-        const onSpans: SpanSink = (spans, thread) =>
-          this.toCaller({ type: 'spans', spans, thread });
-        this.poolSession = this.context.pool.begin(
-          captured,
-          this.fail,
-          message.traced ? onSpans : undefined,
-        );
-        this.status = message.status;
-        this.callerPaths = message.callerPaths;
-        return;
-      }
+      case 'begin':
+        return this.begin(message);
       case 'blocks':
-        return (this.blockServer ??= this.openBlockServer()).receive(undefined, message.message);
+        return (this.blockServer ??= this.openBlockServer()).receive(undefined, message.body);
       case 'audit':
         return void this.stop(true);
       case 'close': {
         const confirm = message.confirm ? (): void => this.toCaller({ type: 'closed' }) : undefined;
-        (this.queuedJobs.get(message.job) ?? this.membersOf(message.job)).close(
-          message.atRest,
-          confirm,
-        );
+        const job = this.queuedJobs.get(message.job) ?? this.membersOf(message.job);
+        job.close(message.atRest, confirm);
         return this.context.onThreadFree();
       }
       case 'placements':
-        return this.membersOf(message.job).update(
-          this.poolSession!,
-          message.spec,
-          message.placements,
-        );
+        return this.membersOf(message.job).update(this.poolSession!, message);
       case 'actor':
         return this.membersOf(message.job).fromCaller(message.member, fromBytes(message.body));
       case 'work':
         this.lanesOf(message).send(message.thread, fromBytes<ToLanes>(message.body), message.share);
     }
+    // `work` grants the claim on its ticket, and `taken` refuses it.
     if (message.ticket === undefined) return;
     this.claims.get(message.ticket)?.ticket.message.ack();
     this.claims.delete(message.ticket);
     this.context.onThreadFree();
   }
 
+  private begin(message: ToWorker & { type: 'begin' }): void {
+    const { callerPaths, loadTimeoutMs, traced } = message;
+    const bundle = this.signals.adopt(decodeBundle(message.bundle, callerPaths));
+    for (const [id, reason] of message.aborted) this.signals.abort(id, reason);
+    // The functions only pass through here, on their way to the threads.
+    const captured = { bundle, codec: plainCodec, needsAudit: true, loadTimeoutMs } as Captured;
+    const onSpans: SpanSink = (spans, thread) => this.toCaller({ type: 'spans', spans, thread });
+    this.poolSession = this.context.pool.begin(captured, this.fail, traced ? onSpans : undefined);
+    this.status = message.status;
+    this.callerPaths = callerPaths;
+  }
+
   private lanesOf({ job, spec }: ToWorker & { type: 'work' }): QueuedJobLanes {
+    if (!spec) return this.queuedJobs.get(job)!;
     const { pool, onThreadFree } = this.context;
-    const toCaller = (message: FromWorker): void => this.toCaller(message);
-    if (spec)
-      this.queuedJobs.set(
-        job,
-        new QueuedJobLanes(job, this.poolSession!, spec, pool.places, toCaller, onThreadFree),
-      );
-    return this.queuedJobs.get(job)!;
+    const lanes = new QueuedJobLanes(job, this.poolSession!, spec, pool.places, (message) => {
+      this.toCaller(message);
+      onThreadFree();
+    });
+    this.queuedJobs.set(job, lanes);
+    return lanes;
   }
 
   private membersOf(job: number): PinnedJobMembers {
-    if (!this.members.has(job)) this.members.set(job, new PinnedJobMembers(job, this));
-    return this.members.get(job)!;
+    if (!this.pinnedJobs.has(job)) this.pinnedJobs.set(job, new PinnedJobMembers(job, this));
+    return this.pinnedJobs.get(job)!;
   }
 
   private openBlockServer(): BlockServer {
@@ -223,20 +205,21 @@ export class WorkerSession implements MemberRouter {
         if (sessionId !== undefined) this.linkTo(sessionId).send(body);
         else this.caller.send({ type: 'actor', job: BLOCK_SERVER_JOB, member: 0, body });
       },
-      forget: (sessionId) => this.linkTo(sessionId).close(),
+      disconnect: (sessionId) => this.linkTo(sessionId).close(),
     });
   }
 
   private linkTo(sessionId: string): PeerLink {
     if (!this.peers.has(sessionId)) {
       const address = { run: this.run, from: this.sessionId, to: sessionId };
-      const receive = (message: MemberMessage | BlockServerMessage): void =>
-        'job' in message
-          ? this.membersOf(message.job).fromPeer(message)
-          : this.blockServer?.receive(sessionId, message);
+      const receive = (message: PeerMessage): void => {
+        if ('job' in message) this.membersOf(message.job).fromPeer(message);
+        else this.blockServer?.receive(sessionId, message);
+      };
+      const { connection } = this.context;
       this.peers.set(
         sessionId,
-        new ReliableLink(this.context.connection, address, { receive, fail: this.fail }),
+        new ReliableLink(connection, address, { receive, fail: this.fail }),
       );
     }
     return this.peers.get(sessionId)!;

@@ -1,5 +1,4 @@
-// The store of a cluster, on the caller's thread. It holds no elements: a block here is a number.
-import { outsideAsyncContext } from '../../../runtime/async-context.js';
+// The `Store` of a cluster, on the caller's thread. It holds no elements: a block here is an id.
 import type { Codec, Packet } from '../../../serialize/contract.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { capture } from '../../../serialize/functions/capture.js';
@@ -15,30 +14,26 @@ import type {
 } from '../../../data/engine/store.js';
 import { triggerGc } from '../../../data/shared-memory/buffer-pool.js';
 import { encodeBundle } from '../../caller/bundle-encoding.js';
+import type { ConnectionSettings } from '../../options.js';
 import { plainCodec } from '../../protocol.js';
-import {
-  bytesOf,
-  decodeObjects,
-  encodeObjects,
-  type EncodedElements,
-} from '../element-encoding.js';
+import { bytesOf, decodeObjects, encodeObjects } from '../element-encoding.js';
 import type { CallOf, TaskOf } from '../protocol.js';
 import { CoordinatorClient } from './coordinator-client.js';
 import type {
-  CoordinatorConfig,
   BlockChanges,
-  RunReply,
+  BlockContents,
   RemoteBlock,
-  CoordinatorRequest,
+  RunReply,
+  StoreRequest,
 } from '../coordinator/protocol.js';
 
-/** V8 knows nothing of the workers' memory, so it is made to collect after this much of it. */
+/** V8 knows nothing of the workers' memory, so it is made to collect after this much is allocated. */
 const PRESSURE_BYTES = 2 ** 26;
 const SIGNATURES_KEPT = 256;
 
 export class ClusterStore implements Store {
   private client: CoordinatorClient | undefined;
-  private changes: BlockChanges = { adopted: [], released: [] };
+  private changes: BlockChanges = { filled: [], released: [] };
   private readonly collected = new FinalizationRegistry<number>((id) => this.free(id, 0));
   private readonly codeIds = new Map<string, number>();
   private classes: { readonly list: unknown; readonly codec: Codec } | undefined;
@@ -50,11 +45,11 @@ export class ClusterStore implements Store {
   private closing: Promise<void> | undefined;
 
   constructor(
-    private readonly settings: CoordinatorConfig['settings'],
+    private readonly settings: ConnectionSettings,
     private readonly workers: { readonly threads: number },
   ) {}
 
-  /** It stays as it first was, so that structures of one size are cut alike. */
+  /** It stays as it first was, so that structures of one size are partitioned alike. */
   get places(): number {
     return Math.max(1, (this.firstThreads ||= this.workers.threads));
   }
@@ -77,9 +72,9 @@ export class ClusterStore implements Store {
   ): Block {
     const values = createValues(type, length);
     fill(values);
-    const elements = type === 'object' ? encodeObjects(this.objectCodec(), values) : values;
+    const payload = type === 'object' ? encodeObjects(this.objectCodec(), values) : values;
     const block = this.allocate(type, length, part);
-    if (!this.closing) this.changes.adopted.push({ block, elements });
+    if (!this.closing) this.changes.filled.push({ block, payload });
     this.scheduleIdleCheck();
     return block;
   }
@@ -93,57 +88,54 @@ export class ClusterStore implements Store {
     this.free((block as RemoteBlock).id, this.lastId);
   }
 
-  /** With `now`, it blocks the thread and gives no promise. */
-  read(blocks: readonly Block[], now: boolean): readonly Values[] | Promise<readonly Values[]> {
+  /** With `sync`, it blocks the thread and gives no promise. */
+  read(blocks: readonly Block[], sync: boolean): readonly Values[] | Promise<readonly Values[]> {
     const codec = blocks.some(({ type }) => type === 'object') ? this.objectCodec() : plainCodec;
-    return this.ask(
-      { kind: 'read', blocks: blocks as RemoteBlock[] },
-      now,
-      (elementLists: EncodedElements[]) =>
-        elementLists.map((elements, at) =>
-          blocks[at].type === 'object' ? decodeObjects(codec, elements) : elements,
-        ),
-    );
+    const decode = ({ block, payload }: BlockContents): Values =>
+      block.type === 'object' ? decodeObjects(codec, payload) : payload;
+    const request = { kind: 'read', blocks: blocks as RemoteBlock[] } as const;
+    return this.send(request, sync, (contents: BlockContents[]) => contents.map(decode));
   }
 
-  run(orders: readonly TaskRequest[], now: boolean): RunOutcome | Promise<RunOutcome> {
+  run(requests: readonly TaskRequest[], sync: boolean): RunOutcome | Promise<RunOutcome> {
     const tasks: TaskOf<RemoteBlock>[] = [];
     try {
-      for (const order of orders) tasks.push(this.describe(order));
+      for (const request of requests) tasks.push(this.describe(request));
     } catch (error) {
-      // The order that cannot be sent is the first of the next list.
+      // The request that cannot be sent is the first of the next list.
       if (tasks.length === 0) throw error;
     }
-    return this.ask({ kind: 'run', tasks, inOrder: !now }, now, (ran: RunReply) =>
-      outcomeOf(orders[ran.count - 1], ran),
+    return this.send({ kind: 'run', tasks, inOrder: !sync }, sync, (reply: RunReply) =>
+      outcomeOf(requests[reply.count - 1], reply),
     );
   }
 
   close(): Promise<void> {
-    return (this.closing ??= this.client?.close(closed()) ?? Promise.resolve());
+    return (this.closing ??= this.client?.close(closedError()) ?? Promise.resolve());
   }
 
-  private ask<Reply, Result>(
-    request: CoordinatorRequest,
-    now: boolean,
+  private send<Reply, Result>(
+    request: StoreRequest,
+    sync: boolean,
     finish: (reply: Reply) => Result,
   ): Result | Promise<Result> {
-    if (this.closing) throw closed();
+    if (this.closing) throw closedError();
     this.scheduleIdleCheck();
-    if (now) return finish(this.open().askNow(this.takeChanges(), request));
-    const replied = this.open().ask<Reply>(this.takeChanges(), request);
+    const client = this.openClient();
+    const message = { ...request, changes: this.takeChanges() };
+    if (sync) return finish(client.requestSync(message));
+    const replied = client.request<Reply>(message);
     return replied.finally(() => this.scheduleIdleCheck()).then(finish);
   }
 
-  private open(): CoordinatorClient {
-    return (this.client ??= outsideAsyncContext(
-      () => new CoordinatorClient(this.settings, this.workers.threads),
-    ));
+  private openClient(): CoordinatorClient {
+    const { settings, workers } = this;
+    return (this.client ??= new CoordinatorClient({ settings, threads: workers.threads }));
   }
 
   private takeChanges(): BlockChanges {
     const { changes } = this;
-    this.changes = { adopted: [], released: [] };
+    this.changes = { filled: [], released: [] };
     return changes;
   }
 
@@ -152,16 +144,16 @@ export class ClusterStore implements Store {
     this.scheduleIdleCheck();
   }
 
-  /** A queue waits only for its store, so if nothing is awaited in a later turn, nothing is posted. */
+  /** An operation queue waits only for its store. So if no reply is due later on, no task is queued. */
   private scheduleIdleCheck(): void {
     this.idleCheck ??= setImmediate(() => {
       this.idleCheck = undefined;
       if (!this.closing && !this.client?.isBusy)
-        this.open().tell(this.takeChanges(), { kind: 'idle' });
+        this.openClient().notify({ kind: 'idle', changes: this.takeChanges() });
     });
   }
 
-  /** Workers need the registered classes too, to cut up and join blocks of objects. */
+  /** Workers need the registered classes too, to split and join blocks of objects. */
   private objectCodec(): Codec {
     const list = registeredClasses();
     if (this.classes?.list !== list) {
@@ -181,7 +173,7 @@ export class ClusterStore implements Store {
   }
 
   private describeCall({ captured, views, args }: TaskCall): CallOf<Block> {
-    const { signature, needsAudit, codeKey: family } = captured;
+    const { signature, needsAudit, codeKey } = captured;
     if (signature !== undefined && !this.codeIds.has(signature)) {
       if (this.codeIds.size >= SIGNATURES_KEPT) this.codeIds.clear();
       this.codeIds.set(signature, ++this.lastCodeId);
@@ -190,7 +182,7 @@ export class ClusterStore implements Store {
       id: signature === undefined ? 0 : this.codeIds.get(signature)!,
       bundle: encodeBundle(captured.bundle),
       needsAudit,
-      family,
+      codeKey,
       args,
       views: views.map((view) => {
         const { viewer, variant, config, writable, whole } = view;
@@ -200,7 +192,7 @@ export class ClusterStore implements Store {
   }
 }
 
-function closed(): OssatureError {
+function closedError(): OssatureError {
   const message = 'the runtime is closed, and its partitions are gone. Gather them before closing.';
   return new OssatureError('RUNTIME_CLOSED', message);
 }
@@ -210,15 +202,15 @@ function outcomeOf({ task }: TaskRequest, { count, computed, thrown }: RunReply)
   const whole = { step: undefined, index: undefined };
   const faults: TaskFault[] = thrown ? [{ ...whole, thrown: plainCodec.decodeThrown(thrown) }] : [];
   const results: unknown[] = [];
-  for (const found of computed) {
-    for (const { step, index, call, thrown } of found.faults) {
+  for (const share of computed) {
+    for (const { step, index, call, thrown } of share.faults) {
       const error = (codecs[call] ?? plainCodec).decodeThrown(thrown);
       if (error instanceof OssatureError && error.code === 'MODULE_FAILED')
-        error.message += ` It was looked for by the worker on ${found.host}.`;
+        error.message += ` It was looked for by the worker on ${share.host}.`;
       faults.push({ step, index, thrown: error });
     }
     try {
-      for (const [piece, result] of found.results) {
+      for (const [piece, result] of share.results) {
         const codec = typeof result === 'object' ? codecs.at(-1) : undefined;
         results[piece] = codec ? codec.decode((result as Packet[])[0])[0] : result;
       }

@@ -1,119 +1,104 @@
-import {
-  MessageChannel,
-  receiveMessageOnPort,
-  Worker,
-  type MessagePort,
-} from 'node:worker_threads';
-import { modulePath } from '../../../modules.js';
+import type { Job } from '../../../runtime/executor.js';
+import { PendingRequests } from '../../../runtime/pending-requests.js';
+import { Pool } from '../../../runtime/pool/pool.js';
+import type { Captured } from '../../../serialize/contract.js';
 import { OssatureError } from '../../../serialize/errors.js';
+import { pack } from '../../../serialize/functions/graph/packing.js';
 import { plainCodec } from '../../protocol.js';
 import type {
   CoordinatorConfig,
-  FromCoordinator,
-  BlockChanges,
   CoordinatorRequest,
   ToCoordinator,
 } from '../coordinator/protocol.js';
+import { buffersOf } from '../element-encoding.js';
+import { settleRequest, type Reply } from '../protocol.js';
 
-const BOOT_MS = 60_000;
+/** A blocked caller gets no events, so it pings the thread this often to see that it lives. */
+const PING_MS = 100;
+const MAX_SILENT_MS = 60_000;
 
-interface Waiter {
-  resolve(reply: unknown): void;
-  reject(error: unknown): void;
-}
+/** Unlike `capture([])`, it leaves out the registered classes, whose modules the thread need not load. */
+const NO_FUNCTIONS = {
+  bundle: pack({ nodes: [], stages: [], functions: [], classes: [], open: false }),
+  codec: plainCodec,
+} as Captured;
 
-/** The caller's end of the liaison's thread, which keeps the process alive only while it is awaited. */
+/** Starts the coordinator and sends it requests. It keeps the process alive only while a reply is due. */
 export class CoordinatorClient {
-  private readonly thread: Worker;
-  private readonly port: MessagePort;
-  private readonly bell = new Int32Array(new SharedArrayBuffer(4));
-  private readonly waiters = new Map<number, Waiter>();
-  private lastId = 0;
+  /** Its own, so that no user's function can occupy the thread that a blocked caller waits for. */
+  private readonly pool = new Pool(1, undefined);
+  private readonly thread = this.pool.thread(0);
+  private readonly job: Job<ToCoordinator>;
+  private readonly replyCount = new Int32Array(new SharedArrayBuffer(4));
+  private readonly pending = new PendingRequests();
   private failure: Error | undefined;
 
-  constructor(settings: CoordinatorConfig['settings'], threads: number) {
-    const { port1, port2 } = new MessageChannel();
-    // Not one of a pool's threads, which cannot start while this one is blocked.
-    this.thread = new Worker(modulePath('cluster/data/coordinator/actor'), {
-      workerData: { settings, threads, port: port2, bell: this.bell } satisfies CoordinatorConfig,
-      transferList: [port2],
-      // A thread refuses to load a file under this flag.
-      execArgv: process.execArgv.some((flag) => flag.startsWith('--input-type')) ? [] : undefined,
-    });
-    this.thread.on('error', (cause) => this.break(cause)).on('exit', () => this.break());
-    this.port = port1.on('message', (message: FromCoordinator) => this.hear(message));
-    this.hold();
+  constructor(cluster: Omit<CoordinatorConfig, 'replyCount'>) {
+    const config: CoordinatorConfig = { ...cluster, replyCount: this.replyCount };
+    const session = this.pool.begin(NO_FUNCTIONS, (cause) => this.fail(cause));
+    this.job = session.open<ToCoordinator, Reply>(
+      { module: 'cluster/data/coordinator/actor', config, places: [0] },
+      {
+        receive: (_, reply) => {
+          settleRequest(this.pending, reply);
+          this.job.setBusy(this.isBusy);
+        },
+        lost: (_, { cause }) => this.fail(cause),
+      },
+    );
   }
 
   get isBusy(): boolean {
-    return this.waiters.size > 0;
+    return this.pending.size > 0;
   }
 
-  tell(changes: BlockChanges, request: CoordinatorRequest): number {
-    const numbers = changes.adopted.filter(({ block }) => block.type !== 'object');
-    const buffers = numbers.map(({ elements }) => (elements as Uint8Array).buffer as ArrayBuffer);
-    this.port.postMessage({ id: ++this.lastId, changes, request } satisfies ToCoordinator, buffers);
-    return this.lastId;
+  /** Sends a request that has no reply. */
+  notify(request: CoordinatorRequest): void {
+    if (!this.failure) this.send(0, request);
   }
 
-  ask<Reply>(changes: BlockChanges, request: CoordinatorRequest): Promise<Reply> {
-    return new Promise((resolve, reject) => {
-      this.send(changes, request, { resolve: resolve as Waiter['resolve'], reject });
+  request<Value>(request: CoordinatorRequest): Promise<Value> {
+    return this.pending.request((id) => this.send(id, request));
+  }
+
+  /** Blocks this thread until the reply is there. The coordinator's thread can start meanwhile. */
+  requestSync<Value>(request: CoordinatorRequest): Value {
+    let outcome: { value: unknown } | { error: unknown } | undefined;
+    this.pending.add((id) => this.send(id, request), {
+      resolve: (value) => (outcome = { value }),
+      reject: (error) => (outcome = { error }),
     });
-  }
-
-  /** Blocks this thread until the reply is there. */
-  askNow<Reply>(changes: BlockChanges, request: CoordinatorRequest): Reply {
-    let outcome: { reply: unknown } | { error: unknown } | undefined;
-    const resolve = (reply: unknown): void => void (outcome = { reply });
-    this.send(changes, request, { resolve, reject: (error) => (outcome = { error }) });
-    while (!outcome) {
-      const rung = Atomics.load(this.bell, 0);
-      const entry = receiveMessageOnPort(this.port);
-      if (entry) this.hear(entry.message as FromCoordinator);
-      else if (rung < 0) this.break();
-      else if (Atomics.wait(this.bell, 0, rung, rung > 0 ? Infinity : BOOT_MS) === 'timed-out')
-        this.break();
+    for (let silentMs = 0; ;) {
+      const count = Atomics.load(this.replyCount, 0);
+      this.thread.drain();
+      if (outcome) break;
+      if (count < 0 || silentMs >= MAX_SILENT_MS) this.fail();
+      else if (Atomics.wait(this.replyCount, 0, count, PING_MS) === 'timed-out')
+        silentMs = this.thread.ping() ? 0 : silentMs + PING_MS;
     }
     if ('error' in outcome) throw outcome.error;
-    return outcome.reply as Reply;
+    return outcome.value as Value;
   }
 
-  /** Fails what is awaited with `error`, and has the workers forget the partitions. */
+  /** Fails the pending requests with `error`, has the workers drop the blocks, and ends the thread. */
   async close(error: Error): Promise<void> {
-    this.rejectAll(error);
-    await this.ask({ adopted: [], released: [] }, { kind: 'close' }).catch(() => {});
-    await this.thread.terminate();
+    this.pending.rejectAll(error);
+    await this.request({ kind: 'close' }).catch(() => {});
+    await this.pool.close();
   }
 
-  private send(changes: BlockChanges, request: CoordinatorRequest, waiter: Waiter): void {
+  private send(id: number, request: CoordinatorRequest): void {
+    // A message would restart a lost actor, with an empty directory.
     if (this.failure) throw this.failure;
-    this.waiters.set(this.tell(changes, request), waiter);
-    this.hold();
+    const filled = request.kind === 'close' ? [] : request.changes.filled;
+    this.job.send(0, { id, request }, buffersOf(filled));
+    if (id > 0) this.job.setBusy(true);
   }
 
-  private hear(message: FromCoordinator): void {
-    const waiter = this.waiters.get(message.id);
-    this.waiters.delete(message.id);
-    this.hold();
-    if ('reply' in message) waiter?.resolve(message.reply);
-    else waiter?.reject(plainCodec.decodeThrown(message.thrown));
-  }
-
-  private break(cause?: unknown): void {
+  private fail(cause?: unknown): void {
     const message = `the thread that keeps track of the partitions has ended${cause ? ` (${String(cause)})` : ''}. Connect to the cluster again.`;
-    this.rejectAll((this.failure ??= new OssatureError('PARTITION_LOST', message, { cause })));
-  }
-
-  private rejectAll(error: Error): void {
-    for (const { reject } of this.waiters.values()) reject(error);
-    this.waiters.clear();
-    this.hold();
-  }
-
-  private hold(): void {
-    this.port.unref();
-    if (this.isBusy) this.thread.ref();
-    else this.thread.unref();
+    this.failure ??= new OssatureError('PARTITION_LOST', message, { cause });
+    this.pending.rejectAll(this.failure);
+    this.job.close(true);
   }
 }

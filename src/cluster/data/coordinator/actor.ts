@@ -1,92 +1,85 @@
-// The program of the caller's thread that talks to the depots. It does one request at a time.
-import { workerData } from 'node:worker_threads';
+// The coordinator's actor, which serves the store's requests one at a time on a thread of its own.
+import type { Actor, ActorContext } from '../../../runtime/executor.js';
 import { ClusterExecutor } from '../../caller/cluster-executor.js';
 import { plainCodec } from '../../protocol.js';
-import type { EncodedElements } from '../element-encoding.js';
+import { buffersOf } from '../element-encoding.js';
+import { errorReply, type Reply } from '../protocol.js';
+import { BlockDirectory } from './block-directory.js';
+import type * as protocol from './protocol.js';
 import { RemoteBlockServers } from './remote-block-servers.js';
 import { blocksOf, TaskDispatcher } from './task-dispatcher.js';
-import { BlockDirectory } from './block-directory.js';
-import type {
-  CoordinatorConfig,
-  FromCoordinator,
-  BlockChanges,
-  RunReply,
-  CoordinatorRequest,
-  ToCoordinator,
-} from './protocol.js';
+
+type Request<Kind> = protocol.CoordinatorRequest & { kind: Kind };
 
 /** How long the run goes on with no blocks, so that the next structure finds its code compiled. */
 const LINGER_MS = 1000;
 
-const { settings, threads, port, bell } = workerData as CoordinatorConfig;
-const cluster = new ClusterExecutor(settings);
-cluster.threads = threads;
-const servers: RemoteBlockServers = new RemoteBlockServers(cluster, (server, error) =>
-  directory.removeServer(server, error),
-);
-const directory = new BlockDirectory(servers);
-const dispatcher = new TaskDispatcher(servers, directory);
-let released: BlockChanges['released'] = [];
-let turn = Promise.resolve();
-let linger: NodeJS.Timeout | undefined;
+export default function createActor(
+  { settings, threads, replyCount }: protocol.CoordinatorConfig,
+  context: ActorContext<Reply>,
+): Actor<protocol.ToCoordinator> {
+  const cluster = new ClusterExecutor(settings);
+  cluster.threads = threads;
+  const servers = new RemoteBlockServers(cluster, (id, error) => directory.removeServer(id, error));
+  const directory: BlockDirectory = new BlockDirectory(servers);
+  const dispatcher = new TaskDispatcher(servers, directory);
+  let served = Promise.resolve();
+  let linger: NodeJS.Timeout | undefined;
 
-function ring(value = (Atomics.load(bell, 0) % 2 ** 30) + 1): void {
-  Atomics.store(bell, 0, value);
-  Atomics.notify(bell, 0);
-}
+  function wakeCaller(count: number): void {
+    Atomics.store(replyCount, 0, count);
+    Atomics.notify(replyCount, 0);
+  }
 
-function reply(message: FromCoordinator, transfer: ArrayBuffer[] = []): void {
-  port.postMessage(message, transfer);
-  ring();
-}
+  function reply(message: Reply, transfer?: ArrayBuffer[]): void {
+    context.send(message, transfer);
+    wakeCaller((replyCount[0] + 1) % 2 ** 30);
+  }
 
-/** Frees the blocks that were released before the block `id` was made. */
-function freeBefore(id: number): void {
-  directory.free(released.filter(({ after }) => after < id).map((block) => block.id));
-  released = released.filter(({ after }) => after >= id);
-}
+  async function run({ tasks, inOrder }: Request<'run'>): Promise<protocol.RunReply> {
+    for (let count = 1; ; count++) {
+      const task = tasks[count - 1];
+      if (inOrder && directory.released.length > 0)
+        directory.freeReleased(blocksOf(task).reduce((last, { id }) => Math.max(last, id), 1));
+      try {
+        const computed = await dispatcher.run(task);
+        if (count === tasks.length || computed.some(({ faults }) => faults.length > 0))
+          return { count, computed };
+      } catch (error) {
+        return { count, computed: [], thrown: plainCodec.encodeThrown(error) };
+      }
+    }
+  }
 
-async function run({ tasks, inOrder }: CoordinatorRequest & { kind: 'run' }): Promise<RunReply> {
-  for (let count = 1; ; count++) {
-    const task = tasks[count - 1];
-    if (inOrder && released.length > 0)
-      freeBefore(blocksOf(task).reduce((last, { id }) => Math.max(last, id), 1));
+  async function serve(id: number, request: Request<'run' | 'read' | 'idle'>): Promise<void> {
+    const { classes, filled, released } = request.changes;
+    clearTimeout(linger);
+    servers.classes = classes ?? servers.classes;
+    for (const contents of filled) directory.add(contents);
+    directory.released = directory.released.concat(released);
+    directory.freeReleased(request.kind === 'idle' ? Infinity : 1);
     try {
-      const computed = await dispatcher.run(task);
-      if (count === tasks.length || computed.some(({ faults }) => faults.length > 0))
-        return { count, computed };
+      if (request.kind === 'run') reply({ type: 'reply', id, value: await run(request) });
+      if (request.kind === 'read') {
+        const value = await dispatcher.read(request.blocks);
+        reply({ type: 'reply', id, value }, buffersOf(value));
+      }
     } catch (error) {
-      return { count, computed: [], thrown: plainCodec.encodeThrown(error) };
+      reply(errorReply(id, error));
     }
+    const unsent = filled.filter(({ block }) => directory.isUnsent(block));
+    // What cannot be uploaded now is kept, and the first task that needs it tries again.
+    if (unsent.length > 0) await directory.ensureReplicas(() => unsent).catch(() => {});
+    if (directory.isEmpty) linger = setTimeout(() => servers.end(), LINGER_MS);
   }
-}
 
-async function serve({ id, changes, request }: ToCoordinator): Promise<void> {
-  clearTimeout(linger);
-  servers.classes = changes.classes ?? servers.classes;
-  for (const { block, elements } of changes.adopted) directory.adopt(block, elements);
-  released = released.concat(changes.released);
-  freeBefore(request.kind === 'idle' ? Infinity : 1);
-  try {
-    if (request.kind === 'run') reply({ id, reply: await run(request) });
-    if (request.kind === 'read') {
-      const elementLists: EncodedElements[] = await dispatcher.read(request.blocks);
-      const numbers = elementLists.filter((_, at) => request.blocks[at].type !== 'object');
-      const buffers = numbers.map((elements) => (elements as Uint8Array).buffer as ArrayBuffer);
-      reply({ id, reply: elementLists }, buffers);
-    }
-  } catch (error) {
-    reply({ id, thrown: plainCodec.encodeThrown(error) });
-  }
-  const unsent = changes.adopted.filter(({ block }) => directory.isUnsent(block));
-  // What cannot be sent now is kept, and the first task that needs it tries again.
-  if (unsent.length > 0) await directory.ensureReplicas(() => unsent).catch(() => {});
-  if (directory.isEmpty) linger = setTimeout(() => servers.end(), LINGER_MS);
+  process.on('exit', () => wakeCaller(-1));
+  return {
+    receive({ id, request }) {
+      if (request.kind !== 'close') served = served.then(() => serve(id, request));
+      else void cluster.close().finally(() => reply({ type: 'reply', id, value: undefined }));
+    },
+    // The `close` request has done the work, which may take longer than a pool waits for an actor.
+    close: async () => {},
+  };
 }
-
-port.on('message', (message: ToCoordinator) => {
-  if (message.request.kind !== 'close') return void (turn = turn.then(() => serve(message)));
-  void cluster.close().finally(() => reply({ id: message.id, reply: undefined }));
-});
-process.on('exit', () => ring(-1));
-ring();

@@ -1,28 +1,30 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Loss } from '../../../runtime/executor.js';
+import type { Resolvers } from '../../../runtime/pending-requests.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { capture } from '../../../serialize/functions/capture.js';
 import type { ClusterExecutor } from '../../caller/cluster-executor.js';
 import type { WorkerListener } from '../../caller/remote-job.js';
 import type { RemoteSession } from '../../caller/remote-sessions.js';
 import type { ClusterSession } from '../../caller/cluster-session.js';
-import type { BlockReply, BlockServerMessage, BlockRequest } from '../protocol.js';
-import { BlockRequests, whenAll } from '../block-requests.js';
+import type { Reply, BlockServerMessage, BlockRequest } from '../protocol.js';
+import { BlockRequests } from '../block-requests.js';
+import { whenAll } from '../fan-out.js';
 
-/** How long a new connection waits for workers that were there before, so as not to move all twice. */
+/** How long a new connection waits for the workers that the caller knew, so that blocks move only once. */
 const REDISCOVERY_MS = 1000;
 
-/** The seat at which each partition belongs, as long as no worker comes or goes. */
+/** The block server on which each partition belongs, as long as no worker comes or goes. */
 export type PartitionMap = (part: number) => string;
 
-/** The liaison's run on the cluster, with a depot at each of its seats. */
+/** The coordinator's run on the cluster. Each of its worker sessions is a block server, by that id. */
 export class RemoteBlockServers implements WorkerListener {
-  /** The registered classes, which a depot must have before it is used. */
+  /** The registered classes, which a block server must have before it is used. */
   classes: Uint8Array | undefined;
-  private readonly requests = new BlockRequests((server, message) => this.tell(server, message));
+  private readonly requests = new BlockRequests((server, message) => this.send(server, message));
   private readonly prepared = new WeakMap<RemoteSession, { classes: Uint8Array | undefined }>();
   private session: ClusterSession | undefined;
-  private waiter: { resolve(): void; reject(error: unknown): void } | undefined;
+  private firstWorker: Resolvers<void> | undefined;
 
   constructor(
     private readonly cluster: ClusterExecutor,
@@ -35,52 +37,54 @@ export class RemoteBlockServers implements WorkerListener {
     for (;;) {
       const usable = session.remotes?.openOnAllWorkers() ?? [];
       const all = [...(session.remotes?.all.values() ?? [])];
-      // Depots write to each other, and a worker hears nothing for a seat that it has yet to get.
+      // Block servers write to each other, and a worker ignores frames for a session that it lacks.
       const unprepared = all.filter((server) => {
         const known = this.prepared.get(server);
         return !known || known.classes !== this.classes;
       });
-      if (all.length === 0) {
-        await new Promise<void>((resolve, reject) => (this.waiter = { resolve, reject }));
-      } else if (unprepared.length > 0)
-        await whenAll(unprepared.map((server) => this.prepare(server)));
-      else return partitionMapOf(usable.length > 0 ? usable : all);
+      if (all.length > 0 && unprepared.length === 0)
+        return partitionMapOf(usable.length > 0 ? usable : all);
+      if (all.length > 0) await whenAll(unprepared.map((server) => this.prepare(server)));
+      else await new Promise<void>((resolve, reject) => (this.firstWorker = { resolve, reject }));
     }
   }
 
-  ask<Result>(server: string, request: BlockRequest): Promise<Result> {
-    return this.requests.ask(server, request);
+  request<Result>(server: string, request: BlockRequest): Promise<Result> {
+    return this.requests.request(server, request);
   }
 
-  tell(server: string, message: BlockServerMessage): void {
-    this.session?.remotes?.all.get(server)?.link.send({ type: 'blocks', message });
+  send(server: string, body: BlockServerMessage): void {
+    this.session?.remotes?.all.get(server)?.link.send({ type: 'blocks', body });
   }
 
-  isGone(server: string): boolean {
-    return this.requests.isGone(server);
+  isLost(server: string): boolean {
+    return this.requests.lostServers.has(server);
   }
 
   hostOf(server: string): string {
-    return this.session?.remotes?.all.get(server)?.worker.announcement.host ?? server;
+    return this.session?.remotes?.all.get(server)?.worker.status.host ?? server;
   }
 
-  /** Ends the run, with all that its depots hold. The next roster begins another. */
+  /** Ends the run, with all that its block servers hold. The next `partitionMap` begins another. */
   end(): void {
     void this.session?.end(false);
     this.session = undefined;
-    this.requests.forget();
+    // The next run uses the same ids.
+    this.requests.lostServers.clear();
   }
 
   workersChanged(): void {
-    if (this.session?.threads) this.wake();
+    if (!this.session?.threads) return;
+    this.firstWorker?.resolve();
+    this.firstWorker = undefined;
   }
 
   isWaiting(): boolean {
-    return this.waiter !== undefined;
+    return this.firstWorker !== undefined;
   }
 
-  receive(_seat: RemoteSession, _member: number, body: unknown): void {
-    this.requests.hear(body as BlockReply);
+  receive(_server: RemoteSession, _member: number, body: unknown): void {
+    this.requests.receive(body as Reply);
   }
 
   lost(server: RemoteSession, _member: number | undefined, { cause }: Loss): boolean {
@@ -89,17 +93,17 @@ export class RemoteBlockServers implements WorkerListener {
     this.onLoss(server.id, error);
     this.requests.fail(error, server.id);
     for (const other of this.session?.remotes?.all.keys() ?? [])
-      this.tell(other, { type: 'gone', server: server.id, reason });
+      this.send(other, { type: 'serverLost', server: server.id, reason });
     return true;
   }
 
   private async begin(): Promise<ClusterSession> {
     const expected = this.cluster.threads;
     await this.cluster.connect();
-    // The depots outlast a failure, such as a long outage, which ends only what is awaited.
+    // The blocks outlast a failure, such as a long outage, which fails only the pending requests.
     const session = this.cluster.begin(capture([]), (error) => {
-      this.waiter?.reject(error);
-      this.waiter = undefined;
+      this.firstWorker?.reject(error);
+      this.firstWorker = undefined;
       this.requests.fail(error);
     });
     (this.session = session).attachBlockServers(this);
@@ -108,30 +112,22 @@ export class RemoteBlockServers implements WorkerListener {
     return session;
   }
 
-  private wake(): void {
-    this.waiter?.resolve();
-    this.waiter = undefined;
-  }
-
   private async prepare(server: RemoteSession): Promise<void> {
     const { classes } = this;
     try {
-      await this.ask(server.id, { kind: 'prepare', classes });
+      await this.request(server.id, { kind: 'prepare', classes });
       this.prepared.set(server, { classes });
     } catch (error) {
-      if (!this.isGone(server.id)) throw error;
+      if (!this.isLost(server.id)) throw error;
     }
   }
 }
 
-/** Workers take partitions in turn, each as many as it has threads. */
+/** Deals partitions to the workers round-robin, in proportion to their threads. */
 function partitionMapOf(remotes: readonly RemoteSession[]): PartitionMap {
-  const turns = remotes.flatMap(({ id, worker: { announcement } }) =>
-    Array.from({ length: announcement.threads }, (_, thread) => ({
-      id,
-      at: thread / announcement.threads,
-    })),
+  const slots = remotes.flatMap(({ id, worker: { status } }) =>
+    Array.from({ length: status.threads }, (_, thread) => ({ id, at: thread / status.threads })),
   );
-  turns.sort((a, b) => a.at - b.at || (a.id < b.id ? -1 : 1));
-  return (part) => turns[part % turns.length].id;
+  slots.sort((a, b) => a.at - b.at || (a.id < b.id ? -1 : 1));
+  return (part) => slots[part % slots.length].id;
 }

@@ -1,19 +1,17 @@
-// Divides each kind of task among the depots.
+// Divides each kind of task among the block servers, and gathers their replies.
 import { createValues } from '../../../data/element-types.js';
-import { elementsPerMessage, type EncodedElements } from '../element-encoding.js';
+import { elementsPerMessage, type Payload } from '../element-encoding.js';
 import {
   mapBlocks,
   type ComputeOf,
-  type Replica,
-  type ExchangeOf,
   type ComputeResult,
-  type ScatterOf,
+  type Replica,
   type TaskOf,
 } from '../protocol.js';
-import { groupBy, forEachWindowed, whenAll } from '../block-requests.js';
+import { forEachServer, forEachWindowed } from '../fan-out.js';
 import type { RemoteBlockServers, PartitionMap } from './remote-block-servers.js';
 import type { BlockDirectory, ReplicaRequirement } from './block-directory.js';
-import type { RunReply, RemoteBlock } from './protocol.js';
+import type { BlockContents, RemoteBlock, RunReply } from './protocol.js';
 
 type Blocks = readonly RemoteBlock[];
 
@@ -34,13 +32,13 @@ function targetsOf(task: TaskOf<RemoteBlock>): Blocks {
 function unshared(params: unknown): unknown {
   const isShared = (value: unknown): value is Uint8Array =>
     ArrayBuffer.isView(value) && value.buffer instanceof SharedArrayBuffer;
-  const replicas = Object.entries(Object(params)).flatMap(([key, value]) =>
+  const copies = Object.entries(Object(params)).flatMap(([key, value]) =>
     isShared(value) ? [[key, value.slice()]] : [],
   );
-  return replicas.length > 0 ? { ...(params as object), ...Object.fromEntries(replicas) } : params;
+  return copies.length > 0 ? { ...(params as object), ...Object.fromEntries(copies) } : params;
 }
 
-/** Only a lone block that is read has a copy at each seat. */
+/** Only an operand's single block, if it is just read, may keep replicas on other servers. */
 function requirementsOf(
   task: ComputeOf<RemoteBlock>,
   serverOf: PartitionMap,
@@ -49,10 +47,10 @@ function requirementsOf(
   const viewed = task.calls.flatMap(({ views }) => views.flatMap(({ lists }) => lists));
   const lists = [...task.operands, ...viewed.map((blocks) => ({ blocks, access: 'lookup' }))];
   return lists.flatMap(({ blocks, access }) => {
-    const isLone = blocks.length === 1;
-    const exclusive = !isLone || access === 'write' || access === 'update';
+    const isSingle = blocks.length === 1;
+    const exclusive = !isSingle || access === 'write' || access === 'update';
     return parts
-      .map((part) => ({ block: blocks[isLone ? 0 : part], server: serverOf(part), exclusive }))
+      .map((part) => ({ block: blocks[isSingle ? 0 : part], server: serverOf(part), exclusive }))
       .filter(({ block }) => block !== undefined);
   });
 }
@@ -75,58 +73,53 @@ export class TaskDispatcher {
     }
   }
 
-  async read(blocks: Blocks): Promise<EncodedElements[]> {
+  async read(blocks: Blocks): Promise<BlockContents[]> {
     await this.directory.ensureReplicas(() => blocks.map((block) => ({ block })));
-    const elementLists = blocks.map(({ type, length }) =>
-      createValues(type, type === 'object' ? 0 : length),
-    );
-    const ranges = blocks.flatMap((block, place) => {
+    const contents = blocks.map((block) => {
+      return {
+        block,
+        payload: createValues(block.type, block.type === 'object' ? 0 : block.length),
+      };
+    });
+    const ranges = contents.flatMap((target) => {
+      const { block } = target;
       const from = this.directory.replicaOf(block);
-      const step = block.type === 'object' ? block.length : elementsPerMessage(block.type);
-      const length = block.type === 'object' ? 1 : Math.ceil(block.length / step);
-      return Array.from({ length }, (_, n) => ({ place, from, at: n * step, count: step }));
+      const count = block.type === 'object' ? block.length : elementsPerMessage(block.type);
+      const length = block.type === 'object' ? 1 : Math.ceil(block.length / count);
+      return Array.from({ length }, (_, n) => ({ target, from, at: n * count, count }));
     });
-    await forEachWindowed(ranges.values(), async ({ place, ...range }) => {
-      const elements = await this.servers.ask<EncodedElements>(range.from.server, {
-        kind: 'read',
-        ...range,
-      });
-      if (range.from.type === 'object') elementLists[place] = elements;
-      else (elementLists[place] as Uint8Array).set(elements as Uint8Array, range.at);
+    await forEachWindowed(ranges.values(), async ({ target, from, at, count }) => {
+      const request = { kind: 'read', from, at, count } as const;
+      const payload = await this.servers.request<Payload>(from.server, request);
+      if (from.type === 'object') target.payload = payload;
+      else (target.payload as Uint8Array).set(payload as Uint8Array, at);
     });
-    return elementLists;
+    return contents;
   }
 
   private async compute(task: ComputeOf<RemoteBlock>): Promise<RunReply['computed']> {
-    const serverOf = await this.directory.ensureReplicas((serverOf) =>
-      requirementsOf(task, serverOf),
-    );
+    const serverOf = await this.directory.ensureReplicas((map) => requirementsOf(task, map));
     const params = unshared(task.params);
-    const shares = groupBy(task.pieces.keys(), (at) => serverOf(task.pieces[at].part));
-    return whenAll(
-      [...shares].map(async ([server, own]) => {
-        const replicaOf = (block: RemoteBlock): Replica => {
-          const replica = this.directory.replicaOf(block, server);
-          return replica?.server === server
-            ? replica
-            : { type: block.type, length: 0, server: '', key: 0 };
-        };
-        const { results, faults } = await this.servers.ask<ComputeResult>(server, {
-          ...mapBlocks(task, replicaOf),
-          params,
-          pieces: own.map((at) => task.pieces[at]),
-          weight: Math.ceil((task.weight * own.length) / task.pieces.length),
-        });
-        return {
-          host: this.servers.hostOf(server),
-          results: results.map(([at, result]): [number, unknown] => [own[at], result]),
-          faults,
-        };
-      }),
-    );
+    const serverOfPiece = (at: number): string => serverOf(task.pieces[at].part);
+    return forEachServer(task.pieces.keys(), serverOfPiece, async (server, own) => {
+      const replicaOf = (block: RemoteBlock): Replica => {
+        const replica = this.directory.replicaOf(block, server);
+        return replica?.server === server
+          ? replica
+          : { type: block.type, length: 0, server: '', key: 0 };
+      };
+      const { results, faults } = await this.servers.request<ComputeResult>(server, {
+        ...mapBlocks(task, replicaOf),
+        params,
+        pieces: own.map((at) => task.pieces[at]),
+        weight: Math.ceil((task.weight * own.length) / task.pieces.length),
+      });
+      const renumbered = results.map(([at, result]): [number, unknown] => [own[at], result]);
+      return { host: this.servers.hostOf(server), results: renumbered, faults };
+    });
   }
 
-  private async exchange(task: ExchangeOf<RemoteBlock>): Promise<void> {
+  private async exchange(task: TaskOf<RemoteBlock> & { kind: 'exchange' }): Promise<void> {
     const { directory } = this;
     const transfers = task.transfers.filter(({ rows, cols }) => rows * cols > 0);
     await directory.ensureReplicas(() =>
@@ -140,7 +133,7 @@ export class TaskDispatcher {
     );
   }
 
-  private async scatter(task: ScatterOf<RemoteBlock>): Promise<void> {
+  private async scatter(task: TaskOf<RemoteBlock> & { kind: 'scatter' }): Promise<void> {
     const { positions, marks, from, to } = task;
     const serverOf = await this.directory.ensureReplicas((serverOf) =>
       [positions, marks, from ?? [], to ?? []].flatMap((blocks) =>
@@ -156,9 +149,10 @@ export class TaskDispatcher {
       from: from && replicasOf(from),
       to: to && replicasOf(to),
     } as const;
-    const shares = [...groupBy(task.pieces, ({ part }) => serverOf(part))];
-    await whenAll(
-      shares.map(([server, pieces]) => this.servers.ask(server, { ...request, pieces })),
+    await forEachServer(
+      task.pieces,
+      ({ part }) => serverOf(part),
+      (server, pieces) => this.servers.request(server, { ...request, pieces }),
     );
   }
 }

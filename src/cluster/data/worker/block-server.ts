@@ -1,29 +1,29 @@
 import type { Executor } from '../../../runtime/executor.js';
-import type { Bundle } from '../../../serialize/contract.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { revive } from '../../../serialize/functions/revive/revive.js';
 import { triggerGc } from '../../../data/shared-memory/buffer-pool.js';
-import { plainCodec, type CallerPaths } from '../../protocol.js';
-import { fromBytes } from '../../transport/message-signer.js';
-import { localizeModulePaths } from '../../worker/module-paths.js';
-import type { BlockServerMessage, BlockRequest } from '../protocol.js';
+import type { CallerPaths } from '../../protocol.js';
+import { decodeBundle } from '../../worker/bundle-decoding.js';
+import { errorReply, type BlockRequest, type BlockServerMessage } from '../protocol.js';
 import { BlockRequests } from '../block-requests.js';
 import { Shuffle } from './shuffle.js';
 import { BlockStore } from './block-store.js';
 import { ComputeRunner } from './compute-runner.js';
 
+/** A block server's connections, which its worker session provides. */
 export interface BlockServerLinks {
+  /** This server's id. */
   readonly server: string;
-  /** To another seat, or with none to the caller. */
+  /** To another block server, or with none to the coordinator. */
   send(server: string | undefined, message: BlockServerMessage): void;
-  /** Nothing more goes to that seat. */
-  forget(server: string): void;
+  /** Nothing more goes to that server. */
+  disconnect(server: string): void;
 }
 
-/** One caller's partitions on this worker. */
+/** Holds one caller's blocks on this worker, and serves the coordinator's and its peers' requests. */
 export class BlockServer {
   private readonly runner: ComputeRunner;
-  private readonly store = new BlockStore(() => this.runner.sweep());
+  private readonly store = new BlockStore(() => this.runner.requestGc());
   private readonly requests: BlockRequests;
   private readonly shuffle: Shuffle;
   private running = 0;
@@ -33,11 +33,9 @@ export class BlockServer {
     private readonly callerPaths: CallerPaths,
     private readonly links: BlockServerLinks,
   ) {
-    this.runner = new ComputeRunner(pool, callerPaths);
+    this.runner = new ComputeRunner(pool, callerPaths, this.store);
     this.requests = new BlockRequests(links.send);
-    this.shuffle = new Shuffle(links.server, this.store, (server, request) =>
-      this.requests.ask(server, request),
-    );
+    this.shuffle = new Shuffle(links.server, this.store, this.requests);
   }
 
   get bytes(): number {
@@ -48,14 +46,14 @@ export class BlockServer {
     return this.running === 0 && this.store.isEmpty;
   }
 
-  /** `from` is another seat, or undefined for the caller. */
+  /** `from` is another block server, or undefined for the coordinator. */
   receive(from: string | undefined, message: BlockServerMessage): void {
-    if (message.type === 'request') void this.answer(from, message.id, message.request);
+    if (message.type === 'request') void this.serve(from, message.id, message.request);
     else if (message.type === 'drop') this.store.drop(message.keys, this.running === 0);
-    else if (message.type !== 'gone') this.requests.hear(message);
+    else if (message.type !== 'serverLost') this.requests.receive(message);
     else {
       this.requests.fail(new OssatureError('PARTITION_LOST', message.reason), message.server);
-      this.links.forget(message.server);
+      this.links.disconnect(message.server);
     }
   }
 
@@ -63,17 +61,17 @@ export class BlockServer {
     this.requests.fail(new OssatureError('RUNTIME_CLOSED', 'The run has ended.'));
     this.store.drop();
     // Shared memory is freed only when every thread that has seen it has collected.
-    this.runner.sweep();
+    this.runner.requestGc();
     await this.runner.close();
     triggerGc();
   }
 
-  private async answer(from: string | undefined, id: number, request: BlockRequest): Promise<void> {
+  private async serve(from: string | undefined, id: number, request: BlockRequest): Promise<void> {
     this.running++;
     try {
-      this.links.send(from, { type: 'answer', id, answer: await this.run(request) });
+      this.links.send(from, { type: 'reply', id, value: await this.run(request) });
     } catch (error) {
-      this.links.send(from, { type: 'refusal', id, thrown: plainCodec.encodeThrown(error) });
+      this.links.send(from, errorReply(id, error));
     } finally {
       this.running--;
     }
@@ -82,14 +80,13 @@ export class BlockServer {
   private run(request: BlockRequest): unknown {
     const { store, shuffle } = this;
     switch (request.kind) {
-      case 'prepare': {
-        const classes =
+      case 'prepare':
+        return (
           request.classes &&
-          localizeModulePaths(fromBytes<Bundle>(request.classes), this.callerPaths);
-        return classes && store.useClasses(revive(classes));
-      }
+          store.useClasses(revive(decodeBundle(request.classes, this.callerPaths)))
+        );
       case 'compute':
-        return this.runner.compute(request, store);
+        return this.runner.compute(request);
       case 'exchange':
         return shuffle.exchange(request.transfers);
       case 'scatter':
@@ -100,7 +97,7 @@ export class BlockServer {
         return shuffle.writeScattered(request.writes);
       case 'read': {
         const { from, at, count } = request;
-        return store.pack(from.type, store.blockOf(from).values.slice(at, at + count));
+        return store.encode(from.type, store.blockOf(from).values.slice(at, at + count));
       }
     }
   }

@@ -3,25 +3,20 @@ import { TYPED_ARRAYS, type ElementType, type Values } from '../../../data/eleme
 import { BufferPool } from '../../../data/shared-memory/buffer-pool.js';
 import type { SharedBlock } from '../../../data/threads/messages.js';
 import { plainCodec } from '../../protocol.js';
-import {
-  bytesOf,
-  decodeObjects,
-  encodeObjects,
-  type EncodedElements,
-} from '../element-encoding.js';
+import { bytesOf, decodeObjects, encodeObjects, type Payload } from '../element-encoding.js';
 import type { Replica } from '../protocol.js';
 
-/** The blocks of one depot, kept as the shared store keeps them. */
+/** A block server's replicas: numbers in shared memory, and objects in arrays. */
 export class BlockStore {
-  /** Objects count for a guess. */
+  /** The size of an object block is an estimate. */
   bytes = 0;
-  /** For objects; or why the caller's classes cannot be had on this host. */
+  /** The codec for objects, or why the caller's classes cannot be loaded on this host. */
   private classes: { codec: Codec } | { error: unknown } = { codec: plainCodec };
   private readonly blocks = new Map<number, SharedBlock>();
-  private readonly memory: BufferPool;
+  private readonly buffers: BufferPool;
 
-  constructor(sweep: () => void) {
-    this.memory = new BufferPool(sweep);
+  constructor(requestGc: () => void) {
+    this.buffers = new BufferPool(requestGc);
   }
 
   get codec(): Codec {
@@ -48,40 +43,39 @@ export class BlockStore {
     }
   }
 
-  /** A copy is made, with any contents, when it is first used. */
+  /** A replica is allocated, with arbitrary contents, when it is first used. */
   blockOf({ key, type, length }: Replica): SharedBlock {
     if (key === 0) return { type, length, values: [] };
     let block = this.blocks.get(key);
     if (block) return block;
+    const bytes = bytesOf(type, length);
     const values =
       type === 'object'
         ? new Array<unknown>(length).fill(undefined)
-        : new (TYPED_ARRAYS[type] as Float64ArrayConstructor)(
-            this.memory.acquire(bytesOf(type, length)),
-          );
+        : new (TYPED_ARRAYS[type] as Float64ArrayConstructor)(this.buffers.acquire(bytes));
     this.blocks.set(key, (block = { type, length, values }));
-    this.bytes += bytesOf(type, length);
+    this.bytes += bytes;
     return block;
   }
 
-  /** Memory is used again only if it is `unseen`: nothing that is running can still write to it. */
-  drop(keys: Iterable<number> = this.blocks.keys(), unseen = false): void {
+  /** Their memory is reused only if `isIdle`: nothing is running that could still write to it. */
+  drop(keys: Iterable<number> = this.blocks.keys(), isIdle = false): void {
     for (const key of keys) {
       const block = this.blocks.get(key);
       if (!block) continue;
       this.blocks.delete(key);
       this.bytes -= bytesOf(block.type, block.length);
-      if (unseen && ArrayBuffer.isView(block.values))
-        this.memory.release(block.values.buffer as SharedArrayBuffer);
+      if (isIdle && ArrayBuffer.isView(block.values))
+        this.buffers.release(block.values.buffer as SharedArrayBuffer);
     }
   }
 
   /** `values` must not be in shared memory. */
-  pack(type: ElementType, values: Values): EncodedElements {
+  encode(type: ElementType, values: Values): Payload {
     return type === 'object' ? encodeObjects(this.codec, values) : values;
   }
 
-  unpack(type: ElementType, elements: EncodedElements): Values {
-    return type === 'object' ? decodeObjects(this.codec, elements) : elements;
+  decode(type: ElementType, payload: Payload): Values {
+    return type === 'object' ? decodeObjects(this.codec, payload) : payload;
   }
 }

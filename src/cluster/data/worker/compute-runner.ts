@@ -1,5 +1,4 @@
 import type { Executor, Session } from '../../../runtime/executor.js';
-import type { Bundle } from '../../../serialize/contract.js';
 import type { CapturedCall } from '../../../serialize/functions/capture-call.js';
 import type { UserCall } from '../../../data/engine/user-call.js';
 import type { ComputeTask } from '../../../data/engine/store.js';
@@ -9,30 +8,30 @@ import { toWork } from '../../../data/threads/task-list.js';
 import { ThreadGroup } from '../../../data/threads/thread-group.js';
 import type { FunctionCode, TaskList } from '../../../data/threads/messages.js';
 import { plainCodec, type CallerPaths } from '../../protocol.js';
-import { fromBytes } from '../../transport/message-signer.js';
-import { localizeModulePaths } from '../../worker/module-paths.js';
+import { decodeBundle } from '../../worker/bundle-decoding.js';
 import { mapBlocks, type ComputeOf, type Replica, type ComputeResult } from '../protocol.js';
 import type { BlockStore } from './block-store.js';
 
-/** The work on each thread that pays for machine code of its own. */
-const LASTING_MS = 40;
+/** From this much work on each thread, a task is worth a compiled loop of its own. */
+const LONG_TASK_MS = 40;
 
 /**
- * Spreads a depot's pieces over the worker's threads, by the shared store's protocol. Unlike that
+ * Runs a block server's pieces of a compute task on the worker's threads. Unlike the shared-memory
  * store it runs none on the main thread, which must go on answering however slow a function is.
  */
 export class ComputeRunner {
-  private readonly crew: ThreadGroup<TaskList>;
+  private readonly threads: ThreadGroup<TaskList>;
   private readonly costs = new CostModel();
   private session: Session | undefined;
-  private turn: Promise<unknown> = Promise.resolve();
+  private previous: Promise<unknown> = Promise.resolve();
   private closed = false;
 
   constructor(
     private readonly pool: Executor,
     private readonly callerPaths: CallerPaths,
+    private readonly store: BlockStore,
   ) {
-    this.crew = new ThreadGroup(
+    this.threads = new ThreadGroup(
       {
         places: pool.places,
         elastic: false,
@@ -44,14 +43,14 @@ export class ComputeRunner {
   }
 
   /** A task that the caller has given up may still be running, so each waits for the last. */
-  compute(request: ComputeOf<Replica>, store: BlockStore): Promise<ComputeResult> {
-    const computed = this.turn.then(() => this.run(request, store));
-    this.turn = computed.then(ignore, ignore);
+  compute(request: ComputeOf<Replica>): Promise<ComputeResult> {
+    const computed = this.previous.then(() => this.run(request));
+    this.previous = Promise.allSettled([computed]).then(() => {});
     return computed;
   }
 
-  sweep(): void {
-    this.crew.requestGc();
+  requestGc(): void {
+    this.threads.requestGc();
   }
 
   async close(): Promise<void> {
@@ -59,42 +58,35 @@ export class ComputeRunner {
     await this.session?.end(false);
   }
 
-  private async run(request: ComputeOf<Replica>, store: BlockStore): Promise<ComputeResult> {
+  private async run(request: ComputeOf<Replica>): Promise<ComputeResult> {
     if (this.closed) return { results: [], faults: [] };
+    const { store } = this;
     const local = mapBlocks(request, (replica) => store.blockOf(replica));
     const codes = new Map<CapturedCall, FunctionCode>();
-    const calls = local.calls.map(({ id, bundle, needsAudit, family, args, views }) => {
+    const calls = local.calls.map(({ id, bundle, needsAudit, codeKey, args, views }) => {
       // The function only passes through here. The codec is for blocks of objects.
       const captured = {
-        codeKey: family,
+        codeKey,
         get codec() {
           return needsObjects(task) ? store.codec : plainCodec;
         },
       } as CapturedCall;
-      const moved = localizeModulePaths(fromBytes<Bundle>(bundle), this.callerPaths);
-      codes.set(captured, { id, needsAudit, bundle: moved });
+      codes.set(captured, { id, needsAudit, bundle: decodeBundle(bundle, this.callerPaths) });
       const seen = views.map((view) => ({ ...view, blocks: () => view.lists }));
       return { name: '', reads: [], captured, args, views: seen } satisfies UserCall;
     });
     const task: ComputeTask = { ...local, calls };
-    const lasting = (this.costs.estimate(task) ?? 0) > LASTING_MS * this.pool.places;
+    const isLong = (this.costs.estimate(task) ?? 0) > LONG_TASK_MS * this.pool.places;
     const { skipped, wantsResults } = request;
-    const consignment = new PendingTask({ task, skipped, wantsResults }, lasting, (c) =>
-      codes.get(c)!,
-    );
-    const {
-      counters: board,
-      reports,
-      error,
-    } = await this.crew.run(toWork([consignment.message]), () => isRepeatable(task));
+    const pending = new PendingTask({ task, skipped, wantsResults }, isLong, (c) => codes.get(c)!);
+    const work = toWork([pending.message]);
+    const { counters, reports, error } = await this.threads.run(work, () => isRepeatable(task));
     if (error) throw error;
-    this.costs.record(task, board.ms(0));
-    for (const { objects } of reports) consignment.collect({ objects, results: [], faults: [] }, 0);
+    this.costs.record(task, counters.ms(0));
+    for (const { objects } of reports) pending.collect({ objects, results: [], faults: [] }, 0);
     return {
       results: reports.flatMap(({ results }) => results),
       faults: reports.flatMap(({ faults }) => faults),
     };
   }
 }
-
-function ignore(): void {}

@@ -1,28 +1,21 @@
-// Exchanges and scatters. The depot that has the elements sends them straight to the one that wants them.
-import { setImmediate } from 'node:timers/promises';
+// Exchanges and scatters. The block server that has the elements sends them straight to their target.
+import { TimeSlice } from '../../../runtime/time-slice.js';
 import { copyRun, createValues, type Values } from '../../../data/element-types.js';
 import type { Piece } from '../../../data/engine/store.js';
 import { bytesOf, PAYLOAD_BYTES, elementsPerMessage } from '../element-encoding.js';
-import type {
-  Replica,
-  BlockRequest,
-  ScatterWrite,
-  BlockWrite,
-  ScatterOf,
-  TransferOf,
-} from '../protocol.js';
-import { groupBy, forEachWindowed, whenAll } from '../block-requests.js';
+import type { BlockRequests } from '../block-requests.js';
+import { destinationOf } from '../protocol.js';
+import type { BlockWrite, Replica, ScatterOf, ScatterWrite, TransferOf } from '../protocol.js';
+import { forEachServer, forEachWindowed } from '../fan-out.js';
 import type { BlockStore } from './block-store.js';
 
 type Move = TransferOf<Replica>;
 type Geometry = Omit<Move, 'from' | 'to'>;
 
-/** What a parcel takes in a message, besides its elements. */
+/** What a `BlockWrite` takes in a message, besides its elements. */
 const WRITE_OVERHEAD_BYTES = 256;
-/** How long copying may keep the worker from its links. */
-const TURN_MS = 20;
 
-function copy(from: Values, to: Values, geometry: Geometry): void {
+function copyRows(from: Values, to: Values, geometry: Geometry): void {
   const { rows, cols, fromStride, toStride, repeat } = geometry;
   let { fromAt, toAt } = geometry;
   for (let row = 0; row < rows; row++, fromAt += fromStride, toAt += toStride) {
@@ -52,30 +45,27 @@ function* splitTransfers(moves: readonly Move[]): Generator<Move> {
 }
 
 export class Shuffle {
-  private turnEnd = 0;
+  /** Copying yields, so that the worker goes on serving its links. */
+  private readonly slice = new TimeSlice();
 
   constructor(
     private readonly server: string,
     private readonly store: BlockStore,
-    private readonly ask: (server: string, request: BlockRequest) => Promise<unknown>,
+    private readonly peers: BlockRequests,
   ) {}
 
   async exchange(moves: readonly Move[]): Promise<void> {
-    const byServer = [...groupBy(moves, ({ to }) => to.server)];
-    await whenAll(
-      byServer.map(([server, own]) =>
-        server === this.server
-          ? this.copyHere(own)
-          : forEachWindowed(this.writeBatches(own), (writes) =>
-              this.ask(server, { kind: 'write', writes }),
-            ),
-      ),
-    );
+    await forEachServer(moves, destinationOf, (server, own) => {
+      if (server === this.server) return this.copyLocally(own);
+      return forEachWindowed(this.writeBatches(own), (writes) =>
+        this.peers.request(server, { kind: 'write', writes }),
+      );
+    });
   }
 
   write(writes: readonly BlockWrite[]): void {
     for (const write of writes)
-      copy(this.store.unpack(write.type, write.elements), this.valuesOf(write.to), write);
+      copyRows(this.store.decode(write.type, write.payload), this.valuesOf(write.to), write);
   }
 
   async scatter(task: ScatterOf<Replica>): Promise<void> {
@@ -83,8 +73,8 @@ export class Shuffle {
     for (let part = 1; part < starts.length; part++)
       starts[part] = starts[part - 1] + task.marks[part - 1].length;
     // Each element goes with an offset of four bytes.
-    const step =
-      Math.min(elementsPerMessage(task.from?.[0].type ?? 'int32'), elementsPerMessage('int32')) / 2;
+    const type = task.from?.[0].type ?? 'int32';
+    const step = Math.min(elementsPerMessage(type), elementsPerMessage('int32')) / 2;
     const ranges: Piece[] = [];
     for (const { part, from, to } of task.pieces) {
       for (let at = from; at < to; at += step) {
@@ -95,37 +85,29 @@ export class Shuffle {
         else ranges.push({ part, from: at, to: end });
       }
     }
+    const deliver = async (server: string, writes: ScatterWrite[]): Promise<unknown> =>
+      server === this.server
+        ? this.writeScattered(writes)
+        : this.peers.request(server, { kind: 'writeScattered', writes });
     await forEachWindowed(ranges.values(), async (range) => {
-      const byServer = [
-        ...groupBy(this.groupByTarget(task, starts, range), ({ marks }) => marks.server),
-      ];
-      await whenAll(
-        byServer.map(async ([server, writes]) =>
-          server === this.server
-            ? this.writeScattered(writes)
-            : this.ask(server, { kind: 'writeScattered', writes }),
-        ),
-      );
-      await this.pause();
+      const writes = this.sortByTarget(task, starts, range);
+      await forEachServer(writes, ({ marks }) => marks.server, deliver);
+      if (this.slice.isOver) await this.slice.yield();
     });
   }
 
   writeScattered(writes: readonly ScatterWrite[]): void {
-    for (const { marks, to, offsets, elements } of writes) {
+    for (const { marks, to, offsets, payload } of writes) {
       const marked = this.valuesOf(marks);
       for (let i = 0; i < offsets.length; i++) marked[offsets[i]] = 1;
-      if (!to || !elements) continue;
-      const [values, target] = [this.store.unpack(to.type, elements), this.valuesOf(to)];
+      if (!to || !payload) continue;
+      const [values, target] = [this.store.decode(to.type, payload), this.valuesOf(to)];
       for (let i = 0; i < offsets.length; i++) target[offsets[i]] = values[i];
     }
   }
 
-  /** The elements of a stretch, by the partition that they go to. */
-  private groupByTarget(
-    task: ScatterOf<Replica>,
-    starts: Int32Array,
-    range: Piece,
-  ): ScatterWrite[] {
+  /** Sorts the elements of a range by the partition that they go to. */
+  private sortByTarget(task: ScatterOf<Replica>, starts: Int32Array, range: Piece): ScatterWrite[] {
     const { part, from, to } = range;
     const positions = (this.valuesOf(task.positions[part]) as Int32Array).subarray(from, to);
     const targets = new Int32Array(positions.length);
@@ -142,67 +124,59 @@ export class Shuffle {
     const source = task.from?.[part];
     const values = source && this.valuesOf(source);
     const used = [...counts.keys()].filter((target) => counts[target] > 0);
-    const [offsets, elementLists]: [Int32Array[], Values[]] = [[], []];
+    const [offsets, payloads]: [Int32Array[], Values[]] = [[], []];
     for (const target of used) {
       offsets[target] = new Int32Array(counts[target]);
-      if (source) elementLists[target] = createValues(source.type, counts[target]);
+      if (source) payloads[target] = createValues(source.type, counts[target]);
     }
     for (let i = 0; i < positions.length; i++) {
       const target = targets[i];
       const at = --counts[target];
       offsets[target][at] = positions[i] - starts[target];
-      if (values) elementLists[target][at] = values[from + i];
+      if (values) payloads[target][at] = values[from + i];
     }
     return used.map((target) => ({
       marks: task.marks[target],
       to: task.to?.[target],
       offsets: offsets[target],
-      elements: source && this.store.pack(source.type, elementLists[target]),
+      payload: source && this.store.encode(source.type, payloads[target]),
     }));
   }
 
-  private async copyHere(moves: readonly Move[]): Promise<void> {
+  private async copyLocally(moves: readonly Move[]): Promise<void> {
     for (const move of splitTransfers(moves)) {
-      copy(this.valuesOf(move.from), this.valuesOf(move.to), move);
-      if (performance.now() > this.turnEnd) await this.pause();
+      copyRows(this.valuesOf(move.from), this.valuesOf(move.to), move);
+      if (this.slice.isOver) await this.slice.yield();
     }
   }
 
-  /** Parcels, as many at a time as fit in a message. */
+  /** The writes for these transfers, as many at a time as fit in a message. */
   private *writeBatches(moves: readonly Move[]): Generator<BlockWrite[]> {
     let writes: BlockWrite[] = [];
     let bytes = 0;
     for (const { from, ...move } of splitTransfers(moves)) {
-      const { rows, fromAt, fromStride } = move;
       const cols = move.repeat ? 1 : move.cols;
-      const size = WRITE_OVERHEAD_BYTES + bytesOf(from.type, rows * cols);
+      const size = WRITE_OVERHEAD_BYTES + bytesOf(from.type, move.rows * cols);
       if (writes.length > 0 && bytes + size > PAYLOAD_BYTES) {
         yield writes;
         [writes, bytes] = [[], 0];
       }
-      const values = createValues(from.type, rows * cols);
-      copy(this.valuesOf(from), values, {
-        fromAt,
-        fromStride,
+      const values = createValues(from.type, move.rows * cols);
+      copyRows(this.valuesOf(from), values, {
+        ...move,
         toAt: 0,
         toStride: cols,
-        rows,
         cols,
+        repeat: false,
       });
-      const elements = this.store.pack(from.type, values);
-      writes.push({ ...move, fromAt: 0, fromStride: cols, type: from.type, elements });
+      const payload = this.store.encode(from.type, values);
+      writes.push({ ...move, fromAt: 0, fromStride: cols, type: from.type, payload });
       bytes += size;
     }
     if (writes.length > 0) yield writes;
   }
 
-  private async pause(): Promise<void> {
-    if (performance.now() <= this.turnEnd) return;
-    await setImmediate();
-    this.turnEnd = performance.now() + TURN_MS;
-  }
-
-  private valuesOf(copy: Replica): Values {
-    return this.store.blockOf(copy).values;
+  private valuesOf(replica: Replica): Values {
+    return this.store.blockOf(replica).values;
   }
 }
