@@ -16,12 +16,8 @@ export function onThreads(counts, suite) {
 export const range = (n) => Array.from({ length: n }, (_, i) => i);
 export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
-/** While a test runs on a cluster, `skip` skips it. */
-export const current = { skip: undefined };
-
-/** Integers that every thread can see and change. Hosts cannot, so on a cluster the test is skipped. */
+/** Integers that every thread can see and change. A suite that runs on a cluster too uses `tally`. */
 export function counters(n = 1) {
-  current.skip?.('it watches its stages through shared memory');
   return new Int32Array(new SharedArrayBuffer(4 * n));
 }
 

@@ -93,6 +93,20 @@ describeCluster('partitions', () => {
     expect(found).toEqual(range(size).map((i) => ((i + size - 7 * rounds) % size) + rounds));
   });
 
+  it('can be read by a caller that blocks from its first call on, and then exits', async (cluster) => {
+    await cluster.start(1);
+    // Its ordinary thread is busy too, and the event loop never runs before the reply.
+    const caller = await cluster.startCaller(
+      `const busy = new ossature.Runtime({ threads: 1 });
+       new ossature.Atomic(() => { for (;;); }).run([0], { runtime: busy }).toArray().catch(() => {});
+       const array = ossature.DistributedArray.create(4, (i) => i * i, { runtime, distribution: 'copy' });
+       console.log(array.get(3));
+       await busy.close();`,
+      /9/,
+    );
+    expect([await caller.exited, caller.output]).toEqual([[0, null], '9\n']);
+  });
+
   it('are freed by dispose and by close', async (cluster) => {
     const runtime = await cluster.start(1);
     const holding = await watchMemory(cluster);

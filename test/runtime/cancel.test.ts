@@ -21,7 +21,7 @@ function endless() {
   return source;
 }
 
-everywhere([0, 2], (runtime) => {
+everywhere([0, 2], (runtime, tally) => {
   it('closes the source when the loop is left, and resolves stats', async () => {
     const source = endless();
     const results = negate.run(source.items, { runtime });
@@ -91,17 +91,17 @@ everywhere([0, 2], (runtime) => {
   });
 
   it("runs a cancelled Filter's finally block", async () => {
-    const cleaned = counters();
+    const cleaned = tally();
     const filter = new Filter(async function* (inputs) {
       try {
         yield* inputs;
       } finally {
-        Atomics.store(cleaned, 0, 1);
+        cleaned.add();
       }
     });
     for await (const x of filter.run(new rx.BehaviorSubject(1), { runtime })) if (x) break;
-    await until(() => cleaned[0] === 1);
-    expect(cleaned[0]).toBe(1);
+    await until(() => cleaned.get() > 0);
+    expect(cleaned.get()).toBe(1);
   });
 });
 

@@ -3,17 +3,7 @@ import { MasterWorker } from 'ossature';
 import { describe, expect, it } from 'vitest';
 import { everywhere } from '../cluster/everywhere.js';
 import { runProgram } from '../program.js';
-import {
-  blockUntil,
-  counters,
-  enter,
-  leave,
-  range,
-  sleep,
-  spin,
-  untilFailure,
-  useRuntime,
-} from '../runtimes.js';
+import { blockUntil, counters, range, sleep, spin, untilFailure, useRuntime } from '../runtimes.js';
 
 const sorted = (numbers) => numbers.toSorted((a, b) => a - b);
 
@@ -25,7 +15,7 @@ const halving = (visit = () => {}, options = { name: 'halve' }) =>
     spawn([(from + to) >> 1, to]);
   }, options);
 
-everywhere([0, 1, 2, 5], (runtime) => {
+everywhere([0, 1, 2, 5], (runtime, tally) => {
   const run = (process, source) => process.run(source, { runtime }).toArray();
 
   it('ends when no job is waiting or running, with every result', async () => {
@@ -69,20 +59,22 @@ everywhere([0, 1, 2, 5], (runtime) => {
   });
 
   it('has as many async jobs in flight as it has workers', async () => {
-    const cells = counters(2);
+    const [started, finished] = [tally(), tally()];
     const crawl = new MasterWorker(
       async (n, { emit, spawn }) => {
         if (n < 0) return range(40).forEach((child) => spawn(child));
-        enter(cells);
+        const inFlight = started.add() + 1 - finished.get();
+        // No job finishes until six have started.
         do await sleep(1);
-        while (Atomics.load(cells, 1) < 6);
-        leave(cells);
-        emit(n);
+        while (started.get() < 6);
+        finished.add();
+        emit([n, inFlight]);
       },
       { workers: 6 },
     );
-    expect(sorted(await run(crawl, [-1]))).toEqual(range(40));
-    expect(cells[1]).toBe(6);
+    const results = await run(crawl, [-1]);
+    expect(sorted(results.map(([n]) => n))).toEqual(range(40));
+    expect(Math.max(...results.map(([, inFlight]) => inFlight))).toBeLessThanOrEqual(6);
   });
 
   it('blames a throw on the item that the job descends from', async () => {
@@ -118,13 +110,17 @@ everywhere([0, 1, 2, 5], (runtime) => {
   });
 
   it('stops making endless results when nobody reads them', async () => {
-    const made = counters();
-    const endless = new MasterWorker(
-      (n, { emit, spawn }) => (Atomics.add(made, 0, 1), emit(n), spawn(n + 1)),
-    );
+    const thousands = tally();
+    const endless = new MasterWorker((n, { emit, spawn }) => {
+      if (n % 1000 === 0) thousands.add();
+      emit(n);
+      spawn(n + 1);
+    });
+    const finite = new MasterWorker((n, { emit, spawn }) => (emit(n), n < 1e5 && spawn(n + 1)));
     for await (const first of endless.run([0], { runtime })) {
-      for (let before; before !== made[0] && made[0] < 5e6; await sleep(50)) before = made[0];
-      expect([first, made[0] < 1e6]).toEqual([0, true]);
+      // If it did not stop, it would keep pace with one whose results are read.
+      await run(finite, [0]);
+      expect([first, 1000 * thousands.get() < 50_000]).toEqual([0, true]);
       break;
     }
   });

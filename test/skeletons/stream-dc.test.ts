@@ -25,7 +25,7 @@ const fibonacci = {
 
 let suites = 0;
 
-everywhere([0, 1, 2, 5], (runtime) => {
+everywhere([0, 1, 2, 5], (runtime, tally) => {
   const seed = ++suites;
   const run = (options, problems) => new StreamDC(options).run(problems, { runtime }).toArray();
 
@@ -117,10 +117,10 @@ everywhere([0, 1, 2, 5], (runtime) => {
   });
 
   it.each(Object.keys(fibonacci))('names the problem for which %s throws', async (role) => {
-    const calls = counters();
+    const calls = tally();
     const inner = fibonacci[role];
     const failing = (x) => {
-      if (Atomics.add(calls, 0, 1) === 10_000) throw new TypeError(role);
+      if (calls.add() >= 10_000) throw new TypeError(role);
       return inner(x);
     };
     const dc = new StreamDC({ ...fibonacci, [role]: failing, masters: 1, name: 'fib' });

@@ -12,7 +12,7 @@ import {
 } from 'ossature';
 import { expect, it } from 'vitest';
 import { everywhere } from '../cluster/everywhere.js';
-import { counters, range, sleep, until, untilFailure } from '../runtimes.js';
+import { range, sleep, until, untilFailure } from '../runtimes.js';
 
 const add = (n) => new Atomic((x) => x + n);
 const fork = new Atomic((x) => [x, -x - 1]);
@@ -28,7 +28,7 @@ const failAt = (bad) =>
     { name: 'picky' },
   );
 
-everywhere([0, 1, 2], (runtime) => {
+everywhere([0, 1, 2], (runtime, tally) => {
   const run = (process, source) => process.run(source, { runtime }).toArray();
 
   it('pairs the outputs of branches of very different speeds', async () => {
@@ -140,17 +140,19 @@ everywhere([0, 1, 2], (runtime) => {
   });
 
   it('keeps a quick branch from running far ahead of a stuck one', async () => {
-    const [quick, controller] = [counters(), new AbortController()];
+    const [hundreds, controller] = [tally(), new AbortController()];
     const par = new Par(
-      new Atomic(() => Atomics.add(quick, 0, 1)),
+      new Atomic((n) => n % 100 === 0 && hundreds.add()),
       new Atomic(() => new Promise(() => {})),
     );
-    const done = par.run(() => 1, { runtime, signal: controller.signal }).toArray();
-    await until(() => quick[0] > 0);
-    for (let before; before !== quick[0] && quick[0] < 1e6; await sleep(50)) before = quick[0];
+    let next = 0;
+    const done = par.run(() => next++, { runtime, signal: controller.signal }).toArray();
+    await until(() => hundreds.get() > 0);
+    // If it did not stop, it would keep pace with a run that nothing holds up.
+    await new Atomic((n) => n).run(range(300_000), { runtime }).toArray();
     controller.abort();
     await expect(done).rejects.toMatchObject({ code: 'ABORT_ERR' });
-    expect(quick[0]).toBeLessThan(100_000);
+    expect(100 * hundreds.get()).toBeLessThan(100_000);
   });
 });
 

@@ -4,14 +4,14 @@ import * as rx from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 import { everywhere } from '../cluster/everywhere.js';
-import { counters, range, sleep, until, untilFailure, useRuntime } from '../runtimes.js';
+import { range, sleep, until, untilFailure, useRuntime } from '../runtimes.js';
 
 const double = new Farm(new Atomic((x) => x * 2));
 const relay = new Filter(async function* (inputs) {
   yield* inputs;
 });
 
-everywhere([0, 2], (runtime) => {
+everywhere([0, 2], (runtime, tally) => {
   const popper = (wrap) => {
     const left = [3, 2, 1];
     return () => wrap(left.pop());
@@ -125,13 +125,16 @@ everywhere([0, 2], (runtime) => {
   });
 
   it('stops a Filter that yields without end while nobody reads', async () => {
-    const yielded = counters();
+    const hundreds = tally();
     const endless = new Filter(async function* () {
-      for (;;) yield Atomics.add(yielded, 0, 1);
+      for (let n = 0; ; n++) {
+        if (n % 100 === 0) hundreds.add();
+        yield n;
+      }
     });
     for await (const first of endless.run([], { runtime })) {
       await sleep(200);
-      expect([first, yielded[0] < 50_000]).toEqual([0, true]);
+      expect([first, 100 * hundreds.get() < 50_000]).toEqual([0, true]);
       break;
     }
   });

@@ -12,7 +12,7 @@ import {
 } from 'ossature';
 import { describe, expect, it } from 'vitest';
 import { everywhere } from '../cluster/everywhere.js';
-import { counters, range, sleep, spin, untilFailure } from '../runtimes.js';
+import { range, sleep, spin, untilFailure } from '../runtimes.js';
 
 const pass = () => new Atomic((x) => x);
 const relay = () =>
@@ -28,7 +28,7 @@ function failAt(bad) {
   };
 }
 
-everywhere([0, 2], (runtime) => {
+everywhere([0, 2], (runtime, tally) => {
   const failure = (process, source) => untilFailure(process.run(source, { runtime }));
 
   it.each([
@@ -70,11 +70,11 @@ everywhere([0, 2], (runtime) => {
   });
 
   it('calls no lone stage on the items after a failure', async () => {
-    const calls = counters();
-    const count = new Atomic((x) => (Atomics.add(calls, 0, 1), x));
+    const calls = tally();
+    const count = new Atomic((x) => (calls.add(), x));
     await failure(new Pipe(new Atomic(failAt(5000)), count), range(20_000));
     await sleep(30);
-    expect(calls[0]).toBe(5000);
+    expect(calls.get()).toBe(5000);
   });
 
   it.each([['text'], [undefined], [null], [0], [{ status: 404 }]])(
@@ -184,25 +184,25 @@ everywhere([0, 2], (runtime) => {
 
   describe('retries', () => {
     it('repeats only the stage that threw, as often as allowed', async () => {
-      const [before, tries] = [counters(500), counters(500)];
+      const [before, tries] = [tally(500), tally(500)];
       const flaky = new Atomic(
         (x) => {
-          if (Atomics.add(tries, x, 1) < x % 3) throw new Error('again');
+          if (tries.add(x) < x % 3) throw new Error('again');
           return x;
         },
         { retries: 2 },
       );
-      const first = new Atomic((x) => (Atomics.add(before, x, 1), x));
+      const first = new Atomic((x) => (before.add(x), x));
       const results = new Farm(new Pipe(first, flaky)).run(range(500), { runtime });
       expect(await results.toArray()).toEqual(range(500));
-      expect([...tries]).toEqual(range(500).map((x) => (x % 3) + 1));
-      expect(new Set(before)).toEqual(new Set([1]));
+      expect(range(500).map(tries.get)).toEqual(range(500).map((x) => (x % 3) + 1));
+      expect(new Set(range(500).map(before.get))).toEqual(new Set([1]));
       expect((await results.stats).stages[2].retries).toBe(499);
     });
 
     it('gives the last error when they run out', async () => {
-      const tries = counters();
-      const stage = new Atomic(() => Promise.reject(Atomics.add(tries, 0, 1)), { retries: 3 });
+      const tries = tally();
+      const stage = new Atomic(() => Promise.reject(tries.add()), { retries: 3 });
       expect((await failure(stage, [0])).error.cause).toBe(3);
     });
   });
@@ -233,26 +233,27 @@ everywhere([0, 2], (runtime) => {
       });
 
       it('is retried, and then skipped', async () => {
-        const tries = counters(3);
-        const stage = new Atomic((x) => (Atomics.add(tries, x, 1) < x ? hang() : x), {
+        const tries = tally(3);
+        const stage = new Atomic((x) => (tries.add(x) < x ? hang() : x), {
           timeoutMs: 300,
           retries: 1,
           onError: 'skip',
         });
         expect(await stage.run([0, 1, 2], { runtime }).toArray()).toEqual([0, 1]);
-        expect([...tries]).toEqual([1, 2, 2]);
+        expect(range(3).map(tries.get)).toEqual([1, 2, 2]);
       });
     });
 
     it.runIf(runtime.threads > 0)('counts every timeout of a chain of promises', async () => {
       // The thread's mark flickers between the promises, so each stop is a race with it.
-      const tries = counters(16);
+      const tries = tally(16);
       const endless = async (x) => {
-        for (Atomics.add(tries, x, 1); ;) await 0;
+        // Counting comes after an await, or a slow count could itself be cut off by the timeout.
+        for (await 0, tries.add(x); ;) await 0;
       };
       const farm = new Farm(new Atomic(endless, { timeoutMs: 5, onError: 'skip' }));
       expect(await farm.run(range(16), { runtime }).toArray()).toEqual([]);
-      expect(Math.max(...tries)).toBe(1);
+      expect(Math.max(...range(16).map(tries.get))).toBe(1);
     });
 
     it('stops a loop without harming a Filter on the same thread', async () => {

@@ -33,7 +33,7 @@ function mixed(parts) {
   return range(n).reduce(round, parts);
 }
 
-everywhere([0, 1, 2, 5], (runtime) => {
+everywhere([0, 1, 2, 5], (runtime, tally) => {
   const run = (process, source) => process.run(source, { runtime }).toArray();
 
   it.each([0, 1, 2, 3, 50])('runs a ring of %i nodes', async (size) => {
@@ -74,13 +74,13 @@ everywhere([0, 1, 2, 5], (runtime) => {
   );
 
   it('names a node that throws and its neighbours, and ends the others', async () => {
-    const ended = counters();
+    const ended = tally();
     const ring = new Ring(async (_, node) => {
       try {
         if (node.index === 5) throw await sleep(20).then(() => new RangeError('boom'));
         for (;;) await node.exchange({});
       } finally {
-        Atomics.add(ended, 0, 1);
+        ended.add();
       }
     });
     const { error } = await untilFailure(ring.run([range(6)], { runtime }));
@@ -88,7 +88,7 @@ everywhere([0, 1, 2, 5], (runtime) => {
     expect(error.message).toMatch(
       /node 5 threw, so node 4 and node 0 cannot exchange with it.*boom/,
     );
-    await until(() => ended[0] === 6);
+    await until(() => ended.get() === 6);
   });
 
   it('can be aborted while its nodes exchange for ever', async () => {

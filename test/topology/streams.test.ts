@@ -2,9 +2,9 @@ import { threadId } from 'node:worker_threads';
 import { Atomic, Farm, Filter, Final, fromModule, Initial, Pipe, Runtime } from 'ossature';
 import { describe, expect, it } from 'vitest';
 import { everywhere } from '../cluster/everywhere.js';
-import { blockUntil, counters, enter, leave, range, sleep, spin, useRuntime } from '../runtimes.js';
+import { blockUntil, counters, range, sleep, spin, useRuntime } from '../runtimes.js';
 
-everywhere([0, 1, 2], (runtime) => {
+everywhere([0, 1, 2], (runtime, tally) => {
   const run = (process, source) => process.run(source, { runtime }).toArray();
 
   it('takes items from an Initial through a Farm to a Final', async () => {
@@ -40,16 +40,16 @@ everywhere([0, 1, 2], (runtime) => {
   });
 
   it('lets results overtake a slow item when order is not wanted', async () => {
-    const released = counters();
+    const released = tally();
     const stage = new Atomic(async (x) => {
-      while (x === 0 && Atomics.load(released, 0) === 0) await sleep(1);
+      while (x === 0 && released.get() === 0) await sleep(1);
       return x;
     });
     const seen = [];
     for await (const x of new Farm(stage, { workers: 2, ordered: false }).run(range(500), {
       runtime,
     })) {
-      if (seen.push(x) === 499) released[0] = 1;
+      if (seen.push(x) === 499) released.add();
     }
     expect(seen.at(-1)).toBe(0);
     expect(seen.toSorted((a, b) => a - b)).toEqual(range(500));
@@ -63,34 +63,36 @@ everywhere([0, 1, 2], (runtime) => {
   ])(
     'has %i workers with concurrency %i make %i calls at once',
     async (workers, concurrency, most) => {
-      const cells = counters(2);
+      const [started, finished] = [tally(), tally()];
       const stage = new Atomic(
         async (x) => {
-          enter(cells);
-          while (Atomics.load(cells, 1) < most) await sleep(1);
+          const inFlight = started.add() + 1 - finished.get();
+          // No call finishes until that many have started.
+          while (started.get() < most) await sleep(1);
           await sleep(2);
-          leave(cells);
-          return x;
+          finished.add();
+          return [x, inFlight];
         },
         { concurrency },
       );
-      expect(await run(new Farm(stage, { workers }), range(60))).toEqual(range(60));
-      expect(cells[1]).toBe(most);
+      const results = await run(new Farm(stage, { workers }), range(60));
+      expect(results.map(([x]) => x)).toEqual(range(60));
+      expect(Math.max(...results.map(([, inFlight]) => inFlight))).toBeLessThanOrEqual(most);
     },
   );
 
   it('calls each stage of a bare Pipe on one item at a time, in order', async () => {
-    const next = counters(3);
-    const stage = (n) => new Atomic((x) => (Atomics.add(next, n, 1) === x ? x : -1));
+    const next = tally(3);
+    const stage = (n) => new Atomic((x) => (next.add(n) === x ? x : -1));
     expect(await run(new Pipe(stage(0), stage(1), stage(2)), range(30_000))).toEqual(range(30_000));
   });
 
   it('calls a function once for each item when items turn slow midway', async () => {
-    const calls = counters(6000);
-    const first = new Atomic((x) => (Atomics.add(calls, x, 1), x));
+    const calls = tally(6000);
+    const first = new Atomic((x) => (calls.add(x), x));
     const second = new Atomic((x) => (x > 5900 && spin(1), x));
     expect(await run(new Farm(new Pipe(first, second)), range(6000))).toEqual(range(6000));
-    expect(new Set(calls)).toEqual(new Set([1]));
+    expect(new Set(range(6000).map(calls.get))).toEqual(new Set([1]));
   });
 
   it('sends equal keys to one worker, in order', async () => {
