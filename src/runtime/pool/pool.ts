@@ -17,7 +17,7 @@ export class Pool implements Executor {
     this.threads.started.flatMap((one) => (one?.usable && !one.inline ? one.place : [])),
   );
   private readonly sessions = new Map<number, PoolSession>();
-  private readonly threads: ThreadSet;
+  readonly threads: ThreadSet;
   private closing: Promise<unknown> | undefined;
 
   constructor(threads: number, resourceLimits: ResourceLimits | undefined) {

@@ -27,7 +27,7 @@ const NO_FUNCTIONS = {
 export class CoordinatorClient {
   /** Its own, so that no user's function can occupy the thread that a blocked caller waits for. */
   private readonly pool = new Pool(1, undefined);
-  private readonly thread = this.pool.thread(0);
+  private readonly thread = this.pool.threads.at(0);
   private readonly job: Job<ToCoordinator>;
   private readonly replyCount = new Int32Array(new SharedArrayBuffer(4));
   private readonly pending = new PendingRequests();
