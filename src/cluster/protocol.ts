@@ -2,8 +2,8 @@
 import { packageVersion } from '../modules.js';
 import type { JobSpec, Loss, Spans } from '../runtime/executor.js';
 import type { Packet } from '../serialize/contract.js';
-import { createCodec } from '../serialize/values/codec.js';
 import type { BlockServerMessage } from './data/protocol.js';
+import { plainCodec } from './transport/value-bytes.js';
 
 /** Callers and workers name actor modules to each other, so their versions must be equal. */
 export const VERSION: string = packageVersion();
@@ -114,9 +114,6 @@ export type ToWorker =
 
 /** The job number on a block server's replies. Real jobs count from 1. */
 export const BLOCK_SERVER_JOB = 0;
-
-/** For errors, and other values that hold none of the user's classes. */
-export const plainCodec = createCodec({ classes: [] });
 
 /** Structured clone alone would take a thread's uncaught error for an object with no message. */
 export function lossMessage(job: number, member: number, { cause, ...loss }: Loss): FromWorker {

@@ -4,7 +4,7 @@ import type { Packet } from '../../serialize/contract.js';
 import type { ElementType } from '../../data/element-types.js';
 import type { Block, ComputeTask, Operand, Piece, Transfer } from '../../data/engine/store.js';
 import type { TaskReport, ViewMessage } from '../../data/threads/messages.js';
-import { plainCodec } from '../protocol.js';
+import { plainCodec } from '../transport/value-bytes.js';
 import type { Payload } from './element-encoding.js';
 
 /** A block's elements on one block server. A key is never used again, so a late write harms nothing. */

@@ -15,7 +15,7 @@ import type {
 import { triggerGc } from '../../../data/shared-memory/buffer-pool.js';
 import { encodeBundle } from '../../caller/bundle-encoding.js';
 import type { ConnectionSettings } from '../../options.js';
-import { plainCodec } from '../../protocol.js';
+import { plainCodec } from '../../transport/value-bytes.js';
 import { bytesOf, decodeObjects, encodeObjects } from '../element-encoding.js';
 import type { CallOf, TaskOf } from '../protocol.js';
 import { CoordinatorClient } from './coordinator-client.js';

@@ -2,7 +2,7 @@ import type { Codec } from '../../../serialize/contract.js';
 import { TYPED_ARRAYS, type ElementType, type Values } from '../../../data/element-types.js';
 import { BufferPool } from '../../../data/shared-memory/buffer-pool.js';
 import type { SharedBlock } from '../../../data/threads/messages.js';
-import { plainCodec } from '../../protocol.js';
+import { plainCodec } from '../../transport/value-bytes.js';
 import { bytesOf, decodeObjects, encodeObjects, type Payload } from '../element-encoding.js';
 import type { Replica } from '../protocol.js';
 
