@@ -1,7 +1,6 @@
 import type { Executor, Session } from '../../../runtime/executor.js';
 import type { CapturedCall } from '../../../serialize/functions/capture-call.js';
-import type { UserCall } from '../../../data/engine/user-call.js';
-import type { ComputeTask } from '../../../data/engine/store.js';
+import type { ComputeTask, TaskCall } from '../../../data/engine/store.js';
 import { PendingTask, isRepeatable, needsObjects } from '../../../data/threads/pending-task.js';
 import { CostModel } from '../../../data/shared-memory/cost-model.js';
 import { toWork } from '../../../data/threads/task-list.js';
@@ -74,7 +73,7 @@ export class ComputeRunner {
       } as CapturedCall;
       codes.set(captured, { id, needsAudit, bundle: decodeBundle(bundle, this.callerPaths) });
       const seen = views.map((view) => ({ ...view, blocks: () => view.lists }));
-      return { name: '', reads: [], captured, args, views: seen } satisfies UserCall;
+      return { captured, args, views: seen } satisfies TaskCall;
     });
     const task: ComputeTask = { ...local, calls };
     const isLong = (this.costs.estimate(task) ?? 0) > LONG_TASK_MS * this.pool.places;
