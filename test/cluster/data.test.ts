@@ -133,7 +133,7 @@ describeCluster('distributed structures on a cluster', () => {
       callback(_, { subject, data }) {
         if (subject.endsWith('.hello')) workers.add(JSON.parse(`${data.subarray(32)}`).id);
         const { from, to } = /^ossature\.\w+\.to\./.test(subject) && deserialize(data.subarray(32));
-        const isDirect = [from, to].every((session) => workers.has(seat?.split('.')[0]));
+        const isDirect = [from, to].every((session) => workers.has(session?.split('.')[0]));
         bytes[isDirect ? 'direct' : 'other'] += data.length;
       },
     });
