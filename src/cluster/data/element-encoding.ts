@@ -1,6 +1,6 @@
 // Encodes a block's elements for another host, and says how many fit in a message.
 import type { Codec } from '../../serialize/contract.js';
-import { encodeOrThrow } from '../../serialize/values/refusals.js';
+import { encodeOrThrow } from '../../serialize/values/encode-or-throw.js';
 import type { Block } from '../../data/engine/store.js';
 import { TYPED_ARRAYS, type ElementType, type Values } from '../../data/element-types.js';
 import { fromBytes, toBytes } from '../transport/value-bytes.js';

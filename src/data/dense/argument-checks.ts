@@ -3,7 +3,7 @@ import { aName, check, describe, oneOf, type Rule } from '../../runtime/options.
 import { OssatureError } from '../../serialize/errors.js';
 import { portableSlots } from '../../serialize/functions/portable.js';
 import { createCodec } from '../../serialize/values/codec.js';
-import { encodeOrThrow } from '../../serialize/values/refusals.js';
+import { encodeOrThrow } from '../../serialize/values/encode-or-throw.js';
 import { registeredClasses } from '../../serialize/values/registry.js';
 import { ELEMENT_TYPES, primitiveOf, type ElementType } from '../element-types.js';
 import { stateOf } from '../engine/structure-state.js';

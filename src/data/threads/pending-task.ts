@@ -1,7 +1,7 @@
 // The caller's side of one task: builds the message for the threads, and collects their results.
 import type { Codec, Packet } from '../../serialize/contract.js';
 import type { CapturedCall } from '../../serialize/functions/capture-call.js';
-import { encodeOrThrow } from '../../serialize/values/refusals.js';
+import { encodeOrThrow } from '../../serialize/values/encode-or-throw.js';
 import { copyRun, type Values } from '../element-types.js';
 import type {
   Block,

@@ -3,7 +3,7 @@ import { loadExport } from '../../modules.js';
 import type { Codec, Revived } from '../../serialize/contract.js';
 import { applications } from '../../serialize/functions/curry.js';
 import { createCodec } from '../../serialize/values/codec.js';
-import { encodeOrThrow } from '../../serialize/values/refusals.js';
+import { encodeOrThrow } from '../../serialize/values/encode-or-throw.js';
 import { copyRun, type Values } from '../element-types.js';
 import type { Callee, Kernel, Viewer } from '../engine/kernel.js';
 import { viewerFor, type FunctionCache } from './function-cache.js';

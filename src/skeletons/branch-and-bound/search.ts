@@ -1,6 +1,6 @@
 import type { ActorContext } from '../../runtime/executor.js';
 import type { Codec } from '../../serialize/contract.js';
-import { decodeUntilError, encodeOrThrow } from '../../serialize/values/refusals.js';
+import { decodeUntilError, encodeOrThrow } from '../../serialize/values/encode-or-throw.js';
 import { Fault } from '../../topology/batches/fault.js';
 import type { PeerCodec } from '../peers/peer-codec.js';
 import { Explorer, type ExplorerListener } from './explorer.js';

@@ -1,6 +1,6 @@
 import type { Codec, Encoded, Ownership, Packet } from '../../serialize/contract.js';
 import type { ErrorCode, OssatureError } from '../../serialize/errors.js';
-import { decodeUntilError } from '../../serialize/values/refusals.js';
+import { decodeUntilError } from '../../serialize/values/encode-or-throw.js';
 import { Fault } from '../../topology/batches/fault.js';
 
 export type PackedFault = readonly [code: ErrorCode, cause: Packet];

@@ -4,7 +4,7 @@ import type { Actor, ActorContext } from '../../runtime/executor.js';
 import { ACTOR_SLICE_MS, AsyncTimeSlice } from '../../runtime/time-slice.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { estimateBytes } from '../../serialize/values/estimate-bytes.js';
-import { decodeUntilError } from '../../serialize/values/refusals.js';
+import { decodeUntilError } from '../../serialize/values/encode-or-throw.js';
 import { Fault } from '../batches/fault.js';
 import {
   OUTPUT_CREDIT,

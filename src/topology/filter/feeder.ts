@@ -5,7 +5,7 @@ import type { Job, JobListener, Loss, Withdrawal } from '../../runtime/executor.
 import { Operator } from '../../runtime/flow/scheduler.js';
 import { countBatch, countCopy, type StageStats } from '../../runtime/stats.js';
 import { OssatureError } from '../../serialize/errors.js';
-import { decodeUntilError } from '../../serialize/values/refusals.js';
+import { decodeUntilError } from '../../serialize/values/encode-or-throw.js';
 import { stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
 import { OUTPUT_CREDIT, type FromFilter, type ToFilter } from './protocol.js';

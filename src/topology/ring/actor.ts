@@ -1,7 +1,7 @@
 import type { Actor, Mark, ActorContext } from '../../runtime/executor.js';
 import { describe } from '../../runtime/options.js';
 import { withResolvers, type Resolvers } from '../../runtime/pending-requests.js';
-import { encodeOrThrow } from '../../serialize/values/refusals.js';
+import { encodeOrThrow } from '../../serialize/values/encode-or-throw.js';
 import { Fault } from '../batches/fault.js';
 import { Lanes } from '../batches/lanes-actor.js';
 import type { FromLanes, LanesConfig, ToLanes } from '../batches/protocol.js';

@@ -3,7 +3,7 @@
 import type { ExportName } from '../../../modules.js';
 import { aBoolean, check, checkOptions } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { encodeOrThrow } from '../../../serialize/values/refusals.js';
+import { encodeOrThrow } from '../../../serialize/values/encode-or-throw.js';
 import { bound, specialise, type Kernel, type KernelContext } from '../../engine/kernel.js';
 import { resultsOf, type Waiting } from '../../engine/operation.js';
 import { refuseAsync } from '../../engine/result-checks.js';
