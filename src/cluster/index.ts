@@ -1,7 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 // The entry point 'ossature/cluster'.
 import type { Executor } from '../runtime/executor.js';
-import { Runtime } from '../runtime/runtime.js';
+import { defaultRuntime, Runtime } from '../runtime/runtime.js';
 import { loadModule } from '../modules.js';
 import { ClusterExecutor } from './caller/cluster-executor.js';
 import type { ClusterStore } from './data/caller/cluster-store.js';
@@ -27,6 +27,11 @@ class ClusterRuntime extends Runtime {
   /** @internal */
   override get executor(): Executor {
     return this.#cluster;
+  }
+
+  /** @internal */
+  override get localExecutor(): Executor {
+    return defaultRuntime().executor;
   }
 
   /** @internal */

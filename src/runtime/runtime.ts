@@ -60,7 +60,7 @@ export class Runtime {
     return this.#pool;
   }
 
-  /** @internal Where work on this process's memory runs. For a cluster, that is the caller's thread. */
+  /** @internal Where work on this process's memory runs. */
   get localExecutor(): Executor {
     return this.#pool;
   }

@@ -1,4 +1,5 @@
 import { existsSync, readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import * as ossature from 'ossature';
 import * as cluster from 'ossature/cluster';
@@ -6,6 +7,7 @@ import * as gpu from 'ossature/gpu';
 import { expect, test } from 'vitest';
 import { root, runCommand } from '../examples/command.js';
 
+const require = createRequire(import.meta.url);
 const GPU = /^(src\/gpu|node_modules\/(gpu\.js|webgpu))\//;
 const NATS = /^(src\/cluster|node_modules\/@nats-io)\//;
 
@@ -50,7 +52,7 @@ test('the bundled classes and functions keep their names', () => {
   expect(exports.map(([, { name }]) => name)).toEqual(exports.map(([key]) => key));
 });
 
-test('each module of the table is named for its path, and is built', () => {
+test('each module of the table is named for its path, and loads', () => {
   const rows = [
     ...readFileSync(join(root, 'src/modules.ts'), 'utf8').matchAll(
       /'(.+)': typeof import\('(.+)'\)/g,
@@ -59,7 +61,7 @@ test('each module of the table is named for its path, and is built', () => {
   expect(rows.length).toBeGreaterThan(20);
   for (const [, name, path] of rows) {
     expect(path).toBe(`./${name}.js`);
-    expect(existsSync(join(root, `dist/${name}.js`)), name).toBe(true);
+    expect(Object.keys(require(join(root, `dist/${name}.js`))), name).not.toEqual([]);
   }
 });
 

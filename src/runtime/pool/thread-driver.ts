@@ -8,7 +8,7 @@ import type { AttachTask } from './protocol.js';
 import type { ThreadStatus } from './thread-status.js';
 
 export interface ThreadDriver {
-  /** The caller's end of the port to the engine's `Host`. */
+  /** The caller's end of the port to the thread's `Host`. */
   readonly port: MessagePort;
   /** Whether the host shares the caller's thread, so that it can neither die nor be stopped. */
   readonly inline: boolean;
