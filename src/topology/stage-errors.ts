@@ -36,7 +36,7 @@ export function stageError(
   return new StageError(code, text, { stage, index, cause });
 }
 
-/** Drops the item if `onError` allows; if not, gives the failure that ends the stream. */
+/** @internal Drops the item if `onError` allows; if not, gives the failure that ends the stream. */
 export function applyOnError(
   context: RunContext,
   { stage, onError }: Pick<StagePolicy, 'stage' | 'onError'>,

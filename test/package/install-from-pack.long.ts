@@ -18,9 +18,7 @@ const project = testQuickStartFrom(async (copy) => {
   symlinkSync(join(root, 'node_modules'), join(copy, 'node_modules'), 'junction');
   // The install from git shows that `prepare` builds, so here it may find its work done.
   cpSync(join(root, 'dist'), join(copy, 'dist'), { recursive: true });
-  for (const file of ['core.js', 'gpu/compile/gpu.js.cjs']) {
-    utimesSync(join(copy, 'dist', file), new Date(), new Date());
-  }
+  utimesSync(join(copy, 'dist/index.js'), new Date(), new Date());
   const printed = await succeed(copy, 'npm', 'pack');
   return join(copy, printed.trim().split('\n').at(-1));
 });

@@ -29,6 +29,7 @@ export const aSource: Rule = {
     [Symbol.iterator, Symbol.asyncIterator, 'subscribe'].some((method) => has(value, method)),
 };
 
+/** @internal */
 export function sourceStep(source: Source<unknown>, context: PlanContext, name?: string): Step {
   const stage = context.planner.addStage('Initial', context, name, source);
   stage.workers = 1;
