@@ -37,7 +37,7 @@ interface Modules {
   'gpu/devices/wasm-actor': typeof import('./gpu/devices/wasm-actor.js');
   'cluster/data/caller/cluster-store': typeof import('./cluster/data/caller/cluster-store.js');
   'cluster/data/coordinator/actor': typeof import('./cluster/data/coordinator/actor.js');
-  'cluster/worker/member-actor': typeof import('./cluster/worker/member-actor.js');
+  'cluster/worker/peer-relay-actor': typeof import('./cluster/worker/peer-relay-actor.js');
   'report/index': typeof import('./report/index.js');
   'cli/commands/devices': typeof import('./cli/commands/devices.js');
   'cli/commands/report': typeof import('./cli/commands/report.js');

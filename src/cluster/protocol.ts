@@ -106,7 +106,7 @@ export type ToWorker =
       readonly spec?: JobSpec | undefined;
       readonly ticket?: number | undefined;
       /** How many of the job's lanes a thread should hold if their calls are async. */
-      readonly share: number;
+      readonly lanesPerThread: number;
     }
   /** Refuses a claim. */
   | { readonly type: 'taken'; readonly ticket: number }

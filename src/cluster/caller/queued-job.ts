@@ -127,8 +127,8 @@ export class QueuedJob extends RemoteJob implements WorkerListener {
   private sendWork({ remote, thread }: RemoteThread, body: Uint8Array, ticket?: number): void {
     const spec = this.remotes.has(remote) ? undefined : this.spec;
     const lanes = Math.max(this.spec.freeLanes!, this.lanes.size);
-    const share = Math.ceil(lanes / Math.max(1, this.context.threads));
+    const lanesPerThread = Math.ceil(lanes / Math.max(1, this.context.threads));
     this.remotes.add(remote);
-    remote.link.send({ type: 'work', job: this.id, thread, body, spec, ticket, share });
+    remote.link.send({ type: 'work', job: this.id, thread, body, spec, ticket, lanesPerThread });
   }
 }

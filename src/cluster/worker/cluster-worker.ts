@@ -6,7 +6,7 @@ import { readFrame, type LinkFrame } from '../transport/link-frame.js';
 import type { ConnectionSettings } from '../options.js';
 import { TICK_MS, VERSION, type WorkerAnnouncement } from '../protocol.js';
 import { WorkQueueConsumer } from './work-queue-consumer.js';
-import { WorkerSession } from './worker-session.js';
+import { WorkerSession } from './per-run-session.js';
 
 /** A session opens only for a beat at most this old, and is remembered as long once it has ended. */
 const FRESH_TICKS = 240;

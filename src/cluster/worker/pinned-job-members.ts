@@ -1,7 +1,7 @@
 import type { Job, JobSpec, Session } from '../../runtime/executor.js';
 import type { FromWorker, MemberMessage, MemberPlacement, ToWorker } from '../protocol.js';
 import { lossMessage } from '../protocol.js';
-import type { FromMember, MemberConfig, ToMember } from './member-actor.js';
+import type { FromMember, MemberConfig, ToMember } from './peer-relay-actor.js';
 
 /** What the members need of their worker session. */
 export interface MemberRouter {
@@ -74,7 +74,7 @@ export class PinnedJobMembers {
       members: spec.places.length,
       epochs: new Map([...this.placements].map(([peer, placement]) => [peer, placement.epoch])),
     };
-    const module = 'cluster/worker/member-actor';
+    const module = 'cluster/worker/peer-relay-actor';
     const local: JobSpec = { ...spec, module, config, places: [thread], peers: false };
     const job = session.open<ToMember, FromMember>(local, {
       receive: (_, message) => {

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Consumer } from '@nats-io/jetstream';
 import type { SignedConnection } from '../transport/signed-connection.js';
 import { WorkQueue, type QueueTicket } from '../transport/work-queue.js';
-import type { WorkerSession } from './worker-session.js';
+import type { WorkerSession } from './per-run-session.js';
 
 const PULL_MS = 2000;
 const RETRY_MS = 100;

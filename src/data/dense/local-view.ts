@@ -2,8 +2,9 @@
 import { describe } from '../../runtime/options.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { createValues, primitiveOf, type ElementType, type Values } from '../element-types.js';
-import { specialise, type Viewer } from '../engine/kernel.js';
-import { convert } from '../engine/result-checks.js';
+import type { Viewer } from '../engine/kernel-interface.js';
+import { specialise } from '../engine/specialise-loop.js';
+import { convert } from '../engine/convert-or-refuse-result.js';
 import type { Layout, Tile } from './tile-layout.js';
 
 /** The fields of a view. They are plain properties, so that V8 hoists them out of loops. */

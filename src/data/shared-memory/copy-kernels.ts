@@ -1,6 +1,7 @@
 // The kernels of exchange and scatter tasks in shared memory: direct copies between blocks.
 import { copyRun, type Values } from '../element-types.js';
-import { specialise, type Kernel } from '../engine/kernel.js';
+import type { Kernel } from '../engine/kernel-interface.js';
+import { specialise } from '../engine/specialise-loop.js';
 import type { ScatterTask, Transfer } from '../engine/store.js';
 import type { SharedBlock } from '../threads/messages.js';
 

@@ -4,10 +4,10 @@ import { BoundedMap } from '../../serialize/bounded-map.js';
 import type { CapturedCall } from '../../serialize/functions/capture-call.js';
 import { TYPED_ARRAYS, type ElementType, type Values } from '../element-types.js';
 import type { Block, Fill, RunOutcome, Store, TaskRequest } from '../engine/store.js';
-import { FunctionCache, hasImports } from '../threads/function-cache.js';
+import { FunctionReviver, hasImports } from '../threads/function-reviver.js';
 import type { FunctionCode, SharedBlock, TaskList, TaskMessage } from '../threads/messages.js';
 import { isRepeatable, needsObjects, PendingTask } from '../threads/pending-task.js';
-import { toWork } from '../threads/task-list.js';
+import { toWork } from '../threads/deduplicate-tasks.js';
 import { TaskRunner } from '../threads/task-runner.js';
 import { ThreadGroup, type CallerRole } from '../threads/thread-group.js';
 import { BufferPool } from './buffer-pool.js';
@@ -28,7 +28,7 @@ export class SharedMemoryStore implements Store {
   readonly #threads: ThreadGroup<TaskList> | undefined;
   readonly #buffers = new BufferPool(() => this.#threads?.requestGc());
   readonly #costs = new CostModel();
-  readonly #functions = new FunctionCache();
+  readonly #functions = new FunctionReviver();
   readonly #codes = new WeakMap<CapturedCall, FunctionCode>();
   /** `FunctionCode.id` by signature. */
   readonly #ids = new BoundedMap<number>(256);

@@ -1,9 +1,9 @@
 // What stands for a sparse matrix inside a skeleton's function: one partition, to be read.
 import { OssatureError } from '../../serialize/errors.js';
-import type { Viewer } from '../engine/kernel.js';
+import type { Viewer } from '../engine/kernel-interface.js';
 import { SPARSE_ALIASES } from '../sparse-aliases.js';
 import { PartitionReader } from './compression/partition-reader.js';
-import { builtInScheme, type Format } from './compression/select-scheme.js';
+import { builtInScheme, type Format } from './compression/rebuild-scheme.js';
 import {
   checkIndex,
   checkPosition,

@@ -2,7 +2,7 @@
 // never changes, so copies of a matrix share it.
 import { blockOf } from '../engine/block-copies.js';
 import type { Block, Store } from '../engine/store.js';
-import { slotCount, stripsOf } from './compression/partition-index.js';
+import { slotCount, stripsOf } from './compression/scheme-and-layout.js';
 
 /** Whole strips: the slots `from` up to `to`, which lie in the rows `top` up to `bottom`. */
 interface SlotRange {
@@ -26,24 +26,25 @@ const RANGES = 12;
 const MIN_RANGE_SLOTS = 128;
 
 export function patternOf(store: Store, part: number, index: Int32Array, height: number): Pattern {
-  const { tops, starts } = stripsOf(index);
+  const { firstRows, starts } = stripsOf(index);
   const slots = slotCount(index);
   const length = Math.max(MIN_RANGE_SLOTS, slots / RANGES);
   const ranges: SlotRange[] = [];
   const runs: number[] = [];
-  for (let strip = 0, first = 0; strip < tops.length; strip++) {
-    if (strip > 0 && tops[strip] === tops[strip - 1] + height) runs[runs.length - 1] += height;
-    else runs.push(tops[strip], height);
+  for (let strip = 0, first = 0; strip < firstRows.length; strip++) {
+    if (strip > 0 && firstRows[strip] === firstRows[strip - 1] + height)
+      runs[runs.length - 1] += height;
+    else runs.push(firstRows[strip], height);
     const [from, to] = [starts[first], starts[strip + 1]];
     if (to - from < length && to < slots) continue;
-    ranges.push({ from, to, top: tops[first], bottom: tops[strip] + height });
+    ranges.push({ from, to, top: firstRows[first], bottom: firstRows[strip] + height });
     first = strip + 1;
   }
   return {
     index: blockOf(store, 'int32', index, part),
     slots,
     ranges,
-    height: tops.length * height,
+    height: firstRows.length * height,
     runs: Int32Array.from(runs),
   };
 }

@@ -1,16 +1,16 @@
 // The actor that runs the tasks of arrays and matrices on a thread.
 import type { Actor, ActorContext } from '../../runtime/executor.js';
-import { FunctionCache } from './function-cache.js';
-import { Member } from './member.js';
+import { FunctionReviver } from './function-reviver.js';
+import { Member } from './member-work-loop.js';
 import type { FromMember, TaskList, ToMember } from './messages.js';
-import { taskAt } from './task-list.js';
+import { taskAt } from './deduplicate-tasks.js';
 import { TaskRunner } from './task-runner.js';
 
 export default function createActor(
   _config: unknown,
   context: ActorContext<FromMember>,
 ): Actor<ToMember<TaskList>> {
-  const functions = new FunctionCache();
+  const functions = new FunctionReviver();
   return new Member<TaskList>(context, {
     *loads({ tasks }, task) {
       for (const { code } of tasks[task].calls) {

@@ -5,8 +5,8 @@ import { applications } from '../../serialize/functions/curry.js';
 import { createCodec } from '../../serialize/values/codec.js';
 import { encodeOrThrow } from '../../serialize/values/encode-or-throw.js';
 import { copyRun, type Values } from '../element-types.js';
-import type { Callee, Kernel, Viewer } from '../engine/kernel.js';
-import { viewerFor, type FunctionCache } from './function-cache.js';
+import type { Callee, Kernel, Viewer } from '../engine/kernel-interface.js';
+import { viewerFor, type FunctionReviver } from './function-reviver.js';
 import type {
   EncodedObjects,
   OperandData,
@@ -28,7 +28,7 @@ export class TaskRunner {
   #part = -1;
   #data: Values[] = [];
 
-  constructor(task: TaskMessage, functions: FunctionCache) {
+  constructor(task: TaskMessage, functions: FunctionReviver) {
     this.#task = task;
     try {
       const callees = task.calls.map((_, rank) => this.#calleeOrThrower(rank, functions));
@@ -93,7 +93,7 @@ export class TaskRunner {
   }
 
   /** Among fused steps, a function that cannot be revived fails its own step, as if it had thrown. */
-  #calleeOrThrower(rank: number, functions: FunctionCache): Callee {
+  #calleeOrThrower(rank: number, functions: FunctionReviver): Callee {
     const { calls } = this.#task;
     try {
       return this.#callee(rank, functions);
@@ -107,7 +107,7 @@ export class TaskRunner {
     }
   }
 
-  #callee(rank: number, functions: FunctionCache): Callee {
+  #callee(rank: number, functions: FunctionReviver): Callee {
     const call = this.#task.calls[rank];
     const { revived, viewers } = functions.revive(call, rank, this.#task.isLong);
     this.#revived[rank] = revived;

@@ -1,7 +1,7 @@
 // The actor that computes pieces of the wasm device's dispatches on one of a runtime's threads.
 import { clearTimeout, setTimeout } from 'node:timers';
 import { triggerGc } from '../../data/shared-memory/buffer-pool.js';
-import { Member } from '../../data/threads/member.js';
+import { Member } from '../../data/threads/member-work-loop.js';
 import type { FromMember } from '../../data/threads/messages.js';
 import type { ActorContext } from '../../runtime/executor.js';
 import type { WasmMemory } from './wasm-api.js';

@@ -1,7 +1,7 @@
 // Which block servers have a replica of each block, and the copying that brings one to a task.
 import { elementsPerMessage, type Payload } from '../element-encoding.js';
 import { destinationOf, type BlockWrite, type Replica, type TransferOf } from '../protocol.js';
-import { forEachServer, forEachWindowed, groupBy, whenAll } from '../fan-out.js';
+import { forEachServer, forEachWindowed, groupBy, whenAll } from '../request-concurrency.js';
 import type { RemoteBlockServers, PartitionMap } from './remote-block-servers.js';
 import type { BlockChanges, BlockContents, RemoteBlock } from './protocol.js';
 

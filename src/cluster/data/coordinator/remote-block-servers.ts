@@ -6,10 +6,10 @@ import { capture } from '../../../serialize/functions/capture.js';
 import type { ClusterExecutor } from '../../caller/cluster-executor.js';
 import type { WorkerListener } from '../../caller/remote-job.js';
 import type { RemoteSession } from '../../caller/remote-sessions.js';
-import type { ClusterSession } from '../../caller/cluster-session.js';
+import type { ClusterSession } from '../../caller/per-run-session.js';
 import type { Reply, BlockServerMessage, BlockRequest } from '../protocol.js';
-import { BlockRequests } from '../block-requests.js';
-import { whenAll } from '../fan-out.js';
+import { BlockServerRpc } from '../block-server-rpc.js';
+import { whenAll } from '../request-concurrency.js';
 
 /** How long a new connection waits for the workers that the caller knew, so that blocks move only once. */
 const REDISCOVERY_MS = 1000;
@@ -21,7 +21,7 @@ export type PartitionMap = (part: number) => string;
 export class RemoteBlockServers implements WorkerListener {
   /** The registered classes, which a block server must have before it is used. */
   classes: Uint8Array | undefined;
-  private readonly requests = new BlockRequests((server, message) => this.send(server, message));
+  private readonly requests = new BlockServerRpc((server, message) => this.send(server, message));
   private readonly prepared = new WeakMap<RemoteSession, { classes: Uint8Array | undefined }>();
   private session: ClusterSession | undefined;
   private firstWorker: Resolvers<void> | undefined;

@@ -8,7 +8,7 @@ import {
   type Replica,
   type TaskOf,
 } from '../protocol.js';
-import { forEachServer, forEachWindowed } from '../fan-out.js';
+import { forEachServer, forEachWindowed } from '../request-concurrency.js';
 import type { RemoteBlockServers, PartitionMap } from './remote-block-servers.js';
 import type { BlockDirectory, ReplicaRequirement } from './block-directory.js';
 import type { BlockContents, RemoteBlock, RunReply } from './protocol.js';

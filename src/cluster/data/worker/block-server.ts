@@ -5,7 +5,7 @@ import { triggerGc } from '../../../data/shared-memory/buffer-pool.js';
 import type { CallerPaths } from '../../protocol.js';
 import { decodeBundle } from '../../worker/bundle-decoding.js';
 import { errorReply, type BlockRequest, type BlockServerMessage } from '../protocol.js';
-import { BlockRequests } from '../block-requests.js';
+import { BlockServerRpc } from '../block-server-rpc.js';
 import { Shuffle } from './shuffle.js';
 import { BlockStore } from './block-store.js';
 import { ComputeRunner } from './compute-runner.js';
@@ -24,7 +24,7 @@ export interface BlockServerLinks {
 export class BlockServer {
   private readonly runner: ComputeRunner;
   private readonly store = new BlockStore(() => this.runner.requestGc());
-  private readonly requests: BlockRequests;
+  private readonly requests: BlockServerRpc;
   private readonly shuffle: Shuffle;
   private running = 0;
 
@@ -34,7 +34,7 @@ export class BlockServer {
     private readonly links: BlockServerLinks,
   ) {
     this.runner = new ComputeRunner(pool, callerPaths, this.store);
-    this.requests = new BlockRequests(links.send);
+    this.requests = new BlockServerRpc(links.send);
     this.shuffle = new Shuffle(links.server, this.store, this.requests);
   }
 

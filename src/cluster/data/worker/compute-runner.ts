@@ -3,7 +3,7 @@ import type { CapturedCall } from '../../../serialize/functions/capture-call.js'
 import type { ComputeTask, TaskCall } from '../../../data/engine/store.js';
 import { PendingTask, isRepeatable, needsObjects } from '../../../data/threads/pending-task.js';
 import { CostModel } from '../../../data/shared-memory/cost-model.js';
-import { toWork } from '../../../data/threads/task-list.js';
+import { toWork } from '../../../data/threads/deduplicate-tasks.js';
 import { ThreadGroup } from '../../../data/threads/thread-group.js';
 import type { FunctionCode, TaskList } from '../../../data/threads/messages.js';
 import type { CallerPaths } from '../../protocol.js';

@@ -3,10 +3,10 @@ import { TimeSlice } from '../../../runtime/time-slice.js';
 import { copyRun, createValues, type Values } from '../../../data/element-types.js';
 import type { Piece } from '../../../data/engine/store.js';
 import { bytesOf, PAYLOAD_BYTES, elementsPerMessage } from '../element-encoding.js';
-import type { BlockRequests } from '../block-requests.js';
+import type { BlockServerRpc } from '../block-server-rpc.js';
 import { destinationOf } from '../protocol.js';
 import type { BlockWrite, Replica, ScatterOf, ScatterWrite, TransferOf } from '../protocol.js';
-import { forEachServer, forEachWindowed } from '../fan-out.js';
+import { forEachServer, forEachWindowed } from '../request-concurrency.js';
 import type { BlockStore } from './block-store.js';
 
 type Move = TransferOf<Replica>;
@@ -51,7 +51,7 @@ export class Shuffle {
   constructor(
     private readonly server: string,
     private readonly store: BlockStore,
-    private readonly peers: BlockRequests,
+    private readonly peers: BlockServerRpc,
   ) {}
 
   async exchange(moves: readonly Move[]): Promise<void> {

@@ -1,7 +1,7 @@
 // Joins the partial results of a fold or a scan.
 import { compact, createValues, type ElementType } from '../../element-types.js';
-import { bound, type Kernel } from '../../engine/kernel.js';
-import { refuseAsync } from '../../engine/result-checks.js';
+import { bound, type Kernel } from '../../engine/kernel-interface.js';
+import { refuseAsync } from '../../engine/convert-or-refuse-result.js';
 
 /** One result for each group of `lengths`, or every prefix, rounded to a type. */
 export type CombineParams = { readonly lengths: Int32Array } | { readonly prefixes: ElementType };

@@ -1,6 +1,6 @@
 // Generates the source of a fused loop. Only numbers and fixed words go into it, never a user's text.
 import { primitiveOf, type ElementType } from '../../element-types.js';
-import type { Callee } from '../../engine/kernel.js';
+import type { Callee } from '../../engine/kernel-interface.js';
 import type { Layout } from '../tile-layout.js';
 
 /** What a function is given besides the elements, and what it must return. */

@@ -1,8 +1,8 @@
 // The kernel of `mapPartitionInPlace`, which hands a whole partition to the user's function.
 import { OssatureError } from '../../../serialize/errors.js';
 import { copyRun, primitiveOf, typeOfValues, type Values } from '../../element-types.js';
-import { bound, type Kernel } from '../../engine/kernel.js';
-import { convert, refuseAsync } from '../../engine/result-checks.js';
+import { bound, type Kernel } from '../../engine/kernel-interface.js';
+import { convert, refuseAsync } from '../../engine/convert-or-refuse-result.js';
 import type { Layout, Tile } from '../tile-layout.js';
 
 const cachedRows = new WeakMap<Values, readonly Values[]>();

@@ -1,8 +1,9 @@
 // The kernels of `permute`: where each element goes, and whether that is a bijection.
 import { describe } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { specialise, type Callee, type Kernel } from '../../engine/kernel.js';
-import { refuseAsync } from '../../engine/result-checks.js';
+import type { Callee, Kernel } from '../../engine/kernel-interface.js';
+import { specialise } from '../../engine/specialise-loop.js';
+import { refuseAsync } from '../../engine/convert-or-refuse-result.js';
 import type { Piece } from '../../engine/store.js';
 import { areaOf, indexAt, partOf, type Layout } from '../tile-layout.js';
 import { callSource } from './generate-loop.js';

@@ -2,8 +2,9 @@
 import { describe } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { compact, type Values } from '../../element-types.js';
-import { specialise, type Callee, type Kernel } from '../../engine/kernel.js';
-import { asNumber, convert } from '../../engine/result-checks.js';
+import type { Callee, Kernel } from '../../engine/kernel-interface.js';
+import { specialise } from '../../engine/specialise-loop.js';
+import { asNumber, convert } from '../../engine/convert-or-refuse-result.js';
 import { indexAt, runLength, type DensePiece } from '../tile-layout.js';
 import { loopSource, type FoldPhase, type LoopParams } from './generate-loop.js';
 

@@ -21,13 +21,13 @@ import {
 } from '../../element-types.js';
 import { blockOf, fillTransfer } from '../../engine/block-copies.js';
 import { queueOf } from '../../engine/operation-queue.js';
-import { captureFunction } from '../../engine/user-call.js';
+import { captureFunction } from '../../engine/capture-function.js';
 import { structureRules } from '../../structure-options.js';
 import { aType, checkValue, CLASS_NAMES, copyObjects } from '../argument-checks.js';
 import { allocateBlocks, DenseState } from '../dense-state.js';
 import { aDevice, checkDeviceType, isOnDevice } from '../device-interface.js';
 import { areaOf, checkSize, evenLayout, MAX_PARTITIONS, type Layout } from '../tile-layout.js';
-import { redistribute } from './copy-elements.js';
+import { redistribute } from './redistribute-and-set.js';
 import { deferMap } from './fused-loop.js';
 
 /** An array's options are a subset of these. */

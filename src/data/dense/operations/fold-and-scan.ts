@@ -6,7 +6,7 @@ import { compact, primitiveOf } from '../../element-types.js';
 import { blockOf } from '../../engine/block-copies.js';
 import { resultsOf, type Effect, type TaskSink, type Waiting } from '../../engine/operation.js';
 import type { ComputeTask } from '../../engine/store.js';
-import { captureFunction, type UserCall } from '../../engine/user-call.js';
+import { captureFunction, type UserCall } from '../../engine/capture-function.js';
 import { copyObjects } from '../argument-checks.js';
 import { allocateBlocks, type DenseState } from '../dense-state.js';
 import { isOnDevice, type DeviceFold } from '../device-interface.js';

@@ -4,7 +4,7 @@ import { BoundedMap } from '../../../serialize/bounded-map.js';
 import type { ElementType } from '../../element-types.js';
 import type { Effect, Operation, Structure, TaskSink, Waiting } from '../../engine/operation.js';
 import type { Block, ComputeTask, Operand } from '../../engine/store.js';
-import type { UserCall } from '../../engine/user-call.js';
+import type { UserCall } from '../../engine/capture-function.js';
 import { allocateBlocks, type DenseState } from '../dense-state.js';
 import type { CallForm, FoldKind, LoopParams, Statement } from '../kernels/generate-loop.js';
 import { areaOf, hasSameTiles, piecesOf, type Layout } from '../tile-layout.js';

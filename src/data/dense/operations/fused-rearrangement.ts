@@ -10,7 +10,7 @@ import {
   type Waiting,
 } from '../../engine/operation.js';
 import type { Block, ComputeTask, Transfer } from '../../engine/store.js';
-import type { UserCall } from '../../engine/user-call.js';
+import type { UserCall } from '../../engine/capture-function.js';
 import { allocateBlocks, type DenseState } from '../dense-state.js';
 import type { PositionParams } from '../kernels/permute-positions.js';
 import { areaOf, piecesOf, type Layout, type Location } from '../tile-layout.js';

@@ -1,9 +1,9 @@
 // The operations that the dense classes call. They are loaded when the first structure is made.
 export * from './all-to-all.js';
-export * from './copy-elements.js';
+export * from './redistribute-and-set.js';
 export * from './create.js';
 export * from './fold-and-scan.js';
 export * from './map.js';
 export * from './permute-and-broadcast.js';
-export * from './read.js';
+export * from './gather-show-and-pack.js';
 export * from './stencil.js';

@@ -2,12 +2,12 @@
 import { checkOptions } from '../../../runtime/options.js';
 import type { ResultOptions } from '../../dense-types.js';
 import type { Piece } from '../../engine/store.js';
-import { captureFunction } from '../../engine/user-call.js';
+import { captureFunction } from '../../engine/capture-function.js';
 import { checkSameShape, resultRules } from '../argument-checks.js';
 import type { DenseState } from '../dense-state.js';
 import { checkDeviceType, isOnDevice, type OnDevice } from '../device-interface.js';
 import { areaOf, hasSameTiles, type Layout } from '../tile-layout.js';
-import { redistribute } from './copy-elements.js';
+import { redistribute } from './redistribute-and-set.js';
 import { deferMap } from './fused-loop.js';
 
 /** The structure that a skeleton writes: `self` if it works in place, and else a new one. */

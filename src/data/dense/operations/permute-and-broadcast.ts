@@ -3,7 +3,7 @@ import { aFunction, check, describe, either } from '../../../runtime/options.js'
 import { OssatureError } from '../../../serialize/errors.js';
 import { transfer } from '../../engine/block-copies.js';
 import type { Transfer } from '../../engine/store.js';
-import { captureFunction } from '../../engine/user-call.js';
+import { captureFunction } from '../../engine/capture-function.js';
 import { aWholeNumber, checkElement, checkIndex } from '../argument-checks.js';
 import { allocateBlocks, type DenseState } from '../dense-state.js';
 import { locate, rectangleTransfers, retile } from '../tile-layout.js';

@@ -5,7 +5,7 @@ import type { ResultOptions, StencilOptions } from '../../dense-types.js';
 import { zeroOf } from '../../element-types.js';
 import { blockOf, fillTransfer } from '../../engine/block-copies.js';
 import type { Transfer } from '../../engine/store.js';
-import { captureFunction } from '../../engine/user-call.js';
+import { captureFunction } from '../../engine/capture-function.js';
 import { checkValue, resultRules } from '../argument-checks.js';
 import type { DenseState } from '../dense-state.js';
 import { isOnDevice, type OnDevice } from '../device-interface.js';

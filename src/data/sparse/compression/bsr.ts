@@ -1,8 +1,8 @@
 // Block sparse row storage. Each tile that has an element is stored whole, row by row. A strip is
-// a row of tiles, and the detail is the first column of each tile.
+// a row of tiles, and the scheme data is the first column of each tile.
 import { lowerBound } from '../entry-lists.js';
 import type { Grid } from '../submatrix-grid.js';
-import { buildIndex, type Scheme, type Slots } from './partition-index.js';
+import { buildIndex, type Scheme, type Slots } from './scheme-and-layout.js';
 
 const LARGEST_TILE = 8;
 
@@ -24,10 +24,10 @@ export function bsr(grid: Grid): Scheme {
     sorted: height === 1,
 
     pack(rows, cols) {
-      const tops: number[] = [];
+      const firstRows: number[] = [];
       const starts = [0];
       const lefts = cols.map((col) => col - (col % width));
-      const detail = new Int32Array(rows.length);
+      const schemeData = new Int32Array(rows.length);
       const slots = new Int32Array(rows.length);
       let tiles = 0;
       for (let from = 0, to = 0; from < rows.length; from = to) {
@@ -35,36 +35,36 @@ export function bsr(grid: Grid): Scheme {
         while (to < rows.length && rows[to] < top + height) to++;
         const first = tiles;
         for (const left of lefts.subarray(from, to).sort()) {
-          if (tiles === first || detail[tiles - 1] !== left) detail[tiles++] = left;
+          if (tiles === first || schemeData[tiles - 1] !== left) schemeData[tiles++] = left;
         }
         for (let k = from; k < to; k++) {
-          const tile = lowerBound(detail, cols[k] - width + 1, first, tiles);
+          const tile = lowerBound(schemeData, cols[k] - width + 1, first, tiles);
           slots[k] = tile * area + (rows[k] - top) * width + (cols[k] % width);
         }
-        tops.push(top);
+        firstRows.push(top);
         starts.push(tiles * area);
       }
-      return { index: buildIndex(tops, starts, detail.subarray(0, tiles)), slots };
+      return { index: buildIndex(firstRows, starts, schemeData.subarray(0, tiles)), slots };
     },
 
-    locate({ tops, starts, detail }, from, to, rows, cols) {
+    locate({ firstRows, starts, schemeData }, from, to, rows, cols) {
       let at = 0;
       for (let strip = from; strip < to; strip++) {
         for (let tile = starts[strip] / area; tile < starts[strip + 1] / area; tile++) {
           for (let i = 0; i < height; i++) {
             for (let j = 0; j < width; j++) {
-              rows[at] = tops[strip] + i;
-              cols[at++] = detail[tile] + j;
+              rows[at] = firstRows[strip] + i;
+              cols[at++] = schemeData[tile] + j;
             }
           }
         }
       }
     },
 
-    find({ starts, detail }, strip, row, col) {
+    find({ starts, schemeData }, strip, row, col) {
       const [left, end] = [col - (col % width), starts[strip + 1] / area];
-      const tile = lowerBound(detail, left, starts[strip] / area, end);
-      if (tile === end || detail[tile] !== left) return -1;
+      const tile = lowerBound(schemeData, left, starts[strip] / area, end);
+      if (tile === end || schemeData[tile] !== left) return -1;
       return tile * area + (row % height) * width + (col % width);
     },
   };

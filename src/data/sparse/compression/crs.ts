@@ -1,36 +1,36 @@
-// Compressed row storage. A strip is a row, and the detail is the column of each slot.
+// Compressed row storage. A strip is a row, and the scheme data is the column of each slot.
 import { lowerBound } from '../entry-lists.js';
-import { buildIndex, type Scheme, type Slots } from './partition-index.js';
+import { buildIndex, type Scheme, type Slots } from './scheme-and-layout.js';
 
 export const crs: Scheme = {
   height: 1,
   sorted: true,
 
   pack(rows, cols) {
-    const tops: number[] = [];
+    const firstRows: number[] = [];
     const starts: number[] = [];
     for (let k = 0; k < rows.length; k++) {
       if (k > 0 && rows[k] === rows[k - 1]) continue;
-      tops.push(rows[k]);
+      firstRows.push(rows[k]);
       starts.push(k);
     }
     starts.push(rows.length);
-    return { index: buildIndex(tops, starts, cols) };
+    return { index: buildIndex(firstRows, starts, cols) };
   },
 
-  locate({ tops, starts, detail }, from, to, rows, cols) {
+  locate({ firstRows, starts, schemeData }, from, to, rows, cols) {
     const first = starts[from];
     for (let strip = from; strip < to; strip++) {
       for (let slot = starts[strip]; slot < starts[strip + 1]; slot++) {
-        rows[slot - first] = tops[strip];
-        cols[slot - first] = detail[slot];
+        rows[slot - first] = firstRows[strip];
+        cols[slot - first] = schemeData[slot];
       }
     }
   },
 
-  find({ starts, detail }, strip, _row, col) {
-    const slot = lowerBound(detail, col, starts[strip], starts[strip + 1]);
-    return slot < starts[strip + 1] && detail[slot] === col ? slot : -1;
+  find({ starts, schemeData }, strip, _row, col) {
+    const slot = lowerBound(schemeData, col, starts[strip], starts[strip + 1]);
+    return slot < starts[strip + 1] && schemeData[slot] === col ? slot : -1;
   },
 };
 

@@ -1,11 +1,11 @@
-// A user's compression. A strip is a row of submatrices. The detail has the offset of each strip's
+// A user's compression. A strip is a row of submatrices. The scheme data has the offset of each strip's
 // records, and then a record for each submatrix: first column, slots, length, and the user's index.
 import { describe } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import type { SparseCompression, SubmatrixSize } from '../../sparse-types.js';
 import { orderBy } from '../entry-lists.js';
 import { submatrixAt, type Grid } from '../submatrix-grid.js';
-import { buildIndex, type Scheme, type Strips } from './partition-index.js';
+import { buildIndex, type Scheme, type Strips } from './scheme-and-layout.js';
 
 const RECORD_HEAD = 3;
 
@@ -53,14 +53,14 @@ export function custom(grid: Grid, compression: SparseCompression): Scheme {
     width: Math.min(width, grid.cols - left),
   });
   const expand = (
-    { tops, detail }: Strips,
+    { firstRows, schemeData }: Strips,
     strip: number,
     record: number,
     visit: (row: number, col: number) => void,
   ): void => {
     const from = record + RECORD_HEAD;
-    const index = detail.subarray(from, from + detail[record + 2]);
-    compression.expand(index, visit, sizeAt(tops[strip], detail[record]));
+    const index = schemeData.subarray(from, from + schemeData[record + 2]);
+    compression.expand(index, visit, sizeAt(firstRows[strip], schemeData[record]));
   };
 
   return {
@@ -72,13 +72,13 @@ export function custom(grid: Grid, compression: SparseCompression): Scheme {
       const leftOf = cols.map((col) => col - (col % width));
       const order = orderBy(topOf, leftOf);
       const slots = new Int32Array(rows.length);
-      const [tops, starts, offsets, records]: number[][] = [[], [], [], []];
+      const [firstRows, starts, offsets, records]: number[][] = [[], [], [], []];
       let total = 0;
       for (let from = 0, to = 0; from < order.length; from = to) {
         const [top, left] = [topOf[order[from]], leftOf[order[from]]];
         while (to < order.length && topOf[order[to]] === top && leftOf[order[to]] === left) to++;
-        if (top !== tops.at(-1)) {
-          tops.push(top);
+        if (top !== firstRows.at(-1)) {
+          firstRows.push(top);
           starts.push(total);
           offsets.push(records.length);
         }
@@ -95,32 +95,40 @@ export function custom(grid: Grid, compression: SparseCompression): Scheme {
         for (const word of made.index) records.push(word);
         total += made.count;
       }
-      const heads = [...offsets, records.length].map((offset) => offset + tops.length + 1);
-      return { index: buildIndex(tops, [...starts, total], heads.concat(records)), slots };
+      const heads = [...offsets, records.length].map((offset) => offset + firstRows.length + 1);
+      return { index: buildIndex(firstRows, [...starts, total], heads.concat(records)), slots };
     },
 
     locate(strips, from, to, rows, cols) {
-      const { tops, detail } = strips;
+      const { firstRows, schemeData } = strips;
       let [at, top, left] = [0, 0, 0];
       const visit = (row: number, col: number): void => {
         rows[at] = top + row;
         cols[at++] = left + col;
       };
       for (let strip = from; strip < to; strip++) {
-        top = tops[strip];
-        for (let r = detail[strip]; r < detail[strip + 1]; r += RECORD_HEAD + detail[r + 2]) {
-          left = detail[r];
+        top = firstRows[strip];
+        for (
+          let r = schemeData[strip];
+          r < schemeData[strip + 1];
+          r += RECORD_HEAD + schemeData[r + 2]
+        ) {
+          left = schemeData[r];
           expand(strips, strip, r, visit);
         }
       }
     },
 
     find(strips, strip, row, col) {
-      const { starts, detail } = strips;
+      const { starts, schemeData } = strips;
       let [slot, found] = [starts[strip], -1];
-      for (let r = detail[strip]; r < detail[strip + 1]; r += RECORD_HEAD + detail[r + 2]) {
-        if (detail[r] !== col - (col % width)) {
-          slot += detail[r + 1];
+      for (
+        let r = schemeData[strip];
+        r < schemeData[strip + 1];
+        r += RECORD_HEAD + schemeData[r + 2]
+      ) {
+        if (schemeData[r] !== col - (col % width)) {
+          slot += schemeData[r + 1];
           continue;
         }
         expand(strips, strip, r, (i, j) => {

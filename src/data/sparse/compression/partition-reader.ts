@@ -2,7 +2,7 @@
 import type { Values } from '../../element-types.js';
 import type { Piece } from '../../engine/store.js';
 import { EntryList, lowerBound, sortEntries, type SparseEntries } from '../entry-lists.js';
-import { stripsOf, type Scheme, type Slots, type Strips } from './partition-index.js';
+import { stripsOf, type Scheme, type Slots, type Strips } from './scheme-and-layout.js';
 
 /** The rows and columns from `top` and `left`, up to and without `bottom` and `right`. */
 export interface Region {
@@ -36,8 +36,8 @@ export class PartitionReader {
   slotAt(row: number, col: number): number {
     const { scheme, strips } = this;
     const top = row - (row % scheme.height);
-    const strip = lowerBound(strips.tops, top, 0, strips.tops.length);
-    return strips.tops[strip] === top ? scheme.find(strips, strip, row, col) : -1;
+    const strip = lowerBound(strips.firstRows, top, 0, strips.firstRows.length);
+    return strips.firstRows[strip] === top ? scheme.find(strips, strip, row, col) : -1;
   }
 
   /** An element. A slot may hold -0, which is no element either. */
@@ -57,9 +57,9 @@ export class PartitionReader {
   /** A sorted copy of the non-zero elements in a region, of one piece or of the whole partition. */
   entries({ top, bottom, left, right }: Region = EVERYWHERE, piece?: Piece): SparseEntries {
     const { scheme, strips } = this;
-    const [first, end] = piece ? this.stripRange(piece) : [0, strips.tops.length];
-    const from = lowerBound(strips.tops, top - scheme.height + 1, first, end);
-    const all = this.slots(from, lowerBound(strips.tops, bottom, from, end));
+    const [first, end] = piece ? this.stripRange(piece) : [0, strips.firstRows.length];
+    const from = lowerBound(strips.firstRows, top - scheme.height + 1, first, end);
+    const all = this.slots(from, lowerBound(strips.firstRows, bottom, from, end));
     const list = new EntryList(right - left > 1 ? all.rows.length : 0);
     for (let k = 0; k < all.rows.length; k++) {
       const row = all.rows[k];

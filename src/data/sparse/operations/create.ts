@@ -13,7 +13,7 @@ import { OssatureError } from '../../../serialize/errors.js';
 import { ELEMENT_TYPES } from '../../element-types.js';
 import { transfer } from '../../engine/block-copies.js';
 import { readOperation, resultsOf } from '../../engine/operation.js';
-import { captureFunction } from '../../engine/user-call.js';
+import { captureFunction } from '../../engine/capture-function.js';
 import type { SparseMatrixOptions } from '../../sparse-types.js';
 import { structureRules } from '../../structure-options.js';
 import {

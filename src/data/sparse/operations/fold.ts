@@ -4,14 +4,15 @@ import type { ExportName } from '../../../modules.js';
 import { aBoolean, check, checkOptions } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { encodeOrThrow } from '../../../serialize/values/encode-or-throw.js';
-import { bound, specialise, type Kernel, type KernelContext } from '../../engine/kernel.js';
+import { bound, type Kernel, type KernelContext } from '../../engine/kernel-interface.js';
+import { specialise } from '../../engine/specialise-loop.js';
 import { resultsOf, type Waiting } from '../../engine/operation.js';
-import { refuseAsync } from '../../engine/result-checks.js';
+import { refuseAsync } from '../../engine/convert-or-refuse-result.js';
 import type { ComputeTask } from '../../engine/store.js';
-import { captureFunction, type UserCall } from '../../engine/user-call.js';
+import { captureFunction, type UserCall } from '../../engine/capture-function.js';
 import { plainCodec } from '../../threads/task-runner.js';
 import { EVERYWHERE, PartitionReader } from '../compression/partition-reader.js';
-import { schemeIn, type Format } from '../compression/select-scheme.js';
+import { schemeIn, type Format } from '../compression/rebuild-scheme.js';
 import { lowerBound, mergeEntries, type SparseEntries } from '../entry-lists.js';
 import type { SparseState } from '../sparse-state.js';
 import { select } from './read.js';
@@ -31,7 +32,7 @@ type Params = Format & Pick<SparseFold, 'start' | 'indexed' | 'commutative'>;
 
 /** The result of each run, and the row at which it begins. */
 interface Runs {
-  readonly tops: number[];
+  readonly firstRows: number[];
   readonly results: unknown[];
 }
 
@@ -88,16 +89,16 @@ export const runsKernel: Kernel<Params, Runs> = (params, context) => {
     const range = partition.stripRange(piece);
     const isDirect = !indexed && (commutative || scheme.sorted);
     const entries = isDirect ? undefined : partition.entries(EVERYWHERE, piece);
-    const rows = entries?.rows ?? strips.tops.subarray(...range);
+    const rows = entries?.rows ?? strips.firstRows.subarray(...range);
     const slotOf = (at: number): number => (entries ? at : strips.starts[range[0] + at]);
-    const runs: Runs = { tops: [], results: [] };
+    const runs: Runs = { firstRows: [], results: [] };
     const fold = rangeFolder(params, context, entries ?? { values }, runs.results);
     for (let first = 0, end: number; first < rows.length; first = end) {
       const bottom = rows[first] - (rows[first] % grid.height) + grid.height;
       const isAll = commutative || grid.partitions === 1;
       end = isAll ? rows.length : lowerBound(rows, bottom, first, rows.length);
       fold(slotOf(first), slotOf(end));
-      if (runs.tops.length < runs.results.length) runs.tops.push(rows[first]);
+      if (runs.firstRows.length < runs.results.length) runs.firstRows.push(rows[first]);
     }
     return runs;
   };
@@ -113,7 +114,7 @@ export const mergingKernel: Kernel<Params & { cuts: number[] }, Runs> = (params,
     );
     const [entries, results] = [mergeEntries(lists), []];
     rangeFolder(params, context, entries, results)(0, entries.values.length);
-    return { tops: results.map(() => region.top), results };
+    return { firstRows: results.map(() => region.top), results };
   };
 };
 
@@ -171,8 +172,8 @@ function* resultsOfFold(matrix: SparseState, spec: SparseFold): Waiting<unknown[
   const task = matrix.task(`${KERNELS}#runsKernel`, { params, calls: [call] });
   const isShared = !commutative && !matrix.grid.wholeRows;
   const found = yield* resultsOf<Runs>(isShared ? mergingTask(matrix, task) : task);
-  const runs = found.flatMap(({ tops, results }) =>
-    tops.map((top, at) => ({ top, result: results[at] })),
+  const runs = found.flatMap(({ firstRows, results }) =>
+    firstRows.map((top, at) => ({ top, result: results[at] })),
   );
   const results: unknown[] = indexed && runs.length > 0 ? [] : [...start];
   for (const { result } of runs.sort((a, b) => a.top - b.top)) results.push(result);

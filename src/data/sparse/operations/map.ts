@@ -1,14 +1,15 @@
 // The variants of `map`: a loop over slots that leaves the pattern as it is. A zip ends in it too.
 import { aName, checkOptions, describe } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { bound, specialise, type Kernel } from '../../engine/kernel.js';
+import { bound, type Kernel } from '../../engine/kernel-interface.js';
+import { specialise } from '../../engine/specialise-loop.js';
 import type { Effect, Operation, TaskSink } from '../../engine/operation.js';
 import type { Block, Operand } from '../../engine/store.js';
-import { captureFunction, type UserCall } from '../../engine/user-call.js';
+import { captureFunction, type UserCall } from '../../engine/capture-function.js';
 import type { SparseResultOptions } from '../../sparse-types.js';
-import type { Slots } from '../compression/partition-index.js';
+import type { Slots } from '../compression/scheme-and-layout.js';
 import { PartitionReader } from '../compression/partition-reader.js';
-import { schemeIn, type Format } from '../compression/select-scheme.js';
+import { schemeIn, type Format } from '../compression/rebuild-scheme.js';
 import { EntryList, type SparseEntries } from '../entry-lists.js';
 import type { SparseState } from '../sparse-state.js';
 import { aType } from './create.js';

@@ -5,15 +5,16 @@ import { OssatureError } from '../../../serialize/errors.js';
 import type { DenseState } from '../../dense/dense-state.js';
 import { copyRun, primitiveOf, type Values } from '../../element-types.js';
 import { blockOf, transfer } from '../../engine/block-copies.js';
-import { specialise, type Kernel } from '../../engine/kernel.js';
+import type { Kernel } from '../../engine/kernel-interface.js';
+import { specialise } from '../../engine/specialise-loop.js';
 import { valuesOf, type TaskSink, type Waiting } from '../../engine/operation.js';
 import type { Block, Operand } from '../../engine/store.js';
 import { stateOf } from '../../engine/structure-state.js';
 import { multiplyTiles, tileOf } from '../compression/bsr.js';
 import { multiplyRows } from '../compression/crs.js';
-import type { Slots } from '../compression/partition-index.js';
+import type { Slots } from '../compression/scheme-and-layout.js';
 import { PartitionReader } from '../compression/partition-reader.js';
-import { schemeIn, type Format } from '../compression/select-scheme.js';
+import { schemeIn, type Format } from '../compression/rebuild-scheme.js';
 import type { SparseState } from '../sparse-state.js';
 import { checkDense, checkRoom, isVector, type Writable } from './read.js';
 
@@ -25,19 +26,19 @@ export const multiplyKernel: Kernel<Format & { type: string }> = (params, contex
   return (piece, data) => {
     const partition = new PartitionReader(scheme, data);
     const [, values, y, x] = data as readonly Slots[];
-    const { tops, starts, detail } = partition.strips;
+    const { firstRows, starts, schemeData } = partition.strips;
     const [from, to] = partition.stripRange(piece);
     if (compression !== 'custom') {
       const loop = compression === 'crs' ? multiplyRows : multiplyTiles;
       const tile = tileOf(grid);
       const variant = `sparse multiply ${compression} ${type}`;
       const copy = specialise<typeof multiplyTiles>(variant, [], () => String(loop));
-      return copy(starts, detail, values, x, y, from, to, ...tile);
+      return copy(starts, schemeData, values, x, y, from, to, ...tile);
     }
     y.fill(0, from * scheme.height, to * scheme.height);
     for (let strip = from; strip < to; strip++) {
       const { rows, cols, values: own } = partition.slots(strip, strip + 1);
-      const offset = strip * scheme.height - tops[strip];
+      const offset = strip * scheme.height - firstRows[strip];
       for (let k = 0; k < own.length; k++) {
         if (own[k] !== 0) y[offset + rows[k]] += own[k] * x[cols[k]];
       }

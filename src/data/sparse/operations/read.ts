@@ -2,12 +2,12 @@
 import { describe } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { TYPED_ARRAYS } from '../../element-types.js';
-import type { Kernel } from '../../engine/kernel.js';
+import type { Kernel } from '../../engine/kernel-interface.js';
 import { readOperation, resultsOf, type Operation, type Waiting } from '../../engine/operation.js';
 import type { SparseElementType } from '../../sparse-types.js';
-import type { Slots } from '../compression/partition-index.js';
+import type { Slots } from '../compression/scheme-and-layout.js';
 import { EVERYWHERE, PartitionReader, type Region } from '../compression/partition-reader.js';
-import { schemeIn, type Format } from '../compression/select-scheme.js';
+import { schemeIn, type Format } from '../compression/rebuild-scheme.js';
 import { concatEntries, mergeEntries, type SparseEntries } from '../entry-lists.js';
 import type { SparseState } from '../sparse-state.js';
 import { checkIndex, checkPosition, submatrixAt } from '../submatrix-grid.js';

@@ -1,11 +1,11 @@
 // Cyclic shifts of rows and columns, which may move an element to any partition.
 import { aFunction, check, describe, either, type Rule } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
-import { bound, type Kernel } from '../../engine/kernel.js';
+import { bound, type Kernel } from '../../engine/kernel-interface.js';
 import { resultsOf } from '../../engine/operation.js';
-import { captureFunction } from '../../engine/user-call.js';
+import { captureFunction } from '../../engine/capture-function.js';
 import { EVERYWHERE } from '../compression/partition-reader.js';
-import type { Format } from '../compression/select-scheme.js';
+import type { Format } from '../compression/rebuild-scheme.js';
 import { concatEntries, sortEntries, type SparseEntries } from '../entry-lists.js';
 import type { SparseState } from '../sparse-state.js';
 import type { Grid } from '../submatrix-grid.js';

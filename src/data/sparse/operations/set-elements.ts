@@ -1,9 +1,9 @@
 // Sets elements. Consecutive calls of `set` are merged into the matrix together.
 import { check, type Rule } from '../../../runtime/options.js';
-import type { Kernel } from '../../engine/kernel.js';
+import type { Kernel } from '../../engine/kernel-interface.js';
 import { resultsOf, type Waiting } from '../../engine/operation.js';
 import { PartitionReader } from '../compression/partition-reader.js';
-import { schemeIn, type Format } from '../compression/select-scheme.js';
+import { schemeIn, type Format } from '../compression/rebuild-scheme.js';
 import { alignEntries, EntryList, sortAndDedupe, type SparseEntries } from '../entry-lists.js';
 import type { SparseState } from '../sparse-state.js';
 import { checkPosition } from '../submatrix-grid.js';

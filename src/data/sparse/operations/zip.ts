@@ -2,13 +2,13 @@
 import { check } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { blockOf } from '../../engine/block-copies.js';
-import type { Kernel } from '../../engine/kernel.js';
+import type { Kernel } from '../../engine/kernel-interface.js';
 import { resultsOf, type TaskSink, type Waiting } from '../../engine/operation.js';
 import { stateOf } from '../../engine/structure-state.js';
 import type { SparseResultOptions } from '../../sparse-types.js';
-import { fillSlots, slotCount, type Scheme, type Slots } from '../compression/partition-index.js';
+import { fillSlots, slotCount, type Scheme, type Slots } from '../compression/scheme-and-layout.js';
 import { PartitionReader } from '../compression/partition-reader.js';
-import { builtInScheme, type Format } from '../compression/select-scheme.js';
+import { builtInScheme, type Format } from '../compression/rebuild-scheme.js';
 import { alignEntries, type SparseEntries } from '../entry-lists.js';
 import { SparseState, type SparseLayout } from '../sparse-state.js';
 import { patternOf } from '../sparsity-pattern.js';

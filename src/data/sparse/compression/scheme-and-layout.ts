@@ -7,12 +7,12 @@ export type Slots = Float64Array;
 
 const MAX_SLOTS = 2 ** 31 - 1;
 
-/** A view of an index. Strip `s` begins at row `tops[s]`, and has slots `starts[s]` and up. */
+/** A view of an index. Strip `s` begins at row `firstRows[s]`, and has slots `starts[s]` and up. */
 export interface Strips {
-  readonly tops: Int32Array;
+  readonly firstRows: Int32Array;
   readonly starts: Int32Array;
   /** The part of the index that is the scheme's own. */
-  readonly detail: Int32Array;
+  readonly schemeData: Int32Array;
 }
 
 export interface PackedIndex {
@@ -35,28 +35,28 @@ export interface Scheme {
 }
 
 export function buildIndex(
-  tops: readonly number[],
+  firstRows: readonly number[],
   starts: readonly number[],
-  detail: ArrayLike<number>,
+  schemeData: ArrayLike<number>,
 ): Int32Array {
-  if (starts[tops.length] > MAX_SLOTS) {
+  if (starts[firstRows.length] > MAX_SLOTS) {
     const message = `A partition would store over ${MAX_SLOTS} values. Use more partitions, or the compression 'crs'.`;
     throw new OssatureError('SIZE_LIMIT', message);
   }
-  const index = new Int32Array(2 * tops.length + 2 + detail.length);
-  index[0] = tops.length;
-  index.set(tops, 1);
-  index.set(starts, 1 + tops.length);
-  index.set(detail, 2 * tops.length + 2);
+  const index = new Int32Array(2 * firstRows.length + 2 + schemeData.length);
+  index[0] = firstRows.length;
+  index.set(firstRows, 1);
+  index.set(starts, 1 + firstRows.length);
+  index.set(schemeData, 2 * firstRows.length + 2);
   return index;
 }
 
 export function stripsOf(index: Int32Array): Strips {
   const count = index[0];
   return {
-    tops: index.subarray(1, 1 + count),
+    firstRows: index.subarray(1, 1 + count),
     starts: index.subarray(1 + count, 2 * count + 2),
-    detail: index.subarray(2 * count + 2),
+    schemeData: index.subarray(2 * count + 2),
   };
 }
 

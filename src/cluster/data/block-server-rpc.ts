@@ -7,7 +7,7 @@ import {
 } from './protocol.js';
 
 /** Sends requests to block servers and awaits their replies. The coordinator and each server have one. */
-export class BlockRequests {
+export class BlockServerRpc {
   private readonly pending = new PendingRequests<string>();
   /** The servers that are lost, each with the error that requests to it fail with. */
   readonly lostServers = new Map<string, unknown>();

@@ -11,7 +11,7 @@ import {
 import { ObjectHeap } from '../../serialize/functions/revive/object-heap.js';
 import { assemble, type LocalRevival } from '../../serialize/functions/revive/revive.js';
 import { needsSetUp, setUp, setUpNow } from '../../serialize/functions/revive/set-up.js';
-import type { Viewer } from '../engine/kernel.js';
+import type { Viewer } from '../engine/kernel-interface.js';
 import type { CallMessage, FunctionCode, ViewMessage } from './messages.js';
 
 interface RevivedCall {
@@ -29,7 +29,7 @@ export function hasImports({ bundle }: FunctionCode): boolean {
 }
 
 /** Keeps the revived functions that hold no state, and so their optimized code. */
-export class FunctionCache {
+export class FunctionReviver {
   /** What the caller's own thread can use as it is. Empty on any other. */
   readonly local = new WeakMap<FunctionCode, () => LocalRevival>();
   readonly #kept = new BoundedMap<RevivedCall>(256);

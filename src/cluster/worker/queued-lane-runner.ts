@@ -3,12 +3,12 @@ import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
 import { lossMessage, type FromWorker } from '../protocol.js';
 
 /** The lanes of one queued job that this worker has claimed, and how much of its threads they take. */
-export class QueuedJobLanes {
+export class QueuedLaneRunner {
   private readonly job: Job<ToLanes>;
   private readonly batches = new Map<number, { thread: number; lane: number }>();
   /** Its calls are async, so that several lanes can share a thread. */
-  private waits = false;
-  private share = 1;
+  private isAsync = false;
+  private lanesPerThread = 1;
 
   constructor(
     id: number,
@@ -27,7 +27,7 @@ export class QueuedJobLanes {
       { ...spec, places },
       {
         receive: (member, body) => {
-          if (body.type === 'waits') this.waits = true;
+          if (body.type === 'waits') this.isAsync = true;
           if (body.type === 'report' && body.rest === 0) this.batches.delete(body.id);
           forward({ type: 'actor', job: id, member, body });
         },
@@ -44,8 +44,8 @@ export class QueuedJobLanes {
     return this.batches.size;
   }
 
-  send(thread: number, message: ToLanes, share: number): void {
-    this.share = share;
+  send(thread: number, message: ToLanes, lanesPerThread: number): void {
+    this.lanesPerThread = lanesPerThread;
     if (message.type === 'batch') this.batches.set(message.id, { thread, lane: message.lane });
     this.job.setBusy(true);
     this.job.send(thread, message);
@@ -55,7 +55,7 @@ export class QueuedJobLanes {
   addLoad(load: number[]): void {
     const lanes = new Map<number, number>();
     for (const { lane, thread } of this.batches.values()) lanes.set(lane, thread);
-    for (const thread of lanes.values()) load[thread] += this.waits ? 1 / this.share : 1;
+    for (const thread of lanes.values()) load[thread] += this.isAsync ? 1 / this.lanesPerThread : 1;
   }
 
   close(atRest: boolean): void {

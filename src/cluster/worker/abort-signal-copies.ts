@@ -8,7 +8,7 @@ import {
 } from '../../serialize/functions/revive/abort-signals.js';
 
 /** The AbortSignals that one run has captured, as this worker's threads see them. */
-export class RunAbortSignals {
+export class AbortSignalCopies {
   readonly #copies = new Map<string, { id: string; state: SharedArrayBuffer }>();
 
   /** Gives the bundle's signals memory on this host. */

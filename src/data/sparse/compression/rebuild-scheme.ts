@@ -1,11 +1,11 @@
 // Rebuilds a matrix's compression scheme from plain data, on whichever thread needs it.
-import { bound, type KernelContext } from '../../engine/kernel.js';
+import { bound, type KernelContext } from '../../engine/kernel-interface.js';
 import type { SparseCompression } from '../../sparse-types.js';
 import type { Grid } from '../submatrix-grid.js';
 import { bsr } from './bsr.js';
 import { crs } from './crs.js';
 import { custom } from './custom.js';
-import type { Scheme } from './partition-index.js';
+import type { Scheme } from './scheme-and-layout.js';
 
 export interface Format {
   readonly grid: Grid;

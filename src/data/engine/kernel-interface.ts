@@ -1,8 +1,5 @@
-// The interfaces of kernels and local views, and the per-function copies that keep their loops fast.
-import { BoundedMap } from '../../serialize/bounded-map.js';
+// The interfaces of kernels and local views.
 import type { UserFunction } from '../../serialize/contract.js';
-import { factoryByFunction } from '../../serialize/functions/revive/compile.js';
-import { compileInRealm } from '../../serialize/realm.js';
 import type { Values } from '../element-types.js';
 import type { Piece } from './store.js';
 
@@ -36,31 +33,4 @@ export interface Viewer<Config = never> {
 /** The function with its curried arguments, for calls that are not in an inner loop. */
 export function bound({ fn, args }: Callee): (...rest: unknown[]) => unknown {
   return (args.length > 0 ? fn.bind(undefined, ...(args as never[])) : fn) as () => unknown;
-}
-
-const copies = new BoundedMap<unknown>(512);
-const ids = new WeakMap<object, number>();
-let lastId = 0;
-
-/**
- * Evaluates `source()` once for each `variant` and set of functions. V8 keeps type feedback with
- * the code, so a copy that sees only one function inlines it, however many the program has.
- * `variant` must name the source, and the types of the arrays that it is given.
- */
-export function specialise<Code>(
-  variant: string,
-  callees: readonly Callee[],
-  source: () => string,
-): Code {
-  let key = variant;
-  for (const { fn, args } of callees) {
-    const factory = factoryByFunction.get(fn) ?? fn;
-    if (!ids.has(factory)) ids.set(factory, ++lastId);
-    key += ` ${ids.get(factory)}/${args.length}`;
-  }
-  const copy =
-    copies.get(key) ??
-    compileInRealm(`'use strict';(${source()})`, { filename: 'ossature:kernel' })();
-  copies.set(key, copy);
-  return copy as Code;
 }

@@ -12,10 +12,10 @@ import type { CallerPaths, FromWorker, MemberMessage, RunStatus, ToWorker } from
 import { BLOCK_SERVER_JOB } from '../protocol.js';
 import { fromBytes, plainCodec } from '../transport/value-bytes.js';
 import type { QueueTicket } from '../transport/work-queue.js';
-import { QueuedJobLanes } from './queued-job-lanes.js';
+import { QueuedLaneRunner } from './queued-lane-runner.js';
 import { PinnedJobMembers, type MemberRouter } from './pinned-job-members.js';
 import { decodeBundle } from './bundle-decoding.js';
-import { RunAbortSignals } from './abort-signals.js';
+import { AbortSignalCopies } from './abort-signal-copies.js';
 
 type PeerMessage = MemberMessage | BlockServerMessage;
 type PeerLink = ReliableLink<PeerMessage, PeerMessage>;
@@ -38,10 +38,10 @@ export class WorkerSession implements MemberRouter {
   private poolSession: Session | undefined;
   private callerPaths: CallerPaths | undefined;
   private blockServer: BlockServer | undefined;
-  private readonly signals = new RunAbortSignals();
+  private readonly signals = new AbortSignalCopies();
   private readonly peers = new Map<string, PeerLink>();
   private readonly pinnedJobs = new Map<number, PinnedJobMembers>();
-  private readonly queuedJobs = new Map<number, QueuedJobLanes>();
+  private readonly queuedJobs = new Map<number, QueuedLaneRunner>();
   /** Tickets that have been claimed, each with the thread that is kept for it. */
   private readonly claims = new Map<number, { ticket: QueueTicket; thread: number }>();
   private stopping = false;
@@ -161,7 +161,11 @@ export class WorkerSession implements MemberRouter {
       case 'actor':
         return this.membersOf(message.job).fromCaller(message.member, fromBytes(message.body));
       case 'work':
-        this.lanesOf(message).send(message.thread, fromBytes<ToLanes>(message.body), message.share);
+        this.lanesOf(message).send(
+          message.thread,
+          fromBytes<ToLanes>(message.body),
+          message.lanesPerThread,
+        );
     }
     // `work` grants the claim on its ticket, and `taken` refuses it.
     if (message.ticket === undefined) return;
@@ -182,10 +186,10 @@ export class WorkerSession implements MemberRouter {
     this.callerPaths = callerPaths;
   }
 
-  private lanesOf({ job, spec }: ToWorker & { type: 'work' }): QueuedJobLanes {
+  private lanesOf({ job, spec }: ToWorker & { type: 'work' }): QueuedLaneRunner {
     if (!spec) return this.queuedJobs.get(job)!;
     const { pool, onThreadFree } = this.context;
-    const lanes = new QueuedJobLanes(job, this.poolSession!, spec, pool.places, (message) => {
+    const lanes = new QueuedLaneRunner(job, this.poolSession!, spec, pool.places, (message) => {
       this.toCaller(message);
       onThreadFree();
     });
