@@ -2,8 +2,8 @@
 import { packageVersion } from '../modules.js';
 import type { JobSpec, Loss, Spans } from '../runtime/executor.js';
 import type { Packet } from '../serialize/contract.js';
+import { plainCodec } from '../serialize/values/codec.js';
 import type { BlockServerMessage } from './data/protocol.js';
-import { plainCodec } from './transport/value-bytes.js';
 
 /** Callers and workers name actor modules to each other, so their versions must be equal. */
 export const VERSION: string = packageVersion();

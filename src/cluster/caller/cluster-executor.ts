@@ -95,7 +95,8 @@ export class ClusterExecutor implements Executor {
     const rediscovered = withResolvers();
     connection.subscribe(`to.${connection.id}`, (body) => {
       const frame = readFrame(body);
-      for (const session of this.sessions) if (session.id === frame.run) session.receive(frame);
+      for (const session of this.sessions)
+        if (session.id === frame.run) session.remotes?.receive(frame);
     });
     connection.discoverWorkers((announcement) => {
       if (workers.update(announcement) && this.services === services) this.workersChanged();

@@ -6,13 +6,12 @@ import type { Job, JobListener, JobSpec, Session, SpanSink } from '../../runtime
 import type { Captured } from '../../serialize/contract.js';
 import { unpack } from '../../serialize/functions/graph/packing.js';
 import { encodeReason } from '../../serialize/functions/revive/abort-signals.js';
+import { plainCodec } from '../../serialize/values/codec.js';
 import type { Resolvers } from '../../runtime/pending-requests.js';
 import { SHUTDOWN_MS } from '../../runtime/shutdown.js';
 import { waitAtMost } from '../../runtime/wait-at-most.js';
 import type { SignedConnection } from '../transport/signed-connection.js';
-import type { LinkFrame } from '../transport/link-frame.js';
 import { BLOCK_SERVER_JOB, type FromWorker, type ToWorker } from '../protocol.js';
-import { plainCodec } from '../transport/value-bytes.js';
 import type { WorkQueue } from '../transport/work-queue.js';
 import { encodeBundle, withoutSignalMemory } from './bundle-encoding.js';
 import { SILENT_TICKS, type WorkerRegistry } from './worker-registry.js';
@@ -32,7 +31,7 @@ export interface ClusterServices {
   readonly queue: WorkQueue;
 }
 
-/** One run on a cluster. Its jobs hold their messages until there is a connection and a worker. */
+/** The caller's side of one run on a cluster. Its jobs hold their messages until there is a connection and a worker. */
 export class ClusterSession implements Session, RemoteJobContext {
   readonly id = randomBytes(8).toString('hex');
   /** A batch's messages cost the caller, the server and the worker 2 to 3 ms between them. */
@@ -138,10 +137,6 @@ export class ClusterSession implements Session, RemoteJobContext {
   awaitClosed(remote: RemoteSession): void {
     if (this.remotes!.all.has(remote.id))
       this.closing.set(remote, (this.closing.get(remote) ?? 0) + 1);
-  }
-
-  receive(frame: LinkFrame): void {
-    this.remotes?.receive(frame);
   }
 
   /** Gives up the workers that have gone or fallen silent, and offers work to new ones. */

@@ -9,14 +9,9 @@ import type { RemoteSession, RemoteThread } from './remote-sessions.js';
  */
 const LEASE_MS = 500;
 
-interface EncodedBatch {
-  readonly id: number;
-  readonly body: Uint8Array;
-}
-
 interface QueuedLane {
   /** Batches that no worker has yet, oldest first. */
-  readonly waiting: EncodedBatch[];
+  readonly waiting: { id: number; body: Uint8Array }[];
   readonly running: Set<number>;
   target: RemoteThread | undefined;
   /** On `performance.now()`'s clock. */

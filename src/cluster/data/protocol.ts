@@ -1,22 +1,20 @@
 // The messages between the coordinator and the block servers. README.md has the invariants.
 import type { PendingRequests } from '../../runtime/pending-requests.js';
 import type { Packet } from '../../serialize/contract.js';
+import { plainCodec } from '../../serialize/values/codec.js';
 import type { ElementType } from '../../data/element-types.js';
-import type { Block, ComputeTask, Operand, Piece, Transfer } from '../../data/engine/store.js';
+import type * as store from '../../data/engine/store.js';
 import type { TaskReport, ViewMessage } from '../../data/threads/messages.js';
-import { plainCodec } from '../transport/value-bytes.js';
 import type { Payload } from './element-encoding.js';
 
 /** A block's elements on one block server. A key is never used again, so a late write harms nothing. */
-export interface Replica extends Block {
+export interface Replica extends store.Block {
   readonly server: string;
   readonly key: number;
 }
 
-export type TransferOf<End> = Omit<Transfer, 'from' | 'to'> & { from: End; to: End };
-
 /** A transfer that carries its source elements, packed with no gaps between the rows. */
-export type BlockWrite = Omit<TransferOf<Replica>, 'from'> & {
+export type BlockWrite = Omit<store.Transfer<Replica>, 'from'> & {
   readonly type: ElementType;
   readonly payload: Payload;
 };
@@ -36,28 +34,14 @@ export interface CallOf<Ref> {
 }
 
 /** A `ComputeTask` and the options of its request, as plain data. */
-export interface ComputeOf<Ref> extends Omit<ComputeTask, 'operands' | 'calls'> {
-  readonly operands: readonly { blocks: readonly Ref[]; access: Operand['access'] }[];
+export interface ComputeOf<Ref> extends Omit<store.ComputeTask, 'operands' | 'calls'> {
+  readonly operands: readonly store.Operand<Ref>[];
   readonly calls: readonly CallOf<Ref>[];
   readonly skipped: readonly number[];
   readonly wantsResults: boolean;
 }
 
-export interface ExchangeOf<Ref> {
-  readonly kind: 'exchange';
-  readonly transfers: readonly TransferOf<Ref>[];
-}
-
-export interface ScatterOf<Ref> {
-  readonly kind: 'scatter';
-  readonly pieces: readonly Piece[];
-  readonly positions: readonly Ref[];
-  readonly marks: readonly Ref[];
-  readonly from?: readonly Ref[] | undefined;
-  readonly to?: readonly Ref[] | undefined;
-}
-
-export type TaskOf<Ref> = ComputeOf<Ref> | ExchangeOf<Ref> | ScatterOf<Ref>;
+export type TaskOf<Ref> = ComputeOf<Ref> | store.ExchangeTask<Ref> | store.ScatterTask<Ref>;
 
 /** What a scatter writes to one partition. */
 export interface ScatterWrite {

@@ -1,10 +1,6 @@
 // Structured clone to and from bytes, for values that go to another host.
 import { Deserializer, Serializer } from 'node:v8';
 import { OssatureError } from '../../serialize/errors.js';
-import { createCodec } from '../../serialize/values/codec.js';
-
-/** For errors, and other values that hold none of the user's classes. */
-export const plainCodec = createCodec({ classes: [] });
 
 /** V8's plain serializer keeps views with their buffers, as structured clone does. */
 export function toBytes(value: unknown): Buffer {

@@ -8,11 +8,14 @@ import { TICK_MS, VERSION, type WorkerAnnouncement } from '../protocol.js';
 import { WorkQueueConsumer } from './work-queue-consumer.js';
 import { WorkerSession } from './per-run-session.js';
 
-/** A session opens only for a beat at most this old, and is remembered as long once it has ended. */
+/**
+ * Against replay: a caller's frame repeats a `beat` (this worker's tick count) that was announced, and
+ * opens a session only within this many ticks of it. An ended session is remembered for as long.
+ */
 const FRESH_TICKS = 240;
 /** After this many silent ticks the server is asked, each tick, whether the caller is still there. */
 const QUIET_TICKS = 3;
-/** How many times in a row it must say no: a caller may be slower to reconnect than this worker. */
+/** How many such checks in a row must find it gone: a caller may be slower to reconnect than this worker. */
 const MISSED_CHECKS = 4;
 /** How often the buckets of dead callers are looked for. */
 const SWEEP_TICKS = 4;

@@ -2,7 +2,7 @@ import { hostname } from 'node:os';
 import type { Executor, Session, SpanSink } from '../../runtime/executor.js';
 import type { Captured } from '../../serialize/contract.js';
 import { OssatureError } from '../../serialize/errors.js';
-import type { ToLanes } from '../../topology/batches/protocol.js';
+import { plainCodec } from '../../serialize/values/codec.js';
 import type { SignedConnection } from '../transport/signed-connection.js';
 import type { BlockServerMessage } from '../data/protocol.js';
 import { BlockServer } from '../data/worker/block-server.js';
@@ -10,7 +10,7 @@ import type { LinkFrame } from '../transport/link-frame.js';
 import { ReliableLink } from '../transport/reliable-link.js';
 import type { CallerPaths, FromWorker, MemberMessage, RunStatus, ToWorker } from '../protocol.js';
 import { BLOCK_SERVER_JOB } from '../protocol.js';
-import { fromBytes, plainCodec } from '../transport/value-bytes.js';
+import { fromBytes } from '../transport/value-bytes.js';
 import type { QueueTicket } from '../transport/work-queue.js';
 import { QueuedLaneRunner } from './queued-lane-runner.js';
 import { PinnedJobMembers, type MemberRouter } from './pinned-job-members.js';
@@ -69,7 +69,7 @@ export class WorkerSession implements MemberRouter {
   }
 
   get partitionBytes(): number {
-    return this.blockServer?.bytes ?? 0;
+    return this.blockServer?.store.bytes ?? 0;
   }
 
   get takesWork(): boolean {
@@ -161,11 +161,7 @@ export class WorkerSession implements MemberRouter {
       case 'actor':
         return this.membersOf(message.job).fromCaller(message.member, fromBytes(message.body));
       case 'work':
-        this.lanesOf(message).send(
-          message.thread,
-          fromBytes<ToLanes>(message.body),
-          message.lanesPerThread,
-        );
+        this.lanesOf(message).send(message);
     }
     // `work` grants the claim on its ticket, and `taken` refuses it.
     if (message.ticket === undefined) return;

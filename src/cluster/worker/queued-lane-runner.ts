@@ -1,13 +1,15 @@
 import type { Job, JobSpec, Session } from '../../runtime/executor.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
-import { lossMessage, type FromWorker } from '../protocol.js';
+import { lossMessage, type FromWorker, type ToWorker } from '../protocol.js';
+import { fromBytes } from '../transport/value-bytes.js';
 
-/** The lanes of one queued job that this worker has claimed, and how much of its threads they take. */
+/** Runs the batches of the lanes that this worker has claimed of one queued job, and counts their load. */
 export class QueuedLaneRunner {
   private readonly job: Job<ToLanes>;
   private readonly batches = new Map<number, { thread: number; lane: number }>();
-  /** Its calls are async, so that several lanes can share a thread. */
+  /** Whether the job's function has proved to be async, so that several lanes can share a thread. */
   private isAsync = false;
+  /** How many lanes fill a thread, if the function is async. The caller sets it. */
   private lanesPerThread = 1;
 
   constructor(
@@ -44,14 +46,15 @@ export class QueuedLaneRunner {
     return this.batches.size;
   }
 
-  send(thread: number, message: ToLanes, lanesPerThread: number): void {
+  send({ thread, body, lanesPerThread }: ToWorker & { type: 'work' }): void {
+    const message = fromBytes<ToLanes>(body);
     this.lanesPerThread = lanesPerThread;
     if (message.type === 'batch') this.batches.set(message.id, { thread, lane: message.lane });
     this.job.setBusy(true);
     this.job.send(thread, message);
   }
 
-  /** A lane that computes takes a whole thread, and one that waits takes its share of one. */
+  /** Adds to each thread's load, where 1 is a full thread. A lane counts as 1, or less if it is async. */
   addLoad(load: number[]): void {
     const lanes = new Map<number, number>();
     for (const { lane, thread } of this.batches.values()) lanes.set(lane, thread);

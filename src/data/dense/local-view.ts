@@ -7,37 +7,60 @@ import { specialise } from '../engine/specialise-loop.js';
 import { convert } from '../engine/convert-or-refuse-result.js';
 import type { Layout, Tile } from './tile-layout.js';
 
-/** The fields of a view. They are plain properties, so that V8 hoists them out of loops. */
-interface ViewFields {
-  layout: Layout;
-  values: Values;
+/** What both kinds of view inherit. The fields are plain properties, so that V8 hoists them out of loops. */
+class BaseView {
+  layout = undefined as unknown as Layout;
   /** The local tile; of no size if there is none. */
-  top: number;
-  left: number;
-  height: number;
-  width: number;
-  part: number;
-  writable: boolean;
-  type: ElementType;
+  top = 0;
+  left = 0;
+  height = 0;
+  width = 0;
+  part = -1;
+  writable = false;
+
+  constructor(
+    readonly type: ElementType,
+    public values: Values,
+  ) {}
+
+  getPartitionCount(): number {
+    return this.layout.tiles.length;
+  }
+
+  getLocalValues(): Values {
+    return this.part < 0 ? notLocal('getLocalValues') : this.values;
+  }
 }
+
+// A skeleton that is called on a view ends up at this proxy.
+Object.setPrototypeOf(
+  BaseView.prototype,
+  new Proxy(Object.prototype, {
+    get(target, key, view) {
+      if (typeof key === 'symbol' || key in target || key === 'then' || key === 'toJSON')
+        return Reflect.get(target, key, view);
+      const message = `\`${key}\` cannot be used in the function of a skeleton, where a captured structure has only its local view: get, getLocal, isLocal and their kin.`;
+      throw new OssatureError('NOT_LOCAL', message);
+    },
+  }),
+);
 
 const EMPTY_TILE: Tile = { row: 0, col: 0, rows: 0, cols: 0 };
 const NOT_LOCAL_ADVICE =
   "Bring the elements here with a communication skeleton, or read a structure with { distribution: 'copy' }.";
 
-function requireLocal({ part }: ViewFields, accessor: string): void {
-  if (part >= 0) return;
+function notLocal(accessor: string): never {
   const message = `${accessor}: no partition of the captured structure is local, since it has another number of partitions than the one being worked on. ${NOT_LOCAL_ADVICE}`;
   throw new OssatureError('NOT_LOCAL', message);
 }
 
 /** Throws the reason why `accessor(...index)` has no element. */
-function fail(view: ViewFields, accessor: string, ...index: unknown[]): never {
-  const { layout, top, left, height, width } = view;
+function fail(view: BaseView, accessor: string, ...index: unknown[]): never {
+  const { layout, top, left, height, width, part } = view;
   const call = `${accessor}(${index.map(describe).join(', ')})`;
   // For each axis, whether the accessor's name says that it takes a local index.
   const isLocal = [/etLocal/.test(accessor), /Local$/.test(accessor)].slice(-index.length);
-  if (isLocal.includes(true)) requireLocal(view, call);
+  if (part < 0 && isLocal.includes(true)) notLocal(call);
   const whole = [layout.rows, layout.cols].slice(-index.length);
   const local = [height, width].slice(-index.length);
   const axes = index.length === 1 ? ['index'] : ['row', 'column'];
@@ -47,7 +70,7 @@ function fail(view: ViewFields, accessor: string, ...index: unknown[]): never {
     const message = `${call} is out of range: the ${isLocal[axis] ? 'local ' : ''}${axes[axis]} must be a whole number of at least 0 and below ${length}.`;
     throw new OssatureError('INDEX_OUT_OF_RANGE', message);
   });
-  requireLocal(view, call);
+  if (part < 0) notLocal(call);
   const across = `${left} to ${left + width - 1}`;
   const range =
     index.length === 1 ? across : `rows ${top} to ${top + height - 1} and columns ${across}`;
@@ -56,7 +79,7 @@ function fail(view: ViewFields, accessor: string, ...index: unknown[]): never {
   throw new OssatureError('NOT_LOCAL', message);
 }
 
-function write(view: ViewFields, accessor: string, offset: number, value: unknown): void {
+function write(view: BaseView, accessor: string, offset: number, value: unknown): void {
   if (!view.writable) {
     const message = `${accessor} would change a captured structure, and captures are read-only. Only the function of mapPartitionInPlace may set elements, and only of its own structure.`;
     throw new OssatureError('CAPTURE_WRITE', message);
@@ -65,12 +88,12 @@ function write(view: ViewFields, accessor: string, offset: number, value: unknow
   view.values[offset] = fits ? value : convert(value, view.type);
 }
 
-type SlowPaths = readonly [typeof fail, typeof write, typeof requireLocal];
+type SlowPaths = readonly [typeof fail, typeof write, typeof notLocal];
 
 // The two functions below are compiled from their source for each element type, so that `values[i]`
 // stays monomorphic. They can reach the functions above only through their argument.
-function arrayMethods([fail, write, requireLocal]: SlowPaths): object &
-  ThisType<ViewFields & { get(i: number): unknown; getLocal(i: number): unknown }> {
+function arrayMethods([fail, write, notLocal]: SlowPaths): object &
+  ThisType<BaseView & { get(i: number): unknown; getLocal(i: number): unknown }> {
   return {
     get(i: number): unknown {
       const at = i - this.left;
@@ -93,12 +116,10 @@ function arrayMethods([fail, write, requireLocal]: SlowPaths): object &
       write(this, 'setLocal', at, value);
     },
     getFirst(): number {
-      if (this.part < 0) requireLocal(this, 'getFirst');
-      return this.left;
+      return this.part < 0 ? notLocal('getFirst') : this.left;
     },
     getLocalSize(): number {
-      if (this.part < 0) requireLocal(this, 'getLocalSize');
-      return this.width;
+      return this.part < 0 ? notLocal('getLocalSize') : this.width;
     },
     getSize(): number {
       return this.layout.cols;
@@ -106,8 +127,8 @@ function arrayMethods([fail, write, requireLocal]: SlowPaths): object &
   };
 }
 
-function matrixMethods([fail, write, requireLocal]: SlowPaths): object &
-  ThisType<ViewFields & Record<'has' | 'get' | 'getLocal', (i: number, j: number) => unknown>> {
+function matrixMethods([fail, write, notLocal]: SlowPaths): object &
+  ThisType<BaseView & Record<'has' | 'get' | 'getLocal', (i: number, j: number) => unknown>> {
   return {
     has(i: number, j: number): boolean {
       return (
@@ -146,20 +167,16 @@ function matrixMethods([fail, write, requireLocal]: SlowPaths): object &
       write(this, 'setLocal', i * this.width + j, value);
     },
     getFirstRow(): number {
-      if (this.part < 0) requireLocal(this, 'getFirstRow');
-      return this.top;
+      return this.part < 0 ? notLocal('getFirstRow') : this.top;
     },
     getFirstCol(): number {
-      if (this.part < 0) requireLocal(this, 'getFirstCol');
-      return this.left;
+      return this.part < 0 ? notLocal('getFirstCol') : this.left;
     },
     getLocalRows(): number {
-      if (this.part < 0) requireLocal(this, 'getLocalRows');
-      return this.height;
+      return this.part < 0 ? notLocal('getLocalRows') : this.height;
     },
     getLocalCols(): number {
-      if (this.part < 0) requireLocal(this, 'getLocalCols');
-      return this.width;
+      return this.part < 0 ? notLocal('getLocalCols') : this.width;
     },
     getRows(): number {
       return this.layout.rows;
@@ -176,55 +193,18 @@ function matrixMethods([fail, write, requireLocal]: SlowPaths): object &
   };
 }
 
-/** What both kinds of view inherit. A skeleton that is called on a view ends up at the proxy. */
-const basePrototype: object = Object.setPrototypeOf(
-  {
-    getPartitionCount(this: ViewFields): number {
-      return this.layout.tiles.length;
-    },
-    getLocalValues(this: ViewFields): Values {
-      requireLocal(this, 'getLocalValues');
-      return this.values;
-    },
-  },
-  new Proxy(Object.prototype, {
-    get(target, key, view) {
-      if (typeof key === 'symbol' || key in target || key === 'then' || key === 'toJSON')
-        return Reflect.get(target, key, view);
-      const message = `\`${key}\` cannot be used in the function of a skeleton, where a captured structure has only its local view: get, getLocal, isLocal and their kin.`;
-      throw new OssatureError('NOT_LOCAL', message);
-    },
-  }),
-);
+const classes = new Map<string, typeof BaseView>();
 
-const classes = new Map<string, new () => ViewFields>();
-
-function classFor(methods: (slow: SlowPaths) => object, type: ElementType): new () => ViewFields {
+function viewerOf(methods: (slow: SlowPaths) => object, type: ElementType): Viewer<Layout> {
   const key = `${methods.name} ${type}`;
   if (!classes.has(key)) {
     const compiled = specialise<typeof methods>(key, [], () => String(methods));
-    const prototype = compiled([fail, write, requireLocal]);
-    const empty = createValues(type, 0);
-    class View implements ViewFields {
-      layout = undefined as unknown as Layout;
-      values = empty;
-      top = 0;
-      left = 0;
-      height = 0;
-      width = 0;
-      part = -1;
-      writable = false;
-      readonly type = type;
-    }
-    Object.setPrototypeOf(Object.assign(View.prototype, prototype), basePrototype);
+    class View extends BaseView {}
+    Object.assign(View.prototype, compiled([fail, write, notLocal]));
     classes.set(key, View);
   }
-  return classes.get(key)!;
-}
-
-function viewerOf(methods: (slow: SlowPaths) => object, type: ElementType): Viewer<Layout> {
-  const view = new (classFor(methods, type))();
-  const { values: empty } = view;
+  const empty = createValues(type, 0);
+  const view = new (classes.get(key)!)(type, empty);
   return {
     view,
     show(layout, part, data, writable) {

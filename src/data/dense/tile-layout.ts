@@ -184,7 +184,9 @@ export function rectangleTransfers(
   layout: Layout,
   blocks: readonly Block[],
   wanted: Tile,
-  { to, toAt, toStride }: Pick<Transfer, 'to' | 'toAt' | 'toStride'>,
+  to: Block,
+  toAt = 0,
+  toStride = wanted.cols,
 ): Transfer[] {
   const transfers: Transfer[] = [];
   layout.tiles.forEach((tile, part) => {

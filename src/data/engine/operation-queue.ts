@@ -30,15 +30,28 @@ export class OperationQueue {
 
   constructor(readonly store: Store) {}
 
-  /** Adds an operation, which runs when a value is next asked for. */
-  defer(operation: Operation): void {
-    this.#add(operation);
+  /** Adds an operation, which runs when a value is next asked for. `reply` gets its result. */
+  defer(operation: Operation, reply?: Resolvers<unknown>): void {
+    const { name, reads, writes } = operation;
+    const touched = [...reads, ...writes];
+    for (const state of touched) {
+      state.checkUsable(name);
+      if (queues.get(state.runtime) === this) continue;
+      const message =
+        `${name}: ${state.name} belongs to another runtime. ` +
+        'Create the structures with the same `runtime`, or gather one and make it again with from().';
+      throw new OssatureError('INVALID_ARGUMENT', message);
+    }
+    for (const state of writes) state.checkWritable(name);
+    for (const state of touched) state.uses++;
+    for (const state of writes) state.version++;
+    this.#pending.push({ operation, reply, context: new AsyncContext() });
   }
 
   /** Adds an operation, and runs all that is pending. */
   evaluate<Result>(operation: Operation<Result>): Promise<Result> {
     return new Promise((resolve, reject) => {
-      this.#add(operation, { resolve, reject });
+      this.defer(operation, { resolve, reject });
       this.#schedule();
     });
   }
@@ -55,7 +68,7 @@ export class OperationQueue {
     }
     let outcome: { result: Result } | { error: unknown } | undefined;
     const resolve = (result: unknown): void => void (outcome = { result: result as Result });
-    this.#add(operation, { resolve, reject: (error) => (outcome = { error }) });
+    this.defer(operation, { resolve, reject: (error) => (outcome = { error }) });
     // If nothing pending changes what it reads, the operation can run ahead of the rest.
     const passes = optimize(this.#pending.splice(stale ? 0 : -1));
     const runner = new PlanRunner(running ? withoutReuse(this.store) : this.store, passes, true);
@@ -86,23 +99,6 @@ export class OperationQueue {
     return describePlan(optimize(this.#pending), subject);
   }
 
-  #add(operation: Operation, reply?: Resolvers<unknown>): void {
-    const { name, reads, writes } = operation;
-    const touched = [...reads, ...writes];
-    for (const state of touched) {
-      state.checkUsable(name);
-      if (queues.get(state.runtime) === this) continue;
-      const message =
-        `${name}: ${state.name} belongs to another runtime. ` +
-        'Create the structures with the same `runtime`, or gather one and make it again with from().';
-      throw new OssatureError('INVALID_ARGUMENT', message);
-    }
-    for (const state of writes) state.checkWritable(name);
-    for (const state of touched) state.uses++;
-    for (const state of writes) state.version++;
-    this.#pending.push({ operation, reply, context: new AsyncContext() });
-  }
-
   // A microtask later, so that values that are asked for together are planned together.
   #schedule(): void {
     if (this.#scheduled) return;
@@ -129,7 +125,6 @@ function withoutReuse(store: Store): Store {
     places: store.places,
     allocate: (type, length, part) => store.allocateFilled(type, length, part, () => {}),
     allocateFilled: store.allocateFilled.bind(store),
-    relocate: store.relocate.bind(store),
     release: store.release.bind(store),
     read: store.read.bind(store),
     run: store.run.bind(store),

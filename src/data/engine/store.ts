@@ -18,9 +18,10 @@ export interface Piece {
   readonly to: number;
 }
 
-export interface Operand {
+/** Here and below, `Ref` is what stands for a block. A cluster has several kinds. */
+export interface Operand<Ref = Block> {
   /** By partition. A lone block is seen by the pieces of every partition. */
-  readonly blocks: readonly Block[];
+  readonly blocks: readonly Ref[];
   /**
    * `read`, `write` and `update` touch only the piece's range; `lookup` reads anywhere in the
    * block. This decides which objects are copied to a thread, and back.
@@ -39,7 +40,7 @@ export interface ViewDescriptor {
   readonly whole: boolean;
   readonly writable: boolean;
   /** Lists of blocks by partition, asked for when the task is posted. */
-  blocks(): readonly (readonly Block[])[];
+  readonly blocks: () => readonly (readonly Block[])[];
 }
 
 /** A user's function, as a task carries it. */
@@ -67,11 +68,11 @@ export interface ComputeTask {
 }
 
 /** Copies `rows` runs of `cols` elements. With `repeat`, each run is one element over and over. */
-export interface Transfer {
-  readonly from: Block;
+export interface Transfer<Ref = Block> {
+  readonly from: Ref;
   readonly fromAt: number;
   readonly fromStride: number;
-  readonly to: Block;
+  readonly to: Ref;
   readonly toAt: number;
   readonly toStride: number;
   readonly rows: number;
@@ -80,22 +81,22 @@ export interface Transfer {
 }
 
 /** Transfers in any order. None writes what another reads or writes. */
-export interface ExchangeTask {
+export interface ExchangeTask<Ref = Block> {
   readonly kind: 'exchange';
-  readonly transfers: readonly Transfer[];
+  readonly transfers: readonly Transfer<Ref>[];
 }
 
 /**
  * Sends each element of `from` to the position that `positions` has for it, counted through the
  * blocks of `to` in turn, and sets that position of `marks` to 1. With no `from`, it only marks.
  */
-export interface ScatterTask {
+export interface ScatterTask<Ref = Block> {
   readonly kind: 'scatter';
   readonly pieces: readonly Piece[];
-  readonly positions: readonly Block[];
-  readonly marks: readonly Block[];
-  readonly from?: readonly Block[];
-  readonly to?: readonly Block[];
+  readonly positions: readonly Ref[];
+  readonly marks: readonly Ref[];
+  readonly from?: readonly Ref[];
+  readonly to?: readonly Ref[];
 }
 
 export type Task = ComputeTask | ExchangeTask | ScatterTask;
@@ -135,8 +136,6 @@ export interface Store {
   allocate(type: ElementType, length: number, part: number): Block;
   /** A block that `fill` writes before this returns. It starts with any contents. */
   allocateFilled(type: ElementType, length: number, part: number, fill: Fill): Block;
-  /** The same elements as a block of another partition. `block` is not used again. */
-  relocate(block: Block, part: number): Block;
   /** Frees a block once the tasks that were posted before have run. */
   release(block: Block): void;
   /** Called when every task that was posted has run. */

@@ -3,6 +3,8 @@
 import { clearTimeout, setTimeout } from 'node:timers';
 import { outsideAsyncContext } from '../../runtime/async-context.js';
 import { OssatureError } from '../../serialize/errors.js';
+import { TYPED_ARRAYS, type ElementType } from '../element-types.js';
+import type { SharedBlock } from '../threads/messages.js';
 
 /** V8 starts a collection when it has been told of this much new memory outside its heap. */
 const PRESSURE_BYTES = 65 * 2 ** 20;
@@ -56,16 +58,14 @@ export class BufferPool {
     }
   }
 
-  /** A buffer with any contents, for a task that runs after all that are posted. */
-  acquire(bytes: number): SharedArrayBuffer {
-    return this.#reuse(this.#spare.get(bytes)?.pop()) ?? this.#allocate(bytes);
-  }
-
-  /** A buffer with any contents, which may be written at once. */
-  acquireIdle(bytes: number): SharedArrayBuffer {
-    const spare = this.#spare.get(bytes);
-    const isIdle = spare !== undefined && !this.#inUse.has(spare[0]);
-    return this.#reuse(isIdle ? spare.shift() : undefined) ?? this.#allocate(bytes);
+  /** Its numbers are arbitrary. Unless `isWrittenNow`, it is for a task that runs after all that are posted. */
+  createBlock(type: ElementType, length: number, isWrittenNow: boolean): SharedBlock {
+    if (type === 'object')
+      return { type, length, values: new Array<unknown>(length).fill(undefined) };
+    const View = TYPED_ARRAYS[type] as Float64ArrayConstructor;
+    const bytes = length * View.BYTES_PER_ELEMENT;
+    const buffer = this.#reuse(bytes, isWrittenNow) ?? this.#allocate(bytes);
+    return { type, length, values: new View(buffer) };
   }
 
   /** No task uses the buffers that have been given back. */
@@ -73,7 +73,9 @@ export class BufferPool {
     if (this.#inUse.size > 0) this.#inUse.clear();
   }
 
-  release(buffer: SharedArrayBuffer): void {
+  release({ values }: SharedBlock): void {
+    if (!ArrayBuffer.isView(values)) return;
+    const buffer = values.buffer as SharedArrayBuffer;
     const bytes = buffer.byteLength;
     if (bytes < SMALLEST_KEPT) return;
     if (this.#spareBytes > MAX_KEPT_BYTES) this.#clear();
@@ -87,10 +89,13 @@ export class BufferPool {
     this.#timer = outsideAsyncContext(() => setTimeout(() => this.#clear(), keptMs).unref());
   }
 
-  #reuse(buffer: SharedArrayBuffer | undefined): SharedArrayBuffer | undefined {
+  #reuse(bytes: number, mustBeIdle: boolean): SharedArrayBuffer | undefined {
+    const spare = this.#spare.get(bytes);
+    if (!spare || (mustBeIdle && this.#inUse.has(spare[0]))) return undefined;
+    const buffer = mustBeIdle ? spare.shift() : spare.pop();
     if (!buffer) return undefined;
     this.#inUse.delete(buffer);
-    this.#spareBytes -= buffer.byteLength;
+    this.#spareBytes -= bytes;
     return buffer;
   }
 

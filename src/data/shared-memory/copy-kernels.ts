@@ -1,20 +1,15 @@
 // The kernels of exchange and scatter tasks in shared memory: direct copies between blocks.
-import { copyRun, type Values } from '../element-types.js';
+import type { Values } from '../element-types.js';
+import { copyRows, startsOf } from '../engine/block-copies.js';
 import type { Kernel } from '../engine/kernel-interface.js';
 import { specialise } from '../engine/specialise-loop.js';
 import type { ScatterTask, Transfer } from '../engine/store.js';
 import type { SharedBlock } from '../threads/messages.js';
 
 /** Each piece's `from` is the position of its transfer. */
-export const exchange: Kernel<readonly Transfer[]> = (transfers) => (piece) => {
-  const { fromAt, fromStride, toAt, toStride, rows, cols, repeat, ...ends } = transfers[piece.from];
-  const from = (ends.from as SharedBlock).values;
-  const to = (ends.to as SharedBlock).values;
-  for (let row = 0; row < rows; row++) {
-    const [source, target] = [fromAt + row * fromStride, toAt + row * toStride];
-    if (repeat) to.fill(from[source] as never, target, target + cols);
-    else copyRun(from, source, to, target, cols);
-  }
+export const exchange: Kernel<readonly Transfer<SharedBlock>[]> = (transfers) => (piece) => {
+  const transfer = transfers[piece.from];
+  copyRows(transfer.from.values, transfer.to.values, transfer);
 };
 
 /** It is compiled from its text for each type, so it uses nothing from outside. */
@@ -47,13 +42,10 @@ function scatterRange(
   }
 }
 
-export const scatter: Kernel<ScatterTask> = ({ positions, marks, from, to }) => {
-  const valuesOf = (blocks: ScatterTask['from']): Values[] =>
-    (blocks ?? []).map((block) => (block as SharedBlock).values);
+export const scatter: Kernel<ScatterTask<SharedBlock>> = ({ positions, marks, from, to }) => {
+  const valuesOf = (blocks: readonly SharedBlock[] = []): Values[] => blocks.map((b) => b.values);
   const [sources, targets, marked, places] = [from, to, marks, positions].map(valuesOf);
-  const starts = new Int32Array(marks.length);
-  for (let part = 1; part < marks.length; part++)
-    starts[part] = starts[part - 1] + marks[part - 1].length;
+  const starts = startsOf(marks);
   const loop = specialise<typeof scatterRange>(`scatter ${from?.[0].type}`, [], () =>
     String(scatterRange),
   );

@@ -1,4 +1,5 @@
 // Estimates how long tasks take, from earlier ones with the same code.
+import { BoundedMap } from '../../serialize/bounded-map.js';
 import type { ComputeTask, Task } from '../engine/store.js';
 
 /** A task of unknown cost goes to the threads if it has this many elements. */
@@ -9,7 +10,7 @@ const RATES_KEPT = 1024;
 
 export class CostModel {
   /** Milliseconds for each element. */
-  readonly #rates = new Map<string, number>();
+  readonly #rates = new BoundedMap<number>(RATES_KEPT);
 
   /** The time on one thread: 0 for a small task of unknown cost, and `undefined` for a large one. */
   estimate(task: Task): number | undefined {
@@ -24,7 +25,6 @@ export class CostModel {
 
   record(task: Task, ms: number): void {
     if (task.kind !== 'compute' || task.weight === 0) return;
-    if (this.#rates.size >= RATES_KEPT) this.#rates.clear();
     const key = keyOf(task);
     // One pause of the collector must not make a cheap function look expensive.
     this.#rates.set(key, Math.min(ms / task.weight, 4 * (this.#rates.get(key) || Infinity)));

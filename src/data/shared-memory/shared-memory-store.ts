@@ -1,12 +1,11 @@
 // The store for threads of one process: numbers lie in shared memory, and any thread does any piece.
 import type { Executor } from '../../runtime/executor.js';
-import { BoundedMap } from '../../serialize/bounded-map.js';
 import type { CapturedCall } from '../../serialize/functions/capture-call.js';
-import { TYPED_ARRAYS, type ElementType, type Values } from '../element-types.js';
+import type { ElementType, Values } from '../element-types.js';
 import type { Block, Fill, RunOutcome, Store, TaskRequest } from '../engine/store.js';
 import { FunctionReviver, hasImports } from '../threads/function-reviver.js';
 import type { FunctionCode, SharedBlock, TaskList, TaskMessage } from '../threads/messages.js';
-import { isRepeatable, needsObjects, PendingTask } from '../threads/pending-task.js';
+import { functionIdOf, isRepeatable, needsObjects, PendingTask } from '../threads/pending-task.js';
 import { toWork } from '../threads/deduplicate-tasks.js';
 import { TaskRunner } from '../threads/task-runner.js';
 import { ThreadGroup, type CallerRole } from '../threads/thread-group.js';
@@ -30,9 +29,6 @@ export class SharedMemoryStore implements Store {
   readonly #costs = new CostModel();
   readonly #functions = new FunctionReviver();
   readonly #codes = new WeakMap<CapturedCall, FunctionCode>();
-  /** `FunctionCode.id` by signature. */
-  readonly #ids = new BoundedMap<number>(256);
-  #lastId = 0;
   /** Time on this thread that the threads would have shared, had they been started. */
   #forgoneMs = 0;
 
@@ -42,22 +38,17 @@ export class SharedMemoryStore implements Store {
   }
 
   allocate(type: ElementType, length: number): Block {
-    return createBlock(type, length, (bytes) => this.#buffers.acquire(bytes));
+    return this.#buffers.createBlock(type, length, false);
   }
 
   allocateFilled(type: ElementType, length: number, _part: number, fill: Fill): Block {
-    const block = createBlock(type, length, (bytes) => this.#buffers.acquireIdle(bytes));
+    const block = this.#buffers.createBlock(type, length, true);
     fill(block.values);
     return block;
   }
 
-  relocate(block: Block): Block {
-    return block;
-  }
-
   release(block: Block): void {
-    const { values } = block as SharedBlock;
-    if (ArrayBuffer.isView(values)) this.#buffers.release(values.buffer as SharedArrayBuffer);
+    this.#buffers.release(block as SharedBlock);
   }
 
   drained(): void {
@@ -196,22 +187,9 @@ export class SharedMemoryStore implements Store {
     let code = this.#codes.get(captured);
     if (code) return code;
     const { signature, bundle, needsAudit } = captured;
-    if (signature !== undefined && !this.#ids.has(signature))
-      this.#ids.set(signature, ++this.#lastId);
-    code = { id: signature === undefined ? 0 : this.#ids.get(signature)!, bundle, needsAudit };
+    code = { id: functionIdOf(signature), bundle, needsAudit };
     this.#codes.set(captured, code);
     this.#functions.local.set(code, captured.locally);
     return code;
   }
-}
-
-function createBlock(
-  type: ElementType,
-  length: number,
-  bufferOf: (bytes: number) => SharedArrayBuffer,
-): SharedBlock {
-  if (type === 'object')
-    return { type, length, values: new Array<unknown>(length).fill(undefined) };
-  const View = TYPED_ARRAYS[type] as Float64ArrayConstructor;
-  return { type, length, values: new View(bufferOf(length * View.BYTES_PER_ELEMENT)) };
 }

@@ -48,7 +48,7 @@ export class FunctionReviver {
     );
   }
 
-  /** `rank` tells apart the calls of one task, whose views show different things at once. */
+  /** `rank` is the call's position in its task. Each call needs local views of its own. */
   revive({ code, views }: CallMessage, rank: number, isLong: boolean): RevivedCall {
     let key = `${code.id} ${views.length > 0 ? rank : ''}`;
     for (const { viewer, variant } of views) key += viewer + variant;

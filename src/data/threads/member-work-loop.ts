@@ -1,4 +1,5 @@
-// A thread's side of a `ThreadGroup`. It holds no piece while it waits, so the others never depend on it.
+// The loop that each thread of a `ThreadGroup` runs: it goes through a list of tasks, and claims pieces
+// of each. It finishes its pieces before it yields or waits, so a waiting thread blocks no other.
 import { setImmediate } from 'node:timers/promises';
 import type { Actor, ActorContext } from '../../runtime/executor.js';
 import { useEnvironment } from '../../runtime/thread/environment-scope.js';

@@ -1,6 +1,8 @@
 // The caller's side of one task: builds the message for the threads, and collects their results.
+import { BoundedMap } from '../../serialize/bounded-map.js';
 import type { Codec, Packet } from '../../serialize/contract.js';
 import type { CapturedCall } from '../../serialize/functions/capture-call.js';
+import { plainCodec } from '../../serialize/values/codec.js';
 import { encodeOrThrow } from '../../serialize/values/encode-or-throw.js';
 import { copyRun, type Values } from '../element-types.js';
 import type {
@@ -22,11 +24,20 @@ import type {
   TaskMessage,
   TaskReport,
 } from './messages.js';
-import { plainCodec } from './task-runner.js';
 
 const COPIES = 'data/shared-memory/copy-kernels';
 /** Longer transfers are cut up, so that threads share them. */
 const TRANSFER_ELEMENTS = 2 ** 17;
+
+const functionIds = new BoundedMap<number>(256);
+let lastFunctionId = 0;
+
+/** The `FunctionCode.id` of a capture with this signature. */
+export function functionIdOf(signature: string | undefined): number {
+  if (signature === undefined) return 0;
+  if (!functionIds.has(signature)) functionIds.set(signature, ++lastFunctionId);
+  return functionIds.get(signature)!;
+}
 
 const isObjects = (blocks: readonly Block[] | undefined): boolean => blocks?.[0]?.type === 'object';
 
@@ -108,19 +119,13 @@ export class PendingTask {
         code: codeOf(captured),
         step: task.callSteps?.[rank] ?? 0,
         args,
-        views: views.map((view) => {
-          const { viewer, variant, config, writable, whole } = view;
-          const lists = view.blocks();
-          const isLocal = !writable && (whole || lists.every(({ length }) => length === parts));
+        views: views.map(({ whole, blocks, ...view }) => {
+          const lists = blocks();
+          const isLocal =
+            !view.writable && (whole || lists.every(({ length }) => length === parts));
           const dataOf = (blocks: readonly Block[]): OperandData =>
             operandDataOf({ blocks, access: 'lookup' }, pieces, captured.codec);
-          return {
-            viewer,
-            variant,
-            config,
-            writable,
-            blocks: isLocal ? lists.map(dataOf) : undefined,
-          };
+          return { ...view, blocks: isLocal ? lists.map(dataOf) : undefined };
         }),
       }));
       const data = operands.map((operand) => operandDataOf(operand, pieces, this.#codec(0)));

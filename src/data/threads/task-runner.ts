@@ -2,7 +2,7 @@
 import { loadExport } from '../../modules.js';
 import type { Codec, Revived } from '../../serialize/contract.js';
 import { applications } from '../../serialize/functions/curry.js';
-import { createCodec } from '../../serialize/values/codec.js';
+import { plainCodec } from '../../serialize/values/codec.js';
 import { encodeOrThrow } from '../../serialize/values/encode-or-throw.js';
 import { copyRun, type Values } from '../element-types.js';
 import type { Callee, Kernel, Viewer } from '../engine/kernel-interface.js';
@@ -14,8 +14,6 @@ import type {
   TaskReport,
   ViewMessage,
 } from './messages.js';
-
-export const plainCodec: Codec = createCodec({ classes: [] });
 
 export class TaskRunner {
   readonly #task: TaskMessage;

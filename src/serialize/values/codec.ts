@@ -104,3 +104,6 @@ function batchOfIntegers(integers: Int32Array): unknown[] {
 function toPacket(form: Form): Packet {
   return form as unknown as Packet;
 }
+
+/** For errors, and other values that hold none of the user's classes. */
+export const plainCodec: Codec = createCodec({ classes: [] });

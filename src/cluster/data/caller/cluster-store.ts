@@ -3,9 +3,11 @@ import type { Codec, Packet } from '../../../serialize/contract.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { capture } from '../../../serialize/functions/capture.js';
 import { registeredClasses } from '../../../serialize/values/registry.js';
+import { plainCodec } from '../../../serialize/values/codec.js';
 import { createValues, type ElementType, type Values } from '../../../data/element-types.js';
 import type {
   Block,
+  Fill,
   TaskCall,
   TaskFault,
   TaskRequest,
@@ -13,9 +15,9 @@ import type {
   Store,
 } from '../../../data/engine/store.js';
 import { triggerGc } from '../../../data/shared-memory/buffer-pool.js';
+import { functionIdOf } from '../../../data/threads/pending-task.js';
 import { encodeBundle } from '../../caller/bundle-encoding.js';
 import type { ConnectionSettings } from '../../options.js';
-import { plainCodec } from '../../transport/value-bytes.js';
 import { bytesOf, decodeObjects, encodeObjects } from '../element-encoding.js';
 import type { CallOf, TaskOf } from '../protocol.js';
 import { CoordinatorClient } from './coordinator-client.js';
@@ -29,15 +31,12 @@ import type {
 
 /** V8 knows nothing of the workers' memory, so it is made to collect after this much is allocated. */
 const PRESSURE_BYTES = 2 ** 26;
-const SIGNATURES_KEPT = 256;
 
 export class ClusterStore implements Store {
   private client: CoordinatorClient | undefined;
   private changes: BlockChanges = { filled: [], released: [] };
   private readonly collected = new FinalizationRegistry<number>((id) => this.free(id, 0));
-  private readonly codeIds = new Map<string, number>();
   private classes: { readonly list: unknown; readonly codec: Codec } | undefined;
-  private lastCodeId = 0;
   private lastId = 0;
   private newBytes = 0;
   private firstThreads = 0;
@@ -64,23 +63,13 @@ export class ClusterStore implements Store {
     return block;
   }
 
-  allocateFilled(
-    type: ElementType,
-    length: number,
-    part: number,
-    fill: (values: Values) => void,
-  ): Block {
+  allocateFilled(type: ElementType, length: number, part: number, fill: Fill): Block {
     const values = createValues(type, length);
     fill(values);
     const payload = type === 'object' ? encodeObjects(this.objectCodec(), values) : values;
     const block = this.allocate(type, length, part);
     if (!this.closing) this.changes.filled.push({ block, payload });
     this.scheduleIdleCheck();
-    return block;
-  }
-
-  /** The elements move when a task first needs them at their new place. */
-  relocate(block: Block): Block {
     return block;
   }
 
@@ -174,20 +163,13 @@ export class ClusterStore implements Store {
 
   private describeCall({ captured, views, args }: TaskCall): CallOf<Block> {
     const { signature, needsAudit, codeKey } = captured;
-    if (signature !== undefined && !this.codeIds.has(signature)) {
-      if (this.codeIds.size >= SIGNATURES_KEPT) this.codeIds.clear();
-      this.codeIds.set(signature, ++this.lastCodeId);
-    }
     return {
-      id: signature === undefined ? 0 : this.codeIds.get(signature)!,
+      id: functionIdOf(signature),
       bundle: encodeBundle(captured.bundle),
       needsAudit,
       codeKey,
       args,
-      views: views.map((view) => {
-        const { viewer, variant, config, writable, whole } = view;
-        return { viewer, variant, config, writable, whole, lists: view.blocks() };
-      }),
+      views: views.map(({ blocks, ...view }) => ({ ...view, lists: blocks() })),
     };
   }
 }

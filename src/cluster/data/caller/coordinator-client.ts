@@ -4,7 +4,7 @@ import { Pool } from '../../../runtime/pool/pool.js';
 import type { Captured } from '../../../serialize/contract.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { pack } from '../../../serialize/functions/graph/packing.js';
-import { plainCodec } from '../../transport/value-bytes.js';
+import { plainCodec } from '../../../serialize/values/codec.js';
 import type {
   CoordinatorConfig,
   CoordinatorRequest,

@@ -1,7 +1,7 @@
 // The coordinator's actor, which serves the store's requests one at a time on a thread of its own.
 import type { Actor, ActorContext } from '../../../runtime/executor.js';
+import { plainCodec } from '../../../serialize/values/codec.js';
 import { ClusterExecutor } from '../../caller/cluster-executor.js';
-import { plainCodec } from '../../transport/value-bytes.js';
 import { buffersOf } from '../element-encoding.js';
 import { errorReply, type Reply } from '../protocol.js';
 import { BlockDirectory } from './block-directory.js';

@@ -1,6 +1,7 @@
 // Which block servers have a replica of each block, and the copying that brings one to a task.
+import type { Transfer } from '../../../data/engine/store.js';
 import { elementsPerMessage, type Payload } from '../element-encoding.js';
-import { destinationOf, type BlockWrite, type Replica, type TransferOf } from '../protocol.js';
+import { destinationOf, type BlockWrite, type Replica } from '../protocol.js';
 import { forEachServer, forEachWindowed, groupBy, whenAll } from '../request-concurrency.js';
 import type { RemoteBlockServers, PartitionMap } from './remote-block-servers.js';
 import type { BlockChanges, BlockContents, RemoteBlock } from './protocol.js';
@@ -120,7 +121,7 @@ export class BlockDirectory {
       .map(({ entry, to }) => ({ ...contiguous(0, to.length), from: entry.replicas[0], to }));
     const upload = (server: string, own: Move[]): Promise<void> =>
       forEachWindowed(writesOf(own), (write) =>
-        servers.request(server, { kind: 'write', writes: [write] }),
+        servers.rpc.request(server, { kind: 'write', writes: [write] }),
       );
     try {
       await whenAll([this.exchange(transfers), forEachServer(uploads, destinationOf, upload)]);
@@ -139,11 +140,11 @@ export class BlockDirectory {
   }
 
   /** Each transfer is done by the block server that has its source. */
-  exchange(transfers: readonly TransferOf<Replica>[]): Promise<unknown> {
+  exchange(transfers: readonly Transfer<Replica>[]): Promise<unknown> {
     return forEachServer(
       transfers,
       ({ from }) => from.server,
-      (server, own) => this.servers.request(server, { kind: 'exchange', transfers: own }),
+      (server, own) => this.servers.rpc.request(server, { kind: 'exchange', transfers: own }),
     );
   }
 
@@ -167,7 +168,7 @@ export class BlockDirectory {
   }
 }
 
-function contiguous(toAt: number, cols: number): Omit<TransferOf<Replica>, 'from' | 'to'> {
+function contiguous(toAt: number, cols: number): Omit<Transfer<Replica>, 'from' | 'to'> {
   return { fromAt: 0, fromStride: 0, toAt, toStride: 0, rows: 1, cols };
 }
 

@@ -7,7 +7,7 @@ import type { ClusterExecutor } from '../../caller/cluster-executor.js';
 import type { WorkerListener } from '../../caller/remote-job.js';
 import type { RemoteSession } from '../../caller/remote-sessions.js';
 import type { ClusterSession } from '../../caller/per-run-session.js';
-import type { Reply, BlockServerMessage, BlockRequest } from '../protocol.js';
+import type { Reply, BlockServerMessage } from '../protocol.js';
 import { BlockServerRpc } from '../block-server-rpc.js';
 import { whenAll } from '../request-concurrency.js';
 
@@ -17,11 +17,11 @@ const REDISCOVERY_MS = 1000;
 /** The block server on which each partition belongs, as long as no worker comes or goes. */
 export type PartitionMap = (part: number) => string;
 
-/** The coordinator's run on the cluster. Each of its worker sessions is a block server, by that id. */
+/** The coordinator's run on the cluster. Each of its worker sessions has one block server, with the same id. */
 export class RemoteBlockServers implements WorkerListener {
   /** The registered classes, which a block server must have before it is used. */
   classes: Uint8Array | undefined;
-  private readonly requests = new BlockServerRpc((server, message) => this.send(server, message));
+  readonly rpc = new BlockServerRpc((server, message) => this.send(server, message));
   private readonly prepared = new WeakMap<RemoteSession, { classes: Uint8Array | undefined }>();
   private session: ClusterSession | undefined;
   private firstWorker: Resolvers<void> | undefined;
@@ -49,16 +49,12 @@ export class RemoteBlockServers implements WorkerListener {
     }
   }
 
-  request<Result>(server: string, request: BlockRequest): Promise<Result> {
-    return this.requests.request(server, request);
-  }
-
   send(server: string, body: BlockServerMessage): void {
     this.session?.remotes?.all.get(server)?.link.send({ type: 'blocks', body });
   }
 
   isLost(server: string): boolean {
-    return this.requests.lostServers.has(server);
+    return this.rpc.lostServers.has(server);
   }
 
   hostOf(server: string): string {
@@ -70,7 +66,7 @@ export class RemoteBlockServers implements WorkerListener {
     void this.session?.end(false);
     this.session = undefined;
     // The next run uses the same ids.
-    this.requests.lostServers.clear();
+    this.rpc.lostServers.clear();
   }
 
   workersChanged(): void {
@@ -84,14 +80,14 @@ export class RemoteBlockServers implements WorkerListener {
   }
 
   receive(_server: RemoteSession, _member: number, body: unknown): void {
-    this.requests.receive(body as Reply);
+    this.rpc.receive(body as Reply);
   }
 
   lost(server: RemoteSession, _member: number | undefined, { cause }: Loss): boolean {
     const reason = `a partition is lost. ${cause.message} Make the structure again.`;
     const error = new OssatureError('PARTITION_LOST', reason, { cause });
     this.onLoss(server.id, error);
-    this.requests.fail(error, server.id);
+    this.rpc.fail(error, server.id);
     for (const other of this.session?.remotes?.all.keys() ?? [])
       this.send(other, { type: 'serverLost', server: server.id, reason });
     return true;
@@ -104,7 +100,7 @@ export class RemoteBlockServers implements WorkerListener {
     const session = this.cluster.begin(capture([]), (error) => {
       this.firstWorker?.reject(error);
       this.firstWorker = undefined;
-      this.requests.fail(error);
+      this.rpc.fail(error);
     });
     (this.session = session).attachBlockServers(this);
     const end = performance.now() + REDISCOVERY_MS;
@@ -115,7 +111,7 @@ export class RemoteBlockServers implements WorkerListener {
   private async prepare(server: RemoteSession): Promise<void> {
     const { classes } = this;
     try {
-      await this.request(server.id, { kind: 'prepare', classes });
+      await this.rpc.request(server.id, { kind: 'prepare', classes });
       this.prepared.set(server, { classes });
     } catch (error) {
       if (!this.isLost(server.id)) throw error;

@@ -28,16 +28,6 @@ function targetsOf(task: TaskOf<RemoteBlock>): Blocks {
   return written.flatMap(({ blocks }) => blocks);
 }
 
-/** A vector among a kernel's parameters may be in shared memory, which cannot be sent. */
-function unshared(params: unknown): unknown {
-  const isShared = (value: unknown): value is Uint8Array =>
-    ArrayBuffer.isView(value) && value.buffer instanceof SharedArrayBuffer;
-  const copies = Object.entries(Object(params)).flatMap(([key, value]) =>
-    isShared(value) ? [[key, value.slice()]] : [],
-  );
-  return copies.length > 0 ? { ...(params as object), ...Object.fromEntries(copies) } : params;
-}
-
 /** Only an operand's single block, if it is just read, may keep replicas on other servers. */
 function requirementsOf(
   task: ComputeOf<RemoteBlock>,
@@ -75,12 +65,10 @@ export class TaskDispatcher {
 
   async read(blocks: Blocks): Promise<BlockContents[]> {
     await this.directory.ensureReplicas(() => blocks.map((block) => ({ block })));
-    const contents = blocks.map((block) => {
-      return {
-        block,
-        payload: createValues(block.type, block.type === 'object' ? 0 : block.length),
-      };
-    });
+    const contents = blocks.map((block) => ({
+      block,
+      payload: createValues(block.type, block.type === 'object' ? 0 : block.length),
+    }));
     const ranges = contents.flatMap((target) => {
       const { block } = target;
       const from = this.directory.replicaOf(block);
@@ -90,7 +78,7 @@ export class TaskDispatcher {
     });
     await forEachWindowed(ranges.values(), async ({ target, from, at, count }) => {
       const request = { kind: 'read', from, at, count } as const;
-      const payload = await this.servers.request<Payload>(from.server, request);
+      const payload = await this.servers.rpc.request<Payload>(from.server, request);
       if (from.type === 'object') target.payload = payload;
       else (target.payload as Uint8Array).set(payload as Uint8Array, at);
     });
@@ -99,7 +87,6 @@ export class TaskDispatcher {
 
   private async compute(task: ComputeOf<RemoteBlock>): Promise<RunReply['computed']> {
     const serverOf = await this.directory.ensureReplicas((map) => requirementsOf(task, map));
-    const params = unshared(task.params);
     const serverOfPiece = (at: number): string => serverOf(task.pieces[at].part);
     return forEachServer(task.pieces.keys(), serverOfPiece, async (server, own) => {
       const replicaOf = (block: RemoteBlock): Replica => {
@@ -108,9 +95,8 @@ export class TaskDispatcher {
           ? replica
           : { type: block.type, length: 0, server: '', key: 0 };
       };
-      const { results, faults } = await this.servers.request<ComputeResult>(server, {
+      const { results, faults } = await this.servers.rpc.request<ComputeResult>(server, {
         ...mapBlocks(task, replicaOf),
-        params,
         pieces: own.map((at) => task.pieces[at]),
         weight: Math.ceil((task.weight * own.length) / task.pieces.length),
       });
@@ -152,7 +138,7 @@ export class TaskDispatcher {
     await forEachServer(
       task.pieces,
       ({ part }) => serverOf(part),
-      (server, pieces) => this.servers.request(server, { ...request, pieces }),
+      (server, pieces) => this.servers.rpc.request(server, { ...request, pieces }),
     );
   }
 }

@@ -1,7 +1,7 @@
 import type { Executor } from '../../../runtime/executor.js';
 import { OssatureError } from '../../../serialize/errors.js';
 import { revive } from '../../../serialize/functions/revive/revive.js';
-import { triggerGc } from '../../../data/shared-memory/buffer-pool.js';
+import { BufferPool, triggerGc } from '../../../data/shared-memory/buffer-pool.js';
 import type { CallerPaths } from '../../protocol.js';
 import { decodeBundle } from '../../worker/bundle-decoding.js';
 import { errorReply, type BlockRequest, type BlockServerMessage } from '../protocol.js';
@@ -23,8 +23,8 @@ export interface BlockServerLinks {
 /** Holds one caller's blocks on this worker, and serves the coordinator's and its peers' requests. */
 export class BlockServer {
   private readonly runner: ComputeRunner;
-  private readonly store = new BlockStore(() => this.runner.requestGc());
-  private readonly requests: BlockServerRpc;
+  readonly store = new BlockStore(new BufferPool(() => this.runner.threads.requestGc()));
+  private readonly rpc: BlockServerRpc;
   private readonly shuffle: Shuffle;
   private running = 0;
 
@@ -34,12 +34,8 @@ export class BlockServer {
     private readonly links: BlockServerLinks,
   ) {
     this.runner = new ComputeRunner(pool, callerPaths, this.store);
-    this.requests = new BlockServerRpc(links.send);
-    this.shuffle = new Shuffle(links.server, this.store, this.requests);
-  }
-
-  get bytes(): number {
-    return this.store.bytes;
+    this.rpc = new BlockServerRpc(links.send);
+    this.shuffle = new Shuffle(links.server, this.store, this.rpc);
   }
 
   get isAtRest(): boolean {
@@ -50,18 +46,18 @@ export class BlockServer {
   receive(from: string | undefined, message: BlockServerMessage): void {
     if (message.type === 'request') void this.serve(from, message.id, message.request);
     else if (message.type === 'drop') this.store.drop(message.keys, this.running === 0);
-    else if (message.type !== 'serverLost') this.requests.receive(message);
+    else if (message.type !== 'serverLost') this.rpc.receive(message);
     else {
-      this.requests.fail(new OssatureError('PARTITION_LOST', message.reason), message.server);
+      this.rpc.fail(new OssatureError('PARTITION_LOST', message.reason), message.server);
       this.links.disconnect(message.server);
     }
   }
 
   async close(): Promise<void> {
-    this.requests.fail(new OssatureError('RUNTIME_CLOSED', 'The run has ended.'));
+    this.rpc.fail(new OssatureError('RUNTIME_CLOSED', 'The run has ended.'));
     this.store.drop();
     // Shared memory is freed only when every thread that has seen it has collected.
-    this.runner.requestGc();
+    this.runner.threads.requestGc();
     await this.runner.close();
     triggerGc();
   }

@@ -1,8 +1,8 @@
 import type { Codec } from '../../../serialize/contract.js';
-import { TYPED_ARRAYS, type ElementType, type Values } from '../../../data/element-types.js';
-import { BufferPool } from '../../../data/shared-memory/buffer-pool.js';
+import { plainCodec } from '../../../serialize/values/codec.js';
+import type { ElementType, Values } from '../../../data/element-types.js';
+import type { BufferPool } from '../../../data/shared-memory/buffer-pool.js';
 import type { SharedBlock } from '../../../data/threads/messages.js';
-import { plainCodec } from '../../transport/value-bytes.js';
 import { bytesOf, decodeObjects, encodeObjects, type Payload } from '../element-encoding.js';
 import type { Replica } from '../protocol.js';
 
@@ -13,11 +13,8 @@ export class BlockStore {
   /** The codec for objects, or why the caller's classes cannot be loaded on this host. */
   private classes: { codec: Codec } | { error: unknown } = { codec: plainCodec };
   private readonly blocks = new Map<number, SharedBlock>();
-  private readonly buffers: BufferPool;
 
-  constructor(requestGc: () => void) {
-    this.buffers = new BufferPool(requestGc);
-  }
+  constructor(private readonly buffers: BufferPool) {}
 
   get codec(): Codec {
     if ('error' in this.classes) throw this.classes.error;
@@ -48,13 +45,8 @@ export class BlockStore {
     if (key === 0) return { type, length, values: [] };
     let block = this.blocks.get(key);
     if (block) return block;
-    const bytes = bytesOf(type, length);
-    const values =
-      type === 'object'
-        ? new Array<unknown>(length).fill(undefined)
-        : new (TYPED_ARRAYS[type] as Float64ArrayConstructor)(this.buffers.acquire(bytes));
-    this.blocks.set(key, (block = { type, length, values }));
-    this.bytes += bytes;
+    this.blocks.set(key, (block = this.buffers.createBlock(type, length, false)));
+    this.bytes += bytesOf(type, length);
     return block;
   }
 
@@ -65,8 +57,7 @@ export class BlockStore {
       if (!block) continue;
       this.blocks.delete(key);
       this.bytes -= bytesOf(block.type, block.length);
-      if (isIdle && ArrayBuffer.isView(block.values))
-        this.buffers.release(block.values.buffer as SharedArrayBuffer);
+      if (isIdle) this.buffers.release(block);
     }
   }
 

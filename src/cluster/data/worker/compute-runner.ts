@@ -1,5 +1,6 @@
 import type { Executor, Session } from '../../../runtime/executor.js';
 import type { CapturedCall } from '../../../serialize/functions/capture-call.js';
+import { plainCodec } from '../../../serialize/values/codec.js';
 import type { ComputeTask, TaskCall } from '../../../data/engine/store.js';
 import { PendingTask, isRepeatable, needsObjects } from '../../../data/threads/pending-task.js';
 import { CostModel } from '../../../data/shared-memory/cost-model.js';
@@ -7,7 +8,6 @@ import { toWork } from '../../../data/threads/deduplicate-tasks.js';
 import { ThreadGroup } from '../../../data/threads/thread-group.js';
 import type { FunctionCode, TaskList } from '../../../data/threads/messages.js';
 import type { CallerPaths } from '../../protocol.js';
-import { plainCodec } from '../../transport/value-bytes.js';
 import { decodeBundle } from '../../worker/bundle-decoding.js';
 import { mapBlocks, type ComputeOf, type Replica, type ComputeResult } from '../protocol.js';
 import type { BlockStore } from './block-store.js';
@@ -20,7 +20,7 @@ const LONG_TASK_MS = 40;
  * store it runs none on the main thread, which must go on answering however slow a function is.
  */
 export class ComputeRunner {
-  private readonly threads: ThreadGroup<TaskList>;
+  readonly threads: ThreadGroup<TaskList>;
   private readonly costs = new CostModel();
   private session: Session | undefined;
   private previous: Promise<unknown> = Promise.resolve();
@@ -49,10 +49,6 @@ export class ComputeRunner {
     return computed;
   }
 
-  requestGc(): void {
-    this.threads.requestGc();
-  }
-
   async close(): Promise<void> {
     this.closed = true;
     await this.session?.end(false);
@@ -72,7 +68,7 @@ export class ComputeRunner {
         },
       } as CapturedCall;
       codes.set(captured, { id, needsAudit, bundle: decodeBundle(bundle, this.callerPaths) });
-      const seen = views.map((view) => ({ ...view, blocks: () => view.lists }));
+      const seen = views.map(({ lists, ...view }) => ({ ...view, blocks: () => lists }));
       return { captured, args, views: seen } satisfies TaskCall;
     });
     const task: ComputeTask = { ...local, calls };

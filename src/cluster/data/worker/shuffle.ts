@@ -1,28 +1,19 @@
 // Exchanges and scatters. The block server that has the elements sends them straight to their target.
 import { TimeSlice } from '../../../runtime/time-slice.js';
-import { copyRun, createValues, type Values } from '../../../data/element-types.js';
-import type { Piece } from '../../../data/engine/store.js';
+import { createValues, type Values } from '../../../data/element-types.js';
+import { copyRows, startsOf } from '../../../data/engine/block-copies.js';
+import type { Piece, ScatterTask, Transfer } from '../../../data/engine/store.js';
 import { bytesOf, PAYLOAD_BYTES, elementsPerMessage } from '../element-encoding.js';
 import type { BlockServerRpc } from '../block-server-rpc.js';
-import { destinationOf } from '../protocol.js';
-import type { BlockWrite, Replica, ScatterOf, ScatterWrite, TransferOf } from '../protocol.js';
+import { destinationOf, type BlockWrite, type Replica, type ScatterWrite } from '../protocol.js';
 import { forEachServer, forEachWindowed } from '../request-concurrency.js';
 import type { BlockStore } from './block-store.js';
 
-type Move = TransferOf<Replica>;
-type Geometry = Omit<Move, 'from' | 'to'>;
+type Move = Transfer<Replica>;
+type Scatter = ScatterTask<Replica>;
 
 /** What a `BlockWrite` takes in a message, besides its elements. */
 const WRITE_OVERHEAD_BYTES = 256;
-
-function copyRows(from: Values, to: Values, geometry: Geometry): void {
-  const { rows, cols, fromStride, toStride, repeat } = geometry;
-  let { fromAt, toAt } = geometry;
-  for (let row = 0; row < rows; row++, fromAt += fromStride, toAt += toStride) {
-    if (repeat) to.fill(from[fromAt] as never, toAt, toAt + cols);
-    else copyRun(from, fromAt, to, toAt, cols);
-  }
-}
 
 /** The same transfers, in parts whose sources each fit in a message. */
 function* splitTransfers(moves: readonly Move[]): Generator<Move> {
@@ -68,10 +59,8 @@ export class Shuffle {
       copyRows(this.store.decode(write.type, write.payload), this.valuesOf(write.to), write);
   }
 
-  async scatter(task: ScatterOf<Replica>): Promise<void> {
-    const starts = new Int32Array(task.marks.length);
-    for (let part = 1; part < starts.length; part++)
-      starts[part] = starts[part - 1] + task.marks[part - 1].length;
+  async scatter(task: Scatter): Promise<void> {
+    const starts = startsOf(task.marks);
     // Each element goes with an offset of four bytes.
     const type = task.from?.[0].type ?? 'int32';
     const step = Math.min(elementsPerMessage(type), elementsPerMessage('int32')) / 2;
@@ -107,7 +96,7 @@ export class Shuffle {
   }
 
   /** Sorts the elements of a range by the partition that they go to. */
-  private sortByTarget(task: ScatterOf<Replica>, starts: Int32Array, range: Piece): ScatterWrite[] {
+  private sortByTarget(task: Scatter, starts: Int32Array, range: Piece): ScatterWrite[] {
     const { part, from, to } = range;
     const positions = (this.valuesOf(task.positions[part]) as Int32Array).subarray(from, to);
     const targets = new Int32Array(positions.length);

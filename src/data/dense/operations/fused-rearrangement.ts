@@ -144,7 +144,7 @@ export class Rearrangement implements Operation {
       return block;
     });
     if (transfers.length > 0) work.post({ kind: 'exchange', transfers }, [this]);
-    self.blocks = copies.map((copy, part) => copy ?? store.relocate(old[sources[part]], part));
+    self.blocks = copies.map((copy, part) => copy ?? old[sources[part]]);
     old.forEach((block, part) => reused.has(part) || store.release(block));
   }
 }

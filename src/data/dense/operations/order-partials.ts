@@ -11,7 +11,7 @@ interface Groups {
 type Results = readonly unknown[];
 type RunResult = { index: number; run: number; value: unknown };
 
-/** A piece that has a single number gives it bare. */
+/** A piece whose only result is a number gives that number, and not a list. */
 const listOf = (result: unknown): ArrayLike<unknown> =>
   typeof result === 'number' ? Float64Array.of(result) : (result as ArrayLike<unknown>);
 
@@ -29,37 +29,40 @@ export function runsOf(layout: Layout, results: Results): RunResult[] {
   return layout.rank === 1 ? runs : runs.sort((a, b) => a.index - b.index);
 }
 
-/** One group of all the runs, after `start`. */
+/** One group: `start`, and then the result of every run. */
 export function groupAll(layout: Layout, results: Results, start: Results): Groups {
   const values = compact([...start, ...runsOf(layout, results).map(({ value }) => value)]);
   return { values, lengths: Int32Array.of(values.length) };
 }
 
-/** A group for each row or column, after `start`. A piece has a value for each line that it meets. */
+/**
+ * A group for each line (row or column), beginning with `start`. A piece gives one partial result for
+ * each line that it has elements of, and these are put in order along the line.
+ */
 export function groupLines(
   layout: Layout,
   results: Results,
   start: Results,
   along: 'rows' | 'cols',
 ): Groups {
-  const shares = piecesOf(layout).map(({ part, from }, at) => {
+  const partials = piecesOf(layout).map(({ part, from }, at) => {
     const index = indexAt(layout, part, from);
     const [row, col] = [Math.floor(index / layout.cols), index % layout.cols];
     const [line, position] = along === 'rows' ? [row, col] : [col, row];
     return { line, position, own: listOf(results[at]) };
   });
-  shares.sort((a, b) => a.position - b.position);
+  partials.sort((a, b) => a.position - b.position);
   const lengths = new Int32Array(layout[along]).fill(start.length);
-  for (const { line, own } of shares) for (let i = 0; i < own.length; i++) lengths[line + i]++;
+  for (const { line, own } of partials) for (let i = 0; i < own.length; i++) lengths[line + i]++;
   const ends = new Int32Array(lengths.length);
   let total = 0;
   for (let line = 0; line < lengths.length; total += lengths[line++]) ends[line] = total;
   const isNumbers =
     start.every((value) => typeof value === 'number') &&
-    shares.every(({ own }) => own instanceof Float64Array);
+    partials.every(({ own }) => own instanceof Float64Array);
   const values: Values = isNumbers ? new Float64Array(total) : new Array<unknown>(total);
   for (const value of start) for (let line = 0; line < ends.length;) values[ends[line++]++] = value;
-  for (const { line, own } of shares)
+  for (const { line, own } of partials)
     for (let i = 0; i < own.length; i++) values[ends[line + i]++] = own[i];
   return { values, lengths };
 }

@@ -115,11 +115,7 @@ export function broadcastLine(self: DenseState, axis: 'Row' | 'Col', index: numb
       );
       const lines = allocateBlocks(work.store, { ...layout, tiles: wanted }, type);
       const fetches = wanted.flatMap((line, at) =>
-        rectangleTransfers(layout, self.blocks, line, {
-          to: lines[at],
-          toAt: 0,
-          toStride: line.cols,
-        }),
+        rectangleTransfers(layout, self.blocks, line, lines[at]),
       );
       work.post({ kind: 'exchange', transfers: fetches });
       const transfers = layout.tiles.map(({ rows, cols }, part): Transfer => ({

@@ -23,13 +23,8 @@ export function redistribute(name: string, source: DenseState, target: DenseStat
     run(work) {
       if (source === target) return;
       if (target.blocks.length === 0) target.blocks = allocateBlocks(work.store, to, target.type);
-      const { blocks } = target;
       const transfers = to.tiles.flatMap((tile, part) =>
-        rectangleTransfers(from, source.blocks, tile, {
-          to: blocks[part],
-          toAt: 0,
-          toStride: tile.cols,
-        }),
+        rectangleTransfers(from, source.blocks, tile, target.blocks[part]),
       );
       work.post({ kind: 'exchange', transfers });
     },

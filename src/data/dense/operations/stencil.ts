@@ -72,10 +72,11 @@ function exchangeHalos(self: DenseState, halo: Halo): DenseState {
         for (const { at: top, source: row, length: rows } of down) {
           for (const { at: left, source: col, length: cols } of across) {
             const area = { row, col, rows, cols };
-            const end = { to, toAt: top * toStride + left, toStride };
+            const toAt = top * toStride + left;
             if (row < 0 || col < 0)
-              transfers.push({ ...fillTransfer(constant!, to), ...end, rows, cols });
-            else transfers.push(...rectangleTransfers(layout, self.blocks, area, end));
+              transfers.push({ ...fillTransfer(constant!, to, toAt), toStride, rows, cols });
+            else
+              transfers.push(...rectangleTransfers(layout, self.blocks, area, to, toAt, toStride));
           }
         }
         return to;

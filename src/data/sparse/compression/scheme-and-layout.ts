@@ -7,11 +7,11 @@ export type Slots = Float64Array;
 
 const MAX_SLOTS = 2 ** 31 - 1;
 
-/** A view of an index. Strip `s` begins at row `firstRows[s]`, and has slots `starts[s]` and up. */
+/** An index, by strips (bands of rows). Strip `s` begins at row `firstRows[s]` and at slot `starts[s]`. */
 export interface Strips {
   readonly firstRows: Int32Array;
   readonly starts: Int32Array;
-  /** The part of the index that is the scheme's own. */
+  /** The rest of the index, which the scheme defines. For CRS it is the column of each slot. */
   readonly schemeData: Int32Array;
 }
 

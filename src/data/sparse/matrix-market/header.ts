@@ -40,15 +40,14 @@ export function firstRow(symmetry: Banner['symmetry'], col: number): number {
   return symmetry === 'general' ? 0 : symmetry === 'symmetric' ? col : col + 1;
 }
 
-export function isBanner(text: string): boolean {
-  return /^%+\s*matrixmarket(\s|$)/i.test(text);
-}
-
-export function refuseWithoutBanner(text: string, refuse: Refuse): never {
-  refuse(`${quote(text)} is not a Matrix Market banner. Start the file with one, like ${EXAMPLE}`);
-}
-
-export function parseBanner(text: string, refuse: Refuse): Banner {
+/** Gives undefined for a comment, which may come before the banner. */
+export function parseBanner(text: string, refuse: Refuse): Banner | undefined {
+  if (text[0] !== '%') {
+    refuse(
+      `${quote(text)} is not a Matrix Market banner. Start the file with one, like ${EXAMPLE}`,
+    );
+  }
+  if (!/^%+\s*matrixmarket(\s|$)/i.test(text)) return undefined;
   const words = text
     .toLowerCase()
     .replace(/^%+\s*/, '')

@@ -3,11 +3,9 @@ import { OssatureError } from '../../../serialize/errors.js';
 import { EntryList, orderBy, sortAndDedupe, type SparseEntries } from '../entry-lists.js';
 import {
   firstRow,
-  isBanner,
   parseBanner,
   parseSize,
   quote,
-  refuseWithoutBanner,
   type Banner,
   type Refuse,
   type Size,
@@ -56,8 +54,7 @@ class Parser {
     if (text === '') return;
     this.#line = line;
     if (this.#banner === undefined) {
-      if (isBanner(text)) this.#banner = parseBanner(text, this.#refuse);
-      else if (text[0] !== '%') refuseWithoutBanner(text, this.#refuse);
+      this.#banner = parseBanner(text, this.#refuse);
     } else if (text[0] === '%') {
       return;
     } else if (this.#size === undefined) {

@@ -3,6 +3,7 @@
 import type { ExportName } from '../../../modules.js';
 import { aBoolean, check, checkOptions } from '../../../runtime/options.js';
 import { OssatureError } from '../../../serialize/errors.js';
+import { plainCodec } from '../../../serialize/values/codec.js';
 import { encodeOrThrow } from '../../../serialize/values/encode-or-throw.js';
 import { bound, type Kernel, type KernelContext } from '../../engine/kernel-interface.js';
 import { specialise } from '../../engine/specialise-loop.js';
@@ -10,7 +11,6 @@ import { resultsOf, type Waiting } from '../../engine/operation.js';
 import { refuseAsync } from '../../engine/convert-or-refuse-result.js';
 import type { ComputeTask } from '../../engine/store.js';
 import { captureFunction, type UserCall } from '../../engine/capture-function.js';
-import { plainCodec } from '../../threads/task-runner.js';
 import { EVERYWHERE, PartitionReader } from '../compression/partition-reader.js';
 import { schemeIn, type Format } from '../compression/rebuild-scheme.js';
 import { lowerBound, mergeEntries, type SparseEntries } from '../entry-lists.js';
