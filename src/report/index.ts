@@ -1,12 +1,13 @@
-// What src/topology/reporting.ts loads, the first time that a report is asked for.
-import type { Reports } from '../topology/reporting.js';
+// What a topology loads, the first time that a report is asked for.
+import type { ReportedRun, RunReporter } from '../topology/reporting.js';
+import type { RunOptions } from '../topology/run-options.js';
 import { ProgressMeter } from './progress.js';
 import { TraceRecorder } from './recorder.js';
 
 export { diagram } from './diagram.js';
 export { explain } from './explain.js';
 
-export const watch: Reports['watch'] = (run, { trace: path, progress }) => {
+export function watch(run: ReportedRun, { trace: path, progress }: RunOptions): RunReporter {
   const trace = path === undefined ? undefined : new TraceRecorder(path, run);
   const meter = progress ? new ProgressMeter(run, progress) : undefined;
   return {
@@ -19,4 +20,4 @@ export const watch: Reports['watch'] = (run, { trace: path, progress }) => {
       }
     },
   };
-};
+}

@@ -27,7 +27,6 @@ const megabytes = aPositiveNumber(2 ** 24);
  * await new Farm(new Atomic((x: number) => x * x)).run([1, 2, 3], { runtime }).toArray(); // [1, 4, 9]
  */
 export class Runtime {
-  readonly #threads: number;
   readonly #pool: Pool;
 
   /**
@@ -46,13 +45,12 @@ export class Runtime {
       codeRangeSizeMb: megabytes,
       stackSizeMb: megabytes,
     });
-    this.#threads = threads;
     this.#pool = new Pool(threads, { ...resourceLimits });
   }
 
   /** How many threads the runtime can use. */
   get threads(): number {
-    return this.#threads;
+    return this.#pool.threads.inline ? 0 : this.#pool.places;
   }
 
   /** @internal */

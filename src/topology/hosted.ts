@@ -2,14 +2,13 @@
 // caller's thread only feeds it. Atomic imports nothing but types from here: the skeleton brings the
 // step, so a program that hosts nothing does not load it.
 import { clearTimeout, setTimeout } from 'node:timers';
-import type { Channel } from '../runtime/flow/channel.js';
-import { Operator } from '../runtime/flow/scheduler.js';
 import { countBatch, notesOf, type StageStats } from '../runtime/stats.js';
 import type { Runtime } from '../runtime/runtime.js';
 import { OssatureError, type StageError } from '../serialize/errors.js';
 import { estimateBytes } from '../serialize/values/estimate-bytes.js';
 import { applyOnError, stageError, type StagePolicy } from './stage-errors.js';
-import type { Step, RunContext } from './plan.js';
+import { StageOperator } from './stage-operator.js';
+import type { Step } from './plan.js';
 
 /**
  * What an `Atomic` takes in place of a function: any skeleton from `ossature/gpu`.
@@ -30,10 +29,13 @@ export abstract class Hosted<in I, out O> {
   /** @internal */
   hostIn(spec: DeviceStageSpec): Step {
     return {
-      connect: (context, from, to) =>
-        context.add(
-          new DeviceStage(context, spec, this.openSession(context.options.runtime), from, to),
-        ),
+      connect: (context, from, to) => {
+        const device = this.openSession(context.options.runtime);
+        const width = spec.concurrency ?? device.capacity;
+        notesOf(spec.stage).isHosted = true;
+        spec.stage.workers = Math.max(spec.stage.workers, width);
+        context.add(new DeviceStage(context, { ...spec, device, width }, from, to));
+      },
     };
   }
 
@@ -72,29 +74,15 @@ interface DeviceCall {
   outcome?: { value: unknown } | { error: StageError; isFatal: boolean };
 }
 
-/** Feeds items to a device, several at a time, and passes the results on in input order. */
-class DeviceStage extends Operator {
+/** Feeds items to a device, `width` at a time, and passes the results on in input order. */
+class DeviceStage extends StageOperator<StagePolicy & { device: DeviceSession; width: number }> {
   /** In input order: calls in flight, and those whose outcome waits for its turn or for credit. */
   private readonly calls: DeviceCall[] = [];
-  private readonly width: number;
   private inFlight = 0;
 
-  constructor(
-    private readonly context: RunContext,
-    private readonly spec: DeviceStageSpec,
-    private readonly device: DeviceSession,
-    private readonly input: Channel,
-    private readonly output: Channel,
-  ) {
-    super(context.scheduler, [input], [output]);
-    notesOf(spec.stage).isHosted = true;
-    this.width = spec.concurrency ?? device.capacity;
-    spec.stage.workers = Math.max(spec.stage.workers, this.width);
-  }
-
   protected pump(): void {
-    const { calls, input, output, width } = this;
-    const { stage } = this.spec;
+    const { calls, input, output } = this;
+    const { stage, width } = this.spec;
     while (calls[0]?.outcome) {
       const { outcome, item, index } = calls[0];
       if ('value' in outcome) {
@@ -121,7 +109,7 @@ class DeviceStage extends Operator {
 
   protected override release(): void {
     for (const call of this.calls.splice(0)) call.stop?.abort();
-    const released = this.device.release?.();
+    const released = this.spec.device.release?.();
     if (released) this.context.linger(released);
   }
 
@@ -136,7 +124,7 @@ class DeviceStage extends Operator {
   };
 
   private async runCall(call: DeviceCall): Promise<void> {
-    const { stage, retries, timeoutMs } = this.spec;
+    const { stage, device, retries, timeoutMs } = this.spec;
     const start = performance.now();
     this.inFlight++;
     for (let tries = 0; !call.outcome && !this.stopped; tries++) {
@@ -145,9 +133,9 @@ class DeviceStage extends Operator {
       if (tries > 0) stage.retries++;
       countBatch(stage, 1);
       try {
-        call.outcome = { value: await this.device.call(call.item, stop.signal, this.trace) };
+        call.outcome = { value: await device.call(call.item, stop.signal, this.trace) };
       } catch (thrown) {
-        const isFatal = this.device.isFatal(thrown);
+        const isFatal = device.isFatal(thrown);
         if (tries < retries && !isFatal) continue;
         const isLate = stop.signal.aborted;
         const cause = isLate

@@ -1,10 +1,9 @@
 // Stages that run on the caller's thread: Finals, and the schemas of Atomics.
 import { MAX_BATCH_ITEMS } from '../runtime/flow/batch-size.js';
-import type { Channel } from '../runtime/flow/channel.js';
 import { CoarseClock } from '../runtime/coarse-clock.js';
-import { Operator } from '../runtime/flow/scheduler.js';
 import { applyOnError, stageError, type StagePolicy } from './stage-errors.js';
-import type { Step, RunContext } from './plan.js';
+import { StageOperator } from './stage-operator.js';
+import type { Step } from './plan.js';
 import { isThenable } from './thenable.js';
 import { countBusy } from './reporting.js';
 
@@ -15,23 +14,18 @@ export interface InlineStageSpec extends Pick<StagePolicy, 'stage' | 'onError'> 
 }
 
 export function inlineStep(spec: InlineStageSpec): Step {
-  return { connect: (context, from, to) => context.add(new InlineStage(context, spec, from, to)) };
+  return {
+    connect(context, from, to) {
+      if (spec.role === 'sink') spec.stage.workers++;
+      context.add(new InlineStage(context, spec, from, to));
+    },
+  };
 }
 
 /** Calls a function on the caller's thread for each item in turn. */
-class InlineStage extends Operator {
+class InlineStage extends StageOperator<InlineStageSpec> {
   private readonly clock = new CoarseClock();
   private waiting = false;
-
-  constructor(
-    private readonly context: RunContext,
-    private readonly spec: InlineStageSpec,
-    private readonly input: Channel,
-    private readonly output: Channel,
-  ) {
-    super(context.scheduler, [input], [output]);
-    if (spec.role === 'sink') spec.stage.workers++;
-  }
 
   protected pump(): void {
     const { input, output, clock } = this;

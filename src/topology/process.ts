@@ -1,4 +1,5 @@
 import type { OperatorFunction } from 'rxjs';
+import { loadModule } from '../modules.js';
 import { aName, check, checkOptions, type Rule } from '../runtime/options.js';
 import { defaultRuntime } from '../runtime/runtime.js';
 import type { RunStats } from '../runtime/stats.js';
@@ -10,7 +11,6 @@ import { aSource, sourceStep, type Source } from './edges/source.js';
 import { fuse, Planner, type PlanContext, type Step } from './plan.js';
 import { checkRunOptions, type RunOptions } from './run-options.js';
 import { Run } from './run.js';
-import { reports } from './reporting.js';
 
 /** The option that every block and skeleton takes. */
 export interface ProcessOptions {
@@ -158,7 +158,7 @@ export abstract class Process<in I, out O> {
    * new Farm(new Atomic(score), { workers: 4 }).diagram(); // 'flowchart LR\n  subgraph g1 ["Farm × 4"] …'
    */
   diagram(options: Pick<RunOptions, 'runtime'> = {}): string {
-    return reports().diagram(this.planAlone('diagram', options).outline);
+    return loadModule('report/index').diagram(this.planAlone('diagram', options).outline);
   }
 
   /**
@@ -170,7 +170,7 @@ export abstract class Process<in I, out O> {
    */
   explain(options: Pick<RunOptions, 'runtime'> = {}): string {
     const { outline, places, functions } = this.planAlone('explain', options);
-    return reports().explain(outline, places, capture(functions).usesModuleState);
+    return loadModule('report/index').explain(outline, places, capture(functions).usesModuleState);
   }
 
   private planAlone(method: string, options: RunOptions): Planner {

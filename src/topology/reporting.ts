@@ -1,9 +1,7 @@
 // The interface to progress, traces and diagrams. src/report implements it, and is loaded only when asked for.
 import type { RunStats, StageStats } from '../runtime/stats.js';
 import type { Failure } from '../runtime/flow/channel.js';
-import { loadModule } from '../modules.js';
 import type { Outline, RunContext, Trace } from './plan.js';
-import type { RunOptions } from './run-options.js';
 
 export interface RunReporter {
   readonly trace: Trace | undefined;
@@ -15,16 +13,6 @@ export interface ReportedRun {
   readonly outline: Outline;
   readonly stages: readonly StageStats[];
   fail(error: unknown): void;
-}
-
-export interface Reports {
-  watch(run: ReportedRun, options: RunOptions): RunReporter;
-  diagram(outline: Outline): string;
-  explain(outline: Outline, places: number, usesModuleState: boolean): string;
-}
-
-export function reports(): Reports {
-  return loadModule('report/index');
 }
 
 /** Counts the time since `start` as work of a stage on the caller's thread. */

@@ -1,3 +1,4 @@
+import { loadModule } from '../modules.js';
 import { AsyncContext } from '../runtime/async-context.js';
 import { findBottleneck } from '../runtime/bottleneck.js';
 import { Channel, type Failure, type Endpoint } from '../runtime/flow/channel.js';
@@ -15,7 +16,7 @@ import { setUpHere } from '../serialize/functions/revive/set-up.js';
 import { abortError, onAbort } from './abort.js';
 import { connect, fuse, Planner, type PlanContext, type Step, type RunContext } from './plan.js';
 import type { RunOptions } from './run-options.js';
-import { reports, type RunReporter } from './reporting.js';
+import type { RunReporter } from './reporting.js';
 
 /** How long a run waits for its source to close. One that is stuck in an `await` never will. */
 const LINGER_MS = 50;
@@ -83,7 +84,7 @@ export class Run {
       const fail = (error: unknown): void => this.fail(error);
       const { stages, outline, places } = (this.planner = planner);
       if (this.options.progress || this.options.trace) {
-        this.reporter = reports().watch({ outline, stages, fail }, this.options);
+        this.reporter = loadModule('report/index').watch({ outline, stages, fail }, this.options);
       }
       this.session = runtime.executor.begin(captured, fail, this.reporter?.trace?.sink);
       runtime.executor.usedValues?.add(captured.perThreads);

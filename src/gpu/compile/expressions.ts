@@ -3,7 +3,7 @@ import type * as ES from 'estree';
 import type { InlinedCall } from './inlined-call.js';
 import { member, toNumber, fromCaptured } from './members.js';
 import { Num } from './numbers.js';
-import { binary, callMath, mathName } from './operators.js';
+import { binary, callMath, mathNames } from './operators.js';
 import { Captured, Closure, closureOf, CompileError, StaticObject } from './values.js';
 import type { Scope, Value } from './values.js';
 import { MAX_CELLS, Variable } from './variables.js';
@@ -177,7 +177,7 @@ function evaluateCall(call: InlinedCall, node: ES.SimpleCallExpression, scope: S
   let callee = evaluate(call, node.callee, scope);
   const args = evaluateAll(node.arguments);
   if (callee instanceof Captured && typeof callee.value === 'function') {
-    const name = mathName(callee.value);
+    const name = mathNames.get(callee.value);
     if (name) return callMath(context.numbers, name, args.map(toNumber));
     if (callee.value === Number && args.length === 1) return toNumber(args[0]);
     callee = closureOf(context.captures.source(callee.value, callee.title));

@@ -31,7 +31,6 @@ export declare class WgslGenerator extends Generator {
 
 export declare class WasmGenerator extends Generator {
   em: Emitter;
-  vInfo: { exprVarying(node: ES.Node): boolean };
   emitVectorFunction(assembler: { module: ModuleBuilder; globals: object }): void;
   expression(node: ES.Node): string;
   vexpr(node: ES.Node): string;
@@ -39,7 +38,6 @@ export declare class WasmGenerator extends Generator {
   exprCall(node: ES.CallExpression): string;
   vexprCall(node: ES.CallExpression): string;
   vexprMask(node: ES.Node): void;
-  emitCondition(node: ES.Node): void;
   vAssign(node: ES.AssignmentExpression): void;
   setScalarLocal(name: string, wasmType: string, type: string, emit: () => void): void;
   vSetVaryingScalar(name: string, wasmType: string, type: string, emit: () => void): void;

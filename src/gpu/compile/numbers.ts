@@ -110,7 +110,9 @@ export class Numbers {
     if (isProduct) return new Num(rough, exact.i, max);
     // Where a sum fits after all, the integer has digits that the floats have lost.
     const near = `Math.abs(${rough}) < 1e9 ? ${exact.f} : ${rough}`;
-    return new Num(this.ifClose(a, b, near, rough), exact.i, max);
+    // That holds while the floats of `a` and `b` are right to well within the integers' range.
+    const size = `Math.abs(${a.f}) + Math.abs(${b.f})`;
+    return new Num(this.round(`${size} < 1e14 ? (${near}) : ${rough}`), exact.i, max);
   }
 
   negate(a: Num): Num {
@@ -205,12 +207,6 @@ export class Numbers {
     const r = this.round(`${x} - ${this.round(`${times} * ${y}`)}`);
     // A GPU's division may be a little off, which puts the floor off by one.
     return this.round(`${r} >= ${y} ? ${r} - ${y} : ${r} < 0e0 ? ${r} + ${y} : ${r}`);
-  }
-
-  /** `near`, while the floats of `a` and `b` are right to well within the integers' range. */
-  private ifClose(a: Num, b: Num, near: string, rough: Atom): Atom {
-    const size = `Math.abs(${a.f}) + Math.abs(${b.f})`;
-    return this.round(`${size} < 1e14 ? (${near}) : ${rough}`);
   }
 
   /** Neither WebAssembly's vectors nor gpu.js divide integers, so a float's guess is corrected. */

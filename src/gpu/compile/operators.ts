@@ -29,14 +29,10 @@ const ON_FLOATS = new Set(
    atanh sign`.split(/\s+/),
 );
 
-const mathNames = new Map<unknown, string>(
+/** The name of each function of `Math`, however the kernel came by it. */
+export const mathNames: ReadonlyMap<unknown, string> = new Map(
   Object.getOwnPropertyNames(Math).map((name) => [Reflect.get(Math, name), name]),
 );
-
-/** The name of a function of `Math`, however the kernel came by it. */
-export function mathName(fn: unknown): string | undefined {
-  return typeof fn === 'function' ? mathNames.get(fn) : undefined;
-}
 
 export function binary(numbers: Numbers, written: string, a: Num, b: Num): Num {
   const operator = written === '==' || written === '!=' ? `${written}=` : written;

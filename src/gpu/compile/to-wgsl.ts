@@ -70,12 +70,12 @@ class ShaderGenerator extends gpuJs.WGSLFunctionNode {
 }
 
 /** The uniform at binding 0 has the output's three extents and then the words. Buffers follow. */
-function toWgsl({ text, words, reads, writes }: LoweredKernel): string {
+export function toShader({ name, text, words, reads, writes }: LoweredKernel): Shader {
   const buffers = [
     ...reads.map(({ type }, at) => `<storage, read> ${type}In${at} : array<${TYPES[type]}>`),
     ...writes.map((type, at) => `<storage, read_write> ${type}Out${at} : array<${TYPES[type]}>`),
   ];
-  return `
+  const code = `
 struct Words { x: u32, y: u32, z: u32, ${words.map(({ type }, at) => `w${at}: ${TYPES[type]}`).join(', ')} }
 @group(0) @binding(0) var<uniform> words : Words;
 ${buffers.map((buffer, at) => `@group(0) @binding(${at + 1}) var${buffer};`).join('\n')}
@@ -88,8 +88,5 @@ fn main(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) group
   let cell = vec4i(vec4u(flat - row * words.x, row % words.y, row / words.y, flat));
 ${String(new ShaderGenerator(...generatorArguments(text)))}
 }`;
-}
-
-export function toShader(lowered: LoweredKernel): Shader {
-  return readShader({ name: lowered.name, code: toWgsl(lowered) }, {});
+  return readShader({ name, code }, {});
 }

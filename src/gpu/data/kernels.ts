@@ -1,5 +1,6 @@
 // The kernels of the data-parallel skeletons: each is a few lines around a call of the user's function.
 import { aFunction, check } from '../../runtime/options.js';
+import { BoundedMap } from '../../serialize/bounded-map.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { applications } from '../../serialize/functions/curry.js';
 import { DistributedStructure } from '../../data/distributed-structure.js';
@@ -18,7 +19,7 @@ export interface DataKernel {
   readonly uniforms: Readonly<Record<string, number>>;
 }
 
-const functions = new Map<string, object>();
+const functions = new BoundedMap<object>(MAX_CACHED_FUNCTIONS);
 
 /** Without this, the reason would be about the source of a structure's method. */
 class CapturesWithoutStructures extends Captures {
@@ -62,7 +63,6 @@ class KernelBuilder {
   /** Reads the captures now. Throws, with the reason, if a device cannot run the code. */
   finish(body: string, rank: 1 | 2): DataKernel {
     const { skeleton: name, constants, uniforms } = this;
-    if (functions.size >= MAX_CACHED_FUNCTIONS) functions.clear();
     if (!functions.has(body)) functions.set(body, new Function('a', 'b', body));
     const fn = functions.get(body)!;
     const captures = new CapturesWithoutStructures(new Map());

@@ -1,5 +1,6 @@
 // The arrays of one open device, and the commands that work on them. README.md has the invariants.
 import type { Runtime } from '../../runtime/runtime.js';
+import { BoundedMap } from '../../serialize/bounded-map.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { wordsFor, type LoweredKernel } from '../compile/lower.js';
 import { MAX_CELLS } from '../compile/variables.js';
@@ -35,7 +36,7 @@ export class Workspace {
   private readonly spare: DeviceBuffer[] = [];
   private readonly unsettled: WorkspaceArray[] = [];
   /** A device knows compiled code by identity, so equal code is given to it as one object. */
-  private readonly code = new Map<string, LoweredKernel>();
+  private readonly code = new BoundedMap<LoweredKernel>(MAX_CACHED_KERNELS);
 
   constructor(
     readonly device: Device,
@@ -171,9 +172,7 @@ export class Workspace {
     const { text, words, reads } = lowered;
     const key = [words, reads].map((list) => list.map(({ type }) => type).join('')).join() + text;
     const code = this.code.get(key) ?? lowered;
-    this.code.delete(key);
     this.code.set(key, code);
-    if (this.code.size > MAX_CACHED_KERNELS) this.code.delete(this.code.keys().next().value!);
     return code;
   }
 }

@@ -97,11 +97,11 @@ export function readRequest(body: Recipient, input: unknown, given?: Uniforms): 
   });
   frame.data = undefined;
   if (frame.uniforms) checkedUniforms.add((frame.uniforms = { ...frame.uniforms }));
-  const present = (outputs: readonly Tensor[]): unknown =>
+  const formatResult = (outputs: readonly Tensor[]): unknown =>
     isFrame
       ? { ...frame, data: oneOrAll(outputs.map(({ data }) => data)), shape: outputs[0].shape }
       : oneOrAll(outputs.map(toRows));
-  return { inputs, uniforms, formatResult: present };
+  return { inputs, uniforms, formatResult };
 }
 
 function split(body: Recipient, data: unknown): readonly unknown[] {

@@ -10,8 +10,6 @@ import type { ThreadStatus } from './thread-status.js';
 export interface ThreadDriver {
   /** The caller's end of the port to the thread's `Host`. */
   readonly port: MessagePort;
-  /** Whether the host shares the caller's thread, so that it can neither die nor be stopped. */
-  readonly inline: boolean;
   keepAlive(on: boolean): void;
   stop(): Promise<void>;
 }
@@ -77,7 +75,6 @@ export function piscinaDriver(resourceLimits: ResourceLimits | undefined): Drive
     pool.run({ port: port2, status: status.buffer }, { transferList: [port2] }).catch(onDeath);
     return {
       port: port1,
-      inline: false,
       keepAlive: (on) => (on ? worker.ref() : worker.unref()),
       stop: () => {
         if (worker.threadId >= 0) status.lockForTermination();
@@ -98,7 +95,6 @@ export function inlineDriver(loader: SessionLoader): DriverFactory {
     port2.unref();
     return {
       port: port1,
-      inline: true,
       keepAlive: (on) => (on ? port2.ref() : port2.unref()),
       stop: async () => port2.close(),
     };

@@ -69,6 +69,8 @@ export class ThreadHandle {
 
   constructor(
     readonly place: number,
+    /** Whether the host shares the caller's thread, so that it can neither die nor be stopped. */
+    readonly inline: boolean,
     start: DriverFactory,
   ) {
     this.driver = outsideAsyncContext(() => start(this.status, (cause) => this.die(cause, false)));
@@ -78,10 +80,6 @@ export class ThreadHandle {
   /** False from the moment its death is known, while its last messages are still being read. */
   get usable(): boolean {
     return !this.stopping;
-  }
-
-  get inline(): boolean {
-    return this.driver.inline;
   }
 
   get isBusy(): boolean {

@@ -27,7 +27,8 @@ export class ThreadSet {
   /** The live thread at `place`. */
   at(place: number): ThreadHandle {
     const thread = this.started[place];
-    return thread?.usable ? thread : (this.started[place] = new ThreadHandle(place, this.start));
+    if (thread?.usable) return thread;
+    return (this.started[place] = new ThreadHandle(place, this.inline, this.start));
   }
 
   /** The places, best first for new work: by whether they are blocked, by claims, by being busy. */

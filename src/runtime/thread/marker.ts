@@ -1,5 +1,5 @@
 // Marks: the record, in a thread's status, of which call of a user's function is running.
-import { createHook, executionAsyncResource, type AsyncHook } from 'node:async_hooks';
+import { createHook, executionAsyncResource } from 'node:async_hooks';
 import type { Mark, Marker } from '../executor.js';
 import type { SpanLog } from './span-log.js';
 import type { ThreadStatus, CurrentCall } from '../pool/thread-status.js';
@@ -8,25 +8,23 @@ import type { ThreadStatus, CurrentCall } from '../pool/thread-status.js';
 export class MarkPropagator {
   private readonly origins = new WeakMap<object, CurrentCall>();
   private readonly users = new Set<Marker>();
-  private readonly hook: AsyncHook;
   private current: CurrentCall | undefined;
   private depth = 0;
+  private readonly hook = createHook({
+    init: (_id, _type, _trigger, resource) => {
+      if (this.current) this.origins.set(resource, this.current);
+    },
+    before: () => {
+      if (this.depth++ === 0) this.resume(executionAsyncResource());
+    },
+    after: () => {
+      // The hook is switched on inside a callback, whose `after` then has no `before`.
+      this.depth = Math.max(0, this.depth - 1);
+      if (this.depth === 0) this.stop();
+    },
+  });
 
-  constructor(private readonly status: ThreadStatus) {
-    this.hook = createHook({
-      init: (_id, _type, _trigger, resource) => {
-        if (this.current) this.origins.set(resource, this.current);
-      },
-      before: () => {
-        if (this.depth++ === 0) this.resume(executionAsyncResource());
-      },
-      after: () => {
-        // The hook is switched on inside a callback, whose `after` then has no `before`.
-        this.depth = Math.max(0, this.depth - 1);
-        if (this.depth === 0) this.stop();
-      },
-    });
-  }
+  constructor(private readonly status: ThreadStatus) {}
 
   start(user: Marker): void {
     if (this.users.size === 0) {

@@ -1,17 +1,9 @@
-import {
-  aFunction,
-  aName,
-  anInteger,
-  check,
-  checkOptions,
-  oneOf,
-  type Rule,
-} from '../../runtime/options.js';
+import * as is from '../../runtime/options.js';
 import type { UserFunction } from '../../serialize/contract.js';
 import type { PlanContext, Step } from '../../topology/plan.js';
 import { ONE_FOR_ONE, Process, type ProcessOptions } from '../../topology/process.js';
 import { connectWithCheckpoints, type IncumbentListener } from './checkpoints.js';
-import type { SearchConfig } from './protocol.js';
+import type { SearchSettings } from './protocol.js';
 
 /**
  * The functions of a branch-and-bound algorithm, and the settings of a `BranchAndBound`.
@@ -71,30 +63,30 @@ export interface BranchAndBoundResult<P> {
   explored: number;
 }
 
-const aGoal = oneOf('minimize', 'maximize');
-const anything: Rule = { expected: 'anything', accepts: () => true };
-const aDuration: Rule = {
+const aGoal = is.oneOf('minimize', 'maximize');
+const anything: is.Rule = { expected: 'anything', accepts: () => true };
+const aDuration: is.Rule = {
   expected: 'a number of at least 0',
   accepts: (v) => typeof v === 'number' && v >= 0,
 };
-const aFraction: Rule = {
+const aFraction: is.Rule = {
   expected: 'a fraction from 0 to 1, such as 0.05 for 5%',
   accepts: (v) => typeof v === 'number' && v >= 0 && v <= 1,
 };
 
 const RULES = {
-  name: aName,
+  name: is.aName,
   goal: aGoal,
-  branch: aFunction,
-  bound: aFunction,
-  isSolution: aFunction,
-  betterThan: aFunction,
+  branch: is.aFunction,
+  bound: is.aFunction,
+  isSolution: is.aFunction,
+  betterThan: is.aFunction,
   heuristic: anything,
-  solvers: anInteger(1),
+  solvers: is.anInteger(1),
   timeLimitMs: aDuration,
   gap: aFraction,
-  maxPool: anInteger(1),
-  onIncumbent: aFunction,
+  maxPool: is.anInteger(1),
+  onIncumbent: is.aFunction,
 };
 
 /**
@@ -121,10 +113,10 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
    * @throws `INVALID_ARGUMENT` if the goal or a function is missing, or an option is unknown or invalid.
    */
   constructor(options: BranchAndBoundOptions<P>) {
-    checkOptions('BranchAndBound', options, RULES);
-    check('BranchAndBound: `goal`', options.goal, aGoal);
+    is.checkOptions('BranchAndBound', options, RULES);
+    is.check('BranchAndBound: `goal`', options.goal, aGoal);
     for (const role of ['branch', 'bound', 'isSolution'] as const) {
-      check(`BranchAndBound: \`${role}\``, options[role], aFunction);
+      is.check(`BranchAndBound: \`${role}\``, options[role], is.aFunction);
     }
     super(options.name, ONE_FOR_ONE);
     // Spreading would lose what the options inherit, such as the methods of a class.
@@ -149,16 +141,11 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
       betterThan: betterThan && add(betterThan),
       heuristic: computed ? add(heuristic as UserFunction) : undefined,
     };
-    const step = { fn: roles.branch, retries: 0, timeoutMs: undefined };
     const connect: Step['connect'] = (run, input, output) => {
       const places = run.session.claim(workers * solvers);
       // The workers of a Farm around it divide the threads, and each has one problem open.
       const teams = Math.min(workers, places.length);
-      const config: SearchConfig = {
-        steps: [{ ...step, drops: false }],
-        pipelined: false,
-        shared: teams > 1,
-        pinned: run.usesModuleState && places.length === 1,
+      const config: SearchSettings = {
         stage: stage.name,
         roles,
         teams,
@@ -169,11 +156,17 @@ export class BranchAndBound<P> extends Process<P, BranchAndBoundResult<P>> {
         watched: onIncumbent !== undefined,
       };
       const module = 'skeletons/branch-and-bound/actor' as const;
-      const job = { module, config, places, peers: true };
-      const stages = [{ ...step, stage, onError: 'fail' as const }];
-      const spec = { job, stages, lanes: teams, ordered, movable: true };
-      const given = { heuristic: computed ? undefined : heuristic, onIncumbent };
-      connectWithCheckpoints(run, { ...spec, ...given }, input, output);
+      const actor = {
+        module,
+        config,
+        stage,
+        fn: roles.branch,
+        members: places.length,
+        peers: true,
+      };
+      const spec = { ...actor, lanes: teams, ordered, movable: true, onIncumbent };
+      const known = computed ? undefined : heuristic;
+      connectWithCheckpoints(run, { ...spec, places, heuristic: known }, input, output);
     };
     return [{ connect }];
   }

@@ -3,17 +3,19 @@
 import type { Loss } from '../../runtime/executor.js';
 import { Channel } from '../../runtime/flow/channel.js';
 import { indexAt } from '../../runtime/flow/chunk.js';
-import { Operator } from '../../runtime/flow/scheduler.js';
-import { Dispatcher, type DispatchSpec } from '../../topology/batches/dispatcher.js';
+import { Dispatcher } from '../../topology/batches/dispatcher.js';
+import { dispatchSpec, type ActorStage } from '../../topology/batches/segment.js';
 import type { RunContext } from '../../topology/plan.js';
 import { stageError } from '../../topology/stage-errors.js';
+import { StageOperator } from '../../topology/stage-operator.js';
 import { isThenable } from '../../topology/thenable.js';
-import type { MasterNotice, ProblemCheckpoint, SearchConfig } from './protocol.js';
+import type { MasterNotice, ProblemCheckpoint, SearchSettings } from './protocol.js';
 
 export type IncumbentListener = (solution: unknown, value: number, index: number) => unknown;
 
-interface CheckpointSpec extends DispatchSpec {
-  readonly job: DispatchSpec['job'] & { readonly config: SearchConfig };
+interface CheckpointSpec extends ActorStage {
+  readonly config: SearchSettings;
+  readonly places: number[];
   readonly heuristic: unknown;
   readonly onIncumbent: IncumbentListener | undefined;
 }
@@ -25,21 +27,12 @@ interface OpenProblem {
 }
 
 /** Maps each item on the caller's thread, and passes the reader's demand back. */
-class Mapping extends Operator {
-  constructor(
-    context: RunContext,
-    private readonly input: Channel,
-    private readonly output: Channel,
-    private readonly change: (item: unknown, index: number) => unknown,
-  ) {
-    super(context.scheduler, [input], [output]);
-  }
-
+class Mapping extends StageOperator<(item: unknown, index: number) => unknown> {
   protected pump(): void {
-    const { input, output } = this;
+    const { input, output, spec: change } = this;
     while (input.size > 0 && output.room > 0) {
       const chunk = input.read(output.room);
-      const items = chunk.items.map((item, at) => this.change(item, indexAt(chunk, at)));
+      const items = chunk.items.map((item, at) => change(item, indexAt(chunk, at)));
       output.write({ ...chunk, items });
     }
     output.upcoming = input.size + input.upcoming;
@@ -55,7 +48,7 @@ export function connectWithCheckpoints(
   output: Channel,
 ): void {
   const { heuristic, onIncumbent } = spec;
-  const { sign, stage } = spec.job.config;
+  const { sign, stage } = spec.config;
   const openProblems = new Map<number, OpenProblem>();
   let lastId = 0;
 
@@ -98,8 +91,9 @@ export function connectWithCheckpoints(
     }
   }
 
+  const dispatch = dispatchSpec({ ...spec, onNotice }, context, spec.places);
   const [checkpoints, answers] = [new Channel(), new Channel()];
-  context.add(new Mapping(context, input, checkpoints, toCheckpoint));
-  context.add(new CheckpointDispatcher(context, { ...spec, onNotice }, checkpoints, answers));
-  context.add(new Mapping(context, answers, output, toResult));
+  context.add(new Mapping(context, toCheckpoint, input, checkpoints));
+  context.add(new CheckpointDispatcher(context, dispatch, checkpoints, answers));
+  context.add(new Mapping(context, toResult, answers, output));
 }

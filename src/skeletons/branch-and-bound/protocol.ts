@@ -1,12 +1,14 @@
 // The messages of a BranchAndBound. Inside it every search minimizes a key: the value times `sign`.
 import type { Packet } from '../../serialize/contract.js';
+import type { EncodedFault } from '../../topology/batches/fault.js';
 import type { LanesConfig } from '../../topology/batches/protocol.js';
 import type { StealRequest } from '../peers/lifelines.js';
-import type { PackedFault } from '../peers/peer-codec.js';
 
 export type Role = 'branch' | 'bound' | 'isSolution' | 'betterThan' | 'heuristic';
 
-export interface SearchConfig extends LanesConfig {
+export type SearchConfig = SearchSettings & LanesConfig;
+
+export interface SearchSettings {
   readonly stage: string;
   /** Positions in `Revived.functions`. */
   readonly roles: Readonly<Record<Role, number | undefined>>;
@@ -90,6 +92,6 @@ export type SearchMessage =
   | LoadReport
   | { readonly type: 'halt' }
   /** The search proves nothing: a function failed, or else nodes were lost. */
-  | { readonly type: 'abort'; readonly fault?: PackedFault };
+  | { readonly type: 'abort'; readonly fault?: EncodedFault };
 
 export type PeerMessage = StealRequest | (SearchMessage & { readonly search: SearchId });

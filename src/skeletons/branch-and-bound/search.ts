@@ -81,7 +81,7 @@ export class Search implements ExplorerListener {
       case 'halt':
         return this.halt();
       case 'abort':
-        return this.failed(message.fault && this.solver.peerCodec.unpackFault(message.fault));
+        return this.failed(message.fault && Fault.decode(message.fault, this.solver.codec));
     }
   }
 
@@ -202,7 +202,7 @@ export class Search implements ExplorerListener {
   }
 
   private parentAt(peer: number): Parent {
-    const { codec, peerCodec } = this.solver;
+    const { codec } = this.solver;
     return {
       peer,
       found: ({ solution, key }) => {
@@ -210,8 +210,7 @@ export class Search implements ExplorerListener {
         this.send(peer, { type: 'solution', packet, key }, transfer);
       },
       finished: (totals) => this.send(peer, { type: 'ack', totals }),
-      aborted: (fault) =>
-        this.send(peer, { type: 'abort', fault: fault && peerCodec.packFault(fault) }),
+      aborted: (fault) => this.send(peer, { type: 'abort', fault: fault?.encode(codec) }),
     };
   }
 }

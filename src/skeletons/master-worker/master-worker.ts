@@ -1,13 +1,6 @@
 import { BATCH_MS } from '../../runtime/flow/batch-size.js';
 import { Channel } from '../../runtime/flow/channel.js';
-import {
-  aFunction,
-  aName,
-  anInteger,
-  check,
-  checkOptions,
-  type Rule,
-} from '../../runtime/options.js';
+import * as is from '../../runtime/options.js';
 import type { UserFunction } from '../../serialize/contract.js';
 import { StageError } from '../../serialize/errors.js';
 import { dispatchTo } from '../../topology/batches/segment.js';
@@ -20,7 +13,7 @@ import { lateCallMessage, type ContextMethod, type WorkerSettings } from './prot
 const JOB_BATCH_SHARE = 0.8;
 
 // What a job returns is ignored, so a generator's body would never run.
-const noGenerator: Rule = {
+const noGenerator: is.Rule = {
   expected: 'a function that calls `emit` and `spawn`, not a generator',
   accepts: (fn) => !Object.prototype.toString.call(fn).endsWith('GeneratorFunction]'),
 };
@@ -74,9 +67,9 @@ export class MasterWorker<J, R = unknown> extends Process<J, R> {
     fn: (job: J, context: JobContext<J, R>) => unknown,
     options: MasterWorkerOptions = {},
   ) {
-    check('MasterWorker: the first argument', fn, aFunction);
-    check('MasterWorker: the first argument', fn, noGenerator);
-    checkOptions('MasterWorker', options, { name: aName, workers: anInteger(1) });
+    is.check('MasterWorker: the first argument', fn, is.aFunction);
+    is.check('MasterWorker: the first argument', fn, noGenerator);
+    is.checkOptions('MasterWorker', options, { name: is.aName, workers: is.anInteger(1) });
     super(options.name, { ...ONE_FOR_ONE, renumbers: true, irregular: 'a MasterWorker' });
     this.#fn = fn;
     this.#workers = options.workers;

@@ -1,9 +1,6 @@
 import type { Codec, Encoded, Ownership, Packet } from '../../serialize/contract.js';
-import type { ErrorCode, OssatureError } from '../../serialize/errors.js';
+import type { OssatureError } from '../../serialize/errors.js';
 import { decodeUntilError } from '../../serialize/values/encode-or-throw.js';
-import { Fault } from '../../topology/batches/fault.js';
-
-export type PackedFault = readonly [code: ErrorCode, cause: Packet];
 
 /** Packs the user's values for other peers. Work that cannot cross is done where it is, with a warning. */
 export class PeerCodec {
@@ -29,14 +26,6 @@ export class PeerCodec {
     const { items, error } = decodeUntilError(this.codec, packet);
     if (error) this.warn(what, error);
     return items[0] as unknown[] | undefined;
-  }
-
-  packFault({ code, cause }: Fault): PackedFault {
-    return [code, this.codec.encodeThrown(cause)];
-  }
-
-  unpackFault([code, cause]: PackedFault): Fault {
-    return new Fault(code, this.codec.decodeThrown(cause));
   }
 
   private warn(what: string, error: OssatureError): void {

@@ -1,8 +1,8 @@
 // The messages between the solvers of a StreamDC.
 import type { Packet } from '../../serialize/contract.js';
+import type { EncodedFault } from '../../topology/batches/fault.js';
 import type { LanesConfig } from '../../topology/batches/protocol.js';
 import type { StealRequest } from '../peers/lifelines.js';
-import type { PackedFault } from '../peers/peer-codec.js';
 
 export type Role = 'isSimple' | 'solve' | 'divide' | 'combine';
 
@@ -27,7 +27,7 @@ export interface TreePosition {
 /** A thief's reply to the victim of a steal. */
 export type StealResult =
   | { readonly type: 'solved'; readonly packet: Packet; readonly steals: number }
-  | { readonly type: 'failed'; readonly fault: PackedFault }
+  | { readonly type: 'failed'; readonly fault: EncodedFault }
   /** The work cannot cross between threads, so the victim must do it itself. */
   | { readonly type: 'declined' };
 

@@ -78,7 +78,7 @@ export class WorkStealing {
       },
       failed: (fault) => {
         this.abandon(tree);
-        reply({ type: 'failed', fault: this.peerCodec.packFault(fault) });
+        reply({ type: 'failed', fault: fault.encode(this.context.revived.codec) });
       },
     };
     this.incoming.set(victim, trees.set(id, tree));
@@ -92,7 +92,8 @@ export class WorkStealing {
     const stolen = this.take(result.id);
     if (!stolen) return;
     const { node, from } = stolen.range;
-    if (result.type === 'failed') return node.tree.failed(this.peerCodec.unpackFault(result.fault));
+    const { codec } = this.context.revived;
+    if (result.type === 'failed') return node.tree.failed(Fault.decode(result.fault, codec));
     if (result.type === 'declined') return this.reclaim(stolen);
     const solutions = this.peerCodec.unpack('solution', result.packet);
     if (!solutions) return this.reclaim(stolen);

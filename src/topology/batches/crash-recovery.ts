@@ -2,9 +2,8 @@
 import { checkUnexplainedDeaths, ItemCrashes } from '../../runtime/crash-policy.js';
 import type { Loss } from '../../runtime/executor.js';
 import { OssatureError } from '../../serialize/errors.js';
-import type { Batch, SegmentStage } from './batch.js';
+import type { Batch, BatchWindow, SegmentStage } from './batch.js';
 import { Fault } from './fault.js';
-import type { BatchWindow } from './batch-window.js';
 
 /** Leaves the batch waiting to be sent again, or marks it failed. Gives an error if the run must fail. */
 export function recoverBatch(

@@ -1,18 +1,16 @@
 import { BatchSize, MAX_BATCH_BYTES } from '../../runtime/flow/batch-size.js';
-import type { Channel, Failure } from '../../runtime/flow/channel.js';
+import type { Failure } from '../../runtime/flow/channel.js';
 import { indexAt } from '../../runtime/flow/chunk.js';
 import type { Job, JobListener, JobSpec, Loss, Withdrawal } from '../../runtime/executor.js';
-import { Operator } from '../../runtime/flow/scheduler.js';
 import { countBatch, countCopy, notesOf } from '../../runtime/stats.js';
 import { stageError } from '../stage-errors.js';
-import type { RunContext } from '../plan.js';
-import type { Batch, Lane, SegmentStage } from './batch.js';
+import { StageOperator } from '../stage-operator.js';
+import { BatchWindow, type Batch, type Lane, type SegmentStage } from './batch.js';
 import { deliver, record } from './delivery.js';
 import { Fault } from './fault.js';
 import { recoverBatch } from './crash-recovery.js';
 import type { FromLanes, LanesConfig, BatchReport, ToLanes } from './protocol.js';
 import { LanePool } from './lane-pool.js';
-import { BatchWindow } from './batch-window.js';
 
 /** Batches for each lane that may be under way or waiting while the next step has no room. */
 const DEPTH = 2;
@@ -41,13 +39,16 @@ export interface DispatchSpec {
 }
 
 /** Cuts a stream into batches, gives them to lanes as those ask, and passes the results on. */
-export class Dispatcher extends Operator implements JobListener<FromLanes> {
-  readonly blocked: JobListener<FromLanes>['blocked'];
-  private readonly job: Job<ToLanes>;
-  private readonly label: string;
-  private readonly pool: LanePool;
+export class Dispatcher extends StageOperator<DispatchSpec> implements JobListener<FromLanes> {
+  readonly blocked = this.spec.movable ? this.takeBack.bind(this) : undefined;
+  private readonly label = this.spec.stages.map(({ stage }) => stage.name).join(' + ');
+  private readonly job: Job<ToLanes> = this.context.session.open(
+    { ...this.spec.job, label: this.label },
+    this.scheduler.scoped(this),
+  );
+  private readonly pool = new LanePool(this.spec.lanes, this.spec.job.places.length);
   private readonly window = new BatchWindow();
-  private readonly size: BatchSize;
+  private readonly size = new BatchSize(this.context.session.batchMs);
   private readonly running = new Map<number, Batch>();
   /** Running batches whose lanes wait to be told to resume. */
   private readonly paused = new Set<Batch>();
@@ -60,21 +61,6 @@ export class Dispatcher extends Operator implements JobListener<FromLanes> {
   /** An item has a fault that will end the stream, so nothing new is begun. */
   private failing = false;
   private lastId = 0;
-
-  constructor(
-    private readonly context: RunContext,
-    private readonly spec: DispatchSpec,
-    private readonly input: Channel,
-    private readonly output: Channel,
-  ) {
-    super(context.scheduler, [input], [output]);
-    this.label = spec.stages.map(({ stage }) => stage.name).join(' + ');
-    this.size = new BatchSize(context.session.batchMs);
-    if (spec.movable) this.blocked = (member, withdraw): void => this.takeBack(member, withdraw);
-    const job = { ...spec.job, label: this.label };
-    this.job = context.session.open<ToLanes, FromLanes>(job, context.scheduler.scoped(this));
-    this.pool = new LanePool(spec.lanes, spec.job.places.length);
-  }
 
   protected pump(): void {
     const { input, output, window } = this;

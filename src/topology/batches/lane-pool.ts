@@ -70,12 +70,11 @@ export class LanePool {
   }
 
   private open(count: number): void {
-    const fresh: Lane[] = [];
-    for (let id = this.lanes.length; id < count; id++) {
+    const first = this.lanes.length;
+    for (let id = first; id < count; id++) {
       this.lanes.push({ id, member: id % this.members, batches: [], finishedLast: false });
-      fresh.push(this.lanes[id]);
     }
-    for (const lane of fresh.reverse()) this.idle.push(lane);
+    for (let id = count - 1; id >= first; id--) this.idle.push(this.lanes[id]);
     if (this.suspended.size > 0) this.sortIdle();
   }
 

@@ -94,10 +94,7 @@ export class Segment implements Step {
 }
 
 /** A stage whose actor gives `Lanes` a function of its own, in place of the user's. */
-export interface ActorStage extends Pick<
-  DispatchSpec,
-  'lanes' | 'ordered' | 'elastic' | 'movable' | 'onNotice'
-> {
+export interface ActorStage extends Omit<DispatchSpec, 'job' | 'stages'> {
   readonly module: ActorModule;
   readonly stage: StageStats;
   /** The user's function that errors are attributed to. */
@@ -109,22 +106,29 @@ export interface ActorStage extends Pick<
   readonly config?: object;
 }
 
-/** The step of a skeleton that gives one output for each input, such as a Ring or a solver. */
-export function dispatchTo(spec: ActorStage): Step {
-  const { module, stage, fn, members, peers, ordered, elastic = false, movable, onNotice } = spec;
+/** What a `Dispatcher` needs to run the stage on `places`. */
+export function dispatchSpec(
+  spec: ActorStage,
+  context: RunContext,
+  places: number[],
+): DispatchSpec {
+  const { module, stage, fn, members, peers, elastic = false } = spec;
   const lanes = Math.min(spec.lanes, MAX_LANES);
   const step = { fn, retries: 0, timeoutMs: undefined };
   const steps = [{ ...step, drops: false }];
-  const config = { ...spec.config, steps, pipelined: false, shared: lanes > 1 || elastic };
-  const stages = [{ ...step, stage, onError: 'fail' as const }];
-  const freeLanes = config.shared && !peers ? lanes : undefined;
+  const shared = lanes > 1 || elastic;
+  const pinned = context.usesModuleState && members === 1;
+  const config = { ...spec.config, steps, pipelined: false, shared, pinned };
+  const job = { module, config, places, peers, freeLanes: shared && !peers ? lanes : undefined };
+  return { ...spec, job, lanes, stages: [{ ...step, stage, onError: 'fail' }] };
+}
+
+/** The step of a skeleton that gives one output for each input, such as a Ring or a solver. */
+export function dispatchTo(spec: ActorStage): Step {
   return {
     connect(context, input, output) {
-      const pinned = context.usesModuleState && members === 1;
-      const places = context.session.claim(members);
-      const job = { module, config: { ...config, pinned }, places, peers, freeLanes };
-      const dispatch = { job, stages, lanes, ordered, elastic, movable, onNotice };
-      context.add(new Dispatcher(context, dispatch, input, output));
+      const places = context.session.claim(spec.members);
+      context.add(new Dispatcher(context, dispatchSpec(spec, context, places), input, output));
     },
   };
 }

@@ -1,5 +1,5 @@
 import { MAX_BATCH_BYTES } from '../../runtime/flow/batch-size.js';
-import type { Channel } from '../../runtime/flow/channel.js';
+import type { Channel, Failure } from '../../runtime/flow/channel.js';
 import { CoarseClock } from '../../runtime/coarse-clock.js';
 import { Operator } from '../../runtime/flow/scheduler.js';
 import type { StageStats } from '../../runtime/stats.js';
@@ -133,14 +133,13 @@ export class PulledSource extends Operator {
     return fresh && typeof item === 'object' && item !== null;
   }
 
-  private end(): void {
+  private end(failure?: Failure): void {
     this.exhausted = true;
-    this.finish();
+    this.finish(failure);
   }
 
   private throw(thrown: unknown): void {
-    this.exhausted = true;
-    this.finish({ error: stageError('STAGE_FAILED', this.stage.name, this.stage.items, thrown) });
+    this.end({ error: stageError('STAGE_FAILED', this.stage.name, this.stage.items, thrown) });
   }
 
   protected override release(): void {
