@@ -19,7 +19,7 @@ type AnyActor = api.Actor<unknown, unknown>;
  * `clock[0]` or the host handles a message, and it does one thing at a time.
  */
 export class Simulator implements api.Executor {
-  readonly elastic = false;
+  readonly canGrow = false;
   /** The running host's time. Stages may write to it, since it is shared memory. */
   readonly clock = new Float64Array(new SharedArrayBuffer(8)).fill(1);
   /** By host, the peer messages that it has sent and received. */
@@ -94,7 +94,13 @@ export class Simulator implements api.Executor {
           void Object.assign(mark, { task, position });
         const context: api.ActorContext<unknown, unknown> = {
           revived,
-          marker: { mark, enter, follow: () => {}, blockUntilStopped: () => {}, leave: () => {} },
+          marker: {
+            mark,
+            enter,
+            propagate: () => {},
+            blockUntilStopped: () => {},
+            leave: () => {},
+          },
           member,
           members: spec.places.length,
           send: (message) =>

@@ -7,10 +7,10 @@ import type { ThreadValue } from '../serialize/functions/per-thread/thread-value
 export interface Executor {
   /** At least 1. */
   readonly places: number;
-  /** Places may join while a run is going. */
-  readonly elastic: boolean;
+  /** More places may join while a run is going, as on a cluster. */
+  readonly canGrow: boolean;
   /** Whoever runs functions here adds their `perThread` values, which are disposed of on closing. */
-  readonly usedValues?: { add(values: readonly ThreadValue[]): void };
+  readonly perThreads?: { add(values: readonly ThreadValue[]): void };
   /** Begins to start a place, so that it boots while the caller captures the run's functions. */
   warm(): void;
   /** Starts a run. `onFailure` is told of anything that fails the run as a whole. */
@@ -127,7 +127,7 @@ export interface Marker {
    * Makes the asynchronous continuations of the entered call carry its mark, which slows promises.
    * A call that blocks the place after `deadline` (on `performance.now()`'s clock) gets it stopped.
    */
-  follow(deadline?: number): void;
+  propagate(deadline?: number): void;
   /** Blocks a place that cannot safely go on, so that its deadline gets it stopped. The caller's thread is not blocked. */
   blockUntilStopped(): void;
   leave(): void;

@@ -70,7 +70,7 @@ export class Atomic<I, O> extends Process<I, O> {
   /** @internal */
   plan(context: PlanContext): Step[] {
     const { concurrency, retries = 0, onError = 'fail', timeoutMs } = this.#options;
-    const { planner, workers, elastic, ordered = true } = context;
+    const { planner, workers, autoscale, ordered = true } = context;
     const body = this.#fn;
     const isHosted = typeof body !== 'function';
     const name = this.name ?? (isHosted ? body.name : undefined);
@@ -81,7 +81,7 @@ export class Atomic<I, O> extends Process<I, O> {
     const parse = (schema: StandardSchema<unknown> | undefined): Step[] =>
       schema ? [inlineStep({ stage, fn: parserOf(schema), role: 'schema', onError })] : [];
     // A Farm around it adds no devices, so a hosted skeleton ignores `workers`.
-    const width = { workers, concurrency: concurrency ?? 1, ordered, elastic };
+    const width = { workers, concurrency: concurrency ?? 1, ordered, autoscale };
     const waits = isAsyncFunction(body);
     const work = isHosted
       ? body.hostIn({ ...policy, concurrency })

@@ -58,14 +58,14 @@ export class Farm<I, O> extends Process<I, O> {
     const workers = context.workers * (this.#options.workers ?? context.planner.places);
     const ordered = context.ordered ?? this.#options.ordered ?? true;
     const name = this.name ?? context.name;
-    const elastic = context.elastic || (context.planner.elastic && !this.#options.workers);
+    const autoscale = context.autoscale || (context.planner.canGrow && !this.#options.workers);
     // Workers with no state and no key cannot be told apart, so each of their stages is widened.
     if (!key && !hasFilter)
-      return this.#worker.plan({ ...context, workers, elastic, ordered, name });
+      return this.#worker.plan({ ...context, workers, autoscale, ordered, name });
 
     const matched = ordered && !renumbers && !hasSink;
     const firstStage = context.planner.stages.length;
-    const inner = { workers: 1, elastic: false, ordered: matched ? true : undefined, name };
+    const inner = { workers: 1, autoscale: false, ordered: matched ? true : undefined, name };
     const steps = fuse(this.#worker.plan({ ...context, ...inner }));
     const stage = name ?? context.planner.stages[firstStage].name;
     context.planner.addCallback(stage, key);

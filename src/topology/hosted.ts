@@ -49,8 +49,8 @@ export interface DeviceStageSpec extends StagePolicy {
   readonly concurrency: number | undefined;
 }
 
-/** @internal Told of each phase as it ends. `slot` stands for the set of buffers that it ran on. */
-export type OnPhase = (slot: object, phase: string, start: number, end: number) => void;
+/** @internal Told of each phase as it ends. `buffers` identifies the buffer set that it ran on. */
+export type OnPhase = (buffers: object, phase: string, start: number, end: number) => void;
 
 /** @internal A hosted skeleton's part in one run. */
 export interface DeviceSession {
@@ -63,8 +63,8 @@ export interface DeviceSession {
   release?(): Promise<void>;
 }
 
-/** The slots that have worked for a stage. A Farm may give one stage several `DeviceStage`s. */
-const slotsOf = new WeakMap<StageStats, object[]>();
+/** The buffer sets that have worked for a stage. A Farm may give one stage several `DeviceStage`s. */
+const bufferSetsOf = new WeakMap<StageStats, object[]>();
 
 interface DeviceCall {
   readonly item: unknown;
@@ -113,14 +113,14 @@ class DeviceStage extends StageOperator<StagePolicy & { device: DeviceSession; w
     if (released) this.context.linger(released);
   }
 
-  /** Gives each slot a track of its own. */
-  private readonly trace: OnPhase = (slot, phase, start, end) => {
+  /** Gives each buffer set a track of its own, which a trace calls a slot. */
+  private readonly trace: OnPhase = (buffers, phase, start, end) => {
     const { trace } = this.context;
     const { stage } = this.spec;
     if (!trace || this.stopped) return;
-    const slots = slotsOf.get(stage) ?? [];
-    if (!slots.includes(slot)) slotsOf.set(stage, [...slots, slot]);
-    trace.span('GPU', `${stage.name} slot ${slotsOf.get(stage)!.indexOf(slot)}`, phase, start, end);
+    let sets = bufferSetsOf.get(stage) ?? [];
+    if (!sets.includes(buffers)) bufferSetsOf.set(stage, (sets = [...sets, buffers]));
+    trace.span('GPU', `${stage.name} slot ${sets.indexOf(buffers)}`, phase, start, end);
   };
 
   private async runCall(call: DeviceCall): Promise<void> {

@@ -22,7 +22,7 @@ export interface PlanContext {
   /** How many logical workers each of its stages has. */
   readonly workers: number;
   /** `workers` stands for "as many as there are places", of which there may come to be more. */
-  readonly elastic: boolean;
+  readonly autoscale: boolean;
   /** Set by the outermost Farm, whose choice holds for the Farms inside it. */
   readonly ordered: boolean | undefined;
   /** The name of the Farm directly around it, which an unnamed stage takes. */
@@ -85,7 +85,7 @@ export interface RunContext {
 /** Names a run's stages and collects their functions, as each process plans itself. */
 export class Planner {
   readonly places: number;
-  readonly elastic: boolean;
+  readonly canGrow: boolean;
   readonly stages: StageStats[] = [];
   readonly functions: StageFunction[] = [];
   /** The user's functions that run on the caller's thread. */
@@ -95,15 +95,15 @@ export class Planner {
   /** The group that is being planned, and afterwards the whole. */
   outline: Group = { label: undefined, flow: 'series', parts: [] };
 
-  constructor({ places, elastic }: Executor) {
-    this.elastic = elastic;
+  constructor({ places, canGrow }: Executor) {
+    this.canGrow = canGrow;
     this.places = places;
   }
 
   /** The context of a process that is not nested. */
   get outermost(): PlanContext {
     const unset = { ordered: undefined, name: undefined, group: undefined };
-    return { planner: this, workers: 1, elastic: false, ...unset };
+    return { planner: this, workers: 1, autoscale: false, ...unset };
   }
 
   /** Makes the stages that `plan` adds a group in the outline. */

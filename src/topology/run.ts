@@ -87,7 +87,7 @@ export class Run {
         this.reporter = loadModule('report/index').watch({ outline, stages, fail }, this.options);
       }
       this.session = runtime.executor.begin(captured, fail, this.reporter?.trace?.sink);
-      runtime.executor.usedValues?.add(captured.perThreads);
+      runtime.executor.perThreads?.add(captured.perThreads);
       planner.addCallback('progress', this.options.progress);
       this.prepareCallbacks(planner, runtime.executor, loadTimeoutMs);
       if (signal) this.unlisten = onAbort(signal, () => this.fail(abortError(signal)));
@@ -137,10 +137,10 @@ export class Run {
   }
 
   /** Makes the `perThread` values that functions on this thread use, before any of them is called. */
-  private prepareCallbacks({ callbacks }: Planner, { usedValues }: Executor, ms: number): void {
+  private prepareCallbacks({ callbacks }: Planner, { perThreads }: Executor, ms: number): void {
     for (const { stage, fn } of callbacks) {
       const values = perThreadsUsedBy(fn);
-      usedValues?.add(values);
+      perThreads?.add(values);
       if (values.every(({ isMade }) => isMade)) continue;
       const made = withLoadDeadline(ms, (listener) => setUpHere(stage, values, listener));
       this.scheduler.holdUntil(made);

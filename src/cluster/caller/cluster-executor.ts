@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { outsideAsyncContext } from '../../runtime/async-context.js';
 import type { Executor } from '../../runtime/executor.js';
 import { SHUTDOWN_MS, warnOfShutdown } from '../../runtime/shutdown.js';
-import { UsedValues } from '../../runtime/used-values.js';
+import { PerThreadRegistry } from '../../runtime/per-thread-registry.js';
 import { withResolvers } from '../../runtime/pending-requests.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { SignedConnection } from '../transport/signed-connection.js';
@@ -23,11 +23,11 @@ const DISCOVERY_MS = 200;
  * dropped a tick or two after the last run, and made again for the next.
  */
 export class ClusterExecutor implements Executor {
-  readonly elastic = true;
+  readonly canGrow = true;
   /** The workers' threads, as last known. */
   threads = 0;
-  readonly usedValues: UsedValues = new UsedValues(
-    { elastic: true, begin: (...args) => this.openSession(...args) },
+  readonly perThreads: PerThreadRegistry = new PerThreadRegistry(
+    { canGrow: true, begin: (...args) => this.openSession(...args) },
     () => [...Array(this.threads).keys()],
   );
   private readonly sessions = new Set<ClusterSession>();
@@ -84,7 +84,7 @@ export class ClusterExecutor implements Executor {
         `The runtime closed before a Filter on a worker had finished: the limit is ${SHUTDOWN_MS} ms. The worker lets it go on.`,
       );
     }
-    await this.usedValues.releaseEverywhere();
+    await this.perThreads.releaseEverywhere();
     await this.disconnect();
   }
 

@@ -59,7 +59,7 @@ export class QueuedJob extends RemoteJob implements WorkerListener {
       const lane = this.byBatch.get(message.id);
       // The batch has already been counted as lost, with a thread that died.
       if (lane?.target?.remote !== remote || lane.target.thread !== thread) return;
-      if (message.rest === 0) this.finish(lane, message.id);
+      if (message.remaining === 0) this.finish(lane, message.id);
     }
     this.listener.receive(0, message);
   }

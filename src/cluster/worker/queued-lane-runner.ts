@@ -30,7 +30,7 @@ export class QueuedLaneRunner {
       {
         receive: (member, body) => {
           if (body.type === 'waits') this.isAsync = true;
-          if (body.type === 'report' && body.rest === 0) this.batches.delete(body.id);
+          if (body.type === 'report' && body.remaining === 0) this.batches.delete(body.id);
           forward({ type: 'actor', job: id, member, body });
         },
         lost: (member, loss) => {

@@ -37,7 +37,7 @@ export function captureFunction(
   const name = target.name ? `${skeleton}(${target.name})` : skeleton;
   const captured = captureCall(name, target);
   reportUnconfigured(captured.unconfigured, false);
-  owner.runtime.executor.usedValues?.add(captured.perThreads);
+  owner.runtime.executor.perThreads?.add(captured.perThreads);
   const structures = [...captured.structures];
   const args = given.map((arg) => (isPlain(arg) ? arg : [structures.push(arg as object) - 1]));
   const reads = structures.map(stateOf) as StructureState[];

@@ -1,4 +1,4 @@
-// One slot's commands on a WebGPU device. They are gathered, and submitted together when a result
+// One buffer set's commands on a WebGPU device. They are gathered, and submitted together when a result
 // is wanted, so that a request is one submission.
 import { OssatureError } from '../../serialize/errors.js';
 import type { Shader } from '../compile/shader.js';

@@ -1,4 +1,4 @@
-// What is behind a Stream and a MapReduce: a queue of requests, and the slots that take them in turn.
+// What is behind a Stream and a MapReduce: a queue of requests, and the buffer sets that take them in turn.
 import { AsyncContext, type Scope } from '../../runtime/async-context.js';
 import { defaultRuntime, type Runtime } from '../../runtime/runtime.js';
 import { OssatureError } from '../../serialize/errors.js';
@@ -8,7 +8,7 @@ import { leaseDevice, type DeviceLease } from '../devices/select.js';
 import { Deferred, type Future } from './future.js';
 import type { StreamOptions, StreamStats } from './options.js';
 import { readRequest, type Recipient, type StreamRequest } from './request.js';
-import { Slot, type DeviceArray } from './slot.js';
+import { BufferSet, type DeviceArray } from './buffer-set.js';
 import { copyIfBorrowed, type Tensor } from '../compile/tensor.js';
 
 const OVERLAP = 3;
@@ -18,7 +18,7 @@ const MAX_QUEUED_BYTES = 2 ** 31;
 
 /** What an engine runs for each request. */
 interface Body extends Recipient {
-  run(slot: Slot, inputs: readonly DeviceArray[]): Promise<DeviceArray[]>;
+  run(buffers: BufferSet, inputs: readonly DeviceArray[]): Promise<DeviceArray[]>;
 }
 
 export interface Submission {
@@ -27,7 +27,7 @@ export interface Submission {
   /** That of the run whose Atomic sent it. */
   readonly runtime?: Runtime | undefined;
   /** Turns the body's outputs, on the device, into those that are read back. */
-  readonly afterBody?: (slot: Slot, outputs: DeviceArray[]) => Promise<DeviceArray[]>;
+  readonly afterBody?: (buffers: BufferSet, outputs: DeviceArray[]) => Promise<DeviceArray[]>;
   /** Gives the result, in place of the request's own `formatResult`. */
   readonly finish?: (outputs: Tensor[]) => unknown;
   readonly onStart?: () => void;
@@ -66,7 +66,7 @@ export class Engine {
   private readonly opening: Promise<void>;
   private readonly waiting = new Set<PendingSubmission>();
   private readonly running = new Set<PendingSubmission>();
-  private readonly idleSlots: Slot[] = [];
+  private readonly idleSets: BufferSet[] = [];
   private readonly tables = new Map<Tensor, DeviceArray>();
   /** Work that has been accepted and will submit more, which closing waits for. */
   private readonly unfinished = new Set<Promise<unknown>>();
@@ -93,7 +93,7 @@ export class Engine {
       this.backend = device.backend;
       this.adapter = device.describe(options.runtime ?? defaultRuntime());
       for (let made = 0; made < overlap; made++)
-        this.idleSlots.push(new Slot(device, this.counts, this.tables));
+        this.idleSets.push(new BufferSet(device, this.counts, this.tables));
       this.advance();
     }, this.fail);
   }
@@ -101,13 +101,13 @@ export class Engine {
   /** Resolves once the device is open and a request would start at once. */
   async ready(): Promise<void> {
     await this.opening;
-    while (!this.failure && this.idleSlots.length === 0 && !this.closing) await this.nextChange();
+    while (!this.failure && this.idleSets.length === 0 && !this.closing) await this.nextChange();
     this.checkOpen();
   }
 
   /** How many requests that are submitted now are uploaded before `submit` returns. */
-  get freeSlots(): number {
-    return this.idleSlots.length;
+  get freeSets(): number {
+    return this.idleSets.length;
   }
 
   checkOpen(): void {
@@ -122,7 +122,7 @@ export class Engine {
   /** Throws unless one more request may wait. `count` are waiting, with inputs of `bytes` in all. */
   checkQueueLimits(count: number = this.waiting.size, bytes: number = this.queuedBytes): void {
     const { maxQueued = MAX_QUEUED } = this.options;
-    // Requests that wait only for the device to open will have slots of their own.
+    // Requests that wait only for the device to open will have buffer sets of their own.
     if (count < maxQueued + (this.lease ? 0 : this.overlap) && bytes < MAX_QUEUED_BYTES) return;
     const message = `write: ${count} requests, of ${bytes} bytes, are already waiting; the limits are ${maxQueued} (\`maxQueued\`) and ${MAX_QUEUED_BYTES} bytes. Await \`ready\` before each write, or let an Atomic feed the stream.`;
     throw new OssatureError('QUEUE_FULL', message);
@@ -185,7 +185,7 @@ export class Engine {
       await this.opening;
       await Promise.all(this.unfinished);
       while (this.waiting.size + this.running.size > 0) await this.nextChange();
-      for (const slot of this.idleSlots.splice(0)) slot.close();
+      for (const buffers of this.idleSets.splice(0)) buffers.close();
       for (const { buffer } of this.tables.values()) {
         this.counts.allocatedBytes -= buffer.size;
         buffer.destroy();
@@ -212,41 +212,41 @@ export class Engine {
 
   private advance(): void {
     for (const pending of this.waiting) {
-      // The slot that was used last, so that a caller who waits for each result needs only one set.
-      const slot = this.idleSlots.pop();
-      if (!slot) break;
+      // The set that was used last, so that a caller who waits for each result needs only one.
+      const buffers = this.idleSets.pop();
+      if (!buffers) break;
       this.waiting.delete(pending);
       this.queuedBytes -= inputBytes(pending.request);
       this.running.add(pending);
-      void pending.scope(() => this.execute(pending, slot));
+      void pending.scope(() => this.execute(pending, buffers));
     }
     for (const wake of this.waiters.splice(0)) wake();
   }
 
-  private async execute(pending: PendingSubmission, slot: Slot): Promise<void> {
+  private async execute(pending: PendingSubmission, buffers: BufferSet): Promise<void> {
     const { request, signal, deferred, afterBody, finish = request.formatResult } = pending;
     let start = performance.now();
     const endSpan = (name: string): void => {
       const end = performance.now();
       deferred.future.spans[name] = { start, end };
-      pending.onPhase?.(slot, name, start, end);
+      pending.onPhase?.(buffers, name, start, end);
       start = end;
     };
     const work = async (): Promise<unknown> => {
-      const inputs = slot.upload(request.inputs);
+      const inputs = buffers.upload(request.inputs);
       endSpan('upload');
-      const outputs = await this.body.run(slot, inputs);
-      const results = afterBody ? await afterBody(slot, outputs) : outputs;
-      return finish(await slot.download(results, endSpan));
+      const outputs = await this.body.run(buffers, inputs);
+      const results = afterBody ? await afterBody(buffers, outputs) : outputs;
+      return finish(await buffers.download(results, endSpan));
     };
     deferred.start();
     pending.onStart?.();
     const runtime = this.options.runtime ?? pending.runtime ?? defaultRuntime();
-    slot.begin({ ...request, signal, runtime });
+    buffers.begin({ ...request, signal, runtime });
     const [outcome] = await Promise.allSettled([work()]);
-    await slot.end();
+    await buffers.end();
     this.running.delete(pending);
-    this.idleSlots.push(slot);
+    this.idleSets.push(buffers);
     if (outcome.status === 'fulfilled') deferred.resolve(outcome.value);
     else deferred.reject(this.failure?.error ?? outcome.reason);
     this.advance();

@@ -7,7 +7,7 @@ import { CompileError } from '../compile/values.js';
 import type { KernelOptions, OutputShape } from './options.js';
 import { shapeMismatch, shapeFromRule, uniformOf } from './launch.js';
 import type { Uniforms } from '../engine/request.js';
-import type { DeviceArray, Slot } from '../engine/slot.js';
+import type { DeviceArray, BufferSet } from '../engine/buffer-set.js';
 import { cellsOf, formatShape } from '../compile/tensor.js';
 import type { Shape, TensorLayout, WordType } from '../compile/tensor.js';
 
@@ -114,13 +114,13 @@ function specialize(
 /** Runs kernels one after another, in as few dispatches as compute no cell twice. */
 export async function runFused(
   kernels: readonly FunctionKernel[],
-  slot: Slot,
+  buffers: BufferSet,
   given: readonly DeviceArray[],
 ): Promise<DeviceArray[]> {
   let inputs = [...given];
   for (let next = 0; next < kernels.length;) {
     const chain = [kernels[next++].bindShapes(inputs)];
-    while (slot.device.fuses && next < kernels.length && chain.length < MAX_FUSED) {
+    while (buffers.device.fuses && next < kernels.length && chain.length < MAX_FUSED) {
       const { kernel, lowered, shape } = chain.at(-1)!;
       if (lowered.outputs.length > 1 || lowered.writes.length === 0) break;
       const reader = kernels[next].bindShapes([{ type: kernel.type, shape }]);
@@ -130,14 +130,14 @@ export async function runFused(
       chain.push(reader);
       next++;
     }
-    inputs = await dispatch(chain, slot, inputs);
+    inputs = await dispatch(chain, buffers, inputs);
   }
   return inputs;
 }
 
 async function dispatch(
   chain: readonly ShapedKernel[],
-  slot: Slot,
+  buffers: BufferSet,
   inputs: readonly DeviceArray[],
 ): Promise<DeviceArray[]> {
   const { kernel, shape } = chain.at(-1)!;
@@ -147,21 +147,21 @@ async function dispatch(
     outputs: chain.map((stage) => stage.shape),
     uniform: (stage, name) => {
       const reader = chain[stage].kernel;
-      return uniformOf(reader.name, name, slot.request.uniforms, reader.defaults);
+      return uniformOf(reader.name, name, buffers.request.uniforms, reader.defaults);
     },
   };
   const words = wordsFor(lowered, launch);
   const layout = { type: kernel.type, shape };
-  const written = lowered.writes.map(() => slot.acquireOutput(kernel.name, layout));
+  const written = lowered.writes.map(() => buffers.acquireOutput(kernel.name, layout));
   if (written.length > 0 && cellsOf(shape) > 0) {
     const read = lowered.reads.map(({ from }) =>
-      typeof from === 'number' ? inputs[from] : slot.table(from),
+      typeof from === 'number' ? inputs[from] : buffers.table(from),
     );
-    await slot.dispatch(lowered, [...read, ...written], words, shape);
+    await buffers.dispatch(lowered, [...read, ...written], words, shape);
   }
   const outputs = lowered.outputs.map((from) =>
-    from === undefined ? written.shift()! : slot.retain(inputs[from]),
+    from === undefined ? written.shift()! : buffers.retain(inputs[from]),
   );
-  slot.release(inputs);
+  buffers.release(inputs);
   return outputs;
 }

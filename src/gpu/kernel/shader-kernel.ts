@@ -3,7 +3,7 @@ import { OssatureError } from '../../serialize/errors.js';
 import type { WgslOptions } from './options.js';
 import { shapeMismatch, shapeFromRule, uniformOf } from './launch.js';
 import { readShader, type Binding, type Shader } from '../compile/shader.js';
-import type { DeviceArray, Slot } from '../engine/slot.js';
+import type { DeviceArray, BufferSet } from '../engine/buffer-set.js';
 import { BYTES, cellsOf, copyIfBorrowed, packWords, toTensor } from '../compile/tensor.js';
 import type { CellType, TensorLayout, Shape, Tensor } from '../compile/tensor.js';
 
@@ -50,16 +50,16 @@ export class ShaderKernel {
     }
   }
 
-  async run(slot: Slot, inputs: readonly DeviceArray[]): Promise<DeviceArray[]> {
+  async run(buffers: BufferSet, inputs: readonly DeviceArray[]): Promise<DeviceArray[]> {
     const { name, shader, options } = this;
     const remaining = [...inputs];
     const read = shader.reads.map((binding) => {
       const table = this.tables.get(binding.name);
-      return this.checked(binding, table ? slot.table(table) : remaining.shift()!);
+      return this.checked(binding, table ? buffers.table(table) : remaining.shift()!);
     });
     const shape = shapeFromRule(options.output, name, inputs) ?? inputs[0].shape;
     const outputs = shader.writes.map((binding, at) =>
-      slot.acquireOutput(name, { type: this.typeOf(binding, at, inputs[0]), shape }),
+      buffers.acquireOutput(name, { type: this.typeOf(binding, at, inputs[0]), shape }),
     );
     const elements = elementsOf(outputs[0], shader.writes[0]);
     const threads = shapeFromRule(options.threads, name, inputs) ?? elements;
@@ -70,15 +70,15 @@ export class ShaderKernel {
     const words = packWords(
       fields.map((field) => [
         field.type,
-        uniformOf(name, field.name, slot.request.uniforms, defaults),
+        uniformOf(name, field.name, buffers.request.uniforms, defaults),
       ]),
     );
 
-    if (options.clear ?? true) slot.clear(outputs);
+    if (options.clear ?? true) buffers.clear(outputs);
     if (cellsOf(shape) > 0 && cellsOf(threads) > 0) {
-      await slot.dispatch(shader, [...read, ...outputs], words, threads);
+      await buffers.dispatch(shader, [...read, ...outputs], words, threads);
     }
-    slot.release(inputs);
+    buffers.release(inputs);
     return outputs;
   }
 

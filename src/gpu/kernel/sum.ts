@@ -1,7 +1,7 @@
 // Adding up the cells of a Loop's flag on the device.
 import { FunctionKernel, runFused } from './function-kernel.js';
 import type { KernelThis } from './options.js';
-import type { DeviceArray, Slot } from '../engine/slot.js';
+import type { DeviceArray, BufferSet } from '../engine/buffer-set.js';
 import { cellsOf } from '../compile/tensor.js';
 
 /** How many numbers each cell adds. */
@@ -24,15 +24,15 @@ const addStrides = new Function(
 let kernel: FunctionKernel | undefined;
 
 /** Adds up an array, reading at most 1 KiB back. It takes over the caller's reference. */
-export async function sumOnDevice(slot: Slot, array: DeviceArray): Promise<number> {
+export async function sumOnDevice(buffers: BufferSet, array: DeviceArray): Promise<number> {
   kernel ??= new FunctionKernel(addStrides, {
     name: 'sum',
     output: ([cells]) => [Math.ceil(cells / FAN_IN)],
   });
   let parts = [{ ...array, shape: [cellsOf(array.shape)] } as DeviceArray];
-  while (parts[0].shape[0] > HOST_CELLS) parts = await runFused([kernel], slot, parts);
-  const [{ data }] = await slot.download(parts);
-  slot.release(parts);
+  while (parts[0].shape[0] > HOST_CELLS) parts = await runFused([kernel], buffers, parts);
+  const [{ data }] = await buffers.download(parts);
+  buffers.release(parts);
   let sum = 0;
   for (const part of data) sum += part;
   return sum;

@@ -5,7 +5,7 @@ import { functionRules, shaderRules } from '../kernel/options.js';
 import type { KernelFunction, KernelOptions, WgslOptions } from '../kernel/options.js';
 import { ShaderKernel } from '../kernel/shader-kernel.js';
 import { Skeleton } from './skeleton.js';
-import type { DeviceArray, Slot } from '../engine/slot.js';
+import type { DeviceArray, BufferSet } from '../engine/buffer-set.js';
 
 /**
  * A function that a device runs once for each cell of an output. It may use constants and helper
@@ -61,8 +61,10 @@ export class Kernel<C extends object = object> extends Skeleton {
   }
 
   /** @internal */
-  run(slot: Slot, inputs: readonly DeviceArray[]): Promise<DeviceArray[]> {
+  run(buffers: BufferSet, inputs: readonly DeviceArray[]): Promise<DeviceArray[]> {
     const { body } = this;
-    return body instanceof ShaderKernel ? body.run(slot, inputs) : runFused([body], slot, inputs);
+    return body instanceof ShaderKernel
+      ? body.run(buffers, inputs)
+      : runFused([body], buffers, inputs);
   }
 }

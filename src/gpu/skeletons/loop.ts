@@ -2,7 +2,7 @@ import * as is from '../../runtime/options.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { isThenable } from '../../topology/thenable.js';
 import { combineTraits, checkNestable, Skeleton } from './skeleton.js';
-import type { DeviceArray, Slot } from '../engine/slot.js';
+import type { DeviceArray, BufferSet } from '../engine/buffer-set.js';
 import { sumOnDevice } from '../kernel/sum.js';
 
 const MAX_ITERATIONS = 10_000;
@@ -102,25 +102,25 @@ export class Loop<R = Float32Array> extends Skeleton {
   }
 
   /** @internal */
-  async run(slot: Slot, inputs: readonly DeviceArray[]): Promise<DeviceArray[]> {
+  async run(buffers: BufferSet, inputs: readonly DeviceArray[]): Promise<DeviceArray[]> {
     const { times, flag, maxIterations = MAX_ITERATIONS } = this.#options;
     const fixed = inputs.slice(this.traits.outputs);
     const retained = (arrays: readonly DeviceArray[]): DeviceArray[] =>
-      arrays.map((array) => slot.retain(array));
+      arrays.map((array) => buffers.retain(array));
     let state = inputs.slice(0, this.traits.outputs);
     for (let iteration = 1; iteration <= (times ?? Infinity); iteration++) {
       const before = flag ? retained(state) : [];
-      state = await this.#body.run(slot, [...state, ...retained(fixed)]);
-      await slot.checkpoint();
+      state = await this.#body.run(buffers, [...state, ...retained(fixed)]);
+      await buffers.checkpoint();
       if (times !== undefined) continue;
 
       let value: unknown;
       if (flag) {
         const flagInputs = [...state, ...before, ...fixed].slice(0, flag.traits.inputs);
-        const [cells] = await flag.run(slot, retained(flagInputs));
-        slot.release(before);
-        value = await sumOnDevice(slot, cells);
-      } else value = slot.request.formatResult(await slot.download(state));
+        const [cells] = await flag.run(buffers, retained(flagInputs));
+        buffers.release(before);
+        value = await sumOnDevice(buffers, cells);
+      } else value = buffers.request.formatResult(await buffers.download(state));
       const answer = this.#options.while
         ? this.#options.while(value as never, iteration)
         : value !== 0;
@@ -130,7 +130,7 @@ export class Loop<R = Float32Array> extends Skeleton {
         throw new OssatureError('ITERATION_LIMIT', message);
       }
     }
-    slot.release(fixed);
+    buffers.release(fixed);
     return state;
   }
 }

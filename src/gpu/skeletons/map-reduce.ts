@@ -7,7 +7,7 @@ import { streamRules, type StreamOptions } from '../engine/options.js';
 import type { Input } from '../engine/request.js';
 import { StreamBase } from './stream-base.js';
 import { checkNestable, type Skeleton } from './skeleton.js';
-import type { DeviceArray, Slot } from '../engine/slot.js';
+import type { DeviceArray, BufferSet } from '../engine/buffer-set.js';
 import { cellsOf, type Shape, type Tensor } from '../compile/tensor.js';
 
 const THRESHOLD = 1024;
@@ -122,7 +122,7 @@ export const MapReduce = class MapReduce extends StreamBase<unknown, unknown> {
     const size = typeof rule === 'number' ? rule : rule(...inputs.map(({ shape }) => [...shape]));
     is.check('MapReduce: what `partitionSize` returns', size, aSize);
     const partitions = new Partitions(inputs, size, halo);
-    const needsCopy = mayChange && partitions.count > this.engine.freeSlots;
+    const needsCopy = mayChange && partitions.count > this.engine.freeSets;
     const whole = needsCopy ? withCopiedInputs(submission) : submission;
     const deferred = new Deferred();
     const bytes = inputBytes(whole.request);
@@ -161,7 +161,7 @@ export const MapReduce = class MapReduce extends StreamBase<unknown, unknown> {
       else outputs.forEach((output, at) => (parts[at] ??= []).push(output));
     };
     for (let index = 0; index < partitions.count; index++) {
-      // One more than there are slots, so that a slot never waits for the fold.
+      // One more than there are buffer sets, so that none of them waits for the fold.
       if (window.length > this.engine.overlap) await collect();
       const { start, slice, trim } = partitions.at(index);
       const uniforms = { ...request.uniforms, [START]: start };
@@ -177,11 +177,11 @@ export const MapReduce = class MapReduce extends StreamBase<unknown, unknown> {
     throw new OssatureError('INVALID_ARGUMENT', message);
   }
 
-  readonly #shrink = async (slot: Slot, outputs: DeviceArray[]): Promise<DeviceArray[]> => {
+  readonly #shrink = async (buffers: BufferSet, outputs: DeviceArray[]): Promise<DeviceArray[]> => {
     const { reduceKernel, threshold = THRESHOLD } = this.#options;
     let arrays = outputs;
     for (let cells; reduceKernel && (cells = cellsOf(arrays[0].shape)) > threshold;) {
-      arrays = await reduceKernel.run(slot, [{ ...arrays[0], shape: [cells] }]);
+      arrays = await reduceKernel.run(buffers, [{ ...arrays[0], shape: [cells] }]);
       if (cellsOf(arrays[0].shape) < cells) continue;
       const message = `MapReduce: \`reduceKernel\` gave ${cellsOf(arrays[0].shape)} elements for ${cells}, and must give fewer. Set its \`output\`, as in ([n]) => [Math.ceil(n / 2)].`;
       throw new OssatureError('SHAPE_MISMATCH', message);

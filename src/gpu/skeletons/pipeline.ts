@@ -3,7 +3,7 @@ import { OssatureError } from '../../serialize/errors.js';
 import { FunctionKernel, runFused } from '../kernel/function-kernel.js';
 import { Kernel } from './kernel.js';
 import { combineTraits, checkNestable, Skeleton } from './skeleton.js';
-import type { DeviceArray, Slot } from '../engine/slot.js';
+import type { DeviceArray, BufferSet } from '../engine/buffer-set.js';
 
 /** Settings of a `Pipeline`, which follow its stages. */
 export interface PipelineOptions {
@@ -58,11 +58,11 @@ export class Pipeline extends Skeleton {
   }
 
   /** @internal */
-  async run(slot: Slot, inputs: readonly DeviceArray[]): Promise<DeviceArray[]> {
+  async run(buffers: BufferSet, inputs: readonly DeviceArray[]): Promise<DeviceArray[]> {
     let arrays = [...inputs];
     for (const group of this.#groups) {
-      if (Array.isArray(group)) arrays = await runFused(group, slot, arrays);
-      else arrays = await group.run(slot, arrays);
+      if (Array.isArray(group)) arrays = await runFused(group, buffers, arrays);
+      else arrays = await group.run(buffers, arrays);
     }
     return arrays;
   }

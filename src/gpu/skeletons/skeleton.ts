@@ -4,7 +4,7 @@ import { OssatureError } from '../../serialize/errors.js';
 import { Hosted, type DeviceSession } from '../../topology/hosted.js';
 import { Engine } from '../engine/engine.js';
 import type { Input, Traits } from '../engine/request.js';
-import type { DeviceArray, Slot } from '../engine/slot.js';
+import type { DeviceArray, BufferSet } from '../engine/buffer-set.js';
 
 const MAX_NESTING = 1000;
 
@@ -35,7 +35,7 @@ export abstract class Skeleton extends Hosted<Input, Float32Array> {
   }
 
   /** @internal Takes over the caller's references to `inputs`, and gives it one to each output. */
-  abstract run(slot: Slot, inputs: readonly DeviceArray[]): Promise<DeviceArray[]>;
+  abstract run(buffers: BufferSet, inputs: readonly DeviceArray[]): Promise<DeviceArray[]>;
 
   /** @internal In an Atomic, it is given a Stream's defaults for the length of the run. */
   protected openSession(runtime: Runtime | undefined): DeviceSession {

@@ -53,7 +53,7 @@ export abstract class StreamBase<I, O> extends Hosted<I, O> {
     try {
       checkOptions('write', options, writeRules);
       engine.checkOpen();
-      if (engine.freeSlots === 0) this.checkQueueLimits();
+      if (engine.freeSets === 0) this.checkQueueLimits();
       const request = readRequest(engine.body, input, options.uniforms);
       return this.submit({ request, signal: options.signal }, true) as Future<O>;
     } catch (error) {
@@ -85,7 +85,7 @@ export abstract class StreamBase<I, O> extends Hosted<I, O> {
 
   /** @internal If the caller `mayChange` its arrays, a request that has to wait needs copies. */
   protected submit(submission: Submission, mayChange: boolean): Future<unknown> {
-    const needsCopy = mayChange && this.engine.freeSlots === 0;
+    const needsCopy = mayChange && this.engine.freeSets === 0;
     return this.engine.submit(needsCopy ? withCopiedInputs(submission) : submission);
   }
 }

@@ -38,7 +38,7 @@ export class PoolJob<In, Out> implements Job<In> {
   setBusy(busy: boolean): void {
     if (busy === this.busy) return;
     this.busy = busy;
-    for (const { lease } of this.members.values()) lease.hold(busy ? 1 : -1);
+    for (const { lease } of this.members.values()) lease.countAwaited(busy ? 1 : -1);
   }
 
   close(atRest: boolean, onClosed?: () => void): void {
@@ -89,7 +89,7 @@ export class PoolJob<In, Out> implements Job<In> {
       stateful,
       permit: permit?.address,
     });
-    if (this.busy) lease.hold(1);
+    if (this.busy) lease.countAwaited(1);
     if (deadlines) session.threads.watchdog.watch(thread);
     return member;
   }
@@ -118,7 +118,7 @@ export class PoolJob<In, Out> implements Job<In> {
       thread.abandoned.set(this.id, { closedAt, mayBeRunning: lease.wasUsed, cleanup, onClosed });
       this.session.threads.watchdog.watch(thread);
     }
-    if (this.busy) lease.hold(-1);
+    if (this.busy) lease.countAwaited(-1);
   }
 
   /** Takes a member's work off its blocked thread, if another thread could do it. */
@@ -139,7 +139,7 @@ export class PoolJob<In, Out> implements Job<In> {
   private moveBack(member: Member): void {
     const { id, threads } = this.session;
     const home = this.spec.places[member.number];
-    if (member.lease.thread.holdsOf(id) < 2 || this.places.includes(home)) return;
+    if (member.lease.thread.awaitedBy(id) < 2 || this.places.includes(home)) return;
     if (threads.isFree(home, id)) this.offerWithdrawal(member, home);
   }
 

@@ -31,10 +31,10 @@ export class Lease implements SessionHandle {
     thread.sessions.set(session.id, this);
   }
 
-  /** Counts an answer that the run awaits from the thread. */
-  hold(change: 1 | -1): void {
+  /** The run awaits one more answer from the thread, or one fewer. */
+  countAwaited(change: 1 | -1): void {
     const { thread, session } = this;
-    thread.hold(session.id, change);
+    thread.countAwaited(session.id, change);
     if (change > 0 && thread.isContended && session.threads.places > 1) {
       session.threads.watchdog.watchContended(thread);
     }
@@ -44,7 +44,7 @@ export class Lease implements SessionHandle {
   audit(onAudited: () => void): void {
     if (this.thread.dead) return onAudited();
     this.onAudited = onAudited;
-    this.hold(1);
+    this.countAwaited(1);
     this.thread.post({ type: 'audit', session: this.session.id });
   }
 
@@ -93,7 +93,7 @@ export class Lease implements SessionHandle {
     const { onAudited } = this;
     if (!onAudited) return;
     this.onAudited = undefined;
-    this.hold(-1);
+    this.countAwaited(-1);
     onAudited();
   }
 }

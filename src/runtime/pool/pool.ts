@@ -7,13 +7,13 @@ import type { Executor, Session, SpanSink } from '../executor.js';
 import type { SessionLoader } from '../thread/host.js';
 import { PoolSession } from './session.js';
 import { ThreadSet } from './thread-set.js';
-import { UsedValues } from '../used-values.js';
+import { PerThreadRegistry } from '../per-thread-registry.js';
 
 /** The executor on this process's threads. */
 export class Pool implements Executor {
   readonly places: number;
-  readonly elastic = false;
-  readonly usedValues: UsedValues = new UsedValues(this, () =>
+  readonly canGrow = false;
+  readonly perThreads: PerThreadRegistry = new PerThreadRegistry(this, () =>
     this.threads.started.flatMap((one) => (one?.usable && !one.inline ? one.place : [])),
   );
   private readonly sessions = new Map<number, PoolSession>();
@@ -58,7 +58,7 @@ export class Pool implements Executor {
         session.fail(new OssatureError('RUNTIME_CLOSED', message));
       }
       await Promise.all(this.threads.started.map((thread) => thread?.shutDown()));
-      await this.usedValues.releaseHere();
+      await this.perThreads.releaseHere();
     });
     await this.closing;
   }

@@ -63,7 +63,7 @@ export class ThreadHandle {
   private readonly connected = new WeakSet<ThreadHandle>();
   private stopping: Promise<void> | undefined;
   /** By session, how many answers are awaited. */
-  private readonly holds = new Map<number, number>();
+  private readonly awaited = new Map<number, number>();
   /** Ends the wait for the host's shutdown, with the cause if the thread died. */
   private onShutdown: ((death?: Error) => void) | undefined;
 
@@ -83,11 +83,11 @@ export class ThreadHandle {
   }
 
   get isBusy(): boolean {
-    return this.holds.size > 0 || this.abandoned.size > 0;
+    return this.awaited.size > 0 || this.abandoned.size > 0;
   }
 
   get isContended(): boolean {
-    return this.holds.size + Math.min(1, this.abandoned.size) > 1;
+    return this.awaited.size + Math.min(1, this.abandoned.size) > 1;
   }
 
   /** Known only while the watchdog watches it. */
@@ -101,12 +101,12 @@ export class ThreadHandle {
     return this.promptAnswers >= RESPONSIVE_PINGS;
   }
 
-  holdsOf(session: number): number {
-    return this.holds.get(session) ?? 0;
+  awaitedBy(session: number): number {
+    return this.awaited.get(session) ?? 0;
   }
 
   isUsedByOthers(session: number): boolean {
-    return this.abandoned.size > 0 || this.holds.size > (this.holds.has(session) ? 1 : 0);
+    return this.abandoned.size > 0 || this.awaited.size > (this.awaited.has(session) ? 1 : 0);
   }
 
   /** Lets the runs that wait for it go on elsewhere, if it is blocked. */
@@ -144,15 +144,15 @@ export class ThreadHandle {
     return true;
   }
 
-  /** Counts the reasons to keep the process alive for this thread. */
-  hold(session: number, change: 1 | -1): void {
-    const { holds } = this;
-    const wasHeld = holds.size > 0;
-    const count = this.holdsOf(session) + change;
-    if (count > 0) holds.set(session, count);
-    else holds.delete(session);
+  /** Counts the answers that a session awaits. The thread keeps the process alive while there are any. */
+  countAwaited(session: number, change: 1 | -1): void {
+    const { awaited } = this;
+    const wasAwaited = awaited.size > 0;
+    const count = this.awaitedBy(session) + change;
+    if (count > 0) awaited.set(session, count);
+    else awaited.delete(session);
     this.status.contended.isSet = this.isContended;
-    if (holds.size > 0 !== wasHeld && !this.dead) this.driver.keepAlive(!wasHeld);
+    if (awaited.size > 0 !== wasAwaited && !this.dead) this.driver.keepAlive(!wasAwaited);
   }
 
   /** Gives the two threads a port to each other, if they have none. */

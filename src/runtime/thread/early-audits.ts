@@ -1,5 +1,6 @@
-// A run ends with an audit on each thread that it used, which another run's long call would hold up.
-// So a thread audits a run before it switches to another, and the caller need not wait for it then.
+// An audit checks that a run's functions have not written to the values that they capture. A run ends
+// with one on each thread that it used, which another run's long call would hold up. So a thread audits
+// a run before it switches to another, and the caller need not wait for it then.
 import type { Revived } from '../../serialize/contract.js';
 import type { ActorPermit } from '../pool/permit.js';
 

@@ -35,7 +35,7 @@ export class MarkPropagator {
     this.current = this.status.read();
   }
 
-  /** Marks the call that made `resource`, if that call was followed. */
+  /** Marks the call that made `resource`, if that call's mark is propagated. */
   resume(resource: object): void {
     const origin = (this.current = this.origins.get(resource));
     if (!origin) return this.status.leave();
@@ -53,7 +53,7 @@ export class MarkPropagator {
   }
 }
 
-/** One job's marker. Without a propagator, as on the caller's thread, `follow` has nothing to do. */
+/** One job's marker. Without a propagator, as on the caller's thread, `propagate` has nothing to do. */
 export class JobMarker implements Marker {
   constructor(
     private readonly job: number,
@@ -71,7 +71,7 @@ export class JobMarker implements Marker {
     this.log?.enter();
   }
 
-  follow(deadline?: number): void {
+  propagate(deadline?: number): void {
     this.status.setDeadline(deadline === undefined ? 0 : performance.timeOrigin + deadline);
     this.propagator?.start(this);
   }

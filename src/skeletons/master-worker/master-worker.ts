@@ -86,7 +86,7 @@ export class MasterWorker<J, R = unknown> extends Process<J, R> {
       fn: planner.addFunction(stage, this.#fn),
       lanes,
       ordered: false,
-      elastic: context.elastic || (planner.elastic && !this.#workers),
+      autoscale: context.autoscale || (planner.canGrow && !this.#workers),
       members: lanes,
       peers: false,
       movable: true,

@@ -66,7 +66,7 @@ export class BatchReporter {
       type: 'report',
       id: this.id,
       count: upTo - reported,
-      rest: end - upTo,
+      remaining: end - upTo,
       packet: encoded.packet,
       bytes: encoded.bytes,
       ms: this.ms,

@@ -212,8 +212,8 @@ export class BatchRun {
         marker.enter(id, position, step);
         if (timed) this.callStart = performance.now();
         // The watchdog gets the same deadline as `finishesWithin`, which therefore acts first.
-        if (limited) marker.follow(Math.max(this.callStart, sliceEnd) + timeoutMs);
-        else if (suspect) marker.follow();
+        if (limited) marker.propagate(Math.max(this.callStart, sliceEnd) + timeoutMs);
+        else if (suspect) marker.propagate();
         value = fn(value);
         if (isThenable(value)) return void (this.pending = value);
         if (timed) this.endTiming(step, timeoutMs);

@@ -31,7 +31,7 @@ export interface DispatchSpec {
   readonly lanes: number;
   readonly ordered: boolean;
   /** `lanes` grows in step with the executor's places. */
-  readonly elastic?: boolean;
+  readonly autoscale?: boolean;
   /** Batches that have not begun may be taken back from a blocked thread. The actor must pass on `withdrawn`. */
   readonly movable?: boolean;
   /** Called as each notice arrives. A throw fails the run. */
@@ -110,8 +110,8 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
   }
 
   resized(places: number): void {
-    const { lanes, elastic } = this.spec;
-    this.pool.widen(elastic ? Math.ceil((lanes * places) / this.context.places) : lanes, places);
+    const { lanes, autoscale } = this.spec;
+    this.pool.widen(autoscale ? Math.ceil((lanes * places) / this.context.places) : lanes, places);
     this.wake();
   }
 
@@ -275,19 +275,19 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
   }
 
   private accept(batch: Batch, report: BatchReport): void {
-    const { count, rest } = report;
-    if (count + rest === 0) return this.recall(batch);
-    if (count + rest < batch.size) {
-      this.window.cutBack(batch, count + rest);
+    const { count, remaining } = report;
+    if (count + remaining === 0) return this.recall(batch);
+    if (count + remaining < batch.size) {
+      this.window.cutBack(batch, count + remaining);
       this.backlog = true;
       if (this.spec.job.config.pipelined) this.recallUnstarted();
     }
     if (report.pauses) this.paused.add(batch);
     const outcome = record(report, this.spec.stages, this.context.codec);
     this.traceFlight(batch.lane!, report.ms);
-    if (count === 0) return this.size.record(rest, report.ms, batch.chunk.bytes);
-    const done = rest > 0 ? this.window.cutFront(batch, count) : batch;
-    if (rest === 0) this.takeOffLane(batch, true);
+    if (count === 0) return this.size.record(remaining, report.ms, batch.chunk.bytes);
+    const done = remaining > 0 ? this.window.cutFront(batch, count) : batch;
+    if (remaining === 0) this.takeOffLane(batch, true);
     done.outcome = outcome;
     this.size.record(count, report.ms, Math.max(done.chunk.bytes, report.bytes));
     this.settle(done);

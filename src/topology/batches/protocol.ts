@@ -33,7 +33,7 @@ export interface BatchMessage {
   readonly allowed: number;
   /** Its items cannot be sent again, so none may be handed back. */
   readonly keep: boolean;
-  /** It was on a thread that died, so its calls are followed across `await`. */
+  /** It was on a thread that died, so its calls' marks are propagated across `await`. */
   readonly suspect: boolean;
   /** How many timeouts its one item has had on threads that had to be stopped. */
   readonly timeouts: number;
@@ -61,7 +61,7 @@ export interface BatchReport {
   readonly id: number;
   readonly count: number;
   /** How many more items the lane will report on. It hands back any beyond those. */
-  readonly rest: number;
+  readonly remaining: number;
   /** One output for each item that has no fault. */
   readonly packet: Packet;
   readonly bytes: number;

@@ -15,7 +15,7 @@ interface Width {
   readonly workers: number;
   readonly concurrency: number;
   readonly ordered: boolean;
-  readonly elastic?: boolean;
+  readonly autoscale?: boolean;
 }
 
 /** Adjacent Atomics of one width, which an item passes through without leaving its thread. */
@@ -36,11 +36,11 @@ export class Segment implements Step {
     const stages = [...this.stages, ...next.stages];
     const fits =
       a.workers === b.workers &&
-      a.elastic === b.elastic &&
+      a.autoscale === b.autoscale &&
       // A fused lane makes one call at a time, so stages that wait would no longer wait together.
       a.concurrency === 1 &&
       b.concurrency === 1 &&
-      ((a.workers === 1 && !a.elastic) || stages.filter(({ waits }) => waits).length < 2) &&
+      ((a.workers === 1 && !a.autoscale) || stages.filter(({ waits }) => waits).length < 2) &&
       // A timeout is enforced on a whole time slice of calls, so they must all be of one stage.
       stages.every(({ timeoutMs }) => timeoutMs === undefined) &&
       // An `onError` function is given its stage's input, which only the caller is sure to have.
@@ -50,9 +50,9 @@ export class Segment implements Step {
 
   connect(context: RunContext, input: Channel, output: Channel): void {
     const { stages } = this;
-    const { workers, concurrency, ordered, elastic = false } = this.width;
+    const { workers, concurrency, ordered, autoscale = false } = this.width;
     const width = Math.min(workers * concurrency, MAX_LANES);
-    const shared = width > 1 || elastic;
+    const shared = width > 1 || autoscale;
     // Stages with one worker each still overlap: their batches follow one another, on any thread.
     const pipelined = !shared && stages.length > 1 && context.place === undefined;
     if (pipelined && context.usesModuleState) {
@@ -76,15 +76,15 @@ export class Segment implements Step {
       pinned: context.usesModuleState && workers === 1,
     };
     const deadlines = stages.some(({ timeoutMs }) => timeoutMs !== undefined);
-    const freeLanes = workers > 1 || elastic ? lanes : undefined;
+    const freeLanes = workers > 1 || autoscale ? lanes : undefined;
     const job = { module: LANES_ACTOR, config, places, deadlines, freeLanes };
-    const spec = { job, stages, lanes, ordered, elastic, movable: true };
+    const spec = { job, stages, lanes, ordered, autoscale, movable: true };
     context.add(new Dispatcher(context, spec, input, output));
   }
 
   private placementOf(stage: StageStats, usesModuleState: boolean): string {
-    const { workers, concurrency, elastic } = this.width;
-    const lone = workers === 1 && !elastic;
+    const { workers, concurrency, autoscale } = this.width;
+    const lone = workers === 1 && !autoscale;
     const calls = concurrency > 1 ? `, each with ${concurrency} calls in flight` : '';
     const others = this.stages.flatMap(({ stage: one }) => (one === stage ? [] : `"${one.name}"`));
     const isFused = others.length > 0 && !(lone && usesModuleState);
@@ -112,11 +112,11 @@ export function dispatchSpec(
   context: RunContext,
   places: number[],
 ): DispatchSpec {
-  const { module, stage, fn, members, peers, elastic = false } = spec;
+  const { module, stage, fn, members, peers, autoscale = false } = spec;
   const lanes = Math.min(spec.lanes, MAX_LANES);
   const step = { fn, retries: 0, timeoutMs: undefined };
   const steps = [{ ...step, drops: false }];
-  const shared = lanes > 1 || elastic;
+  const shared = lanes > 1 || autoscale;
   const pinned = context.usesModuleState && members === 1;
   const config = { ...spec.config, steps, pipelined: false, shared, pinned };
   const job = { module, config, places, peers, freeLanes: shared && !peers ? lanes : undefined };

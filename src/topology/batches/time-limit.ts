@@ -26,7 +26,7 @@ export function finishesWithin(ms: number, marker: Marker, work: () => void): bo
     }
   };
   // Cut off halfway, enabling the marker's async hook would leave Node's hooks broken for good.
-  marker.follow();
+  marker.propagate();
   const scope = executionAsyncId();
   const releaseOutput = guardOutput(ms);
   let wasCutOff = true;

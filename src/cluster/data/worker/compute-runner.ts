@@ -34,7 +34,7 @@ export class ComputeRunner {
     this.threads = new ThreadGroup(
       {
         places: pool.places,
-        elastic: false,
+        canGrow: false,
         warm: () => pool.warm(),
         begin: (captured, onFailure) => (this.session = pool.begin(captured, onFailure)),
       },

@@ -14,12 +14,12 @@ import type { Shape, Tensor, TensorLayout } from '../compile/tensor.js';
 
 const PAGE_BYTES = 4096;
 
-/** An array on the device. Its buffer goes back to the slot when its last reference is released. */
+/** An array on the device. Its buffer goes back to its set when its last reference is released. */
 export interface DeviceArray extends TensorLayout {
   readonly buffer: DeviceBuffer;
 }
 
-/** The request that a slot is working on. */
+/** The request that a buffer set is working on. */
 interface RequestContext extends StreamRequest {
   readonly signal?: AbortSignal;
   readonly runtime: Runtime;
@@ -27,9 +27,9 @@ interface RequestContext extends StreamRequest {
 
 const regionOf = (a: DeviceArray): BufferRegion => ({ buffer: a.buffer, bytes: bytesOf(a) });
 
-export class Slot {
+export class BufferSet {
   private readonly queue: CommandQueue;
-  /** Every buffer of the slot. */
+  /** Every buffer of the set. */
   private readonly refCounts = new Map<DeviceBuffer, number>();
   private readonly used = new Set<DeviceBuffer>();
   private current: RequestContext | undefined;
@@ -38,9 +38,9 @@ export class Slot {
 
   constructor(
     readonly device: Device,
-    /** The slots of one Stream add to the same counts. */
+    /** The buffer sets of one Stream add to the same counts. */
     private readonly counts: StreamStats,
-    /** Captured arrays, which the slots of a Stream share. */
+    /** Captured arrays, which the buffer sets of a Stream share. */
     private readonly tables: Map<Tensor, DeviceArray>,
   ) {
     this.queue = device.queue();
@@ -55,7 +55,7 @@ export class Slot {
     this.slice.restart();
   }
 
-  /** Releases every array. Outgrown buffers are freed, so that a slot stays one request's size. */
+  /** Releases every array. Outgrown buffers are freed, so that the set stays one request's size. */
   async end(): Promise<void> {
     await this.queue.discard();
     for (const buffer of this.refCounts.keys()) {

@@ -1,4 +1,4 @@
-// The `perThread` values that a runtime's work has used, and their disposal on the caller's thread.
+// Records the `perThread` values that a runtime's work has used, to dispose of them when it closes.
 import { capture } from '../serialize/functions/capture.js';
 import { disposeAll, type ThreadValue } from '../serialize/functions/per-thread/thread-value.js';
 import { outsideAsyncContext } from './async-context.js';
@@ -8,7 +8,7 @@ import { describeThrown, DISPOSE_FAILED, SHUTDOWN_MS, warnOfShutdown } from './s
 import { waitAtMost } from './wait-at-most.js';
 
 /** The runtimes whose values are released when the process has nothing else to do. */
-const unreleased = new Set<UsedValues>();
+const unreleased = new Set<PerThreadRegistry>();
 
 function releaseAll(): void {
   for (const values of unreleased) void values.releaseEverywhere();
@@ -24,11 +24,11 @@ async function finishOrWarn(work: Promise<unknown>): Promise<void> {
   if (!isOver) warnOfShutdown(`${DISPOSE_FAILED}: it had not finished within ${SHUTDOWN_MS} ms.`);
 }
 
-export class UsedValues {
+export class PerThreadRegistry {
   readonly #values = new Set<ThreadValue>();
 
   constructor(
-    private readonly executor: Pick<Executor, 'begin' | 'elastic'>,
+    private readonly executor: Pick<Executor, 'begin' | 'canGrow'>,
     /** The places, other than the caller's thread, that may have made values. */
     private readonly places: () => number[],
   ) {}
@@ -39,7 +39,7 @@ export class UsedValues {
       this.#values.add(value);
       value.users++;
       // Threads of this process end with it, so they need a message only if there is a `dispose` to call.
-      if (!value.definition?.dispose && !this.executor.elastic) continue;
+      if (!value.definition?.dispose && !this.executor.canGrow) continue;
       if (unreleased.size === 0) process.on('beforeExit', releaseAll);
       unreleased.add(this);
     }
