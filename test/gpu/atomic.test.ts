@@ -6,7 +6,7 @@ import { expect, test } from 'vitest';
 import { z } from 'zod';
 import { everywhere } from '../cluster/everywhere.js';
 import { scratchFolder } from '../examples/scratch.js';
-import { range, sleep, until, untilFailure, useRuntime } from '../runtimes.js';
+import { range, until, untilFailure, useRuntime } from '../runtimes.js';
 import { numbersIn, onBackends, useStreams } from './backends.js';
 
 const { folder } = scratchFolder();
@@ -173,7 +173,9 @@ test('a stuck consumer stops the source', async () => {
     { runtime },
   );
   for await (const first of results) {
-    await sleep(200);
+    // A source that did not stop would keep pace with this run, which nothing holds up.
+    const large = range(60).map(() => new Float32Array(300_000));
+    await new Atomic(open(double)).run(large, { runtime }).toArray();
     expect(first[0]).toBe(0);
     break;
   }

@@ -169,15 +169,18 @@ describe('amid an endless loop', () => {
   });
 
   it('stops a loop that begins only after its run was cancelled', async () => {
-    const cells = counters(2);
+    const cells = counters(3);
     const stage = new Atomic(async () => {
       Atomics.store(cells, 1, 1);
-      await sleep(300);
+      while (Atomics.load(cells, 2) === 0) await sleep(1);
       loop(cells);
     });
     const subscription = rx.of(1).pipe(stage.operator({ runtime })).subscribe();
     await until(() => cells[1] === 1);
     subscription.unsubscribe();
+    // A thread reads its messages in order, so both have heard of the cancellation once this has run.
+    await negate.run(range(5000), { runtime }).toArray();
+    Atomics.store(cells, 2, 1);
     await until(() => cells[0] !== 0);
     await expectStopped();
   });

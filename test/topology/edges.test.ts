@@ -4,7 +4,7 @@ import * as rx from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 import { everywhere } from '../cluster/everywhere.js';
-import { range, sleep, until, untilFailure, useRuntime } from '../runtimes.js';
+import { range, until, untilFailure, useRuntime } from '../runtimes.js';
 
 const double = new Farm(new Atomic((x) => x * 2));
 const relay = new Filter(async function* (inputs) {
@@ -133,7 +133,8 @@ everywhere([0, 2], (runtime, tally) => {
       }
     });
     for await (const first of endless.run([], { runtime })) {
-      await sleep(200);
+      // A Filter that did not stop would keep pace with this one, which nothing holds up.
+      await relay.run(range(300_000), { runtime }).toArray();
       expect([first, 100 * hundreds.get() < 50_000]).toEqual([0, true]);
       break;
     }
