@@ -85,6 +85,9 @@ const { write, run, follow } = userProject(
       }`,
     'set-up.mjs': "import { set } from 'units'; set({ unit: 'km' });",
     'units.mjs': "export { set as tune } from 'units';",
+    'all.mjs': "export * from 'legacy'; export * from 'units';",
+    'outer.mjs': "export * from './all.mjs'; export * as whole from 'units';",
+    'renamed.mjs': "import { set } from './outer.mjs'; export { set as adjust };",
   },
   ['zod'],
 );
@@ -134,6 +137,17 @@ describe.concurrent('a configured package gives its answer', () => {
     [
       'through a file that exports it',
       "import { tune } from './units.mjs'; tune({ unit: 'km' });",
+      'km',
+    ],
+    ['through export *', "import { set } from './all.mjs'; set({ unit: 'km' });", 'km'],
+    [
+      'through export * as',
+      "import { whole } from './outer.mjs'; whole.set({ unit: 'km' });",
+      'km',
+    ],
+    [
+      'through a chain of files',
+      "import { adjust } from './renamed.mjs'; adjust({ unit: 'km' });",
       'km',
     ],
     ['after an import of its own', "import 'units/feet.js';", 'ft'],

@@ -1,5 +1,6 @@
 // Lowering the expressions of one call of a function.
 import type * as ES from 'estree';
+import { isCoverageCount } from '../../serialize/functions/source/generated-code.js';
 import type { InlinedCall } from './inlined-call.js';
 import { member, toNumber, fromCaptured } from './members.js';
 import { Num } from './numbers.js';
@@ -71,6 +72,7 @@ function evaluateHere(call: InlinedCall, node: ES.Node, scope: Scope): Value {
     case 'ConditionalExpression':
       return choose(number(node.test), [node.consequent, node.alternate]);
     case 'UpdateExpression': {
+      if (isCoverageCount(node)) return undefined;
       const before = number(node.argument);
       const after = update(node.operator[0], before, numbers.constant(1));
       call.assign(node.argument, after, scope);

@@ -1,6 +1,7 @@
 // The module that sandbox.check.ts tests, and that jest instruments for coverage.
 import { Decimal } from 'decimal.js';
 import { Atomic, Farm, type Runtime } from 'ossature';
+import { Kernel } from 'ossature/gpu';
 
 Decimal.set({ rounding: Decimal.ROUND_HALF_EVEN });
 const RATE = '0.105';
@@ -13,3 +14,10 @@ function price(count: number): string {
 export function prices(counts: number[], runtime?: Runtime): Promise<string[]> {
   return new Farm(new Atomic(price)).run(counts, { runtime }).toArray();
 }
+
+export const doubleIfPositive = new Kernel(function (a) {
+  const value = a[this.thread.x];
+  let sum = 0;
+  for (let i = 0; i < 2; i++) if (value > 0 && i >= 0) sum += value;
+  return sum > 0 ? sum : value;
+});

@@ -10,8 +10,8 @@ import {
   Runtime,
   StageError,
 } from 'ossature';
-import { Kernel, listDevices, Stream } from 'ossature/gpu';
-import { prices } from './prices.js';
+import { listDevices, Stream } from 'ossature/gpu';
+import { doubleIfPositive, prices } from './prices.js';
 
 describe.each([undefined, 0])('with threads: %s', (threads) => {
   const runtime = threads === undefined ? undefined : new Runtime({ threads });
@@ -66,10 +66,7 @@ describe.each([undefined, 0])('with threads: %s', (threads) => {
 });
 
 test.each(['wasm', 'cpu'] as const)('a kernel runs on %s', async (backend) => {
-  const double = new Kernel(function (a: number[]) {
-    return a[this.thread.x] * 2;
-  });
-  const stream = new Stream(double, { backend });
+  const stream = new Stream(doubleIfPositive, { backend });
   const doubled = await stream.write(new Float32Array(1e6).fill(1));
   expect([doubled instanceof Float32Array, doubled.every((x) => x === 2)]).toEqual([true, true]);
   await stream.close();

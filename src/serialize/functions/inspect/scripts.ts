@@ -1,14 +1,17 @@
 // Which file a function was written in.
 import { readFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
+import { isSandboxed } from '../../realm.js';
 import { entryFile } from '../modules/from-module.js';
 import { pathOf } from '../modules/load.js';
-import { withScripts, type V8Location } from './inspector.js';
+import { inspect, withScripts, type ParsedScript, type V8Location } from './inspector.js';
 
 export interface Script {
   /** A URL or a path; empty for evaluated text. */
   readonly file: string;
   readonly isModule: boolean;
+  /** Whether it belongs to another sandbox, such as that of an earlier test file of jest's. */
+  readonly isForeign?: boolean;
 }
 
 /** Where a function's text begins. */
@@ -33,10 +36,19 @@ let entry: { file: string; lines: string[] } | null | undefined;
 /** Looks again for the scripts of this thread, which takes some milliseconds. */
 export function listScripts(): void {
   listed = true;
+  const ownId = isSandboxed && inspect(listScripts)?.location?.scriptId;
   scripts = withScripts((parsed) => {
+    const own = parsed.find(({ scriptId }) => scriptId === ownId);
+    const isForeign = ({ executionContextId, executionContextAuxData }: ParsedScript): boolean =>
+      !!own &&
+      executionContextId !== own.executionContextId &&
+      !Object(executionContextAuxData).isDefault;
     const inOrder = parsed.toSorted((a, b) => Number(a.scriptId) - Number(b.scriptId));
     return new Map(
-      inOrder.map(({ scriptId, url, isModule }) => [scriptId, { file: url, isModule: !!isModule }]),
+      inOrder.map((script) => [
+        script.scriptId,
+        { file: script.url, isModule: !!script.isModule, isForeign: isForeign(script) },
+      ]),
     );
   });
 }

@@ -69,7 +69,10 @@ export function dynamicImport(file: string): Importer {
     const isOwnFile = /^(\.|file:)/.test(name) && !name.includes('/node_modules/');
     if (isOwnFile && [name, file].some((path) => TYPESCRIPT.test(path)))
       await enableTypeScriptImport(file);
-    return importerAt(file)(name, options);
+    const module = await importerAt(file)(name, options);
+    // Vite gives the named exports of a file that tsx has compiled to CommonJS.
+    const compiled = String(specifier).startsWith('/') && isOwnFile && Object(module).default;
+    return compiled?.__esModule ? compiled : module;
   };
 }
 

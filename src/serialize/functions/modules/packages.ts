@@ -139,6 +139,13 @@ export function exportedFunction(
   return undefined;
 }
 
+/** Whether a loaded file of the package exports `key`. Each has a default export. */
+export function hasExport(name: string, key = 'default'): boolean {
+  const has = ([file, isModule, owner]: [string, boolean, Package]): boolean =>
+    owner.name === name && key in Object(exportsOf(file, isModule));
+  return key === 'default' || [...filesOf()].some(has);
+}
+
 /** The name of the package that a specifier, or a path into an installed one, stands for. */
 export function packageNamed(specifier: string): string | undefined {
   if (isBuiltin(specifier)) return undefined;

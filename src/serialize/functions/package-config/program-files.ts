@@ -1,11 +1,11 @@
 // The places where the program's loaded files configure packages.
-import { isSandboxed } from '../../realm.js';
 import { hasInspector } from '../inspect/inspector.js';
 import { fileText, listScripts, loadedScripts, textsOf } from '../inspect/scripts.js';
 import { pathOf } from '../modules/load.js';
 import { packageNamed, packageOf } from '../modules/packages.js';
 import { resolveRelative } from '../source/statements.js';
 import type { Confidence } from './effects.js';
+import { reExports } from './re-exports.js';
 import { sitesIn, type ConfigurationSite } from './scan-script.js';
 
 export interface Finding extends ConfigurationSite {
@@ -17,6 +17,7 @@ interface ProgramFile {
   readonly scriptId: string | undefined;
   /** The specifiers of the modules that its text names; undefined for evaluated code. */
   readonly specifiers: string | undefined;
+  readonly passesOn: boolean;
   sites?: readonly ConfigurationSite[];
 }
 
@@ -60,13 +61,10 @@ function refresh(): void {
     const specifiers = text
       ? Array.from(text.matchAll(SPECIFIER), ([, name]) => `\n${name}`).join('')
       : undefined;
-    files.set(path, { file, scriptId, specifiers });
+    files.set(path, { file, scriptId, specifiers, passesOn: reExports(text) });
     byPackage.clear();
   };
-  // V8 also lists the scripts of jest's earlier test files, each of which had packages of its own.
-  const isJest = isSandboxed && process.env.JEST_WORKER_ID !== undefined;
-  for (const [scriptId, { file, isModule }] of scripts)
-    if (!isJest || isModule || pathOf(file) in require.cache) add(file, scriptId);
+  for (const [scriptId, { file, isForeign }] of scripts) if (!isForeign) add(file, scriptId);
   for (const path of required) add(path);
 }
 
@@ -76,10 +74,13 @@ function filesReaching(name: string): ProgramFile[] {
   const isDirect = ({ specifiers }: ProgramFile): boolean => specifiers?.includes(name) ?? true;
   const stemOf = (file: string): string =>
     /([^\\/.]+)(?:[\\/]index)?\.[^\\/]*$/.exec(file)?.[1] ?? file;
-  const stems = all.filter(isDirect).map(({ file }) => stemOf(file));
-  return all.filter(
-    (one) => isDirect(one) || stems.some((stem) => one.specifiers?.includes(`/${stem}`)),
-  );
+  const reaching = new Set(all.filter(isDirect));
+  for (const imported of reaching) {
+    if (!isDirect(imported) && !imported.passesOn) continue;
+    const stem = `/${stemOf(imported.file)}`;
+    for (const one of all) if (one.specifiers?.includes(stem)) reaching.add(one);
+  }
+  return all.filter((one) => reaching.has(one));
 }
 
 /** The files and packages that a thread loads with one of the program's own modules. */

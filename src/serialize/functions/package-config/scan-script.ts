@@ -1,11 +1,9 @@
 // Finding the places where one script of the program configures packages.
 import type * as ES from 'estree';
-import { fileText } from '../inspect/scripts.js';
-import { bindingsIn } from '../modules/imported-data.js';
 import { dependenciesOf, packageNamed } from '../modules/packages.js';
 import { specifierIn } from '../source/analysis.js';
 import { endOf, parentsIn, parseScript, startOf } from '../source/parse.js';
-import { resolveRelative, SourceFile } from '../source/statements.js';
+import { SourceFile } from '../source/statements.js';
 import { calleeName, isAssigned, MUTATING_CALLS } from '../source/uses.js';
 import {
   extendsPackage,
@@ -15,6 +13,7 @@ import {
   type ConfigurationTest,
 } from './calls.js';
 import { ExportReferences, RESULT, type ExportPath } from './export-references.js';
+import { inPackage } from './re-exports.js';
 
 /** One expression or import that may configure a package. */
 export interface ConfigurationSite {
@@ -39,7 +38,6 @@ export interface ConfigurationSite {
 /** What tsc, esbuild and SWC apply decorators with, or keep them in. */
 const DECORATES = /\b_+(ts_)?decorate(Class|Param)?\b|^_\w+(_dec|[dD]ecorators)\d*\s*=\s*$/;
 const SEEDS = /seed/i;
-const RE_EXPORTS_FOLLOWED = 4;
 
 /** If V8 has dropped the compiled text, the file may be TypeScript: what does not parse is blanked. */
 function parseLeniently(file: string, text: string): ES.Program | undefined {
@@ -64,24 +62,6 @@ function likelyIf(holds: (name: string) => boolean): ConfigurationTest {
 
 function blank(text: string): string {
   return text.replace(/[^\n]/g, ' ');
-}
-
-/** The same export as a package's, also where a file of the program only passes it on. */
-function inPackage(found: ExportPath | undefined, file: string, hops = 0): ExportPath | undefined {
-  if (found === undefined) return undefined;
-  const name = packageNamed(found.specifier);
-  if (name !== undefined) return { specifier: name, path: found.path };
-  const target = /^[./]/.test(found.specifier) && resolveRelative(found.specifier, file);
-  if (!target || hops === RE_EXPORTS_FOLLOWED) return undefined;
-  const [key, ...rest] = found.path;
-  const whole = /(?:export default|module\.exports =) ([\w$]+);?\s*$/m.exec(fileText(target))?.[1];
-  const named = bindingsIn(target).get(key);
-  const binding = named ?? bindingsIn(target).get(whole ?? '');
-  const path = named || key === 'default' ? rest : found.path;
-  return (
-    binding &&
-    inPackage({ specifier: binding.specifier, path: [binding.exported, ...path] }, target, hops + 1)
-  );
 }
 
 export function sitesIn(

@@ -9,7 +9,7 @@ import { importOfProperty, importOfVariable } from '../modules/imported-data.js'
 import { originOf } from '../modules/origins.js';
 import { threadValues } from '../per-thread/thread-value.js';
 import { isModuleLike } from '../reflect.js';
-import { branchesCountedBy, isNameHelper } from '../source/generated-code.js';
+import { branchesCountedBy, isNameHelper, unwrapMock } from '../source/generated-code.js';
 import type { FreeVariable, Use } from '../source/uses.js';
 import { writeIn } from '../writes/from-source.js';
 import { privateField, prototypesOf, withMethodUses } from './instances.js';
@@ -58,7 +58,7 @@ export function captureVariable(
       : inspection && capturePatched(snapshot, variable, edge);
   }
 
-  const value = read(snapshot, scope ?? globalThis, name, edge);
+  const value = unwrapMock(name, read(snapshot, scope ?? globalThis, name, edge));
   // A package's own code does not read a variable before it has initialised it.
   const isProgram = snapshot.ownerOf(position) === 'program';
   if (value === undefined && scope !== undefined && isProgram && isUninitialised(fn, name))

@@ -1,13 +1,15 @@
 // Recognising the code that compilers, bundlers and coverage tools add to a program.
+import { types } from 'node:util';
 import type * as ES from 'estree';
 import { sourceOf } from '../../values/registry.js';
-import { ownValue } from '../reflect.js';
+import { isModuleLike, ownValue } from '../reflect.js';
 import { fileText } from '../inspect/scripts.js';
 import type { Parents } from './parse.js';
 import { keyOf, usesOf, type FreeVariable, type Use } from './uses.js';
 
 /** What tsc and esbuild turn an async function or a generator into, for older targets. */
 const ASYNC_HELPER = /^__(awaiter|generator|async|asyncGenerator)\d*$/;
+const COUNTERS = /^cov_[a-z\d]+$/;
 /** The comment with which esbuild, Rolldown or webpack begins each module of a bundle. */
 const MODULE_COMMENT =
   /^\s*(?:\/\/(?:#region)? |\/\*\*\*\/ ")(\S+\.(?:[cm]?[jt]sx?|json))(?:":?)?\s*$/;
@@ -50,9 +52,25 @@ export function isImportHelper(fn: object): boolean {
   return /^_(interopRequireWildcard|getRequireWildcardCache)$/.test(String(ownValue(fn, 'name')));
 }
 
+/** The exports of a module that `vi.mock` has made, without the Proxy that vitest puts around them. */
+export function unwrapMock(name: string, value: unknown): unknown {
+  const isMock =
+    /^__vi(te_ssr)?_import_\d+__$/.test(name) &&
+    types.isProxy(value) &&
+    !isModuleLike(value as object);
+  return isMock ? { ...(value as object), __esModule: true } : value;
+}
+
+/** Whether the expression is one of Istanbul's, as in `cov_1a2b().s[0]++`. */
+export function isCoverageCount(node: ES.UpdateExpression): boolean {
+  let at: ES.Node = node.argument;
+  while (at.type === 'MemberExpression') at = at.object;
+  return at.type === 'CallExpression' && COUNTERS.test((at.callee as ES.Identifier).name ?? '');
+}
+
 /** If the variable is the function that gives Istanbul's counters, how many branches those count. */
 export function branchesCountedBy(name: string, value: unknown): number | undefined {
-  if (!/^cov_[a-z\d]+$/.test(name) || typeof value !== 'function') return undefined;
+  if (!COUNTERS.test(name) || typeof value !== 'function') return undefined;
   if (!/\bactualCoverage\b/.test(sourceOf(value))) return undefined;
   return Object.keys((value() as { b: object }).b).length;
 }
