@@ -11,7 +11,7 @@ import type { ConnectionSettings } from '../options.js';
 import { TICK_MS } from '../protocol.js';
 import { WorkQueue } from '../transport/work-queue.js';
 import { WorkerRegistry } from './worker-registry.js';
-import { ClusterSession, type ClusterServices } from './per-run-session.js';
+import { ClusterSession, type ClusterServices } from './whole-run-session.js';
 
 type BeginArguments = Parameters<Executor['begin']>;
 

@@ -1,7 +1,7 @@
 import type { Loss } from '../../runtime/executor.js';
 import type { MemberPlacement } from '../protocol.js';
 import { RemoteJob, type WorkerListener } from './remote-job.js';
-import type { RemoteSession } from './remote-sessions.js';
+import type { RemoteSession } from './sessions-on-workers.js';
 
 /** A job whose members each stay on one worker's thread: a lone Atomic, a Filter, or peers. */
 export class PinnedJob extends RemoteJob implements WorkerListener {

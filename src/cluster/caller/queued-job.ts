@@ -1,7 +1,7 @@
 import type { Loss } from '../../runtime/executor.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
 import { RemoteJob, type WorkerListener } from './remote-job.js';
-import type { RemoteSession, RemoteThread } from './remote-sessions.js';
+import type { RemoteSession, RemoteThread } from './sessions-on-workers.js';
 
 /**
  * A worker that claims a lane is sent its batches directly for this long, which hides the round

@@ -1,6 +1,6 @@
 import type { Job, JobListener, JobSpec, Loss } from '../../runtime/executor.js';
 import { toBytes } from '../transport/value-bytes.js';
-import type { RemoteSession, RemoteSessions } from './remote-sessions.js';
+import type { RemoteSession, RemoteSessions } from './sessions-on-workers.js';
 
 /** What a job needs of its session. */
 export interface RemoteJobContext {

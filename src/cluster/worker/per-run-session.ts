@@ -14,7 +14,7 @@ import { fromBytes } from '../transport/value-bytes.js';
 import type { QueueTicket } from '../transport/work-queue.js';
 import { QueuedLaneRunner } from './queued-lane-runner.js';
 import { PinnedJobMembers, type MemberRouter } from './pinned-job-members.js';
-import { decodeBundle } from './bundle-decoding.js';
+import { decodeBundle } from './function-bundle-decoding.js';
 import { AbortSignalCopies } from './abort-signal-copies.js';
 
 type PeerMessage = MemberMessage | BlockServerMessage;

@@ -6,11 +6,11 @@ import type { Block, Fill, RunOutcome, Store, TaskRequest } from '../engine/stor
 import { FunctionReviver, hasImports } from '../threads/function-reviver.js';
 import type { FunctionCode, SharedBlock, TaskList, TaskMessage } from '../threads/messages.js';
 import { functionIdOf, isRepeatable, needsObjects, PendingTask } from '../threads/pending-task.js';
-import { toWork } from '../threads/deduplicate-tasks.js';
+import { toWork } from '../threads/compact-task-list.js';
 import { TaskRunner } from '../threads/task-runner.js';
 import { ThreadGroup, type CallerRole } from '../threads/thread-group.js';
 import { BufferPool } from './buffer-pool.js';
-import { CostModel } from './cost-model.js';
+import { CostModel } from './task-duration-estimates.js';
 
 /** The work that pays for a message to the threads and back, and for starting them. */
 const WORTH_SENDING_MS = 0.5;

@@ -3,7 +3,7 @@ import type { Actor, ActorContext } from '../../runtime/executor.js';
 import { FunctionReviver } from './function-reviver.js';
 import { Member } from './member-work-loop.js';
 import type { FromMember, TaskList, ToMember } from './messages.js';
-import { taskAt } from './deduplicate-tasks.js';
+import { taskAt } from './compact-task-list.js';
 import { TaskRunner } from './task-runner.js';
 
 export default function createActor(

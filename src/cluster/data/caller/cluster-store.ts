@@ -16,7 +16,7 @@ import type {
 } from '../../../data/engine/store.js';
 import { triggerGc } from '../../../data/shared-memory/buffer-pool.js';
 import { functionIdOf } from '../../../data/threads/pending-task.js';
-import { encodeBundle } from '../../caller/bundle-encoding.js';
+import { encodeBundle } from '../../caller/function-bundle-encoding.js';
 import type { ConnectionSettings } from '../../options.js';
 import { bytesOf, decodeObjects, encodeObjects } from '../element-encoding.js';
 import type { CallOf, TaskOf } from '../protocol.js';

@@ -3,7 +3,7 @@ import { OssatureError } from '../../../serialize/errors.js';
 import { revive } from '../../../serialize/functions/revive/revive.js';
 import { BufferPool, triggerGc } from '../../../data/shared-memory/buffer-pool.js';
 import type { CallerPaths } from '../../protocol.js';
-import { decodeBundle } from '../../worker/bundle-decoding.js';
+import { decodeBundle } from '../../worker/function-bundle-decoding.js';
 import { errorReply, type BlockRequest, type BlockServerMessage } from '../protocol.js';
 import { BlockServerRpc } from '../block-server-rpc.js';
 import { Shuffle } from './shuffle.js';

@@ -3,12 +3,12 @@ import type { CapturedCall } from '../../../serialize/functions/capture-call.js'
 import { plainCodec } from '../../../serialize/values/codec.js';
 import type { ComputeTask, TaskCall } from '../../../data/engine/store.js';
 import { PendingTask, isRepeatable, needsObjects } from '../../../data/threads/pending-task.js';
-import { CostModel } from '../../../data/shared-memory/cost-model.js';
-import { toWork } from '../../../data/threads/deduplicate-tasks.js';
+import { CostModel } from '../../../data/shared-memory/task-duration-estimates.js';
+import { toWork } from '../../../data/threads/compact-task-list.js';
 import { ThreadGroup } from '../../../data/threads/thread-group.js';
 import type { FunctionCode, TaskList } from '../../../data/threads/messages.js';
 import type { CallerPaths } from '../../protocol.js';
-import { decodeBundle } from '../../worker/bundle-decoding.js';
+import { decodeBundle } from '../../worker/function-bundle-decoding.js';
 import { mapBlocks, type ComputeOf, type Replica, type ComputeResult } from '../protocol.js';
 import type { BlockStore } from './block-store.js';
 

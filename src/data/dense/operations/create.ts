@@ -27,7 +27,7 @@ import { aType, checkValue, CLASS_NAMES, copyObjects } from '../argument-checks.
 import { allocateBlocks, DenseState } from '../dense-state.js';
 import { aDevice, checkDeviceType, isOnDevice } from '../device-interface.js';
 import { areaOf, checkSize, evenLayout, MAX_PARTITIONS, type Layout } from '../tile-layout.js';
-import { redistribute } from './redistribute-and-set.js';
+import { redistribute } from './copy-between-layouts-and-set.js';
 import { deferMap } from './fused-loop.js';
 
 /** An array's options are a subset of these. */

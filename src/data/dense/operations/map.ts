@@ -7,7 +7,7 @@ import { checkSameShape, resultRules } from '../argument-checks.js';
 import type { DenseState } from '../dense-state.js';
 import { checkDeviceType, isOnDevice, type OnDevice } from '../device-interface.js';
 import { areaOf, hasSameTiles, type Layout } from '../tile-layout.js';
-import { redistribute } from './redistribute-and-set.js';
+import { redistribute } from './copy-between-layouts-and-set.js';
 import { deferMap } from './fused-loop.js';
 
 /** The structure that a skeleton writes: `self` if it works in place, and else a new one. */

@@ -13,13 +13,13 @@ import { waitAtMost } from '../../runtime/wait-at-most.js';
 import type { SignedConnection } from '../transport/signed-connection.js';
 import { BLOCK_SERVER_JOB, type FromWorker, type ToWorker } from '../protocol.js';
 import type { WorkQueue } from '../transport/work-queue.js';
-import { encodeBundle, withoutSignalMemory } from './bundle-encoding.js';
+import { encodeBundle, withoutSignalMemory } from './function-bundle-encoding.js';
 import { SILENT_TICKS, type WorkerRegistry } from './worker-registry.js';
 import { UnclaimedTickets } from './unclaimed-tickets.js';
 import { PinnedJob } from './pinned-job.js';
 import { QueuedJob } from './queued-job.js';
 import type { RemoteJobContext, WorkerListener, RemoteJob } from './remote-job.js';
-import { RemoteSessions, type RemoteSession } from './remote-sessions.js';
+import { RemoteSessions, type RemoteSession } from './sessions-on-workers.js';
 
 /** How long the end of a run waits for its tickets and bucket to be deleted. Workers delete the rest. */
 const CLEANUP_MS = 100;

@@ -12,7 +12,7 @@ import { DenseState } from '../dense-state.js';
 import { isOnDevice } from '../device-interface.js';
 import * as views from '../local-view.js';
 import { areaOf, locate, shapeOf } from '../tile-layout.js';
-import { gatherInto } from './redistribute-and-set.js';
+import { gatherInto } from './copy-between-layouts-and-set.js';
 import { load } from './create.js';
 
 type PackedDense = Pick<DenseState, 'layout' | 'type' | 'fuse' | 'name'> & { rows: Values[] };
