@@ -38,8 +38,10 @@ const event = z.discriminatedUnion('ph', [
   z.object({
     ph: z.literal('X'),
     ...place,
+    /** In microseconds. */
     ts: amount,
     dur: amount,
+    /** Present where short spans have been joined: the part of the time that they took. */
     args: z.object({ busy: amount }).optional(),
   }),
   z.object({ ph: z.literal('M'), ...place, args: z.object({ name: z.string() }) }),
@@ -51,15 +53,17 @@ const file = z.object({
     shape: z.custom<TopologyShape>(),
     stats: z.object({
       durationMs: amount,
-      stages: z.array(stage),
+      stages: z.array(stage).readonly(),
       bottleneck: z.string(),
       threadDeaths: amount,
     }),
+    /** The message of the error that ended the run, if one did. */
     error: z.string().optional(),
   }),
 });
 
-export type ParsedTrace = z.infer<typeof file>;
+export type TraceEvent = z.infer<typeof event>;
+export type TraceFile = z.infer<typeof file>;
 
 function isShape(part: unknown, stages: number, depth: number): boolean {
   if (typeof part === 'number') return Number.isInteger(part) && part >= 0 && part < stages;
@@ -94,7 +98,7 @@ function readText(path: string): string {
   }
 }
 
-export function readTrace(path: string): ParsedTrace {
+export function readTrace(path: string): TraceFile {
   const text = readText(path);
   let json: { ossature?: { version?: unknown } } | null = null;
   try {

@@ -9,13 +9,9 @@ import { OssatureError } from '../serialize/errors.js';
 import type { Outline, Trace } from '../topology/plan.js';
 import type { ReportedRun } from '../topology/reporting.js';
 import { reasonOf } from './format.js';
+import type { TraceEvent, TraceFile } from './read-trace.js';
 import { SpanTrack } from './span-track.js';
-import {
-  TRACE_VERSION,
-  type TopologyShape,
-  type TraceEvent,
-  type TraceFile,
-} from './trace-format.js';
+import { TRACE_VERSION, type TopologyShape } from './trace-format.js';
 
 /** Past this, short spans are joined, so that a trace covers its whole run in a few megabytes. */
 const MAX_SPANS = 50_000;

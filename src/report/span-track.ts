@@ -1,8 +1,9 @@
-export interface Span {
+/** A period of work, in milliseconds. Short ones that lie close together are joined into one. */
+interface Span {
   label: string;
   start: number;
   end: number;
-  /** Less than its length where it stands for several. */
+  /** The time spent working: `end - start`, less the gaps between the spans that were joined. */
   busy: number;
 }
 
@@ -10,7 +11,7 @@ export interface Span {
 export class SpanTrack {
   spans: Span[] = [];
 
-  /** Says whether the track has one more span. Any that fit within `resolution` are joined. */
+  /** Appends the span and gives true, or joins it to the last if both fit within `resolution` ms. */
   add(span: Span, resolution: number): boolean {
     const last = this.spans.at(-1);
     if (last && span.end <= last.end) return false;
@@ -25,7 +26,7 @@ export class SpanTrack {
     return false;
   }
 
-  /** Gives how many spans are left. */
+  /** Joins the spans again at another resolution, and gives how many are left. */
   coarsen(resolution: number): number {
     const { spans } = this;
     this.spans = [];

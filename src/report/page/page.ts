@@ -1,7 +1,7 @@
 // One self-contained page about a trace. It has no script, so nothing in a trace can become one.
 import type { StageStats } from '../../runtime/stats.js';
 import { formatBytes, formatNumber, formatTime } from '../format.js';
-import type { ParsedTrace } from '../read-trace.js';
+import type { TraceFile } from '../read-trace.js';
 import type { TopologyShape } from '../trace-format.js';
 import { markup, Markup } from './markup.js';
 import { timeline } from './timeline.js';
@@ -55,7 +55,7 @@ function table(stages: readonly StageStats[]): Markup {
   return markup`<table><tr>${columns.map(([heading]) => markup`<th>${heading}</th>`)}</tr>${stages.map(row)}</table>`;
 }
 
-function topology(shape: TopologyShape, stats: ParsedTrace['ossature']['stats']): Markup {
+function topology(shape: TopologyShape, stats: TraceFile['ossature']['stats']): Markup {
   if (typeof shape === 'number') {
     const { name, kind, busyMs, workers } = stats.stages[shape];
     const load = Math.min(1, busyMs / (Math.max(1, workers) * stats.durationMs) || 0);
@@ -67,7 +67,7 @@ function topology(shape: TopologyShape, stats: ParsedTrace['ossature']['stats'])
   return shape.label ? markup`<div class="box"><small>${shape.label}</small>${flow}</div>` : flow;
 }
 
-export function renderPage(title: string, trace: ParsedTrace): string {
+export function renderPage(title: string, trace: TraceFile): string {
   const { shape, stats, error } = trace.ossature;
   const dead = stats.threadDeaths;
   const deaths = dead > 0 ? `; ${dead === 1 ? 'one thread' : `${dead} threads`} died` : '';

@@ -1,6 +1,6 @@
 // The timeline of the report's page: one row of SVG bars for each track of a trace.
 import { formatTime } from '../format.js';
-import type { ParsedTrace } from '../read-trace.js';
+import type { TraceFile } from '../read-trace.js';
 import { SpanTrack } from '../span-track.js';
 import { markup, type Markup } from './markup.js';
 
@@ -15,7 +15,7 @@ function ticksUpTo(ms: number): number[] {
   return Array.from({ length: Math.ceil((0.97 * ms) / step) }, (_, i) => i * step);
 }
 
-export function timeline({ traceEvents, ossature }: ParsedTrace): Markup {
+export function timeline({ traceEvents, ossature }: TraceFile): Markup {
   const groups = new Map<number, string>();
   const rows = new Map<number, { pid: number; name: string; track: SpanTrack }>();
   const spans = traceEvents.filter((event) => event.ph === 'X');

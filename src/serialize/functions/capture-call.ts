@@ -1,17 +1,13 @@
 // Capturing one function at a data-parallel call, which may be one of thousands in a second.
-import type { Captured, UserFunction } from '../contract.js';
+import type { UserFunction } from '../contract.js';
 import { registeredClasses } from '../values/registry.js';
-import { callerCodec, takeSnapshot } from './capture.js';
-import { pack } from './graph/packing.js';
+import { captureGraph, type CapturedGraph } from './capture.js';
 import { codeKeyOf } from './revive/compile.js';
 import { prepareLocalRevival } from './revive/on-caller.js';
 import type { LocalRevival } from './revive/revive.js';
 import { findStateless } from './revive/stateless-cache.js';
-import { needsAudit } from './writes/audit.js';
 
-type AsForRuns = Pick<Captured, 'bundle' | 'codec' | 'needsAudit' | 'unconfigured' | 'perThreads'>;
-
-export interface CapturedCall extends AsForRuns {
+export interface CapturedCall extends CapturedGraph {
   /** The same for all captures of the same code, whatever their values. */
   readonly codeKey: string;
   /** Equal for captures that cannot be told apart. Absent if there is state that could be written. */
@@ -33,23 +29,19 @@ export function captureCall(stage: string, fn: UserFunction): CapturedCall {
   const known = selfContained.get(fn);
   if (known?.stage === stage && known.classes === classes) return known.call;
 
-  const { attempt, unconfigured } = takeSnapshot([{ stage, fn }], true);
+  const [attempt, captured] = captureGraph([{ stage, fn }], true, () => false);
   const { graph, structures } = attempt;
   const { originals } = attempt.snapshot;
   const { nodes } = graph;
   const stateless = findStateless(nodes, { get: (position) => originals[position] });
   const isStateless = stateless.positions.length === nodes.length;
   const call: CapturedCall = {
-    bundle: pack(graph),
-    codec: callerCodec(attempt, () => false),
+    ...captured,
     codeKey: codeKeyOf(nodes),
     signature: isStateless
       ? JSON.stringify([graph.stages, graph.classes]) + stateless.signature
       : undefined,
     structures,
-    needsAudit: needsAudit(graph),
-    unconfigured,
-    perThreads: [...attempt.perThreads.keys()],
     locally: () => prepareLocalRevival(attempt, false),
   };
   const readsNothing = nodes.every(

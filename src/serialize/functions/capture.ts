@@ -1,17 +1,17 @@
 // The caller's side: captures a run's functions, and makes the codec that goes with them.
-import type { Captured, Codec, StageFunction, Unconfigured } from '../contract.js';
+import type { Captured, Codec, StageFunction } from '../contract.js';
 import { OssatureError } from '../errors.js';
 import { createCodec } from '../values/codec.js';
 import { registeredClasses } from '../values/registry.js';
 import { adviseOnWrite, captureErrorOf } from './diagnostics/capture-error.js';
-import { functionsByFile, restoreStack } from './diagnostics/stack-traces.js';
+import { restoreStack } from './diagnostics/stack-traces.js';
 import { pack } from './graph/packing.js';
 import { copyConfiguredPackages } from './package-config/copy-configured.js';
 import { portableSlots } from './portable.js';
 import { LOAD_TIMEOUT_MS } from './revive/load-deadline.js';
 import { prepareLocalRevival } from './revive/on-caller.js';
 import { revive } from './revive/revive.js';
-import { CaptureAttempt, type AttemptOptions } from './snapshot/attempt.js';
+import { CaptureAttempt } from './snapshot/attempt.js';
 import { needsAudit } from './writes/audit.js';
 
 /** The functions for which copying a package has failed. That can take a second, so it is tried last. */
@@ -21,17 +21,16 @@ const importPrototypes = new WeakSet<object>();
 function firstSuccessfulAttempt(
   functions: readonly StageFunction[],
   listsStructures: boolean,
-): [CaptureAttempt, AttemptOptions] {
+): CaptureAttempt {
   const order = functions.some(({ fn }) => importPrototypes.has(fn))
     ? [false, true]
     : [true, false];
   let failed: CaptureAttempt | undefined;
   for (const copiesForPrototypes of order) {
-    const options = { listsStructures, copy: [], copiesForPrototypes };
-    const attempt = CaptureAttempt.of(functions, options);
+    const attempt = CaptureAttempt.of(functions, listsStructures, copiesForPrototypes);
     if (attempt.refusals.length === 0) {
       if (!copiesForPrototypes) for (const { fn } of functions) importPrototypes.add(fn);
-      return [attempt, options];
+      return attempt;
     }
     if (copiesForPrototypes) failed = attempt;
     if (failed?.packages.copied.size === 0) break;
@@ -39,21 +38,34 @@ function firstSuccessfulAttempt(
   throw captureErrorOf(failed!.refusals, failed!.snapshots);
 }
 
+/** What the capture of a run and that of a data-parallel call both have. */
+export type CapturedGraph = Pick<
+  Captured,
+  'bundle' | 'codec' | 'needsAudit' | 'unconfigured' | 'perThreads'
+>;
+
 /** Builds the graph of some functions. With `listsStructures`, portable instances are listed and not copied. */
-export function takeSnapshot(
+export function captureGraph(
   functions: readonly StageFunction[],
   listsStructures: boolean,
-): { attempt: CaptureAttempt; unconfigured: Unconfigured[] } {
-  const [first, options] = firstSuccessfulAttempt(functions, listsStructures);
-  const result = copyConfiguredPackages(first, (copy) =>
-    CaptureAttempt.of(functions, { ...options, copy }),
+  isLocal: () => boolean,
+): [CaptureAttempt, CapturedGraph] {
+  const first = firstSuccessfulAttempt(functions, listsStructures);
+  const { attempt, unconfigured } = copyConfiguredPackages(first, (copy) =>
+    CaptureAttempt.of(functions, listsStructures, first.packages.copiesForPrototypes, copy),
   );
-  result.attempt.commit();
-  return result;
+  attempt.commit();
+  const { graph } = attempt;
+  const codec = callerCodec(attempt, isLocal);
+  const perThreads = [...attempt.perThreads.keys()];
+  return [
+    attempt,
+    { bundle: pack(graph), codec, needsAudit: needsAudit(graph), unconfigured, perThreads },
+  ];
 }
 
 /** The caller's codec for a graph that has just been captured. */
-export function callerCodec(
+function callerCodec(
   { graph, snapshot, perThreads }: CaptureAttempt,
   isLocal: () => boolean,
 ): Codec {
@@ -77,7 +89,7 @@ export function callerCodec(
         delete thrown.unmade;
       }
       // On this thread the loader's own source maps have already been applied.
-      if (!isLocal()) restoreStack(thrown, functionsByFile(graph.nodes, originals));
+      if (!isLocal()) restoreStack(thrown, graph.nodes, originals);
       return thrown;
     },
   };
@@ -88,22 +100,16 @@ export function capture(
   functions: readonly StageFunction[],
   loadTimeoutMs = LOAD_TIMEOUT_MS,
 ): Captured {
-  const { attempt, unconfigured } = takeSnapshot(functions, false);
-  const { graph, signals } = attempt;
-  const bundle = pack(graph);
   let isLocal = false;
+  const [attempt, captured] = captureGraph(functions, false, () => isLocal);
   return {
-    bundle,
-    codec: callerCodec(attempt, () => isLocal),
-    needsAudit: needsAudit(graph),
-    usesModuleState: graph.open,
-    unconfigured,
-    signals,
+    ...captured,
+    usesModuleState: attempt.graph.open,
+    signals: attempt.signals,
     loadTimeoutMs,
-    perThreads: [...attempt.perThreads.keys()],
     reviveHere(listener) {
       isLocal = true;
-      return revive(bundle, listener, prepareLocalRevival(attempt, true));
+      return revive(captured.bundle, listener, prepareLocalRevival(attempt, true));
     },
   };
 }

@@ -28,13 +28,8 @@ export type Curried<Args extends unknown[], Result> = Args extends [unknown, unk
       : Result
   : (...args: Args) => Result;
 
-interface Application {
-  readonly fn: UserFunction;
-  readonly args: readonly unknown[];
-}
-
 /** What each partly applied function stands for, so that capturing it needs no inspector. */
-export const applications = new WeakMap<object, Application>();
+export const applications = new WeakMap<object, { fn: UserFunction; args: readonly unknown[] }>();
 
 /** Functions whose module has to be loaded to learn how many parameters they have. */
 export const arities = new WeakMap<object, () => number>();

@@ -1,5 +1,6 @@
 // Reading the user's objects without running their getters or their Proxies' traps.
 import { types } from 'node:util';
+import { constructorOf, type AnyClass } from '../values/registry.js';
 import { ANY } from './source/uses.js';
 
 /** The value of an own data property. */
@@ -14,6 +15,25 @@ export function descriptorOf(holder: object, key: string): PropertyDescriptor | 
     if (descriptor !== undefined) return descriptor;
   }
   return undefined;
+}
+
+/** The class whose `prototype` the object is. */
+export function classOf(prototype: object): AnyClass | undefined {
+  const Class = constructorOf(prototype);
+  return Class?.prototype === prototype ? Class : undefined;
+}
+
+/** What an object inherits from, nearest first. A Proxy is not asked. */
+export function prototypesOf(value: object): object[] {
+  const chain: object[] = [];
+  for (let at = value; !types.isProxy(at) && (at = Object.getPrototypeOf(at)) !== null;)
+    chain.push(at);
+  return chain.filter((at) => !types.isProxy(at));
+}
+
+/** The built-in at a path such as `['Intl', 'Collator']`. Node defines some by getters, which run. */
+export function globalAt<Value = never>(path: readonly string[]): Value {
+  return path.reduce<object>((holder, key) => Reflect.get(holder, key), globalThis) as Value;
 }
 
 /** Reads a data property or a module's export. For `ANY`, an array's first element represents all. */

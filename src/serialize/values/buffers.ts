@@ -1,7 +1,7 @@
 // Where the bytes of buffers and views go: moved, copied to a buffer of their own, or packed.
 import { isSharedArrayBuffer } from 'node:util/types';
 import type { Ownership } from '../contract.js';
-import { canDetach, isDetached, isMarked } from './move.js';
+import { canDetach, isDetached, markedToMove } from './move.js';
 import { Refusal } from './refusal.js';
 import { Op, type Tape } from './tape.js';
 
@@ -130,7 +130,7 @@ export class BufferWriter {
   private mayMove(buffer: ArrayBuffer): boolean {
     if (this.policy === 'keep' || this.moved.has(buffer)) return false;
     const given = this.policy === 'give' && buffer.byteLength >= SMALLEST_TRANSFER;
-    return (given || isMarked(buffer)) && !this.held?.(buffer) && canDetach(buffer);
+    return (given || markedToMove.has(buffer)) && !this.held?.(buffer) && canDetach(buffer);
   }
 
   private attach(buffer: ArrayBuffer): number {

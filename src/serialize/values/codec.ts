@@ -29,10 +29,6 @@ let spareTape: Tape | undefined;
 export function createCodec({ classes, held }: CodecOptions): Codec {
   const kinds = new Kinds(classes, held !== undefined);
 
-  function encode(items: readonly unknown[], policy: MovePolicy, lenient: boolean): Encoded {
-    return encodeDirectly(items) ?? encodeOnTape(items, policy, lenient);
-  }
-
   function encodeOnTape(items: readonly unknown[], policy: MovePolicy, lenient: boolean): Encoded {
     const tape = spareTape ?? new Tape();
     spareTape = undefined;
@@ -51,7 +47,13 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
     const { transfer, moved } = buffers;
     if (block.byteLength >= SMALLEST_TRANSFER) transfer.push(block);
     const bytes = block.byteLength + besideBlock;
-    return { packet: toPacket(form), transfer, bytes, consumes: moved.size > 0, refused };
+    return {
+      packet: form as unknown as Packet,
+      transfer,
+      bytes,
+      consumes: moved.size > 0,
+      refused,
+    };
   }
 
   function decode(packet: Packet, refused?: Map<number, OssatureError>): unknown[] {
@@ -65,7 +67,7 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
   }
 
   return {
-    encode: (items, ownership) => encode(items, ownership, false),
+    encode: (items, ownership) => encodeDirectly(items) ?? encodeOnTape(items, ownership, false),
     decode,
     snapshot(value) {
       const copy = copyDirectly(value);
@@ -76,8 +78,8 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
       return decode(packet)[0];
     },
     encodeThrown(thrown) {
-      const { packet, refused } = encode([thrown], 'keep', true);
-      return refused.length > 0 ? toPacket([describe(thrown)]) : packet;
+      const { packet, refused } = encodeDirectly([thrown]) ?? encodeOnTape([thrown], 'keep', true);
+      return refused.length > 0 ? ([describe(thrown)] as unknown as Packet) : packet;
     },
     decodeThrown(packet) {
       try {
@@ -99,10 +101,6 @@ function batchOfIntegers(integers: Int32Array): unknown[] {
   items[0] = null;
   for (let i = 0; i < integers.length; i++) items[i] = integers[i];
   return items;
-}
-
-function toPacket(form: Form): Packet {
-  return form as unknown as Packet;
 }
 
 /** For errors, and other values that hold none of the user's classes. */

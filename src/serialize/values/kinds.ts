@@ -3,7 +3,7 @@ import { OssatureError, StageError } from '../errors.js';
 import { BYTE_TYPES } from './buffers.js';
 import { Refusal } from './refusal.js';
 import {
-  classOf,
+  constructorOf,
   isNative,
   registeredClasses,
   sourceOf,
@@ -20,15 +20,13 @@ export const ERRORS: readonly { readonly name: string; readonly prototype: objec
 /** The slot of an object whose class is its base. */
 export const NO_SLOT = -1;
 
-type Reduce = (instance: never) => unknown;
-
 export type Kind =
   | { readonly as: 'bytes'; readonly type: number }
   | {
       readonly as: 'reduced';
       readonly slot: number;
       readonly name: string;
-      readonly reduce: Reduce;
+      readonly reduce: (instance: never) => unknown;
     }
   | { readonly as: 'cloned'; readonly name: string }
   | { readonly as: 'refused'; readonly refusal: Refusal }
@@ -155,7 +153,7 @@ const BARE: Kind = { as: 'object', base: Base.BARE, slot: NO_SLOT, inherited: []
 /** Whether two classes, and all their ancestors, have the same names and code. */
 function sameCode(a: object | null, b: object | null): boolean {
   if (a === b) return true;
-  const [A, B] = [a && classOf(a), b && classOf(b)];
+  const [A, B] = [a && constructorOf(a), b && constructorOf(b)];
   if (!a || !b || !A || !B || A.name !== B.name || A.length !== B.length) return false;
   // A copy's text has lost its `extends` clause and static initialisers, but not its methods.
   const body = (Class: object): string => sourceOf(Class).replace(/^class\b[^{]*/, '');
@@ -174,7 +172,7 @@ function methodsOf(prototype: object): string {
 
 /** The name of a built-in class, of this realm or another. */
 function builtInName(prototype: object): string | undefined {
-  const Class = classOf(prototype);
+  const Class = constructorOf(prototype);
   if (Class?.prototype !== prototype) return undefined;
   return isNative(Class) || Reflect.get(globalThis, Class.name) === Class ? Class.name : undefined;
 }
@@ -232,16 +230,15 @@ export function notRegistered(prototype: object): Refusal {
   if (Symbol.iterator in prototype && 'next' in prototype) {
     return new Refusal('it is an iterator or a generator. Send an array of its values.');
   }
-  if (
-    ['pipe', 'pipeTo', 'getWriter', 'unref'].some((key) => key in prototype) &&
-    isNodes(prototype)
-  ) {
+  const hasAny = (...keys: string[]): boolean => keys.some((key) => key in prototype);
+  // The second list tells Node's streams and handles from a user's class with such a method.
+  if (hasAny('pipe', 'pipeTo', 'getWriter', 'unref') && hasAny('emit', 'locked', 'hasRef')) {
     return new Refusal(
       `it is a ${name}, which belongs to the thread that opened it. ` +
         'Send its data, or a path or address from which to open it.',
     );
   }
-  if (classOf(prototype) === undefined && name === 'Object') {
+  if (constructorOf(prototype) === undefined && name === 'Object') {
     return new Refusal('it inherits from another object, not from a class. Send a plain object.');
   }
   const call = name === UNNAMED ? 'registerClass on it' : `registerClass(${name})`;
@@ -251,17 +248,12 @@ export function notRegistered(prototype: object): Refusal {
   );
 }
 
-/** Tells Node's streams and handles from a class of the user's with a method of the same name. */
-function isNodes(prototype: object): boolean {
-  return 'emit' in prototype || 'locked' in prototype || 'hasRef' in prototype;
-}
-
 const UNNAMED = 'an unnamed class';
 
 /** The name of the nearest class, for messages. */
 export function nameOf(start: object): string {
   for (let prototype = start; prototype !== null; prototype = Object.getPrototypeOf(prototype)) {
-    const Class = classOf(prototype);
+    const Class = constructorOf(prototype);
     if (Class) return (typeof Class.name === 'string' && Class.name) || UNNAMED;
   }
   return 'Object';

@@ -3,7 +3,8 @@ import { isAnyArrayBuffer, isArrayBuffer, isMap, isProxy, isSet } from 'node:uti
 import threads from 'node:worker_threads';
 import { OssatureError } from '../errors.js';
 
-const marked = new WeakSet<ArrayBufferLike>();
+/** The buffers that `move` has marked. */
+export const markedToMove = new WeakSet<ArrayBufferLike>();
 
 /**
  * Lets the buffers in a value move to the other thread without a copy, and returns the value. They
@@ -44,13 +45,8 @@ export function move<T>(value: T): T {
       for (const key of Object.keys(part)) visit(Object.getOwnPropertyDescriptor(part, key)?.value);
     }
   }
-  for (const buffer of whole) marked.add(buffer);
+  for (const buffer of whole) markedToMove.add(buffer);
   return value;
-}
-
-/** Whether `move` has marked the buffer. */
-export function isMarked(buffer: ArrayBufferLike): boolean {
-  return marked.has(buffer);
 }
 
 /** Whether the buffer has moved away. Node 20 has no `detached`, but refuses to view one. */

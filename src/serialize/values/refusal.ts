@@ -17,8 +17,7 @@ const STEPS_SHOWN = 12;
 /** The error for a value at the end of `steps`, given what encoding it threw. */
 export function refuse(steps: readonly string[], thrown: unknown): OssatureError {
   const skipped = steps.length - 2 * STEPS_SHOWN;
-  const shown =
-    skipped > 1 ? steps.toSpliced(STEPS_SHOWN, skipped, `…(${skipped} more)…`) : [...steps];
+  const shown = skipped > 1 ? steps.toSpliced(STEPS_SHOWN, skipped, `…(${skipped} more)…`) : steps;
   const path = `item${shown.join('')}`;
   const { reason, options } =
     thrown instanceof Refusal

@@ -28,11 +28,11 @@ export interface RegisteredClass {
 }
 
 // Replaced, never changed: a run keeps the list with which it began.
-const registry: { classes: readonly RegisteredClass[] } = { classes: [] };
+let registered: readonly RegisteredClass[] = [];
 
 /** The classes registered on this thread so far. A class keeps its position for good. */
 export function registeredClasses(): readonly RegisteredClass[] {
-  return registry.classes;
+  return registered;
 }
 
 /**
@@ -79,9 +79,8 @@ export function registerClass<T extends object, Data>(
   const entry: RegisteredClass = reduction
     ? { Class: Class as AnyClass, reduce: reduction.reduce, expand: reduction.expand }
     : { Class: Class as AnyClass };
-  const registered = registry.classes;
   const position = registered.findIndex((earlier) => earlier.Class === Class);
-  registry.classes = position < 0 ? [...registered, entry] : registered.with(position, entry);
+  registered = position < 0 ? [...registered, entry] : registered.with(position, entry);
 }
 
 /** The built-in classes whose contents travel along with the own fields of a subclass. */
@@ -100,8 +99,8 @@ export function isNative(Class: object): boolean {
   return /^function [\w$]*\(\) \{\s*\[native code\]\s*\}$/.test(sourceOf(Class));
 }
 
-/** The class that `prototype` belongs to, if it names one. */
-export function classOf(prototype: object): AnyClass | undefined {
+/** The object's own `constructor`, if that is a function. */
+export function constructorOf(prototype: object): AnyClass | undefined {
   const Class: unknown = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
   return typeof Class === 'function' ? Class : undefined;
 }
@@ -109,7 +108,7 @@ export function classOf(prototype: object): AnyClass | undefined {
 /** Describes the state of an instance that its own fields leave out, if there is any. */
 function hiddenState(prototype: object | null): string | undefined {
   for (; prototype !== null; prototype = Object.getPrototypeOf(prototype)) {
-    const Class = classOf(prototype);
+    const Class = constructorOf(prototype);
     if (Class === undefined) continue;
     if (isNative(Class) ? !CARRIED.test(Class.name) : prototype === DOMException.prototype) {
       return `${Class.name} has built-in state`;

@@ -2,7 +2,8 @@
 import { StageError } from '../../errors.js';
 import { accessPathOf, type AccessPath } from '../graph/graph.js';
 import { authorOf, originOf } from '../modules/origins.js';
-import { classOf, kindOf, prototypesOf } from '../snapshot/instances.js';
+import { classOf, prototypesOf } from '../reflect.js';
+import { kindOf } from '../snapshot/instances.js';
 import { CaptureRefusal, type Snapshot } from '../snapshot/snapshot.js';
 import { COLLECT_INSTEAD, describeWrite, predicateOf } from './refusals.js';
 import { perThreadEdits, type VariableMention } from './suggested-edits.js';
@@ -26,35 +27,23 @@ export function fullAccessPath(
   };
 }
 
-/** The nodes of a package's objects and closures that the user's own code refers to. */
-function packageObjectsIn(snapshot: Snapshot): number[] {
-  return [...snapshot.nodes.keys()].filter((position) => {
-    const value = snapshot.originals[position];
-    return (
-      snapshot.ownerOf(position) !== 'program' &&
-      snapshot.ownerOf(snapshot.nodes[position].parent) === 'program' &&
-      Object(value) === value &&
-      !classOf(value as object) &&
-      originOf(value as object) === undefined
-    );
-  });
-}
-
-/** A refusal for each such object that `isRefused` selects. */
+/** Refuses the objects and closures of packages that the user's own code refers to and `isRefused` selects. */
 export function refusePackageObjects(
   snapshot: Snapshot,
   isRefused: (name: string | undefined, position: number) => boolean,
   detail: string,
 ): CaptureRefusal[] {
-  return packageObjectsIn(snapshot).flatMap((position) => {
+  return snapshot.nodes.flatMap((node, position) => {
     const owner = snapshot.ownerOf(position);
+    if (owner === 'program' || snapshot.ownerOf(node.parent) !== 'program') return [];
+    const value = snapshot.originals[position] as object;
+    if (Object(value) !== value || classOf(value) || originOf(value)) return [];
     const name = typeof owner === 'object' ? owner.name : undefined;
     if (!isRefused(name, position)) return [];
-    const value = snapshot.originals[position] as object;
     const Class = classOf(prototypesOf(value)[0] ?? {});
     const isSubclass = Class !== undefined && authorOf(Class) === 'program' && name !== undefined;
     const what = `is ${kindOf(value)} ${isSubclass ? 'that is built on' : 'from'} ${name ? `the package ${name}` : 'a bundled package'}, which cannot be copied (${detail})`;
-    return new CaptureRefusal(snapshot, snapshot.nodes[position], { what });
+    return new CaptureRefusal(snapshot, node, { what });
   });
 }
 

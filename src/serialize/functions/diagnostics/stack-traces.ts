@@ -47,21 +47,18 @@ export function sourcePosition(
   };
 }
 
-/** The original function of each file name under which copies are compiled. */
-export function functionsByFile(
+/** Rewrites the frames of copied functions in the stack of `thrown` and of its causes. */
+export function restoreStack(
+  thrown: unknown,
   nodes: readonly GraphNode[],
   originals: readonly unknown[],
-): Map<string, object> {
+): void {
+  /** The original function of each file name under which copies are compiled. */
   const functions = new Map<string, object>();
   nodes.forEach((node, position) => {
     if (node.kind === 'function' && !functions.has(node.code.file))
       functions.set(node.code.file, originals[position] as object);
   });
-  return functions;
-}
-
-/** Rewrites the frames of copied functions in the stack of `thrown` and of its causes. */
-export function restoreStack(thrown: unknown, functions: ReadonlyMap<string, object>): void {
   const errors = new Set([thrown]);
   for (const error of errors) {
     if (!(error instanceof Error) || typeof error.stack !== 'string') continue;

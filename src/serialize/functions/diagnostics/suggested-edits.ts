@@ -140,7 +140,6 @@ function setUpOf(
   targets: ReadonlySet<string>,
 ): Statement[] {
   const local = new Set([name]);
-  const others = new Set([...targets].filter((target) => target !== name));
   return before.slice(before.indexOf(statement) + 1).filter((next) => {
     const declared = new Set(namesOf(next));
     const isElsewhere =
@@ -149,14 +148,11 @@ function setUpOf(
     const isNeeded =
       [...declared].some((one) => targets.has(one)) ||
       after.some((later) => mentions(later, declared));
-    const isOthers =
-      mentions(next, others) &&
-      before
-        .slice(before.indexOf(statement), before.indexOf(next))
-        .some((between) =>
-          namesOf(between).some((one) => others.has(one) && mentions(next, new Set([one]))),
-        );
-    if (isElsewhere || isNeeded || isOthers || !mentions(next, local)) return false;
+    const usesOtherTarget = before
+      .slice(before.indexOf(statement), before.indexOf(next))
+      .flatMap(namesOf)
+      .some((one) => one !== name && targets.has(one) && mentions(next, new Set([one])));
+    if (isElsewhere || isNeeded || usesOtherTarget || !mentions(next, local)) return false;
     for (const one of declared) local.add(one);
     return true;
   });

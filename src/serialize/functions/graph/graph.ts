@@ -139,6 +139,14 @@ export type Origin =
   | { readonly kind: 'require' | 'importer' | 'importMeta'; readonly file: string }
   | { readonly kind: 'namer' | 'unpacker' };
 
+/** The values that Ossature made on this thread from an `Origin`. They are captured as that origin. */
+export const knownOrigins = new WeakMap<object, Origin>();
+
+export function madeFrom<T extends object>(origin: Origin, value: T): T {
+  knownOrigins.set(value, origin);
+  return value;
+}
+
 export type GraphNode = NodeShape & {
   properties?: Properties;
   /** Present when the prototype is not the one that the kind implies. */

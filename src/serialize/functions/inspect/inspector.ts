@@ -164,7 +164,7 @@ export function isDebuggable(): boolean {
   );
 }
 
-export type ParsedScript = Debugger.ScriptParsedEventDataType;
+type ParsedScript = Debugger.ScriptParsedEventDataType;
 
 let coverageSession: Session | undefined;
 

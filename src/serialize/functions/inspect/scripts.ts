@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { pathToFileURL } from 'node:url';
 import { isSandboxed } from '../../realm.js';
+import { BoundedMap } from '../../bounded-map.js';
 import { entryFile } from '../modules/from-module.js';
 import { pathOf } from '../modules/load.js';
 import { inspect, withScripts, type ParsedScript, type V8Location } from './inspector.js';
@@ -23,12 +24,11 @@ export interface SourceLocation {
 }
 
 /** A function's text, and the offset in it of the position that V8 reports. */
-export interface Anchored {
+interface Anchored {
   readonly source: string;
   readonly anchor: number;
 }
 
-const UNNAMED: Script = { file: '', isModule: false };
 let scripts = new Map<string, Script>();
 let listed = false;
 let entry: { file: string; lines: string[] } | null | undefined;
@@ -78,12 +78,10 @@ function isInEntry(
 export function sourceLocationOf(location: V8Location, text: Anchored): SourceLocation {
   const { scriptId, lineNumber, columnNumber } = location;
   if (!scripts.has(scriptId)) {
-    if (!listed && isInEntry(location, text)) {
-      scripts.set(scriptId, { file: entry?.file as string, isModule: false });
-    } else {
-      listScripts();
-      if (!scripts.has(scriptId)) scripts.set(scriptId, UNNAMED);
-    }
+    const isEntry = !listed && isInEntry(location, text);
+    if (!isEntry) listScripts();
+    if (!scripts.has(scriptId))
+      scripts.set(scriptId, { file: isEntry ? entry!.file : '', isModule: false });
   }
   const linesBefore = text.source.slice(0, text.anchor).split('\n').length - 1;
   return {
@@ -113,27 +111,21 @@ export function textsOf(scriptIds: readonly string[]): (string | undefined)[] {
   });
 }
 
-export interface ScriptText {
+interface ScriptText {
   readonly text: string;
   readonly sourceMapUrl: string | undefined;
 }
 
-const texts = new Map<string, ScriptText>();
-const TEXTS_KEPT = 32;
+const texts = new BoundedMap<ScriptText>(32);
 
 /** A script as V8 has it, which under a loader is not what the file holds. */
 export function scriptText(scriptId: string): ScriptText {
-  let found = texts.get(scriptId);
-  if (found === undefined) {
-    found = withScripts((parsed, textOf) => {
+  if (!texts.has(scriptId)) {
+    withScripts((parsed, textOf) => {
       const script = parsed.find((candidate) => candidate.scriptId === scriptId);
-      return {
-        text: script ? textOf(scriptId) : '',
-        sourceMapUrl: script?.sourceMapURL || undefined,
-      };
+      const sourceMapUrl = script?.sourceMapURL || undefined;
+      texts.set(scriptId, { text: script ? textOf(scriptId) : '', sourceMapUrl });
     });
-    if (texts.size === TEXTS_KEPT) texts.clear();
-    texts.set(scriptId, found);
   }
-  return found;
+  return texts.get(scriptId)!;
 }

@@ -6,8 +6,7 @@ import { isMainThread } from 'node:worker_threads';
 import type { UserFunction } from '../../contract.js';
 import { invalidArgument, OssatureError } from '../../errors.js';
 import { arities } from '../curry.js';
-import type { ModuleAddress } from '../graph/graph.js';
-import { madeFrom } from '../graph/known-origins.js';
+import { madeFrom, type ModuleAddress } from '../graph/graph.js';
 import { describeFailure, exportOf, loadNow } from './load.js';
 
 /**

@@ -1,7 +1,6 @@
 // Whether a value is the program's own, to be copied, or one that a worker can get for itself.
 import { types } from 'node:util';
-import type { Origin } from '../graph/graph.js';
-import { knownOrigins } from '../graph/known-origins.js';
+import { knownOrigins, type Origin } from '../graph/graph.js';
 import { inspect, type Inspection } from '../inspect/inspector.js';
 import { sourceLocationOf, type SourceLocation } from '../inspect/scripts.js';
 import { isNamespace, isPlain } from '../reflect.js';

@@ -75,16 +75,15 @@ export class PackagePolicy {
 
   /** How a worker gets its own `value`, which is that of the node at `position`. */
   originOf(value: object, snapshot: OwnedNodes, position: number): Origin | undefined {
-    const origin = originOf(value, this.#isCopy(snapshot.ownerOf(position)));
-    const used = this.importUnlessCopied(value, origin, snapshot, position);
+    const used = this.importOf(value, snapshot, position);
     snapshot.owners[position] = this.exporterOf(value) ?? snapshot.ownerOf(position);
     return used;
   }
 
-  /** Whether a worker has its own `value`, which code at `position` uses. */
-  isImported(value: object, snapshot: OwnedNodes, position: number): boolean {
+  /** The same for a value that code at `position` only uses. */
+  importOf(value: object, snapshot: OwnedNodes, position: number): Origin | undefined {
     const origin = originOf(value, this.#isCopy(snapshot.ownerOf(position)));
-    return this.importUnlessCopied(value, origin, snapshot, position) !== undefined;
+    return this.importUnlessCopied(value, origin, snapshot, position);
   }
 
   /** The package of an export that is being copied. */

@@ -15,6 +15,8 @@ export interface Package {
   readonly folder: string;
 }
 
+type PackageFile = { path: string; isModule: boolean; owner: Package };
+
 /** Ossature is a package wherever it lies: installed, linked or referring to itself. */
 export const OSSATURE: Package = {
   name: 'ossature',
@@ -42,39 +44,34 @@ export function packageOf(file: string): Package | undefined {
   return found;
 }
 
-function namespaceOf(path: string): unknown {
+function exportsOf({ path, isModule }: PackageFile): unknown {
+  if (!isModule) return require.cache[path]?.exports;
   try {
-    return loadedNamespace(path);
+    if (!namespaces.has(path)) namespaces.set(path, loadedNamespace(path));
   } catch {
     // It has a top-level await, or is still being evaluated: its functions are copied instead.
-    return undefined;
+    namespaces.set(path, undefined);
   }
-}
-
-function exportsOf(path: string, isModule: boolean): unknown {
-  if (!isModule) return require.cache[path]?.exports;
-  if (!namespaces.has(path)) namespaces.set(path, namespaceOf(path));
   return namespaces.get(path);
 }
 
-function indexFile(path: string, isModule: boolean, owner: Package): void {
-  const cached = require.cache[path];
-  const key = `${isModule}:${path}`;
-  if (indexed.has(key) || !(isModule || cached?.loaded)) return;
+function addressOf({ path, isModule, owner }: PackageFile): ModuleAddress {
+  return { url: pathToFileURL(path).href, specifier: owner.name, commonjs: !isModule };
+}
+
+function indexFile(file: PackageFile): void {
+  const key = `${file.isModule}:${file.path}`;
+  if (indexed.has(key) || !(file.isModule || require.cache[file.path]?.loaded)) return;
   indexed.add(key);
-  const module: ModuleAddress = {
-    url: pathToFileURL(path).href,
-    specifier: owner.name,
-    commonjs: !isModule,
-  };
+  const module = addressOf(file);
   indexExports(
-    exportsOf(path, isModule),
+    exportsOf(file),
     2,
-    (value, exportPath) => {
-      if (!known.has(value)) known.set(value, { kind: 'import', module, path: exportPath });
+    (value, path) => {
+      if (!known.has(value)) known.set(value, { kind: 'import', module, path });
     },
-    (holder, key, exportPath) =>
-      isModuleLike(holder) || (exportPath.length === 0 && forwardsVariable(holder, key)),
+    (holder, key, path) =>
+      isModuleLike(holder) || (path.length === 0 && forwardsVariable(holder, key)),
   );
 }
 
@@ -82,7 +79,7 @@ function indexFile(path: string, isModule: boolean, owner: Package): void {
  * The loaded files of `owner`, or of every package. An entry comes before the files that it loads,
  * which may not work without it.
  */
-function* filesOf(owner?: Package): Generator<[path: string, isModule: boolean, owner: Package]> {
+function* filesOf(owner?: Package): Generator<PackageFile> {
   const modules = [...loadedScripts().values()]
     .filter((script) => script.isModule)
     .map(({ file }) => file);
@@ -90,7 +87,7 @@ function* filesOf(owner?: Package): Generator<[path: string, isModule: boolean, 
   for (const [position, file] of [...modules, ...Object.keys(require.cache)].entries()) {
     const found = packageOf(file);
     if (found === undefined || (owner !== undefined && found.folder !== owner.folder)) continue;
-    yield [pathOf(file), position < modules.length, found];
+    yield { path: pathOf(file), isModule: position < modules.length, owner: found };
   }
 }
 
@@ -98,7 +95,7 @@ function* filesOf(owner?: Package): Generator<[path: string, isModule: boolean, 
 export function findExport(value: object, owner?: Package): Origin | undefined {
   if (known.has(value)) return known.get(value);
   for (const file of filesOf(owner)) {
-    indexFile(...file);
+    indexFile(file);
     if (known.has(value)) return known.get(value);
   }
   return undefined;
@@ -110,12 +107,12 @@ export function findNamedExport(
   key: string,
   value: unknown,
 ): Origin | undefined {
-  for (const [path, isModule, { name }] of filesOf()) {
+  for (const file of filesOf()) {
+    const { name } = file.owner;
     if (specifier !== name && !specifier.startsWith(`${name}/`)) continue;
-    const exports = Object(exportsOf(path, isModule));
+    const exports = Object(exportsOf(file));
     if (!(key in exports) || !Object.is(exports[key], value)) continue;
-    const module = { url: pathToFileURL(path).href, specifier: name, commonjs: !isModule };
-    return { kind: 'import', module, path: [key] };
+    return { kind: 'import', module: addressOf(file), path: [key] };
   }
   return undefined;
 }
@@ -125,9 +122,9 @@ export function exportedFunction(
   name: string,
   path: readonly string[],
 ): [object, unknown] | undefined {
-  for (const [file, isModule, owner] of filesOf()) {
-    if (owner.name !== name) continue;
-    let value = exportsOf(file, isModule);
+  for (const file of filesOf()) {
+    if (file.owner.name !== name) continue;
+    let value = exportsOf(file);
     let holder;
     for (const key of path) {
       holder = Object(value);
@@ -159,7 +156,7 @@ const dependencies = new Map<string, readonly string[]>();
 /** The packages that a loaded one says that it uses. */
 export function dependenciesOf(name: string): readonly string[] {
   if (dependencies.has(name)) return dependencies.get(name)!;
-  for (const [, , owner] of filesOf()) {
+  for (const { owner } of filesOf()) {
     if (owner.name !== name) continue;
     try {
       const manifest = JSON.parse(fileText(join(owner.folder, 'package.json')));
@@ -179,13 +176,13 @@ export function dependenciesOf(name: string): readonly string[] {
 /** How a worker imports a namespace that has the same exports as `namespace`. */
 export function findNamespace(namespace: object, owner: Package): Origin | undefined {
   const keys = Object.keys(namespace).filter((key) => key !== '__esModule');
-  for (const [path, isModule] of filesOf(owner)) {
-    const exports = Object(exportsOf(path, isModule));
+  for (const file of filesOf(owner)) {
+    const exports = Object(exportsOf(file));
     const isSame = (key: string): boolean =>
       Object.is(Reflect.get(namespace, key), exports[key]) ||
       (key === 'default' && Reflect.get(namespace, key) === exports);
     if (!keys.every(isSame)) continue;
-    const module = { url: pathToFileURL(path).href, specifier: owner.name };
+    const module = { url: pathToFileURL(file.path).href, specifier: owner.name };
     return { kind: 'import', module, path: [] };
   }
   return undefined;

@@ -29,12 +29,9 @@ function containsSite(
 }
 
 /** A function that the run's own code calls too is being used, and not set up, unless its name says so. */
-function isOrdinaryUse(
-  { snapshots }: CaptureAttempt,
-  { neutralName: plainVerb }: ConfigurationSite,
-): boolean {
-  if (plainVerb === undefined) return false;
-  const call = new RegExp(`(?<![\\w$])${plainVerb.replace(/\W/g, '.')}\\)?\\(`);
+function isOrdinaryUse({ snapshots }: CaptureAttempt, { neutralName }: ConfigurationSite): boolean {
+  if (neutralName === undefined) return false;
+  const call = new RegExp(`(?<![\\w$])${neutralName.replace(/\W/g, '.')}\\)?\\(`);
   return snapshots.some(({ analyses, owners }) =>
     [...analyses].some(
       ([position, { source }]) => owners[position] === 'program' && call.test(source),

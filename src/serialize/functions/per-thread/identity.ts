@@ -25,7 +25,7 @@ export function symbolNamed(identity: string, description: string | undefined): 
 /** The identity of the class that each prototype belongs to. */
 const prototypes = new WeakMap<object, string>();
 
-function hasInstance(this: { prototype: object }, value: unknown): boolean {
+export function sharedHasInstance(this: { prototype: object }, value: unknown): boolean {
   const identity = prototypes.get(this.prototype);
   let at = Object(value) === value ? Object.getPrototypeOf(value) : null;
   for (; at !== null; at = Object.getPrototypeOf(at))
@@ -37,10 +37,8 @@ function hasInstance(this: { prototype: object }, value: unknown): boolean {
 export function shareInstanceOf(Class: { prototype: object }, identity: string): void {
   prototypes.set(Class.prototype, identity);
   if (Reflect.get(Class, Symbol.hasInstance) === Function.prototype[Symbol.hasInstance])
-    Object.defineProperty(Class, Symbol.hasInstance, { value: hasInstance, configurable: true });
-}
-
-/** Whether the property is one that `shareInstanceOf` added. */
-export function isSharedHasInstance(value: unknown): boolean {
-  return value === hasInstance;
+    Object.defineProperty(Class, Symbol.hasInstance, {
+      value: sharedHasInstance,
+      configurable: true,
+    });
 }

@@ -2,7 +2,7 @@
 // see the abort even during a synchronous loop, and after their run has ended.
 import { addAbortListener, setMaxListeners } from 'node:events';
 import type { Packet } from '../../contract.js';
-import { createCodec } from '../../values/codec.js';
+import { plainCodec } from '../../values/codec.js';
 import { describe } from '../../values/refusal.js';
 
 /** The first word is one of these, or the length of the encoded reason that follows it. */
@@ -25,8 +25,7 @@ export function newSignalState(): SharedArrayBuffer {
 
 /** A reason too long for the shared memory goes as its description. */
 export function encodeReason(reason: unknown): Uint8Array {
-  const encode = (value: unknown): Buffer =>
-    v8().serialize(createCodec({ classes: [] }).encodeThrown(value));
+  const encode = (value: unknown): Buffer => v8().serialize(plainCodec.encodeThrown(value));
   try {
     const bytes = encode(reason);
     if (bytes.length <= REASON_BYTES) return bytes;
@@ -69,7 +68,7 @@ export function signalFrom(id: string, state: SharedArrayBuffer): AbortSignal {
     if (length <= WAITING || isAborted) return;
     isAborted = true;
     const bytes = new Uint8Array(state, words.BYTES_PER_ELEMENT, length).slice();
-    controller.abort(createCodec({ classes: [] }).decodeThrown(v8().deserialize(bytes) as Packet));
+    controller.abort(plainCodec.decodeThrown(v8().deserialize(bytes) as Packet));
   };
   const inherited = (key: string): unknown => {
     catchUp();

@@ -1,12 +1,15 @@
 // Makes the objects and functions of a graph. The graph is only read: it is what the audit compares them with.
 import { promisify } from 'node:util';
 import type { UserFunction } from '../../contract.js';
-import { partial } from '../curry.js';
+import { StageError } from '../../errors.js';
+import { applications, partial } from '../curry.js';
 import {
   ACCESSOR,
+  accessPathOf,
   CONFIGURABLE,
   ENUMERABLE,
   isReference,
+  madeFrom,
   ORDINARY,
   PRIVATES,
   slotsOf,
@@ -16,18 +19,17 @@ import {
   type Slot,
   type Variable,
 } from '../graph/graph.js';
-import { madeFrom } from '../graph/known-origins.js';
 import { dynamicImport, importMetaAt, requireAt } from '../modules/load.js';
 import { shareInstanceOf, symbolNamed } from '../per-thread/identity.js';
 import { unpackPortable } from '../portable.js';
-import { ownValue } from '../reflect.js';
+import { globalAt, ownValue } from '../reflect.js';
 import { signalFrom } from './abort-signals.js';
 import { factoryByFunction, scriptFor, type Alignment, type ClosureFactories } from './compile.js';
 import {
+  membersOf,
   privateAccess,
   symbolFor,
   withPrivateMembers,
-  writeField,
   type PrivateAccess,
 } from './private-members.js';
 
@@ -49,10 +51,6 @@ const setName = madeFrom({ kind: 'namer' }, (target: object, value: string) =>
 
 const LOADERS = { require: requireAt, importer: dynamicImport, importMeta: importMetaAt };
 
-function globalAt(path: readonly string[]): never {
-  return path.reduce<object>((holder, key) => Reflect.get(holder, key), globalThis) as never;
-}
-
 /** Takes the place of Istanbul's counters. What a worker counts goes nowhere. */
 function counters(branches: number): () => object {
   const lists = (): number[][] => Array.from({ length: branches }, () => []);
@@ -63,7 +61,6 @@ function counters(branches: number): () => object {
 export class ObjectHeap {
   readonly values: unknown[];
   readonly closures = new Map<number, Closure>();
-  readonly #arguments = new Map<number, unknown[]>();
 
   /** `given` holds the values that exist already, among them that of each `import` node. */
   constructor(
@@ -76,8 +73,8 @@ export class ObjectHeap {
     for (const [position, value] of given) this.values[position] = value;
   }
 
-  /** Makes every value. `toError` gives the error for a node whose making ran code that threw. */
-  build(toError: (position: number, cause: unknown) => Error): void {
+  /** Makes every value. If that runs code which throws, the error names one of the graph's `stages`. */
+  build(stages: readonly string[]): void {
     const { nodes } = this;
     const reduced = nodes.flatMap((node, position) => (node.kind === 'reduced' ? [position] : []));
     let position = 0;
@@ -93,7 +90,11 @@ export class ObjectHeap {
       const entered = new Set<number>();
       for (position of reduced) this.#expand(position, entered, holders);
     } catch (cause) {
-      throw toError(position, cause);
+      const { stage, path } = accessPathOf({ nodes, stages }, position);
+      const message =
+        `Stage "${stage}" could not make \`${path}\` again in a worker: ${String(cause)}. ` +
+        'Have each thread make its own, with perThread(() => …).';
+      throw new StageError('NOT_CAPTURABLE', message, { stage, cause });
     }
     nodes.forEach((node, at) => {
       if (node.identity && node.kind === 'function' && !this.given.has(at))
@@ -198,11 +199,8 @@ export class ObjectHeap {
       case 'symbol':
         if (node.identity) return symbolNamed(node.identity, node.text);
         return node.shared ? Symbol.for(node.text as string) : Symbol(node.text);
-      case 'curried': {
-        const args: unknown[] = [...node.args];
-        this.#arguments.set(position, args);
-        return partial(this.get(node.fn) as UserFunction, args);
-      }
+      case 'curried':
+        return partial(this.get(node.fn) as UserFunction, [...node.args]);
       case 'bound': {
         if (node.args.some((arg) => this.#isPending(arg)))
           throw new Error('it is bound to an instance that `expand` makes. Use an arrow function');
@@ -293,12 +291,12 @@ export class ObjectHeap {
       if (node.kind === 'set') Set.prototype.clear.call(value);
       for (const item of node.items) Reflect.apply(add, value, [this.get(item)]);
     } else if (node.kind === 'curried') {
-      const args = this.#arguments.get(position)!;
+      const args = applications.get(value)!.args as unknown[];
       node.args.forEach((arg, i) => (args[i] = this.get(arg)));
     }
     for (const { of, fields } of node.privateFields ?? [])
       for (const field of fields)
-        writeField(this.get(of), value, field.name, this.get(field.value));
+        membersOf(this.get(of))[field.name].set.call(value, this.get(field.value));
     if (node.properties !== undefined) this.#define(value as Record<PropertyKey, unknown>, node);
   }
 

@@ -20,8 +20,8 @@ function isStateless(node: GraphNode, nodes: readonly GraphNode[]): boolean {
   );
 }
 
-/** The caller's `perThread` values are made with the original classes, and would not know a copy. */
-function isKnownToPerThread(node: GraphNode, nodes: readonly GraphNode[]): boolean {
+/** The caller's `perThread` values use the original classes, so a stage that shares one must use it too. */
+function isSharedWithPerThread(node: GraphNode, nodes: readonly GraphNode[]): boolean {
   if (node.kind === 'prototype' && isReference(node.of)) node = nodes[node.of[0]];
   return node.kind === 'function' && node.identity !== undefined && !node.exposed;
 }
@@ -32,7 +32,7 @@ export function prepareLocalRevival(
   keepsOriginals: boolean,
 ): LocalRevival {
   const { nodes, originals: values, counters } = attempt.snapshot;
-  const isWatched = mayCountCoverage() || isDebuggable();
+  const isDebuggedOrCovered = mayCountCoverage() || isDebuggable();
   const originals = new Map<number, unknown>(counters);
   const functions = new Map<Code, object>();
   nodes.forEach((node, position) => {
@@ -45,8 +45,8 @@ export function prepareLocalRevival(
     if (
       isLoaded ||
       /^(symbol|signal|perThread)$/.test(node.kind) ||
-      isKnownToPerThread(node, nodes) ||
-      ((keepsOriginals || isWatched) && isStateless(node, nodes))
+      isSharedWithPerThread(node, nodes) ||
+      ((keepsOriginals || isDebuggedOrCovered) && isStateless(node, nodes))
     )
       originals.set(position, values[position]);
     else if (node.kind === 'function') functions.set(node.code, values[position] as object);
@@ -61,5 +61,5 @@ export function prepareLocalRevival(
     return { offset, trailer: sourceMapUrl ? `\n//# source${'Mapping'}URL=${sourceMapUrl}` : '' };
   };
   const perThreads = [...attempt.perThreads.keys()];
-  return { originals, perThreads, align: isWatched ? align : undefined };
+  return { originals, perThreads, align: isDebuggedOrCovered ? align : undefined };
 }

@@ -15,7 +15,7 @@ export interface PrivateAccess {
 
 export const privateAccess = new WeakMap<object, PrivateAccess>();
 
-function membersOf(Class: unknown): NonNullable<PrivateAccess['members']> {
+export function membersOf(Class: unknown): NonNullable<PrivateAccess['members']> {
   return privateAccess.get(Class as object)!.members!;
 }
 
@@ -36,14 +36,6 @@ export function withPrivateMembers(shell: object, classes: readonly unknown[]): 
     Object.setPrototypeOf(Class, Base);
   }
   return shell;
-}
-
-export function readField(Class: unknown, instance: object, name: string): unknown {
-  return membersOf(Class)[name].get.call(instance);
-}
-
-export function writeField(Class: unknown, instance: object, name: string, value: unknown): void {
-  membersOf(Class)[name].set.call(instance, value);
 }
 
 /** A symbol under which the class and its instances show one private member. */

@@ -13,7 +13,7 @@ import { guard, stopped } from '../writes/guards.js';
 import { factoriesFor, type Alignment } from './compile.js';
 import type { LoadListener } from './load-deadline.js';
 import { ObjectHeap } from './object-heap.js';
-import { buildHeap, setUp } from './set-up.js';
+import { setUp } from './set-up.js';
 import { findStateless, keepStateless, reuseStateless } from './stateless-cache.js';
 
 /** What a run on the caller's own thread can use that a worker cannot. */
@@ -56,7 +56,7 @@ async function reviveGraph(
 
 /** Builds a heap that has been given its imports and distributed structures. */
 export function assemble(graph: Graph, heap: ObjectHeap): Revived {
-  buildHeap(graph, heap);
+  heap.build(graph.stages);
 
   // A guard's error is kept, in case the user's code catches it and carries on.
   let firstStopped: Error | undefined;

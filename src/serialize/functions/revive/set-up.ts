@@ -21,17 +21,6 @@ export function needsSetUp({ kind }: GraphNode): boolean {
   return kind === 'import' || kind === 'perThread';
 }
 
-/** Builds a heap that has been given what `setUp` provides. */
-export function buildHeap(graph: Graph, heap: ObjectHeap): void {
-  heap.build((position, cause) => {
-    const { stage, path } = accessPathOf(graph, position);
-    const message =
-      `Stage "${stage}" could not make \`${path}\` again in a worker: ${String(cause)}. ` +
-      'Have each thread make its own, with perThread(() => …).';
-    return new StageError('NOT_CAPTURABLE', message, { stage, cause });
-  });
-}
-
 function* provideInputs(
   graph: Graph,
   given: Map<number, unknown>,
@@ -65,7 +54,7 @@ function* provideInputs(
       const inner = new Map<number, unknown>();
       yield* provideInputs(node.graph, inner, loader, needed);
       const heap = new ObjectHeap(node.graph.nodes, inner, new ClosureFactories(false));
-      buildHeap(node.graph, heap);
+      heap.build(node.graph.stages);
       const [create, dispose] = node.graph.functions.map((slot) => heap.get(slot));
       if (!value.isMade) value.definition = { create, dispose } as Definition;
       needed.set(value, accessPathOf(graph, position).variable);

@@ -29,14 +29,6 @@ function runsOtherCode(node: GraphNode): boolean {
   return node.kind === 'require' || node.kind === 'importer' || node.kind === 'perThread';
 }
 
-export interface AttemptOptions {
-  /** Whether portable instances are listed, and not copied. */
-  readonly listsStructures: boolean;
-  /** The packages to copy, besides those that turn out to need it. */
-  readonly copy: readonly string[];
-  readonly copiesForPrototypes: boolean;
-}
-
 export class CaptureAttempt implements CaptureState {
   readonly scopes = new ScopeReader();
   readonly refusals: CaptureRefusal[] = [];
@@ -50,12 +42,17 @@ export class CaptureAttempt implements CaptureState {
   readonly graph: Graph;
   readonly #graphs = new Map<ThreadValue, Graph | undefined>();
 
-  /** Begins again whenever it finds that a package which it has imported must be copied. */
-  static of(functions: readonly StageFunction[], options: AttemptOptions): CaptureAttempt {
-    for (const copied = new Set(options.copy); ;) {
+  /** Copies the packages in `copy`, and begins again whenever one that it has imported needs that too. */
+  static of(
+    functions: readonly StageFunction[],
+    listsStructures: boolean,
+    copiesForPrototypes: boolean,
+    copy: readonly string[] = [],
+  ): CaptureAttempt {
+    for (const copied = new Set(copy); ;) {
       try {
-        const packages = new PackagePolicy(copied, options.copiesForPrototypes);
-        return new CaptureAttempt(functions, options.listsStructures, packages);
+        const packages = new PackagePolicy(copied, copiesForPrototypes);
+        return new CaptureAttempt(functions, listsStructures, packages);
       } catch (thrown) {
         if (!(thrown instanceof Restart)) throw thrown;
       }
@@ -177,7 +174,7 @@ export class CaptureAttempt implements CaptureState {
         expand: snapshot.visit(entry.expand, { parent: ~root, step: 'expand' }),
       }),
       (refusals) => {
-        // Every run tries every registered class, so the source is not read for an edit.
+        // No edit is suggested: that reads the user's files, and every run tries every class.
         const { message } = captureErrorOf(refusals, [snapshot], false);
         return { unavailable: message.replace(/^Stage /gm, 'The registered class ') };
       },

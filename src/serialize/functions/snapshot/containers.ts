@@ -2,11 +2,12 @@
 import { inspect, types } from 'node:util';
 import type { NodeShape, Slot } from '../graph/graph.js';
 import type { RefusalReason } from '../diagnostics/refusals.js';
+import { globalAt } from '../reflect.js';
 
 type Visit = (value: unknown, step: string) => Slot;
 
 /** A container's shape, and the prototype that an object of that shape has unless told otherwise. */
-export type Container = readonly [NodeShape, prototype: object];
+type Container = readonly [NodeShape, prototype: object];
 
 const INTL =
   /^Intl\.(Collator|DateTimeFormat|DisplayNames|ListFormat|NumberFormat|PluralRules|RelativeTimeFormat|Segmenter)$/;
@@ -69,10 +70,7 @@ function constructed(value: object): Container | undefined {
     args = [options.locale, options];
   } else return undefined;
   const path = tag.split('.');
-  const Class = path.reduce<object>((holder, key) => Reflect.get(holder, key), globalThis) as {
-    prototype: object;
-  };
-  return [{ kind: 'constructed', path, args }, Class.prototype];
+  return [{ kind: 'constructed', path, args }, globalAt<{ prototype: object }>(path).prototype];
 }
 
 /** Gives `undefined` for an object that is nothing but its properties. */
@@ -126,8 +124,7 @@ export function refusalReasonFor(value: object): RefusalReason | undefined {
     return { what: 'is a Promise', remedy: 'Await it first, and capture its result.' };
   }
   if (types.isWeakMap(value) || types.isWeakSet(value)) {
-    const what = `is a ${tagOf(value)}, whose entries cannot be listed`;
-    return { what };
+    return { what: `is a ${tagOf(value)}, whose entries cannot be listed` };
   }
   if (types.isGeneratorObject(value) || /Iterator$/.test(tagOf(value))) {
     return { what: 'is an iterator', remedy: 'Collect its values in an array, and capture that.' };

@@ -1,26 +1,24 @@
 // Describing what a class or a constructor has besides its text: its base, keys and prototype.
 import { types } from 'node:util';
+import { sourceOf } from '../../values/registry.js';
 import type { Variable } from '../graph/graph.js';
-import { isSharedHasInstance } from '../per-thread/identity.js';
-import { isPlain, ownValue } from '../reflect.js';
+import { sharedHasInstance } from '../per-thread/identity.js';
+import { classOf, isPlain, ownValue } from '../reflect.js';
 import { analyse, type Analysis } from '../source/analysis.js';
 import { BASE, type ClassText } from '../source/class-text.js';
-import { classOf } from './instances.js';
 import { describeProperties } from './properties.js';
 import type { Description, Snapshot } from './snapshot.js';
 
 function functionsOf(holder: object, key: string | symbol): string[] {
   const { value, get, set } = Object.getOwnPropertyDescriptor(holder, key) as PropertyDescriptor;
-  return [value, get, set]
-    .filter((fn) => typeof fn === 'function')
-    .map((fn) => Function.prototype.toString.call(fn));
+  return [value, get, set].filter((fn) => typeof fn === 'function').map(sourceOf);
 }
 
 /** The properties of a function or of its prototype that its own text does not define. */
 export function addedKeys(holder: object, analysis: Analysis | undefined): (string | symbol)[] {
   const members = analysis?.classText?.members;
   return Reflect.ownKeys(holder).filter((key) => {
-    if (key === Symbol.hasInstance && isSharedHasInstance(Reflect.get(holder, key))) return false;
+    if (key === Symbol.hasInstance && Reflect.get(holder, key) === sharedHasInstance) return false;
     if (members === undefined) return true;
     const sources = functionsOf(holder, key);
     return sources.length === 0 || !sources.every((source) => members.has(source));

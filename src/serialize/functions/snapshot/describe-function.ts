@@ -2,18 +2,22 @@
 import { promisify, types } from 'node:util';
 import { applications } from '../curry.js';
 import { NEEDS_INSPECTOR, type RefusalReason } from '../diagnostics/refusals.js';
-import { UNPLACED, type GraphEdge, type Slot, type Variable } from '../graph/graph.js';
-import { knownOrigins } from '../graph/known-origins.js';
+import {
+  knownOrigins,
+  UNPLACED,
+  type GraphEdge,
+  type Slot,
+  type Variable,
+} from '../graph/graph.js';
 import { inspect, type Inspection } from '../inspect/inspector.js';
 import { authorOf, locate } from '../modules/origins.js';
-import { ownValue } from '../reflect.js';
+import { classOf, ownValue, prototypesOf } from '../reflect.js';
 import { analyse, IMPORT_META, type Analysis } from '../source/analysis.js';
 import type { ClassText } from '../source/class-text.js';
 import { isNameHelper } from '../source/generated-code.js';
 import { addedKeys, definitionOf, hasInstanceMembers } from './describe-class.js';
 import { describeProxy } from './describe-object.js';
 import { captureEnclosing } from './enclosing-class.js';
-import { classOf, prototypesOf } from './instances.js';
 import { describeProperties } from './properties.js';
 import type { Description, Snapshot } from './snapshot.js';
 import { captureVariable } from './variables.js';

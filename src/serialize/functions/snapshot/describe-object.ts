@@ -5,12 +5,12 @@ import type { GraphEdge, NodeShape, Slot } from '../graph/graph.js';
 import { inspect } from '../inspect/inspector.js';
 import { identityOf } from '../per-thread/identity.js';
 import { isPortable, packPortable } from '../portable.js';
-import { isNamespace, isPlain } from '../reflect.js';
+import { classOf, isNamespace, isPlain } from '../reflect.js';
 import { signalStateOf } from '../revive/abort-signals.js';
 import { isGuard } from '../writes/guards.js';
 import { containerOf, extraKeysOf, refusalReasonFor } from './containers.js';
 import { describePrototype } from './describe-class.js';
-import { admitInstance, admitPlain, classOf, privateFieldsOf } from './instances.js';
+import { admitInstance, admitPlain, privateFieldsOf } from './instances.js';
 import { describeProperties, describeRecord } from './properties.js';
 import type { Description, Snapshot } from './snapshot.js';
 

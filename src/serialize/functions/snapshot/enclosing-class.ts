@@ -2,9 +2,9 @@
 import { isReference, PRIVATE, type GraphEdge, type Variable } from '../graph/graph.js';
 import { thisOfArrow } from '../inspect/arrow-this.js';
 import { contentsOf } from '../inspect/inspector.js';
+import { classOf, prototypesOf } from '../reflect.js';
 import { analyse, variableFor, type Analysis } from '../source/analysis.js';
 import { THIS } from '../source/uses.js';
-import { classOf, prototypesOf } from './instances.js';
 import type { Snapshot } from './snapshot.js';
 import { captureValue, type FunctionContext } from './variables.js';
 

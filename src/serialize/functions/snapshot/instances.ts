@@ -3,13 +3,13 @@ import { EventEmitter } from 'node:events';
 import { types } from 'node:util';
 import { analyse } from '../source/analysis.js';
 import { tagOf } from './containers.js';
-import { PRIVATE, type PrivateFields, type NodeShape } from '../graph/graph.js';
+import { PRIVATE, type GraphEdge, type PrivateFields, type NodeShape } from '../graph/graph.js';
 import { inspect } from '../inspect/inspector.js';
 import { authorOf, originOf } from '../modules/origins.js';
 import { isPortable } from '../portable.js';
+import { classOf, ownValue, prototypesOf } from '../reflect.js';
 import { NEEDS_INSPECTOR } from '../diagnostics/refusals.js';
 import type { Snapshot } from './snapshot.js';
-import type { GraphEdge } from '../graph/graph.js';
 import type { Use } from '../source/uses.js';
 
 /** The built-in classes that keep nothing but what a container or an object's properties show. */
@@ -17,20 +17,6 @@ const COPYABLE =
   /^(Object|Array|Map|Set|RegExp|Date|\w*Error|\w+\d(Clamped)?Array|TypedArray|DataView|Buffer|String)$/;
 /** An event emitter with one of these stands for a connection, a file or a pool of them. */
 const CLOSERS = ['close', 'destroy', 'disconnect', 'end', 'quit', 'terminate'];
-
-/** The class whose `prototype` the object is. */
-export function classOf(prototype: object): { readonly name: string } | undefined {
-  const Class: unknown = Object.getOwnPropertyDescriptor(prototype, 'constructor')?.value;
-  return typeof Class === 'function' && Class.prototype === prototype ? Class : undefined;
-}
-
-/** What an object inherits from, nearest first. A Proxy is not asked. */
-export function prototypesOf(value: object): object[] {
-  const chain: object[] = [];
-  for (let at = value; !types.isProxy(at) && (at = Object.getPrototypeOf(at)) !== null;)
-    chain.push(at);
-  return chain.filter((at) => !types.isProxy(at));
-}
 
 function classesOf(value: object): { readonly name: string }[] {
   return prototypesOf(value).flatMap((prototype) => classOf(prototype) ?? []);
@@ -76,29 +62,24 @@ export function admitInstance(
     isBuiltIn(Ancestor) &&
     !COPYABLE.test(Ancestor.name) &&
     (Ancestor !== EventEmitter || Ancestor === Class);
+  const owner = snapshot.ownerOf(position);
   const isResource =
-    snapshot.ownerOf(position) !== 'program' &&
-    value instanceof EventEmitter &&
-    CLOSERS.some((key) => key in value);
+    owner !== 'program' && value instanceof EventEmitter && CLOSERS.some((key) => key in value);
   const Hidden = classes.find(hasHiddenState);
   if (Hidden === undefined && !isResource) return true;
-  const owner = snapshot.ownerOf(position);
   const from =
     typeof owner === 'object' && snapshot.ownerOf(edge.parent) === 'program'
       ? ` from the package ${owner.name}`
       : '';
   const what = `is ${kindOf(value)}${from}`;
-  if (Hidden === AbortController) {
-    const remedy = 'A copy could not abort the original, so use only its `signal` in the stage.';
-    snapshot.refuse(edge, { what, remedy });
-  }
-  return snapshot.refuse(edge, { what });
+  const remedy = 'A copy could not abort the original, so use only its `signal` in the stage.';
+  return snapshot.refuse(edge, Hidden === AbortController ? { what, remedy } : { what });
 }
 
 /** One of the object's own methods that works on the object. */
 function methodOf(holder: object): object | undefined {
   return Object.getOwnPropertyNames(holder)
-    .map((key): unknown => Object.getOwnPropertyDescriptor(holder, key)?.value)
+    .map((key) => ownValue(holder, key))
     .find((value): value is object => typeof value === 'function' && !!analyse(value)?.usesThis);
 }
 
@@ -166,9 +147,9 @@ export function withMethodUses(
   const entered = new Set<object>();
   for (const { path, action } of all) {
     if (path.length === 0) return undefined;
+    const isCalled = action === 'call' && path.length === 1;
     if (path[0].startsWith(PRIVATE)) {
-      const isCall = action === 'call' && path.length === 1;
-      if (snapshot.from || isCall || !privateField(value, path[0])) return undefined;
+      if (snapshot.from || isCalled || !privateField(value, path[0])) return undefined;
       continue;
     }
     const holder = [value, ...chain].find((at) => Object.hasOwn(at, path[0]));
@@ -176,7 +157,6 @@ export function withMethodUses(
     const descriptor = Object.getOwnPropertyDescriptor(holder, path[0])!;
     if (!('value' in descriptor) || path[0] === 'constructor') return undefined;
     const method: unknown = descriptor.value;
-    const isCalled = action === 'call' && path.length === 1;
     if (typeof method !== 'function' || entered.has(method)) continue;
     if (!isCalled && holder === value) continue;
     entered.add(method);

@@ -1,18 +1,24 @@
 // Capturing one free variable of a function.
 import { types } from 'node:util';
 import { NEEDS_INSPECTOR, type RefusalReason } from '../diagnostics/refusals.js';
-import { PRIVATE, stepTo, type GraphEdge, type Slot, type Variable } from '../graph/graph.js';
-import { knownOrigins } from '../graph/known-origins.js';
+import {
+  knownOrigins,
+  PRIVATE,
+  stepTo,
+  type GraphEdge,
+  type Slot,
+  type Variable,
+} from '../graph/graph.js';
 import { isUninitialised, type Inspection } from '../inspect/inspector.js';
 import { isProgramsGlobal } from '../modules/builtins.js';
 import { importOfProperty, importOfVariable } from '../modules/imported-data.js';
 import { originOf } from '../modules/origins.js';
 import { threadValues } from '../per-thread/thread-value.js';
-import { isModuleLike } from '../reflect.js';
 import { branchesCountedBy, isNameHelper, unwrapMock } from '../source/generated-code.js';
+import { isModuleLike, prototypesOf } from '../reflect.js';
 import type { FreeVariable, Use } from '../source/uses.js';
 import { writeIn } from '../writes/from-source.js';
-import { privateField, prototypesOf, withMethodUses } from './instances.js';
+import { privateField, withMethodUses } from './instances.js';
 import { groupByFirstStep, onlyReadsElements, usesByProperty } from './narrowing.js';
 import { capturePatched } from './patched-globals.js';
 import type { Snapshot } from './snapshot.js';
@@ -110,7 +116,16 @@ export function captureValue(
   uses: readonly Use[],
   edge: GraphEdge,
 ): Slot {
-  if (edge.called) refuseWrites(snapshot, value, uses, edge);
+  const owner = snapshot.ownerOf(edge.parent);
+  const hasOrigin = (holder: object): boolean => !!originOf(holder, owner !== 'program');
+  for (const use of edge.called ? uses : []) {
+    const write = writeIn(value, use, hasOrigin);
+    if (write === undefined) continue;
+    if (owner === 'program')
+      snapshot.refuse({ ...edge, step: edge.step + write.steps }, { write: write.how });
+    // The package's other code must see the write, so that is copied too.
+    if (owner !== 'bundled') snapshot.state.packages.copy(owner, snapshot, edge);
+  }
   return narrow(snapshot, value, uses, edge);
 }
 
@@ -128,24 +143,6 @@ function isRequire(value: unknown): boolean {
     typeof value === 'function' &&
     ['resolve', 'cache', 'main'].every((key) => Object.hasOwn(value, key))
   );
-}
-
-function refuseWrites(
-  snapshot: Snapshot,
-  value: unknown,
-  uses: readonly Use[],
-  edge: GraphEdge,
-): void {
-  const owner = snapshot.ownerOf(edge.parent);
-  const hasOrigin = (holder: object): boolean => !!originOf(holder, owner !== 'program');
-  for (const use of uses) {
-    const write = writeIn(value, use, hasOrigin);
-    if (write === undefined) continue;
-    if (owner === 'program')
-      snapshot.refuse({ ...edge, step: edge.step + write.steps }, { write: write.how });
-    // The package's other code must see the write, so that is copied too.
-    if (owner !== 'bundled') snapshot.state.packages.copy(owner, snapshot, edge);
-  }
 }
 
 /** Whether a partial copy of an object of the same class leads here, as in a list whose methods walk it. */
@@ -181,7 +178,7 @@ function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], edge: 
     (isWritten && snapshot.mayWrite(edge.parent)) ||
     (!knownOrigins.has(holder) &&
       !isModuleLike(holder) &&
-      packages.isImported(holder, snapshot, edge.parent));
+      packages.importOf(holder, snapshot, edge.parent));
   if (isWhole) return snapshot.visit(holder, { ...edge, readOnly: onlyReadsElements(uses) });
   return snapshot.add(edge, (parent) => {
     snapshot.partialCopies.set(parent, holder);

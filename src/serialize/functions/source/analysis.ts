@@ -9,6 +9,7 @@ import {
   applyEdits,
   endOf,
   parse,
+  scopesIn,
   startOf,
   type Edit,
   type Parents,
@@ -79,7 +80,7 @@ export function analyse(fn: object): Analysis | undefined {
 }
 
 function examine(source: string, syntax: Syntax): Analysis {
-  const { root, parents, lead, method, strict, text } = syntax;
+  const { root, parents, lead, method, strict, text, computedKey } = syntax;
   const classText = root.type === 'ClassExpression' ? rewriteClass(root, syntax.text) : undefined;
   const edits: Edit[] = [...(classText?.edits ?? [])];
   const isCut = (node: ES.Node): boolean =>
@@ -87,13 +88,12 @@ function examine(source: string, syntax: Syntax): Analysis {
     (classText?.edits ?? []).some(
       ({ start, end }) => start <= startOf(node) && startOf(node) < end,
     );
-  // The key of a lone method is not evaluated again; only the function is wanted.
-  const key = method ? methodKey(syntax) : undefined;
-  if (key) edits.push({ start: startOf(key), end: endOf(key), text: '0' });
 
   const isArrow = root.type === 'ArrowFunctionExpression';
   const replace = (node: ES.Node, text: string, start = startOf(node)): void =>
     void edits.push({ start, end: endOf(node), text });
+  // The key of a lone method is not evaluated again; only the function is wanted.
+  if (computedKey) replace(computedKey, '0');
   const imports = new Set<string>();
   const specifiers = new Set<string>();
   const declared = new Set<string>();
@@ -145,14 +145,7 @@ function examine(source: string, syntax: Syntax): Analysis {
   }
   if (needsInstance && thisUses.length > 0) thisUses.push({ path: [], action: 'read' });
 
-  const { analyze } = require('eslint-scope') as typeof import('eslint-scope');
-  const scopes = analyze(syntax.program, {
-    ecmaVersion: 2026,
-    sourceType: 'script',
-    impliedStrict: strict,
-    // Without this, a direct eval makes every variable around it look free.
-    ignoreEval: true,
-  });
+  const scopes = scopesIn(syntax.program, { sourceType: 'script', impliedStrict: strict });
   const variables = new Map<string, FreeVariable>();
   const mentions: Mention[] = [];
   const id = root.type === 'ArrowFunctionExpression' ? undefined : root.id;
@@ -249,12 +242,6 @@ function variantsOf(
     made.set(key, applyEdits(text, [...sharing, ...(exposed ? exposure : []), ...edits]));
     return made.get(key)!;
   };
-}
-
-function methodKey({ program }: Syntax): ES.Node | undefined {
-  const holder = (program.body[0] as ES.ExpressionStatement).expression as ES.ObjectExpression;
-  const property = holder.properties[0] as ES.Property;
-  return property.computed ? property.key : undefined;
 }
 
 /** The module that a call of `import()` or `require()` names, if it is written out. */

@@ -1,6 +1,6 @@
 // Parsing the text of one function, which need not be a valid program by itself.
 import type { Options } from 'acorn';
-import type { ScopeManager } from 'eslint-scope';
+import type { AnalyzeOptions, ScopeManager } from 'eslint-scope';
 import type * as ES from 'estree';
 
 type FunctionNode = ES.FunctionExpression | ES.ArrowFunctionExpression | ES.ClassExpression;
@@ -17,7 +17,8 @@ export interface Syntax {
   readonly lead: number;
   readonly method: boolean;
   readonly strict: boolean;
-  /** A method's computed key is left out: it is not evaluated again. */
+  /** A method's computed key. It is not evaluated again, so `parents` leaves it out. */
+  readonly computedKey: ES.Node | undefined;
   readonly parents: Parents;
 }
 
@@ -53,11 +54,12 @@ export function parse(source: string): Syntax | undefined {
       if (program === undefined) continue;
       const { expression } = program.body[0] as ES.ExpressionStatement;
       const method = expression.type === 'ObjectExpression';
-      const root = (
-        method ? (expression.properties[0] as ES.Property).value : expression
-      ) as FunctionNode;
+      const property = method ? (expression.properties[0] as ES.Property) : undefined;
+      const root = (property?.value ?? expression) as FunctionNode;
       if (!/^(Function|ArrowFunction|Class)Expression$/.test(root.type)) continue;
-      return { program, root, text, lead: form + 1, method, strict, parents: parentsIn(root) };
+      const computedKey = property?.computed ? property.key : undefined;
+      const parents = parentsIn(root);
+      return { program, root, text, lead: form + 1, method, strict, computedKey, parents };
     }
   }
   return undefined;
@@ -83,12 +85,13 @@ export function parseScript(text: string): ES.Program | undefined {
   return parseAs('module') ?? parseAs('script');
 }
 
-/** The scopes of a whole script, whose top level is a scope of its own as in a module. */
-export function scopesIn(program: ES.Program): ScopeManager {
+/** The scopes of a program. By default its top level is a scope of its own, as in a module. */
+export function scopesIn(program: ES.Program, options?: AnalyzeOptions): ScopeManager {
   const { analyze } = require('eslint-scope') as typeof import('eslint-scope');
   const { sourceType } = program;
-  const nodejsScope = sourceType !== 'module';
-  return analyze(program, { ecmaVersion: 2026, sourceType, nodejsScope, ignoreEval: true });
+  options ??= { sourceType, nodejsScope: sourceType !== 'module' };
+  // Without `ignoreEval`, a direct eval makes every variable around it look free.
+  return analyze(program, { ecmaVersion: 2026, ignoreEval: true, ...options });
 }
 
 /** A replacement for part of a function's text. */

@@ -68,16 +68,13 @@ export function usesOf(identifier: ES.Node, parents: Parents): Use[] {
   const path: string[] = [];
   let node = identifier;
   let parent = parents.get(node);
-  for (
-    ;
-    parent?.type === 'MemberExpression' && parent.object === node;
-    parent = parents.get(node)
-  ) {
+  while (parent?.type === 'MemberExpression' && parent.object === node) {
     const { property } = parent;
     if (property.type !== 'PrivateIdentifier') path.push(keyOf(parent) ?? ANY);
     else if (node.type === 'ThisExpression') path.push(`${PRIVATE}#${property.name}`);
-    else return [{ path: known(path), action: 'read' }];
+    else return [{ path: namedSteps(path), action: 'read' }];
     node = parent;
+    parent = parents.get(node);
   }
   let action: Use['action'] = 'read';
   if (isAssigned(node, parents)) {
@@ -91,7 +88,7 @@ export function usesOf(identifier: ES.Node, parents: Parents): Use[] {
     action = 'call';
   }
   if (!path.includes(ANY)) return [{ path, action }];
-  const start = known(path);
+  const start = namedSteps(path);
   if (action === 'read') return [{ path: start, action: 'element' }];
   return [
     { path: start, action: 'read' },
@@ -99,7 +96,8 @@ export function usesOf(identifier: ES.Node, parents: Parents): Use[] {
   ];
 }
 
-function known(path: string[]): string[] {
+/** The steps before the first `ANY`. */
+export function namedSteps(path: readonly string[]): readonly string[] {
   return path.includes(ANY) ? path.slice(0, path.indexOf(ANY)) : path;
 }
 

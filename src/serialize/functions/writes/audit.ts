@@ -2,14 +2,8 @@
 import { isDeepStrictEqual, types } from 'node:util';
 import { ACCESSOR, stepTo, type Graph, type GraphNode, type Slot } from '../graph/graph.js';
 import type { Closure, ObjectHeap } from '../revive/object-heap.js';
-import { readField } from '../revive/private-members.js';
+import { membersOf } from '../revive/private-members.js';
 import { isGuard } from './guards.js';
-
-/** A change at one step past a node; an empty step is the node itself. */
-interface Change {
-  readonly position: number;
-  readonly step: string;
-}
 
 /** Whether the audit has to look at a node. */
 function isAudited({ nodes, writable }: Graph, position: number): boolean {
@@ -44,7 +38,8 @@ export class Audit {
     });
   }
 
-  findChange(): Change | undefined {
+  /** The first change, at one step past a node; an empty step is the node itself. */
+  findChange(): { position: number; step: string } | undefined {
     const { nodes, values } = this.heap;
     for (let position = 0; position < nodes.length; position++) {
       const node = nodes[position];
@@ -90,7 +85,7 @@ export class Audit {
   #inPrivateFields({ privateFields }: GraphNode, instance: object): string | undefined {
     for (const { of, fields } of privateFields ?? []) {
       for (const { name, value } of fields) {
-        const now = readField(this.heap.get(of), instance, name);
+        const now = membersOf(this.heap.get(of))[name].get.call(instance);
         if (!Object.is(this.heap.get(value), now)) return `.${name}`;
       }
     }

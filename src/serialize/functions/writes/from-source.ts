@@ -2,7 +2,7 @@
 import { types } from 'node:util';
 import { stepTo } from '../graph/graph.js';
 import { descriptorOf, peek } from '../reflect.js';
-import { ANY, type Use } from '../source/uses.js';
+import { namedSteps, type Use } from '../source/uses.js';
 
 interface Write {
   /** The steps from the variable to what is written. */
@@ -63,10 +63,8 @@ export function writeIn(
   // A setter may write nothing, or to shared memory; the audit sees what it does.
   if (action === 'assign' && descriptorOf(target, last as string)?.set) return undefined;
   if (holders.some((holder) => isWorkersOwn(holder as object))) return undefined;
-  const shown = action === 'assign' ? path : leading;
-  const steps = (shown.includes(ANY) ? shown.slice(0, shown.indexOf(ANY)) : shown)
-    .map(stepTo)
-    .join('');
+  const shown = namedSteps(action === 'assign' ? path : leading);
+  const steps = shown.map(stepTo).join('');
   if (action === 'call') return { steps, how: `${last}()` };
   if (action === 'mutate') return { steps, how: 'a call that changes its first argument' };
   return { steps, how: 'assignment' };
