@@ -36,6 +36,6 @@ function leadsToEnvironment(node: GraphNode): boolean {
  * bundle that is large enough to be packed is not searched.
  */
 export function mayReadEnvironment(bundle: Bundle): boolean {
-  const { nodes, open } = bundle as Partial<Graph>;
-  return !nodes || open === true || nodes.some(leadsToEnvironment);
+  const { nodes, runsUncapturedCode } = bundle as Partial<Graph>;
+  return !nodes || runsUncapturedCode === true || nodes.some(leadsToEnvironment);
 }

@@ -43,7 +43,7 @@ function locate(location: string, caller: CallerPaths): string {
 export function decodeBundle(bytes: Uint8Array, caller: CallerPaths): Bundle {
   const bundle = fromBytes<Bundle>(bytes);
   const graph = unpack(bundle);
-  if (!graph.open) return bundle;
+  if (!graph.runsUncapturedCode) return bundle;
   const moved = mapNodes(graph, (node): GraphNode => {
     if (node.kind === 'import') {
       const { url, from } = node.module;

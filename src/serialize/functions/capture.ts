@@ -104,7 +104,7 @@ export function capture(
   const [attempt, captured] = captureGraph(functions, false, () => isLocal);
   return {
     ...captured,
-    usesModuleState: attempt.graph.open,
+    usesModuleState: attempt.graph.runsUncapturedCode,
     signals: attempt.signals,
     loadTimeoutMs,
     reviveHere(listener) {

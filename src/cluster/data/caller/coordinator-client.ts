@@ -19,7 +19,7 @@ const MAX_SILENT_MS = 60_000;
 
 /** Unlike `capture([])`, it leaves out the registered classes, whose modules the thread need not load. */
 const NO_FUNCTIONS = {
-  bundle: pack({ nodes: [], stages: [], functions: [], classes: [], open: false }),
+  bundle: pack({ nodes: [], stages: [], functions: [], classes: [], runsUncapturedCode: false }),
   codec: plainCodec,
 } as Captured;
 

@@ -72,7 +72,7 @@ export interface FunctionShape {
   readonly name: string;
   readonly variables: readonly Variable[];
   /** What must exist before the text is evaluated: a base class, computed keys. */
-  readonly early: readonly Variable[];
+  readonly definedWith: readonly Variable[];
   /** The prototype that `super` stands for in a method. */
   readonly home?: Slot;
   /** The values of a class's static private fields. */
@@ -80,7 +80,7 @@ export interface FunctionShape {
   /** The function's `prototype` object, if it has to be filled in. */
   readonly instances?: Slot;
   /** Whether the text is that of a class which hands out all its private members. */
-  readonly exposed?: boolean;
+  readonly exposesPrivates?: boolean;
   /** Its `length`, where the text may not give that. */
   readonly arity?: number | undefined;
 }
@@ -157,7 +157,7 @@ export type GraphNode = NodeShape & {
   /** Names a class or symbol that a `perThread` value has a copy of too. */
   identity?: string;
   /** Whether a function could write to it, so that the audit looks at it. */
-  watched?: boolean;
+  audited?: boolean;
   /** The node through which it was first reached, or `~n` for the run's function `n`. */
   parent: number;
   /** The step from there: `name` for a variable, else `.key` or `[key]`. */
@@ -187,7 +187,7 @@ export interface Graph {
     | { readonly unavailable: string }
   )[];
   /** Whether code that is not in the graph runs, and may keep a buffer that passes through it. */
-  readonly open: boolean;
+  readonly runsUncapturedCode: boolean;
   /** Is 1 for each node that only a package or a `perThread` value holds, which may be written. */
   readonly writable?: Uint8Array | undefined;
 }

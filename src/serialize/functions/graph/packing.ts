@@ -18,7 +18,7 @@ const PRIMITIVE = -1;
 const FEWEST_WORTH_PACKING = 64;
 
 function tagOf(node: GraphNode): number {
-  if (!node.watched || node.closed || 'prototype' in node) return WHOLE;
+  if (!node.audited || node.closed || 'prototype' in node) return WHOLE;
   if (node.kind === 'object')
     return node.properties && !node.properties.flags && !node.partialCopy ? RECORD : WHOLE;
   if (node.properties !== undefined) return WHOLE;
@@ -72,10 +72,10 @@ export function unpack(bundle: Bundle): Graph {
     }
     if (keys) {
       const properties = { keys, values: slots };
-      nodes.push({ kind: 'object', properties, watched: true, parent, step });
+      nodes.push({ kind: 'object', properties, audited: true, parent, step });
     } else {
       const kind = tag === ARRAY ? 'array' : 'numbers';
-      nodes.push({ kind, items: slots as number[], watched: true, parent, step });
+      nodes.push({ kind, items: slots as number[], audited: true, parent, step });
     }
   }
   return { ...rest, nodes };

@@ -8,7 +8,9 @@ import type { Code, GraphNode, Variable } from '../graph/graph.js';
  * as mutual recursion requires: the first step gives the function and a reader of the variables
  * that it assigns, and each later step initialises one variable.
  */
-type ClosureFactory = (...early: unknown[]) => Generator<[object, () => unknown[]], void, unknown>;
+type ClosureFactory = (
+  ...definedWith: unknown[]
+) => Generator<[object, () => unknown[]], void, unknown>;
 
 type Script = ReturnType<typeof compileInRealm>;
 
@@ -75,14 +77,14 @@ export function factoriesFor(nodes: readonly GraphNode[], isLongRun?: boolean): 
 
 export function scriptFor(
   code: Code,
-  early: readonly string[],
+  definedWith: readonly string[],
   variables: readonly Variable[],
   align?: Alignment,
 ): Script {
   const assigned = variables
     .filter((variable) => variable.assigned === 'audited')
     .map(({ name }) => name);
-  const head = `${code.strict ? "'use strict';" : ''}(function*(${early.join()}){yield[`;
+  const head = `${code.strict ? "'use strict';" : ''}(function*(${definedWith.join()}){yield[`;
   const declarations = variables.map(
     ({ name, assigned }) => `${assigned ? 'let' : 'const'} ${name}=yield;`,
   );

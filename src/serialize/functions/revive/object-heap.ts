@@ -183,7 +183,7 @@ export class ObjectHeap {
       case 'weakSet':
         return new WeakSet();
       case 'buffer':
-        return node.watched ? node.bytes.slice(0) : node.bytes;
+        return node.audited ? node.bytes.slice(0) : node.bytes;
       case 'view': {
         const args = [this.get(node.buffer) as ArrayBuffer, node.offset, node.length] as const;
         return node.type === 'Buffer'
@@ -241,10 +241,10 @@ export class ObjectHeap {
     // A constructor can run while the variables that hold instances of its class still wait.
     const waits = ({ value }: Variable): number => Number(this.#isPending(value));
     const unbound = node.variables.toSorted((a, b) => waits(a) - waits(b));
-    const names = [...node.early.map(({ name }) => name), PRIVATES];
+    const names = [...node.definedWith.map(({ name }) => name), PRIVATES];
     const privates: Closure['privates'] = {};
     const factory = this.factories.of(scriptFor(node.code, names, unbound, this.align));
-    const steps = factory(...node.early.map(({ value }) => this.get(value)), privates);
+    const steps = factory(...node.definedWith.map(({ value }) => this.get(value)), privates);
     const [made, readAssigned] = steps.next().value as [object, () => unknown[]];
     steps.next();
     this.closures.set(position, { unbound, steps, readAssigned, privates });
@@ -257,7 +257,7 @@ export class ObjectHeap {
         Object.setPrototypeOf(made, this.get(node.home) as object | null);
     }
     factoryByFunction.set(fn, factory);
-    if (node.exposed) privateAccess.set(fn, privates);
+    if (node.exposesPrivates) privateAccess.set(fn, privates);
     if (node.arity !== undefined) Object.defineProperty(fn, 'length', { value: node.arity });
     const name = ownValue(fn, 'name');
     return typeof name === 'string' && name !== node.name ? setName(fn, node.name) : fn;
@@ -342,6 +342,6 @@ function unboxed(items: ArrayLike<number>): number[] {
 }
 
 function close(value: object, node: GraphNode): void {
-  if (node.kind === 'array' && !node.watched) Object.freeze(value);
+  if (node.kind === 'array' && !node.audited) Object.freeze(value);
   else if (node.kind !== 'numbers') Object.preventExtensions(value);
 }

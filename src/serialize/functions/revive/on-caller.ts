@@ -10,7 +10,12 @@ import type { LocalRevival } from './revive.js';
 
 /** Whether a function has no state to take a snapshot of, so that it can run as it is. */
 function isStateless(node: GraphNode, nodes: readonly GraphNode[]): boolean {
-  if (node.kind !== 'function' || node.watched || node.exposed || node.early.length > 0)
+  if (
+    node.kind !== 'function' ||
+    node.audited ||
+    node.exposesPrivates ||
+    node.definedWith.length > 0
+  )
     return false;
   if (node.instances !== undefined || node.home !== undefined || 'prototype' in node) return false;
   return node.variables.every(
@@ -23,7 +28,7 @@ function isStateless(node: GraphNode, nodes: readonly GraphNode[]): boolean {
 /** The caller's `perThread` values use the original classes, so a stage that shares one must use it too. */
 function isSharedWithPerThread(node: GraphNode, nodes: readonly GraphNode[]): boolean {
   if (node.kind === 'prototype' && isReference(node.of)) node = nodes[node.of[0]];
-  return node.kind === 'function' && node.identity !== undefined && !node.exposed;
+  return node.kind === 'function' && node.identity !== undefined && !node.exposesPrivates;
 }
 
 /** With `keepsOriginals`, or while a debugger or coverage watches, stateless functions are not copied. */

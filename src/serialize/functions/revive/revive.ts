@@ -85,7 +85,7 @@ export function assemble(graph: Graph, heap: ObjectHeap): Revived {
     functions: graph.functions.map((slot) => heap.get(slot) as UserFunction),
     codec: createCodec({
       classes: [...classes, ...portableSlots],
-      held: (buffer) => graph.open || buffers.has(buffer),
+      held: (buffer) => graph.runsUncapturedCode || buffers.has(buffer),
     }),
     asWrite(thrown, functionIndex) {
       const write = stopped.get(thrown as object);

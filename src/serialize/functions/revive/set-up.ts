@@ -136,6 +136,12 @@ export function setUpHere(
   values: readonly ThreadValue[],
   listener: LoadListener,
 ): Promise<void> {
-  const graph = { nodes: [], stages: [stage], functions: [], classes: [], open: true };
+  const graph = {
+    nodes: [],
+    stages: [stage],
+    functions: [],
+    classes: [],
+    runsUncapturedCode: true,
+  };
   return setUp(graph, new Map(), values, listener);
 }

@@ -21,8 +21,8 @@ function isCandidate(node: GraphNode, imported: unknown): boolean {
   // Matching reads and moves `lastIndex` only under the flags g and y.
   if (node.kind === 'regexp')
     return !/[gy]/.test(node.value.flags) && !node.properties && !('prototype' in node);
-  if (node.kind === 'object') return node.partialCopy === true && !node.watched;
-  if (node.kind !== 'function' || node.watched || 'prototype' in node || node.identity)
+  if (node.kind === 'object') return node.partialCopy === true && !node.audited;
+  if (node.kind !== 'function' || node.audited || 'prototype' in node || node.identity)
     return false;
   const isWhole = node.instances === undefined && node.home === undefined;
   return isWhole && node.variables.every(({ assigned }) => assigned === undefined);
@@ -30,7 +30,7 @@ function isCandidate(node: GraphNode, imported: unknown): boolean {
 
 function inputsOf(node: GraphNode): readonly Slot[] {
   if (node.kind !== 'function') return node.properties?.values ?? [];
-  return [...node.early, ...node.variables].map(({ value }) => value);
+  return [...node.definedWith, ...node.variables].map(({ value }) => value);
 }
 
 export function findStateless(

@@ -144,24 +144,26 @@ export class CaptureAttempt implements CaptureState {
       this.#describeClass(entry, roots.length + index),
     );
     const { nodes, stages } = snapshot;
-    if (this.refusals.length > 0) return { nodes, stages, functions, classes, open: false };
+    if (this.refusals.length > 0)
+      return { nodes, stages, functions, classes, runsUncapturedCode: false };
 
     const shared = shareVariables(snapshot);
     snapshot.complete();
     for (const [position, analysis] of snapshot.analyses) {
-      const exposed = snapshot.exposed.has(snapshot.originals[position] as object);
-      if (!exposed && !shared.has(position)) continue;
+      const exposesPrivates = snapshot.exposedClasses.has(snapshot.originals[position] as object);
+      if (!exposesPrivates && !shared.has(position)) continue;
       const node = nodes[position] as GraphNode & FunctionShape;
-      const text = analysis.variant(exposed, shared.get(position) ?? []);
-      nodes[position] = { ...node, code: { ...node.code, text }, exposed };
+      const text = analysis.variant(exposesPrivates, shared.get(position) ?? []);
+      nodes[position] = { ...node, code: { ...node.code, text }, exposesPrivates };
     }
     const writable = findWritable(snapshot, [
       ...functions,
       ...classes.flatMap((entry) => ('Class' in entry ? Object.values(entry) : [])),
     ]);
     if (writable) replacePartialCopies(snapshot, writable);
-    const open = snapshot.usesGlobalObject || writable !== undefined || nodes.some(runsOtherCode);
-    return { nodes, stages, functions, classes, open, writable };
+    const runsUncapturedCode =
+      snapshot.usesGlobalObject || writable !== undefined || nodes.some(runsOtherCode);
+    return { nodes, stages, functions, classes, runsUncapturedCode, writable };
   }
 
   /** A class that cannot be captured fails only the items that are instances of it. */

@@ -51,12 +51,12 @@ export function definitionOf(
   { derived, keys }: ClassText,
   parent: number,
 ): Variable[] {
-  const early: Variable[] = [];
+  const definedWith: Variable[] = [];
   if (derived) {
     const base = Object.getPrototypeOf(Class);
     const value =
       base === Function.prototype ? null : snapshot.visit(base, { parent, step: base.name });
-    early.push({ name: BASE, value });
+    definedWith.push({ name: BASE, value });
   }
   const taken = new Map<string, number>();
   for (const { name, isStatic, source } of keys) {
@@ -67,9 +67,12 @@ export function definitionOf(
     const rank = taken.get(`${isStatic}${source}`) ?? 0;
     taken.set(`${isStatic}${source}`, rank + 1);
     // A method that has since been replaced gets a key that nothing else knows.
-    early.push({ name, value: snapshot.visit(matches[rank] ?? Symbol(), { parent, step: '' }) });
+    definedWith.push({
+      name,
+      value: snapshot.visit(matches[rank] ?? Symbol(), { parent, step: '' }),
+    });
   }
-  return early;
+  return definedWith;
 }
 
 /** Describes the `prototype` of one of the program's own classes or constructors. */

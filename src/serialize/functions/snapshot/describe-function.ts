@@ -133,13 +133,13 @@ export function describeFunction(
   const strict = analysis.strict && !Object.hasOwn(fn, 'caller');
   const file = location?.file || `${UNPLACED}${analysis.id}`;
   const { line = 0, column = 0 } = location ?? {};
-  const early = classText ? definitionOf(snapshot, fn, classText, position) : [];
+  const definedWith = classText ? definitionOf(snapshot, fn, classText, position) : [];
   const variables: Variable[] = [];
   // Which methods of a class are ever called is not known, so their writes are left to the audit.
   const context = { fn, position, file, inspection, called: edge.called === true && !classText };
   for (const variable of analysis.variables) {
     const captured = snapshot.collectRefusal(() => captureVariable(snapshot, variable, context));
-    if (captured !== undefined) (variable.early ? early : variables).push(captured);
+    if (captured !== undefined) (variable.isInFieldKey ? definedWith : variables).push(captured);
   }
   variables.push(...captureEnclosing(snapshot, analysis, context, edge));
   for (const name of analysis.imports) {
@@ -161,7 +161,7 @@ export function describeFunction(
     code: { text, lead, method, strict, file, line, column },
     name: typeof name === 'string' ? name : '',
     variables,
-    early,
+    definedWith,
     privates,
     arity: arityOf(fn, analysis),
     home: analysis.usesSuper ? visit(Object.getPrototypeOf(edge.home), '') : undefined,
@@ -169,7 +169,7 @@ export function describeFunction(
       ? visit(Reflect.get(fn, 'prototype'), '.prototype')
       : undefined,
     properties: keys.length > 0 ? describeProperties(snapshot, fn, keys, position) : undefined,
-    watched: keys.length > 0 || privates.length > 0 || analysis.usesOwnProperties,
+    audited: keys.length > 0 || privates.length > 0 || analysis.usesOwnProperties,
     ...unusualPrototype(fn, classText, visit),
   };
 }

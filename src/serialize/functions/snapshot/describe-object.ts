@@ -24,7 +24,7 @@ export function describeObject(
   const prototype: object | null = isProxy ? null : Object.getPrototypeOf(value);
   if (prototype === Object.prototype && Object.isExtensible(value)) {
     const properties = describeRecord(snapshot, value, position);
-    if (properties !== undefined) return { kind: 'object', properties, watched: true };
+    if (properties !== undefined) return { kind: 'object', properties, audited: true };
   }
 
   const visit = (item: unknown, step: string): Slot =>
@@ -56,7 +56,7 @@ export function describeObject(
       data: visit(registered.reduce(value as never), ''),
       reduce: visit(registered.reduce, 'reduce'),
       expand: visit(registered.expand, 'expand'),
-      watched: true,
+      audited: true,
     };
   }
 
@@ -87,12 +87,12 @@ export function describeObject(
   const keys = keysOf(value, node.kind);
   if (keys.length > 0) node.properties = describeProperties(snapshot, value, keys, position);
   if (!Object.isExtensible(value)) node.closed = true;
-  node.watched = isWatched(value, node.kind, edge) || node.privateFields !== undefined;
+  node.audited = needsAuditing(value, node.kind, edge) || node.privateFields !== undefined;
   return node;
 }
 
-/** Numbers and the memory of views are watched only if some edge to them is not read-only. */
-function isWatched(value: object, kind: NodeShape['kind'], edge: GraphEdge): boolean {
+/** Numbers and the memory of views are audited only if some edge to them is not read-only. */
+function needsAuditing(value: object, kind: NodeShape['kind'], edge: GraphEdge): boolean {
   if (kind === 'buffer') return edge.step !== '' && !types.isSharedArrayBuffer(value);
   if (kind === 'array' || kind === 'object') return !Object.isFrozen(value);
   return kind !== 'view' && kind !== 'numbers' && kind !== 'regexp';

@@ -41,7 +41,7 @@ export function captureEnclosing(
       ...(inspection?.scopes ?? []).flatMap((scope) => [...contentsOf(scope).values()]),
     ];
     const Class = declarerOf(name, analysis, near) ?? refuse(name);
-    snapshot.exposed.add(Class);
+    snapshot.exposedClasses.add(Class);
     const of = snapshot.visit(Class, { parent: position, step: 'this' });
     const toName = { parent: position, step: name };
     const value = snapshot.add(toName, () => ({ kind: 'privateName', of, name }));

@@ -105,7 +105,7 @@ export function privateFieldsOf(
   return classes.flatMap((Class) => {
     const names = namesIn(Class)!;
     if (!names.every((name) => listed.some(([field]) => field === name))) return [];
-    snapshot.exposed.add(Class);
+    snapshot.exposedClasses.add(Class);
     const fields = names.map((name) => {
       const at = listed.findIndex(([field]) => field === name);
       const [[, held]] = listed.splice(at, 1);

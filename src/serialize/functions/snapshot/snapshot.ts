@@ -9,7 +9,7 @@ import type { Analysis } from '../source/analysis.js';
 
 /** What a node has besides its shape and its place in the walk. */
 export type Description = NodeShape &
-  Pick<GraphNode, 'properties' | 'prototype' | 'closed' | 'watched' | 'privateFields'>;
+  Pick<GraphNode, 'properties' | 'prototype' | 'closed' | 'audited' | 'privateFields'>;
 
 /** One reason why a capture fails. It is thrown, and caught at the variable or the value that has it. */
 export class CaptureRefusal {
@@ -49,7 +49,7 @@ export class Snapshot {
   /** The text of each function that is copied, by node. */
   readonly analyses = new Map<number, Analysis>();
   /** The classes whose private members are needed from outside their text. */
-  readonly exposed = new Set<object>();
+  readonly exposedClasses = new Set<object>();
   /** The original of each partial copy, by node. */
   readonly partialCopies = new Map<number, object>();
   /** The variables of the functions whose writes are allowed. */
@@ -152,10 +152,10 @@ export class Snapshot {
     }
     for (const position of this.#writable) {
       const node = this.nodes[position];
-      if (node.kind === 'numbers') node.watched = true;
+      if (node.kind === 'numbers') node.audited = true;
       if (node.kind !== 'view') continue;
       const memory = this.nodes[node.buffer[0]];
-      memory.watched = memory.kind === 'buffer' && !types.isSharedArrayBuffer(memory.bytes);
+      memory.audited = memory.kind === 'buffer' && !types.isSharedArrayBuffer(memory.bytes);
     }
     this.#writable.clear();
   }
@@ -201,7 +201,7 @@ export class Snapshot {
       node.items.push([owner]);
       if (node.kind !== 'weakMap') continue;
       node.items.push(this.visit(weak.get(key), { parent: position, step: '' }));
-      node.watched = true;
+      node.audited = true;
     }
   }
 }

@@ -55,7 +55,7 @@ export function captureVariable(
     if (isAssigned && called && snapshot.ownerOf(position) === 'program')
       snapshot.refuse(edge, { write: 'assignment' });
     if (inspection === undefined && !(name in globalThis)) snapshot.refuse(edge, NEEDS_INSPECTOR);
-    if (variable.early && !(name in globalThis)) {
+    if (variable.isInFieldKey && !(name in globalThis)) {
       const remedy = 'Assign the field in the constructor instead.';
       snapshot.refuse(edge, { what: 'names a class field, and V8 has not kept its value', remedy });
     }
@@ -203,7 +203,7 @@ function narrow(snapshot: Snapshot, value: unknown, uses: readonly Use[], edge: 
       if (imported) return snapshot.add(next, () => imported);
       return narrow(snapshot, inner, byKey.get(key) as Use[], next);
     });
-    return { kind: 'object', partialCopy: true, properties: { keys, values }, watched: isWritten };
+    return { kind: 'object', partialCopy: true, properties: { keys, values }, audited: isWritten };
   });
 }
 
@@ -229,7 +229,7 @@ function captureGlobalObject(
         return snapshot.add(next, () => ({ kind: 'global', path: [key] }));
       return captureValue(snapshot, Reflect.get(globalThis, key), inner, next);
     });
-    return { kind: 'object', properties: { keys: [...byKey.keys()], values }, watched: true };
+    return { kind: 'object', properties: { keys: [...byKey.keys()], values }, audited: true };
   });
   return { name, value };
 }

@@ -167,12 +167,17 @@ function examine(source: string, syntax: Syntax): Analysis {
       continue;
     }
     if (name === 'arguments') outerKeyword ??= name;
-    const variable = variables.get(name) ?? { name, uses: [], keyedByThis: false, early: false };
+    const variable = variables.get(name) ?? {
+      name,
+      uses: [],
+      keyedByThis: false,
+      isInFieldKey: false,
+    };
     variables.set(name, variable);
     mentions.push({ name, end: endOf(identifier), isShorthand: isShorthand(identifier, parents) });
     variable.uses.push(...uses);
     variable.keyedByThis ||= isKeyedByThis(identifier, parents);
-    variable.early ||= (classText?.fieldKeys ?? []).some(
+    variable.isInFieldKey ||= (classText?.fieldKeys ?? []).some(
       (field) => startOf(field) <= startOf(identifier) && startOf(identifier) < endOf(field),
     );
   }

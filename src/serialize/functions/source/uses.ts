@@ -20,7 +20,7 @@ export interface FreeVariable {
   readonly uses: Use[];
   keyedByThis: boolean;
   /** Whether it is read while the class is being defined. */
-  early: boolean;
+  isInFieldKey: boolean;
 }
 
 export const MUTATING_CALLS =

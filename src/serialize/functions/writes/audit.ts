@@ -10,7 +10,7 @@ function isAudited({ nodes, writable }: Graph, position: number): boolean {
   const node = nodes[position];
   if (writable?.[position]) return false;
   return (
-    node.watched === true ||
+    node.audited === true ||
     (node.kind === 'function' && node.variables.some(({ assigned }) => assigned === 'audited'))
   );
 }
@@ -30,9 +30,9 @@ export class Audit {
     heap.nodes.forEach((node, position) => {
       if (graph.writable?.[position]) return;
       const value = heap.values[position] as object;
-      if (node.kind === 'function' && node.watched)
+      if (node.kind === 'function' && node.audited)
         this.#initial.set(position, Reflect.ownKeys(value));
-      if (node.kind === 'reduced' && node.watched)
+      if (node.kind === 'reduced' && node.audited)
         this.#initial.set(position, this.#reduce(node.reduce, value));
       if (node.kind === 'constructed') this.#initial.set(position, String(value));
     });
@@ -133,7 +133,7 @@ export class Audit {
   }
 
   #inProperties(node: GraphNode, value: object, position: number): string | undefined {
-    if (!node.watched || !/^(object|error|function|map|set|array)$/.test(node.kind))
+    if (!node.audited || !/^(object|error|function|map|set|array)$/.test(node.kind))
       return undefined;
     const { keys = [], values = [], flags } = node.properties ?? {};
     for (let i = 0; i < keys.length; i++) {

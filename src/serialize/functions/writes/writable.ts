@@ -11,7 +11,8 @@ import type { Snapshot } from '../snapshot/snapshot.js';
 
 function edgesOf(node: GraphNode): readonly Slot[] {
   const edges = [...slotsOf(node), node.prototype];
-  if (node.kind === 'function') edges.push(...valuesOf(node.early), node.instances, node.home);
+  if (node.kind === 'function')
+    edges.push(...valuesOf(node.definedWith), node.instances, node.home);
   if (node.kind === 'view') edges.push(node.buffer);
   if ('fn' in node) edges.push(node.fn);
   if ('of' in node) edges.push(node.of);
