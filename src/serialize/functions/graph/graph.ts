@@ -79,7 +79,7 @@ export interface FunctionShape {
   readonly privates: readonly Variable[];
   /** The function's `prototype` object, if it has to be filled in. */
   readonly instances?: Slot;
-  /** Whether the text is that of a class which hands out all its private members. */
+  /** Whether the class's text is rewritten so that code outside it can reach its private members. */
   readonly exposesPrivates?: boolean;
   /** Its `length`, where the text may not give that. */
   readonly arity?: number | undefined;
@@ -151,6 +151,7 @@ export type GraphNode = NodeShape & {
   properties?: Properties;
   /** Present when the prototype is not the one that the kind implies. */
   prototype?: Slot;
+  /** Whether the original is not extensible. */
   closed?: boolean;
   /** Base classes first. */
   privateFields?: readonly PrivateFields[];

@@ -25,7 +25,7 @@ function isStateless(node: GraphNode, nodes: readonly GraphNode[]): boolean {
   );
 }
 
-/** The caller's `perThread` values use the original classes, so a stage that shares one must use it too. */
+/** Whether a `perThread` value uses this class too. Here that has the original, so the stage needs the same. */
 function isSharedWithPerThread(node: GraphNode, nodes: readonly GraphNode[]): boolean {
   if (node.kind === 'prototype' && isReference(node.of)) node = nodes[node.of[0]];
   return node.kind === 'function' && node.identity !== undefined && !node.exposesPrivates;

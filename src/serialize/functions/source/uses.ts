@@ -18,8 +18,9 @@ export interface Use {
 export interface FreeVariable {
   readonly name: string;
   readonly uses: Use[];
+  /** Whether it is used as a WeakMap with `this` for a key: see `isKeyedByThis`. */
   keyedByThis: boolean;
-  /** Whether it is read while the class is being defined. */
+  /** Whether the computed key of a field reads it, which happens while the class is being defined. */
   isInFieldKey: boolean;
 }
 
