@@ -164,7 +164,7 @@ export function isDebuggable(): boolean {
   );
 }
 
-type ParsedScript = Debugger.ScriptParsedEventDataType;
+export type ParsedScript = Debugger.ScriptParsedEventDataType;
 
 let coverageSession: Session | undefined;
 

@@ -138,8 +138,8 @@ export function exportedFunction(
 
 /** Whether a loaded file of the package exports `key`. Each has a default export. */
 export function hasExport(name: string, key = 'default'): boolean {
-  const has = ([file, isModule, owner]: [string, boolean, Package]): boolean =>
-    owner.name === name && key in Object(exportsOf(file, isModule));
+  const has = (file: PackageFile): boolean =>
+    file.owner.name === name && key in Object(exportsOf(file));
   return key === 'default' || [...filesOf()].some(has);
 }
 
