@@ -71,9 +71,9 @@ describe('jest, in its CommonJS mode', () => {
 
   test.each([
     ['babel-jest', ['closures'], []],
-    ['babel-jest', ['sandbox', 'later'], ['--coverage']],
-    ['ts-jest', ['sandbox', 'later'], []],
-    ['ts-jest', ['sandbox', 'later'], ['--coverage']],
+    ['babel-jest', ['sandbox', 'later', 'reset'], ['--coverage']],
+    ['ts-jest', ['sandbox', 'later', 'reset'], []],
+    ['ts-jest', ['sandbox', 'later', 'reset'], ['--coverage']],
   ])('%s passes the checks %j with %j', async (transformer, checks, flags) => {
     const config = {
       rootDir: 'jest',

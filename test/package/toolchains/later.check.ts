@@ -8,12 +8,3 @@ test('a package that an earlier test file configured is not taken for configured
   const results = await round.run(['0.105'], { strict: true }).toArray();
   expect(results).toEqual([new Decimal('0.105').toFixed(2)]);
 });
-
-test('one that this file configures after a reset is', async () => {
-  jest.resetModules();
-  // eslint-disable-next-line @typescript-eslint/no-require-imports -- An import would be hoisted.
-  const Fresh = require('decimal.js').Decimal;
-  Fresh.set({ precision: 2 });
-  const third = (x: number) => new Fresh(x).div(3).toString();
-  expect(await new Atomic(third).run([1]).toArray()).toEqual(['0.33']);
-});
