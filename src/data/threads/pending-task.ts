@@ -125,11 +125,20 @@ export class PendingTask {
             !view.writable && (whole || lists.every(({ length }) => length === parts));
           const dataOf = (blocks: readonly Block[]): OperandData =>
             operandDataOf({ blocks, access: 'lookup' }, pieces, captured.codec);
-          return { ...view, blocks: isLocal ? lists.map(dataOf) : undefined };
+          return { blocks: isLocal ? lists.map(dataOf) : undefined, ...view };
         }),
       }));
       const data = operands.map((operand) => operandDataOf(operand, pieces, this.#codec(0)));
-      this.message = { ...base, kernel, params, pieces, operands: data, calls };
+      this.message = {
+        kernel,
+        params,
+        pieces,
+        operands: data,
+        calls,
+        skipped,
+        wantsResults,
+        isLong,
+      };
     }
   }
 

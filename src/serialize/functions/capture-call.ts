@@ -36,13 +36,14 @@ export function captureCall(stage: string, fn: UserFunction): CapturedCall {
   const stateless = findStateless(nodes, { get: (position) => originals[position] });
   const isStateless = stateless.positions.length === nodes.length;
   const call: CapturedCall = {
-    ...captured,
     codeKey: codeKeyOf(nodes),
     signature: isStateless
       ? JSON.stringify([graph.stages, graph.classes]) + stateless.signature
       : undefined,
     structures,
     locally: () => prepareLocalRevival(attempt, false),
+    // Last: in Node 20, adding keys after a leading spread takes microseconds for each.
+    ...captured,
   };
   const readsNothing = nodes.every(
     (node) => node.kind !== 'function' || node.variables.every(({ name }) => name === '__name'),

@@ -103,7 +103,6 @@ export function capture(
   let isLocal = false;
   const [attempt, captured] = captureGraph(functions, false, () => isLocal);
   return {
-    ...captured,
     usesModuleState: attempt.graph.runsUncapturedCode,
     signals: attempt.signals,
     loadTimeoutMs,
@@ -111,5 +110,6 @@ export function capture(
       isLocal = true;
       return revive(captured.bundle, listener, prepareLocalRevival(attempt, true));
     },
+    ...captured,
   };
 }
