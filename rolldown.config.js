@@ -1,10 +1,19 @@
 // The package is CommonJS, which `import`, `require` and jest all load as one copy, and which can load
 // its own parts synchronously on first use.
 import { readFileSync } from 'node:fs';
+import { relative, sep } from 'node:path';
+import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'rolldown';
 
 /** @type {(path: string) => string} */
 const read = (path) => readFileSync(new URL(path, import.meta.url), 'utf8');
+
+const source = fileURLToPath(new URL('src', import.meta.url));
+/** @type {(...names: string[]) => (id: string) => boolean} */
+const within =
+  (...names) =>
+  (id) =>
+    names.includes(relative(source, id).split(sep)[0]);
 
 const { dependencies, peerDependencies } = JSON.parse(read('package.json'));
 const PUBLIC = ['index', 'gpu/index', 'cluster/index'];
@@ -40,8 +49,8 @@ export default defineConfig({
     // between two. A group takes in all that its modules import.
     codeSplitting: {
       groups: [
-        { name: 'core', test: /src.(index\.ts|runtime|topology|skeletons)/ },
-        { name: 'data', test: /src.data./ },
+        { name: 'core', test: within('index.ts', 'runtime', 'topology', 'skeletons') },
+        { name: 'data', test: within('data') },
       ],
     },
   },
