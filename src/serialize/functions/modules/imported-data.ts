@@ -20,8 +20,16 @@ const IMPORT =
 const REQUIRE = /\bconst\s*()\{([^{}]*)\}\s*=\s*require\(['"]([^'"./][^'"]*)['"]\)/g;
 const files = new BoundedMap<ReadonlyMap<string, ImportBinding>>(256);
 
+/** Each `a as b` or `a: b` of a list, and each lone `a` as `a as a`. */
+export function pairsIn(list?: string): [from: string, to: string][] {
+  return (list?.split(',') ?? []).map((item) => {
+    const [from, to = from] = item.trim().split(/\s+as\s+|\s*:\s*/);
+    return [from, to];
+  });
+}
+
 /** The variables that a file imports from packages and built-in modules. */
-export function bindingsIn(file: string): ReadonlyMap<string, ImportBinding> {
+function bindingsIn(file: string): ReadonlyMap<string, ImportBinding> {
   const cached = files.get(file);
   if (cached !== undefined) return cached;
   const text = fileText(file);
@@ -31,10 +39,7 @@ export function bindingsIn(file: string): ReadonlyMap<string, ImportBinding> {
     ...text.matchAll(REQUIRE),
   ]) {
     if (byDefault) bindings.set(byDefault, { specifier, exported: 'default' });
-    for (const item of list?.split(',') ?? []) {
-      const [exported, local = exported] = item.trim().split(/\s+as\s+|\s*:\s*/);
-      bindings.set(local, { specifier, exported });
-    }
+    for (const [exported, local] of pairsIn(list)) bindings.set(local, { specifier, exported });
   }
   files.set(file, bindings);
   return bindings;

@@ -1,6 +1,7 @@
 // Following an export through the program's files that only pass it on, to the package that has it.
 import { BoundedMap } from '../../bounded-map.js';
 import { fileText } from '../inspect/scripts.js';
+import { pairsIn } from '../modules/imported-data.js';
 import { hasExport, packageNamed } from '../modules/packages.js';
 import { resolveRelative } from '../source/statements.js';
 import type { ExportPath } from './export-references.js';
@@ -14,14 +15,6 @@ const WHOLE = /(?:export default|module\.exports =) ([\w$]+);?\s*$/m;
 const RENAMED = /\bexport\s*\{([^{}]*)\}(?!\s*from)/g;
 
 const sources = new BoundedMap<ReturnType<typeof sourcesOf>>(1024);
-
-/** Each `a as b` or `a: b` of a list, and each lone `a` as `a as a`. */
-function pairsIn(list = ''): [from: string, to: string][] {
-  return list.split(',').map((item) => {
-    const [from, to = from] = item.trim().split(/\s+as\s+|\s*:\s*/);
-    return [from, to];
-  });
-}
 
 /** What a file with this text may mean by its export at `path`, the likeliest first. */
 function sourcesOf(text: string, path: readonly string[]): (ExportPath & { isStar?: true })[] {
