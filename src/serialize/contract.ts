@@ -47,6 +47,8 @@ export interface Codec {
 export interface StageFunction {
   readonly stage: string;
   readonly fn: UserFunction;
+  /** The most threads that a data-parallel call inside it may use, its own included. */
+  readonly threads?: number | undefined;
 }
 
 /** A run's functions and a private copy of all they read. It can be posted any number of times. */

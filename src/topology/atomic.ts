@@ -22,6 +22,8 @@ export interface AtomicOptions<I, O> extends ProcessOptions {
   retries?: number;
   /** `'fail'` (the default) ends the run. `'skip'` drops the item, and so does a function. */
   onError?: OnError<I>;
+  /** The most threads that a data-parallel call inside it may use, its own included; all that are idle by default. */
+  threads?: number;
 }
 
 const aBody = is.either(is.aFunction, is.anObjectWith('hostIn', 'a GPU skeleton'));
@@ -33,6 +35,7 @@ const rules = {
   timeoutMs: is.aPositiveNumber(2e9),
   retries: is.anInteger(0),
   onError: is.either(is.oneOf('fail', 'skip'), is.aFunction),
+  threads: is.anInteger(1),
 };
 
 /**
@@ -69,7 +72,7 @@ export class Atomic<I, O> extends Process<I, O> {
 
   /** @internal */
   plan(context: PlanContext): Step[] {
-    const { concurrency, retries = 0, onError = 'fail', timeoutMs } = this.#options;
+    const { concurrency, retries = 0, onError = 'fail', timeoutMs, threads } = this.#options;
     const { planner, workers, autoscale, ordered = true } = context;
     const body = this.#fn;
     const isHosted = typeof body !== 'function';
@@ -85,7 +88,7 @@ export class Atomic<I, O> extends Process<I, O> {
     const waits = isAsyncFunction(body);
     const work = isHosted
       ? body.hostIn({ ...policy, concurrency })
-      : new Segment([{ ...policy, fn: planner.addFunction(stage, body), waits }], width);
+      : new Segment([{ ...policy, fn: planner.addFunction(stage, body, threads), waits }], width);
     return [...parse(this.#options.input), work, ...parse(this.#options.output)];
   }
 }

@@ -126,8 +126,8 @@ export class Planner {
   }
 
   /** Gives the position that the function will have in `Revived.functions`. */
-  addFunction(stage: StageStats, fn: UserFunction): number {
-    return this.functions.push({ stage: stage.name, fn }) - 1;
+  addFunction(stage: StageStats, fn: UserFunction, threads?: number): number {
+    return this.functions.push({ stage: stage.name, fn, threads }) - 1;
   }
 
   /** Does nothing unless `fn` is a function. */
