@@ -1,9 +1,20 @@
+import { threadTime } from './caller-time.js';
 import type { Figure } from './suite.js';
+
+/** A cost, and the processor time of the caller's thread in the same unit. */
+export interface Sample {
+  cost: number;
+  callerTime?: number;
+}
 
 export interface Contender {
   name: string;
   /** Runs once, checks the result, and gives the cost. */
-  sample: () => Promise<number>;
+  sample: () => Promise<number | Sample>;
+}
+
+export interface TimedContender extends Contender {
+  sample: () => Promise<Sample>;
 }
 
 /**
@@ -15,15 +26,17 @@ export function timed<T>(
   run: () => T | Promise<T>,
   check: (result: T) => void | Promise<void>,
   per = 1,
-): Contender {
+): TimedContender {
   return {
     name,
     sample: async () => {
+      const threadStart = threadTime();
       const start = performance.now();
       const result = await run();
       const elapsed = performance.now() - start;
+      const callerTime = threadTime() - threadStart;
       await check(result);
-      return elapsed / per;
+      return { cost: elapsed / per, callerTime: callerTime / per };
     },
   };
 }
@@ -33,12 +46,25 @@ export function median(values: readonly number[]): number {
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
+function figureOf(name: string, unit: string, samples: readonly Sample[]): Figure {
+  const costs = samples.map(({ cost }) => cost);
+  const callerTimes = samples.flatMap(({ callerTime }) => callerTime ?? []);
+  return {
+    name,
+    unit,
+    median: median(costs),
+    min: Math.min(...costs),
+    max: Math.max(...costs),
+    callerTime: callerTimes.length > 0 ? median(callerTimes) : undefined,
+  };
+}
+
 /** Samples the contenders in turn, so that a slow spell of the machine falls on all of them. */
 export async function interleave(
   contenders: readonly Contender[],
   { rounds, unit, warmUps = 1 }: { rounds: number; unit: string; warmUps?: number },
 ): Promise<Figure[]> {
-  const samples = contenders.map((): number[] => []);
+  const samples = contenders.map((): Sample[] => []);
   for (let round = 0; round < warmUps + rounds; round++) {
     // Every other round runs backwards, so that nobody always follows the same contender.
     const order = [...contenders.keys()];
@@ -47,14 +73,8 @@ export async function interleave(
       const cost = await sample().catch((cause: unknown) => {
         throw new Error(`"${name}" failed or gave a wrong result.`, { cause });
       });
-      if (round >= warmUps) samples[index].push(cost);
+      if (round >= warmUps) samples[index].push(typeof cost === 'number' ? { cost } : cost);
     }
   }
-  return contenders.map(({ name }, index) => ({
-    name,
-    unit,
-    median: median(samples[index]),
-    min: Math.min(...samples[index]),
-    max: Math.max(...samples[index]),
-  }));
+  return contenders.map(({ name }, index) => figureOf(name, unit, samples[index]));
 }

@@ -42,7 +42,7 @@ function formatRow({ name, measured, unit, target, met }: JudgedRow): string {
   const value = measured.toFixed(unit === '%' ? 1 : 2) + unit;
   const wanted = target ? `target ${target.relation} ${target.value}${unit}` : '';
   const verdict = met === undefined ? '' : met ? 'met' : 'MISSED';
-  return `  ${name.padEnd(48)}${value.padStart(8)}   ${wanted.padEnd(17)}${verdict}`.trimEnd();
+  return `  ${name.padEnd(52)}${value.padStart(8)}   ${wanted.padEnd(17)}${verdict}`.trimEnd();
 }
 
 export function formatCase({ id, workload, figures, rows, note }: CaseReport): string {

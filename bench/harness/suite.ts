@@ -17,6 +17,8 @@ export interface Figure {
   median: number;
   min: number;
   max: number;
+  /** The median processor time of the caller's thread, in the same unit, where it was measured. */
+  callerTime?: number;
 }
 
 export interface Target {

@@ -1,6 +1,7 @@
 // An ordered Farm against the limit, the plain loop and the pools, from fine grain to coarse.
 import { Atomic, Farm, Runtime } from 'ossature';
 import { BareWorkers, doubtAbout } from '../harness/bare-workers.js';
+import { callerBound } from '../harness/caller-time.js';
 import { expectSame } from '../harness/expect-same.js';
 import { interleave, timed, type Contender } from '../harness/interleave.js';
 import { mapBatches, mapEach, openPiscina, openPools } from '../harness/pools.js';
@@ -104,6 +105,8 @@ async function measureFarm(
         unit: 'x',
         target: ahead,
       },
+      callerBound(plain, ossature),
+      callerBound(plain, batched),
     ],
   };
 }

@@ -3,7 +3,13 @@ import { BranchAndBound, Runtime, type BranchAndBoundResult } from 'ossature';
 import { bestFirst } from '../../examples/algorithms/best-first.js';
 import { BareWorkers, doubtAbout } from '../harness/bare-workers.js';
 import { expectSame } from '../harness/expect-same.js';
-import { interleave, median, timed, type Contender } from '../harness/interleave.js';
+import {
+  interleave,
+  median,
+  timed,
+  type Contender,
+  type TimedContender,
+} from '../harness/interleave.js';
 import {
   THREADS,
   type Figure,
@@ -40,7 +46,7 @@ class Field<P> {
     private readonly runtime: Runtime,
   ) {}
 
-  loop(name: string): Contender {
+  loop(name: string): TimedContender {
     const { search, root } = this.instance;
     return timed(
       name,
@@ -49,7 +55,7 @@ class Field<P> {
     );
   }
 
-  solvers(name: string, solvers: number): Contender {
+  solvers(name: string, solvers: number): TimedContender {
     const { search, root } = this.instance;
     const { runtime } = this;
     const skeleton = new BranchAndBound({ ...search, solvers });
@@ -59,10 +65,10 @@ class Field<P> {
   }
 
   /** The same contender, with its cost in microseconds a node. */
-  perNode({ name, sample }: Contender): Contender {
+  perNode({ name, sample }: TimedContender): Contender {
     return {
       name,
-      sample: async () => (1000 * (await sample())) / this.explored.get(name)!.at(-1)!,
+      sample: async () => (1000 * (await sample()).cost) / this.explored.get(name)!.at(-1)!,
     };
   }
 
