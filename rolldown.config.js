@@ -1,9 +1,10 @@
 // The package is CommonJS, which `import`, `require` and jest all load as one copy, and which can load
 // its own parts synchronously on first use.
 import { readFileSync } from 'node:fs';
-import { relative, sep } from 'node:path';
+import { join, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'rolldown';
+import { constantImports } from './scripts/constant-imports.js';
 
 /** @type {(path: string) => string} */
 const read = (path) => readFileSync(new URL(path, import.meta.url), 'utf8');
@@ -13,7 +14,7 @@ const source = fileURLToPath(new URL('src', import.meta.url));
 const within =
   (...names) =>
   (id) =>
-    names.includes(relative(source, id).split(sep)[0]);
+    names.some((name) => `${relative(source, id)}${sep}`.startsWith(join(name, sep)));
 
 const { dependencies, peerDependencies } = JSON.parse(read('package.json'));
 const PUBLIC = ['index', 'gpu/index', 'cluster/index'];
@@ -45,16 +46,20 @@ export default defineConfig({
     intro: ({ name }) =>
       PUBLIC.includes(name) ? `require('${name.includes('/') ? '..' : '.'}/host-check.js');` : '',
     banner: ({ moduleIds }) => (moduleIds.some((id) => /\bgpu\.js\b/.test(id)) ? gpuJsLicence : ''),
-    // A few large files load faster than many small ones, and a call within a file is cheaper than one
-    // between two. A group takes in all that its modules import.
+    // A few large files load faster than many small ones. A group takes in all that its modules import
+    // and no earlier group has: `thread` is all that a Farm's thread loads, and the caller starts that
+    // thread with only `core` besides.
     codeSplitting: {
       groups: [
-        { name: 'core', test: within('index.ts', 'runtime', 'topology', 'skeletons') },
+        { name: 'thread', test: within('runtime/thread', 'topology/batches/lanes-actor.ts') },
+        { name: 'core', test: within('index.ts') },
+        { name: 'capture', test: within('serialize/functions') },
         { name: 'data', test: within('data') },
       ],
     },
   },
   plugins: [
+    constantImports,
     {
       name: 'commonjs-scope',
       generateBundle() {

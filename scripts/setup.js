@@ -64,7 +64,14 @@ if (!installed || !(current || preparing)) {
 const tsc = 'node node_modules/typescript/bin/tsc -p';
 build(
   [`${tsc} tsconfig.build.json`, 'node node_modules/rolldown/bin/cli.mjs -c'],
-  ['src', 'test/internals.ts', 'tsconfig.build.json', 'rolldown.config.js', 'package-lock.json'],
+  [
+    'src',
+    'test/internals.ts',
+    'tsconfig.build.json',
+    'rolldown.config.js',
+    'scripts/constant-imports.js',
+    'package-lock.json',
+  ],
   'dist',
   'index.js',
 );

@@ -4,6 +4,8 @@ import { join } from 'node:path';
 
 /** Each name is a path under src. The build reads this table, and makes an entry point of each. */
 interface Modules {
+  'serialize/functions/capture-graph': typeof import('./serialize/functions/capture-graph.js');
+  'serialize/functions/per-thread/find-used': typeof import('./serialize/functions/per-thread/find-used.js');
   'runtime/release-values-actor': typeof import('./runtime/release-values-actor.js');
   'runtime/thread/worker': typeof import('./runtime/thread/worker.js');
   'data/distributed-array': typeof import('./data/distributed-array.js');

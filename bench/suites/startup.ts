@@ -23,16 +23,23 @@ async function measureStartup({ rounds = 11 }: Settings): Promise<Outcome> {
   const figures = await interleave(
     [
       contender('node, no threads', 'first-result-plain'),
+      contender('one bare Worker', 'first-result-worker'),
       contender('piscina with rxjs', 'first-result-piscina'),
       contender('ossature', 'first-result-ossature'),
     ],
     { rounds, unit: 'ms' },
   );
-  const [, peer, ossature] = figures;
+  const [, bare, peer, ossature] = figures;
   return {
     workload: 'a new process imports, starts its threads and prints one result',
     figures,
     rows: [
+      {
+        name: 'time against one bare Worker',
+        measured: ossature.median / bare.median,
+        unit: 'x',
+        target: { relation: '<=', value: 1.5 },
+      },
       {
         name: 'time against piscina with rxjs',
         measured: ossature.median / peer.median,

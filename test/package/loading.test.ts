@@ -39,10 +39,18 @@ test("importing 'ossature' and running a Farm loads no GPU or NATS code", async 
   const files = await loadedBy(`
     import { Atomic, Farm } from 'ossature';
     await new Farm(new Atomic((x) => x + 1)).run([1, 2]).toArray();`);
-  expect(files.filter((file) => file.startsWith('dist/')).length).toBeLessThanOrEqual(4);
+  expect(files.filter((file) => file.startsWith('dist/')).length).toBeLessThanOrEqual(7);
   const sources = files.flatMap(sourcesOf);
   expect(sources).toContain('src/topology/farm.ts');
   expect(sources.filter((file) => GPU.test(file) || NATS.test(file))).toEqual([]);
+});
+
+test("importing 'ossature' loads neither the code that captures nor the solvers", async () => {
+  const sources = (await loadedBy(`import 'ossature';`)).flatMap(sourcesOf);
+  expect(sources).toContain('src/skeletons/stream-dc/stream-dc.ts');
+  const late =
+    /^src\/(serialize\/functions\/(snapshot|inspect)\/|skeletons\/.*actor)|^node_modules/;
+  expect(sources.filter((file) => late.test(file))).toEqual([]);
 });
 
 test('the bundled classes and functions keep their names', () => {

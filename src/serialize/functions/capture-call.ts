@@ -1,7 +1,7 @@
 // Capturing one function at a data-parallel call, which may be one of thousands in a second.
 import type { UserFunction } from '../contract.js';
 import { registeredClasses } from '../values/registry.js';
-import { captureGraph, type CapturedGraph } from './capture.js';
+import { captureGraph, type CapturedGraph } from './capture-graph.js';
 import { codeKeyOf } from './revive/compile.js';
 import { prepareLocalRevival } from './revive/on-caller.js';
 import type { LocalRevival } from './revive/revive.js';

@@ -1,5 +1,5 @@
 // The one place that talks to V8's inspector. A session on the same thread answers synchronously.
-import type { Debugger, Runtime, Session } from 'node:inspector';
+import type { Debugger, Profiler, Runtime, Session } from 'node:inspector';
 import { mainGlobal } from '../../realm.js';
 
 export interface V8Location {
@@ -162,6 +162,20 @@ export function isDebuggable(): boolean {
     connect() !== null &&
     require('node:inspector').url() !== undefined
   );
+}
+
+/** With more than this on the heap, walking it is no quicker than `withScripts`. */
+const LARGEST_HEAP_TO_WALK = 24 << 20;
+
+/**
+ * Most of the scripts that have run on this thread, from V8's best-effort coverage, which is always on
+ * and is not reset by reading it. Unlike the debugger, it does not hash the text of every script.
+ */
+export function scriptsThatRan(): readonly Pick<Profiler.ScriptCoverage, 'scriptId' | 'url'>[] {
+  if (mayCountCoverage() || process.memoryUsage().heapUsed > LARGEST_HEAP_TO_WALK) return [];
+  const { session } = connect() as Connection;
+  return post<Profiler.GetBestEffortCoverageReturnType>(session, 'Profiler.getBestEffortCoverage')
+    .result;
 }
 
 export type ParsedScript = Debugger.ScriptParsedEventDataType;

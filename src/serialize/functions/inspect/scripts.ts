@@ -5,7 +5,13 @@ import { isSandboxed } from '../../realm.js';
 import { BoundedMap } from '../../bounded-map.js';
 import { entryFile } from '../modules/from-module.js';
 import { pathOf } from '../modules/load.js';
-import { inspect, withScripts, type ParsedScript, type V8Location } from './inspector.js';
+import {
+  inspect,
+  scriptsThatRan,
+  withScripts,
+  type ParsedScript,
+  type V8Location,
+} from './inspector.js';
 
 export interface Script {
   /** A URL or a path; empty for evaluated text. */
@@ -31,6 +37,7 @@ interface Anchored {
 
 let scripts = new Map<string, Script>();
 let listed = false;
+let hasReadCoverage = false;
 let entry: { file: string; lines: string[] } | null | undefined;
 
 /** Looks again for the scripts of this thread, which takes some milliseconds. */
@@ -59,7 +66,6 @@ export function loadedScripts(): ReadonlyMap<string, Script> {
   return scripts;
 }
 
-// Listing the scripts takes some 20 ms, which a program of one untransformed file need not pay.
 function isInEntry(
   { lineNumber, columnNumber }: V8Location,
   { source, anchor }: Anchored,
@@ -75,14 +81,22 @@ function isInEntry(
   return found?.startsWith(source.slice(anchor), columnNumber) ?? false;
 }
 
+/** Listing the scripts takes 50 ms, which a program that captures only its own functions need not pay. */
+function findWithoutListing(location: V8Location, text: Anchored): void {
+  if (isInEntry(location, text)) {
+    scripts.set(location.scriptId, { file: entry!.file, isModule: false });
+  } else if (!hasReadCoverage) {
+    hasReadCoverage = true;
+    for (const { scriptId, url } of scriptsThatRan())
+      scripts.set(scriptId, { file: url, isModule: false });
+  }
+}
+
 export function sourceLocationOf(location: V8Location, text: Anchored): SourceLocation {
   const { scriptId, lineNumber, columnNumber } = location;
-  if (!scripts.has(scriptId)) {
-    const isEntry = !listed && isInEntry(location, text);
-    if (!isEntry) listScripts();
-    if (!scripts.has(scriptId))
-      scripts.set(scriptId, { file: isEntry ? entry!.file : '', isModule: false });
-  }
+  if (!scripts.has(scriptId) && !listed) findWithoutListing(location, text);
+  if (!scripts.has(scriptId)) listScripts();
+  if (!scripts.has(scriptId)) scripts.set(scriptId, { file: '', isModule: false });
   const linesBefore = text.source.slice(0, text.anchor).split('\n').length - 1;
   return {
     scriptId,

@@ -8,9 +8,9 @@ import { dependenciesOf, OSSATURE } from '../modules/packages.js';
 import { madeHere } from '../per-thread/thread-value.js';
 import type { CaptureAttempt } from '../snapshot/attempt.js';
 import type { Snapshot } from '../snapshot/snapshot.js';
+import { describeUnconfigured } from './advice.js';
 import { findConfiguration, type Finding } from './program-files.js';
 import type { ConfigurationSite } from './scan-script.js';
-import { describeUnconfigured } from './warning.js';
 
 /** Why a package could not be copied for some code, which is not tried again. */
 const failures = new BoundedMap<string>(256);
