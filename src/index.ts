@@ -44,6 +44,7 @@ export { Process, type ProcessOptions } from './topology/process.js';
 export { Ring, type RingNode } from './topology/ring.js';
 export type { Progress, RunOptions } from './topology/run-options.js';
 export type { StandardSchema } from './topology/schema.js';
+export { fromLines, type FromLinesOptions } from './topology/sources/lines/from-lines.js';
 export { TreeDown } from './topology/tree-down.js';
 export { TreeUp } from './topology/tree-up.js';
 export type { Hosted } from './topology/hosted.js';

@@ -32,6 +32,9 @@ interface Modules {
   'topology/batches/lanes-actor': typeof import('./topology/batches/lanes-actor.js');
   'topology/filter/actor': typeof import('./topology/filter/actor.js');
   'topology/ring/actor': typeof import('./topology/ring/actor.js');
+  'topology/sources/lines/iterate-lines': typeof import('./topology/sources/lines/iterate-lines.js');
+  'topology/sources/lines/line-stream': typeof import('./topology/sources/lines/line-stream.js');
+  'topology/sources/lines/read-piece': typeof import('./topology/sources/lines/read-piece.js');
   'skeletons/branch-and-bound/actor': typeof import('./skeletons/branch-and-bound/actor.js');
   'skeletons/stream-dc/actor': typeof import('./skeletons/stream-dc/actor.js');
   'skeletons/master-worker/actor': typeof import('./skeletons/master-worker/actor.js');
