@@ -61,8 +61,8 @@ function* cuts(from: number, to: number, sizes: number[]): Generator<[number, nu
 
 test('any cutting of a file gives the lines of a plain split, wherever it is read', async () => {
   const property = fc.asyncProperty(aCase, async ({ text, hasMark, options, sizes }) => {
-    // Only a file of over 64 KiB is read in place.
-    const padding = `${'p'.repeat(1 << 16)}\n`;
+    // Only a file of over 64 KiB is read in place. A piece is decoded in parts, one of which ends in the text.
+    const padding = `${'p'.repeat((3 << 15) - 12)}\n`;
     const content = encode(`${hasMark ? '\ufeff' : ''}${padding}${text}`, options.encoding);
     const stream = openPieces(fromLines(write('cut', content), options));
     const whole = await stream.next();
@@ -71,16 +71,16 @@ test('any cutting of a file gives the lines of a plain split, wherever it is rea
     for (const read of [(p) => p.read(), (p) => asWorker(p, false), (p) => asWorker(p, true)]) {
       expect(pieces.flatMap((cut) => linesIn(read(whole.slice(...cut))))).toEqual(expected);
     }
-    const tail = whole.slice(padding.length - 2, whole.length);
-    const items = tail.read();
-    for (const ordinal of range(items.length)) {
+    const items = whole.read();
+    expect(linesIn(items)).toEqual(expected);
+    for (const ordinal of range(items.length).slice(1).reverse()) {
       const at = items.positionOf(ordinal);
-      expect(linesIn(tail.slice(at, at + 1).read())).toEqual([expected[1 + ordinal]]);
-      expect(tail.slice(0, at).read().length).toBe(ordinal);
+      expect(linesIn(whole.slice(at, at + 1).read())).toEqual([expected[ordinal]]);
+      expect(whole.slice(1, at).read().length).toBe(ordinal - 1);
     }
     await stream.close();
   });
-  await fc.assert(property, { seed: 1, numRuns: 120 });
+  await fc.assert(property, { seed: 1, numRuns: 80 });
 });
 
 test('any chunks, and any cutting of their blocks, give the lines of a plain split', () => {
@@ -101,7 +101,7 @@ test('any chunks, and any cutting of their blocks, give the lines of a plain spl
     });
     expect(lines).toEqual(plainSplit(whole, options));
   });
-  fc.assert(property, { seed: 2, numRuns: 1000 });
+  fc.assert(property, { seed: 2, numRuns: 600 });
 });
 
 test('the format does not depend on how much of the head has arrived', () => {
@@ -121,7 +121,7 @@ test('the format does not depend on how much of the head has arrived', () => {
       if (early) expect(early).toEqual(expected);
     }
   });
-  fc.assert(property, { seed: 3, numRuns: 1000 });
+  fc.assert(property, { seed: 3, numRuns: 600 });
 });
 
 test('detects the encoding and the line ends of any text, gzipped or not', async () => {

@@ -22,6 +22,15 @@ const FIRST_WINDOW = 1 << 10;
 const MAX_WINDOW = 1 << 18;
 const SAMPLE_LINES = 16;
 
+/** A view, since a Buffer that has been posted arrives as a Uint8Array. */
+export function bufferOf(bytes: Uint8Array): Buffer {
+  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+export function inMemory(block: Buffer): Bytes {
+  return { start: 0, end: block.length, read: (from, to) => block.subarray(from, to) };
+}
+
 export function unitAt(bytes: Buffer, at: number, encoding: Encoding): number {
   if (unitOf(encoding) === 1) return bytes[at];
   if (at + 2 > bytes.length) return NaN;

@@ -1,7 +1,7 @@
 // A piece of a file's lines, on the caller's thread.
 import type { Piece, PieceItems } from '../splittable.js';
 import { unitOf, type LineFormat } from './format.js';
-import { estimateLineLength, wholeLines, type WholeLines } from './line-ends.js';
+import { estimateLineLength, inMemory, wholeLines, type WholeLines } from './line-ends.js';
 import { LineItems } from './line-items.js';
 import type { FileLocation, InlineDescription, RangeDescription } from './read-piece.js';
 
@@ -62,7 +62,7 @@ export class LinePiece implements Piece {
 }
 
 export function blockPiece(file: Extent['file'], block: Buffer, format: LineFormat): Piece {
-  const bytes = { start: 0, end: block.length, read: block.subarray.bind(block) };
+  const bytes = inMemory(block);
   const extent: Extent = {
     file,
     format,
