@@ -1,6 +1,7 @@
-// One item at a time: the next is sent only when the last one's result is back.
+// Small amounts of work: the next is sent only when the last one's result is back.
 import { Atomic, Farm, Runtime } from 'ossature';
 import { Subject } from 'rxjs';
+import { BareWorkers } from '../harness/bare-workers.js';
 import { expectSame } from '../harness/expect-same.js';
 import { interleave, timed, type Contender } from '../harness/interleave.js';
 import { openPiscina } from '../harness/pools.js';
@@ -70,4 +71,50 @@ async function measureRoundTrip({ rounds = 11, scale }: Settings): Promise<Outco
   };
 }
 
-export default { 'round-trip': measureRoundTrip } satisfies Suite;
+async function measureSmallRun({ rounds = 11, scale }: Settings): Promise<Outcome> {
+  const job: Job = { kind: 'numbers', steps: Math.round(calibrate() * 1000) };
+  const work = workOf(job);
+  const items = itemsOf(job, 0, THREADS);
+  const expected = plainLoop(work, items);
+  const runtime = new Runtime({ threads: THREADS });
+  const farm = new Farm(new Atomic(work));
+  const module = new URL('../workloads/items.js', import.meta.url);
+  const bare = new BareWorkers(
+    items.map((_, at) => ({ module, name: 'share', args: [job, at, at + 1] })),
+  );
+
+  const runs = Math.ceil(100 * scale);
+  const repeat = async <T>(run: () => T | Promise<T>): Promise<T[]> => {
+    const results: T[] = [];
+    while (results.length < runs) results.push(await run());
+    return results;
+  };
+  const check = (all: unknown[][]): void => all.forEach((one) => expectSame(one, expected));
+  const checkBare = async (): Promise<void> => check([(await bare.results<unknown[]>()).flat()]);
+  const figures = await interleave(
+    [
+      timed('plain loop', () => repeat(() => plainLoop(work, items)), check, runs),
+      timed('limit', () => repeat(() => bare.run()), checkBare, runs),
+      timed('ossature', () => repeat(() => farm.run(items, { runtime }).toArray()), check, runs),
+    ],
+    { rounds, unit: 'ms/run', warmUps: 2 },
+  );
+  await Promise.all([runtime.close(), bare.close()]);
+
+  const [plain, limit, ossature] = figures.map((figure) => figure.median);
+  return {
+    workload: `a whole run() of a Farm for ${items.length} numbers, 1 ms of work each`,
+    figures,
+    rows: [
+      {
+        name: 'speed-up over the plain loop',
+        measured: plain / ossature,
+        unit: 'x',
+        target: { relation: '>=', value: 1 },
+      },
+      { name: 'speed-up of the limit', measured: plain / limit, unit: 'x' },
+    ],
+  };
+}
+
+export default { 'round-trip': measureRoundTrip, 'small-run': measureSmallRun } satisfies Suite;

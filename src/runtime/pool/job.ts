@@ -76,7 +76,8 @@ export class PoolJob<In, Out> implements Job<In> {
       blocked: () => this.moveAway(member),
       withdrawn: () => this.resume(member),
     });
-    thread.post({
+    // A peer may hear from another before it hears from the caller, and must then find its job.
+    thread[this.spec.peers ? 'post' : 'postSoon']({
       type: 'open',
       session: session.id,
       job: this.id,
@@ -110,7 +111,7 @@ export class PoolJob<In, Out> implements Job<In> {
     const hasBegun = permit?.wasUsed ?? true;
     lease.wasUsed ||= hasBegun;
     thread.actors.delete(this.id);
-    thread.post({ type: 'close', job: this.id, confirm: !atRest });
+    thread[atRest ? 'postSoon' : 'post']({ type: 'close', job: this.id, confirm: !atRest });
     if (atRest || thread.dead) onClosed?.();
     else {
       const cleanup = this.spec.stateful && hasBegun ? this.label : undefined;

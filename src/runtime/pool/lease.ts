@@ -51,7 +51,7 @@ export class Lease implements SessionHandle {
   end(): void {
     this.stopWaiting();
     this.thread.sessions.delete(this.session.id);
-    this.thread.post({ type: 'end', session: this.session.id });
+    this.thread.postSoon({ type: 'end', session: this.session.id });
   }
 
   receive(message: SessionMessage): void {

@@ -52,7 +52,7 @@ export class PoolSession implements Session, LeaseOwner {
     if (lease?.thread !== thread) {
       this.leases.set(place, (lease = new Lease(this, thread)));
       const bundle = thread.inline ? undefined : this.captured.bundle;
-      thread.post({ type: 'begin', session: this.id, bundle, environment: this.environment });
+      thread.postSoon({ type: 'begin', session: this.id, bundle, environment: this.environment });
     }
     return lease;
   }

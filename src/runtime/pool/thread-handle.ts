@@ -2,6 +2,7 @@ import { MessageChannel, receiveMessageOnPort, type MessagePort } from 'node:wor
 import { outsideAsyncContext } from '../async-context.js';
 import type { ThreadDriver, DriverFactory } from './thread-driver.js';
 import type { Loss } from '../executor.js';
+import { Outbox } from './outbox.js';
 import { PermitIssuer } from './permit.js';
 import type { FromThread, SessionMessage, ToThread } from './protocol.js';
 import { SHUTDOWN_MS, warnOfShutdown, warnOfUnfinished } from '../shutdown.js';
@@ -60,6 +61,7 @@ export class ThreadHandle {
   promptAnswers = 0;
   dead = false;
   private readonly driver: ThreadDriver;
+  private readonly outbox: Outbox;
   private readonly connected = new WeakSet<ThreadHandle>();
   private stopping: Promise<void> | undefined;
   /** By session, how many answers are awaited. */
@@ -74,6 +76,7 @@ export class ThreadHandle {
     start: DriverFactory,
   ) {
     this.driver = outsideAsyncContext(() => start(this.status, (cause) => this.die(cause, false)));
+    this.outbox = new Outbox(this.driver.port);
     this.driver.port.on('message', (message: FromThread) => this.receive(message)).unref();
   }
 
@@ -133,7 +136,12 @@ export class ThreadHandle {
   }
 
   post(message: ToThread, transfer?: readonly (ArrayBuffer | MessagePort)[]): void {
-    this.driver.port.postMessage(message, transfer);
+    this.outbox.post(message, transfer);
+  }
+
+  /** Posts it with the next message, or else in this turn of the event loop. */
+  postSoon(message: ToThread): void {
+    this.outbox.add(message);
   }
 
   /** Pings the thread unless it owes an answer, and says whether it did. */

@@ -80,7 +80,8 @@ export class Host {
     this.port.postMessage(message, transfer);
   }
 
-  private receive(message: ToThread): void {
+  private receive(message: ToThread | ToThread[]): void {
+    if (Array.isArray(message)) return message.forEach((one) => this.receive(one));
     switch (message.type) {
       case 'message':
         this.auditIfDue(message.job);

@@ -1,5 +1,6 @@
 // The one place that talks to V8's inspector. A session on the same thread answers synchronously.
 import type { Debugger, Profiler, Runtime, Session } from 'node:inspector';
+import { clearTimeout, setTimeout } from 'node:timers';
 import { mainGlobal } from '../../realm.js';
 
 export interface V8Location {
@@ -28,9 +29,14 @@ interface Connection {
 }
 
 const GROUP = 'ossature';
-/** Releasing handles costs a quarter of an inspection, so those made in a row are released together. */
+/**
+ * Getting a handle on a function and releasing it take as long as the rest of an inspection. So handles
+ * are released together, after this many inspections or this long, and are used again meanwhile.
+ */
 const MOST_UNRELEASED = 32;
-let unreleased = 0;
+const RELEASE_MS = 20;
+const handles = new Map<object, string | undefined>();
+let unreleased: { count: number; dueAt: number; timer: NodeJS.Timeout } | undefined;
 let connection: Connection | null | undefined;
 
 export function post<Result>(session: Session, method: string, parameters: object = {}): Result {
@@ -78,8 +84,11 @@ export function inspect(fn: object): Inspection | undefined {
       objectGroup: GROUP,
     }).result;
   try {
-    exchange.push(fn);
-    const { objectId } = call('function () { return this.pop(); }', []);
+    if (!handles.has(fn)) {
+      exchange.push(fn);
+      handles.set(fn, call('function () { return this.pop(); }', []).objectId);
+    }
+    const objectId = handles.get(fn);
     const { internalProperties = [], privateProperties = [] } = post<{
       internalProperties?: Runtime.InternalPropertyDescriptor[];
       privateProperties?: Runtime.InternalPropertyDescriptor[];
@@ -110,8 +119,7 @@ export function inspect(fn: object): Inspection | undefined {
     };
   } finally {
     exchange.length = 0;
-    if (++unreleased === 1) void Promise.resolve(session).then(release);
-    else if (unreleased >= MOST_UNRELEASED) release(session);
+    releaseWhenDue(session);
   }
 }
 
@@ -128,9 +136,22 @@ export function contentsOf(scope: object): Map<string, unknown> {
   return contents;
 }
 
+function releaseWhenDue(session: Session): void {
+  const now = performance.now();
+  unreleased ??= {
+    count: 0,
+    dueAt: now + RELEASE_MS,
+    timer: setTimeout(release, RELEASE_MS, session).unref(),
+  };
+  // A loop of calls may never let the timer fire.
+  if (++unreleased.count >= MOST_UNRELEASED || now > unreleased.dueAt) release(session);
+}
+
 function release(session: Session): void {
-  if (unreleased > 0) post(session, 'Runtime.releaseObjectGroup', { objectGroup: GROUP });
-  unreleased = 0;
+  clearTimeout(unreleased?.timer);
+  unreleased = undefined;
+  handles.clear();
+  post(session, 'Runtime.releaseObjectGroup', { objectGroup: GROUP });
 }
 
 /** Whether a variable of `fn` that reads as `undefined` has in fact not been initialised yet. */
