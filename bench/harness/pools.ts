@@ -30,9 +30,9 @@ function destroyPoolifier(pool: FixedThreadPool): Promise<void> {
   return Promise.race([pool.destroy(), sleep(300)]);
 }
 
-export function openPiscina(job: Job, file = 'task'): Piscina {
+export function openPiscina(job: Job, file = 'task', threads = THREADS): Piscina {
   setEnvironmentData('job', job);
-  return new Piscina({ filename: workerFile(file), ...fixed });
+  return new Piscina({ filename: workerFile(file), minThreads: threads, maxThreads: threads });
 }
 
 export function openPools(job: Job): Pool[] {

@@ -45,6 +45,11 @@ export function workOf({ kind, steps }: Job): Work {
   };
 }
 
+/** The work on numbers, as an async function that never waits. */
+export function asyncWorkOf({ steps }: Job): (item: number) => Promise<number> {
+  return async (item) => churn(item, steps);
+}
+
 export function itemsOf({ kind }: Job, from: number, to: number): unknown[] {
   return Array.from({ length: to - from }, (_, offset) => {
     const id = from + offset;
