@@ -1,5 +1,5 @@
 import { MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from './batch-size.js';
-import { indexAt, joinChunks, sliceChunk, type Chunk } from './chunk.js';
+import { indexAt, indexesOf, joinChunks, sliceChunk, type Chunk } from './chunk.js';
 
 /** A stream's end by failure. The box lets `undefined` be thrown. */
 export interface Failure {
@@ -67,13 +67,19 @@ export class Channel {
 
   put(item: unknown, index: number, bytes: number): void {
     if (this.closed) return;
+    this.append(item, index, bytes);
+    this.reader?.wake();
+  }
+
+  /** Like `put`, for a writer that adds several items and then wakes the reader itself. */
+  append(item: unknown, index: number, bytes: number): void {
+    if (this.closed) return;
     let chunk = this.openChunk;
     if (!chunk || chunk.items.length >= MAX_BATCH_ITEMS) {
       chunk = this.openChunk = { items: [], first: index, indexes: undefined, bytes: 0 };
       this.chunks.push(chunk);
     } else if (!chunk.indexes && index !== chunk.first + chunk.items.length) {
-      const { first, items } = chunk;
-      chunk = this.openChunk = { ...chunk, indexes: items.map((_, position) => first + position) };
+      chunk = this.openChunk = { ...chunk, indexes: indexesOf(chunk) };
       this.chunks[this.chunks.length - 1] = chunk;
     }
     chunk.items.push(item);
@@ -81,7 +87,6 @@ export class Channel {
     chunk.bytes += bytes;
     this.size++;
     this.bytes += bytes;
-    this.reader?.wake();
   }
 
   end(failure?: Failure): void {

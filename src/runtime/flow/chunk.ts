@@ -12,6 +12,15 @@ export function indexAt(chunk: Pick<Chunk, 'first' | 'indexes'>, position: numbe
   return chunk.indexes ? chunk.indexes[position] : chunk.first + position;
 }
 
+/** The index of each item. The array may be the chunk's own. */
+export function indexesOf({ items, first, indexes }: Chunk): number[] {
+  if (indexes) return indexes;
+  const counted = new Array<number>(items.length);
+  for (let position = 0; position < counted.length; position++)
+    counted[position] = first + position;
+  return counted;
+}
+
 export function sliceChunk(chunk: Chunk, from: number, to: number = chunk.items.length): Chunk {
   if (from === 0 && to === chunk.items.length) return chunk;
   return {
@@ -45,9 +54,7 @@ export function joinChunks(chunks: readonly Chunk[]): Chunk {
   return {
     items: concatenate(chunks.map((chunk) => chunk.items)),
     first,
-    indexes: contiguous
-      ? undefined
-      : chunks.flatMap((chunk) => chunk.items.map((_, position) => indexAt(chunk, position))),
+    indexes: contiguous ? undefined : concatenate(chunks.map(indexesOf)),
     bytes,
   };
 }

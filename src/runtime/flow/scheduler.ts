@@ -22,15 +22,13 @@ export class Scheduler {
 
   /** When this time slice ends, on `performance.now()`'s clock. */
   get deadline(): number {
-    if (this.sliceEnd === 0) {
-      this.sliceEnd = performance.now() + OPERATOR_SLICE_MS;
-      setImmediate(this.nextSlice);
-    }
+    if (this.sliceEnd === 0) this.beginSlice();
     return this.sliceEnd;
   }
 
-  /** Calls back in the next time slice. Call it only once `deadline` has been read in this one. */
+  /** Calls back in the next time slice. */
   later(callback: () => void): void {
+    if (this.sliceEnd === 0) this.beginSlice();
     this.deferred.push(callback);
   }
 
@@ -72,6 +70,11 @@ export class Scheduler {
       this.pumping = false;
       this.pump();
     }
+  }
+
+  private beginSlice(): void {
+    this.sliceEnd = performance.now() + OPERATOR_SLICE_MS;
+    setImmediate(this.nextSlice);
   }
 
   private readonly nextSlice = (): void => {

@@ -28,6 +28,8 @@ export class PulledSource extends Operator {
   private exhausted = false;
   private readonly reuseGuard: ReuseGuard;
   private fresh = true;
+  /** The reader is woken when this time slice ends, and so need not be for each item. */
+  private isWakeScheduled = false;
 
   constructor(
     private readonly context: RunContext,
@@ -39,7 +41,7 @@ export class PulledSource extends Operator {
   ) {
     super(context.scheduler, [], [output]);
     this.reuseGuard = new ReuseGuard(context.codec, (item) =>
-      output.put(item, stage.items++, this.estimate(item)),
+      output.append(item, stage.items++, this.estimate(item)),
     );
   }
 
@@ -90,16 +92,22 @@ export class PulledSource extends Operator {
           continue;
         }
         this.reuseGuard.pass(item);
-        if (this.clock.tick() > deadline) return this.wake();
+        if (this.clock.tick() > deadline) {
+          // The reader goes first, since the next item may be slow to come.
+          this.wakeReader();
+          return this.wake();
+        }
       }
     } finally {
       this.reuseGuard.flush();
+      this.wakeReader();
     }
   }
 
   private async readAsync(next: () => PromiseLike<ReadResult>): Promise<void> {
     if (this.output.room === 0) return;
     this.reading = performance.now();
+    this.scheduleWake();
     try {
       do {
         const result = await next();
@@ -108,6 +116,11 @@ export class PulledSource extends Operator {
         if (this.isFirstObject(result.value) && this.isCopiedLater)
           this.reuseGuard.passCopy(result.value);
         else this.reuseGuard.pass(result.value);
+        if (!this.isWakeScheduled) {
+          // The source has waited for this item, and so may the reader have.
+          this.scheduleWake();
+          this.wakeReader();
+        }
         // A source that never really waits would otherwise keep the event loop to itself.
       } while (
         this.output.room > 0 &&
@@ -119,7 +132,21 @@ export class PulledSource extends Operator {
     } finally {
       this.endRead();
     }
+    this.wakeReader();
     this.wake();
+  }
+
+  private scheduleWake(): void {
+    if (this.isWakeScheduled) return;
+    this.isWakeScheduled = true;
+    this.scheduler.later(() => {
+      this.isWakeScheduled = false;
+      this.wakeReader();
+    });
+  }
+
+  private wakeReader(): void {
+    if (this.output.size > 0) this.output.reader?.wake();
   }
 
   private endRead(): void {

@@ -83,7 +83,8 @@ export class ResultReader<O> implements Results<O> {
 
     const take = (channel: Channel): IteratorResult<O> => {
       if (++taken > channel.demand && taken <= MAX_BATCH_ITEMS) channel.demand = taken;
-      return { done: false, value: channel.take() as O };
+      // V8 resolves a promise sooner with a result that has `value` before `done`, as its own do.
+      return { value: channel.take() as O, done: false };
     };
     const wait = async (before: Promise<unknown> | undefined): Promise<IteratorResult<O>> => {
       if (before) await before;

@@ -10,11 +10,21 @@ import { stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
 import { OUTPUT_CREDIT, type FromFilter, type ToFilter } from './protocol.js';
 
+interface SentBatch extends Pick<Chunk, 'first' | 'indexes'> {
+  /** How many items were sent before it. */
+  readonly offset: number;
+}
+
 /** Feeds one Filter's generator as it asks, and passes on what it yields. */
 export class Feeder extends Operator implements JobListener<FromFilter> {
   private readonly job: Job<ToFilter>;
   private readonly yielded: Chunk[] = [];
   private emitted = 0;
+  /** Batches of output that have been passed on, and that the actor has not been told of. */
+  private creditOwed = 0;
+  /** The indexes of the last two batches sent. The generator is in one of them, as it asks only one ahead. */
+  private recent: SentBatch[] = [];
+  private itemsSent = 0;
   /** The messages sent before the actor's first answer. Until then it can be restarted elsewhere. */
   private unanswered: ToFilter[] | undefined = [];
   private restarts = 0;
@@ -50,7 +60,7 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
     const { input, output, yielded, job } = this;
     while (yielded.length > 0 && output.room > 0) {
       output.write(yielded.shift()!);
-      if (!this.ending) job.send(0, { type: 'credit' });
+      this.creditOwed++;
     }
     if (this.ending) {
       job.close(true);
@@ -60,8 +70,10 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
     }
     if (!this.inputEnd && this.want > 0 && input.size > 0) this.feed(input.read(this.want));
     if (!this.inputEnd && input.drained) this.endInput(input.failure);
+    if (this.creditOwed >= OUTPUT_CREDIT / 2)
+      job.send(0, { type: 'credit', credit: this.takeCredit() });
     const starved = this.starvedAfter === this.sent && !this.inputEnd;
-    job.setBusy(!starved && yielded.length < OUTPUT_CREDIT);
+    job.setBusy(!starved && yielded.length + this.creditOwed < OUTPUT_CREDIT);
   }
 
   receive(_member: number, message: FromFilter): void {
@@ -86,7 +98,9 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
     if (message.ending) {
       const { fault, halted } = message.ending;
       const cause = fault && codec.decodeThrown(fault.thrown);
-      const own = fault && { error: stageError(fault.code, stage.name, fault.index, cause) };
+      const own = fault && {
+        error: stageError(fault.code, stage.name, this.indexOf(fault.item), cause),
+      };
       this.ending ??= { failure: halted ? this.inputEnd?.failure : own };
     }
     if (message.want > 0) this.input.demand = this.want = message.want;
@@ -137,11 +151,24 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
     }
     const { first, indexes, bytes } = chunk;
     if (consumes) this.unanswered = undefined;
-    this.send({ type: 'items', packet, first, indexes, bytes }, transfer);
+    this.send({ type: 'items', packet, bytes, credit: this.takeCredit() }, transfer);
+    this.recent = [...this.recent.slice(-1), { first, indexes, offset: this.itemsSent }];
+    this.itemsSent += chunk.items.length;
     countBatch(this.stage, chunk.items.length);
     countCopy(this.stage, start, bytes);
     this.sent++;
     this.want = 0;
+  }
+
+  private takeCredit(): number {
+    const credit = this.creditOwed;
+    this.creditOwed = 0;
+    return credit;
+  }
+
+  private indexOf(item: number): number | undefined {
+    const batch = this.recent.findLast(({ offset }) => offset <= item);
+    return batch && indexAt(batch, item - batch.offset);
   }
 
   private endInput(failure: Failure | undefined): void {

@@ -8,23 +8,24 @@ export const OUTPUT_CREDIT = 4;
 export interface InputBatch {
   readonly type: 'items';
   readonly packet: Packet;
-  readonly first: number;
-  readonly indexes: number[] | undefined;
   readonly bytes: number;
+  /** How many more batches of output have been passed on. */
+  readonly credit: number;
 }
 
 export type ToFilter =
   | InputBatch
   | { readonly type: 'start' }
-  /** A batch of output has been passed on. */
-  | { readonly type: 'credit' }
+  /** Credit that cannot wait for the next batch of input. */
+  | { readonly type: 'credit'; readonly credit: number }
   /** After a failure upstream the generator is stopped, so that it cannot take it for the end. */
   | { readonly type: 'end'; readonly failed: boolean };
 
 export interface FilterEnd {
   /** It was stopped by the failure upstream. */
   readonly halted: boolean;
-  readonly fault?: EncodedFault & { index: number | undefined };
+  /** `item` counts from 0 among the items that this Filter was sent; -1 if it took none. */
+  readonly fault?: EncodedFault & { item: number };
 }
 
 export interface FromFilter {
