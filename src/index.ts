@@ -24,7 +24,7 @@ export {
   type MasterWorkerOptions,
 } from './skeletons/master-worker/master-worker.js';
 export { StreamDC, type StreamDCOptions } from './skeletons/stream-dc/stream-dc.js';
-export { Atomic, type AtomicOptions } from './topology/atomic.js';
+export { Atomic } from './topology/atomic.js';
 export type {
   ParConstructor,
   TreeDownConstructor,
@@ -36,15 +36,20 @@ export { Farm, type FarmOptions } from './topology/farm.js';
 export type { OnError } from './topology/stage-errors.js';
 export { Filter } from './topology/filter.js';
 export { Final } from './topology/final.js';
+export { FlatMap, type Outputs } from './topology/flat-map.js';
 export { Initial } from './topology/initial.js';
 export { Par } from './topology/par.js';
+export { parallel, type Parallel } from './topology/parallel.js';
 export type { PipeConstructor } from './topology/pipe-types.js';
 export { Pipe } from './topology/pipe.js';
 export { Process, type ProcessOptions } from './topology/process.js';
+export { Reduce, type Reducer } from './topology/reduce.js';
 export { Ring, type RingNode } from './topology/ring.js';
 export type { Progress, RunOptions } from './topology/run-options.js';
 export type { StandardSchema } from './topology/schema.js';
 export { fromLines, type FromLinesOptions } from './topology/sources/lines/from-lines.js';
+export { fromRange } from './topology/sources/from-range.js';
+export type { AtomicOptions } from './topology/stateless-stage.js';
 export { TreeDown } from './topology/tree-down.js';
 export { TreeUp } from './topology/tree-up.js';
 export type { Hosted } from './topology/hosted.js';

@@ -30,6 +30,7 @@ interface Modules {
   'data/sparse/operations/zip': typeof import('./data/sparse/operations/zip.js');
   'data/sparse/local-view': typeof import('./data/sparse/local-view.js');
   'topology/batches/lanes-actor': typeof import('./topology/batches/lanes-actor.js');
+  'topology/sources/range-reader': typeof import('./topology/sources/range-reader.js');
   'topology/filter/actor': typeof import('./topology/filter/actor.js');
   'topology/ring/actor': typeof import('./topology/ring/actor.js');
   'topology/sources/lines/iterate-lines': typeof import('./topology/sources/lines/iterate-lines.js');

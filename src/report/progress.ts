@@ -12,7 +12,7 @@ const RATE_TICKS = 50;
 const LINE_MS = 2000;
 const MAX_LINE_MS = 60_000;
 const BAR_WIDTH = 30;
-const IRREGULAR = new Set(['Filter', 'MasterWorker']);
+const IRREGULAR = new Set(['Filter', 'FlatMap', 'MasterWorker', 'Reduce']);
 
 /** How many of the sources' items are through, as far down the stream as they can be followed. */
 function countDone(stages: readonly StageStats[]): number {

@@ -61,6 +61,8 @@ export interface StageNotes {
   isHosted?: boolean;
   /** The part of `copyMs` on the caller's thread, which no number of workers shares. */
   callerCopyMs: number;
+  /** For a Reduce: the part of `busyMs` that `merge` took, on the caller's thread. */
+  mergeMs: number;
   /** For a source: how many items it has, if that is known. */
   total?: number | undefined;
   /** Where the plan puts it, if its kind does not tell. */
@@ -80,7 +82,7 @@ export function emptyStats(name: string, kind: string): StageStats {
   const traffic = { bytes: 0, batches: 0, largestBatch: 0 };
   const events = { retries: 0, dropped: 0, steals: 0, pruned: 0 };
   const stage = { name, kind, items: 0, workers: 0, ...times, ...traffic, ...events };
-  notes.set(stage, { waits: false, callerCopyMs: 0 });
+  notes.set(stage, { waits: false, callerCopyMs: 0, mergeMs: 0 });
   return stage;
 }
 

@@ -73,8 +73,15 @@ export function invalidArgument(message: string): OssatureError {
 export class StageError extends OssatureError {
   /** The name of the stage. */
   readonly stage: string;
-  /** The item's position in the stream, from 0; undefined if no one item is at fault. */
+  /**
+   * The item's position in the stream, from 0; undefined if no one item is at fault. A FlatMap's
+   * outputs have the position of its input.
+   */
   readonly index: number | undefined;
+  /** For an item from `fromLines`: its file, as it was named. */
+  declare readonly file?: string;
+  /** For an item from `fromLines`: its line in that file, from 1. */
+  declare readonly line?: number;
 
   /**
    * @param code What went wrong, for a program to test.
@@ -84,11 +91,12 @@ export class StageError extends OssatureError {
   constructor(
     code: ErrorCode,
     message: string,
-    where: { stage: string; index?: number | undefined; cause?: unknown },
+    where: { stage: string; index?: number | undefined; file?: string; line?: number; cause?: unknown },
   ) {
     super(code, message, 'cause' in where ? { cause: where.cause } : undefined);
     this.name = 'StageError';
     this.stage = where.stage;
     this.index = where.index;
+    if (where.file !== undefined) Object.assign(this, { file: where.file, line: where.line });
   }
 }

@@ -54,21 +54,27 @@ export class Farm<I, O> extends Process<I, O> {
 
   #planWorkers(context: PlanContext): Step[] {
     const { key } = this.#options;
-    const { hasFilter, hasSink, renumbers } = this.traits;
+    const { hasFilter, hasReduce, hasSink, renumbers } = this.traits;
     const workers = context.workers * (this.#options.workers ?? context.planner.places);
     const ordered = context.ordered ?? this.#options.ordered ?? true;
     const name = this.name ?? context.name;
     const autoscale = context.autoscale || (context.planner.canGrow && !this.#options.workers);
     // Workers with no state and no key cannot be told apart, so each of their stages is widened.
     if (!key && !hasFilter)
-      return this.#worker.plan({ ...context, workers, autoscale, ordered, name });
+      return this.#worker.plan({ ...context, workers, autoscale, ordered, name, isInFarm: true });
 
-    const matched = ordered && !renumbers && !hasSink;
     const firstStage = context.planner.stages.length;
-    const inner = { workers: 1, autoscale: false, ordered: matched ? true : undefined, name };
-    const steps = fuse(this.#worker.plan({ ...context, ...inner }));
+    const keepsOrder = hasReduce || (ordered && !renumbers && !hasSink);
+    const inner = { workers: 1, autoscale: false, ordered: keepsOrder || undefined, name };
+    const all = this.#worker.plan({ ...context, ...inner, isInFarm: true });
+    // One Reduce takes the outputs of all the workers, so it and what follows it are not copied.
+    const gathered = hasReduce ? all.splice(all.findIndex((step) => step.gathers)) : [];
+    const steps = fuse(all);
+    const renumber = steps.some((step) => step.renumbers);
+    if (steps.length === 0 || (!key && !renumber)) return [...steps, ...gathered];
     const stage = name ?? context.planner.stages[firstStage].name;
     context.planner.addCallback(stage, key);
-    return [fanStep({ name: stage, steps, workers, key, ordered: matched, renumber: renumbers })];
+    const spec = { name: stage, steps, workers, key, ordered: keepsOrder && !renumber, renumber };
+    return [fanStep(spec), ...gathered];
   }
 }

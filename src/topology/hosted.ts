@@ -90,7 +90,7 @@ class DeviceStage extends StageOperator<StagePolicy & { device: DeviceSession; w
         output.put(outcome.value, index, estimateBytes(outcome.value));
       } else {
         const { error, isFatal } = outcome;
-        const failure = isFatal ? { error } : applyOnError(this.context, this.spec, error, item);
+        const failure = isFatal ? { error } : applyOnError(this.context, this.spec, { error, index, item });
         if (failure) return this.finish(failure);
       }
       calls.shift();
@@ -144,7 +144,7 @@ class DeviceStage extends StageOperator<StagePolicy & { device: DeviceSession; w
         const error = stageError(
           isLate ? 'TIMEOUT' : 'STAGE_FAILED',
           stage.name,
-          call.index,
+          this.context.numbering.locate(call.index),
           cause,
         );
         call.outcome = { error, isFatal };

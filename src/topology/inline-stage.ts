@@ -85,8 +85,8 @@ class InlineStage extends StageOperator<InlineStageSpec> {
   private failItem(thrown: unknown, item: unknown, index: number): void {
     const { stage, role } = this.spec;
     const code = role === 'sink' ? 'STAGE_FAILED' : 'SCHEMA_MISMATCH';
-    const error = stageError(code, stage.name, index, thrown);
-    const failure = applyOnError(this.context, this.spec, error, item);
+    const error = stageError(code, stage.name, this.context.numbering.locate(index), thrown);
+    const failure = applyOnError(this.context, this.spec, { error, index, item });
     if (failure) this.finish(failure);
   }
 }

@@ -1,6 +1,7 @@
 // Plans: the steps that a topology turns into, the planner, and how steps are fused and connected.
 import { Channel, type Endpoint } from '../runtime/flow/channel.js';
 import type { Executor, Session, SpanSink } from '../runtime/executor.js';
+import { PLAIN_NUMBERING, type Numbering } from '../runtime/flow/numbering.js';
 import type { Operator, Scheduler } from '../runtime/flow/scheduler.js';
 import { emptyStats, type StageStats } from '../runtime/stats.js';
 import type { Codec, StageFunction, UserFunction } from '../serialize/contract.js';
@@ -10,6 +11,10 @@ import type { RunOptions } from './run-options.js';
 export interface Step {
   /** The most times that any step inside it is connected; 1 if not given. */
   readonly copies?: number;
+  /** Its outputs cannot be matched to its inputs, so they are numbered afresh. */
+  readonly renumbers?: boolean;
+  /** It has a Reduce, which must see the whole stream, so a fan ends before it. */
+  readonly gathers?: boolean;
   /** The one step that does the work of this step and then of `next`, if there is such a step. */
   fuse?(next: Step): Step | undefined;
   /** Sets up the operators that carry items from `input` to `output`. */
@@ -23,6 +28,7 @@ export interface PlanContext {
   readonly workers: number;
   /** `workers` stands for "as many as there are places", of which there may come to be more. */
   readonly autoscale: boolean;
+  readonly isInFarm: boolean;
   /** Set by the outermost Farm, whose choice holds for the Farms inside it. */
   readonly ordered: boolean | undefined;
   /** The name of the Farm directly around it, which an unnamed stage takes. */
@@ -68,8 +74,13 @@ export interface RunContext {
   readonly usesModuleState: boolean;
   /** The place for a step that has one worker, where a Farm has chosen it. */
   readonly place: number | undefined;
-  /** Tells the Farms around a stage that no output will come for the item at `index`. */
-  dropped(index: number): void;
+  /** The meaning of the indexes of the step's inputs. */
+  readonly numbering: Numbering;
+  /**
+   * Tells the Farms around a stage that there are now `change` more items with this index: -1 for one
+   * that is dropped. Call it before writing them. Undefined if nothing needs to know.
+   */
+  readonly recount: ((index: number, change: number) => void) | undefined;
   /** Starts the operator with the run, and stops it with the run. */
   add(operator: Operator): void;
   /** Fails the run at once, ahead of any results that are on their way. */
@@ -103,7 +114,7 @@ export class Planner {
   /** The context of a process that is not nested. */
   get outermost(): PlanContext {
     const unset = { ordered: undefined, name: undefined, group: undefined };
-    return { planner: this, workers: 1, autoscale: false, ...unset };
+    return { planner: this, workers: 1, autoscale: false, isInFarm: false, ...unset };
   }
 
   /** Makes the stages that `plan` adds a group in the outline. */
@@ -144,10 +155,10 @@ export function innerContext(context: PlanContext, name: string | undefined): Pl
 /** Joins every pair of neighbours that can be one step. */
 export function fuse(steps: readonly Step[]): Step[] {
   const fused: Step[] = [];
-  for (const step of steps) {
-    const joined = fused.at(-1)?.fuse?.(step);
-    if (joined) fused[fused.length - 1] = joined;
-    else fused.push(step);
+  for (let step of steps) {
+    // What a step has become may fit the one before it, where its first part alone did not.
+    for (let joined; (joined = fused.at(-1)?.fuse?.(step)); fused.pop()) step = joined;
+    fused.push(step);
   }
   return fused;
 }
@@ -156,7 +167,9 @@ export function fuse(steps: readonly Step[]): Step[] {
 export function connect(steps: readonly Step[], context: RunContext, input: Channel): Channel {
   return steps.reduce((from, step) => {
     const to = new Channel();
-    step.connect(context, from, to);
+    const { numbering } = from;
+    to.numbering = step.renumbers ? PLAIN_NUMBERING : numbering;
+    step.connect(numbering === context.numbering ? context : { ...context, numbering }, from, to);
     return to;
   }, input);
 }

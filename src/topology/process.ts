@@ -26,6 +26,7 @@ export interface Traits {
   readonly hasSink: boolean;
   /** There is a Filter in it, so it has state. */
   readonly hasFilter: boolean;
+  readonly hasReduce: boolean;
   /** Its outputs cannot be matched to its inputs, so they are numbered afresh. */
   readonly renumbers: boolean;
   /** What in it keeps it from giving exactly one output for each input, if anything does. */
@@ -38,6 +39,7 @@ export const ONE_FOR_ONE: Traits = {
   hasSource: false,
   hasSink: false,
   hasFilter: false,
+  hasReduce: false,
   renumbers: false,
   irregular: undefined,
   depth: 0,
@@ -50,6 +52,7 @@ export function traitsAround(parts: readonly Process<never, unknown>[]): Traits 
     hasSource: traits[0].hasSource,
     hasSink: traits[traits.length - 1].hasSink,
     hasFilter: traits.some(({ hasFilter }) => hasFilter),
+    hasReduce: traits.some(({ hasReduce }) => hasReduce),
     renumbers: traits.some(({ renumbers }) => renumbers),
     irregular: traits.find(({ irregular }) => irregular)?.irregular,
     depth: 1 + traits.reduce((deepest, { depth }) => Math.max(deepest, depth), 0),

@@ -2,6 +2,7 @@ import { loadModule } from '../modules.js';
 import { AsyncContext } from '../runtime/async-context.js';
 import { findBottleneck } from '../runtime/bottleneck.js';
 import { Channel, type Failure, type Endpoint } from '../runtime/flow/channel.js';
+import { PLAIN_NUMBERING } from '../runtime/flow/numbering.js';
 import type { Executor, Session } from '../runtime/executor.js';
 import { defaultRuntime } from '../runtime/runtime.js';
 import { Operator, Scheduler } from '../runtime/flow/scheduler.js';
@@ -100,7 +101,8 @@ export class Run {
         options: this.options,
         usesModuleState: captured.usesModuleState,
         place: undefined,
-        dropped: () => {},
+        numbering: PLAIN_NUMBERING,
+        recount: undefined,
         add: (operator) => this.operators.push(operator),
         fail,
         waitFor: (work) => this.waitFor(work),

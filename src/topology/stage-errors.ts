@@ -1,5 +1,6 @@
 // Turns a failure on an item into a `StageError`, and applies the stage's `onError` to it.
 import type { Failure } from '../runtime/flow/channel.js';
+import type { ItemLocation } from '../runtime/flow/numbering.js';
 import { describe } from '../runtime/options.js';
 import type { StageStats } from '../runtime/stats.js';
 import { StageError, type ErrorCode } from '../serialize/errors.js';
@@ -17,37 +18,41 @@ export interface StagePolicy {
   readonly onError: OnError<never>;
 }
 
+/** @internal `detail` says more of where in the stage it happened, and `advice` what to do. */
 export function stageError(
   code: ErrorCode,
   stage: string,
-  index: number | undefined,
+  location: ItemLocation | undefined,
   cause: unknown,
-  detail?: string,
+  { detail, advice }: { detail?: string | undefined; advice?: string | undefined } = {},
 ): StageError {
   // Such a cause already names its stage.
   if (cause instanceof StageError && code !== 'STAGE_FAILED') {
-    return new StageError(code, cause.message, { stage: cause.stage, index, cause: cause.cause });
+    const where = { stage: cause.stage, cause: cause.cause, ...location };
+    return new StageError(code, cause.message, where);
   }
   const message: unknown = Object(cause).message;
   const reason = typeof message === 'string' ? message : `it threw ${describe(cause)}`;
-  const item = index === undefined ? '' : ` on item ${index}`;
-  const where = detail === undefined ? item : `${item} (${detail})`;
-  const text = `Stage "${stage}" failed${where}: ${reason}`;
-  return new StageError(code, text, { stage, index, cause });
+  const details = [location?.file && `${location.file}:${location.line}`, detail].filter(Boolean);
+  const item = location ? ` on item ${location.index}` : '';
+  const where = details.length > 0 ? `${item} (${details.join(', ')})` : item;
+  const ending = advice ? `${/[.!?]$/.test(reason) ? '' : '.'} ${advice}` : '';
+  const text = `Stage "${stage}" failed${where}: ${reason}${ending}`;
+  return new StageError(code, text, { stage, cause, ...location });
 }
 
 /** @internal Drops the item if `onError` allows; if not, gives the failure that ends the stream. */
 export function applyOnError(
   context: RunContext,
   { stage, onError }: Pick<StagePolicy, 'stage' | 'onError'>,
-  error: StageError,
-  item: unknown,
+  { error, index, item }: { error: StageError; index: number; item: unknown },
 ): Failure | undefined {
   // A write to a capture is a mistake in the program, and no fault of one item.
   if (onError === 'fail' || error.code === 'CAPTURE_WRITE') return { error };
   if (onError !== 'skip') {
+    const location = context.numbering.locate(index);
     const blame = (thrown: unknown): StageError =>
-      thrown === error ? error : stageError('STAGE_FAILED', stage.name, error.index, thrown);
+      thrown === error ? error : stageError('STAGE_FAILED', stage.name, location, thrown);
     try {
       const result = onError(error, item as never);
       if (isThenable(result)) {
@@ -58,6 +63,6 @@ export function applyOnError(
     }
   }
   stage.dropped++;
-  context.dropped(error.index!);
+  context.recount?.(index, -1);
   return undefined;
 }

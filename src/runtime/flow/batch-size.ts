@@ -8,6 +8,7 @@ export const MAX_BATCH_BYTES = 1 << 20;
  * from the workers for a moment, so batches are then longer.
  */
 const LONG_BATCH_MS = 40;
+const MAX_LENGTHENED_MS = 500;
 /** Near a stream's end batches shrink, so that workers finish together, down to this fraction. */
 const TAIL = 1 / 10;
 /** A batch is at most this many times as large as the last that was measured. */
@@ -19,8 +20,17 @@ export class BatchSize {
   items = 1;
   private longItems = 1;
   private itemMs = Infinity;
+  private leastMs = 0;
 
-  constructor(readonly targetMs: number = BATCH_MS) {}
+  constructor(
+    readonly targetMs: number = BATCH_MS,
+    private readonly maxItems: number = MAX_BATCH_ITEMS,
+  ) {}
+
+  /** Each batch has a cost of its own, so that they should take about this long. */
+  lengthen(ms: number): void {
+    this.leastMs = (this.leastMs + Math.min(ms, MAX_LENGTHENED_MS)) / 2;
+  }
 
   /**
    * Whether to send a busy worker its next batch early. An item that is queued behind a slow one may
@@ -35,9 +45,9 @@ export class BatchSize {
     // A rise counts at once, and a fall gradually: too large a batch is the worse mistake.
     this.itemMs = this.itemMs === Infinity ? itemMs : Math.max(itemMs, (this.itemMs + itemMs) / 2);
     const next = (last: number, targetMs: number): number => {
-      const fit = Math.min(targetMs / this.itemMs, (MAX_BATCH_BYTES * items) / bytes);
+      const fit = Math.min(Math.max(targetMs, this.leastMs) / this.itemMs, (MAX_BATCH_BYTES * items) / bytes);
       const grown = Math.max(last, items * GROWTH);
-      return Math.max(1, Math.floor(Math.min(fit || 1, grown, MAX_BATCH_ITEMS)));
+      return Math.max(1, Math.floor(Math.min(fit || 1, grown, this.maxItems)));
     };
     this.items = next(this.items, this.targetMs);
     this.longItems = next(this.longItems, LONG_BATCH_MS);
@@ -45,7 +55,7 @@ export class BatchSize {
 
   /** The size of the next batch when `remaining` items are left for `workers` to share. */
   share(remaining: number, workers: number): number {
-    const fair = Math.max(remaining / (2 * workers), (this.targetMs * TAIL) / this.itemMs);
+    const fair = Math.max(remaining / (2 * workers), (Math.max(this.targetMs, this.leastMs) * TAIL) / this.itemMs);
     return Math.min(this.items, Math.ceil(fair));
   }
 
@@ -63,6 +73,6 @@ export class BatchSize {
 
   /** How long a batch of this many items is planned to take. */
   plannedMs(items: number): number {
-    return Math.max(this.targetMs, items > this.items ? items * this.itemMs : 0);
+    return Math.max(this.targetMs, this.leastMs, items > this.items ? items * this.itemMs : 0);
   }
 }

@@ -1,5 +1,6 @@
 import { MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from './batch-size.js';
 import { indexAt, indexesOf, joinChunks, sliceChunk, type Chunk } from './chunk.js';
+import { PLAIN_NUMBERING, type Numbering } from './numbering.js';
 
 /** A stream's end by failure. The box lets `undefined` be thrown. */
 export interface Failure {
@@ -19,6 +20,8 @@ export interface Endpoint {
 export class Channel {
   writer: Endpoint | undefined;
   reader: Endpoint | undefined;
+  /** Set as the channel is connected. */
+  numbering: Numbering = PLAIN_NUMBERING;
   size = 0;
   bytes = 0;
   /** How many items are still to be written, where the writer knows. */

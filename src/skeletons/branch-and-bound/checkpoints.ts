@@ -68,14 +68,15 @@ export function connectWithCheckpoints(
     const open = openProblems.get(id)!;
     open.openedAt ??= performance.now();
     if (!found) return;
+    const location = context.numbering.locate(open.index);
     const failStage = (thrown: unknown): never => {
-      throw stageError('STAGE_FAILED', stage, open.index, thrown);
+      throw stageError('STAGE_FAILED', stage, location, thrown);
     };
     try {
       const [solution] = context.codec.decode(found.packet);
       open.checkpoint.incumbent = { solution, key: found.key };
       // The listener gets a copy, which it is free to change.
-      const called = onIncumbent?.(context.codec.snapshot(solution), sign * found.key, open.index);
+      const called = onIncumbent?.(context.codec.snapshot(solution), sign * found.key, location.index);
       if (isThenable(called)) context.waitFor(called.then(undefined, failStage));
     } catch (thrown) {
       failStage(thrown);

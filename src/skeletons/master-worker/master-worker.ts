@@ -102,6 +102,6 @@ export class MasterWorker<J, R = unknown> extends Process<J, R> {
       run.add(new Master(run, stage, jobBatchMs, { input, batches, outcomes, output }));
       dispatchTo({ ...spec, config }).connect(run, batches, outcomes);
     };
-    return [{ connect }];
+    return [{ renumbers: true, connect }];
   }
 }

@@ -1,5 +1,5 @@
 import type { ActorContext } from '../../runtime/executor.js';
-import type { FromLanes, LanesConfig } from './protocol.js';
+import type { FromLanes, LanesConfig, StepKind } from './protocol.js';
 
 export type StepFunction = (item: unknown) => unknown;
 
@@ -8,6 +8,7 @@ export interface BatchContext {
   readonly config: LanesConfig;
   readonly context: ActorContext<FromLanes>;
   readonly functions: readonly StepFunction[];
+  readonly kinds: readonly StepKind[];
   readonly closed: boolean;
   /** What a solver has counted and has not been reported yet. */
   steals: number;

@@ -1,38 +1,65 @@
+import type { Encoded, Ownership } from '../../serialize/contract.js';
+import type { PieceItems } from '../sources/splittable.js';
 import type { BatchContext } from './batch-context.js';
-import type { ItemFailure } from './batch.js';
-import { Fault } from './fault.js';
-import type { ItemFault, BatchReport } from './protocol.js';
+import { cutBefore } from './batch-items.js';
+import { BatchOutputs } from './batch-outputs.js';
+import type { Fault, ItemFailure } from './fault.js';
+import { withoutRefused, type OutputList } from './output-list.js';
+import { PartialResult } from './partial-result.js';
+import { SOURCE_STEP, type BatchMessage, type BatchReport, type ItemFault } from './protocol.js';
 
-/** Replaces, in a batch, an item that has a fault. */
-export const DROPPED: unique symbol = Symbol('dropped');
+/** Hands back a whole batch. */
+export function reportNothing({ context }: BatchContext, id: number, isUnreadable: boolean): void {
+  const { packet } = context.revived.codec.encode([], 'give');
+  const nothing = { count: 0, items: 0, remaining: 0, bytes: 0, ms: 0, unpackMs: 0, packMs: 0 };
+  context.send({ type: 'report', id, packet, isUnreadable, ...nothing });
+}
 
 /** Collects a batch's outputs, faults and times, and reports them to the dispatcher. */
 export class BatchReporter {
-  /** How many items have been reported on. */
+  /** How many items have been reported on, and how many positions. */
   reported = 0;
-  unpackMs = 0;
+  private reportedPositions = 0;
+  readonly outputs: BatchOutputs;
+  /** If the last step is a Reduce. */
+  readonly partial: PartialResult | undefined;
   /** Measured time by step, in proportion to which the batch's time is shared out. */
   readonly weights: number[];
+  readonly outputCounts: number[];
+  skipped = 0;
+  /** If pipelined: the step whose pass it is in. */
+  stepOfPass: number | undefined;
   private faults: ItemFailure[] = [];
   private retries: number[] | undefined;
-  private clockStart = 0;
+  private unpackMs: number;
   private ms = 0;
 
+  /** The batch's items have been unpacked since `clockStart`. */
   constructor(
     private readonly lanes: BatchContext,
-    private readonly id: number,
+    private readonly assignment: BatchMessage,
+    private readonly items: PieceItems,
+    private clockStart: number,
   ) {
-    this.weights = lanes.config.steps.map(() => 0);
+    const { steps } = lanes.config;
+    const { kind, fn } = steps[steps.length - 1];
+    const functions = lanes.context.revived.functions as (() => unknown)[];
+    const isAlone = items.length === 1 && !lanes.kinds.includes('flatMap');
+    this.unpackMs = performance.now() - clockStart;
+    this.outputs = new BatchOutputs(lanes, isAlone, assignment.reportedOutputs);
+    if (kind === 'reduce') this.partial = new PartialResult(functions[fn + 1], functions[fn]);
+    this.weights = steps.map(() => 0);
+    this.outputCounts = steps.map(() => 0);
   }
 
   startClock(): number {
     return (this.clockStart = performance.now());
   }
 
-  /** Counts the time since the clock started, towards `step` if it all went there. */
-  stopClock(step?: number): void {
-    const start = this.clockStart;
-    const ms = start === 0 ? 0 : this.startClock() - start;
+  /** Counts the time since the clock started. */
+  stopClock(): void {
+    const { clockStart: start, stepOfPass: step } = this;
+    const ms = this.startClock() - start;
     this.ms += ms;
     if (step !== undefined) this.weights[step] += ms;
   }
@@ -41,32 +68,26 @@ export class BatchReporter {
     (this.retries ??= this.weights.map(() => 0))[step]++;
   }
 
-  drop(values: unknown[], position: number, step: number, fault: Fault): void {
-    values[position] = DROPPED;
+  fail(position: number, step: number, fault: Fault): void {
     this.faults.push({ position, step, fault });
   }
 
   /** Reports on the items before `upTo`, and promises reports on those before `end`. */
-  report(values: unknown[], upTo: number, end: number, pauses = false): void {
-    const { lanes, reported, weights } = this;
-    const { codec } = lanes.context.revived;
-    // Items of one batch may share a buffer, so none is given away while some are unfinished.
-    const ownership = upTo === end ? 'give' : 'copy';
+  report(upTo: number, end: number, pauses = false): void {
+    const { lanes, reported, weights, outputs, partial, items } = this;
+    const { id, size } = this.assignment;
     const packStart = performance.now();
-    let encoded = codec.encode(this.outputs(values, upTo), ownership);
-    while (encoded.refused.length > 0) {
-      const positions = [...values.keys()].filter((i) => i >= reported && values[i] !== DROPPED);
-      for (const { position, error } of encoded.refused) {
-        this.drop(values, positions[position], weights.length - 1, Fault.wrap(error));
-      }
-      encoded = codec.encode(this.outputs(values, upTo), ownership);
-    }
-    this.stopClock(lanes.config.pipelined ? (upTo > 0 ? weights.length - 1 : 0) : undefined);
+    if (partial?.isStarted && upTo > reported) outputs.add(partial.take(), upTo - 1);
+    // Items of one batch may share a buffer, so none is given away while some are unfinished.
+    const { encoded, origins } = this.encode(outputs.take(upTo), upTo === end ? 'give' : 'copy');
+    const cut = cutBefore(items, upTo, size);
+    this.stopClock();
     const report: { -readonly [K in keyof BatchReport]: BatchReport[K] } = {
       type: 'report',
-      id: this.id,
-      count: upTo - reported,
-      remaining: end - upTo,
+      id,
+      count: cut - this.reportedPositions,
+      items: upTo - reported,
+      remaining: upTo === end ? 0 : cutBefore(items, end, size) - cut,
       packet: encoded.packet,
       bytes: encoded.bytes,
       ms: this.ms,
@@ -77,6 +98,10 @@ export class BatchReporter {
       const total = weights.reduce((sum, weight) => sum + weight);
       report.shares = weights.map((weight) => (total > 0 ? weight / total : 1 / weights.length));
     }
+    if (origins) report.origins = new Int32Array(origins);
+    if (outputs.reportedOfFirst > 0) report.reportedOutputs = outputs.reportedOfFirst;
+    if (this.skipped > 0 && upTo > reported) report.skipped = this.skipped;
+    if (this.outputCounts.some(Boolean)) report.outputCounts = this.outputCounts.slice();
     if (this.faults.length > 0) report.faults = this.takeFaults(upTo);
     if (pauses) report.pauses = true;
     if (this.retries) report.retries = this.retries;
@@ -84,26 +109,47 @@ export class BatchReporter {
     if (lanes.pruned > 0) report.pruned = lanes.pruned;
     lanes.context.send(report, encoded.transfer);
     this.reported = upTo;
+    this.reportedPositions = cut;
     this.retries = undefined;
+    this.outputCounts.fill(0);
     lanes.steals = lanes.pruned = 0;
     // A report on no item is not counted, so its time goes with the next.
-    if (upTo > reported) this.ms = this.unpackMs = 0;
+    if (upTo > reported) this.ms = this.unpackMs = this.skipped = 0;
   }
 
-  private outputs(values: unknown[], upTo: number): unknown[] {
-    const whole = this.reported === 0 && upTo === values.length;
-    const part = whole ? values : values.slice(this.reported, upTo);
-    return this.faults.length > 0 ? part.filter((value) => value !== DROPPED) : part;
+  /** Makes each output that cannot be sent a fault of its item. */
+  private encode(
+    list: OutputList,
+    ownership: Ownership,
+  ): { encoded: Encoded; origins: OutputList['origins'] } {
+    const { config, context } = this.lanes;
+    const step = config.steps.length - 1;
+    for (;;) {
+      const encoded = context.revived.codec.encode(list.values, ownership);
+      if (encoded.refused.length === 0) return { encoded, origins: list.origins };
+      const refused = new Map(encoded.refused.map(({ position, error }) => [position, error]));
+      const rest = withoutRefused(list, refused, step, config.steps[step].drops);
+      for (const { position, fault } of rest.failures) {
+        this.fail(this.reported + position, step, fault);
+      }
+      list = rest;
+    }
   }
 
   private takeFaults(upTo: number): ItemFault[] {
     const { codec } = this.lanes.context.revived;
-    const due = this.faults.filter(({ position }) => position < upTo);
-    this.faults = this.faults.filter(({ position }) => position >= upTo);
+    // The item at `upTo` can have a fault already if one of its outputs was refused.
+    const last = this.weights.length - 1;
+    const isDue = ({ position, step }: ItemFailure): boolean =>
+      position < upTo || (position === upTo && step === last);
+    const due = this.faults.filter(isDue);
+    this.faults = this.faults.filter((fault) => !isDue(fault));
     return due
       .sort((a, b) => a.position - b.position)
       .map(({ position, step, fault }) => {
-        return { position: position - this.reported, step, ...fault.encode(codec) };
+        const hasItem = this.assignment.isPiece && step !== SOURCE_STEP;
+        const item = hasItem ? this.items.at(position) : undefined;
+        return { position: position - this.reported, step, item, ...fault.encode(codec) };
       });
   }
 }

@@ -1,12 +1,15 @@
 // The caller's records of a segment: its stages, lanes and batches.
 import type { ItemCrashes } from '../../runtime/crash-policy.js';
-import { sliceChunk, type Chunk } from '../../runtime/flow/chunk.js';
 import type { StagePolicy } from '../stage-errors.js';
-import type { Fault } from './fault.js';
+import { ChunkInput, type BatchInput } from './batch-input.js';
+import type { Fault, ItemFailure } from './fault.js';
+import type { OutputList } from './output-list.js';
+import type { StepKind } from './protocol.js';
 
-const NO_ITEMS: Chunk = { items: [], first: 0, indexes: undefined, bytes: 0 };
+const NO_ITEMS = new ChunkInput({ items: [], first: 0, indexes: undefined, bytes: 0 });
 
 export interface SegmentStage extends StagePolicy {
+  readonly kind: StepKind;
   /** The function's position in `Revived.functions`. */
   readonly fn: number;
   /** The function is declared `async`. */
@@ -23,18 +26,14 @@ export interface Lane {
   finishedLast: boolean;
 }
 
-export interface ItemFailure {
-  readonly position: number;
-  readonly step: number;
-  readonly fault: Fault;
-}
-
-export interface Outcome {
-  /** One for each item that has not failed. */
-  readonly outputs: unknown[];
+/** The outputs of a batch's items, and perhaps the first ones of the item after them. */
+export interface Outcome extends OutputList {
+  readonly items: number;
   readonly bytes: number;
   /** In order of position. */
   readonly failures: readonly ItemFailure[];
+  /** The index of the item after them, if that does not follow from theirs. */
+  nextIndex?: number | undefined;
 }
 
 /**
@@ -48,6 +47,8 @@ export class Batch {
   outcome: Outcome | undefined;
   /** How many items have been cut from its front since it was sent. */
   offset = 0;
+  /** How many outputs of its first item are in the outcomes before it. */
+  reportedOutputs = 0;
   /** Sending it detached buffers, so it cannot be sent again. */
   consumed = false;
   /** If pipelined: how many steps it is through, and how many it may enter. */
@@ -60,15 +61,21 @@ export class Batch {
   /** For a batch of one item: the threads that were stopped for its timeouts. */
   timeouts = 0;
 
-  constructor(public chunk: Chunk) {}
+  constructor(public input: BatchInput) {}
 
+  /** How many positions it has. */
   get size(): number {
-    return this.chunk.items.length;
+    return this.input.size;
   }
 
-  /** A new waiting batch with some of this one's items. */
+  /** It has a record of its first item, which a cut by estimate might part it from. */
+  get hasHistory(): boolean {
+    return this.reportedOutputs > 0 || this.timeouts > 0 || this.crashes !== undefined;
+  }
+
+  /** A new waiting batch with some of this one's positions. */
   part(from: number, to: number): Batch {
-    const part = new Batch(sliceChunk(this.chunk, from, to));
+    const part = new Batch(this.input.slice(from, to));
     part.losses = this.losses;
     return part;
   }
@@ -78,13 +85,14 @@ export class Batch {
    * it, and through them V8 would keep every batch's items until its next full collection.
    */
   releaseItems(): void {
-    this.chunk = NO_ITEMS;
+    this.input = NO_ITEMS;
     this.outcome = undefined;
   }
 
-  /** Gives its first item a fault, and the others no outcome at all. */
+  /** Gives its one item a fault. */
   markFailed(step: number, fault: Fault): void {
-    this.outcome = { outputs: [], bytes: 0, failures: [{ position: 0, step, fault }] };
+    const failures = [{ position: 0, step, fault, item: this.input.read().at(0) }];
+    this.outcome = { values: [], origins: undefined, items: 1, bytes: 0, failures };
   }
 }
 
@@ -92,8 +100,8 @@ export class Batch {
 export class BatchWindow {
   readonly batches: Batch[] = [];
 
-  add(chunk: Chunk): Batch {
-    const batch = new Batch(chunk);
+  add(input: BatchInput): Batch {
+    const batch = new Batch(input);
     this.batches.push(batch);
     return batch;
   }
@@ -103,25 +111,21 @@ export class BatchWindow {
     else this.batches.splice(this.batches.indexOf(batch), 1);
   }
 
-  /** Makes the batch's first `count` items a waiting batch of their own, and gives it. */
-  cutFront(batch: Batch, count: number): Batch {
+  /** Makes the batch's first `count` positions, which hold `items`, a waiting batch of their own, and gives it. */
+  cutFront(batch: Batch, count: number, items: number): Batch {
     const front = batch.part(0, count);
     this.batches.splice(this.batches.indexOf(batch), 0, front);
-    batch.chunk = sliceChunk(batch.chunk, count);
-    batch.offset += count;
+    batch.input = batch.input.slice(count, batch.size);
+    batch.offset += items;
+    front.reportedOutputs = batch.reportedOutputs;
+    batch.reportedOutputs = 0;
     return front;
   }
 
-  /** Makes all but the batch's first `keep` items a waiting batch of their own. */
+  /** Makes all but the batch's first `keep` positions a waiting batch of their own. */
   cutBack(batch: Batch, keep: number): void {
     if (keep >= batch.size) return;
     this.batches.splice(this.batches.indexOf(batch) + 1, 0, batch.part(keep, batch.size));
-    batch.chunk = sliceChunk(batch.chunk, 0, keep);
-  }
-
-  /** Cuts away all but the item at `position`. */
-  isolate(batch: Batch, position: number): void {
-    if (position > 0) this.cutFront(batch, position);
-    this.cutBack(batch, 1);
+    batch.input = batch.input.slice(0, keep);
   }
 }

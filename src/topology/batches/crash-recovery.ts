@@ -2,6 +2,7 @@
 import { checkUnexplainedDeaths, ItemCrashes } from '../../runtime/crash-policy.js';
 import type { Loss } from '../../runtime/executor.js';
 import { OssatureError } from '../../serialize/errors.js';
+import { cutBefore } from './batch-items.js';
 import type { Batch, BatchWindow, SegmentStage } from './batch.js';
 import { Fault } from './fault.js';
 
@@ -19,9 +20,12 @@ export function recoverBatch(
   if (culprit === 'unknown') return checkUnexplainedDeaths(++batch.losses, cause);
   if (culprit === 'other' || culprit.task !== batch.id) return undefined;
   const position = culprit.position - batch.offset;
-  if (position < 0 || position >= batch.size) return undefined;
+  const items = batch.input.read();
+  if (position < 0 || position >= items.length) return undefined;
 
-  window.isolate(batch, position);
+  const from = cutBefore(items, position, batch.size);
+  window.cutBack(batch, cutBefore(items, position + 1, batch.size));
+  if (from > 0) window.cutFront(batch, from, position);
   // A solver's marks tell points in one stage's work apart; other marks name the stage.
   const step = stages.length === 1 ? 0 : culprit.step;
   const { stage, timeoutMs, retries } = stages[step];

@@ -4,70 +4,123 @@ import { indexAt } from '../../runtime/flow/chunk.js';
 import { countCopy } from '../../runtime/stats.js';
 import type { Codec } from '../../serialize/contract.js';
 import type { OssatureError } from '../../serialize/errors.js';
-import { applyOnError, stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
-import type { Batch, ItemFailure, Outcome, SegmentStage } from './batch.js';
-import type { BatchReport } from './protocol.js';
-import { Fault } from './fault.js';
+import type { SourceSpec } from '../sources/piece-queue.js';
+import { applyOnError, stageError, type StagePolicy } from '../stage-errors.js';
+import type { Batch, Outcome, SegmentStage } from './batch.js';
+import { Fault, type ItemFailure } from './fault.js';
+import { originOf, withoutRefused, type OutputList } from './output-list.js';
+import { SOURCE_STEP, type BatchReport } from './protocol.js';
 
-/** Decodes a report, and adds it to the stages' statistics. */
-export function record(
-  report: BatchReport,
-  stages: readonly SegmentStage[],
-  codec: Codec,
-): Outcome {
+/** What a segment's items go through. */
+export interface SegmentParts {
+  readonly stages: readonly SegmentStage[];
+  /** If the workers make the items. */
+  readonly source?: SourceSpec | undefined;
+}
+
+function policyAt(parts: SegmentParts, step: number): Pick<StagePolicy, 'stage' | 'onError'> {
+  if (step !== SOURCE_STEP) return parts.stages[step];
+  return { stage: parts.source!.stage, onError: parts.source!.source.onError };
+}
+
+/** Whether one of its faults will end the stream. */
+export function isFatal({ failures }: Outcome, parts: SegmentParts): boolean {
+  return failures.some(
+    ({ step, fault }) => policyAt(parts, step).onError === 'fail' || fault.code === 'CAPTURE_WRITE',
+  );
+}
+
+function addToStats(report: BatchReport, { stages, source }: SegmentParts): void {
   const { faults = [], shares, retries, steals = 0, pruned = 0, unpackMs, packMs } = report;
-  const last = stages[stages.length - 1].stage;
-  const workMs = report.count > 0 ? Math.max(0, report.ms - unpackMs - packMs) : 0;
-  if (report.count > 0) stages[0].stage.copyMs += unpackMs;
-  last.copyMs += packMs;
-  stages.forEach(({ stage }, step) => {
-    stage.items += report.count - faults.filter((fault) => fault.step < step).length;
+  const faultsAt = (step: number): number => faults.filter((fault) => fault.step === step).length;
+  const workMs = report.items > 0 ? Math.max(0, report.ms - unpackMs - packMs) : 0;
+  let items = report.items - (report.skipped ?? 0) - faultsAt(SOURCE_STEP);
+  if (source) source.stage.items += items;
+  if (report.items > 0) stages[0].stage.copyMs += unpackMs;
+  stages[stages.length - 1].stage.copyMs += packMs;
+  stages.forEach(({ stage, kind }, step) => {
+    stage.items += items;
     stage.busyMs += workMs * (shares?.[step] ?? 1);
     stage.retries += retries?.[step] ?? 0;
     stage.steals += steals;
     stage.pruned += pruned;
+    items = kind === 'map' ? items - faultsAt(step) : (report.outputCounts?.[step] ?? 0);
   });
+}
+
+/** Decodes a report, and adds it to the stages' statistics. */
+export function record(report: BatchReport, parts: SegmentParts, codec: Codec): Outcome {
+  const { faults = [], origins, items, bytes } = report;
+  const step = parts.stages.length - 1;
+  const last = parts.stages[step];
+  addToStats(report, parts);
   const refused = new Map<number, OssatureError>();
   const start = performance.now();
-  let outputs = codec.decode(report.packet, refused);
-  countCopy(last, start, report.bytes);
-  const failures: ItemFailure[] = faults.map((fault) => {
-    return { position: fault.position, step: fault.step, fault: Fault.decode(fault, codec) };
+  let list: OutputList = { values: codec.decode(report.packet, refused), origins };
+  countCopy(last.stage, start, bytes);
+  let failures = faults.map((fault): ItemFailure => {
+    const { position, step, item } = fault;
+    return { position, step, item, fault: Fault.decode(fault, codec) };
   });
   if (refused.size > 0) {
-    const faulty = new Set(faults.map(({ position }) => position));
-    const positions = [...Array(report.count).keys()].filter((position) => !faulty.has(position));
-    const step = stages.length - 1;
-    for (const [at, cause] of refused) {
-      failures.push({ position: positions[at], step, fault: Fault.wrap(cause) });
-    }
-    failures.sort((a, b) => a.position - b.position);
-    outputs = outputs.filter((_, at) => !refused.has(at));
+    const rest = (list = withoutRefused(list, refused, step, last.onError !== 'fail'));
+    failures = [...failures, ...rest.failures].sort((a, b) => a.position - b.position);
   }
-  return { outputs, bytes: report.bytes, failures };
+  return { values: list.values, origins: list.origins, items, bytes, failures };
+}
+
+/** Tells the Farms around how many outputs each item has in place of itself. */
+function recount(outcome: Outcome, indexOf: (at: number) => number, context: RunContext): void {
+  const changes = new Int32Array(outcome.items + 1).fill(-1, 0, outcome.items);
+  for (let at = 0; at < outcome.values.length; at++) changes[originOf(outcome, at)]++;
+  // `applyOnError` counts these.
+  for (const { position } of outcome.failures) changes[position]++;
+  changes.forEach((change, at) => change !== 0 && context.recount!(indexOf(at), change));
 }
 
 /** Writes a batch's outputs, as far as the first fault that ends the stream. */
 export function deliver(
-  { chunk, outcome }: Batch,
-  stages: readonly SegmentStage[],
+  { input, outcome }: Batch,
+  parts: SegmentParts,
   context: RunContext,
   output: Channel,
 ): Failure | undefined {
-  const { outputs, bytes, failures } = outcome!;
-  if (failures.length === 0) return void output.write({ ...chunk, items: outputs, bytes });
-  let faults = 0;
-  for (let position = 0; position < chunk.items.length; position++) {
-    const index = indexAt(chunk, position);
-    if (failures[faults]?.position !== position) {
-      output.put(outputs[position - faults], index, bytes / outputs.length);
-      continue;
+  const { values, origins, items, bytes, failures, nextIndex } = outcome!;
+  const hasHandler = ({ step }: ItemFailure): boolean =>
+    typeof policyAt(parts, step).onError === 'function' && step !== SOURCE_STEP;
+  const inputs = failures.some((one) => one.item === undefined && hasHandler(one)) && input.read();
+  const numbers = input.finish(items);
+  const indexOf = (at: number): number =>
+    at === items && nextIndex !== undefined ? nextIndex : indexAt(numbers, at);
+  if (!origins && failures.length === 0 && values.length === items) {
+    return void output.write({ items: values, first: numbers.first, indexes: numbers.indexes, bytes });
+  }
+  if (context.recount) recount(outcome!, indexOf, context);
+  let written = 0;
+  const writeThrough = (position: number): void => {
+    const [from, indexes] = [written, [] as number[]];
+    for (; written < values.length && originOf(outcome!, written) <= position; written++) {
+      indexes.push(indexOf(originOf(outcome!, written)));
     }
-    const { step, fault } = failures[faults++];
-    const error = stageError(fault.code, stages[step].stage.name, index, fault.cause, fault.detail);
-    const failure = applyOnError(context, stages[step], error, chunk.items[position]);
+    const part = indexes.length === values.length ? values : values.slice(from, written);
+    const share = (bytes * part.length) / values.length;
+    output.write({ items: part, first: indexes[0], indexes, bytes: share });
+  };
+  for (const one of failures) {
+    const { position, step, fault } = one;
+    writeThrough(position);
+    const [index, policy] = [indexOf(position), policyAt(parts, step)];
+    const item = inputs && hasHandler(one) ? inputs.at(position) : one.item;
+    const advice = one.item === undefined ? undefined : parts.source?.source.adviceOn?.(one.item);
+    const location = context.numbering.locate(index);
+    const error = stageError(fault.code, policy.stage.name, location, fault.cause, {
+      detail: fault.detail,
+      advice,
+    });
+    const failure = applyOnError(context, policy, { error, index, item });
     if (failure) return failure;
   }
+  writeThrough(Infinity);
   return undefined;
 }

@@ -1,16 +1,19 @@
-import { BatchSize, MAX_BATCH_BYTES } from '../../runtime/flow/batch-size.js';
-import type { Failure } from '../../runtime/flow/channel.js';
-import { indexAt } from '../../runtime/flow/chunk.js';
+import { BatchSize, MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from '../../runtime/flow/batch-size.js';
+import type { Channel, Failure } from '../../runtime/flow/channel.js';
 import type { Job, JobListener, JobSpec, Loss, Withdrawal } from '../../runtime/executor.js';
 import { countBatch, countCopy, notesOf } from '../../runtime/stats.js';
+import type { RunContext } from '../plan.js';
+import type { PieceQueue } from '../sources/piece-queue.js';
 import { stageError } from '../stage-errors.js';
 import { StageOperator } from '../stage-operator.js';
-import { BatchWindow, type Batch, type Lane, type SegmentStage } from './batch.js';
-import { deliver, record } from './delivery.js';
+import { ChunkInput, type BatchSupply } from './batch-input.js';
+import { BatchWindow, type Batch, type Lane } from './batch.js';
+import { deliver, isFatal, record, type SegmentParts } from './delivery.js';
 import { Fault } from './fault.js';
 import { recoverBatch } from './crash-recovery.js';
 import type { FromLanes, LanesConfig, BatchReport, ToLanes } from './protocol.js';
 import { LanePool } from './lane-pool.js';
+import { Pipelining } from './pipelining.js';
 
 /** Batches for each lane that may be under way or waiting while the next step has no room. */
 const DEPTH = 2;
@@ -21,13 +24,17 @@ const REORDER_BYTES = 64 * MAX_BATCH_BYTES;
 /** How many times its planned time a batch may take before it reports what it has. */
 const OVERRUN = 2.5;
 
+/** A Reduce's batches take this many times as long as the caller takes to unpack their results. */
+const REDUCE_RATIO = 60;
+
 /** A trace has a track for this many of a segment's lanes. */
 const TRACED_LANES = 8;
 
-export interface DispatchSpec {
+export interface DispatchSpec extends SegmentParts {
   /** Its actors run `Lanes`. */
   readonly job: JobSpec & { readonly config: LanesConfig };
-  readonly stages: readonly SegmentStage[];
+  /** The pieces of `source`, which stand in for the input channel. */
+  readonly pieces?: PieceQueue | undefined;
   readonly lanes: number;
   readonly ordered: boolean;
   /** `lanes` grows in step with the executor's places. */
@@ -48,13 +55,21 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
   );
   private readonly pool = new LanePool(this.spec.lanes, this.spec.job.places.length);
   private readonly window = new BatchWindow();
-  private readonly size = new BatchSize(this.context.session.batchMs);
+  private readonly supply: BatchSupply = this.spec.pieces ?? this.input;
+  private readonly size = new BatchSize(
+    this.context.session.batchMs,
+    this.spec.pieces ? Infinity : MAX_BATCH_ITEMS,
+  );
   private readonly running = new Map<number, Batch>();
+  private readonly pipelining = this.spec.job.config.pipelined
+    ? new Pipelining(this.spec, this.window, this.running, this.job)
+    : undefined;
   /** Running batches whose lanes wait to be told to resume. */
   private readonly paused = new Set<Batch>();
   /** In an unordered segment, the batches that have their outcome. */
   private readonly finished: Batch[] = [];
-  /** The bytes of the batches that have their outcome. */
+  /** How many batches have their outcome, and their bytes. */
+  private heldBatches = 0;
   private heldBytes = 0;
   /** Some batch may be waiting to be sent again. */
   private backlog = false;
@@ -62,13 +77,18 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
   private failing = false;
   private lastId = 0;
 
+  constructor(context: RunContext, spec: DispatchSpec, input: Channel, output: Channel) {
+    super(context, spec, input, output);
+    if (spec.pieces) spec.pieces.reader = this;
+  }
+
   protected pump(): void {
-    const { input, output, window } = this;
+    const { supply: input, output, window } = this;
     const failure = this.emit();
     if (failure || this.stopped) return this.finish(failure);
     if (this.backlog) this.resend();
     while (!this.backlog && this.sendNew());
-    if (this.spec.job.config.pipelined) this.advanceAllowances();
+    this.pipelining?.advance();
     for (const batch of this.paused) {
       if (!this.mayAddOutput(batch)) continue;
       this.paused.delete(batch);
@@ -96,8 +116,9 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
       this.recall(batch);
       const cause = recoverBatch(batch, loss, this.window, stages);
       if (cause) {
-        const index = indexAt(batch.chunk, 0);
-        return this.context.fail(stageError(cause.code, stages[0].stage.name, index, cause));
+        const index = batch.input.firstIndex;
+        const location = index === undefined ? undefined : this.context.numbering.locate(index);
+        return this.context.fail(stageError(cause.code, stages[0].stage.name, location, cause));
       }
       if (batch.outcome) this.settle(batch);
     }
@@ -116,10 +137,11 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
   }
 
   protected override release(): void {
-    const { input, window } = this;
+    const { supply: input, window } = this;
     const workers = this.spec.job.config.pipelined ? 1 : this.pool.lanes.length;
     for (const { stage } of this.spec.stages) stage.workers += workers;
     this.job.close(input.drained && window.batches.length === 0 && !this.failing);
+    this.spec.pieces?.close();
   }
 
   private takeBack(member: number, withdraw: () => Withdrawal | undefined): void {
@@ -131,7 +153,7 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
       if (!withdrawal) return;
       for (const batch of batches()) this.recall(batch);
       if (withdrawal === 'suspended') this.pool.suspend(member);
-      if (this.spec.job.config.pipelined) this.recallUnstarted();
+      this.pipelining?.recallUnstarted();
       this.wake();
     });
   }
@@ -147,8 +169,9 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
       const batch = spec.ordered ? window.batches[0] : this.finished.shift();
       if (!batch?.outcome) return undefined;
       window.remove(batch);
-      this.heldBytes -= batch.chunk.bytes + batch.outcome.bytes;
-      const failure = deliver(batch, spec.stages, this.context, output);
+      this.heldBatches--;
+      this.heldBytes -= batch.input.bytes + batch.outcome.bytes;
+      const failure = deliver(batch, spec, this.context, output);
       if (failure) return failure;
       batch.releaseItems();
     }
@@ -158,16 +181,21 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
   /** A lane for the next batch. One that is busy gets it only if the batch is worth the wait. */
   private findLane(full: boolean): Lane | undefined {
     const { shared, pipelined } = this.spec.job.config;
-    const plenty = this.input.size + this.input.upcoming > 4 * this.pool.lanes.length;
+    const plenty = this.supply.size + this.supply.upcoming > 4 * this.pool.lanes.length;
     const ahead = full && !pipelined && (!shared || this.size.prefetch(plenty));
     return this.pool.idleLane ?? (ahead ? this.pool.laneWithRoom : undefined);
   }
 
   /** The oldest batch may always go on, since the outputs that are held may be waiting for it. */
   private mayAddOutput(batch: Batch): boolean {
-    return (
-      this.heldBytes < REORDER_BYTES || (this.spec.ordered && batch === this.window.batches[0])
-    );
+    if (this.spec.ordered && batch === this.window.batches[0]) return true;
+    const mayNeverEnd = batch.reportedOutputs > 0 && this.heldBatches >= this.maxBatches;
+    return this.heldBytes < REORDER_BYTES && !mayNeverEnd;
+  }
+
+  private get maxBatches(): number {
+    const flowing = this.output.room > 0 && this.heldBytes < REORDER_BYTES;
+    return this.pool.lanes.length * (flowing ? REORDER_DEPTH : DEPTH);
   }
 
   /** Sends waiting batches, oldest first. */
@@ -175,18 +203,19 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
     const { batches } = this.window;
     for (let i = 0; i < batches.length; i++) {
       const batch = batches[i];
-      if (batch.outcome && this.isFatal(batch)) break;
+      if (batch.outcome && isFatal(batch.outcome, this.spec)) break;
       if (batch.outcome || batch.lane) continue;
       const lane = this.mayAddOutput(batch) && this.findLane(true);
       if (!lane) return;
-      this.window.cutBack(batch, this.size.items);
+      if (!batch.hasHistory)
+        this.window.cutBack(batch, Math.ceil(this.size.items * batch.input.positionsPerItem));
       this.send(batch, lane);
     }
     this.backlog = false;
   }
 
   private nextCount(): number {
-    const { size, upcoming } = this.input;
+    const { size, upcoming } = this.supply;
     const lanes = this.pool.lanes.length;
     const share = this.size.share(size + upcoming, lanes);
     if (!this.spec.job.config.shared) return share;
@@ -197,20 +226,21 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
   }
 
   private sendNew(): boolean {
-    const { input, window } = this;
-    if (input.size === 0 || this.failing) return false;
-    const lanes = this.pool.lanes.length;
-    const flowing = this.output.room > 0 && this.heldBytes < REORDER_BYTES;
-    if (window.batches.length >= lanes * (flowing ? REORDER_DEPTH : DEPTH)) return false;
+    const { supply: input, window } = this;
+    const { pieces } = this.spec;
+    if (this.failing) return false;
+    pieces?.fill();
+    if (input.size === 0 || window.batches.length >= this.maxBatches) return false;
     const count = this.nextCount();
     const lane = this.findLane(input.size >= count || input.room === 0 || input.ended);
-    if (lane) this.send(window.add(input.read(count)), lane);
-    return lane !== undefined;
+    if (!lane) return false;
+    this.send(window.add(pieces?.take(count) ?? new ChunkInput(this.input.read(count))), lane);
+    return true;
   }
 
   private send(batch: Batch, lane: Lane): void {
     const start = performance.now();
-    const encoded = this.context.codec.encode(batch.chunk.items, 'copy');
+    const encoded = batch.input.encode(this.context.codec);
     const [refusal] = encoded.refused;
     if (refusal) {
       this.backlog = true;
@@ -222,75 +252,71 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
     }
     batch.id = this.lastId = (this.lastId % 0x7fffffff) + 1;
     batch.offset = batch.passed = 0;
-    batch.allowed = this.spec.job.config.pipelined ? this.allowance(batch) : 0;
+    batch.allowed = this.pipelining?.allowance(batch) ?? 0;
     batch.consumed = encoded.consumes;
     this.running.set(batch.id, batch);
     this.pool.assign(lane, batch);
-    for (const { stage } of this.spec.stages) countBatch(stage, batch.size);
+    const items = Math.ceil(batch.size / batch.input.positionsPerItem);
+    for (const { stage } of this.spec.stages) countBatch(stage, items);
     this.job.send(
       lane.member,
       {
         type: 'batch',
         id: batch.id,
         lane: lane.id,
-        packet: encoded.packet,
+        input: encoded.packet,
+        isPiece: this.spec.pieces !== undefined,
+        size: batch.size,
+        reportedOutputs: batch.reportedOutputs,
         allowed: batch.allowed,
         keep: batch.consumed,
         suspect: batch.losses > 0 || batch.crashes !== undefined,
         timeouts: batch.timeouts,
-        reportAfterMs: this.size.plannedMs(batch.size) * OVERRUN,
+        reportAfterMs: this.size.plannedMs(items) * OVERRUN,
       },
       encoded.transfer,
     );
     countCopy(this.spec.stages[0].stage, start, encoded.bytes);
   }
 
-  /** If pipelined, a batch may enter the steps that every batch before it is through. */
-  private allowance(batch: Batch): number {
-    let steps = this.spec.stages.length;
-    for (const earlier of this.window.batches) {
-      if (earlier === batch) break;
-      if (!earlier.outcome) steps = Math.min(steps, earlier.passed);
-      else if (this.isFatal(earlier)) return 0;
-    }
-    return steps;
-  }
-
-  private advanceAllowances(): void {
-    for (const batch of this.running.values()) {
-      const allowed = this.allowance(batch);
-      if (allowed <= batch.allowed) continue;
-      batch.allowed = allowed;
-      this.job.send(batch.lane!.member, { type: 'allow', id: batch.id, allowed });
-    }
-  }
-
-  /** Frees the lanes of the batches that have not begun, for those that now come before them. */
-  private recallUnstarted(): void {
-    for (const batch of this.running.values()) {
-      if (batch.allowed > 0 || batch.consumed) continue;
-      batch.allowed = Infinity;
-      this.job.send(batch.lane!.member, { type: 'recall', id: batch.id });
-    }
-  }
-
   private accept(batch: Batch, report: BatchReport): void {
     const { count, remaining } = report;
+    if (report.isUnreadable) batch.input.noteUnreadable?.();
+    if (report.isUnreadable) this.pipelining?.recallUnstarted();
     if (count + remaining === 0) return this.recall(batch);
     if (count + remaining < batch.size) {
       this.window.cutBack(batch, count + remaining);
       this.backlog = true;
-      if (this.spec.job.config.pipelined) this.recallUnstarted();
+      this.pipelining?.recallUnstarted();
     }
     if (report.pauses) this.paused.add(batch);
-    const outcome = record(report, this.spec.stages, this.context.codec);
+    const start = performance.now();
+    const outcome = record(report, this.spec, this.context.codec);
+    if (this.reduces) this.size.lengthen((performance.now() - start) * REDUCE_RATIO);
     this.traceFlight(batch.lane!, report.ms);
-    if (count === 0) return this.size.record(remaining, report.ms, batch.chunk.bytes);
-    const done = remaining > 0 ? this.window.cutFront(batch, count) : batch;
+    if (count === 0) {
+      const items = Math.ceil(remaining / batch.input.positionsPerItem);
+      this.size.record(items, report.ms, batch.input.bytes);
+      if (outcome.values.length + outcome.failures.length === 0) return;
+    }
+    const done = remaining > 0 ? this.window.cutFront(batch, count, report.items) : batch;
     if (remaining === 0) this.takeOffLane(batch, true);
+    else outcome.nextIndex = batch.input.firstIndex;
+    batch.reportedOutputs = report.reportedOutputs ?? 0;
     done.outcome = outcome;
-    this.size.record(count, report.ms, Math.max(done.chunk.bytes, report.bytes));
+    if (report.items > 0) this.size.record(report.items, report.ms, this.weightOf(done));
     this.settle(done);
+  }
+
+  private get reduces(): boolean {
+    return this.spec.stages[this.spec.stages.length - 1].kind === 'reduce';
+  }
+
+  /** The bytes that limit a batch's size. A partial result does not shrink with its batch. */
+  private weightOf({ input, outcome }: Batch): number {
+    if (this.reduces) return input.bytes;
+    const forCount = (outcome!.values.length * MAX_BATCH_BYTES) / MAX_BATCH_ITEMS;
+    return Math.max(input.bytes, outcome!.bytes, forCount);
   }
 
   /** Threads' own spans leave out the time for which calls wait, so such stages get these too. */
@@ -314,15 +340,9 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
   }
 
   private settle(batch: Batch): void {
-    this.heldBytes += batch.chunk.bytes + batch.outcome!.bytes;
-    this.failing ||= this.isFatal(batch);
+    this.heldBatches++;
+    this.heldBytes += batch.input.bytes + batch.outcome!.bytes;
+    this.failing ||= isFatal(batch.outcome!, this.spec);
     if (!this.spec.ordered) this.finished.push(batch);
-  }
-
-  private isFatal(batch: Batch): boolean {
-    const { stages } = this.spec;
-    return batch.outcome!.failures.some(
-      ({ step, fault }) => stages[step].onError === 'fail' || fault.code === 'CAPTURE_WRITE',
-    );
   }
 }

@@ -8,6 +8,15 @@ export interface EncodedFault {
   readonly detail?: string | undefined;
 }
 
+/** The fault of one item of a batch. */
+export interface ItemFailure {
+  readonly position: number;
+  readonly step: number;
+  readonly fault: Fault;
+  /** For a piece, whose items the caller does not have. */
+  readonly item?: unknown;
+}
+
 /** Thrown inside a worker for a failure that has a code of its own, unlike a throw of the user's. */
 export class Fault {
   constructor(

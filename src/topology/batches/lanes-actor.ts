@@ -1,11 +1,16 @@
 import { setImmediate } from 'node:timers';
 import type { Actor, ActorContext } from '../../runtime/executor.js';
-import type { BatchContext, StepFunction } from './batch-context.js';
+import type { StepFunction } from './batch-context.js';
+import { snapshotOrSame } from './batch-outputs.js';
 import { BatchRun } from './batch-run.js';
-import type { BatchMessage, FromLanes, LanesConfig, ToLanes } from './protocol.js';
+import { compileLoop } from './compiled-loop.js';
+import { collecting } from './expansion.js';
+import type { CompiledLoop, LoopContext } from './item-loop.js';
+import type { BatchMessage, FromLanes, LanesConfig, StepKind, ToLanes } from './protocol.js';
 
 /** One thread's lanes of a segment. A lane runs its batches one after another. */
-export class Lanes implements Actor<ToLanes>, BatchContext {
+export class Lanes implements Actor<ToLanes>, LoopContext {
+  readonly kinds: readonly StepKind[];
   closed = false;
   steals = 0;
   pruned = 0;
@@ -15,12 +20,19 @@ export class Lanes implements Actor<ToLanes>, BatchContext {
   private readonly calls = new Set<Promise<unknown>>();
   private waited = false;
   private halted = false;
+  private compiled: { loop: CompiledLoop | undefined } | undefined;
 
   constructor(
     readonly config: LanesConfig,
     readonly context: ActorContext<FromLanes>,
     readonly functions: readonly StepFunction[],
-  ) {}
+  ) {
+    this.kinds = config.steps.map(({ kind }) => kind);
+  }
+
+  get compiledLoop(): CompiledLoop | undefined {
+    return this.waited ? undefined : (this.compiled ??= { loop: compileLoop(this) }).loop;
+  }
 
   receive(message: ToLanes): void {
     if (message.type !== 'batch') this.batches.get(message.id)?.control(message);
@@ -36,7 +48,8 @@ export class Lanes implements Actor<ToLanes>, BatchContext {
 
   async close(): Promise<void> {
     this.closed = true;
-    await Promise.allSettled([...this.calls, ...[...this.batches.values()].map((b) => b.pending)]);
+    await Promise.allSettled([...this.batches.values()].map((batch) => batch.stop()));
+    await Promise.allSettled(this.calls);
   }
 
   noteWait(): void {
@@ -62,7 +75,7 @@ export class Lanes implements Actor<ToLanes>, BatchContext {
   private enqueue(assignment: BatchMessage): void {
     const batch = new BatchRun(this, assignment);
     const queue = this.queues.get(assignment.lane);
-    if (queue?.[0].isStalled && this.config.shared && batch.handBack()) return;
+    if (queue?.[0].isHeldUp && this.config.shared && batch.handBack()) return;
     this.batches.set(assignment.id, batch);
     if (queue) return void queue.push(batch);
     this.queues.set(assignment.lane, [batch]);
@@ -91,6 +104,10 @@ export class Lanes implements Actor<ToLanes>, BatchContext {
 }
 
 export default function createActor(config: LanesConfig, context: ActorContext<FromLanes>): Lanes {
-  const functions = config.steps.map(({ fn }) => context.revived.functions[fn] as StepFunction);
+  const functions = config.steps.map(({ kind, fn, retries, timeoutMs, drops }) => {
+    const call = context.revived.functions[fn] as StepFunction;
+    const isAllOrNothing = kind === 'flatMap' && (retries > 0 || timeoutMs !== undefined || drops);
+    return isAllOrNothing ? collecting(call, (value) => snapshotOrSame({ context }, value)) : call;
+  });
   return new Lanes(config, context, functions);
 }

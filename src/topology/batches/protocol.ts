@@ -1,9 +1,17 @@
 // The messages between a dispatcher, on the caller's thread, and the lanes that run its batches.
 import type { Packet } from '../../serialize/contract.js';
+import type { PieceDescription } from '../sources/splittable.js';
 import type { EncodedFault } from './fault.js';
 
+/** What becomes of a call's result: it is the output, decides on the input, lists outputs, or is the accumulator. */
+export type StepKind = 'map' | 'filter' | 'flatMap' | 'reduce';
+
+/** The step of a fault in making an item of a piece. */
+export const SOURCE_STEP = -1;
+
 export interface StepConfig {
-  /** The function's position in `Revived.functions`. */
+  readonly kind: StepKind;
+  /** The function's position in `Revived.functions`. A Reduce's is `add`, and `initial` follows it. */
   readonly fn: number;
   readonly retries: number;
   readonly timeoutMs: number | undefined;
@@ -21,14 +29,21 @@ export interface LanesConfig {
   readonly copies?: boolean;
   /** The stage's one worker may keep state in its thread, so it stays there once it has begun. */
   readonly pinned?: boolean;
+  /** An item of a piece that cannot be made is dropped; if not, it ends the batch. */
+  readonly sourceDrops?: boolean;
 }
 
 export interface BatchMessage {
   readonly type: 'batch';
   readonly id: number;
   readonly lane: number;
-  /** Taken out when it is decoded. */
-  packet: Packet | undefined;
+  /** Taken out when it is read. */
+  input: Packet | PieceDescription | undefined;
+  readonly isPiece: boolean;
+  /** How many positions it has. */
+  readonly size: number;
+  /** How many outputs of its first item were reported before it was lost, and must not be again. */
+  readonly reportedOutputs: number;
   /** If pipelined, how many steps it may enter. */
   readonly allowed: number;
   /** Its items cannot be sent again, so none may be handed back. */
@@ -53,17 +68,31 @@ export interface ItemFault extends EncodedFault {
   /** Counted from the first item that the report covers. */
   readonly position: number;
   readonly step: number;
+  /** For a piece, whose items the caller does not have. */
+  readonly item?: unknown;
 }
 
-/** The outcome of the next `count` items of a batch. */
+/** The outcome of the next `count` positions of a batch. */
 export interface BatchReport {
   readonly type: 'report';
   readonly id: number;
   readonly count: number;
-  /** How many more items the lane will report on. It hands back any beyond those. */
+  /** How many items begin in them. */
+  readonly items: number;
+  /** How many more positions the lane will report on. It hands back any beyond those. */
   readonly remaining: number;
-  /** One output for each item that has no fault. */
+  /** The outputs of those items, and perhaps the first ones of the next. */
   readonly packet: Packet;
+  /** Each output's item, if that is not the output's own position. */
+  readonly origins?: Int32Array;
+  /** How many outputs of the next item have now been reported, if any. */
+  readonly reportedOutputs?: number;
+  /** How many of the items the source left out. */
+  readonly skipped?: number;
+  /** By step, if some step is a FlatMap: how many outputs it gave. */
+  readonly outputCounts?: readonly number[];
+  /** It hands back a piece whose data it cannot read. */
+  readonly isUnreadable?: boolean;
   readonly bytes: number;
   readonly ms: number;
   /** The parts of `ms` that went to unpacking and to packing. */

@@ -1,94 +1,151 @@
 // Segments: the steps whose items travel to the workers in batches.
 import type { ActorModule } from '../../runtime/executor.js';
 import type { Channel } from '../../runtime/flow/channel.js';
+import { withRepeats } from '../../runtime/flow/numbering.js';
 import { notesOf, type StageStats } from '../../runtime/stats.js';
 import type { SegmentStage } from './batch.js';
 import { connect, type Step, type RunContext } from '../plan.js';
+import { PieceQueue, type SourceSpec } from '../sources/piece-queue.js';
 import { Dispatcher, type DispatchSpec } from './dispatcher.js';
-import type { LanesConfig } from './protocol.js';
+import type { LanesConfig, StepKind } from './protocol.js';
 
 /** More lanes than this would only cost memory: they are an upper bound on calls in flight. */
 const MAX_LANES = 65_536;
 const LANES_ACTOR: ActorModule = 'topology/batches/lanes-actor';
 
-interface Width {
+export interface Width {
   readonly workers: number;
   readonly concurrency: number;
   readonly ordered: boolean;
-  readonly autoscale?: boolean;
+  readonly autoscale: boolean;
+  readonly isInFarm: boolean;
 }
 
-/** Adjacent Atomics of one width, which an item passes through without leaving its thread. */
+/** Adjacent stateless stages of one width, which an item passes through without leaving its thread. */
 export class Segment implements Step {
+  /** `source` is a splittable source whose items the workers make. */
   constructor(
     private readonly stages: readonly SegmentStage[],
     private readonly width: Width,
+    private readonly source?: SourceSpec,
   ) {
     // A fused segment is made after its parts, so its notes replace theirs.
     for (const { stage } of stages) {
       notesOf(stage).placement = (usesModuleState) => this.placementOf(stage, usesModuleState);
     }
+    if (source) {
+      const placement = `split among the workers of "${stages[0].stage.name}"`;
+      notesOf(source.stage).placement = () => placement;
+    }
+  }
+
+  get gathers(): boolean {
+    return this.has('reduce');
+  }
+
+  /** This segment, fused with a source before it, if it can be. */
+  after(source: SourceSpec): Segment | undefined {
+    // A line's number is known only when all the lines before it have been counted.
+    const canNumber = this.width.ordered || source.source.isDense;
+    return canNumber ? new Segment(this.stages, this.width, source) : undefined;
   }
 
   fuse(next: Step): Step | undefined {
     if (!(next instanceof Segment)) return undefined;
     const [a, b] = [this.width, next.width];
     const stages = [...this.stages, ...next.stages];
+    const { onError } = next.stages[0];
+    const isLone = a.workers === 1 && !a.autoscale;
+    // A timeout is enforced on a whole time slice of calls, so they must all be of one stage.
+    if (stages.some(({ timeoutMs }) => timeoutMs !== undefined)) return undefined;
+    if (next.stages[0].kind === 'reduce') return new Segment(stages, { ...a, ordered: true }, this.source);
     const fits =
       a.workers === b.workers &&
       a.autoscale === b.autoscale &&
       // A fused lane makes one call at a time, so stages that wait would no longer wait together.
       a.concurrency === 1 &&
       b.concurrency === 1 &&
-      ((a.workers === 1 && !a.autoscale) || stages.filter(({ waits }) => waits).length < 2) &&
-      // A timeout is enforced on a whole time slice of calls, so they must all be of one stage.
-      stages.every(({ timeoutMs }) => timeoutMs === undefined) &&
+      (isLone || stages.filter(({ waits }) => waits).length < 2) &&
       // An `onError` function is given its stage's input, which only the caller is sure to have.
-      typeof next.stages[0].onError !== 'function';
-    return fits ? new Segment(stages, { ...a, ordered: a.ordered || b.ordered }) : undefined;
+      typeof onError !== 'function' &&
+      // A thread's death is blamed on an item of the segment, so dropping it would drop all its outputs.
+      (!this.has('flatMap') || next.stages.every((stage) => stage.onError === 'fail')) &&
+      // Stages with one worker each overlap by batches, which a FlatMap's outputs do not keep to.
+      (!isLone || this.isOneForOne || (a.isInFarm && b.isInFarm));
+    const width = { ...a, ordered: a.ordered || b.ordered };
+    return fits ? new Segment(stages, width, this.source) : undefined;
   }
 
   connect(context: RunContext, input: Channel, output: Channel): void {
-    const { stages } = this;
-    const { workers, concurrency, ordered, autoscale = false } = this.width;
+    const { stages, source } = this;
+    const { workers, concurrency, ordered, autoscale } = this.width;
     const width = Math.min(workers * concurrency, MAX_LANES);
     const shared = width > 1 || autoscale;
-    // Stages with one worker each still overlap: their batches follow one another, on any thread.
-    const pipelined = !shared && stages.length > 1 && context.place === undefined;
+    const pipelined = context.place === undefined && this.isPipelined(context.places);
     if (pipelined && context.usesModuleState) {
       // A module's state lives in one thread, so there the stage stays and the items travel.
-      const steps = stages.map((stage) => new Segment([stage], this.width));
+      const steps = this.passes.map((pass, i) => new Segment(pass, this.width, i ? undefined : source));
       const last = steps.pop()!;
-      return last.connect(context, connect(steps, context, input), output);
+      const middle = connect(steps, context, input);
+      return last.connect({ ...context, numbering: middle.numbering }, middle, output);
     }
-    const lanes = pipelined ? stages.length : width;
+    const lanes = pipelined ? this.passes.length : width;
     const places =
       workers === 1 && context.place !== undefined
         ? [context.place]
         : context.session.claim(pipelined ? lanes : workers);
     const config: LanesConfig = {
-      steps: stages.map(({ fn, retries, timeoutMs, onError }) => {
-        return { fn, retries, timeoutMs, drops: onError !== 'fail' };
+      steps: stages.map(({ kind, fn, retries, timeoutMs, onError }) => {
+        return { kind, fn, retries, timeoutMs, drops: onError !== 'fail' };
       }),
       pipelined,
       shared,
       copies: context.usesModuleState,
       pinned: context.usesModuleState && workers === 1,
+      sourceDrops: source !== undefined && source.source.onError !== 'fail',
     };
     const deadlines = stages.some(({ timeoutMs }) => timeoutMs !== undefined);
     const freeLanes = workers > 1 || autoscale ? lanes : undefined;
     const job = { module: LANES_ACTOR, config, places, deadlines, freeLanes };
-    const spec = { job, stages, lanes, ordered, autoscale, movable: true };
-    context.add(new Dispatcher(context, spec, input, output));
+    const pieces = source && new PieceQueue(context, source);
+    const numbering = pieces ?? context.numbering;
+    output.numbering = this.has('flatMap') ? withRepeats(numbering) : numbering;
+    const spec = { job, stages, source, pieces, lanes, ordered, autoscale, movable: true };
+    context.add(new Dispatcher(pieces ? { ...context, numbering } : context, spec, input, output));
+  }
+
+  private has(kind: StepKind): boolean {
+    return this.stages.some((stage) => stage.kind === kind);
+  }
+
+  private get isOneForOne(): boolean {
+    return this.stages.every(({ kind }) => kind === 'map');
+  }
+
+  /** The stages that a pipelined batch goes through at a time: each alone, and a Reduce with the one before it. */
+  private get passes(): SegmentStage[][] {
+    const passes = this.stages.map((stage) => [stage]);
+    if (!this.gathers || passes.length < 2) return passes;
+    return [...passes.slice(0, -2), this.stages.slice(-2)];
+  }
+
+  /** Stages with one worker each still overlap: their batches follow one another, on any thread. */
+  private isPipelined(places: number): boolean {
+    const { workers, concurrency, autoscale } = this.width;
+    const { passes } = this;
+    if (workers * concurrency > 1 || autoscale || passes.length < 2) return false;
+    if (places === 1 && (this.source || this.gathers)) return false;
+    return passes.slice(0, -1).every(([{ kind }]) => kind === 'map');
   }
 
   private placementOf(stage: StageStats, usesModuleState: boolean): string {
     const { workers, concurrency, autoscale } = this.width;
     const lone = workers === 1 && !autoscale;
     const calls = concurrency > 1 ? `, each with ${concurrency} calls in flight` : '';
-    const others = this.stages.flatMap(({ stage: one }) => (one === stage ? [] : `"${one.name}"`));
-    const isFused = others.length > 0 && !(lone && usesModuleState);
-    const fused = isFused ? `, fused with ${others.join(' and ')}` : '';
+    const groups = usesModuleState && this.isPipelined(Infinity) ? this.passes : [this.stages];
+    const group = groups.find((stages) => stages.some((one) => one.stage === stage))!;
+    const others = group.flatMap(({ stage: one }) => (one === stage ? [] : `"${one.name}"`));
+    const fused = others.length > 0 ? `, fused with ${others.join(' and ')}` : '';
     return `on ${lone ? 'one worker' : `${workers} workers`}${calls}${fused}`;
   }
 }
@@ -114,7 +171,7 @@ export function dispatchSpec(
 ): DispatchSpec {
   const { module, stage, fn, members, peers, autoscale = false } = spec;
   const lanes = Math.min(spec.lanes, MAX_LANES);
-  const step = { fn, retries: 0, timeoutMs: undefined };
+  const step = { kind: 'map' as const, fn, retries: 0, timeoutMs: undefined };
   const steps = [{ ...step, drops: false }];
   const shared = lanes > 1 || autoscale;
   const pinned = context.usesModuleState && members === 1;

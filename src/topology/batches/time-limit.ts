@@ -50,8 +50,11 @@ const LONG_BLOCK_MS = 50;
 /** However long others hold the thread, a call times out after this many times its limit. */
 const MAX_EXTENSION = 10;
 let heldMs = 0;
+let waitingCalls = 0;
 
-export function noteBlockingTime(ms: number): void {
+/** Notes synchronous calls that began at `start`, and have just ended. */
+export function noteBlockingSince(start: number): void {
+  const ms = waitingCalls > 0 ? performance.now() - start : 0;
   if (ms > LONG_BLOCK_MS) heldMs += ms;
 }
 
@@ -74,6 +77,7 @@ export function settleWithin(
       timer = setTimeout(() => (left() > 0 ? wait() : reject(Fault.timeout(limit))), ms);
     };
     wait();
+    waitingCalls++;
     void call.then(resolve, reject).finally(() => clearTimeout(timer));
-  });
+  }).finally(() => waitingCalls--);
 }

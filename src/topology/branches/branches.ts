@@ -49,9 +49,12 @@ export function planBranches(
   const plans = planner.group(how.name, 'parallel', () => branches.map(planOne));
   return {
     copies: plans.flat().reduce((most, step) => Math.max(most, step.copies ?? 1), 1),
+    renumbers: how.leave === 'merged',
+    gathers: plans.flat().some((step) => step.gathers),
     connect(runContext, input, output) {
       const routing = new RoutingState();
       const inputs = plans.map(() => new Channel());
+      for (const branch of inputs) branch.numbering = input.numbering;
       if (how.enter !== 'nothing')
         runContext.add(new Splitter(runContext, how, routing, input, inputs));
       const outputs = plans.map((steps, i) => connect(steps, runContext, inputs[i]));

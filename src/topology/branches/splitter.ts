@@ -23,7 +23,7 @@ export interface Branching {
  */
 export class Splitter extends Operator {
   constructor(
-    context: RunContext,
+    private readonly context: RunContext,
     private readonly how: Branching,
     private readonly routing: RoutingState,
     private readonly input: Channel,
@@ -68,6 +68,7 @@ export class Splitter extends Operator {
     const parts = branches.length === 1 ? '1 part' : `${branches.length} parts`;
     const message = `It needs an array of ${parts}, one for each child, but got ${describe(chunk.items[bad])}.`;
     const cause = new OssatureError('SHAPE_MISMATCH', message);
-    return { error: stageError(cause.code, this.how.name, indexAt(chunk, bad), cause) };
+    const location = this.context.numbering.locate(indexAt(chunk, bad));
+    return { error: stageError(cause.code, this.how.name, location, cause) };
   }
 }

@@ -35,7 +35,7 @@ export class ObservableSource extends Operator {
     }).subscribe({
       next: (item) => this.receive(item),
       error: (thrown: unknown) =>
-        this.finish({ error: stageError('STAGE_FAILED', stage.name, stage.items, thrown) }),
+        this.finish({ error: stageError('STAGE_FAILED', stage.name, { index: stage.items }, thrown) }),
       complete: () => this.finish(),
     });
   }

@@ -4,6 +4,8 @@ import type { Observable } from 'rxjs';
 import type { Rule } from '../../runtime/options.js';
 import { notesOf } from '../../runtime/stats.js';
 import type { PlanContext, Step } from '../plan.js';
+import { splitSourceStep } from '../sources/split-source.js';
+import { SPLITTABLE, type Splittable } from '../sources/splittable.js';
 import { ObservableSource } from './observable-source.js';
 import { PulledSource, type Reader } from './pulled-source.js';
 
@@ -34,6 +36,11 @@ export function sourceStep(source: Source<unknown>, context: PlanContext, name?:
   const stage = context.planner.addStage('Initial', context, name, source);
   stage.workers = 1;
   context.planner.addCallback(stage.name, source);
+  const splittable = (source as { [SPLITTABLE]?: Splittable })[SPLITTABLE];
+  if (splittable) {
+    context.planner.addCallback(stage.name, splittable.onError);
+    return splitSourceStep({ stage, source: splittable });
+  }
   if (source instanceof Set || source instanceof Map) notesOf(stage).total = source.size;
   else if (isIndexable(source)) notesOf(stage).total = source.length;
   const pushes = has(source, 'subscribe') && !has(source, Symbol.asyncIterator);

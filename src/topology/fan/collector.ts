@@ -7,7 +7,7 @@ import type { RoutingState } from './routing-state.js';
 const REORDER_ITEMS = 256;
 
 export interface Merge {
-  /** Each worker gives one output for each input, in order, and the input's order is restored. */
+  /** Each worker's outputs are in order and have their inputs' indexes, and the input's order is restored. */
   readonly ordered: boolean;
   /** The workers number their outputs themselves, so the merged stream is numbered afresh. */
   readonly renumber: boolean;
@@ -39,16 +39,23 @@ export class Collector extends Operator {
   }
 
   private mergeInOrder(): void {
-    const { routes, dropped, upstream } = this.routing;
+    const { routes, surplus, aliases, upstream } = this.routing;
     while (this.next || routes.size > 0) {
       this.next ??= { index: routes.nextIndex, worker: this.workers[routes.take() as number] };
       const { worker, index } = this.next;
-      if (dropped.size === 0 || !dropped.delete(index)) {
+      const more = surplus.size > 0 ? surplus.get(index) : undefined;
+      if (more !== -1) {
         if (worker.drained) return this.finish(worker.failure);
         if (worker.size === 0 || this.output.room === 0) return;
         const bytes = worker.nextBytes;
-        this.output.put(worker.take(), index, bytes);
+        this.output.put(worker.take(), aliases ? aliases.indexOf(index) : index, bytes);
       }
+      if (more !== undefined && more > 0) {
+        surplus.set(index, more - 1);
+        continue;
+      }
+      if (more !== undefined) surplus.delete(index);
+      aliases?.forgetBefore(index);
       this.next = undefined;
     }
     if (routes.ended && this.workers.every((worker) => worker.drained)) this.finish(upstream);

@@ -42,7 +42,7 @@ export class Distributor extends Operator {
   private nextWorker = 0;
 
   constructor(
-    context: RunContext,
+    private readonly context: RunContext,
     private readonly spec: Distribution,
     private readonly routing: RoutingState,
     private readonly input: Channel,
@@ -78,7 +78,7 @@ export class Distributor extends Operator {
 
   private routeByKey(keyOf: (item: never) => unknown): Failure | undefined {
     const { input, workers, spec } = this;
-    const { routes } = this.routing;
+    const { routes, aliases } = this.routing;
     let room = LOOK_AHEAD * Math.min(workers.length, 16);
     let roomInBytes = LOOK_AHEAD_BYTES;
     for (const worker of workers) {
@@ -96,11 +96,13 @@ export class Distributor extends Operator {
         key = keyOf(item as never);
         check('what `key` returns', key, aKey);
       } catch (thrown) {
-        return { error: stageError('STAGE_FAILED', spec.name, index, thrown) };
+        const location = this.context.numbering.locate(index);
+        return { error: stageError('STAGE_FAILED', spec.name, location, thrown) };
       }
       const worker = this.ownerOf(key as string | number);
-      if (spec.ordered) routes.put(worker, index, 0);
-      workers[worker].put(item, index, bytes);
+      const alias = aliases ? aliases.add(index) : index;
+      if (spec.ordered) routes.put(worker, alias, 0);
+      workers[worker].put(item, alias, bytes);
       roomInBytes -= bytes;
       if (this.clock.tick() > deadline) break;
     }

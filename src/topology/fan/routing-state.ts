@@ -4,8 +4,32 @@ import { Channel, type Failure } from '../../runtime/flow/channel.js';
 export class RoutingState {
   /** In an ordered fan, each item's index, with the number of the worker that has it as the item. */
   readonly routes = new Channel();
-  /** Indexes of items in `routes` that a stage has dropped. */
-  readonly dropped = new Set<number>();
+  /** For items in `routes` that have other than one output to come, how many more than one. */
+  readonly surplus = new Map<number, number>();
   /** The failure that was passed to every worker, to come out behind its results. */
   upstream: Failure | undefined;
+  /** Set if the fan is ordered and its inputs' indexes repeat, so that they cannot tell items apart. */
+  aliases: IndexAliases | undefined;
+}
+
+/** Gives the items in a fan consecutive indexes, and remembers their own until they have left it. */
+export class IndexAliases {
+  private indexes: number[] = [];
+  /** The alias of `indexes[0]`. */
+  private first = 0;
+
+  add(index: number): number {
+    return this.first + this.indexes.push(index) - 1;
+  }
+
+  indexOf(alias: number): number {
+    return this.indexes[alias - this.first];
+  }
+
+  /** The items before `alias` have left. */
+  forgetBefore(alias: number): void {
+    if (2 * (alias - this.first) < this.indexes.length + 64) return;
+    this.indexes = this.indexes.slice(alias - this.first);
+    this.first = alias;
+  }
 }

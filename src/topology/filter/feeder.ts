@@ -98,9 +98,9 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
     if (message.ending) {
       const { fault, halted } = message.ending;
       const cause = fault && codec.decodeThrown(fault.thrown);
-      const own = fault && {
-        error: stageError(fault.code, stage.name, this.indexOf(fault.item), cause),
-      };
+      const index = fault && this.indexOf(fault.item);
+      const at = index === undefined ? undefined : this.context.numbering.locate(index);
+      const own = fault && { error: stageError(fault.code, stage.name, at, cause) };
       this.ending ??= { failure: halted ? this.inputEnd?.failure : own };
     }
     if (message.want > 0) this.input.demand = this.want = message.want;
@@ -146,8 +146,8 @@ export class Feeder extends Operator implements JobListener<FromFilter> {
     if (refused.length > 0) {
       const [{ position, error }] = refused;
       if (position > 0) this.feed(sliceChunk(chunk, 0, position));
-      const index = indexAt(chunk, position);
-      return this.endInput({ error: stageError(error.code, this.stage.name, index, error) });
+      const at = this.context.numbering.locate(indexAt(chunk, position));
+      return this.endInput({ error: stageError(error.code, this.stage.name, at, error) });
     }
     const { first, indexes, bytes } = chunk;
     if (consumes) this.unanswered = undefined;

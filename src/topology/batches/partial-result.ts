@@ -1,0 +1,41 @@
+// The accumulator of a Reduce, in the worker.
+
+/** Throws if `add` or `merge` has changed an accumulator that is an object, and forgotten to return it. */
+export function requireAccumulator(name: 'add' | 'merge', before: unknown, after: unknown): void {
+  if (after !== undefined || typeof before !== 'object' || before === null) return;
+  throw new TypeError(
+    `\`${name}\` gave undefined. It may change its first argument, but must return it.`,
+  );
+}
+
+/** The fold of the items that a batch has finished since its last report. */
+export class PartialResult {
+  value: unknown;
+  /** It starts with its first item, so that `merge` never gets a result of no items. */
+  isStarted = false;
+
+  constructor(
+    private readonly initial: () => unknown,
+    private readonly add: (accumulator: unknown, item: unknown) => unknown,
+  ) {}
+
+  /** Gives what `add` gives, for `accept`. */
+  call(item: unknown): unknown {
+    const { initial, add } = this;
+    if (!this.isStarted) this.value = initial();
+    this.isStarted = true;
+    return add(this.value, item);
+  }
+
+  accept(result: unknown): void {
+    requireAccumulator('add', this.value, result);
+    this.value = result;
+  }
+
+  take(): unknown {
+    const { value } = this;
+    this.value = undefined;
+    this.isStarted = false;
+    return value;
+  }
+}
