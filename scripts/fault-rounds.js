@@ -1,10 +1,28 @@
 // Kills threads at random amid 100,000 items, and checks that no result is lost, doubled or moved.
 // Usage: node scripts/fault-rounds.js [ROUNDS] [FIRST_SEED]
 import { deepStrictEqual, ok } from 'node:assert';
-import { Atomic, Farm, Pipe, Runtime, StreamDC } from 'ossature';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import {
+  Atomic,
+  Farm,
+  FlatMap,
+  fromLines,
+  fromRange,
+  Pipe,
+  Reduce,
+  Runtime,
+  StreamDC,
+} from 'ossature';
 
 const ITEMS = 100_000;
 const [rounds = 200, firstSeed = 1] = process.argv.slice(2).map(Number);
+const items = Array.from({ length: ITEMS }, (_, i) => i);
+const folder = mkdtempSync(join(tmpdir(), 'ossature-faults-'));
+const file = join(folder, 'items.txt');
+process.on('exit', () => rmSync(folder, { recursive: true }));
+writeFileSync(file, items.join('\n'));
 
 /**
  * @param {number} seed
@@ -47,28 +65,43 @@ async function round(seed) {
     divide: (xs) => [xs.slice(0, xs.length >> 1), xs.slice(xs.length >> 1)],
     combine: (/** @type {number[][]} */ [a, b]) => a.concat(b),
   });
-  const streams = [
-    new Farm(new Pipe(first, second)),
-    new Pipe(first, second),
-    new Pipe(
-      new Farm(new Atomic(async (/** @type {number} */ x) => risky(await x)), { workers: 5 }),
-      second,
-    ),
-    new Farm(new Pipe(first, second), { workers: 3, key: (x) => x % 11 }),
-    new Farm(new Pipe(first, second), { ordered: false }),
-  ];
-
-  const items = Array.from({ length: ITEMS }, (_, i) => i);
+  const list = new Reduce({
+    initial: () => /** @type {number[]} */ ([]),
+    add: (xs, /** @type {number} */ x) => (xs.push(x), xs),
+    merge: (a, b) => a.concat(b),
+  });
+  // It pauses, so that some of its outputs have been passed on when its thread dies.
+  const tenth = new FlatMap(async function* (/** @type {number} */ start) {
+    for (let x = start; x < start + ITEMS / 10; x++) {
+      if (x % 2500 === 0) await new Promise((resolve) => setTimeout(resolve, 12));
+      yield x;
+    }
+  });
+  const waiting = new Atomic(async (/** @type {number} */ x) => risky(await x));
+  const both = new Pipe(first, second);
+  const tenths = fromRange(0, ITEMS, ITEMS / 10);
+  const problems = [...tenths].map((start) => items.slice(start, start + ITEMS / 10));
   const runtime = new Runtime({ threads: 1 + random(4) });
   const options = { runtime, signal: AbortSignal.timeout(60_000) };
-  const shape = seed % (streams.length + 1);
-  const problems = Array.from({ length: 10 }, (_, i) =>
-    items.slice((i * ITEMS) / 10, ((i + 1) * ITEMS) / 10),
-  );
-  const run = streams[shape]?.run(items, options) ?? halves.run(problems, options);
+  const unordered = () => new Farm(both, { ordered: false }).run(items, options);
+  const shapes = [
+    () => new Farm(both).run(items, options),
+    () => both.run(items, options),
+    () => new Pipe(new Farm(waiting, { workers: 5 }), second).run(items, options),
+    () => new Farm(both, { workers: 3, key: (x) => x % 11 }).run(items, options),
+    unordered,
+    () => halves.run(problems, options),
+    () => new Pipe(new Farm(both), list).run(fromRange(0, ITEMS), options),
+    () => new Farm(new Pipe(new Atomic(Number), both)).run(fromLines(file), options),
+    () => new Farm(new Pipe(tenth, both)).run(tenths, options),
+    () => new Farm(new Pipe(tenth, both, list)).run(tenths, options),
+    () => new Pipe(new Atomic(Number), both, list).run(fromLines(file), options),
+  ];
+  const shape = shapes[seed % shapes.length];
+  const run = shape();
   const results = (await run.toArray()).flat();
   await runtime.close();
-  if (shape === streams.length - 1) results.sort((a, b) => a - b);
+  if (shape === unordered) results.sort((a, b) => a - b);
   deepStrictEqual(
     results,
     items.map((x) => x * 2 + 1),

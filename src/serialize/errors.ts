@@ -91,7 +91,13 @@ export class StageError extends OssatureError {
   constructor(
     code: ErrorCode,
     message: string,
-    where: { stage: string; index?: number | undefined; file?: string; line?: number; cause?: unknown },
+    where: {
+      stage: string;
+      index?: number | undefined;
+      file?: string;
+      line?: number;
+      cause?: unknown;
+    },
   ) {
     super(code, message, 'cause' in where ? { cause: where.cause } : undefined);
     this.name = 'StageError';

@@ -2,7 +2,12 @@ import * as is from '../runtime/options.js';
 import type { Hosted } from './hosted.js';
 import type { PlanContext, Step } from './plan.js';
 import { ONE_FOR_ONE, Process } from './process.js';
-import { planStage, stageRules, type AtomicOptions, type StatelessStage } from './stateless-stage.js';
+import {
+  planStage,
+  stageRules,
+  type AtomicOptions,
+  type StatelessStage,
+} from './stateless-stage.js';
 
 const aBody = is.either(is.aFunction, is.anObjectWith('hostIn', 'a GPU skeleton'));
 

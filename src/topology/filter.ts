@@ -43,6 +43,11 @@ export class Filter<I, O> extends Process<I, O> {
   plan(context: PlanContext): Step[] {
     const stage = context.planner.addStage('Filter', context, this.name, this.#fn);
     const fn = context.planner.addFunction(stage, this.#fn);
-    return [{ renumbers: true, connect: (run, from, to) => run.add(new Feeder(run, stage, fn, from, to)) }];
+    return [
+      {
+        renumbers: true,
+        connect: (run, from, to) => run.add(new Feeder(run, stage, fn, from, to)),
+      },
+    ];
   }
 }

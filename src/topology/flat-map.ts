@@ -1,13 +1,16 @@
 import { aFunction, check, checkOptions } from '../runtime/options.js';
 import type { PlanContext, Step } from './plan.js';
 import { ONE_FOR_ONE, Process } from './process.js';
-import { planStage, stageRules, type AtomicOptions, type StatelessStage } from './stateless-stage.js';
+import {
+  planStage,
+  stageRules,
+  type AtomicOptions,
+  type StatelessStage,
+} from './stateless-stage.js';
 
 /** What a `FlatMap`'s function gives for one input. */
 export type Outputs<O> =
-  | Iterable<O>
-  | AsyncIterable<O>
-  | PromiseLike<Iterable<O> | AsyncIterable<O>>;
+  Iterable<O> | AsyncIterable<O> | PromiseLike<Iterable<O> | AsyncIterable<O>>;
 
 const TRAITS = { ...ONE_FOR_ONE, irregular: 'a FlatMap' };
 

@@ -90,7 +90,9 @@ class DeviceStage extends StageOperator<StagePolicy & { device: DeviceSession; w
         output.put(outcome.value, index, estimateBytes(outcome.value));
       } else {
         const { error, isFatal } = outcome;
-        const failure = isFatal ? { error } : applyOnError(this.context, this.spec, { error, index, item });
+        const failure = isFatal
+          ? { error }
+          : applyOnError(this.context, this.spec, { error, index, item });
         if (failure) return this.finish(failure);
       }
       calls.shift();

@@ -49,7 +49,8 @@ class Merger extends StageOperator<MergeSpec> {
   private begin(): { value: unknown; isInitial: boolean } {
     const { initial, merge } = this.spec;
     const value = initial();
-    if (isThenable(value)) throw new TypeError('`initial` must give an accumulator, not a promise.');
+    if (isThenable(value))
+      throw new TypeError('`initial` must give an accumulator, not a promise.');
     if (value && ['number', 'bigint', 'string'].includes(typeof value)) {
       const twice = merge(value, value);
       if (isThenable(twice)) twice.then(undefined, () => {});

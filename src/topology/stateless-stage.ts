@@ -64,6 +64,9 @@ export function planStage({ kind, body, options }: StatelessStage, context: Plan
   const waits = isAsyncFunction(body);
   const work = isHosted
     ? body.hostIn({ concurrency, ...policy })
-    : new Segment([{ kind, fn: planner.addFunction(stage, body, threads), waits, ...policy }], width);
+    : new Segment(
+        [{ kind, fn: planner.addFunction(stage, body, threads), waits, ...policy }],
+        width,
+      );
   return [...parse(options.input), work, ...parse(options.output)];
 }

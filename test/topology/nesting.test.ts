@@ -4,9 +4,12 @@ import {
   BranchAndBound,
   Farm,
   Filter,
+  FlatMap,
+  fromRange,
   MasterWorker,
   Par,
   Pipe,
+  Reduce,
   Ring,
   StreamDC,
   TreeDown,
@@ -39,6 +42,7 @@ function skeletons(tree, regular, ordered) {
 }
 
 const fold = (parts) => parts.reduce((a, b) => mix(a, b), 0);
+const addUp = (a, b) => (a + b) % 10_007;
 const fork = (n) => (x) => range(n).map((i) => mix(x, i));
 
 // `free` trees may lose order, so they hold nothing that depends on it.
@@ -50,7 +54,10 @@ function trees(free) {
           ...REGULAR,
           'skip',
           'flaky',
-          ...(free ? ['spread', 'jobs'] : ['scan']),
+          'flat',
+          'yields',
+          'total',
+          ...(free ? ['spread', 'jobs'] : ['scan', 'hash']),
         ),
         k: small,
       }),
@@ -120,6 +127,23 @@ function build(tree) {
       return new Filter(async function* (inputs) {
         for await (const x of inputs) for (let i = 0; i < x % 3; i++) yield mix(x, i);
       });
+    case 'flat':
+      return new FlatMap((x) => fork(x % 3)(x), k > 3 ? { retries: 1 } : {});
+    case 'yields':
+      return new FlatMap(async function* (x) {
+        yield* fork((x + k) % 3)(x);
+      });
+    case 'total':
+      return new Reduce({ initial: () => 0, add: addUp, merge: addUp });
+    case 'hash':
+      return new Pipe(
+        new Reduce({
+          initial: () => [],
+          add: (a, x) => (a.push(x), a),
+          merge: (a, b) => a.concat(b),
+        }),
+        new Atomic(fold),
+      );
     case 'scan':
       return new Filter(async function* (inputs) {
         let state = k;
@@ -174,6 +198,14 @@ function evaluate(tree, items) {
       return items.map((x) => Math.min(...fork(k)(x)));
     case 'spread':
       return items.flatMap((x) => range(x % 3).map((i) => mix(x, i)));
+    case 'flat':
+      return items.flatMap((x) => fork(x % 3)(x));
+    case 'yields':
+      return items.flatMap((x) => fork((x + k) % 3)(x));
+    case 'total':
+      return [items.reduce(addUp, 0)];
+    case 'hash':
+      return [fold(items)];
     case 'scan':
       return [...items.filter((x) => x % 5 > 0).map((x) => (state = mix(state, x))), state];
     case 'ring':
@@ -210,6 +242,22 @@ everywhere([0, 1, 2, 5], (runtime) => {
         expect(await build(tree).run(items, { runtime }).toArray()).toEqual(evaluate(tree, items));
       }),
       settings,
+    ));
+
+  it('gives the same from a splittable source', () =>
+    fc.assert(
+      fc.asyncProperty(trees(false), fc.nat(200), async (tree, n) => {
+        const results = await build(tree)
+          .run(fromRange(0, 49 * n, 49), { runtime })
+          .toArray();
+        expect(results).toEqual(
+          evaluate(
+            tree,
+            range(n).map((i) => 49 * i),
+          ),
+        );
+      }),
+      { ...settings, numRuns: Math.ceil(settings.numRuns / 2) },
     ));
 
   it('cannot deadlock when every buffer holds one item', () => {

@@ -45,7 +45,10 @@ export class BatchSize {
     // A rise counts at once, and a fall gradually: too large a batch is the worse mistake.
     this.itemMs = this.itemMs === Infinity ? itemMs : Math.max(itemMs, (this.itemMs + itemMs) / 2);
     const next = (last: number, targetMs: number): number => {
-      const fit = Math.min(Math.max(targetMs, this.leastMs) / this.itemMs, (MAX_BATCH_BYTES * items) / bytes);
+      const fit = Math.min(
+        Math.max(targetMs, this.leastMs) / this.itemMs,
+        (MAX_BATCH_BYTES * items) / bytes,
+      );
       const grown = Math.max(last, items * GROWTH);
       return Math.max(1, Math.floor(Math.min(fit || 1, grown, this.maxItems)));
     };
@@ -55,7 +58,10 @@ export class BatchSize {
 
   /** The size of the next batch when `remaining` items are left for `workers` to share. */
   share(remaining: number, workers: number): number {
-    const fair = Math.max(remaining / (2 * workers), (Math.max(this.targetMs, this.leastMs) * TAIL) / this.itemMs);
+    const fair = Math.max(
+      remaining / (2 * workers),
+      (Math.max(this.targetMs, this.leastMs) * TAIL) / this.itemMs,
+    );
     return Math.min(this.items, Math.ceil(fair));
   }
 

@@ -76,7 +76,11 @@ export function connectWithCheckpoints(
       const [solution] = context.codec.decode(found.packet);
       open.checkpoint.incumbent = { solution, key: found.key };
       // The listener gets a copy, which it is free to change.
-      const called = onIncumbent?.(context.codec.snapshot(solution), sign * found.key, location.index);
+      const called = onIncumbent?.(
+        context.codec.snapshot(solution),
+        sign * found.key,
+        location.index,
+      );
       if (isThenable(called)) context.waitFor(called.then(undefined, failStage));
     } catch (thrown) {
       failStage(thrown);

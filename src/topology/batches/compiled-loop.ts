@@ -56,14 +56,20 @@ function blockText(steps: readonly StepConfig[]): string {
 }
 
 /** Gives undefined unless each item goes through all the steps at once, with at most one output and no time limit. */
-export function compileLoop({ config, context, functions }: BatchContext): CompiledLoop | undefined {
+export function compileLoop({
+  config,
+  context,
+  functions,
+}: BatchContext): CompiledLoop | undefined {
   const { steps, pipelined } = config;
   const isSimple = ({ kind, timeoutMs }: StepConfig): boolean =>
     kind !== 'flatMap' && timeoutMs === undefined;
   if (pipelined || !steps.every(isSimple)) return undefined;
   // V8 shares type feedback among equal texts, so a number makes this one differ.
   const text = `'use strict';(${blockText(steps)}) // ${++compiledCount}`;
-  const bind = compileInRealm(text, { filename: 'ossature:loop' })() as (...all: unknown[]) => Block;
+  const bind = compileInRealm(text, { filename: 'ossature:loop' })() as (
+    ...all: unknown[]
+  ) => Block;
   const block = bind(SKIPPED, isThenable, context.marker, ...functions);
   let size = 1;
   return (loop, sliceEnd) => {

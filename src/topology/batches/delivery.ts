@@ -94,7 +94,12 @@ export function deliver(
   const indexOf = (at: number): number =>
     at === items && nextIndex !== undefined ? nextIndex : indexAt(numbers, at);
   if (!origins && failures.length === 0 && values.length === items) {
-    return void output.write({ items: values, first: numbers.first, indexes: numbers.indexes, bytes });
+    return void output.write({
+      items: values,
+      first: numbers.first,
+      indexes: numbers.indexes,
+      bytes,
+    });
   }
   if (context.recount) recount(outcome!, indexOf, context);
   let written = 0;

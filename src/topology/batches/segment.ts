@@ -58,7 +58,8 @@ export class Segment implements Step {
     const isLone = a.workers === 1 && !a.autoscale;
     // A timeout is enforced on a whole time slice of calls, so they must all be of one stage.
     if (stages.some(({ timeoutMs }) => timeoutMs !== undefined)) return undefined;
-    if (next.stages[0].kind === 'reduce') return new Segment(stages, { ...a, ordered: true }, this.source);
+    if (next.stages[0].kind === 'reduce')
+      return new Segment(stages, { ...a, ordered: true }, this.source);
     const fits =
       a.workers === b.workers &&
       a.autoscale === b.autoscale &&
@@ -84,7 +85,9 @@ export class Segment implements Step {
     const pipelined = context.place === undefined && this.isPipelined(context.places);
     if (pipelined && context.usesModuleState) {
       // A module's state lives in one thread, so there the stage stays and the items travel.
-      const steps = this.passes.map((pass, i) => new Segment(pass, this.width, i ? undefined : source));
+      const steps = this.passes.map(
+        (pass, i) => new Segment(pass, this.width, i ? undefined : source),
+      );
       const last = steps.pop()!;
       const middle = connect(steps, context, input);
       return last.connect({ ...context, numbering: middle.numbering }, middle, output);

@@ -35,7 +35,9 @@ export class ObservableSource extends Operator {
     }).subscribe({
       next: (item) => this.receive(item),
       error: (thrown: unknown) =>
-        this.finish({ error: stageError('STAGE_FAILED', stage.name, { index: stage.items }, thrown) }),
+        this.finish({
+          error: stageError('STAGE_FAILED', stage.name, { index: stage.items }, thrown),
+        }),
       complete: () => this.finish(),
     });
   }

@@ -166,7 +166,9 @@ export class PulledSource extends Operator {
   }
 
   private throw(thrown: unknown): void {
-    this.end({ error: stageError('STAGE_FAILED', this.stage.name, { index: this.stage.items }, thrown) });
+    this.end({
+      error: stageError('STAGE_FAILED', this.stage.name, { index: this.stage.items }, thrown),
+    });
   }
 
   protected override release(): void {

@@ -51,6 +51,7 @@ function connectFan(spec: FanSpec, context: RunContext, input: Channel, output: 
     from.numbering = numbering;
     return connect(spec.steps, { ...context, place, recount }, from);
   });
-  if (!spec.renumber && outputs[0].numbering.repeats) output.numbering = withRepeats(input.numbering);
+  if (!spec.renumber && outputs[0].numbering.repeats)
+    output.numbering = withRepeats(input.numbering);
   context.add(new Collector(context, spec, routing, outputs, output));
 }

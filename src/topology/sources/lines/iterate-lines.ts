@@ -25,8 +25,8 @@ async function* linesOf(
           try {
             line = items.at(ordinal);
           } catch (fault) {
-            const place = `${piece.file!.name}:${index - firstOfFile + 1}`;
-            const error = stageError('STAGE_FAILED', 'fromLines', index, fault, place);
+            const location = { index, file: piece.file!.name, line: index - firstOfFile + 1 };
+            const error = stageError('STAGE_FAILED', 'fromLines', location, fault);
             if (onError === 'fail') throw error;
             if (onError !== 'skip') await onError(error, undefined as never);
           }
