@@ -104,7 +104,7 @@ export class BatchRun {
         now = clock.restart();
         const overrun = reporter.outputs.bytes > REPORT_BYTES || now > this.reportAt;
         if (overrun) this.reportEarly(loop, false);
-        if (overrun || this.paused || now > this.sliceEnd) {
+        if (loop.position < loop.end && (overrun || this.paused || now > this.sliceEnd)) {
           await this.yieldThread(loop);
           now = clock.restart();
         }
