@@ -7,14 +7,17 @@ import { expectSame } from '../harness/expect-same.js';
 import { interleave, timed, type Contender } from '../harness/interleave.js';
 import { mapAsyncSource, mapByKey, streamBatches } from '../harness/piscina-streams.js';
 import { mapBatches, openPiscina } from '../harness/pools.js';
-import { THREADS, type Outcome, type Settings, type Suite } from '../harness/suite.js';
+import { THREADS, type Outcome, type Row, type Settings, type Suite } from '../harness/suite.js';
 import {
   asyncWorkOf,
   calibrate,
+  generatorLoop,
+  generatorOf,
   itemsOf,
   plainLoop,
   workOf,
   type Job,
+  type Work,
 } from '../workloads/items.js';
 
 const GRAIN_MICROSECONDS = 2;
@@ -25,7 +28,7 @@ const KEYS = 1000;
 interface Workload {
   job: Job;
   items: number[];
-  work: (item: number) => number;
+  work: Work;
   runtime: Runtime;
 }
 
@@ -40,6 +43,8 @@ interface Stream {
   pools: Piscina[];
   /** Results may come in any order. */
   unordered?: boolean;
+  /** The Filter's own function on one thread, which shows what its promises cost. */
+  generator?: Run;
 }
 
 /** Keys in no regular order, so that no branch on them can be predicted. */
@@ -48,11 +53,11 @@ function keyOf(item: number): number {
 }
 
 function keyed({ job, items, work, runtime }: Workload): Stream {
-  const farm = new Farm(new Atomic(work), { key: keyOf });
+  const farm = new Farm(new Atomic<number, unknown>(work), { key: keyOf });
   const pools = Array.from({ length: THREADS }, () => openPiscina(job, 'piscina-batch', 1));
   return {
     description: `a Farm with ${KEYS} keys`,
-    plain: () => plainLoop(work as (item: unknown) => unknown, items),
+    plain: () => plainLoop(work, items),
     ossature: () => farm.run(items, { runtime }).toArray(),
     piscina: () => mapByKey(pools, items, keyOf, BATCH_SIZE),
     pools,
@@ -77,19 +82,16 @@ function asyncFunction({ job, items, runtime }: Workload): Stream {
 }
 
 function filter({ job, items, work, runtime }: Workload): Stream {
-  const farm = new Farm(
-    new Filter(async function* (inputs: AsyncIterable<number>) {
-      for await (const item of inputs) yield work(item);
-    }),
-  );
+  const farm = new Farm(new Filter(generatorOf(work)));
   const pool = openPiscina(job, 'piscina-batch');
   return {
     description: 'a Farm of a Filter that yields for each',
-    plain: () => plainLoop(work as (item: unknown) => unknown, items),
+    plain: () => plainLoop(work, items),
     ossature: () => farm.run(items, { runtime }).toArray(),
     piscina: () => mapBatches(pool, items, BATCH_SIZE),
     pools: [pool],
     unordered: true,
+    generator: () => generatorLoop(work, items),
   };
 }
 
@@ -102,7 +104,7 @@ function asyncSource({ job, items, work, runtime }: Workload): Stream {
   return {
     description: 'a Farm, from an async generator',
     plain: async () => {
-      const results: number[] = [];
+      const results: unknown[] = [];
       for await (const item of source()) results.push(work(item));
       return results;
     },
@@ -117,9 +119,9 @@ function forAwait({ job, items, work, runtime }: Workload): Stream {
   const pool = openPiscina(job, 'piscina-batch');
   return {
     description: 'a Farm, read with `for await`',
-    plain: () => plainLoop(work as (item: unknown) => unknown, items),
+    plain: () => plainLoop(work, items),
     ossature: async () => {
-      const results = new Array<number>(items.length);
+      const results = new Array<unknown>(items.length);
       let count = 0;
       for await (const result of farm.run(items, { runtime })) results[count++] = result;
       return results;
@@ -146,7 +148,7 @@ async function measureStream(
   const items = itemsOf(job, 0, count) as number[];
   const work = workOf(job);
   const runtime = new Runtime({ threads: THREADS });
-  const stream = build({ job, items, work: work as Workload['work'], runtime });
+  const stream = build({ job, items, work, runtime });
   const bare = new BareWorkers(
     Array.from({ length: THREADS }, (_, index) => ({
       module: new URL('../workloads/items.js', import.meta.url),
@@ -168,12 +170,13 @@ async function measureStream(
       timed('limit', () => bare.run(), checkShares, count / 1000),
       contender('ossature', stream.ossature),
       contender('piscina, batched', stream.piscina),
+      ...(stream.generator ? [contender('the generator, one thread', stream.generator)] : []),
     ],
     { rounds, unit: 'µs/item' },
   );
   await Promise.all([runtime.close(), bare.close(), ...stream.pools.map((pool) => pool.destroy())]);
 
-  const [plain, limit, ossature, batched] = figures;
+  const [plain, limit, ossature, batched, ...generators] = figures;
   return {
     workload: `${count} numbers through ${stream.description}, ${GRAIN_MICROSECONDS} µs an item`,
     figures,
@@ -185,6 +188,11 @@ async function measureStream(
         unit: 'x',
         target: { relation: '>=', value: 1.5 },
       },
+      ...generators.map(({ median }): Row => ({
+        name: 'speed-up over the generator on one thread',
+        measured: median / ossature.median,
+        unit: 'x',
+      })),
       { name: 'speed-up of the limit', measured: plain.median / limit.median, unit: 'x' },
       {
         name: 'speed against piscina batched by hand',

@@ -63,6 +63,28 @@ export function plainLoop(work: Work, items: readonly unknown[]): unknown[] {
   return results;
 }
 
+/** A Filter's function that yields one result for each item. */
+export function generatorOf(
+  work: Work,
+): (inputs: AsyncIterable<unknown>) => AsyncGenerator<unknown> {
+  return async function* (inputs) {
+    for await (const item of inputs) yield work(item);
+  };
+}
+
+/** Runs that generator on this thread, with no more promises than the language requires. */
+export async function generatorLoop(work: Work, items: readonly unknown[]): Promise<unknown[]> {
+  let position = 0;
+  const next = (): Promise<IteratorResult<unknown>> =>
+    Promise.resolve({ value: items[position], done: position++ >= items.length });
+  const results = new Array<unknown>(items.length);
+  let count = 0;
+  for await (const result of generatorOf(work)({ [Symbol.asyncIterator]: () => ({ next }) })) {
+    results[count++] = result;
+  }
+  return results;
+}
+
 /** A bare worker's share. */
 export function share(job: Job, from: number, to: number): () => unknown[] {
   const work = workOf(job);

@@ -64,6 +64,18 @@ everywhere([0, 2], (runtime, tally) => {
     expect((await results.next()).done).toBe(true);
   });
 
+  it('passes on all that an async source has given while it waits for their results', async () => {
+    let seen = 0;
+    async function* source() {
+      for (let given = 0; given < 60;) {
+        for (let i = 0; i < 6; i++) yield given++;
+        await until(() => seen === given);
+      }
+    }
+    for await (const x of double.run(source(), { runtime })) expect(x).toBe(2 * seen++);
+    expect(seen).toBe(60);
+  });
+
   it('answers calls of next() in the order they were made', async () => {
     const results = double.run([1, 2], { runtime })[Symbol.asyncIterator]();
     const answers = await Promise.all(range(4).map(() => results.next()));
