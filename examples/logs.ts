@@ -1,12 +1,11 @@
-// A report on a JSON Lines log of any size. The Farm is in jobs/log-farm.ts.
+// A report on a JSON Lines log of any size. The parallel part is in jobs/log-job.ts.
 import { join } from 'node:path';
 import { oneOf, wholeNumber } from './cli/command-line.js';
 import { UsageError, type Example, type Invocation, type Result } from './cli/example.js';
-import { MAX_LINE_MIB } from './jobs/log-blocks.js';
-import { summarizeLog, THREAD_LIMITS } from './jobs/log-farm.js';
+import { MAX_LINE_MIB, summarizeLog, THREAD_LIMITS } from './jobs/log-job.js';
 import { SAMPLE_QUERY, writeSampleLog } from './jobs/log-sample.js';
-import { MAX_GROUPS, PERCENTS, type Row, type Summary } from './jobs/log-summary.js';
-import type { Query } from './jobs/log-tally.js';
+import { PERCENTS, type Row, type Summary } from './jobs/log-summary.js';
+import { MAX_GROUPS, type Query } from './jobs/log-tally.js';
 import { inTemporaryFolder } from './jobs/temporary-folder.js';
 
 const MEGABYTES = { min: 1, max: 100_000, fallback: 50 };

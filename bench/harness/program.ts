@@ -9,7 +9,10 @@ export interface ProgramResult {
 }
 
 /** Runs a file of bench/programs in a new process, until it exits by itself. */
-export async function runProgram(name: string, args: readonly number[]): Promise<ProgramResult> {
+export async function runProgram(
+  name: string,
+  args: readonly (number | string)[],
+): Promise<ProgramResult> {
   const file = fileURLToPath(new URL(`../programs/${name}.js`, import.meta.url));
   const start = performance.now();
   const child = spawn(process.execPath, [file, ...args.map(String)], {

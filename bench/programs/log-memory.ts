@@ -1,5 +1,5 @@
 import { Runtime } from 'ossature';
-import { summarizeLog, THREAD_LIMITS } from '../../examples/jobs/log-farm.js';
+import { summarizeLog, THREAD_LIMITS } from '../../examples/jobs/log-job.js';
 import { SAMPLE_QUERY } from '../../examples/jobs/log-sample.js';
 
 const [threads, file] = process.argv.slice(2);

@@ -1,5 +1,5 @@
-// Two real jobs, from the disk to the answer. The contenders share all but who runs the per-item
-// function: the reader or the walk, the function itself, and the merge or the manifest.
+// Two real jobs, from the disk to the answer. The contenders share the function for each item, the
+// merge or the manifest, and the walk.
 import { execFile } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
@@ -13,22 +13,28 @@ import { Piscina } from 'piscina';
 import { packFile, type BytePath, type Entry } from '../../examples/jobs/archive-file.js';
 import { writeSampleTree } from '../../examples/jobs/archive-sample.js';
 import { archiveTree, FILES, MANIFEST, type Packer } from '../../examples/jobs/archive-tree.js';
-import { readBlocks, type Block } from '../../examples/jobs/log-blocks.js';
-import { summarizeLog, THREAD_LIMITS } from '../../examples/jobs/log-farm.js';
+import { summarizeLog, THREAD_LIMITS } from '../../examples/jobs/log-job.js';
 import { SAMPLE_QUERY as query, writeSampleLog } from '../../examples/jobs/log-sample.js';
-import { mergeTallies, type LogJob, type Summary } from '../../examples/jobs/log-summary.js';
-import { tallyBlock, type Tally } from '../../examples/jobs/log-tally.js';
+import { summaryOf, type Summary } from '../../examples/jobs/log-summary.js';
+import {
+  addLine,
+  emptyTally,
+  mergeTallies,
+  type Rules,
+  type Tally,
+} from '../../examples/jobs/log-tally.js';
 import { inTemporaryFolder } from '../../examples/jobs/temporary-folder.js';
+import { callerBound } from '../harness/caller-time.js';
+import { inOrder } from '../harness/in-order.js';
 import { interleave, timed, type Contender } from '../harness/interleave.js';
 import { THREADS } from '../harness/suite.js';
 import type { Figure, Outcome, Row, Settings, Suite } from '../harness/suite.js';
+import { foldLines, rangesOf } from '../workloads/line-reader.js';
 
 const LOG_MEGABYTES = 500;
 const FILE_COUNT = 10_000;
 /** About 40 ms of work, which is a little faster than batches of 100. */
 const FILES_PER_BATCH = 400;
-/** A task for each thread, and the queue that piscina's docs advise: the square of the threads. */
-const IN_FLIGHT = THREADS + THREADS ** 2;
 
 const builtFile = (path: string): string => fileURLToPath(new URL(path, import.meta.url));
 
@@ -46,18 +52,6 @@ async function withThreads(
   } finally {
     await Promise.all([runtime.close(), pool.destroy()]);
   }
-}
-
-/** Results in input order, with a bounded number of tasks begun, so that memory is constant. */
-async function* inOrder<I, O>(
-  tasks: Iterable<I> | AsyncIterable<I>,
-  run: (task: I) => Promise<O>,
-): AsyncGenerator<O> {
-  const begun: Promise<O>[] = [];
-  for await (const task of tasks) {
-    if (begun.push(run(task)) === IN_FLIGHT) yield begun.shift()!;
-  }
-  yield* begun;
 }
 
 function* batchesOf<T>(items: Iterable<T>, size: number): Generator<T[]> {
@@ -81,18 +75,21 @@ function leads([plain, piscina, ossature]: Figure[]): Row[] {
 
 function logContenders({ runtime, pool }: Bench, file: string, megabytes: number): Contender[] {
   const { check } = writeSampleLog(file, megabytes);
-  const job: LogJob = { file, query, badLines: 'fail' };
-  async function* plain(): AsyncGenerator<Tally> {
-    for await (const block of readBlocks(file)) yield tallyBlock(query, block);
-  }
-  const send = (block: Block): Promise<Tally> => {
-    const transferList = block === 'overlong' ? [] : [block.buffer];
-    return pool.run({ query, block }, { name: 'tally', transferList });
+  const rules: Rules = { query, badLines: 'fail' };
+  const plain = (): Summary =>
+    summaryOf(foldLines({ file }, emptyTally(), (tally, line) => addLine(tally, rules, line)));
+  const batched = async (): Promise<Summary> => {
+    const tallies = inOrder(rangesOf(file), (range): Promise<Tally> =>
+      pool.run({ rules, range }, { name: 'tally' }),
+    );
+    const whole = emptyTally();
+    for await (const tally of tallies) mergeTallies(whole, tally);
+    return summaryOf(whole);
   };
   return [
-    timed('a plain loop', () => mergeTallies(job, plain()), check),
-    timed('piscina, batched', () => mergeTallies(job, inOrder(readBlocks(file), send)), check),
-    timed('Ossature', () => summarizeLog(job, runtime), check),
+    timed('a plain loop', plain, check),
+    timed('piscina, batched', batched, check),
+    timed('Ossature', () => summarizeLog({ file, ...rules }, runtime), check),
   ];
 }
 
@@ -105,7 +102,7 @@ function measureLogs({ rounds = 5, scale }: Settings): Promise<Outcome> {
     const contenders = logContenders(bench, file, megabytes);
     const figures = await interleave(contenders, { rounds, unit: 'ms', warmUps: 0 });
     const workload = `counts, sums and percentiles by group in ${megabytes} MB of JSON Lines`;
-    return { workload, figures, rows: leads(figures) };
+    return { workload, figures, rows: [...leads(figures), callerBound(figures[0], figures[2])] };
   }, THREAD_LIMITS);
 }
 

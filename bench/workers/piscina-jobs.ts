@@ -1,10 +1,10 @@
 import { packFile } from '../../examples/jobs/archive-file.js';
 import type { BytePath, Entry, Roots } from '../../examples/jobs/archive-file.js';
-import type { Block } from '../../examples/jobs/log-blocks.js';
-import { tallyBlock, type Query, type Tally } from '../../examples/jobs/log-tally.js';
+import { addLine, emptyTally, type Rules, type Tally } from '../../examples/jobs/log-tally.js';
+import { foldLines, type FileRange } from '../workloads/line-reader.js';
 
-export function tally({ query, block }: { query: Query; block: Block }): Tally {
-  return tallyBlock(query, block);
+export function tally({ rules, range }: { rules: Rules; range: FileRange }): Tally {
+  return foldLines(range, emptyTally(), (soFar, line) => addLine(soFar, rules, line));
 }
 
 export async function pack({

@@ -6,7 +6,7 @@ import { PERCENTS, type Row, type Summary } from './log-summary.js';
 import { threeDigits, type Query } from './log-tally.js';
 
 /** A long log repeats this many records, so that making it takes less time than reading it. */
-const PERIOD = 20_000;
+export const PERIOD = 20_000;
 const ROUTES = ['/', '/login', '/search', '/cart', '/api/orders', '/api/items', '/api/users'];
 const STATUSES = [200, 200, 200, 200, 200, 200, 304, 304, 404, 500];
 const AGENTS = ['Mozilla/5.0 (X11; Linux x86_64) Firefox/128.0', 'curl/8.5.0', 'okhttp/4.12.0'];

@@ -1,8 +1,9 @@
-// The work on one block of a log: parse each line, and add it to its group.
-import { isUtf8 } from 'node:buffer';
+// The fold over a log's lines: parse each, add it to its group, and merge the tallies of neighbours.
 import { NUMERAL } from '../input/decimal.js';
-import { MAX_LINE_MIB, type Block } from './log-blocks.js';
+import { addSum, addTerm, emptySum, type ExactSum } from './log-exact-sum.js';
 
+export const MAX_GROUPS = 100_000;
+const MAX_BINS = 5_000_000;
 const MAX_KEY_LENGTH = 1000;
 
 /** Field names, in which a dot may reach into an object. */
@@ -12,16 +13,21 @@ export interface Query {
   percentiles: string[];
 }
 
+export interface Rules {
+  query: Query;
+  badLines: 'fail' | 'count';
+}
+
 export interface Group {
   count: number;
   /** For each `sum` field; null until a record has it. */
-  sums: (number | null)[];
+  sums: (ExactSum | null)[];
   /** For each `percentiles` field, how often each value occurs, at three significant digits. */
   histograms: Map<number, number>[];
 }
 
 export interface BadLine {
-  /** From 1, within the block. */
+  /** From 1. */
   line: number;
   text: string;
   problem: string;
@@ -31,6 +37,8 @@ export interface Tally {
   lines: number;
   /** By the JSON of the array of their `by` values. */
   groups: Map<string, Group>;
+  /** How many values the groups' histograms have in all. */
+  bins: number;
   badLines: number;
   firstBad?: BadLine;
 }
@@ -80,7 +88,8 @@ function parseRecord(text: string): unknown {
 }
 
 /** All that can throw comes first, so that a bad line adds nothing. */
-function addRecord(groups: Tally['groups'], query: Query, record: unknown): void {
+function addRecord(tally: Tally, query: Query, record: unknown): void {
+  const { groups } = tally;
   const key = JSON.stringify(query.by.map((name) => labelOf(record, name)));
   if (key.length > MAX_KEY_LENGTH) {
     throw new Error(`has over ${MAX_KEY_LENGTH} characters in the fields to group by.`);
@@ -94,51 +103,77 @@ function addRecord(groups: Tally['groups'], query: Query, record: unknown): void
     groups.set(key, group);
   }
   group.count++;
-  addSums(group, terms);
-  for (let i = 0; i < samples.length; i++) {
-    const sample = samples[i];
-    if (sample !== null) addToBin(group.histograms[i], threeDigits(sample), 1);
-  }
-}
-
-export function addSums({ sums }: Group, terms: Group['sums']): void {
   for (let i = 0; i < terms.length; i++) {
     const term = terms[i];
-    if (term !== null) sums[i] = (sums[i] ?? 0) + term;
+    if (term !== null) addTerm((group.sums[i] ??= emptySum()), term);
+  }
+  for (let i = 0; i < samples.length; i++) {
+    const sample = samples[i];
+    if (sample !== null) addToBin(tally, group.histograms[i], threeDigits(sample), 1);
   }
 }
 
-export function addToBin(histogram: Map<number, number>, value: number, count: number): void {
-  histogram.set(value, (histogram.get(value) ?? 0) + count);
+function addToBin(
+  tally: Tally,
+  histogram: Map<number, number>,
+  value: number,
+  count: number,
+): void {
+  const before = histogram.get(value) ?? 0;
+  if (before === 0) tally.bins++;
+  histogram.set(value, before + count);
 }
 
-export function tallyBlock(query: Query, block: Uint8Array | Block): Tally {
-  if (block === 'overlong') {
-    const problem = `is over the limit of ${MAX_LINE_MIB} MiB for a line.`;
-    return { lines: 1, groups: new Map(), badLines: 1, firstBad: { line: 1, text: '…', problem } };
+export function emptyTally(): Tally {
+  return { lines: 0, groups: new Map(), bins: 0, badLines: 0 };
+}
+
+/** Counts a bad line, or throws its problem with the line's start as `text`. */
+export function addLine(tally: Tally, { query, badLines }: Rules, line: string): Tally {
+  tally.lines++;
+  // Trimming also removes the byte-order mark of a joined file. DOS tools end a file with Ctrl-Z.
+  const trimmed = line.trim();
+  if (trimmed === '' || trimmed === '\x1a') return tally;
+  try {
+    addRecord(tally, query, parseRecord(trimmed));
+  } catch (error) {
+    const problem = error instanceof RangeError ? 'nests too deeply.' : (error as Error).message;
+    const text = trimmed.slice(0, 200);
+    if (badLines === 'fail') throw Object.assign(new Error(problem), { text });
+    tally.badLines++;
+    tally.firstBad ??= { line: tally.lines, text, problem };
   }
-  const tally: Tally = { lines: 0, groups: new Map(), badLines: 0 };
-  // Latin-1 keeps every byte, so that a block with a fault can be judged line by line.
-  const isText = isUtf8(block);
-  const bytes = Buffer.from(block.buffer, block.byteOffset, block.length);
-  const all = bytes.toString(isText ? 'utf8' : 'latin1');
-  // An array of the lines would outlive collections, which makes V8 grow the heap.
-  for (let start = 0, end; start < all.length; start = end) {
-    end = all.indexOf('\n', start) + 1 || all.length;
-    const line = all.slice(start, end);
-    tally.lines++;
-    const raw = isText ? undefined : Buffer.from(line, 'latin1');
-    // Trimming also removes the line's end and a byte-order mark. DOS tools end a file with Ctrl-Z.
-    const text = (raw?.toString() ?? line).trim();
-    if (text === '' || text === '\x1a') continue;
-    try {
-      if (raw && !isUtf8(raw)) throw new Error('is not UTF-8.');
-      addRecord(tally.groups, query, parseRecord(text));
-    } catch (error) {
-      tally.badLines++;
-      const problem = error instanceof RangeError ? 'nests too deeply.' : (error as Error).message;
-      tally.firstBad ??= { line: tally.lines, text: text.slice(0, 200), problem };
-    }
+  return tally;
+}
+
+function mergeGroup(tally: Tally, key: string, part: Group): void {
+  const whole = tally.groups.get(key);
+  if (whole === undefined) {
+    tally.groups.set(key, part);
+    for (const { size } of part.histograms) tally.bins += size;
+    return;
   }
+  whole.count += part.count;
+  part.sums.forEach((sum, i) => sum && addSum((whole.sums[i] ??= emptySum()), sum));
+  part.histograms.forEach((histogram, i) =>
+    histogram.forEach((count, value) => addToBin(tally, whole.histograms[i], value, count)),
+  );
+}
+
+/** Throws the `limit` that the tally has passed, and `byLine`. */
+export function checkSize({ groups, bins, lines }: Tally): void {
+  if (groups.size <= MAX_GROUPS && bins <= MAX_BINS) return;
+  const limit = bins > MAX_BINS ? `${MAX_BINS} values for percentiles` : `${MAX_GROUPS} groups`;
+  throw Object.assign(new Error(`There are over ${limit}.`), { limit, byLine: lines });
+}
+
+/** Adds to `tally` that of the lines which follow it. */
+export function mergeTallies(tally: Tally, next: Tally): Tally {
+  const { firstBad } = next;
+  tally.firstBad ??= firstBad && { ...firstBad, line: tally.lines + firstBad.line };
+  tally.lines += next.lines;
+  tally.badLines += next.badLines;
+  for (const [key, part] of next.groups) mergeGroup(tally, key, part);
+  checkSize(tally);
   return tally;
 }

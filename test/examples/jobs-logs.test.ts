@@ -3,8 +3,9 @@ import { gzipSync } from 'node:zlib';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import logs from '../../examples/logs.js';
-import { cutAtLines, MAX_LINE_MIB } from '../../examples/jobs/log-blocks.js';
-import { MAX_GROUPS } from '../../examples/jobs/log-summary.js';
+import { addSum, addTerm, emptySum, roundSum } from '../../examples/jobs/log-exact-sum.js';
+import { MAX_LINE_MIB } from '../../examples/jobs/log-job.js';
+import { MAX_GROUPS } from '../../examples/jobs/log-tally.js';
 import { range, useRuntime } from '../runtimes.js';
 import { root, runCommand } from './command.js';
 import { scratchFolder } from './scratch.js';
@@ -37,15 +38,44 @@ test.each([
   expect(lines).toEqual(['city\tcount\tsum(n)', 'Zürich\t2\t5.5', '東京😀\t1\t2']);
 });
 
-test('keeps lines whole wherever chunks end', async () => {
-  const chunks = fc.array(fc.string({ unit: fc.constantFrom('a', 'b', '\n') }));
-  const property = fc.asyncProperty(chunks, async (parts) => {
-    const blocks: string[] = [];
-    for await (const block of cutAtLines(parts.map((p) => Buffer.from(p)))) blocks.push(`${block}`);
-    expect(blocks.join('')).toBe(parts.join(''));
-    expect(blocks.slice(0, -1).filter((block) => !block.endsWith('\n'))).toEqual([]);
+function sumInParts(parts: number[][]): number {
+  const whole = emptySum();
+  for (const terms of parts) {
+    const sum = emptySum();
+    for (const term of terms) addTerm(sum, term);
+    addSum(whole, sum);
+  }
+  return roundSum(whole);
+}
+
+test('a sum is rounded once, however its terms are grouped', () => {
+  const finite = fc.double({ noNaN: true, noDefaultInfinity: true });
+  const cancelling = fc.property(finite, finite, fc.array(finite), (a, b, others) => {
+    const parts = [[a, ...others], others.map((x) => -x), [b]];
+    expect(sumInParts(parts) + 0).toBe(a + b + 0);
   });
-  await fc.assert(property, { seed: 1 });
+  fc.assert(cancelling, { seed: 1, numRuns: 300 });
+  const whole = fc.tuple(fc.integer(), fc.nat(100)).map(([n, power]) => n * 2 ** power);
+  const againstBigInt = fc.property(fc.array(fc.array(whole)), (parts) => {
+    const exact = parts.flat().reduce((sum, term) => sum + BigInt(term), 0n);
+    expect(sumInParts(parts)).toBe(Number(exact));
+  });
+  fc.assert(againstBigInt, { seed: 1 });
+  expect(sumInParts([[2 ** 53, 1], [2 ** -900]])).toBe(2 ** 53 + 2);
+});
+
+test('sums fractions exactly across batches', async () => {
+  const content = `{"n":1e17}\n${'{"n":0.1}\n'.repeat(30_000)}{"n":-1e17}`;
+  expect((await run(content, { sum: 'n' })).lines[1]).toBe('30002\t3000');
+});
+
+test.each([
+  ['{}\n\xff\noops\n', 'app.log:2: "\ufffd" on line 2 is not UTF-8.'],
+  ['{}\noops\n\xff\n', 'app.log:2: "oops" on line 2 is not a JSON object.'],
+])('names the first bad line of either kind in %j', async (content, message) => {
+  const bytes = Buffer.from(content, 'latin1');
+  await expect(run(bytes)).rejects.toThrow(message);
+  expect((await run(bytes, { 'bad-lines': 'count' })).notes[0]).toContain(message);
 });
 
 test('agrees with a plain loop over the records', async () => {

@@ -173,6 +173,17 @@ test('a worker declines a rotated file, and the caller reads the one that it ope
   await stream.close();
 });
 
+test('a worker on another host reads the file only while it is unchanged', async () => {
+  const { file, stream, piece } = await opened('mounted');
+  const described = piece.describe(false);
+  described.description.location.identity.local = 'another kernel';
+  const remote = { describe: () => described };
+  expect(linesIn(asWorker(remote, false))).toEqual(numbers);
+  appendFileSync(file, 'more\n');
+  expect(asWorker(remote, false)).toBeUndefined();
+  await stream.close();
+});
+
 test('what is appended to an open file is not read', async () => {
   const { file, stream, piece } = await opened('growing');
   appendFileSync(file, 'more\n');

@@ -14,6 +14,9 @@ const PACKED_CHUNK_BYTES = 1 << 18;
 
 export const FOLDER = 'it is a folder, not a file';
 
+/** A second reader would get nothing, or take some of the first one's chunks. */
+let isStandardInputTaken = false;
+
 /** It reads ahead, so that a chunk is all that has arrived: large from a fast writer, prompt from a slow one. */
 async function* streamChunks(stream: Readable, signal: AbortSignal): Chunks {
   const arrived = new PassThrough({ readableHighWaterMark: CHUNK_BYTES, signal });
@@ -25,9 +28,11 @@ export function standardInputChunks(signal: AbortSignal): Chunks {
   const { stdin } = process;
   // Node gives an empty stream for a folder.
   if (fstatSync(0).isDirectory()) throw new Error(FOLDER);
-  if (stdin.readableEnded || stdin.destroyed) throw new Error('it has been read already');
+  if (isStandardInputTaken || stdin.readableEnded || stdin.destroyed)
+    throw new Error('it has been read already');
   if (stdin.readableEncoding)
     throw new Error('it is being decoded. Remove the call of `setEncoding`');
+  isStandardInputTaken = true;
   return streamChunks(stdin, signal);
 }
 

@@ -1,0 +1,1 @@
+export { plainTotals as default } from '../workloads/request-totals.js';
