@@ -41,6 +41,11 @@ export class Lifelines {
     return this.requesters.size === 0 ? undefined : this.requesters.values().next().value;
   }
 
+  /** Whether any request stands, here or from this peer. */
+  get hasRequests(): boolean {
+    return this.requesters.size > 0 || this.asked.size > 0;
+  }
+
   /** This peer has given `thief` work. */
   served(thief: number): void {
     this.requesters.delete(thief);

@@ -142,7 +142,8 @@ class Solver implements Actor<ToLanes, PeerMessage> {
     this.working = true;
     for (; !pools.isEmpty; now = clock.tick()) {
       context.pollPeers();
-      if (now >= Math.max(this.busySince, this.sharedAt) + this.sharingDelayMs) this.share(now);
+      const shareAt = Math.max(this.busySince, this.sharedAt) + this.sharingDelayMs;
+      if (now >= shareAt && this.lifelines.hasRequests) this.share(now);
       if (now > sliceEnd || pools.pending || pools.isEmpty) break;
       pools.step();
       // A finished problem is reported at once, not after the next long call.

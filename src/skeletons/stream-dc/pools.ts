@@ -46,11 +46,11 @@ type RoleFunction = (argument: unknown) => unknown;
 /** One solver's work pool and solution pool, and the calls that move work from one to the other. */
 export class Pools {
   /** A stack: the solver works at the top, on the smallest, and thieves get the bottom. */
-  readonly work: SubproblemRange[] = [];
+  readonly work = emptyList<SubproblemRange>();
   /** Trees that have not been begun, oldest first. */
-  readonly unopened: SubproblemRange[] = [];
+  readonly unopened = emptyList<SubproblemRange>();
   /** Nodes that have all their solutions. */
-  readonly ready: TreeNode[] = [];
+  readonly ready = emptyList<TreeNode>();
   /** A call that gave a promise. Nothing else is begun until it settles. */
   pending: Promise<void> | undefined;
   private readonly calls: Record<Role, RoleFunction>;
@@ -90,9 +90,8 @@ export class Pools {
       node = range.node;
       if (range.from === range.to || node.tree.dead) this.work.pop();
       if (node.tree.dead) return;
-      const { isSimple } = this.calls;
       this.enter(node, slot, 'isSimple');
-      const simple = isSimple(node.problems[slot]);
+      const simple = call(this.calls.isSimple, node.problems[slot]);
       if (!isThenable(simple)) return this.solveOrDivide(range, slot, simple);
       this.await(simple, node, slot, (answer) => this.solveOrDivide(range, slot, answer));
     } catch (thrown) {
@@ -112,7 +111,7 @@ export class Pools {
     this.role = simple ? 'solve' : 'divide';
     const problem = node.problems[slot];
     node.problems[slot] = undefined;
-    const result = simple ? solve(problem) : divide(problem);
+    const result = call(simple ? solve : divide, problem);
     if (isThenable(result)) {
       this.await(result, node, slot, (value) =>
         simple ? this.deliver(node, slot, value) : this.addChildren(range, slot, value),
@@ -144,9 +143,8 @@ export class Pools {
   private combine({ tree, parent, slot, solutions }: TreeNode): void {
     if (tree.dead) return;
     if (!parent) return tree.solved(solutions);
-    const { combine } = this.calls;
     this.enter(parent, slot, 'combine');
-    const solution = combine(solutions);
+    const solution = call(this.calls.combine, solutions);
     if (!isThenable(solution)) return this.deliver(parent, slot, solution);
     this.await(solution, parent, slot, (value) => this.deliver(parent, slot, value));
   }
@@ -181,6 +179,19 @@ export class Pools {
   private fail(tree: TaskTree, thrown: unknown): void {
     if (!tree.dead) tree.failed(Fault.from(thrown, this.revived, this.config.roles[this.role]));
   }
+}
+
+/**
+ * V8 inlines nothing at a call site that has several targets. Inlined in the solver, the user's functions
+ * would be compiled again each time that the solver is, which is several times in a thread's first runs.
+ */
+function call(fn: RoleFunction, argument: unknown): unknown {
+  return fn(argument);
+}
+
+/** To V8, `[]` is an array of integers, which the code that it optimised in an earlier run does not expect. */
+function emptyList<T extends object>(): T[] {
+  return [{} as T].slice(1);
 }
 
 function makeNode(
