@@ -4,7 +4,7 @@ import { SKIPPED } from '../sources/splittable.js';
 import { isThenable } from '../thenable.js';
 import type { BatchContext } from './batch-context.js';
 import { NO_STEP, REPORT_BYTES, type CompiledLoop, type ItemLoop } from './item-loop.js';
-import type { StepConfig } from './protocol.js';
+import { SOME_POSITION, type StepConfig } from './protocol.js';
 
 /** The clock is read after a block of items, which grows to this many while it takes less than `BLOCK_MS`. */
 const MAX_BLOCK = 256;
@@ -19,9 +19,9 @@ let compiledCount = 0;
 
 function stepText({ kind, retries }: StepConfig, step: number): string {
   const leave = (result: string): string => `{ loop.value = value; result = ${result}; break; }`;
-  const enter = `marker.enter(id, position, step = ${step}); ${retries > 0 ? 'loop.value = value;' : ''}`;
+  const enter = `step = ${step}; ${retries > 0 ? 'loop.value = value;' : ''}`;
   if (kind === 'reduce') {
-    return `step = ${step}; if (!isStarted) ${leave('SKIPPED')} ${enter}
+    return `${enter} if (!isStarted) ${leave('SKIPPED')}
       const next = f${step}(total, value);
       if (next === undefined || isThenable(next)) ${leave('next')}
       total = next;`;
@@ -33,8 +33,8 @@ function stepText({ kind, retries }: StepConfig, step: number): string {
 function blockText(steps: readonly StepConfig[]): string {
   const filters = [...steps.keys()].filter((step) => steps[step].kind === 'filter');
   const reduces = steps[steps.length - 1].kind === 'reduce';
-  return `(SKIPPED, isThenable, marker, ${steps.map((_, step) => `f${step}`)}) => (loop, stop) => {
-    const { items, reporter } = loop, { id } = loop.assignment, { partial } = reporter;
+  return `(SKIPPED, isThenable, ${steps.map((_, step) => `f${step}`)}) => (loop, stop) => {
+    const { items, reporter } = loop, { partial } = reporter;
     ${reduces ? 'const { isStarted } = partial; let total = partial.value;' : ''}
     let position = loop.position, step = ${NO_STEP}, result = SKIPPED;
     ${filters.map((step) => `let passed${step} = 0;`).join('')}
@@ -70,11 +70,13 @@ export function compileLoop({
   const bind = compileInRealm(text, { filename: 'ossature:loop' })() as (
     ...all: unknown[]
   ) => Block;
-  const block = bind(SKIPPED, isThenable, context.marker, ...functions);
+  const block = bind(SKIPPED, isThenable, ...functions);
   let size = 1;
   return (loop, sliceEnd) => {
     const { outputs } = loop.reporter;
     let before = performance.now();
+    // A mark for each call would cost as much as a cheap call does.
+    context.marker.enter(loop.assignment.id, SOME_POSITION, 0);
     for (let blocks = 0; blocks < BLOCKS && before <= sliceEnd; blocks++) {
       if (loop.isMidItem || loop.position >= loop.end || outputs.bytes > REPORT_BYTES) return;
       block(loop, Math.min(loop.end, loop.position + size));

@@ -5,6 +5,7 @@ import { OssatureError } from '../../serialize/errors.js';
 import { cutBefore } from './batch-items.js';
 import type { Batch, BatchWindow, SegmentStage } from './batch.js';
 import { Fault } from './fault.js';
+import { SOME_POSITION } from './protocol.js';
 
 /** Leaves the batch waiting to be sent again, or marks it failed. Gives an error if the run must fail. */
 export function recoverBatch(
@@ -19,6 +20,7 @@ export function recoverBatch(
   }
   if (culprit === 'unknown') return checkUnexplainedDeaths(++batch.losses, cause);
   if (culprit === 'other' || culprit.task !== batch.id) return undefined;
+  if (culprit.position === SOME_POSITION) return checkUnexplainedDeaths(++batch.losses, cause);
   const position = culprit.position - batch.offset;
   const items = batch.input.read();
   if (position < 0 || position >= items.length) return undefined;

@@ -9,6 +9,9 @@ export type StepKind = 'map' | 'filter' | 'flatMap' | 'reduce';
 /** The step of a fault in making an item of a piece. */
 export const SOURCE_STEP = -1;
 
+/** The position in a mark that does not say which item is running. */
+export const SOME_POSITION = -1;
+
 export interface StepConfig {
   readonly kind: StepKind;
   /** The function's position in `Revived.functions`. A Reduce's is `add`, and `initial` follows it. */
