@@ -13,7 +13,13 @@ interface Candidate {
   readonly ms: number;
   /** If the time is that of the threads: how many stages shared them, of which `stage` did most. */
   readonly sharers?: number;
+  /** The time is that of all the caller's work, of which this was the largest part. */
+  readonly isCaller?: boolean;
 }
+
+const STATELESS = ['Atomic', 'FlatMap', 'Reduce'];
+const ON_WORKERS =
+  'To keep items off the caller, let the workers make them (fromLines, fromRange, FlatMap) and fold them (Reduce).';
 
 const slowest = (candidates: readonly Candidate[]): Candidate =>
   candidates.reduce((a, b) => (b.ms > a.ms ? b : a));
@@ -21,7 +27,7 @@ const slowest = (candidates: readonly Candidate[]): Candidate =>
 /** Whether the stage holds a thread for all of its busy time. */
 function computes(stage: StageStats): boolean {
   const { waits, isHosted } = notesOf(stage);
-  return stage.kind === 'Atomic' && !waits && !isHosted;
+  return STATELESS.includes(stage.kind) && !waits && !isHosted;
 }
 
 /** How many of its workers can have been busy at once. */
@@ -31,11 +37,12 @@ function widthOf(stage: StageStats, places: number): number {
 
 function candidatesIn(stage: StageStats, places: number): Candidate[] {
   const width = widthOf(stage, places);
-  const { callerCopyMs } = notesOf(stage);
+  const { callerCopyMs, mergeMs } = notesOf(stage);
   const cause = stage.kind === 'Initial' ? 'source' : stage.kind === 'Final' ? 'sink' : 'stage';
   const sharedCopyMs = (stage.copyMs - callerCopyMs) / Math.min(width, places);
   return [
-    { cause, stage, ms: stage.busyMs / width },
+    { cause, stage, ms: (stage.busyMs - mergeMs) / width },
+    { cause: 'sink', stage, ms: mergeMs },
     { cause: 'copying', stage, ms: callerCopyMs + sharedCopyMs },
   ];
 }
@@ -48,19 +55,37 @@ function orThreads(worst: Candidate, stages: readonly StageStats[], places: numb
   return { cause: 'stage', stage, ms, sharers: stages.length };
 }
 
+/** Blames the caller, if the work that it alone does took clearly longer in all than `worst`. */
+function orCaller(worst: Candidate, stages: readonly StageStats[]): Candidate {
+  const parts = stages.flatMap((stage): Candidate[] => {
+    const { callerCopyMs, mergeMs, waits } = notesOf(stage);
+    const isEnd = (stage.kind === 'Initial' || stage.kind === 'Final') && !waits;
+    const cause = stage.kind === 'Initial' ? 'source' : 'sink';
+    return [
+      { cause, stage, ms: isEnd ? stage.busyMs : mergeMs },
+      { cause: 'copying', stage, ms: callerCopyMs },
+    ];
+  });
+  const ms = parts.reduce((sum, part) => sum + part.ms, 0);
+  return ms > worst.ms * TOGETHER ? { ...slowest(parts), ms, isCaller: true } : worst;
+}
+
 function adviceFor(stage: StageStats, places: number): string {
   const { kind, workers, items } = stage;
   if (notesOf(stage).isHosted) return 'Join its kernels in one Pipeline, or use a faster back end.';
-  if (kind === 'Atomic' && items < Math.max(2, workers)) {
+  const isStateless = STATELESS.includes(kind);
+  if (isStateless && items < Math.max(2, workers)) {
     return `It had only ${items === 1 ? 'one item' : `${items} items`}: split the work into more, or make its function faster.`;
   }
-  if (kind === 'Atomic' && notesOf(stage).waits) {
+  if (isStateless && kind !== 'Reduce' && notesOf(stage).waits) {
     return 'If it waits for I/O, raise its `concurrency`; if it computes, give it more workers or threads.';
   }
-  if (workers === 1 && places > 1 && (kind === 'Atomic' || kind === 'Filter')) {
+  if (kind === 'Reduce' && workers < places)
+    return 'It shares the workers of the stage before it, so put that in a Farm with more.';
+  if (workers === 1 && places > 1 && (isStateless || kind === 'Filter')) {
     return `Put it in a Farm${kind === 'Filter' ? ', with a `key` if its state needs one' : ''}.`;
   }
-  return workers < places && kind === 'Atomic'
+  return workers < places && isStateless
     ? "Raise its Farm's `workers`."
     : 'Make its function faster, or run it on more cores.';
 }
@@ -79,16 +104,26 @@ function sentence(candidate: Candidate, durationMs: number, places: number): str
   const { cause, stage, ms, sharers } = candidate;
   const share = `${Math.min(100, Math.round((100 * ms) / durationMs))}% of the run`;
   if (!stage) {
-    return `The code that reads the results is the bottleneck: this sink was busy ${share}. Move its work into a stage.`;
+    return `The code that reads the results is the bottleneck: this sink was busy ${share}. Move its work into a stage, or into a Reduce if it adds things up.`;
   }
   const name = `"${stage.name}"`;
+  if (candidate.isCaller) {
+    const part = cause === 'copying' ? `copying for ${name}` : name;
+    return `The caller's thread is the bottleneck: it was busy ${share}, most of all with ${part}. ${ON_WORKERS}`;
+  }
   switch (cause) {
     case 'source':
-      return `The source ${name} is the bottleneck: giving its items took ${share}. Read ahead or in larger pieces, and move parsing into a stage.`;
+      if (notesOf(stage).isSplittable) {
+        return `The source ${name} is the bottleneck: the caller took ${share} to read it. Put a Farm of stateless stages straight after it, and give it regular files that are not compressed.`;
+      }
+      return `The source ${name} is the bottleneck: giving its items took ${share}. Read ahead or in larger pieces, and move parsing into a stage. With fromLines or fromRange the workers make the items.`;
     case 'sink':
-      return `The sink ${name} is the bottleneck: it was busy ${share}. Move its work into a stage before it, or write in larger pieces.`;
+      if (stage.kind === 'Reduce') {
+        return `Merging the results of ${name} is the bottleneck: it took ${share}, on the caller's thread. Make \`merge\` change its first argument, or keep less in the accumulator.`;
+      }
+      return `The sink ${name} is the bottleneck: it was busy ${share}. Move its work into a stage before it, or write in larger pieces. If it adds things up, a Reduce does that on the workers.`;
     case 'copying':
-      return `Copying items to and from ${name} is the bottleneck: it took ${share}, more than the work. Send less, use typed arrays or move(), or do more with each item; a plain loop may be faster.`;
+      return `Copying items to and from ${name} is the bottleneck: it took ${share}, more than the work. Send less, use typed arrays or move(), or do more with each item; a plain loop may be faster. ${ON_WORKERS}`;
     case 'stage': {
       if (sharers !== undefined) {
         const who = sharers === 1 ? `stage ${name}` : `${sharers} stages, ${name} most of all,`;
@@ -114,6 +149,7 @@ export function findBottleneck(
   if (readerMs > SIGNIFICANT * durationMs)
     candidates.push({ cause: 'sink', stage: undefined, ms: readerMs });
   let worst = orThreads(slowest(candidates), stages.filter(computes), places);
+  worst = orCaller(worst, stages);
   // An async function's time may be waiting. It is counted as the threads' only if it fits on them,
   // and nothing else explains half of the run.
   if (worst.ms < durationMs / 2) {

@@ -63,6 +63,8 @@ export interface StageNotes {
   callerCopyMs: number;
   /** For a Reduce: the part of `busyMs` that `merge` took, on the caller's thread. */
   mergeMs: number;
+  /** For a source: its items can be made by the workers. */
+  isSplittable?: boolean;
   /** For a source: how many items it has, if that is known. */
   total?: number | undefined;
   /** Where the plan puts it, if its kind does not tell. */

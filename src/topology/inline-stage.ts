@@ -5,7 +5,7 @@ import { applyOnError, stageError, type StagePolicy } from './stage-errors.js';
 import { StageOperator } from './stage-operator.js';
 import type { Step } from './plan.js';
 import { isThenable } from './thenable.js';
-import { countBusy } from './reporting.js';
+import { countAwaited, countBusy } from './reporting.js';
 
 export interface InlineStageSpec extends Pick<StagePolicy, 'stage' | 'onError'> {
   readonly fn: (item: never) => unknown;
@@ -65,7 +65,8 @@ class InlineStage extends StageOperator<InlineStageSpec> {
   private await(result: PromiseLike<unknown>, item: unknown, index: number, bytes: number): void {
     const start = performance.now();
     const resume = (): void => {
-      countBusy(this.context, this.spec.stage, start);
+      const count = this.spec.role === 'sink' ? countAwaited : countBusy;
+      count(this.context, this.spec.stage, start);
       this.waiting = false;
       this.wake();
     };

@@ -1,5 +1,5 @@
 // The interface to progress, traces and diagrams. src/report implements it, and is loaded only when asked for.
-import type { RunStats, StageStats } from '../runtime/stats.js';
+import { notesOf, type RunStats, type StageStats } from '../runtime/stats.js';
 import type { Failure } from '../runtime/flow/channel.js';
 import type { Outline, RunContext, Trace } from './plan.js';
 
@@ -20,4 +20,10 @@ export function countBusy({ trace }: RunContext, stage: StageStats, start: numbe
   const end = performance.now();
   stage.busyMs += end - start;
   trace?.span('caller', stage.name, stage.name, start, end);
+}
+
+/** The same for a source or a Final whose promise has settled, during which the thread may have been free. */
+export function countAwaited(context: RunContext, stage: StageStats, start: number): void {
+  notesOf(stage).waits = true;
+  countBusy(context, stage, start);
 }

@@ -11,7 +11,7 @@ import { Runtime } from '../runtime/runtime.js';
 export interface Progress {
   /** How many of the source's items are finished. */
   done: number;
-  /** How many it has, if it is an array, a typed array, a Set or a Map. */
+  /** How many it has, if it is an array, a typed array, a Set, a Map or a range. */
   total: number | undefined;
   elapsedMs: number;
   /** Items a second, recently; at the end, over the whole run. */

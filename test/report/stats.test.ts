@@ -7,6 +7,7 @@ import {
   Initial,
   Par,
   Pipe,
+  Reduce,
   TreeDown,
 } from 'ossature';
 import * as rx from 'rxjs';
@@ -90,10 +91,28 @@ describe('the bottleneck', () => {
     expect((await results.stats).limitedBy).toEqual({ cause: 'sink', stage: undefined });
   });
 
+  it("is the caller's thread, where only its parts together are the most", async () => {
+    const source = function* () {
+      for (const x of range(20)) yield (spin(10), x);
+    };
+    const work = new Farm(new Atomic((x) => (spin(22), x)));
+    const stats = await start(new Initial(source), work, new Final(() => spin(10)));
+    expect(stats.bottleneck).toMatch(/^The caller's thread is the bottleneck.*fromLines.*Reduce/);
+  });
+
+  it('is the merging of partial results', async () => {
+    const merge = (a, b) => (spin(30), a + b);
+    const sum = new Reduce({ initial: () => 0, add: (a, x) => a + x, merge, name: 'sum' });
+    const stats = await start(numbers(1000), sum, drain);
+    expect(stats.limitedBy).toEqual({ cause: 'sink', stage: 'sum' });
+    expect(stats.bottleneck).toMatch(/^Merging the results of "sum"/);
+  });
+
   it('is copying, where items are large and the work is not', async () => {
     const rows = range(5000).map((id) => ({ id, tags: ['a', 'b'] }));
     const stats = await start(new Initial(range(40).map(() => rows)), new Farm(pass), drain);
     expect(stats.limitedBy).toEqual({ cause: 'copying', stage: 'pass' });
+    expect(stats.bottleneck).toMatch(/fromLines, fromRange, FlatMap.*Reduce/);
     expect(stats.stages[1].bytes).toBeGreaterThan(2 * 40 * 5000 * 8);
   });
 });

@@ -4,10 +4,15 @@ import {
   Farm,
   Filter,
   Final,
+  FlatMap,
+  fromLines,
+  fromRange,
   Initial,
   MasterWorker,
   Par,
+  parallel,
   Pipe,
+  Reduce,
   Ring,
   StreamDC,
   TreeDown,
@@ -175,3 +180,56 @@ new TreeDown(new Atomic((n: number) => [n, n].map((x) => x)), [half, half]);
 up.run([[1, 'a']]);
 // @ts-expect-error there is a part with no child
 new TreeDown(new Atomic((n: number) => [n, n] as const), [half]);
+
+// FlatMap, Reduce and parallel() infer their types from their neighbours.
+const counted = new Pipe(
+  new Initial(fromLines('a.txt')),
+  new Farm(new FlatMap((line) => line.split(' '))),
+  new FlatMap(async function* (word) {
+    yield word.length;
+  }),
+  new FlatMap(async (n) => new Set([n > 0])),
+  new Reduce({
+    initial: () => new Map<boolean, number>(),
+    add: (counts, flag) => (typeOf(flag).is<boolean>(), counts.set(flag, 1)),
+    merge: (a, b) => new Map([...a, ...b]),
+  }),
+);
+typeOf(await counted.run().toArray()).is<Map<boolean, number>[]>();
+const texts = parallel(fromRange(0, 9))
+  .map(async (n) => (n > 1 ? `${n}` : undefined))
+  .filter((text) => text !== undefined)
+  .flatMap((text) => [text, text]);
+typeOf(await texts.toArray()).is<string[]>();
+typeOf(
+  await texts
+    .through(length)
+    .filter(async (n) => n > 0)
+    .toArray(),
+).is<number[]>();
+typeOf(
+  await texts.reduce({
+    initial: () => 0,
+    add: (n, text) => n + text.length,
+    merge: (a, b) => a + b,
+  }),
+).is<number>();
+typeOf(
+  await texts.reduce({
+    initial: (): string[] => [],
+    add: (a, x) => [...a, x],
+    merge: (a, b) => a.concat(b),
+  }),
+).is<string[]>();
+for await (const text of texts) typeOf(text).is<string>();
+// @ts-expect-error it takes numbers
+texts.through(half);
+// @ts-expect-error a number is not iterable
+new FlatMap((n: number) => n);
+// @ts-expect-error `add` must return the accumulator
+new Reduce({ initial: (): number[] => [], add: (a, x: number) => a.push(x), merge: (a) => a });
+// @ts-expect-error the Reduce takes numbers
+new Pipe(
+  new Initial(['a']),
+  new Reduce({ initial: () => 0, add: (a, x: number) => a + x, merge: (a) => a }),
+);

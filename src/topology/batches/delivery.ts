@@ -32,7 +32,9 @@ export function isFatal({ failures }: Outcome, parts: SegmentParts): boolean {
 }
 
 function addToStats(report: BatchReport, { stages, source }: SegmentParts): void {
-  const { faults = [], shares, retries, steals = 0, pruned = 0, unpackMs, packMs } = report;
+  const { faults = [], shares, retries, steals = 0, pruned = 0, packMs } = report;
+  // Reading a piece is the workers' own work, and no copy from the caller.
+  const unpackMs = source ? 0 : report.unpackMs;
   const faultsAt = (step: number): number => faults.filter((fault) => fault.step === step).length;
   const workMs = report.items > 0 ? Math.max(0, report.ms - unpackMs - packMs) : 0;
   let items = report.items - (report.skipped ?? 0) - faultsAt(SOURCE_STEP);

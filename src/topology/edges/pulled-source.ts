@@ -7,7 +7,7 @@ import { streamEstimator } from '../../serialize/values/estimate-bytes.js';
 import { stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
 import { isThenable } from '../thenable.js';
-import { countBusy } from '../reporting.js';
+import { countAwaited, countBusy } from '../reporting.js';
 import { ReuseGuard } from './reuse-guard.js';
 
 type ReadResult = { done?: boolean; value?: unknown };
@@ -150,7 +150,7 @@ export class PulledSource extends Operator {
   }
 
   private endRead(): void {
-    if (this.reading) countBusy(this.context, this.stage, this.reading);
+    if (this.reading) countAwaited(this.context, this.stage, this.reading);
     this.reading = 0;
   }
 

@@ -44,6 +44,7 @@ export function sourceStep(source: Source<unknown>, context: PlanContext, name?:
   if (source instanceof Set || source instanceof Map) notesOf(stage).total = source.size;
   else if (isIndexable(source)) notesOf(stage).total = source.length;
   const pushes = has(source, 'subscribe') && !has(source, Symbol.asyncIterator);
+  notesOf(stage).waits = pushes;
   const isCopiedLater = (): boolean =>
     context.planner.stages.some(({ kind }) => kind !== 'Initial' && kind !== 'Final');
   return {

@@ -16,6 +16,7 @@ const MIN_ITEMS = 256;
 
 export function splitSourceStep(spec: SourceSpec): Step {
   notesOf(spec.stage).total = spec.source.total;
+  notesOf(spec.stage).isSplittable = true;
   return {
     fuse: (next) => (next instanceof Segment ? next.after(spec) : undefined),
     connect(context, _input, output) {
