@@ -1,6 +1,7 @@
 import type { Channel } from '../../runtime/flow/channel.js';
 import { Operator } from '../../runtime/flow/scheduler.js';
 import type { RunContext } from '../plan.js';
+import { OrderedMerge } from './ordered-merge.js';
 import type { RoutingState } from './routing-state.js';
 
 /** How many results of a worker may wait for an older one from another. */
@@ -17,8 +18,7 @@ export interface Merge {
 export class Collector extends Operator {
   private emitted = 0;
   private nextWorker = 0;
-  /** The route of the next item in order, once it has been taken from `routing.routes`. */
-  private next: { worker: Channel; index: number } | undefined;
+  private readonly inOrder: OrderedMerge | undefined;
 
   constructor(
     context: RunContext,
@@ -28,35 +28,23 @@ export class Collector extends Operator {
     private readonly output: Channel,
   ) {
     super(context.scheduler, [...workers, routing.routes], [output]);
+    this.inOrder = spec.ordered ? new OrderedMerge(routing, workers) : undefined;
   }
 
   protected pump(): void {
     const { output, spec } = this;
     const demand = Math.max(output.demand, spec.ordered ? REORDER_ITEMS : 1);
     for (const worker of this.workers) worker.demand = demand;
-    if (spec.ordered) this.mergeInOrder();
+    if (this.inOrder) this.mergeInOrder(this.inOrder);
     else this.mergeAsTheyCome();
   }
 
-  private mergeInOrder(): void {
-    const { routes, surplus, aliases, upstream } = this.routing;
-    while (this.next || routes.size > 0) {
-      this.next ??= { index: routes.nextIndex, worker: this.workers[routes.take() as number] };
-      const { worker, index } = this.next;
-      const more = surplus.size > 0 ? surplus.get(index) : undefined;
-      if (more !== -1) {
-        if (worker.drained) return this.finish(worker.failure);
-        if (worker.size === 0 || this.output.room === 0) return;
-        const bytes = worker.nextBytes;
-        this.output.put(worker.take(), aliases ? aliases.indexOf(index) : index, bytes);
-      }
-      if (more !== undefined && more > 0) {
-        surplus.set(index, more - 1);
-        continue;
-      }
-      if (more !== undefined) surplus.delete(index);
-      aliases?.forgetBefore(index);
-      this.next = undefined;
+  private mergeInOrder(merge: OrderedMerge): void {
+    const { routes, upstream } = this.routing;
+    for (let worker; (worker = merge.nextWorker());) {
+      if (merge.writeTo(this.output)) continue;
+      if (worker.drained) this.finish(worker.failure);
+      return;
     }
     if (routes.ended && this.workers.every((worker) => worker.drained)) this.finish(upstream);
   }

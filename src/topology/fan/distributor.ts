@@ -1,15 +1,15 @@
 import { MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from '../../runtime/flow/batch-size.js';
 import type { Channel, Failure } from '../../runtime/flow/channel.js';
+import { indexAt, indexesOf, sliceChunk, type Chunk } from '../../runtime/flow/chunk.js';
 import { check, type Rule } from '../../runtime/options.js';
 import { CoarseClock } from '../../runtime/coarse-clock.js';
 import { Operator } from '../../runtime/flow/scheduler.js';
 import { stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
+import { KeyOwners } from './key-owners.js';
 import type { RoutingState } from './routing-state.js';
+import { scatter } from './scatter.js';
 
-/** The first keys go to the workers in turn, which spreads a few keys better than a hash does. */
-const REMEMBERED_KEYS = 4096;
-const LONGEST_REMEMBERED_KEY = 256;
 /** How many items for each worker may wait, so that the keys behind them reach idle ones. */
 const LOOK_AHEAD = 1024;
 const LOOK_AHEAD_BYTES = 16 * MAX_BATCH_BYTES;
@@ -21,25 +21,22 @@ const aKey: Rule = {
   accepts: (value) => typeof value === 'string' || typeof value === 'number',
 };
 
-/** FNV-1a. */
-function hash(text: string): number {
-  let sum = 0x811c9dc5;
-  for (let i = 0; i < text.length; i++) sum = Math.imul(sum ^ text.charCodeAt(i), 0x01000193);
-  return (sum ^ (sum >>> 15)) >>> 0;
-}
+type KeyOf = (item: never) => unknown;
 
 export interface Distribution {
   readonly name: string;
-  readonly key: ((item: never) => unknown) | undefined;
+  readonly key: KeyOf | undefined;
   /** Routes are recorded, so that the input's order can be restored. */
   readonly ordered: boolean;
 }
 
 /** Hands a stream's items to a fan's workers: by key, or to whichever asks. */
 export class Distributor extends Operator {
-  private readonly owners = new Map<unknown, number>();
+  private readonly keyOwners: KeyOwners;
   private readonly clock = new CoarseClock();
   private nextWorker = 0;
+  /** Items that had been read when a time slice ended, and whose keys are not known yet. */
+  private unrouted: Chunk | undefined;
 
   constructor(
     private readonly context: RunContext,
@@ -49,6 +46,7 @@ export class Distributor extends Operator {
     private readonly workers: readonly Channel[],
   ) {
     super(context.scheduler, [input], workers);
+    this.keyOwners = new KeyOwners(workers.length);
     routing.routes.writer = this;
     routing.routes.demand = MAX_ROUTES;
   }
@@ -56,7 +54,7 @@ export class Distributor extends Operator {
   protected pump(): void {
     const { input, spec } = this;
     const failure = spec.key ? this.routeByKey(spec.key) : this.routeByDemand();
-    if (failure || input.drained) {
+    if (failure || (input.drained && !this.unrouted)) {
       this.routing.upstream = failure ?? input.failure;
       this.routing.routes.end();
       return this.finish(this.routing.upstream);
@@ -76,50 +74,56 @@ export class Distributor extends Operator {
     }
   }
 
-  private routeByKey(keyOf: (item: never) => unknown): Failure | undefined {
-    const { input, workers, spec } = this;
-    const { routes, aliases } = this.routing;
+  private routeByKey(keyOf: KeyOf): Failure | undefined {
+    const { input, workers } = this;
     let room = LOOK_AHEAD * Math.min(workers.length, 16);
     let roomInBytes = LOOK_AHEAD_BYTES;
     for (const worker of workers) {
       room += worker.demand - worker.size;
       roomInBytes -= worker.bytes;
     }
-    const available = input.size;
-    const deadline = this.scheduler.deadline;
-    this.clock.restart();
-    for (; input.size > 0 && room > 0 && roomInBytes > 0 && routes.room > 0; room--) {
-      const { nextIndex: index, nextBytes: bytes } = input;
-      const item = input.take();
-      let key;
-      try {
-        key = keyOf(item as never);
-        check('what `key` returns', key, aKey);
-      } catch (thrown) {
-        const location = this.context.numbering.locate(index);
-        return { error: stageError('STAGE_FAILED', spec.name, location, thrown) };
-      }
-      const worker = this.ownerOf(key as string | number);
-      const alias = aliases ? aliases.add(index) : index;
-      if (spec.ordered) routes.put(worker, alias, 0);
-      workers[worker].put(item, alias, bytes);
-      roomInBytes -= bytes;
-      if (this.clock.tick() > deadline) break;
+    room = Math.min(room, this.routing.routes.room);
+    if (!this.unrouted && (input.size === 0 || room <= 0 || roomInBytes <= 0)) return undefined;
+    const chunk = this.unrouted ?? input.read(room);
+    const { owners, thrown } = this.findOwners(chunk, keyOf);
+    const count = owners.length;
+    this.unrouted = count < chunk.items.length && !thrown ? sliceChunk(chunk, count) : undefined;
+    if (count > 0) this.route(sliceChunk(chunk, 0, count), owners);
+    if (thrown) {
+      const location = this.context.numbering.locate(indexAt(chunk, count));
+      return { error: stageError('STAGE_FAILED', this.spec.name, location, thrown.error) };
     }
-    if (input.size > 0 && input.size < available) this.wake();
+    if (this.unrouted || input.size > 0) this.wake();
     return undefined;
   }
 
-  private ownerOf(key: string | number): number {
-    const { owners, workers } = this;
-    let owner = owners.get(key);
-    if (owner !== undefined) return owner;
-    const text = String(key);
-    if (owners.size >= REMEMBERED_KEYS || text.length > LONGEST_REMEMBERED_KEY) {
-      return hash(text) % workers.length;
+  /** The worker for each item, until `key` throws or the time slice ends. */
+  private findOwners({ items }: Chunk, keyOf: KeyOf): { owners: number[]; thrown?: Failure } {
+    const { clock, keyOwners } = this;
+    const { deadline } = this.scheduler;
+    const owners = new Array<number>(items.length);
+    let count = 0;
+    let thrown: Failure | undefined;
+    clock.restart();
+    try {
+      do {
+        const key = keyOf(items[count] as never);
+        if (typeof key !== 'string' && typeof key !== 'number')
+          check('what `key` returns', key, aKey);
+        owners[count++] = keyOwners.of(key as string | number);
+      } while (count < items.length && !this.stopped && clock.tick() <= deadline);
+    } catch (error) {
+      thrown = { error };
     }
-    owner = owners.size % workers.length;
-    owners.set(key, owner);
-    return owner;
+    owners.length = count;
+    return { owners, thrown };
+  }
+
+  private route(chunk: Chunk, owners: number[]): void {
+    const { routes, aliases } = this.routing;
+    const first = aliases ? aliases.add(indexesOf(chunk)) : chunk.first;
+    const indexes = aliases ? undefined : chunk.indexes;
+    scatter({ items: chunk.items, first, indexes, bytes: chunk.bytes }, owners, this.workers);
+    if (this.spec.ordered) routes.write({ items: owners, first, indexes, bytes: 0 });
   }
 }

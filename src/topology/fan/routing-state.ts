@@ -18,8 +18,11 @@ export class IndexAliases {
   /** The alias of `indexes[0]`. */
   private first = 0;
 
-  add(index: number): number {
-    return this.first + this.indexes.push(index) - 1;
+  /** Gives the alias of the first. */
+  add(indexes: readonly number[]): number {
+    const alias = this.first + this.indexes.length;
+    for (const index of indexes) this.indexes.push(index);
+    return alias;
   }
 
   indexOf(alias: number): number {
