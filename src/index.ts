@@ -34,7 +34,7 @@ export type { Results } from './topology/edges/results.js';
 export type { Source } from './topology/edges/source.js';
 export { Farm, type FarmOptions } from './topology/farm.js';
 export type { OnError } from './topology/stage-errors.js';
-export { Filter } from './topology/filter.js';
+export { Filter, type FilterOptions } from './topology/filter.js';
 export { Final } from './topology/final.js';
 export { FlatMap, type Outputs } from './topology/flat-map.js';
 export { Initial } from './topology/initial.js';

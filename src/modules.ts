@@ -17,6 +17,8 @@ interface Modules {
   'data/dense/local-view': typeof import('./data/dense/local-view.js');
   'data/distributed-matrix': typeof import('./data/distributed-matrix.js');
   'data/threads/actor': typeof import('./data/threads/actor.js');
+  'data/sharing/helper': typeof import('./data/sharing/helper.js');
+  'data/sharing/structure-tasks': typeof import('./data/sharing/structure-tasks.js');
   'data/shared-memory/copy-kernels': typeof import('./data/shared-memory/copy-kernels.js');
   'data/distributed-sparse-matrix': typeof import('./data/distributed-sparse-matrix.js');
   'data/sparse/operations/index': typeof import('./data/sparse/operations/index.js');

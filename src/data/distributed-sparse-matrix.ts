@@ -296,11 +296,17 @@ export class DistributedSparseMatrix extends SparseAccessors {
   }
 }
 
+/** Like `set`, it does not go through `invoke`. */
+function setElement(this: DistributedSparseMatrix, i: number, j: number, value: number): unknown {
+  sparse().set(this.state, 'setElement', i, j, value);
+  return this;
+}
+
 for (const alias of Object.keys(SPARSE_ALIASES)) {
   function invokeAlias(this: DistributedSparseMatrix, ...args: unknown[]): unknown {
     return this.invoke(alias as never, ...(args as never));
   }
-  const method = { value: invokeAlias, writable: true, configurable: true };
+  const method = { value: alias === 'setElement' ? setElement : invokeAlias, writable: true, configurable: true };
   Object.defineProperty(DistributedSparseMatrix.prototype, alias, method);
 }
 

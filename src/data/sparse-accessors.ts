@@ -11,8 +11,10 @@ type ArgumentsOf<F> = F extends (matrix: never, name: string, ...args: infer A) 
   ? A
   : never;
 
+let operations: Operations | undefined;
+
 /** @internal */
-export const sparse = (): Operations => loadModule('data/sparse/operations/index');
+export const sparse = (): Operations => (operations ??= loadModule('data/sparse/operations/index'));
 
 export abstract class SparseAccessors extends DistributedStructure {
   /** @internal */
@@ -26,7 +28,9 @@ export abstract class SparseAccessors extends DistributedStructure {
    * @throws `INDEX_OUT_OF_RANGE`
    */
   set(i: number, j: number, value: number): this {
-    return this.invoke('set', i, j, value);
+    // Not through `invoke`, since programs call this for every element.
+    sparse().set(this.state, 'set', i, j, value);
+    return this;
   }
 
   /**

@@ -80,6 +80,11 @@ export class Runtime {
 let shared: Runtime | undefined;
 
 /** @internal */
+export function isDefaultRuntime(runtime: Runtime): boolean {
+  return runtime === shared;
+}
+
+/** @internal */
 export function defaultRuntime(): Runtime {
   return (shared ??= new Runtime(isWorker() ? { threads: 0 } : {}));
 }

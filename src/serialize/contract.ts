@@ -52,7 +52,11 @@ export interface StageFunction {
 }
 
 /** A run's functions and a private copy of all they read. It can be posted any number of times. */
-export type Bundle = { readonly bundle: unique symbol };
+export type Bundle = {
+  readonly bundle: unique symbol;
+  /** Each function's `StageFunction.threads`. Absent if none has any. */
+  readonly threads?: readonly (number | undefined)[];
+};
 
 /** A package that the program has configured, and that the workers get without that configuration. */
 export interface Unconfigured {

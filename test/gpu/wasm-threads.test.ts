@@ -88,6 +88,23 @@ test('inside a stage, the stage’s thread computes', async () => {
   expect(output).toBe(`[ ${2 ** 19}, 0 ] 1`);
 });
 
+test('a stage’s kernel gets the help of idle threads, up to its `threads`', async () => {
+  const output = await outputOf(`
+    const runtime = new Runtime({ threads: 3 });
+    const text = String(threadOf);
+    const compute = async (count) => {
+      // Made here, since a capture would bring the caller's Math.sin.
+      const who = new Function('return ' + text)();
+      const ids = () => DistributedArray.create(512, 0, { device: 'wasm' }).map(who).gather();
+      const seen = new Set();
+      for (let more = 3; more > 0; more -= Number(seen.size >= count)) for (const id of await ids()) seen.add(id);
+      return [...seen].sort();
+    };
+    const run = (item, threads) => new Atomic(compute, { threads }).run([item], { runtime }).toArray();
+    console.log(...(await run(2, 2)), ...(await run(3)), started);`);
+  expect(output).toBe('[ 1, 2 ] [ 1, 2, 3 ] 3');
+});
+
 test('a small kernel runs on the caller, and starts no thread', async () => {
   const output = await outputOf(`
     const small = new Kernel(function (a) { return Math.sin(a[this.thread.x]); });

@@ -2,6 +2,7 @@
 import { AsyncContext, outsideAsyncContext } from '../../runtime/async-context.js';
 import type { Resolvers } from '../../runtime/pending-requests.js';
 import type { Runtime } from '../../runtime/runtime.js';
+import { noteStructures } from '../../runtime/thread/thread-limit.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { SharedMemoryStore } from '../shared-memory/shared-memory-store.js';
 import { describePlan, optimize, type QueuedOperation } from './fusion-optimizer.js';
@@ -16,8 +17,9 @@ export function queueOf(runtime: Runtime & { createStore?(): Store }): Operation
   let queue = queues.get(runtime);
   if (!queue) {
     const store = outsideAsyncContext(
-      () => runtime.createStore?.() ?? new SharedMemoryStore(runtime.executor, runtime.threads > 0),
+      () => runtime.createStore?.() ?? new SharedMemoryStore(runtime),
     );
+    noteStructures();
     queues.set(runtime, (queue = new OperationQueue(store)));
   }
   return queue;

@@ -1,8 +1,12 @@
 // The store for threads of one process: numbers lie in shared memory, and any thread does any piece.
-import type { Executor } from '../../runtime/executor.js';
+import { isDefaultRuntime, type Runtime } from '../../runtime/runtime.js';
+import { poolThread } from '../../runtime/thread/pool-thread.js';
+import { stageThreads } from '../../runtime/thread/thread-limit.js';
 import type { CapturedCall } from '../../serialize/functions/capture-call.js';
 import type { ElementType, Values } from '../element-types.js';
 import type { Block, Fill, RunOutcome, Store, TaskRequest } from '../engine/store.js';
+import { hasAskedForHelp, requestGcOfHelpers } from '../sharing/shared-task.js';
+import { runWithHelp, usesUnconfigured } from '../sharing/structure-tasks.js';
 import { FunctionReviver, hasImports } from '../threads/function-reviver.js';
 import type { FunctionCode, SharedBlock, TaskList, TaskMessage } from '../threads/messages.js';
 import { functionIdOf, isRepeatable, needsObjects, PendingTask } from '../threads/pending-task.js';
@@ -22,19 +26,34 @@ const SHORT_MS = 3;
 /** The work on each thread that pays for compiling a separate copy of each function. */
 const LONG_MS = 40;
 
+/** Who else may run a task that begins on this thread. */
+interface Placement {
+  /** The rest of it may go to the runtime's threads. */
+  readonly maySend: boolean;
+  /** In a stage: how many threads may take part, this one included. */
+  readonly threads: number;
+  readonly estimate: number | undefined;
+}
+
 export class SharedMemoryStore implements Store {
   readonly places: number;
   readonly #threads: ThreadGroup<TaskList> | undefined;
-  readonly #buffers = new BufferPool(() => this.#threads?.requestGc());
+  readonly #buffers = new BufferPool(() =>
+    this.#threads ? this.#threads.requestGc() : requestGcOfHelpers(),
+  );
+  /** Whether it serves the calls that stages make. */
+  readonly #isDefault: boolean;
   readonly #costs = new CostModel();
   readonly #functions = new FunctionReviver();
   readonly #codes = new WeakMap<CapturedCall, FunctionCode>();
   /** Time on this thread that the threads would have shared, had they been started. */
   #forgoneMs = 0;
 
-  constructor(executor: Executor, hasThreads: boolean) {
+  constructor(runtime: Runtime) {
+    const { executor, threads } = runtime;
     this.places = executor.places;
-    this.#threads = hasThreads ? new ThreadGroup(executor, 'data/threads/actor') : undefined;
+    this.#isDefault = isDefaultRuntime(runtime);
+    this.#threads = threads > 0 ? new ThreadGroup(executor, 'data/threads/actor') : undefined;
   }
 
   allocate(type: ElementType, length: number): Block {
@@ -62,12 +81,17 @@ export class SharedMemoryStore implements Store {
   run(requests: readonly TaskRequest[], sync: boolean): RunOutcome | Promise<RunOutcome> {
     // A task with objects runs alone, since the caller must encode them before it and decode them after.
     let count = 1;
+    const inStage = this.#stageThreads(requests[0]);
+    const joins = (next: TaskRequest): boolean =>
+      !needsObjects(next.task) && this.#stageThreads(next) === inStage;
     if (!needsObjects(requests[0].task))
-      while (count < requests.length && !needsObjects(requests[count].task)) count++;
+      while (count < requests.length && joins(requests[count])) count++;
     const list = requests.slice(0, count);
     const { task } = list[0];
-    const maySend =
-      !sync && this.#threads !== undefined && (task.kind === 'compute' || !needsObjects(task));
+    const mayLeave = task.kind === 'compute' || !needsObjects(task);
+    const maySend = mayLeave && !sync && inStage === undefined && this.#threads !== undefined;
+    // A timeout cuts a synchronous call off where it stands, and the helpers would go on writing.
+    const threads = mayLeave && !(sync && poolThread()?.hasDeadline) ? (inStage ?? 1) : 1;
     const estimates = list.map((request) => this.#costs.estimate(request.task));
     const shared = estimates.reduce<number>(
       (sum, ms = Infinity) => (ms > WORTH_SHARING_MS ? sum + ms : sum),
@@ -89,7 +113,9 @@ export class SharedMemoryStore implements Store {
     for (let at = 0; ; at++) {
       const pending = prepare(at);
       const finish = (): RunOutcome | Promise<RunOutcome> =>
-        list[at].scope(() => this.#runHere(list[at], pending, maySend, at + 1));
+        list[at].scope(() =>
+          this.#runHere(list[at], pending, at + 1, { maySend, threads, estimate: estimates[at] }),
+        );
       const loads = sync
         ? []
         : pending.message.calls.flatMap(({ code }) => this.#functions.load(code) ?? []);
@@ -109,38 +135,49 @@ export class SharedMemoryStore implements Store {
     return list.every(({ message }) => message.calls.every(({ code }) => !hasImports(code)));
   }
 
+  #stageThreads({ scope }: TaskRequest): number | undefined {
+    return this.#isDefault ? stageThreads(scope) : undefined;
+  }
+
   #threshold(): number {
-    return this.#threads?.started
+    return (this.#threads?.started ?? hasAskedForHelp())
       ? WORTH_SENDING_MS
       : Math.max(WORTH_SENDING_MS, WORTH_STARTING_MS - this.#forgoneMs / 4);
   }
 
-  /** Runs a task on this thread, and hands the rest of it over if its pieces prove slow. */
+  /** Runs a task on this thread, and hands the rest of it over, or asks for help, if its pieces prove slow. */
   #runHere(
     request: TaskRequest,
     pending: PendingTask,
-    maySend: boolean,
     count: number,
+    { maySend, threads, estimate = Infinity }: Placement,
   ): RunOutcome | Promise<RunOutcome> {
     const { message, faults, results } = pending;
     const runner = new TaskRunner(message, this.#functions);
     const total = message.pieces.length;
-    const limit = maySend ? 4 * this.#threshold() : Infinity;
+    const mayShare = threads > 1 && total > 1 && !usesUnconfigured(request.task);
+    const limit = maySend || mayShare ? 4 * this.#threshold() : Infinity;
     const start = performance.now();
-    let [done, slow, before] = [0, 0, start];
+    let [done, slow, before] = [0, mayShare && estimate > this.#threshold() ? 3 : 0, start];
     // It takes three slow pieces in a row or a very slow one: less may be the compiler or the collector.
     while (done < total && slow < 3) {
       runner.runPiece(done++);
       const after = performance.now();
       slow = (after - before) * (total - done) > limit ? slow + 1 : 0;
-      if (maySend && after - before > LONG_MS) slow = 3;
+      if (limit < Infinity && after - before > LONG_MS) slow = 3;
       before = after;
+    }
+    let ms = before - start;
+    if (mayShare && done < total) {
+      const pieceMs = done > 0 ? ms / done : estimate / total;
+      ms += runWithHelp(request.task, pending, runner, { first: done, threads, pieceMs });
+      done = total;
     }
     const report = runner.takeReport();
     if (report) pending.collect(report, 0);
     if (done < total)
       return this.#send([request], [pending], done).then((outcome) => ({ ...outcome, count }));
-    this.#costs.record(request.task, before - start);
+    this.#costs.record(request.task, ms);
     return { count, faults, results };
   }
 

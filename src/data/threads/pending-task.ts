@@ -52,10 +52,17 @@ export function needsObjects(task: Task): boolean {
   );
 }
 
+/** The positions of the operands whose numbers the task changes in place. */
+export function updatedOperands(task: Task): number[] {
+  if (task.kind !== 'compute') return [];
+  return task.operands.flatMap(({ blocks, access }, at) =>
+    access === 'update' && !isObjects(blocks) ? at : [],
+  );
+}
+
 /** Whether running the task again, after part of it has run, gives the same result. */
 export function isRepeatable(task: Task): boolean {
-  if (task.kind !== 'compute') return true;
-  return task.operands.every(({ blocks, access }) => access !== 'update' || isObjects(blocks));
+  return updatedOperands(task).length === 0;
 }
 
 function splitTransfer(transfer: Transfer): Transfer[] {

@@ -40,6 +40,11 @@ export class TaskRunner {
     }
   }
 
+  /** Whether there is a fault to report. */
+  get hasFailed(): boolean {
+    return (this.#report?.faults.length ?? 0) > 0;
+  }
+
   /** Runs one piece. It never throws: faults go in the report. */
   runPiece(at: number): void {
     if (!this.#run) return;

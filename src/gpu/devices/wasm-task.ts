@@ -27,6 +27,12 @@ export interface WasmTask {
   readonly cellsPerPiece: number;
 }
 
+/** A dispatch that a stage offers to idle threads. */
+export interface OfferedDispatch {
+  readonly task: WasmTask;
+  readonly memory: WasmMemory;
+}
+
 const math = Object.fromEntries(
   Object.getOwnPropertyNames(Math).map((name) => [`math_${name}`, Reflect.get(Math, name)]),
 );

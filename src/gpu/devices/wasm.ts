@@ -9,7 +9,7 @@ import type { CommandQueue, Device, DeviceBuffer, Dispatch, OnLoss } from './dev
 import { Wasm, type WasmModule } from './wasm-api.js';
 import { Heap, MAX_PAGES, type Allocation } from './wasm-heap.js';
 import { instantiate, pieceRunner, type RunSpan, type WasmTask } from './wasm-task.js';
-import { WasmThreads } from './wasm-threads.js';
+import { threadsFor, WasmThreads } from './wasm-threads.js';
 
 /** A kernel with no loop and fewer operations than this, over all cells, costs less than a message. */
 const INLINE_OPERATIONS = 2 ** 19;
@@ -118,7 +118,7 @@ class WasmDevice implements Device {
     new Int32Array(memory, args.address, args.size / 4).set([...addresses, ...words]);
     const cells = cellsOf(grid);
     const isSmall = cells * kernel.cost < INLINE_OPERATIONS;
-    const pieces = isSmall ? 1 : PIECES_PER_THREAD * runtime.localExecutor.places;
+    const pieces = isSmall ? 1 : PIECES_PER_THREAD * threadsFor(runtime);
     const task: WasmTask = {
       kernel: kernel.id,
       module: kernel.module,
@@ -138,7 +138,7 @@ class WasmDevice implements Device {
       args.destroy();
     };
     return threads
-      .run({ ...task, first }, kernel.run)
+      .run({ ...task, first }, kernel.run, kernel.msPerCell)
       .then(finish, async (error: OssatureError) => {
         if (error.code !== 'RUNTIME_CLOSED') return this.lose(error);
         // Until its threads have ended, they may still write to this dispatch's buffers.

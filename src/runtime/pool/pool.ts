@@ -5,6 +5,7 @@ import { outsideAsyncContext } from '../async-context.js';
 import { inlineDriver, piscinaDriver } from './thread-driver.js';
 import type { Executor, Session, SpanSink } from '../executor.js';
 import type { SessionLoader } from '../thread/host.js';
+import { limitToCaller } from '../thread/thread-limit.js';
 import { PoolSession } from './session.js';
 import { ThreadSet } from './thread-set.js';
 import { PerThreadRegistry } from '../per-thread-registry.js';
@@ -31,10 +32,11 @@ export class Pool implements Executor {
   private inlineLoader(): SessionLoader {
     const { sessions } = this;
     return {
-      enter: ({ session }) => ({
-        scope: sessions.get(session)?.scope ?? outsideAsyncContext,
-        release: () => {},
-      }),
+      enter({ session }) {
+        const live = sessions.get(session);
+        if (!live) return { scope: outsideAsyncContext, release: () => {} };
+        return limitToCaller(live.scope!, live.captured);
+      },
       revive: ({ session }, listener) =>
         sessions.get(session)?.captured.reviveHere(listener) ?? new Promise(() => {}),
     };
@@ -52,6 +54,7 @@ export class Pool implements Executor {
   }
 
   async close(): Promise<void> {
+    this.threads.links.isClosed = true;
     this.closing ??= Promise.resolve().then(async () => {
       const message = 'The runtime was closed during the run. Await the run before closing.';
       for (const session of [...this.sessions.values()]) {

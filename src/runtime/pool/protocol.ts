@@ -34,9 +34,32 @@ export interface BeginMessage {
   readonly session: number;
   readonly bundle: Bundle | undefined;
   readonly environment: Environment | undefined;
+  readonly threads: Bundle['threads'];
+}
+
+/** The first message to a thread that is not its pool's only one. */
+export interface JoinMessage {
+  readonly type: 'join';
+  readonly place: number;
+  /** The cells of the pool's `OwnerTable`. */
+  readonly owners: Int32Array;
+}
+
+/** The helper's end of a link, on its way from the owner through the caller. */
+export interface LinkMessage {
+  readonly type: 'link';
+  /** The helper's on the way to the caller, and then the owner's. */
+  readonly place: number;
+  readonly port: MessagePort;
+  /** Those of its `LinkStatus`. */
+  readonly words: Int32Array;
 }
 
 export type ToThread =
+  | JoinMessage
+  | LinkMessage
+  /** The owner whose piece the thread was running has died. It is answered with `closed`. */
+  | { readonly type: 'unlink'; readonly job: number }
   | JobMessage
   | OpenMessage
   | BeginMessage
@@ -64,6 +87,7 @@ export type SessionMessage = { readonly session: number } &
   );
 
 export type FromThread =
+  | LinkMessage
   | JobMessage
   | SessionMessage
   | { readonly type: 'closed' | 'withdrawn'; readonly job: number }

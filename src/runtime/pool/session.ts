@@ -52,7 +52,8 @@ export class PoolSession implements Session, LeaseOwner {
     if (lease?.thread !== thread) {
       this.leases.set(place, (lease = new Lease(this, thread)));
       const bundle = thread.inline ? undefined : this.captured.bundle;
-      thread.postSoon({ type: 'begin', session: this.id, bundle, environment: this.environment });
+      const [{ threads }, { environment }] = [this.captured.bundle, this];
+      thread.postSoon({ type: 'begin', session: this.id, bundle, environment, threads });
     }
     return lease;
   }

@@ -4,7 +4,7 @@ import type { ThreadDriver, DriverFactory } from './thread-driver.js';
 import type { Loss } from '../executor.js';
 import { Outbox } from './outbox.js';
 import { PermitIssuer } from './permit.js';
-import type { FromThread, SessionMessage, ToThread } from './protocol.js';
+import type { FromThread, LinkMessage, SessionMessage, ToThread } from './protocol.js';
 import { SHUTDOWN_MS, warnOfShutdown, warnOfUnfinished } from '../shutdown.js';
 import { ThreadStatus, type CurrentCall } from './thread-status.js';
 import { waitAtMost } from '../wait-at-most.js';
@@ -46,6 +46,14 @@ export interface SessionHandle {
   lost(): void;
 }
 
+/** The caller's side of the links between threads. */
+export interface LinkListener {
+  connect(owner: ThreadHandle, message: LinkMessage): void;
+  /** Whether the thread is running a piece for an owner that is alive. */
+  isHelping(thread: ThreadHandle): boolean;
+  died(thread: ThreadHandle, exited: Promise<void>): void;
+}
+
 /** The caller's side of one thread, from its start to its death. A replacement gets a new one. */
 export class ThreadHandle {
   readonly status = new ThreadStatus();
@@ -74,6 +82,7 @@ export class ThreadHandle {
     /** Whether the host shares the caller's thread, so that it can neither die nor be stopped. */
     readonly inline: boolean,
     start: DriverFactory,
+    readonly links: LinkListener,
   ) {
     this.driver = outsideAsyncContext(() => start(this.status, (cause) => this.die(cause, false)));
     this.outbox = new Outbox(this.driver.port);
@@ -136,11 +145,13 @@ export class ThreadHandle {
   }
 
   post(message: ToThread, transfer?: readonly (ArrayBuffer | MessagePort)[]): void {
+    if (message.type !== 'ping') this.status.countCallerMessage();
     this.outbox.post(message, transfer);
   }
 
   /** Posts it with the next message, or else in this turn of the event loop. */
   postSoon(message: ToThread): void {
+    this.status.countCallerMessage();
     this.outbox.add(message);
   }
 
@@ -183,6 +194,7 @@ export class ThreadHandle {
     this.drain();
     this.dead = true;
     this.driver.port.close();
+    this.links.died(this, this.stopping);
     this.onShutdown?.(cause);
     for (const job of [...this.abandoned.keys()]) this.forget(job);
     for (const session of [...this.sessions.values()]) session.lost();
@@ -238,6 +250,8 @@ export class ThreadHandle {
         if (abandoned) abandoned.mayBeRunning = true;
         return this.sessions.get(message.session)?.receive(message);
       }
+      case 'link':
+        return this.links.connect(this, message);
       case 'warning':
         return warnOfShutdown(message.text);
       case 'shutdown':

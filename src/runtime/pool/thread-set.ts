@@ -1,3 +1,4 @@
+import { LinkBroker } from './link-broker.js';
 import type { DriverFactory } from './thread-driver.js';
 import { ThreadHandle } from './thread-handle.js';
 import { Watchdog } from './watchdog.js';
@@ -8,6 +9,7 @@ export class ThreadSet {
   readonly watchdog = new Watchdog(this.started);
   /** How many claims live sessions have on each place. */
   readonly claims: number[];
+  readonly links: LinkBroker;
   private lastId = 0;
 
   constructor(
@@ -17,6 +19,7 @@ export class ThreadSet {
     private readonly start: DriverFactory,
   ) {
     this.claims = new Array<number>(places).fill(0);
+    this.links = new LinkBroker(this);
   }
 
   /** An id for a session or a job: a positive 32-bit integer, so that it fits in a thread's status. */
@@ -28,14 +31,17 @@ export class ThreadSet {
   at(place: number): ThreadHandle {
     const thread = this.started[place];
     if (thread?.usable) return thread;
-    return (this.started[place] = new ThreadHandle(place, this.inline, this.start));
+    const fresh = new ThreadHandle(place, this.inline, this.start, this.links);
+    if (this.places > 1) fresh.postSoon({ type: 'join', place, owners: this.links.owners.cells });
+    return (this.started[place] = fresh);
   }
 
   /** The places, best first for new work: by whether they are blocked, by claims, by being busy. */
   ranking(): number[] {
     const cost = this.claims.map((count, place) => {
       const thread = this.started[place];
-      return thread?.isBlocked ? Number.MAX_SAFE_INTEGER : 2 * count + (thread?.isBusy ? 1 : 0);
+      const isBusy = thread?.isBusy || this.links.owners.get(place) !== undefined;
+      return thread?.isBlocked ? Number.MAX_SAFE_INTEGER : 2 * count + (isBusy ? 1 : 0);
     });
     return [...cost.keys()].sort((a, b) => cost[a] - cost[b]);
   }

@@ -7,8 +7,8 @@ const POSITION = 2;
 const STEP = 3;
 const [PINGS, TERMINATION_LOCK, DEADLINE] = [4, 5, 6];
 const [ATTACHED, CLOSING, CONTENDED, LOADING] = [8, 9, 10, 11];
-/** Other threads write this word, so it has a cache line of its own. */
-const PEER_MESSAGES = 32;
+/** Other threads write these words, so they have a cache line of their own. */
+const [PEER_MESSAGES, CALLER_MESSAGES] = [32, 33];
 /** The lengths of the status's three regions, in words. */
 const [WORDS, REVOCABLE, PERMITS] = [48, 256, 4096];
 const [UNLOCKED, HELD_BY_THREAD, HELD_BY_CALLER] = [0, 1, 2];
@@ -29,7 +29,7 @@ function isSame(a: CurrentCall, b: CurrentCall): boolean {
 }
 
 /** One shared word, used as a count or as a flag. */
-class AtomicWord {
+export class AtomicWord {
   constructor(
     private readonly words: Int32Array,
     private readonly index: number,
@@ -159,5 +159,14 @@ export class ThreadStatus {
 
   countPeerMessage(): void {
     Atomics.add(this.words, PEER_MESSAGES, 1);
+  }
+
+  /** Changes whenever a peer or the caller has posted work to the thread. */
+  get arrivals(): number {
+    return Atomics.load(this.words, PEER_MESSAGES) + Atomics.load(this.words, CALLER_MESSAGES);
+  }
+
+  countCallerMessage(): void {
+    this.words[CALLER_MESSAGES]++;
   }
 }

@@ -83,7 +83,7 @@ function stopIfStuck(thread: ThreadHandle): void {
   if (deadline > 0 && now > deadline + OVERDUE_MS && silentMs >= OVERDUE_MS) {
     return thread.die(new Error('A call blocked the thread past its timeout.'), true, mark);
   }
-  if (abandoned.size === 0 || thread.actors.has(job)) return;
+  if (abandoned.size === 0 || thread.actors.has(job) || thread.links.isHelping(thread)) return;
   // An actor that was opened after the unanswered ping has not begun, so it has nothing to lose.
   const others = [...thread.actors.values()].filter((t) => t.afterPing !== thread.pingsSent);
   const risky = others.some((actor) => actor.stateful || (job === 0 && actor.isBusy()));

@@ -17,6 +17,8 @@ import type {
 } from '../pool/protocol.js';
 import { ABANDONED_CALLS_MS, describeThrown, DISPOSE_FAILED, FORGET_MS } from '../shutdown.js';
 import { SpanLog } from './span-log.js';
+import { PoolThread } from './pool-thread.js';
+import { holdLimits, limitFunctions } from './thread-limit.js';
 import { ThreadStatus } from '../pool/thread-status.js';
 import type { ScopeHandle } from './environment-scope.js';
 import { waitAtMost } from '../wait-at-most.js';
@@ -64,10 +66,11 @@ export class Host {
   /** The actors that are closing, and whether each is stateful. */
   private readonly closing = new Map<Promise<void>, boolean>();
   private peerMessagesSeen = 0;
+  private thread: PoolThread | undefined;
 
   constructor(
     private readonly port: MessagePort,
-    private readonly status: ThreadStatus,
+    readonly status: ThreadStatus,
     private readonly loader: SessionLoader,
     private readonly propagator?: MarkPropagator,
   ) {
@@ -76,8 +79,12 @@ export class Host {
     status.attached.isSet = true;
   }
 
-  post(message: FromThread, transfer?: readonly ArrayBuffer[]): void {
+  post(message: FromThread, transfer?: readonly (ArrayBuffer | MessagePort)[]): void {
     this.port.postMessage(message, transfer);
+  }
+
+  hasStatefulActor(): boolean {
+    return [...this.actors.values()].some(({ spec }) => spec.stateful);
   }
 
   private receive(message: ToThread | ToThread[]): void {
@@ -105,18 +112,25 @@ export class Host {
         return this.end(message.session);
       case 'ping':
         return this.status.pings.add(1);
+      case 'join':
+        return void (this.thread = PoolThread.join(message, this));
+      case 'link':
+        return this.thread!.accept(message);
+      case 'unlink':
+        return this.post({ type: 'closed', job: message.job });
       case 'connect':
         return this.connectPeer(message.place, message.port, new ThreadStatus(message.status));
     }
   }
 
   private begin(begin: BeginMessage): void {
-    const handle = this.loader.enter(begin);
+    const handle = holdLimits(this.loader.enter(begin), begin.threads);
     const loaded = (): void => this.status.loading.add(-1);
     this.status.loading.add(1);
     const listener: LoadListener = (step) =>
       this.post({ type: 'loading', session: begin.session, step });
-    const revived = handle.scope(() => this.loader.revive(begin, listener));
+    let revived = handle.scope(() => this.loader.revive(begin, listener));
+    if (begin.threads) revived = revived.then((plain) => limitFunctions(plain, begin.threads!));
     revived.then(loaded, loaded);
     const auditAt = performance.now() + AUDIT_GAP_MS;
     this.sessions.set(begin.session, { begin, handle, revived, auditAt });
@@ -147,7 +161,7 @@ export class Host {
     const marker = new JobMarker(job, this.status, this.propagator, log);
     const session = this.sessions.get(spec.session)!;
     // An actor's cleanup may outlast its session.
-    const handle = this.loader.enter(session.begin);
+    const handle = holdLimits(this.loader.enter(session.begin), session.begin.threads);
     const hosted: HostedActor = { spec, marker, handle, queued: [] };
     this.actors.set(job, hosted);
     const factory: ActorFactory = loadModule(spec.module).default;
@@ -232,6 +246,7 @@ export class Host {
       ),
     );
     this.status.closing.add(1);
+    if (this.thread) this.thread.isClosing = true;
     try {
       await this.loader.release?.();
     } catch (thrown) {

@@ -1,5 +1,5 @@
 // Marks: the record, in a thread's status, of which call of a user's function is running.
-import { createHook, executionAsyncResource } from 'node:async_hooks';
+import { AsyncResource, createHook, executionAsyncResource } from 'node:async_hooks';
 import type { Mark, Marker } from '../executor.js';
 import type { SpanLog } from './span-log.js';
 import type { ThreadStatus, CurrentCall } from '../pool/thread-status.js';
@@ -10,14 +10,19 @@ export class MarkPropagator {
   private readonly users = new Set<Marker>();
   private current: CurrentCall | undefined;
   private depth = 0;
+  /** The open `runInAsyncScope` calls of a call whose own `before` was not seen. They keep its mark. */
+  private scopes = 0;
   private readonly hook = createHook({
     init: (_id, _type, _trigger, resource) => {
       if (this.current) this.origins.set(resource, this.current);
     },
     before: () => {
-      if (this.depth++ === 0) this.resume(executionAsyncResource());
+      const resource = executionAsyncResource();
+      if (this.depth === 0 && this.current && resource instanceof AsyncResource) this.scopes++;
+      else if (this.depth++ === 0) this.resume(resource);
     },
     after: () => {
+      if (this.depth === 0 && this.scopes > 0) return void this.scopes--;
       // The hook is switched on inside a callback, whose `after` then has no `before`.
       this.depth = Math.max(0, this.depth - 1);
       if (this.depth === 0) this.stop();
@@ -28,7 +33,7 @@ export class MarkPropagator {
 
   start(user: Marker): void {
     if (this.users.size === 0) {
-      this.depth = 0;
+      this.depth = this.scopes = 0;
       this.hook.enable();
     }
     this.users.add(user);

@@ -8,5 +8,9 @@ export function capture(
   functions: readonly StageFunction[],
   loadTimeoutMs = LOAD_TIMEOUT_MS,
 ): Captured {
-  return loadModule('serialize/functions/capture-graph').captureRun(functions, loadTimeoutMs);
+  const { captureRun } = loadModule('serialize/functions/capture-graph');
+  const captured = captureRun(functions, loadTimeoutMs);
+  if (functions.every(({ threads }) => threads === undefined)) return captured;
+  const threads = functions.map(({ threads }) => threads);
+  return { ...captured, bundle: { ...captured.bundle, threads } };
 }

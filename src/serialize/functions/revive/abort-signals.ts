@@ -80,6 +80,8 @@ export function signalFrom(id: string, state: SharedArrayBuffer): AbortSignal {
   setMaxListeners(0, signal);
   catchUp();
   copies.set(id, signal);
+  // A thread that this one sends it to follows the original, also while this one is blocked.
+  states.set(signal, state);
   const waitAsync = Reflect.get(Atomics, 'waitAsync') as WaitAsync;
   void Promise.resolve(waitAsync(words, 0, WAITING).value).then(() => {
     copies.delete(id);

@@ -1,0 +1,73 @@
+// What an owner knows of one other thread: whether an offer to it is worth its cost.
+import type { Link, PoolThread } from '../../runtime/thread/pool-thread.js';
+import type { FromHelper, ToHelper } from './messages.js';
+
+export type HelperLink = Link<ToHelper, FromHelper>;
+
+/** An unread offer keeps its task's memory alive, so a thread that is busy gets only so many. */
+const MAX_UNREAD = 8;
+/** A thread that has not begun to help after this long is taken to be busy, and the next is asked. */
+const PATIENCE_MS = 50;
+/** After this many offers in a row that brought no help, the next must wait. */
+const MISSES = 2;
+/** It waits this many times as long as the useless offers took to post. */
+const BACK_OFF = 100;
+
+export class Candidate {
+  #link: HelperLink | undefined;
+  #posted = 0;
+  #misses = 0;
+  #notBefore = 0;
+  /** When it was first asked for help that it has not given. */
+  #askedAt: number | undefined;
+
+  constructor(
+    private readonly thread: PoolThread,
+    readonly place: number,
+  ) {}
+
+  /** Whether to offer it a task that would end at `endsAt` without help. */
+  isWorthAsking(endsAt: number): boolean {
+    const owner = this.thread.owners.get(this.place);
+    if (owner !== undefined && owner !== this.thread.place) return false;
+    return this.#unread < MAX_UNREAD && endsAt >= this.#notBefore;
+  }
+
+  /** Whether it is helping, or may be about to. A thread that is starting takes longer. */
+  isExpected(now: number): boolean {
+    if (this.#link?.status.read.value === 0) this.#askedAt = now;
+    const isHelping = this.#askedAt === undefined || this.#link!.status.working.isSet;
+    return isHelping || now - this.#askedAt! < PATIENCE_MS;
+  }
+
+  offer(message: ToHelper, now: number): HelperLink {
+    if (this.#unread === 0) this.#askedAt = now;
+    const link = (this.#link ??= this.thread.linkTo(this.place));
+    link.post(message);
+    this.#posted = (this.#posted + 1) | 0;
+    return link;
+  }
+
+  noteHelp(): void {
+    this.#misses = this.#notBefore = 0;
+    this.#askedAt = undefined;
+  }
+
+  /** `wastedMs` went on the task's offers that brought no help. */
+  noteMiss(wastedMs: number): void {
+    if (++this.#misses >= MISSES) this.#notBefore = performance.now() + BACK_OFF * wastedMs;
+  }
+
+  /** Has the thread let go of memory that this one has dropped. */
+  requestGc(): void {
+    this.#link?.post({ type: 'gc' });
+  }
+
+  /** Also drops the link to a thread that has ended, so that the next offer starts another. */
+  get #unread(): number {
+    if (this.#link?.status.helperEnded.isSet) {
+      [this.#link, this.#posted, this.#askedAt] = [undefined, 0, undefined];
+    }
+    return (this.#posted - (this.#link?.status.read.value ?? 0)) | 0;
+  }
+}
