@@ -1,6 +1,7 @@
 // The hand-written loop of the tiers suite. The terms are whole numbers, so sums are exact in any order.
 
-export const term = (seed: number, i: number): number => Math.floor(1000 * Math.sin(seed + i / 1000));
+export const term = (seed: number, i: number): number =>
+  Math.floor(1000 * Math.sin(seed + i / 1000));
 
 export function sumOfTerms(seed: number, size: number): number {
   let sum = 0;

@@ -306,7 +306,11 @@ for (const alias of Object.keys(SPARSE_ALIASES)) {
   function invokeAlias(this: DistributedSparseMatrix, ...args: unknown[]): unknown {
     return this.invoke(alias as never, ...(args as never));
   }
-  const method = { value: alias === 'setElement' ? setElement : invokeAlias, writable: true, configurable: true };
+  const method = {
+    value: alias === 'setElement' ? setElement : invokeAlias,
+    writable: true,
+    configurable: true,
+  };
   Object.defineProperty(DistributedSparseMatrix.prototype, alias, method);
 }
 

@@ -97,7 +97,8 @@ describe('who takes part', () => {
     await until(() => gate[1] === 1);
     // Each piece takes long until the third run has had its answer.
     const piece = () => (meet(cells, 2), Atomics.wait(gate, 0, 0, 100), Atomics.add(gate, 2, 1));
-    const work = () => DistributedArray.create(SIZE, (i) => (i % PIECE ? 0 : piece())).reduce('max');
+    const work = () =>
+      DistributedArray.create(SIZE, (i) => (i % PIECE ? 0 : piece())).reduce('max');
     const long = once(new Atomic(work));
     await until(() => cells[0] === 2);
     expect(await once(new Atomic(() => Atomics.load(gate, 2)))).toBeLessThan(32);
