@@ -78,7 +78,7 @@ async function race(
 }
 
 export default {
-  alone: (settings) => race(settings, 2 ** 22, 2, false),
+  alone: (settings) => race(settings, 2 ** 21, 8, false),
   farm: (settings) => race(settings, 2 ** 20, 16, true),
-  'farm-short': (settings) => race(settings, 2 ** 17, 128, true),
+  'farm-short': (settings) => race(settings, 2 ** 17, 96, true),
 } satisfies Suite;

@@ -34,8 +34,14 @@ export class BufferPool {
   #timer: NodeJS.Timeout | undefined;
   #keptMs = 0;
 
-  /** `requestGc` is called when this thread has dropped enough for the others to collect too. */
-  constructor(requestGc: () => void) {
+  /**
+   * `requestGc` is called when this thread has dropped enough for the others to collect too. That is known
+   * only to its event loop, which a stage may not let run, so `onPressure` is called as memory is taken.
+   */
+  constructor(
+    requestGc: () => void,
+    private readonly onPressure?: () => void,
+  ) {
     this.#collected = new FinalizationRegistry((bytes) => {
       if ((this.#freedBytes += bytes) < WORTH_FREEING_BYTES) return;
       this.#freedBytes = 0;
@@ -47,6 +53,7 @@ export class BufferPool {
     if ((this.#newBytes += bytes) > PRESSURE_BYTES) {
       this.#newBytes = 0;
       triggerGc();
+      this.onPressure?.();
     }
     try {
       const buffer = new SharedArrayBuffer(bytes);

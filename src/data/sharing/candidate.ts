@@ -12,12 +12,15 @@ const PATIENCE_MS = 50;
 const MISSES = 2;
 /** It waits this many times as long as the useless offers took to post. */
 const BACK_OFF = 100;
+/** How often it is asked to collect after its last offer. The first may come while it still has the task. */
+const COLLECTIONS = 3;
 
 export class Candidate {
   #link: HelperLink | undefined;
   #posted = 0;
   #misses = 0;
   #notBefore = 0;
+  #collectionsDue = 0;
   /** When it was first asked for help that it has not given. */
   #askedAt: number | undefined;
 
@@ -44,6 +47,7 @@ export class Candidate {
     if (this.#unread === 0) this.#askedAt = now;
     const link = (this.#link ??= this.thread.linkTo(this.place));
     link.post(message);
+    this.#collectionsDue = COLLECTIONS;
     this.#posted = (this.#posted + 1) | 0;
     return link;
   }
@@ -60,6 +64,8 @@ export class Candidate {
 
   /** Has the thread let go of memory that this one has dropped. */
   requestGc(): void {
+    if (this.#collectionsDue === 0) return;
+    this.#collectionsDue--;
     this.#link?.post({ type: 'gc' });
   }
 

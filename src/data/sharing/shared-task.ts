@@ -42,7 +42,7 @@ const POLL_MS = 10;
 let candidates: Candidate[] | undefined;
 const logs = new UndoLogs(requestGcOfHelpers);
 /** By id. There are several only while one has yielded. */
-const running = new Map<number, SharedTask<never>>();
+const running = new Map<number, SharedTask<unknown>>();
 let lastId = 0;
 
 export function hasAskedForHelp(): boolean {
@@ -175,7 +175,7 @@ export class SharedTask<Task> {
       const link = candidate.offer({ type: 'offer', offer, start, log }, now);
       const postMs = performance.now() - now;
       this.#offered.set(candidate, { candidate, link, log, postMs, hasHelped: false });
-      running.set(this.#id, this as SharedTask<never>);
+      running.set(this.#id, this as SharedTask<unknown>);
       return true;
     } catch {
       // There is no memory for the log or for the message. The owner needs neither.

@@ -31,7 +31,7 @@ export class UndoLogs {
   readonly #buffers: BufferPool;
 
   constructor(requestGc: () => void) {
-    this.#buffers = new BufferPool(requestGc);
+    this.#buffers = new BufferPool(requestGc, requestGc);
   }
 
   /** A log for pieces that change these numbers of bytes; none if they change nothing. Throws if there is no room. */

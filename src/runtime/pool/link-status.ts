@@ -17,7 +17,7 @@ export class LinkStatus {
   /** The helper's thread has exited, so it writes nothing more. */
   readonly helperEnded: AtomicWord;
 
-  constructor(readonly words = new Int32Array(new SharedArrayBuffer(4 * WORDS))) {
+  constructor(readonly words: Int32Array = new Int32Array(new SharedArrayBuffer(4 * WORDS))) {
     this.read = new AtomicWord(words, READ);
     this.working = new AtomicWord(words, WORKING);
     this.ownerDead = new AtomicWord(words, OWNER_DEAD);
