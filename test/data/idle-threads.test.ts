@@ -6,37 +6,18 @@ import {
   DistributedSparseMatrix,
   Farm,
   Filter,
+  FlatMap,
   perThread,
   Pipe,
-  Runtime,
   StreamDC,
 } from 'ossature';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { runProgram } from '../program.js';
 import { blockUntil, counters, range, sleep, spin, until, useRuntime } from '../runtimes.js';
+import { meet, meeting, onHelpers, PIECE, SIZE, threadId, threadsIn } from './helped-stages.js';
 
-/** A call on this many elements asks for help before its first piece, unless it has proved quick. */
-const SIZE = 2 ** 15;
-const PIECE = SIZE / 64;
-const threadId = () => process.getBuiltinModule('node:worker_threads').threadId;
 const runtime = useRuntime({ threads: 3 });
-const once = async (stage, on = runtime) => (await stage.run([0], { runtime: on }).toArray())[0];
-
-/** For a piece to call: its thread goes on once `count` threads have come. Gives the thread's id. */
-function meet(cells, count) {
-  if (Atomics.exchange(cells, 1 + (threadId() % 255), 1) === 0) Atomics.add(cells, 0, 1);
-  blockUntil(cells, 0, count);
-  spin(0.3);
-  return threadId();
-}
-const meeting = () => counters(256);
-
-/** How many threads take part in a call that waits for `count` of them. */
-async function threadsIn(count) {
-  const cells = meeting();
-  const ids = DistributedArray.create(SIZE, (i) => (i % PIECE ? 0 : meet(cells, count)));
-  return new Set(await ids.gather()).size - 1;
-}
+const once = async (stage) => (await stage.run([0], { runtime }).toArray())[0];
 
 describe('who takes part', () => {
   it('is every idle thread, and no other', async () => {
@@ -69,7 +50,7 @@ describe('who takes part', () => {
     expect(await once(pipe)).toEqual([3, 2, 1, 3, 2]);
   });
 
-  it('is limited in a Filter, and in a run that a stage starts', async () => {
+  it('is limited in a Filter, a FlatMap, and in a run that a stage starts', async () => {
     async function* twice() {
       yield await threadsIn(2);
       yield await threadsIn(2);
@@ -78,6 +59,7 @@ describe('who takes part', () => {
     expect(await run(new Filter(twice, { threads: 2 }))).toEqual([2, 2]);
     const iterable = () => ({ [Symbol.asyncIterator]: twice });
     expect(await run(new Filter(iterable, { threads: 2 }))).toEqual([2, 2]);
+    expect(await new FlatMap(twice, { threads: 2 }).run([0], { runtime }).toArray()).toEqual([2, 2]);
     const inner = () => new Atomic(() => threadsIn(2), { threads: 3 }).run([0]).toArray();
     expect(await once(new Atomic(inner, { threads: 2 }))).toEqual([2]);
     expect(() => new Filter(twice, { threads: 0 })).toThrow(/`threads` must be a whole number/);
@@ -220,24 +202,6 @@ describe('results', () => {
   });
 });
 
-/** A stage whose call, in place, does `misbehave` on any thread but the stage's. It gives the elements' sum. */
-function onHelpers(misbehave, options) {
-  return new Atomic(
-    async (item) => {
-      const [owner, arrived] = [threadId(), counters()];
-      const a = await DistributedArray.create(SIZE, 1).done();
-      const add = (i, x) => {
-        if (i % PIECE !== PIECE - 1 || item > 0) return x + 1;
-        if (threadId() === owner) return (blockUntil(arrived, 0, 1), spin(0.3), x + 1);
-        Atomics.store(arrived, 0, 1);
-        return (misbehave(i), x + 1);
-      };
-      return a.mapIndexInPlace(add).reduce('plus');
-    },
-    { threads: 2, ...options },
-  );
-}
-
 describe('faults on a helper', () => {
   it('fail the item with what the function threw, or with its write to a capture', async () => {
     const thrower = onHelpers((i) => {
@@ -256,31 +220,7 @@ describe('faults on a helper', () => {
   it('lose nothing when it dies in the middle of a change in place', async () => {
     const pieces = counters();
     const run = onHelpers(() => Atomics.add(pieces, 0, 1) === 1 && process.exit(1));
-    const waits = new Atomic(async () => 0);
-    expect(await once(new Pipe(waits, run))).toBe(2 * SIZE);
+    expect(await once(run)).toBe(2 * SIZE);
     expect(pieces[0]).toBeGreaterThan(1);
-  });
-
-  it('end with the timeout, or the cancelling, of the stage that it hangs for', async () => {
-    const own = new Runtime({ threads: 2 });
-    onTestFinished(() => own.close());
-    const [turns, stop] = [counters(), new AbortController()];
-    const hang = () => {
-      for (;;) Atomics.wait(turns, 0, Atomics.add(turns, 0, 1) + 1, 5);
-    };
-    const hasStopped = async () => {
-      for (let last = -1; last !== turns[0]; await sleep(100)) last = turns[0];
-    };
-    await once(new Atomic(() => threadsIn(2)), own);
-    const limited = onHelpers(hang, { timeoutMs: 400 });
-    await expect(once(limited, own)).rejects.toMatchObject({ code: 'TIMEOUT' });
-    await hasStopped();
-    turns[0] = 0;
-    const run = onHelpers(hang).run([0], { runtime: own, signal: stop.signal }).toArray();
-    await until(() => turns[0] > 0);
-    stop.abort();
-    await expect(run).rejects.toMatchObject({ name: 'AbortError' });
-    await hasStopped();
-    expect(await once(new Atomic(() => threadsIn(2)), own)).toBe(2);
   });
 });

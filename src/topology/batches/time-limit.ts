@@ -2,6 +2,7 @@
 import { executionAsyncId } from 'node:async_hooks';
 import { createContext, Script, type Context } from 'node:vm';
 import type { Marker } from '../../runtime/executor.js';
+import { blockedMs, noteBlockingTime } from '../../runtime/thread/blocking-time.js';
 import { Fault } from './fault.js';
 import { guardOutput } from './output-guard.js';
 
@@ -45,17 +46,13 @@ export function finishesWithin(ms: number, marker: Marker, work: () => void): bo
   return true;
 }
 
-/** A series of synchronous calls that is longer than this keeps the thread's other calls from their I/O. */
-const LONG_BLOCK_MS = 50;
 /** However long others hold the thread, a call times out after this many times its limit. */
 const MAX_EXTENSION = 10;
-let heldMs = 0;
 let waitingCalls = 0;
 
 /** Notes synchronous calls that began at `start`, and have just ended. */
 export function noteBlockingSince(start: number): void {
-  const ms = waitingCalls > 0 ? performance.now() - start : 0;
-  if (ms > LONG_BLOCK_MS) heldMs += ms;
+  if (waitingCalls > 0) noteBlockingTime(performance.now() - start);
 }
 
 /**
@@ -68,10 +65,10 @@ export function settleWithin(
   call: Promise<unknown>,
 ): Promise<unknown> {
   return new Promise((resolve, reject) => {
-    const heldBefore = heldMs;
+    const heldBefore = blockedMs();
     let timer: NodeJS.Timeout;
     const left = (): number =>
-      start + Math.min(limit + heldMs - heldBefore, limit * MAX_EXTENSION) - performance.now();
+      start + Math.min(limit + blockedMs() - heldBefore, limit * MAX_EXTENSION) - performance.now();
     const wait = (): void => {
       const ms = Math.min(Math.max(1, Math.ceil(left())), limit);
       timer = setTimeout(() => (left() > 0 ? wait() : reject(Fault.timeout(limit))), ms);
