@@ -40,4 +40,3 @@ export function onHelpers(misbehave, options) {
     { threads: 2, ...options },
   );
 }
-

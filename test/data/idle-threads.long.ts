@@ -13,49 +13,51 @@ function twoThreads() {
   return runtime;
 }
 
-  it('stops a helper that hangs, when its stage times out or is cancelled', async () => {
-    const own = twoThreads();
-    const [turns, stop] = [counters(), new AbortController()];
-    const hang = () => {
-      for (;;) Atomics.wait(turns, 0, Atomics.add(turns, 0, 1) + 1, 5);
-    };
-    const hasStopped = async () => {
-      for (let last = -1; last !== turns[0]; await sleep(100)) last = turns[0];
-    };
-    await once(new Atomic(() => threadsIn(2)), own);
-    const limited = onHelpers(hang, { timeoutMs: 400 });
-    await expect(once(limited, own)).rejects.toMatchObject({ code: 'TIMEOUT' });
-    await hasStopped();
-    turns[0] = 0;
-    const run = onHelpers(hang).run([0], { runtime: own, signal: stop.signal }).toArray();
-    await until(() => turns[0] > 0);
-    stop.abort();
-    await expect(run).rejects.toMatchObject({ name: 'AbortError' });
-    await hasStopped();
-    expect(await once(new Atomic(() => threadsIn(2)), own)).toBe(2);
-  });
+it('stops a helper that hangs, when its stage times out or is cancelled', async () => {
+  const own = twoThreads();
+  const [turns, stop] = [counters(), new AbortController()];
+  const hang = () => {
+    for (;;) Atomics.wait(turns, 0, Atomics.add(turns, 0, 1) + 1, 5);
+  };
+  const hasStopped = async () => {
+    for (let last = -1; last !== turns[0]; await sleep(100)) last = turns[0];
+  };
+  await once(new Atomic(() => threadsIn(2)), own);
+  const limited = onHelpers(hang, { timeoutMs: 400 });
+  await expect(once(limited, own)).rejects.toMatchObject({ code: 'TIMEOUT' });
+  await hasStopped();
+  turns[0] = 0;
+  const run = onHelpers(hang).run([0], { runtime: own, signal: stop.signal }).toArray();
+  await until(() => turns[0] > 0);
+  stop.abort();
+  await expect(run).rejects.toMatchObject({ name: 'AbortError' });
+  await hasStopped();
+  expect(await once(new Atomic(() => threadsIn(2)), own)).toBe(2);
+});
 
-it("times out a call that hangs on every thread, and spares a Filter's thread", async () => {
+it("times out a call that hangs, and keeps it off a Filter's thread", async () => {
   const [runtime, gate] = [twoThreads(), counters(2)];
   const filter = new Filter(async function* () {
-    for (Atomics.store(gate, 1, 1); Atomics.load(gate, 0) === 0; ) await sleep(20);
+    for (Atomics.store(gate, 1, 1); Atomics.load(gate, 0) === 0;) await sleep(20);
     yield 'alive';
   });
   const survivor = once(filter, runtime);
   await until(() => gate[1] === 1);
-  const hang = () => Number(blockUntil(gate, 0, 1));
-  const stage = new Atomic(() => DistributedArray.create(SIZE, hang).reduce('plus'), { timeoutMs: 500 });
+  const hung = counters();
+  const hang = () => Atomics.add(hung, 0, 1) + Number(blockUntil(gate, 0, 1));
+  const stage = new Atomic(() => DistributedArray.create(SIZE, hang).reduce('plus'), {
+    timeoutMs: 1000,
+  });
   await expect(once(stage, runtime)).rejects.toMatchObject({ code: 'TIMEOUT' });
-  await sleep(6000);
   Atomics.store(gate, 0, 1);
-  expect(await survivor).toBe('alive');
+  expect([await survivor, hung[0]]).toEqual(['alive', 1]);
 });
 
 it("does not count a helper's long piece against the timeout of a call that waits there", async () => {
   const [runtime, gate] = [twoThreads(), counters(2)];
   await once(new Atomic(() => threadsIn(2)), runtime);
   async function wait() {
-    for (Atomics.store(gate, 1, 1); Atomics.load(gate, 0) === 0; ) await sleep(20);
+    for (Atomics.store(gate, 1, 1); Atomics.load(gate, 0) === 0;) await sleep(20);
     return sleep(20).then(() => 'in time');
   }
   const waiting = once(new Atomic(wait, { timeoutMs: 1000 }), runtime);

@@ -59,7 +59,9 @@ describe('who takes part', () => {
     expect(await run(new Filter(twice, { threads: 2 }))).toEqual([2, 2]);
     const iterable = () => ({ [Symbol.asyncIterator]: twice });
     expect(await run(new Filter(iterable, { threads: 2 }))).toEqual([2, 2]);
-    expect(await new FlatMap(twice, { threads: 2 }).run([0], { runtime }).toArray()).toEqual([2, 2]);
+    expect(await new FlatMap(twice, { threads: 2 }).run([0], { runtime }).toArray()).toEqual([
+      2, 2,
+    ]);
     const inner = () => new Atomic(() => threadsIn(2), { threads: 3 }).run([0]).toArray();
     expect(await once(new Atomic(inner, { threads: 2 }))).toEqual([2]);
     expect(() => new Filter(twice, { threads: 0 })).toThrow(/`threads` must be a whole number/);

@@ -38,7 +38,10 @@ interface Placement {
 export class SharedMemoryStore implements Store {
   readonly places: number;
   readonly #threads: ThreadGroup<TaskList> | undefined;
-  readonly #buffers = new BufferPool(() => (this.#threads ? this.#threads.requestGc() : requestGcOfHelpers()), requestGcOfHelpers);
+  readonly #buffers = new BufferPool(
+    () => (this.#threads ? this.#threads.requestGc() : requestGcOfHelpers()),
+    requestGcOfHelpers,
+  );
   /** Whether it serves the calls that stages make. */
   readonly #isDefault: boolean;
   readonly #costs = new CostModel();
