@@ -71,9 +71,9 @@ async function round(seed) {
     merge: (a, b) => a.concat(b),
   });
   // It pauses, so that some of its outputs have been passed on when its thread dies.
-  const tenth = new FlatMap(async function* (/** @type {number} */ start) {
-    for (let x = start; x < start + ITEMS / 10; x++) {
-      if (x % 2500 === 0) await new Promise((resolve) => setTimeout(resolve, 12));
+  const hundred = new FlatMap(async function* (/** @type {number} */ start) {
+    for (let x = start; x < start + 100; x++) {
+      if (Atomics.load(fuses, x) > 0) await new Promise((resolve) => setTimeout(resolve, 120));
       yield x;
     }
   });
@@ -93,8 +93,8 @@ async function round(seed) {
     () => halves.run(problems, options),
     () => new Pipe(new Farm(both), list).run(fromRange(0, ITEMS), options),
     () => new Farm(new Pipe(new Atomic(Number), both)).run(fromLines(file), options),
-    () => new Farm(new Pipe(tenth, both)).run(tenths, options),
-    () => new Farm(new Pipe(tenth, both, list)).run(tenths, options),
+    () => new Farm(new Pipe(hundred, both)).run(fromRange(0, ITEMS, 100), options),
+    () => new Farm(new Pipe(hundred, both, list)).run(fromRange(0, ITEMS, 100), options),
     () => new Pipe(new Atomic(Number), both, list).run(fromLines(file), options),
   ];
   const shape = shapes[seed % shapes.length];

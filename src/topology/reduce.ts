@@ -14,6 +14,10 @@ export interface Reducer<I, A> extends ProcessOptions {
   merge: (earlier: A, later: A) => NoInfer<A> | PromiseLike<NoInfer<A>>;
 }
 
+const aReducer: is.Rule = {
+  expected: 'an object of three functions, { initial, add, merge }',
+  accepts: (value) => typeof value === 'object' && value !== null,
+};
 const rules = { name: is.aName, initial: is.aFunction, add: is.aFunction, merge: is.aFunction };
 const TRAITS = { ...ONE_FOR_ONE, hasReduce: true, irregular: 'a Reduce' };
 
@@ -33,6 +37,7 @@ export class Reduce<I, A> extends Process<I, A> {
    * @throws `INVALID_ARGUMENT` if a function is missing, or for an unknown option.
    */
   constructor(reducer: Reducer<I, A>) {
+    is.check('Reduce: the argument', reducer, aReducer);
     is.checkOptions('Reduce', reducer, rules);
     const { name, initial, add, merge } = reducer as unknown as Reducer<never, unknown>;
     for (const [key, fn] of Object.entries({ initial, add, merge })) {
