@@ -30,6 +30,7 @@ export type {
   TreeDownConstructor,
   TreeUpConstructor,
 } from './topology/branches/types.js';
+export type { Callable, CallOptions } from './topology/callable.js';
 export type { Results } from './topology/edges/results.js';
 export type { Source } from './topology/edges/source.js';
 export { Farm, type FarmOptions } from './topology/farm.js';

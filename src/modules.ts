@@ -33,6 +33,7 @@ interface Modules {
   'data/sparse/local-view': typeof import('./data/sparse/local-view.js');
   'topology/batches/lanes-actor': typeof import('./topology/batches/lanes-actor.js');
   'topology/sources/range-reader': typeof import('./topology/sources/range-reader.js');
+  'topology/callable/index': typeof import('./topology/callable/index.js');
   'topology/filter/actor': typeof import('./topology/filter/actor.js');
   'topology/ring/actor': typeof import('./topology/ring/actor.js');
   'topology/sources/lines/iterate-lines': typeof import('./topology/sources/lines/iterate-lines.js');

@@ -30,11 +30,15 @@ export type SpanSink = (spans: Spans, thread: number, host?: string) => void;
 export interface Session {
   /** How long a batch should take for its messages to be cheap, if longer than on threads. */
   readonly batchMs?: number;
+  /** Its places are in other processes. */
+  readonly isRemote?: boolean;
   /** How many times a place died while the run had an actor there. */
   readonly deaths: number;
   /** Picks up to `count` different places, the least used first. */
   claim(count: number): number[];
   open<In, Out>(spec: JobSpec, listener: JobListener<Out>): Job<In>;
+  /** For a session that keeps the process alive even with no busy job: says whether it need not. */
+  setIdle?(isIdle: boolean): void;
   /** Closes every job. With `audit`, first looks for writes to captures, and rejects on one. */
   end(audit: boolean): Promise<void>;
 }
@@ -63,6 +67,13 @@ export interface Job<In> {
   send(member: number, message: In, transfer?: readonly ArrayBuffer[]): void;
   /** Says whether an answer is awaited. Only then does the job keep the process alive. */
   setBusy(busy: boolean): void;
+  /**
+   * Only for members in this process. Nobody waits for this call any more, so it gets its place stopped
+   * if it blocks it. Gives the function to call when the call is known to have ended.
+   */
+  abandon?(member: number, call: AbandonedCall): () => void;
+  /** Only for members in this process: its place is still starting, or loading a run's functions. */
+  isStarting?(member: number): boolean;
   /**
    * Stops the members; the listener hears nothing more. Unless they are known to be `atRest`, a
    * member that goes on blocking its place is stopped by force. `onClosed` is told as each member stops,
@@ -108,6 +119,11 @@ export interface Mark {
   readonly step: number;
 }
 
+export interface AbandonedCall extends Omit<Mark, 'step'> {
+  /** Whether the member is in no other call, so that this one is to blame for a block with no mark. */
+  isAlone(): boolean;
+}
+
 export interface Loss {
   readonly cause: Error;
   /** The place was stopped because a call ran past its deadline. */
@@ -149,6 +165,8 @@ export interface ActorContext<Out, Peer = never> {
     transfer?: readonly ArrayBuffer[],
     onWithdrawn?: () => void,
   ): void;
+  /** The caller is likely to answer at once, so the thread may look for that briefly before it sleeps. */
+  pollCaller?(): void;
   /** Delivers waiting messages from peers now. Costs one memory read when there are none. */
   pollPeers(): void;
 }

@@ -5,6 +5,8 @@ import { describe } from './options.js';
 export const SHUTDOWN_MS = 5000;
 /** How much of that goes to waiting for calls whose results nobody wants. */
 export const ABANDONED_CALLS_MS = 200;
+/** How long a callable's call that was aborted may go on before its lane is used for another. */
+export const ABORTED_CALL_MS = 200;
 /** How long a closed job whose calls never settle is remembered. */
 export const FORGET_MS = 60_000;
 

@@ -34,7 +34,9 @@ export abstract class Hosted<in I, out O> {
         const width = spec.concurrency ?? device.capacity;
         notesOf(spec.stage).isHosted = true;
         spec.stage.workers = Math.max(spec.stage.workers, width);
-        context.add(new DeviceStage(context, { ...spec, device, width }, from, to));
+        const stage = new DeviceStage(context, { ...spec, device, width }, from, to);
+        context.add(stage);
+        context.calls?.addHolder(stage);
       },
     };
   }
@@ -74,17 +76,27 @@ interface DeviceCall {
   outcome?: { value: unknown } | { error: StageError; isFatal: boolean };
 }
 
-/** Feeds items to a device, `width` at a time, and passes the results on in input order. */
+/** Feeds items to a device, `width` at a time, and passes the results on: in input order, unless they are a callable's. */
 class DeviceStage extends StageOperator<StagePolicy & { device: DeviceSession; width: number }> {
   /** In input order: calls in flight, and those whose outcome waits for its turn or for credit. */
   private readonly calls: DeviceCall[] = [];
-  private inFlight = 0;
+  /** How many are in flight. */
+  working = 0;
+
+  cancel(index: number): void {
+    this.calls.find((call) => call.index === index)?.stop?.abort();
+  }
 
   protected pump(): void {
     const { calls, input, output } = this;
     const { stage, width } = this.spec;
-    while (calls[0]?.outcome) {
-      const { outcome, item, index } = calls[0];
+    for (let at = 0; at < calls.length;) {
+      const { outcome, item, index } = calls[at];
+      if (!outcome) {
+        if (!this.context.calls) break;
+        at++;
+        continue;
+      }
       if ('value' in outcome) {
         if (output.room === 0) break;
         output.put(outcome.value, index, estimateBytes(outcome.value));
@@ -95,11 +107,12 @@ class DeviceStage extends StageOperator<StagePolicy & { device: DeviceSession; w
           : applyOnError(this.context, this.spec, { error, index, item });
         if (failure) return this.finish(failure);
       }
-      calls.shift();
+      calls.splice(at, 1);
     }
     // As many again may wait behind a slow item, so that it does not leave the device idle.
-    while (input.size > 0 && this.inFlight < width && calls.length < 2 * width) {
+    while (input.size > 0 && this.working < width && calls.length < 2 * width) {
       const call = { index: input.nextIndex, item: input.take() };
+      if (this.isUnwanted(call)) continue;
       calls.push(call);
       stage.items++;
       void this.runCall(call);
@@ -115,6 +128,10 @@ class DeviceStage extends StageOperator<StagePolicy & { device: DeviceSession; w
     if (released) this.context.linger(released);
   }
 
+  private isUnwanted({ index }: DeviceCall): boolean {
+    return this.context.calls?.isOpen(index) === false;
+  }
+
   /** Gives each buffer set a track of its own, which a trace calls a slot. */
   private readonly trace: OnPhase = (buffers, phase, start, end) => {
     const { trace } = this.context;
@@ -128,7 +145,7 @@ class DeviceStage extends StageOperator<StagePolicy & { device: DeviceSession; w
   private async runCall(call: DeviceCall): Promise<void> {
     const { stage, device, retries, timeoutMs } = this.spec;
     const start = performance.now();
-    this.inFlight++;
+    this.working++;
     for (let tries = 0; !call.outcome && !this.stopped; tries++) {
       const stop = (call.stop = new AbortController());
       const timer = timeoutMs === undefined ? undefined : setTimeout(() => stop.abort(), timeoutMs);
@@ -138,7 +155,7 @@ class DeviceStage extends StageOperator<StagePolicy & { device: DeviceSession; w
         call.outcome = { value: await device.call(call.item, stop.signal, this.trace) };
       } catch (thrown) {
         const isFatal = device.isFatal(thrown);
-        if (tries < retries && !isFatal) continue;
+        if (tries < retries && !isFatal && !this.isUnwanted(call)) continue;
         const isLate = stop.signal.aborted;
         const cause = isLate
           ? new OssatureError('TIMEOUT', `it ran past its limit of ${timeoutMs} ms.`)
@@ -156,7 +173,7 @@ class DeviceStage extends StageOperator<StagePolicy & { device: DeviceSession; w
     }
     call.stop = undefined;
     stage.busyMs += performance.now() - start;
-    this.inFlight--;
+    this.working--;
     this.wake();
   }
 }

@@ -30,6 +30,7 @@ class InlineStage extends StageOperator<InlineStageSpec> {
   protected pump(): void {
     const { input, output, clock } = this;
     const { fn, stage, role } = this.spec;
+    const { calls } = this.context;
     const sink = role === 'sink';
     if (this.waiting) return;
     const deadline = this.scheduler.deadline;
@@ -40,13 +41,13 @@ class InlineStage extends StageOperator<InlineStageSpec> {
       const { nextIndex: index, nextBytes: bytes } = input;
       const item = input.take();
       count++;
+      if (calls?.isOpen(index) === false) continue;
       try {
-        const result = fn(item as never);
+        const result = calls ? calls.within(index, () => fn(item as never)) : fn(item as never);
         if (isThenable(result)) {
           this.await(result, item, index, bytes);
-          break;
-        }
-        if (!sink) output.put(result, index, bytes);
+          if (this.waiting) break;
+        } else if (!sink) output.put(result, index, bytes);
       } catch (thrown) {
         this.failItem(thrown, item, index);
       }
@@ -70,10 +71,11 @@ class InlineStage extends StageOperator<InlineStageSpec> {
       this.waiting = false;
       this.wake();
     };
-    this.waiting = true;
+    // Calls have no order, so they need not wait for each other.
+    this.waiting = !this.context.calls;
     Promise.resolve(result).then(
       (value) => {
-        if (this.spec.role === 'schema') this.output.put(value, index, bytes);
+        if (this.spec.role === 'schema' && !this.stopped) this.output.put(value, index, bytes);
         resume();
       },
       (thrown: unknown) => {

@@ -5,6 +5,7 @@ import { PLAIN_NUMBERING, type Numbering } from '../runtime/flow/numbering.js';
 import type { Operator, Scheduler } from '../runtime/flow/scheduler.js';
 import { emptyStats, type StageStats } from '../runtime/stats.js';
 import type { Codec, StageFunction, UserFunction } from '../serialize/contract.js';
+import type { Calls } from './callable/calls.js';
 import type { RunOptions } from './run-options.js';
 
 /** A piece of a plan. Inside a Farm it may be connected many times in one run. */
@@ -81,6 +82,8 @@ export interface RunContext {
    * that is dropped. Call it before writing them. Undefined if nothing needs to know.
    */
   readonly recount: ((index: number, change: number) => void) | undefined;
+  /** Set if the run's items are the calls of a callable. */
+  readonly calls: Calls | undefined;
   /** Starts the operator with the run, and stops it with the run. */
   add(operator: Operator): void;
   /** Fails the run at once, ahead of any results that are on their way. */

@@ -5,6 +5,7 @@ import { defaultRuntime } from '../runtime/runtime.js';
 import type { RunStats } from '../runtime/stats.js';
 import { OssatureError } from '../serialize/errors.js';
 import { capture } from '../serialize/functions/capture.js';
+import type { Callable } from './callable.js';
 import { toOperator } from './edges/rxjs-operator.js';
 import { ResultReader, type Results } from './edges/results.js';
 import { aSource, sourceStep, type Source } from './edges/source.js';
@@ -152,6 +153,29 @@ export abstract class Process<in I, out O> {
     checkRunOptions('operator', options);
     if (this.traits.hasSource) refuseTopology(`operator: ${HAS_OWN_SOURCE}`);
     return toOperator({ ...options }, (source, context) => this.planFrom(source, context));
+  }
+
+  /**
+   * The topology as an asynchronous function, for a server. Its functions are captured now, once.
+   * @param options The runtime, `maxBuffered`, and a signal that ends the callable with all its calls.
+   * @throws `INVALID_TOPOLOGY` unless the topology gives one output for each input; `INVALID_ARGUMENT`
+   * for a bad option; `NOT_CAPTURABLE` if a function cannot be sent to the threads.
+   * @example
+   * const double = new Farm(new Atomic((x: number) => 2 * x)).callable();
+   * await double(21); // 42
+   * await double.close();
+   */
+  callable(options: RunOptions = {}): Callable<I, O> {
+    checkRunOptions('callable', options);
+    const { hasSource, hasSink, irregular } = this.traits;
+    const reason = hasSource ? 'an Initial' : hasSink ? 'a Final' : irregular;
+    if (reason) {
+      refuseTopology(
+        `callable: the topology has ${reason}, and a call needs exactly one output for its input. Leave that out (a call that fails rejects by itself), or use run().`,
+      );
+    }
+    const { createCallable } = loadModule('topology/callable/index');
+    return createCallable((context) => this.plan(context), { ...options });
   }
 
   /**

@@ -1,4 +1,4 @@
-// The options of `run`, `start` and `operator`.
+// The options of `run`, `start`, `operator` and `callable`.
 import * as is from '../runtime/options.js';
 import { Runtime } from '../runtime/runtime.js';
 
@@ -27,9 +27,9 @@ export interface RunOptions {
   signal?: AbortSignal;
   /** Where to run; by default on threads that the whole process shares. */
   runtime?: Runtime;
-  /** How many items of an Observable source may wait; 1,000,000 by default. */
+  /** How many items of an Observable source, or calls of a callable, may wait; 1,000,000 by default. */
   maxBuffered?: number;
-  /** What happens to an Observable's items past `maxBuffered`; `'error'` by default. */
+  /** What happens to an Observable's items past `maxBuffered`; `'error'` by default. A call that is dropped rejects. */
   overflow?: 'error' | 'drop-oldest' | 'drop-newest';
   /** `true` shows progress on standard error. A function is told of it ten times a second, and at the end. */
   progress?: boolean | ((progress: Progress) => void);
@@ -44,9 +44,14 @@ export interface RunOptions {
   loadTimeoutMs?: number;
 }
 
+/** @internal */
+export const DEFAULT_MAX_BUFFERED = 1_000_000;
+/** @internal */
+export const aSignal = is.anObjectWith('throwIfAborted', 'an AbortSignal');
+
 const count = is.anInteger(1);
 const rules = {
-  signal: is.anObjectWith('throwIfAborted', 'an AbortSignal'),
+  signal: aSignal,
   runtime: { expected: 'a Runtime', accepts: (v: unknown) => v instanceof Runtime },
   maxBuffered: { ...count, accepts: (v: unknown) => v === Infinity || count.accepts(v) },
   overflow: is.oneOf('error', 'drop-oldest', 'drop-newest'),

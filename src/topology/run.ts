@@ -9,12 +9,14 @@ import { Operator, Scheduler } from '../runtime/flow/scheduler.js';
 import { withResolvers } from '../runtime/pending-requests.js';
 import type { RunStats } from '../runtime/stats.js';
 import { waitAtMost } from '../runtime/wait-at-most.js';
+import type { Captured } from '../serialize/contract.js';
 import { perThreadsUsedBy } from '../serialize/functions/per-thread/used-by-callback.js';
 import { capture } from '../serialize/functions/capture.js';
 import { reportUnconfigured } from '../serialize/functions/package-config/warning.js';
 import { loadTimeoutFor, withLoadDeadline } from '../serialize/functions/revive/load-deadline.js';
 import { setUpHere } from '../serialize/functions/revive/set-up.js';
 import { abortError, onAbort } from './abort.js';
+import type { Calls } from './callable/calls.js';
 import { connect, fuse, Planner, type PlanContext, type Step, type RunContext } from './plan.js';
 import type { RunOptions } from './run-options.js';
 import type { RunReporter } from './reporting.js';
@@ -35,6 +37,28 @@ export class Sink extends Operator {
     super(run.scheduler, [], []);
     input.reader = this;
   }
+}
+
+/** A topology's plan and captured functions, from which any number of runs can start in turn. */
+export interface PreparedRun {
+  readonly planner: Planner;
+  readonly steps: readonly Step[];
+  readonly captured: Captured;
+}
+
+export function prepareRun(
+  plan: (context: PlanContext) => Step[],
+  options: RunOptions,
+): PreparedRun {
+  const { executor } = options.runtime ?? defaultRuntime();
+  const planner = new Planner(executor);
+  const steps = fuse(plan(planner.outermost));
+  if (planner.functions.length > 0) executor.warm();
+  const { loadTimeoutMs = loadTimeoutFor(planner.timeouts), strict = false } = options;
+  const captured = capture(planner.functions, loadTimeoutMs);
+  reportUnconfigured(captured.unconfigured, strict);
+  planner.addCallback('progress', options.progress);
+  return { planner, steps, captured };
 }
 
 /** One execution of a topology, from planning to the settling of `stats`. */
@@ -61,7 +85,10 @@ export class Run {
   private over = false;
   private settled = false;
 
-  constructor(options: RunOptions) {
+  constructor(
+    options: RunOptions,
+    private readonly calls?: Calls,
+  ) {
     this.options = { ...options };
     // Whoever reads the results gets the error; they need not also look at the statistics.
     this.stats.catch(() => {});
@@ -73,15 +100,19 @@ export class Run {
     consume: (output: Channel) => Operator = (output) =>
       new Sink(this, output, () => this.completeIfEnded(output)),
   ): Promise<RunStats> {
+    return this.launch(() => prepareRun(plan, this.options), consume);
+  }
+
+  /** Starts the run. `feed` makes the operator that writes the first channel, if no step is a source. */
+  launch(
+    prepare: () => PreparedRun,
+    consume: (output: Channel) => Operator,
+    feed?: (input: Channel) => Operator,
+  ): Promise<RunStats> {
     const { signal, runtime = defaultRuntime() } = this.options;
     try {
       if (signal?.aborted) throw abortError(signal);
-      const planner = new Planner(runtime.executor);
-      const steps = fuse(plan(planner.outermost));
-      if (planner.functions.length > 0) runtime.executor.warm();
-      const { loadTimeoutMs = loadTimeoutFor(planner.timeouts), strict = false } = this.options;
-      const captured = capture(planner.functions, loadTimeoutMs);
-      reportUnconfigured(captured.unconfigured, strict);
+      const { planner, steps, captured } = prepare();
       const fail = (error: unknown): void => this.fail(error);
       const { stages, outline, places } = (this.planner = planner);
       if (this.options.progress || this.options.trace) {
@@ -89,8 +120,7 @@ export class Run {
       }
       this.session = runtime.executor.begin(captured, fail, this.reporter?.trace?.sink);
       runtime.executor.perThreads?.add(captured.perThreads);
-      planner.addCallback('progress', this.options.progress);
-      this.prepareCallbacks(planner, runtime.executor, loadTimeoutMs);
+      this.prepareCallbacks(planner, runtime.executor, captured.loadTimeoutMs);
       if (signal) this.unlisten = onAbort(signal, () => this.fail(abortError(signal)));
       const context: RunContext = {
         scheduler: this.scheduler,
@@ -103,6 +133,7 @@ export class Run {
         place: undefined,
         numbering: PLAIN_NUMBERING,
         recount: undefined,
+        calls: this.calls,
         add: (operator) => this.operators.push(operator),
         fail,
         waitFor: (work) => this.waitFor(work),
@@ -110,7 +141,11 @@ export class Run {
           this.pending.size >= MAX_PENDING && !!this.congested.add(endpoint),
         linger: (cleanup) => this.cleanups.push(cleanup.catch(() => {})),
       };
-      this.scheduler.together(() => context.add(consume(connect(steps, context, new Channel()))));
+      this.scheduler.together(() => {
+        const input = new Channel();
+        if (feed) context.add(feed(input));
+        context.add(consume(connect(steps, context, input)));
+      });
       // The source goes last, so that the demand for its first items is known.
       for (const operator of this.operators.toReversed()) if (!operator.stopped) operator.start();
     } catch (error) {
@@ -126,6 +161,11 @@ export class Run {
 
   fail(error: unknown): void {
     this.interrupt({ error });
+  }
+
+  /** A run that waits for calls, and has none, must not keep the process alive. */
+  setIdle(isIdle: boolean): void {
+    this.session?.setIdle?.(isIdle);
   }
 
   stopReading(): void {

@@ -41,12 +41,13 @@ export function stageError(
   return new StageError(code, text, { stage, cause, ...location });
 }
 
-/** @internal Drops the item if `onError` allows; if not, gives the failure that ends the stream. */
+/** @internal Drops the item if it is a call or `onError` allows; if not, gives the failure that ends the stream. */
 export function applyOnError(
   context: RunContext,
   { stage, onError }: Pick<StagePolicy, 'stage' | 'onError'>,
   { error, index, item }: { error: StageError; index: number; item: unknown },
 ): Failure | undefined {
+  if (context.calls) return void context.calls.reject(index, error);
   // A write to a capture is a mistake in the program, and no fault of one item.
   if (onError === 'fail' || error.code === 'CAPTURE_WRITE') return { error };
   if (onError !== 'skip') {

@@ -10,7 +10,7 @@ interface Tally {
   get(at?: number): number;
 }
 
-function tallyInMemory(length = 1): Tally {
+export function tallyInMemory(length = 1): Tally {
   const cells = counters(length);
   return { add: (at = 0) => Atomics.add(cells, at, 1), get: (at = 0) => Atomics.load(cells, at) };
 }

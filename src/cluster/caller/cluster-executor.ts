@@ -6,6 +6,7 @@ import { PerThreadRegistry } from '../../runtime/per-thread-registry.js';
 import { withResolvers } from '../../runtime/pending-requests.js';
 import { OssatureError } from '../../serialize/errors.js';
 import { SignedConnection } from '../transport/signed-connection.js';
+import { setKeepAlive } from '../transport/nats-client.js';
 import { readFrame } from '../transport/link-frame.js';
 import type { ConnectionSettings } from '../options.js';
 import { TICK_MS } from '../protocol.js';
@@ -20,7 +21,8 @@ const DISCOVERY_MS = 200;
 
 /**
  * The executor on a cluster's workers. The NATS client keeps a process alive, so the connection is
- * dropped a tick or two after the last run, and made again for the next.
+ * dropped a tick or two after the last run, and made again for the next. An idle callable's run keeps
+ * the connection, since its stages may have state on the workers, but lets the process end.
  */
 export class ClusterExecutor implements Executor {
   readonly canGrow = true;
@@ -65,7 +67,9 @@ export class ClusterExecutor implements Executor {
   private openSession(...[captured, onFailure, onSpans]: BeginArguments): ClusterSession {
     const onEnd = (): boolean => this.sessions.delete(session);
     const session = new ClusterSession(captured, this.places, onFailure, onEnd, onSpans);
+    session.onBusy = (): void => this.keepAlive(true);
     this.sessions.add(session);
+    this.keepAlive(true);
     this.idleTicks = 0;
     if (this.services) session.attach(this.services);
     else this.connect().catch((error: unknown) => session.fail(error));
@@ -74,6 +78,7 @@ export class ClusterExecutor implements Executor {
 
   async close(): Promise<void> {
     this.closed = true;
+    this.keepAlive(true);
     const message = 'The runtime was closed during the run. Await the run before closing.';
     const sessions = [...this.sessions];
     for (const session of sessions) session.fail(new OssatureError('RUNTIME_CLOSED', message));
@@ -125,6 +130,13 @@ export class ClusterExecutor implements Executor {
     await services?.connection.close();
   }
 
+  private keepAlive(on: boolean): void {
+    if (!this.services || (on && this.timer!.hasRef())) return;
+    if (on) this.timer!.ref();
+    else this.timer!.unref();
+    setKeepAlive(this.services.connection.client, on);
+  }
+
   private workersChanged(): void {
     this.threads = this.services!.workers.threads;
     for (const session of this.sessions) session.workersChanged();
@@ -135,6 +147,7 @@ export class ClusterExecutor implements Executor {
       if (++this.idleTicks >= 2) void this.disconnect();
       return;
     }
+    if (!this.closed && [...this.sessions].every(({ isIdle }) => isIdle)) this.keepAlive(false);
     if (workers.tick(connection.connected)) this.workersChanged();
     for (const session of this.sessions) session.tick();
 

@@ -1,5 +1,6 @@
 import type { Loss } from '../../runtime/executor.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
+import { handBackReport } from '../../topology/callable/supervisor.js';
 import { RemoteJob, type WorkerListener } from './remote-job.js';
 import type { RemoteSession, RemoteThread } from './sessions-on-workers.js';
 
@@ -78,6 +79,8 @@ export class QueuedJob extends RemoteJob implements WorkerListener {
   }
 
   protected route(_member: number, body: Uint8Array, message: ToLanes): void {
+    if (message.type === 'cancel' && !this.byBatch.has(message.id))
+      return this.handBack(message.id);
     if (message.type !== 'batch') return this.sendWork(this.byBatch.get(message.id)!.target!, body);
     let lane = this.lanes.get(message.lane);
     if (!lane) {
@@ -91,6 +94,16 @@ export class QueuedJob extends RemoteJob implements WorkerListener {
   protected clear(): Iterable<RemoteSession> {
     for (const map of [this.lanes, this.byTicket, this.byBatch]) map.clear();
     return this.remotes;
+  }
+
+  /** Gives the dispatcher back a batch of calls that no worker has yet. Its lane has no other. */
+  private handBack(id: number): void {
+    const lane = [...this.byTicket.values()].find(({ waiting }) => waiting[0].id === id);
+    if (!lane) return;
+    this.byTicket.delete(lane.ticket!);
+    lane.ticket = undefined;
+    lane.waiting.length = 0;
+    this.listener.receive(0, handBackReport(id, 0));
   }
 
   private finish(lane: QueuedLane, id: number): void {

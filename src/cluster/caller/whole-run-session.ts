@@ -36,7 +36,10 @@ export class ClusterSession implements Session, RemoteJobContext {
   readonly id = randomBytes(8).toString('hex');
   /** A batch's messages cost the caller, the server and the worker 2 to 3 ms between them. */
   readonly batchMs = 100;
+  readonly isRemote = true;
   deaths = 0;
+  isIdle = false;
+  onBusy: (() => void) | undefined;
   /** For how many ticks the run has needed a worker and had none. */
   ticksWithoutWorker = 0;
   remotes: RemoteSessions | undefined;
@@ -118,6 +121,11 @@ export class ClusterSession implements Session, RemoteJobContext {
     return job as Job<In>;
   }
 
+  setIdle(isIdle: boolean): void {
+    this.isIdle = isIdle && !this.ending;
+    if (!this.isIdle) this.onBusy?.();
+  }
+
   /** Makes this the coordinator's run, which has block servers in place of jobs. */
   attachBlockServers(blockServers: WorkerListener): void {
     this.listeners.set(BLOCK_SERVER_JOB, blockServers);
@@ -168,6 +176,7 @@ export class ClusterSession implements Session, RemoteJobContext {
   }
 
   end(audit: boolean): Promise<void> {
+    this.setIdle(false);
     // A run that is interrupted during its audit does not wait for it.
     if (this.ending) this.audit?.resolve();
     return (this.ending ??= Promise.resolve().then(() =>

@@ -30,6 +30,22 @@ export async function loadNats(): Promise<NatsModules> {
   }
 }
 
+interface Handle {
+  ref(): void;
+  unref(): void;
+}
+
+/** The client has no option for this, so its socket and its ping timer are looked up. It replaces both at times. */
+export function setKeepAlive(client: NatsConnection, on: boolean): void {
+  const { protocol } = client as {
+    protocol?: { transport?: { socket?: Handle }; heartbeats?: { timer?: Handle } };
+  };
+  for (const handle of [protocol?.transport?.socket, protocol?.heartbeats?.timer]) {
+    if (on) handle?.ref();
+    else handle?.unref();
+  }
+}
+
 export async function connect(
   { core }: NatsModules,
   { servers, login, creds, tls }: ConnectionSettings,

@@ -186,7 +186,7 @@ export class WorkerSession implements MemberRouter {
     if (!spec) return this.queuedJobs.get(job)!;
     const { pool, onThreadFree } = this.context;
     const lanes = new QueuedLaneRunner(job, this.poolSession!, spec, pool.places, (message) => {
-      this.toCaller(message);
+      if (message) this.toCaller(message);
       onThreadFree();
     });
     this.queuedJobs.set(job, lanes);

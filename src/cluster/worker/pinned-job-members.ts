@@ -1,4 +1,6 @@
 import type { Job, JobSpec, Session } from '../../runtime/executor.js';
+import type { FromLanes, LanesConfig, ToLanes } from '../../topology/batches/protocol.js';
+import { Supervisor } from '../../topology/callable/supervisor.js';
 import type { FromWorker, MemberMessage, MemberPlacement, ToWorker } from '../protocol.js';
 import { lossMessage } from '../protocol.js';
 import type { FromMember, MemberConfig, ToMember } from './peer-relay-actor.js';
@@ -13,6 +15,8 @@ export interface MemberRouter {
 /** The members of one pinned job that are on this worker. */
 export class PinnedJobMembers {
   private readonly running = new Map<number, Job<ToMember>>();
+  /** By member, if the job's items are calls. */
+  private readonly supervisors = new Map<number, Supervisor>();
   private placements: ReadonlyMap<number, MemberPlacement> = new Map();
   /** Messages from peers that have heard of a start before this worker has. */
   private early: MemberMessage[] = [];
@@ -42,7 +46,9 @@ export class PinnedJobMembers {
   }
 
   fromCaller(member: number, body: unknown): void {
-    this.running.get(member)?.send(0, { type: 'caller', body });
+    const supervisor = this.supervisors.get(member);
+    if (supervisor) supervisor.send(0, body as ToLanes);
+    else this.running.get(member)?.send(0, { type: 'caller', body });
   }
 
   fromPeer(message: MemberMessage): void {
@@ -61,15 +67,41 @@ export class PinnedJobMembers {
     if (left === 0) onClosed?.();
     for (const job of this.running.values()) job.close(atRest, () => --left === 0 && onClosed?.());
     this.running.clear();
+    for (const supervisor of this.supervisors.values()) supervisor.close();
+    this.supervisors.clear();
     this.early = [];
+  }
+
+  private supervise(
+    config: LanesConfig | undefined,
+    member: number,
+    toCaller: (body: FromLanes) => void,
+  ): Supervisor | undefined {
+    if (config?.callLanes === undefined) return undefined;
+    const job = (): Job<ToMember> => this.running.get(member)!;
+    const supervisor = new Supervisor(
+      config,
+      1,
+      {
+        send: (_, body) => job().send(0, { type: 'caller', body }),
+        isStarting: () => job().isStarting!(0),
+        abandon: (_, call) => job().abandon!(0, call),
+      },
+      (_, body) => toCaller(body),
+    );
+    this.supervisors.set(member, supervisor);
+    return supervisor;
   }
 
   private start(session: Session, spec: JobSpec, member: number): void {
     const { thread, epoch } = this.placements.get(member)!;
     const { router, job: id } = this;
+    const toCaller = (body: unknown): void =>
+      router.toCaller({ type: 'actor', job: id, member, body });
+    const supervisor = this.supervise(spec.config as LanesConfig | undefined, member, toCaller);
     const config: MemberConfig = {
       module: spec.module,
-      config: spec.config,
+      config: supervisor?.config ?? spec.config,
       member,
       members: spec.places.length,
       epochs: new Map([...this.placements].map(([peer, placement]) => [peer, placement.epoch])),
@@ -80,7 +112,7 @@ export class PinnedJobMembers {
       receive: (_, message) => {
         const { body } = message;
         if (message.type === 'caller')
-          return router.toCaller({ type: 'actor', job: id, member, body });
+          return supervisor ? supervisor.receive(0, body as FromLanes) : toCaller(body);
         const { to, toEpoch } = message;
         const stamped = { job: id, from: member, fromEpoch: epoch, to, toEpoch, body };
         router.toPeer(this.placements.get(to)!.sessionId, stamped);
@@ -88,6 +120,8 @@ export class PinnedJobMembers {
       lost: (_, loss) => {
         job.close(true);
         this.running.delete(member);
+        supervisor?.close();
+        this.supervisors.delete(member);
         router.toCaller(lossMessage(id, member, loss));
       },
     });

@@ -1,4 +1,4 @@
-import type { Job, JobListener, JobSpec, Loss, Withdrawal } from '../executor.js';
+import type { AbandonedCall, Job, JobListener, JobSpec, Loss, Withdrawal } from '../executor.js';
 import type { IssuedPermit } from './permit.js';
 import type { Lease, LeaseOwner } from './lease.js';
 
@@ -39,6 +39,19 @@ export class PoolJob<In, Out> implements Job<In> {
     if (busy === this.busy) return;
     this.busy = busy;
     for (const { lease } of this.members.values()) lease.countAwaited(busy ? 1 : -1);
+  }
+
+  isStarting(member: number): boolean {
+    const status = this.members.get(member)?.lease.thread.status;
+    return status !== undefined && (!status.attached.isSet || status.loading.isSet);
+  }
+
+  abandon(member: number, call: AbandonedCall): () => void {
+    const thread = this.members.get(member)?.lease.thread;
+    if (!thread || thread.inline) return () => {};
+    const onEnd = thread.abortedCalls.add(this.id, call);
+    this.session.threads.watchdog.watch(thread);
+    return onEnd;
   }
 
   close(atRest: boolean, onClosed?: () => void): void {

@@ -1,5 +1,6 @@
 import { MessageChannel, receiveMessageOnPort, type MessagePort } from 'node:worker_threads';
 import { outsideAsyncContext } from '../async-context.js';
+import { AbortedCalls } from './aborted-calls.js';
 import type { ThreadDriver, DriverFactory } from './thread-driver.js';
 import type { Loss } from '../executor.js';
 import { Outbox } from './outbox.js';
@@ -62,6 +63,7 @@ export class ThreadHandle {
   readonly sessions = new Map<number, SessionHandle>();
   /** By job. */
   readonly abandoned = new Map<number, AbandonedJob>();
+  readonly abortedCalls: AbortedCalls = new AbortedCalls(this);
   readonly permits = new PermitIssuer(this.status.permits);
   pingsSent = 0;
   /** Kept by the watchdog: how long a ping has gone unanswered, and how many in a row were answered in time. */
@@ -147,6 +149,7 @@ export class ThreadHandle {
   post(message: ToThread, transfer?: readonly (ArrayBuffer | MessagePort)[]): void {
     if (message.type !== 'ping') this.status.countCallerMessage();
     this.outbox.post(message, transfer);
+    this.status.posts.add(1);
   }
 
   /** Posts it with the next message, or else in this turn of the event loop. */

@@ -8,7 +8,7 @@ const STEP = 3;
 const [PINGS, TERMINATION_LOCK, DEADLINE] = [4, 5, 6];
 const [ATTACHED, CLOSING, CONTENDED, LOADING] = [8, 9, 10, 11];
 /** Other threads write these words, so they have a cache line of their own. */
-const [PEER_MESSAGES, CALLER_MESSAGES] = [32, 33];
+const [PEER_MESSAGES, CALLER_MESSAGES, POSTS] = [32, 33, 34];
 /** The lengths of the status's three regions, in words. */
 const [WORDS, REVOCABLE, PERMITS] = [48, 256, 4096];
 const [UNLOCKED, HELD_BY_THREAD, HELD_BY_CALLER] = [0, 1, 2];
@@ -64,6 +64,8 @@ export class ThreadStatus {
   readonly loading: AtomicWord;
   /** Several runs have work on the thread. The caller sets this. */
   readonly contended: AtomicWord;
+  /** Changes once a message from the caller is in the thread's port. */
+  readonly posts: AtomicWord;
   /** The cells of `RevocableMessages` and of `PermitIssuer`. */
   readonly revocable: Int32Array;
   readonly permits: Int32Array;
@@ -79,6 +81,7 @@ export class ThreadStatus {
     this.attached = new AtomicWord(this.words, ATTACHED);
     this.closing = new AtomicWord(this.words, CLOSING);
     this.loading = new AtomicWord(this.words, LOADING);
+    this.posts = new AtomicWord(this.words, POSTS);
     this.contended = new AtomicWord(this.words, CONTENDED);
   }
 

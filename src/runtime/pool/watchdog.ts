@@ -2,6 +2,7 @@ import { clearInterval, setInterval } from 'node:timers';
 import { outsideAsyncContext } from '../async-context.js';
 import { FORGET_MS } from '../shutdown.js';
 import type { ThreadHandle } from './thread-handle.js';
+import type { CurrentCall } from './thread-status.js';
 
 const TICK_MS = 25;
 /** How long past a deadline a thread may stay blocked; its own timer gets the first chance. */
@@ -12,7 +13,7 @@ const GRACE_MS = 200;
 const LONG_GRACE_MS = 5000;
 
 /**
- * Stops threads that are blocked by a call that is overdue, or whose run is over. Where a live run
+ * Stops threads that are blocked by a call that is overdue or aborted, or whose run is over. Where a live run
  * blocks a thread, it lets the other runs there move their work away.
  */
 export class Watchdog {
@@ -70,11 +71,24 @@ function needsWatching(thread: ThreadHandle): boolean {
   for (const [job, { closedAt }] of thread.abandoned) {
     if (performance.now() - closedAt > FORGET_MS) thread.forget(job);
   }
+  thread.abortedCalls.prune(thread.status.pings.value);
+  if (thread.abortedCalls.size > 0) return true;
   if (thread.abandoned.size > 0 || thread.isContended || thread.isBlocked) return true;
   return [...thread.actors.values()].some((t) => t.deadlines);
 }
 
-/** Stops a silent thread if its call is overdue, or if a closed job has blocked it past the grace time. */
+function isStuckInAbortedCall(thread: ThreadHandle, mark: CurrentCall): boolean {
+  const call = thread.abortedCalls.suspect(mark);
+  const hasOtherCause = thread.status.loading.isSet || thread.links.isHelping(thread);
+  if (!call || (mark.job === 0 && hasOtherCause)) return false;
+  const others = [...thread.actors].filter(([job]) => job !== call.job).map(([, actor]) => actor);
+  const isToBlame = mark.job !== 0 || (call.isAlone() && !others.some((actor) => actor.isBusy()));
+  const isSafe = isToBlame && !others.some(({ stateful }) => stateful);
+  const blockedMs = Math.min(thread.silentMs, performance.now() - call.abortedAt);
+  return blockedMs >= (isSafe ? GRACE_MS : LONG_GRACE_MS);
+}
+
+/** Stops a silent thread if its call is overdue, or if an aborted call or a closed job has blocked it past the grace time. */
 function stopIfStuck(thread: ThreadHandle): void {
   const { silentMs, abandoned } = thread;
   const mark = thread.status.sample();
@@ -82,6 +96,9 @@ function stopIfStuck(thread: ThreadHandle): void {
   const now = performance.timeOrigin + performance.now();
   if (deadline > 0 && now > deadline + OVERDUE_MS && silentMs >= OVERDUE_MS) {
     return thread.die(new Error('A call blocked the thread past its timeout.'), true, mark);
+  }
+  if (isStuckInAbortedCall(thread, mark)) {
+    return thread.die(new Error('A call that was aborted kept blocking the thread.'), false, mark);
   }
   if (abandoned.size === 0 || thread.actors.has(job) || thread.links.isHelping(thread)) return;
   // An actor that was opened after the unanswered ping has not begun, so it has nothing to lose.

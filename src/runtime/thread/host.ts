@@ -6,6 +6,7 @@ import { createCodec } from '../../serialize/values/codec.js';
 import { EarlyAudits } from './early-audits.js';
 import type { Actor, ActorFactory, Spans, ActorContext } from '../executor.js';
 import { JobMarker, type MarkPropagator } from './marker.js';
+import { MessagePoll } from './message-poll.js';
 import { RevocableMessages, claimMessage } from './revocable-messages.js';
 import { ActorPermit } from '../pool/permit.js';
 import type {
@@ -62,6 +63,7 @@ export class Host {
   private readonly actors = new Map<number, HostedActor>();
   private readonly peers = new Map<number, { port: MessagePort; status: ThreadStatus }>();
   private readonly revocable: RevocableMessages;
+  private readonly poll: MessagePoll;
   private readonly earlyAudits = new EarlyAudits();
   /** The actors that are closing, and whether each is stateful. */
   private readonly closing = new Map<Promise<void>, boolean>();
@@ -74,6 +76,7 @@ export class Host {
     private readonly loader: SessionLoader,
     private readonly propagator?: MarkPropagator,
   ) {
+    this.poll = new MessagePoll(port, status);
     this.revocable = new RevocableMessages(status);
     port.on('message', (message: ToThread) => this.receive(message));
     status.attached.isSet = true;
@@ -191,6 +194,7 @@ export class Host {
         );
         peer.status.countPeerMessage();
       },
+      pollCaller: () => this.pollCaller(),
       pollPeers: () => {
         if (this.status.peerMessages !== this.peerMessagesSeen) this.drainPeers();
       },
@@ -288,6 +292,12 @@ export class Host {
       const member = spec.places.indexOf(place);
       if (member >= 0) this.deliver(spec.job, (actor) => actor.peerReset?.(member));
     }
+  }
+
+  private pollCaller(): void {
+    // Without a propagator this is the caller's own thread.
+    const entry = this.propagator && this.poll.next();
+    if (entry) this.receive(entry.message as ToThread);
   }
 
   private drainPeers(): void {

@@ -76,6 +76,9 @@ class Solver implements Actor<ToLanes, PeerMessage>, MasterContext {
 
   receive(message: ToLanes): void {
     this.lanes.receive(message);
+    const { task, position } = this.mark;
+    if (message.type === 'cancel' && message.id === task && message.position === position)
+      this.master?.cancel();
   }
 
   receivePeer(member: number, message: PeerMessage): void {

@@ -1,10 +1,8 @@
 // The caller's side of a BranchAndBound. Each problem travels in a checkpoint that the caller keeps
 // up to date, so a batch that is sent again carries the incumbent and the time that is spent.
-import type { Loss } from '../../runtime/executor.js';
 import { Channel } from '../../runtime/flow/channel.js';
 import { indexAt } from '../../runtime/flow/chunk.js';
-import { Dispatcher } from '../../topology/batches/dispatcher.js';
-import { dispatchSpec, type ActorStage } from '../../topology/batches/segment.js';
+import { addDispatcher, dispatchSpec, type ActorStage } from '../../topology/batches/segment.js';
 import type { RunContext } from '../../topology/plan.js';
 import { stageError } from '../../topology/stage-errors.js';
 import { StageOperator } from '../../topology/stage-operator.js';
@@ -49,12 +47,16 @@ export function connectWithCheckpoints(
 ): void {
   const { heuristic, onIncumbent } = spec;
   const { sign, stage } = spec.config;
+  const { calls } = context;
   const openProblems = new Map<number, OpenProblem>();
   let lastId = 0;
+  // A call's problem is known by the call's index.
+  calls?.addHolder({ working: 0, cancel: (index) => void openProblems.delete(index) });
 
   const toCheckpoint = (problem: unknown, index: number): ProblemCheckpoint => {
-    const checkpoint = { id: ++lastId, problem, heuristic, incumbent: undefined, spentMs: 0 };
-    openProblems.set(checkpoint.id, { checkpoint, index });
+    const id = calls ? index : ++lastId;
+    const checkpoint = { id, problem, heuristic, incumbent: undefined, spentMs: 0 };
+    if (calls?.isOpen(index) !== false) openProblems.set(id, { checkpoint, index });
     return checkpoint;
   };
 
@@ -65,40 +67,38 @@ export function connectWithCheckpoints(
   };
 
   const onNotice = ({ problemId: id, found }: MasterNotice): void => {
-    const open = openProblems.get(id)!;
+    const open = openProblems.get(id);
+    if (!open) return;
     open.openedAt ??= performance.now();
     if (!found) return;
     const location = context.numbering.locate(open.index);
-    const failStage = (thrown: unknown): never => {
-      throw stageError('STAGE_FAILED', stage, location, thrown);
+    const failStage = (thrown: unknown): void => {
+      const error = stageError('STAGE_FAILED', stage, location, thrown);
+      if (!calls) throw error;
+      calls.reject(open.index, error);
     };
     try {
       const [solution] = context.codec.decode(found.packet);
       open.checkpoint.incumbent = { solution, key: found.key };
       // The listener gets a copy, which it is free to change.
-      const called = onIncumbent?.(
-        context.codec.snapshot(solution),
-        sign * found.key,
-        location.index,
-      );
+      const tell = (): unknown =>
+        onIncumbent?.(context.codec.snapshot(solution), sign * found.key, location.index);
+      const called = calls ? calls.within(open.index, tell) : tell();
       if (isThenable(called)) context.waitFor(called.then(undefined, failStage));
     } catch (thrown) {
       failStage(thrown);
     }
   };
 
-  class CheckpointDispatcher extends Dispatcher {
-    override lost(member: number, loss: Loss): void {
-      const now = performance.now();
-      for (const { checkpoint, openedAt = now } of openProblems.values())
-        checkpoint.spentMs = now - openedAt;
-      super.lost(member, loss);
-    }
-  }
+  const onLoss = (): void => {
+    const now = performance.now();
+    for (const { checkpoint, openedAt = now } of openProblems.values())
+      checkpoint.spentMs = now - openedAt;
+  };
 
-  const dispatch = dispatchSpec({ ...spec, onNotice }, context, spec.places);
+  const dispatch = dispatchSpec({ ...spec, onNotice, onLoss }, context, spec.places);
   const [checkpoints, answers] = [new Channel(), new Channel()];
   context.add(new Mapping(context, toCheckpoint, input, checkpoints));
-  context.add(new CheckpointDispatcher(context, dispatch, checkpoints, answers));
+  addDispatcher(context, dispatch, checkpoints, answers);
   context.add(new Mapping(context, toResult, answers, output));
 }

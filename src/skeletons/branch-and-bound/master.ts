@@ -33,7 +33,7 @@ export class Master {
   private ceiling = Infinity;
   private explored = 0;
   private search: Search | undefined;
-  private readonly deadline: number;
+  private deadline: number;
   private timer: NodeJS.Timeout | undefined;
   private closed = false;
 
@@ -81,6 +81,12 @@ export class Master {
       { problemId: this.checkpoint.id, found: { packet, key: incumbent.key } },
       transfer,
     );
+  }
+
+  /** Nobody waits for the result, so it stops as at its time limit. */
+  cancel(): void {
+    this.deadline = 0;
+    this.search?.halt();
   }
 
   close(): void {

@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers';
 import { CoarseClock } from '../../runtime/coarse-clock.js';
 import type { Actor, ActorContext } from '../../runtime/executor.js';
 import { ACTOR_SLICE_MS } from '../../runtime/time-slice.js';
-import type { Fault } from '../../topology/batches/fault.js';
+import { Fault } from '../../topology/batches/fault.js';
 import { Lanes } from '../../topology/batches/lanes-actor.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
 import { withCopiedBuffers } from '../peers/copy-buffers.js';
@@ -19,6 +19,8 @@ class Solver implements Actor<ToLanes, PeerMessage> {
   private readonly stealing: WorkStealing;
   private readonly lifelines: Lifelines;
   private readonly clock = new CoarseClock();
+  /** The open problems that it is the master of. */
+  private readonly trees = new Set<TaskTree>();
   private working = false;
   private scheduled = false;
   private idle = true;
@@ -41,6 +43,11 @@ class Solver implements Actor<ToLanes, PeerMessage> {
 
   receive(message: ToLanes): void {
     this.lanes.receive(message);
+    if (message.type !== 'cancel') return;
+    for (const tree of this.trees) {
+      if (tree.task === message.id && tree.position === message.position)
+        tree.failed(Fault.aborted());
+    }
   }
 
   receivePeer(member: number, message: PeerMessage): void {
@@ -93,6 +100,7 @@ class Solver implements Actor<ToLanes, PeerMessage> {
     let onOutcome: (() => void) | undefined;
     const finish = (result: typeof outcome): void => {
       outcome = result;
+      this.trees.delete(tree);
       this.lanes.steals += tree.steals;
       this.lastProblemMs = performance.now() - start;
       this.problemsDone++;
@@ -113,6 +121,7 @@ class Solver implements Actor<ToLanes, PeerMessage> {
       if ('solution' in outcome!) return outcome.solution;
       throw outcome;
     };
+    this.trees.add(tree);
     this.sharingDelayMs = this.lastProblemMs < SMALL_WORK_MS ? SHARING_DELAY_MS : 0;
     this.pools.unopened.push(
       this.pools.rootRange(tree, [problem], { task, position, depth: 0, path: 0 }),

@@ -36,7 +36,7 @@ export type BatchSupply = Readonly<
 export class ChunkInput implements BatchInput {
   readonly positionsPerItem = 1;
 
-  constructor(private readonly chunk: Chunk) {}
+  constructor(readonly chunk: Chunk) {}
 
   get size(): number {
     return this.chunk.items.length;

@@ -46,7 +46,7 @@ export class BatchReporter {
     const functions = lanes.context.revived.functions as (() => unknown)[];
     const isAlone = items.length === 1 && !lanes.kinds.includes('flatMap');
     this.unpackMs = performance.now() - clockStart;
-    this.outputs = new BatchOutputs(lanes, isAlone, assignment.reportedOutputs);
+    this.outputs = new BatchOutputs(lanes, isAlone, assignment.reportedOutputs ?? 0);
     if (kind === 'reduce') this.partial = new PartialResult(functions[fn + 1], functions[fn]);
     this.weights = steps.map(() => 0);
     this.outputCounts = steps.map(() => 0);

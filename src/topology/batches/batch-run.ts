@@ -30,7 +30,7 @@ export class BatchRun {
     private readonly lanes: LoopContext,
     readonly assignment: BatchMessage,
   ) {
-    this.allowed = assignment.allowed;
+    this.allowed = assignment.allowed ?? 0;
   }
 
   /** A batch that queued behind it might wait for long. */

@@ -4,7 +4,7 @@ import type { StagePolicy } from '../stage-errors.js';
 import { ChunkInput, type BatchInput } from './batch-input.js';
 import type { Fault, ItemFailure } from './fault.js';
 import type { OutputList } from './output-list.js';
-import type { StepKind } from './protocol.js';
+import type { BatchMessage, StepKind } from './protocol.js';
 
 const NO_ITEMS = new ChunkInput({ items: [], first: 0, indexes: undefined, bytes: 0 });
 
@@ -54,6 +54,8 @@ export class Batch {
   /** If pipelined: how many steps it is through, and how many it may enter. */
   passed = 0;
   allowed = 0;
+  /** How often it has come back from a lane unfinished. */
+  recalls = 0;
   /** How many of the threads that it was on died with no call to blame. */
   losses = 0;
   /** For a batch of one item: the threads it has killed. */
@@ -71,6 +73,25 @@ export class Batch {
   /** It has a record of its first item, which a cut by estimate might part it from. */
   get hasHistory(): boolean {
     return this.reportedOutputs > 0 || this.timeouts > 0 || this.crashes !== undefined;
+  }
+
+  /** For a batch on a lane. Each field costs time to copy, so those that are 0 or false are left out. */
+  toMessage(input: BatchMessage['input'], reportAfterMs: number): BatchMessage {
+    const { id, size } = this;
+    const message: BatchMessage = {
+      type: 'batch',
+      id,
+      lane: this.lane!.id,
+      input,
+      size,
+      reportAfterMs,
+    };
+    if (this.reportedOutputs > 0) message.reportedOutputs = this.reportedOutputs;
+    if (this.allowed > 0) message.allowed = this.allowed;
+    if (this.consumed) message.keep = true;
+    if (this.losses > 0 || this.crashes) message.suspect = true;
+    if (this.timeouts > 0) message.timeouts = this.timeouts;
+    return message;
   }
 
   /** A new waiting batch with some of this one's positions. */

@@ -1,22 +1,28 @@
 // Turns lanes' reports into outcomes, and outcomes into output.
+import { MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from '../../runtime/flow/batch-size.js';
 import type { Channel, Failure } from '../../runtime/flow/channel.js';
 import { indexAt } from '../../runtime/flow/chunk.js';
-import { countCopy } from '../../runtime/stats.js';
+import { countCopy, notesOf } from '../../runtime/stats.js';
 import type { Codec } from '../../serialize/contract.js';
-import type { OssatureError } from '../../serialize/errors.js';
+import type { OssatureError, StageError } from '../../serialize/errors.js';
 import type { RunContext } from '../plan.js';
 import type { SourceSpec } from '../sources/piece-queue.js';
 import { applyOnError, stageError, type StagePolicy } from '../stage-errors.js';
-import type { Batch, Outcome, SegmentStage } from './batch.js';
+import type { Batch, Lane, Outcome, SegmentStage } from './batch.js';
 import { Fault, type ItemFailure } from './fault.js';
 import { originOf, withoutRefused, type OutputList } from './output-list.js';
 import { SOURCE_STEP, type BatchReport } from './protocol.js';
+
+/** A trace has a track for this many of a segment's lanes. */
+const TRACED_LANES = 8;
 
 /** What a segment's items go through. */
 export interface SegmentParts {
   readonly stages: readonly SegmentStage[];
   /** If the workers make the items. */
   readonly source?: SourceSpec | undefined;
+  /** A write to a capture that was stopped is a fault like any other. */
+  readonly survivesWrites?: boolean;
 }
 
 function policyAt(parts: SegmentParts, step: number): Pick<StagePolicy, 'stage' | 'onError'> {
@@ -24,10 +30,47 @@ function policyAt(parts: SegmentParts, step: number): Pick<StagePolicy, 'stage' 
   return { stage: parts.source!.stage, onError: parts.source!.source.onError };
 }
 
+export function reduces({ stages }: SegmentParts): boolean {
+  return stages[stages.length - 1].kind === 'reduce';
+}
+
+/** The bytes that limit a batch's size. A partial result does not shrink with its batch. */
+export function weightOf({ input, outcome }: Batch, parts: SegmentParts): number {
+  if (reduces(parts)) return input.bytes;
+  const forCount = (outcome!.values.length * MAX_BATCH_BYTES) / MAX_BATCH_ITEMS;
+  return Math.max(input.bytes, outcome!.bytes, forCount);
+}
+
+/** Threads' own spans leave out the time for which calls wait, so such stages get these too. */
+export function traceFlight(
+  { trace }: RunContext,
+  { stages }: SegmentParts,
+  label: string,
+  lane: Lane,
+  ms: number,
+): void {
+  if (!trace || lane.id >= TRACED_LANES || !notesOf(stages[0].stage).waits) return;
+  const end = performance.now();
+  trace.span('batches in flight', `${label} #${lane.id}`, label, end - ms, end);
+}
+
+/** The error for an item that was lost with its thread, and cannot be sent again. */
+export function lossError(
+  { numbering }: RunContext,
+  { stages }: SegmentParts,
+  index: number | undefined,
+  cause: OssatureError,
+): StageError {
+  const location = index === undefined ? undefined : numbering.locate(index);
+  return stageError(cause.code, stages[0].stage.name, location, cause);
+}
+
 /** Whether one of its faults will end the stream. */
 export function isFatal({ failures }: Outcome, parts: SegmentParts): boolean {
   return failures.some(
-    ({ step, fault }) => policyAt(parts, step).onError === 'fail' || fault.code === 'CAPTURE_WRITE',
+    ({ step, fault }) =>
+      policyAt(parts, step).onError === 'fail' ||
+      (fault.code === 'CAPTURE_WRITE' && !parts.survivesWrites),
   );
 }
 

@@ -1,17 +1,17 @@
 import { BatchSize, MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from '../../runtime/flow/batch-size.js';
 import type { Channel, Failure } from '../../runtime/flow/channel.js';
-import type { Job, JobListener, JobSpec, Loss, Withdrawal } from '../../runtime/executor.js';
+import type { Job, JobListener, Loss, Withdrawal } from '../../runtime/executor.js';
 import { countBatch, countCopy, notesOf } from '../../runtime/stats.js';
+import type { OssatureError } from '../../serialize/errors.js';
 import type { RunContext } from '../plan.js';
-import type { PieceQueue } from '../sources/piece-queue.js';
-import { stageError } from '../stage-errors.js';
 import { StageOperator } from '../stage-operator.js';
 import { ChunkInput, type BatchSupply } from './batch-input.js';
 import { BatchWindow, type Batch, type Lane } from './batch.js';
-import { deliver, isFatal, record, type SegmentParts } from './delivery.js';
+import { deliver, isFatal, lossError, record, reduces, traceFlight, weightOf } from './delivery.js';
+import type { DispatchSpec } from './dispatch-spec.js';
 import { Fault } from './fault.js';
 import { recoverBatch } from './crash-recovery.js';
-import type { FromLanes, LanesConfig, BatchReport, ToLanes } from './protocol.js';
+import type { FromLanes, BatchReport, ToLanes } from './protocol.js';
 import { LanePool } from './lane-pool.js';
 import { Pipelining } from './pipelining.js';
 
@@ -27,40 +27,23 @@ const OVERRUN = 2.5;
 /** A Reduce's batches take this many times as long as the caller takes to unpack their results. */
 const REDUCE_RATIO = 60;
 
-/** A trace has a track for this many of a segment's lanes. */
-const TRACED_LANES = 8;
-
-export interface DispatchSpec extends SegmentParts {
-  /** Its actors run `Lanes`. */
-  readonly job: JobSpec & { readonly config: LanesConfig };
-  /** The pieces of `source`, which stand in for the input channel. */
-  readonly pieces?: PieceQueue | undefined;
-  readonly lanes: number;
-  readonly ordered: boolean;
-  /** `lanes` grows in step with the executor's places. */
-  readonly autoscale?: boolean;
-  /** Batches that have not begun may be taken back from a blocked thread. The actor must pass on `withdrawn`. */
-  readonly movable?: boolean;
-  /** Called as each notice arrives. A throw fails the run. */
-  onNotice?(body: unknown): void;
-}
-
 /** Cuts a stream into batches, gives them to lanes as those ask, and passes the results on. */
 export class Dispatcher extends StageOperator<DispatchSpec> implements JobListener<FromLanes> {
   readonly blocked = this.spec.movable ? this.takeBack.bind(this) : undefined;
   private readonly label = this.spec.stages.map(({ stage }) => stage.name).join(' + ');
-  private readonly job: Job<ToLanes> = this.context.session.open(
-    { ...this.spec.job, label: this.label },
-    this.scheduler.scoped(this),
+  protected readonly job: Job<ToLanes> = this.openJob();
+  protected readonly pool = new LanePool(
+    this.spec.lanes,
+    this.spec.job.places.length,
+    this.spec.homes,
   );
-  private readonly pool = new LanePool(this.spec.lanes, this.spec.job.places.length);
-  private readonly window = new BatchWindow();
+  protected readonly window = new BatchWindow();
   private readonly supply: BatchSupply = this.spec.pieces ?? this.input;
-  private readonly size = new BatchSize(
-    this.context.session.batchMs,
+  protected readonly size = new BatchSize(
+    this.spec.batchMs ?? this.context.session.batchMs,
     this.spec.pieces ? Infinity : MAX_BATCH_ITEMS,
   );
-  private readonly running = new Map<number, Batch>();
+  protected readonly running = new Map<number, Batch>();
   private readonly pipelining = this.spec.job.config.pipelined
     ? new Pipelining(this.spec, this.window, this.running, this.job)
     : undefined;
@@ -83,7 +66,7 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
   }
 
   protected pump(): void {
-    const { supply: input, output, window } = this;
+    const { supply: input, window } = this;
     const failure = this.emit();
     if (failure || this.stopped) return this.finish(failure);
     if (this.backlog) this.resend();
@@ -94,33 +77,39 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
       this.paused.delete(batch);
       this.job.send(batch.lane!.member, { type: 'resume', id: batch.id });
     }
-    this.job.setBusy(this.running.size > 0 && (this.paused.size === 0 || output.room > 0));
+    this.job.setBusy(this.isBusy);
     if (input.drained && window.batches.length === 0) return this.finish(input.failure);
-    const isEndUnknown = this.spec.job.config.shared && input.upcoming === Infinity;
+    input.demand = this.demand;
+  }
+
+  protected get isBusy(): boolean {
+    return this.running.size > 0 && (this.paused.size === 0 || this.output.room > 0);
+  }
+
+  protected get demand(): number {
+    const isEndUnknown = this.spec.job.config.shared && this.supply.upcoming === Infinity;
     const reserve = isEndUnknown ? this.size.reserve(this.pool.lanes.length) : 0;
-    input.demand = Math.max(this.size.items, this.nextCount(), reserve);
+    return Math.max(this.size.items, this.nextCount(), reserve);
   }
 
   receive(_member: number, message: FromLanes): void {
     if (message.type === 'notice') return this.spec.onNotice?.(message.body);
     if (message.type === 'waits') this.noteWaiting();
     else if (message.type === 'passed') this.running.get(message.id)!.passed = message.passed;
-    else this.accept(this.running.get(message.id)!, message);
+    else if (message.type === 'report') this.accept(this.running.get(message.id)!, message);
     this.wake();
   }
 
   lost(member: number, loss: Loss): void {
     const { stages } = this.spec;
+    this.spec.onLoss?.();
     for (const batch of [...this.running.values()]) {
       if (loss.tasks ? !loss.tasks.includes(batch.id) : batch.lane!.member !== member) continue;
       this.recall(batch);
       const cause = recoverBatch(batch, loss, this.window, stages);
-      if (cause) {
-        const index = batch.input.firstIndex;
-        const location = index === undefined ? undefined : this.context.numbering.locate(index);
-        return this.context.fail(stageError(cause.code, stages[0].stage.name, location, cause));
-      }
-      if (batch.outcome) this.settle(batch);
+      if (cause) this.failBatch(batch, cause);
+      else if (batch.outcome) this.settle(batch);
+      if (this.stopped) return;
     }
     this.wake();
   }
@@ -142,6 +131,17 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
     for (const { stage } of this.spec.stages) stage.workers += workers;
     this.job.close(input.drained && window.batches.length === 0 && !this.failing);
     this.spec.pieces?.close();
+  }
+
+  /** The batch cannot be sent again, though none of its items is to blame. */
+  protected failBatch({ input }: Batch, cause: OssatureError): void {
+    this.context.fail(lossError(this.context, this.spec, input.firstIndex, cause));
+  }
+
+  private openJob(): Job<ToLanes> {
+    const spec = { ...this.spec.job, label: this.label };
+    const listener = this.scheduler.scoped(this);
+    return this.spec.open?.(spec, listener) ?? this.context.session.open(spec, listener);
   }
 
   private takeBack(member: number, withdraw: () => Withdrawal | undefined): void {
@@ -179,7 +179,7 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
   }
 
   /** A lane for the next batch. One that is busy gets it only if the batch is worth the wait. */
-  private findLane(full: boolean): Lane | undefined {
+  protected findLane(full: boolean): Lane | undefined {
     const { shared, pipelined } = this.spec.job.config;
     const plenty = this.supply.size + this.supply.upcoming > 4 * this.pool.lanes.length;
     const ahead = full && !pipelined && (!shared || this.size.prefetch(plenty));
@@ -214,7 +214,7 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
     this.backlog = false;
   }
 
-  private nextCount(): number {
+  protected nextCount(): number {
     const { size, upcoming } = this.supply;
     const lanes = this.pool.lanes.length;
     const share = this.size.share(size + upcoming, lanes);
@@ -238,7 +238,7 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
     return true;
   }
 
-  private send(batch: Batch, lane: Lane): void {
+  protected send(batch: Batch, lane: Lane): void {
     const start = performance.now();
     const encoded = batch.input.encode(this.context.codec);
     const [refusal] = encoded.refused;
@@ -258,25 +258,18 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
     this.pool.assign(lane, batch);
     const items = Math.ceil(batch.size / batch.input.positionsPerItem);
     for (const { stage } of this.spec.stages) countBatch(stage, items);
-    this.job.send(
-      lane.member,
-      {
-        type: 'batch',
-        id: batch.id,
-        lane: lane.id,
-        input: encoded.packet,
-        isPiece: this.spec.pieces !== undefined,
-        size: batch.size,
-        reportedOutputs: batch.reportedOutputs,
-        allowed: batch.allowed,
-        keep: batch.consumed,
-        suspect: batch.losses > 0 || batch.crashes !== undefined,
-        timeouts: batch.timeouts,
-        reportAfterMs: this.size.plannedMs(items) * OVERRUN,
-      },
-      encoded.transfer,
-    );
+    const message = batch.toMessage(encoded.packet, this.overrunMs(batch, items));
+    if (this.spec.pieces) message.isPiece = true;
+    this.job.send(lane.member, message, encoded.transfer);
     countCopy(this.spec.stages[0].stage, start, encoded.bytes);
+  }
+
+  protected overrunMs(_batch: Batch, items: number): number {
+    return this.size.plannedMs(items) * OVERRUN;
+  }
+
+  protected measure(items: number, ms: number, bytes: number): void {
+    this.size.record(items, ms, bytes);
   }
 
   private accept(batch: Batch, report: BatchReport): void {
@@ -292,11 +285,11 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
     if (report.pauses) this.paused.add(batch);
     const start = performance.now();
     const outcome = record(report, this.spec, this.context.codec);
-    if (this.reduces) this.size.lengthen((performance.now() - start) * REDUCE_RATIO);
-    this.traceFlight(batch.lane!, report.ms);
+    if (reduces(this.spec)) this.size.lengthen((performance.now() - start) * REDUCE_RATIO);
+    traceFlight(this.context, this.spec, this.label, batch.lane!, report.ms);
     if (count === 0) {
       const items = Math.ceil(remaining / batch.input.positionsPerItem);
-      this.size.record(items, report.ms, batch.input.bytes);
+      this.measure(items, report.ms, batch.input.bytes);
       if (outcome.values.length + outcome.failures.length === 0) return;
     }
     const done = remaining > 0 ? this.window.cutFront(batch, count, report.items) : batch;
@@ -304,27 +297,8 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
     else outcome.nextIndex = batch.input.firstIndex;
     batch.reportedOutputs = report.reportedOutputs ?? 0;
     done.outcome = outcome;
-    if (report.items > 0) this.size.record(report.items, report.ms, this.weightOf(done));
+    if (report.items > 0) this.measure(report.items, report.ms, weightOf(done, this.spec));
     this.settle(done);
-  }
-
-  private get reduces(): boolean {
-    return this.spec.stages[this.spec.stages.length - 1].kind === 'reduce';
-  }
-
-  /** The bytes that limit a batch's size. A partial result does not shrink with its batch. */
-  private weightOf({ input, outcome }: Batch): number {
-    if (this.reduces) return input.bytes;
-    const forCount = (outcome!.values.length * MAX_BATCH_BYTES) / MAX_BATCH_ITEMS;
-    return Math.max(input.bytes, outcome!.bytes, forCount);
-  }
-
-  /** Threads' own spans leave out the time for which calls wait, so such stages get these too. */
-  private traceFlight(lane: Lane, ms: number): void {
-    const { trace } = this.context;
-    if (!trace || lane.id >= TRACED_LANES || !notesOf(this.spec.stages[0].stage).waits) return;
-    const end = performance.now();
-    trace.span('batches in flight', `${this.label} #${lane.id}`, this.label, end - ms, end);
   }
 
   private takeOffLane(batch: Batch, finished: boolean): void {
@@ -336,10 +310,11 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
   private recall(batch: Batch): void {
     this.takeOffLane(batch, false);
     batch.passed = 0;
+    batch.recalls++;
     this.backlog = true;
   }
 
-  private settle(batch: Batch): void {
+  protected settle(batch: Batch): void {
     this.heldBatches++;
     this.heldBytes += batch.input.bytes + batch.outcome!.bytes;
     this.failing ||= isFatal(batch.outcome!, this.spec);

@@ -46,6 +46,11 @@ export class Fault {
     return new Fault(code, new OssatureError(code, message), detail);
   }
 
+  /** For a call that nobody waits for any more. */
+  static aborted(): Fault {
+    return Fault.of('ABORT_ERR', 'The call was aborted.');
+  }
+
   static timeout(ms: number): Fault {
     const message = `The call timed out after ${ms} ms. Raise \`timeoutMs\` if it needs longer.`;
     return Fault.of('TIMEOUT', message);

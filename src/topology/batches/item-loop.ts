@@ -69,8 +69,8 @@ export class ItemLoop {
     readonly reporter: BatchReporter,
   ) {
     this.end = items.length;
-    this.failures = assignment.timeouts;
-    this.repeats = assignment.reportedOutputs;
+    this.failures = assignment.timeouts ?? 0;
+    this.repeats = assignment.reportedOutputs ?? 0;
   }
 
   get isMidItem(): boolean {
@@ -124,7 +124,7 @@ export class ItemLoop {
 
   /** Leaves the call to be made again, or records its fault and moves on. */
   recover(thrown: unknown): void {
-    const { lanes, position, reporter } = this;
+    const { lanes, reporter } = this;
     const isUnmade = this.step === NO_STEP;
     const step = isUnmade ? (this.assignment.isPiece ? SOURCE_STEP : 0) : this.step;
     const { fn, retries, drops } = lanes.config.steps[Math.max(0, step)];
@@ -133,13 +133,19 @@ export class ItemLoop {
     this.callStart = 0;
     this.pending = undefined;
     if (!isUnmade && !isWrite && this.failures++ < retries) return reporter.retried(step);
-    reporter.fail(position, step, fault);
-    this.leaveItem();
-    this.position++;
-    this.failures = this.repeats = 0;
+    this.failItem(fault, step);
     if ((step === SOURCE_STEP ? lanes.config.sourceDrops : drops) && !isWrite) return;
     this.end = this.position;
     this.failed = true;
+  }
+
+  /** Records a fault of the item at `position`, and moves on. */
+  failItem(fault: Fault, step: number = Math.max(0, this.step)): void {
+    this.reporter.fail(this.position, step, fault);
+    this.leaveItem();
+    this.pending = undefined;
+    this.position++;
+    this.failures = this.repeats = 0;
   }
 
   /** Drops the value that is on its way, and closes the iterators that it came from. */

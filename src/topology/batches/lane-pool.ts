@@ -12,12 +12,16 @@ export class LanePool {
   private parked: Lane[] = [];
   private allOpen = false;
 
-  /** It opens one lane for each member: more would not help functions that never wait. */
+  /**
+   * It opens one lane for each of the first `homes` members: more would not help functions that never
+   * wait. The other members stand in for those that are suspended.
+   */
   constructor(
     private limit: number,
     private readonly members: number,
+    private readonly homes: number = members,
   ) {
-    this.open(Math.min(limit, members));
+    this.open(Math.min(limit, homes));
   }
 
   /** There are more places now, on which up to `limit` lanes may be used. */
@@ -31,7 +35,7 @@ export class LanePool {
     this.open(this.limit);
   }
 
-  /** Gives the member no more batches. Its lanes must be idle. */
+  /** Gives the member no more batches. Its busy lanes leave it as they become idle. */
   suspend(member: number): void {
     this.suspended.add(member);
     this.sortIdle();
@@ -66,24 +70,27 @@ export class LanePool {
     lane.finishedLast = finished;
     if (finished && lane.batches.length > 0) this.single.add(lane);
     else this.single.delete(lane);
-    if (lane.batches.length === 0) this.idle.push(lane);
+    if (lane.batches.length > 0) return;
+    this.idle.push(lane);
+    if (this.suspended.has(lane.member)) this.sortIdle();
   }
 
   private open(count: number): void {
     const first = this.lanes.length;
     for (let id = first; id < count; id++) {
-      this.lanes.push({ id, member: id % this.members, batches: [], finishedLast: false });
+      this.lanes.push({ id, member: id % this.homes, batches: [], finishedLast: false });
     }
     for (let id = count - 1; id >= first; id--) this.idle.push(this.lanes[id]);
     if (this.suspended.size > 0) this.sortIdle();
   }
 
-  /** With fewer lanes than members, lane `n` can go to any member that is `n` modulo the lanes. */
+  /** Lane `n` can go to any member that is `n` modulo the number of members that have lanes. */
   private sortIdle(): void {
     const { suspended, members } = this;
+    const stride = Math.min(this.limit, this.homes);
     const lanes = [...this.parked, ...this.idle];
     for (const lane of lanes) {
-      for (let m = lane.id; suspended.has(lane.member) && m < members; m += this.limit) {
+      for (let m = lane.id % stride; suspended.has(lane.member) && m < members; m += stride) {
         if (!suspended.has(m)) lane.member = m;
       }
     }

@@ -1,5 +1,6 @@
 import { setImmediate } from 'node:timers';
 import type { Actor, ActorContext } from '../../runtime/executor.js';
+import { CallBatchRun } from '../callable/call-batch-run.js';
 import type { StepFunction } from './batch-context.js';
 import { snapshotOrSame } from './batch-outputs.js';
 import { BatchRun } from './batch-run.js';
@@ -8,6 +9,8 @@ import { collecting } from './expansion.js';
 import type { CompiledLoop, LoopContext } from './item-loop.js';
 import type { BatchMessage, FromLanes, LanesConfig, StepKind, ToLanes } from './protocol.js';
 
+type AnyRun = BatchRun | CallBatchRun;
+
 /** One thread's lanes of a segment. A lane runs its batches one after another. */
 export class Lanes implements Actor<ToLanes>, LoopContext {
   readonly kinds: readonly StepKind[];
@@ -15,8 +18,8 @@ export class Lanes implements Actor<ToLanes>, LoopContext {
   steals = 0;
   pruned = 0;
   /** The busy lanes' batches; the first of each is running. */
-  private readonly queues = new Map<number, BatchRun[]>();
-  private readonly batches = new Map<number, BatchRun>();
+  private readonly queues = new Map<number, AnyRun[]>();
+  private readonly batches = new Map<number, AnyRun>();
   private readonly calls = new Set<Promise<unknown>>();
   private waited = false;
   private halted = false;
@@ -73,7 +76,7 @@ export class Lanes implements Actor<ToLanes>, LoopContext {
   }
 
   private enqueue(assignment: BatchMessage): void {
-    const batch = new BatchRun(this, assignment);
+    const batch = new (this.config.callLanes ? CallBatchRun : BatchRun)(this, assignment);
     const queue = this.queues.get(assignment.lane);
     if (queue?.[0].isHeldUp && this.config.shared && batch.handBack()) return;
     this.batches.set(assignment.id, batch);
@@ -84,11 +87,11 @@ export class Lanes implements Actor<ToLanes>, LoopContext {
 
   // A port delivers up to 1,000 messages in a row, so work done in its listener would starve the
   // thread's timers and other ports.
-  private schedule(batch: BatchRun): void {
+  private schedule(batch: AnyRun): void {
     setImmediate(() => void this.run(batch));
   }
 
-  private async run(batch: BatchRun): Promise<void> {
+  private async run(batch: AnyRun): Promise<void> {
     if (this.closed) return;
     const { lane } = batch.assignment;
     const failed = await batch.run();
@@ -100,6 +103,7 @@ export class Lanes implements Actor<ToLanes>, LoopContext {
     this.batches.delete(queue.shift()!.assignment.id);
     if (queue.length > 0) this.schedule(queue[0]);
     else this.queues.delete(lane);
+    if (batch.assignment.isOnlyCall && this.queues.size === 0) this.context.pollCaller?.();
   }
 }
 

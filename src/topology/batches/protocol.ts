@@ -34,6 +34,9 @@ export interface LanesConfig {
   readonly pinned?: boolean;
   /** An item of a piece that cannot be made is dropped; if not, it ends the batch. */
   readonly sourceDrops?: boolean;
+  /** If the items are a callable's calls: how many lanes there are, and the cells on which they claim them. */
+  readonly callLanes?: number;
+  readonly claims?: Int32Array;
 }
 
 export interface BatchMessage {
@@ -42,25 +45,39 @@ export interface BatchMessage {
   readonly lane: number;
   /** Taken out when it is read. */
   input: Packet | PieceDescription | undefined;
-  readonly isPiece: boolean;
+  isPiece?: boolean;
   /** How many positions it has. */
   readonly size: number;
   /** How many outputs of its first item were reported before it was lost, and must not be again. */
-  readonly reportedOutputs: number;
+  reportedOutputs?: number;
   /** If pipelined, how many steps it may enter. */
-  readonly allowed: number;
+  allowed?: number;
   /** Its items cannot be sent again, so none may be handed back. */
-  readonly keep: boolean;
+  keep?: boolean;
   /** It was on a thread that died, so its calls' marks are propagated across `await`. */
-  readonly suspect: boolean;
+  suspect?: boolean;
   /** How many timeouts its one item has had on threads that had to be stopped. */
-  readonly timeouts: number;
+  timeouts?: number;
   /** After this long it reports what it has, and hands the rest back if it can. */
   readonly reportAfterMs: number;
+  /** Its cell of `claims`, if a supervisor has given it one. */
+  cell?: number | undefined;
+  /** It is the stage's only call, so its caller may be waiting for it to make the next. */
+  isOnlyCall?: boolean;
+}
+
+/** Nobody waits for the call at `position` of the batch as it was sent. */
+export interface CancelMessage {
+  readonly type: 'cancel';
+  readonly id: number;
+  readonly position: number;
+  /** The batch is on another member, which may have given this one a part of the call. */
+  readonly toPeer?: boolean;
 }
 
 export type ToLanes =
   | BatchMessage
+  | CancelMessage
   | { readonly type: 'allow'; readonly id: number; readonly allowed: number }
   /** If pipelined: hand back this batch, which has not been allowed to begin. */
   | { readonly type: 'recall'; readonly id: number }
@@ -118,5 +135,7 @@ export type FromLanes =
   | { readonly type: 'passed'; readonly id: number; readonly passed: number }
   /** A message of the skeleton's own, for `DispatchSpec.onNotice`. */
   | { readonly type: 'notice'; readonly body: unknown }
+  /** From a supervisor: the member's thread has not begun a batch in time, or is answering again. */
+  | { readonly type: 'blocked'; readonly isBlocked: boolean }
   /** A call gave a promise, so more lanes than threads are of use. */
   | { readonly type: 'waits' };

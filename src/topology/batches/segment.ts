@@ -1,4 +1,5 @@
 // Segments: the steps whose items travel to the workers in batches.
+import { loadModule } from '../../modules.js';
 import type { ActorModule } from '../../runtime/executor.js';
 import type { Channel } from '../../runtime/flow/channel.js';
 import { withRepeats } from '../../runtime/flow/numbering.js';
@@ -6,7 +7,8 @@ import { notesOf, type StageStats } from '../../runtime/stats.js';
 import type { SegmentStage } from './batch.js';
 import { connect, type Step, type RunContext } from '../plan.js';
 import { PieceQueue, type SourceSpec } from '../sources/piece-queue.js';
-import { Dispatcher, type DispatchSpec } from './dispatcher.js';
+import type { DispatchSpec } from './dispatch-spec.js';
+import { Dispatcher } from './dispatcher.js';
 import type { LanesConfig, StepKind } from './protocol.js';
 
 /** More lanes than this would only cost memory: they are an upper bound on calls in flight. */
@@ -83,8 +85,9 @@ export class Segment implements Step {
     const width = Math.min(workers * concurrency, MAX_LANES);
     const shared = width > 1 || autoscale;
     const pipelined = context.place === undefined && this.isPipelined(context.places);
-    if (pipelined && context.usesModuleState) {
-      // A module's state lives in one thread, so there the stage stays and the items travel.
+    if (pipelined && (context.usesModuleState || context.calls)) {
+      // A module's state lives in one thread, so there the stage stays and the items travel. And a
+      // call must not wait for the rest of its batch.
       const steps = this.passes.map(
         (pass, i) => new Segment(pass, this.width, i ? undefined : source),
       );
@@ -114,7 +117,7 @@ export class Segment implements Step {
     const numbering = pieces ?? context.numbering;
     output.numbering = this.has('flatMap') ? withRepeats(numbering) : numbering;
     const spec = { job, stages, source, pieces, lanes, ordered, autoscale, movable: true };
-    context.add(new Dispatcher(pieces ? { ...context, numbering } : context, spec, input, output));
+    addDispatcher(pieces ? { ...context, numbering } : context, spec, input, output);
   }
 
   private has(kind: StepKind): boolean {
@@ -153,6 +156,16 @@ export class Segment implements Step {
   }
 }
 
+export function addDispatcher(
+  context: RunContext,
+  spec: DispatchSpec,
+  input: Channel,
+  output: Channel,
+): void {
+  const Kind = context.calls ? loadModule('topology/callable/index').CallDispatcher : Dispatcher;
+  context.add(new Kind(context, spec, input, output));
+}
+
 /** A stage whose actor gives `Lanes` a function of its own, in place of the user's. */
 export interface ActorStage extends Omit<DispatchSpec, 'job' | 'stages'> {
   readonly module: ActorModule;
@@ -188,7 +201,7 @@ export function dispatchTo(spec: ActorStage): Step {
   return {
     connect(context, input, output) {
       const places = context.session.claim(spec.members);
-      context.add(new Dispatcher(context, dispatchSpec(spec, context, places), input, output));
+      addDispatcher(context, dispatchSpec(spec, context, places), input, output);
     },
   };
 }

@@ -1,4 +1,5 @@
 // The checks and the planning that Par, TreeDown and TreeUp share.
+import { loadModule } from '../../modules.js';
 import { Channel } from '../../runtime/flow/channel.js';
 import { check } from '../../runtime/options.js';
 import { Collector } from '../fan/collector.js';
@@ -58,9 +59,10 @@ export function planBranches(
       if (how.enter !== 'nothing')
         runContext.add(new Splitter(runContext, how, routing, input, inputs));
       const outputs = plans.map((steps, i) => connect(steps, runContext, inputs[i]));
+      const Join = runContext.calls ? loadModule('topology/callable/index').CallJoiner : Joiner;
       runContext.add(
         how.leave === 'tuples'
-          ? new Joiner(runContext, outputs, output)
+          ? new Join(runContext, outputs, output)
           : new Collector(runContext, { ordered: false, renumber: true }, routing, outputs, output),
       );
     },

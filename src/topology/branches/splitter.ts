@@ -43,7 +43,9 @@ export class Splitter extends Operator {
     }
     let failure: Failure | undefined;
     if (input.size > 0 && longest < wanted && heaviest < MAX_BATCH_BYTES) {
-      failure = this.split(input.read(wanted - longest));
+      // A bad tuple rejects one call, so calls are split one at a time.
+      const isSingly = this.context.calls && this.how.enter === 'parts';
+      failure = this.split(input.read(isSingly ? 1 : wanted - longest));
       this.wake();
     }
     if (failure || input.drained) {
@@ -68,7 +70,9 @@ export class Splitter extends Operator {
     const parts = branches.length === 1 ? '1 part' : `${branches.length} parts`;
     const message = `It needs an array of ${parts}, one for each child, but got ${describe(chunk.items[bad])}.`;
     const cause = new OssatureError('SHAPE_MISMATCH', message);
-    const location = this.context.numbering.locate(indexAt(chunk, bad));
-    return { error: stageError(cause.code, this.how.name, location, cause) };
+    const { numbering, calls } = this.context;
+    const index = indexAt(chunk, bad);
+    const error = stageError(cause.code, this.how.name, numbering.locate(index), cause);
+    return calls ? void calls.reject(index, error) : { error };
   }
 }

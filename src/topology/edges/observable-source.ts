@@ -6,6 +6,7 @@ import { StageError } from '../../serialize/errors.js';
 import { streamEstimator } from '../../serialize/values/estimate-bytes.js';
 import { stageError } from '../stage-errors.js';
 import type { RunContext } from '../plan.js';
+import { DEFAULT_MAX_BUFFERED } from '../run-options.js';
 import { loadRxjs } from './load-rxjs.js';
 
 /** Buffers a source that cannot be made to wait. */
@@ -48,7 +49,7 @@ export class ObservableSource extends Operator {
 
   private receive(item: unknown): void {
     const { output, stage } = this;
-    const { maxBuffered = 1_000_000, overflow = 'error' } = this.context.options;
+    const { maxBuffered = DEFAULT_MAX_BUFFERED, overflow = 'error' } = this.context.options;
     if (output.closed) return this.scheduler.together(() => this.stop());
     const index = stage.items++;
     if (this.emptySince) stage.busyMs += performance.now() - this.emptySince;

@@ -83,23 +83,37 @@ export class Distributor extends Operator {
       roomInBytes -= worker.bytes;
     }
     room = Math.min(room, this.routing.routes.room);
+    const { calls, numbering } = this.context;
+    // Calls are in memory anyway, and those that wait for one worker must not hold up the others.
+    if (calls) room = roomInBytes = Infinity;
     if (!this.unrouted && (input.size === 0 || room <= 0 || roomInBytes <= 0)) return undefined;
     const chunk = this.unrouted ?? input.read(room);
     const { owners, thrown } = this.findOwners(chunk, keyOf);
     const count = owners.length;
-    this.unrouted = count < chunk.items.length && !thrown ? sliceChunk(chunk, count) : undefined;
+    const next = thrown ? count + 1 : count;
+    const goesOn = next < chunk.items.length && (!thrown || calls);
+    this.unrouted = goesOn ? sliceChunk(chunk, next) : undefined;
     if (count > 0) this.route(sliceChunk(chunk, 0, count), owners);
     if (thrown) {
-      const location = this.context.numbering.locate(indexAt(chunk, count));
-      return { error: stageError('STAGE_FAILED', this.spec.name, location, thrown.error) };
+      const index = indexAt(chunk, count);
+      const error = stageError(
+        'STAGE_FAILED',
+        this.spec.name,
+        numbering.locate(index),
+        thrown.error,
+      );
+      if (!calls) return { error };
+      calls.reject(index, error);
     }
     if (this.unrouted || input.size > 0) this.wake();
     return undefined;
   }
 
   /** The worker for each item, until `key` throws or the time slice ends. */
-  private findOwners({ items }: Chunk, keyOf: KeyOf): { owners: number[]; thrown?: Failure } {
+  private findOwners(chunk: Chunk, keyOf: KeyOf): { owners: number[]; thrown?: Failure } {
     const { clock, keyOwners } = this;
+    const { items } = chunk;
+    const { calls } = this.context;
     const { deadline } = this.scheduler;
     const owners = new Array<number>(items.length);
     let count = 0;
@@ -107,7 +121,10 @@ export class Distributor extends Operator {
     clock.restart();
     try {
       do {
-        const key = keyOf(items[count] as never);
+        const item = items[count] as never;
+        const key = calls
+          ? calls.within(indexAt(chunk, count), keyOf.bind(undefined, item))
+          : keyOf(item);
         if (typeof key !== 'string' && typeof key !== 'number')
           check('what `key` returns', key, aKey);
         owners[count++] = keyOwners.of(key as string | number);

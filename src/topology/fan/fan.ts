@@ -26,7 +26,8 @@ export function fanStep(spec: FanSpec): Step {
   return {
     copies,
     renumbers: spec.renumber,
-    connect: (context, input, output) => connectFan(spec, context, input, output),
+    connect: (context, input, output) =>
+      connectFan(context.calls ? { ...spec, ordered: false } : spec, context, input, output),
   };
 }
 

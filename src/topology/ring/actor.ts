@@ -15,6 +15,7 @@ const SMALL_ROUND_MS = 0.15;
 /** A ring that this member is the master of. It resolves with no results if a member was lost. */
 interface PendingRing extends Resolvers<unknown[] | undefined> {
   readonly layout: RingLayout;
+  readonly mark: Mark;
   unready: number;
   readonly results: unknown[][];
   missing: number;
@@ -38,6 +39,10 @@ class RingMember implements Actor<ToLanes, ArcMessage> {
 
   receive(message: ToLanes): void {
     this.lanes.receive(message);
+    if (message.type !== 'cancel') return;
+    for (const { mark, reject } of this.pendingRings.values()) {
+      if (mark.task === message.id && mark.position === message.position) reject(Fault.aborted());
+    }
   }
 
   receivePeer(member: number, message: ArcMessage): void {
@@ -112,7 +117,14 @@ class RingMember implements Actor<ToLanes, ArcMessage> {
     const partsOf = (arc: number): unknown[] =>
       Array.from(item.slice(firstNode(layout, arc), firstNode(layout, arc + 1)));
     const { promise: outcome, ...resolvers } = withResolvers<unknown[] | undefined>();
-    this.pendingRings.set(id, { layout, results: [], unready: arcs, missing: arcs, ...resolvers });
+    this.pendingRings.set(id, {
+      layout,
+      mark,
+      results: [],
+      unready: arcs,
+      missing: arcs,
+      ...resolvers,
+    });
     const start = performance.now();
     try {
       // Each node has a part of its own, also where the item holds one object twice.
