@@ -142,6 +142,17 @@ test('detects the encoding and the line ends of any text, gzipped or not', async
   await fc.assert(property, { seed: 4, numRuns: 60 });
 });
 
+test('a piece that takes many reads has each line once, at its position', async () => {
+  const lines = range(40_000).map((i) => `${i}é${'.'.repeat(i % 23)}`);
+  const stream = openPieces(fromLines(write('large', lines.join('\r\n'))));
+  const whole = await stream.next();
+  const items = asWorker(whole.slice(1, whole.length), false);
+  expect(linesIn(items).join()).toBe(lines.slice(1).join());
+  const before = Buffer.byteLength(`${lines.slice(0, 39_001).join('\r\n')}\r\n`);
+  expect(items.positionOf(39_000)).toBe(before - 1);
+  await stream.close();
+});
+
 test('a piece inside a long line holds nothing, and an overlong line is not read to its end', async () => {
   const file = write('long', `a\n${'é'.repeat(1 << 20)}\nb`);
   const stream = openPieces(fromLines(file, { maxLineBytes: 1000 }));

@@ -20,7 +20,7 @@ export interface FromLinesOptions {
   onError?: OnError<undefined>;
 }
 
-/** What a worker reads and decodes at once is about this large, at most. */
+/** A worker holds all of a batch's text at once. */
 const MAX_POSITIONS = 4 << 20;
 
 const rules = {

@@ -1,8 +1,8 @@
 // A piece of a file's lines, on the caller's thread.
 import type { Piece, PieceItems } from '../splittable.js';
 import { unitOf, type LineFormat } from './format.js';
-import { estimateLineLength, inMemory, wholeLines, type WholeLines } from './line-ends.js';
-import { LineItems } from './line-items.js';
+import { estimateLineLength, inMemory, wholeLines, type Bytes } from './line-ends.js';
+import { LineItems, linesBy } from './line-items.js';
 import type { FileLocation, InlineDescription, RangeDescription } from './read-piece.js';
 
 /** What pieces are cut from: a regular file that the caller holds open, or a block in its memory. */
@@ -12,7 +12,7 @@ export interface Extent {
   readonly positionsPerItem: number;
   /** Undefined for a block. */
   readonly location: FileLocation | undefined;
-  lines(from: number, to: number): WholeLines;
+  read<T>(use: (bytes: Bytes) => T): T;
   release(positions: number): void;
 }
 
@@ -45,7 +45,7 @@ export class LinePiece implements Piece {
       const description: RangeDescription = { reader, location, format, from, to };
       return { description, transfer: [] };
     }
-    const { bytes, offset } = extent.lines(from, to);
+    const { bytes, offset } = extent.read((all) => wholeLines(all, from, to, format));
     const copy = new Uint8Array(bytes);
     const reader = 'topology/sources/lines/read-piece#readInline';
     const description: InlineDescription = { reader, lines: { bytes: copy, offset }, format };
@@ -53,7 +53,10 @@ export class LinePiece implements Piece {
   }
 
   read(): PieceItems {
-    return new LineItems(this.extent.lines(this.from, this.to), this.extent.format);
+    const { format } = this.extent;
+    return this.extent.read(
+      (all) => new LineItems(linesBy(all, this.from, this.to, format), format),
+    );
   }
 
   release(): void {
@@ -68,7 +71,7 @@ export function blockPiece(file: Extent['file'], block: Buffer, format: LineForm
     format,
     positionsPerItem: estimateLineLength(block, format),
     location: undefined,
-    lines: (from, to) => wholeLines(bytes, from, to, format),
+    read: (use) => use(bytes),
     release: () => {},
   };
   return new LinePiece(extent, 0, Math.ceil(block.length / unitOf(format.encoding)));

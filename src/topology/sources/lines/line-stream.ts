@@ -10,7 +10,7 @@ import { detectFormat, HEAD_BYTES, isGzip, showsFormat } from './detect-format.j
 import { unitOf, type LineInput, type LineSettings } from './format.js';
 import { estimateLineLength } from './line-ends.js';
 import { blockPiece, LinePiece, type Extent } from './line-piece.js';
-import { linesOfFile } from './read-piece.js';
+import { readVerified } from './read-piece.js';
 import { RegularFile } from './regular-file.js';
 
 type Pieces = AsyncGenerator<Piece, void, undefined>;
@@ -110,9 +110,9 @@ export class LineStream implements PieceStream {
       format,
       positionsPerItem: estimateLineLength(head, format),
       location,
-      lines: (from, to) => {
+      read: (use) => {
         try {
-          return linesOfFile(file, { location, format, from, to });
+          return readVerified(file, location, use);
         } catch (cause) {
           throw readError(label.name, cause);
         }

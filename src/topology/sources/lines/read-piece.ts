@@ -1,8 +1,8 @@
 // Makes the lines of a piece from its description, on a worker.
 import type { PieceDescription, PieceItems } from '../splittable.js';
 import type { LineFormat } from './format.js';
-import { wholeLines, type WholeLines } from './line-ends.js';
-import { LineItems } from './line-items.js';
+import type { Bytes, WholeLines } from './line-ends.js';
+import { LineItems, linesBy } from './line-items.js';
 import { RegularFile, type FileIdentity } from './regular-file.js';
 
 /** Where the lines of a regular file are. */
@@ -23,32 +23,42 @@ export interface InlineDescription extends PieceDescription {
   readonly format: LineFormat;
 }
 
-export function linesOfFile(
+/** Gives what `use` makes of the file's bytes, and throws if the file has changed meanwhile. */
+export function readVerified<T>(
   file: RegularFile,
-  { location, format, from, to }: Omit<RangeDescription, 'reader'>,
-): WholeLines {
-  const { identity, markBytes } = location;
-  const bytes = { start: markBytes, end: identity.size, read: file.read.bind(file) };
-  const lines = wholeLines(bytes, from, to, format);
+  { identity, markBytes }: FileLocation,
+  use: (bytes: Bytes) => T,
+): T {
+  const result = use({
+    start: markBytes,
+    end: identity.size,
+    read: (from, to) => file.read(from, to),
+  });
   file.verify(identity);
-  return lines;
+  return result;
 }
 
 /** It opens the file for this piece alone, so a worker holds no descriptor between batches. */
-export function readRange(description: RangeDescription): PieceItems | undefined {
+export function readRange({
+  location,
+  format,
+  from,
+  to,
+}: RangeDescription): PieceItems | undefined {
+  const decode = (bytes: Bytes): PieceItems =>
+    new LineItems(linesBy(bytes, from, to, format), format);
   let file: RegularFile | undefined;
-  let lines: WholeLines | undefined;
   try {
-    file = RegularFile.reopen(description.location.identity);
-    lines = file && linesOfFile(file, description);
+    file = RegularFile.reopen(location.identity);
+    return file && readVerified(file, location, decode);
   } catch {
     // The caller reads it then, and reports the failure if it has one too.
+    return undefined;
   } finally {
     file?.close();
   }
-  return lines && new LineItems(lines, description.format);
 }
 
 export function readInline({ lines, format }: InlineDescription): PieceItems {
-  return new LineItems(lines, format);
+  return new LineItems([lines], format);
 }
