@@ -7,6 +7,7 @@ import type { BatchInput, BatchSupply, EncodedInput, Indexes } from '../batches/
 import type { RunContext } from '../plan.js';
 import { stageError } from '../stage-errors.js';
 import { isThenable } from '../thenable.js';
+import { ItemLength } from './item-length.js';
 import type { Piece, PieceItems, PieceStream, Splittable } from './splittable.js';
 
 /** How far it reads ahead at most. Each piece may hold a file open. */
@@ -28,6 +29,7 @@ export class PieceQueue implements BatchSupply, Numbering {
   demand = 1;
   /** Some worker could not read a piece, so descriptions hold the data. */
   inline = false;
+  readonly itemLength = new ItemLength();
   private readonly pieces: Piece[] = [];
   private bytes = 0;
   private stream: PieceStream | undefined;
@@ -81,7 +83,7 @@ export class PieceQueue implements BatchSupply, Numbering {
   take(items: number): BatchInput {
     const { maxPositions, isDense } = this.spec.source;
     const [head] = this.pieces;
-    const wanted = Math.ceil(Math.min(items * head.positionsPerItem, maxPositions));
+    const wanted = Math.ceil(Math.min(items * this.itemLength.estimate(head), maxPositions));
     const piece = wanted < head.length ? head.slice(0, wanted) : head;
     if (piece === head) this.pieces.shift();
     else this.pieces[0] = head.slice(wanted, head.length);
@@ -97,6 +99,8 @@ export class PieceQueue implements BatchSupply, Numbering {
     const first = this.finished;
     if (file !== this.files.at(-1)?.file) this.files.push({ file, first });
     this.finished += items;
+    this.itemLength.record(piece, items);
+    this.recount();
     piece.release();
     return first;
   }
@@ -143,9 +147,9 @@ export class PieceQueue implements BatchSupply, Numbering {
 
   private recount(): void {
     this.size = this.bytes = 0;
-    for (const { length, positionsPerItem, bytes } of this.pieces) {
-      this.size += Math.ceil(length / positionsPerItem);
-      this.bytes += bytes;
+    for (const piece of this.pieces) {
+      this.size += Math.ceil(piece.length / this.itemLength.estimate(piece));
+      this.bytes += piece.bytes;
     }
   }
 }
@@ -153,7 +157,6 @@ export class PieceQueue implements BatchSupply, Numbering {
 class PieceInput implements BatchInput {
   readonly size: number;
   readonly bytes: number;
-  readonly positionsPerItem: number;
   private wasInline = false;
 
   constructor(
@@ -163,7 +166,10 @@ class PieceInput implements BatchInput {
   ) {
     this.size = piece.length;
     this.bytes = piece.bytes;
-    this.positionsPerItem = piece.positionsPerItem;
+  }
+
+  get positionsPerItem(): number {
+    return this.queue.itemLength.estimate(this.piece);
   }
 
   slice(from: number, to: number): BatchInput {

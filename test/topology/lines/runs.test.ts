@@ -49,6 +49,15 @@ onThreads([0, 2], (runtime) => {
     }
   });
 
+  test('crosses a long line after short ones in few batches', async () => {
+    const file = write('uneven', `${'a\n'.repeat(20)}${'x'.repeat(4e6)}\nb`);
+    const results = new Farm(new Atomic((line: string) => line.length)).run(fromLines(file), {
+      runtime,
+    });
+    expect((await results.toArray()).slice(19)).toEqual([1, 4e6, 1]);
+    expect((await results.stats).stages.at(-1).batches).toBeLessThan(500);
+  });
+
   test('works inside a stage', async () => {
     const each = new FlatMap((file: string) => fromLines(file));
     expect(await each.run([write('two', 'a\nb'), plain], { runtime }).toArray()).toHaveLength(8002);
