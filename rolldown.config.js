@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { join, relative, sep } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { defineConfig } from 'rolldown';
-import { constantImports } from './scripts/constant-imports.js';
+import { linkChunks } from './scripts/link-chunks.js';
 
 /** @type {(path: string) => string} */
 const read = (path) => readFileSync(new URL(path, import.meta.url), 'utf8');
@@ -59,7 +59,7 @@ export default defineConfig({
     },
   },
   plugins: [
-    constantImports,
+    linkChunks,
     {
       name: 'commonjs-scope',
       generateBundle() {

@@ -69,7 +69,7 @@ build(
     'test/internals.ts',
     'tsconfig.build.json',
     'rolldown.config.js',
-    'scripts/constant-imports.js',
+    'scripts/link-chunks.js',
     'package-lock.json',
   ],
   'dist',

@@ -82,8 +82,21 @@ export function modulePath(name: ModuleName): string {
   return join(CODE_ROOT, `${name}.js`);
 }
 
+/** Where the chunks that are being loaded find this one: see scripts/link-chunks.js. */
+const LOADER = Symbol.for('ossature.loader');
+
+function loadIntoThisCopy(name: ModuleName): unknown {
+  if (LOADER in globalThis) return load(modulePath(name));
+  Reflect.set(globalThis, LOADER, module.exports);
+  try {
+    return load(modulePath(name));
+  } finally {
+    Reflect.deleteProperty(globalThis, LOADER);
+  }
+}
+
 export function loadModule<Name extends ModuleName>(name: Name): Modules[Name] {
-  if (!loaded.has(name)) loaded.set(name, load(modulePath(name)));
+  if (!loaded.has(name)) loaded.set(name, loadIntoThisCopy(name));
   return loaded.get(name) as Modules[Name];
 }
 

@@ -21,11 +21,13 @@ interface Benchmark<P, S> {
   /** What the platform offers for the job. */
   builtIn: Contender;
   speedUp: number;
+  /** The target for the share of the limit, in percent. */
+  share?: number;
   rounds: number;
 }
 
 async function measure<P, S>(benchmark: Benchmark<P, S>): Promise<Outcome> {
-  const { problems, check, threshold, builtIn } = benchmark;
+  const { problems, check, threshold, builtIn, share } = benchmark;
   const runtime = new Runtime({ threads: THREADS });
   const [name, size] = benchmark.bareJob;
   const module = new URL('../workloads/problems.js', import.meta.url);
@@ -69,6 +71,12 @@ async function measure<P, S>(benchmark: Benchmark<P, S>): Promise<Outcome> {
         target: { relation: '>=', value: benchmark.speedUp },
       },
       { name: 'speed-up of the limit', measured: plain / limit, unit: 'x' },
+      {
+        name: 'share of the limit',
+        measured: (100 * limit) / ossature,
+        unit: '%',
+        ...(share && { target: { relation: '>=', value: share } }),
+      },
       { name: 'speed-up with a threshold 16 times smaller', measured: fineSpeedUp, unit: 'x' },
       {
         name: 'speed-up of the limit at that threshold',
@@ -110,6 +118,7 @@ function measureMergesort({ rounds = 15, scale }: Settings): Promise<Outcome> {
     bareJob: ['plainMergesort', length],
     builtIn: timed('Int32Array.sort', sortAll, check),
     speedUp: 1.7,
+    share: 90,
     rounds,
   });
 }

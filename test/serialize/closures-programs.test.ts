@@ -66,6 +66,52 @@ describe.concurrent('a program', () => {
     expect(await node([main])).toEqual([['worker1', 1], ['worker', 'worker'], 8]);
   });
 
+  it('tells apart two files that have the same function at the same place', async () => {
+    for (const name of ['left', 'right'])
+      write(`${name}.mjs`, "export const file = () => import.meta.url.split('/').at(-1);");
+    const main = write(
+      'twins.mjs',
+      `${ESM}
+      import { file as left } from './left.mjs';
+      const { file: right } = await import('./right.mjs');
+      await print(right, left);`,
+    );
+    expect(await node([main])).toEqual(['right.mjs', 'left.mjs']);
+  });
+
+  it('can empty the cache of modules before its first run', async () => {
+    const main = write(
+      'reset.cjs',
+      `const { Atomic, DistributedArray, Runtime, perThread } = require('ossature');${RUN}
+      const place = perThread(() => (require('worker_threads').isMainThread ? 'main' : 'worker'));
+      for (const file of Object.keys(require.cache)) delete require.cache[file];
+      const table = DistributedArray.from([1, 2, 3], { runtime }).map((x) => 2 * x);
+      print(() => place(), (x) => table.at(x));`,
+    );
+    expect(await node([main])).toEqual(['worker', 6]);
+  });
+
+  it('sees a variable change between two runs, and does not keep it alive after them', async () => {
+    const main = write(
+      'release.mjs',
+      `${ESM}
+      async function twice() {
+        let box = { n: 1 };
+        const add = (x) => x + box.n;
+        const first = run(add);
+        box = { n: 2 };
+        return [await Promise.all([first, run(add)]), new WeakRef(box)];
+      }
+      const [results, box] = await twice();
+      do {
+        await new Promise((resolve) => setTimeout(resolve, 10));
+        gc();
+      } while (box.deref());
+      console.log(JSON.stringify(results));`,
+    );
+    expect(await node(['--expose-gc', main])).toEqual([3, 4]);
+  });
+
   it('keeps the meaning of sloppy functions and of require', async () => {
     const main = write(
       'sloppy.cjs',

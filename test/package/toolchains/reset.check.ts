@@ -1,5 +1,11 @@
 // Run by jest, whose list of loaded modules a test can empty.
-import { Atomic } from 'ossature';
+import { Atomic, perThread } from 'ossature';
+
+test('a first run after resetModules knows what was made before it', async () => {
+  const calls = perThread(() => ({ count: 0 }));
+  jest.resetModules();
+  expect(await new Atomic(() => ++calls().count).run([0, 0]).toArray()).toEqual([1, 2]);
+});
 
 test('a package that is configured after resetModules gives its answer', async () => {
   jest.resetModules();
