@@ -41,7 +41,7 @@ interface BufferUse {
 export class BufferWriter {
   readonly transfer: ArrayBuffer[] = [];
   /** The items' own buffers that posting detaches. */
-  readonly moved = new Set<ArrayBufferLike>();
+  moved: Set<ArrayBufferLike> | undefined = undefined;
   private uses: BufferUse[] = [];
 
   constructor(
@@ -54,7 +54,7 @@ export class BufferWriter {
   add(value: object, type: number): void {
     const view = type >= DATA_VIEW ? (value as ArrayBufferView) : undefined;
     const buffer = view ? view.buffer : (value as ArrayBufferLike);
-    if (isDetached(buffer) || (this.policy === 'copy' && this.moved.has(buffer))) {
+    if (isDetached(buffer) || (this.policy === 'copy' && this.moved?.has(buffer))) {
       throw new Refusal(
         'its buffer is detached, because it has already moved to another thread. ' +
           'A buffer moves once: send a copy (slice() makes one) if it is needed again.',
@@ -98,7 +98,7 @@ export class BufferWriter {
     if (shared) {
       place = ~(tape.buffers.push(buffer) - 1);
     } else if (uses.some((use) => use.length === size) && this.mayMove(buffer)) {
-      this.moved.add(buffer);
+      (this.moved ??= new Set()).add(buffer);
       place = this.attach(buffer);
     } else {
       const runs = closeGaps(uses, starts);
@@ -110,7 +110,7 @@ export class BufferWriter {
       const growable = resizable && uses.some((use) => use.type < DATA_VIEW);
       const own = growable
         ? (Reflect.construct(ArrayBuffer, [size, { maxByteLength }]) as ArrayBuffer)
-        : size >= SMALLEST_TRANSFER && new ArrayBuffer(size);
+        : size >= SMALLEST_TRANSFER && bufferFor(runs.runs, size);
       place = own ? this.attach(own) : tape.allocate(size);
       const target = own ? new Uint8Array(own) : tape.bytes;
       for (const { from, to, length } of runs.runs) {
@@ -128,7 +128,7 @@ export class BufferWriter {
   }
 
   private mayMove(buffer: ArrayBuffer): boolean {
-    if (this.policy === 'keep' || this.moved.has(buffer)) return false;
+    if (this.policy === 'keep' || this.moved?.has(buffer)) return false;
     const given = this.policy === 'give' && buffer.byteLength >= SMALLEST_TRANSFER;
     return (given || markedToMove.has(buffer)) && !this.held?.(buffer) && canDetach(buffer);
   }
@@ -144,6 +144,11 @@ interface ByteRun {
   readonly from: number;
   readonly to: number;
   length: number;
+}
+
+/** A buffer to copy runs into. It is not zeroed first if one run will cover it. */
+function bufferFor(runs: readonly ByteRun[], size: number): ArrayBuffer {
+  return runs[0].length === size ? Buffer.allocUnsafeSlow(size).buffer : new ArrayBuffer(size);
 }
 
 /**

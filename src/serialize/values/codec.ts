@@ -4,13 +4,14 @@ import type { Codec, Encoded, Packet } from '../contract.js';
 import type { OssatureError } from '../errors.js';
 import { copyIntoRealm, isSandboxed } from '../realm.js';
 import { BufferWriter, SMALLEST_TRANSFER, type Held, type MovePolicy } from './buffers.js';
-import { decodeTape, numbersFrom } from './decoder.js';
-import { copyDirectly, encodeDirectly } from './direct.js';
+import { Decoder, numbersFrom } from './decoder.js';
+import { encodeDirectly } from './direct.js';
 import { Encoder } from './encoder.js';
 import { Kinds } from './kinds.js';
 import { describe } from './refusal.js';
 import type { RegisteredClass } from './registry.js';
-import { Tape, type TapePacket } from './tape.js';
+import { Snapshotter } from './snapshotter.js';
+import { contentsOf, Tape, type TapePacket } from './tape.js';
 
 interface CodecOptions {
   /** The same classes, in the same order, on both sides. */
@@ -28,9 +29,11 @@ let spareTape: Tape | undefined;
 /** Makes the codec for one side of one run. */
 export function createCodec({ classes, held }: CodecOptions): Codec {
   const kinds = new Kinds(classes, held !== undefined);
+  // Undefined while it is in use, as `spareTape` is.
+  let spareSnapshotter: Snapshotter | undefined;
 
   function encodeOnTape(items: readonly unknown[], policy: MovePolicy, lenient: boolean): Encoded {
-    const tape = spareTape ?? new Tape();
+    const tape = spareTape ?? new Tape(false);
     spareTape = undefined;
     const buffers = new BufferWriter(tape, policy, held);
     const encoder = new Encoder(tape, buffers, kinds, lenient);
@@ -40,7 +43,8 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
       if (error) refused.push({ position, error });
     }
     const besideBlock = tape.outsideBytes + tape.textCount;
-    const form = tape.take();
+    const form = tape.toPacket();
+    tape.clear();
     spareTape = tape;
 
     const [block] = form;
@@ -51,7 +55,7 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
       packet: form as unknown as Packet,
       transfer,
       bytes,
-      consumes: moved.size > 0,
+      consumes: moved !== undefined,
       refused,
     };
   }
@@ -60,7 +64,8 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
     const form = packet as unknown as Form;
     if (form instanceof Int32Array) return batchOfIntegers(form);
     if (ArrayBuffer.isView(form)) return numbersFrom(form, 0, form.length);
-    if (isArrayBuffer(form[0])) return decodeTape(form as TapePacket, kinds, refused);
+    if (isArrayBuffer(form[0]))
+      return new Decoder(contentsOf(form as TapePacket), kinds, refused).items();
     if (isSandboxed) return copyIntoRealm(form as unknown[]);
     // Clone boxes doubles, and joining one boxed batch to the others would box them all.
     return form.every(isFraction) ? numbersFrom(form as number[], 0, form.length) : form.slice();
@@ -70,12 +75,13 @@ export function createCodec({ classes, held }: CodecOptions): Codec {
     encode: (items, ownership) => encodeDirectly(items) ?? encodeOnTape(items, ownership, false),
     decode,
     snapshot(value) {
-      const copy = copyDirectly(value);
-      if (copy !== undefined) return copy;
-      // With 'keep' a packet shares nothing with the value, so it need not be posted.
-      const { packet, refused } = encodeOnTape([value], 'keep', false);
-      if (refused.length > 0) throw refused[0].error;
-      return decode(packet)[0];
+      const type = typeof value;
+      if (type === 'number' || type === 'string' || type === 'boolean') return value;
+      const snapshotter = spareSnapshotter ?? new Snapshotter(kinds);
+      spareSnapshotter = undefined;
+      const copy = snapshotter.copy(value);
+      spareSnapshotter = snapshotter;
+      return copy;
     },
     encodeThrown(thrown) {
       const { packet, refused } = encodeDirectly([thrown]) ?? encodeOnTape([thrown], 'keep', true);

@@ -1,139 +1,231 @@
-// Reads a tape. Values gather on a stack until their container is complete, with no recursion.
-import { BoundedMap } from '../bounded-map.js';
+// Reads a tape: by recursion near the top of an item, and from a stack of its own below that.
 import { OssatureError } from '../errors.js';
 import { BufferReader } from './buffers.js';
-import { createShell, fillEntries, fillFields, MAX_FAST_FIELDS, OMITTED } from './instances.js';
+import { createShell, fillEntries, fillFields, OMITTED } from './instances.js';
 import { Base, NO_SLOT, type Kinds } from './kinds.js';
 import { describe } from './refusal.js';
 import type { RegisteredClass } from './registry.js';
-import { CONSTANTS, Op, OP_MASK, PAYLOAD_SHIFT, SHARED, type TapePacket } from './tape.js';
+import type { Shape } from './shapes.js';
+import {
+  CONSTANTS,
+  MAX_RECURSION,
+  Op,
+  OP_MASK,
+  PAYLOAD_SHIFT,
+  SHARED,
+  type TapeContents,
+} from './tape.js';
 
-const NO_DOUBLES = new Float64Array(0);
+/** Reads the items of one packet. */
+export class Decoder {
+  private readonly words: Int32Array;
+  private readonly doubles: Float64Array;
+  private readonly text: string;
+  private readonly cloned: readonly unknown[];
+  private readonly shapes: readonly Shape[];
+  private at = 0;
+  private doubleAt = 0;
+  private textAt = 0;
+  private clonedAt = 0;
+  private depth = 0;
+  private item = 0;
+  private buffers: BufferReader | undefined = undefined;
+  /** Shared objects, by position. */
+  private objects: Map<number, unknown> | undefined = undefined;
 
-/** The items of a packet. */
-export function decodeTape(
-  packet: TapePacket,
-  kinds: Kinds,
-  refused?: Map<number, OssatureError>,
-): unknown[] {
-  const [block, doubleCount, byteCount, text, cloned, shapes, buffers] = packet;
-  const doubles = doubleCount > 0 ? new Float64Array(block, 0, doubleCount) : NO_DOUBLES;
-  const words = new Int32Array(block, doubleCount * 8 + byteCount);
-  const builders: (Builder | undefined)[] = new Array(shapes.length);
-  let reader: BufferReader | undefined;
-  /** Shared objects, and those that exist before their contents, by position. */
-  let objects: Map<number, unknown> | undefined;
-  let [at, doubleAt, textAt, clonedAt] = [0, 0, 0, 0];
+  constructor(
+    private readonly tape: TapeContents,
+    private readonly kinds: Kinds,
+    private readonly refused: Map<number, OssatureError> | undefined,
+  ) {
+    this.words = tape.words;
+    this.doubles = tape.doubles;
+    this.text = tape.text;
+    this.cloned = tape.cloned;
+    this.shapes = tape.shapes;
+  }
 
-  // Begins with an object, so that V8 never changes how it stores the elements.
-  const values: unknown[] = [packet];
-  let top = 0;
-  // The innermost open container: its position, and where its values start and end on the stack.
-  let [open, start, end] = [-1, 0, -1];
-  // The same three for each level around it. An item lies just below the start of level 1.
-  const outer: number[] = [];
+  items(): unknown[] {
+    // Begins with an object, so that V8 never changes how it stores the elements.
+    const items: unknown[] = [this];
+    for (; this.at < this.tape.wordCount; this.item++) items[this.item] = this.value();
+    items.length = this.item;
+    return items;
+  }
 
-  while (at < words.length) {
-    const position = at;
-    const word = words[at++];
+  /** Reads a value with all that it holds. */
+  value(): unknown {
+    const word = this.words[this.at++];
+    const payload = word >> PAYLOAD_SHIFT;
+    const op = word & (OP_MASK | SHARED);
+    if (op === Op.INTEGER) return payload;
+    if (op === Op.TEXT) return this.text.slice(this.textAt, (this.textAt += payload));
+    if (op === Op.CLONED) return this.cloned[this.clonedAt++];
+    if (op === Op.DOUBLE) return this.doubles[this.doubleAt++];
+    if (op === Op.CONSTANT) return CONSTANTS[payload];
+    if (this.depth < MAX_RECURSION) {
+      if (op === Op.RECORD) return this.record(this.shapes[payload]);
+      if (op === Op.ARRAY) return this.array();
+    }
+    if ((word & OP_MASK) >= Op.RECORD) return this.container();
+    const position = this.at - 1;
+    const value = this.leaf(word & OP_MASK, payload);
+    if (word & SHARED) (this.objects ??= new Map()).set(position, value);
+    return value;
+  }
+
+  private record(shape: Shape): object {
+    this.depth++;
+    const record = shape.read(this);
+    this.depth--;
+    return record;
+  }
+
+  private array(): unknown[] {
+    const length = this.words[this.at++];
+    const values = new Array<unknown>(length);
+    this.depth++;
+    for (let i = 0; i < length; i++) values[i] = this.value();
+    this.depth--;
+    return values;
+  }
+
+  /** Reads the rest of a value that has no others inside it. */
+  private leaf(op: number, payload: number): unknown {
+    const { words, doubles, doubleAt } = this;
+    if (op === Op.CLONED) return this.cloned[this.clonedAt++];
+    if (op === Op.OMITTED) return undefined;
+    if (op === Op.REFERENCE) return this.objects?.get(words[this.at++]);
+    if (op === Op.BYTES) {
+      const [block, doubleCount, , , , , buffers] = this.tape.packet!;
+      this.buffers ??= new BufferReader(block, doubleCount * 8, buffers);
+      this.doubleAt += 4;
+      return this.buffers.read(payload, doubles, doubleAt);
+    }
+    const length = words[this.at++];
+    if (op === Op.INTEGERS) return integersFrom(words, (this.at += length) - length, length);
+    this.doubleAt += length;
+    return numbersFrom(doubles, doubleAt, length);
+  }
+
+  /** Reads any container, whose first word is taken. Values gather on a stack until theirs is complete. */
+  private container(): unknown {
+    const { words } = this;
+    const values: unknown[] = [this];
+    let top = 0;
+    // The innermost open container: its position, and where its values start and end on the stack.
+    let open = -1;
+    let start = 0;
+    let end = -1;
+    // The same three for each level around it.
+    const outer: number[] = [];
+    this.at--;
+    do {
+      const position = this.at;
+      const op = words[position] & OP_MASK;
+      if (op === Op.OMITTED && (words[open] & OP_MASK) === Op.OBJECT) {
+        this.at++;
+        values[top++] = OMITTED;
+      } else if (op < Op.RECORD) {
+        values[top++] = this.value();
+      } else {
+        // A container takes a place on the stack below its values, with its shell if it has one.
+        outer.push(open, start, end);
+        open = position;
+        start = top + 1;
+        end = start + this.open(values, top++);
+      }
+      while (top === end) {
+        this.close(open, values, start, end);
+        top = start;
+        end = outer.pop()!;
+        start = outer.pop()!;
+        open = outer.pop()!;
+      }
+    } while (open >= 0);
+    return values[0];
+  }
+
+  /** Reads the head of a container, puts its shell at `top`, and gives the number of its values. */
+  private open(values: unknown[], top: number): number {
+    const { words, cloned } = this;
+    const position = this.at;
+    const word = words[this.at++];
     const op = word & OP_MASK;
     const payload = word >> PAYLOAD_SHIFT;
-    let value: unknown;
-    /** How many values the word opens a container for. */
-    let count = -1;
-    if (op === Op.INTEGER) value = payload;
-    else if (op === Op.TEXT) value = text.slice(textAt, (textAt += payload));
-    else if (op === Op.DOUBLE) value = doubles[doubleAt++];
-    else if (op === Op.RECORD) {
-      count = shapes[payload].length;
-      if (word & SHARED) value = {};
+    let shell: object | undefined;
+    let count = 1;
+    if (op === Op.RECORD) {
+      count = this.shapes[payload].keys.length;
+      if (word & SHARED) shell = {};
     } else if (op === Op.ARRAY) {
-      count = words[at++];
-      if (word & SHARED) value = [];
-    } else if (op === Op.CONSTANT) value = CONSTANTS[payload];
-    else if (op === Op.CLONED) value = cloned[clonedAt++];
-    else if (op === Op.INTEGERS) {
-      const length = words[at++];
-      value = integersFrom(words, at, length);
-      at += length;
-    } else if (op === Op.DOUBLES) {
-      const length = words[at++];
-      value = numbersFrom(doubles, doubleAt, length);
-      doubleAt += length;
-    } else if (op === Op.BYTES) {
-      reader ??= new BufferReader(block, doubleCount * 8, buffers);
-      value = reader.read(payload, doubles, doubleAt);
-      doubleAt += 4;
-    } else if (op === Op.REFERENCE) value = objects?.get(words[at++]);
-    else if (op === Op.REDUCED) count = 1;
-    else if (op === Op.OMITTED) value = (words[open] & OP_MASK) === Op.OBJECT ? OMITTED : undefined;
-    else {
-      const [slot, size] = [words[at], words[at + 1] >>> 0];
+      count = words[this.at++];
+      if (word & SHARED) shell = [];
+    } else if (op === Op.OBJECT) {
+      const [slot, size] = [words[position + 1], words[position + 2] >>> 0];
       let prototype: object | undefined;
       try {
-        if (slot !== NO_SLOT) prototype = classAt(kinds, slot).Class?.prototype;
+        if (slot !== NO_SLOT) prototype = classAt(this.kinds, slot).Class?.prototype;
       } catch (error) {
-        refuseItem(refused, open < 0 ? top : (outer[4] ?? start) - 1, error);
+        this.refuse(error);
       }
-      value =
+      shell =
         payload === Base.DOM
-          ? new DOMException(cloned[clonedAt++] as string, cloned[clonedAt++] as string)
+          ? new DOMException(cloned[this.clonedAt++] as string, cloned[this.clonedAt++] as string)
           : createShell(payload, size, prototype);
-      count = (payload === Base.ARRAY ? 0 : size) + shapes[words[at + 2]].length;
-      at += 4;
+      count = (payload === Base.ARRAY ? 0 : size) + this.shapes[words[position + 3]].keys.length;
+      this.at += 4;
     }
-    if (word & SHARED) (objects ??= new Map()).set(position, value);
+    if (word & SHARED) (this.objects ??= new Map()).set(position, shell);
+    values[top] = shell;
+    return count;
+  }
 
-    // A container takes a place on the stack below its values, with its shell if it has one.
-    values[top++] = value;
-    if (count >= 0) {
-      outer.push(open, start, end);
-      open = position;
-      start = top;
-      end = top + count;
-    }
-    while (top === end) {
-      const head = words[open];
-      const kind = head & (OP_MASK | SHARED);
-      const shape = head >> PAYLOAD_SHIFT;
-      if (kind === Op.RECORD) {
-        values[start - 1] = (builders[shape] ??= builderFor(shapes[shape])).build(values, start);
-      } else if (kind === Op.ARRAY) {
-        values[start - 1] = values.slice(start, end);
-      } else if ((head & OP_MASK) === Op.REDUCED) {
-        try {
-          values[start - 1] = expand(classAt(kinds, shape), values[start]);
-        } catch (error) {
-          refuseItem(refused, (outer[4] ?? start) - 1, error);
-        }
-        if (head & SHARED) objects?.set(open, values[start - 1]);
-      } else {
-        fill(words, open, shapes, values, start, end);
+  /** Completes the container at `position`, whose place on the stack is just below its values. */
+  private close(position: number, values: unknown[], start: number, end: number): void {
+    const word = this.words[position];
+    const kind = word & (OP_MASK | SHARED);
+    const payload = word >> PAYLOAD_SHIFT;
+    if (kind === Op.RECORD) {
+      values[start - 1] = this.shapes[payload].read(new ListSource(values, start));
+    } else if (kind === Op.ARRAY) {
+      values[start - 1] = values.slice(start, end);
+    } else if ((word & OP_MASK) === Op.REDUCED) {
+      try {
+        values[start - 1] = expand(classAt(this.kinds, payload), values[start]);
+      } catch (error) {
+        this.refuse(error);
       }
-      top = start;
-      end = outer.pop()!;
-      start = outer.pop()!;
-      open = outer.pop()!;
+      if (word & SHARED) this.objects?.set(position, values[start - 1]);
+    } else {
+      fill(this.words, position, this.shapes, values, start, end);
     }
   }
-  values.length = top;
-  return values;
+
+  private refuse(error: unknown): void {
+    const { refused, item } = this;
+    if (!refused) throw error;
+    if (!refused.has(item)) refused.set(item, error as OssatureError);
+  }
 }
 
-function refuseItem(
-  refused: Map<number, OssatureError> | undefined,
-  position: number,
-  error: unknown,
-): void {
-  if (!refused) throw error;
-  if (!refused.has(position)) refused.set(position, error as OssatureError);
+/** Gives values that have been read already. */
+class ListSource {
+  constructor(
+    private readonly values: readonly unknown[],
+    private next: number,
+  ) {}
+
+  value(): unknown {
+    return this.values[this.next++];
+  }
 }
 
 /** Completes the shell of the container at `position`, which lies just below its values. */
 function fill(
   words: Int32Array,
   position: number,
-  shapes: TapePacket[5],
+  shapes: readonly Shape[],
   values: unknown[],
   start: number,
   end: number,
@@ -144,9 +236,9 @@ function fill(
   if (op === Op.ARRAY) {
     for (let i = start; i < end; i++) (shell as unknown[]).push(values[i]);
   } else if (op === Op.RECORD) {
-    fillFields(shell, shapes[payload], Infinity, values, start);
+    fillFields(shell, shapes[payload].keys, Infinity, values, start);
   } else {
-    const keys = shapes[words[position + 3]];
+    const { keys } = shapes[words[position + 3]];
     fillEntries(shell, payload, values, start, end - keys.length);
     fillFields(shell, keys, words[position + 4], values, end - keys.length);
   }
@@ -186,46 +278,5 @@ function expand({ Class, expand }: RegisteredClass, data: unknown): unknown {
         'Make expand() accept all that reduce() gives.',
       { cause },
     );
-  }
-}
-
-/** Makes the records of one shape from the values at `start`. */
-interface Builder {
-  build: (values: readonly unknown[], start: number) => object;
-}
-
-/** A shape is compiled once it has been built this often: that takes as long as compiling. */
-const COMPILE_AFTER = 64;
-const MAX_SIGNATURE = 4096;
-const knownBuilders = new BoundedMap<Builder>(512);
-
-function builderFor(keys: readonly string[]): Builder {
-  const signature = keys.length <= MAX_FAST_FIELDS ? JSON.stringify(keys) : '';
-  const known = knownBuilders.get(signature);
-  if (known) return known;
-  const compilable = signature !== '' && signature.length <= MAX_SIGNATURE;
-  let uses = 0;
-  const builder: Builder = {
-    build(values, start) {
-      if (++uses === COMPILE_AFTER && compilable) builder.build = compile(keys) ?? builder.build;
-      const record = {};
-      fillFields(record, keys, Infinity, values, start);
-      return record;
-    },
-  };
-  if (compilable) knownBuilders.set(signature, builder);
-  return builder;
-}
-
-/** An object literal with these keys; undefined where the host forbids generated code. */
-function compile(keys: readonly string[]): Builder['build'] | undefined {
-  // Keys enter the code only as string literals. A literal `__proto__` would set the prototype.
-  const fields = keys.map(
-    (key, i) => `${key === '__proto__' ? '["__proto__"]' : JSON.stringify(key)}: v[s + ${i}]`,
-  );
-  try {
-    return new Function('v', 's', `return { ${fields.join(', ')} };`) as Builder['build'];
-  } catch {
-    return undefined;
   }
 }

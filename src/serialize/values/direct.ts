@@ -8,11 +8,10 @@ const FEW_VALUES = 64;
 const NOT_PLAIN = Symbol('not plain');
 const NONE_REFUSED: Encoded['refused'] = Object.freeze([]);
 
-const getterOf = Reflect.get(Object.prototype, '__lookupGetter__') as (key: PropertyKey) => unknown;
-
-/** Whether reading the property runs code of the user's. */
-export function hasGetter(holder: object, key: PropertyKey): boolean {
-  return getterOf.call(holder, key) !== undefined;
+/** Whether the property is the holder's own, and reading it runs no code of the user's. */
+export function isOwnData(holder: object, key: PropertyKey): boolean {
+  const field = Object.getOwnPropertyDescriptor(holder, key);
+  return field !== undefined && field.get === undefined;
 }
 
 /** Gives undefined if the batch needs a tape. Runs no getter, as the tape would run it again. */
@@ -20,12 +19,6 @@ export function encodeDirectly(items: readonly unknown[]): Encoded | undefined {
   return items.length <= FEW_ITEMS
     ? encodeFew(items)
     : (encodeIntegers(items) ?? encodeNumbers(items));
-}
-
-/** A copy of one small object of plain data, or undefined if it is anything else. */
-export function copyDirectly(value: unknown): unknown {
-  const copy = copyPlain(value, { values: 0, characters: 0, objects: [] });
-  return copy === NOT_PLAIN ? undefined : copy;
 }
 
 function encoded(form: object, transfer: ArrayBuffer[], bytes: number): Encoded {
@@ -97,7 +90,7 @@ function copyPlain(value: unknown, counts: CopyCounts): unknown {
   for (let i = 0; i < keys.length; i++) {
     const key = isArray ? i : keys[i];
     if (isArray ? keys[i] !== String(i) : key in Object.prototype) return NOT_PLAIN;
-    if (hasGetter(value, key)) return NOT_PLAIN;
+    if (!isOwnData(value, key)) return NOT_PLAIN;
     const part = copyPlain((value as typeof copy)[key], counts);
     if (part === NOT_PLAIN) return NOT_PLAIN;
     copy[key] = part;

@@ -1,4 +1,5 @@
-// Walks an item and writes it to a tape. The walk keeps its own stack, so depth cannot overflow V8's.
+// Walks an item and writes it to a tape. The walk recurses only near the top, and below that goes on
+// from a stack of its own, so depth cannot overflow V8's.
 import { inspect } from 'node:util';
 import { isProxy } from 'node:util/types';
 import type { OssatureError } from '../errors.js';
@@ -6,7 +7,8 @@ import type { BufferWriter } from './buffers.js';
 import { cloneOf, entriesOf, fieldsOf } from './instances.js';
 import { asError, Base, NO_SLOT, type Kinds, type ObjectKind } from './kinds.js';
 import { describe, Refusal, refuse, stepTo } from './refusal.js';
-import { Op, SHARED, type Tape } from './tape.js';
+import { shapeOf, Site, type Shape } from './shapes.js';
+import { MAX_RECURSION, Op, SHARED, type Tape } from './tape.js';
 
 /** A container whose values are being written. */
 class OpenContainer {
@@ -26,12 +28,14 @@ const MAX_DEPTH = 2_000_000;
 const OUTLINE = { maxArrayLength: 0, depth: 0, showHidden: false, customInspect: false };
 const PLAIN_ARRAY: ObjectKind = { as: 'object', base: Base.ARRAY, slot: NO_SLOT, inherited: [] };
 
+const ITEM_SITE = new Site();
+
 /** Writes the items of one batch. */
 export class Encoder {
   private readonly containers: OpenContainer[] = [];
   private depth = 0;
   // The objects of the current item, each with the position of its first word.
-  private readonly listed: object[] = [];
+  private readonly listed: (object | undefined)[] = [];
   private readonly listedAt: number[] = [];
   private listedCount = 0;
   private hashed: Map<object, number> | undefined = undefined;
@@ -54,11 +58,7 @@ export class Encoder {
     this.listedCount = 0;
     this.hashed = this.reducing = undefined;
     try {
-      this.value(item);
-      while (this.depth > 0) {
-        if (this.lenient) this.advanceLeniently();
-        else this.advance();
-      }
+      this.value(item, ITEM_SITE);
       this.buffers.settle();
       return undefined;
     } catch (thrown) {
@@ -72,6 +72,34 @@ export class Encoder {
     }
   }
 
+  /** Lets go of the last item. */
+  release(): void {
+    const { listed, containers } = this;
+    for (let i = 0; i < this.listedCount; i++) listed[i] = undefined;
+    this.hashed = this.reducing = undefined;
+    if (containers.length > MAX_RECURSION) containers.length = 0;
+    for (let i = 0; i < containers.length && containers[i].holder !== undefined; i++) {
+      containers[i].holder = containers[i].keys = undefined;
+    }
+  }
+
+  /** Writes a value with all that it holds. */
+  value(value: unknown, site: Site): void {
+    if (typeof value === 'string') this.tape.string(value);
+    else if (typeof value === 'number') this.tape.number(value);
+    else if (typeof value === 'object' && value !== null) this.wholeObject(value, site);
+    else this.begin(value);
+  }
+
+  private wholeObject(value: object, site: Site): void {
+    const { depth } = this;
+    this.object(value, site);
+    while (this.depth > depth) {
+      if (this.lenient) this.advanceLeniently();
+      else this.advance();
+    }
+  }
+
   /** Writes the values of the innermost container, until it ends or another one opens. */
   private advance(): void {
     const { depth } = this;
@@ -79,7 +107,7 @@ export class Encoder {
     const { keys, length } = container;
     while (container.next < length) {
       const index = container.next++;
-      this.value(
+      this.begin(
         keys === undefined
           ? (container.holder as unknown[])[index]
           : (container.holder as Record<string, unknown>)[keys[index]],
@@ -99,13 +127,14 @@ export class Encoder {
     }
   }
 
-  private value(value: unknown): void {
+  /** Writes a value, but may leave its contents to `advance`. */
+  private begin(value: unknown): void {
     const { tape } = this;
     if (typeof value === 'number') tape.number(value);
     else if (typeof value === 'string') tape.string(value);
     else if (value === undefined) tape.op(Op.CONSTANT, 0);
     else if (value === null) tape.op(Op.CONSTANT, 1);
-    else if (typeof value === 'object') this.object(value);
+    else if (typeof value === 'object') this.object(value, undefined);
     else if (typeof value === 'boolean') tape.op(Op.CONSTANT, value ? 3 : 2);
     else if (typeof value === 'bigint') tape.clone(value, bigIntBytes(value));
     else if (typeof value === 'symbol') {
@@ -115,7 +144,7 @@ export class Encoder {
     }
   }
 
-  private object(value: object): void {
+  private object(value: object, site: Site | undefined): void {
     const { tape, listed, listedCount } = this;
     for (let i = 0; i < listedCount; i++) {
       if (listed[i] === value) return this.reference(value, this.listedAt[i]);
@@ -127,14 +156,24 @@ export class Encoder {
       throw new Refusal('it is nested over 2,000,000 levels deep. Send the parts in an array.');
     }
 
+    if (Array.isArray(value)) {
+      // Reading the length tells V8 the hidden class, from which it knows the prototype without a call.
+      const { length } = value;
+      if (Object.getPrototypeOf(value) === Array.prototype) return this.array(value, length, site);
+    } else if (site?.expected !== undefined && this.compiledRecord(value, site.expected)) return;
+
     const position = tape.wordCount;
     const prototype: object | null = Object.getPrototypeOf(value);
-    if (prototype === Object.prototype) this.record(value);
-    else if (prototype === Array.prototype && Array.isArray(value)) this.array(value);
-    else this.instance(value, prototype);
+    if (prototype === Object.prototype) return this.record(value, site);
+    this.instance(value, prototype);
+    this.remember(value, position);
+  }
 
+  /** Called once the object cannot be refused any more, and before its contents are written. */
+  private remember(value: object, position: number): void {
+    const { listedCount } = this;
     if (listedCount < LISTED_OBJECTS) {
-      listed[listedCount] = value;
+      this.listed[listedCount] = value;
       this.listedAt[this.listedCount++] = position;
     } else {
       (this.hashed ??= new Map()).set(value, position);
@@ -153,19 +192,49 @@ export class Encoder {
     this.tape.word(position);
   }
 
-  private record(value: object): void {
+  private record(value: object, site: Site | undefined): void {
     const keys = Object.keys(value);
-    this.tape.op(Op.RECORD, this.tape.shape(keys));
-    this.open(value, keys, keys.length, 'properties');
+    const shape = shapeOf(keys);
+    site?.missed(shape);
+    if (this.compiledRecord(value, shape)) return;
+    shape.countWrite(keys);
+    this.openRecord(value, shape);
   }
 
-  private array(value: unknown[]): void {
-    const elements = denseElements(value);
-    if (elements === undefined) return this.composite(value, PLAIN_ARRAY);
-    if (typeof elements[0] === 'number' && this.tape.numbers(elements)) return;
-    this.tape.word(Op.ARRAY);
-    this.tape.word(elements.length);
-    this.open(elements, undefined, elements.length, 'properties');
+  /** Writes a whole record, if it has this shape and there is code for that. */
+  private compiledRecord(value: object, shape: Shape): boolean {
+    const { writer } = shape;
+    if (writer === undefined || !this.mayRecurse()) return false;
+    if (!writer<Shape, Site>(value, this, shape, shape.sites)) return false;
+    this.depth--;
+    return true;
+  }
+
+  openRecord(value: object, shape: Shape): OpenContainer {
+    const { tape } = this;
+    this.remember(value, tape.wordCount);
+    tape.op(Op.RECORD, tape.shape(shape));
+    return this.open(value, shape.keys, shape.keys.length, 'properties');
+  }
+
+  private array(value: unknown[], length: number, site: Site | undefined): void {
+    const { tape } = this;
+    const position = tape.wordCount;
+    const elements = denseElements(value, length);
+    if (elements === undefined) this.composite(value, PLAIN_ARRAY);
+    this.remember(value, position);
+    if (elements === undefined) return;
+    if (typeof elements[0] === 'number' && tape.numbers(elements)) return;
+    tape.word(Op.ARRAY);
+    tape.word(length);
+    const container = this.open(elements, undefined, length, 'properties');
+    if (site === undefined || !this.mayRecurse()) return;
+    while (container.next < length) this.value(elements[container.next++], site);
+    this.depth--;
+  }
+
+  private mayRecurse(): boolean {
+    return this.depth <= MAX_RECURSION && !this.lenient;
   }
 
   private instance(value: object, prototype: object | null): void {
@@ -207,7 +276,7 @@ export class Encoder {
     tape.op(Op.OBJECT, base);
     tape.word(kind.slot);
     tape.word(base === Base.ARRAY ? (value as unknown[]).length : (entries?.length ?? 0));
-    tape.word(tape.shape(keys));
+    tape.word(tape.shape(shapeOf(keys)));
     tape.word(enumerable);
     this.open(value, keys, keys.length, 'properties');
     if (entries) this.open(entries, undefined, entries.length, base === Base.MAP ? 'map' : 'set');
@@ -218,19 +287,19 @@ export class Encoder {
     keys: OpenContainer['keys'],
     length: number,
     role: OpenContainer['role'],
-  ): void {
+  ): OpenContainer {
     const container = (this.containers[this.depth++] ??= new OpenContainer());
     container.holder = holder;
     container.keys = keys;
     container.next = 0;
     container.length = length;
     container.role = role;
+    return container;
   }
 }
 
 /** The elements of an array, unless it has holes or extra properties. */
-function denseElements(array: unknown[]): unknown[] | undefined {
-  const { length } = array;
+function denseElements(array: unknown[], length: number): unknown[] | undefined {
   if (Array.prototype.includes.call(array, undefined)) {
     const keys = Object.keys(array);
     return keys.length === length && keys[length - 1] === String(length - 1) ? array : undefined;

@@ -1,6 +1,6 @@
 // Cheap estimates of how many bytes an item holds, for flow control.
 import { isAnyArrayBuffer, isProxy } from 'node:util/types';
-import { hasGetter } from './direct.js';
+import { isOwnData } from './direct.js';
 
 /** How many containers are opened in one item. */
 const BUDGET = 32;
@@ -85,7 +85,7 @@ function objectBytes(value: object, depth: number): number {
   let bytes = 0;
   let count = 0;
   for (const key in value) {
-    if (count++ >= FIELDS || hasGetter(value, key)) continue;
+    if (count++ >= FIELDS || !isOwnData(value, key)) continue;
     bytes += valueBytes((value as Record<string, unknown>)[key], depth);
   }
   return scaled(bytes, Math.min(count, FIELDS), count);

@@ -1,4 +1,5 @@
 // The format of a general packet. README.md, one folder up, describes it.
+import { shapeOf, type Shape } from './shapes.js';
 
 /** A word is `payload << PAYLOAD_SHIFT | SHARED? | op`. */
 export const OP_MASK = 15;
@@ -37,6 +38,9 @@ export const Op = {
   REDUCED: 13,
 } as const;
 
+/** To this depth, records and arrays are written and read by recursion. */
+export const MAX_RECURSION = 48;
+
 export const CONSTANTS: readonly unknown[] = [undefined, null, false, true];
 
 /** What a batch is posted as, unless it is tiny or all numbers. */
@@ -51,14 +55,36 @@ export type TapePacket = readonly [
   buffers: readonly ArrayBufferLike[],
 ];
 
+/** What a decoder reads. */
+export interface TapeContents {
+  readonly words: Int32Array;
+  readonly wordCount: number;
+  readonly doubles: Float64Array;
+  readonly text: string;
+  readonly cloned: readonly unknown[];
+  readonly shapes: readonly Shape[];
+  /** Where the bytes of buffers and views are, if there may be any. */
+  readonly packet: TapePacket | undefined;
+}
+
+const NO_DOUBLES = new Float64Array(0);
+
+export function contentsOf(packet: TapePacket): TapeContents {
+  const [block, doubleCount, byteCount, text, cloned, keyLists] = packet;
+  const words = new Int32Array(block, doubleCount * 8 + byteCount);
+  const doubles = doubleCount > 0 ? new Float64Array(block, 0, doubleCount) : NO_DOUBLES;
+  const shapes = keyLists.map(shapeOf);
+  return { words, wordCount: words.length, doubles, text, cloned, shapes, packet };
+}
+
 // V8 copies a slice shorter than this. A longer one points into the batch's text, so that keeping
 // one string would keep them all.
 const SHORTEST_CLONED_STRING = 13;
 const MAX_TEXT = 1 << 24;
-/** How many earlier shapes with the same first key are compared before one is listed anew. */
-const SHAPE_SEARCH = 64;
 /** Scratch space of more bytes than this is not kept for the next batch. */
-const MAX_KEPT = 1 << 20;
+const MAX_KEPT = 1 << 22;
+
+let packetCount = 0;
 
 /** A packet being written. Its scratch arrays serve batch after batch. */
 export class Tape {
@@ -74,8 +100,11 @@ export class Tape {
   /** The size of what `cloned`, `buffers` and the shapes hold. */
   outsideBytes = 0;
   private text = Buffer.alloc(256);
-  private shapes: (readonly string[])[] = [];
-  private shapesByFirstKey = new Map<string | undefined, number[]>();
+  private shapes: Shape[] = [];
+  private packet = ++packetCount;
+
+  /** @param staysHere Whether it will be read on this thread, so that strings need no copying. */
+  constructor(private readonly staysHere: boolean) {}
 
   word(word: number): void {
     if (this.wordCount === this.words.length) this.reserveWords(1);
@@ -103,7 +132,9 @@ export class Tape {
   string(value: string): void {
     const { length } = value;
     const { textCount } = this;
-    if (length >= SHORTEST_CLONED_STRING || textCount >= MAX_TEXT) return this.clone(value, length);
+    if (length >= SHORTEST_CLONED_STRING || this.staysHere || textCount >= MAX_TEXT) {
+      return this.clone(value, length);
+    }
     if (textCount + length > this.text.length) {
       this.text = grown(this.text, Buffer.alloc(this.text.length * 2));
     }
@@ -148,21 +179,14 @@ export class Tape {
     return true;
   }
 
-  /** The number by which this packet knows a list of keys. */
-  shape(keys: readonly string[]): number {
-    let candidates = this.shapesByFirstKey.get(keys[0]);
-    if (candidates === undefined) this.shapesByFirstKey.set(keys[0], (candidates = []));
-    const oldest = Math.max(0, candidates.length - SHAPE_SEARCH);
-    for (let c = candidates.length - 1; c >= oldest; c--) {
-      const known = this.shapes[candidates[c]];
-      if (known.length !== keys.length) continue;
-      let i = keys.length - 1;
-      while (i > 0 && known[i] === keys[i]) i--;
-      if (i <= 0) return candidates[c];
+  /** The number by which this packet knows a shape. */
+  shape(shape: Shape): number {
+    if (shape.packet !== this.packet) {
+      for (const key of shape.keys) this.outsideBytes += 2 + key.length;
+      shape.packet = this.packet;
+      shape.position = this.shapes.push(shape) - 1;
     }
-    for (const key of keys) this.outsideBytes += 2 + key.length;
-    candidates.push(this.shapes.length);
-    return this.shapes.push(keys) - 1;
+    return shape.position;
   }
 
   /** Sets aside zeroed bytes and gives their offset, which is aligned and never given twice. */
@@ -175,8 +199,16 @@ export class Tape {
     return start;
   }
 
-  /** Gives what has been written, and starts afresh. */
-  take(): TapePacket {
+  /** What has been written, to be read before `clear`. Where it can, it lends its own arrays. */
+  contents(): TapeContents {
+    const { words, wordCount, doubles, cloned, shapes } = this;
+    const hasBytes = this.byteCount + this.textCount + this.buffers.length > 0;
+    if (hasBytes) return contentsOf(this.toPacket());
+    return { words, wordCount, doubles, text: '', cloned, shapes, packet: undefined };
+  }
+
+  /** A copy of what has been written. */
+  toPacket(): TapePacket {
     const { doubleCount, byteCount, wordCount } = this;
     const block = new ArrayBuffer(doubleCount * 8 + byteCount + wordCount * 4);
     if (doubleCount > 0) {
@@ -186,18 +218,21 @@ export class Tape {
       new Uint8Array(block, doubleCount * 8).set(this.bytes.subarray(0, byteCount));
     new Int32Array(block, doubleCount * 8 + byteCount).set(this.words.subarray(0, wordCount));
     const text = this.text.toString('latin1', 0, this.textCount);
-    const { cloned, shapes, buffers } = this;
+    const keyLists = this.shapes.map((shape) => shape.keys);
+    return [block, doubleCount, byteCount, text, this.cloned, keyLists, this.buffers];
+  }
 
+  clear(): void {
     this.wordCount = this.doubleCount = this.byteCount = this.textCount = this.outsideBytes = 0;
     this.cloned = [];
     this.buffers = [];
-    this.shapes = [];
-    if (shapes.length > 0) this.shapesByFirstKey = new Map();
-    if (this.words.byteLength > MAX_KEPT) this.words = new Int32Array(256);
-    if (this.doubles.byteLength > MAX_KEPT) this.doubles = new Float64Array(64);
-    if (this.bytes.byteLength > MAX_KEPT) this.bytes = new Uint8Array(0);
+    // Cheaper than a new list, or a change of `length`, for the few shapes of one item.
+    while (this.shapes.length > 0) this.shapes.pop();
+    this.packet = ++packetCount;
+    if (this.words.length * 4 > MAX_KEPT) this.words = new Int32Array(256);
+    if (this.doubles.length * 8 > MAX_KEPT) this.doubles = new Float64Array(64);
+    if (this.bytes.length > MAX_KEPT) this.bytes = new Uint8Array(0);
     if (this.text.length > MAX_KEPT) this.text = Buffer.alloc(256);
-    return [block, doubleCount, byteCount, text, cloned, shapes, buffers];
   }
 
   private reserveWords(count: number): void {
