@@ -30,7 +30,7 @@ function destroyPoolifier(pool: FixedThreadPool): Promise<void> {
   return Promise.race([pool.destroy(), sleep(300)]);
 }
 
-export function openPiscina(job: Job | undefined, file = 'task', threads = THREADS): Piscina {
+export function openPiscina(job: object | undefined, file = 'task', threads = THREADS): Piscina {
   setEnvironmentData('job', job);
   return new Piscina({ filename: workerFile(file), minThreads: threads, maxThreads: threads });
 }
