@@ -117,6 +117,21 @@ export class Channel {
     return joinChunks(parts);
   }
 
+  /** The chunk that has the next item, for a reader that looks at it in place. The channel must not be empty. */
+  get front(): Chunk {
+    return this.chunks[this.head];
+  }
+
+  /** The next item's position in `front`. */
+  get frontOffset(): number {
+    return this.offset;
+  }
+
+  /** Drops the next `count` items, which must all be in `front`. */
+  skip(count: number): void {
+    this.advance(count, count * this.nextBytes);
+  }
+
   /** The next item's index. The channel must not be empty. */
   get nextIndex(): number {
     return indexAt(this.chunks[this.head], this.offset);

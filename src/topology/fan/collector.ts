@@ -28,7 +28,7 @@ export class Collector extends Operator {
     private readonly output: Channel,
   ) {
     super(context.scheduler, [...workers, routing.routes], [output]);
-    this.inOrder = spec.ordered ? new OrderedMerge(routing, workers) : undefined;
+    this.inOrder = spec.ordered ? new OrderedMerge(routing, workers, output) : undefined;
   }
 
   protected pump(): void {
@@ -41,9 +41,9 @@ export class Collector extends Operator {
 
   private mergeInOrder(merge: OrderedMerge): void {
     const { routes, upstream } = this.routing;
-    for (let worker; (worker = merge.nextWorker());) {
-      if (merge.writeTo(this.output)) continue;
-      if (worker.drained) this.finish(worker.failure);
+    while (routes.size > 0) {
+      if (merge.step()) continue;
+      if (merge.nextWorker.drained) this.finish(merge.nextWorker.failure);
       return;
     }
     if (routes.ended && this.workers.every((worker) => worker.drained)) this.finish(upstream);

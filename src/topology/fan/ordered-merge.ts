@@ -1,78 +1,88 @@
-import { MAX_BATCH_BYTES, MAX_BATCH_ITEMS } from '../../runtime/flow/batch-size.js';
+import { MAX_BATCH_BYTES } from '../../runtime/flow/batch-size.js';
 import type { Channel } from '../../runtime/flow/channel.js';
-import {
-  indexAt,
-  indexesOf,
-  joinChunks,
-  sliceChunk,
-  type Chunk,
-} from '../../runtime/flow/chunk.js';
+import { indexAt, indexesOf, type Chunk } from '../../runtime/flow/chunk.js';
 import type { RoutingState } from './routing-state.js';
 
+const NOTHING: unknown[] = [];
+
 /**
- * Takes the outputs of a fan's workers in the order of their inputs, a chunk at a time. It first
- * reserves outputs by following the routes, and then reads all those of a worker at once.
+ * Moves the outputs of a fan's workers to one channel, in the order of their inputs. Each step takes
+ * items straight from the first chunk of each channel, and then tells the channels how many it took.
  */
 export class OrderedMerge {
-  /** Routes that have been read, of which those from `position` on still have outputs to come. */
-  private routes: Chunk = { items: [], first: 0, indexes: undefined, bytes: 0 };
-  private position = 0;
-  /** For each worker, how many outputs are reserved; and the workers that have some. */
-  private readonly reserved: Int32Array;
-  private readonly involved: number[] = [];
-  /** The most outputs that the chunk may have. */
+  /** For each worker in this step: its first chunk's items, and the position of the next. */
+  private readonly outputs: unknown[][];
+  private readonly positions: Int32Array;
+  private readonly opened: number[] = [];
+  /** The most outputs that this step may take. */
   private limit = 0;
 
   constructor(
     private readonly routing: RoutingState,
     private readonly workers: readonly Channel[],
+    private readonly output: Channel,
   ) {
-    this.reserved = new Int32Array(workers.length);
+    this.outputs = workers.map(() => NOTHING);
+    this.positions = new Int32Array(workers.length);
   }
 
-  /** The worker that has the next item in order, if an item is in the fan. */
-  nextWorker(): Channel | undefined {
-    if (this.position === this.routes.items.length) {
-      if (this.routing.routes.size === 0) return undefined;
-      this.routes = this.routing.routes.read(MAX_BATCH_ITEMS);
-      this.position = 0;
+  /** The worker that has the oldest item. There must be a route. */
+  get nextWorker(): Channel {
+    const { front, frontOffset } = this.routing.routes;
+    return this.workers[front.items[frontOffset] as number];
+  }
+
+  /** Writes some outputs that have come and that fit, and says whether it moved on. There must be a route. */
+  step(): boolean {
+    const { routes, surplus, aliases } = this.routing;
+    const waiting = routes.size;
+    this.limit = this.nextWorker.size > 0 || surplus.size > 0 ? this.output.room : 0;
+    const chunk = surplus.size === 0 ? this.takeOneEach() : this.takeAsCounted();
+    const bytes = this.closeWorkers();
+    const { items, first } = chunk;
+    if (items.length > 0) {
+      const indexes = aliases
+        ? indexesOf(chunk).map((alias) => aliases.indexOf(alias))
+        : chunk.indexes;
+      this.output.write({ items, first: indexes ? indexes[0] : first, indexes, bytes });
     }
-    return this.workers[this.routes.items[this.position] as number];
+    aliases?.forgetBefore(first);
+    return items.length > 0 || routes.size < waiting;
   }
 
-  /** Writes the next outputs that have come and that fit. Gives false if it could not move on. */
-  writeTo(output: Channel): boolean {
-    const { surplus, aliases } = this.routing;
-    const from = this.position;
-    this.limit = output.room;
-    const order = surplus.size === 0 ? this.reserveOneEach() : this.reserveAsCounted();
-    if (order.items.length > 0) output.write(this.gather(order));
-    if (this.position > from) aliases?.forgetBefore(indexAt(this.routes, this.position - 1));
-    return order.items.length > 0 || this.position > from;
+  private takeOneEach(): Chunk {
+    const { outputs, positions } = this;
+    const { routes } = this.routing;
+    const { front, frontOffset: from, nextIndex: first } = routes;
+    const owners = front.items as number[];
+    const items = new Array<unknown>(Math.min(this.limit, owners.length - from));
+    let count = 0;
+    for (; count < items.length && count < this.limit; count++) {
+      const owner = owners[from + count];
+      if (positions[owner] === outputs[owner].length && !this.open(owner)) break;
+      items[count] = outputs[owner][positions[owner]++];
+    }
+    items.length = count;
+    if (count > 0) routes.skip(count);
+    return { items, first, indexes: front.indexes?.slice(from, from + count), bytes: 0 };
   }
 
-  /** Gives a route for each output that it reserves, as `reserveAsCounted` does. */
-  private reserveOneEach(): Chunk {
-    const owners = this.routes.items as number[];
-    const from = this.position;
-    let at = from;
-    while (at < owners.length && at - from < this.limit && this.reserve(owners[at])) at++;
-    this.position = at;
-    return sliceChunk(this.routes, from, at);
-  }
-
-  private reserveAsCounted(): Chunk {
-    const { routes } = this;
-    const { surplus } = this.routing;
-    const owners: number[] = [];
+  /** For a fan in which some item has become none, or several. */
+  private takeAsCounted(): Chunk {
+    const { outputs, positions } = this;
+    const { routes, surplus } = this.routing;
+    const { front, frontOffset: from, nextIndex: first } = routes;
+    const items: unknown[] = [];
     const indexes: number[] = [];
-    for (; this.position < routes.items.length; this.position++) {
-      const owner = routes.items[this.position] as number;
-      const index = indexAt(routes, this.position);
+    let at = from;
+    for (; at < front.items.length; at++) {
+      const owner = front.items[at] as number;
+      const index = indexAt(front, at);
       const more = surplus.get(index);
       let left = 1 + (more ?? 0);
-      for (; left > 0 && owners.length < this.limit && this.reserve(owner); left--) {
-        owners.push(owner);
+      for (; left > 0 && items.length < this.limit; left--) {
+        if (positions[owner] === outputs[owner].length && !this.open(owner)) break;
+        items.push(outputs[owner][positions[owner]++]);
         indexes.push(index);
       }
       if (left > 0) {
@@ -81,48 +91,32 @@ export class OrderedMerge {
       }
       if (more !== undefined) surplus.delete(index);
     }
-    return { items: owners, first: indexes[0], indexes, bytes: 0 };
+    if (at > from) routes.skip(at - from);
+    return { items, first, indexes, bytes: 0 };
   }
 
-  private reserve(owner: number): boolean {
-    const { size, bytes } = this.workers[owner];
-    const count = this.reserved[owner];
-    if (count === size) return false;
-    if (count === 0) {
-      this.involved.push(owner);
-      this.limit = Math.min(this.limit, Math.ceil((MAX_BATCH_BYTES * size) / (bytes + 1)));
-    }
-    this.reserved[owner] = count + 1;
+  /** Begins on a worker's first chunk, unless it has none or this step has used that up. */
+  private open(owner: number): boolean {
+    const worker = this.workers[owner];
+    if (worker.size === 0 || this.outputs[owner] !== NOTHING) return false;
+    this.outputs[owner] = worker.front.items;
+    this.positions[owner] = worker.frontOffset;
+    this.opened.push(owner);
+    this.limit = Math.min(this.limit, Math.ceil(MAX_BATCH_BYTES / (worker.nextBytes + 1)));
     return true;
   }
 
-  /** Reads the reserved outputs into the order of their routes, which leaves none reserved. */
-  private gather(order: Chunk): Chunk {
-    const { reserved, workers } = this;
-    const { aliases } = this.routing;
-    const outputsOf = new Array<unknown[]>(workers.length);
+  /** Removes what this step has taken from the workers' channels, and gives its bytes. */
+  private closeWorkers(): number {
     let bytes = 0;
-    for (const owner of this.involved.splice(0)) {
-      const part = readExactly(workers[owner], reserved[owner]);
-      outputsOf[owner] = part.items;
-      bytes += part.bytes;
+    for (const owner of this.opened.splice(0)) {
+      const worker = this.workers[owner];
+      const count = this.positions[owner] - worker.frontOffset;
+      bytes += count * worker.nextBytes;
+      worker.skip(count);
+      this.outputs[owner] = NOTHING;
+      this.positions[owner] = 0;
     }
-    const owners = order.items as number[];
-    const items = new Array<unknown>(owners.length);
-    for (let at = owners.length - 1; at >= 0; at--) {
-      const owner = owners[at];
-      items[at] = outputsOf[owner][--reserved[owner]];
-    }
-    const indexes = aliases
-      ? indexesOf(order).map((alias) => aliases.indexOf(alias))
-      : order.indexes;
-    return { items, first: indexes ? indexes[0] : order.first, indexes, bytes };
+    return bytes;
   }
-}
-
-function readExactly(channel: Channel, count: number): Chunk {
-  const parts: Chunk[] = [];
-  for (let left = count; left > 0; left -= parts.at(-1)!.items.length)
-    parts.push(channel.read(left));
-  return joinChunks(parts);
 }
