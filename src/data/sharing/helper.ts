@@ -6,6 +6,7 @@ import type { Link, PoolThread } from '../../runtime/thread/pool-thread.js';
 import { BULK_SLICE_MS } from '../../runtime/time-slice.js';
 import { triggerGc } from '../shared-memory/buffer-pool.js';
 import type { PieceRunner } from '../threads/claim-pieces.js';
+import { StayAwake } from '../threads/stay-awake.js';
 import type { FromHelper, TaskOffer, TaskReader, ToHelper } from './messages.js';
 import { PieceClaims } from './piece-claims.js';
 import { bytesIn, save } from './undo-log.js';
@@ -16,6 +17,8 @@ type OwnerLink = Link<FromHelper, ToHelper>;
 const IDLE_MS = 0.5;
 /** After such work, the thread must stay idle for this long before it helps. */
 const SETTLE_MS = 2;
+
+const awake = new StayAwake();
 
 export function serve(thread: PoolThread, link: OwnerLink): void {
   const readers = new Map<ExportName, TaskReader<unknown>>();
@@ -65,6 +68,7 @@ class Help {
     if (!runner) return;
     do thread.help(link, () => this.#runSlice(runner));
     while (await this.#untilIdle());
+    void awake.start();
   }
 
   get #isWanted(): boolean {

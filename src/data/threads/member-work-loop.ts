@@ -1,12 +1,12 @@
 // The loop that each thread of a `ThreadGroup` runs: it goes through a list of tasks, and claims pieces
 // of each. It finishes its pieces before it yields or waits, so a waiting thread blocks no other.
-import { setImmediate } from 'node:timers/promises';
 import type { Actor, ActorContext } from '../../runtime/executor.js';
 import { useEnvironment } from '../../runtime/thread/environment-scope.js';
 import { TimeSlice } from '../../runtime/time-slice.js';
 import { triggerGc } from '../shared-memory/buffer-pool.js';
 import { claimAndRun, spinUntilDone, type Participant, type PieceRunner } from './claim-pieces.js';
 import type { FromMember, ToMember } from './messages.js';
+import { StayAwake } from './stay-awake.js';
 import { WorkCounters } from './work-counters.js';
 
 type RunMessage<List> = ToMember<List> & { type: 'run' };
@@ -19,14 +19,10 @@ export interface ListReader<List> {
   close?(): void;
 }
 
-/** A program that awaits one short call after another sends the next within this time. */
-const STAY_AWAKE_MS = 1;
-
 export class Member<List> implements Actor<ToMember<List>> {
   #run: RunMessage<List> | undefined;
   #wake: (() => void) | undefined;
-  #awakeUntil = 0;
-  #isStayingAwake = false;
+  readonly #awake = new StayAwake();
 
   constructor(
     private readonly context: ActorContext<FromMember>,
@@ -49,7 +45,7 @@ export class Member<List> implements Actor<ToMember<List>> {
   #cancel(): void {
     this.#wake?.();
     this.#run = this.#wake = undefined;
-    this.#awakeUntil = 0;
+    this.#awake.stop();
   }
 
   async #work(run: RunMessage<List>): Promise<void> {
@@ -72,16 +68,7 @@ export class Member<List> implements Actor<ToMember<List>> {
     }
     if (this.#run !== run) return;
     this.#run = this.#wake = undefined;
-    if (run.isShort) void this.#stayAwake();
-  }
-
-  /** Keeps the event loop running, since a thread that has gone to sleep is slow to wake. */
-  async #stayAwake(): Promise<void> {
-    this.#awakeUntil = performance.now() + STAY_AWAKE_MS;
-    if (this.#isStayingAwake) return;
-    this.#isStayingAwake = true;
-    while (performance.now() < this.#awakeUntil) await setImmediate();
-    this.#isStayingAwake = false;
+    if (run.isShort) void this.#awake.start();
   }
 
   #participantFor({ id, work }: RunMessage<List>): Participant {

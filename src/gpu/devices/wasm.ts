@@ -35,7 +35,8 @@ export function hasWasm(): boolean {
   return Wasm?.validate(Buffer.from(SIMD_PROBE, 'hex')) ?? false;
 }
 
-export function describeWasm({ localExecutor: { places } }: Runtime): string {
+export function describeWasm(runtime: Runtime): string {
+  const places = threadsFor(runtime);
   return `WebAssembly SIMD on ${places} thread${places === 1 ? '' : 's'}`;
 }
 
