@@ -1,16 +1,22 @@
 // Stages whose data-parallel calls show, or depend on, which threads take part.
 import { Atomic, DistributedArray } from 'ossature';
-import { blockUntil, counters, spin } from '../runtimes.js';
+import { counters, spin } from '../runtimes.js';
 
 /** A call on this many elements asks for help before its first piece, unless it has proved quick. */
 export const SIZE = 2 ** 15;
 export const PIECE = SIZE / 64;
 export const threadId = () => process.getBuiltinModule('node:worker_threads').threadId;
 
+/** Waits for `cells[0]` to reach `count`, but not for long: a stage asks for help again before its next piece. */
+export function linger(cells, count) {
+  for (let n = 0, seen; n < 100 && (seen = Atomics.load(cells, 0)) < count; n++)
+    Atomics.wait(cells, 0, seen, 5);
+}
+
 /** For a piece to call: its thread goes on once `count` threads have come. Gives the thread's id. */
 export function meet(cells, count) {
   if (Atomics.exchange(cells, 1 + (threadId() % 255), 1) === 0) Atomics.add(cells, 0, 1);
-  blockUntil(cells, 0, count);
+  linger(cells, count);
   spin(0.3);
   return threadId();
 }
@@ -31,7 +37,7 @@ export function onHelpers(misbehave, options) {
       const a = await DistributedArray.create(SIZE, 1).done();
       const add = (i, x) => {
         if (i % PIECE !== PIECE - 1 || item > 0) return x + 1;
-        if (threadId() === owner) return (blockUntil(arrived, 0, 1), spin(0.3), x + 1);
+        if (threadId() === owner) return (linger(arrived, 1), spin(0.3), x + 1);
         Atomics.store(arrived, 0, 1);
         return (misbehave(i), x + 1);
       };

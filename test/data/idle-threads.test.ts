@@ -14,7 +14,16 @@ import {
 import { describe, expect, it } from 'vitest';
 import { runProgram } from '../program.js';
 import { blockUntil, counters, range, sleep, spin, until, useRuntime } from '../runtimes.js';
-import { meet, meeting, onHelpers, PIECE, SIZE, threadId, threadsIn } from './helped-stages.js';
+import {
+  linger,
+  meet,
+  meeting,
+  onHelpers,
+  PIECE,
+  SIZE,
+  threadId,
+  threadsIn,
+} from './helped-stages.js';
 
 const runtime = useRuntime({ threads: 3 });
 const once = async (stage) => (await stage.run([0], { runtime }).toArray())[0];
@@ -198,7 +207,7 @@ describe('results', () => {
       if (Atomics.add(made, 0, 1) > 0) throw new Error('The file is locked.');
       return 1;
     });
-    const element = (i) => (i === 0 && blockUntil(made, 0, 2), only());
+    const element = (i) => (i % PIECE || linger(made, 2), only());
     const stage = new Atomic(() => DistributedArray.create(SIZE, element).reduce('plus'));
     expect([await once(stage), made[0] > 1]).toEqual([SIZE, true]);
   });

@@ -8,9 +8,7 @@ export type HelperLink = Link<ToHelper, FromHelper>;
 const MAX_UNREAD = 8;
 /** A thread that has not begun to help after this long is taken to be busy, and the next is asked. */
 const PATIENCE_MS = 50;
-/** After this many offers in a row that brought no help, the next must wait. */
-const MISSES = 2;
-/** It waits this many times as long as the useless offers took to post. */
+/** After two offers in a row that brought no help, the next waits this many times as long as one took to post. */
 const BACK_OFF = 100;
 /** How often it is asked to collect after its last offer. The first may come while it still has the task. */
 const COLLECTIONS = 3;
@@ -18,7 +16,8 @@ const COLLECTIONS = 3;
 export class Candidate {
   #link: HelperLink | undefined;
   #posted = 0;
-  #misses = 0;
+  /** 0 if its last offer brought help. */
+  #lastWastedMs = 0;
   #notBefore = 0;
   #collectionsDue = 0;
   /** When it was first asked for help that it has not given. */
@@ -53,13 +52,15 @@ export class Candidate {
   }
 
   noteHelp(): void {
-    this.#misses = this.#notBefore = 0;
+    this.#lastWastedMs = this.#notBefore = 0;
     this.#askedAt = undefined;
   }
 
   /** `wastedMs` went on the task's offers that brought no help. */
   noteMiss(wastedMs: number): void {
-    if (++this.#misses >= MISSES) this.#notBefore = performance.now() + BACK_OFF * wastedMs;
+    // The lesser of the last two, since one may include time for which this thread was not running.
+    this.#notBefore = performance.now() + BACK_OFF * Math.min(wastedMs, this.#lastWastedMs);
+    this.#lastWastedMs = wastedMs;
   }
 
   /** Has the thread let go of memory that this one has dropped. */
