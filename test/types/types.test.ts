@@ -3,7 +3,7 @@ import { fileURLToPath } from 'node:url';
 import ts from 'typescript';
 import { expect, it } from 'vitest';
 
-const names = ['streams', 'branch-and-bound', 'data', 'sparse', 'gpu'];
+const names = ['streams', 'branch-and-bound', 'data', 'sparse', 'gpu', 'callable'];
 const pathOf = (name) => fileURLToPath(new URL(`${name}.ts`, import.meta.url));
 
 const program = ts.createProgram(names.map(pathOf), {
