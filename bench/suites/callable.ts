@@ -99,7 +99,8 @@ function besideSlowCall({ rounds = 9, scale }: Settings): Promise<Outcome> {
 export default {
   one: timePerCall('numbers', 1, 3000),
   'one-object': timePerCall('objects', 1, 3000),
-  '64': timePerCall('numbers', 64, 10_000),
-  '64-objects': timePerCall('objects', 64, 10_000),
+  'at-once-4': timePerCall('numbers', 4, 5000),
+  'at-once-64': timePerCall('numbers', 64, 10_000),
+  'at-once-64-objects': timePerCall('objects', 64, 10_000),
   p99: besideSlowCall,
 } satisfies Suite;

@@ -98,8 +98,9 @@ export class CallDispatcher extends Dispatcher implements CallHolder {
     return this.pool.idleLane;
   }
 
+  /** A lane's whole part of the waiting calls, or more if they take less time than a message. */
   protected override nextCount(): number {
-    return Math.min(this.size.items, Math.ceil(this.input.size / this.pool.lanes.length));
+    return Math.max(1, this.size.share(2 * this.input.size, this.pool.lanes.length));
   }
 
   protected override overrunMs({ recalls }: Batch): number {
