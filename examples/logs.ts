@@ -2,7 +2,7 @@
 import { join } from 'node:path';
 import { oneOf, wholeNumber } from './cli/command-line.js';
 import { UsageError, type Example, type Invocation, type Result } from './cli/example.js';
-import { MAX_LINE_MIB, summarizeLog, THREAD_LIMITS } from './jobs/log-job.js';
+import { MAX_LINE_MIB, summarizeLog } from './jobs/log-job.js';
 import { SAMPLE_QUERY, writeSampleLog } from './jobs/log-sample.js';
 import { PERCENTS, type Row, type Summary } from './jobs/log-summary.js';
 import { MAX_GROUPS, type Query } from './jobs/log-tally.js';
@@ -80,7 +80,6 @@ with commas between; a dot reaches into an object. With no file, makes a log and
     'bad-lines': { value: 'WHAT', help: 'fail (the default), or count them and go on' },
     megabytes: { value: 'N', help: `the size of the made log (default: ${MEGABYTES.fallback})` },
   },
-  resourceLimits: THREAD_LIMITS,
 
   async run({ files: [file], flags, runtime, log }) {
     const badLines = oneOf(flags, 'bad-lines', ['fail', 'count']);

@@ -23,7 +23,7 @@ async function runExample(name: string, args: string[]): Promise<void> {
   const servers = flags.servers?.split(',');
   const runtime = servers
     ? await (await import('ossature/cluster')).connectCluster({ servers })
-    : new Runtime({ threads, resourceLimits: example.resourceLimits });
+    : new Runtime({ threads });
   const result = await example
     .run({ files, flags, runtime, log: console.error })
     .finally(() => runtime.close());

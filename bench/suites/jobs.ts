@@ -6,14 +6,13 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
-import type { ResourceLimits } from 'node:worker_threads';
 import { gunzipSync } from 'node:zlib';
 import { Atomic, Farm, Runtime } from 'ossature';
 import { Piscina } from 'piscina';
 import { packFile, type BytePath, type Entry } from '../../examples/jobs/archive-file.js';
 import { writeSampleTree } from '../../examples/jobs/archive-sample.js';
 import { archiveTree, FILES, MANIFEST, type Packer } from '../../examples/jobs/archive-tree.js';
-import { summarizeLog, THREAD_LIMITS } from '../../examples/jobs/log-job.js';
+import { summarizeLog } from '../../examples/jobs/log-job.js';
 import { SAMPLE_QUERY as query, writeSampleLog } from '../../examples/jobs/log-sample.js';
 import { summaryOf, type Summary } from '../../examples/jobs/log-summary.js';
 import {
@@ -40,11 +39,8 @@ const builtFile = (path: string): string => fileURLToPath(new URL(path, import.m
 
 type Bench = { folder: string; runtime: Runtime; pool: Piscina };
 
-async function withThreads(
-  measure: (bench: Bench) => Promise<Outcome>,
-  resourceLimits?: ResourceLimits,
-): Promise<Outcome> {
-  const runtime = new Runtime({ threads: THREADS, resourceLimits });
+async function withThreads(measure: (bench: Bench) => Promise<Outcome>): Promise<Outcome> {
+  const runtime = new Runtime({ threads: THREADS });
   const filename = builtFile('../workers/piscina-jobs.js');
   const pool = new Piscina({ filename, minThreads: THREADS, maxThreads: THREADS });
   try {
@@ -103,7 +99,7 @@ function measureLogs({ rounds = 5, scale }: Settings): Promise<Outcome> {
     const figures = await interleave(contenders, { rounds, unit: 'ms', warmUps: 0 });
     const workload = `counts, sums and percentiles by group in ${megabytes} MB of JSON Lines`;
     return { workload, figures, rows: [...leads(figures), callerBound(figures[0], figures[2])] };
-  }, THREAD_LIMITS);
+  });
 }
 
 function peakMemory(folder: string, megabytes: number): Contender {

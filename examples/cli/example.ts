@@ -1,5 +1,4 @@
 // What an example is. Each has one as its default export, and a line in catalog/.
-import type { ResourceLimits } from 'node:worker_threads';
 import type { Runtime } from 'ossature';
 
 /** A flag that takes a value. */
@@ -41,8 +40,6 @@ export interface Example {
   arities: number[];
   help: string;
   flags?: Record<string, Flag>;
-  /** For its threads. */
-  resourceLimits?: ResourceLimits;
   run: (invocation: Invocation) => Promise<Result>;
 }
 

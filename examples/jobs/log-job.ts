@@ -1,4 +1,3 @@
-import type { ResourceLimits } from 'node:worker_threads';
 import { fromLines, OssatureError, parallel, StageError, type Runtime } from 'ossature';
 import { lineError, userPath } from '../input/text.js';
 import { summaryOf, type Summary } from './log-summary.js';
@@ -6,12 +5,6 @@ import { addLine, checkSize, emptyTally, mergeTallies } from './log-tally.js';
 import type { BadLine, Rules, Tally } from './log-tally.js';
 
 export const MAX_LINE_MIB = 16;
-
-/**
- * Left alone, V8 doubles a thread's young generation at some point in a long run, which takes about
- * 28 MiB more. Nothing here outlives its batch, so the job has no use for that.
- */
-export const THREAD_LIMITS: ResourceLimits = { maxYoungGenerationSizeMb: 24 };
 
 export interface LogJob extends Rules {
   file: string;

@@ -10,7 +10,7 @@ import { range, useRuntime } from '../runtimes.js';
 import { root, runCommand } from './command.js';
 import { scratchFolder } from './scratch.js';
 
-const runtime = useRuntime({ threads: 2, resourceLimits: logs.resourceLimits });
+const runtime = useRuntime({ threads: 2 });
 const { folder, write } = scratchFolder();
 
 async function run(content: string | Buffer, flags: Record<string, string> = {}) {
