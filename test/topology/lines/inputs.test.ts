@@ -37,6 +37,11 @@ test('a byte-order mark overrides `encoding`, file by file', async () => {
   expect(await collect(fromLines(files, { encoding: 'latin1' }))).toEqual(['é', 'é']);
 });
 
+test('knows Windows-1252, and the usual spellings of an encoding', async () => {
+  expect(await read(hex('80939fe994'), { encoding: 'Windows-1252' })).toEqual(['€“Ÿé”']);
+  expect(await read(hex('7167'), { encoding: 'UTF-16LE' })).toEqual(['東']);
+});
+
 test('takes URLs, and resolves relative paths when it is called, as the system does', async () => {
   const url = pathToFileURL(write('a b', 'top'));
   mkdirSync(join(folder, 'x/y'), { recursive: true });
@@ -53,7 +58,7 @@ test('refuses bad arguments at once', () => {
   for (const files of ['', 7, undefined, [['a']], new URL('data:,a')]) {
     expect(() => fromLines(files)).toThrow("fromLines: a file must be a path, a file URL or '-'");
   }
-  expect(() => fromLines('a', { encoding: 'ascii' })).toThrow("`encoding` must be 'utf8' or");
+  expect(() => fromLines('a', { encoding: 'ascii' })).toThrow("`encoding` must be 'utf-8' or");
   expect(() => fromLines('a', { skipEmpty: true })).toThrow('there is no option `skipEmpty`');
 });
 

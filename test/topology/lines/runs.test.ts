@@ -49,6 +49,19 @@ onThreads([0, 2], (runtime) => {
     }
   });
 
+  test('leaves out the first lines of each file, and keeps the numbers of the rest', async () => {
+    const files = [plain, write('short', Buffer.of(0xff, 10)), write('zipped', gzipSync(text))];
+    for (const skipLines of [1, 5000]) {
+      const found = await same.run(fromLines(files, { skipLines }), { runtime }).toArray();
+      expect(found.join()).toBe([...lines.slice(skipLines), ...lines.slice(skipLines)].join());
+    }
+    const source = fromLines(write('table', 'n\n1\noops'), { skipLines: 1 });
+    await expect(parse.run(source, { runtime }).toArray()).rejects.toMatchObject({
+      index: 2,
+      line: 3,
+    });
+  });
+
   test('crosses a long line after short ones in few batches', async () => {
     const file = write('uneven', `${'a\n'.repeat(20)}${'x'.repeat(4e6)}\nb`);
     const results = new Farm(new Atomic((line: string) => line.length)).run(fromLines(file), {
@@ -61,6 +74,10 @@ onThreads([0, 2], (runtime) => {
   test('works inside a stage', async () => {
     const each = new FlatMap((file: string) => fromLines(file));
     expect(await each.run([write('two', 'a\nb'), plain], { runtime }).toArray()).toHaveLength(8002);
+    if (runtime.threads === 0) return;
+    await expect(each.run(['-'], { runtime }).toArray()).rejects.toThrow(
+      "a stage's thread has none",
+    );
   });
 
   test('fails when the file is truncated meanwhile, whatever `onError` is', async () => {

@@ -3,6 +3,7 @@ import { constants, createReadStream, fstatSync, openSync, type Stats } from 'no
 import { Socket } from 'node:net';
 import { addAbortSignal, PassThrough, pipeline, type Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
+import { isWorker } from '../../../runtime/is-worker.js';
 import type { RegularFile } from './regular-file.js';
 
 /** Each chunk is in memory of its own. */
@@ -25,6 +26,8 @@ async function* streamChunks(stream: Readable, signal: AbortSignal): Chunks {
 }
 
 export function standardInputChunks(signal: AbortSignal): Chunks {
+  if (isWorker())
+    throw new Error("a stage's thread has none. Give fromLines('-') to the run as its source");
   const { stdin } = process;
   // Node gives an empty stream for a folder.
   if (fstatSync(0).isDirectory()) throw new Error(FOLDER);

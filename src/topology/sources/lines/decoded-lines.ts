@@ -7,9 +7,11 @@ import { bufferOf, type WholeLines } from './line-ends.js';
 
 const LONE_SURROGATE = /\p{Surrogate}/u;
 const EXCERPT_LENGTH = 200;
+/** Bytes 0x80 to 0x9F, in which Windows-1252 differs from Latin-1. Some versions of Node's TextDecoder ignore that. */
+const WINDOWS_1252 = '€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ';
 
 /**
- * What a character of the text stands for: a `byte` of ASCII or Latin-1; part of valid `utf8`; a `raw` byte of
+ * What a character of the text stands for: a `byte` of ASCII or a one-byte encoding; part of valid `utf8`; a `raw` byte of
  * UTF-8 that has a fault somewhere, and so is decoded line by line; or a code unit of `utf16`.
  */
 type Form = 'byte' | 'utf8' | 'raw' | 'utf16';
@@ -20,6 +22,10 @@ function decode(bytes: Buffer, { encoding }: LineFormat): [string, Form] {
     const text = (encoding === 'utf16be' ? Buffer.from(units).swap16() : units).toString('utf16le');
     // Half a code unit is as much a fault as half a surrogate pair.
     return [units.length < bytes.length ? `${text}\ud800` : text, 'utf16'];
+  }
+  if (encoding === 'windows1252') {
+    const translate = (byte: string): string => WINDOWS_1252[byte.charCodeAt(0) - 0x80];
+    return [bytes.toString('latin1').replace(/[\x80-\x9f]/g, translate), 'byte'];
   }
   if (encoding === 'latin1' || isAscii(bytes)) return [bytes.toString('latin1'), 'byte'];
   return isUtf8(bytes) ? [bytes.toString('utf8'), 'utf8'] : [bytes.toString('latin1'), 'raw'];
@@ -72,6 +78,7 @@ export class DecodedLines implements PieceItems {
   }
 
   at(ordinal: number): string | typeof SKIPPED {
+    if (this.format.skipsAll) return SKIPPED;
     const { text } = this;
     const start = this.starts[ordinal];
     let end = this.starts[ordinal + 1];
@@ -105,7 +112,7 @@ export class DecodedLines implements PieceItems {
       throw lineFault('SIZE_LIMIT', message, text);
     }
     if (raw ? !isUtf8(raw) : form === 'utf16' && LONE_SURROGATE.test(line)) {
-      const message = `The line is not ${raw ? 'UTF-8' : 'UTF-16'}. Give the file's \`encoding\`, such as 'latin1', or drop such lines with \`onError: 'skip'\`.`;
+      const message = `The line is not ${raw ? 'UTF-8' : 'UTF-16'}. Give the file's \`encoding\`, such as 'windows-1252', or drop such lines with \`onError: 'skip'\`.`;
       throw lineFault('INVALID_FILE', message, text);
     }
     return text;

@@ -1,6 +1,6 @@
 // How the bytes of a file stand for lines.
 
-export type Encoding = 'utf8' | 'utf16le' | 'utf16be' | 'latin1';
+export type Encoding = 'utf8' | 'utf16le' | 'utf16be' | 'latin1' | 'windows1252';
 
 export interface LineInput {
   /** As the user gave it. */
@@ -15,11 +15,14 @@ export interface LineSettings {
   readonly crEndsLine: boolean | undefined;
   readonly maxLineBytes: number;
   readonly skipBlank: boolean;
+  readonly skipLines: number;
 }
 
 export interface LineFormat extends LineSettings {
   readonly encoding: Encoding;
   readonly crEndsLine: boolean;
+  /** These lines are among the first `skipLines` of their file. */
+  readonly skipsAll?: boolean;
 }
 
 export const LF = 10;

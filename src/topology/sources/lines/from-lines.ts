@@ -4,18 +4,21 @@ import { loadModule } from '../../../modules.js';
 import * as is from '../../../runtime/options.js';
 import type { OnError } from '../../stage-errors.js';
 import { SPLITTABLE, type Splittable } from '../splittable.js';
-import type { LineInput } from './format.js';
+import type { Encoding, LineInput } from './format.js';
 
 /** Settings of `fromLines`. */
 export interface FromLinesOptions {
   /** The encoding of a file that has no byte-order mark. By default UTF-8, or UTF-16 if it begins like that. */
-  encoding?: 'utf8' | 'utf16le' | 'utf16be' | 'latin1';
+  encoding?:
+    'utf-8' | 'utf8' | 'utf-16le' | 'utf16le' | 'utf-16be' | 'utf16be' | 'windows-1252' | 'latin1';
   /** Whether a CR alone ends a line. By default it does in a file with no LF in its first 64 KiB. */
   crEndsLine?: boolean;
   /** The most bytes in a line, without its end; 16 MiB by default, and at most 256 MiB. */
   maxLineBytes?: number;
   /** Leaves out lines that are empty or all white space. The others keep their indexes. */
   skipBlank?: boolean;
+  /** Leaves out so many lines at the start of each file, such as a header. The others keep their indexes. */
+  skipLines?: number;
   /** For a line that is too long or not in the encoding: `'fail'` (the default) ends the run. `'skip'` drops it, and so does a function. */
   onError?: OnError<undefined>;
 }
@@ -23,11 +26,22 @@ export interface FromLinesOptions {
 /** A worker holds all of a batch's text at once. */
 const MAX_POSITIONS = 4 << 20;
 
+const ENCODINGS = ['utf-8', 'utf-16le', 'utf-16be', 'windows-1252', 'latin1'];
+
+const encodingOf = (name: string): Encoding => name.toLowerCase().replace('-', '') as Encoding;
+
+const anEncoding: is.Rule = {
+  expected: is.oneOf(...ENCODINGS).expected,
+  accepts: (value) =>
+    typeof value === 'string' && ENCODINGS.map(encodingOf).includes(encodingOf(value)),
+};
+
 const rules = {
-  encoding: is.oneOf('utf8', 'utf16le', 'utf16be', 'latin1'),
+  encoding: anEncoding,
   crEndsLine: is.aBoolean,
   maxLineBytes: is.anInteger(1, 256 << 20),
   skipBlank: is.aBoolean,
+  skipLines: is.anInteger(0),
   onError: is.either(is.oneOf('fail', 'skip'), is.aFunction),
 };
 
@@ -72,8 +86,9 @@ export function fromLines(
 ): AsyncIterable<string> {
   const inputs = Array.from(Array.isArray(files) ? files : [files], inputOf);
   is.checkOptions('fromLines', options, rules);
-  const { encoding, crEndsLine, maxLineBytes = 16 << 20, skipBlank = false } = options;
-  const settings = { encoding, crEndsLine, maxLineBytes, skipBlank };
+  const { crEndsLine, maxLineBytes = 16 << 20, skipBlank = false, skipLines = 0 } = options;
+  const encoding = options.encoding && encodingOf(options.encoding);
+  const settings = { encoding, crEndsLine, maxLineBytes, skipBlank, skipLines };
   const splittable: Splittable = {
     isDense: false,
     maxPositions: MAX_POSITIONS,

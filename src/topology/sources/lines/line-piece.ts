@@ -33,8 +33,14 @@ export class LinePiece implements Piece {
     this.file = extent.file;
   }
 
-  slice(from: number, to: number): Piece {
+  slice(from: number, to: number): LinePiece {
     return new LinePiece(this.extent, this.from + from, this.from + to);
+  }
+
+  /** The same lines, all left out. */
+  skipped(): LinePiece {
+    const format = { ...this.extent.format, skipsAll: true };
+    return new LinePiece({ ...this.extent, format }, this.from, this.to);
   }
 
   describe(inline: boolean): ReturnType<Piece['describe']> {
@@ -64,7 +70,7 @@ export class LinePiece implements Piece {
   }
 }
 
-export function blockPiece(file: Extent['file'], block: Buffer, format: LineFormat): Piece {
+export function blockPiece(file: Extent['file'], block: Buffer, format: LineFormat): LinePiece {
   const bytes = inMemory(block);
   const extent: Extent = {
     file,

@@ -12,12 +12,14 @@ import { estimateLineLength } from './line-ends.js';
 import { blockPiece, LinePiece, type Extent } from './line-piece.js';
 import { readVerified } from './read-piece.js';
 import { RegularFile } from './regular-file.js';
+import { skippingLines } from './skip-lines.js';
 
-type Pieces = AsyncGenerator<Piece, void, undefined>;
+type Pieces<P extends Piece = LinePiece> = AsyncGenerator<P, void, undefined>;
 
 const MAX_OPEN_FILES = 64;
 
 function readError(name: string, cause: unknown): OssatureError {
+  if (cause instanceof OssatureError) return cause;
   const { code = '', errno = 0, syscall, message } = cause as NodeJS.ErrnoException;
   const reason = code.startsWith('Z_')
     ? `its gzip data is damaged or cut short (${message})`
@@ -26,7 +28,7 @@ function readError(name: string, cause: unknown): OssatureError {
 }
 
 export class LineStream implements PieceStream {
-  private readonly pieces: Pieces;
+  private readonly pieces: Pieces<Piece>;
   private readonly closing = new AbortController();
   private readonly openFiles = new Set<RegularFile>();
   private onFileClosed: (() => void) | undefined;
@@ -48,7 +50,7 @@ export class LineStream implements PieceStream {
     for (const file of this.openFiles) this.closeFile(file);
   }
 
-  private async *readAll(inputs: readonly LineInput[]): Pieces {
+  private async *readAll(inputs: readonly LineInput[]): Pieces<Piece> {
     const { signal } = this.closing;
     for (const { name, path } of inputs) {
       if (this.openFiles.size >= MAX_OPEN_FILES) {
@@ -56,7 +58,7 @@ export class LineStream implements PieceStream {
       }
       if (signal.aborted) return;
       try {
-        yield* this.readOne({ name }, path);
+        yield* skippingLines(this.readOne({ name }, path), this.settings.skipLines);
       } catch (cause) {
         if (!signal.aborted) throw readError(name, cause);
       }
@@ -100,7 +102,7 @@ export class LineStream implements PieceStream {
   }
 
   /** The file stays open until all its positions are released, so it can be read after it is renamed. */
-  private filePiece(label: Extent['file'], file: RegularFile, head: Buffer): Piece {
+  private filePiece(label: Extent['file'], file: RegularFile, head: Buffer): LinePiece {
     const { format, markBytes } = detectFormat(head, this.settings);
     const location = { identity: file.identify(), markBytes };
     const length = Math.ceil((file.size - markBytes) / unitOf(format.encoding));
