@@ -63,6 +63,8 @@ export interface StageNotes {
   callerCopyMs: number;
   /** For a Reduce: the part of `busyMs` that `merge` took, on the caller's thread. */
   mergeMs: number;
+  /** What the latest `merge` took. */
+  lastMergeMs: number;
   /** For a source: its items can be made by the workers. */
   isSplittable?: boolean;
   /** For a source: how many items it has, if that is known. */
@@ -84,7 +86,7 @@ export function emptyStats(name: string, kind: string): StageStats {
   const traffic = { bytes: 0, batches: 0, largestBatch: 0 };
   const events = { retries: 0, dropped: 0, steals: 0, pruned: 0 };
   const stage = { name, kind, items: 0, workers: 0, ...times, ...traffic, ...events };
-  notes.set(stage, { waits: false, callerCopyMs: 0, mergeMs: 0 });
+  notes.set(stage, { waits: false, callerCopyMs: 0, mergeMs: 0, lastMergeMs: 0 });
   return stage;
 }
 

@@ -1,8 +1,8 @@
 // The caller's part of a Reduce: merges the workers' partial results in order.
-import { describe } from '../runtime/options.js';
 import { notesOf, type StageStats } from '../runtime/stats.js';
 import { estimateBytes } from '../serialize/values/estimate-bytes.js';
 import { requireAccumulator } from './batches/partial-result.js';
+import { checkNeutral } from './neutral-check.js';
 import type { Step } from './plan.js';
 import { countBusy } from './reporting.js';
 import { stageError } from './stage-errors.js';
@@ -45,21 +45,11 @@ class Merger extends StageOperator<MergeSpec> {
     }
   }
 
-  /** A seed that is not neutral would count once for each batch, which timing decides. */
   private begin(): { value: unknown; isInitial: boolean } {
-    const { initial, merge } = this.spec;
-    const value = initial();
+    const value = this.spec.initial.call(undefined);
     if (isThenable(value))
       throw new TypeError('`initial` must give an accumulator, not a promise.');
-    if (value && ['number', 'bigint', 'string'].includes(typeof value)) {
-      const twice = merge(value, value);
-      if (isThenable(twice)) twice.then(undefined, () => {});
-      else if (twice !== value) {
-        throw new RangeError(
-          `\`initial\` gives ${describe(value)}, and merging two of those gives ${describe(twice)}. Each part of the stream starts from it, so give a value that changes nothing, such as 0 for a sum, and apply yours to the result.`,
-        );
-      }
-    }
+    checkNeutral(value, this.spec);
     return { value, isInitial: true };
   }
 
@@ -72,7 +62,8 @@ class Merger extends StageOperator<MergeSpec> {
       if (!total.isInitial) requireAccumulator('merge', total.value, value);
       this.total = { value, isInitial: false };
       this.waiting = false;
-      notesOf(stage).mergeMs += performance.now() - start;
+      const notes = notesOf(stage);
+      notes.mergeMs += notes.lastMergeMs = performance.now() - start;
       countBusy(this.context, stage, start);
       this.wake();
     };

@@ -1,4 +1,5 @@
 import { check } from '../runtime/options.js';
+import { invalidArgument } from '../serialize/errors.js';
 import { Atomic } from './atomic.js';
 import type { Results } from './edges/results.js';
 import { aSource, type Source } from './edges/source.js';
@@ -78,8 +79,21 @@ type Stage = Process<never, unknown>;
  */
 export function parallel<T>(source: Source<T>, options: RunOptions = {}): Parallel<T> {
   check('parallel: the source', source, aSource);
+  if (typeof source === 'string') {
+    throw invalidArgument(
+      'parallel: the source is a string. Write fromLines(path) for the lines of a file, or [...text] for characters.',
+    );
+  }
   checkRunOptions('parallel', options);
   return chain([new Initial(source, { name: 'source' })], { ...options });
+}
+
+/** Refuses `(item, index) => …`, as written for an array. A named function may have optional parameters. */
+function withoutIndex<F>(method: string, fn: F): F {
+  if (typeof fn !== 'function' || fn.length < 2 || fn.name !== '') return fn;
+  throw invalidArgument(
+    `${method}: the function has ${fn.length} parameters, but gets only the item. For an index, use array.entries() or fromRange as the source; to leave out a header, use the \`skipLines\` option of fromLines.`,
+  );
 }
 
 function chain<T>(stages: readonly Stage[], options: RunOptions): Parallel<T> {
@@ -88,10 +102,10 @@ function chain<T>(stages: readonly Stage[], options: RunOptions): Parallel<T> {
     new Pipe(...([...stages, ...last] as [Process<void, O>]));
   const run = <O>(...last: Stage[]): Results<O> => pipe<O>(...last).run(undefined, options);
   return {
-    map: (fn, settings) => then(new Farm(new Atomic(fn, settings))),
+    map: (fn, settings) => then(new Farm(new Atomic(withoutIndex('map', fn), settings))),
     filter: (predicate: (item: T) => unknown, settings: AtomicOptions<T, T> = {}) =>
-      then<T>(new Farm(new KeepIf(predicate, settings))),
-    flatMap: (fn, settings) => then(new Farm(new FlatMap(fn, settings))),
+      then<T>(new Farm(new KeepIf(withoutIndex('filter', predicate), settings))),
+    flatMap: (fn, settings) => then(new Farm(new FlatMap(withoutIndex('flatMap', fn), settings))),
     through(process) {
       check('through: the argument', process, aProcess);
       if (process.traits.hasSource || process.traits.hasSink) {
@@ -102,7 +116,7 @@ function chain<T>(stages: readonly Stage[], options: RunOptions): Parallel<T> {
       return then(process);
     },
     reduce: async <A>(reducer: Reducer<T, A>) => (await run<A>(new Reduce(reducer)).toArray())[0],
-    forEach: async (fn) => void (await pipe(new Final(fn)).start(options)),
+    forEach: async (fn) => void (await pipe(new Final(withoutIndex('forEach', fn))).start(options)),
     toArray: () => run<T>().toArray(),
     [Symbol.asyncIterator]: () => run<T>()[Symbol.asyncIterator](),
   };

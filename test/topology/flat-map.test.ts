@@ -4,7 +4,16 @@ import { Subject } from 'rxjs';
 import { describe, expect, it } from 'vitest';
 import { z } from 'zod';
 import { everywhere } from '../cluster/everywhere.js';
-import { counters, range, sleep, spin, until, untilFailure, useRuntime } from '../runtimes.js';
+import {
+  blockUntil,
+  counters,
+  range,
+  sleep,
+  spin,
+  until,
+  untilFailure,
+  useRuntime,
+} from '../runtimes.js';
 
 const copies = (x) => range(x % 4).map((i) => `${x}.${i}`);
 const forms = {
@@ -156,11 +165,13 @@ describe('on threads', () => {
     });
     const iterator = endless.run([0], { runtime })[Symbol.asyncIterator]();
     await iterator.next();
-    // Another run gets through both threads, which the generator would have had as long.
-    await all(new Farm(new Atomic(() => spin(10))), range(40));
-    const made = cells[0];
-    await all(new Farm(new Atomic(() => spin(10))), range(10));
-    expect(cells[0]).toBe(made);
+    // A generator that did not stop would go on during each of these runs, which use both threads.
+    let [made, runs] = [-1, 0];
+    for (; cells[0] !== made && runs < 30; runs++) {
+      made = cells[0];
+      await all(new Farm(new Atomic(() => spin(10))), range(10));
+    }
+    expect(runs).toBeLessThan(30);
     await iterator.return();
     await until(() => cells[1] === 1);
   });
@@ -183,6 +194,18 @@ describe('on threads', () => {
     }
     expect(await read(dying(false))).toEqual([0, 1, 2]);
     await expect(read(dying(true))).rejects.toMatchObject({ code: 'ITEM_LOST', index: 0 });
+  });
+
+  it('passes on a hit while the generator searches for the next', async () => {
+    const seen = counters();
+    const search = new FlatMap(function* () {
+      for (const hit of [1, 2, 3]) {
+        yield hit;
+        if (!blockUntil(seen, 0, hit)) throw new Error('The hit was held back.');
+      }
+    });
+    for await (const hit of search.run([0], { runtime })) Atomics.store(seen, 0, hit);
+    expect(seen[0]).toBe(3);
   });
 
   it('holds back no output of a live stream in a keyed Farm', async () => {

@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import fc from 'fast-check';
 import { Atomic, Farm, Filter, fromRange, parallel, Pipe, Reduce } from 'ossature';
 import { describe, expect, it } from 'vitest';
@@ -186,12 +187,38 @@ describe('on threads', () => {
 
   it('refuses a reducer that would give a wrong answer', async () => {
     await expect(over(5).reduce({ ...sum, initial: () => 100 })).rejects.toThrow(/changes nothing/);
+    await expect(over(5).reduce({ ...sum, merge: (n) => n + 1 })).rejects.toThrow(
+      /joins the accumulators/,
+    );
+    expect(() => over(5).filter((_, i) => i > 0)).toThrow(/gets only the item/);
+    expect(() => parallel('app.log')).toThrow(/fromLines/);
     const add = (a, x) => void a.push(x);
     await expect(over(5).reduce({ ...list, add })).rejects.toThrow(/`add` gave undefined/);
     const merge = (a, b) => void a.push(...b);
     await expect(over(50).reduce({ ...list, merge })).rejects.toThrow(/`merge` gave undefined/);
     expect(() => new Reduce({ initial: sum.initial, add: sum.add })).toThrow(/`merge` must be/);
     expect(() => new Reduce({ ...sum, initial: 0 })).toThrow(/`initial` must be a function/);
+  });
+
+  it('warns of an object whose seed would count for each part', async () => {
+    const warned = once(process, 'warning');
+    const merge = (a, b) => ({ n: a.n + b.n });
+    await over(5).reduce({ initial: () => ({ n: 100 }), add: ({ n }) => ({ n: n + 1 }), merge });
+    expect((await warned)[0].message).toMatch(/sets 'n' to 100, which `merge` adds up/);
+  });
+
+  it('gives each part a copy of an accumulator that `initial` shares', async () => {
+    const zero = { n: 0 };
+    const merge = (a, b) => ({ n: a.n + b.n });
+    const total = over(2e5).reduce({ initial: () => zero, add: (a) => (a.n++, a), merge });
+    expect([await total, zero]).toEqual([{ n: 2e5 }, { n: 0 }]);
+  });
+
+  it('lets `add` keep an object that a generator goes on changing', async () => {
+    const states = function* () {
+      for (const state = [0]; state[0] < 3; state[0]++) yield state;
+    };
+    expect(await over(1).flatMap(states).reduce(list)).toEqual([[0], [1], [2]]);
   });
 
   it('runs `forEach` on the caller, after any block', async () => {

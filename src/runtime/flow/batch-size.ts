@@ -29,7 +29,7 @@ export class BatchSize {
 
   /** Each batch has a cost of its own, so that they should take about this long. */
   lengthen(ms: number): void {
-    this.leastMs = (this.leastMs + Math.min(ms, MAX_LENGTHENED_MS)) / 2;
+    this.leastMs = (this.leastMs + Math.min(ms, 2 * MAX_LENGTHENED_MS - this.leastMs)) / 2;
   }
 
   /**
@@ -49,7 +49,10 @@ export class BatchSize {
         Math.max(targetMs, this.leastMs) / this.itemMs,
         (MAX_BATCH_BYTES * items) / bytes,
       );
-      const grown = Math.max(last, items * GROWTH);
+      const grown = Math.max(
+        last,
+        items * (this.leastMs > 2 * LONG_BATCH_MS ? GROWTH ** 2 : GROWTH),
+      );
       return Math.max(1, Math.floor(Math.min(fit || 1, grown, this.maxItems)));
     };
     this.items = next(this.items, this.targetMs);

@@ -2,7 +2,7 @@ import type { Encoded, Ownership } from '../../serialize/contract.js';
 import type { PieceItems } from '../sources/splittable.js';
 import type { BatchContext } from './batch-context.js';
 import { cutBefore } from './batch-items.js';
-import { BatchOutputs } from './batch-outputs.js';
+import { BatchOutputs, snapshotOrSame } from './batch-outputs.js';
 import type { Fault, ItemFailure } from './fault.js';
 import { withoutRefused, type OutputList } from './output-list.js';
 import { PartialResult } from './partial-result.js';
@@ -47,7 +47,10 @@ export class BatchReporter {
     const isAlone = items.length === 1 && !lanes.kinds.includes('flatMap');
     this.unpackMs = performance.now() - clockStart;
     this.outputs = new BatchOutputs(lanes, isAlone, assignment.reportedOutputs ?? 0);
-    if (kind === 'reduce') this.partial = new PartialResult(functions[fn + 1], functions[fn]);
+    if (kind === 'reduce') {
+      const copy = (value: unknown): unknown => snapshotOrSame(lanes, value);
+      this.partial = new PartialResult(functions[fn + 1], functions[fn], copy);
+    }
     this.weights = steps.map(() => 0);
     this.outputCounts = steps.map(() => 0);
   }

@@ -102,7 +102,9 @@ export class BatchRun {
         }
         if (loop.position >= loop.end) break;
         now = clock.restart();
-        const overrun = reporter.outputs.bytes > REPORT_BYTES || now > this.reportAt;
+        const overrun =
+          loop.wantsReport || reporter.outputs.bytes > REPORT_BYTES || now > this.reportAt;
+        loop.wantsReport = false;
         if (overrun) this.reportEarly(loop, false);
         if (loop.position < loop.end && (overrun || this.paused || now > this.sliceEnd)) {
           await this.yieldThread(loop);

@@ -124,6 +124,12 @@ function recount(outcome: Outcome, indexOf: (at: number) => number, context: Run
   changes.forEach((change, at) => change !== 0 && context.recount!(indexOf(at), change));
 }
 
+function adviceOn({ step, fault, item }: ItemFailure, parts: SegmentParts): string | undefined {
+  if (parts.stages[step]?.kind === 'reduce' && fault.code === 'NOT_SERIALIZABLE')
+    return 'In a Reduce this may be the accumulator, which is sent to the caller to be merged.';
+  return item === undefined ? undefined : parts.source?.source.adviceOn?.(item);
+}
+
 /** Writes a batch's outputs, as far as the first fault that ends the stream. */
 export function deliver(
   { input, outcome }: Batch,
@@ -162,7 +168,7 @@ export function deliver(
     writeThrough(position);
     const [index, policy] = [indexOf(position), policyAt(parts, step)];
     const item = inputs && hasHandler(one) ? inputs.at(position) : one.item;
-    const advice = one.item === undefined ? undefined : parts.source?.source.adviceOn?.(one.item);
+    const advice = adviceOn(one, parts);
     const location = context.numbering.locate(index);
     const error = stageError(fault.code, policy.stage.name, location, fault.cause, {
       detail: fault.detail,

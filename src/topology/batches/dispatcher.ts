@@ -24,7 +24,7 @@ const REORDER_BYTES = 64 * MAX_BATCH_BYTES;
 /** How many times its planned time a batch may take before it reports what it has. */
 const OVERRUN = 2.5;
 
-/** A Reduce's batches take this many times as long as the caller takes to unpack their results. */
+/** A Reduce's batches take this many times as long as the caller takes to unpack and merge their results. */
 const REDUCE_RATIO = 60;
 
 /** Cuts a stream into batches, gives them to lanes as those ask, and passes the results on. */
@@ -285,7 +285,10 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
     if (report.pauses) this.paused.add(batch);
     const start = performance.now();
     const outcome = record(report, this.spec, this.context.codec);
-    if (reduces(this.spec)) this.size.lengthen((performance.now() - start) * REDUCE_RATIO);
+    if (reduces(this.spec) && report.items > 0) {
+      const { lastMergeMs } = notesOf(this.spec.stages.at(-1)!.stage);
+      this.size.lengthen((performance.now() - start + lastMergeMs) * REDUCE_RATIO);
+    }
     traceFlight(this.context, this.spec, this.label, batch.lane!, report.ms);
     if (count === 0) {
       const items = Math.ceil(remaining / batch.input.positionsPerItem);

@@ -8,6 +8,7 @@ import type { BatchReporter } from './batch-reporter.js';
 import { Expansion } from './expansion.js';
 import { Fault } from './fault.js';
 import { SOURCE_STEP, type BatchMessage } from './protocol.js';
+import type { ReportAllowance } from './report-allowance.js';
 import { finishesWithin, noteBlockingSince } from './time-limit.js';
 
 /** A batch reports early when its unreported outputs are this large. */
@@ -25,6 +26,7 @@ export type CompiledLoop = (loop: ItemLoop, sliceEnd: number) => void;
 /** A `BatchContext` that can compile its steps. */
 export interface LoopContext extends BatchContext {
   readonly compiledLoop: CompiledLoop | undefined;
+  readonly promptReports: ReportAllowance;
 }
 
 /**
@@ -45,6 +47,8 @@ export class ItemLoop {
   callStart = 0;
   /** An item's fault has ended the batch. */
   failed = false;
+  /** Outputs are waiting, and should be reported before it asks an iterator for more. */
+  wantsReport = false;
   /** The steps that each item goes through before the next item starts. */
   firstStep = 0;
   lastStep = 0;
@@ -163,6 +167,14 @@ export class ItemLoop {
     else this.accept(result);
   }
 
+  /** Begins to take the outputs of the FlatMap at `step` from what its call gave. */
+  expand(step: number, result: unknown): Expansion {
+    const expansion = new Expansion(step, result);
+    this.expansions.push(expansion);
+    if (!expansion.list) this.iterators++;
+    return expansion;
+  }
+
   /** `value` is through the last step. */
   emit(value: unknown, position: number): void {
     const { outputs } = this.reporter;
@@ -185,7 +197,7 @@ export class ItemLoop {
     while (this.position < this.end) {
       if (this.step === NO_STEP) this.take();
       const timed = limited || (isFused && this.untilSample-- <= 0);
-      if (timed) this.untilSample = compiled ? 0 : SAMPLE - 1;
+      if (timed) this.untilSample = compiled && !kinds.includes('flatMap') ? 0 : SAMPLE - 1;
       for (let step = this.step; step !== NO_STEP && !this.pending; step = this.step) {
         const fn = functions[step];
         marker.enter(id, this.position, step);
@@ -193,14 +205,15 @@ export class ItemLoop {
         // The watchdog gets the same deadline as `finishesWithin`, which therefore acts first.
         if (limited) marker.propagate(Math.max(this.callStart, sliceEnd) + timeoutMs);
         else if (suspect) marker.propagate();
-        const result = kinds[step] === 'reduce' ? partial!.call(this.value) : fn(this.value);
+        const result =
+          kinds[step] === 'reduce' ? partial!.call(this.value, this.iterators > 0) : fn(this.value);
         if (isThenable(result)) return void (this.pending = result);
         if (timed) this.endTiming(timeoutMs);
         this.accept(result);
       }
-      if (compiled && !this.pending) compiled(this, sliceEnd);
-      if (this.pending || outputs.bytes > REPORT_BYTES) return;
-      if ((limited || compiled ? performance.now() : clock.tick()) > sliceEnd) return;
+      if (compiled && !this.isMidItem) compiled(this, sliceEnd);
+      if (this.pending || this.wantsReport || outputs.bytes > REPORT_BYTES) return;
+      if ((limited ? performance.now() : clock.tick()) > sliceEnd) return;
     }
   }
 
@@ -225,6 +238,9 @@ export class ItemLoop {
       this.expansions.pop();
       return this.endValue();
     }
+    // An item that is a batch by itself may be a search, which blocks the thread until its next hit.
+    const mayBlock = this.items.length === 1 && this.reporter.outputs.size > 0;
+    if ((this.wantsReport = mayBlock && this.lanes.promptReports.take())) return;
     const { marker } = this.lanes.context;
     marker.enter(this.assignment.id, this.position, step);
     if (this.assignment.suspect) marker.propagate();
@@ -258,9 +274,7 @@ export class ItemLoop {
       this.reporter.partial!.accept(result);
       this.endValue();
     } else {
-      const expansion = new Expansion(step, result);
-      this.expansions.push(expansion);
-      if (!expansion.list) this.iterators++;
+      this.expand(step, result);
       this.step = NO_STEP;
     }
     this.failures = 0;

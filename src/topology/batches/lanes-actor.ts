@@ -8,11 +8,13 @@ import { compileLoop } from './compiled-loop.js';
 import { collecting } from './expansion.js';
 import type { CompiledLoop, LoopContext } from './item-loop.js';
 import type { BatchMessage, FromLanes, LanesConfig, StepKind, ToLanes } from './protocol.js';
+import { ReportAllowance } from './report-allowance.js';
 
 type AnyRun = BatchRun | CallBatchRun;
 
 /** One thread's lanes of a segment. A lane runs its batches one after another. */
 export class Lanes implements Actor<ToLanes>, LoopContext {
+  readonly promptReports = new ReportAllowance();
   readonly kinds: readonly StepKind[];
   closed = false;
   steals = 0;

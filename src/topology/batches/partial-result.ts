@@ -8,6 +8,9 @@ export function requireAccumulator(name: 'add' | 'merge', before: unknown, after
   );
 }
 
+/** Whether each `initial` gives one and the same object. */
+const isConstant = new WeakMap<() => unknown, boolean>();
+
 /** The fold of the items that a batch has finished since its last report. */
 export class PartialResult {
   value: unknown;
@@ -17,14 +20,15 @@ export class PartialResult {
   constructor(
     private readonly initial: () => unknown,
     private readonly add: (accumulator: unknown, item: unknown) => unknown,
+    private readonly copy: (value: unknown) => unknown,
   ) {}
 
-  /** Gives what `add` gives, for `accept`. */
-  call(item: unknown): unknown {
-    const { initial, add } = this;
-    if (!this.isStarted) this.value = initial();
+  /** Gives what `add` gives, for `accept`. It may keep the item, so one that `isReused` is copied. */
+  call(item: unknown, isReused: boolean): unknown {
+    const { add } = this;
+    if (!this.isStarted) this.value = this.start();
     this.isStarted = true;
-    return add(this.value, item);
+    return add(this.value, isReused ? this.copy(item) : item);
   }
 
   accept(result: unknown): void {
@@ -37,5 +41,14 @@ export class PartialResult {
     this.value = undefined;
     this.isStarted = false;
     return value;
+  }
+
+  /** `add` may change the accumulator, so one that parts would share is copied. */
+  private start(): unknown {
+    const { initial } = this;
+    const value = initial();
+    if (typeof value !== 'object' || value === null) return value;
+    if (!isConstant.has(initial)) isConstant.set(initial, initial() === value);
+    return isConstant.get(initial) ? this.copy(value) : value;
   }
 }
