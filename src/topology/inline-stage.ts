@@ -71,8 +71,8 @@ class InlineStage extends StageOperator<InlineStageSpec> {
       this.waiting = false;
       this.wake();
     };
-    // Calls have no order, so they need not wait for each other.
-    this.waiting = !this.context.calls;
+    // Calls have no order, except in a worker of a keyed Farm.
+    this.waiting = !this.context.calls || this.context.place !== undefined;
     Promise.resolve(result).then(
       (value) => {
         if (this.spec.role === 'schema' && !this.stopped) this.output.put(value, index, bytes);

@@ -218,6 +218,33 @@ export function behavesAsCallable(runtime, tally, numRuns) {
     }
   });
 
+  test('a solver goes on without an aborted step that never settles', async () => {
+    const begun = tally();
+    const solve = (x) => (x === 0 ? (begun.add(), new Promise(() => {})) : x);
+    const steps = { isSimple: () => true, solve, divide: () => [], combine: () => 0, solvers: 1 };
+    const call = new StreamDC(steps).callable({ runtime });
+    const stop = new AbortController();
+    const aborted = failureOf(call(0, { signal: stop.signal }));
+    await until(() => begun.get() === 1);
+    stop.abort();
+    expect([(await aborted).code, await call(7)]).toEqual(['ABORT_ERR', 7]);
+    await call.close();
+  });
+
+  test("a key's calls neither overtake in an async schema, nor overlap an aborted one", async () => {
+    const [begun, ended] = [tally(), tally()];
+    const input = z.array(z.number()).refine(([ms]) => delay(ms, true));
+    const inTurn = async ([, ms]) => (begun.add(), await delay(ms), ended.add());
+    const call = new Farm(new Atomic(inTurn, { input }), { key: () => 1 }).callable({ runtime });
+    expect(await Promise.all([30, 15, 0].map((ms) => call([ms, 0])))).toEqual([0, 1, 2]);
+    const stop = new AbortController();
+    const aborted = failureOf(call([0, 350], { signal: stop.signal }));
+    await until(() => begun.get() === 4);
+    stop.abort();
+    expect([await call([0, 0]), (await aborted).code]).toEqual([4, 'ABORT_ERR']);
+    await call.close();
+  });
+
   test('a call, its schema, its key and its onIncumbent have the async context of that call', async () => {
     const storage = new AsyncLocalStorage();
     const seen = [];

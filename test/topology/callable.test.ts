@@ -33,6 +33,7 @@ describe('a callable', () => {
     expect(() => echo.callable({ maxBuffered: 0 })).toThrow('callable: `maxBuffered` must be');
     const call = echo.callable({ runtime });
     await expect(call(1, { timeout: 5 })).rejects.toThrow('there is no option `timeout`');
+    await expect(call(1, AbortSignal.abort())).rejects.toThrow('Write `{ signal }`');
     await expect(call(1, { signal: 5 })).rejects.toThrow('must be an AbortSignal');
     await call.close();
   });

@@ -1,7 +1,8 @@
 // Reads a tape: by recursion near the top of an item, and from a stack of its own below that.
 import { OssatureError } from '../errors.js';
 import { BufferReader } from './buffers.js';
-import { createShell, fillEntries, fillFields, OMITTED } from './instances.js';
+import { fillFields, OMITTED } from './fill-fields.js';
+import { createShell, fillEntries } from './instances.js';
 import { Base, NO_SLOT, type Kinds } from './kinds.js';
 import { describe } from './refusal.js';
 import type { RegisteredClass } from './registry.js';

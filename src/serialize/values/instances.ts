@@ -1,4 +1,5 @@
 // Takes apart, and puts together again, the objects that are more than a record or a list.
+import { OMITTED } from './fill-fields.js';
 import { Base, ERRORS, nameOf, NO_SLOT, notRegistered, type ObjectKind } from './kinds.js';
 import { Refusal } from './refusal.js';
 
@@ -75,9 +76,6 @@ export function createShell(base: number, size: number, prototype: object | unde
   return prototype ? Object.setPrototypeOf(shell, prototype) : shell;
 }
 
-/** Stands for a part of a thrown value that was left out. */
-export const OMITTED = Symbol('omitted');
-
 /** Adds `values[start..end]` to a Map or Set, whatever a subclass makes of `set` and `add`. */
 export function fillEntries(
   shell: object,
@@ -90,32 +88,5 @@ export function fillEntries(
     if (values[i] === OMITTED) continue;
     if (base === Base.SET) Set.prototype.add.call(shell, values[i]);
     else if (values[i + 1] !== OMITTED) Map.prototype.set.call(shell, values[i], values[i + 1]);
-  }
-}
-
-// V8 turns an object into a slow dictionary after about a dozen assignments with computed keys,
-// but only after 128 definitions.
-const FEW_FIELDS = 12;
-export const MAX_FAST_FIELDS = 128;
-
-/** Gives an object own fields, with the values from `start` on. No setter runs. */
-export function fillFields(
-  shell: object,
-  keys: readonly string[],
-  enumerable: number,
-  values: readonly unknown[],
-  start: number,
-): void {
-  const assign = keys.length <= FEW_FIELDS || keys.length > MAX_FAST_FIELDS;
-  for (let i = 0; i < keys.length; i++) {
-    const key = keys[i];
-    const value = values[start + i];
-    if (value === OMITTED) continue;
-    if (assign && i < enumerable && !(key in shell)) {
-      (shell as Record<string, unknown>)[key] = value;
-    } else {
-      const field = { value, enumerable: i < enumerable, writable: true, configurable: true };
-      Object.defineProperty(shell, key, field);
-    }
   }
 }

@@ -1,7 +1,7 @@
 // Compiles the code that writes and reads the records of one shape.
 import { BoundedMap } from '../bounded-map.js';
 import { compileInRealm } from '../realm.js';
-import { MAX_FAST_FIELDS } from './instances.js';
+import { MAX_FAST_FIELDS } from './fill-fields.js';
 
 /** What compiled code calls to write a record. It is generic so as not to depend on its callers. */
 export interface RecordSink<Shape, Site> {

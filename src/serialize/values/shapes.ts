@@ -1,5 +1,5 @@
 // The lists of keys that this thread has met, and what it has learnt about them.
-import { fillFields } from './instances.js';
+import { fillFields } from './fill-fields.js';
 import {
   compileReader,
   compileWriter,

@@ -2,6 +2,7 @@
 import { setImmediate } from 'node:timers';
 import { CoarseClock } from '../../runtime/coarse-clock.js';
 import type { Actor, ActorContext } from '../../runtime/executor.js';
+import { ABORTED_CALL_MS } from '../../runtime/shutdown.js';
 import { ACTOR_SLICE_MS } from '../../runtime/time-slice.js';
 import { Fault } from '../../topology/batches/fault.js';
 import { Lanes } from '../../topology/batches/lanes-actor.js';
@@ -48,6 +49,7 @@ class Solver implements Actor<ToLanes, PeerMessage> {
       if (tree.task === message.id && tree.position === message.position)
         tree.failed(Fault.aborted());
     }
+    this.pools.abandonDeadCall(ABORTED_CALL_MS);
   }
 
   receivePeer(member: number, message: PeerMessage): void {
@@ -67,6 +69,7 @@ class Solver implements Actor<ToLanes, PeerMessage> {
       default:
         this.stealing.settle(message);
     }
+    if (this.lanes.config.callLanes) this.pools.abandonDeadCall(ABORTED_CALL_MS);
     this.schedule();
   }
 

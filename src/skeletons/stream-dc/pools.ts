@@ -1,4 +1,5 @@
 // The sequential part of a StreamDC: one solver's subproblems and solutions, and its calls on them.
+import { setTimeout } from 'node:timers';
 import type { Marker } from '../../runtime/executor.js';
 import { describe } from '../../runtime/options.js';
 import type { Revived } from '../../serialize/contract.js';
@@ -53,6 +54,7 @@ export class Pools {
   readonly ready = emptyList<TreeNode>();
   /** A call that gave a promise. Nothing else is begun until it settles. */
   pending: Promise<void> | undefined;
+  private pendingTree: TaskTree | undefined;
   private readonly calls: Record<Role, RoleFunction>;
   private role: Role = 'isSimple';
 
@@ -97,6 +99,14 @@ export class Pools {
     } catch (thrown) {
       this.fail(node!.tree, thrown);
     }
+  }
+
+  /** If nobody wants the result of the pending call, goes on without it unless it settles within `ms`. */
+  abandonDeadCall(ms: number): void {
+    const { pending } = this;
+    if (!pending || !this.pendingTree?.dead) return;
+    this.pendingTree = undefined;
+    setTimeout(() => this.pending === pending && this.stopWaiting(), ms);
   }
 
   /** Puts a solution into the solution pool. */
@@ -170,10 +180,15 @@ export class Pools {
         this.marker.leave();
         // `then` may have made another call that gave a promise.
         if (this.pending !== pending) return this.pending;
-        this.pending = undefined;
-        this.onSettled();
+        this.stopWaiting();
       });
     this.pending = pending;
+    this.pendingTree = node.tree;
+  }
+
+  private stopWaiting(): void {
+    this.pending = this.pendingTree = undefined;
+    this.onSettled();
   }
 
   private fail(tree: TaskTree, thrown: unknown): void {

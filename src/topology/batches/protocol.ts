@@ -34,6 +34,8 @@ export interface LanesConfig {
   readonly pinned?: boolean;
   /** An item of a piece that cannot be made is dropped; if not, it ends the batch. */
   readonly sourceDrops?: boolean;
+  /** Its one lane takes the calls of some keys, which must not overlap. */
+  readonly isKeyed?: boolean;
   /** If the items are a callable's calls: how many lanes there are, and the cells on which they claim them. */
   readonly callLanes?: number;
   readonly claims?: Int32Array;

@@ -34,6 +34,7 @@ export class CallBatchRun {
   control(message: Exclude<ToLanes, BatchMessage>): void {
     if (message.type !== 'cancel' || message.position !== this.loop?.position) return;
     this.aborted = message.position;
+    if (this.lanes.config.isKeyed) return;
     // The next call should not overlap this one, unless it shows no sign of ending.
     if (this.giveUp) this.giveUpTimer ??= setTimeout(this.giveUp, ABORTED_CALL_MS);
   }

@@ -22,10 +22,18 @@ const MAX_DOUBLINGS = 10;
 const REPORT_WEIGHT = 16;
 
 /** No order, no fault that ends the stream, and spare members for lanes whose own thread is blocked. */
-function forCalls(spec: DispatchSpec, { session, places: placeCount }: RunContext): DispatchSpec {
+function forCalls(
+  spec: DispatchSpec,
+  { session, place, places: placeCount }: RunContext,
+): DispatchSpec {
   const { job, lanes } = spec;
   const steps = job.config.steps.map((step) => ({ ...step, drops: true }));
-  const config = { ...job.config, steps, callLanes: lanes };
+  const config = {
+    ...job.config,
+    steps,
+    callLanes: lanes,
+    isKeyed: place !== undefined && lanes === 1,
+  };
   const spare = job.config.pinned || job.peers ? [] : Array(placeCount).keys();
   return {
     ...spec,

@@ -3,7 +3,7 @@ import { AsyncContext } from '../../runtime/async-context.js';
 import { checkOptions } from '../../runtime/options.js';
 import type { StageStats } from '../../runtime/stats.js';
 import type { Codec } from '../../serialize/contract.js';
-import { OssatureError, type ErrorCode } from '../../serialize/errors.js';
+import { invalidArgument, OssatureError, type ErrorCode } from '../../serialize/errors.js';
 import type { Callable, CallOptions } from '../callable.js';
 import type { PlanContext, Step } from '../plan.js';
 import { aSignal, DEFAULT_MAX_BUFFERED, type RunOptions } from '../run-options.js';
@@ -16,6 +16,12 @@ export { CallJoiner } from './call-joiner.js';
 const callRules = { signal: aSignal };
 /** A run that one of these ends while no call is open has lost nothing. */
 const HARMLESS_WHEN_IDLE: ErrorCode[] = ['ABORT_ERR', 'RUNTIME_CLOSED', 'CLUSTER_UNAVAILABLE'];
+
+function checkCallOptions(options: CallOptions): void {
+  if (aSignal.accepts(options))
+    throw invalidArgument('A call: the options are a signal. Write `{ signal }` in their place.');
+  checkOptions('A call', options, callRules);
+}
 
 /** A copy that the caller cannot change. Buffers that `move` has marked go into it, and are detached now. */
 function copyInput(codec: Codec, input: unknown): unknown {
@@ -54,7 +60,7 @@ class CallEntry {
 
   call(input: unknown, options: CallOptions | undefined): Promise<unknown> {
     try {
-      if (options !== undefined) checkOptions('A call', options, callRules);
+      if (options !== undefined) checkCallOptions(options);
       const signal = options?.signal;
       this.admit(signal);
       return this.current.add(copyInput(this.prepared.captured.codec, input), signal);
