@@ -46,6 +46,11 @@ export default defineConfig({
     intro: ({ name }) =>
       PUBLIC.includes(name) ? `require('${name.includes('/') ? '..' : '.'}/host-check.js');` : '',
     banner: ({ moduleIds }) => (moduleIds.some((id) => /\bgpu\.js\b/.test(id)) ? gpuJsLicence : ''),
+    // Next.js deploys the packages that it finds by following `require`, and capture.js is loaded by name.
+    postFooter: ({ name }) =>
+      name === 'core'
+        ? `function neverCalled() { require('acorn'); require('eslint-scope'); }`
+        : '',
     // A few large files load faster than many small ones. A group takes in all that its modules import
     // and no earlier group has: `thread` is all that a Farm's thread loads, and the caller starts that
     // thread with only `core` besides.

@@ -1,6 +1,6 @@
 // What a callable does on any runtime.
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { setTimeout as delay } from 'node:timers/promises';
+import { setImmediate as nextLoopTurn, setTimeout as delay } from 'node:timers/promises';
 import fc from 'fast-check';
 import {
   Atomic,
@@ -278,7 +278,10 @@ export function behavesAsCallable(runtime, tally, numRuns) {
     const outcome = (x) => call(x).catch(({ code }) => code);
     const first = outcome(0);
     await until(() => begun.get() === 1);
-    const rest = [1, 2, 3, 4].map(outcome);
+    const rest = [outcome(1)];
+    // The stage takes it within a turn of the event loop, and then it is no longer the oldest that waits.
+    await nextLoopTurn();
+    rest.push(...[2, 3, 4].map(outcome));
     gate.add();
     expect(await Promise.all([first, ...rest])).toEqual(expected);
     expect(await call(5)).toBe(5);

@@ -62,7 +62,7 @@ export class BatchSize {
   /** The size of the next batch when `remaining` items are left for `workers` to share. */
   share(remaining: number, workers: number): number {
     const shortest = (Math.max(this.targetMs, this.leastMs) * TAIL) / this.itemMs;
-    const costly = Math.min(remaining / workers, this.leastMs / this.itemMs);
+    const costly = this.leastMs && Math.min(remaining / workers, this.leastMs / this.itemMs);
     const fair = Math.max(remaining / (2 * workers), shortest, costly);
     return Math.min(this.items, Math.ceil(fair));
   }
