@@ -14,14 +14,16 @@ const PISCINA_BATCH_MS = 20;
 
 /** The number of hash steps at which an item of the plain loop takes nearest to `NANOSECONDS`. */
 function calibrate(): number {
-  const to = 200_000;
+  const to = 20_000;
+  // Many short attempts, so that one runs fully compiled and at its core's full speed.
   const nanoseconds = (steps: number): number => {
-    const times = [0, 1, 2, 3, 4].map(() => {
+    let fastest = Infinity;
+    for (let attempt = 0; attempt < 500; attempt++) {
       const start = performance.now();
       sumRange({ from: 0, to, steps });
-      return performance.now() - start;
-    });
-    return (Math.min(...times) * 1e6) / to;
+      fastest = Math.min(fastest, performance.now() - start);
+    }
+    return (fastest * 1e6) / to;
   };
   let steps = 1;
   while (nanoseconds(steps + 1) < NANOSECONDS) steps++;

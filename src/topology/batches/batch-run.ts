@@ -89,8 +89,10 @@ export class BatchRun {
       if (this.recalled) return !this.handBack();
       loop.beginPass(pass, pass === passes - 1 ? steps.length - 1 : pass);
       if (pipelined) reporter.stepOfPass = pass;
-      for (let now = clock.restart(); loop.position < loop.end && !lanes.closed;) {
-        loop.advance(now, this.sliceEnd);
+      clock.restart();
+      while (loop.position < loop.end && !lanes.closed) {
+        loop.advance(this.sliceEnd);
+        const waits = loop.pending !== undefined;
         if (loop.pending) {
           try {
             const result = await this.watch(loop, loop.pending);
@@ -98,17 +100,17 @@ export class BatchRun {
           } catch (thrown) {
             loop.recover(thrown);
           }
-          this.isStalled = false;
         }
+        const now = waits && !this.isStalled ? clock.tick() : clock.restart();
+        this.isStalled = false;
         if (loop.position >= loop.end) break;
-        now = clock.restart();
         const overrun =
           loop.wantsReport || reporter.outputs.bytes > REPORT_BYTES || now > this.reportAt;
         loop.wantsReport = false;
         if (overrun) this.reportEarly(loop, false);
         if (loop.position < loop.end && (overrun || this.paused || now > this.sliceEnd)) {
           await this.yieldThread(loop);
-          now = clock.restart();
+          clock.restart();
         }
         if (this.isWithdrawn) return false;
       }

@@ -1,5 +1,6 @@
 import { CoarseClock } from '../../runtime/coarse-clock.js';
 import { MAX_BATCH_BYTES } from '../../runtime/flow/batch-size.js';
+import { noteBlockingTime } from '../../runtime/thread/blocking-time.js';
 import { SKIPPED, type Items } from '../sources/splittable.js';
 import { isThenable } from '../thenable.js';
 import type { BatchContext } from './batch-context.js';
@@ -9,7 +10,7 @@ import { Expansion } from './expansion.js';
 import { Fault } from './fault.js';
 import { SOURCE_STEP, type BatchMessage } from './protocol.js';
 import type { ReportAllowance } from './report-allowance.js';
-import { finishesWithin, noteBlockingSince } from './time-limit.js';
+import { finishesWithin, hasTimedWaits } from './time-limit.js';
 
 /** A batch reports early when its unreported outputs are this large. */
 export const REPORT_BYTES: number = 4 * MAX_BATCH_BYTES;
@@ -93,12 +94,13 @@ export class ItemLoop {
     this.carried = this.isLastPass ? undefined : new Array(this.end).fill(SKIPPED);
   }
 
-  /** Runs calls until one throws or gives a promise, or the slice or the batch ends. `clock` gave `start`. */
-  advance(start: number, sliceEnd: number): void {
+  /** Runs calls until one throws or gives a promise, or the slice or the batch ends. */
+  advance(sliceEnd: number): void {
     const { timeoutMs } = this.lanes.config.steps[this.firstStep];
     const { marker } = this.lanes.context;
+    const start = timeoutMs !== undefined || hasTimedWaits() ? performance.now() : undefined;
     try {
-      if (timeoutMs === undefined) return this.runCalls(sliceEnd, undefined);
+      if (timeoutMs === undefined || start === undefined) return this.runCalls(sliceEnd, undefined);
       // No call starts later than this, so one that is cut off has had its full time.
       const lastStart = Math.max(sliceEnd, start + 1);
       const finished = finishesWithin(lastStart - start + timeoutMs, marker, () => {
@@ -114,7 +116,7 @@ export class ItemLoop {
       this.recover(thrown);
     } finally {
       marker.leave();
-      noteBlockingSince(start);
+      if (start !== undefined) noteBlockingTime(performance.now() - start);
     }
   }
 

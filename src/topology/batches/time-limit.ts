@@ -2,7 +2,7 @@
 import { executionAsyncId } from 'node:async_hooks';
 import { createContext, Script, type Context } from 'node:vm';
 import type { Marker } from '../../runtime/executor.js';
-import { blockedMs, noteBlockingTime } from '../../runtime/thread/blocking-time.js';
+import { blockedMs } from '../../runtime/thread/blocking-time.js';
 import { Fault } from './fault.js';
 import { guardOutput } from './output-guard.js';
 
@@ -50,9 +50,9 @@ export function finishesWithin(ms: number, marker: Marker, work: () => void): bo
 const MAX_EXTENSION = 10;
 let waitingCalls = 0;
 
-/** Notes synchronous calls that began at `start`, and have just ended. */
-export function noteBlockingSince(start: number): void {
-  if (waitingCalls > 0) noteBlockingTime(performance.now() - start);
+/** Whether some call on this thread waits with a time limit, which time that others block it extends. */
+export function hasTimedWaits(): boolean {
+  return waitingCalls > 0;
 }
 
 /**

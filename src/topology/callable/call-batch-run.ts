@@ -66,7 +66,7 @@ export class CallBatchRun {
       loop.end = position + 1;
       while (loop.position === position) {
         if (position === this.aborted) loop.failItem(Fault.aborted());
-        else loop.advance(loop.clock.restart(), this.sliceEnd);
+        else loop.advance(this.sliceEnd);
         if (loop.pending) await this.finishCall(loop, loop.pending);
         if (loop.position === position && this.isSliceOver) await this.yieldThread(loop);
         if (lanes.closed) return false;
