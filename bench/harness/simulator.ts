@@ -1,5 +1,5 @@
 // Runs the library's own actors on many simulated hosts, in one thread and in virtual time.
-import { syncBuiltinESMExports } from 'node:module';
+import { createRequire, syncBuiltinESMExports } from 'node:module';
 import timers from 'node:timers';
 import promises from 'node:timers/promises';
 import { Runtime } from 'ossature';
@@ -82,12 +82,11 @@ export class Simulator implements api.Executor {
     listener: api.JobListener<unknown>,
   ): api.Job<unknown> {
     const actors: AnyActor[] = [];
-    const module = import(new URL(spec.module, import.meta.resolve('ossature')).href);
+    const createActor = createRequire(import.meta.resolve('ossature'))(
+      `./${spec.module}.js`,
+    ).default;
     const start = async (): Promise<void> => {
-      const [{ default: createActor }, revived] = await Promise.all([
-        module,
-        captured.reviveHere(),
-      ]);
+      const revived = await captured.reviveHere();
       spec.places.forEach((_, member) => {
         const mark = { task: 0, position: 0, step: 0 };
         const enter = (task: number, position: number): void =>

@@ -19,6 +19,12 @@ test('the benchmarks run on a small scale and report in JSON', async () => {
   }
 });
 
+test('the cases that reach into the package, or have workers of their own, still run', async () => {
+  const ids = ['cluster/simulated-dc', 'range/fold', 'records/parse', 'streams/keyed'];
+  const exit = await runCommand([...bench, ...ids, '--scale', '0.01', '--rounds', '1']);
+  expect(exit.status, exit.stdout + exit.stderr).toBe(0);
+});
+
 test('an unknown suite is refused with the choices', async () => {
   expect(await runCommand([...bench, 'speed'])).toMatchObject({
     status: 1,

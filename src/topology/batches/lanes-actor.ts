@@ -7,7 +7,14 @@ import { BatchRun } from './batch-run.js';
 import { compileLoop } from './compiled-loop.js';
 import { collecting } from './expansion.js';
 import type { CompiledLoop, LoopContext } from './item-loop.js';
-import type { BatchMessage, FromLanes, LanesConfig, StepKind, ToLanes } from './protocol.js';
+import {
+  STEP_KINDS,
+  type BatchMessage,
+  type FromLanes,
+  type LanesConfig,
+  type StepKind,
+  type ToLanes,
+} from './protocol.js';
 import { ReportAllowance } from './report-allowance.js';
 
 type AnyRun = BatchRun | CallBatchRun;
@@ -32,7 +39,8 @@ export class Lanes implements Actor<ToLanes>, LoopContext {
     readonly context: ActorContext<FromLanes>,
     readonly functions: readonly StepFunction[],
   ) {
-    this.kinds = config.steps.map(({ kind }) => kind);
+    // Strings that came in a message compare by content, and literals by address.
+    this.kinds = config.steps.map(({ kind }) => STEP_KINDS[STEP_KINDS.indexOf(kind)]);
   }
 
   get compiledLoop(): CompiledLoop | undefined {

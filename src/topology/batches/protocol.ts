@@ -4,7 +4,8 @@ import type { PieceDescription } from '../sources/splittable.js';
 import type { EncodedFault } from './fault.js';
 
 /** What becomes of a call's result: it is the output, decides on the input, lists outputs, or is the accumulator. */
-export type StepKind = 'map' | 'filter' | 'flatMap' | 'reduce';
+export const STEP_KINDS = ['map', 'filter', 'flatMap', 'reduce'] as const;
+export type StepKind = (typeof STEP_KINDS)[number];
 
 /** The step of a fault in making an item of a piece. */
 export const SOURCE_STEP = -1;

@@ -141,7 +141,7 @@ function releaseWhenDue(session: Session): void {
   unreleased ??= {
     count: 0,
     dueAt: now + RELEASE_MS,
-    timer: setTimeout(release, RELEASE_MS, session).unref(),
+    timer: setTimeout(() => release(session), RELEASE_MS).unref(),
   };
   // A loop of calls may never let the timer fire.
   if (++unreleased.count >= MOST_UNRELEASED || now > unreleased.dueAt) release(session);
