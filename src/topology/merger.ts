@@ -1,8 +1,8 @@
 // The caller's part of a Reduce: merges the workers' partial results in order.
-import { notesOf, type StageStats } from '../runtime/stats.js';
+import { notesOf } from '../runtime/stats.js';
 import { estimateBytes } from '../serialize/values/estimate-bytes.js';
 import { requireAccumulator } from './batches/partial-result.js';
-import { checkNeutral } from './neutral-check.js';
+import { checkNeutral, type MergeSpec } from './neutral-check.js';
 import type { Step } from './plan.js';
 import { countBusy } from './reporting.js';
 import { stageError } from './stage-errors.js';
@@ -11,12 +11,6 @@ import { isThenable } from './thenable.js';
 
 /** How many partial results may wait. */
 const DEMAND = 16;
-
-interface MergeSpec {
-  readonly stage: StageStats;
-  readonly initial: () => unknown;
-  readonly merge: (earlier: unknown, later: unknown) => unknown;
-}
 
 export function mergeStep(spec: MergeSpec): Step {
   return {

@@ -4,7 +4,7 @@ import { describe } from '../runtime/options.js';
 import type { StageStats } from '../runtime/stats.js';
 import { isThenable } from './thenable.js';
 
-interface Merging {
+export interface MergeSpec {
   readonly stage: StageStats;
   readonly initial: () => unknown;
   readonly merge: (earlier: unknown, later: unknown) => unknown;
@@ -14,7 +14,7 @@ const ADVICE =
   'Each part of the stream starts from `initial()`, and `merge` joins the accumulators of two parts. So start from a value that changes nothing, such as 0 for a sum, and apply yours to the result.';
 
 /** Gives undefined if `merge` does not answer at once. It need not expect accumulators of no items. */
-function tryMerge({ merge }: Merging, earlier: unknown, later: unknown): unknown {
+function tryMerge({ merge }: MergeSpec, earlier: unknown, later: unknown): unknown {
   try {
     const merged = merge(earlier, later);
     if (!isThenable(merged)) return merged;
@@ -26,7 +26,7 @@ function tryMerge({ merge }: Merging, earlier: unknown, later: unknown): unknown
 }
 
 /** Throws for a number or a string. An object may count its parts on purpose, so it gets a warning. */
-export function checkNeutral(value: unknown, merging: Merging): void {
+export function checkNeutral(value: unknown, merging: MergeSpec): void {
   if (
     typeof value === 'number' ||
     typeof value === 'bigint' ||

@@ -1,6 +1,6 @@
 import type { Loss } from '../../runtime/executor.js';
 import type { FromLanes, ToLanes } from '../../topology/batches/protocol.js';
-import { handBackReport } from '../../topology/callable/supervisor.js';
+import { handBackReport } from '../../topology/batches/hand-back.js';
 import { RemoteJob, type WorkerListener } from './remote-job.js';
 import type { RemoteSession, RemoteThread } from './sessions-on-workers.js';
 

@@ -29,7 +29,7 @@ export class BatchSize {
 
   /** Each batch has a cost of its own, so that they should take about this long. */
   lengthen(ms: number): void {
-    this.leastMs = (this.leastMs + Math.min(ms, 2 * MAX_LENGTHENED_MS - this.leastMs)) / 2;
+    this.leastMs = Math.min((this.leastMs + ms) / 2, MAX_LENGTHENED_MS);
   }
 
   /**

@@ -1,6 +1,7 @@
 // The outputs that a batch has made in the worker, and has not reported yet.
+import type { Codec } from '../../serialize/contract.js';
 import { streamEstimator } from '../../serialize/values/estimate-bytes.js';
-import type { BatchContext } from './batch-context.js';
+import { snapshotOrSame } from '../../serialize/values/snapshot-or-same.js';
 import type { OutputList } from './output-list.js';
 
 const BYTES_PER_PRIMITIVE = 8;
@@ -18,7 +19,7 @@ export class BatchOutputs {
 
   /** `isAlone`: the batch has one item, which has one output, so that it is packed at once. */
   constructor(
-    private readonly lanes: BatchContext,
+    private readonly codec: Codec,
     private readonly isAlone: boolean,
     reportedOfFirst: number,
   ) {
@@ -46,7 +47,7 @@ export class BatchOutputs {
       return value;
     }
     this.bytes += this.estimate(value);
-    return isReused ? snapshotOrSame(this.lanes, value) : value;
+    return isReused ? snapshotOrSame(this.codec, value) : value;
   }
 
   /** How many outputs the latest item, at `position`, has given so far. */
@@ -67,15 +68,5 @@ export class BatchOutputs {
     this.origins = undefined;
     this.first = upTo;
     return { values, origins };
-  }
-}
-
-export function snapshotOrSame(lanes: Pick<BatchContext, 'context'>, value: unknown): unknown {
-  if (typeof value !== 'object' || value === null) return value;
-  try {
-    return lanes.context.revived.codec.snapshot(value);
-  } catch {
-    // If it is to leave the thread, it is refused then, as the fault of its item.
-    return value;
   }
 }

@@ -1,19 +1,13 @@
 import type { Encoded, Ownership } from '../../serialize/contract.js';
+import { snapshotOrSame } from '../../serialize/values/snapshot-or-same.js';
 import type { PieceItems } from '../sources/splittable.js';
 import type { BatchContext } from './batch-context.js';
 import { cutBefore } from './batch-items.js';
-import { BatchOutputs, snapshotOrSame } from './batch-outputs.js';
+import { BatchOutputs } from './batch-outputs.js';
 import type { Fault, ItemFailure } from './fault.js';
 import { withoutRefused, type OutputList } from './output-list.js';
 import { PartialResult } from './partial-result.js';
 import { SOURCE_STEP, type BatchMessage, type BatchReport, type ItemFault } from './protocol.js';
-
-/** Hands back a whole batch. */
-export function reportNothing({ context }: BatchContext, id: number, isUnreadable: boolean): void {
-  const { packet } = context.revived.codec.encode([], 'give');
-  const nothing = { count: 0, items: 0, remaining: 0, bytes: 0, ms: 0, unpackMs: 0, packMs: 0 };
-  context.send({ type: 'report', id, packet, isUnreadable, ...nothing });
-}
 
 /** Collects a batch's outputs, faults and times, and reports them to the dispatcher. */
 export class BatchReporter {
@@ -43,12 +37,13 @@ export class BatchReporter {
   ) {
     const { steps } = lanes.config;
     const { kind, fn } = steps[steps.length - 1];
+    const { codec } = lanes.context.revived;
     const functions = lanes.context.revived.functions as (() => unknown)[];
     const isAlone = items.length === 1 && !lanes.kinds.includes('flatMap');
     this.unpackMs = performance.now() - clockStart;
-    this.outputs = new BatchOutputs(lanes, isAlone, assignment.reportedOutputs ?? 0);
+    this.outputs = new BatchOutputs(codec, isAlone, assignment.reportedOutputs ?? 0);
     if (kind === 'reduce') {
-      const copy = (value: unknown): unknown => snapshotOrSame(lanes, value);
+      const copy = (value: unknown): unknown => snapshotOrSame(codec, value);
       this.partial = new PartialResult(functions[fn + 1], functions[fn], copy);
     }
     this.weights = steps.map(() => 0);

@@ -2,7 +2,8 @@ import { clearTimeout, setTimeout } from 'node:timers';
 import { setImmediate as nextLoopTurn } from 'node:timers/promises';
 import { BATCH_MS, MAX_BATCH_BYTES } from '../../runtime/flow/batch-size.js';
 import { openItems } from './batch-items.js';
-import { BatchReporter, reportNothing } from './batch-reporter.js';
+import { BatchReporter } from './batch-reporter.js';
+import { handBackReport } from './hand-back.js';
 import { ItemLoop, REPORT_BYTES, type LoopContext } from './item-loop.js';
 import type { BatchMessage, ToLanes } from './protocol.js';
 import { settleWithin } from './time-limit.js';
@@ -60,7 +61,7 @@ export class BatchRun {
 
   /** Gives up a batch that has not begun, if its items can be sent again. */
   handBack(): boolean {
-    if (!this.assignment.keep) reportNothing(this.lanes, this.assignment.id, false);
+    if (!this.assignment.keep) this.lanes.context.send(handBackReport(this.assignment.id, 0));
     return !this.assignment.keep;
   }
 
@@ -129,7 +130,8 @@ export class BatchRun {
     const start = performance.now();
     const items = openItems(assignment, lanes.context.revived.codec);
     if (!items) {
-      if (this.acquirePermit()) reportNothing(lanes, assignment.id, true);
+      if (this.acquirePermit())
+        lanes.context.send({ isUnreadable: true, ...handBackReport(assignment.id, 0) });
       return undefined;
     }
     this.scheduleReport(start);

@@ -274,8 +274,10 @@ export class Dispatcher extends StageOperator<DispatchSpec> implements JobListen
 
   private accept(batch: Batch, report: BatchReport): void {
     const { count, remaining } = report;
-    if (report.isUnreadable) batch.input.noteUnreadable?.();
-    if (report.isUnreadable) this.pipelining?.recallUnstarted();
+    if (report.isUnreadable) {
+      batch.input.noteUnreadable?.();
+      this.pipelining?.recallUnstarted();
+    }
     if (count + remaining === 0) return this.recall(batch);
     if (count + remaining < batch.size) {
       this.window.cutBack(batch, count + remaining);

@@ -57,7 +57,7 @@ export class ItemLoop {
   private readonly expansions: Expansion[] = [];
   /** `pending`, or a throw, comes from the innermost expansion, and not from a step's function. */
   private isPulling = false;
-  /** How many of those are iterators, which may yield one object again and again. */
+  /** How many of the expansions are iterators, which may yield one object again and again. */
   private iterators = 0;
   /** Before a pipelined batch's last pass: what each item has become. */
   private carried: unknown[] | undefined;

@@ -1,8 +1,8 @@
 import { setImmediate } from 'node:timers';
 import type { Actor, ActorContext } from '../../runtime/executor.js';
+import { snapshotOrSame } from '../../serialize/values/snapshot-or-same.js';
 import { CallBatchRun } from '../callable/call-batch-run.js';
 import type { StepFunction } from './batch-context.js';
-import { snapshotOrSame } from './batch-outputs.js';
 import { BatchRun } from './batch-run.js';
 import { compileLoop } from './compiled-loop.js';
 import { collecting } from './expansion.js';
@@ -118,10 +118,11 @@ export class Lanes implements Actor<ToLanes>, LoopContext {
 }
 
 export default function createActor(config: LanesConfig, context: ActorContext<FromLanes>): Lanes {
+  const copy = (value: unknown): unknown => snapshotOrSame(context.revived.codec, value);
   const functions = config.steps.map(({ kind, fn, retries, timeoutMs, drops }) => {
     const call = context.revived.functions[fn] as StepFunction;
     const isAllOrNothing = kind === 'flatMap' && (retries > 0 || timeoutMs !== undefined || drops);
-    return isAllOrNothing ? collecting(call, (value) => snapshotOrSame({ context }, value)) : call;
+    return isAllOrNothing ? collecting(call, copy) : call;
   });
   return new Lanes(config, context, functions);
 }

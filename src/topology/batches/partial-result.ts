@@ -14,7 +14,7 @@ const isConstant = new WeakMap<() => unknown, boolean>();
 /** The fold of the items that a batch has finished since its last report. */
 export class PartialResult {
   value: unknown;
-  /** It starts with its first item, so that `merge` never gets a result of no items. */
+  /** It starts with its first item, so that no result of no items is reported. */
   isStarted = false;
 
   constructor(

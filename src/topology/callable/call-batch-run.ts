@@ -3,7 +3,8 @@ import { setImmediate as nextLoopTurn } from 'node:timers/promises';
 import { BATCH_MS } from '../../runtime/flow/batch-size.js';
 import { ABORTED_CALL_MS } from '../../runtime/shutdown.js';
 import { openItems } from '../batches/batch-items.js';
-import { BatchReporter, reportNothing } from '../batches/batch-reporter.js';
+import { BatchReporter } from '../batches/batch-reporter.js';
+import { handBackReport } from '../batches/hand-back.js';
 import { Fault } from '../batches/fault.js';
 import { ItemLoop, type LoopContext } from '../batches/item-loop.js';
 import type { BatchMessage, ToLanes } from '../batches/protocol.js';
@@ -59,7 +60,7 @@ export class CallBatchRun {
     const { id, size, cell } = assignment;
     for (let position = 0; position < size; position++) {
       if (cell !== undefined && !claimCall(lanes.config.claims!, cell, position)) {
-        reportNothing(lanes, id, false);
+        lanes.context.send(handBackReport(id, 0));
         break;
       }
       const loop = (this.loop ??= this.open());

@@ -3,14 +3,8 @@ import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
 import { outsideAsyncContext } from '../../runtime/async-context.js';
 import type { Job, JobListener, JobSpec, Session } from '../../runtime/executor.js';
 import { ABORTED_CALL_MS } from '../../runtime/shutdown.js';
-import { plainCodec } from '../../serialize/values/codec.js';
-import type {
-  BatchReport,
-  CancelMessage,
-  FromLanes,
-  LanesConfig,
-  ToLanes,
-} from '../batches/protocol.js';
+import { handBackReport } from '../batches/hand-back.js';
+import type { CancelMessage, FromLanes, LanesConfig, ToLanes } from '../batches/protocol.js';
 import { AnswerPoll } from './answer-poll.js';
 import { ClaimCells } from './claims.js';
 
@@ -30,23 +24,6 @@ interface SentBatch {
   patienceMs: number;
   /** Called with its last report, if a call of it was aborted. */
   onEnd: (() => void) | undefined;
-}
-
-/** A report that leaves a batch with its next `remaining` calls, and hands back the others. */
-export function handBackReport(id: number, remaining: number): BatchReport {
-  const { packet } = plainCodec.encode([], 'copy');
-  return {
-    type: 'report',
-    id,
-    count: 0,
-    items: 0,
-    remaining,
-    packet,
-    bytes: 0,
-    ms: 0,
-    unpackMs: 0,
-    packMs: 0,
-  };
 }
 
 /** Stands between a callable's dispatcher and its lanes, in the process that has the lanes' threads. */

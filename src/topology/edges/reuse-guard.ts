@@ -1,6 +1,7 @@
 // A source that reuses one buffer or object would change the items that wait for a batch. That shows
 // only when it gives its second item, by which time the first has been overwritten.
 import type { Codec } from '../../serialize/contract.js';
+import { snapshotOrSame } from '../../serialize/values/snapshot-or-same.js';
 
 /** Copies the items of a source that reuses them, and leaves those of any other as they are. */
 export class ReuseGuard {
@@ -15,7 +16,7 @@ export class ReuseGuard {
 
   /** Keeps the first item back until the next, which a synchronous source gives at once. */
   hold(item: object): void {
-    this.first = { item, copy: this.copy(item) };
+    this.first = { item, copy: snapshotOrSame(this.codec, item) };
     this.previous = item;
   }
 
@@ -32,7 +33,7 @@ export class ReuseGuard {
     if (typeof item === 'object' && item !== null) {
       this.isReusing ||= sharesMemory(item, this.previous);
       this.previous = item;
-      if (this.isReusing) item = this.copy(item);
+      if (this.isReusing) item = snapshotOrSame(this.codec, item);
     }
     this.flush();
     this.emit(item);
@@ -44,15 +45,6 @@ export class ReuseGuard {
     if (!first) return;
     this.first = undefined;
     this.emit(this.isReusing ? first.copy : first.item);
-  }
-
-  private copy(item: object): unknown {
-    try {
-      return this.codec.snapshot(item);
-    } catch {
-      // The stage that needs to send it says what is wrong with it.
-      return item;
-    }
   }
 }
 
